@@ -1,0 +1,33 @@
+"""Cluster-robust inference, following Cameron and Miller (2010)."""
+
+from .design.errors import EstimationError, InputError, ResultWarning
+from .diagnostics.compare import compare
+from .few_clusters.pairs import pairs_bootstrap
+from .inference.covariances import Clustered
+from .inference.fit import Fit
+from .models.glm import glm
+from .models.ols import ols
+from .models.random_effects import random_effects
+from .models.random_effects_glm import random_effects_glm
+from .workbook import datasets, plots, simulate
+from .workbook.check import check
+from .workbook.ledger import replicate
+
+__all__ = [
+    "Clustered",
+    "EstimationError",
+    "Fit",
+    "InputError",
+    "ResultWarning",
+    "check",
+    "compare",
+    "datasets",
+    "glm",
+    "ols",
+    "pairs_bootstrap",
+    "plots",
+    "random_effects",
+    "random_effects_glm",
+    "replicate",
+    "simulate",
+]

@@ -1,0 +1,1 @@
+"""Pure functions from scores, bread and clusters to a covariance matrix."""

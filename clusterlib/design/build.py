@@ -1,0 +1,130 @@
+"""The one gate through which every model's input passes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import formula as formulas
+from .arrays import Array
+from .columns import as_frame, column, label_columns, numbers
+from .errors import InputError, listing
+from .grouping import Grouping
+from .sample import Sample, coded
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Design:
+    """What an estimator needs, as arrays over the same N rows.
+
+    `clusters` are for inference, and `groups` are those that a model of the errors refers to.
+    """
+
+    sample: Sample
+    formula: str
+    outcome: str
+    names: tuple[str, ...]
+    y: Array
+    X: Array
+    weights: Array | None = None
+    offset: Array | None = None
+    clusters: tuple[Grouping, ...] = ()
+    groups: tuple[Grouping, ...] = ()
+
+    def resample(self, clusters: Grouping, drawn: Array) -> "Design":
+        """The design made of the drawn clusters. A cluster drawn twice becomes two clusters."""
+        rows, place = clusters.rows_of(drawn)
+        copies = Grouping(clusters.name, place, clusters.labels[drawn])
+
+        def regroup(grouping: Grouping) -> Grouping:
+            if grouping is clusters:
+                return copies
+            taken = grouping.take(rows)
+            return taken & copies if grouping.nested_in(clusters) else taken
+
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        groups = tuple(map(regroup, self.groups))
+        return replace(self, **arrays, clusters=(copies,), groups=groups)
+
+    def single_grouping(self, model: str) -> Grouping:
+        """The groups of a model that has one level of them."""
+        if len(self.groups) != 1:
+            raise InputError(
+                f"{model} needs one set of groups, but has {len(self.groups)}. "
+                "Name one column in cluster= or in groups=."
+            )
+        return self.groups[0]
+
+
+def require_several(groupings: Iterable[Grouping]) -> None:
+    for grouping in groupings:
+        if grouping.count < 2:
+            raise InputError(
+                f"{grouping.name!r} has only one cluster ({listing(grouping.labels)}) in the rows "
+                "used. Variation between clusters needs at least two."
+            )
+
+
+def build(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any = None,
+    groups: Any = None,
+    weights: Any = None,
+    offset: Any = None,
+    also: Iterable[Any] = (),
+) -> Design:
+    """Turn a model's arguments into a Design. `also` names columns that a covariance will read.
+
+    >>> design = build("y ~ x", {"y": [1, 2, None, 5], "x": [0, 1, 2, 4]})
+    >>> design.names, design.sample.describe_dropped()
+    (('Intercept', 'x'), '1 (1 missing y)')
+    """
+    frame = as_frame(data)
+    sides = formulas.parse(formula)
+    read = [formulas.variables(side, frame) for side in sides]
+    extras = {
+        role: column(frame, spec, role)
+        for role, spec in {"weights": weights, "offset": offset}.items()
+        if spec is not None
+    }
+    labels = {
+        role: label_columns(frame, spec, role)
+        for role, spec in {"cluster": cluster, "groups": groups}.items()
+    }
+    values = [series for found in [*read, extras] for series in found.values()]
+    values += [column(frame, spec, "covariance") for spec in also]
+    sample = Sample.complete(frame, values, [s for found in labels.values() for s in found])
+
+    if "weights" in extras:
+        if (numbers(sample.select(extras["weights"])) < 0).any():
+            raise InputError(
+                f"{extras['weights'].name!r} has negative weights. Correct or drop those rows."
+            )
+        sample = sample.without(extras["weights"].isin([0]).to_numpy(), "with zero weight")
+
+    coded_labels = {
+        role: tuple(coded(sample.select(series)) for series in found)
+        for role, found in labels.items()
+    }
+    require_several(coded_labels["cluster"] + coded_labels["groups"])
+    N = int(sample.mask.sum())
+    left, right = ({name: sample.select(s) for name, s in found.items()} for found in read)
+    y, outcome = formulas.evaluate_outcome(sides[0], left, N)
+    X, names = formulas.evaluate(sides[1], right, N)
+    arrays: dict[str, Any] = {role: numbers(sample.select(s)) for role, s in extras.items()}
+    return Design(
+        sample=sample,
+        formula=formula,
+        outcome=outcome,
+        names=tuple(names),
+        y=y,
+        X=X,
+        clusters=coded_labels["cluster"],
+        groups=coded_labels["groups"] or coded_labels["cluster"],
+        **arrays,
+    )

@@ -1,0 +1,165 @@
+"""Formulas, through formulaic, with the checks that it leaves to its caller."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from formulaic import Formula, SimpleFormula
+from formulaic.errors import FormulaicError
+from formulaic.parser.types import Factor
+
+from .arrays import Array, require_memory
+from .columns import column, holds_numbers, is_text, numbers, refuse_numbers_as_text
+from .errors import InputError, caller, listing, unknown
+
+# Quoted names, then other strings (skipped), then identifiers that are not calls or keywords.
+_NAME = re.compile(
+    r"""`([^`]+)`|Q\(['"](.+?)['"]\)|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d]\w*)\b(?!\(|=[^=])"""
+)
+
+
+@contextmanager
+def _readable_errors(text: str) -> Iterator[None]:
+    try:
+        yield
+    except (FormulaicError, SyntaxError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(f"Cannot use the formula {text!r}: {cause}") from error
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Any:
+    with _readable_errors(text):
+        return Formula(text)
+
+
+def parse(text: str) -> tuple[SimpleFormula, SimpleFormula]:
+    """The two sides of `y ~ x`."""
+    if not isinstance(text, str):
+        raise InputError(f"The formula must be text such as 'y ~ x', not {type(text).__name__}.")
+    formula = _parsed(text)
+    left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
+    if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula):
+        raise InputError(
+            f"The formula {text!r} must have the form 'y ~ x + z'. "
+            "Clusters and effects are arguments, and do not follow a '|'."
+        )
+    if len(left) != 1:
+        raise InputError(f"The formula {text!r} must have one outcome to the left of '~'.")
+    return left, right
+
+
+def _factors(side: SimpleFormula) -> list[Factor]:
+    return [factor for term in side for factor in term.factors]
+
+
+def _is_column(factor: Factor) -> bool:
+    return factor.eval_method is Factor.EvalMethod.LOOKUP
+
+
+def variables(side: SimpleFormula, frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """The columns that one side of a formula reads."""
+    names = []
+    for factor in _factors(side):
+        if _is_column(factor):
+            names.append(factor.expr)
+        elif factor.eval_method is Factor.EvalMethod.PYTHON:
+            # formulaic's own list leaves out the arguments of center() and its kin.
+            mentioned = ["".join(match) for match in _NAME.findall(factor.expr)]
+            names += [name for name in mentioned if name in [*frame.columns, *frame.index.names]]
+    return {name: column(frame, name, "formula") for name in names}
+
+
+def _prepared(values: pd.Series, bare: bool) -> pd.Series:
+    """Give a column the plain type that makes a formula treat it as the user means."""
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return values.cat.remove_unused_categories()
+    if holds_numbers(values):
+        floats = numbers(values)
+        if pd.api.types.infer_dtype(values) == "boolean":
+            return values.astype(bool)
+        # Wide types, since x**2 silently overflows in the int8 of a Stata file.
+        whole = pd.api.types.infer_dtype(values) == "integer"
+        return values.astype(np.int64) if whole else pd.Series(floats, values.index, copy=False)
+    if bare and is_text(values):
+        refuse_numbers_as_text(values)
+    elif bare:
+        raise InputError(
+            f"Column {values.name!r} has type {values.dtype}. "
+            f"Convert it to numbers, or write C({values.name}) for categories."
+        )
+    return values.astype(object) if is_text(values) else values
+
+
+def _width(side: SimpleFormula, data: pd.DataFrame) -> int:
+    """About how many columns the formula expands to."""
+
+    def levels(factor: Factor) -> int:
+        name = re.sub(r"^C\(`?(.+?)`?[,)].*", r"\1", factor.expr)
+        if name in data and (name != factor.expr or data[name].dtype.kind == "O"):
+            return data[name].nunique()
+        return 1
+
+    return sum(int(np.prod([float(levels(f)) for f in term.factors])) for term in side)
+
+
+def _stacked(columns: list[Array], N: int) -> Array:
+    X = np.empty((N, len(columns)))
+    for start in range(0, N, 4096):  # a few rows at a time stay in the processor's cache
+        for j, values in enumerate(columns):
+            X[start : start + 4096, j] = values[start : start + 4096]
+    return X
+
+
+def evaluate(side: SimpleFormula, columns: dict[str, pd.Series], N: int) -> tuple[Array, list[str]]:
+    """One side of a formula on N complete rows: its matrix and the names of the columns."""
+    terms = [":".join(factor.expr for factor in term.factors) for term in side]
+    bare = {factor.expr for factor in _factors(side) if _is_column(factor)}
+    if all(term == "1" or (term in bare and holds_numbers(columns[term])) for term in terms):
+        # A sum of numeric columns needs none of formulaic's machinery, which is slow.
+        ones = np.broadcast_to(1.0, N)
+        X = _stacked([ones if term == "1" else numbers(columns[term]) for term in terms], N)
+        return X, ["Intercept" if term == "1" else term for term in terms]
+
+    prepared = {
+        name: _prepared(values, name in bare).reset_index(drop=True)
+        for name, values in columns.items()
+    }
+    data = pd.DataFrame(prepared, index=pd.RangeIndex(N), copy=False)
+    require_memory(N, _width(side, data), "The design matrix", "Use absorb= for many dummies.")
+    frame = caller()[0]
+    context = {**frame.f_globals, **frame.f_locals} if frame else {}
+    with _readable_errors(str(side)), np.errstate(all="ignore"):
+        matrix: Any = side.get_model_matrix(data, context, output="numpy", na_action="ignore")
+    names = list(matrix.model_spec.column_names)
+    X = np.ascontiguousarray(matrix, dtype=float)
+    if not np.isfinite(X).all():
+        broken = np.compress(~np.isfinite(X).all(axis=0), names).tolist()
+        raise InputError(
+            f"{listing(broken)} is infinite or undefined in some rows, as the log of zero is. "
+            "Drop those rows or change the formula."
+        )
+    return X, names
+
+
+def evaluate_outcome(
+    side: SimpleFormula, columns: dict[str, pd.Series], N: int
+) -> tuple[Array, str]:
+    y, names = evaluate(side, columns, N)
+    if len(names) != 1 or names[0] != ":".join(factor.expr for factor in _factors(side)):
+        raise InputError(
+            f"The outcome must be one numeric column, but it expands to {listing(names)}. "
+            "Code a binary outcome as 0 and 1."
+        )
+    return y[:, 0], names[0]
+
+
+def position(name: str, names: tuple[str, ...]) -> int:
+    """Where a coefficient stands among the fitted ones."""
+    if name not in names:
+        raise unknown("coefficient", name, names)
+    return names.index(name)

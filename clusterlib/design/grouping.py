@@ -1,0 +1,114 @@
+"""A partition of the rows, and sums and cross-products over its parts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .arrays import Array, blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Clusters, or the levels of an effect: row i belongs to `labels[codes[i]]`.
+
+    >>> states = Grouping.of(["TX", "CA", "TX"], "state")
+    >>> states.sums(np.array([1.0, 10.0, 2.0]))
+    array([10.,  3.])
+    """
+
+    name: str
+    codes: Array
+    labels: pd.Index
+
+    @classmethod
+    def of(cls, values: Any, name: str) -> "Grouping":
+        # Sorted codes make seeded draws independent of the order of the rows.
+        codes, labels = pd.factorize(pd.Series(values), sort=True)
+        if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and not (labels % 1).any():
+            labels = labels.astype(np.int64)
+        return cls(name, codes, labels)
+
+    @classmethod
+    def of_rows(cls, count: int) -> "Grouping":
+        """Every row a cluster of its own."""
+        return cls("row", np.arange(count), pd.RangeIndex(count))
+
+    @property
+    def count(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def sizes(self) -> Array:
+        return np.bincount(self.codes, minlength=self.count)
+
+    @cached_property
+    def _order(self) -> Array:
+        # NumPy sorts small integer types by radix, in linear time.
+        return np.argsort(self.codes.astype(np.min_scalar_type(self.count)), kind="stable")
+
+    @cached_property
+    def _starts(self) -> Array:
+        return np.cumsum(self.sizes) - self.sizes
+
+    def indicator(self, weights: Array | None = None) -> sparse.csc_array:
+        """The sparse G x N matrix with row i's weight at (g(i), i)."""
+        N = len(self.codes)
+        entries = np.ones(N) if weights is None else weights
+        return sparse.csc_array((entries, self.codes, np.arange(N + 1)), shape=(self.count, N))
+
+    def sums(self, values: Array, weights: Array | None = None) -> Array:
+        """Add up the rows of `values`, each times its weight, within each group."""
+        if values.ndim == 1:
+            terms = values if weights is None else values * weights
+            return np.bincount(self.codes, terms, self.count)
+        return self.indicator(weights) @ values
+
+    def means(self, values: Array) -> Array:
+        return (self.sums(values).T / self.sizes).T
+
+    def batches(self, cells_per_row: int) -> Iterator[tuple[Array, Array]]:
+        """Groups of one size at a time: their codes (m) and their rows (m x size)."""
+        by_size = np.argsort(self.sizes, kind="stable")
+        for groups in np.split(by_size, np.flatnonzero(np.diff(self.sizes[by_size])) + 1):
+            size = self.sizes[groups[0]]
+            for block in blocks(len(groups), size * cells_per_row):
+                chosen = groups[block]
+                yield chosen, self._order[self._starts[chosen, None] + np.arange(size)]
+
+    def cross_products(self, X: Array) -> Array:
+        """X_g'X_g for every group, G x k x k."""
+        k = X.shape[1]
+        products = np.empty((self.count, k, k))
+        for groups, rows in self.batches(k):
+            X_g = X.take(rows, axis=0)
+            products[groups] = X_g.mT @ X_g
+        return products
+
+    def rows_of(self, groups: Array) -> tuple[Array, Array]:
+        """The rows of these groups in turn, and for each row its group's place in `groups`."""
+        sizes = self.sizes[groups]
+        place = np.repeat(np.arange(len(groups)), sizes)
+        within = np.arange(sizes.sum()) - (np.cumsum(sizes) - sizes)[place]
+        return self._order[self._starts[groups][place] + within], place
+
+    def take(self, rows: Array) -> "Grouping":
+        """The same grouping on some of the rows, without the groups that vanish."""
+        codes = self.codes[rows]
+        present = np.bincount(codes, minlength=self.count) > 0
+        return Grouping(self.name, (np.cumsum(present) - 1)[codes], self.labels[present])
+
+    def nested_in(self, other: "Grouping") -> bool:
+        """Whether each of these groups lies inside one group of `other`."""
+        parent = np.empty(self.count, dtype=np.intp)
+        parent[self.codes] = other.codes
+        return bool((parent[self.codes] == other.codes).all())
+
+    def __and__(self, other: "Grouping") -> "Grouping":
+        """The cells in which both groupings agree."""
+        codes, cells = pd.factorize(self.codes.astype(np.int64) * other.count + other.codes)
+        return Grouping(f"{self.name} x {other.name}", codes, pd.RangeIndex(len(cells)))

@@ -1,0 +1,1 @@
+"""Tools that ask how far a standard error can be trusted."""

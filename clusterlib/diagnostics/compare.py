@@ -1,0 +1,119 @@
+"""One coefficient under every method that applies to it."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
+from ..design.formula import position
+from ..few_clusters.pairs import pairs_bootstrap
+from ..inference.display import Displayed, Summary, number
+from ..inference.figures import GREY, axes, colour_of, literal
+from ..inference.fit import Fit
+
+COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Displayed):
+    """The result of `compare`: a `table` with a row for each method, and a `plot()`."""
+
+    fit: Fit
+    name: str
+    alpha: float
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        facts = {
+            "Estimate": number(self.fit.params[self.name]),
+            "Clusters": self.fit.describe_clusters(),
+            "Intervals": f"{100 * (1 - self.alpha):g}%",
+        }
+        title = self.fit.titled(f"{self.name} under each method")
+        return Summary(title, facts, self.table.drop(columns="estimate"), self.notes)
+
+    def plot(self, ax: Any = None, title: str | None = None) -> Any:
+        title = title or f"How the interval for {literal(self.name)} depends on the method"
+        xlabel = f"Coefficient on {literal(self.name)}, with {100 * (1 - self.alpha):g}% interval"
+        ax = axes(self.fit.titled(title), xlabel, "", ax, height=1.4 + 0.3 * len(self.table))
+        limits = self.table[["lower", "upper"]].to_numpy()
+        finite = np.append(limits[np.isfinite(limits)], 0)
+        left, right = finite.min() - np.ptp(finite) / 20, finite.max() + np.ptp(finite) / 20
+        for y, (method, row) in enumerate(self.table.iterrows()):
+            ends = np.clip([row["lower"], row["upper"]], left, right)
+            ax.plot(ends, [y, y], color=colour_of(method), linewidth=2.5)
+            ax.plot(row["estimate"], y, "o", color=colour_of(method))
+        ax.axvline(0, color=GREY, linewidth=1, linestyle=":")
+        ax.set_yticks(range(len(self.table)), map(literal, self.table.index))
+        ax.set(xlim=(left, right), ylim=(len(self.table) - 0.5, -0.5))
+        return ax
+
+
+def _analytic(fit: Fit, name: str, alpha: float, **options: Any) -> list[float]:
+    return list(fit.with_inference(**options).tidy(alpha).loc[name, COLUMNS])
+
+
+def _pairs(fit: Fit, name: str, alpha: float, reps: int, seed: Any) -> list[float]:
+    boot = pairs_bootstrap(fit, f"{name} = 0", reps, seed)
+    return [fit.params[name], boot.bse[name], np.nan, boot.pvalue, *boot.conf_int(alpha)]
+
+
+def _methods(fit: Fit, reps: int | None, seed: Any) -> Iterator[tuple[str, Callable[..., Any]]]:
+    estimate = fit.estimate
+    plain = "normal" if np.isinf(estimate.residual_dof) else "residual"
+    yield "iid", partial(_analytic, cov="iid", dof=plain)
+    if not estimate.units:
+        yield "HC1", partial(_analytic, cov="HC1", dof=plain)
+    if not fit.clusters:
+        if estimate.regression:
+            yield "HC3", partial(_analytic, cov="HC3", dof=plain)
+        return
+    if len(fit.clusters) > 1:
+        for dimension in fit.clusters:
+            one_way = partial(_analytic, cov="CV1", cluster=dimension, dof="G-1")
+            yield f"CV1 on {dimension.name} alone", one_way
+    yield "CV1, normal", partial(_analytic, cov="CV1", dof="normal")
+    yield "CV1, t(G-1)", partial(_analytic, cov="CV1", dof="G-1")
+    if len(fit.clusters) == 1 and (reps or (reps is None and estimate.kind == "ols")):
+        yield "Pairs bootstrap", partial(_pairs, reps=reps or 999, seed=seed)
+
+
+def compare(
+    fit: Fit, name: str, *, alpha: float = 0.05, reps: int | None = None, seed: Any = None
+) -> Comparison:
+    """The standard error, p-value and interval of one coefficient under each applicable method.
+
+    Bootstraps are included where they need no refitting, which is for least squares. Give
+    `reps` to have them for any model, or `reps=0` for none. A method's warnings become notes.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> cl.compare(fit, "sector", reps=0).table["se"].round(3).head(3)
+    method
+    iid            0.152
+    HC1            0.155
+    CV1, normal    0.317
+    Name: se, dtype: float64
+    """
+    position(name, fit.estimate.names)
+    require_level(alpha)
+    if reps:
+        require_count("reps", reps, 2)
+    rows, notes = {}, {}
+    for method, compute in _methods(fit, reps, seed):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ResultWarning)
+            try:
+                rows[method] = compute(fit, name, alpha)
+            except (InputError, EstimationError) as error:
+                notes[str(error)] = f"{method} is left out. {error}"
+        for warning in caught:
+            notes.setdefault(str(warning.message), f"{method}: {warning.message}")
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS).rename_axis("method")
+    return Comparison(fit, name, alpha, table, tuple(notes.values()))

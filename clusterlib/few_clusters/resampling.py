@@ -1,0 +1,62 @@
+"""What the two bootstraps share: their clusters, their p-value and their picture."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..design.arrays import Array
+from ..design.errors import InputError
+from ..design.grouping import Grouping
+from ..inference.figures import GREY, RED, axes, colour_of
+from ..inference.fit import Fit
+
+TAILS = ("equal", "symmetric")
+# A draw this close to the statistic, relatively, is a tie and counts against rejection.
+TIE = 1e-9
+
+
+def resampled_clusters(fit: Fit) -> Grouping:
+    """The fit's clusters, else the model's groups, else single rows."""
+    dimensions = fit.clusters or fit.estimate.design.groups
+    if len(dimensions) > 1:
+        raise InputError(
+            "A bootstrap draws clusters in one dimension, but this fit has "
+            f"{len(dimensions)}. Choose one with fit.with_inference(cluster=...)."
+        )
+    return dimensions[0] if dimensions else Grouping.of_rows(fit.nobs)
+
+
+def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:
+    """The share of draws at least as extreme as the statistic.
+
+    >>> draws = np.array([-3.0, -1, 0, 1, 1, 1, 2, 4])
+    >>> bootstrap_pvalue(-2, draws, "equal"), bootstrap_pvalue(-2, draws, "symmetric")
+    (0.25, 0.375)
+    """
+    if np.isnan(statistic) or len(draws) == 0:
+        return np.nan
+    slack = TIE * max(1.0, abs(statistic))
+    if tails == "symmetric":
+        return float(np.mean(np.abs(draws) >= abs(statistic) - slack))
+    below, above = np.mean(draws <= statistic + slack), np.mean(draws >= statistic - slack)
+    return float(min(1.0, 2 * min(below, above)))
+
+
+def plot_draws(
+    draws: Array, statistic: float, G: int, method: str, title: str, ax: Any = None, q: int = 1
+) -> Any:
+    """The bootstrap distribution beside the usual approximation to it."""
+    usual, name = (stats.t(G - 1), "t") if q == 1 else (stats.f(q, G - 1), "F")
+    ax = axes(title, f"Bootstrap {name} statistic", "Density", ax)
+    reach = max(np.quantile(np.abs(draws), 0.99), 1.15 * abs(statistic), 3)
+    edges = np.linspace(-reach if q == 1 else 0, reach, 61)
+    # Weights, since density=True would spread the draws beyond the edges over the rest.
+    weights = np.full(len(draws), 1 / (len(draws) * (edges[1] - edges[0])))
+    ax.hist(draws, edges, weights=weights, color=colour_of(method), alpha=0.7, label=method)
+    grid = np.linspace(edges[0], edges[-1], 300)
+    label = f"t({G - 1})" if q == 1 else f"F({q}, {G - 1})"
+    ax.plot(grid, usual.pdf(grid), color=GREY, label=label)
+    ax.axvline(statistic, color=RED, linestyle="--", label=f"Observed, {statistic:.2f}")
+    ax.legend(frameon=False)
+    return ax

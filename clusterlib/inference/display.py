@@ -1,0 +1,81 @@
+"""One layout for results, as text and as HTML in which a user's text stays text."""
+
+import textwrap
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+
+def number(value: float) -> str:
+    """Four decimals, or four digits where decimals would hide them.
+
+    >>> number(1.23456), number(0.000012345), number(np.nan)
+    ('1.2346', '1.234e-05', 'n/a')
+    """
+    if np.isnan(value):
+        return "n/a"
+    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.3e}"
+
+
+def t_distribution(dof: float) -> str:
+    return "standard normal" if np.isinf(dof) else f"t({round(dof, 2):g})"
+
+
+def _as_text(table: pd.DataFrame) -> pd.DataFrame:
+    formats = {
+        "pvalue": lambda p: "n/a" if np.isnan(p) else f"{p:.4f}",
+        "t": lambda t: "n/a" if np.isnan(t) else f"{t:.2f}",
+        "dof": lambda dof: "n/a" if np.isnan(dof) else f"{round(dof, 1):.10g}",
+    }
+    text = table.copy()
+    for name in table.select_dtypes("float"):
+        text[name] = table[name].map(formats.get(name, number))
+    return text.rename_axis(index=None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A title, labelled facts, a table and notes."""
+
+    title: str
+    facts: dict[str, str]
+    table: pd.DataFrame | None = None
+    notes: tuple[str, ...] = field(default=())
+
+    def as_text(self) -> str:
+        width = max(map(len, self.facts), default=0)
+        lines = [self.title, *(f"{k:<{width}}  {v}" for k, v in self.facts.items())]
+        if self.table is not None:
+            lines += ["", _as_text(self.table).to_string()]
+        return "\n".join(lines + [textwrap.fill(f"Note: {note}", 100) for note in self.notes])
+
+    def as_html(self) -> str:
+        left = 'style="text-align: left"'
+        facts = "".join(
+            f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
+            for name, value in self.facts.items()
+        )
+        table = "" if self.table is None else _as_text(self.table).to_html(border=0)
+        notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self.notes)
+        body = f"<p><b>{escape(self.title)}</b></p><table>{facts}</table>{table}{notes}"
+        # These classes stop MathJax from reading a name with dollar signs as a formula.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
+class Displayed(ABC):
+    """A result that shows itself through its summary."""
+
+    @abstractmethod
+    def summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return self.summary().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()

@@ -1,0 +1,101 @@
+"""What a model hands over, so that it needs no covariance code of its own."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ..covariance.sandwich import Scores
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.errors import EstimationError, InputError
+from ..design.grouping import Grouping
+from ..design.regression import Regression
+
+Kind = Literal["ols", "gls", "iv", "nonlinear"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimate:
+    """Coefficients that satisfy  params - beta = bread @ (sum of scores), to first order.
+
+    `model_cov` is the covariance if the model's own assumptions hold. `refit` estimates the
+    same model on another design. `regression` is the weighted or whitened least-squares
+    problem behind the estimate, if it has one. Scores may not be split within `units`.
+    `asymptotic` marks a linear model that has no exact t distribution. `details` become
+    attributes of the Fit, and `notes` its warnings.
+    """
+
+    model: str
+    kind: Kind
+    design: Design
+    names: tuple[str, ...]
+    params: Array
+    bread: Array
+    scores: Scores
+    model_cov: Array
+    resid: Array
+    aliased: Array
+    refit: Callable[[Design], "Estimate"]
+    regression: Regression | None = None
+    units: Grouping | None = None
+    asymptotic: bool = False
+    details: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @classmethod
+    def from_regression(
+        cls, regression: Regression, design: Design, scale: float | None = None, **fields: Any
+    ) -> "Estimate":
+        """The estimate with scores x_i u_i, bread (X'X)^-1 and model_cov = scale (X'X)^-1."""
+        basis, u = regression.basis, regression.u
+        N, K = len(u), regression.K
+        if N <= K:
+            raise EstimationError(f"{N} rows cannot give standard errors for {K} parameters.")
+        scale = u @ u / (N - K) if scale is None else scale
+        notes = basis.notes(design.names) + fields.pop("notes", ())
+        defaults: dict[str, Any] = {
+            "names": basis.names(design.names),
+            "params": regression.coef,
+            "bread": basis.T,
+            "scores": Scores(basis.Z, u),
+            "model_cov": scale * basis.T @ basis.T.T,
+            "aliased": basis.aliased[basis.kept],
+        }
+        return cls(design=design, regression=regression, notes=notes, **(defaults | fields))
+
+    @property
+    def N(self) -> int:
+        return len(self.scores.u)
+
+    @property
+    def linear(self) -> bool:
+        return self.kind != "nonlinear"
+
+    @property
+    def K(self) -> int:
+        return self.regression.K if self.regression else len(self.params)
+
+    @property
+    def residual_dof(self) -> float:
+        """The degrees of freedom of a covariance that takes the rows to be independent."""
+        return self.N - self.K if self.linear and not self.asymptotic else np.inf
+
+    def require_whole_units(self, clusters: tuple[Grouping, ...]) -> None:
+        for dimension in clusters:
+            if self.units and not self.units.nested_in(dimension):
+                raise InputError(
+                    f"Clusters in {dimension.name!r} split the groups in {self.units.name!r}, "
+                    "whose rows share one likelihood term. Cluster on the groups or above them."
+                )
+
+    def align(self, other: "Estimate", values: Array) -> Array:
+        """Put a refit's values in this estimate's order, with NaN where it identifies nothing."""
+        if other.names == self.names and (other.aliased == self.aliased).all():
+            return values
+        aligned = np.full((len(self.names), *values.shape[1:]), np.nan)
+        for name, value, aliased in zip(other.names, values, other.aliased, strict=True):
+            if name in self.names and (not aliased or self.aliased[self.names.index(name)]):
+                aligned[self.names.index(name)] = value
+        return aligned

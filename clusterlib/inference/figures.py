@@ -1,0 +1,51 @@
+"""The look that all figures share. Matplotlib is imported only when one is drawn."""
+
+from typing import Any
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, BLACK)
+
+# A method keeps its colour in every figure: the first word here that its name contains.
+_METHOD_COLOURS = {
+    "wild": GREEN,
+    "pairs": PURPLE,
+    "cv3": BLACK,
+    "cv2": SKY,
+    "cv": BLUE,
+    "hc": ORANGE,
+    "iid": RED,
+}
+
+
+def colour_of(method: str, default: str = GREY) -> str:
+    return next((c for word, c in _METHOD_COLOURS.items() if word in method.lower()), default)
+
+
+def literal(text: Any) -> str:
+    """Keep Matplotlib from reading a user's dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def panels(count: int, title: str, height: float = 3.8, **options: Any) -> Any:
+    """A row of panels under one title."""
+    from matplotlib import pyplot as plt
+
+    size = (max(7.5, 3.3 * count), height)
+    figure, row = plt.subplots(1, count, figsize=size, layout="constrained", dpi=90, **options)
+    figure.suptitle(title, wrap=True)
+    for ax in figure.axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.set_prop_cycle(color=PALETTE)
+    return row
+
+
+def axes(title: str, xlabel: str, ylabel: str, ax: Any = None, height: float = 3.8) -> Any:
+    """Labelled axes: new ones, or the panel `ax`."""
+    if ax is None:
+        ax = panels(1, title, height)
+    else:
+        ax.set_title(title, fontsize="medium")
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax

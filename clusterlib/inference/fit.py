@@ -1,0 +1,211 @@
+"""The result of every model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..design.arrays import Array
+from ..design.build import Design, build, require_several
+from ..design.errors import listing, require_choice, require_level, warn
+from ..design.grouping import Grouping
+from ..design.sample import titled
+from .covariances import Variance
+from .display import Displayed, Summary, number, t_distribution
+from .estimate import Estimate
+from .hypothesis import Hypothesis
+from .options import Cov, Dof, Options
+from .wald import NUMERICAL_ZERO, TestResult, wald_statistic
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Displayed):
+    """An estimate with one choice of inference. It is immutable, and speaks statsmodels.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> print(fit.bse["sector"].round(4), fit.with_inference(cov="iid").bse["sector"].round(4))
+    0.3172 0.1525
+    >>> fit.wald("ses = 3, sector = 2")
+    H0: ses = 3, sector = 2
+    F(2, 159) = 0.1371, p = 0.8720
+    """
+
+    estimate: Estimate
+    clusters: tuple[Grouping, ...]
+    options: Options
+    variance: Variance
+    notes: tuple[str, ...]
+    _se: Array
+    _dof: Array
+
+    @classmethod
+    def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> "Fit":
+        variance = options.cov(estimate, clusters)
+        variances = np.max([np.diag(V) for V in (variance.matrix, *variance.rivals)], axis=0)
+        usable = variances > NUMERICAL_ZERO * np.diag(estimate.model_cov)
+        notes = variance.notes
+        if not usable.all():
+            notes += (
+                f"The variance of {listing(np.compress(~usable, estimate.names).tolist())} is "
+                "zero, negative or undefined, so no standard error or p-value is reported.",
+            )
+        dof = _degrees_of_freedom(estimate, clusters, options, variance)
+        warn(*notes)
+        se = np.sqrt(np.where(usable, variances, np.nan))
+        return cls(estimate, clusters, options, variance, estimate.notes + notes, se, dof)
+
+    def with_inference(self, cov: Cov = None, cluster: Any = None, dof: Dof = None) -> "Fit":
+        """The same coefficients with other standard errors, without refitting.
+
+        What is not named stays as it was, except that new clusters switch a covariance that
+        ignores clusters to CV1.
+        """
+        clusters = self.clusters
+        if isinstance(cluster, Grouping):
+            clusters = (cluster,)
+        elif cluster is not None:
+            clusters = self.estimate.design.sample.groupings(cluster, "cluster")
+            require_several(clusters)
+        if cov is None and (cluster is None or (clusters and self.options.cov.uses_clusters)):
+            cov = self.options.cov
+        dof = self.options.dof if dof is None else dof
+        return Fit.of(self.estimate, clusters, Options.checked(cov, dof, clusters))
+
+    def _series(self, values: Array, name: str) -> pd.Series:
+        return pd.Series(values, list(self.estimate.names), name=name, copy=True)
+
+    @property
+    def params(self) -> pd.Series:
+        return self._series(self.estimate.params, "estimate")
+
+    @property
+    def bse(self) -> pd.Series:
+        return self._series(self._se, "se")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        return self._series(self.estimate.params / self._se, "t")
+
+    @property
+    def dof(self) -> pd.Series:
+        """The degrees of freedom of each t statistic. Infinity means the standard normal."""
+        return self._series(self._dof, "dof")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        t = self.estimate.params / self._se
+        return self._series(2 * special.stdtr(self._dof, -np.abs(t)), "pvalue")
+
+    @property
+    def nobs(self) -> int:
+        return self.estimate.N
+
+    @property
+    def n_clusters(self) -> dict[str, int]:
+        return {dimension.name: dimension.count for dimension in self.clusters}
+
+    @property
+    def resid(self) -> pd.Series:
+        """The outcome minus its fitted mean, unweighted, on the index of the rows used."""
+        sample = self.estimate.design.sample
+        index = sample.select(sample.frame.index)
+        return pd.Series(self.estimate.resid, index, name="resid", copy=True)
+
+    def __getattr__(self, name: str) -> Any:
+        """What only some models have, such as `icc` and `llf`."""
+        if "estimate" in vars(self) and name in self.estimate.details:
+            value = self.estimate.details[name]
+            return value.copy() if isinstance(value, pd.Series | pd.DataFrame) else value
+        raise AttributeError(f"This fit has no attribute {name!r}.")
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.estimate.details]
+
+    def cov_params(self) -> pd.DataFrame:
+        """The k x k covariance matrix, whose diagonal is the square of `bse`."""
+        V = self.variance.matrix.copy()
+        np.fill_diagonal(V, np.where(np.isnan(self._se), np.diag(V), self._se**2))
+        return pd.DataFrame(V, list(self.estimate.names), list(self.estimate.names))
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Limits of 1 - alpha confidence intervals, in columns 0 and 1 as in statsmodels."""
+        require_level(alpha)
+        margin = special.stdtrit(self._dof, 1 - alpha / 2) * self._se
+        return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A row for each coefficient: estimate, se, t, dof, pvalue, lower and upper."""
+        limits = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
+        parts = [self.params, self.bse, self.tvalues, self.dof, self.pvalues, limits]
+        return pd.concat(parts, axis=1).rename_axis("term")
+
+    def wald(self, hypothesis: str, method: str = "F") -> TestResult:
+        """Test q linear restrictions, written as "a = 0, b = c".
+
+        W = (Rb - r)' (R V R')^-1 (Rb - r). "chi2" refers W to chi-square(q), and "F" refers
+        W/q to F(q, dof).
+        """
+        require_choice("method", method, ["F", "chi2"])
+        null = Hypothesis.parse(hypothesis, self.estimate.names)
+        W = wald_statistic(self.estimate, self.variance, null)
+        if method == "chi2":
+            return TestResult.chi2(hypothesis, W, null.q)
+        return TestResult.f(hypothesis, W / null.q, null.q, self._dof[0])
+
+    def titled(self, title: str) -> str:
+        return titled(title, self.estimate.design.sample.frame)
+
+    def describe_clusters(self) -> str:
+        return ", ".join(f"{name} (G = {G:,})" for name, G in self.n_clusters.items()) or "none"
+
+    def summary(self) -> Summary:
+        """The coefficients, with everything needed to say how their inference was made."""
+        estimate = self.estimate
+        clusters = self.describe_clusters()
+        if self.clusters and not self.options.cov.uses_clusters:
+            clusters += "; clusters are ignored by this covariance"
+        facts = {
+            "Rows": f"{self.nobs:,}; dropped: {estimate.design.sample.describe_dropped()}",
+            "Clusters": clusters,
+            "Covariance": self.variance.label,
+            "Factor": self.variance.factor,
+            "Reference": t_distribution(self._dof[0]),
+        }
+        scalars = {k: v for k, v in estimate.details.items() if isinstance(v, float)}
+        if scalars:
+            facts["Model"] = ", ".join(f"{k} = {number(v)}" for k, v in scalars.items())
+        title = self.titled(f"{estimate.model}: {estimate.design.formula}")
+        return Summary(title, facts, self.tidy(), self.notes)
+
+
+def _degrees_of_freedom(
+    estimate: Estimate, clusters: tuple[Grouping, ...], options: Options, variance: Variance
+) -> Array:
+    named: dict[Dof, Any] = {
+        None: variance.dof,
+        "normal": np.inf,
+        "residual": estimate.N - estimate.K,
+        "G-1": min((dimension.count - 1 for dimension in clusters), default=None),
+    }
+    return np.full(len(estimate.params), named.get(options.dof, options.dof), dtype=float)
+
+
+def fit_formula(
+    estimator: Callable[[Design], Estimate],
+    formula: str,
+    data: Any,
+    cluster: Any,
+    cov: Cov,
+    dof: Dof,
+    **columns: Any,
+) -> Fit:
+    """The path of every formula model: check the options, build the design, estimate, infer."""
+    options = Options.checked(cov, dof, cluster)
+    design = build(formula, data, cluster=cluster, also=options.cov.columns, **columns)
+    estimate = estimator(design)
+    warn(*estimate.notes)
+    return Fit.of(estimate, estimate.design.clusters, options)

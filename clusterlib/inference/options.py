@@ -1,0 +1,48 @@
+"""Checking `cov=` and `dof=`, alone and together, before anything is fitted."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ..design.errors import InputError, require_choice
+from .covariances import Clustered, Covariance, Heteroskedastic, ModelBased
+
+COVARIANCES: dict[str, Covariance] = {
+    "iid": ModelBased(),
+    **{f"HC{i}": Heteroskedastic(f"HC{i}") for i in range(4)},
+    **{name: Clustered(name) for name in Clustered.NAMES},
+}
+DOFS = ("normal", "residual", "G-1")
+
+Cov = str | Covariance | None
+Dof = str | float | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """A covariance and degrees of freedom that make sense together. No dof means the default."""
+
+    cov: Covariance
+    dof: Dof
+
+    @classmethod
+    def checked(cls, cov: Cov, dof: Dof, cluster: Any) -> "Options":
+        clustered = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
+        if cov is None:
+            cov = "CV1" if clustered else "iid"
+        if not isinstance(cov, Covariance):
+            require_choice("cov", cov, COVARIANCES)
+            cov = COVARIANCES[cov]
+        if cov.uses_clusters and not clustered:
+            raise InputError(
+                f"cov={cov.name!r} needs clusters. Give cluster=, or use "
+                f"cov={cov.name.replace('CV', 'HC')!r} for independent rows."
+            )
+        if isinstance(dof, Real) and not isinstance(dof, bool):
+            if not float(dof) > 0:
+                raise InputError(f"dof must be positive, not {dof}.")
+        elif dof is not None:
+            require_choice("dof", dof, DOFS)
+            if dof == "G-1" and not clustered:
+                raise InputError("dof='G-1' needs clusters. Give cluster=, or use dof='residual'.")
+        return cls(cov, dof)

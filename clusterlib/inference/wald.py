@@ -1,0 +1,64 @@
+"""Wald tests of linear hypotheses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, stats
+
+from ..design.arrays import Array
+from ..design.errors import InputError
+from .covariances import Variance
+from .estimate import Estimate
+from .hypothesis import Hypothesis
+
+# A variance this small beside the model-based one is rounding error.
+NUMERICAL_ZERO = 1e-12
+
+
+@dataclass(frozen=True, repr=False)
+class TestResult:
+    """A test statistic, the distribution that it is referred to, and the p-value."""
+
+    hypothesis: str
+    statistic: float
+    pvalue: float
+    distribution: str
+    df: int
+    df_denom: float = np.inf
+
+    @classmethod
+    def chi2(cls, hypothesis: str, statistic: float, df: int) -> "TestResult":
+        pvalue = float(stats.chi2.sf(statistic, df))
+        return cls(hypothesis, float(statistic), pvalue, f"chi2({df})", df)
+
+    @classmethod
+    def f(cls, hypothesis: str, statistic: float, df: int, df_denom: float) -> "TestResult":
+        if np.isinf(df_denom):
+            pvalue = stats.chi2.sf(df * statistic, df)
+        else:
+            pvalue = stats.f.sf(statistic, df, df_denom)
+        distribution = f"F({df}, {round(df_denom, 2):g})"
+        return cls(hypothesis, float(statistic), float(pvalue), distribution, df, float(df_denom))
+
+    def __repr__(self) -> str:
+        result = f"{self.distribution} = {self.statistic:.4f}, p = {self.pvalue:.4f}"
+        return f"H0: {self.hypothesis}\n{result}"
+
+
+def wald_statistic(estimate: Estimate, variance: Variance, hypothesis: Hypothesis) -> float:
+    """W = (Rb - r)' (R V R')^-1 (Rb - r), refused where R V R' is not of full rank."""
+    R, gap = hypothesis.R, hypothesis.gap(estimate.params)
+    yardstick = R @ estimate.model_cov @ R.T
+    statistics, rank = [], 0
+    for V in (variance.matrix, *variance.rivals) if yardstick.any() else ():
+        ratios, directions = linalg.eigh(R @ V @ R.T, yardstick)
+        positive: Array = ratios > 100 * NUMERICAL_ZERO * max(1.0, ratios[-1])
+        rank = max(rank, int(positive.sum()))
+        if positive.all():
+            statistics.append(float(np.sum((gap @ directions) ** 2 / ratios)))
+    if not statistics:
+        raise InputError(
+            f"Cannot test {hypothesis.q} restrictions ({hypothesis.text}): their covariance has "
+            f"rank {rank}. G clusters support at most G - 1 restrictions, so test fewer."
+        )
+    return min(statistics)

@@ -1,0 +1,1 @@
+"""One estimator a file. Each supplies coefficients, scores, bread and a way to refit."""

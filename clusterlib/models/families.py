@@ -1,0 +1,115 @@
+"""Likelihoods of one row as functions of its index eta = x'b."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import special
+
+from ..design.arrays import Array
+from ..design.errors import InputError, require_choice
+
+
+class Family(ABC):
+    name: str
+    # The variance of the latent error, which turns a random effect's variance into an ICC.
+    latent_variance: float | None = None
+
+    @abstractmethod
+    def mean(self, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def loglik(self, y: Array, eta: Array) -> Array: ...
+
+    @abstractmethod
+    def score(self, y: Array, eta: Array) -> Array:
+        """The first derivative of the log likelihood in eta: the generalised residual."""
+
+    @abstractmethod
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        """The score, minus the second derivative (the weight), and the third derivative."""
+
+    def start(self, y: Array) -> Array:
+        return np.zeros_like(y)
+
+    def at_limit(self, y: Array) -> Array:
+        """The outcomes that an infinite index would predict exactly."""
+        return np.ones(len(y), dtype=bool)
+
+    def validate(self, y: Array, outcome: str) -> None:
+        if (other := (y != 0) & (y != 1)).any():
+            raise InputError(
+                f"A {self.name.lower()} outcome must be 0 or 1, but {outcome!r} has "
+                f"{y[other][0]:g}. Recode it."
+            )
+
+
+class Logit(Family):
+    name, latent_variance = "Logit", np.pi**2 / 3
+
+    def mean(self, eta: Array) -> Array:
+        return special.expit(eta)
+
+    def loglik(self, y: Array, eta: Array) -> Array:
+        return special.log_expit((2 * y - 1) * eta)
+
+    def score(self, y: Array, eta: Array) -> Array:
+        return (2 * y - 1) * special.expit((1 - 2 * y) * eta)
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        p, q = special.expit(eta), special.expit(-eta)
+        return y * q - (1 - y) * p, p * q, p * q * (p - q)
+
+
+class Probit(Family):
+    name, latent_variance = "Probit", 1.0
+
+    def mean(self, eta: Array) -> Array:
+        return special.ndtr(eta)
+
+    def loglik(self, y: Array, eta: Array) -> Array:
+        return special.log_ndtr((2 * y - 1) * eta)
+
+    def score(self, y: Array, eta: Array) -> Array:
+        sign = 2 * y - 1
+        # The inverse Mills ratio, in a form that cannot underflow to 0/0.
+        return sign * np.sqrt(2 / np.pi) / special.erfcx(-sign * eta / np.sqrt(2))
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        score = self.score(y, eta)
+        weight = score * (score + eta)
+        return score, weight, weight * (2 * score + eta) - score
+
+
+class Poisson(Family):
+    name = "Poisson"
+
+    def mean(self, eta: Array) -> Array:
+        return np.exp(np.minimum(eta, 300))  # a wild trial step must not overflow
+
+    def loglik(self, y: Array, eta: Array) -> Array:
+        return y * eta - self.mean(eta) - special.gammaln(y + 1)
+
+    def score(self, y: Array, eta: Array) -> Array:
+        return y - self.mean(eta)
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        mean = self.mean(eta)
+        return y - mean, mean, -mean
+
+    def start(self, y: Array) -> Array:
+        return np.log((y + y.mean()) / 2)
+
+    def at_limit(self, y: Array) -> Array:
+        return y == 0
+
+    def validate(self, y: Array, outcome: str) -> None:
+        if y.min() < 0:
+            raise InputError(f"A Poisson outcome cannot be negative: {outcome!r} has {y.min():g}.")
+
+
+FAMILIES: dict[str, Family] = {"logit": Logit(), "probit": Probit(), "poisson": Poisson()}
+
+
+def family_named(name: str) -> Family:
+    require_choice("family", name, FAMILIES)
+    return FAMILIES[name]

@@ -1,0 +1,65 @@
+"""Ordinary and weighted least squares."""
+
+from typing import Any
+
+import numpy as np
+
+from ..design.build import Design
+from ..design.regression import least_squares
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit, fit_formula
+from ..inference.options import Cov, Dof
+
+
+def ols(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    weights: Any = None,
+) -> Fit:
+    """Least squares, b = (X'WX)^-1 X'Wy, with scores w_i x_i u_i and bread (X'WX)^-1.
+
+    Parameters
+    ----------
+    formula
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data
+        A pandas or Polars data frame. Rows with a missing value are dropped and counted.
+    cluster
+        A column name, a list of names for multi-way clustering, or an array of N labels.
+    cov, dof
+        The covariance and the reference distribution (see docs/conventions.md). The defaults
+        are "CV1" and "G-1" with clusters, and "iid" and "residual" without.
+    weights
+        A column name or N numbers. Each row is scaled by the root of its weight.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> fit.tidy()[["estimate", "se"]].round(5)
+               estimate       se
+    term
+    Intercept  11.79325  0.20315
+    ses         2.94856  0.12794
+    sector      1.93501  0.31718
+    """
+    return fit_formula(estimate_ols, formula, data, cluster, cov, dof, weights=weights)
+
+
+def estimate_ols(design: Design) -> Estimate:
+    X, y = design.X, design.y
+    root = None if design.weights is None else np.sqrt(design.weights)
+    if root is not None:
+        X, y = X * root[:, None], y * root
+    regression = least_squares(X, y)
+    return Estimate.from_regression(
+        regression,
+        design,
+        model="OLS" if root is None else "WLS",
+        kind="ols",
+        resid=regression.u if root is None else regression.u / root,
+        refit=estimate_ols,
+        notes=() if regression.u.any() else (f"The regressors fit {design.outcome!r} exactly.",),
+    )

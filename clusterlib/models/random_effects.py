@@ -1,0 +1,152 @@
+"""The linear model with a random intercept for each group."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.errors import EstimationError, require_choice
+from ..design.grouping import Grouping
+from ..design.regression import least_squares
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit, fit_formula
+from ..inference.options import Cov, Dof
+
+METHODS = {"ml": "ML", "reml": "REML"}
+
+
+def random_effects(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    groups: Any = None,
+    method: str = "ml",
+) -> Fit:
+    """Feasible GLS for y = x'b + a_g + e (Cameron and Miller 2010, section 6.3).
+
+    It is OLS of y - lambda_g mean_g(y) on x - lambda_g mean_g(x), with
+    lambda_g = 1 - 1/sqrt(1 + N_g var(a)/var(e)), and robust covariances are that regression's.
+    `cluster` also defines the groups unless `groups` does. `method` estimates the variances by
+    "ml" or "reml". The fit adds `icc`, `group_variance`, `residual_variance` and `llf`.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.random_effects("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")
+    >>> print(f"{fit.params['ses']:.3f} {fit.icc:.3f}")
+    2.391 0.113
+    """
+    require_choice("method", method, METHODS)
+    estimator = partial(estimate_random_effects, method=method)
+    return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups)
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """The log likelihood as a function of theta = var(a)/var(e) alone.
+
+    With W = [X y], W' Omega^-1 W = within + sum_g c_g m_g m_g' for group means m_g and
+    c_g = N_g / (1 + N_g theta), so no evaluation looks at the rows again.
+    """
+
+    within: Array
+    means: Array
+    sizes: Array
+    reml: bool
+
+    @property
+    def dof(self) -> int:
+        return self.sizes.sum() - self.reml * (len(self.within) - 1)
+
+    def gls(self, theta: float) -> tuple[Array, Array, Array, float]:
+        """The weights c_g, (X' Omega^-1 X)^-1, the mean residuals and the sum of squares."""
+        c = self.sizes / (1 + self.sizes * theta)
+        A = self.within + (self.means.T * c) @ self.means
+        inverse = np.linalg.inv(A[:-1, :-1])
+        contrast = np.append(-inverse @ A[:-1, -1], 1)
+        return c, inverse, self.means @ contrast, contrast @ A @ contrast
+
+    def value(self, theta: float) -> float:
+        _, inverse, _, ssr = self.gls(theta)
+        fit = self.dof * (1 + np.log(2 * np.pi * ssr / self.dof))
+        penalty = -np.linalg.slogdet(inverse)[1] if self.reml else 0
+        return -(fit + np.log1p(self.sizes * theta).sum() + penalty) / 2
+
+    def slope(self, theta: float) -> float:
+        c, inverse, e, ssr = self.gls(theta)
+        x = self.means[:, :-1]
+        penalty = c**2 @ ((x @ inverse) * x).sum(axis=1) if self.reml else 0
+        return (self.dof * (c**2 @ e**2) / ssr - c.sum() + penalty) / 2
+
+    def maximiser(self) -> float:
+        # The likelihood can have two peaks, so every fall of the slope through zero is examined.
+        grid = np.append(0, np.logspace(-2, 10, 19) / self.sizes.mean())
+        slopes = np.array([self.slope(theta) for theta in grid])
+        if slopes[-1] > 0:
+            raise EstimationError("The outcome has no residual variation within the groups.")
+        falls = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
+        peaks = [optimize.brentq(self.slope, *grid[i : i + 2], xtol=1e-14) for i in falls]
+        return max([0.0, *peaks], key=self.value)
+
+    def cost_of_estimating(self, theta: float) -> Array:
+        """What the observed information adds to the GLS covariance because theta is estimated."""
+        c, inverse, e, _ = self.gls(theta)
+        drift = inverse @ self.means[:, :-1].T @ (c**2 * e)
+        h = 1e-5 * (theta + 1 / self.sizes.max())
+        curvature = (self.slope(theta - h) - self.slope(theta + h)) / (2 * h)
+        return np.outer(drift, drift) / curvature
+
+
+def quasi_demean(values: Array, groups: Grouping, theta: float) -> Array:
+    """Whiten equicorrelated rows: subtract 1 - 1/sqrt(1 + N_g theta) of the group's mean."""
+    share = 1 - 1 / np.sqrt(1 + groups.sizes * theta)
+    return values - (groups.means(values).T * share).T[groups.codes]
+
+
+def estimate_random_effects(design: Design, method: str) -> Estimate:
+    groups = design.single_grouping("A random-effects model")
+    if groups.sizes.max() == 1:
+        raise EstimationError(
+            f"Every group in {groups.name!r} has one row, so the two variances cannot be told "
+            "apart. Use cl.ols."
+        )
+    pooled = least_squares(design.X, design.y)
+    pooled.require_residuals(design.outcome)
+    W = np.column_stack([pooled.basis.Z, pooled.u])
+    means = groups.means(W)
+    deviations = W - means[groups.codes]
+    profile = _Profile(deviations.T @ deviations, means, groups.sizes, reml=method == "reml")
+    theta = profile.maximiser()
+
+    X, y = (quasi_demean(values, groups, theta) for values in (design.X, design.y))
+    regression = least_squares(X, y)
+    T, variance = regression.basis.T, float(regression.u @ regression.u / profile.dof)
+    model_cov = variance * T @ T.T
+    llf = profile.value(theta)
+    if method == "reml":  # the profile was computed for Z = XT, and REML depends on the basis
+        llf += np.linalg.slogdet(pooled.basis.T)[1]
+    elif theta > 0:
+        model_cov += pooled.basis.T @ profile.cost_of_estimating(theta) @ pooled.basis.T.T
+    at_zero = f"The variance between {groups.name!r} groups is estimated as zero: this is OLS."
+    return Estimate.from_regression(
+        regression,
+        design,
+        model=f"Random effects ({METHODS[method]}, by {groups.name})",
+        kind="gls",
+        model_cov=model_cov,
+        asymptotic=True,
+        resid=design.y - regression.predict(design.X),
+        refit=partial(estimate_random_effects, method=method),
+        details={
+            "icc": theta / (1 + theta),
+            "group_variance": theta * variance,
+            "residual_variance": variance,
+            "llf": float(llf),
+        },
+        notes=() if theta > 0 else (at_zero,),
+    )

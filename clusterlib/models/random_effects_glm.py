@@ -1,0 +1,168 @@
+"""Logit, probit and Poisson models with a random intercept, by adaptive quadrature."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..covariance.sandwich import Scores
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.errors import require_count
+from ..design.grouping import Grouping
+from ..design.regression import orthonormalise
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit, fit_formula
+from ..inference.options import Cov, Dof
+from .families import Family, family_named
+from .glm import estimate_glm
+from .maximise import maximise
+
+
+def random_effects_glm(
+    formula: str,
+    data: Any,
+    *,
+    family: str,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    groups: Any = None,
+    points: int = 12,
+    offset: Any = None,
+) -> Fit:
+    """Maximum likelihood with index x'b + a_g, where a_g is normal with mean zero.
+
+    A group's likelihood is the integral over a_g of the product of its rows' densities
+    (Cameron and Miller 2010, equation 23). It is computed with `points` Gauss-Hermite nodes,
+    centred and scaled for each group (Liu and Pierce 1994); one point is Laplace's method.
+    The fit adds `group_variance`, `llf` and, for logit and probit, the latent `icc`.
+
+    >>> import clusterlib as cl
+    >>> epil = cl.datasets.load("epil")
+    >>> fit = cl.random_effects_glm("y ~ lbase", epil, family="poisson", cluster="subject")
+    >>> print(f"{fit.params['lbase']:.2f} {fit.group_variance:.2f}")
+    1.00 0.30
+    """
+    require_count("points", points, 1)
+    estimator = partial(estimate_normal_effects, family=family_named(family), points=points)
+    return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups, offset=offset)
+
+
+def normal_quadrature(points: int) -> tuple[Array, Array]:
+    """Nodes and weights for an expectation over a standard normal variable."""
+    nodes, weights = special.roots_hermitenorm(points)
+    return nodes[weights > 0], weights[weights > 0] / weights.sum()
+
+
+@dataclass(frozen=True)
+class _Likelihood:
+    """With a_g = sigma v, group g contributes the integral of exp(h(v)) / sqrt(2 pi), where
+    h(v) = sum_i l(y_i, eta_i + sigma v) - v^2/2. The parameters are (b, sigma)."""
+
+    family: Family
+    X: Array
+    y: Array
+    offset: Array | float
+    groups: Grouping
+    points: int
+
+    def modes(self, eta: Array, sigma: float) -> Array:
+        v = np.zeros(self.groups.count)
+        for _ in range(200):
+            score, weight, _ = self.family.derivatives(self.y, eta + sigma * v[self.groups.codes])
+            step = (sigma * self.groups.sums(score) - v) / (sigma**2 * self.groups.sums(weight) + 1)
+            # Damping by the move in the index stops Newton's method from overshooting.
+            move = np.abs(sigma * step) + 1e-300
+            v += step * np.log1p(move) / move
+            if not np.abs(step).max() > 1e-8:
+                break
+        return v
+
+    def by_group(self, params: Array) -> tuple[Array, Array]:
+        """Each group's log likelihood (G) and its exact gradient (G x (k+1))."""
+        g, sums, y = self.groups.codes, self.groups.sums, self.y
+        eta, sigma = self.X @ params[:-1] + self.offset, params[-1]
+        mode = self.modes(eta, sigma)
+        score, weight, third = self.family.derivatives(y, eta + sigma * mode[g])
+        total_weight, total_third = sums(weight), sums(third)
+        spread = (sigma**2 * total_weight + 1) ** -0.5
+
+        z, w = normal_quadrature(self.points)
+        v = mode[:, None] + spread[:, None] * z
+        index = eta[:, None] + sigma * v[g]
+        terms = sums(self.family.loglik(y[:, None], index)) + (z**2 - v**2) / 2 + np.log(w)
+        total = special.logsumexp(terms, axis=1)
+        posterior = np.exp(terms - total[:, None])
+
+        scores = self.family.score(y[:, None], index)
+        score_sums = sums(scores)
+        at_fixed_nodes = np.c_[
+            sums(self.X, (posterior[g] * scores).sum(axis=1)),
+            (posterior * score_sums * v).sum(axis=1),
+        ]
+        # The nodes move with the parameters too: differentiate h'(mode) = 0 and h''(mode).
+        d_slope = np.c_[-sigma * sums(self.X, weight), sums(score) - sigma * mode * total_weight]
+        d_curve = np.c_[
+            sigma**2 * sums(self.X, third), sigma * (sigma * mode * total_third - 2 * total_weight)
+        ]
+        d_mode = spread[:, None] ** 2 * d_slope
+        d_spread = spread[:, None] ** 3 / 2 * (d_curve + sigma**3 * total_third[:, None] * d_mode)
+        pull = posterior * (sigma * score_sums - v)
+        moved = pull.sum(axis=1)[:, None] * d_mode + (pull @ z + 1 / spread)[:, None] * d_spread
+        return total + np.log(spread), at_fixed_nodes + moved
+
+    def per_row(self, params: Array) -> tuple[float, Array]:
+        values, gradients = self.by_group(params)
+        return values.sum() / len(self.y), gradients.sum(axis=0) / len(self.y)
+
+
+def group_scores(scores: Array, groups: Grouping) -> Scores:
+    """Share each group's score among its rows, so that any coarser cluster can sum them."""
+    return Scores(scores[groups.codes], 1 / groups.sizes[groups.codes])
+
+
+def estimate_normal_effects(design: Design, family: Family, points: int) -> Estimate:
+    groups = design.single_grouping("A random-effects model")
+    pooled = estimate_glm(design, family)
+    basis, N = orthonormalise(design.X), len(design.y)
+    X, T = basis.Z * np.sqrt(N), basis.T * np.sqrt(N)
+    offset = 0.0 if design.offset is None else design.offset
+    likelihood = _Likelihood(family, X, design.y, offset, groups, points)
+    start = np.append(np.linalg.solve(T, pooled.params), 0.5)
+    params, information = maximise(likelihood.per_row, start, f"The random-effects {family.name}")
+    inverse = np.linalg.inv(N * information)
+    values, scores = likelihood.by_group(params)
+
+    sigma, notes = abs(params[-1]), basis.notes(design.names)
+    if sigma < 1e-4:
+        notes += (f"The variance between {groups.name!r} groups is estimated as zero.",)
+    finer = replace(likelihood, points=2 * points + 5).by_group(params)[1].sum(axis=0)
+    if (shift := np.sqrt(finer @ inverse @ finer)) > 0.1:
+        notes += (
+            f"More quadrature points would move the estimates by about {shift:.1f} standard "
+            f"errors. Raise points= above {points}.",
+        )
+    details = {"group_variance": float(sigma**2), "llf": float(values.sum())}
+    if family.latent_variance:
+        details["icc"] = float(sigma**2 / (sigma**2 + family.latent_variance))
+    z, w = normal_quadrature(40)
+    mean = family.mean((X @ params[:-1] + offset)[:, None] + sigma * z) @ w
+    return Estimate(
+        model=f"Random-effects {family.name} (by {groups.name}, {points} points)",
+        kind="nonlinear",
+        design=design,
+        names=pooled.names,
+        params=T @ params[:-1],
+        bread=T @ inverse[:-1],
+        scores=group_scores(scores, groups),
+        model_cov=T @ inverse[:-1, :-1] @ T.T,
+        resid=design.y - mean,
+        aliased=pooled.aliased,
+        refit=partial(estimate_normal_effects, family=family, points=points),
+        units=groups,
+        details=details,
+        notes=notes,
+    )

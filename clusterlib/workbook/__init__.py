@@ -1,0 +1,1 @@
+"""What the notebooks need beside the estimators: data, simulations, figures and checks."""

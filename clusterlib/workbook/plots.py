@@ -1,0 +1,117 @@
+"""The figures that several notebooks share. Each returns its Matplotlib axes."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.sample import titled
+from ..inference.figures import (
+    BLACK,
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PALETTE,
+    PURPLE,
+    RED,
+    SKY,
+    axes,
+    colour_of,
+    literal,
+    panels,
+)
+
+__all__ = [
+    "BLACK",
+    "BLUE",
+    "GREEN",
+    "GREY",
+    "ORANGE",
+    "PURPLE",
+    "RED",
+    "SKY",
+    "axes",
+    "colour_of",
+    "histograms",
+    "lines",
+    "panels",
+    "rejection_rates",
+    "titled",
+]
+
+_MARKERS, _DASHES = "osD^v<>P", ["-", "--", ":", "-."]
+
+
+def _styles(names: Any) -> list[dict[str, Any]]:
+    """A method's own colour, or an unused one, with dashes to part those that share a colour."""
+    known = [colour_of(str(name), default="") for name in names]
+    spare = [colour for colour in PALETTE if colour not in known] or [GREY]
+    unnamed, seen, styles = 0, Counter[str](), []
+    for i, (name, colour) in enumerate(zip(names, known, strict=True)):
+        if not colour:
+            colour, unnamed = spare[unnamed % len(spare)], unnamed + 1
+        dashes, marker = _DASHES[seen[colour] % 4], _MARKERS[i % 8]
+        seen[colour] += 1
+        styles.append({"color": colour, "ls": dashes, "marker": marker, "label": literal(name)})
+    return styles
+
+
+def _legend(ax: Any) -> None:
+    if len(ax.figure.axes) == 1:
+        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    else:
+        ax.legend(frameon=False, fontsize="small")
+
+
+def lines(table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Any = None) -> Any:
+    """Each column against the index."""
+    ax = axes(title, xlabel, ylabel, ax)
+    for (_, values), style in zip(table.items(), _styles(table.columns), strict=True):
+        ax.plot(values, **style, markersize=4 if len(table) < 20 else 0)
+    _legend(ax)
+    return ax
+
+
+def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Any = None) -> Any:
+    """Several samples on one set of bins."""
+    ax = axes(title, xlabel, "Density", ax)
+    samples = dict(samples.items())
+    low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
+    edges = np.linspace(low, high, 50)
+    for values, style in zip(samples.values(), _styles(samples), strict=True):
+        ax.hist(values, edges, density=True, alpha=0.5, color=style["color"], label=style["label"])
+    ax.legend(frameon=False)
+    return ax
+
+
+def rejection_rates(
+    rates: pd.DataFrame, title: str, xlabel: str = "", alpha: float = 0.05, ax: Any = None
+) -> Any:
+    """A Study's `rejection_rates()` against the nominal level, with 95% Monte Carlo intervals.
+
+    A sweep is drawn as lines over the swept values, and a single run as bars.
+    """
+    what, nominal = "True null rejected (%)", f"Nominal {100 * alpha:g}%"
+    percent, margin = 100 * rates["rate"], 196 * rates["mc_error"]
+    if rates.index.nlevels == 1:
+        ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))
+        colours = [colour_of(method) for method in rates.index]
+        bars = ax.barh(list(map(literal, rates.index)), percent, 0.6, xerr=margin, color=colours)
+        ax.bar_label(bars, fmt="%.1f", padding=4)
+        ax.axvline(100 * alpha, color=GREY, linestyle="--", label=nominal)
+        ax.margins(x=0.1)
+        ax.invert_yaxis()
+    else:
+        ax = axes(title, xlabel or rates.index.names[0], what, ax)
+        methods, swept = rates.index.unique("method"), rates.index.unique(0)
+        for method, style in zip(methods, _styles(methods), strict=True):
+            y, error = percent.xs(method, level=1), margin.xs(method, level=1)
+            ax.errorbar(swept.get_indexer(y.index), y, error, **style, ms=4, elinewidth=0.7)
+        ax.set_xticks(range(len(swept)), map(str, swept))
+        ax.axhline(100 * alpha, color=GREY, linewidth=1, linestyle="--", label=nominal)
+        ax.set_ylim(bottom=0)
+    _legend(ax)
+    return ax

@@ -1,0 +1,1 @@
+"""The computations behind the ledger. None of them sees a printed result."""

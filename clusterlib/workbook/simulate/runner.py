@@ -1,0 +1,107 @@
+"""Running an experiment many times, in parallel, with results that do not depend on how."""
+
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...design.errors import ResultWarning, require_count, require_level
+
+Experiment = Callable[..., Mapping[str, Any]]
+BATCH = 25
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study:
+    """`results` has a row for each replication, and `warnings` counts the library's warnings.
+
+    After a sweep the rows are indexed by the swept value and the replication.
+    """
+
+    results: pd.DataFrame
+    warnings: Counter[str]
+
+    def _averages(self, values: pd.DataFrame, name: str) -> pd.DataFrame:
+        swept = values.index.nlevels > 1
+        groups = values.groupby(level=0, sort=False) if swept else values
+        parts = {name: groups.mean(), "mc_error": groups.sem(), "reps": groups.count()}
+        table = pd.concat({k: v.stack() if swept else v for k, v in parts.items()}, axis=1)
+        return table.rename_axis([*values.index.names[:-1], "method"])
+
+    def means(self) -> pd.DataFrame:
+        """The mean of each result, with its Monte Carlo standard error."""
+        return self._averages(self.results, "mean")
+
+    def rejection_rates(self, alpha: float = 0.05) -> pd.DataFrame:
+        """For results that are p-values, the share at or below alpha. NaNs are not counted."""
+        require_level(alpha)
+        rejected = (self.results <= alpha).astype(float).where(self.results.notna())
+        return self._averages(rejected, "rate")
+
+    def __repr__(self) -> str:
+        return f"Study of {', '.join(map(str, self.results))}: {len(self.results):,} replications"
+
+
+def _batch(experiment: Experiment, seeds: list[Any]) -> tuple[list[Any], Counter[str]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        rows = [dict(experiment(np.random.default_rng(seed))) for seed in seeds]
+    return rows, Counter(str(warning.message) for warning in caught)
+
+
+def _run_all(experiments: list[Experiment], reps: int, seed: Any, n_jobs: int) -> Study:
+    from joblib import Parallel, delayed
+    from tqdm.auto import tqdm
+
+    require_count("reps", reps, 2)
+    # Each replication has its own stream, so it does not matter which worker runs it.
+    seeds = np.random.SeedSequence(seed).spawn(reps * len(experiments))
+    tasks = [
+        delayed(_batch)(experiment, seeds[i * reps : (i + 1) * reps][start : start + BATCH])
+        for i, experiment in enumerate(experiments)
+        for start in range(0, reps, BATCH)
+    ]
+    rows: list[Any] = []
+    noted: Counter[str] = Counter()
+    hidden = bool(os.environ.get("TQDM_DISABLE"))  # tqdm's notebook bar ignores this variable
+    with tqdm(total=len(seeds), desc="Simulating", leave=False, disable=hidden) as bar:
+        for batch, caught in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+            rows += batch
+            noted += caught
+            bar.update(len(batch))
+    return Study(pd.DataFrame(rows, dtype=float).rename_axis("replication"), noted)
+
+
+def run(experiment: Experiment, reps: int, seed: Any = None, *, n_jobs: int = -1) -> Study:
+    """Call `experiment(rng)`, which returns a dict of numbers, `reps` times.
+
+    `n_jobs` is joblib's: -1 uses every core, or every worker of the backend in force.
+
+    >>> study = run(lambda rng: {"uniform": rng.random()}, reps=400, seed=1, n_jobs=1)
+    >>> rate, error, _ = study.rejection_rates().loc["uniform"]
+    >>> bool(abs(rate - 0.05) < 3 * error)
+    True
+    """
+    return _run_all([experiment], reps, seed, n_jobs)
+
+
+def sweep(
+    experiment: Experiment,
+    over: str,
+    values: Iterable[Any],
+    reps: int,
+    seed: Any = None,
+    *,
+    n_jobs: int = -1,
+) -> Study:
+    """Like `run`, for `experiment(rng, **{over: value})` at each of the values."""
+    values = list(values)
+    study = _run_all([partial(experiment, **{over: v}) for v in values], reps, seed, n_jobs)
+    index = pd.MultiIndex.from_product([values, range(reps)], names=[over, "replication"])
+    return Study(study.results.set_axis(index), study.warnings)

@@ -1,0 +1,20 @@
+"""Settings that the tests, the docstring examples and the notebooks share."""
+
+import os
+
+os.environ["TQDM_DISABLE"] = "1"
+
+
+def pytest_collection_modifyitems(items):
+    """Exempt a notebook cell from comparison only if it runs on other data than it was stored with.
+
+    Such a cell is tagged `uses-NAME`. It still runs, and its checks still raise.
+    """
+    import clusterlib as cl
+
+    present = {name for name in cl.datasets.THIRD_PARTY if cl.datasets.available(name)}
+    for item in items:
+        if hasattr(item, "cell"):
+            changed = present ^ set(item.parent.nb.metadata["real_data"])
+            if {f"uses-{name}" for name in changed} & set(item.cell.metadata.get("tags", [])):
+                item.options["check"] = False

@@ -1,0 +1,26 @@
+import numpy as np
+from helpers import close, matrix
+
+from clusterlib.design.build import build
+from clusterlib.design.grouping import Grouping
+
+
+def test_sums_and_cross_products_equal_loops(panel):
+    groups, X, w = Grouping.of(panel["g"], "g"), matrix(panel, "x", "z"), panel["w"].to_numpy()
+    rows = [panel["g"].to_numpy() == g for g in groups.labels]
+    close(groups.sums(X, w), [w[r] @ X[r] for r in rows])
+    close(groups.cross_products(X), [X[r].T @ X[r] for r in rows])
+
+
+def test_intersection_and_nesting(panel):
+    g, t, d = (Grouping.of(panel[name], name) for name in "gtd")
+    assert (d & t).count == len(panel.groupby(["d", "t"]))
+    assert g.nested_in(d) and not d.nested_in(g) and not t.nested_in(g)
+
+
+def test_a_cluster_drawn_twice_has_two_sets_of_groups(panel):
+    design = build("y ~ x", panel, cluster="d", groups="g")
+    drawn = design.resample(design.clusters[0], np.array([1, 1]))
+    assert drawn.clusters[0].count == 2
+    assert drawn.groups[0].count == 2 * panel.loc[panel["d"] == 1, "g"].nunique()
+    close(drawn.y, np.tile(panel.loc[panel["d"] == 1, "y"], 2))

@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from helpers import close, reference
+
+import clusterlib as cl
+from clusterlib.models.families import FAMILIES
+
+R = reference("core")
+CASES = {
+    "logit": ("resp ~ age + smoke", "ohio", "id"),
+    "probit": ("resp ~ age + smoke", "ohio", "id"),
+    "poisson": ("y ~ lbase + lage", "epil", "subject"),
+}
+
+
+@pytest.mark.parametrize("family", CASES)
+def test_against_statsmodels_and_r(family):
+    formula, name, cluster = CASES[family]
+    data = cl.datasets.load(name)
+    fit = cl.glm(formula, data, family=family, cluster=cluster)
+    model = getattr(smf, family)(formula, data)
+    plain = model.fit(disp=False, tol=1e-12)
+    close(fit.params, plain.params)
+    close(fit.llf, plain.llf)
+    close(fit.with_inference(cov="iid").conf_int(), plain.conf_int())
+    close(fit.with_inference(cov="HC0").bse, model.fit(disp=False, cov_type="HC0").bse)
+    settings = {"groups": data[cluster], "use_correction": False}
+    robust = model.fit(disp=False, cov_type="cluster", cov_kwds=settings).cov_params()
+    G = data[cluster].nunique()
+    close(fit.cov_params(), G / (G - 1) * robust)
+    if family == "probit":  # R's glm uses the expected Hessian, so only coefficients compare
+        close(fit.params, R["probit"], 1e-7)
+    else:
+        for cov in ("iid", "HC0", "HC2", "HC3", "CV1"):
+            close(fit.with_inference(cov=cov).bse, R[family][cov])
+
+
+def test_an_offset(panel):
+    fit = cl.glm("count ~ x", panel, family="poisson", offset=np.log(panel["w"]))
+    other = smf.poisson("count ~ x", panel, exposure=panel["w"]).fit(disp=False)
+    close([fit.params, fit.bse], [other.params, other.bse])
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_each_derivative_is_the_slope_of_the_one_before(name):
+    family, y, eta, h = FAMILIES[name], np.array([0, 1, 0, 1.0]), np.array([-2, -3, 1, 0.3]), 1e-5
+    score, weight, third = family.derivatives(y, eta)
+    up, down = family.derivatives(y, eta + h), family.derivatives(y, eta - h)
+    close(score, (family.loglik(y, eta + h) - family.loglik(y, eta - h)) / (2 * h), 1e-7)
+    close([-weight, -third], (np.array(up[:2]) - down[:2]) / (2 * h), 1e-7)
+    close(score, family.score(y, eta))
+
+
+@pytest.mark.parametrize("model", [cl.glm, cl.random_effects_glm])
+@pytest.mark.parametrize("family", CASES)
+def test_a_dummy_that_predicts_zeros_is_named(panel, family, model):
+    data = panel.assign(flag=((panel["binary"] == 0) & (panel["t"] < 3)) * 1)
+    with pytest.raises(cl.EstimationError, match="Perfect separation: 'flag' can"):
+        model("binary ~ x + flag", data, family=family, cluster="g")
+
+
+@pytest.mark.parametrize("family", ["logit", "probit"])
+def test_complete_separation(panel, family):
+    with pytest.raises(cl.EstimationError, match="Perfect separation"):
+        cl.glm("binary ~ y + x", panel, family=family)
+
+
+def test_an_extreme_row_is_not_separation(panel):
+    data = panel.copy()
+    data.loc[0, ["count", "binary"]] = 500, 1
+    close(
+        cl.glm("binary ~ count", data, family="probit").params,
+        cl.glm("binary ~ count", data.iloc[1:], family="probit").params,
+    )
+
+
+def test_outcomes_outside_the_family(panel):
+    with pytest.raises(cl.InputError, match="must be 0 or 1, but 'count'"):
+        cl.glm("count ~ x", panel, family="logit")
+    with pytest.raises(cl.InputError, match="cannot be negative"):
+        cl.glm("y ~ x", panel, family="poisson")
+    with pytest.raises(cl.EstimationError, match="in every row"):
+        cl.glm("binary ~ x", panel.assign(binary=1), family="logit")

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from helpers import close, matrix, reference, same
+
+import clusterlib as cl
+
+R = reference("core")
+WAGE_MODEL = (
+    "lnw ~ occrate + blsrate + potexp + I(potexpsq / 100) + educ + union + nonwhite + northe"
+    " + midw + west"
+)
+STATA_MODEL = (
+    "ln_wage ~ grade + age + I(age**2) + ttl_exp + I(ttl_exp**2) + tenure + I(tenure**2)"
+    " + I(race == 2) + not_smsa + south"
+)
+
+
+def agrees_with_lme4(fit, expected):
+    close(fit.params, expected["coef"], 1e-6)
+    close(fit.llf, expected["llf"], 1e-10)
+    close(fit.group_variance, expected["group_variance"], 1e-5)
+    close(fit.residual_variance, expected["residual_variance"], 1e-6)
+    # lme4 reports the GLS covariance, which takes the variances as known.
+    bread = fit.estimate.bread
+    close(np.sqrt(fit.residual_variance * np.diag(bread @ bread.T)), expected["se"], 1e-5)
+
+
+@pytest.mark.parametrize("method", ["ml", "reml"])
+def test_against_lme4(hsb, method):
+    fit = cl.random_effects("mathach ~ ses + sector", hsb, groups="school", method=method)
+    agrees_with_lme4(fit, R[method])
+
+
+def test_the_wage_data_against_lme4(wages):
+    agrees_with_lme4(cl.random_effects(WAGE_MODEL, wages, groups="occ_id"), R["wages_ml"])
+
+
+def test_the_observed_information_against_statsmodels(panel):
+    fit = cl.random_effects("y ~ x + z + d", panel, groups="g")
+    model = smf.mixedlm("y ~ x + z + d", panel, groups="g")
+    other = model.fit(reml=False, method="powell", ftol=1e-14)
+    close(fit.params, other.fe_params, 1e-6)
+    close(fit.bse, other.bse_fe, 1e-6)
+    close(fit.pvalues, other.pvalues[:-1], 1e-5)
+
+
+def test_statas_xtreg_mle():
+    fit = cl.random_effects(STATA_MODEL, cl.datasets.load("nlswork"), groups="idcode")
+    assert fit.nobs == 28091
+    found = f"{fit.params['grade']:.7f} {fit.bse['grade']:.7f} {fit.llf:.4f}"
+    assert found == "0.0646093 0.0017372 -8853.4254"
+
+
+def test_the_cluster_robust_covariance_is_equation_13(panel):
+    fit = cl.random_effects("y ~ x + d", panel, cluster="g", cov="CV0")
+    X, together = matrix(panel, "x", "d"), same(panel["g"])
+    W = np.linalg.inv(fit.residual_variance * np.eye(len(X)) + fit.group_variance * together)
+    A = np.linalg.inv(X.T @ W @ X)
+    close(fit.params, A @ X.T @ W @ panel["y"])
+    close(fit.cov_params(), A @ X.T @ W @ (together * np.outer(fit.resid, fit.resid)) @ W @ X @ A)
+
+
+def test_a_variance_at_zero_is_announced(panel):
+    data = panel.assign(y=panel["y"] - panel.groupby("g")["y"].transform("mean"))
+    with pytest.warns(cl.ResultWarning, match="estimated as zero"):
+        fit = cl.random_effects("y ~ z", data, cluster="g")
+    assert fit.icc == 0
+    close(fit.bse, cl.ols("y ~ z", data, cluster="g").bse)
+
+
+def test_refusals(panel):
+    with pytest.raises(cl.InputError, match="one set of groups"):
+        cl.random_effects("y ~ x", panel)
+    with pytest.raises(cl.EstimationError, match="has one row"):
+        cl.random_effects("y ~ x", panel, cluster=panel.index)
+    with pytest.raises(cl.EstimationError, match="no residual variation within"):
+        cl.random_effects("y ~ x", panel.eval("y = g**2 + x"), cluster="g")

@@ -1,0 +1,94 @@
+"""The rules that hold the repository together."""
+
+import ast
+import importlib.util
+import shutil
+import subprocess
+import sys
+import tomllib
+
+import jupytext
+import nbformat
+import pytest
+import yaml
+from helpers import ROOT
+
+LAYERS = ["design", "covariance", "inference", "models", "few_clusters", "diagnostics", "workbook"]
+SOURCES = sorted((ROOT / "notebooks").glob("*.py"))
+
+
+def imports(path):
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_a_package_imports_only_from_those_above_it_and_never_statsmodels(layer):
+    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    paths = list((ROOT / "clusterlib" / layer).rglob("*.py"))
+    assert paths
+    for path in paths:
+        for name in imports(path):
+            top, _, rest = name.partition(".")
+            assert top != "statsmodels", path
+            assert top != "clusterlib" or rest.split(".")[0] in allowed, (path, name)
+
+
+def test_importing_the_library_loads_neither_matplotlib_nor_statsmodels():
+    code = "import sys, clusterlib; print({'matplotlib', 'statsmodels'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_conda_environment_and_the_constraints_follow_pyproject():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = [name for extra in project["optional-dependencies"].values() for name in extra]
+    wanted = {name for name in project["dependencies"] + extras if project["name"] not in name}
+    *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert set(conda) == wanted | {"python" + project["requires-python"], "pip"}
+    assert pip == {"pip": ["--editable ."]}
+    pinned = {line.split("==")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
+    assert {name.split(">=")[0] for name in wanted} <= pinned
+
+
+def content(notebook):
+    return [(c.cell_type, c.source, c.metadata.get("tags", [])) for c in notebook.cells]
+
+
+def test_every_notebook_has_a_source():
+    assert [p.stem for p in sorted((ROOT / "notebooks").glob("*.ipynb"))] == [
+        p.stem for p in SOURCES
+    ]
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+class TestNotebook:
+    def test_agrees_with_its_source(self, source):
+        stored = nbformat.read(source.with_suffix(".ipynb"), 4)
+        assert content(stored) == content(jupytext.read(source)), "run `make notebooks`"
+
+    def test_was_run_in_order_and_is_quiet(self, source):
+        cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
+        code = [cell for cell in cells if cell.cell_type == "code"]
+        assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+        assert not [out for cell in code for out in cell.outputs if out.get("name") == "stderr"]
+
+    def test_has_three_folded_solutions(self, source):
+        cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
+        solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", [])]
+        assert len(solutions) >= 3
+        assert all(cell.metadata.jupyter.source_hidden for cell in solutions)
+
+
+def test_a_sync_changes_nothing(tmp_path):
+    files = [SOURCES[0].with_suffix(".ipynb"), ROOT / "jupytext.toml", SOURCES[0]]
+    for path in files:
+        shutil.copy(path, tmp_path)
+    command = [sys.executable, "-m", "jupytext", "--quiet", "--sync", SOURCES[0].name]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    assert (tmp_path / SOURCES[0].name).read_bytes() == SOURCES[0].read_bytes()
+    assert nbformat.read(tmp_path / files[0].name, 4).cells == nbformat.read(files[0], 4).cells

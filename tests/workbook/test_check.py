@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+
+import clusterlib as cl
+
+
+@pytest.mark.parametrize(
+    "routes",
+    [
+        {"a": 1.0, "b": 1.000001},
+        {"a": 1.0, "b": 1.0, "c": 2.0},
+        {"a": np.nan, "b": np.nan},
+        {"a": 1.0, "b": np.nan},
+        {"a": [1.0, 1.0], "b": 1.0},
+        {"a": [], "b": []},
+        {"a": 0.9946, "published": "0.994"},
+        {"a": [1.0, 2.0], "published": ["1.0"]},
+    ],
+)
+def test_disagreement_raises(routes):
+    with pytest.raises(AssertionError, match="disagree"):
+        cl.check("A number", **routes)
+
+
+def test_one_route_is_no_check():
+    with pytest.raises(cl.InputError, match="two things"):
+        cl.check("A number", a=1)
+
+
+def test_simulated_data_is_labelled_and_never_judged_against_print(no_third_party_data, capsys):
+    stand_in = cl.datasets.load("nys", stand_in=True)
+    cl.check("A number", a=1.0, published="1.0", on=stand_in)
+    shown = capsys.readouterr().out
+    assert "simulated" in shown and "needs data" in shown and "✓" not in shown
+    with pytest.raises(AssertionError):
+        cl.check("A number", a=1.0, b=2.0, on=stand_in)
