@@ -1,0 +1,355 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 1. Introduction: laws that never existed
+#
+# Pick 25 American states at random, pick a year, and pretend that those states passed a law in that
+# year. Then estimate the effect of your imaginary law on violent crime. There is no effect to find,
+# so a test at the 5% level should call the law significant one time in twenty.
+#
+# **How often does it?** The answer takes five minutes, and it is the reason for this workbook.
+# After this notebook you will be able to
+#
+# - run a placebo experiment that shows whether a standard error can be trusted;
+# - say why the usual standard error fails in a panel of states;
+# - mend it with one argument, and compute the mended version yourself;
+# - read the workbook's notation and choose a route through it.
+
+# %%
+import warnings
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+
+import clusterlib as cl
+
+REPS = 1000  # replications in each simulation
+
+# %% [markdown]
+# ## The experiment
+#
+# The data are real: the violent crime rate in the 50 states and the District of Columbia in each
+# year from 1977 to 1999 (Ayres and Donohue 2003). Only the law is invented. The idea of testing a
+# method on placebo laws comes from Bertrand, Duflo and Mullainathan (2004, as cited in Cameron and
+# Miller 2010).
+#
+# We fit the regression that a study of a real law would fit, a *difference in differences*:
+#
+# $$
+# \log(\text{crime}_{gt}) = \beta\,\text{placebo}_{gt} + \alpha_g + \delta_t + u_{gt}.
+# $$
+#
+# The dummy $\text{placebo}_{gt}$ is 1 if state $g$ has the law in year $t$. The state effects
+# $\alpha_g$ remove permanent differences between states, and the year effects $\delta_t$ remove the
+# national trend. In a formula, `C(state)` stands for a dummy for each state.
+
+# %%
+states = cl.datasets.load("guns")
+states["crime"] = np.log(states["violent"])
+MODEL = "crime ~ placebo + C(state) + C(year)"
+
+one_law = cl.simulate.placebo_law(np.random.default_rng(1), states)
+fit = cl.ols(MODEL, one_law)
+fit.tidy().loc[["placebo"]].round(3)
+
+# %% [markdown]
+# That is one imaginary law, with its estimate, standard error, $t$ statistic, degrees of freedom,
+# $p$-value and 95% confidence interval. A single law tells us little, since even a sound test is
+# wrong one time in twenty. So we invent many laws and count. For each we record three $p$-values:
+#
+# - **iid**, the textbook one, which takes the errors to be independent and identically distributed;
+# - **HC1**, White's, which lets every error have its own variance but still wants independence;
+# - **CV1**, the cluster-robust one, which we get by adding `cluster="state"`.
+
+
+# %%
+def three_tests(rng):
+    clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="state")
+    return {
+        "iid": clustered.with_inference(cov="iid").pvalues["placebo"],
+        "HC1": clustered.with_inference(cov="HC1").pvalues["placebo"],
+        "CV1, by state": clustered.pvalues["placebo"],
+    }
+
+
+placebos = cl.simulate.run(three_tests, REPS, seed=1)
+rates = placebos.rejection_rates()
+assert (rates["rate"].iloc[:2] > 0.4).all() and rates["rate"].iloc[2] < 0.08
+ax = cl.plots.rejection_rates(rates, "Without clustering, half of all fake laws are significant")
+
+# %% [markdown]
+# The usual test finds an effect for about half of the laws that never existed. White's "robust"
+# standard error does no better. Clustering by state brings the rate back to about 5%.
+#
+# The thin lines show *Monte Carlo error*. A rate $p$ estimated from $n$ replications has standard
+# error $\sqrt{p(1-p)/n}$, and the lines reach 1.96 of those to either side. Every rejection rate in
+# this workbook comes with them, so that you can tell a real difference from the luck of the draw.
+
+# %% [markdown]
+# ## Why the usual standard error fails
+#
+# Take the state and year effects out of the crime rate and look at what is left.
+
+# %%
+errors = states.assign(u=cl.ols("crime ~ C(state) + C(year)", states).resid)
+paths = errors.pivot(index="year", columns="state", values="u")
+persistence = np.corrcoef(paths.iloc[1:].stack(), paths.iloc[:-1].stack())[0, 1]
+assert persistence > 0.8
+ax = cl.plots.lines(
+    paths[["Delaware", "Michigan", "New York", "Tennessee"]],
+    f"A state's error persists: its correlation with last year's is {persistence:.2f}",
+    xlabel="Year",
+    ylabel="Log crime rate, net of the effects",
+)
+
+# %% [markdown]
+# Independent errors would jump above and below zero from one year to the next. These wander. A
+# state that is above its usual level stays there for years, and a law, once passed, also stays.
+# If the states that we happened to pick drift upwards in the 1990s, the regression sees hundreds of
+# observations that all agree, and it counts each as separate evidence. In truth it has seen one
+# drift for each state.
+#
+# Rows whose errors may be related in this way form a **cluster**. Here there are 1,173 rows but only
+# 51 clusters, and it is the 51 that measures how much we know.
+
+# %% [markdown]
+# ## The repair
+
+# %% [markdown]
+# ### Derive
+#
+# Write the model as $y = X\beta + u$, and let $X_g$ and $u_g$ be the rows that belong to state $g$,
+# for $g = 1, \dots, G$. Substituting the model into $\hat\beta = (X'X)^{-1}X'y$ gives
+# $\hat\beta - \beta = (X'X)^{-1}X'u$. The product $X'u$ is a sum over rows, and we are free to add
+# the rows up one state at a time:
+#
+# $$
+# \hat\beta - \beta = A \sum_{g=1}^G s_g, \qquad A = (X'X)^{-1}, \qquad s_g = X_g'u_g .
+# $$
+#
+# The vector $s_g$ is the **score** of cluster $g$: its whole contribution to the estimation error.
+# Treat $X$ as fixed, let the errors have mean zero, and assume that *different states* are
+# independent. The variance of a sum of independent terms is the sum of their variances, so
+#
+# $$
+# \operatorname{Var}(\hat\beta) = A \Big( \sum_{g=1}^G \operatorname{E}[s_g s_g'] \Big) A .
+# $$
+#
+# Nothing has been assumed about the errors within a state. To estimate this, drop the expectation
+# and put the residuals $\hat u_g$ in place of the errors, so that $\hat s_g = X_g'\hat u_g$:
+#
+# $$
+# \hat V_{\text{CV1}} = c\, A \Big( \sum_{g=1}^G \hat s_g \hat s_g' \Big) A,
+# \qquad c = \frac{G}{G-1}\,\frac{N-1}{N-K}.
+# $$
+#
+# Here $N$ counts rows and $K$ coefficients, and the factor $c$, a little above 1, makes up for
+# residuals being smaller than errors. The formula is called a **sandwich**: $A$ is the bread and the
+# sum in the middle is the meat. Notebook 3 explains why dropping the expectation works.
+
+# %% [markdown]
+# ### By hand, and checked
+
+# %%
+reference = smf.ols(MODEL, one_law)
+X, y, state = reference.exog, reference.endog, one_law["state"].to_numpy()
+(N, K), G = X.shape, len(set(state))
+
+A = np.linalg.inv(X.T @ X)
+u = y - X @ (A @ X.T @ y)
+meat = np.zeros((K, K))
+for g in np.unique(state):
+    s_g = X[state == g].T @ u[state == g]
+    meat += np.outer(s_g, s_g)
+V = G / (G - 1) * (N - 1) / (N - K) * A @ meat @ A
+
+# %% [markdown]
+# `cl.check` sets several routes to one number side by side and raises an error if they disagree.
+# You will meet it after every derivation. We also silence a warning that the state dummies have no
+# clustered standard errors of their own, since each rests on a single cluster. We do not need them.
+
+# %%
+warnings.filterwarnings("ignore", r"The variance of 'C\(state\)")
+j = reference.exog_names.index("placebo")
+by_state = {"groups": pd.factorize(state)[0]}
+cl.check(
+    "Cluster-robust standard error of the placebo law",
+    by_hand=np.sqrt(V[j, j]),
+    library=cl.ols(MODEL, one_law, cluster="state").bse["placebo"],
+    statsmodels=reference.fit(cov_type="cluster", cov_kwds=by_state).bse["placebo"],
+)
+assert (N, G) == (1173, 51)
+
+# %% [markdown]
+# ### Break it
+#
+# The meat is a sum of $G$ terms, each a very rough guess at one state's variance. The guesses
+# average out only if there are many of them. Let us repeat the experiment on a few states drawn at
+# random, and compare the $t$ statistic both with the normal distribution, as large-sample theory
+# suggests, and with a $t$ distribution on $G-1$ degrees of freedom, which is the library's default.
+
+
+# %%
+def with_few_states(rng, G):
+    chosen = rng.choice(states["state"].unique(), G, replace=False)
+    panel = cl.simulate.placebo_law(rng, states[states["state"].isin(chosen)])
+    clustered = cl.ols(MODEL, panel, cluster="state")
+    return {
+        "CV1, normal": clustered.with_inference(dof="normal").pvalues["placebo"],
+        "CV1, t(G-1)": clustered.pvalues["placebo"],
+    }
+
+
+few = cl.simulate.sweep(with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=2).rejection_rates()
+assert few.loc[(4, "CV1, normal"), "rate"] > 0.15
+ax = cl.plots.rejection_rates(few, "The repair needs many clusters", "Number of states")
+
+# %% [markdown]
+# With four states the normal approximation rejects more than three times too often. The $t$
+# distribution helps a great deal here, where the states have equally many rows and half are
+# treated. Notebook 4 shows cases in which it is not enough, and what to use then.
+
+# %% [markdown]
+# ### Read the result
+#
+# The panel also records a real law: whether the state had to issue a permit to carry a concealed
+# gun to any applicant who qualified. Did those laws change violent crime? `cl.compare` shows one
+# coefficient under each method that applies. Look at the rows for iid and CV1; the others are taught
+# in notebooks 3 and 4.
+
+# %%
+real = cl.ols("crime ~ law + C(state) + C(year)", states, cluster="state")
+comparison = cl.compare(real, "law", seed=1)
+se = comparison.table["se"]
+assert 2 < se["CV1, t(G-1)"] / se["iid"] < 3 and real.pvalues["law"] > 0.5
+assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"].abs().max() < 0.1
+ax = comparison.plot(title="Clustering more than doubles the interval for the real law")
+
+# %% [markdown]
+# Clustering never moves the estimate, which is close to zero. It changes what we can claim. The iid
+# interval says that the laws moved crime by a few percent at most. The clustered interval admits a
+# rise or a fall of about 8%, so this regression cannot rule out effects that would matter.
+
+# %% [markdown]
+# ## Notation and prerequisites
+#
+# You need OLS in matrix form, the variance of a linear function of a random vector, and enough
+# Python to read NumPy. Notebooks 6 to 8 also use maximum likelihood.
+#
+# | Symbol | Meaning |
+# |---|---|
+# | $g = 1, \dots, G$ | clusters |
+# | $i = 1, \dots, N_g$ | rows within cluster $g$; $t$ when they are periods |
+# | $N$, $K$ | all rows, and the coefficients including the intercept |
+# | $y_g$, $X_g$, $u_g$ | outcomes ($N_g \times 1$), regressors ($N_g \times K$) and errors of cluster $g$ |
+# | $\Omega_g$ | the covariance matrix of $u_g$ |
+# | $\alpha_g$, $\varepsilon_{ig}$, $\rho$ | a cluster's shared shock, a row's own shock, and the correlation within a cluster |
+# | $s_g$ | the score of cluster $g$, which for OLS is $X_g'u_g$ |
+# | $A$, $B$ | the bread and the meat, so that a variance is $ABA'$ |
+# | $\hat\beta$, $\beta^*$ | a hat marks an estimate, and a star a bootstrap draw |
+# | HC0 to HC3 | variance estimators that allow heteroskedasticity |
+# | CV0 to CV3 | variance estimators that allow clustering as well |
+#
+# "The survey" always means Cameron and Miller (2010), and numbered equations carry its numbers.
+
+# %% [markdown]
+# ## A map of the workbook
+#
+# | Notebook | Its question |
+# |---|---|
+# | [2. Consequences](02_consequences.ipynb) | How wrong is the usual standard error, and when? |
+# | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? |
+# | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or two treated ones? |
+# | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? |
+# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? |
+# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to probit, Poisson, instruments and GMM? |
+# | [8. Empirical example](08_empirical_example.ipynb) | Can we reproduce the survey's Table 1? |
+# | [9. Conclusion](09_conclusion.ipynb) | Can I trust the standard error in my own regression? |
+# | [A. Leverage and level](A_leverage_and_level.ipynb) | Does one cluster drive the result, and is the level right? |
+#
+# Read 2 and 3 first. After them, 4 to 7 can be taken in any order, though 7 is easier after 6.
+
+# %% [markdown]
+# ## What to remember
+#
+# - When both the regressor and the error are correlated within clusters, the usual standard error
+#   can be far too small. Fixed effects and White's correction do not mend it.
+# - The estimation error is a sum of cluster scores, so its variance is bread, meat, bread.
+# - The number of clusters, not of rows, decides whether that estimate is reliable.
+#
+# | | Clustered standard errors |
+# |---|---|
+# | Python | `cl.ols("y ~ x", data, cluster="state")` |
+# | Stata | `regress y x, vce(cluster state)` |
+# | R | `sandwich::vcovCL(lm(y ~ x, data), cluster = ~state)` |
+#
+# **Reading.** Cameron and Miller (2010), *Robust Inference with Clustered Data*, UC Davis Working
+# Paper 10-7, section 1. As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo laws, and
+# Moulton (1990) on regressors measured for groups.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Pencil.** A colleague pastes a dataset below itself until every row appears $m$ times. What
+# happens to $\hat\beta$, to the usual standard error, and to the sandwich when all copies of a row
+# form one cluster? Ignore small-sample factors.
+
+# %% [markdown] tags=["solution"]
+# **Solution.**
+#
+# Both $X'X$ and $X'y$ are multiplied by $m$, so $\hat\beta$ and the residuals do not change. The
+# bread becomes $A/m$, and the usual variance $\hat\sigma^2 A$ falls by the factor $m$ although
+# nothing has been learned. In the sandwich each score is multiplied by $m$ and the meat by $m^2$,
+# which the two slices of bread cancel. It equals White's estimator on the original rows.
+
+# %% tags=["solution"]
+# Solution
+year = states[states["year"] == 1999]
+copied = pd.concat([year] * 10)
+cl.check(
+    "Copies add nothing once they are clustered",
+    original=cl.ols("crime ~ law", year, cov="HC0").bse,
+    ten_copies=cl.ols("crime ~ law", copied, cluster="state", cov="CV0").bse,
+)
+
+# %% [markdown]
+# **2. Code.** Would clustering by *year* have mended the placebo experiment? Predict, then run it.
+
+
+# %% tags=["solution"]
+# Solution
+def by_year(rng):
+    clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
+    return {"CV1, by year": clustered.pvalues["placebo"]}
+
+
+# No: it treats a state's successive years as independent, which is the assumption that fails.
+wrong_way = cl.simulate.run(by_year, REPS // 4, seed=3).rejection_rates()
+assert wrong_way["rate"].item() > 0.4
+wrong_way.round(3)
+
+# %% [markdown]
+# **3. Open-ended.** The failure needed a persistent error *and* a persistent regressor. Design a
+# placebo that keeps the real crime rates but under which the usual test works. What does that
+# suggest about experiments that randomise row by row?
+
+
+# %% tags=["solution"]
+# Solution
+def coin_flips(rng):
+    flipped = states.assign(placebo=rng.integers(2, size=len(states)))
+    return {"iid": cl.ols(MODEL, flipped).pvalues["placebo"]}
+
+
+# A law that is switched on and off at random each year cannot line up with a slow drift.
+# When treatment is randomised row by row, its coefficient needs no clustering.
+flips = cl.simulate.run(coin_flips, REPS // 2, seed=4).rejection_rates()
+assert abs(flips["rate"].item() - 0.05) < 3 * flips["mc_error"].item()
+flips.round(3)

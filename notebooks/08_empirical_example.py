@@ -1,0 +1,620 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 8. An empirical example: wages and the risk of injury
+#
+# Are workers paid more for dangerous jobs? Hersch (1998, as cited in the survey) matched workers in
+# the Current Population Survey to the injury rates of their occupation and of their industry. Every
+# truck driver has the same occupation injury rate, so however many drivers we interview, we observe
+# one rate for driving. **How precisely do such data pin down the link between risk and pay?**
+#
+# Table 1 of the survey answers with ten rows of standard errors and $p$-values. After this notebook
+# you will be able to
+#
+# - rebuild each row of that table from its formula;
+# - explain how one coefficient can have a $p$-value of 0.006, 0.022 or 0.110;
+# - judge a replication, including numbers that came from somebody else's random draws;
+# - say what today's methods conclude from ten clusters.
+#
+# The notebook stands alone. It derives what it needs briefly, and notebooks 3 to 7 go deeper.
+
+# %%
+import warnings
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy import integrate, optimize, stats
+
+import clusterlib as cl
+
+REPS = 1000  # replications in each simulation
+
+# %% [markdown]
+# ## The data
+#
+# Columns 1 and 3 of the table use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work in
+# the ten largest. Neither file may be shipped with the workbook; `clusterlib fetch` tries to download
+# both. If the smaller file is missing, the notebook runs on a simulated stand-in and labels every
+# result so. The text always describes the real data, and **simulated results replicate nothing**.
+#
+# The outcome is the log hourly wage. The regressors are the occupation's injury rate (`occrate`), the
+# industry's (`blsrate`), experience and its square, schooling, and dummies for union membership, race
+# and region. Like the survey, we multiply coefficients and standard errors by 100.
+
+# %% tags=["uses-hersch_ten"]
+wages = cl.datasets.load("hersch_ten", stand_in=True)
+CONTROLS = "blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west"
+MODEL = f"lnw ~ occrate + {CONTROLS}"
+
+fit = cl.ols(MODEL, wages, cluster="occ_id")
+fit
+
+# %% [markdown]
+# The coefficient on `occrate` is $-2.751$: one more point of injury rate goes with a wage that is
+# lower by about 2.75%. That is the opposite of a reward for risk, and probably reflects skills that
+# the controls miss. Our subject is not its sign but its precision. The picture shows the difficulty.
+
+# %% tags=["uses-hersch_ten"]
+net = wages.assign(net=cl.ols(f"lnw ~ {CONTROLS}", wages).resid)
+means = net.groupby("occ_id").agg(rate=("occrate", "mean"), net=("net", "mean"), se=("net", "sem"))
+ax = cl.plots.axes(
+    cl.plots.titled("1,594 workers give only ten points to fit a line through", wages),
+    xlabel="Injury rate of the occupation",
+    ylabel="Mean log wage, net of the controls",
+)
+ax.errorbar(means["rate"], means["net"], 1.96 * means["se"], fmt="o", label="Mean, 95% interval")
+slope, intercept = np.polyfit(net["occrate"], net["net"], 1)
+ax.axline((0, intercept), slope=slope, color=cl.plots.GREY, label="Fitted line")
+legend = ax.legend(frameon=False)
+
+# %% [markdown]
+# Each occupation's mean is measured well, yet several lie far from the line. Something other than
+# risk moves the pay of a whole occupation, and interviewing more of its workers cannot average that
+# away.
+
+# %% [markdown]
+# ## Part 1. Least squares with ten clusters
+
+# %% [markdown]
+# ### Rows 1 to 3: three meats in one sandwich
+#
+# With bread $A = (X'X)^{-1}$, the estimation error is $\hat\beta - \beta = A\sum_i x_i u_i$. Its
+# variance given $X$ is therefore $ABA$, with meat
+#
+# $$
+# B = \sum_i \sum_j \operatorname{E}[u_i u_j]\, x_i x_j' .
+# $$
+#
+# The three rows differ only in which terms of this double sum they keep.
+#
+# 1. **iid.** Only the terms with $i = j$, and all with one variance: $B = \sigma^2 X'X$, so that
+#    $ABA = \sigma^2 A$. We estimate $\sigma^2$ by $\hat u'\hat u/(N-K)$.
+# 2. **HC1.** Only the terms with $i = j$, each with its own variance: $\hat B = \sum_i \hat u_i^2 x_i x_i'$,
+#    times $N/(N-K)$.
+# 3. **CV1.** Every pair in the same occupation. Those of occupation $g$ add up to
+#    $\hat s_g \hat s_g'$, where $\hat s_g = X_g'\hat u_g$, so $\hat B = \sum_g \hat s_g \hat s_g'$,
+#    times $\frac{G}{G-1}\frac{N-1}{N-K}$.
+
+# %%
+reference = smf.ols(MODEL, wages)
+X, y = reference.exog, reference.endog
+occupation = pd.factorize(wages["occ_id"], sort=True)[0]
+(N, K), G = X.shape, occupation.max() + 1
+J = reference.exog_names.index("occrate")
+
+
+def least_squares(X, y):
+    A = np.linalg.inv(X.T @ X)
+    b = A @ X.T @ y
+    return b, A, y - X @ b
+
+
+def cv1(A, X, u, cluster):
+    s = np.array([X[cluster == g].T @ u[cluster == g] for g in np.unique(cluster)])
+    (N, K), G = X.shape, len(s)
+    return G / (G - 1) * (N - 1) / (N - K) * A @ s.T @ s @ A
+
+
+b, A, u = least_squares(X, y)
+V_iid = u @ u / (N - K) * A
+V_hc1 = N / (N - K) * A @ (X.T * u**2) @ X @ A
+V_cv1 = cv1(A, X, u, occupation)
+
+# %% tags=["uses-hersch_ten"]
+clustered = reference.fit(cov_type="cluster", cov_kwds={"groups": occupation}, use_t=True)
+cl.check(
+    "The coefficient and rows 1, 2 and 3",
+    by_hand=100 * np.r_[b[J], np.sqrt([V[J, J] for V in (V_iid, V_hc1, V_cv1)])],
+    library=100
+    * np.r_[
+        fit.params["occrate"],
+        [fit.with_inference(cov=cov).bse["occrate"] for cov in ("iid", "HC1", "CV1")],
+    ],
+    statsmodels=100
+    * np.r_[
+        clustered.params["occrate"],
+        [r.bse["occrate"] for r in (reference.fit(), reference.fit(cov_type="HC1"), clustered)],
+    ],
+    published=["-2.751", "0.308", "0.320", "0.994"],
+    on=wages,
+)
+
+# %% [markdown]
+# Allowing for heteroskedasticity changes almost nothing. Allowing for clustering triples the
+# standard error.
+
+# %% [markdown]
+# ### Rows 4 and 5: which distribution?
+#
+# The statistic is $t = -2.751/0.994$, or 2.77 in absolute value. Row 4 compares it with the standard
+# normal, which would be right if the standard error were known. But the meat was estimated from ten
+# score vectors, and these add up to $X'\hat u = 0$, so only nine are free. The situation resembles a
+# $t$ test on ten observations, and row 5 accordingly uses $t(G-1)$.
+
+# %% tags=["uses-hersch_ten"]
+t = b[J] / np.sqrt(V_cv1[J, J])
+cl.check(
+    "Rows 4 and 5",
+    by_hand=[2 * stats.norm.sf(abs(t)), 2 * stats.t.sf(abs(t), G - 1)],
+    library=[fit.with_inference(dof=dof).pvalues["occrate"] for dof in ("normal", "G-1")],
+    statsmodels=[clustered.t_test("occrate", use_t=use_t).pvalue for use_t in (False, True)],
+    published=["0.006", "0.022"],
+    on=wages,
+)
+cl.check("The t statistic and N - K", by_hand=[abs(t), N - K], published=["2.77", "1583"], on=wages)
+
+# %% [markdown]
+# The survey's text gives $N - K$ as 1584. With the intercept there are 11 coefficients, so it is 1583.
+
+# %% [markdown]
+# ### Row 6: let the data supply the distribution
+#
+# The $t(9)$ distribution is itself a guess. The **pairs cluster bootstrap** replaces the guess with
+# an experiment. Treat the ten occupations as if they were the population. In that population the
+# true coefficient is known: it is $\hat\beta$. Draw ten occupations with replacement, estimate again,
+# and form
+#
+# $$
+# t^* = \frac{\beta^* - \hat\beta}{\text{se}^*},
+# $$
+#
+# where $\text{se}^*$ is the CV1 standard error within the draw. Because we subtract $\hat\beta$,
+# $t^*$ is a $t$ statistic for a hypothesis that is true, and many draws trace out its distribution.
+# The *equal-tailed* $p$-value is twice the share of draws that lie beyond the observed $t$ on its
+# own side. An occupation that is drawn twice counts as two clusters.
+
+# %% tags=["uses-hersch_ten"]
+members = [np.flatnonzero(occupation == g) for g in range(G)]
+t_star = []
+for drawn in np.random.default_rng(1).integers(G, size=(999, G)):
+    rows = np.concatenate([members[g] for g in drawn])
+    copy = np.repeat(np.arange(G), [len(members[g]) for g in drawn])
+    b_star, A_star, u_star = least_squares(X[rows], y[rows])
+    t_star.append((b_star[J] - b[J]) / np.sqrt(cv1(A_star, X[rows], u_star, copy)[J, J]))
+p_by_hand = 2 * min(np.mean(np.array(t_star) <= t), np.mean(np.array(t_star) >= t))
+
+boot = cl.pairs_bootstrap(fit, "occrate = 0", reps=999, seed=1)
+cl.check("The draws of t*", by_hand=t_star, library=boot.t_draws, rtol=1e-6, on=wages)
+cl.check("Row 6, with our draws", by_hand=p_by_hand, library=boot.pvalue, on=wages)
+ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)")
+
+# %% [markdown]
+# The survey prints 0.110. We cannot expect its digits, because we do not have its random draws. The
+# fair question is whether 0.110 is a likely result of 999 draws, and Part 4 answers it.
+
+# %% [markdown]
+# ### Break it
+#
+# Rows 4 to 6 disagree about significance at 5%. To see which deserves belief, keep the real
+# regressors and simulate wages in which risk has no effect. Each occupation gets a shared shock that
+# carries 21% of the error variance, the share that the table reports.
+
+
+# %% tags=["uses-hersch_ten"]
+def no_effect(rng):
+    error = np.sqrt(0.211) * rng.normal(size=G)[occupation] + np.sqrt(0.789) * rng.normal(size=N)
+    null = cl.ols(MODEL, wages.assign(lnw=error), cluster="occ_id")
+    return {
+        "Row 1: iid": null.with_inference(cov="iid").pvalues["occrate"],
+        "Row 4: CV1, normal": null.with_inference(dof="normal").pvalues["occrate"],
+        "Row 5: CV1, t(9)": null.pvalues["occrate"],
+        "Row 6: pairs bootstrap": cl.pairs_bootstrap(null, "occrate = 0", 399, rng).pvalue,
+    }
+
+
+size = cl.simulate.run(no_effect, REPS, seed=1).rejection_rates()
+assert size["rate"].iloc[0] > 0.5 and size["rate"].iloc[1] > size["rate"].iloc[2]
+if cl.datasets.available("hersch_ten"):
+    assert size["rate"].iloc[2] > 0.1 and size["rate"].iloc[3] < 0.075
+ax = cl.plots.rejection_rates(
+    size, cl.plots.titled("With simulated wages, only the bootstrap comes close to 5%", wages)
+)
+
+# %% [markdown]
+# The iid test rejects a true null most of the time. Clustering helps a great deal, but even with
+# $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is weaker evidence than it looks.
+
+# %% [markdown]
+# ## Part 2. Random effects
+
+# %% [markdown]
+# ### Row 8: derive
+#
+# Suppose that the error is a shock to the occupation plus a shock to the worker,
+# $u_{ig} = \alpha_g + \varepsilon_{ig}$, with variances $\sigma_\alpha^2$ and $\sigma_\varepsilon^2$.
+# Write $\theta = \sigma_\alpha^2/\sigma_\varepsilon^2$, and let $P$ be the $N_g \times N_g$ matrix
+# with every entry $1/N_g$, which replaces a vector by its mean. Then
+#
+# $$
+# \Omega_g = \sigma_\varepsilon^2 (I + N_g\theta P)
+#          = \sigma_\varepsilon^2 \big[(I - P) + (1 + N_g\theta) P\big].
+# $$
+#
+# Since $PP = P$ and $P(I-P) = 0$, a power of the bracket is found by raising its two weights, 1 and
+# $1 + N_g\theta$, to that power. Its inverse square root is thus
+#
+# $$
+# (I - P) + \frac{P}{\sqrt{1 + N_g\theta}} = I - \lambda_g P,
+# \qquad \lambda_g = 1 - \frac{1}{\sqrt{1 + N_g\theta}} .
+# $$
+#
+# Subtracting the share $\lambda_g$ of the occupation's mean from every variable therefore leaves
+# uncorrelated errors with variance $\sigma_\varepsilon^2$, and OLS on the transformed data is GLS.
+#
+# We still need $\theta$. The weights in the bracket are its eigenvalues, and $1 + N_g\theta$ occurs
+# once, so $\det\Omega_g = \sigma_\varepsilon^{2N_g}(1 + N_g\theta)$. With $S(\theta)$ the sum of
+# squared residuals of the transformed regression, minus twice the normal log likelihood is
+# $N\log(2\pi\sigma_\varepsilon^2) + \sum_g\log(1 + N_g\theta) + S/\sigma_\varepsilon^2$. It is least
+# at $\sigma_\varepsilon^2 = S/N$, which leaves one number to search over:
+#
+# $$
+# \hat\theta = \arg\min_\theta\; N \log S(\theta) + \sum_g \log(1 + N_g\theta).
+# $$
+
+# %% tags=["uses-hersch_ten"]
+sizes = np.bincount(occupation)
+W = np.column_stack([X, y])
+W_mean = pd.DataFrame(W).groupby(occupation).transform("mean").to_numpy()
+
+
+def gls(theta):
+    share = 1 - 1 / np.sqrt(1 + sizes * theta)
+    transformed = W - share[occupation, None] * W_mean
+    return least_squares(transformed[:, :-1], transformed[:, -1])
+
+
+def deviance(theta):
+    return N * np.log(np.sum(gls(theta)[2] ** 2)) + np.log(1 + sizes * theta).sum()
+
+
+theta = optimize.minimize_scalar(deviance, bounds=(0, 10), options={"xatol": 1e-9}).x
+b_re, A_re, e = gls(theta)
+
+effects = cl.random_effects(MODEL, wages, groups="occ_id")
+mixed = smf.mixedlm(MODEL, wages, groups="occ_id").fit(reml=False, method="powell", ftol=1e-14)
+ratio = mixed.cov_re.iloc[0, 0] / mixed.scale
+
+# %% tags=["uses-hersch_ten"]
+cl.check(
+    "The random-effects coefficient, and rho = theta / (1 + theta)",
+    by_hand=[100 * b_re[J], theta / (1 + theta)],
+    library=[100 * effects.params["occrate"], effects.icc],
+    statsmodels=[100 * mixed.params["occrate"], ratio / (1 + ratio)],
+    published=["-2.669", "0.211"],
+    rtol=1e-5,
+    on=wages,
+)
+
+# %% [markdown]
+# The standard error of the transformed regression treats $\theta$ as known. The library, like Stata
+# and statsmodels, inverts the Hessian of the whole likelihood, which adds a little for having
+# estimated it. Here the two agree to the digits printed.
+
+# %% tags=["uses-hersch_ten"]
+se_known = 100 * np.sqrt(e @ e / N * A_re[J, J])
+cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", on=wages)
+cl.check(
+    "Row 8",
+    library=100 * effects.bse["occrate"],
+    statsmodels=100 * mixed.bse["occrate"],
+    published="1.429",
+    rtol=1e-5,
+    on=wages,
+)
+
+# %% [markdown]
+# The survey does not say how it estimated the variances. Maximum likelihood gives its digits, and
+# exercise 2 shows that the usual alternative does not.
+
+# %% [markdown]
+# ### Rows 9 and 10: bootstrap standard errors
+#
+# Row 8 is right only if the random-effects model is. A bootstrap standard error needs no such faith:
+# draw whole occupations, fit the model again, and take the standard deviation of the estimates. The
+# survey did this with 400 draws, and reports 2.058 as "White-robust" and 2.148 as "cluster-robust".
+# The first label suggests that single workers were drawn. We try both schemes.
+
+
+# %% tags=["uses-hersch_ten"]
+def drawing_workers(rng):
+    resampled = wages.iloc[rng.integers(N, size=N)]
+    return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
+
+
+by_worker = 100 * cl.simulate.run(drawing_workers, 400, seed=1).results["b"]
+by_occupation = 100 * cl.pairs_bootstrap(effects, reps=400, seed=1).draws["occrate"]
+assert by_occupation.std() > 3 * by_worker.std()
+ax = cl.plots.histograms(
+    {
+        f"Drawing occupations: s.e. {by_occupation.std():.2f}": by_occupation,
+        f"Drawing workers: s.e. {by_worker.std():.2f}": by_worker,
+    },
+    cl.plots.titled("Only drawing whole occupations gives a standard error near 2", wages),
+    xlabel="Random-effects coefficient (x 100)",
+)
+
+# %% [markdown]
+# Drawing workers leaves all ten occupations and their shocks in every sample, so the estimate hardly
+# moves. Both published rows look like runs of a bootstrap of whole occupations that differ by chance.
+# Row 9 does not appear to be what its label says.
+
+# %% [markdown]
+# ## Part 3. Two-way clustering and the probit
+#
+# The remaining methods appear only in columns 1 and 3. We build and check them on the ten
+# occupations, whose workers are spread over 175 industries. These numbers are not in Table 1.
+
+# %% [markdown]
+# ### Row 7: occupation and industry at once
+#
+# The industry injury rate is a group-level regressor too, so workers in one industry may also share
+# a shock. We want the meat to keep each pair of workers who share an occupation *or* an industry.
+# Adding the two one-way meats counts twice the pairs who share both, so we subtract those once:
+#
+# $$
+# \hat V_{\text{two-way}} = \hat V_{\text{occupation}} + \hat V_{\text{industry}}
+#   - \hat V_{\text{occupation} \cap \text{industry}} . \tag{11}
+# $$
+#
+# A difference of matrices can have negative eigenvalues, and with ten occupations for eleven
+# coefficients this one does. By default the library repairs that and warns. The survey's formula is
+# the raw one, so we ask for it.
+
+# %% tags=["uses-hersch_ten"]
+industry = pd.factorize(wages["ind92"])[0]
+both = occupation * (industry.max() + 1) + industry
+V_two = cv1(A, X, u, occupation) + cv1(A, X, u, industry) - cv1(A, X, u, both)
+
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    two_way = fit.with_inference(cl.Clustered(negative="raw"), cluster=["occ_id", "ind92"])
+pair = {"groups": np.column_stack([occupation, industry])}
+cl.check(
+    "Two-way variances of the two injury rates (x 100 squared)",
+    by_hand=1e4 * np.diag(V_two)[1:3],
+    library=1e4 * np.diag(two_way.cov_params())[1:3],
+    statsmodels=1e4 * np.diag(reference.fit(cov_type="cluster", cov_kwds=pair).cov_params())[1:3],
+    on=wages,
+)
+assert np.linalg.eigvalsh(V_two)[0] < 0 and two_way.n_clusters["ind92"] == 175
+
+# %% [markdown]
+# ### Column 3: the same sandwich for a probit
+#
+# Let $d_i = 1$ if the wage is at least 12 dollars. (The survey's text says "exceeds"; we follow the
+# note under its table.) The probit model is $\Pr(d_i = 1) = \Phi(x_i'\beta)$. With $q_i = 2d_i - 1$,
+# row $i$ has log likelihood $\log\Phi(q_i x_i'\beta)$. Differentiating once gives its score $x_i r_i$,
+# and differentiating again, with $\phi'(z) = -z\phi(z)$, gives its Hessian $-w_i x_i x_i'$:
+#
+# $$
+# r_i = \frac{q_i\,\phi(x_i'\beta)}{\Phi(q_i x_i'\beta)}, \qquad w_i = r_i (r_i + x_i'\beta).
+# $$
+#
+# The estimate sets the sum of the scores to zero. A first-order expansion of that equation around the
+# true $\beta$ gives $\hat\beta - \beta \approx A\sum_i x_i r_i$ with
+# $A = (\sum_i w_i x_i x_i')^{-1}$. This has the form that it had for OLS, with $r_i$ in the role of
+# the residual, so the same sandwich applies. The customary factor is just $G/(G-1)$.
+
+# %% tags=["uses-hersch_ten"]
+wages["high"] = (wages["wage"] >= 12).astype(int)
+PROBIT = f"high ~ occrate + {CONTROLS}"
+q, b_probit = 2 * wages["high"].to_numpy() - 1, np.zeros(K)
+for _ in range(12):  # Newton's method
+    index = X @ b_probit
+    r = q * stats.norm.pdf(index) / stats.norm.cdf(q * index)
+    A_probit = np.linalg.inv((X.T * r * (r + index)) @ X)
+    b_probit += A_probit @ X.T @ r
+s = np.array([X[rows].T @ r[rows] for rows in members])
+V_probit = G / (G - 1) * A_probit @ s.T @ s @ A_probit
+
+probit = cl.glm(PROBIT, wages, family="probit", cluster="occ_id")
+uncorrected = {"groups": occupation, "use_correction": False}
+other = smf.probit(PROBIT, wages).fit(disp=False, cov_type="cluster", cov_kwds=uncorrected)
+cl.check(
+    "Probit coefficient and clustered standard error (x 100)",
+    by_hand=100 * np.r_[b_probit[J], np.sqrt(V_probit[J, J])],
+    library=100 * np.r_[probit.params["occrate"], probit.bse["occrate"]],
+    statsmodels=100 * np.r_[other.params["occrate"], other.bse["occrate"] * np.sqrt(G / (G - 1))],
+    on=wages,
+)
+
+# %% [markdown]
+# ### The random-effects probit
+#
+# Now put a normal occupation shock inside the index: $\Pr(d_{ig} = 1 \mid \alpha_g) =
+# \Phi(x_{ig}'\beta + \alpha_g)$. Given $\alpha_g$ the workers are independent, so their
+# probabilities multiply. We do not observe $\alpha_g = \sigma_\alpha v$, so we average over the
+# standard normal $v$:
+#
+# $$
+# L_g = \int \prod_{i=1}^{N_g} \Phi\big(q_{ig}(x_{ig}'\beta + \sigma_\alpha v)\big)\,\phi(v)\,dv .
+# \tag{23}
+# $$
+#
+# The library evaluates each integral at 12 well-placed points (notebook 7 shows how). A brute-force
+# grid confirms its log likelihood, and that no small change to a parameter improves on it.
+
+
+# %% tags=["uses-hersch_ten"]
+def log_likelihood(parameters):
+    v = np.linspace(-7, 7, 501)
+    index = (X @ parameters[:-1])[:, None] + parameters[-1] * v
+    log_p = stats.norm.logcdf(q[:, None] * index)
+    curves = [np.exp(log_p[rows].sum(axis=0)) * stats.norm.pdf(v) for rows in members]
+    return np.log(integrate.trapezoid(curves, v)).sum()
+
+
+re_probit = cl.random_effects_glm(PROBIT, wages, family="probit", groups="occ_id")
+best = np.r_[re_probit.params, np.sqrt(re_probit.group_variance)]
+cl.check("Log likelihood", by_hand=log_likelihood(best), library=re_probit.llf, on=wages)
+nudges = np.diag(np.r_[re_probit.bse / 100, 0.001])
+assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.llf
+
+# %% [markdown]
+# Its coefficients are on another scale than the pooled probit's. The outcome is 1 when
+# $x'\beta + \alpha_g + \varepsilon > 0$ for a standard normal $\varepsilon$, and
+# $\alpha_g + \varepsilon$ has variance $1 + \sigma_\alpha^2$. Averaged over occupations, the
+# probability is therefore $\Phi\big(x'\beta/\sqrt{1 + \sigma_\alpha^2}\big)$. This is why the survey
+# turns its $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$ before comparing it with $-6.978$.
+
+# %% [markdown]
+# ## Part 4. The whole table
+#
+# The library keeps a *ledger* of every number that the sources print. `cl.replicate` computes each
+# afresh, from real data only, and gives a verdict. For a number that came from a bootstrap, it makes
+# many more draws than the authors did, and finds the band that holds 99% of runs of their length.
+
+# %% tags=["uses-hersch_ten", "uses-hersch"]
+ledger = cl.replicate("table1", "section8")
+assert "differs" not in set(ledger["verdict"])
+
+
+def show(place):
+    part = ledger[ledger["place"] == place].set_index("description").rename_axis(place)
+    return part[["printed", "computed", "verdict", "note"]]
+
+
+show("Table 1 column 2")
+
+# %% [markdown]
+# With the real file, every entry of column 2 that involves no random draws comes out to the printed
+# digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: with ten
+# clusters, 400 draws do not fix even the first digit of a bootstrap standard error.
+#
+# Columns 1 and 3 need the full file. Where it is absent they say *needs data*. As soon as it is
+# present, these same cells compute and judge them.
+
+# %% tags=["uses-hersch"]
+show("Table 1 column 1")
+
+# %% tags=["uses-hersch"]
+show("Table 1 column 3")
+
+# %% tags=["uses-hersch_ten", "uses-hersch"]
+show("section 8")
+
+# %% [markdown]
+# The published columns still have lessons. In column 1, clustering raises the standard error by the
+# factor $0.516/0.188 = 2.74$, while the rule of thumb of notebook 2 predicts
+# $\sqrt{1 + 0.207\,(5960/362 - 1)} = 2.05$. That rule assumes equal clusters, and occupations are far
+# from equal: ten of the 362 hold over a quarter of the workers. Two-way clustering leaves the
+# occupation rate's standard error alone (0.515 against 0.516) but raises the industry rate's from
+# 0.563 to 1.015. A standard error needs clustering in the dimension in which *its own* regressor is
+# grouped. Last, the text quotes 0.308 for the default random-effects standard error, where the table
+# has 0.357; the 0.308 stands in row 1 of column 2.
+
+# %% [markdown]
+# ## Part 5. What today's methods say
+
+# %% tags=["uses-hersch_ten"]
+today = cl.compare(fit, "occrate", reps=9999, seed=1)
+today
+
+# %% tags=["uses-hersch_ten"]
+ax = today.plot(title="The more a method allows for ten clusters, the wider its interval")
+
+# %% [markdown]
+# The methods that take the number of clusters seriously do not exclude zero.
+
+# %% [markdown]
+# ## What to remember
+#
+# - A regressor that varies only between groups is informed by the number of groups. Here clustering
+#   triples the standard error, and allowing for heteroskedasticity alone does nothing.
+# - With ten clusters the choice of reference distribution decides the verdict. A simulation on your
+#   own regressors tells you which to believe.
+# - Replicating a table means finding the choices that it leaves unstated: maximum likelihood,
+#   equal tails, whole clusters.
+# - Judge a published bootstrap by a band, not by its digits.
+#
+# | Row | Stata | R |
+# |---|---|---|
+# | 3 | `regress lnw occrate ..., vce(cluster occ_id)` | `sandwich::vcovCL(fit, cluster = ~occ_id)` |
+# | 7 | `reghdfe lnw occrate ..., noabsorb vce(cluster occ_id ind92)` | `sandwich::vcovCL(fit, cluster = ~occ_id + ind92)` |
+# | 8 | `xtreg lnw occrate ..., mle i(occ_id)` | `lme4::lmer(..., REML = FALSE)` |
+# | 10 | `xtreg lnw occrate ..., mle i(occ_id) vce(bootstrap, reps(400))` | resample occupations and call `lmer` |
+# | column 3 | `probit ..., vce(cluster occ_id)` and `xtprobit` | `glm` and `lme4::glmer(..., nAGQ = 12)` |
+#
+# **Reading.** Cameron and Miller (2010), section 8. As cited there: Hersch (1998) for the data, and
+# Cameron, Gelbach and Miller (2008) on bootstraps with few clusters. The ten-occupation file is
+# published with Cameron and Trivedi (2022), *Microeconometrics Using Stata*, second edition.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Pencil.** The survey's $p$-value of 0.110 came from 999 draws. What is its Monte Carlo standard
+# error? How many draws would bring that down to 0.001?
+
+# %% [markdown] tags=["solution"]
+# **Solution.**
+#
+# The $p$-value is twice a share whose true value is near 0.055. Its standard error is therefore
+# $2\sqrt{0.055 \times 0.945/999} = 0.014$, so the second digit is already in doubt. The error falls
+# with the root of the number of draws, and reaching 0.001 takes about 208,000.
+
+# %% tags=["solution"]
+# Solution
+spread = 2 * np.sqrt(0.055 * 0.945)
+assert round(spread / np.sqrt(999), 3) == 0.014 and round((spread / 0.001) ** 2, -3) == 208_000
+
+# %% [markdown]
+# **2. Code.** Fit the random-effects model by restricted maximum likelihood (`method="reml"`), the
+# default of R's `lmer`. Could the survey have used it? Why is the gap so large with 1,594 rows?
+
+# %% tags=["solution", "uses-hersch_ten"]
+# Solution
+# No. REML allows for the coefficients that were fitted, and the variance between occupations
+# rests on ten means, two of which the intercept and occrate use up. The standard error grows by
+# about the root of 10/8, however many workers there are.
+reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
+cl.check(
+    "Row 8 by REML over row 8 by maximum likelihood",
+    rule_of_thumb=np.sqrt(10 / 8),
+    library=reml.bse["occrate"] / effects.bse["occrate"],
+    rtol=0.02,
+    on=wages,
+)
+
+# %% [markdown]
+# **3. Open-ended.** Leave out one occupation at a time. Does any single one drive the estimate? What
+# would you tell the readers of a paper that rested on column 2?
+
+# %% tags=["solution", "uses-hersch_ten"]
+# Solution
+# Yes, the most dangerous. An occupation with an extreme injury rate pulls the line towards
+# itself, which shrinks its own residual and with it CV1. A paper should show this plot.
+without = [cl.ols(MODEL, wages[occupation != g]).params["occrate"] for g in range(G)]
+ax = cl.plots.axes(
+    cl.plots.titled("The estimate depends on which occupations are in the sample", wages),
+    xlabel="Injury rate of the occupation left out",
+    ylabel="Coefficient (x 100)",
+)
+ax.plot(means["rate"], 100 * np.array(without), "o")
+ax.axhline(100 * b[J], color=cl.plots.GREY, label="All ten")
+legend = ax.legend(frameon=False)

@@ -1,0 +1,44 @@
+"""Execute the notebooks' .py sources into their .ipynb files: all, or those with given prefixes."""
+
+import os
+import sys
+import time
+from pathlib import Path
+
+import jupytext
+import nbformat
+from nbclient import NotebookClient
+
+import clusterlib as cl
+
+NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+
+
+def build(source: Path) -> None:
+    notebook = jupytext.read(source)
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        if "solution" in cell.metadata.get("tags", []):
+            cell.metadata["jupyter"] = {"source_hidden": True}
+            if cell.cell_type == "code":
+                cell.metadata["jupyter"]["outputs_hidden"] = True
+    NotebookClient(
+        notebook, timeout=600, record_timing=False, coalesce_streams=True, store_widget_state=False
+    ).execute(cwd=NOTEBOOKS)
+    notebook.metadata = {
+        "kernelspec": notebook.metadata.kernelspec,
+        "language_info": {"name": "python", "pygments_lexer": "ipython3"},
+        # The tests compare a cell's output only where they have the same data.
+        "real_data": [name for name in cl.datasets.THIRD_PARTY if cl.datasets.available(name)],
+    }
+    nbformat.write(notebook, source.with_suffix(".ipynb"))
+    source.touch()  # jupytext refuses to open a pair whose .ipynb is the newer file
+
+
+if __name__ == "__main__":
+    os.environ["TQDM_DISABLE"] = "1"
+    for path in sorted(NOTEBOOKS.glob("*.py")):
+        if path.name.startswith(tuple(sys.argv[1:]) or ""):
+            start = time.perf_counter()
+            build(path)
+            print(f"{path.stem}: {time.perf_counter() - start:.0f} s")
