@@ -9,7 +9,7 @@ lab: .venv/installed
 	$(BIN)/jupyter lab notebooks $(ARGS)
 
 test: .venv/installed
-	$(ONE_THREAD) $(BIN)/pytest -q -n auto --dist loadfile $(ARGS)
+	$(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest -q -n auto --dist loadfile $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .

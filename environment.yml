@@ -15,6 +15,7 @@ dependencies:
   - jupytext>=1.16
   - statsmodels>=0.15
   - ipywidgets>=8
+  - distributed>=2025.1
   - pytest>=8
   - nbval>=0.11
   - pytest-xdist>=3

@@ -68,7 +68,6 @@ fit.tidy().loc[["placebo"]].round(3)
 # - **HC1**, White's, which lets every error have its own variance but still wants independence;
 # - **CV1**, the cluster-robust one, which we get by adding `cluster="state"`.
 
-
 # %%
 def three_tests(rng):
     clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="state")
@@ -195,7 +194,6 @@ assert (N, G) == (1173, 51)
 # random, and compare the $t$ statistic both with the normal distribution, as large-sample theory
 # suggests, and with a $t$ distribution on $G-1$ degrees of freedom, which is the library's default.
 
-
 # %%
 def with_few_states(rng, G):
     chosen = rng.choice(states["state"].unique(), G, replace=False)
@@ -302,12 +300,14 @@ ax = comparison.plot(title="Clustering more than doubles the interval for the re
 # form one cluster? Ignore small-sample factors.
 
 # %% [markdown] tags=["solution"]
-# **Solution.**
+# <details><summary>Solution</summary>
 #
 # Both $X'X$ and $X'y$ are multiplied by $m$, so $\hat\beta$ and the residuals do not change. The
 # bread becomes $A/m$, and the usual variance $\hat\sigma^2 A$ falls by the factor $m$ although
 # nothing has been learned. In the sandwich each score is multiplied by $m$ and the meat by $m^2$,
 # which the two slices of bread cancel. It equals White's estimator on the original rows.
+#
+# </details>
 
 # %% tags=["solution"]
 # Solution
@@ -321,7 +321,6 @@ cl.check(
 
 # %% [markdown]
 # **2. Code.** Would clustering by *year* have mended the placebo experiment? Predict, then run it.
-
 
 # %% tags=["solution"]
 # Solution
@@ -339,7 +338,6 @@ wrong_way.round(3)
 # **3. Open-ended.** The failure needed a persistent error *and* a persistent regressor. Design a
 # placebo that keeps the real crime rates but under which the usual test works. What does that
 # suggest about experiments that randomise row by row?
-
 
 # %% tags=["solution"]
 # Solution

@@ -216,7 +216,6 @@ ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)"
 # regressors and simulate wages in which risk has no effect. Each occupation gets a shared shock that
 # carries 21% of the error variance, the share that the table reports.
 
-
 # %% tags=["uses-hersch_ten"]
 def no_effect(rng):
     error = np.sqrt(0.211) * rng.normal(size=G)[occupation] + np.sqrt(0.789) * rng.normal(size=N)
@@ -341,7 +340,6 @@ cl.check(
 # survey did this with 400 draws, and reports 2.058 as "White-robust" and 2.148 as "cluster-robust".
 # The first label suggests that single workers were drawn. We try both schemes.
 
-
 # %% tags=["uses-hersch_ten"]
 def drawing_workers(rng):
     resampled = wages.iloc[rng.integers(N, size=N)]
@@ -460,7 +458,6 @@ cl.check(
 # The library evaluates each integral at 12 well-placed points (notebook 7 shows how). A brute-force
 # grid confirms its log likelihood, and that no small change to a parameter improves on it.
 
-
 # %% tags=["uses-hersch_ten"]
 def log_likelihood(parameters):
     v = np.linspace(-7, 7, 501)
@@ -572,11 +569,13 @@ ax = today.plot(title="The more a method allows for ten clusters, the wider its 
 # error? How many draws would bring that down to 0.001?
 
 # %% [markdown] tags=["solution"]
-# **Solution.**
+# <details><summary>Solution</summary>
 #
 # The $p$-value is twice a share whose true value is near 0.055. Its standard error is therefore
 # $2\sqrt{0.055 \times 0.945/999} = 0.014$, so the second digit is already in doubt. The error falls
 # with the root of the number of draws, and reaching 0.001 takes about 208,000.
+#
+# </details>
 
 # %% tags=["solution"]
 # Solution

@@ -81,11 +81,12 @@ class TestNotebook:
         cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
         solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", [])]
         assert len(solutions) >= 3
-        assert all(cell.metadata.jupyter.source_hidden for cell in solutions)
+        for cell in solutions:
+            assert cell.source.startswith("<details>") or cell.metadata.jupyter.source_hidden
 
 
 def test_a_sync_changes_nothing(tmp_path):
-    files = [SOURCES[0].with_suffix(".ipynb"), ROOT / "jupytext.toml", SOURCES[0]]
+    files = [SOURCES[0].with_suffix(".ipynb"), ROOT / "notebooks" / "jupytext.toml", SOURCES[0]]
     for path in files:
         shutil.copy(path, tmp_path)
     command = [sys.executable, "-m", "jupytext", "--quiet", "--sync", SOURCES[0].name]

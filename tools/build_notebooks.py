@@ -18,10 +18,8 @@ def build(source: Path) -> None:
     notebook = jupytext.read(source)
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        if "solution" in cell.metadata.get("tags", []):
-            cell.metadata["jupyter"] = {"source_hidden": True}
-            if cell.cell_type == "code":
-                cell.metadata["jupyter"]["outputs_hidden"] = True
+        if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
+            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
     NotebookClient(
         notebook, timeout=600, record_timing=False, coalesce_streams=True, store_widget_state=False
     ).execute(cwd=NOTEBOOKS)

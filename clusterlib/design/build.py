@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from . import formula as formulas
 from .arrays import Array
 from .columns import as_frame, column, label_columns, numbers
-from .errors import InputError, listing
+from .effects import singletons as singleton_rows
+from .errors import InputError, listing, require_choice, warn
 from .grouping import Grouping
 from .sample import Sample, coded
 
@@ -31,6 +34,7 @@ class Design:
     offset: Array | None = None
     clusters: tuple[Grouping, ...] = ()
     groups: tuple[Grouping, ...] = ()
+    absorb: tuple[Grouping, ...] = ()
 
     def resample(self, clusters: Grouping, drawn: Array) -> "Design":
         """The design made of the drawn clusters. A cluster drawn twice becomes two clusters."""
@@ -46,8 +50,8 @@ class Design:
         arrays: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
         }
-        groups = tuple(map(regroup, self.groups))
-        return replace(self, **arrays, clusters=(copies,), groups=groups)
+        groups, absorb = tuple(map(regroup, self.groups)), tuple(map(regroup, self.absorb))
+        return replace(self, **arrays, clusters=(copies,), groups=groups, absorb=absorb)
 
     def single_grouping(self, model: str) -> Grouping:
         """The groups of a model that has one level of them."""
@@ -68,17 +72,32 @@ def require_several(groupings: Iterable[Grouping]) -> None:
             )
 
 
+def _without_singletons(sample: Sample, effects: tuple[Grouping, ...], rule: str) -> Sample:
+    require_choice("singletons=", rule, ["drop", "keep"])
+    alone = singleton_rows(effects)
+    if not alone.any() or rule == "keep":
+        return sample
+    warn(
+        f"Dropped {alone.sum():,} singleton rows, which the effects of "
+        f"{listing(effect.name for effect in effects)} fit exactly. singletons='keep' keeps them."
+    )
+    return sample.without(sample.widen(alone), "singletons")
+
+
 def build(
     formula: str,
     data: Any,
     *,
     cluster: Any = None,
     groups: Any = None,
+    absorb: Any = None,
+    singletons: str = "drop",
     weights: Any = None,
     offset: Any = None,
-    also: Iterable[Any] = (),
+    later_values: Iterable[Any] = (),
+    later_labels: Iterable[Any] = (),
 ) -> Design:
-    """Turn a model's arguments into a Design. `also` names columns that a covariance will read.
+    """Turn a model's arguments into a Design. The `later` columns only enter the row mask.
 
     >>> design = build("y ~ x", {"y": [1, 2, None, 5], "x": [0, 1, 2, 4]})
     >>> design.names, design.sample.describe_dropped()
@@ -94,12 +113,13 @@ def build(
     }
     labels = {
         role: label_columns(frame, spec, role)
-        for role, spec in {"cluster": cluster, "groups": groups}.items()
+        for role, spec in {"cluster": cluster, "groups": groups, "absorb": absorb}.items()
     }
-    values = [series for found in [*read, extras] for series in found.values()]
-    values += [column(frame, spec, "covariance") for spec in also]
-    sample = Sample.complete(frame, values, [s for found in labels.values() for s in found])
-
+    sample = Sample.complete(
+        frame,
+        chain(*(found.values() for found in [*read, extras]), _columns(frame, later_values)),
+        chain(*labels.values(), _columns(frame, later_labels)),
+    )
     if "weights" in extras:
         if (numbers(sample.select(extras["weights"])) < 0).any():
             raise InputError(
@@ -107,15 +127,18 @@ def build(
             )
         sample = sample.without(extras["weights"].isin([0]).to_numpy(), "with zero weight")
 
-    coded_labels = {
-        role: tuple(coded(sample.select(series)) for series in found)
-        for role, found in labels.items()
-    }
-    require_several(coded_labels["cluster"] + coded_labels["groups"])
+    codes = {role: tuple(coded(sample.select(s)) for s in found) for role, found in labels.items()}
+    if codes["absorb"]:
+        before, sample = sample, _without_singletons(sample, codes["absorb"], singletons)
+        if sample is not before:
+            rows = before.select(sample.mask)
+            codes = {role: tuple(g.take(rows) for g in found) for role, found in codes.items()}
+    require_several(codes["cluster"] + codes["groups"])
+
     N = int(sample.mask.sum())
     left, right = ({name: sample.select(s) for name, s in found.items()} for found in read)
     y, outcome = formulas.evaluate_outcome(sides[0], left, N)
-    X, names = formulas.evaluate(sides[1], right, N)
+    X, names = formulas.evaluate(sides[1], right, N, intercept=not codes["absorb"])
     arrays: dict[str, Any] = {role: numbers(sample.select(s)) for role, s in extras.items()}
     return Design(
         sample=sample,
@@ -124,7 +147,12 @@ def build(
         names=tuple(names),
         y=y,
         X=X,
-        clusters=coded_labels["cluster"],
-        groups=coded_labels["groups"] or coded_labels["cluster"],
+        clusters=codes["cluster"],
+        groups=codes["groups"] or codes["cluster"],
+        absorb=codes["absorb"],
         **arrays,
     )
+
+
+def _columns(frame: pd.DataFrame, specs: Iterable[Any]) -> list[pd.Series]:
+    return [column(frame, spec, "covariance") for spec in specs]

@@ -115,12 +115,18 @@ def _stacked(columns: list[Array], N: int) -> Array:
     return X
 
 
-def evaluate(side: SimpleFormula, columns: dict[str, pd.Series], N: int) -> tuple[Array, list[str]]:
-    """One side of a formula on N complete rows: its matrix and the names of the columns."""
+def evaluate(
+    side: SimpleFormula, columns: dict[str, pd.Series], N: int, intercept: bool = True
+) -> tuple[Array, list[str]]:
+    """One side of a formula on N complete rows: its matrix and the names of the columns.
+
+    Without `intercept`, categories are still coded as if there were one: absorbed effects hold it.
+    """
     terms = [":".join(factor.expr for factor in term.factors) for term in side]
     bare = {factor.expr for factor in _factors(side) if _is_column(factor)}
     if all(term == "1" or (term in bare and holds_numbers(columns[term])) for term in terms):
         # A sum of numeric columns needs none of formulaic's machinery, which is slow.
+        terms = [term for term in terms if intercept or term != "1"]
         ones = np.broadcast_to(1.0, N)
         X = _stacked([ones if term == "1" else numbers(columns[term]) for term in terms], N)
         return X, ["Intercept" if term == "1" else term for term in terms]
@@ -136,6 +142,8 @@ def evaluate(side: SimpleFormula, columns: dict[str, pd.Series], N: int) -> tupl
     with _readable_errors(str(side)), np.errstate(all="ignore"):
         matrix: Any = side.get_model_matrix(data, context, output="numpy", na_action="ignore")
     names = list(matrix.model_spec.column_names)
+    if not intercept and "1" in terms:
+        matrix, names = np.asarray(matrix)[:, 1:], names[1:]
     X = np.ascontiguousarray(matrix, dtype=float)
     if not np.isfinite(X).all():
         broken = np.compress(~np.isfinite(X).all(axis=0), names).tolist()

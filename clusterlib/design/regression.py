@@ -6,7 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from .arrays import Array
+from .effects import Effects
 from .errors import EstimationError, listing
+from .grouping import Grouping
 
 COLLINEAR = 1e-9
 
@@ -81,19 +83,25 @@ def orthonormalise(X: Array, lengths: Array | None = None) -> Basis:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A solved least-squares problem: y = X coef + u, after any weighting or whitening."""
+    """A solved least-squares problem. `basis` and the residuals `u` are those of the weighted
+    or whitened rows, with any `effects` swept out."""
 
     basis: Basis
     coef: Array
     u: Array
+    effects: Effects | None = None
 
     @property
     def K(self) -> int:
-        """The number of parameters fitted."""
-        return len(self.coef)
+        """The number of parameters fitted, absorbed ones included."""
+        return len(self.coef) + (self.effects.rank if self.effects else 0)
 
     def predict(self, X: Array) -> Array:
         return X[:, self.basis.kept] @ self.coef
+
+    def notes(self, names: tuple[str, ...]) -> tuple[str, ...]:
+        absorbed = "the absorbed effects or " if self.effects else ""
+        return self.basis.notes(names, f"{absorbed}earlier regressors")
 
     def require_residuals(self, outcome: str) -> None:
         """For models of the errors, which have nothing to work on after an exact fit."""
@@ -102,19 +110,45 @@ class Regression:
 
     def leverages(self) -> Array:
         """The diagonal of the hat matrix."""
-        return np.einsum("ik,ik->i", self.basis.Z, self.basis.Z)
+        own = np.einsum("ik,ik->i", self.basis.Z, self.basis.Z)
+        return own + self.effects.leverages() if self.effects else own
+
+    def crossing_levels(self, clusters: Grouping) -> int:
+        """How many absorbed levels belong to effects that reach across clusters."""
+        effects = self.effects.groupings if self.effects else ()
+        return sum(effect.count for effect in effects if not effect.nested_in(clusters))
+
+    def shared_columns(self, clusters: Grouping) -> Array:
+        """Z, followed by orthonormal columns for the effects that reach across clusters.
+
+        Effects nested in a cluster come and go with it, so they can stay swept out when clusters
+        are deleted, redrawn or reweighted. The others have to be estimated again.
+        """
+        if self.effects is None or not self.crossing_levels(clusters):
+            return self.basis.Z
+        crossing = self.effects.basis_beyond(self.effects.nested_in((clusters,)))
+        return np.column_stack([self.basis.Z, crossing])
 
 
-def least_squares(X: Array, y: Array) -> Regression:
-    """Regress y on X.
+def least_squares(
+    X: Array, y: Array, weights: Array | None = None, absorb: tuple[Grouping, ...] = ()
+) -> Regression:
+    """Regress y on X and the dummies of `absorb`.
 
     >>> least_squares(np.array([[1.0, 0], [1, 1], [1, 2]]), np.array([1.0, 3, 5])).coef.round(9)
     array([1., 2.])
     """
-    basis = orthonormalise(X)
+    w = np.broadcast_to(1.0, len(y)) if weights is None else weights
+    effects, lengths, size = None, None, np.sqrt(w @ y**2)
+    if absorb:
+        effects, lengths = Effects(absorb, weights), np.sqrt(np.einsum("i,ik,ik->k", w, X, X))
+        X, y = effects.sweep(X), effects.sweep(y)
+    if weights is not None:
+        X, y = X * np.sqrt(w)[:, None], y * np.sqrt(w)
+    basis = orthonormalise(X, lengths)
     gamma, u = np.zeros(len(basis.kept)), y
     for _ in range(2):  # the second pass removes the rounding left by a large mean of y
         step = basis.Z.T @ u
         gamma, u = gamma + step, u - basis.Z @ step
-    exact = np.linalg.norm(u) <= 1e-14 * np.linalg.norm(y)
-    return Regression(basis, basis.T @ gamma, np.zeros_like(u) if exact else u)
+    exact = np.linalg.norm(u) <= 1e-14 * size
+    return Regression(basis, basis.T @ gamma, np.zeros_like(u) if exact else u, effects)

@@ -57,18 +57,24 @@ class Sample:
         """The rows in use of a Series, an index or an array as long as the frame."""
         return values[self.mask] if self.dropped else values
 
+    def widen(self, marked: Array) -> Array:
+        """A mask over the rows in use, as a mask over the whole frame."""
+        whole = np.zeros(len(self.mask), dtype=bool)
+        whole[self.mask] = marked
+        return whole
+
     def column(self, spec: Any, role: str) -> pd.Series:
         """A column that is named after the fit, when rows can no longer be dropped."""
         values = self.select(column(self.frame, spec, role))
-        return self._require_complete(values, values.isna().to_numpy())
+        return self.require_complete(values, values.isna().to_numpy())
 
     def groupings(self, spec: Any, role: str) -> tuple[Grouping, ...]:
         """Like `column`, for one or several columns of labels."""
         found = [self.select(values) for values in label_columns(self.frame, spec, role)]
-        return tuple(coded(self._require_complete(s, missing_labels(s))) for s in found)
+        return tuple(coded(self.require_complete(s, missing_labels(s))) for s in found)
 
     @staticmethod
-    def _require_complete(values: pd.Series, missing: Array) -> pd.Series:
+    def require_complete(values: pd.Series, missing: Array) -> pd.Series:
         if missing.any():
             raise InputError(
                 f"{values.name!r} is missing in {missing.sum():,} of the rows that were fitted. "

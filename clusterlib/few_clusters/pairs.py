@@ -18,7 +18,6 @@ from ..design.errors import (
     warn,
 )
 from ..design.grouping import Grouping
-from ..design.regression import Regression
 from ..inference.covariances import Clustered
 from ..inference.display import Displayed, Summary
 from ..inference.estimate import Estimate
@@ -149,7 +148,8 @@ def pairs_bootstrap(
     algebra = _Algebra.of(estimate, clusters, R)
     shifts, variances = np.empty((2, reps, len(R)))
     rows = np.empty(reps, dtype=int)
-    for block in blocks(reps, max(G, len(R)) * len(R)):
+    width = max(len(R), algebra.s.shape[1] if algebra else 0)
+    for block in blocks(reps, max(G, width) * width):
         drawn = rng.integers(G, size=(block.stop - block.start, G))
         rows[block] = clusters.sizes[drawn].sum(axis=1)
         if algebra:
@@ -205,12 +205,15 @@ class _Algebra:
 
     @classmethod
     def of(cls, estimate: Estimate, clusters: Grouping, R: Array) -> "_Algebra | None":
-        regression: Regression | None = estimate.regression
-        too_large = clusters.count * len(estimate.params) ** 2 > 50_000_000
-        if estimate.kind != "ols" or regression is None or too_large:
+        regression = estimate.regression
+        if estimate.kind != "ols" or regression is None:
             return None
-        H = clusters.cross_products(regression.basis.Z)
-        return cls(H, estimate.scores.sums(clusters), R @ estimate.bread)
+        crossing = regression.crossing_levels(clusters)
+        if crossing > 100 or clusters.count * (len(regression.coef) + crossing) ** 2 > 5e7:
+            return None
+        Z = regression.shared_columns(clusters)
+        targets = np.pad(R @ estimate.bread, [(0, 0), (0, Z.shape[1] - len(regression.coef))])
+        return cls(clusters.cross_products(Z), clusters.sums(Z, regression.u), targets)
 
     def __call__(self, drawn: Array) -> tuple[Array, Array]:
         (reps, G), k = drawn.shape, self.s.shape[1]

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import stats
 
 from ..design.arrays import Array
-from ..design.errors import InputError
 from ..design.grouping import Grouping
 from ..inference.figures import GREY, RED, axes, colour_of
 from ..inference.fit import Fit
@@ -18,13 +17,10 @@ TIE = 1e-9
 
 def resampled_clusters(fit: Fit) -> Grouping:
     """The fit's clusters, else the model's groups, else single rows."""
-    dimensions = fit.clusters or fit.estimate.design.groups
-    if len(dimensions) > 1:
-        raise InputError(
-            "A bootstrap draws clusters in one dimension, but this fit has "
-            f"{len(dimensions)}. Choose one with fit.with_inference(cluster=...)."
-        )
-    return dimensions[0] if dimensions else Grouping.of_rows(fit.nobs)
+    groups = fit.estimate.design.groups
+    if fit.clusters or len(groups) > 1:
+        return fit.one_way("A bootstrap")
+    return groups[0] if groups else Grouping.of_rows(fit.nobs)
 
 
 def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:

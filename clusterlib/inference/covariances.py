@@ -13,6 +13,7 @@ from ..covariance.sandwich import (
     multiway_terms,
     sandwich,
 )
+from ..covariance.stock_watson import row_variances
 from ..design.arrays import Array
 from ..design.errors import InputError, require_choice
 from ..design.grouping import Grouping
@@ -42,8 +43,13 @@ class Covariance(ABC):
     name: str
 
     @property
-    def columns(self) -> tuple[Any, ...]:
-        """The columns that it reads, whose missing values must enter the row mask."""
+    def values(self) -> tuple[Any, ...]:
+        """The numeric columns that it reads, whose missing values must enter the row mask."""
+        return ()
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        """The same for columns of labels."""
         return ()
 
     @abstractmethod
@@ -114,6 +120,25 @@ class Heteroskedastic(Covariance):
         return Variance(V, label, words, estimate.residual_dof, tuple(notes))
 
 
+class StockWatson(Covariance):
+    """Heteroskedasticity-robust after absorbing unit effects, where HC0 is inconsistent."""
+
+    name = "stock-watson"
+
+    def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
+        design, scores = estimate.design, estimate.scores
+        if estimate.kind != "ols" or not design.absorb or design.weights is not None:
+            raise InputError(
+                "cov='stock-watson' is for unweighted cl.ols with the units first in absorb=. "
+                "Otherwise use cov='HC1', or cluster on the units."
+            )
+        variances = row_variances(scores.u, design.absorb[0], estimate.K)
+        V = estimate.bread @ ((scores.x.T * variances) @ scores.x) @ estimate.bread.T
+        V, notes = repaired(V, estimate, raw=False)
+        label = f"Stock-Watson (heteroskedasticity-robust within {design.absorb[0].name})"
+        return Variance(V, label, "(T-1)/(T-2), less the bias", estimate.residual_dof, notes)
+
+
 @dataclass(frozen=True)
 class Clustered(Covariance):
     """A cluster-robust covariance with its options. `cov="CV1"` is `cov=Clustered("CV1")`.
@@ -124,6 +149,9 @@ class Clustered(Covariance):
 
     Parameters
     ----------
+    effects
+        How K counts absorbed effects that are nested in the clusters: "nested" as one parameter,
+        like Stata's xtreg, or "all" in full, like areg and a regression on dummies.
     negative
         The remedy for a multi-way matrix with a negative eigenvalue. "repair" sets it to zero,
         "raw" leaves it, and "largest" reports the largest of the multi-way and the one-way
@@ -143,11 +171,13 @@ class Clustered(Covariance):
 
     name: str = "CV1"
     _: KW_ONLY
+    effects: str = "nested"
     negative: str = "repair"
     factor: str = "each"
 
     def __post_init__(self) -> None:
         require_choice("cluster-robust covariance", self.name, self.NAMES)
+        require_choice("effects=", self.effects, ["nested", "all"])
         require_choice("negative=", self.negative, ["repair", "raw", "largest"])
         require_choice("factor=", self.factor, ["each", "min"])
 
@@ -163,6 +193,8 @@ class Clustered(Covariance):
             factors.append(f"{c:.4f}")
         formula = "G/(G-1) x (N-1)/(N-K)" if estimate.linear else "G/(G-1)"
         words = f"{formula} = {', '.join(factors)}" if self.name == "CV1" else "none"
+        if self.name == "CV1" and estimate.linear and estimate.design.absorb:
+            words += f", with K = {K:,}"
         if len(clusters) == 1:
             return Variance(terms[0], f"{self.name} (cluster-robust)", words, fewest - 1)
 
@@ -175,4 +207,8 @@ class Clustered(Covariance):
 
     def parameters(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
         """The K of the CV1 factor. Nonlinear models take K = 1, which leaves G/(G-1)."""
-        return estimate.K if estimate.linear else 1
+        if not estimate.linear:
+            return 1
+        absorbed = estimate.regression.effects if estimate.regression else None
+        nested = absorbed.nested_in(clusters) if absorbed and self.effects == "nested" else None
+        return estimate.K - (nested.rank - 1 if nested else 0)

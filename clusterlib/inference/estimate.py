@@ -54,7 +54,7 @@ class Estimate:
         if N <= K:
             raise EstimationError(f"{N} rows cannot give standard errors for {K} parameters.")
         scale = u @ u / (N - K) if scale is None else scale
-        notes = basis.notes(design.names) + fields.pop("notes", ())
+        notes = regression.notes(design.names) + fields.pop("notes", ())
         defaults: dict[str, Any] = {
             "names": basis.names(design.names),
             "params": regression.coef,

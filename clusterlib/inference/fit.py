@@ -10,8 +10,9 @@ from scipy import special
 
 from ..design.arrays import Array
 from ..design.build import Design, build, require_several
-from ..design.errors import listing, require_choice, require_level, warn
+from ..design.errors import InputError, listing, require_choice, require_level, warn
 from ..design.grouping import Grouping
+from ..design.regression import Regression
 from ..design.sample import titled
 from .covariances import Variance
 from .display import Displayed, Summary, number, t_distribution
@@ -156,6 +157,21 @@ class Fit(Displayed):
             return TestResult.chi2(hypothesis, W, null.q)
         return TestResult.f(hypothesis, W / null.q, null.q, self._dof[0])
 
+    def one_way(self, user: str) -> Grouping:
+        """The clusters, for a method that needs exactly one dimension of them."""
+        if len(self.clusters) != 1:
+            raise InputError(
+                f"{user} needs clusters in one dimension, but this fit has {len(self.clusters)}. "
+                "Choose one with fit.with_inference(cluster=...)."
+            )
+        return self.clusters[0]
+
+    def least_squares(self, user: str) -> Regression:
+        """The regression, for a method that is defined for OLS alone."""
+        if self.estimate.kind != "ols" or self.estimate.regression is None:
+            raise InputError(f"{user} needs a fit by cl.ols, not {self.estimate.model}.")
+        return self.estimate.regression
+
     def titled(self, title: str) -> str:
         return titled(title, self.estimate.design.sample.frame)
 
@@ -175,6 +191,8 @@ class Fit(Displayed):
             "Factor": self.variance.factor,
             "Reference": t_distribution(self._dof[0]),
         }
+        if absorb := estimate.design.absorb:
+            facts["Absorbed"] = ", ".join(f"{e.name} ({e.count:,} levels)" for e in absorb)
         scalars = {k: v for k, v in estimate.details.items() if isinstance(v, float)}
         if scalars:
             facts["Model"] = ", ".join(f"{k} = {number(v)}" for k, v in scalars.items())
@@ -205,7 +223,8 @@ def fit_formula(
 ) -> Fit:
     """The path of every formula model: check the options, build the design, estimate, infer."""
     options = Options.checked(cov, dof, cluster)
-    design = build(formula, data, cluster=cluster, also=options.cov.columns, **columns)
+    columns |= {"later_values": options.cov.values, "later_labels": options.cov.labels}
+    design = build(formula, data, cluster=cluster, **columns)
     estimate = estimator(design)
     warn(*estimate.notes)
     return Fit.of(estimate, estimate.design.clusters, options)

@@ -5,12 +5,13 @@ from numbers import Real
 from typing import Any
 
 from ..design.errors import InputError, require_choice
-from .covariances import Clustered, Covariance, Heteroskedastic, ModelBased
+from .covariances import Clustered, Covariance, Heteroskedastic, ModelBased, StockWatson
 
 COVARIANCES: dict[str, Covariance] = {
     "iid": ModelBased(),
     **{f"HC{i}": Heteroskedastic(f"HC{i}") for i in range(4)},
     **{name: Clustered(name) for name in Clustered.NAMES},
+    "stock-watson": StockWatson(),
 }
 DOFS = ("normal", "residual", "G-1")
 

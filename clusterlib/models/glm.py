@@ -71,8 +71,8 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
     for _ in range(MAX_STEPS):  # a Newton step is a weighted regression
         score, weight, _ = family.derivatives(y, eta)
         _refuse_separation(design, family, score, rank)
-        root = np.sqrt(np.maximum(weight, 1e-15 * weight.max()))
-        regression = least_squares(X * root[:, None], (eta - offset) * root + score / root)
+        weight = np.maximum(weight, 1e-15 * weight.max())
+        regression = least_squares(X, eta - offset + score / weight, weight)
         if converged:  # one more regression puts the weights at the maximum too
             break
         step = regression.predict(X) + offset - eta
@@ -83,7 +83,7 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
     else:
         raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")
     return Estimate.from_regression(
-        replace(regression, u=score / root),
+        replace(regression, u=score / np.sqrt(weight)),
         design,
         scale=1.0,
         model=family.name,

@@ -18,7 +18,9 @@ def ols(
     cluster: Any = None,
     cov: Cov = None,
     dof: Dof = None,
+    absorb: Any = None,
     weights: Any = None,
+    singletons: str = "drop",
 ) -> Fit:
     """Least squares, b = (X'WX)^-1 X'Wy, with scores w_i x_i u_i and bread (X'WX)^-1.
 
@@ -33,6 +35,11 @@ def ols(
     cov, dof
         The covariance and the reference distribution (see docs/conventions.md). The defaults
         are "CV1" and "G-1" with clusters, and "iid" and "residual" without.
+    absorb
+        One or several columns whose fixed effects are swept out. No intercept is then reported.
+    singletons
+        "drop" or "keep" the rows that are alone in an absorbed level. They say nothing about
+        the slopes, but kept they count in N and G, as in Stata's xtreg.
     weights
         A column name or N numbers. Each row is scaled by the root of its weight.
 
@@ -45,15 +52,13 @@ def ols(
     ses         2.94856  0.12794
     sector      1.93501  0.31718
     """
-    return fit_formula(estimate_ols, formula, data, cluster, cov, dof, weights=weights)
+    columns = {"absorb": absorb, "weights": weights, "singletons": singletons}
+    return fit_formula(estimate_ols, formula, data, cluster, cov, dof, **columns)
 
 
 def estimate_ols(design: Design) -> Estimate:
-    X, y = design.X, design.y
+    regression = least_squares(design.X, design.y, design.weights, design.absorb)
     root = None if design.weights is None else np.sqrt(design.weights)
-    if root is not None:
-        X, y = X * root[:, None], y * root
-    regression = least_squares(X, y)
     return Estimate.from_regression(
         regression,
         design,

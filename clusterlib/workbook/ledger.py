@@ -1,6 +1,5 @@
 """The ledger: every published number beside our own, with a verdict."""
 
-from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
@@ -11,19 +10,12 @@ from ..design.errors import unknown
 from . import datasets
 from .check import rounds_to
 from .files import shipped
-from .replications import table1, teaching_texts  # noqa: F401  (importing registers them)
-from .replications.registry import COMPUTATIONS, Band, Formulas, Numbers
+from .replications import survey_text, table1, teaching_texts  # noqa: F401  (importing registers them)
+from .replications.registry import COMPUTATIONS, Absent, Band, Formulas, Numbers
 
 REPRODUCED, WITHIN_BAND = "reproduced", "within simulation error"
 MISPRINT, NEEDS_DATA, DIFFERS = "misprint", "needs data", "differs"
 VERDICTS = (REPRODUCED, WITHIN_BAND, MISPRINT, NEEDS_DATA, DIFFERS)
-
-
-@dataclass(frozen=True)
-class Absent:
-    """The data that a computation lacks."""
-
-    what: str
 
 
 def published() -> pd.DataFrame:
@@ -33,10 +25,10 @@ def published() -> pd.DataFrame:
 
 def _compute(group: str) -> Numbers | Absent:
     computation = COMPUTATIONS[group]
+    if isinstance(computation, Absent):
+        return computation
     if computation.dataset is None:
         return computation.run()
-    if computation.dataset not in datasets.names():
-        return Absent(computation.dataset)
     if not datasets.available(computation.dataset):
         return Absent(datasets.THIRD_PARTY[computation.dataset].filename)
     return computation.run(datasets.load(computation.dataset))

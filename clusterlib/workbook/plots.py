@@ -37,6 +37,7 @@ __all__ = [
     "colour_of",
     "histograms",
     "lines",
+    "matrices",
     "panels",
     "rejection_rates",
     "titled",
@@ -85,6 +86,20 @@ def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Any = No
         ax.hist(values, edges, density=True, alpha=0.5, color=style["color"], label=style["label"])
     ax.legend(frameon=False)
     return ax
+
+
+def matrices(named: Mapping[str, Any], title: str, scale: str = "Covariance") -> Any:
+    """N x N matrices side by side, on one colour scale on which zero is white."""
+    row = np.atleast_1d(panels(len(named), title, height=3.6))
+    top = max(np.abs(matrix).max() for matrix in named.values())
+    signed = min(np.min(matrix) for matrix in named.values()) < -1e-9 * top
+    colours = {"cmap": "RdBu", "vmin": -top} if signed else {"cmap": "Blues", "vmin": 0}
+    for ax, (name, matrix) in zip(row, named.items(), strict=True):
+        axes(name, "Row j", "Row i" if ax is row[0] else "", ax).set(xticks=[], yticks=[])
+        ax.spines[:].set_visible(True)
+        image = ax.imshow(np.asarray(matrix, dtype=float), vmax=top, **colours)
+    row[0].figure.colorbar(image, ax=row, label=scale, shrink=0.8)
+    return row
 
 
 def rejection_rates(

@@ -10,6 +10,7 @@ import clusterlib as cl
 
 MODELS = {
     "ols": lambda right, data, **k: cl.ols(f"y ~ {right}", data, **k),
+    "absorb": lambda right, data, **k: cl.ols(f"y ~ {right}", data, absorb="t", **k),
     "random_effects": lambda right, data, **k: cl.random_effects(f"y ~ {right}", data, **k),
     "glm": lambda right, data, **k: cl.glm(f"binary ~ {right}", data, family="probit", **k),
     "random_effects_glm": lambda right, data, **k: cl.random_effects_glm(

@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 from helpers import close
@@ -47,3 +49,45 @@ def test_a_placebo_law_starts_once_and_stays():
     )
     with pytest.raises(cl.InputError, match="untreated"):
         cl.simulate.placebo_law(1, states, treated=51)
+
+
+def test_a_study_runs_unchanged_on_a_dask_cluster():
+    import joblib
+    from distributed import Client
+
+    def draw(rng):
+        fit = cl.ols("y ~ x", cl.simulate.random_effects(rng, [5] * 10), cluster="g")
+        return {"p": fit.pvalues["x"], "process": os.getpid()}
+
+    local = cl.simulate.run(draw, 60, seed=1, n_jobs=1).results
+    client = Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with client, joblib.parallel_config(backend="dask"):
+        remote = cl.simulate.run(draw, 60, seed=1).results
+        assert set(remote["process"]) <= set(client.run(os.getpid).values())
+    close(remote["p"], local["p"], 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("design", "near", "far"),
+    [
+        (lambda sizes: cl.simulate.random_effects(0, sizes, rho=0.3), 0.3, 0.3),
+        (lambda sizes: cl.simulate.few_treated(0, sizes, 5, rho=0.3), 0.3, 0.3),
+        (lambda sizes: cl.simulate.ar1(0, sizes, rho=0.6), 0.6, 0.36),
+        (lambda sizes: cl.simulate.factor_model(0, sizes, rho=0.6, spread=1), 0.3, 0.3),
+        (lambda sizes: cl.simulate.state_year(0, len(sizes), 3, rho=0.6), 0.6, 0.36),
+    ],
+)
+def test_designs_have_the_covariances_that_they_promise(design, near, far):
+    G = 40_000
+    V = np.cov(design([3] * G)["y"].to_numpy().reshape(G, 3).T)
+    close([V[0, 0], V[2, 2], V[0, 1], V[0, 2]], [1, 1, near, far], 0, atol=5 * np.sqrt(2 / G))
+
+
+def test_sizes_and_treated_counts():
+    sizes = cl.simulate.unequal_sizes(20, 1000, spread=4)
+    data = cl.simulate.few_treated(0, sizes, treated=3)
+    assert (
+        len(data) == 1000 and sizes[-1] > 30 * sizes[0] and data.groupby("g")["x"].mean().sum() == 3
+    )
+    with pytest.raises(cl.InputError, match="sizes must list"):
+        cl.simulate.random_effects(0, 50)

@@ -26,6 +26,13 @@ class Formulas:
     direct: float
 
 
+@dataclass(frozen=True)
+class Absent:
+    """The data that a computation lacks."""
+
+    what: str
+
+
 Numbers = Mapping[str, Any]
 
 
@@ -35,7 +42,7 @@ class Computation:
     dataset: str | None
 
 
-COMPUTATIONS: dict[str, Computation] = {}
+COMPUTATIONS: dict[str, Computation | Absent] = {}
 
 
 def computes(group: str, dataset: str | None = None) -> Callable[[Any], Any]:

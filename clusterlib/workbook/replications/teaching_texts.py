@@ -2,11 +2,14 @@
 
 from itertools import combinations_with_replacement
 
+import numpy as np
 import pandas as pd
 
+from ...covariance.sandwich import cv1_factor
+from ...diagnostics.moulton import moulton_factor
 from ...inference.fit import Fit
 from ...models.ols import ols
-from .registry import Numbers, computes
+from .registry import COMPUTATIONS, Absent, Formulas, Numbers, computes
 
 
 def _by_name(**series: pd.Series) -> dict[str, float]:
@@ -30,3 +33,31 @@ def high_school_and_beyond(data: pd.DataFrame) -> Numbers:
 @computes("auto", "auto")
 def automobiles(data: pd.DataFrame) -> Numbers:
     return ols("price ~ weight", data, cluster="manufacturer").n_clusters
+
+
+@computes("handout")
+def moulton_examples() -> Numbers:
+    return {
+        "case1": np.sqrt(moulton_factor(1, 0.1, 500)),
+        "case3": np.sqrt(moulton_factor(0.1, 0.1, 500)),
+    }
+
+
+@computes("lecture", "auto")
+def lecture_formulas(data: pd.DataFrame) -> Numbers:
+    tau, sigma2 = 2.0, 3.0
+    # Two errors of one cluster, as combinations of the shared shock and their own two.
+    loadings = np.array([[1, 1, 0], [1, 0, 1]])
+    covariance = (loadings @ np.diag([tau, sigma2, sigma2]) @ loadings.T)[0, 1]
+    fit = ols("price ~ weight", data, cluster="manufacturer")
+    c = cv1_factor(fit.n_clusters["manufacturer"], fit.nobs, len(fit.params))
+    plain = fit.with_inference(cov="CV0").bse["weight"]
+    return {
+        "factor": moulton_factor(1, 0.1, 81),
+        "covariance": Formulas(tau + sigma2, tau, covariance),
+        "scaling": Formulas(c * plain, np.sqrt(c) * plain, fit.bse["weight"]),
+    }
+
+
+# The lecture prints this example without naming its data or its outcome.
+COMPUTATIONS["psafe"] = Absent("the lecture names no dataset")

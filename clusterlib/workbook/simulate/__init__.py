@@ -1,6 +1,25 @@
 """Monte Carlo studies: seeded designs, and a runner that reports its own error."""
 
-from .designs import placebo_law
+from .designs import (
+    ar1,
+    factor_model,
+    few_treated,
+    placebo_law,
+    random_effects,
+    state_year,
+    unequal_sizes,
+)
 from .runner import Study, run, sweep
 
-__all__ = ["Study", "placebo_law", "run", "sweep"]
+__all__ = [
+    "Study",
+    "ar1",
+    "factor_model",
+    "few_treated",
+    "placebo_law",
+    "random_effects",
+    "run",
+    "state_year",
+    "sweep",
+    "unequal_sizes",
+]

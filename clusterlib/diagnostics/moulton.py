@@ -1,0 +1,161 @@
+"""How much clustering inflates a variance: the Moulton factor and its relatives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.arrays import Array
+from ..design.build import require_several
+from ..design.columns import column, missing_labels, numbers
+from ..design.errors import InputError, require_choice, require_count
+from ..design.formula import position
+from ..design.grouping import Grouping
+from ..inference.display import Displayed, Summary, number
+from ..inference.fit import Fit
+
+
+def _require_correlation(name: str, rho: Any) -> None:
+    if not np.all(np.abs(rho) <= 1):
+        raise InputError(f"{name} is a correlation and must lie between -1 and 1, not {rho}.")
+
+
+def anova_icc(values: Array, clusters: Grouping) -> float:
+    N, G, n = len(values), clusters.count, clusters.sizes
+    if N == G:
+        raise InputError(f"Every cluster in {clusters.name!r} has one row: nothing is correlated.")
+    means = clusters.means(values)
+    between = n @ (means - values.mean()) ** 2 / (G - 1)
+    within = np.sum((values - means[clusters.codes]) ** 2) / (N - G)
+    total = between + ((N - n @ n / N) / (G - 1) - 1) * within
+    return float((between - within) / total) if total > 1e-24 * np.mean(values**2) else np.nan
+
+
+def intraclass_correlation(values: Any, cluster: Any) -> float:
+    """The analysis-of-variance estimate (MSB - MSW)/(MSB + (n0 - 1) MSW), as in Stata's loneway.
+
+    MSB and MSW are the mean squares between and within clusters, and
+    n0 = (N - sum N_g^2/N)/(G - 1). Rows with a missing value are refused.
+
+    >>> intraclass_correlation([1, 2, 5, 6], ["a", "a", "b", "b"])  # (16 - 0.5)/(16 + 0.5)
+    0.9393939393939394
+    """
+    frame = pd.Series(values).to_frame("values")
+    labels = column(frame, cluster, "cluster")
+    if frame["values"].isna().any() or missing_labels(labels).any():
+        raise InputError("values or cluster has missing entries. Drop those rows first.")
+    clusters = Grouping.of(labels, str(labels.name))
+    require_several([clusters])
+    return anova_icc(numbers(frame["values"]), clusters)
+
+
+def moulton_factor(rho_x: Any, rho_u: Any, sizes: Any) -> Any:
+    """The true variance of a slope over the usual one, 1 + rho_x rho_u (n - 1).
+
+    `sizes` is one cluster size n (Cameron and Miller 2010, equation 4), or the list of all
+    sizes, in which case n = sum N_g^2 / sum N_g. Standard errors grow by the square root.
+
+    >>> print(moulton_factor(1, 0.1, 81), moulton_factor(1, 0.1, [1, 161]).round(1))
+    9.0 16.9
+    """
+    _require_correlation("rho_x", rho_x)
+    _require_correlation("rho_u", rho_u)
+    n = np.atleast_1d(np.asarray(sizes, dtype=float))
+    if n.size == 0 or not (np.isfinite(n) & (n >= 1)).all():
+        raise InputError("Every cluster size must be a number of at least 1.")
+    return 1 + rho_x * rho_u * (n @ n / n.sum() - 1)
+
+
+def design_effect(rho: Any, sizes: Any) -> Any:
+    """The variance of a mean from a cluster sample over that from as many independent rows.
+
+    >>> print(design_effect(0.05, 21))
+    2.0
+    """
+    return moulton_factor(1, rho, sizes)
+
+
+def variance_of_mean(n: int, rho: float, errors: str = "equicorrelated") -> float:
+    """The exact variance of the mean of n errors of variance 1, "equicorrelated" or "ar1".
+
+    It is [n + 2 sum_s (n - s) r_s]/n^2, where r_s, the correlation at distance s, is rho or rho^s.
+
+    >>> print(f"{variance_of_mean(10, 0.5):.3f} {variance_of_mean(10, 0.5, 'ar1'):.3f}")
+    0.550 0.260
+    """
+    require_count("n", n, 1)
+    require_choice("errors", errors, ["equicorrelated", "ar1"])
+    _require_correlation("rho", rho)
+    if errors == "equicorrelated" and rho * (n - 1) < -1:
+        raise InputError(f"{n} errors cannot all be correlated by less than {-1 / (n - 1):.3g}.")
+    s = np.arange(1, n)
+    return float(n + 2 * np.sum((n - s) * (rho**s if errors == "ar1" else rho))) / n**2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Moulton(Displayed):
+    """The result of `moulton`. Factors are ratios of variances."""
+
+    title: str
+    rho_x: float
+    rho_u: float
+    mean_size: float
+    factor: float
+    factor_unequal: float
+    factor_exact: float
+    factor_cv1: float
+    design_effect: float
+    effective_rows: float
+
+    def summary(self) -> Summary:
+        facts = {
+            "Correlation of the regressor": number(self.rho_x),
+            "Correlation of the residuals": number(self.rho_u),
+            "Mean cluster size": f"{self.mean_size:,.1f}",
+            "Design effect of a mean": f"{self.design_effect:.2f}",
+            "Effective rows": f"{self.effective_rows:,.0f}",
+        }
+        factors = {
+            "Rule of thumb, equal sizes": self.factor,
+            "Rule of thumb, actual sizes": self.factor_unequal,
+            "Exact, if equicorrelated": self.factor_exact,
+            "CV1 over iid": self.factor_cv1,
+        }
+        table = pd.Series(factors).to_frame("variance ratio")
+        return Summary(self.title, facts, table.assign(**{"se ratio": table.iloc[:, 0] ** 0.5}))
+
+
+def moulton(fit: Fit, name: str) -> Moulton:
+    """What the random-effects model says that clustering does to one OLS coefficient's variance.
+
+    With the other regressors partialled out of x, `rho_x` and `rho_u` are the intraclass
+    correlations of x and of the residuals. `factor` is 1 + rho_x rho_u (mean size - 1),
+    `factor_unequal` uses the actual sizes, and `factor_exact` is x'Omega x / x'x for errors
+    equicorrelated at rho_u. `effective_rows` is N over the last. `factor_cv1` assumes no model.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")
+    >>> result = cl.moulton(fit, "sector")
+    >>> print(f"{result.rho_x:.2f} {result.rho_u:.2f} {result.factor:.1f}")
+    1.00 0.14 7.0
+    """
+    regression, clusters = fit.least_squares("moulton"), fit.one_way("moulton")
+    x = regression.basis.Z @ regression.basis.T[position(name, fit.estimate.names)]
+    rho_x, rho_u = anova_icc(x, clusters), anova_icc(regression.u, clusters)
+    rho_x = 1.0 if np.isnan(rho_x) else rho_x  # a constant is the same for a whole cluster
+    mean_size, weighted = fit.nobs / clusters.count, clusters.sizes @ clusters.sizes / fit.nobs
+    exact = 1 + rho_u * (np.sum(clusters.sums(x) ** 2) / (x @ x) - 1)
+    robust, plain = (fit.with_inference(cov, dof="normal").bse[name] for cov in ("CV1", "iid"))
+    return Moulton(
+        title=fit.titled(f"Moulton factors for {name}, clustered on {fit.describe_clusters()}"),
+        rho_x=rho_x,
+        rho_u=rho_u,
+        mean_size=mean_size,
+        factor=1 + rho_x * rho_u * (mean_size - 1),
+        factor_unequal=1 + rho_x * rho_u * (weighted - 1),
+        factor_exact=exact,
+        factor_cv1=(robust / plain) ** 2,
+        design_effect=1 + rho_u * (weighted - 1),
+        effective_rows=fit.nobs / exact,
+    )

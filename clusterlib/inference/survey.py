@@ -1,0 +1,83 @@
+"""The covariance for a stratified cluster sample."""
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..covariance.sandwich import sandwich
+from ..covariance.survey import centred_in_strata
+from ..design.columns import column, missing_labels
+from ..design.errors import InputError, listing, require_choice
+from ..design.grouping import Grouping
+from ..design.sample import coded
+from .covariances import Covariance, Variance
+from .estimate import Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Survey(Covariance):
+    """The meat sum_h n_h/(n_h - 1) sum_g (s_g - mean_h s)(s_g - mean_h s)' over strata h.
+
+    `psu` and `strata` are column names or arrays, and PSU labels may repeat across strata.
+    Sampling weights go to the model's `weights=`. The degrees of freedom are PSUs minus strata.
+    A PSU whose rows were all dropped still counts in n_h, with a score of zero, so analyse a
+    subpopulation by giving the other rows zero weight. There is no finite-population correction.
+
+    `single_psu` says what to do about a stratum with one PSU: "refuse", "centre" it on the
+    mean of all PSUs (conservative), or treat it as drawn with "certainty" (it adds nothing).
+
+    >>> import clusterlib as cl
+    >>> people = cl.datasets.load("nhanes")
+    >>> design = cl.Survey("psu", strata="stratum")
+    >>> fit = cl.ols("high_cholesterol ~ 1", people, weights="weight", cov=design)
+    >>> print(f"{fit.params.item():.4f} ({fit.bse.item():.4f}), {fit.dof.item():.0f} dof")
+    0.1121 (0.0054), 16 dof
+    """
+
+    name: ClassVar[str] = "survey"  # type: ignore[misc]
+
+    psu: Any
+    strata: Any = None
+    _: KW_ONLY
+    single_psu: str = "refuse"
+
+    def __post_init__(self) -> None:
+        require_choice("single_psu=", self.single_psu, ["refuse", "centre", "certainty"])
+
+    @property
+    def labels(self) -> tuple[Any, ...]:
+        return (self.psu,) if self.strata is None else (self.psu, self.strata)
+
+    def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
+        sample = estimate.design.sample
+        given = np.zeros(len(sample.frame)) if self.strata is None else self.strata
+        labels = [column(sample.frame, self.psu, "psu"), column(sample.frame, given, "strata")]
+        for values in labels:
+            sample.require_complete(sample.select(values), sample.select(missing_labels(values)))
+        sampled = ~(missing_labels(labels[0]) | missing_labels(labels[1]))
+        psus, strata = (coded(values[sampled]) for values in labels)
+        cells = psus & strata
+        stratum_of = np.empty(cells.count, dtype=int)
+        stratum_of[cells.codes] = strata.codes
+        by_psu = Grouping(strata.name, stratum_of, strata.labels)
+        used = Grouping(psus.name, cells.codes[sample.mask[sampled]], cells.labels)
+        estimate.require_whole_units((used,))
+
+        active = by_psu.sums(used.sizes) > 0
+        single = strata.labels[active & (by_psu.sizes == 1)]
+        if len(single) and self.single_psu == "refuse":
+            raise InputError(
+                f"Stratum {listing(single)} of {strata.name!r} has a single PSU, so its variance "
+                "cannot be estimated. Merge it with a similar stratum, or give Survey "
+                "single_psu='centre' or single_psu='certainty'."
+            )
+        G, H = int(np.count_nonzero(used.sizes)), int(active.sum())
+        if G <= H:
+            raise InputError(f"{G} PSUs in {H} strata leave no degrees of freedom.")
+        sums = centred_in_strata(estimate.scores.sums(used), by_psu, self.single_psu == "centre")
+        words = "n_h/(n_h-1) in each stratum"
+        if len(single):
+            words += f"; {len(single)} with a single PSU: {self.single_psu}"
+        label = f"Survey ({G:,} PSUs of {psus.name} in {H:,} strata)"
+        return Variance(sandwich(estimate.bread, sums), label, words, G - H)
