@@ -30,7 +30,7 @@ import statsmodels.formula.api as smf
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 
 # %% [markdown]
 # ## The experiment
@@ -67,6 +67,7 @@ fit.tidy().loc[["placebo"]].round(3)
 # - **iid**, the textbook one, which takes the errors to be independent and identically distributed;
 # - **HC1**, White's, which lets every error have its own variance but still wants independence;
 # - **CV1**, the cluster-robust one, which we get by adding `cluster="state"`.
+
 
 # %%
 def three_tests(rng):
@@ -193,6 +194,7 @@ assert (N, G) == (1173, 51)
 # average out only if there are many of them. Let us repeat the experiment on a few states drawn at
 # random, and compare the $t$ statistic both with the normal distribution, as large-sample theory
 # suggests, and with a $t$ distribution on $G-1$ degrees of freedom, which is the library's default.
+
 
 # %%
 def with_few_states(rng, G):
@@ -322,6 +324,7 @@ cl.check(
 # %% [markdown]
 # **2. Code.** Would clustering by *year* have mended the placebo experiment? Predict, then run it.
 
+
 # %% tags=["solution"]
 # Solution
 def by_year(rng):
@@ -338,6 +341,7 @@ wrong_way.round(3)
 # **3. Open-ended.** The failure needed a persistent error *and* a persistent regressor. Design a
 # placebo that keeps the real crime rates but under which the usual test works. What does that
 # suggest about experiments that randomise row by row?
+
 
 # %% tags=["solution"]
 # Solution

@@ -34,7 +34,7 @@ from scipy import integrate, optimize, stats
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 
 # %% [markdown]
 # ## The data
@@ -216,6 +216,7 @@ ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)"
 # regressors and simulate wages in which risk has no effect. Each occupation gets a shared shock that
 # carries 21% of the error variance, the share that the table reports.
 
+
 # %% tags=["uses-hersch_ten"]
 def no_effect(rng):
     error = np.sqrt(0.211) * rng.normal(size=G)[occupation] + np.sqrt(0.789) * rng.normal(size=N)
@@ -340,6 +341,7 @@ cl.check(
 # survey did this with 400 draws, and reports 2.058 as "White-robust" and 2.148 as "cluster-robust".
 # The first label suggests that single workers were drawn. We try both schemes.
 
+
 # %% tags=["uses-hersch_ten"]
 def drawing_workers(rng):
     resampled = wages.iloc[rng.integers(N, size=N)]
@@ -457,6 +459,7 @@ cl.check(
 #
 # The library evaluates each integral at 12 well-placed points (notebook 7 shows how). A brute-force
 # grid confirms its log likelihood, and that no small change to a parameter improves on it.
+
 
 # %% tags=["uses-hersch_ten"]
 def log_likelihood(parameters):

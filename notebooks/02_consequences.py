@@ -1,0 +1,588 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 2. Clustering and its consequences
+#
+# The High School and Beyond survey tested 7,185 pupils in 160 American schools. Pupils at Catholic
+# schools scored higher in mathematics, and the usual standard error makes the gap look very precise.
+# But pupils in one school share teachers, neighbours and luck. **How many independent pupils are
+# those 7,185 worth?**
+#
+# After this notebook you will be able to
+#
+# - derive the true variance of OLS when errors are correlated within clusters;
+# - draw and tell apart three common patterns of correlation;
+# - estimate an intraclass correlation and turn it into a Moulton factor;
+# - say, before running anything, which coefficients in a regression are at risk.
+
+# %%
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy import linalg, stats
+
+import clusterlib as cl
+
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+
+hsb = cl.datasets.load("hsb")
+naive = cl.ols("mathach ~ sector", hsb)
+assert (naive.nobs, hsb["school"].nunique()) == (7185, 160)
+naive.tidy().round(3)
+
+# %% [markdown]
+# `sector` is 1 for a Catholic school. If the errors were independent, a school's mean residual would
+# be an average of about 45 unrelated terms, and would stay close to zero. We can see what that would
+# look like by shuffling the residuals among the pupils.
+
+# %%
+shuffled = np.random.default_rng(1).permutation(naive.resid)
+school_means = pd.DataFrame({"Real schools": naive.resid, "Pupils shuffled": shuffled})
+school_means = school_means.groupby(hsb["school"]).mean()
+assert 2.5 < school_means.std().iloc[0] / school_means.std().iloc[1] < 3.3
+ax = cl.plots.histograms(
+    school_means,
+    "School means vary nearly three times as much as independence allows",
+    xlabel="Mean residual of a school (test points)",
+)
+
+# %% [markdown]
+# ## Part 1. The variance of OLS with clustered errors
+
+# %% [markdown]
+# ### The model and its assumptions
+#
+# Pupil $i$ in school $g$ has
+#
+# $$
+# y_{ig} = x_{ig}'\beta + u_{ig}, \qquad i = 1, \dots, N_g, \quad g = 1, \dots, G. \tag{1}
+# $$
+#
+# Stacking a school's rows gives $y_g = X_g\beta + u_g$, and stacking the schools gives
+# $y = X\beta + u$. Five assumptions replace the textbook ones.
+#
+# | | Assumption | What it buys |
+# |---|---|---|
+# | CL1 | The model is linear in $\beta$, and the errors have mean zero | It defines $\beta$ |
+# | CL2 | The clusters $(y_g, X_g)$ are independent draws from one population | Sums over clusters obey the usual limit theorems |
+# | CL3 | $\operatorname{E}[u_g \mid X_g] = 0$ | OLS is unbiased |
+# | CL4 | No regressor is a linear combination of the others | $X'X$ can be inverted |
+# | CL5 | $\operatorname{Var}(u_g \mid X_g) = \Omega_g$ is finite and positive definite, but otherwise free | Any correlation and any heteroskedasticity within a cluster |
+#
+# CL3 is stronger than it looks: a pupil's error must be unrelated to the regressors of *all* pupils
+# in her school, not just her own. It comes in grades. If the errors are also normal, so is
+# $\hat\beta$ in any sample; if they are merely uncorrelated with the regressors, OLS may be biased
+# but is still consistent as $G$ grows. CL2 and CL3 together give the fact that we shall use most:
+#
+# $$
+# \operatorname{E}[u_{ig}u_{jh} \mid X] = 0 \quad \text{unless } g = h . \tag{2}
+# $$
+#
+# So the covariance matrix $\Omega$ of all $N$ errors is *block diagonal*, with the $\Omega_g$ on its
+# diagonal and zeros elsewhere.
+
+# %% [markdown]
+# ### Derive
+#
+# Let $A = (X'X)^{-1}$. Substituting the model into $\hat\beta = AX'y$ gives
+# $\hat\beta - \beta = AX'u = A\sum_g X_g'u_g$. Given $X$ each term has mean zero by CL3, so
+# **clustering does not bias OLS**. The variance is the expected outer product of that error:
+#
+# $$
+# \operatorname{Var}(\hat\beta \mid X)
+# = A \Big( \sum_g \sum_h X_g' \operatorname{E}[u_g u_h' \mid X]\, X_h \Big) A .
+# $$
+#
+# By (2) every term with $g \ne h$ vanishes, which leaves
+#
+# $$
+# \operatorname{Var}(\hat\beta \mid X) = A \Big( \sum_{g=1}^G X_g'\Omega_g X_g \Big) A . \tag{3}
+# $$
+#
+# If each $\Omega_g$ is $\sigma^2 I$, the middle is $\sigma^2 X'X$ and (3) collapses to the usual
+# $\sigma^2 A$. In general it does not. To see how far apart the two are, we need examples of
+# $\Omega_g$.
+
+# %% [markdown]
+# ### Three patterns
+#
+# **Equicorrelation.** Let the error be a shock to the school plus a shock to the pupil,
+# $u_{ig} = \alpha_g + \varepsilon_{ig}$, all independent. This is the *random-effects* model. Each
+# error has variance $\sigma^2 = \sigma_\alpha^2 + \sigma_\varepsilon^2$. For two different pupils,
+#
+# $$
+# \operatorname{Cov}(\alpha_g + \varepsilon_{ig},\; \alpha_g + \varepsilon_{jg})
+# = \operatorname{Var}(\alpha_g) = \sigma_\alpha^2 ,
+# $$
+#
+# because the other three cross terms are zero. (The lecture that we draw on prints the whole
+# variance here; only the shared part belongs.) Every pair has the same **intraclass correlation**
+# $\rho = \sigma_\alpha^2/\sigma^2$, and $\Omega_g = \sigma^2[(1-\rho)I + \rho\,\iota\iota']$, where
+# $\iota$ is a column of ones. It suits rows that have no natural order.
+#
+# **AR(1).** In a panel the cluster is a person or a state, and its rows are periods. Let
+# $u_t = \rho u_{t-1} + \varepsilon_t$. Substituting back $s$ times gives $u_t = \rho^s u_{t-s}$ plus
+# shocks that arrived after $t-s$. The correlation at distance $s$ is therefore $\rho^s$: it fades.
+#
+# **A factor model.** Let pupils feel the school's shock to different degrees,
+# $u_{ig} = \lambda_{ig}\alpha_g + \varepsilon_{ig}$. Two pupils then have covariance
+# $\lambda_{ig}\lambda_{jg}\sigma_\alpha^2$, which differs from pair to pair.
+
+
+# %%
+def equicorrelated(n, rho):
+    return (1 - rho) * np.eye(n) + rho
+
+
+def autoregressive(n, rho):
+    return linalg.toeplitz(rho ** np.arange(n))
+
+
+def one_factor(loadings):
+    return np.outer(loadings, loadings) + np.diag(1 - loadings**2)
+
+
+rng, sizes = np.random.default_rng(2), [6, 10, 8]
+patterns = {
+    "Equicorrelated": linalg.block_diag(*(equicorrelated(n, 0.4) for n in sizes)),
+    "AR(1)": linalg.block_diag(*(autoregressive(n, 0.7) for n in sizes)),
+    "Factor model": linalg.block_diag(*(one_factor(rng.uniform(0.1, 0.95, n)) for n in sizes)),
+}
+row = cl.plots.matrices(patterns, "Three clusters: the blocks differ, the zeros outside do not")
+
+# %% [markdown]
+# ### By hand, and checked
+#
+# Equation (3) is a few lines. We test it on simulated errors: hold one $X$ fixed, draw 100,000 error
+# vectors from each of the three matrices, and measure the variance of the slope directly.
+
+
+# %%
+def true_variance(X, Omega):
+    A = np.linalg.inv(X.T @ X)
+    return A @ X.T @ Omega @ X @ A
+
+
+X = np.column_stack([np.ones(24), np.arange(24)])
+slope_of = np.linalg.pinv(X)[1]
+draws = [rng.multivariate_normal(np.zeros(24), Omega, 100_000) for Omega in patterns.values()]
+cl.check(
+    "Variance of the slope under the three patterns (x 1000)",
+    equation_3=[1000 * true_variance(X, Omega)[1, 1] for Omega in patterns.values()],
+    simulated=[1000 * np.var(u @ slope_of) for u in draws],
+    rtol=4 * np.sqrt(2 / 100_000),  # four Monte Carlo standard errors
+)
+
+# %% [markdown]
+# ## Part 2. How much does correlation cost?
+
+# %% [markdown]
+# ### The simplest case: one mean
+#
+# Take a single cluster of $n$ errors with variance $\sigma^2$, and estimate its mean. The variance of
+# a sum is the sum of all entries of the covariance matrix, so
+#
+# $$
+# \operatorname{Var}(\bar y) = \frac{1}{n^2}\Big\{ \sum_i \operatorname{Var}(u_i)
+#   + \sum_i \sum_{j \ne i} \operatorname{Cov}(u_i, u_j) \Big\}. \tag{5}
+# $$
+#
+# Under equicorrelation there are $n$ variances and $n(n-1)$ equal covariances:
+#
+# $$
+# \operatorname{Var}(\bar y) = \frac{n\sigma^2 + n(n-1)\rho\sigma^2}{n^2}
+# = \frac{\sigma^2}{n}\,\big[1 + \rho(n-1)\big].
+# $$
+#
+# The bracket is the price of correlation. Survey statisticians call it the **design effect**. As $n$
+# grows the variance falls not to zero but to $\rho\sigma^2$: the shared shock never averages out.
+#
+# Under AR(1), count the pairs. There are $n - s$ pairs at distance $s$, and each appears twice:
+#
+# $$
+# \operatorname{Var}(\bar y) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
+# $$
+#
+# The survey prints $s$ where $n - s$ belongs. That would give 0.140 in its example of $n = 10$ and
+# $\rho = 0.5$, where it correctly reports 0.260. When it repeats the formula for a regression, it
+# also prints $2n$ for $2/n$.
+
+# %%
+n, rho, s = 10, 0.5, np.arange(1, 10)
+cl.check(
+    "Variance of a mean of ten: independent, AR(1), equicorrelated",
+    by_hand=np.array([1, 1 + 2 / n * (n - s) @ rho**s, 1 + rho * (n - 1)]) / n,
+    library=[cl.variance_of_mean(n, *case) for case in [(0,), (rho, "ar1"), (rho,)]],
+    from_the_matrix=[M.mean() for M in (np.eye(n), autoregressive(n, rho), equicorrelated(n, rho))],
+    published=["0.1", "0.260", "0.55"],
+)
+assert round((1 + 2 / n * s @ rho**s) / n, 3) == 0.140
+
+# %% [markdown]
+# The **effective sample size** is the number of independent rows that would give the same variance,
+# $\sigma^2/\operatorname{Var}(\bar y)$.
+
+# %%
+cases = {
+    "Independent": (0,),
+    "AR(1), rho = 0.5": (0.5, "ar1"),
+    "Equicorrelated, rho = 0.1": (0.1,),
+}
+worth = {
+    name: {n: 1 / cl.variance_of_mean(n, *case) for n in range(1, 101)}
+    for name, case in cases.items()
+}
+ax = cl.plots.lines(
+    pd.DataFrame(worth),
+    "A weak correlation that never fades costs more than a strong one that does",
+    xlabel="Rows in the cluster",
+    ylabel="Independent rows that they are worth",
+)
+
+# %% [markdown]
+# With $\rho = 0.1$, no cluster can ever be worth more than $1/\rho = 10$ independent rows. Under
+# AR(1) information keeps arriving, only more slowly. Real panels usually lie between the two: their
+# correlations fall with distance, but less quickly than $\rho^s$.
+
+# %% [markdown]
+# ### The Moulton factor: derive
+#
+# Now take a regression with equicorrelated errors, whose correlation we now call $\rho_u$. Let $x$ be
+# the regressor of interest after partialling out the others, the intercept included. By the
+# Frisch-Waugh-Lovell theorem its coefficient has error $x'u/x'x$. The usual variance is
+# $\sigma^2/x'x$, and the true one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic form,
+#
+# $$
+# x_g'\Omega_g x_g = \sigma^2\Big[\sum_i x_{ig}^2 + \rho_u\sum_i\sum_{j \ne i} x_{ig}x_{jg}\Big],
+# $$
+#
+# so that the true variance is the usual one times
+#
+# $$
+# \tau = 1 + \rho_u\,\frac{\sum_g\sum_i\sum_{j \ne i} x_{ig}x_{jg}}{x'x} .
+# $$
+#
+# The numerator adds up $\sum_g N_g(N_g - 1)$ products. Define $\rho_x$, the intraclass correlation of
+# the regressor, as their average divided by the variance $x'x/N$. The fraction is then
+# $\rho_x\sum_g N_g(N_g-1)/N$, and
+#
+# $$
+# \tau = 1 + \rho_x\rho_u\Big(\frac{\sum_g N_g^2}{N} - 1\Big).
+# $$
+#
+# If all clusters have the same size $\bar N$, then $\sum_g N_g^2/N = \bar N$, and we have the
+# **Moulton factor**:
+#
+# $$
+# \tau = 1 + \rho_x\rho_u(\bar N - 1). \tag{4}
+# $$
+#
+# Standard errors are too small by the factor $\sqrt\tau$. Three things multiply: correlation in the
+# error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no comfort when clusters
+# are large. Moulton (1990, as cited in the survey) had 18,946 workers in 49 states, regressors
+# measured by state, and $\rho_u = 0.032$.
+
+# %%
+size = 18_946 / 49
+tau = 1 + 1 * 0.032 * (size - 1)
+cl.check(
+    "Moulton's example: mean size, factor, and its root",
+    by_hand=[size, tau, np.sqrt(tau)],
+    library=[size, cl.moulton_factor(1, 0.032, size), cl.moulton_factor(1, 0.032, size) ** 0.5],
+    published=["387", "13.3", "3.7"],
+)
+cl.check("81 rows, rho_u = 0.1", library=cl.moulton_factor(1, 0.1, 81), published="9")
+
+
+# %%
+def inflation(rho_u):
+    curves = {
+        f"rho_x = {rho_x}": {n: cl.moulton_factor(rho_x, rho_u, n) ** 0.5 for n in range(1, 501)}
+        for rho_x in (1, 0.5, 0.1, 0)
+    }
+    title = f"With rho_u = {rho_u:.3f}, large clusters still make the usual standard error fail"
+    return cl.plots.lines(pd.DataFrame(curves), title, "Rows per cluster", "True s.e. / usual s.e.")
+
+
+ax = inflation(0.032)
+
+# %% [markdown]
+# Unequal sizes make matters worse. Since $\sum_g N_g^2/N = \bar N + \operatorname{Var}(N_g)/\bar N$,
+# the size that counts is larger than the mean. It is the size of the cluster that the average *row*
+# lives in.
+
+# %% [markdown]
+# ### Estimating the correlations
+#
+# Analysis of variance gives $\rho$ from two mean squares. Within clusters the shared shock cancels,
+# so the mean square within, $\text{MSW} = \sum_{g,i}(u_{ig} - \bar u_g)^2/(N - G)$, estimates
+# $\sigma_\varepsilon^2$. A cluster mean has variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$. So
+# with equal sizes $n_0$, the mean square between, $\text{MSB} = \sum_g N_g(\bar u_g - \bar u)^2/(G-1)$,
+# estimates $n_0\sigma_\alpha^2 + \sigma_\varepsilon^2$. Solving for the two variances,
+#
+# $$
+# \hat\rho = \frac{\text{MSB} - \text{MSW}}{\text{MSB} + (n_0 - 1)\,\text{MSW}} .
+# $$
+#
+# With unequal sizes, $\sigma_\alpha^2$ enters $\sum_g N_g\bar u_g^2$ with weight $N$ and $N\bar u^2$
+# with weight $\sum_g N_g^2/N$. The same formula then holds with $n_0 = (N - \sum_g N_g^2/N)/(G-1)$.
+
+# %%
+u = naive.resid
+by_school = u.groupby(hsb["school"])
+N_g, N, G = by_school.size(), len(u), by_school.ngroups
+
+within = ((u - by_school.transform("mean")) ** 2).sum() / (N - G)
+between = (N_g * (by_school.mean() - u.mean()) ** 2).sum() / (G - 1)
+n_0 = (N - (N_g**2).sum() / N) / (G - 1)
+rho_u = (between - within) / (between + (n_0 - 1) * within)
+
+F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue  # F is MSB / MSW
+cl.check(
+    "Intraclass correlation of the residuals",
+    by_hand=rho_u,
+    library=cl.intraclass_correlation(u, hsb["school"]),
+    statsmodels=(F - 1) / (F + n_0 - 1),
+)
+
+# %% [markdown]
+# `cl.moulton` does this for the regressor and the residuals of a fit, and reports the factor in
+# several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. We check
+# it against equation (3).
+
+# %%
+factors = cl.moulton(naive.with_inference(cluster="school"), "sector")
+X = np.column_stack([np.ones(N), hsb["sector"]])
+A = np.linalg.inv(X.T @ X)
+meat = sum(X[i].T @ equicorrelated(len(i), rho_u) @ X[i] for i in by_school.indices.values())
+cl.check("Exact factor", equation_3=(A @ meat @ A)[1, 1] / A[1, 1], library=factors.factor_exact)
+assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 1) == 2.7
+factors
+
+# %% [markdown]
+# ### Read the result
+#
+# Sector is the same for a whole school, so $\rho_x = 1$. The errors are only mildly correlated, but
+# schools are large, and the usual standard error is too small by a factor of about 2.7. For this
+# coefficient **the 7,185 pupils are worth fewer than 1,000 independent ones**. The last row comes
+# from the cluster-robust estimator of the next notebook, which assumes no pattern, and it agrees.
+
+# %% [markdown]
+# ### Break it
+#
+# The Moulton correction is only as good as its assumptions. We simulate a regressor with no effect
+# and test it with the usual standard error, and with that standard error times $\sqrt\tau$ from (4).
+# The first design satisfies the assumptions. The second has very unequal sizes. The third has a factor
+# structure, in which the rows that are most exposed to the shock in $x$ are most exposed to the
+# shock in $u$.
+
+# %%
+designs = {
+    "Equal sizes": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
+    "Unequal sizes": lambda rng: cl.simulate.random_effects(
+        rng, cl.simulate.unequal_sizes(50, 1000, spread=6), 0.2, rho_x=1
+    ),
+    "Factor model": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
+}
+
+
+def corrected_tests(rng, design):
+    fit = cl.ols("y ~ x", designs[design](rng), cluster="g", cov="iid")
+    t, found = abs(fit.tvalues["x"]), cl.moulton(fit, "x")
+    ratios = {"iid": 1, "Equation 4": found.factor, "With actual sizes": found.factor_unequal}
+    return {name: 2 * stats.t.sf(t / np.sqrt(ratio), 49) for name, ratio in ratios.items()}
+
+
+rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=1).rejection_rates()
+rate = rates["rate"].unstack()
+assert rate.loc["Equal sizes", "Equation 4"] < 0.075 < rate.loc["Unequal sizes", "Equation 4"]
+assert rate.loc["Unequal sizes", "With actual sizes"] < 0.075 < rate.loc["Factor model"].min()
+ax = cl.plots.rejection_rates(rates, "The Moulton correction works only where its model holds", " ")
+
+# %% [markdown]
+# Using the actual sizes mends the second design. Nothing mends the third, in which both intraclass
+# correlations are small and the damage is large. Use the factor to *understand* a problem or to plan
+# a sample, and the estimator of notebook 3 to compute standard errors.
+
+# %% [markdown]
+# ## Part 3. Which coefficients are at risk?
+
+# %% [markdown]
+# ### Four cases
+#
+# Equation (4) sorts regressions into four cases. We take clusters of 500 rows.
+#
+# | Case | Regressor | Errors | $\tau$ |
+# |---|---|---|---|
+# | 1 | Constant within clusters, $\rho_x = 1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.1$ |
+# | 2 | Constant within clusters | Independent | 1 |
+# | 3 | Mildly correlated, $\rho_x = 0.1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.01$ |
+# | 4 | Independent across rows, $\rho_x = 0$ | $\rho_u = 0.1$ | 1 |
+
+# %%
+CASES = {1: (1, 0.1), 2: (1, 0), 3: (0.1, 0.1), 4: (0, 0.1)}
+predicted = [np.sqrt(cl.moulton_factor(rho_x, rho_u, 500)) for rho_x, rho_u in CASES.values()]
+cl.check("The handout's cases 1 and 3", library=predicted[::2], published=["7.13", "2.45"])
+
+
+def usual_t(rng, case):
+    rho_x, rho_u = CASES[case]
+    data = cl.simulate.random_effects(rng, [500] * 50, rho_u, rho_x)
+    return {"t": cl.ols("y ~ x", data).tvalues["x"]}
+
+
+# A t statistic whose standard error is too small by root(tau) has that standard deviation.
+spread = cl.simulate.sweep(usual_t, "case", CASES, REPS // 2, seed=2).results.groupby("case").std()
+cl.check(
+    "Standard deviation of the usual t statistic in cases 1 to 4",
+    equation_4=predicted,
+    simulated=spread["t"],
+    rtol=4 / np.sqrt(REPS),  # four Monte Carlo standard errors
+)
+
+# %% [markdown]
+# The usual standard error fails only if the regressor *and* the error are both correlated. What to do
+# follows from where the regressor of interest varies.
+#
+# - **It is constant within clusters.** Correct the standard error, or run the regression on cluster
+#   means, as below.
+# - **It varies mostly within clusters.** Add a dummy for each cluster. The dummies remove $\alpha_g$
+#   and cost little information.
+# - **Only the controls** are constant within clusters, or have a large cluster component. Dummies
+#   are again a good choice. They absorb such controls along with $\alpha_g$.
+# - **It varies mostly between clusters.** Dummies would throw away most of what you know. Leave them
+#   out unless you need them against bias, and correct the standard error.
+#
+# Dummies remove all correlation only under equicorrelation. With serial correlation or a factor
+# structure you need the correction as well, as notebook 3 shows.
+
+# %% [markdown]
+# ### Regression on cluster means
+#
+# Suppose that every regressor is constant within clusters, so that $X_g = \iota x_g'$. Then
+# $X_g'X_g = N_g x_g x_g'$ and $X_g'y_g = N_g x_g\bar y_g$, and
+#
+# $$
+# \hat\beta = \Big(\sum_g N_g x_g x_g'\Big)^{-1}\sum_g N_g x_g\bar y_g .
+# $$
+#
+# This is a regression of the $G$ means on $x_g$, weighted by size. With equal sizes $n$ the weights
+# cancel, and it is plain OLS on $\bar y_g = x_g'\beta + \bar u_g$. The $\bar u_g$ are independent and
+# have one variance, so the textbook formula is right *for that regression*:
+#
+# $$
+# \operatorname{Var}(\hat\beta) = \operatorname{Var}(\bar u_g)\Big(\sum_g x_g x_g'\Big)^{-1}.
+# $$
+#
+# Part 2 gave $\operatorname{Var}(\bar u_g)$ for both patterns. Under equicorrelation it is
+# $\sigma^2[1 + \rho_u(n-1)]/n$, where the usual formula assumes $\sigma^2/n$. Their ratio is (4) again.
+# Under AR(1) with the same $\rho$ the ratio is smaller.
+
+# %%
+schools = hsb.groupby("school").agg(
+    mathach=("mathach", "mean"), sector=("sector", "first"), size=("mathach", "size")
+)
+X_bar = np.column_stack([np.ones(G), schools["sector"]])
+weighted = X_bar.T * schools["size"].to_numpy()
+cl.check(
+    "160 weighted means give the coefficients of 7,185 pupils",
+    by_hand=np.linalg.solve(weighted @ X_bar, weighted @ schools["mathach"]),
+    library=naive.params,
+    statsmodels=smf.wls("mathach ~ sector", schools, weights=schools["size"]).fit().params,
+)
+on_means = cl.ols("mathach ~ sector", schools, weights="size", cov="HC1")
+pd.Series(
+    {
+        "Pupils, usual formula": naive.bse["sector"],
+        "Pupils, times the root of tau": naive.bse["sector"] * np.sqrt(factors.factor_exact),
+        "School means": on_means.bse["sector"],
+    }
+).to_frame("standard error").round(3)
+
+# %% [markdown]
+# Collapsing the data loses nothing about this coefficient, and it makes the real sample size plain:
+# we have compared 160 schools.
+
+# %% [markdown]
+# ## What to remember
+#
+# - Clustering leaves OLS unbiased but changes its variance to $A(\sum_g X_g'\Omega_g X_g)A$.
+# - Under equicorrelation the usual variance is too small by $1 + \rho_x\rho_u(\bar N - 1)$, and by
+#   more if sizes are unequal. Small correlations matter when clusters are large.
+# - Regressors that are constant within clusters suffer most.
+# - More rows in a cluster add little. More clusters add much.
+#
+# | | Intraclass correlation | Cluster means |
+# |---|---|---|
+# | Python | `cl.intraclass_correlation(u, g)` | `data.groupby("g").mean()` |
+# | Stata | `loneway u g` | `collapse (mean) y x, by(g)` |
+# | R | from `anova(lm(u ~ factor(g)))` | `aggregate(cbind(y, x) ~ g, data, mean)` |
+#
+# **Reading.** Cameron and Miller (2010), section 2, and the handout *Clustering in the Linear Model*,
+# whose names CL1 to CL5 we use. As cited in the survey: Kloek (1981), Scott and Holt (1982) and
+# Greenwald (1983) derive the factor, and Moulton (1986, 1990) showed how much it matters.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Pencil.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
+# correlation is 0.15. To estimate the mean score on a fixed budget, how many pupils should you test
+# in each school?
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# With $n$ pupils in each school, the budget buys a number of schools proportional to $1/(400 + 10n)$.
+# The variance is then proportional to $(400 + 10n)\,[\rho + (1-\rho)/n]$. Its derivative is
+# $10\rho - 400(1-\rho)/n^2$, which is zero at $n = \sqrt{40(1-\rho)/\rho}$, or about 15.
+#
+# </details>
+
+# %% tags=["solution"]
+# Solution
+best = min(range(1, 200), key=lambda n: (400 + 10 * n) * cl.variance_of_mean(n, 0.15))
+cl.check("Pupils per school", by_search=best, by_calculus=round(np.sqrt(40 * 0.85 / 0.15)))
+
+# %% [markdown]
+# **2. Code.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and once
+# as the deviation from its school's mean. Find its Moulton factor each time. How can a factor be
+# less than 1?
+
+# %% tags=["solution"]
+# Solution
+# Deviations from a school's mean add up to zero, so they are negatively correlated within it.
+# The school's shock then cancels out of x'u, and the factor is exactly 1 - rho_u.
+hsb["relative"] = hsb["ses"] - hsb.groupby("school")["ses"].transform("mean")
+plain, relative = (
+    cl.moulton(cl.ols(f"mathach ~ {x} + sector", hsb, cluster="school"), x)
+    for x in ("ses", "relative")
+)
+assert 1 < plain.factor_exact < factors.factor_exact
+cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
+
+# %% [markdown]
+# **3. Open-ended.** Which of the three patterns describes women's wages over time in `nlswork`? Plot
+# the correlation of residuals against the number of years between them, and propose a model.
+
+# %% tags=["solution"]
+# Solution
+# Neither fits. The correlation falls with distance, as AR(1) says, but stays far above zero, as a
+# permanent effect says. Their sum would do, but notebook 3 spares us the choice.
+women = cl.datasets.load("nlswork")
+women["u"] = cl.ols("ln_wage ~ grade + age + C(year)", women).resid
+wide = women.pivot(index="idcode", columns="year", values="u")
+pairs = wide.corr().rename_axis(columns="later").stack().reset_index(name="correlation")
+by_gap = pairs.groupby((pairs["later"] - pairs["year"]).abs())["correlation"].mean().loc[:15]
+assert by_gap[1] > by_gap[15] > 10 * by_gap[1] ** 15
+ax = cl.plots.lines(
+    pd.DataFrame({"Wage residuals": by_gap, "AR(1)": by_gap[1] ** by_gap.index}),
+    "Real correlations fade more slowly than AR(1) predicts",
+    xlabel="Years apart",
+    ylabel="Correlation",
+)

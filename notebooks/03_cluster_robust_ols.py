@@ -1,0 +1,796 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 3. Cluster-robust inference for OLS
+#
+# Notebook 2 found the true variance of OLS, but the formula contains a matrix $\Omega_g$ for every
+# cluster. For a school of 45 pupils that is over a thousand unknown covariances, and we see the school
+# once. **How can we get a standard error for the Catholic-school gap without knowing, or even
+# modelling, any of them?**
+#
+# After this notebook you will be able to
+#
+# - derive the cluster-robust "sandwich" estimator and explain why it works;
+# - choose the level at which to cluster;
+# - combine clustering with fixed effects, and get the small-sample factor right;
+# - handle long panels and stratified surveys, and bootstrap by cluster.
+#
+# Each of the four parts is about one lecture.
+
+# %%
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy import linalg
+
+import clusterlib as cl
+
+REPS = 800  # replications in each simulation; with far fewer, chance can trip a check
+
+# %% [markdown]
+# ## Part 1. The sandwich
+
+# %% [markdown]
+# ### Why it can be done at all
+#
+# We do not need the $\Omega_g$ themselves. We need only the variance of $K$ coefficients, and that
+# depends on them through one $K \times K$ sum. Each cluster gives a hopeless estimate of its own term
+# in that sum. But a sum of many independent, unbiased, hopeless estimates is a good estimate of the
+# sum.
+
+# %% [markdown]
+# ### Derive
+#
+# **Step 1: write the error as a sum over clusters.** With $A = (X'X)^{-1}$,
+#
+# $$
+# \hat\beta - \beta = AX'u = A\sum_{g=1}^G s_g, \qquad s_g = X_g'u_g = \sum_{i=1}^{N_g} x_{ig}u_{ig}.
+# $$
+#
+# The $K \times 1$ vector $s_g$ is cluster $g$'s **score**. All correlation within the cluster is
+# now hidden inside it.
+#
+# **Step 2: use independence.** The scores have mean zero and are independent across clusters, so
+# $\operatorname{E}[s_g s_h'] = 0$ for $g \ne h$. Given $X$,
+#
+# $$
+# \operatorname{Var}(\hat\beta) = ABA, \qquad B = \sum_g \operatorname{E}[s_g s_g'] .
+# $$
+#
+# This is equation (3), since $\operatorname{E}[s_g s_g'] = X_g'\Omega_g X_g$.
+#
+# **Step 3: drop the expectation.** Each $s_g s_g'$ is an unbiased estimate of its own expectation.
+# The differences between the two are independent and have mean zero, so by the law of large numbers
+# their average goes to zero as $G$ grows. Hence $\sum_g s_g s_g'$ estimates $B$ with a relative error
+# of order $1/\sqrt G$, provided that no few clusters dominate the sum.
+#
+# **Step 4: put residuals in place of errors.** Since $\hat u_g = u_g - X_g(\hat\beta - \beta)$, the
+# estimated score is
+#
+# $$
+# \hat s_g = X_g'\hat u_g = s_g - X_g'X_g(\hat\beta - \beta).
+# $$
+#
+# The second term shrinks to zero with $\hat\beta - \beta$, while the first does not. So in the limit
+# the swap is harmless, and we have the **cluster-robust variance estimator**:
+#
+# $$
+# \hat V = A\hat BA \tag{6}
+# $$
+#
+# $$
+# \hat B = \sum_{g=1}^G \hat s_g\hat s_g' = \sum_{g=1}^G X_g'\hat u_g\hat u_g'X_g . \tag{7}
+# $$
+#
+# We call it CV0, with $A$ the *bread* and $\hat B$ the *meat*. The central limit theorem, applied to
+# the sum in step 1, makes $\hat\beta$ approximately normal, and so we can test as usual. Every step
+# leaned on the number of *clusters* being large.
+#
+# The meat is $X'\hat\Omega X$ for a very odd $\hat\Omega$: the products of residuals, with those from
+# different clusters set to zero. The picture shows how little that resembles the truth.
+
+# %%
+rng = np.random.default_rng(3)
+Omega = linalg.block_diag(*[0.5 + 0.5 * np.eye(6)] * 4)
+u = np.linalg.cholesky(Omega) @ rng.normal(size=24)
+row = cl.plots.matrices(
+    {
+        "The truth": Omega,
+        "White's stand-in": np.diag(u**2),
+        "The cluster-robust stand-in": np.outer(u, u) * (Omega > 0),
+    },
+    "Each block is estimated terribly; only their sum has to be right",
+)
+
+# %% [markdown]
+# Why set anything to zero? If we kept every product, the meat would be $X'\hat u\hat u'X$, and
+# $X'\hat u = 0$ by the normal equations. The zeros are what we know, and they do all the work.
+
+# %% [markdown]
+# ### The small-sample factor
+#
+# Residuals are smaller than errors, so CV0 is too small. The simplest case shows by how much. Let $X$
+# be a constant and the clusters alike. Then step 4 reads $\hat s_g = s_g - \bar s$, and as for any
+# sample variance,
+#
+# $$
+# \operatorname{E}\sum_g (s_g - \bar s)^2 = (G-1)\operatorname{Var}(s_g),
+# $$
+#
+# where we wanted $G\operatorname{Var}(s_g)$. Multiplying by $G/(G-1)$ removes the bias. Stata adds a
+# second factor, and the result is called CV1:
+#
+# $$
+# \hat V_{\text{CV1}} = c\,A\hat BA, \qquad c = \frac{G}{G-1}\cdot\frac{N-1}{N-K} . \tag{8}
+# $$
+#
+# The second factor has no theory behind it beyond agreeing with White's estimator, as we see below.
+# SAS omits it, and so does Stata in nonlinear models. Since the meat is quadratic in the residuals,
+# multiplying it by $c$ is the same as multiplying them by $\sqrt c$; the lecture that we draw on
+# prints $c$ there. Tests use the $t$ distribution with $G - 1$ degrees of freedom.
+
+# %% [markdown]
+# ### By hand
+
+
+# %%
+def sandwich(X, u, cluster):
+    """CV0: equations 6 and 7."""
+    A = np.linalg.inv(X.T @ X)
+    B = np.zeros_like(A)
+    for g in np.unique(cluster):
+        s_g = X[cluster == g].T @ u[cluster == g]
+        B += np.outer(s_g, s_g)
+    return A @ B @ A
+
+
+hsb = cl.datasets.load("hsb")
+X = np.column_stack([np.ones(len(hsb)), hsb["ses"], hsb["sector"]])
+y, school = hsb["mathach"].to_numpy(), hsb["school"].to_numpy()
+(N, K), G = X.shape, len(set(school))
+u = y - X @ np.linalg.solve(X.T @ X, X.T @ y)
+V = G / (G - 1) * (N - 1) / (N - K) * sandwich(X, u, school)
+
+# %% [markdown]
+# ### Check
+#
+# The outcome is a mathematics score, `ses` is the pupil's socio-economic status, and `sector` is 1 at
+# a Catholic school. The published values are the lecture's.
+
+# %%
+fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
+model = smf.ols("mathach ~ ses + sector", hsb)
+other = model.fit(cov_type="cluster", cov_kwds={"groups": school})
+upper = np.triu_indices(K)
+cl.check(
+    "The clustered covariance matrix",
+    by_hand=V[upper],
+    library=fit.cov_params().to_numpy()[upper],
+    statsmodels=other.cov_params().to_numpy()[upper],
+    published=[
+        "0.04126811",
+        "0.00435265",
+        "-0.04263858",
+        "0.01636795",
+        "-0.01173884",
+        "0.10060102",
+    ],
+)
+cl.check("Coefficients", library=fit.params, published=["11.79325", "2.94856", "1.93501"])
+cl.check("Standard errors", library=fit.bse, published=["0.20315", "0.12794", "0.31718"])
+cl.check("t statistics", library=fit.tvalues, published=["58.0532", "23.0469", "6.1007"])
+fit
+
+# %% [markdown]
+# ### White's estimator is the one-row case
+#
+# Make every row its own cluster. Then $\hat s_i = x_i\hat u_i$, the meat is
+# $\sum_i \hat u_i^2 x_i x_i'$, and with $G = N$ the factor (8) is $N/(N-K)$. That is White's
+# heteroskedasticity-robust estimator, HC1. It follows that the cluster-robust estimator allows for
+# heteroskedasticity too: you never need to choose between them.
+
+# %%
+cl.check(
+    "One-row clusters give HC1",
+    one_row_clusters=fit.with_inference(cluster=hsb.index).bse,
+    library=fit.with_inference(cov="HC1").bse,
+    statsmodels=model.fit(cov_type="HC1").bse,
+)
+ratios = fit.bse / fit.with_inference(cov="iid").bse
+assert round(ratios["ses"], 1) == 1.3 and round(ratios["sector"], 1) == 2.1
+
+# %% [markdown]
+# ### Read the result
+#
+# Clustering multiplies the standard error of `sector` by 2.1 and that of `ses` by 1.3. Notebook 2
+# predicts this order: sector is constant within a school, and status is not. The Catholic-school gap
+# of 1.9 points survives, with a $t$ statistic of 6.1.
+
+# %% [markdown]
+# ### The rank limit
+#
+# The meat is a sum of $G$ matrices of rank one, so its rank is at most $G$. In fact the scores obey
+# one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. (The survey
+# gives the bound $G$, which is true but cannot be reached.) A Wald test of $q$ restrictions
+# $R\beta = r$ has the statistic
+#
+# $$
+# W = (R\hat\beta - r)'(R\hat VR')^{-1}(R\hat\beta - r),
+# $$
+#
+# and the inverse does not exist if $q > G - 1$. Single coefficients can still be tested.
+
+# %%
+four = hsb[hsb["school"].isin(np.unique(school)[:4])]
+wide = cl.ols("mathach ~ ses + I(ses**2) + I(ses**3) + I(ses**4)", four, cluster="school")
+cl.check("Rank with G = 4", found=np.linalg.matrix_rank(wide.cov_params(), rtol=1e-10), theory=3)
+try:
+    wide.wald("ses = 0, I(ses ** 2) = 0, I(ses ** 3) = 0, I(ses ** 4) = 0")
+except cl.InputError as refusal:
+    print(refusal)
+
+# %% [markdown]
+# ### Break it
+#
+# How many clusters are enough? Rules of thumb say 30 or 50. We simulate a regressor with no effect,
+# first with equal clusters and then with the same rows spread very unequally.
+
+
+# %%
+def by_number_of_clusters(rng, G):
+    equal = cl.simulate.random_effects(rng, [20] * G, rho_x=1)
+    unequal = cl.simulate.random_effects(rng, cl.simulate.unequal_sizes(G, 20 * G, 5), rho_x=1)
+    balanced = cl.ols("y ~ x", equal, cluster="g")
+    return {
+        "iid": balanced.with_inference(cov="iid").pvalues["x"],
+        "CV1, equal sizes": balanced.pvalues["x"],
+        "CV1, unequal sizes": cl.ols("y ~ x", unequal, cluster="g").pvalues["x"],
+    }
+
+
+rates = cl.simulate.sweep(by_number_of_clusters, "G", [5, 15, 50, 150], REPS, 1).rejection_rates()
+assert (
+    rates.loc[(150, "CV1, equal sizes"), "rate"]
+    < 0.07
+    < rates.loc[(50, "CV1, unequal sizes"), "rate"]
+)
+ax = cl.plots.rejection_rates(rates, "CV1 improves with G, slowly if sizes differ", "Clusters")
+
+# %% [markdown]
+# More clusters never help the usual test. They do mend CV1, but no count is safe by itself: fifty
+# unequal clusters behave like far fewer equal ones. Notebook 4 takes this up.
+
+# %% [markdown]
+# ## Part 2. Choosing the clusters
+#
+# The derivation needs one thing: scores from different clusters must be uncorrelated.
+
+# %% [markdown]
+# ### Nested levels
+#
+# Suppose that fine clusters $h$, such as households, lie inside coarse clusters $g$, such as states.
+# Then $s_g = \sum_h s_{gh}$, and multiplying out,
+#
+# $$
+# \sum_g s_g s_g' = \sum_g\sum_h s_{gh}s_{gh}' + \sum_g\sum_h\sum_{h' \ne h} s_{gh}s_{gh'}' .
+# $$
+#
+# The coarse meat is the fine meat plus the cross products of different households in one state. If
+# those have a non-zero mean, fine clustering leaves out part of the variance however large the sample
+# is. If their mean is zero, coarse clustering merely adds noise. The risks are unequal, so the usual
+# advice is to cluster at the coarsest level at which correlation is plausible, and at least at the
+# level at which the regressor of interest is measured, as long as enough clusters remain.
+
+# %% [markdown]
+# ### State or state-year?
+#
+# With many people in each state and year, it is tempting to cluster on the state-year cell, since
+# that is where the law varies. But a state's shock this year resembles last year's, and so does its
+# law. The cross products are positive.
+
+
+# %%
+def by_level(rng):
+    people = cl.simulate.state_year(rng, states=40, years=12, people=10, rho=0.8)
+    did = cl.ols("y ~ placebo", people, absorb=["state", "year"], cluster="state")
+    cell = 100 * people["state"] + people["year"]
+    return {
+        "HC1, by person": did.with_inference(cov="HC1").pvalues["placebo"],
+        "CV1, by state-year": did.with_inference(cluster=cell).pvalues["placebo"],
+        "CV1, by state": did.pvalues["placebo"],
+    }
+
+
+levels = cl.simulate.run(by_level, REPS, seed=2).rejection_rates()
+assert levels["rate"].iloc[1] > 0.2 and levels["rate"].iloc[2] < 0.075
+ax = cl.plots.rejection_rates(levels, "Clustering by state-year mends only part of the problem")
+
+# %% [markdown]
+# ### Randomised treatment
+#
+# Let $v$ be a treatment dummy with the other regressors partialled out. Its score in row $i$ is
+# $v_i u_i$. If treatment is assigned at random, $v$ is independent of $u$, and
+#
+# $$
+# \operatorname{E}[v_i u_i\, v_j u_j] = \operatorname{E}[v_i v_j]\,\operatorname{E}[u_i u_j] .
+# $$
+#
+# When rows $i$ and $j$ were randomised separately, the first factor is zero, whatever the second may
+# be. **Cluster at the level at which treatment was assigned.** No coarser level is needed. We try it
+# on the real test scores, with a fake treatment given to random pupils or to random schools.
+
+# %%
+codes = pd.factorize(school)[0]
+
+
+def fake_trial(rng):
+    by_pupil = cl.ols("mathach ~ d", hsb.assign(d=rng.integers(2, size=N)), cov="HC1")
+    by_school = cl.ols(
+        "mathach ~ d", hsb.assign(d=rng.integers(2, size=G)[codes]), cluster="school"
+    )
+    return {
+        "Pupils randomised: HC1": by_pupil.pvalues["d"],
+        "Schools randomised: HC1": by_school.with_inference(cov="HC1").pvalues["d"],
+        "Schools randomised: CV1": by_school.pvalues["d"],
+    }
+
+
+trials = cl.simulate.run(fake_trial, REPS, seed=3).rejection_rates()
+assert trials["rate"].iloc[[0, 2]].max() < 0.075 and trials["rate"].iloc[1] > 0.4
+trials.round(3)
+
+# %% [markdown]
+# ### An example with two candidates
+#
+# Petersen (2009, as cited in the survey) published a *simulated* panel of 500 firms over 10 years for
+# testing software. It has a firm effect in both the regressor and the error, and no year effect.
+# Comparing standard errors reveals which dimension matters.
+
+# %%
+firms = cl.ols("y ~ x", cl.datasets.load("petersen"), cov="HC1")
+cl.check(
+    "Petersen's simulated panel: White, by firm, by year",
+    library=[
+        f.bse["x"] for f in (firms, *(firms.with_inference(cluster=c) for c in ("firm", "year")))
+    ],
+    published=["0.0284", "0.0506", "0.0334"],
+)
+
+# %% [markdown]
+# Clustering by firm nearly doubles the standard error. Clustering by year moves it a little, which
+# with ten clusters may well be noise. Notebook 5 clusters on both at once, and the appendix tests one
+# level against another.
+
+# %% [markdown]
+# ## Part 3. Fixed effects
+
+# %% [markdown]
+# ### Dummies or demeaning: the same slope
+#
+# Give each cluster its own intercept:
+#
+# $$
+# y_{ig} = \alpha_g + x_{ig}'\beta + u_{ig} . \tag{9}
+# $$
+#
+# We now treat $\alpha_g$ as a parameter, which lets it be correlated with the regressors. Averaging
+# (9) within the cluster and subtracting removes it:
+#
+# $$
+# y_{ig} - \bar y_g = (x_{ig} - \bar x_g)'\beta + (u_{ig} - \bar u_g).
+# $$
+#
+# Subtracting the mean is the same as partialling out the dummies, so by the Frisch-Waugh-Lovell
+# theorem, OLS with $G$ dummies and OLS on demeaned data have the same $\hat\beta$ and the same
+# residuals. In both, $\hat\beta - \beta = (\ddot X'\ddot X)^{-1}\sum_g \ddot X_g'u_g$, where the dots
+# mark demeaning, and so CV0 is the same as well. A regressor that is constant within clusters is wiped
+# out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but $\beta$ is.
+
+# %% [markdown]
+# ### Not the same factor
+#
+# The two differ in what they count as $K$. With $k$ slopes and clusters of $n$ rows, so that $N = nG$,
+#
+# $$
+# \text{dummies: } \frac{N-1}{N-G-k} \approx \frac{n}{n-1},
+# \qquad \text{demeaning: } \frac{N-1}{N-1-k} \approx 1 .
+# $$
+#
+# With two rows in each cluster the variances differ by a factor of 2, and with three by 3/2, however
+# large $G$ is. Which is right? The purpose of the factor is to undo the shrinking of residuals. But
+# $\ddot X_g'\iota = 0$, so the score $\ddot X_g'(u_g - \iota\bar u_g)$ equals $\ddot X_g'u_g$.
+# Estimating $\alpha_g$ takes nothing from the score, and there is nothing to undo. **Demeaning has it
+# right.** `absorb=` follows it, and `cl.Clustered(effects="all")` gives the other count.
+#
+# For the *iid* variance it is the other way round. There we need $\sigma^2$, the demeaned errors do
+# have the smaller variance $\sigma^2(n-1)/n$, and we must divide by $N - G - k$.
+
+# %%
+pairs = cl.simulate.random_effects(4, [2] * 300)
+demeaned = pairs[["x", "y"]] - pairs.groupby("g")[["x", "y"]].transform("mean")
+x_dd, y_dd = demeaned[["x"]].to_numpy(), demeaned["y"].to_numpy()
+u_dd = y_dd - x_dd @ np.linalg.solve(x_dd.T @ x_dd, x_dd.T @ y_dd)
+cv0 = sandwich(x_dd, u_dd, pairs["g"].to_numpy()).item()
+
+absorbed = cl.ols("y ~ x", pairs, absorb="g", cluster="g")
+in_full = absorbed.with_inference(cl.Clustered(effects="all"))
+by_g = {"cov_type": "cluster", "cov_kwds": {"groups": pairs["g"]}}
+within, dummies = smf.ols("y ~ x", demeaned).fit(**by_g), smf.ols("y ~ x + C(g)", pairs).fit(**by_g)
+cl.check(
+    "Simulated pairs: variance by demeaning, and with dummies",
+    by_hand=cv0 * 300 / 299 * 599 / np.array([600 - 2, 600 - 301]),
+    library=[absorbed.bse["x"] ** 2, in_full.bse["x"] ** 2],
+    statsmodels=[r.cov_params().loc["x", "x"] for r in (within, dummies)],
+)
+
+
+# %%
+def variance_estimates(rng, n):
+    within = cl.ols(
+        "y ~ x", cl.simulate.random_effects(rng, [n] * 200, 0.5, 0), absorb="g", cluster="g"
+    )
+    truth = 0.5 / (200 * (n - 1) - 2)  # the expectation of sigma^2 / x'x after demeaning
+    return {
+        "Counting the dummies": within.with_inference(cl.Clustered(effects="all")).bse["x"] ** 2
+        / truth,
+        "Not counting them": within.bse["x"] ** 2 / truth,
+    }
+
+
+bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed=4).means()
+mean = bias["mean"].unstack()
+cl.check(
+    "Clusters of 2 and 3", ratio=(mean.iloc[:, 0] / mean.iloc[:, 1])[:2], published=["2", "1.5"]
+)
+assert (abs(mean["Not counting them"] - 1) < 0.06).all()
+ax = cl.plots.lines(
+    mean,
+    f"Counting the dummies overstates the variance (Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
+    xlabel="Rows per cluster",
+    ylabel="Mean estimate / true variance",
+)
+
+# %% [markdown]
+# A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=` drops
+# such *singletons* and reports them, since they would otherwise inflate $G$.
+
+# %% [markdown]
+# ### Fixed effects do not replace clustering
+#
+# It is often said that the dummies soak up the correlation. They do if it comes from a shock that
+# hits all rows equally. Take instead the factor model $u_{ig} = \lambda_{ig}\alpha_g +
+# \varepsilon_{ig}$ of notebook 2. Demeaning gives
+#
+# $$
+# u_{ig} - \bar u_g = (\lambda_{ig} - \bar\lambda_g)\,\alpha_g + (\varepsilon_{ig} - \bar\varepsilon_g),
+# $$
+#
+# and the shock still contributes $(\lambda_{ig} - \bar\lambda_g)(\lambda_{jg} - \bar\lambda_g)
+# \sigma_\alpha^2$ to the covariance of two rows. That vanishes only if all loadings are equal. A good
+# teacher who helps weak pupils most is such a shock. So are classrooms within a school, and serial
+# correlation within a state.
+
+
+# %%
+def after_demeaning(rng, spread):
+    data = cl.simulate.factor_model(rng, [30] * 60, rho=0.4, rho_x=0.4, spread=spread)
+    within = cl.ols("y ~ x", data, absorb="g", cluster="g")
+    return {cov: within.with_inference(cov).pvalues["x"] for cov in ("iid", "HC1", "CV1")}
+
+
+left = cl.simulate.sweep(after_demeaning, "spread", [0, 0.5, 1, 2], REPS, seed=5).rejection_rates()
+assert left.loc[0, "rate"].max() < 0.075 and left.loc[(2, "HC1"), "rate"] > 0.2
+ax = cl.plots.rejection_rates(
+    left, "Fixed effects suffice only if every row feels the shock alike", "Spread of the loadings"
+)
+
+# %% [markdown]
+# ### Heteroskedasticity alone: Stock and Watson
+#
+# Suppose that the errors in (9) really are independent, with unequal variances $\sigma_t^2$ within a
+# unit of $T$ rows. The meat should be $\sum \ddot x_t\ddot x_t'\sigma_t^2$, and White would put the
+# squared demeaned residual in place of $\sigma_t^2$. Surprisingly, that is inconsistent when $T$ is
+# small, because demeaning mixes each error with the others. With $\bar\sigma^2$ the unit's mean
+# variance,
+#
+# $$
+# \operatorname{E}[(u_t - \bar u)^2] = \sigma_t^2 - \frac{2\sigma_t^2}{T} + \frac{\bar\sigma^2}{T}
+# = \frac{T-2}{T}\,\sigma_t^2 + \frac{\bar\sigma^2}{T} .
+# $$
+#
+# Summing over $t$ gives $(T-1)\bar\sigma^2$, so $\hat\sigma^2 = \sum_t\hat u_t^2/(T-1)$ estimates
+# $\bar\sigma^2$. Solving the display for $\sigma_t^2$ gives the remedy:
+#
+# $$
+# \hat\sigma_t^2 = \frac{T\hat u_t^2 - \hat\sigma^2}{T-2} .
+# $$
+#
+# The first term also gets the usual allowance for the $k$ slopes. For $T = 2$ no remedy is needed,
+# since both rows have the same $\ddot x_t\ddot x_t'$ and only the sum of their variances matters.
+
+
+# %%
+def heteroskedastic_panel(rng, units=300, T=4):
+    data = cl.simulate.random_effects(rng, [T] * units, rho=0, rho_x=0)
+    return data.assign(y=data["y"] / np.sqrt(0.1 + data["x"] ** 2))
+
+
+panel, n, T = heteroskedastic_panel(6), 300, 4
+corrected = cl.ols("y ~ x", panel, absorb="g", cov="stock-watson")
+x = panel["x"].to_numpy().reshape(n, T)
+x, e = x - x.mean(axis=1, keepdims=True), corrected.resid.to_numpy().reshape(n, T)
+allowance = (n * T - n) / (n * T - n - 1)
+sigma2 = (allowance * T * e**2 - (e**2).sum(axis=1, keepdims=True) / (T - 1)) / (T - 2)
+by_hand = np.sum(x**2 * sigma2) / np.sum(x**2) ** 2
+cl.check("Stock-Watson variance, simulated", by_hand=by_hand, library=corrected.bse["x"] ** 2)
+
+# %% [markdown]
+# No other package that we test against has this estimator, so we check its promise instead: in a
+# simulation, where the true variance is known, it should be right on average.
+
+
+# %%
+def over_the_truth(rng):
+    data = heteroskedastic_panel(rng)
+    within = cl.ols("y ~ x", data, absorb="g", cluster="g")
+    x = data["x"] - data.groupby("g")["x"].transform("mean")
+    truth = (x**2 / (0.1 + data["x"] ** 2)).sum() / (x @ x) ** 2
+    return {
+        c: within.with_inference(c).bse["x"] ** 2 / truth for c in ("HC1", "stock-watson", "CV1")
+    }
+
+
+study = cl.simulate.run(over_the_truth, REPS, seed=6)
+ratio = study.means().assign(spread=study.results.std())
+assert ratio.loc["HC1", "mean"] > 1.1 and (abs(ratio["mean"].iloc[1:] - 1) < 0.02).all()
+assert ratio.loc["stock-watson", "spread"] < ratio.loc["CV1", "spread"]
+ratio.round(3)
+
+# %% [markdown]
+# HC1 is off, and more units would not help. Stock and Watson's estimator is right. So is CV1, which
+# is a little noisier but would also survive serial correlation, and that makes it the usual choice.
+
+# %% [markdown]
+# ## Part 4. Long panels, surveys and the bootstrap
+
+# %% [markdown]
+# ### Many rows in each cluster
+#
+# Our argument fixed the cluster size and let $G$ grow. What if the number of periods $T$ grows too?
+# Consider the overall mean, whose variance is that of one cluster's mean divided by $G$. From
+# notebook 2, as $T$ grows,
+#
+# $$
+# \text{equicorrelated: } \frac{\sigma^2[1 + \rho(T-1)]}{GT} \to \frac{\rho\sigma^2}{G},
+# \qquad \text{AR(1): } \approx \frac{\sigma^2}{GT}\cdot\frac{1+\rho}{1-\rho},
+# $$
+#
+# where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades, the
+# estimate converges at the rate $\sqrt{GT}$. If it does not, the rate is only $\sqrt G$. Hansen
+# (2007a, as cited in the survey) shows that we need not know which: the scores grow at just the
+# matching rate, and (7) is valid in both cases.
+
+
+# %%
+def long_panel(rng, T):
+    results = {}
+    for name, design in {
+        "Equicorrelated": cl.simulate.random_effects,
+        "AR(1)": cl.simulate.ar1,
+    }.items():
+        results[name] = cl.ols("y ~ 1", design(rng, [T] * 50, rho=0.5), cluster="g").bse.item() ** 2
+    return results
+
+
+periods = [2, 8, 32, 128]
+estimated = cl.simulate.sweep(long_panel, "T", periods, REPS // 4, seed=7).means()["mean"].unstack()
+cl.check(
+    "Variance of the mean (x 100)",
+    theory=[
+        [2 * cl.variance_of_mean(T, 0.5, e) for e in ("equicorrelated", "ar1")] for T in periods
+    ],
+    mean_of_cv1=100 * estimated[["Equicorrelated", "AR(1)"]],
+    rtol=4 * np.sqrt(2 / 49 / (REPS // 4)),  # four Monte Carlo standard errors
+)
+ax = cl.plots.lines(
+    np.sqrt(estimated), "CV1 finds the right rate by itself", "Periods", "Clustered standard error"
+)
+scales = ax.set(xscale="log", yscale="log")
+
+# %% [markdown]
+# ### Surveys: weights, clusters and strata
+#
+# A large survey first divides the country into **strata**. In each stratum $h$ it draws $n_h$ areas,
+# the **primary sampling units** (PSUs), and interviews people there. Sampling weights $w_i$ undo
+# unequal chances of selection, so the score of a PSU is $\sum_i w_i x_i u_i$ and the bread is
+# $(X'WX)^{-1}$.
+#
+# The PSUs are clusters. The strata work the other way: every possible sample has $n_h$ PSUs from
+# stratum $h$, so differences *between* strata cannot make one sample differ from another. The total
+# score is a sum of independent stratum totals, and each total is a sum of $n_h$ independent draws.
+# Its variance is $n_h$ times that of one draw, which we estimate by a sample variance:
+#
+# $$
+# \hat B = \sum_h \frac{n_h}{n_h - 1}\sum_{g \in h}(\hat s_{g} - \bar s_h)(\hat s_{g} - \bar s_h)' .
+# $$
+#
+# Each stratum spends one degree of freedom on its mean, which leaves PSUs minus strata. A stratum
+# with a single PSU has no sample variance, and the library refuses it unless you choose a rule with
+# `single_psu=`. We estimate the share of Americans with high cholesterol from the 2009-2010 National
+# Health and Nutrition Examination Survey.
+
+# %%
+people = cl.datasets.load("nhanes").dropna()
+w, high = people["weight"], people["high_cholesterol"]
+share = w @ high / w.sum()
+scores = (w * (high - share)).groupby([people["stratum"], people["psu"]]).sum()
+meat = sum(len(s) * s.var(ddof=1) for _, s in scores.groupby("stratum"))
+
+survey = cl.ols("high_cholesterol ~ 1", people, weights="weight", cov=cl.Survey("psu", "stratum"))
+cl.check("Survey standard error", by_hand=np.sqrt(meat) / w.sum(), library=survey.bse)
+
+# statsmodels has no strata. With one stratum, the formula must reduce to its clustered one.
+area = 10 * people["stratum"] + people["psu"]
+unstratified = survey.with_inference(cl.Survey(area))
+weighted = smf.wls("high_cholesterol ~ 1", people, weights=w)
+cl.check(
+    "The same without strata",
+    library=unstratified.bse,
+    statsmodels=weighted.fit(cov_type="cluster", cov_kwds={"groups": area}).bse,
+)
+
+# %% [markdown]
+# The library's tests compare the stratified version with R's `survey` package. The **design effect**
+# is the variance under the actual design over that of a simple random sample of the same size.
+
+# %%
+errors = pd.Series(
+    {
+        "Simple random sample": np.sqrt(share * (1 - share) / len(people)),
+        "Weights": survey.with_inference(cov="HC1").bse.item(),
+        "Weights and PSUs": unstratified.bse.item(),
+        "Weights, PSUs and strata": survey.bse.item(),
+    }
+)
+assert errors.iloc[0] < errors.iloc[1] < errors.iloc[3] < errors.iloc[2]
+pd.DataFrame({"standard error": errors, "design effect": (errors / errors.iloc[0]) ** 2}).round(4)
+
+# %% [markdown]
+# Weights and clusters cost precision, and strata win some of it back. Ignoring strata, as economists
+# often do, thus tends to err on the safe side. The gain is usually largest for means and smaller for
+# regression coefficients (Bhattacharya 2005, as cited in the survey).
+
+# %% [markdown]
+# ### The block bootstrap
+#
+# A bootstrap imitates the sampling. The independent draws were clusters, so it draws $G$ whole
+# clusters with replacement, estimates $\beta^*$, repeats, and takes the variance of the estimates.
+#
+# It is the sandwich in disguise. If cluster $g$ is drawn $m_g$ times, then
+#
+# $$
+# \beta^* - \hat\beta = \Big(\sum_g m_g X_g'X_g\Big)^{-1}\sum_g m_g\hat s_g \approx A\sum_g m_g\hat s_g .
+# $$
+#
+# The last sum consists of $G$ independent draws from the scores, which have mean zero and variance
+# $\frac1G\sum_g\hat s_g\hat s_g'$. Its variance is therefore $\hat B$, and that of $\beta^*$ is about
+# CV0. The bootstrap earns its keep where a formula is hard to get, not where clusters are few.
+
+# %%
+members = [np.flatnonzero(school == g) for g in np.unique(school)]
+estimates = []
+for drawn in np.random.default_rng(1).integers(G, size=(999, G)):
+    rows = np.concatenate([members[g] for g in drawn])
+    estimates.append(np.linalg.solve(X[rows].T @ X[rows], X[rows].T @ y[rows]))
+
+boot = cl.pairs_bootstrap(fit, reps=999, seed=1)
+cl.check("Bootstrap standard errors", by_hand=np.std(estimates, axis=0, ddof=1), library=boot.bse)
+cl.check(
+    "The same, against the sandwich", bootstrap=boot.bse, cv1=fit.bse, rtol=4 / np.sqrt(2 * 999)
+)
+
+# %% [markdown]
+# The approximation needs clusters that resemble one another. The handout's example, the price of 74
+# cars against their weight with 23 manufacturers as clusters, is at the edge of that.
+
+# %%
+cars = cl.datasets.load("auto")
+prices = cl.ols("price ~ weight", cars, cluster="manufacturer")
+makers = {"groups": pd.factorize(cars["manufacturer"])[0]}
+cl.check("Manufacturers", library=prices.n_clusters["manufacturer"], published="23")
+cl.check(
+    "Clustered standard errors",
+    library=prices.bse,
+    statsmodels=smf.ols("price ~ weight", cars).fit(cov_type="cluster", cov_kwds=makers).bse,
+)
+cl.compare(prices, "weight", seed=1).table.loc[["iid", "CV1, t(G-1)", "Pairs bootstrap"]].round(3)
+
+# %% [markdown]
+# The two clustered standard errors agree that the usual one is far too small. But the bootstrap's
+# interval, which notebook 4 derives, is lopsided, a sign that the normal approximation is poor here.
+
+# %% [markdown]
+# ## What to remember
+#
+# - $\hat\beta - \beta = A\sum_g s_g$. Independence across clusters gives $ABA$, and
+#   $\sum_g\hat s_g\hat s_g'$ estimates $B$ when there are many clusters of similar weight.
+# - White's estimator is the case of one-row clusters. $G$ clusters can test $G - 1$ restrictions.
+# - Cluster where treatment was assigned or the regressor is measured: by state, not by state-year.
+# - Use fixed effects against bias and cluster as well. Do not count nested dummies in $K$.
+#
+# | | Python | Stata | R |
+# |---|---|---|---|
+# | CV1 | `cl.ols(..., cluster="g")` | `regress y x, vce(cluster g)` | `sandwich::vcovCL(fit, ~g)` |
+# | Fixed effects | `absorb="g"` | `xtreg y x, fe vce(cluster g)` | `fixest::feols` with `cluster = ~g` |
+# | Survey | `cov=cl.Survey("psu", "h")` | `svyset psu [pw=w], strata(h)`, then `svy:` | `survey::svyglm` |
+# | Bootstrap | `cl.pairs_bootstrap(fit)` | `vce(bootstrap, cluster(g))` | `sandwich::vcovBS(fit, ~g)` |
+#
+# **Reading.** Cameron and Miller (2010), section 3. As cited there: White (1980, 1984), Liang and
+# Zeger (1986) and Arellano (1987) for the estimator; Rogers (1993), who brought it to Stata; Pepper
+# (2002) on nested levels; Kézdi (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on
+# the design effect.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Pencil.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1 is exactly the
+# textbook variance of the mean of the $G$ cluster means.
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Here $A = 1/(nG)$ and $\hat s_g = n(\bar y_g - \bar y)$, and $K = 1$ makes $c = G/(G-1)$. So
+# $\hat V = \frac{G}{G-1}\,\frac{n^2\sum_g(\bar y_g - \bar y)^2}{n^2G^2}
+# = \frac{1}{G}\cdot\frac{\sum_g(\bar y_g - \bar y)^2}{G-1}$. This is also where the $G - 1$ degrees of
+# freedom come from.
+#
+# </details>
+
+# %% tags=["solution"]
+# Solution
+data = cl.simulate.random_effects(0, [7] * 12)
+cl.check(
+    "Simulated clusters",
+    cv1=cl.ols("y ~ 1", data, cluster="g").bse,
+    cluster_means=data.groupby("g")["y"].mean().sem(),
+)
+
+# %% [markdown]
+# **2. Code.** Add school fixed effects to the test-score regression. What happens to `sector`, and to
+# the coefficient on `ses`? Is clustering still needed?
+
+# %% tags=["solution"]
+# Solution
+# Sector is wiped out, so we leave it out. The slope on ses falls, because richer pupils attend
+# better schools. Clustering still raises its standard error, since the slope differs between
+# schools, and that is a factor structure with ses as the loading.
+within = cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school")
+assert within.params["ses"] < fit.params["ses"]
+assert within.bse["ses"] > 1.1 * within.with_inference(cov="iid").bse["ses"]
+within.tidy().round(3)
+
+# %% [markdown]
+# **3. Open-ended.** What does it cost to cluster when you did not need to? Simulate independent
+# errors, and compare the power of tests that use HC1 and CV1 with 100, 20 and 5 clusters.
+
+
+# %% tags=["solution"]
+# Solution
+# With many clusters the insurance is almost free. With five, the noisy standard error and the
+# t(4) critical value cost much of the power.
+def power(rng):
+    data = cl.simulate.random_effects(rng, [1] * 500, rho=0, rho_x=0)
+    found = cl.ols("y ~ x", data.assign(y=data["y"] + 0.12 * data["x"]), cov="HC1")
+    clustered = {f"CV1, G = {G}": found.with_inference(cluster=data["g"] % G) for G in (100, 20, 5)}
+    return {name: f.pvalues["x"] for name, f in ({"HC1": found} | clustered).items()}
+
+
+powers = cl.simulate.run(power, REPS, seed=8).rejection_rates()
+assert powers["rate"].iloc[0] - powers["rate"].iloc[3] > 0.1
+powers.round(3)
