@@ -1,7 +1,9 @@
 """Cluster-robust inference, following Cameron and Miller (2010)."""
 
 from .design.errors import EstimationError, InputError, ResultWarning
+from .diagnostics.cluster_level import cluster_level_test
 from .diagnostics.compare import compare
+from .diagnostics.leverage import leverage
 from .diagnostics.moulton import (
     design_effect,
     intraclass_correlation,
@@ -9,8 +11,12 @@ from .diagnostics.moulton import (
     moulton_factor,
     variance_of_mean,
 )
+from .few_clusters.conley_taber import conley_taber
+from .few_clusters.ibragimov_mueller import ibragimov_mueller
 from .few_clusters.pairs import pairs_bootstrap
-from .inference.covariances import Clustered
+from .few_clusters.two_step import donald_lang, minimum_distance
+from .few_clusters.wild import wild_bootstrap
+from .inference.clustered import Clustered
 from .inference.fit import Fit
 from .inference.survey import Survey
 from .models.glm import glm
@@ -29,11 +35,17 @@ __all__ = [
     "ResultWarning",
     "Survey",
     "check",
+    "cluster_level_test",
     "compare",
+    "conley_taber",
     "datasets",
     "design_effect",
+    "donald_lang",
     "glm",
+    "ibragimov_mueller",
     "intraclass_correlation",
+    "leverage",
+    "minimum_distance",
     "moulton",
     "moulton_factor",
     "ols",
@@ -44,4 +56,5 @@ __all__ = [
     "replicate",
     "simulate",
     "variance_of_mean",
+    "wild_bootstrap",
 ]

@@ -536,8 +536,8 @@ cl.check("Stock-Watson variance, simulated", by_hand=by_hand, library=corrected.
 
 
 # %%
-def over_the_truth(rng):
-    data = heteroskedastic_panel(rng)
+def over_the_truth(rng, T):
+    data = heteroskedastic_panel(rng, 100, T)
     within = cl.ols("y ~ x", data, absorb="g", cluster="g")
     x = data["x"] - data.groupby("g")["x"].transform("mean")
     truth = (x**2 / (0.1 + data["x"] ** 2)).sum() / (x @ x) ** 2
@@ -546,15 +546,17 @@ def over_the_truth(rng):
     }
 
 
-study = cl.simulate.run(over_the_truth, REPS, seed=6)
-ratio = study.means().assign(spread=study.results.std())
-assert ratio.loc["HC1", "mean"] > 1.1 and (abs(ratio["mean"].iloc[1:] - 1) < 0.02).all()
-assert ratio.loc["stock-watson", "spread"] < ratio.loc["CV1", "spread"]
+study = cl.simulate.sweep(over_the_truth, "T", [4, 30], REPS // 2, seed=6)
+ratio = study.means().assign(spread=study.results.groupby("T").std().stack())
+assert ratio.loc[(4, "HC1"), "mean"] > 1.1
+assert (abs(ratio["mean"].drop("HC1", level="method") - 1) < 0.04).all()
+assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "spread"]
 ratio.round(3)
 
 # %% [markdown]
-# HC1 is off, and more units would not help. Stock and Watson's estimator is right. So is CV1, which
-# is a little noisier but would also survive serial correlation, and that makes it the usual choice.
+# With four periods HC1 is off, and more units would not help. Stock and Watson's estimator is right
+# on average, and so is CV1. In the longer panel CV1 varies far more from sample to sample. But it would
+# also survive serial correlation, and that makes it the usual choice.
 
 # %% [markdown]
 # ## Part 4. Long panels, surveys and the bootstrap

@@ -540,7 +540,23 @@ today
 ax = today.plot(title="The more a method allows for ten clusters, the wider its interval")
 
 # %% [markdown]
-# The methods that take the number of clusters seriously do not exclude zero.
+# Notebook 4 derives these methods. CV2 and CV3 undo the shrinking of residuals, the named rules
+# choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten occupations fixed
+# and flips their residuals. The next cell counts how many of the ten really inform the coefficient,
+# and collects the $p$-values of the methods that allow for that.
+
+# %% tags=["uses-hersch_ten"]
+effective = cl.leverage(fit, "occrate").effective_clusters()
+modern = today.table.filter(regex="Young|McCaffrey|Kolesar|Hansen|Wild", axis=0)["pvalue"]
+print(cl.plots.titled("Column 2", wages))
+print(f"{effective:.1f} effective clusters; p from {modern.min():.2f} to {modern.max():.2f}")
+if cl.datasets.available("hersch_ten"):
+    assert effective < 6 and modern.min() > 2 * fit.pvalues["occrate"] and modern.max() > 0.1
+
+# %% [markdown]
+# The ten occupations are worth about half that many equal ones. Every one of these methods gives at
+# least twice the $p$-value of row 5, and several find nothing even at the 10% level. The survey's
+# bootstrap had already pointed the right way: column 2 is weak evidence of any link between risk and pay.
 
 # %% [markdown]
 # ## What to remember

@@ -61,3 +61,10 @@ def same(labels):
 
 def matrix(data, *columns):
     return np.column_stack([np.ones(len(data)), *(data[name] for name in columns)])
+
+
+def has_size(experiment, reps):
+    """Each p-value is at most 0.1 a tenth of the time, to within four Monte Carlo errors."""
+    rates = cl.simulate.run(experiment, reps, seed=0, n_jobs=1).rejection_rates(0.1)
+    assert (rates["reps"] == reps).all()
+    close(rates["rate"], 0.1, 0, atol=4 * np.sqrt(0.09 / reps))

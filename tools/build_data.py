@@ -44,6 +44,12 @@ def nlswork() -> pd.DataFrame:
     return columns("sampleSelection", "nlswork", names + " ln_wage")
 
 
+def organ_donations() -> pd.DataFrame:
+    frame = columns("causaldata", "organ_donations", "State Quarter_Num Rate")
+    frame.columns = ["state", "quarter", "rate"]
+    return frame.assign(treated=1 * ((frame["state"] == "California") & (frame["quarter"] > 3)))
+
+
 FILES = {
     "auto.csv": auto(),
     "epil.csv": columns("MASS", "epil", "subject period y trt lbase lage"),
@@ -52,6 +58,7 @@ FILES = {
     "nhanes.csv": nhanes(),
     "nlswork.csv.gz": nlswork(),
     "ohio.csv": columns("geepack", "ohio", "id age resp smoke"),
+    "organ_donations.csv": organ_donations(),
     "petersen.csv": columns("sandwich", "PetersenCL", "firm year x y"),
 }
 

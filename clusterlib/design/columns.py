@@ -34,9 +34,9 @@ def column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:
             if spec in frame.index.names:
                 return pd.Series(frame.index.get_level_values(spec), frame.index, name=spec)
             raise unknown(f"{role} column", spec, frame.columns)
-        if isinstance(frame[spec], pd.DataFrame):
+        if isinstance(found := frame[spec], pd.DataFrame):
             raise InputError(f"The data has several columns named {spec!r}. Rename or drop one.")
-        return frame[spec]
+        return found
     if np.ndim(spec) == 2 and np.shape(spec)[1] == 1:
         spec = spec.iloc[:, 0] if isinstance(spec, pd.DataFrame) else np.asarray(spec)[:, 0]
     if np.ndim(spec) != 1 or len(spec) != len(frame):

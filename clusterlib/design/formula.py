@@ -11,6 +11,7 @@ import pandas as pd
 from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser.types import Factor
+from formulaic.transforms import TRANSFORMS
 
 from .arrays import Array, require_memory
 from .columns import column, holds_numbers, is_text, numbers, refuse_numbers_as_text
@@ -107,6 +108,13 @@ def _width(side: SimpleFormula, data: pd.DataFrame) -> int:
     return sum(int(np.prod([float(levels(f)) for f in term.factors])) for term in side)
 
 
+def _context() -> dict[str, Any]:
+    """The caller's variables, except any, like a matrix named C, that would hide a transform."""
+    frame = caller()[0]
+    names = {**frame.f_globals, **frame.f_locals} if frame else {}
+    return {name: v for name, v in names.items() if name not in TRANSFORMS or callable(v)}
+
+
 def _stacked(columns: list[Array], N: int) -> Array:
     X = np.empty((N, len(columns)))
     for start in range(0, N, 4096):  # a few rows at a time stay in the processor's cache
@@ -137,10 +145,8 @@ def evaluate(
     }
     data = pd.DataFrame(prepared, index=pd.RangeIndex(N), copy=False)
     require_memory(N, _width(side, data), "The design matrix", "Use absorb= for many dummies.")
-    frame = caller()[0]
-    context = {**frame.f_globals, **frame.f_locals} if frame else {}
     with _readable_errors(str(side)), np.errstate(all="ignore"):
-        matrix: Any = side.get_model_matrix(data, context, output="numpy", na_action="ignore")
+        matrix: Any = side.get_model_matrix(data, _context(), output="numpy", na_action="ignore")
     names = list(matrix.model_spec.column_names)
     if not intercept and "1" in terms:
         matrix, names = np.asarray(matrix)[:, 1:], names[1:]

@@ -104,9 +104,13 @@ class Grouping:
 
     def nested_in(self, other: "Grouping") -> bool:
         """Whether each of these groups lies inside one group of `other`."""
+        return bool((self.within(other).codes[self.codes] == other.codes).all())
+
+    def within(self, other: "Grouping") -> "Grouping":
+        """For nested groups: `other` as a grouping whose rows are these groups."""
         parent = np.empty(self.count, dtype=np.intp)
         parent[self.codes] = other.codes
-        return bool((parent[self.codes] == other.codes).all())
+        return Grouping(other.name, parent, other.labels)
 
     def __and__(self, other: "Grouping") -> "Grouping":
         """The cells in which both groupings agree."""

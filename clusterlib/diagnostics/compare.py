@@ -12,6 +12,7 @@ import pandas as pd
 from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
 from ..design.formula import position
 from ..few_clusters.pairs import pairs_bootstrap
+from ..few_clusters.wild import wild_bootstrap
 from ..inference.display import Displayed, Summary, number
 from ..inference.figures import GREY, axes, colour_of, literal
 from ..inference.fit import Fit
@@ -64,6 +65,12 @@ def _pairs(fit: Fit, name: str, alpha: float, reps: int, seed: Any) -> list[floa
     return [fit.params[name], boot.bse[name], np.nan, boot.pvalue, *boot.conf_int(alpha)]
 
 
+def _wild(fit: Fit, name: str, alpha: float, reps: int, seed: Any, **options: Any) -> list[float]:
+    weights = "webb" if fit.clusters[0].count < 13 else "rademacher"
+    boot = wild_bootstrap(fit, f"{name} = 0", reps, weights, seed, **options)
+    return [fit.params[name], np.nan, np.nan, boot.pvalue, *boot.conf_int(alpha)]
+
+
 def _methods(fit: Fit, reps: int | None, seed: Any) -> Iterator[tuple[str, Callable[..., Any]]]:
     estimate = fit.estimate
     plain = "normal" if np.isinf(estimate.residual_dof) else "residual"
@@ -80,8 +87,22 @@ def _methods(fit: Fit, reps: int | None, seed: Any) -> Iterator[tuple[str, Calla
             yield f"CV1 on {dimension.name} alone", one_way
     yield "CV1, normal", partial(_analytic, cov="CV1", dof="normal")
     yield "CV1, t(G-1)", partial(_analytic, cov="CV1", dof="G-1")
-    if len(fit.clusters) == 1 and (reps or (reps is None and estimate.kind == "ols")):
+    algebraic, one_way_only = estimate.kind in ("ols", "gls"), len(fit.clusters) == 1
+    if estimate.regression and one_way_only:
+        yield "CV1, Young", partial(_analytic, cov="CV1", dof="young")
+        yield "CV2, Bell-McCaffrey", partial(_analytic, cov="CV2", dof="bell-mccaffrey")
+        yield "CV2, Imbens-Kolesar", partial(_analytic, cov="CV2", dof="imbens-kolesar")
+    if algebraic or reps:
+        yield "CV3, t(G-1)", partial(_analytic, cov="CV3", dof="G-1")
+    if algebraic and one_way_only:
+        yield "CV3, Hansen", partial(_analytic, cov="CV3", dof="hansen")
+    if reps == 0 or not one_way_only:
+        return
+    if reps or estimate.kind == "ols":
         yield "Pairs bootstrap", partial(_pairs, reps=reps or 999, seed=seed)
+    if algebraic:
+        yield "Wild bootstrap", partial(_wild, reps=reps or 9999, seed=seed)
+        yield "Wild bootstrap, WCR-S", partial(_wild, reps=reps or 9999, seed=seed, jackknife=True)
 
 
 def compare(
@@ -89,8 +110,9 @@ def compare(
 ) -> Comparison:
     """The standard error, p-value and interval of one coefficient under each applicable method.
 
-    Bootstraps are included where they need no refitting, which is for least squares. Give
-    `reps` to have them for any model, or `reps=0` for none. A method's warnings become notes.
+    Methods that refit the model many times are left out unless `reps` is given, and `reps=0` leaves
+    out every bootstrap. The wild bootstrap uses Webb weights below 13 clusters. A method's warnings
+    become notes.
 
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")

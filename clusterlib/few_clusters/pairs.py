@@ -18,7 +18,7 @@ from ..design.errors import (
     warn,
 )
 from ..design.grouping import Grouping
-from ..inference.covariances import Clustered
+from ..inference.clustered import Clustered
 from ..inference.display import Displayed, Summary
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
@@ -137,9 +137,11 @@ def pairs_bootstrap(
     require_choice("tails", tails, TAILS)
     estimate, clusters = fit.estimate, resampled_clusters(fit)
     names, G = estimate.names, clusters.count
-    null = None if hypothesis is None else Hypothesis.parse(hypothesis, names)
-    if null and null.q > 1:
-        raise InputError(f"The pairs bootstrap tests one restriction at a time, not {null.q}.")
+    null = (
+        None
+        if hypothesis is None
+        else Hypothesis.parse(hypothesis, names).single("pairs_bootstrap")
+    )
     R = np.vstack([np.eye(len(names)), *([null.R] if null else [])])
     require_memory(reps, len(R), "The bootstrap draws", "Lower reps.")
     estimate.require_whole_units((clusters,))

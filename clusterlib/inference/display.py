@@ -20,6 +20,14 @@ def number(value: float) -> str:
     return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.3e}"
 
 
+def interval(lower: float, upper: float) -> str:
+    """
+    >>> interval(-np.inf, 2)
+    '-inf to 2.0000 (unbounded)'
+    """
+    return f"{number(lower)} to {number(upper)}" + " (unbounded)" * bool(np.isinf(upper - lower))
+
+
 def t_distribution(dof: float) -> str:
     return "standard normal" if np.isinf(dof) else f"t({round(dof, 2):g})"
 

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..covariance.hat import HatBlocks
+from ..covariance.hat_with_effect import hat_blocks
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.build import Design
@@ -43,6 +45,7 @@ class Estimate:
     asymptotic: bool = False
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
     def from_regression(
@@ -82,6 +85,24 @@ class Estimate:
         """The degrees of freedom of a covariance that takes the rows to be independent."""
         return self.N - self.K if self.linear and not self.asymptotic else np.inf
 
+    def require_regression(self, user: str) -> Regression:
+        if self.regression is None:
+            raise InputError(
+                f"{user} needs leverages, which are not defined for this model ({self.model}). "
+                "Use CV1 or CV3 with clusters, or HC1 without."
+            )
+        return self.regression
+
+    def cached(self, function: Callable[["Estimate", Grouping], Any], clusters: Grouping) -> Any:
+        """function(self, clusters), remembered for the latest clusters only, to save memory."""
+        known = self._cache.get(function)
+        if known is None or known[0] is not clusters:
+            known = self._cache[function] = clusters, function(self, clusters)
+        return known[1]
+
+    def hat(self, clusters: Grouping) -> HatBlocks:
+        return self.cached(_hat_blocks, clusters)
+
     def require_whole_units(self, clusters: tuple[Grouping, ...]) -> None:
         for dimension in clusters:
             if self.units and not self.units.nested_in(dimension):
@@ -99,3 +120,7 @@ class Estimate:
             if name in self.names and (not aliased or self.aliased[self.names.index(name)]):
                 aligned[self.names.index(name)] = value
         return aligned
+
+
+def _hat_blocks(estimate: Estimate, clusters: Grouping) -> HatBlocks:
+    return hat_blocks(estimate.require_regression("This method"), clusters)

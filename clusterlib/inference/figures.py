@@ -11,6 +11,10 @@ PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, BLACK)
 _METHOD_COLOURS = {
     "wild": GREEN,
     "pairs": PURPLE,
+    "donald": ORANGE,
+    "minimum": RED,
+    "ibragimov": GREY,
+    "taber": PURPLE,
     "cv3": BLACK,
     "cv2": SKY,
     "cv": BLUE,
@@ -28,17 +32,19 @@ def literal(text: Any) -> str:
     return str(text).replace("$", r"\$")
 
 
-def panels(count: int, title: str, height: float = 3.8, **options: Any) -> Any:
-    """A row of panels under one title."""
+def panels(count: int, title: str, height: float = 3.8, rows: int = 1, **options: Any) -> Any:
+    """`count` panels under one title, as a flat array, or alone if there is one."""
     from matplotlib import pyplot as plt
 
-    size = (max(7.5, 3.3 * count), height)
-    figure, row = plt.subplots(1, count, figsize=size, layout="constrained", dpi=90, **options)
+    size = (max(7.5, min(10, 4.5 * count / rows)), height * rows)
+    figure, grid = plt.subplots(
+        rows, count // rows, figsize=size, layout="constrained", dpi=90, **options
+    )
     figure.suptitle(title, wrap=True)
     for ax in figure.axes:
         ax.spines[["top", "right"]].set_visible(False)
         ax.set_prop_cycle(color=PALETTE)
-    return row
+    return grid if count == 1 else grid.ravel()
 
 
 def axes(title: str, xlabel: str, ylabel: str, ax: Any = None, height: float = 3.8) -> Any:

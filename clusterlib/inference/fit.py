@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,10 @@ from ..design.regression import Regression
 from ..design.sample import titled
 from .covariances import Variance
 from .display import Displayed, Summary, number, t_distribution
+from .dof import RULES, Satterthwaite
 from .estimate import Estimate
 from .hypothesis import Hypothesis
-from .options import Cov, Dof, Options
+from .options import Cov, Dof, Options, suits
 from .wald import NUMERICAL_ZERO, TestResult, wald_statistic
 
 
@@ -42,6 +44,7 @@ class Fit(Displayed):
     notes: tuple[str, ...]
     _se: Array
     _dof: Array
+    _scale: Array
 
     @classmethod
     def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> "Fit":
@@ -54,16 +57,16 @@ class Fit(Displayed):
                 f"The variance of {listing(np.compress(~usable, estimate.names).tolist())} is "
                 "zero, negative or undefined, so no standard error or p-value is reported.",
             )
-        dof = _degrees_of_freedom(estimate, clusters, options, variance)
+        dof, scale = _reference(estimate, clusters, options, variance, np.eye(len(variances)))
         warn(*notes)
-        se = np.sqrt(np.where(usable, variances, np.nan))
-        return cls(estimate, clusters, options, variance, estimate.notes + notes, se, dof)
+        se = scale * np.sqrt(np.where(usable, variances, np.nan))
+        return cls(estimate, clusters, options, variance, estimate.notes + notes, se, dof, scale)
 
     def with_inference(self, cov: Cov = None, cluster: Any = None, dof: Dof = None) -> "Fit":
         """The same coefficients with other standard errors, without refitting.
 
         What is not named stays as it was, except that new clusters switch a covariance that
-        ignores clusters to CV1.
+        ignores clusters to CV1, and a `dof` rule lapses with the covariance that it is made for.
         """
         clusters = self.clusters
         if isinstance(cluster, Grouping):
@@ -73,11 +76,12 @@ class Fit(Displayed):
             require_several(clusters)
         if cov is None and (cluster is None or (clusters and self.options.cov.uses_clusters)):
             cov = self.options.cov
-        dof = self.options.dof if dof is None else dof
+        if dof is None and suits(self.options.dof, cov):
+            dof = self.options.dof
         return Fit.of(self.estimate, clusters, Options.checked(cov, dof, clusters))
 
     def _series(self, values: Array, name: str) -> pd.Series:
-        return pd.Series(values, list(self.estimate.names), name=name, copy=True)
+        return pd.Series(values, _index(self.estimate.names).view(), name=name, copy=True)
 
     @property
     def params(self) -> pd.Series:
@@ -128,7 +132,7 @@ class Fit(Displayed):
 
     def cov_params(self) -> pd.DataFrame:
         """The k x k covariance matrix, whose diagonal is the square of `bse`."""
-        V = self.variance.matrix.copy()
+        V = self.variance.matrix * np.outer(self._scale, self._scale)
         np.fill_diagonal(V, np.where(np.isnan(self._se), np.diag(V), self._se**2))
         return pd.DataFrame(V, list(self.estimate.names), list(self.estimate.names))
 
@@ -148,14 +152,36 @@ class Fit(Displayed):
         """Test q linear restrictions, written as "a = 0, b = c".
 
         W = (Rb - r)' (R V R')^-1 (Rb - r). "chi2" refers W to chi-square(q), and "F" refers
-        W/q to F(q, dof).
+        W/q to F(q, dof). "HTZ" needs CV2, and refers (eta - q + 1) W/(eta q) to F(q, eta - q + 1)
+        for an eta that is matched to the design (Pustejovsky and Tipton 2018).
         """
-        require_choice("method", method, ["F", "chi2"])
+        require_choice("method", method, ["F", "chi2", "HTZ"])
         null = Hypothesis.parse(hypothesis, self.estimate.names)
         W = wald_statistic(self.estimate, self.variance, null)
+        if method == "HTZ":
+            return self._hotelling(null, W)
+        if null.q > 1 and self.options.dof in RULES and method == "F":
+            raise InputError(
+                f"dof={self.options.dof!r} is for one restriction. For several, use method='HTZ' "
+                "with cov='CV2', or dof='G-1'."
+            )
+        dof, scale = _reference(self.estimate, self.clusters, self.options, self.variance, null.R)
+        W /= scale[0] ** 2 if null.q == 1 else 1
         if method == "chi2":
             return TestResult.chi2(hypothesis, W, null.q)
-        return TestResult.f(hypothesis, W / null.q, null.q, self._dof[0])
+        return TestResult.f(hypothesis, W / null.q, null.q, dof[0])
+
+    def _hotelling(self, null: Hypothesis, W: float) -> TestResult:
+        if self.options.cov.name not in ("CV2", "HC2"):
+            raise InputError("method='HTZ' needs CV2. Use fit.with_inference(cov='CV2').wald(...).")
+        q = null.q
+        eta = _satterthwaite(self.estimate, self.clusters, self.options).hotelling(null.R)
+        if eta <= q - 1:
+            raise InputError(
+                f"The clusters hold too little information for an HTZ test of {q} restrictions "
+                f"(eta = {eta:.2f}). Test fewer."
+            )
+        return TestResult.f(null.text, (eta - q + 1) / (eta * q) * W, q, eta - q + 1)
 
     def one_way(self, user: str) -> Grouping:
         """The clusters, for a method that needs exactly one dimension of them."""
@@ -178,6 +204,14 @@ class Fit(Displayed):
     def describe_clusters(self) -> str:
         return ", ".join(f"{name} (G = {G:,})" for name, G in self.n_clusters.items()) or "none"
 
+    def _describe_reference(self) -> str:
+        if self.options.dof not in RULES:
+            return t_distribution(self._dof[0])
+        rescaled = "; standard errors rescaled" if (self._scale != 1).any() else ""
+        return f"t, with {str(self.options.dof).title()} degrees of freedom{rescaled}".replace(
+            "Mcc", "McC"
+        )
+
     def summary(self) -> Summary:
         """The coefficients, with everything needed to say how their inference was made."""
         estimate = self.estimate
@@ -189,7 +223,7 @@ class Fit(Displayed):
             "Clusters": clusters,
             "Covariance": self.variance.label,
             "Factor": self.variance.factor,
-            "Reference": t_distribution(self._dof[0]),
+            "Reference": self._describe_reference(),
         }
         if absorb := estimate.design.absorb:
             facts["Absorbed"] = ", ".join(f"{e.name} ({e.count:,} levels)" for e in absorb)
@@ -200,16 +234,40 @@ class Fit(Displayed):
         return Summary(title, facts, self.tidy(), self.notes)
 
 
-def _degrees_of_freedom(
-    estimate: Estimate, clusters: tuple[Grouping, ...], options: Options, variance: Variance
+@lru_cache(maxsize=32)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    """Cached, since in a simulation making an index would cost more than the inference."""
+    return pd.Index(names)
+
+
+def _satterthwaite(
+    estimate: Estimate, clusters: tuple[Grouping, ...], options: Options
+) -> Satterthwaite:
+    if not options.cov.uses_clusters:
+        clusters = (Grouping.of_rows(estimate.N),)
+    if len(clusters) > 1:
+        raise InputError(f"dof={options.dof!r} is for one dimension of clusters. Use dof='G-1'.")
+    return Satterthwaite(estimate, clusters[0], options.cov.name)
+
+
+def _reference(
+    estimate: Estimate,
+    clusters: tuple[Grouping, ...],
+    options: Options,
+    variance: Variance,
+    R: Array,
 ) -> Array:
+    """For each row of R: the degrees of freedom, and a multiplier for the standard error."""
+    if isinstance(options.dof, str) and options.dof in RULES:
+        rule, design = RULES[options.dof][0], _satterthwaite(estimate, clusters, options)
+        return np.array([rule(design, row) for row in R]).T
     named: dict[Dof, Any] = {
         None: variance.dof,
         "normal": np.inf,
         "residual": estimate.N - estimate.K,
         "G-1": min((dimension.count - 1 for dimension in clusters), default=None),
     }
-    return np.full(len(estimate.params), named.get(options.dof, options.dof), dtype=float)
+    return np.outer([named.get(options.dof, options.dof), 1.0], np.ones(len(R)))
 
 
 def fit_formula(

@@ -60,5 +60,10 @@ class Hypothesis:
     def q(self) -> int:
         return len(self.r)
 
+    def single(self, user: str) -> "Hypothesis":
+        if self.q > 1:
+            raise InputError(f"{user} tests one restriction at a time, not {self.q}.")
+        return self
+
     def gap(self, params: Array) -> Array:
         return self.R @ params - self.r

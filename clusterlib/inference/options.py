@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ..design.errors import InputError, require_choice
-from .covariances import Clustered, Covariance, Heteroskedastic, ModelBased, StockWatson
+from ..design.errors import InputError, listing, require_choice
+from .clustered import Clustered
+from .covariances import Covariance, Heteroskedastic, ModelBased, StockWatson
+from .dof import RULES
 
 COVARIANCES: dict[str, Covariance] = {
     "iid": ModelBased(),
@@ -13,10 +15,18 @@ COVARIANCES: dict[str, Covariance] = {
     **{name: Clustered(name) for name in Clustered.NAMES},
     "stock-watson": StockWatson(),
 }
-DOFS = ("normal", "residual", "G-1")
+DOFS = ("normal", "residual", "G-1", *RULES)
 
 Cov = str | Covariance | None
 Dof = str | float | None
+
+
+def suits(dof: Dof, cov: Cov) -> bool:
+    """Whether degrees of freedom that are made for certain covariances can go with this one."""
+    if not isinstance(dof, str) or dof not in RULES:
+        return True
+    name = cov.name if isinstance(cov, Covariance) else cov or "CV1"
+    return name in RULES[dof][1] and not (isinstance(cov, Clustered) and cov.singular == "drop")
 
 
 @dataclass(frozen=True)
@@ -46,4 +56,9 @@ class Options:
             require_choice("dof", dof, DOFS)
             if dof == "G-1" and not clustered:
                 raise InputError("dof='G-1' needs clusters. Give cluster=, or use dof='residual'.")
+            if not suits(dof, cov):
+                raise InputError(
+                    f"dof={dof!r} is for cov={listing(RULES[str(dof)][1])} with every cluster "
+                    f"kept, and has no meaning for cov={cov.name!r} as given."
+                )
         return cls(cov, dof)

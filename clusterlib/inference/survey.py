@@ -58,9 +58,7 @@ class Survey(Covariance):
         sampled = ~(missing_labels(labels[0]) | missing_labels(labels[1]))
         psus, strata = (coded(values[sampled]) for values in labels)
         cells = psus & strata
-        stratum_of = np.empty(cells.count, dtype=int)
-        stratum_of[cells.codes] = strata.codes
-        by_psu = Grouping(strata.name, stratum_of, strata.labels)
+        by_psu = cells.within(strata)
         used = Grouping(psus.name, cells.codes[sample.mask[sampled]], cells.labels)
         estimate.require_whole_units((used,))
 

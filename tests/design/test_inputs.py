@@ -96,6 +96,7 @@ REFUSALS = {
     "cov 'cv1'. Did you mean 'CV1'": lambda d: {"cov": "cv1"},
     "dof 'g-1'. Did you mean 'G-1'": lambda d: {"dof": "g-1"},
     "dof must be positive": lambda d: {"dof": 0},
+    "no meaning for cov='CV1'": lambda d: {"dof": "hansen"},
     "needs clusters": lambda d: {"cov": "CV1", "cluster": None},
     "one value for each": lambda d: {"cluster": np.arange(5)},
     "index of the cluster Series": lambda d: {"cluster": d["g"].set_axis(d.index + 1)},
@@ -158,6 +159,11 @@ def test_a_formula_sees_the_callers_functions(panel):
         return values / 2
 
     close(cl.ols("y ~ halved(x)", panel).params.iloc[1], 2 * cl.ols("y ~ x", panel).params["x"])
+
+
+def test_a_variable_named_like_a_transform_does_not_hide_it(panel):
+    C = np.eye(2)
+    assert len(cl.ols("y ~ C(d)", panel).params) == len(C)
 
 
 def test_a_huge_dummy_design_is_refused_with_the_way_out():

@@ -1,10 +1,11 @@
 """The numbers and the misprints in sections 2 to 7 of Cameron and Miller (2010)."""
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, stats
 
+from ...covariance.sandwich import sandwich
 from ...diagnostics.moulton import moulton_factor, variance_of_mean
-from ...inference.covariances import Clustered
+from ...inference.clustered import Clustered
 from ...models.ols import ols
 from ..simulate import designs
 from .registry import Formulas, Numbers, computes
@@ -44,4 +45,21 @@ def cluster_robust_ols() -> Numbers:
         "ratio_two": _dummies_over_demeaning(2),
         "ratio_three": _dummies_over_demeaning(3),
         "rank": Formulas(G, G - 1, float(np.linalg.matrix_rank(fit.cov_params(), rtol=1e-10))),
+    }
+
+
+@computes("section4")
+def few_clusters() -> Numbers:
+    G = 5
+    data = designs.random_effects(0, [4] * G)
+    fit = ols("y ~ x", data, cluster="g")
+    without = np.array([ols("y ~ x", data[data["g"] != g]).params["x"] for g in range(G)])
+    jackknife = (G - 1) / G * np.sum((without - fit.params["x"]) ** 2)
+    deleted = fit.estimate.hat(fit.clusters[0]).scores(fit.estimate.scores.u, -1)
+    unscaled = sandwich(fit.estimate.bread, deleted)[1, 1]
+    return {
+        "normal": stats.norm.isf(0.025),
+        "critical": stats.t.isf(0.025, 9),
+        "pvalue": 2 * stats.t.sf(1.960, 9),
+        "jackknife": Formulas(G / (G - 1) * unscaled, (G - 1) / G * unscaled, jackknife),
     }

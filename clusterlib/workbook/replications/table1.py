@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import stats
 
 from ...few_clusters.pairs import pairs_bootstrap
-from ...inference.covariances import Clustered
+from ...inference.clustered import Clustered
 from ...inference.fit import Fit
 from ...models.glm import glm
 from ...models.ols import ols

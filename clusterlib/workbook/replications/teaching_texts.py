@@ -1,4 +1,4 @@
-"""The worked examples of the handout and the lecture."""
+"""The worked examples of the handout, the lecture and the slides."""
 
 from itertools import combinations_with_replacement
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...covariance.sandwich import cv1_factor
+from ...diagnostics.leverage import leverage
 from ...diagnostics.moulton import moulton_factor
 from ...inference.fit import Fit
 from ...models.ols import ols
@@ -57,6 +58,14 @@ def lecture_formulas(data: pd.DataFrame) -> Numbers:
         "covariance": Formulas(tau + sigma2, tau, covariance),
         "scaling": Formulas(c * plain, np.sqrt(c) * plain, fit.bse["weight"]),
     }
+
+
+@computes("slides", "auto")
+def slide_formulas(data: pd.DataFrame) -> Numbers:
+    # For a mean, leverage is proportional to size: find the size at which it is the average, k/G.
+    table = leverage(ols("price ~ 1", data, cluster="manufacturer"), "Intercept").table
+    N, G = len(data), len(table)
+    return {"size": Formulas(G / N, N / G, (table["size"] / table["leverage"]).mean() / G)}
 
 
 # The lecture prints this example without naming its data or its outcome.

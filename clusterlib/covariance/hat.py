@@ -1,0 +1,123 @@
+"""The diagonal blocks H_gg of the hat matrix, handled without forming them.
+
+With orthonormal columns Z, H_gg = Z_g Z_g' has the non-zero eigenvalues of the small matrix
+H_g = Z_g'Z_g, and Z_g' f(H_gg) = f(H_g) Z_g' for any function f.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..design.arrays import Array
+from ..design.grouping import Grouping
+
+# A direction in which the other clusters hold less than this share of the information is theirs
+# not at all: deleting the cluster is then singular.
+SINGULAR = 1e-9
+
+
+def slack_power(eigenvalues: Array, power: float) -> Array:
+    """(1 - eigenvalue)^power, and zero in singular directions, as for a pseudo-inverse."""
+    slack = 1 - eigenvalues
+    return np.where(slack > SINGULAR, np.maximum(slack, SINGULAR) ** power, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """The weights a_g in a variance estimate sum_g (a_g'u_g)^2, through their inner products.
+
+    `shared` has the rows Z_g'a_g, `total` is the sum of each a_g, and a_g'b_g is the inner product
+    of row g of `own` with row g of the other contrast's `dual`.
+    """
+
+    own: Any
+    dual: Any
+    shared: Any
+    total: Array
+
+    def inner(self, other: "Contrast") -> Array:
+        return (self.own * other.dual).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class HatBlocks:
+    """The blocks for N x m orthonormal columns Z.
+
+    >>> mean = HatBlocks(np.full((4, 1), 0.5), Grouping.of([0, 1, 1, 1], "g"))
+    >>> mean.traces()
+    array([0.25, 0.75])
+    """
+
+    Z: Array
+    clusters: Grouping
+
+    @cached_property
+    def _spectra(self) -> list[tuple[Array, Array, Array]]:
+        """Batches of clusters, with the eigenvalues of each H_g and its eigenvectors as rows."""
+        m, spectra, large, products = self.Z.shape[1], [], [], []
+        for groups, rows in self.clusters.batches(m):
+            Z_g = self.Z.take(rows, axis=0)
+            if rows.shape[1] >= m:
+                large.append(groups)
+                products.append(Z_g.mT @ Z_g)
+            else:  # fewer rows than columns: the N_g-sized problem is the smaller one
+                values, U = np.linalg.eigh(Z_g @ Z_g.mT)
+                lengths = np.sqrt(np.where(values > 1e-20, values, np.inf))
+                spectra.append((groups, values, U.mT @ Z_g / lengths[..., None]))
+        if large:
+            values, vectors = np.linalg.eigh(np.concatenate(products))
+            spectra.append((np.concatenate(large), values, vectors.mT))
+        return spectra
+
+    def apply(self, f: Callable[[Array], Array], vectors: Array) -> Array:
+        """f(H_g) times row g of the G x m `vectors`."""
+        at_zero = f(np.zeros(1))
+        result = at_zero * vectors
+        for groups, values, E in self._spectra:
+            along = np.einsum("gjm,gm->gj", E, vectors[groups]) * (f(values) - at_zero)
+            result[groups] += np.einsum("gjm,gj->gm", E, along)
+        return result
+
+    def sums(self, v: Array) -> Any:
+        """Z_g'v_g, G x m."""
+        return self.clusters.sums(self.Z, v)
+
+    def traces(self) -> Array:
+        return self.clusters.sums(np.einsum("im,im->i", self.Z, self.Z))
+
+    def scores(self, u: Array, power: float) -> Array:
+        """Z_g'(I - H_gg)^power u_g: those of CV2 for power -1/2, and of CV3 for -1."""
+        return self.apply(lambda values: slack_power(values, power), self.sums(u))
+
+    def rows(self, coefficients: Array) -> Array:
+        """Z_g times row g of `coefficients`, for all N rows."""
+        return np.einsum("im,im->i", self.Z, coefficients[self.clusters.codes])
+
+    def deleted_residuals(self, u: Array) -> Array:
+        """(I - H_gg)^-1 u_g: each cluster's residuals from the fit that leaves it out."""
+        return u + self.rows(self.scores(u, -1))
+
+    def contrast(self, directions: Array, power: float) -> Contrast:
+        """a_g = (I - H_gg)^power Z_g r_g for the G x m `directions` r_g."""
+        t = (
+            self.apply(lambda values: slack_power(values, power), directions)
+            if power
+            else directions
+        )
+        shared = self.apply(lambda values: values, t)
+        return Contrast(t, shared, shared, (self._column_sums * t).sum(axis=1))
+
+    @cached_property
+    def _column_sums(self) -> Array:
+        return self.clusters.sums(self.Z)
+
+    def blind_spots(self) -> dict[int, Array]:
+        """For each singular deletion, rows that span what only that cluster informs."""
+        found: dict[int, Array] = {}
+        for groups, values, E in self._spectra:
+            singular = 1 - values <= SINGULAR
+            found |= {int(groups[i]): E[i, singular[i]] for i in np.flatnonzero(singular.any(1))}
+        return dict(sorted(found.items()))

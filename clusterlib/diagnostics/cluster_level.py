@@ -1,0 +1,99 @@
+"""Tests of fine clusters against coarse ones."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..covariance.sandwich import cv1_factor
+from ..design.arrays import Array, blocks
+from ..design.errors import EstimationError, InputError, require_choice, require_count
+from ..design.formula import position
+from ..design.grouping import Grouping
+from ..few_clusters.ibragimov_mueller import separate_estimates
+from ..few_clusters.wild import Multipliers, Perturbation
+from ..inference.clustered import Clustered
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.wald import TestResult
+
+
+def cluster_level_test(
+    fit: Fit,
+    name: str,
+    fine: Any = None,
+    *,
+    method: str = "score-variance",
+    reps: int | None = None,
+    seed: Any = None,
+) -> TestResult:
+    """Test that `fine` clusters (by default single rows) suffice, against the fit's own clusters.
+
+    "score-variance" standardises the difference between the two CV1 meats of one OLS
+    coefficient (MacKinnon, Nielsen and Webb 2023). It is referred to the normal distribution, or
+    to a wild bootstrap by fine cluster if `reps` is given, which is safer with few coarse clusters.
+    "ibragimov-mueller" asks whether the estimates from each coarse cluster vary more than their
+    fine standard errors allow (Ibragimov and Mueller 2016). Both reject for large values only.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")
+    >>> cl.cluster_level_test(fit, "sector").pvalue < 0.001
+    True
+    """
+    require_choice("method", method, ["score-variance", "ibragimov-mueller"])
+    estimate, coarse = fit.estimate, fit.one_way("cluster_level_test")
+    j = position(name, estimate.names)
+    if reps is not None:
+        require_count("reps", reps, 2)
+    found = estimate.design.sample.groupings(fine, "fine") or (Grouping.of_rows(fit.nobs),)
+    parts = found[0]
+    if len(found) > 1 or not parts.nested_in(coarse) or parts.count == coarse.count:
+        raise InputError(
+            f"fine= must be one column whose clusters subdivide those of {coarse.name!r}. If its "
+            "labels repeat or move between them, use the combination of the two columns."
+        )
+    null = f"clustering by {parts.name} suffices for {name}, against {coarse.name}"
+    if method == "ibragimov-mueller":
+        return _dispersion_test(estimate, j, parts, coarse, null, reps or 9999, seed)
+
+    regression = fit.least_squares("The score-variance test")
+    z = regression.basis.Z @ regression.basis.T[j]
+    parents = parts.within(coarse)
+    ratio = (
+        cv1_factor(coarse.count, fit.nobs, estimate.K),
+        cv1_factor(parts.count, fit.nobs, estimate.K),
+    )
+
+    def statistic(scores: Array) -> Array:
+        theta = ratio[0] * (parents.sums(scores) ** 2).sum(0) - ratio[1] * (scores**2).sum(0)
+        return theta / np.sqrt(2 * (parents.sums(scores**2) ** 2).sum(0) - 2 * (scores**4).sum(0))
+
+    observed = float(statistic(parts.sums(z, regression.u)))
+    if reps is None:
+        return TestResult(null, observed, float(stats.norm.sf(observed)), "z", 1)
+    perturb = Perturbation.of(estimate.hat(parts), z, regression.u)
+    signs = Multipliers("rademacher", parts.count, reps).draw(seed, 4 * parts.count)
+    draws = np.concatenate([statistic(perturb(v)[1].T) for v in signs])
+    return TestResult(null, observed, float(np.mean(draws >= observed - 1e-9)), "z (bootstrap)", 1)
+
+
+def _dispersion_test(
+    estimate: Estimate, j: int, parts: Grouping, coarse: Grouping, null: str, reps: int, seed: Any
+) -> TestResult:
+    if estimate.design.groups != estimate.design.clusters or parts.within(coarse).sizes.min() < 2:
+        raise EstimationError(
+            f"This test needs a pooled model, and two fine clusters in each {coarse.name!r}."
+        )
+    # As the design's groups, the fine clusters follow the rows into each separate fit.
+    design, weights = replace(estimate.design, groups=(parts,)), np.eye(len(estimate.params))[j]
+    values, errors = [], []
+    for value, bread, alone in separate_estimates(estimate, coarse, weights, design):
+        (inside,) = alone.design.groups
+        c = cv1_factor(inside.count, alone.N, Clustered().parameters(alone, (inside,)))
+        values.append(value)
+        errors.append(np.sqrt(c) * np.linalg.norm(alone.scores.sums(inside) @ bread))
+    rng, G, observed = np.random.default_rng(seed), coarse.count, float(np.var(values, ddof=1))
+    draws = (rng.normal(0, errors, (block.stop - block.start, G)) for block in blocks(reps, G))
+    beyond = sum(np.sum(draw.var(axis=1, ddof=1) >= observed) for draw in draws)
+    return TestResult(null, observed, float(beyond / reps), "variance of the estimates", G - 1)

@@ -1,0 +1,102 @@
+"""Which clusters carry a coefficient."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.arrays import Array
+from ..design.errors import InputError, warn
+from ..design.formula import position
+from ..inference.deletions import delete_each, singular_note
+from ..inference.display import Displayed, Summary, number
+from ..inference.figures import BLUE, GREY, axes, literal, panels
+from ..inference.fit import Fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Leverage(Displayed):
+    """The result of `leverage`. `table` has a row for each cluster."""
+
+    fit: Fit
+    name: str
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    _totals: Array
+
+    def effective_clusters(self, rho: float = 1.0) -> float:
+        """G* = G/(1 + cv^2), where cv is the coefficient of variation of the clusters' shares in
+        the variance when errors are equicorrelated at rho (Carter, Schnepel and Steigerwald 2017).
+
+        It is NaN for rho = 1 if cluster effects remove the shared shock.
+        """
+        if not 0 <= rho <= 1:
+            raise InputError(f"rho must lie between 0 and 1, not {rho}.")
+        shares = rho * self._totals**2 + (1 - rho) * self.table["partial_leverage"].to_numpy()
+        return float(shares.sum() ** 2 / (shares @ shares)) if shares.sum() > 1e-12 else np.nan
+
+    def summary(self) -> Summary:
+        effective = (f"{self.effective_clusters(rho):.1f} at rho = {rho}" for rho in (0, 1))
+        facts = {
+            "Estimate": number(self.fit.params[self.name]),
+            "Clusters": self.fit.describe_clusters(),
+            "Effective clusters": ", ".join(text for text in effective if "nan" not in text),
+        }
+        spread = self.table.agg(["min", "median", "mean", "max"])
+        return Summary(self.fit.titled(f"Leverage for {self.name}"), facts, spread, self.notes)
+
+    def plot(self, title: str | None = None) -> Any:
+        """Partial leverage and the delete-one estimate against size. Returns the two panels."""
+        table, name = self.table, literal(self.name)
+        top = f"{table['partial_leverage'].max():.0%}"
+        title = title or f"One cluster holds {top} of the information on {name}"
+        row = panels(2, self.fit.titled(title))
+        contents = [
+            ("partial_leverage", "Partial leverage", 1 / len(table), "Equal shares"),
+            ("beta_without", f"{name} without the cluster", self.fit.params[self.name], "All"),
+        ]
+        for ax, (column, words, level, meaning) in zip(row, contents, strict=True):
+            axes("", "Rows in the cluster", words, ax).plot(
+                table["size"], table[column], "o", c=BLUE
+            )
+            ax.axhline(level, color=GREY, linestyle="--", label=meaning)
+            for label in (table[column] - level).abs().nlargest(3).index:
+                point = table.loc[label, "size"], table.loc[label, column]
+                ax.annotate(literal(label), point, (-4, 5), textcoords="offset points", ha="right")
+            ax.margins(0.1)
+            ax.legend(frameon=False)
+        return row
+
+
+def leverage(fit: Fit, name: str) -> Leverage:
+    """Each cluster's size, leverage, partial leverage and delete-one estimate.
+
+    Leverage is the trace of the cluster's block of the hat matrix, not counting absorbed effects
+    that are nested in the clusters. Partial leverage is its share of the sum of squares of the
+    regressor after partialling out the others (MacKinnon, Nielsen and Webb 2023). `beta_without`
+    is NaN where the other clusters do not identify the coefficient.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+    >>> print(cl.leverage(fit, "weight").table[["leverage", "partial_leverage"]].sum().round(9))
+    leverage            2.0
+    partial_leverage    1.0
+    dtype: float64
+    """
+    estimate, clusters = fit.estimate, fit.one_way("leverage")
+    j = position(name, estimate.names)
+    traces, deletions = estimate.hat(clusters).traces(), delete_each(estimate, clusters)
+    z = estimate.scores.x @ estimate.bread[j]
+    z /= np.linalg.norm(z)
+    lost = deletions.lost & (np.arange(len(estimate.names)) == j)
+    notes = (singular_note(estimate, clusters, lost),) if lost.any() else ()
+    warn(*notes)
+    columns = {
+        "size": clusters.sizes,
+        "leverage": traces,
+        "partial_leverage": clusters.sums(z**2),
+        "beta_without": np.where(lost[:, j], np.nan, estimate.params[j] + deletions.shifts[:, j]),
+    }
+    table = pd.DataFrame(columns, clusters.labels.rename(clusters.name))
+    return Leverage(fit, name, table, notes, clusters.sums(z))

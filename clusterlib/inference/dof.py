@@ -1,0 +1,154 @@
+"""Degrees of freedom that adapt to the design, by Satterthwaite's approximation.
+
+A variance estimate is a sum of G squares, sum_g (a_g'u_g)^2. If those terms are normal with
+covariance C, the sum has mean tr(C) and variance 2 tr(C^2), as does a multiple of a chi-square
+with tr(C)^2/tr(C^2) degrees of freedom.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..covariance.hat import Contrast
+from ..covariance.sandwich import cv1_factor
+from ..design.arrays import Array
+from ..design.grouping import Grouping
+from .clustered import Clustered
+from .deletions import unidentified
+from .estimate import Estimate
+
+POWERS = {"CV1": 0.0, "CV2": -0.5, "HC2": -0.5, "CV3": -1.0}
+
+
+@dataclass(frozen=True, eq=False)
+class _Covariance:
+    """The G x G matrix diag(d) - LR', which is written out only if that is the smaller form."""
+
+    d: Array
+    L: Any
+    R: Any
+
+    @classmethod
+    def under_iid(cls, a: Contrast, b: Contrast) -> "_Covariance":
+        """Cov(a_g'u_g, b_h'u_h) for residuals u from independent errors of variance 1."""
+        return cls(a.inner(b), a.shared, b.shared)
+
+    def less(self, L: Any, R: Any) -> "_Covariance":
+        join = sparse.hstack if sparse.issparse(self.L) else np.hstack
+        return _Covariance(self.d, join([self.L, L]), join([self.R, R]))
+
+    def _low_diagonal(self) -> Array:
+        return (self.L * self.R).sum(axis=1)
+
+    def trace(self) -> float:
+        return float(np.sum(self.d - self._low_diagonal()))
+
+    def trace_with(self, other: "_Covariance") -> float:
+        """tr(self @ other)."""
+        if len(self.d) <= max(100, self.L.shape[1]):
+            diagonal = sparse.diags_array if sparse.issparse(self.L) else np.diag
+            first, second = (diagonal(C.d) - C.L @ C.R.T for C in (self, other))
+            return float((first * second.T).sum())
+        mixed = self.d @ other._low_diagonal() + other.d @ self._low_diagonal()
+        low = ((self.R.T @ other.L) * (self.L.T @ other.R)).sum()
+        return float(self.d @ other.d - mixed + low)
+
+    def satterthwaite(self) -> float:
+        spread = self.trace_with(self)
+        return self.trace() ** 2 / spread if spread > 0 else np.nan
+
+
+@dataclass(frozen=True, eq=False)
+class Satterthwaite:
+    """The rules for one estimate, its clusters and its covariance. Each takes the k weights of a
+    combination of coefficients, and returns degrees of freedom and a multiplier for its error."""
+
+    estimate: Estimate
+    clusters: Grouping
+    cov: str
+
+    def _directions(self, weights: Array) -> Array:
+        """The combination in the orthonormal basis, once for each cluster."""
+        width = self.estimate.hat(self.clusters).Z.shape[1]
+        directions = np.zeros((self.clusters.count, width))
+        directions[:, : len(weights)] = weights @ self.estimate.bread
+        return directions
+
+    def _contrast(self, directions: Array) -> Contrast:
+        return self.estimate.hat(self.clusters).contrast(directions, POWERS[self.cov])
+
+    def _terms(self, weights: Array) -> tuple[Contrast, _Covariance]:
+        directions = self._directions(weights)
+        if self.cov != "CV3" or not (free := self.estimate.cached(unidentified, self.clusters)):
+            a = self._contrast(directions)
+            return a, _Covariance.under_iid(a, a)
+        # A singular deletion sets part of the estimate to zero, which adds that part's noise.
+        zeroed = np.zeros_like(directions)
+        for g, U in free.items():
+            zeroed[g, : len(weights)] = weights @ U @ U.T @ self.estimate.bread
+        a = self._contrast(directions - zeroed)
+        return a, _Covariance.under_iid(a, a).less(-zeroed, zeroed)
+
+    def _true_variance(self, weights: Array) -> float:
+        return float(np.sum((weights @ self.estimate.bread) ** 2))
+
+    def bell_mccaffrey(self, weights: Array) -> tuple[float, float]:
+        """Independent errors of equal variance (Bell and McCaffrey 2002)."""
+        return self._terms(weights)[1].satterthwaite(), 1.0
+
+    def imbens_kolesar(self, weights: Array) -> tuple[float, float]:
+        """Equicorrelated errors, fitted to the residuals (Imbens and Kolesar 2016)."""
+        u, sizes = self.estimate.scores.u, self.clusters.sizes
+        shared = (np.sum(self.clusters.sums(u) ** 2) - u @ u) / max(1, sizes @ (sizes - 1))
+        own = max(u @ u / len(u) - shared, 0)
+        a, C = self._terms(weights)
+        # The shared shocks add KK', with K = diag(1'a_g) - DM' and M the clusters' column sums.
+        D, M = a.shared, self.estimate.hat(self.clusters).sums(np.ones(len(u)))
+        through = (D @ M.T) @ M if len(sizes) < M.shape[1] else D @ (M.T @ M)
+        weighted = sparse.diags_array(a.total) @ M
+        C = _Covariance(own * C.d + shared * a.total**2, own * D + shared * (weighted - through), D)
+        return C.less(shared * D, weighted).satterthwaite(), 1.0
+
+    def young(self, weights: Array) -> tuple[float, float]:
+        """CV1, with its bias under independent errors removed (Young 2016)."""
+        C, K = self._terms(weights)[1], Clustered().parameters(self.estimate, (self.clusters,))
+        mean = cv1_factor(self.clusters.count, self.estimate.N, K) * C.trace()
+        return C.satterthwaite(), _root_of_ratio(self._true_variance(weights), mean)
+
+    def hansen(self, weights: Array) -> tuple[float, float]:
+        """The same for the jackknife (Hansen 2024)."""
+        C, G = self._terms(weights)[1], self.clusters.count
+        mean = (G - 1) / G * C.trace()
+        return C.satterthwaite(), _root_of_ratio(self._true_variance(weights), mean)
+
+    def hotelling(self, R: Array) -> float:
+        """The degrees of freedom of the Wishart matrix that matches CV2 for q combinations in
+        its mean and total variance (Pustejovsky and Tipton 2018)."""
+        q = len(R)
+        plain = [self._contrast(self._directions(row)) for row in R]
+        mean = [[_Covariance.under_iid(a, b).trace() for b in plain] for a in plain]
+        standardised = np.linalg.solve(np.linalg.cholesky(mean), R)
+        unit = [self._contrast(self._directions(row)) for row in standardised]
+        total = 0.0
+        for a, b in product(unit, repeat=2):
+            across = _Covariance.under_iid(a, b)
+            total += across.trace_with(across)
+            total += _Covariance.under_iid(a, a).trace_with(_Covariance.under_iid(b, b))
+        return q * (q + 1) / total
+
+
+def _root_of_ratio(truth: float, mean: float) -> float:
+    return float(np.sqrt(truth / mean)) if mean > 1e-12 * truth else np.nan
+
+
+# Each rule, and the covariances for which it is defined.
+RULES: dict[str, tuple[Callable[..., tuple[float, float]], tuple[str, ...]]] = {
+    "bell-mccaffrey": (Satterthwaite.bell_mccaffrey, ("CV2", "CV3", "HC2")),
+    "imbens-kolesar": (Satterthwaite.imbens_kolesar, ("CV2",)),
+    "young": (Satterthwaite.young, ("CV1",)),
+    "hansen": (Satterthwaite.hansen, ("CV3",)),
+}

@@ -1,0 +1,491 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Appendix. Leverage, influence and the level of clustering
+#
+# Do married women earn less than otherwise similar unmarried women? We have 17,395 observations from the
+# National Longitudinal Survey of Young Women, and we cluster by industry, of which there are twelve. The
+# standard error looks small. **How many of those twelve industries really stand behind it, and was
+# industry the right level in the first place?**
+#
+# After this notebook you will be able to
+#
+# - measure each cluster's leverage and its influence on one coefficient;
+# - turn unequal clusters into an effective number of clusters;
+# - compute the jackknife quickly, even with huge clusters;
+# - test a fine level of clustering against a coarse one.
+#
+# It builds on Part 1 of notebook 4.
+
+# %%
+import timeit
+import warnings
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+
+import clusterlib as cl
+
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+
+MODEL = "ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)"
+women = cl.datasets.load("nlswork").query("20 <= age <= 40")
+women = women.dropna(subset=["msp", "union", "grade", "ind_code"])
+fit = cl.ols(MODEL, women, cluster="ind_code")
+cl.check(
+    "Rows, and the coefficient on msp with its CV1 standard error",
+    library=[fit.nobs, fit.params["msp"], fit.bse["msp"]],
+    published=["17395", "-0.026940", "0.008248"],
+)
+
+# %% [markdown]
+# `msp` is 1 for a woman who is married and lives with her spouse. The published values in this notebook
+# are those of the example that comes with the Stata package `summclust` (MacKinnon, Nielsen and Webb 2023).
+
+# %% [markdown]
+# ## Part 1. Which clusters matter?
+#
+# The theory behind the sandwich asks that no cluster be important. Three measures show how far a sample is
+# from that.
+
+# %% [markdown]
+# ### Leverage
+#
+# The fitted values are $Hy$, with $H = XAX'$ and $A = (X'X)^{-1}$. The diagonal entry $h_i$ is the weight of
+# row $i$ in its own fitted value. A cluster's **leverage** adds these up. Since a trace is unchanged by
+# cycling its factors,
+#
+# $$
+# L_g = \operatorname{tr}(X_gAX_g') = \operatorname{tr}(X_g'X_gA),
+# $$
+#
+# which needs only $K \times K$ matrices. The $X_g'X_g$ add up to $X'X$, so the $L_g$ add up to $K$ and
+# average $K/G$. A cluster has high leverage if its regressors are unusual, or if it has many more rows than
+# the average $N/G$. (The slides that we follow print $G/N$ here.)
+
+# %% [markdown]
+# ### Partial leverage
+#
+# We usually care about one coefficient. Let $\ddot x$ be the residual from regressing that regressor on all the
+# others. The coefficient is $\ddot x'y/\ddot x'\ddot x$, so cluster $g$ supplies the share
+#
+# $$
+# L_{gj} = \frac{\ddot x_g'\ddot x_g}{\ddot x'\ddot x}
+# $$
+#
+# of the information on it. These **partial leverages** add up to 1.
+
+# %% [markdown]
+# ### Influence
+#
+# Leverage looks only at $X$, and says how much a cluster *could* move the estimate. To see how much it does,
+# leave it out. Taking its part away from both sides of the normal equations gives
+#
+# $$
+# \hat\beta_{(g)} = (X'X - X_g'X_g)^{-1}(X'y - X_g'y_g).
+# $$
+#
+# One may not partial out other regressors first, since their coefficients depend on cluster $g$ too. Effects
+# for the clusters themselves are the exception, because a cluster's mean involves no other cluster. If the
+# matrix is singular, some coefficient cannot be estimated without cluster $g$, and a pseudo-inverse still gives
+# the right value for all the others.
+
+# %% [markdown]
+# ### By hand, and checked
+
+# %%
+model = smf.ols(MODEL, women)
+X, y, J = model.exog, model.endog, model.exog_names.index("msp")
+industry, labels = pd.factorize(women["ind_code"], sort=True)
+(N, K), G = X.shape, len(labels)
+clusters = [industry == g for g in range(G)]
+
+A = np.linalg.inv(X.T @ X)
+others = np.delete(X, J, axis=1)
+x = X[:, J] - others @ np.linalg.lstsq(others, X[:, J])[0]
+leverage = [np.trace(X[rows].T @ X[rows] @ A) for rows in clusters]
+partial = np.array([x[rows] @ x[rows] for rows in clusters]) / (x @ x)
+without = [
+    (np.linalg.pinv(X.T @ X - X[rows].T @ X[rows], 1e-12) @ (X.T @ y - X[rows].T @ y[rows]))[J]
+    for rows in clusters
+]
+
+# %%
+found = cl.leverage(fit, "msp")
+table = found.table
+cl.check(
+    "Leverage",
+    by_hand=leverage,
+    library=table["leverage"],
+    statsmodels=np.bincount(industry, model.fit().get_influence().hat_matrix_diag),
+)
+cl.check("Partial leverage", by_hand=partial, library=table["partial_leverage"])
+cl.check("Delete-one estimates", by_hand=without, library=table["beta_without"], rtol=1e-7)
+cl.check(
+    "Least and greatest leverage, and least and greatest delete-one estimate",
+    library=table[["leverage", "beta_without"]].agg(["min", "max"]).T,
+    published=["0.085945", "17.008305", "-0.032772", "-0.019198"],
+)
+assert table["partial_leverage"].nlargest(3).sum() > 0.65
+row = found.plot(title="Three industries hold two thirds of the information on marriage")
+
+# %% [markdown]
+# Partial leverage follows size almost exactly, since marriage is about as common in each industry. The
+# estimate moves between $-0.033$ and $-0.019$ when one industry is left out. No single industry makes or
+# breaks it, but that is a wide range for a standard error of 0.008.
+#
+# The published example also prints partial leverages, from 0.000700 to 0.353148. Those are not the ones for
+# `msp`. They belong to `union`, in the model that leaves `msp` out.
+
+# %%
+shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="ind_code")
+cl.check(
+    "Partial leverage of union",
+    library=cl.leverage(shifted, "union").table["partial_leverage"].agg(["min", "max"]),
+    published=["0.000700", "0.353148"],
+)
+
+# %% [markdown]
+# ### The effective number of clusters: derive
+#
+# Let $\gamma_g$ be the variance of cluster $g$'s contribution $\ddot x_g'u_g$ to the coefficient. If the errors are
+# equicorrelated with variance 1, then $\Omega_g = \rho\,\iota\iota' + (1-\rho)I$ and
+#
+# $$
+# \gamma_g = \ddot x_g'\Omega_g\ddot x_g = \rho\,(\iota'\ddot x_g)^2 + (1-\rho)\,\ddot x_g'\ddot x_g .
+# $$
+#
+# The meat adds up the squares of these contributions. If they are normal, it has mean $\sum\gamma_g$ and variance
+# $2\sum\gamma_g^2$, so its squared relative error is $2\sum\gamma_g^2/(\sum\gamma_g)^2$. With $G^*$ *equal* clusters
+# that would be $2/G^*$. Our clusters are thus as good as
+#
+# $$
+# G^* = \frac{(\sum_g\gamma_g)^2}{\sum_g\gamma_g^2} = \frac{G}{1 + \text{cv}^2}
+# $$
+#
+# equal ones, where cv is the coefficient of variation of the $\gamma_g$. We do not know $\rho$, so we look at 0
+# and 1.
+
+
+# %%
+def effective(rho):
+    gamma = rho * np.bincount(industry, x) ** 2 + (1 - rho) * np.bincount(industry, x**2)
+    return G / (1 + gamma.var() / gamma.mean() ** 2)
+
+
+cl.check(
+    "Effective clusters at rho = 0 and rho = 1",
+    by_hand=[effective(0), effective(1)],
+    library=[found.effective_clusters(0), found.effective_clusters(1)],
+    published=["5.495", "1.376"],
+)
+
+# %% [markdown]
+# ### Break it
+#
+# Does $G^*$ predict trouble better than $G$? We hold the number of clusters at 40, and make their sizes more and
+# more unequal.
+
+
+# %%
+def as_sizes_spread(rng, spread):
+    sizes = cl.simulate.unequal_sizes(40, 1200, spread)
+    simulated = cl.ols("y ~ x", cl.simulate.few_treated(rng, sizes, 20), cluster="g")
+    return {
+        "CV1, t(G-1)": simulated.pvalues["x"],
+        "CV3, t(G-1)": simulated.with_inference("CV3").pvalues["x"],
+        "effective": cl.leverage(simulated, "x").effective_clusters(0.2),
+    }
+
+
+study = cl.simulate.sweep(as_sizes_spread, "spread", [0, 3, 6, 12], REPS, seed=1)
+mean_effective = study.results["effective"].groupby("spread").mean().round().astype(int)
+rates = study.rejection_rates().drop("effective", level="method")
+assert (
+    rates.loc[(0, "CV1, t(G-1)"), "rate"] < 0.075 and rates.loc[(12, "CV1, t(G-1)"), "rate"] > 0.15
+)
+ax = cl.plots.rejection_rates(
+    rates.rename(mean_effective, level="spread"),
+    "Forty clusters throughout, but CV1 fails as the effective number falls",
+    "Effective clusters",
+)
+
+# %% [markdown]
+# ### Read the result
+#
+# Our twelve industries are worth five and a half at best, so we should prefer the jackknife. Two industries hold
+# the only women with certain values of the dummies, which makes their deletions singular. The library says so.
+
+# %%
+with warnings.catch_warnings(record=True, action="always") as caught:
+    kept, dropped = (fit.with_inference(cl.Clustered("CV3", singular=s)) for s in ("keep", "drop"))
+print(caught[0].message)
+cl.check(
+    "CV3, keeping and dropping the singular deletions",
+    library=[kept.bse["msp"], dropped.bse["msp"]],
+    published=["0.011150", "0.006701"],
+)
+assert set(table["size"].nlargest(2).index) == {4, 11}
+
+# %% [markdown]
+# Those two are the largest industries. Dropping them throws away the very deletions that move the estimate most,
+# and gives a standard error below CV1's. The coefficient on `msp` is identified without them, so keep them: the
+# standard error is 0.011, a third more than CV1 says.
+
+# %% [markdown]
+# ## Part 2. Three ways to compute CV3
+#
+# Notebook 4 showed that three formulas give the same matrix.
+#
+# 1. **Adjust the residuals** by $(I - H_{gg})^{-1}$. Solving an $N_g \times N_g$ system takes about $N_g^3$ steps, or
+#    $N^3/G^2$ for all clusters.
+# 2. **Refit** $G$ times, at about $NK^2$ steps each.
+# 3. **Subtract cross-products**, as above. One pass of $NK^2$ steps makes all the $X_g'X_g$, and each deletion then
+#    costs $K^3$.
+
+
+# %%
+def by_residuals(X, y, parts):
+    A = np.linalg.inv(X.T @ X)
+    u = y - X @ (A @ (X.T @ y))
+    slack = (np.eye(len(i)) - X[i] @ A @ X[i].T for i in parts)
+    return [-A @ X[i].T @ np.linalg.solve(M, u[i]) for i, M in zip(parts, slack, strict=True)]
+
+
+def by_refitting(X, y, parts):
+    b, rests = (
+        np.linalg.solve(X.T @ X, X.T @ y),
+        ((np.delete(X, i, 0), np.delete(y, i)) for i in parts),
+    )
+    return [np.linalg.solve(X_r.T @ X_r, X_r.T @ y_r) - b for X_r, y_r in rests]
+
+
+def by_cross_products(X, y, parts):
+    XX, Xy = np.array([X[i].T @ X[i] for i in parts]), np.array([X[i].T @ y[i] for i in parts])
+    b = np.linalg.solve(XX.sum(0), Xy.sum(0))
+    return np.linalg.solve(XX.sum(0) - XX, (Xy.sum(0) - Xy)[..., None])[..., 0] - b
+
+
+WAYS = {
+    "Adjusting residuals": by_residuals,
+    "Refitting": by_refitting,
+    "Cross-products": by_cross_products,
+}
+rng = np.random.default_rng(2)
+problem = rng.normal(size=(8192, 10)), rng.normal(size=8192)
+parts = np.split(np.arange(8192), 32)
+cl.check("Delete-one shifts, simulated", **{name: f(*problem, parts) for name, f in WAYS.items()})
+
+
+# %%
+def milliseconds(way, G):
+    parts = np.split(np.arange(8192), G)
+    return 1000 * min(timeit.repeat(lambda: way(*problem, parts), number=1, repeat=2))
+
+
+times = {
+    name: {G: milliseconds(way, G) for G in (4, 16, 64, 256, 1024)} for name, way in WAYS.items()
+}
+ax = cl.plots.lines(
+    pd.DataFrame(times),
+    "Cross-products are fast for any G (8,192 simulated rows, timed just now)",
+    xlabel="Clusters",
+    ylabel="Milliseconds",
+)
+scales = ax.set(xscale="log", yscale="log")
+
+# %% [markdown]
+# Adjusting residuals is slow when clusters are large, and refitting when they are many. The library uses
+# cross-products, and switches to the first form only for a cluster that has fewer rows than there are regressors.
+
+# %% [markdown]
+# ## Part 3. Coarse or fine?
+#
+# Suppose that fine clusters $h$ lie inside coarse clusters $g$. Notebook 3 showed that the coarse meat is the fine
+# meat plus the cross products of fine scores within a coarse cluster. Clustering too finely gives a standard error
+# that is inconsistent. Clustering too coarsely gives one that is noisy, and with few clusters too small.
+#
+# Two rules of thumb are common. "Use the coarsest level" is dangerous if that leaves few clusters. "Use whichever level
+# gives the largest standard error" is safe, but wastes power. If treatment was assigned at some level, that settles it.
+# Otherwise we can test.
+
+# %% [markdown]
+# ### The score-variance test: derive
+#
+# For one coefficient, let $s_{gh} = \sum\ddot x_i\hat u_i$ over the rows of fine cluster $h$, and $s_g = \sum_h s_{gh}$.
+# The difference between the two meats is
+#
+# $$
+# \theta = \sum_g s_g^2 - \sum_g\sum_h s_{gh}^2 = 2\sum_g\sum_{h < h'}s_{gh}s_{gh'} .
+# $$
+#
+# If fine clustering is right, the $s_{gh}$ are independent with mean zero. Each product then has mean zero, and
+# different products are uncorrelated. So, with $\sigma_{gh}^2$ the variance of $s_{gh}$,
+#
+# $$
+# \operatorname{Var}(\theta) = 4\sum_g\sum_{h < h'}\sigma_{gh}^2\sigma_{gh'}^2
+# = 2\sum_g\Big(\sum_h\sigma_{gh}^2\Big)^2 - 2\sum_g\sum_h\sigma_{gh}^4 .
+# $$
+#
+# Put $s_{gh}^2$ in place of $\sigma_{gh}^2$, give each meat its CV1 factor, and compare
+# $\theta/\sqrt{\operatorname{Var}(\theta)}$ with the standard normal. We reject for large values, since the worry is a fine
+# standard error that is too small. With few coarse clusters $\theta$ is skewed, so it is better to get the $p$-value from a
+# wild bootstrap that flips the signs of the fine clusters.
+#
+# Women change industry, so a woman is not nested in one. Our fine cluster is a woman's spell in an industry.
+
+# %%
+women["spell"] = women.groupby(["ind_code", "idcode"]).ngroup()
+fit = cl.ols(MODEL, women, cluster="ind_code")
+s = (x * fit.resid).groupby([women["ind_code"], women["spell"]]).sum()
+
+
+def factor(G):
+    return G / (G - 1) * (N - 1) / (N - K)
+
+
+theta = factor(G) * (s.groupby("ind_code").sum() ** 2).sum() - factor(len(s)) * (s**2).sum()
+variance = 2 * ((s**2).groupby("ind_code").sum() ** 2).sum() - 2 * (s**4).sum()
+spells = cl.cluster_level_test(fit, "msp", fine="spell", reps=999, seed=1)
+cl.check("Score-variance statistic", by_hand=theta / np.sqrt(variance), library=spells.statistic)
+
+by_spell = cl.cluster_level_test(fit.with_inference(cluster="spell"), "msp")
+assert by_spell.pvalue < 0.001 and spells.pvalue > 0.1
+print(by_spell, spells, sep="\n\n")
+
+# %% [markdown]
+# Treating the rows as independent is firmly rejected: a woman's years belong together. But there is no sign that we must go on
+# from spells to industries.
+
+# %% [markdown]
+# ### Ibragimov and Müller's test
+#
+# A second test estimates the coefficient separately in each coarse cluster, with a standard error $\sigma_g$ that uses the fine
+# clusters. If those suffice, the estimates are independent $N(\beta, \sigma_g^2)$ variables. Their sample variance does not
+# depend on $\beta$, so we can simulate its distribution, and reject if the real estimates are more spread out. Small industries
+# cannot support all our dummies, so we use a shorter model.
+
+# %%
+SHORT = "ln_wage ~ msp + grade + age"
+alone = [
+    smf.ols(SHORT, part).fit(cov_type="cluster", cov_kwds={"groups": part["spell"]})
+    for _, part in women.groupby("ind_code")
+]
+estimates, errors = np.transpose([(r.params["msp"], r.bse["msp"]) for r in alone])
+simulated = np.random.default_rng(1).normal(0, errors, (9999, G)).var(axis=1, ddof=1)
+
+short = cl.ols(SHORT, women, cluster="ind_code")
+spread = cl.cluster_level_test(short, "msp", "spell", method="ibragimov-mueller", seed=1)
+cl.check("Its p-value", by_hand=np.mean(simulated >= estimates.var(ddof=1)), library=spread.pvalue)
+assert spread.pvalue > 0.1
+
+# %% [markdown]
+# ### Break it
+#
+# It is tempting to test first and then use whichever level survives. We simulate eight coarse clusters in which the slope varies by
+# a growing amount around zero, and test that its mean is zero.
+
+
+# %%
+def test_then_choose(rng, shock):
+    data = cl.simulate.random_effects(rng, [4] * 200, rho=0.3).eval("top = g // 25")
+    data["y"] += shock * rng.normal(size=8)[data["top"]] * data["x"]
+    coarse = cl.ols("y ~ x", data, cluster="top")
+    p_coarse, p_fine = coarse.pvalues["x"], coarse.with_inference(cluster="g").pvalues["x"]
+    p_level = cl.cluster_level_test(coarse, "x", "g", reps=199, seed=rng).pvalue
+    chosen = p_coarse if p_level <= 0.05 else p_fine
+    return {
+        "Always fine": p_fine,
+        "Test, then choose": chosen,
+        "Always coarse": p_coarse,
+        "level": p_level,
+    }
+
+
+rates = cl.simulate.sweep(test_then_choose, "shock", [0, 0.1, 0.2, 0.4], REPS, 2).rejection_rates()
+level = rates.xs("level", level="method")
+assert (
+    abs(level.loc[0, "rate"] - 0.05) < 0.03
+    and level.loc[0.1, "rate"] < 0.5 < level.loc[0.4, "rate"]
+)
+assert rates.loc[(0.2, "Test, then choose"), "rate"] > 0.075
+ax = cl.plots.rejection_rates(
+    rates.drop("level", level="method"),
+    "Testing first still rejects too often when the coarse shock is small",
+    "Standard deviation of the slope across coarse clusters",
+)
+
+# %% [markdown]
+# The level test has the right size, but it often misses a shock that is large enough to matter. So a rejection is a good reason to go
+# coarser, while a failure to reject is only weak permission to stay fine.
+
+# %% [markdown]
+# ## What to remember
+#
+# - Report the clusters' sizes, their partial leverages and the delete-one estimates.
+# - A small effective number of clusters warns that CV1 is unreliable, whatever $G$ is.
+# - All of this, and CV3 too, needs only each cluster's $X_g'X_g$ and $X_g'y_g$.
+# - A test can show that a level is too fine. It cannot show that it is coarse enough.
+#
+# | | Python | Stata | R |
+# |---|---|---|---|
+# | Leverage | `cl.leverage(fit, "x")` | `summclust` | `summclust::summclust` |
+# | Level test | `cl.cluster_level_test(fit, "x", fine="h")` | `mnwsvt` | |
+#
+# **Reading.** The slides *Cluster-Robust Inference* and, as cited there, MacKinnon, Nielsen and Webb (2023, *Stata Journal*, on leverage;
+# and 2023, *Journal of Econometrics*, on the level) and Ibragimov and Müller (2016). The effective number of clusters is due to Carter,
+# Schnepel and Steigerwald (2017).
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Pencil.** Regress $y$ on a constant and a dummy that is 1 in $G_1$ of $G$ equal clusters. Find the partial leverage of a treated
+# cluster, and $G^*$. What happens as the number of controls grows?
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# With $G_0 = G - G_1$, the demeaned dummy is $G_0/G$ in treated clusters and $-G_1/G$ in controls. So a treated cluster's share is
+# $G_0/(GG_1)$ and a control's is $G_1/(GG_0)$. Then $G^* = G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$. Controls cannot raise the effective
+# number much above the number treated.
+#
+# </details>
+
+# %% tags=["solution"]
+# Solution
+three = cl.ols("y ~ x", cl.simulate.few_treated(0, [5] * 100, treated=3), cluster="g")
+cl.check(
+    "Three treated clusters among 100, simulated",
+    by_hand=100**2 / (97**2 / 3 + 3**2 / 97),
+    library=cl.leverage(three, "x").effective_clusters(),
+)
+
+# %% [markdown]
+# **2. Code.** Absorb industry effects in the wage regression. What happens to the sum of the leverages, and to the effective number of clusters
+# at $\rho = 1$?
+
+# %% tags=["solution"]
+# Solution
+# The intercept is absorbed, so the sum falls by one. A shock that is shared by a whole industry
+# now cannot affect the estimate at all, and only G*(0) has a meaning.
+within = cl.leverage(cl.ols(MODEL, women, absorb="ind_code", cluster="ind_code"), "msp")
+cl.check("Sum of leverages", library=within.table["leverage"].sum(), by_hand=K - 1)
+assert np.isnan(within.effective_clusters(1))
+
+# %% [markdown]
+# **3. Open-ended.** Write two sentences for a paper that report the marriage gap honestly. Which interval would you give?
+
+# %% tags=["solution"]
+# Solution
+# For example: "Married women earn 2.7% less. Clustering by industry leaves at most 5.5 effective
+# clusters, and by the jackknife with Hansen's degrees of freedom the gap is not significant at 5%."
+intervals = cl.compare(fit, "msp", reps=0).table.loc[["CV1, t(G-1)", "CV3, Hansen"]]
+assert intervals["pvalue"].iloc[0] < 0.05 < intervals["pvalue"].iloc[1]
+intervals.round(4)
