@@ -12,14 +12,19 @@ from .diagnostics.moulton import (
     variance_of_mean,
 )
 from .few_clusters.conley_taber import conley_taber
+from .few_clusters.hausman_kuersteiner import hausman_kuersteiner
 from .few_clusters.ibragimov_mueller import ibragimov_mueller
 from .few_clusters.pairs import pairs_bootstrap
 from .few_clusters.two_step import donald_lang, minimum_distance
 from .few_clusters.wild import wild_bootstrap
 from .inference.clustered import Clustered
+from .inference.dependence import Conley, DriscollKraay, NeweyWest, Thompson
 from .inference.fit import Fit
 from .inference.survey import Survey
+from .models.correlations import AR
+from .models.fgls import fgls, scott_holt_bound
 from .models.glm import glm
+from .models.mixed import mixed
 from .models.ols import ols
 from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
@@ -28,12 +33,17 @@ from .workbook.check import check
 from .workbook.ledger import replicate
 
 __all__ = [
+    "AR",
     "Clustered",
+    "Conley",
+    "DriscollKraay",
     "EstimationError",
     "Fit",
     "InputError",
+    "NeweyWest",
     "ResultWarning",
     "Survey",
+    "Thompson",
     "check",
     "cluster_level_test",
     "compare",
@@ -41,11 +51,14 @@ __all__ = [
     "datasets",
     "design_effect",
     "donald_lang",
+    "fgls",
     "glm",
+    "hausman_kuersteiner",
     "ibragimov_mueller",
     "intraclass_correlation",
     "leverage",
     "minimum_distance",
+    "mixed",
     "moulton",
     "moulton_factor",
     "ols",
@@ -54,6 +67,7 @@ __all__ = [
     "random_effects",
     "random_effects_glm",
     "replicate",
+    "scott_holt_bound",
     "simulate",
     "variance_of_mean",
     "wild_bootstrap",

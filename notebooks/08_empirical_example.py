@@ -537,26 +537,31 @@ today = cl.compare(fit, "occrate", reps=9999, seed=1)
 today
 
 # %% tags=["uses-hersch_ten"]
-ax = today.plot(title="The more a method allows for ten clusters, the wider its interval")
+ax = today.plot(title="Today's intervals are wide, and they disagree about zero")
 
 # %% [markdown]
 # Notebook 4 derives these methods. CV2 and CV3 undo the shrinking of residuals, the named rules
 # choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten occupations fixed
 # and flips their residuals. The next cell counts how many of the ten really inform the coefficient,
-# and collects the $p$-values of the methods that allow for that.
+# and sorts the methods by their verdict.
 
 # %% tags=["uses-hersch_ten"]
 effective = cl.leverage(fit, "occrate").effective_clusters()
-modern = today.table.filter(regex="Young|McCaffrey|Kolesar|Hansen|Wild", axis=0)["pvalue"]
-print(cl.plots.titled("Column 2", wages))
-print(f"{effective:.1f} effective clusters; p from {modern.min():.2f} to {modern.max():.2f}")
+adapted = today.table["pvalue"].filter(regex="Young|McCaffrey|Kolesar|Hansen")
+wild = today.table["pvalue"].filter(regex="Wild")
+print(cl.plots.titled(f"{effective:.1f} effective clusters", wages))
+print(f"Adapted degrees of freedom: p from {adapted.min():.2f} to {adapted.max():.2f}")
+print(f"Wild bootstraps: p from {wild.min():.2f} to {wild.max():.2f}")
 if cl.datasets.available("hersch_ten"):
-    assert effective < 6 and modern.min() > 2 * fit.pvalues["occrate"] and modern.max() > 0.1
+    assert round(effective) == 4 and wild.max() < 0.05 < adapted.min()
 
 # %% [markdown]
-# The ten occupations are worth about half that many equal ones. Every one of these methods gives at
-# least twice the $p$-value of row 5, and several find nothing even at the 10% level. The survey's
-# bootstrap had already pointed the right way: column 2 is weak evidence of any link between risk and pay.
+# The ten occupations are worth four equal ones, and good methods disagree. None of the four $t$ tests
+# with adapted degrees of freedom rejects at 5%, in line with the survey's bootstrap. Both wild bootstraps
+# do. The disagreement comes from the most dangerous occupation, which has great leverage and pulls the
+# estimate towards zero (exercise 3). The $t$ tests count that pull as noise in both directions, while the
+# wild intervals stretch only away from zero. An honest summary is that the coefficient is probably negative,
+# that its size is very uncertain, and that a verdict at exactly 5% depends on the method.
 
 # %% [markdown]
 # ## What to remember

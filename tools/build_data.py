@@ -53,6 +53,7 @@ def organ_donations() -> pd.DataFrame:
 FILES = {
     "auto.csv": auto(),
     "epil.csv": columns("MASS", "epil", "subject period y trt lbase lage"),
+    "grunfeld.csv": columns("plm", "Grunfeld", "firm year inv value capital"),
     "guns.csv": guns(),
     "hsb.csv": hsb(),
     "nhanes.csv": nhanes(),
@@ -60,6 +61,8 @@ FILES = {
     "ohio.csv": columns("geepack", "ohio", "id age resp smoke"),
     "organ_donations.csv": organ_donations(),
     "petersen.csv": columns("sandwich", "PetersenCL", "firm year x y"),
+    "produc.csv": columns("plm", "Produc", "region state year gsp pcap pc emp"),
+    "quakes.csv": columns("datasets", "quakes", "lat long depth mag"),
 }
 
 for name, frame in FILES.items():

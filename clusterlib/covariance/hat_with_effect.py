@@ -28,7 +28,7 @@ def hat_blocks(regression: Regression, clusters: Grouping) -> HatBlocks:
     effects = regression.effects
     if effects and effects.largest.count > DENSE_LEVELS and not effects.largest.nested_in(clusters):
         largest = replace(effects, groupings=(effects.largest,))
-        Z = np.column_stack([regression.basis.Z, effects.basis_beyond(largest)])
+        Z = np.column_stack([regression.columns, effects.basis_beyond(largest)])
         return HatBlocksWithEffect(Z, clusters, largest)
     return HatBlocks(regression.shared_columns(clusters), clusters)
 

@@ -15,6 +15,7 @@ from .effects import singletons as singleton_rows
 from .errors import InputError, listing, require_choice, warn
 from .grouping import Grouping
 from .sample import Sample, coded
+from .time import in_periods
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,6 +33,9 @@ class Design:
     X: Array
     weights: Array | None = None
     offset: Array | None = None
+    time: Array | None = None
+    slopes: Array | None = None
+    slope_names: tuple[str, ...] = ()
     clusters: tuple[Grouping, ...] = ()
     groups: tuple[Grouping, ...] = ()
     absorb: tuple[Grouping, ...] = ()
@@ -94,6 +98,8 @@ def build(
     singletons: str = "drop",
     weights: Any = None,
     offset: Any = None,
+    time: Any = None,
+    slopes: Any = None,
     later_values: Iterable[Any] = (),
     later_labels: Iterable[Any] = (),
 ) -> Design:
@@ -108,16 +114,19 @@ def build(
     read = [formulas.variables(side, frame) for side in sides]
     extras = {
         role: column(frame, spec, role)
-        for role, spec in {"weights": weights, "offset": offset}.items()
+        for role, spec in {"weights": weights, "offset": offset, "time": time}.items()
         if spec is not None
     }
+    varying = label_columns(frame, slopes, "slopes")
     labels = {
         role: label_columns(frame, spec, role)
         for role, spec in {"cluster": cluster, "groups": groups, "absorb": absorb}.items()
     }
     sample = Sample.complete(
         frame,
-        chain(*(found.values() for found in [*read, extras]), _columns(frame, later_values)),
+        chain(
+            *(found.values() for found in [*read, extras]), varying, _columns(frame, later_values)
+        ),
         chain(*labels.values(), _columns(frame, later_labels)),
     )
     if "weights" in extras:
@@ -139,7 +148,12 @@ def build(
     left, right = ({name: sample.select(s) for name, s in found.items()} for found in read)
     y, outcome = formulas.evaluate_outcome(sides[0], left, N)
     X, names = formulas.evaluate(sides[1], right, N, intercept=not codes["absorb"])
-    arrays: dict[str, Any] = {role: numbers(sample.select(s)) for role, s in extras.items()}
+    arrays: dict[str, Any] = {
+        role: in_periods(sample.select(s))[0] if role == "time" else numbers(sample.select(s))
+        for role, s in extras.items()
+    }
+    if varying:
+        arrays["slopes"] = np.column_stack([numbers(sample.select(s)) for s in varying])
     return Design(
         sample=sample,
         formula=formula,
@@ -150,6 +164,7 @@ def build(
         clusters=codes["cluster"],
         groups=codes["groups"] or codes["cluster"],
         absorb=codes["absorb"],
+        slope_names=tuple(str(s.name) for s in varying),
         **arrays,
     )
 

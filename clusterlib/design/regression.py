@@ -1,6 +1,7 @@
 """Least squares in an orthonormal basis, where the later k x k algebra loses no accuracy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
@@ -84,23 +85,29 @@ def orthonormalise(X: Array, lengths: Array | None = None) -> Basis:
 @dataclass(frozen=True, eq=False)
 class Regression:
     """A solved least-squares problem. `basis` and the residuals `u` are those of the weighted
-    or whitened rows, with any `effects` swept out."""
+    or whitened rows, with any `effects` swept out, and any orthonormal `nuisance` columns too."""
 
     basis: Basis
     coef: Array
     u: Array
     effects: Effects | None = None
+    nuisance: Array | None = None
 
     @property
     def K(self) -> int:
         """The number of parameters fitted, absorbed ones included."""
-        return len(self.coef) + (self.effects.rank if self.effects else 0)
+        return self.columns.shape[1] + (self.effects.rank if self.effects else 0)
+
+    @cached_property
+    def columns(self) -> Array:
+        Z = self.basis.Z
+        return Z if self.nuisance is None else np.column_stack([Z, self.nuisance])
 
     def predict(self, X: Array) -> Array:
         return X[:, self.basis.kept] @ self.coef
 
     def notes(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        absorbed = "the absorbed effects or " if self.effects else ""
+        absorbed = "the absorbed effects or " if self.effects or self.nuisance is not None else ""
         return self.basis.notes(names, f"{absorbed}earlier regressors")
 
     def require_residuals(self, outcome: str) -> None:
@@ -110,7 +117,7 @@ class Regression:
 
     def leverages(self) -> Array:
         """The diagonal of the hat matrix."""
-        own = np.einsum("ik,ik->i", self.basis.Z, self.basis.Z)
+        own = np.einsum("ik,ik->i", self.columns, self.columns)
         return own + self.effects.leverages() if self.effects else own
 
     def crossing_levels(self, clusters: Grouping) -> int:
@@ -125,30 +132,42 @@ class Regression:
         are deleted, redrawn or reweighted. The others have to be estimated again.
         """
         if self.effects is None or not self.crossing_levels(clusters):
-            return self.basis.Z
+            return self.columns
         crossing = self.effects.basis_beyond(self.effects.nested_in((clusters,)))
-        return np.column_stack([self.basis.Z, crossing])
+        return np.column_stack([self.columns, crossing])
 
 
 def least_squares(
-    X: Array, y: Array, weights: Array | None = None, absorb: tuple[Grouping, ...] = ()
+    X: Array,
+    y: Array,
+    weights: Array | None = None,
+    absorb: tuple[Grouping, ...] = (),
+    nuisance: Array | None = None,
 ) -> Regression:
-    """Regress y on X and the dummies of `absorb`.
+    """Regress y on X and the dummies of `absorb`, and on `nuisance` columns that are not reported.
 
     >>> least_squares(np.array([[1.0, 0], [1, 1], [1, 2]]), np.array([1.0, 3, 5])).coef.round(9)
     array([1., 2.])
     """
     w = np.broadcast_to(1.0, len(y)) if weights is None else weights
-    effects, lengths, size = None, None, np.sqrt(w @ y**2)
-    if absorb:
-        effects, lengths = Effects(absorb, weights), np.sqrt(np.einsum("i,ik,ik->k", w, X, X))
-        X, y = effects.sweep(X), effects.sweep(y)
-    if weights is not None:
-        X, y = X * np.sqrt(w)[:, None], y * np.sqrt(w)
+    effects, size = Effects(absorb, weights) if absorb else None, np.sqrt(w @ y**2)
+
+    def norms(values: Array) -> Array:
+        return np.sqrt(np.einsum("i,ik,ik->k", w, values, values))
+
+    def prepared(values: Array) -> Array:
+        swept = effects.sweep(values) if effects else values
+        return swept if weights is None else (swept.T * np.sqrt(w)).T
+
+    lengths = norms(X) if effects or nuisance is not None else None
+    X, y, Q = prepared(X), prepared(y), None
+    if nuisance is not None and (np.abs(rest := prepared(nuisance)) > COLLINEAR).any():
+        Q = orthonormalise(rest, norms(nuisance)).Z
+        X, y = X - Q @ (Q.T @ X), y - Q @ (Q.T @ y)
     basis = orthonormalise(X, lengths)
     gamma, u = np.zeros(len(basis.kept)), y
     for _ in range(2):  # the second pass removes the rounding left by a large mean of y
         step = basis.Z.T @ u
         gamma, u = gamma + step, u - basis.Z @ step
     exact = np.linalg.norm(u) <= 1e-14 * size
-    return Regression(basis, basis.T @ gamma, np.zeros_like(u) if exact else u, effects)
+    return Regression(basis, basis.T @ gamma, np.zeros_like(u) if exact else u, effects, Q)

@@ -67,12 +67,8 @@ def conley_taber(
     require_count("reps", reps, 2)
     require_memory(reps, 2, "The draws", "Lower reps.")
     design, names = fit.estimate.design, fit.estimate.names
-    null = Hypothesis.parse(hypothesis, names).single("conley_taber")
-    if sorted(null.R[0][null.R[0] != 0]) != [1]:
-        raise InputError(
-            f"conley_taber tests one coefficient, as in 'law = 0', not {hypothesis!r}."
-        )
-    j = int(null.R[0].argmax())
+    null = Hypothesis.parse(hypothesis, names)
+    j = null.coefficient("conley_taber")
     (periods,) = design.sample.groupings(time, "time")
     if not (units & periods).count == fit.nobs == units.count * periods.count:
         raise InputError(

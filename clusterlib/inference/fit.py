@@ -1,6 +1,7 @@
 """The result of every model."""
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -124,7 +125,7 @@ class Fit(Displayed):
         """What only some models have, such as `icc` and `llf`."""
         if "estimate" in vars(self) and name in self.estimate.details:
             value = self.estimate.details[name]
-            return value.copy() if isinstance(value, pd.Series | pd.DataFrame) else value
+            return deepcopy(value)
         raise AttributeError(f"This fit has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -228,6 +229,8 @@ class Fit(Displayed):
         if absorb := estimate.design.absorb:
             facts["Absorbed"] = ", ".join(f"{e.name} ({e.count:,} levels)" for e in absorb)
         scalars = {k: v for k, v in estimate.details.items() if isinstance(v, float)}
+        for shown in ("ar", "components"):
+            scalars |= dict(estimate.details.get(shown, {}))
         if scalars:
             facts["Model"] = ", ".join(f"{k} = {number(v)}" for k, v in scalars.items())
         title = self.titled(f"{estimate.model}: {estimate.design.formula}")

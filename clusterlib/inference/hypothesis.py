@@ -65,5 +65,12 @@ class Hypothesis:
             raise InputError(f"{user} tests one restriction at a time, not {self.q}.")
         return self
 
+    def coefficient(self, user: str) -> int:
+        """The position of the one coefficient that a hypothesis such as "x = 1" is about."""
+        weights = self.single(user).R[0]
+        if weights[weights != 0].tolist() != [1]:
+            raise InputError(f"{user} tests one coefficient, as in 'x = 0', not {self.text!r}.")
+        return int(weights.argmax())
+
     def gap(self, params: Array) -> Array:
         return self.R @ params - self.r

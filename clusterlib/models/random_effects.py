@@ -11,12 +11,13 @@ from ..design.arrays import Array
 from ..design.build import Design
 from ..design.errors import EstimationError, require_choice
 from ..design.grouping import Grouping
-from ..design.regression import least_squares
+from ..design.regression import Regression, least_squares
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
+from .correlations import quasi_demean
 
-METHODS = {"ml": "ML", "reml": "REML"}
+METHODS = {"ml": "ML", "reml": "REML", "swamy-arora": "Swamy-Arora"}
 
 
 def random_effects(
@@ -34,7 +35,8 @@ def random_effects(
     It is OLS of y - lambda_g mean_g(y) on x - lambda_g mean_g(x), with
     lambda_g = 1 - 1/sqrt(1 + N_g var(a)/var(e)), and robust covariances are that regression's.
     `cluster` also defines the groups unless `groups` does. `method` estimates the variances by
-    "ml" or "reml". The fit adds `icc`, `group_variance`, `residual_variance` and `llf`.
+    "ml", "reml" or "swamy-arora". The fit adds `icc`, `group_variance`, `residual_variance` and,
+    for the first two, `llf`.
 
     >>> import clusterlib as cl
     >>> fit = cl.random_effects("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")
@@ -58,6 +60,13 @@ class _Profile:
     means: Array
     sizes: Array
     reml: bool
+
+    @classmethod
+    def of(cls, pooled: Regression, groups: Grouping, reml: bool) -> "_Profile":
+        W = np.column_stack([pooled.basis.Z, pooled.u])
+        means = groups.means(W)
+        deviations = W - means[groups.codes]
+        return cls(deviations.T @ deviations, means, groups.sizes, reml)
 
     @property
     def dof(self) -> int:
@@ -102,10 +111,28 @@ class _Profile:
         return np.outer(drift, drift) / curvature
 
 
-def quasi_demean(values: Array, groups: Grouping, theta: float) -> Array:
-    """Whiten equicorrelated rows: subtract 1 - 1/sqrt(1 + N_g theta) of the group's mean."""
-    share = 1 - 1 / np.sqrt(1 + groups.sizes * theta)
-    return values - (groups.means(values).T * share).T[groups.codes]
+def _swamy_arora(design: Design, groups: Grouping, pooled: Regression) -> tuple[float, float]:
+    """var(a)/var(e) and var(e), from the within and the between regression, as in Stata."""
+    Z, u, G = pooled.basis.Z, pooled.u, groups.count
+    means = groups.means(Z)
+    deviations, u_within = Z - means[groups.codes], u - groups.means(u)[groups.codes]
+
+    def variance(X: Array, y: Array, dof: int, which: str) -> float:
+        directions, sizes, _ = np.linalg.svd(X, full_matrices=False)
+        directions = directions[:, sizes > 1e-9]
+        if dof <= directions.shape[1]:
+            raise EstimationError(
+                f"Swamy-Arora needs a {which} regression, but {G} groups leave it {dof} degrees "
+                f"of freedom for {len(pooled.coef)} coefficients. Use method='ml' or 'reml'."
+            )
+        rest = y - directions @ (directions.T @ y)
+        return float(rest @ rest / (dof - directions.shape[1]))
+
+    between = variance(means * np.sqrt(len(u) / G), groups.means(u), G, "between")
+    within = variance(deviations, u_within, len(u) - G, "within")
+    if within <= 1e-20 * between:
+        raise EstimationError(f"{design.outcome!r} has no residual variation within the groups.")
+    return max(between / within - float(np.mean(1 / groups.sizes)), 0.0), within
 
 
 def estimate_random_effects(design: Design, method: str) -> Estimate:
@@ -117,20 +144,22 @@ def estimate_random_effects(design: Design, method: str) -> Estimate:
         )
     pooled = least_squares(design.X, design.y)
     pooled.require_residuals(design.outcome)
-    W = np.column_stack([pooled.basis.Z, pooled.u])
-    means = groups.means(W)
-    deviations = W - means[groups.codes]
-    profile = _Profile(deviations.T @ deviations, means, groups.sizes, reml=method == "reml")
-    theta = profile.maximiser()
-
+    if method == "swamy-arora":
+        theta, variance = _swamy_arora(design, groups, pooled)
+    else:
+        profile = _Profile.of(pooled, groups, reml=method == "reml")
+        theta = profile.maximiser()
     X, y = (quasi_demean(values, groups, theta) for values in (design.X, design.y))
     regression = least_squares(X, y)
-    T, variance = regression.basis.T, float(regression.u @ regression.u / profile.dof)
-    model_cov = variance * T @ T.T
-    llf = profile.value(theta)
-    if method == "reml":  # the profile was computed for Z = XT, and REML depends on the basis
-        llf += np.linalg.slogdet(pooled.basis.T)[1]
-    elif theta > 0:
+
+    T, ssr = regression.basis.T, float(regression.u @ regression.u)
+    scale = ssr / (len(design.y) - (0 if method == "ml" else regression.K))
+    model_cov, details = scale * T @ T.T, {}
+    if method != "swamy-arora":
+        # The profile was computed for Z = XT, and REML depends on the basis.
+        change = np.linalg.slogdet(pooled.basis.T)[1] if method == "reml" else 0
+        variance, details = scale, {"llf": float(profile.value(theta) + change)}
+    if method == "ml" and theta > 0:
         model_cov += pooled.basis.T @ profile.cost_of_estimating(theta) @ pooled.basis.T.T
     at_zero = f"The variance between {groups.name!r} groups is estimated as zero: this is OLS."
     return Estimate.from_regression(
@@ -146,7 +175,7 @@ def estimate_random_effects(design: Design, method: str) -> Estimate:
             "icc": theta / (1 + theta),
             "group_variance": theta * variance,
             "residual_variance": variance,
-            "llf": float(llf),
+            **details,
         },
         notes=() if theta > 0 else (at_zero,),
     )

@@ -12,6 +12,10 @@ MODELS = {
     "ols": lambda right, data, **k: cl.ols(f"y ~ {right}", data, **k),
     "absorb": lambda right, data, **k: cl.ols(f"y ~ {right}", data, absorb="t", **k),
     "random_effects": lambda right, data, **k: cl.random_effects(f"y ~ {right}", data, **k),
+    "mixed": lambda right, data, **k: cl.mixed(f"y ~ {right}", data, **k),
+    "fgls": lambda right, data, **k: cl.fgls(
+        f"y ~ {right}", data, correlation=cl.AR(1), time="t", **k
+    ),
     "glm": lambda right, data, **k: cl.glm(f"binary ~ {right}", data, family="probit", **k),
     "random_effects_glm": lambda right, data, **k: cl.random_effects_glm(
         f"count ~ {right}", data, family="poisson", **k

@@ -76,3 +76,20 @@ def test_refusals(panel):
         cl.random_effects("y ~ x", panel, cluster=panel.index)
     with pytest.raises(cl.EstimationError, match="no residual variation within"):
         cl.random_effects("y ~ x", panel.eval("y = g**2 + x"), cluster="g")
+
+
+def test_swamy_arora_against_stata_and_plm():
+    women = cl.datasets.load("nlswork")
+    fit = cl.random_effects(STATA_MODEL, women, groups="idcode", method="swamy-arora")
+    assert f"{fit.params['grade']:.7f} {fit.bse['grade']:.7f}" == "0.0646499 0.0017812"
+    close(np.sqrt([fit.group_variance, fit.residual_variance]), [0.25790526, 0.29068923], 1e-7)
+
+    firms, expected = cl.datasets.load("grunfeld"), reference("gls")["swamy_arora"]
+    fit = cl.random_effects("inv ~ value + capital", firms, groups="firm", method="swamy-arora")
+    close([fit.params, fit.bse], [expected["coef"], expected["se"]])
+    close(fit.with_inference("CV0", "firm").bse, expected["CV0"])
+
+
+def test_swamy_arora_with_too_few_clusters_says_why(panel):
+    with pytest.raises(cl.EstimationError, match=r"between regression.*3 groups.*4 coefficients"):
+        cl.random_effects("y ~ x + z + w", panel, cluster=panel["g"] % 3, method="swamy-arora")

@@ -6,6 +6,7 @@ from scipy import linalg, stats
 from ...covariance.sandwich import sandwich
 from ...diagnostics.moulton import moulton_factor, variance_of_mean
 from ...inference.clustered import Clustered
+from ...models.fgls import scott_holt_bound
 from ...models.ols import ols
 from ..simulate import designs
 from .registry import Formulas, Numbers, computes
@@ -63,3 +64,8 @@ def few_clusters() -> Numbers:
         "pvalue": 2 * stats.t.sf(1.960, 9),
         "jackknife": Formulas(G / (G - 1) * unscaled, (G - 1) / G * unscaled, jackknife),
     }
+
+
+@computes("section6")
+def feasible_gls() -> Numbers:
+    return {"low": 100 * scott_holt_bound(0.05, 20), "high": 100 * scott_holt_bound(0.2, 50)}

@@ -9,6 +9,7 @@ from ...covariance.sandwich import cv1_factor
 from ...diagnostics.leverage import leverage
 from ...diagnostics.moulton import moulton_factor
 from ...inference.fit import Fit
+from ...models.mixed import mixed
 from ...models.ols import ols
 from .registry import COMPUTATIONS, Absent, Formulas, Numbers, computes
 
@@ -29,6 +30,37 @@ def high_school_and_beyond(data: pd.DataFrame) -> Numbers:
     iid = fit.with_inference(cov="iid").bse
     table = _by_name(coef=fit.params, se=fit.bse, t=fit.tvalues, p=fit.pvalues, iid=iid)
     return table | _covariances(fit)
+
+
+@computes("nys", "nys")
+def national_youth_survey(data: pd.DataFrame) -> Numbers:
+    formula = "attit ~ age + female"
+    clustered = ols(formula, data, cluster="id")
+    plain = clustered.with_inference(cov="iid")
+    ssr = float(plain.resid @ plain.resid)
+    numbers = {
+        **_by_name(ols_coef=plain.params, ols_se=plain.bse),
+        **_by_name(clustered_se=clustered.bse, clustered_ratio=clustered.bse / plain.bse),
+        **_covariances(clustered),
+        "N": plain.nobs,
+        "K": len(plain.params),
+        "G": clustered.n_clusters["id"],
+        "residual_sd": np.sqrt(ssr / (plain.nobs - 3)),
+        "r_squared": 1 - ssr / (data["attit"].var() * (plain.nobs - 1)),
+    }
+    for model, slopes in {"intercept": None, "slope": ["age"]}.items():
+        fit, by_ml = (
+            mixed(formula, data, groups="id", slopes=slopes, method=m) for m in ("reml", "ml")
+        )
+        found = _by_name(coef=fit.params, se=fit.bse, ratio=fit.bse / plain.bse)
+        found |= _by_name(
+            versus=fit.bse / clustered.bse, part=fit.components.reset_index(drop=True)
+        )
+        # As R's arm package prints them: AIC from REML, the deviance from ML, and DIC from both.
+        found["aic"] = -2 * fit.llf + 2 * (len(fit.params) + len(fit.components))
+        found["deviance"], found["dic"] = -2 * by_ml.llf, -4 * by_ml.llf + 2 * fit.llf
+        numbers |= {f"{model}_{key}": value for key, value in found.items()}
+    return numbers
 
 
 @computes("auto", "auto")

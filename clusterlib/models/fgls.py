@@ -1,0 +1,160 @@
+"""Feasible GLS with a model for the correlation within groups."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.arrays import Array, require_memory
+from ..design.build import Design
+from ..design.effects import Effects
+from ..design.errors import EstimationError, InputError
+from ..design.grouping import Grouping
+from ..design.regression import least_squares, orthonormalise
+from ..design.time import Panel
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit, fit_formula
+from ..inference.options import Cov, Dof
+from . import correlations
+from .autoregression import regress_on_lags, stationary, without_bias
+from .correlations import AR, Whitening
+
+
+def fgls(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    groups: Any = None,
+    correlation: str | AR = "exchangeable",
+    time: Any = None,
+    absorb: Any = None,
+    singletons: str = "drop",
+    bias_correction: bool = True,
+) -> Fit:
+    """b = (X' Omega^-1 X)^-1 X' Omega^-1 y, with Omega estimated once from OLS residuals.
+
+    `correlation` is "exchangeable", "unstructured" (Kiefer 1980) or `cl.AR(p)`; the last two need
+    `time`. The fit adds `rho`, `omega` or `ar`. Robust covariances are those of the whitened
+    regression, which is equation 13 of Cameron and Miller (2010).
+
+    Absorbing the groups' own effects biases the estimate of Omega. `bias_correction` removes that
+    bias, by Hansen (2007b) for AR(p) and by Hausman and Kuersteiner (2008) for "unstructured",
+    which then needs a balanced panel.
+
+    >>> import clusterlib as cl
+    >>> panel = cl.simulate.ar1(0, [8] * 2000, rho=0.6)
+    >>> options = dict(cluster="g", absorb="g", time="t", correlation=cl.AR(1))
+    >>> for corrected in (False, True):
+    ...     fit = cl.fgls("y ~ x", panel, bias_correction=corrected, **options)
+    ...     print(f"{fit.ar.item():.1f}")
+    0.3
+    0.6
+    """
+    correlations.require_correlation(correlation, "exchangeable", "unstructured")
+    estimator = partial(estimate_fgls, correlation=correlation, bias_correction=bias_correction)
+    columns = {"groups": groups, "time": time, "absorb": absorb, "singletons": singletons}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
+
+
+def scott_holt_bound(rho: Any, largest: Any) -> Any:
+    """The most that GLS can take off the variance of OLS, as a share, under equicorrelation.
+
+    It is 1/(1 + 4(1 - rho)(1 + (n - 1) rho)/(n rho)^2) for a `largest` cluster of n rows
+    (Scott and Holt 1982).
+
+    >>> print(f"{scott_holt_bound(0.05, 20):.0%}")
+    12%
+    """
+    if not (np.all((rho >= 0) & (rho <= 1)) and np.all(largest >= 2)):
+        raise InputError("rho must lie between 0 and 1, and a cluster must have two rows or more.")
+    return (largest * rho / (2 + (largest - 2) * rho)) ** 2
+
+
+def _hausman_kuersteiner(design: Design, panel: Panel, others: Array) -> Array:
+    """Y' M_V Y / tr(M_V) for the demeaned outcomes Y, where V holds a constant and every unit's
+    paths of the regressors. Whatever the coefficients, V explains the whole mean of Y."""
+    columns = Effects((panel.units,)).sweep(np.column_stack([design.y, design.X, others]))
+    grid = panel.spread(columns)
+    G, T = panel.shape
+    V = np.column_stack([np.ones(G), grid[:, :, 1:].reshape(G, -1)])
+    lengths = np.linalg.norm(np.column_stack([design.X, others]), axis=0)
+    Z = orthonormalise(V, np.r_[np.sqrt(G), np.tile(lengths, T)]).Z
+    if G - Z.shape[1] < T - 1:
+        raise EstimationError(
+            f"The regressors' paths use up {Z.shape[1]} of the {G} units, which leaves too few "
+            "for the Hausman-Kuersteiner correction. Use cl.AR(p), or bias_correction=False."
+        )
+    rest = grid[:, :, 0] - Z @ (Z.T @ grid[:, :, 0])
+    return rest.T @ rest / (G - Z.shape[1])
+
+
+def _dummies(effects: list[Grouping], N: int) -> Array:
+    way_out = "Absorb only the groups and effects with few levels, such as periods."
+    require_memory(2 * N, sum(effect.count for effect in effects), "The other effects", way_out)
+    return np.hstack([np.empty((N, 0)), *(effect.indicator().T.toarray() for effect in effects)])
+
+
+def _whitening(
+    design: Design, correlation: str | AR, demeaned: bool, corrected: bool, others: Array
+) -> Whitening:
+    groups, first = design.groups[0], least_squares(design.X, design.y, absorb=design.absorb)
+    first.require_residuals(design.outcome)
+    if correlation == "exchangeable":
+        if demeaned:
+            raise InputError(
+                f"Absorbing {groups.name!r} removes an exchangeable correlation, and leaves OLS. "
+                "Use cl.ols, or another correlation."
+            )
+        return correlations.exchangeable(first.u, groups, first.K)
+    panel = Panel.of(groups, design.time, spaced=isinstance(correlation, AR))
+    if isinstance(correlation, AR):
+        a = regress_on_lags(first.u, panel, correlation.p)
+        a, notes = without_bias(a, panel) if corrected else stationary(a)
+        return correlations.autoregressive(a, panel, notes)
+    if not demeaned:
+        return correlations.unstructured(correlations.mean_products(first.u, panel), panel)
+    if not panel.present.all():
+        raise InputError(
+            f"With {groups.name!r} absorbed, an unstructured matrix needs every period for every "
+            "unit. Drop the units that have gaps, or use cl.AR(p)."
+        )
+    if corrected:
+        S = _hausman_kuersteiner(design, panel, others)
+    else:
+        S = correlations.mean_products(first.u, panel)
+    # Demeaning makes S singular. Adding a constant changes nothing once the units have effects.
+    whitening = correlations.unstructured(S + np.trace(S) / S.size, panel)
+    return replace(whitening, details={"omega": pd.DataFrame(S)})
+
+
+def estimate_fgls(design: Design, correlation: str | AR, bias_correction: bool) -> Estimate:
+    groups, (N, k) = design.single_grouping("Feasible GLS"), design.X.shape
+    own = [e for e in design.absorb if e.count == groups.count and e.nested_in(groups)]
+    others = _dummies([effect for effect in design.absorb if effect not in own], N)
+    whitening = _whitening(design, correlation, bool(own), bool(own) and bias_correction, others)
+    white = whitening.apply(np.column_stack([design.X, design.y, others, np.ones(N)]))
+    weights = None
+    if own:  # a group's whitened dummy c is a dummy again for the rows divided by c, at weight c^2
+        ones = np.where(np.abs(white[:, -1]) > 1e-100, white[:, -1], 1e-100)
+        white, weights = white / ones[:, None], ones**2
+    nuisance = white[:, k + 1 : -1] if others.size else None
+    regression = least_squares(white[:, :k], white[:, k], weights, tuple(own[:1]), nuisance)
+    resid = design.y - regression.predict(design.X)
+    corrected = ", bias-corrected" * bool(own and bias_correction)
+    return Estimate.from_regression(
+        regression,
+        design,
+        scale=1.0 if correlation == "unstructured" else None,
+        model=f"Feasible GLS ({correlation} within {groups.name}{corrected})",
+        kind="gls",
+        asymptotic=True,
+        resid=Effects(design.absorb).sweep(resid) if design.absorb else resid,
+        refit=partial(estimate_fgls, correlation=correlation, bias_correction=bias_correction),
+        details=whitening.details,
+        notes=whitening.notes,
+    )

@@ -1,0 +1,769 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 6. Feasible GLS and hierarchical models
+#
+# The National Youth Survey asked 239 children each year, from age 11 to 15, how wrong they thought it was to cheat,
+# steal or hit someone. An economist would run OLS and cluster by child. A psychologist would model the correlation, with
+# an intercept and a growth rate for each child. **What does modelling the correlation buy, and what does it risk?**
+#
+# After this notebook you will be able to
+#
+# - derive feasible GLS and give it cluster-robust standard errors;
+# - say in advance how much precision it can gain;
+# - fit random-effects and hierarchical models, and read their variance components;
+# - use GLS in a panel with fixed effects, where the obvious estimate of the correlation is biased.
+#
+# Each of the four parts is about one lecture.
+
+# %%
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import statsmodels.formula.api as smf
+from scipy import linalg, optimize, stats
+
+import clusterlib as cl
+
+REPS = 400  # replications in each simulation; with far fewer, chance can trip a check
+
+# %% [markdown]
+# The youth survey may not be shipped with the workbook, and `clusterlib fetch` tries to download it. Without it, the cells that use it run on a
+# simulated stand-in and say so. The text describes the real data. A higher `attit` means more tolerance of such behaviour.
+
+# %% tags=["uses-nys"]
+youths = cl.datasets.load("nys", stand_in=True)
+MODEL = "attit ~ age + female"
+ols = cl.ols(MODEL, youths, cluster="id")
+ols
+
+# %% [markdown]
+# ## Part 1. GLS and its sandwich
+
+# %% [markdown]
+# ### Why
+#
+# OLS gives every row the same weight. If five answers come from one child, they partly repeat each other, and should count for less than five answers from five
+# children. Comparisons *within* a child are free of her shared error, and should count for more.
+
+# %% [markdown]
+# ### Derive
+#
+# Suppose that we knew $\Omega_g = \operatorname{Var}(u_g)$. Take a matrix $P_g$ with $P_g'P_g = \Omega_g^{-1}$, and multiply the cluster's rows by it:
+#
+# $$
+# P_gy_g = P_gX_g\beta + P_gu_g, \qquad \operatorname{Var}(P_gu_g) = P_g\Omega_gP_g' = I .
+# $$
+#
+# The new errors are independent with equal variance: they are *white*. By the Gauss-Markov theorem, OLS on these rows is the best linear unbiased estimator. It is called
+# generalised least squares. **Feasible** GLS first estimates $\Omega_g$, from a model with few parameters:
+#
+# $$
+# \hat\beta_{\text{FGLS}} = A\sum_g X_g'\hat\Omega_g^{-1}y_g, \qquad A = \Big(\sum_g X_g'\hat\Omega_g^{-1}X_g\Big)^{-1}. \tag{12}
+# $$
+#
+# Substituting the model gives $\hat\beta - \beta = A\sum_g s_g$ with scores $s_g = X_g'\hat\Omega_g^{-1}u_g$. If our model of $\Omega_g$ is right, then
+# $\operatorname{Var}(s_g) = X_g'\Omega_g^{-1}X_g$, the meat is $A^{-1}$, and the variance is just $A$. That is the **model-based** variance.
+#
+# If the model is wrong, the scores still have mean zero and are still independent across clusters. So the estimate is still consistent, and the sandwich still works:
+#
+# $$
+# \hat V = A\Big(\sum_g X_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}X_g\Big)A . \tag{13}
+# $$
+#
+# This is nothing but CV0 for the whitened regression, and CV1, CV2 and CV3 carry over in the same way. A model used like this, for weights but not for standard errors, is called a
+# *working* model.
+#
+# One caution. GLS mixes a cluster's rows, so it needs each error to be unrelated to the regressors in *all* of them. Pooled OLS needs that only row by row.
+
+# %% [markdown]
+# ### By hand, and checked
+#
+# The simplest working model is equicorrelation, also called *exchangeable*. We estimate $\rho$ as the mean product of two OLS residuals of one child, over the mean square.
+
+# %% tags=["uses-nys"]
+X = np.column_stack([np.ones(len(youths)), youths["age"], youths["female"]])
+y, u = youths["attit"].to_numpy(), ols.resid.to_numpy()
+children = list(youths.groupby("id").indices.values())
+(N, K), G = X.shape, len(children)
+
+products = np.concatenate([np.outer(u[i], u[i])[np.triu_indices(len(i), 1)] for i in children])
+rho = products.sum() / (len(products) - K) / (u @ u / (N - K))
+
+
+def gls(blocks):
+    """Equations 12 and 13, for a list with each child's working matrix."""
+    weighted = [np.linalg.solve(Omega, X[i]).T for i, Omega in zip(children, blocks, strict=True)]
+    A = np.linalg.inv(sum(W @ X[i] for i, W in zip(children, weighted, strict=True)))
+    b = A @ sum(W @ y[i] for i, W in zip(children, weighted, strict=True))
+    s = np.array([W @ (y[i] - X[i] @ b) for i, W in zip(children, weighted, strict=True)])
+    return b, A, np.sqrt(np.diag(A @ s.T @ s @ A))
+
+
+blocks = [rho + (1 - rho) * np.eye(len(i)) for i in children]
+b, _, robust = gls(blocks)
+
+# %% tags=["uses-nys"]
+fit = cl.fgls(MODEL, youths, cluster="id", cov="CV0")
+by_child = {"groups": youths["id"], "use_correction": False}
+other = sm.GLS(y, X, sigma=linalg.block_diag(*blocks)).fit(cov_type="cluster", cov_kwds=by_child)
+cl.check("FGLS coefficients", by_hand=b, library=fit.params, statsmodels=other.params, on=youths)
+cl.check("Equation 13", by_hand=robust, library=fit.bse, statsmodels=other.bse, on=youths)
+
+# %% [markdown]
+# If your software lacks (13), the pairs bootstrap of notebook 3 does the same job: draw whole children, repeat *both* steps of FGLS, and take the standard deviation of the estimates. In a model
+# with cluster effects, a cluster that is drawn twice must get two effects, which the library sees to.
+
+# %% tags=["uses-nys"]
+boot = cl.pairs_bootstrap(fit, reps=999, seed=1)
+cl.check(
+    "The bootstrap agrees",
+    bootstrap=boot.bse,
+    equation_13=robust,
+    rtol=4 / np.sqrt(2 * 999),
+    on=youths,
+)
+
+# %% [markdown]
+# ### How much can GLS gain? Derive
+#
+# Take equicorrelated clusters of $n$ rows. A vector that is constant in the cluster is an eigenvector of $\Omega_g$ with eigenvalue $\lambda_b = 1 + (n-1)\rho$. One that adds up to zero is an eigenvector with
+# eigenvalue $\lambda_w = 1 - \rho$. Scale a single regressor to $x'x = 1$, and let the share $p$ of its variation lie between clusters. Then
+#
+# $$
+# \operatorname{Var}_{\text{OLS}} = x'\Omega x = p\lambda_b + (1-p)\lambda_w, \qquad
+# \operatorname{Var}_{\text{GLS}} = \frac{1}{x'\Omega^{-1}x} = \frac{1}{p/\lambda_b + (1-p)/\lambda_w} .
+# $$
+#
+# Multiplying out, their ratio is $1 + p(1-p)(\lambda_b - \lambda_w)^2/(\lambda_b\lambda_w)$. It is 1 if $p = 0$ or $p = 1$: **GLS gains nothing for a regressor that varies only within or only between** equal clusters. It is largest
+# at $p = 1/2$. Since $\lambda_b - \lambda_w = n\rho$, the share of its variance that OLS wastes is at most
+#
+# $$
+# 1\Big/\Big[1 + \frac{4(1-\rho)\,(1 + (n-1)\rho)}{(n\rho)^2}\Big] .
+# $$
+#
+# This is the bound of Scott and Holt. For unequal clusters it holds with the largest $n$.
+
+
+# %%
+def exact_loss(p, rho, n):
+    x = np.sqrt(p / n) + np.sqrt((1 - p) / n) * np.resize([1, -1], n)
+    Omega = rho + (1 - rho) * np.eye(n)
+    return 1 - 1 / (x @ np.linalg.solve(Omega, x)) / (x @ Omega @ x)
+
+
+CASES = [(0.05, 20), (0.2, 50)]
+cl.check(
+    "The Scott-Holt bound, in percent",
+    by_hand=[100 / (1 + 4 * (1 - r) * (1 + (n - 1) * r) / (n * r) ** 2) for r, n in CASES],
+    library=[100 * cl.scott_holt_bound(r, n) for r, n in CASES],
+    exact_at_one_half=[100 * exact_loss(0.5, r, n) for r, n in CASES],
+    published=["12", "74"],
+)
+losses = {
+    f"rho = {r}, n = {n}": {p: 100 * exact_loss(p, r, n) for p in np.linspace(0, 1, 101)}
+    for r, n in CASES
+}
+ax = cl.plots.lines(
+    pd.DataFrame(losses),
+    "The loss from OLS reaches its bound (dotted) only for a half-and-half regressor",
+    xlabel="Share of the regressor's variation that is between clusters",
+    ylabel="Variance wasted by OLS (%)",
+)
+bounds = ax.hlines([100 * cl.scott_holt_bound(*case) for case in CASES], 0, 1, cl.plots.GREY, ":")
+
+# %% [markdown]
+# ### Break it
+#
+# We use the exchangeable working model on simulated errors for which it is right, and on two kinds for which it is wrong.
+
+# %%
+designs = {
+    "Equicorrelated": lambda rng: cl.simulate.random_effects(rng, [15] * 50, rho=0.5),
+    "AR(1)": lambda rng: cl.simulate.ar1(rng, [15] * 50),
+    "Factor model": lambda rng: cl.simulate.factor_model(rng, [15] * 50, rho=0.5),
+}
+
+
+def working_model(rng, errors):
+    found = cl.fgls("y ~ x", designs[errors](rng), cluster="g")
+    return {
+        "iid (model-based)": found.with_inference("iid").pvalues["x"],
+        "CV1 (equation 13)": found.pvalues["x"],
+    }
+
+
+rates = cl.simulate.sweep(working_model, "errors", designs, REPS, seed=1).rejection_rates()
+rate = rates["rate"].unstack()
+assert (
+    rate["CV1 (equation 13)"].max() < 0.09
+    and rate.loc[["AR(1)", "Factor model"]].max(axis=1).min() > 0.15
+)
+ax = cl.plots.rejection_rates(
+    rates, "A wrong working model ruins only the model-based errors", "True errors"
+)
+
+# %% [markdown]
+# ## Part 2. Random effects
+
+# %% [markdown]
+# ### Quasi-demeaning: derive
+#
+# In the random-effects model $u_{ig} = \alpha_g + \varepsilon_{ig}$, the covariance is $\sigma_\varepsilon^2 I + \sigma_\alpha^2\iota\iota'$. Its eigenvalues are $\sigma_\varepsilon^2$ for deviations from the cluster mean, and
+# $\sigma_\varepsilon^2 + N_g\sigma_\alpha^2$ for the mean. To whiten up to a constant, leave the deviations alone and shrink the mean by the root of their ratio:
+#
+# $$
+# (y_{ig} - \bar y_g) + \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}}\,\bar y_g = y_{ig} - \lambda_g\bar y_g,
+# \qquad \lambda_g = 1 - \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}} .
+# $$
+#
+# With $\lambda_g = 0$ this is OLS, and with $\lambda_g = 1$ it is fixed effects. Large clusters or large shocks push it towards the second. Unlike fixed effects, it needs $\alpha_g$ to be unrelated to the regressors.
+
+# %% [markdown]
+# ### Three ways to estimate the two variances
+#
+# **Swamy-Arora** uses two regressions. The one on demeaned data has residual variance $\sigma_\varepsilon^2$. The one on the $G$ cluster means has residual variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, so subtracting the mean of the second term leaves
+# $\sigma_\alpha^2$. It needs more clusters than coefficients.
+#
+# **Maximum likelihood** assumes normal errors. Write $\Omega_g = \sigma^2\Lambda_g$, where $\Lambda_g$ depends on a few parameters $\theta$. Minus twice the log likelihood is $N\log(2\pi\sigma^2) + \sum_g\log|\Lambda_g| + S/\sigma^2$, with
+# $S = \sum_g u_g'\Lambda_g^{-1}u_g$. For a given $\theta$, GLS minimises $S$, and then $\sigma^2 = S/N$. That leaves a search over $\theta$ alone:
+#
+# $$
+# \text{ML:} \quad \min_\theta\; N\log S(\theta) + \sum_g\log|\Lambda_g| .
+# $$
+#
+# Like dividing by $N$ in OLS, this makes variances too small, since it ignores that $\beta$ was fitted. **Restricted** maximum likelihood integrates $\beta$ out instead. In $\beta$ the likelihood is a normal curve with covariance
+# $\sigma^2(X'\Lambda^{-1}X)^{-1}$, so its integral is its peak times $(2\pi\sigma^2)^{K/2}|X'\Lambda^{-1}X|^{-1/2}$. Then $\sigma^2 = S/(N-K)$, and
+#
+# $$
+# \text{REML:} \quad \min_\theta\; (N-K)\log S(\theta) + \sum_g\log|\Lambda_g| + \log|X'\Lambda^{-1}X| .
+# $$
+
+
+# %% tags=["uses-nys"]
+def reml(blocks):
+    """The criterion above, and the model-based standard errors."""
+    b, A, _ = gls(blocks)
+    e = y - X @ b
+    S = sum(e[i] @ np.linalg.solve(block, e[i]) for i, block in zip(children, blocks, strict=True))
+    log_dets = sum(np.linalg.slogdet(block)[1] for block in blocks) - np.linalg.slogdet(A)[1]
+    return (N - K) * np.log(S) + log_dets, np.sqrt(S / (N - K) * np.diag(A))
+
+
+def intercepts(theta):
+    return [np.eye(len(i)) + theta for i in children]
+
+
+theta = optimize.minimize_scalar(
+    lambda t: reml(intercepts(t))[0], bounds=(0, 20), options={"xatol": 1e-7}
+).x
+intercept = cl.random_effects(MODEL, youths, groups="id", method="reml")
+other = smf.mixedlm(MODEL, youths, groups="id").fit(method="powell", ftol=1e-14)
+cl.check(
+    "REML: var(alpha) / var(epsilon)",
+    by_hand=theta,
+    library=intercept.group_variance / intercept.residual_variance,
+    statsmodels=other.cov_re.iloc[0, 0] / other.scale,
+    rtol=1e-5,
+    on=youths,
+)
+cl.check(
+    "Model-based standard errors",
+    by_hand=reml(intercepts(theta))[1],
+    library=intercept.bse,
+    published=["0.0551", "0.00399", "0.0261"],
+    rtol=1e-5,
+    on=youths,
+)
+
+# %% [markdown]
+# Now Swamy-Arora and quasi-demeaning by hand. Sex does not vary within a child, so the within regression has only age.
+
+# %% tags=["uses-nys"]
+means = youths.groupby("id")[["attit", "age", "female"]].mean()
+mean_of_row, N_g = means.loc[youths["id"]].to_numpy(), youths.groupby("id").size()
+y_w, age_w = y - mean_of_row[:, 0], X[:, 1] - mean_of_row[:, 1]
+var_e = (y_w @ y_w - (y_w @ age_w) ** 2 / (age_w @ age_w)) / (N - G - 1)
+var_a = smf.ols(MODEL, means).fit().scale - np.mean(var_e / N_g)
+
+share = (1 - np.sqrt(var_e / (var_e + N_g * var_a))).loc[youths["id"]].to_numpy()
+X_star = X - share[:, None] * np.column_stack([np.ones(N), mean_of_row[:, 1:]])
+cl.check(
+    "Swamy-Arora coefficients",
+    quasi_demeaning=np.linalg.lstsq(X_star, y - share * mean_of_row[:, 0])[0],
+    equation_12=gls(intercepts(var_a / var_e))[0],
+    library=cl.random_effects(MODEL, youths, groups="id", method="swamy-arora").params,
+    on=youths,
+)
+
+# %% [markdown]
+# ### Two-way random effects
+#
+# Rows can receive shocks from two groupings that cut across each other, such as states and years: $u_{gt} = \alpha_g + \delta_t + \varepsilon_{gt}$. The covariance is no longer block diagonal, but the likelihood has the same form. In a balanced
+# panel, the state means and the year means lie in separate eigenspaces, and each can be shrunk by its own factor. The grand mean gets both shocks. With $\theta_\alpha$ and $\theta_\delta$ the two variances over $\sigma_\varepsilon^2$, whitening gives
+#
+# $$
+# (y_{gt} - \bar y_g - \bar y_t + \bar y) + \frac{\bar y_g - \bar y}{\sqrt{1 + T\theta_\alpha}} + \frac{\bar y_t - \bar y}{\sqrt{1 + G\theta_\delta}} + \frac{\bar y}{\sqrt{1 + T\theta_\alpha + G\theta_\delta}} .
+# $$
+#
+# We try it on the output of 48 states over 17 years, from notebook 5.
+
+# %%
+states = cl.datasets.load("produc").assign(one=1.0)
+states[["y", "public", "labour"]] = np.log(states[["gsp", "pcap", "emp"]])
+crossed = cl.mixed("y ~ public + labour", states, groups=["state", "year"])
+a, d = (
+    crossed.random_cov[name].iloc[0, 0] / crossed.residual_variance for name in ("state", "year")
+)
+
+v = states[["one", "public", "labour", "y"]].to_numpy().reshape(48, 17, 4)
+by_state, by_year, grand = v.mean(1, keepdims=True), v.mean(0, keepdims=True), v.mean((0, 1))
+white = v - by_state - by_year + grand + grand / np.sqrt(1 + 17 * a + 48 * d)
+white += (by_state - grand) / np.sqrt(1 + 17 * a) + (by_year - grand) / np.sqrt(1 + 48 * d)
+white = white.reshape(-1, 4)
+cl.check(
+    "Two-way random effects",
+    by_hand=np.linalg.lstsq(white[:, :3], white[:, 3])[0],
+    library=crossed.params,
+)
+
+# %% [markdown]
+# ## Part 3. Hierarchical models
+
+# %% [markdown]
+# ### Derive
+#
+# Why should only the intercept vary? A hierarchical, or multilevel, model gives each cluster its own coefficients,
+#
+# $$
+# y_{ig} = x_{ig}'\beta_g + u_{ig}, \tag{14}
+# $$
+#
+# and explains them at a second level by the cluster's characteristics $W_g$ and a random part:
+#
+# $$
+# \beta_g = W_g\gamma + v_g . \tag{15}
+# $$
+#
+# Substituting one into the other gives a *mixed* model, with fixed coefficients $\gamma$ and random ones $v_g$:
+#
+# $$
+# y_{ig} = (x_{ig}'W_g)\gamma + (x_{ig}'v_g + u_{ig}) . \tag{16}
+# $$
+#
+# The products in $x_{ig}'W_g$ are ordinary interaction terms, called *cross-level* terms. The bracket is an ordinary error with mean zero, so OLS on (16) is consistent. Let $Z_g$ hold the columns of $X_g$ whose coefficients are random, and let
+# $\Sigma = \operatorname{Var}(v_g)$. The error's covariance is
+#
+# $$
+# \Omega_g = Z_g\Sigma Z_g' + \sigma^2 I .
+# $$
+#
+# So a hierarchical model is feasible GLS with this $\Omega_g$, and random effects is the case $Z_g = \iota$. A random slope on age makes the variance a quadratic in age. The data show that we need something of the kind.
+
+# %% tags=["uses-nys"]
+slope = cl.mixed(MODEL, youths, groups="id", slopes=["age"])
+ages = np.arange(11, 16)
+Z = np.column_stack([np.ones(5), ages])
+variances = {
+    "OLS residuals": (ols.resid**2).groupby(youths["age"]).mean().to_numpy(),
+    "Random intercept": intercept.group_variance + intercept.residual_variance,
+    "Random slope": np.diag(Z @ slope.random_cov["id"].to_numpy() @ Z.T) + slope.residual_variance,
+}
+ax = cl.plots.lines(
+    pd.DataFrame(variances, ages),
+    cl.plots.titled("Children grow apart, which only the random slope can describe", youths),
+    xlabel="Age",
+    ylabel="Variance of the error",
+)
+ticks = ax.set_xticks(ages)
+
+# %% [markdown]
+# ### By hand, and checked
+#
+# Our `reml` function needs no change, only new blocks. We write $\Sigma/\sigma^2 = LL'$ for a triangular $L$, which keeps it a valid covariance. We also measure age from 13. That is the same model, but far easier to fit: an intercept at age 0
+# is a wild extrapolation, and is correlated with the slope at $-0.98$. The library centres for you.
+
+
+# %% tags=["uses-nys"]
+def growth_curves(p):
+    L, centred = np.array([[p[0], 0], [p[1], p[2]]]), X[:, :2] - [0, 13]
+    return [np.eye(len(i)) + centred[i] @ L @ L.T @ centred[i].T for i in children]
+
+
+best = optimize.minimize(
+    lambda p: reml(growth_curves(p))[0], [1, 0.1, 0.3], jac="3-point", tol=1e-4
+).x
+warnings.filterwarnings("ignore", "The MLE may be on the boundary")  # said of any small variance
+other = smf.mixedlm(MODEL, youths, groups="id", re_formula="~I(age - 13)").fit(
+    method="powell", ftol=1e-14
+)
+b, _, robust = gls(growth_curves(best))
+cl.check(
+    "Coefficients",
+    by_hand=b,
+    library=slope.params,
+    statsmodels=other.fe_params,
+    rtol=1e-5,
+    on=youths,
+)
+cl.check(
+    "Model-based errors",
+    by_hand=reml(growth_curves(best))[1],
+    library=slope.bse,
+    rtol=1e-5,
+    on=youths,
+)
+cl.check(
+    "Robust errors",
+    by_hand=robust,
+    library=slope.with_inference("CV0", "id").bse,
+    rtol=1e-5,
+    on=youths,
+)
+cl.check(
+    "Standard deviations of the intercept and slope, their correlation, and the residual's",
+    library=slope.components,
+    published=["0.52", "0.05", "-0.98", "0.16"],
+    on=youths,
+)
+
+# %% [markdown]
+# ### Read the result
+#
+# Here is the lecture's comparison of four standard errors, with two more rows that apply equation (13) to the multilevel fits.
+
+# %% tags=["uses-nys"]
+fits = {
+    "OLS": ols.with_inference("iid"),
+    "OLS, clustered": ols,
+    "Random intercept": intercept,
+    "Random slope": slope,
+    "Random intercept, clustered": intercept.with_inference(cluster="id"),
+    "Random slope, clustered": slope.with_inference(cluster="id"),
+}
+errors = pd.DataFrame({name: f.bse for name, f in fits.items()}).T
+printed = (
+    "0.0731 0.00554 0.0155  0.0651 0.00516 0.0261  0.0551 0.00399 0.0261  0.0596 0.00494 0.0221"
+)
+cl.check("The lecture's table", library=errors.iloc[:4], published=printed.split(), on=youths)
+errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
+
+# %% [markdown]
+# (The lecture has 0.0595 where we have 0.0596. Its optimiser, which warns on this model, stopped just short of the maximum.)
+#
+# - For `female`, which is constant within a child, plain OLS is far too optimistic, and any allowance for clustering mends that.
+# - For `age`, clustering *lowers* the standard error. Comparing a child with herself removes her shared error.
+# - The random-intercept model claims the most precision for `age`, but its own robust error takes the claim back. It had ignored that children grow at different rates.
+# - The random-slope model's two kinds of standard error nearly agree, which is a sign that its $\Omega_g$ is about right.
+
+# %% [markdown]
+# ### Cross-level terms
+#
+# Does family background matter less at Catholic schools? In the High School and Beyond data, let the slope on `ses` depend on `sector`. Equation (16) turns that into an interaction.
+
+# %%
+hsb = cl.datasets.load("hsb")
+with warnings.catch_warnings(record=True, action="always") as caught:
+    schools = cl.mixed("mathach ~ ses * sector", hsb, cluster="school", slopes=["ses"], cov="CV2")
+print(caught[0].message)
+assert schools.tvalues["ses:sector"] < -4
+schools.tidy().round(3)
+
+# %% [markdown]
+# It does: the slope is much flatter there. Sector explains so much of the variation in slopes that what is left cannot be
+# told apart from the intercepts, which is what the warning means. The robust errors do not depend on that.
+#
+# A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the random slope and trust the model, you forget that.
+
+
+# %%
+def cross_level(rng):
+    data = cl.simulate.few_treated(rng, [30] * 40, treated=20).assign(z=rng.normal(size=1200))
+    data["y"] += 0.3 * rng.normal(size=40)[data["g"]] * data["z"]
+    data["xz"] = data["x"] * data["z"]
+    simple = cl.random_effects("y ~ x + z + xz", data, cluster="g", method="reml")
+    return {
+        "Random intercept, iid": simple.with_inference("iid").pvalues["xz"],
+        "Random intercept, CV2": simple.with_inference("CV2").pvalues["xz"],
+        "Random slope, model-based": cl.mixed(
+            "y ~ x + z + xz", data, groups="g", slopes="z"
+        ).pvalues["xz"],
+    }
+
+
+rates = cl.simulate.run(cross_level, REPS, seed=2).rejection_rates()
+assert rates["rate"].iloc[0] > 0.2 and rates["rate"].iloc[1:].max() < 0.09
+ax = cl.plots.rejection_rates(rates, "A cross-level term needs a random slope, or robust errors")
+
+# %% [markdown]
+# ### Three levels
+#
+# Years lie within states, and states within regions. A shock at each level gives two rows the covariance $\sigma_{\text{region}}^2$ if they share only a region, and $\sigma_{\text{region}}^2 + \sigma_{\text{state}}^2$ if they share a state. The independent
+# blocks are now the regions, so robust errors must cluster on those. There are only nine, so we use the tools of notebook 4.
+
+# %%
+nested = cl.mixed("y ~ public + labour", states, groups=["region", "state"], cluster="region")
+Omega = nested.residual_variance * np.eye(len(states))
+for level, variance in nested.random_cov.items():
+    Omega += variance.iloc[0, 0] * np.equal.outer(*[states[level].to_numpy()] * 2)
+other = sm.GLS(states["y"], states[["one", "public", "labour"]], sigma=Omega).fit()
+cl.check("Model-based errors", library=nested.with_inference("iid").bse, statsmodels=other.bse)
+
+careful = nested.with_inference("CV2", dof="bell-mccaffrey")
+assert careful.bse["public"] > 2 * other.bse["public"]
+pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": careful.bse}).round(
+    3
+)
+
+# %% [markdown]
+# The robust errors are more than twice as large. Intercepts at three levels do not capture the serial correlation within a state, which is our last subject.
+
+# %% [markdown]
+# ## Part 4. Serial correlation in panels
+
+# %% [markdown]
+# ### Kiefer's unstructured matrix
+#
+# If every unit is seen in the same few periods and shares one $T \times T$ matrix $\Omega$, we need no model at all. Each unit's residuals give one estimate of it, and we average:
+# $\hat\Omega = \frac1G\sum_g\hat u_g\hat u_g'$. This costs $T(T+1)/2$ parameters, so $G$ must be much larger than $T$.
+
+# %% [markdown]
+# ### AR($p$)
+#
+# A thriftier model is $u_t = a_1u_{t-1} + \dots + a_pu_{t-p} + \varepsilon_t$. Estimate the $a_j$ by regressing residuals on their lags. For $p = 1$, whitening replaces each row by $y_t - ay_{t-1}$, whose error is $\varepsilon_t$. The first row has no
+# predecessor and has variance $\sigma_\varepsilon^2/(1 - a^2)$, so we multiply it by $\sqrt{1 - a^2}$.
+
+# %%
+short = states[states["year"] < 1976]
+v = short[["one", "public", "labour", "y"]].to_numpy().reshape(48, 6, 4)
+U = cl.ols("y ~ public + labour", short).resid.to_numpy().reshape(48, 6)
+a = np.sum(U[:, 1:] * U[:, :-1]) / np.sum(U[:, :-1] ** 2)
+
+kiefer = U.T @ U / 48
+whitened = {
+    "unstructured": (np.linalg.inv(np.linalg.cholesky(kiefer)) @ v, kiefer),
+    cl.AR(1): (
+        np.hstack([np.sqrt(1 - a**2) * v[:, :1], v[:, 1:] - a * v[:, :-1]]),
+        linalg.toeplitz(a ** np.arange(6)),
+    ),
+}
+for correlation, (white, block) in whitened.items():
+    white = white.reshape(-1, 4)
+    found = cl.fgls(
+        "y ~ public + labour", short, cluster="state", time="year", correlation=correlation
+    )
+    cl.check(
+        f"FGLS coefficients, {correlation}",
+        by_hand=np.linalg.lstsq(white[:, :3], white[:, 3])[0],
+        library=found.params,
+        statsmodels=sm.GLS(short["y"], v.reshape(-1, 4)[:, :3], np.kron(np.eye(48), block))
+        .fit()
+        .params,
+    )
+
+# %% [markdown]
+# ### Fixed effects bias the estimate: Hansen's correction
+#
+# (This is Christian Hansen's work. The jackknife of notebook 4 is Bruce Hansen's.)
+#
+# With unit effects we see only demeaned residuals. Their covariance is not the errors' matrix $\Gamma(a)$ but $M\Gamma(a)M$, where $M = I - \iota\iota'/T$. Deviations from a mean must add up to zero, which makes them look less positively correlated
+# than they are. More units do not help. As $G$ grows, the regression on the lag converges to
+#
+# $$
+# m(a) = \frac{\sum_{t=2}^T (M\Gamma M)_{t,t-1}}{\sum_{t=2}^T (M\Gamma M)_{t-1,t-1}} ,
+# $$
+#
+# which falls short of $a$ by an amount of order $1/T$. But we know the function $m$. So solve $m(a) = \hat a$ for $a$. If no stationary $a$ does that, the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns.
+
+
+# %%
+def m(a, T):
+    M = np.eye(T) - 1 / T
+    demeaned = M @ linalg.toeplitz(a ** np.arange(T)) @ M
+    return np.trace(demeaned, -1) / np.trace(demeaned[:-1, :-1])
+
+
+panel = cl.simulate.ar1(3, [8] * 2000, rho=0.6)
+options = {"groups": "g", "absorb": "g", "time": "t", "correlation": cl.AR(1)}
+biased, corrected = (
+    cl.fgls("y ~ x", panel, bias_correction=c, **options).ar.item() for c in (False, True)
+)
+cl.check("Simulated, with a = 0.6: the biased estimate", theory=m(0.6, 8), library=biased, rtol=0.1)
+cl.check(
+    "Corrected", by_hand=optimize.brentq(lambda a: m(a, 8) - biased, 0, 0.99), library=corrected
+)
+assert abs(corrected - 0.6) < 0.03
+
+limits = {f"T = {T}": {a: m(a, T) for a in np.linspace(0, 0.99, 40)} for T in (4, 8, 30)}
+ax = cl.plots.lines(
+    pd.DataFrame(limits).assign(**{"No bias": lambda table: table.index}),
+    "Demeaning hides much of the serial correlation in a short panel",
+    xlabel="True autocorrelation",
+    ylabel="What the estimate converges to",
+)
+
+# %% [markdown]
+# ### Hausman and Kuersteiner's corrections
+#
+# For the unstructured matrix, demeaning does less harm than it seems. GLS with unit effects uses only $M\Omega M$, which the demeaned residuals do estimate. That matrix is singular, so drop one period. Two problems remain.
+#
+# **Bias.** Residuals are shrunk by the fitted coefficients. Stack the demeaned outcomes in a $G \times T$ matrix $Y$. Let $V$ hold a constant and each unit's whole path of regressors, and let $M_V$ partial it out. Whatever $\beta$ is, $V$ explains the
+# mean of every column of $Y$, so $M_VY$ is pure error. Since the units are independent, $\operatorname{E}[Y'M_VY] = \operatorname{tr}(M_V)\,M\Omega M$, and dividing by the trace gives an unbiased estimate.
+#
+# **Size.** The model-based $t$ statistic treats the estimated matrix as known, so it rejects too often. For a treatment with one adoption date, a higher-order expansion, which we quote and do not derive, stretches the normal critical value $z$ to
+#
+# $$
+# z\Big(1 + \frac{(1 + z^2)/2 + 2(T-2)}{2G}\Big).
+# $$
+
+# %%
+laws = cl.simulate.state_year(4, states=50, years=6)
+DID = {"cluster": "state", "time": "year", "absorb": ["state", "year"]}
+Y, D = (laws[name].to_numpy().reshape(50, 6) for name in ("y", "placebo"))
+Y, D = ((W - W.mean(axis=1, keepdims=True))[:, 1:] for W in (Y, D))
+
+V = np.column_stack([np.ones(50), D])
+M_V = np.eye(50) - V @ np.linalg.pinv(V)
+precision = np.linalg.inv(Y.T @ M_V @ Y / np.trace(M_V))
+D = D - D.mean(axis=0)  # the year effects
+information = np.trace(D @ precision @ D.T)
+t, z = np.trace(D @ precision @ Y.T) / np.sqrt(information), stats.norm.isf(0.025)
+
+test = cl.hausman_kuersteiner(
+    cl.fgls("y ~ placebo", laws, correlation="unstructured", **DID), "placebo = 0"
+)
+cl.check(
+    "Simulated laws: the t statistic and its critical value",
+    by_hand=[t, z * (1 + ((1 + z**2) / 2 + 2 * 4) / 100)],
+    library=[test.statistic, test.critical_value()],
+)
+
+# %% [markdown]
+# ### Break it
+#
+# We test a law in 50 simulated states over six years with AR(1) errors, first when it has no effect and then when it has one.
+
+
+# %%
+def size_and_power(rng):
+    data, results = cl.simulate.state_year(rng, states=50, years=6, rho=0.8), {}
+    plain = cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")
+    naive, hansen, kiefer, unbiased = (
+        cl.fgls("y ~ placebo", data, correlation=correlation, bias_correction=c, cov="iid", **DID)
+        for correlation in (cl.AR(1), "unstructured")
+        for c in (False, True)
+    )
+    # An effect only shifts each estimate, so testing a false null on these data measures power.
+    for column, null in {"size": "placebo = 0", "power": "placebo = -0.4"}.items():
+        results |= {
+            (column, "OLS, CV1"): plain.wald(null).pvalue,
+            (column, "AR(1), uncorrected"): naive.wald(null).pvalue,
+            (column, "AR(1), Hansen"): hansen.wald(null).pvalue,
+            (column, "AR(1), Hansen, CV1"): hansen.with_inference("CV1").wald(null).pvalue,
+            (column, "Kiefer"): kiefer.wald(null).pvalue,
+            (column, "Hausman-Kuersteiner"): cl.hausman_kuersteiner(unbiased, null).pvalue,
+        }
+    return {" ".join(key): p for key, p in results.items()}
+
+
+rates = cl.simulate.run(size_and_power, REPS, seed=5).rejection_rates()
+size, power = (
+    rates.filter(like=c, axis=0).rename(lambda n: n.split(" ", 1)[1]) for c in ("size", "power")
+)
+assert (
+    size["rate"][["AR(1), uncorrected", "Kiefer"]].min()
+    > size["rate"][["AR(1), Hansen", "Hausman-Kuersteiner"]].max()
+)
+assert power.loc["AR(1), Hansen, CV1", "rate"] > power.loc["OLS, CV1", "rate"] + 0.1
+ax = cl.plots.rejection_rates(size, "Both corrections bring the size of GLS back towards 5%")
+power.rename(columns={"rate": "power"}).round(3)
+
+# %% [markdown]
+# Uncorrected GLS rejects too often. Corrected GLS keeps its size and finds a real effect clearly more often than clustered OLS does. That gain is the reason to model the correlation, and equation (13) lets you have it without betting on the model.
+
+# %% [markdown]
+# ## What to remember
+#
+# - GLS is OLS on whitened rows, so every tool of notebooks 3 and 4 applies to it.
+# - Use a model of the correlation for the weights, and the sandwich for the standard errors.
+# - The gain is nil for regressors that vary only between equal clusters, and can be large under serial correlation.
+# - A hierarchical model is feasible GLS with $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$.
+# - With fixed effects, correct the estimated correlation before you use it.
+#
+# | | Python | Stata | R |
+# |---|---|---|---|
+# | Random effects | `cl.random_effects(..., cluster="g")` | `xtreg y x, re vce(cluster g)` | `plm(..., model = "random")` |
+# | Random slopes | `cl.mixed(..., slopes=["x"])` | `mixed` with `vce(robust)` | `lme4::lmer`, then `clubSandwich::vcovCR` |
+# | AR(1) | `cl.fgls(..., correlation=cl.AR(1))` | `xtregar` | `nlme::gls` with `corAR1` |
+# | Unstructured | `cl.fgls(..., correlation="unstructured")` | `xtgee ..., corr(unstructured)` | `plm::pggls` |
+#
+# **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen (2007b), Hausman and Kuersteiner (2008), and Moulton (1986) and
+# Davis (2002) on multi-way random effects.
+
+# %% [markdown]
+# ## Exercises
+#
+# **1. Pencil.** Show that GLS under equicorrelation equals OLS when all regressors are constant within clusters and the clusters are equal. What changes if they are unequal?
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Quasi-demeaning multiplies such regressors by $1 - \lambda_g$, and does the same to the cluster mean of $y$, which is all of $y$ that matters. With equal sizes that is one constant, and it cancels. With unequal sizes, GLS weights a cluster's mean by
+# $N_g/(1 + (N_g - 1)\rho)$ where OLS weights it by $N_g$, so large clusters count for less.
+#
+# </details>
+
+# %% tags=["solution"]
+# Solution
+equal = cl.simulate.random_effects(0, [8] * 30, rho_x=1)
+cl.check(
+    "Simulated", ols=cl.ols("y ~ x", equal).params, gls=cl.fgls("y ~ x", equal, cluster="g").params
+)
+
+# %% [markdown]
+# **2. Code.** Simulate eight clusters of ten rows many times, and compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth.
+
+
+# %% tags=["solution"]
+# Solution
+# ML loses two of the eight cluster means to the intercept and the slope, and does not know it.
+def both_methods(rng):
+    data = cl.simulate.random_effects(rng, [10] * 8, rho=0.5, rho_x=1)
+    return {
+        m: cl.random_effects("y ~ x", data, groups="g", method=m).group_variance
+        for m in ("ml", "reml")
+    }
+
+
+found = cl.simulate.run(both_methods, REPS, seed=6).means()
+assert (
+    abs(found.loc["reml", "mean"] - 0.5) < 3 * found.loc["reml", "mc_error"]
+    and found.loc["ml", "mean"] < 0.42
+)
+found.round(3)
+
+# %% [markdown]
+# **3. Open-ended.** In the High School and Beyond data, estimate the slope on `ses` by OLS, random effects and fixed effects. All three would be consistent if the random-effects model were true. What do you conclude? Can robust standard errors help?
+
+# %% tags=["solution"]
+# Solution
+# They differ by several standard errors, so the school effect is correlated with ses. The three then
+# estimate different things, and no standard error repairs that.
+slopes = {
+    "OLS": cl.ols("mathach ~ ses", hsb, cluster="school"),
+    "Random effects": cl.random_effects("mathach ~ ses", hsb, cluster="school"),
+    "Fixed effects": cl.ols("mathach ~ ses", hsb, cluster="school", absorb="school"),
+}
+table = pd.DataFrame(
+    {name: f.tidy().loc["ses", ["estimate", "se"]] for name, f in slopes.items()}
+).T
+assert (
+    table["estimate"].is_monotonic_decreasing and np.ptp(table["estimate"]) > 5 * table["se"].max()
+)
+table.round(3)
