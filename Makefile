@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The tests and the notebooks run in parallel processes, which BLAS threads would only slow.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: lab test lint notebooks docs/replication.md
+.PHONY: lab test lint bench notebooks docs/replication.md
 
 lab: .venv/installed
 	$(BIN)/jupyter lab notebooks $(ARGS)
@@ -15,6 +15,10 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# All jobs, or ONLY="cv1 growth".
+bench: .venv/installed
+	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 
 # Rebuild .ipynb files from their .py sources: all of them, or ONLY="01 08".
 notebooks: .venv/installed

@@ -11,6 +11,9 @@ dependencies:
   - joblib>=1.4
   - tqdm>=4.66
   - pooch>=1.8
+  - charset-normalizer>=3.3
+  - jinja2>=3.1
+  - openpyxl>=3.1
   - jupyterlab>=4
   - jupytext>=1.16
   - statsmodels>=0.15

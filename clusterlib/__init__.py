@@ -3,6 +3,7 @@
 from .design.errors import EstimationError, InputError, ResultWarning
 from .diagnostics.cluster_level import cluster_level_test
 from .diagnostics.compare import compare
+from .diagnostics.diagnose import diagnose
 from .diagnostics.leverage import leverage
 from .diagnostics.moulton import (
     design_effect,
@@ -11,6 +12,8 @@ from .diagnostics.moulton import (
     moulton_factor,
     variance_of_mean,
 )
+from .diagnostics.size_study import size_study
+from .few_clusters.anderson_rubin import anderson_rubin
 from .few_clusters.conley_taber import conley_taber
 from .few_clusters.hausman_kuersteiner import hausman_kuersteiner
 from .few_clusters.ibragimov_mueller import ibragimov_mueller
@@ -21,16 +24,24 @@ from .inference.clustered import Clustered
 from .inference.dependence import Conley, DriscollKraay, NeweyWest, Thompson
 from .inference.fit import Fit
 from .inference.survey import Survey
+from .models.conditional_logit import conditional_logit
 from .models.correlations import AR
 from .models.fgls import fgls, scott_holt_bound
+from .models.from_statsmodels import from_statsmodels
+from .models.gee import gee
 from .models.glm import glm
+from .models.gmm import gmm
+from .models.iv import iv
+from .models.marginal_effects import marginal_effects
 from .models.mixed import mixed
+from .models.mle import mle
 from .models.ols import ols
 from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
 from .workbook import datasets, plots, simulate
 from .workbook.check import check
 from .workbook.ledger import replicate
+from .workbook.read import read
 
 __all__ = [
     "AR",
@@ -44,21 +55,30 @@ __all__ = [
     "ResultWarning",
     "Survey",
     "Thompson",
+    "anderson_rubin",
     "check",
     "cluster_level_test",
     "compare",
+    "conditional_logit",
     "conley_taber",
     "datasets",
     "design_effect",
+    "diagnose",
     "donald_lang",
     "fgls",
+    "from_statsmodels",
+    "gee",
     "glm",
+    "gmm",
     "hausman_kuersteiner",
     "ibragimov_mueller",
     "intraclass_correlation",
+    "iv",
     "leverage",
+    "marginal_effects",
     "minimum_distance",
     "mixed",
+    "mle",
     "moulton",
     "moulton_factor",
     "ols",
@@ -66,9 +86,11 @@ __all__ = [
     "plots",
     "random_effects",
     "random_effects_glm",
+    "read",
     "replicate",
     "scott_holt_bound",
     "simulate",
+    "size_study",
     "variance_of_mean",
     "wild_bootstrap",
 ]

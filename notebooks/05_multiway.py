@@ -560,12 +560,12 @@ cl.check(
 
 # %% tags=["solution"]
 # Solution
-# The coefficient vanishes, so the pooled estimate came from permanent differences between states.
+# The coefficient is no longer positive, so the pooled estimate came from permanent differences between states.
 # Errors still persist within states, and 17 years are too few for Driscoll-Kraay: cluster by state.
 within = cl.ols(MODEL, states, absorb=["state", "year"], cluster="state")
 options = {"White": "HC1", "Driscoll-Kraay": library["Driscoll-Kraay"], "By state": "CV1"}
 assert (
-    within.pvalues["public"] > 0.3
+    within.params["public"] < 0 < within.conf_int().loc["public", 1]
     and within.bse["public"] > 1.25 * within.with_inference("HC1").bse["public"]
 )
 pd.DataFrame(

@@ -23,6 +23,8 @@
 # Each of the four parts is about one lecture.
 
 # %%
+import warnings
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm

@@ -10,6 +10,10 @@ import pandas as pd
 import clusterlib as cl
 
 ROOT = Path(__file__).resolve().parents[1]
+STATA_MODEL = (
+    "ln_wage ~ grade + age + I(age**2) + ttl_exp + I(ttl_exp**2) + tenure + I(tenure**2)"
+    " + I(race == 2) + not_smsa + south"
+)
 
 
 def reference(name):

@@ -1,7 +1,8 @@
 """The one gate through which every model's input passes."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -12,7 +13,7 @@ from . import formula as formulas
 from .arrays import Array
 from .columns import as_frame, column, label_columns, numbers
 from .effects import singletons as singleton_rows
-from .errors import InputError, listing, require_choice, warn
+from .errors import EstimationError, InputError, listing, require_choice, warn
 from .grouping import Grouping
 from .sample import Sample, coded
 from .time import in_periods
@@ -39,23 +40,64 @@ class Design:
     clusters: tuple[Grouping, ...] = ()
     groups: tuple[Grouping, ...] = ()
     absorb: tuple[Grouping, ...] = ()
+    strata: tuple[Grouping, ...] = ()
+    instruments: Array | None = None
+    instrument_names: tuple[str, ...] = ()
+    drawn_rows: Array | None = None
+
+    @property
+    def positions(self) -> Array:
+        """Where each row stands in the design that the user's data made."""
+        return np.arange(len(self.y)) if self.drawn_rows is None else self.drawn_rows
+
+    @property
+    def offset_or_zero(self) -> Array | float:
+        return 0.0 if self.offset is None else self.offset
+
+    def _take(self, rows: Array, regroup: Callable[[Grouping], Grouping]) -> "Design":
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        for name in ("clusters", "groups", "absorb", "strata"):
+            arrays[name] = tuple(map(regroup, getattr(self, name)))
+        return replace(self, **arrays)
 
     def resample(self, clusters: Grouping, drawn: Array) -> "Design":
         """The design made of the drawn clusters. A cluster drawn twice becomes two clusters."""
         rows, place = clusters.rows_of(drawn)
         copies = Grouping(clusters.name, place, clusters.labels[drawn])
 
+        @cache
         def regroup(grouping: Grouping) -> Grouping:
             if grouping is clusters:
                 return copies
             taken = grouping.take(rows)
             return taken & copies if grouping.nested_in(clusters) else taken
 
-        arrays: dict[str, Any] = {
-            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        groups, absorb = tuple(map(regroup, self.groups)), tuple(map(regroup, self.absorb))
-        return replace(self, **arrays, clusters=(copies,), groups=groups, absorb=absorb)
+        return replace(
+            self._take(rows, regroup), clusters=(copies,), drawn_rows=self.positions[rows]
+        )
+
+    def without(self, marked: Array, reason: str) -> "Design":
+        """Drop rows that turn out to carry no information, and account for them."""
+        sample = self.sample
+        if self.drawn_rows is None:
+            sample = sample.without(sample.widen(marked), reason)
+        elif marked.all():
+            raise EstimationError(f"Every row is {reason}.")
+        return replace(self._take(~marked, cache(lambda g: g.take(~marked))), sample=sample)
+
+    def without_groups(
+        self, groups: Grouping, marked: Array, why: str
+    ) -> tuple["Design", tuple[str, ...]]:
+        if not marked.any():
+            return self, ()
+        rows = marked[groups.codes]
+        design = self.without(rows, f"in groups {why}")
+        require_several(design.clusters if self.drawn_rows is None else ())
+        return design, (
+            f"Dropped {marked.sum():,} groups of {groups.name!r} ({rows.sum():,} rows) {why}.",
+        )
 
     def single_grouping(self, model: str) -> Grouping:
         """The groups of a model that has one level of them."""
@@ -100,6 +142,7 @@ def build(
     offset: Any = None,
     time: Any = None,
     slopes: Any = None,
+    instruments: str | None = None,
     later_values: Iterable[Any] = (),
     later_labels: Iterable[Any] = (),
 ) -> Design:
@@ -110,7 +153,7 @@ def build(
     (('Intercept', 'x'), '1 (1 missing y)')
     """
     frame = as_frame(data)
-    sides = formulas.parse(formula)
+    sides = [*formulas.parse(formula), *(formulas.parse(instruments)[1:] if instruments else ())]
     read = [formulas.variables(side, frame) for side in sides]
     extras = {
         role: column(frame, spec, role)
@@ -145,13 +188,16 @@ def build(
     require_several(codes["cluster"] + codes["groups"])
 
     N = int(sample.mask.sum())
-    left, right = ({name: sample.select(s) for name, s in found.items()} for found in read)
+    left, right, *more = ({name: sample.select(s) for name, s in found.items()} for found in read)
     y, outcome = formulas.evaluate_outcome(sides[0], left, N)
     X, names = formulas.evaluate(sides[1], right, N, intercept=not codes["absorb"])
     arrays: dict[str, Any] = {
         role: in_periods(sample.select(s))[0] if role == "time" else numbers(sample.select(s))
         for role, s in extras.items()
     }
+    if instruments:
+        Z, listed = formulas.evaluate(sides[2], more[0], N, intercept=not codes["absorb"])
+        arrays |= {"instruments": Z, "instrument_names": tuple(listed)}
     if varying:
         arrays["slopes"] = np.column_stack([numbers(sample.select(s)) for s in varying])
     return Design(

@@ -1,7 +1,7 @@
 """Formulas, through formulaic, with the checks that it leaves to its caller."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
@@ -21,6 +21,7 @@ from .errors import InputError, caller, listing, unknown
 _NAME = re.compile(
     r"""`([^`]+)`|Q\(['"](.+?)['"]\)|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d]\w*)\b(?!\(|=[^=])"""
 )
+_CATEGORY = re.compile(r"^C\(`?(.+?)`?[,)].*")
 
 
 @contextmanager
@@ -52,6 +53,24 @@ def parse(text: str) -> tuple[SimpleFormula, SimpleFormula]:
     if len(left) != 1:
         raise InputError(f"The formula {text!r} must have one outcome to the left of '~'.")
     return left, right
+
+
+def split_instruments(text: str) -> tuple[str, str]:
+    """The structural formula, and the one that lists all instruments.
+
+    >>> split_instruments("y ~ x + [p ~ z1 + z2]")
+    ('y ~ x + (p)', 'y ~ x + (z1 + z2)')
+    """
+    inside = r"((?:`[^`]*`|\[[^][~]*\]|[^][~`])+)"
+    block = re.compile(rf"\[{inside}~{inside}\]")
+    if not isinstance(text, str) or len(block.findall(text)) != 1:
+        raise InputError(
+            f"Write the instruments once, as in 'y ~ x + [p ~ z1 + z2]', not {text!r}."
+        )
+    structural, reduced = (block.sub(lambda m, i=i: f"({m[i].strip()})", text) for i in (1, 2))  # type: ignore[misc]
+    if not set(parse(structural)[1]) - set(parse(reduced)[1]):
+        raise InputError(f"In {text!r}, the endogenous regressor is also among the exogenous ones.")
+    return structural, reduced
 
 
 def _factors(side: SimpleFormula) -> list[Factor]:
@@ -100,7 +119,7 @@ def _width(side: SimpleFormula, data: pd.DataFrame) -> int:
     """About how many columns the formula expands to."""
 
     def levels(factor: Factor) -> int:
-        name = re.sub(r"^C\(`?(.+?)`?[,)].*", r"\1", factor.expr)
+        name = _CATEGORY.sub(r"\1", factor.expr)
         if name in data and (name != factor.expr or data[name].dtype.kind == "O"):
             return data[name].nunique()
         return 1
@@ -113,6 +132,14 @@ def _context() -> dict[str, Any]:
     frame = caller()[0]
     names = {**frame.f_globals, **frame.f_locals} if frame else {}
     return {name: v for name, v in names.items() if name not in TRANSFORMS or callable(v)}
+
+
+def _frame(side: SimpleFormula, columns: dict[str, pd.Series], N: int) -> pd.DataFrame:
+    bare = {factor.expr for factor in _factors(side) if _is_column(factor)}
+    prepared = {
+        name: _prepared(v, name in bare).reset_index(drop=True) for name, v in columns.items()
+    }
+    return pd.DataFrame(prepared, index=pd.RangeIndex(N), copy=False)
 
 
 def _stacked(columns: list[Array], N: int) -> Array:
@@ -139,11 +166,7 @@ def evaluate(
         X = _stacked([ones if term == "1" else numbers(columns[term]) for term in terms], N)
         return X, ["Intercept" if term == "1" else term for term in terms]
 
-    prepared = {
-        name: _prepared(values, name in bare).reset_index(drop=True)
-        for name, values in columns.items()
-    }
-    data = pd.DataFrame(prepared, index=pd.RangeIndex(N), copy=False)
+    data = _frame(side, columns, N)
     require_memory(N, _width(side, data), "The design matrix", "Use absorb= for many dummies.")
     with _readable_errors(str(side)), np.errstate(all="ignore"):
         matrix: Any = side.get_model_matrix(data, _context(), output="numpy", na_action="ignore")
@@ -170,6 +193,32 @@ def evaluate_outcome(
             "Code a binary outcome as 0 and 1."
         )
     return y[:, 0], names[0]
+
+
+def categorical(side: SimpleFormula) -> set[str]:
+    return {match[1] for factor in _factors(side) if (match := _CATEGORY.match(factor.expr))}
+
+
+def counterfactual(
+    side: SimpleFormula, columns: dict[str, pd.Series], names: tuple[str, ...]
+) -> Callable[[str, Any], Array]:
+    """A function that gives the matrix with one variable set to other values. Levels, and the
+    means behind transforms such as center(), stay those of the data."""
+    data, context = _frame(side, columns, max(map(len, columns.values()), default=1)), _context()
+    with _readable_errors(str(side)):
+        spec: Any = side.get_model_matrix(data, context, output="numpy").model_spec
+    if tuple(spec.column_names) != names:
+        raise InputError(
+            "The formula does not give this fit's columns. Fit it with clusterlib itself."
+        )
+
+    def at(name: str, values: Any) -> Array:
+        changed = data.assign(**{name: values})
+        return np.asarray(
+            spec.get_model_matrix(changed, context=context, na_action="ignore"), float
+        )
+
+    return at
 
 
 def position(name: str, names: tuple[str, ...]) -> int:

@@ -61,7 +61,7 @@ def orthonormalise(X: Array, lengths: Array | None = None) -> Basis:
     gram = X.T @ X
     norms = np.sqrt(np.diag(gram))
     lengths = norms if lengths is None else lengths
-    if k and (norms > 1e-6 * lengths).all():
+    if k and len(X) and (norms > 1e-6 * lengths).all():
         eigenvalues = np.linalg.eigvalsh(gram / np.outer(norms, norms))
         if eigenvalues[0] > 1e-4 * eigenvalues[-1]:  # X'X is safe, and far faster than QR
             T = _inverse_root(gram)

@@ -12,7 +12,8 @@ from ..design.errors import EstimationError, InputError, require_choice, require
 from ..design.formula import position
 from ..design.grouping import Grouping
 from ..few_clusters.ibragimov_mueller import separate_estimates
-from ..few_clusters.wild import Multipliers, Perturbation
+from ..few_clusters.multipliers import Multipliers
+from ..few_clusters.wild_linear import Perturbation
 from ..inference.clustered import Clustered
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
@@ -81,7 +82,7 @@ def cluster_level_test(
 def _dispersion_test(
     estimate: Estimate, j: int, parts: Grouping, coarse: Grouping, null: str, reps: int, seed: Any
 ) -> TestResult:
-    if estimate.design.groups != estimate.design.clusters or parts.within(coarse).sizes.min() < 2:
+    if estimate.kind == "gls" or estimate.units or parts.within(coarse).sizes.min() < 2:
         raise EstimationError(
             f"This test needs a pooled model, and two fine clusters in each {coarse.name!r}."
         )

@@ -7,27 +7,28 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
 from ..design.formula import position
+from ..few_clusters.multipliers import advised_weights
 from ..few_clusters.pairs import pairs_bootstrap
 from ..few_clusters.wild import wild_bootstrap
 from ..inference.display import Displayed, Summary, number
 from ..inference.figures import GREY, axes, colour_of, literal
 from ..inference.fit import Fit
+from ..inference.table import Exported, Table
 
 COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison(Displayed):
-    """The result of `compare`: a `table` with a row for each method, and a `plot()`."""
+class Comparison(Exported, Displayed):
+    """The result of `compare`: a `table` with a row for each method, its exports and a plot."""
 
     fit: Fit
     name: str
     alpha: float
-    table: pd.DataFrame
+    table: Table
     notes: tuple[str, ...]
 
     def summary(self) -> Summary:
@@ -66,7 +67,7 @@ def _pairs(fit: Fit, name: str, alpha: float, reps: int, seed: Any) -> list[floa
 
 
 def _wild(fit: Fit, name: str, alpha: float, reps: int, seed: Any, **options: Any) -> list[float]:
-    weights = "webb" if fit.clusters[0].count < 13 else "rademacher"
+    weights = advised_weights(fit.clusters[0].count)
     boot = wild_bootstrap(fit, f"{name} = 0", reps, weights, seed, **options)
     return [fit.params[name], np.nan, np.nan, boot.pvalue, *boot.conf_int(alpha)]
 
@@ -100,8 +101,9 @@ def _methods(fit: Fit, reps: int | None, seed: Any) -> Iterator[tuple[str, Calla
         return
     if reps or estimate.kind == "ols":
         yield "Pairs bootstrap", partial(_pairs, reps=reps or 999, seed=seed)
-    if algebraic:
+    if algebraic or (reps and estimate.constrained):
         yield "Wild bootstrap", partial(_wild, reps=reps or 9999, seed=seed)
+    if algebraic:
         yield "Wild bootstrap, WCR-S", partial(_wild, reps=reps or 9999, seed=seed, jackknife=True)
 
 
@@ -137,5 +139,5 @@ def compare(
                 notes[str(error)] = f"{method} is left out. {error}"
         for warning in caught:
             notes.setdefault(str(warning.message), f"{method}: {warning.message}")
-    table = pd.DataFrame.from_dict(rows, orient="index", columns=COLUMNS).rename_axis("method")
+    table = Table.from_dict(rows, orient="index", columns=COLUMNS).rename_axis("method")
     return Comparison(fit, name, alpha, table, tuple(notes.values()))

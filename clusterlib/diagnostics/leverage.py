@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..design.arrays import Array
 from ..design.errors import InputError, warn
@@ -13,6 +12,7 @@ from ..inference.deletions import delete_each, singular_note
 from ..inference.display import Displayed, Summary, number
 from ..inference.figures import BLUE, GREY, axes, literal, panels
 from ..inference.fit import Fit
+from ..inference.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,9 +21,15 @@ class Leverage(Displayed):
 
     fit: Fit
     name: str
-    table: pd.DataFrame
+    table: Table
     notes: tuple[str, ...]
     _totals: Array
+
+    @property
+    def shock_share(self) -> float:
+        """The estimate's variance from a shared shock, over that from independent errors as
+        large."""
+        return float(self._totals @ self._totals)
 
     def effective_clusters(self, rho: float = 1.0) -> float:
         """G* = G/(1 + cv^2), where cv is the coefficient of variation of the clusters' shares in
@@ -49,21 +55,25 @@ class Leverage(Displayed):
     def plot(self, title: str | None = None) -> Any:
         """Partial leverage and the delete-one estimate against size. Returns the two panels."""
         table, name = self.table, literal(self.name)
-        top = f"{table['partial_leverage'].max():.0%}"
-        title = title or f"One cluster holds {top} of the information on {name}"
+        top = f"{table['partial_leverage'].max():.1%}"
+        title = title or f"No cluster holds more than {top} of the information on {name}"
         row = panels(2, self.fit.titled(title))
         contents = [
             ("partial_leverage", "Partial leverage", 1 / len(table), "Equal shares"),
             ("beta_without", f"{name} without the cluster", self.fit.params[self.name], "All"),
         ]
-        for ax, (column, words, level, meaning) in zip(row, contents, strict=True):
-            axes("", "Rows in the cluster", words, ax).plot(
-                table["size"], table[column], "o", c=BLUE
+        x, xlabel = table["size"], "Rows in the cluster"
+        if x.nunique() == 1:
+            x, xlabel = (
+                table["partial_leverage"].rank(method="first"),
+                "Clusters, by partial leverage",
             )
+        for ax, (column, words, level, meaning) in zip(row, contents, strict=True):
+            axes("", xlabel, words, ax).plot(x, table[column], "o", c=BLUE)
             ax.axhline(level, color=GREY, linestyle="--", label=meaning)
-            for label in (table[column] - level).abs().nlargest(3).index:
-                point = table.loc[label, "size"], table.loc[label, column]
-                ax.annotate(literal(label), point, (-4, 5), textcoords="offset points", ha="right")
+            label = (table[column] - level).abs().idxmax()
+            point = x[label], table.loc[label, column]
+            ax.annotate(literal(label), point, (-4, 5), textcoords="offset points", ha="right")
             ax.margins(0.1)
             ax.legend(frameon=False)
         return row
@@ -98,5 +108,5 @@ def leverage(fit: Fit, name: str) -> Leverage:
         "partial_leverage": clusters.sums(z**2),
         "beta_without": np.where(lost[:, j], np.nan, estimate.params[j] + deletions.shifts[:, j]),
     }
-    table = pd.DataFrame(columns, clusters.labels.rename(clusters.name))
+    table = Table(columns, clusters.labels.rename(clusters.name))
     return Leverage(fit, name, table, notes, clusters.sums(z))

@@ -76,8 +76,10 @@ class Clustered(Covariance):
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         estimate.require_whole_units(clusters)
         ways = len(clusters)
-        if self.name == "CV2" and ways > 1:
-            raise InputError("CV2 is defined for one dimension of clusters. Use CV1 or CV3.")
+        if self.name == "CV2":
+            if ways > 1:
+                raise InputError("CV2 is defined for one dimension of clusters. Use CV1 or CV3.")
+            return _adjusted(estimate, clusters[0], -0.5, "CV2 (cluster-robust)")
         signed = list(multiway_terms(clusters))[: ways if self.negative == "omit" else None]
         K = self.parameters(estimate, clusters) if self.name == "CV1" else 0
         fewest = min(dimension.count for dimension in clusters)
@@ -105,13 +107,6 @@ class Clustered(Covariance):
     def _one_way(self, estimate: Estimate, cells: Grouping, K: int, fewest: int) -> Variance:
         """One term, with its factor's formula as the label."""
         G = cells.count
-        if self.name == "CV2":
-            scores = estimate.hat(cells).scores(estimate.scores.u, -0.5)[:, : len(estimate.params)]
-            lost, notes = lost_coefficients(estimate, cells), []
-            if lost.any():
-                notes.append(f"{singular_note(estimate, cells, lost)} CV2 is too small for those.")
-            formula = "residuals times (I - H_gg)^(-1/2)"
-            return Variance(sandwich(estimate.bread, scores), formula, "", G - 1, tuple(notes))
         if self.name == "CV3":
             return self._jackknife(estimate, cells)
         V = sandwich(estimate.bread, estimate.scores.sums(cells))
@@ -144,3 +139,27 @@ class Clustered(Covariance):
             )
         c = (G - 1) / G
         return Variance(c * shifts.T @ shifts, "(G-1)/G", f"{c:.4f}", G - 1, tuple(notes))
+
+
+class ManclDeRouen(Covariance):
+    """Residuals times (I - H_gg)^-1, with no factor (Mancl and DeRouen 2001). For GEE it is the
+    jackknife after one step from the full-sample estimate, which spares the refits."""
+
+    name = "mancl-derouen"
+    uses_clusters = True
+
+    def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
+        if len(clusters) > 1:
+            raise InputError("Mancl-DeRouen is defined for one dimension of clusters. Use CV3.")
+        return _adjusted(estimate, clusters[0], -1, "Mancl-DeRouen (cluster-robust)")
+
+
+def _adjusted(estimate: Estimate, clusters: Grouping, power: float, label: str) -> Variance:
+    scores = estimate.hat(clusters).scores(estimate.scores.u, power)[:, : estimate.bread.shape[1]]
+    lost, notes = lost_coefficients(estimate, clusters), []
+    if lost.any():
+        notes.append(
+            f"{singular_note(estimate, clusters, lost)} Their standard errors are too small."
+        )
+    V, factor = sandwich(estimate.bread, scores), f"residuals times (I - H_gg)^{power:g}"
+    return Variance(V, label, factor, clusters.count - 1, tuple(notes))

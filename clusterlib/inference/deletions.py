@@ -31,7 +31,7 @@ def unidentified(estimate: Estimate, clusters: Grouping) -> dict[int, Array]:
     """For each singular deletion, orthonormal columns for the coefficients' free directions."""
     T, found = estimate.bread, {}
     for g, rows in estimate.hat(clusters).blind_spots().items():
-        _, sizes, directions = np.linalg.svd(rows[:, : len(T)], full_matrices=False)
+        _, sizes, directions = np.linalg.svd(rows[:, : T.shape[1]], full_matrices=False)
         free = T @ directions[sizes > 1e-6].T
         involved = np.linalg.norm(free, axis=1) > 1e-6 * np.linalg.norm(T, axis=1)
         if involved.any():

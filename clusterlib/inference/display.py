@@ -2,7 +2,7 @@
 
 import textwrap
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from html import escape
 
 import numpy as np
@@ -46,16 +46,18 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """A title, labelled facts, a table and notes."""
+    """A title, paragraphs of `text`, labelled facts, a table and notes."""
 
     title: str
     facts: dict[str, str]
     table: pd.DataFrame | None = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    text: tuple[str, ...] = ()
 
     def as_text(self) -> str:
         width = max(map(len, self.facts), default=0)
-        lines = [self.title, *(f"{k:<{width}}  {v}" for k, v in self.facts.items())]
+        paragraphs = ["", *(textwrap.fill(words, 100) for words in self.text), ""] * bool(self.text)
+        lines = [self.title, *paragraphs, *(f"{k:<{width}}  {v}" for k, v in self.facts.items())]
         if self.table is not None:
             lines += ["", _as_text(self.table).to_string()]
         return "\n".join(lines + [textwrap.fill(f"Note: {note}", 100) for note in self.notes])
@@ -68,7 +70,8 @@ class Summary:
         )
         table = "" if self.table is None else _as_text(self.table).to_html(border=0)
         notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self.notes)
-        body = f"<p><b>{escape(self.title)}</b></p><table>{facts}</table>{table}{notes}"
+        text = "".join(f"<p>{escape(words)}</p>" for words in self.text)
+        body = f"<p><b>{escape(self.title)}</b></p>{text}<table>{facts}</table>{table}{notes}"
         # These classes stop MathJax from reading a name with dollar signs as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'
 

@@ -74,24 +74,26 @@ class Satterthwaite:
     def _directions(self, weights: Array) -> Array:
         """The combination in the orthonormal basis, once for each cluster."""
         width = self.estimate.hat(self.clusters).Z.shape[1]
-        directions = np.zeros((self.clusters.count, width))
-        directions[:, : len(weights)] = weights @ self.estimate.bread
-        return directions
+        direction = weights @ self.estimate.bread
+        return np.tile(np.pad(direction, (0, width - len(direction))), (self.clusters.count, 1))
 
     def _contrast(self, directions: Array) -> Contrast:
         return self.estimate.hat(self.clusters).contrast(directions, POWERS[self.cov])
 
-    def _terms(self, weights: Array) -> tuple[Contrast, _Covariance]:
+    def contrast(self, weights: Array) -> tuple[Contrast, Array]:
+        """The weights on the residuals, and the part of the estimate that each singular deletion
+        of CV3 sets to zero."""
         directions = self._directions(weights)
-        if self.cov != "CV3" or not (free := self.estimate.cached(unidentified, self.clusters)):
-            a = self._contrast(directions)
-            return a, _Covariance.under_iid(a, a)
-        # A singular deletion sets part of the estimate to zero, which adds that part's noise.
-        zeroed = np.zeros_like(directions)
-        for g, U in free.items():
-            zeroed[g, : len(weights)] = weights @ U @ U.T @ self.estimate.bread
-        a = self._contrast(directions - zeroed)
-        return a, _Covariance.under_iid(a, a).less(-zeroed, zeroed)
+        zeroed, bread = np.zeros_like(directions), self.estimate.bread
+        if self.cov == "CV3":
+            for g, U in self.estimate.cached(unidentified, self.clusters).items():
+                zeroed[g, : bread.shape[1]] = weights @ U @ U.T @ bread
+        return self._contrast(directions - zeroed), zeroed
+
+    def _terms(self, weights: Array) -> tuple[Contrast, _Covariance]:
+        a, zeroed = self.contrast(weights)
+        C = _Covariance.under_iid(a, a)
+        return a, C.less(-zeroed, zeroed) if zeroed.any() else C
 
     def _true_variance(self, weights: Array) -> float:
         return float(np.sum((weights @ self.estimate.bread) ** 2))

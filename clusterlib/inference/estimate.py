@@ -18,6 +18,25 @@ from ..design.regression import Regression
 Kind = Literal["ols", "gls", "iv", "nonlinear"]
 
 
+@dataclass(frozen=True)
+class Derived:
+    """A detail that depends on the choice of inference, and so is computed from the Fit."""
+
+    compute: Callable[[Any], Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """The outcome's mean is that of `family` at x'b + sigma v, averaged over a standard normal v.
+
+    If sigma is estimated, `with_sigma` holds the bread and model_cov of (b, sigma).
+    """
+
+    family: Any
+    sigma: float = 0.0
+    with_sigma: tuple[Array, Array] | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
     """Coefficients that satisfy  params - beta = bread @ (sum of scores), to first order.
@@ -25,7 +44,8 @@ class Estimate:
     `model_cov` is the covariance if the model's own assumptions hold. `refit` estimates the
     same model on another design. `regression` is the weighted or whitened least-squares
     problem behind the estimate, if it has one. Scores may not be split within `units`.
-    `asymptotic` marks a linear model that has no exact t distribution. `details` become
+    `asymptotic` marks a linear model that has no exact t distribution. `constrained(R, r)` gives
+    the bread and scores at the estimate that obeys Rb = r. `details` become
     attributes of the Fit, and `notes` its warnings.
     """
 
@@ -43,6 +63,8 @@ class Estimate:
     regression: Regression | None = None
     units: Grouping | None = None
     asymptotic: bool = False
+    response: Response | None = None
+    constrained: Callable[[Array, Array], tuple[Array, Scores]] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)

@@ -1,5 +1,6 @@
 """The look that all figures share. Matplotlib is imported only when one is drawn."""
 
+from collections import Counter
 from typing import Any
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -21,6 +22,7 @@ _METHOD_COLOURS = {
     "hc": ORANGE,
     "iid": RED,
 }
+_MARKERS, _DASHES = "osD^v<>P", ["-", "--", ":", "-."]
 
 
 def colour_of(method: str, default: str = GREY) -> str:
@@ -30,6 +32,20 @@ def colour_of(method: str, default: str = GREY) -> str:
 def literal(text: Any) -> str:
     """Keep Matplotlib from reading a user's dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
+
+
+def styles(names: Any) -> list[dict[str, Any]]:
+    """A method's own colour, or an unused one, with dashes to part those that share a colour."""
+    known = [colour_of(str(name), default="") for name in names]
+    spare = [colour for colour in PALETTE if colour not in known] or [GREY]
+    unnamed, seen, found = 0, Counter[str](), []
+    for i, (name, colour) in enumerate(zip(names, known, strict=True)):
+        if not colour:
+            colour, unnamed = spare[unnamed % len(spare)], unnamed + 1
+        dashes, marker = _DASHES[seen[colour] % 4], _MARKERS[i % 8]
+        seen[colour] += 1
+        found.append({"color": colour, "ls": dashes, "marker": marker, "label": literal(name)})
+    return found
 
 
 def panels(count: int, title: str, height: float = 3.8, rows: int = 1, **options: Any) -> Any:

@@ -12,16 +12,24 @@ from scipy import special
 
 from ..design.arrays import Array
 from ..design.build import Design, build, require_several
-from ..design.errors import InputError, listing, require_choice, require_level, warn
+from ..design.errors import (
+    EstimationError,
+    InputError,
+    listing,
+    require_choice,
+    require_level,
+    warn,
+)
 from ..design.grouping import Grouping
 from ..design.regression import Regression
 from ..design.sample import titled
 from .covariances import Variance
 from .display import Displayed, Summary, number, t_distribution
 from .dof import RULES, Satterthwaite
-from .estimate import Estimate
+from .estimate import Derived, Estimate
 from .hypothesis import Hypothesis
 from .options import Cov, Dof, Options, suits
+from .table import Table
 from .wald import NUMERICAL_ZERO, TestResult, wald_statistic
 
 
@@ -125,7 +133,7 @@ class Fit(Displayed):
         """What only some models have, such as `icc` and `llf`."""
         if "estimate" in vars(self) and name in self.estimate.details:
             value = self.estimate.details[name]
-            return deepcopy(value)
+            return value.compute(self) if isinstance(value, Derived) else deepcopy(value)
         raise AttributeError(f"This fit has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -143,11 +151,12 @@ class Fit(Displayed):
         margin = special.stdtrit(self._dof, 1 - alpha / 2) * self._se
         return pd.DataFrame({0: self.params - margin, 1: self.params + margin})
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+    def tidy(self, alpha: float = 0.05) -> Table:
         """A row for each coefficient: estimate, se, t, dof, pvalue, lower and upper."""
-        limits = self.conf_int(alpha).set_axis(["lower", "upper"], axis=1)
-        parts = [self.params, self.bse, self.tvalues, self.dof, self.pvalues, limits]
-        return pd.concat(parts, axis=1).rename_axis("term")
+        parts = [self.params, self.bse, self.tvalues, self.dof, self.pvalues]
+        names = [*(part.name for part in parts), "lower", "upper"]
+        values = np.column_stack([*parts, self.conf_int(alpha)])
+        return Table(values, parts[0].index.rename("term"), names)
 
     def wald(self, hypothesis: str, method: str = "F") -> TestResult:
         """Test q linear restrictions, written as "a = 0, b = c".
@@ -213,6 +222,22 @@ class Fit(Displayed):
             "Mcc", "McC"
         )
 
+    def _specification_tests(self) -> dict[str, str]:
+        words = {
+            "first_stage": lambda t: ", ".join(
+                f"F = {F:.1f} for {name}" for name, F in t["F"].items()
+            ),
+            "overid": lambda test: test.brief,
+        }
+        facts = {}
+        for name in filter(self.estimate.details.__contains__, words):
+            try:
+                text = words[name](getattr(self, name))
+            except (InputError, EstimationError) as error:
+                text = f"not available. {error}"
+            facts[name.replace("_", " ").capitalize()] = text
+        return facts
+
     def summary(self) -> Summary:
         """The coefficients, with everything needed to say how their inference was made."""
         estimate = self.estimate
@@ -233,6 +258,7 @@ class Fit(Displayed):
             scalars |= dict(estimate.details.get(shown, {}))
         if scalars:
             facts["Model"] = ", ".join(f"{k} = {number(v)}" for k, v in scalars.items())
+        facts |= self._specification_tests()
         title = self.titled(f"{estimate.model}: {estimate.design.formula}")
         return Summary(title, facts, self.tidy(), self.notes)
 

@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any
 
 from ..design.errors import InputError, listing, require_choice
-from .clustered import Clustered
+from .clustered import Clustered, ManclDeRouen
 from .covariances import Covariance, Heteroskedastic, ModelBased, StockWatson
 from .dof import RULES
 
@@ -13,6 +13,8 @@ COVARIANCES: dict[str, Covariance] = {
     "iid": ModelBased(),
     **{f"HC{i}": Heteroskedastic(f"HC{i}") for i in range(4)},
     **{name: Clustered(name) for name in Clustered.NAMES},
+    "kauermann-carroll": Clustered("CV2"),
+    "mancl-derouen": ManclDeRouen(),
     "stock-watson": StockWatson(),
 }
 DOFS = ("normal", "residual", "G-1", *RULES)
@@ -25,7 +27,8 @@ def suits(dof: Dof, cov: Cov) -> bool:
     """Whether degrees of freedom that are made for certain covariances can go with this one."""
     if not isinstance(dof, str) or dof not in RULES:
         return True
-    name = cov.name if isinstance(cov, Covariance) else cov or "CV1"
+    cov = cov if isinstance(cov, Covariance) else COVARIANCES.get(str(cov), Clustered())
+    name = cov.name
     return name in RULES[dof][1] and not (isinstance(cov, Clustered) and cov.singular == "drop")
 
 
@@ -47,7 +50,7 @@ class Options:
         if cov.uses_clusters and not clustered:
             raise InputError(
                 f"cov={cov.name!r} needs clusters. Give cluster=, or use "
-                f"cov={cov.name.replace('CV', 'HC')!r} for independent rows."
+                f"cov='HC{cov.name[-1] if cov.name[-1].isdigit() else 3}' for independent rows."
             )
         if isinstance(dof, Real) and not isinstance(dof, bool):
             if not float(dof) > 0:

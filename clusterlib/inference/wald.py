@@ -40,9 +40,12 @@ class TestResult:
         distribution = f"F({df}, {round(df_denom, 2):g})"
         return cls(hypothesis, float(statistic), float(pvalue), distribution, df, float(df_denom))
 
+    @property
+    def brief(self) -> str:
+        return f"{self.distribution} = {self.statistic:.4f}, p = {self.pvalue:.4f}"
+
     def __repr__(self) -> str:
-        result = f"{self.distribution} = {self.statistic:.4f}, p = {self.pvalue:.4f}"
-        return f"H0: {self.hypothesis}\n{result}"
+        return f"H0: {self.hypothesis}\n{self.brief}"
 
 
 def wald_statistic(estimate: Estimate, variance: Variance, hypothesis: Hypothesis) -> float:

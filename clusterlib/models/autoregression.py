@@ -59,6 +59,15 @@ def regress_on_lags(u: Array, panel: Panel, p: int) -> Array:
     return _on_lags(runs.T @ runs)
 
 
+def lagged_products(u: Array, panel: Panel, p: int, K: int) -> Array:
+    """The mean product of residuals 1 to p periods apart, with K taken off each count."""
+    grid, seen = panel.spread(u), panel.present
+    counts = np.array([np.sum(seen[:, d:] & seen[:, :-d]) for d in range(1, p + 1)])
+    if counts.min() <= K:
+        raise EstimationError(f"AR({p}) needs more pairs of rows that are 1 to {p} periods apart.")
+    return np.array([np.sum(grid[:, d:] * grid[:, :-d]) for d in range(1, p + 1)]) / (counts - K)
+
+
 def limit_after_demeaning(a: Array, panel: Panel) -> Array:
     """What `regress_on_lags` converges to for demeaned AR(p) errors, as the units grow in number.
 

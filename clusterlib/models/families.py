@@ -18,6 +18,13 @@ class Family(ABC):
     def mean(self, eta: Array) -> Array: ...
 
     @abstractmethod
+    def slope(self, eta: Array) -> Array:
+        """The derivative of the mean."""
+
+    def variance(self, eta: Array) -> Array:
+        return self.mean(eta) * self.mean(-eta)
+
+    @abstractmethod
     def loglik(self, y: Array, eta: Array) -> Array: ...
 
     @abstractmethod
@@ -49,6 +56,9 @@ class Logit(Family):
     def mean(self, eta: Array) -> Array:
         return special.expit(eta)
 
+    def slope(self, eta: Array) -> Array:
+        return self.variance(eta)
+
     def loglik(self, y: Array, eta: Array) -> Array:
         return special.log_expit((2 * y - 1) * eta)
 
@@ -65,6 +75,9 @@ class Probit(Family):
 
     def mean(self, eta: Array) -> Array:
         return special.ndtr(eta)
+
+    def slope(self, eta: Array) -> Array:
+        return np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi)
 
     def loglik(self, y: Array, eta: Array) -> Array:
         return special.log_ndtr((2 * y - 1) * eta)
@@ -86,6 +99,8 @@ class Poisson(Family):
     def mean(self, eta: Array) -> Array:
         return np.exp(np.minimum(eta, 300))  # a wild trial step must not overflow
 
+    slope = variance = mean
+
     def loglik(self, y: Array, eta: Array) -> Array:
         return y * eta - self.mean(eta) - special.gammaln(y + 1)
 
@@ -105,6 +120,27 @@ class Poisson(Family):
     def validate(self, y: Array, outcome: str) -> None:
         if y.min() < 0:
             raise InputError(f"A Poisson outcome cannot be negative: {outcome!r} has {y.min():g}.")
+
+
+class Gaussian(Family):
+    name = "Gaussian"
+
+    def mean(self, eta: Array) -> Array:
+        return eta
+
+    def slope(self, eta: Array) -> Array:
+        return np.ones_like(eta)
+
+    variance = slope
+
+    def loglik(self, y: Array, eta: Array) -> Array:
+        return -((y - eta) ** 2 + np.log(2 * np.pi)) / 2
+
+    def score(self, y: Array, eta: Array) -> Array:
+        return y - eta
+
+    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
+        return y - eta, np.ones_like(eta), np.zeros_like(eta)
 
 
 FAMILIES: dict[str, Family] = {"logit": Logit(), "probit": Probit(), "poisson": Poisson()}

@@ -1,16 +1,19 @@
 """Pooled logit, probit and Poisson regression."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
+from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.build import Design
-from ..design.errors import EstimationError, listing
-from ..design.regression import least_squares, orthonormalise
-from ..inference.estimate import Estimate
+from ..design.errors import EstimationError, InputError, listing
+from ..design.regression import Regression, least_squares
+from ..inference.estimate import Estimate, Response
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
 from .families import Family, family_named
@@ -27,6 +30,8 @@ def glm(
     cov: Cov = None,
     dof: Dof = None,
     offset: Any = None,
+    absorb: Any = None,
+    singletons: str = "drop",
 ) -> Fit:
     """Maximum likelihood as if the rows were independent: "logit", "probit" or "poisson".
 
@@ -34,13 +39,22 @@ def glm(
     and the bread is the inverse of the observed Hessian, (-sum_i l_i'' x_i x_i')^-1: equation 21
     of Cameron and Miller (2010). The fit adds `llf`.
 
+    A Poisson model may `absorb` fixed effects. Levels whose outcomes are all zero say nothing about
+    the slopes, and are dropped and reported.
+
     >>> import clusterlib as cl
     >>> fit = cl.glm("resp ~ age + smoke", cl.datasets.load("ohio"), family="logit", cluster="id")
     >>> print(f"{fit.params['smoke']:.3f} ({fit.bse['smoke']:.3f})")
     0.272 (0.178)
     """
     estimator = partial(estimate_glm, family=family_named(family))
-    return fit_formula(estimator, formula, data, cluster, cov, dof, offset=offset)
+    if absorb is not None and family != "poisson":
+        raise InputError(
+            f"Fixed effects make a {family} inconsistent when groups are small. Use "
+            "cl.conditional_logit, or put C(...) in the formula if the groups are large."
+        )
+    columns = {"offset": offset, "absorb": absorb, "singletons": singletons}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
 
 
 def _refuse_separation(design: Design, family: Family, score: Array, rank: int) -> None:
@@ -49,8 +63,9 @@ def _refuse_separation(design: Design, family: Family, score: Array, rank: int) 
     if not predicted.any():
         return
     culprits = list(design.names)
-    if design.X[~predicted].any():
-        rest = orthonormalise(design.X[~predicted])
+    with suppress(EstimationError):  # raised if the other rows identify nothing at all
+        absorb = tuple(effect.take(~predicted) for effect in design.absorb)
+        rest = least_squares(design.X[~predicted], design.y[~predicted], absorb=absorb).basis
         if len(rest.kept) == rank:
             return
         culprits = np.compress(rest.aliased, design.names).tolist()
@@ -61,34 +76,82 @@ def _refuse_separation(design: Design, family: Family, score: Array, rank: int) 
     )
 
 
-def estimate_glm(design: Design, family: Family) -> Estimate:
-    X, y = design.X, design.y
-    family.validate(y, design.outcome)
-    if family.at_limit(y).all() and np.ptp(y) == 0:
-        raise EstimationError(f"{design.outcome!r} is {y[0]:g} in every row: nothing to explain.")
-    offset = 0 if design.offset is None else design.offset
-    eta, llf, rank, converged = family.start(y), -np.inf, 0, False
-    for _ in range(MAX_STEPS):  # a Newton step is a weighted regression
-        score, weight, _ = family.derivatives(y, eta)
-        _refuse_separation(design, family, score, rank)
-        weight = np.maximum(weight, 1e-15 * weight.max())
-        regression = least_squares(X, eta - offset + score / weight, weight)
-        if converged:  # one more regression puts the weights at the maximum too
-            break
-        step = regression.predict(X) + offset - eta
-        converged = np.abs(step).max() < 1e-7
+def _newton_regression(design: Design, family: Family, eta: Array) -> tuple[Regression, Array]:
+    """The weighted regression that is a Newton step from `eta`, with the scores at `eta` as its
+    residuals, and the index to which it leads."""
+    score, weight, _ = family.derivatives(design.y, eta)
+    weight = np.maximum(weight, 1e-15 * weight.max())
+    working = eta - design.offset_or_zero + score / weight
+    regression = least_squares(design.X, working, weight, design.absorb)
+    fitted = regression.predict(design.X)
+    if regression.effects:
+        fitted = working - regression.effects.sweep(working - fitted)
+    return replace(regression, u=score / np.sqrt(weight)), fitted + design.offset_or_zero
+
+
+def _maximise(design: Design, family: Family) -> tuple[Array, float]:
+    """The index and the log likelihood at the maximum."""
+    y, llf, rank = design.y, -np.inf, 0
+    eta = family.start(y)
+    for _ in range(MAX_STEPS):
+        _refuse_separation(design, family, family.score(y, eta), rank)
+        regression, target = _newton_regression(design, family, eta)
+        step = target - eta
+        converged = np.abs(step).max() < 1e-7  # the error left after it is its square
         while (trial := family.loglik(y, eta + step).sum()) < llf - 1e-9 * (1 + abs(llf)):
             step /= 2
         eta, llf, rank = eta + step, trial, rank or len(regression.coef)
-    else:
-        raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")
+        if converged:
+            return eta, float(llf)
+    raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")
+
+
+def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Array, Scores]:
+    """Under Rb = r, the restricted part of the index is an offset."""
+    lengths = np.linalg.norm(design.X, axis=0)
+    X, R = design.X / lengths, R / lengths
+    eta = design.offset_or_zero + X @ np.linalg.lstsq(R, r)[0]
+    free = X @ linalg.null_space(R / np.linalg.norm(R, axis=1, keepdims=True))
+    if free.size:
+        names = ("the other regressors",) * free.shape[1]
+        eta = _maximise(replace(design, X=free, offset=eta, names=names), family)[0]
+    for _ in range(0 if free.size else 1000 * len(design.absorb)):
+        before = eta  # only Poisson effects are left, and each has a closed form given the others
+        for effect in design.absorb:
+            eta = eta + np.log(effect.sums(design.y) / effect.sums(family.mean(eta)))[effect.codes]
+        if np.abs(eta - before).max() < 1e-12:
+            break
+    regression = _newton_regression(design, family, eta)[0]
+    if len(regression.coef) < R.shape[1]:
+        raise EstimationError("The null model predicts some outcomes perfectly.")
+    return regression.basis.T, Scores(regression.basis.Z, regression.u)
+
+
+def estimate_glm(design: Design, family: Family) -> Estimate:
+    family.validate(design.y, design.outcome)
+    if family.at_limit(design.y).all() and np.ptp(design.y) == 0:
+        raise EstimationError(
+            f"{design.outcome!r} is {design.y[0]:g} in every row: nothing to explain."
+        )
+    notes: tuple[str, ...] = ()
+    for i in range(len(design.absorb)):
+        effect, why = design.absorb[i], f"where {design.outcome} is always zero"
+        design, dropped = design.without_groups(effect, effect.sums(design.y) == 0, why)
+        notes += dropped
+    eta, llf = _maximise(design, family)
+    regression = _newton_regression(design, family, eta)[0]
+    kept = regression.basis.kept
+    identified = design if len(kept) == len(design.names) else replace(design, X=design.X[:, kept])
     return Estimate.from_regression(
-        replace(regression, u=score / np.sqrt(weight)),
+        regression,
         design,
         scale=1.0,
         model=family.name,
         kind="nonlinear",
-        resid=y - family.mean(eta),
+        resid=design.y - family.mean(eta),
         refit=partial(estimate_glm, family=family),
-        details={"llf": float(llf)},
+        response=None if design.absorb else Response(family),
+        constrained=partial(_constrained, identified, family),
+        details={"llf": llf},
+        notes=notes,
     )

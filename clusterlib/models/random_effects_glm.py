@@ -5,20 +5,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
-from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.build import Design
-from ..design.errors import require_count
+from ..design.errors import InputError, require_choice, require_count
 from ..design.grouping import Grouping
-from ..design.regression import orthonormalise
-from ..inference.estimate import Estimate
+from ..inference.estimate import Estimate, Response
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
 from .families import Family, family_named
+from .gamma_effects import estimate_gamma_effects
 from .glm import estimate_glm
-from .maximise import maximise
+from .likelihood import Maximum, standardised
 
 
 def random_effects_glm(
@@ -32,6 +31,7 @@ def random_effects_glm(
     groups: Any = None,
     points: int = 12,
     offset: Any = None,
+    effects: str = "normal",
 ) -> Fit:
     """Maximum likelihood with index x'b + a_g, where a_g is normal with mean zero.
 
@@ -39,6 +39,8 @@ def random_effects_glm(
     (Cameron and Miller 2010, equation 23). It is computed with `points` Gauss-Hermite nodes,
     centred and scaled for each group (Liu and Pierce 1994); one point is Laplace's method.
     The fit adds `group_variance`, `llf` and, for logit and probit, the latent `icc`.
+    For Poisson, `effects="gamma"` multiplies the mean by a gamma effect of mean 1 instead, and the
+    integral has a closed form (Hausman, Hall and Griliches 1984).
 
     >>> import clusterlib as cl
     >>> epil = cl.datasets.load("epil")
@@ -47,7 +49,11 @@ def random_effects_glm(
     1.00 0.30
     """
     require_count("points", points, 1)
-    estimator = partial(estimate_normal_effects, family=family_named(family), points=points)
+    require_choice("effects", effects, ["normal", "gamma"])
+    normal = partial(estimate_normal_effects, family=family_named(family), points=points)
+    if effects == "gamma" and family != "poisson":
+        raise InputError(f"Gamma effects are for family='poisson', not {family!r}.")
+    estimator = normal if effects == "normal" else estimate_gamma_effects
     return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups, offset=offset)
 
 
@@ -114,55 +120,40 @@ class _Likelihood:
         moved = pull.sum(axis=1)[:, None] * d_mode + (pull @ z + 1 / spread)[:, None] * d_spread
         return total + np.log(spread), at_fixed_nodes + moved
 
-    def per_row(self, params: Array) -> tuple[float, Array]:
-        values, gradients = self.by_group(params)
-        return values.sum() / len(self.y), gradients.sum(axis=0) / len(self.y)
-
-
-def group_scores(scores: Array, groups: Grouping) -> Scores:
-    """Share each group's score among its rows, so that any coarser cluster can sum them."""
-    return Scores(scores[groups.codes], 1 / groups.sizes[groups.codes])
-
 
 def estimate_normal_effects(design: Design, family: Family, points: int) -> Estimate:
     groups = design.single_grouping("A random-effects model")
     pooled = estimate_glm(design, family)
-    basis, N = orthonormalise(design.X), len(design.y)
-    X, T = basis.Z * np.sqrt(N), basis.T * np.sqrt(N)
-    offset = 0.0 if design.offset is None else design.offset
-    likelihood = _Likelihood(family, X, design.y, offset, groups, points)
-    start = np.append(np.linalg.solve(T, pooled.params), 0.5)
-    params, information = maximise(likelihood.per_row, start, f"The random-effects {family.name}")
-    inverse = np.linalg.inv(N * information)
-    values, scores = likelihood.by_group(params)
+    _, X, T = standardised(design.X)
+    likelihood = _Likelihood(family, X, design.y, design.offset_or_zero, groups, points)
+    start, model = (
+        np.append(np.linalg.solve(T, pooled.params), 0.5),
+        f"Random-effects {family.name}",
+    )
+    found = Maximum.find(likelihood.by_group, start, T, len(X), model, groups)
 
-    sigma, notes = abs(params[-1]), basis.notes(design.names)
-    if sigma < 1e-4:
+    sigma, notes = found.params[-1], pooled.notes
+    if abs(sigma) < 1e-4:
         notes += (f"The variance between {groups.name!r} groups is estimated as zero.",)
-    finer = replace(likelihood, points=2 * points + 5).by_group(params)[1].sum(axis=0)
-    if (shift := np.sqrt(finer @ inverse @ finer)) > 0.1:
+    finer = replace(likelihood, points=2 * points + 5).by_group(found.params)[1].sum(axis=0)
+    if (shift := np.sqrt(finer @ found.inverse @ finer)) > 0.1:
         notes += (
             f"More quadrature points would move the estimates by about {shift:.1f} standard "
             f"errors. Raise points= above {points}.",
         )
-    details = {"group_variance": float(sigma**2), "llf": float(values.sum())}
+    details = {"group_variance": float(sigma**2)}
     if family.latent_variance:
         details["icc"] = float(sigma**2 / (sigma**2 + family.latent_variance))
     z, w = normal_quadrature(40)
-    mean = family.mean((X @ params[:-1] + offset)[:, None] + sigma * z) @ w
-    return Estimate(
-        model=f"Random-effects {family.name} (by {groups.name}, {points} points)",
-        kind="nonlinear",
-        design=design,
+    eta, both = X @ found.params[:-1] + design.offset_or_zero, linalg.block_diag(T, 1)
+    return found.estimate(
+        design,
+        details,
+        model=f"{model} (by {groups.name}, {points} points)",
         names=pooled.names,
-        params=T @ params[:-1],
-        bread=T @ inverse[:-1],
-        scores=group_scores(scores, groups),
-        model_cov=T @ inverse[:-1, :-1] @ T.T,
-        resid=design.y - mean,
+        resid=design.y - family.mean(eta[:, None] + sigma * z) @ w,
         aliased=pooled.aliased,
         refit=partial(estimate_normal_effects, family=family, points=points),
-        units=groups,
-        details=details,
+        response=Response(family, sigma, (both @ found.inverse, both @ found.inverse @ both.T)),
         notes=notes,
     )

@@ -1,6 +1,5 @@
 """The figures that several notebooks share. Each returns its Matplotlib axes."""
 
-from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,7 +13,6 @@ from ..inference.figures import (
     GREEN,
     GREY,
     ORANGE,
-    PALETTE,
     PURPLE,
     RED,
     SKY,
@@ -22,6 +20,7 @@ from ..inference.figures import (
     colour_of,
     literal,
     panels,
+    styles,
 )
 
 __all__ = [
@@ -43,22 +42,6 @@ __all__ = [
     "titled",
 ]
 
-_MARKERS, _DASHES = "osD^v<>P", ["-", "--", ":", "-."]
-
-
-def _styles(names: Any) -> list[dict[str, Any]]:
-    """A method's own colour, or an unused one, with dashes to part those that share a colour."""
-    known = [colour_of(str(name), default="") for name in names]
-    spare = [colour for colour in PALETTE if colour not in known] or [GREY]
-    unnamed, seen, styles = 0, Counter[str](), []
-    for i, (name, colour) in enumerate(zip(names, known, strict=True)):
-        if not colour:
-            colour, unnamed = spare[unnamed % len(spare)], unnamed + 1
-        dashes, marker = _DASHES[seen[colour] % 4], _MARKERS[i % 8]
-        seen[colour] += 1
-        styles.append({"color": colour, "ls": dashes, "marker": marker, "label": literal(name)})
-    return styles
-
 
 def _legend(ax: Any) -> None:
     if len(ax.figure.axes) == 1:
@@ -70,7 +53,7 @@ def _legend(ax: Any) -> None:
 def lines(table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Any = None) -> Any:
     """Each column against the index."""
     ax = axes(title, xlabel, ylabel, ax)
-    for (_, values), style in zip(table.items(), _styles(table.columns), strict=True):
+    for (_, values), style in zip(table.items(), styles(table.columns), strict=True):
         ax.plot(values, **style, markersize=4 if len(table) < 20 else 0)
     _legend(ax)
     return ax
@@ -82,7 +65,7 @@ def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Any = No
     samples = dict(samples.items())
     low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
     edges = np.linspace(low, high, 50)
-    for values, style in zip(samples.values(), _styles(samples), strict=True):
+    for values, style in zip(samples.values(), styles(samples), strict=True):
         ax.hist(values, edges, density=True, alpha=0.5, color=style["color"], label=style["label"])
     ax.legend(frameon=False)
     return ax
@@ -122,7 +105,7 @@ def rejection_rates(
     else:
         ax = axes(title, xlabel or rates.index.names[0], what, ax)
         methods, swept = rates.index.unique("method"), rates.index.unique(0)
-        for method, style in zip(methods, _styles(methods), strict=True):
+        for method, style in zip(methods, styles(methods), strict=True):
             y, error = percent.xs(method, level=1), margin.xs(method, level=1)
             ax.errorbar(swept.get_indexer(y.index), y, error, **style, ms=4, elinewidth=0.7)
         ax.set_xticks(range(len(swept)), map(str, swept))

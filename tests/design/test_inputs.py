@@ -16,6 +16,19 @@ MODELS = {
     "fgls": lambda right, data, **k: cl.fgls(
         f"y ~ {right}", data, correlation=cl.AR(1), time="t", **k
     ),
+    "gee": lambda right, data, **k: cl.gee(
+        f"binary ~ {right}", data, family="logit", correlation="exchangeable", **k
+    ),
+    "iv": lambda right, data, **k: cl.iv(f"y ~ {right} + [w ~ t + I(t**2)]", data, **k),
+    "fixed_effects_poisson": lambda right, data, **k: cl.glm(
+        f"count ~ {right}", data, family="poisson", absorb="t", **k
+    ),
+    "gamma_effects": lambda right, data, **k: cl.random_effects_glm(
+        f"count ~ {right}", data, family="poisson", effects="gamma", **k
+    ),
+    "conditional_logit": lambda right, data, **k: cl.conditional_logit(
+        f"I((binary + t) % 2) ~ {right}", data, **k
+    ),
     "glm": lambda right, data, **k: cl.glm(f"binary ~ {right}", data, family="probit", **k),
     "random_effects_glm": lambda right, data, **k: cl.random_effects_glm(
         f"count ~ {right}", data, family="poisson", **k
@@ -182,3 +195,52 @@ def test_editing_the_data_afterwards_does_not_reach_the_fit(panel):
         before = fit.with_inference(cluster="g").bse
         panel.loc[:, "g"] = panel["t"]
         close(fit.with_inference(cluster="g").bse, before)
+
+
+@pytest.mark.parametrize("estimator", [cl.donald_lang, cl.minimum_distance])
+def test_the_two_step_estimators_pass_the_same_gate(panel, estimator):
+    expected = estimator("y ~ x + d", panel.iloc[2:], cluster="g")
+    holes = panel.assign(x=panel["x"].where(panel.index > 1))
+    for data, cluster in (form(holes) for form in FORMS.values()):
+        fit = estimator("y ~ x + d", data, cluster=cluster)
+        close(fit.tidy(), expected.tidy())
+        assert "2 missing x" in repr(fit)
+    for message in ("'x' has infinite", "only one cluster", "has no rows"):
+        with pytest.raises(cl.InputError, match=message):
+            estimator("y ~ x", REFUSALS[message](panel)["data"], cluster="g")
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["text", "dates", "unused levels", "column array", "duplicated index", "polars", "accents"],
+)
+def test_the_form_of_the_data_does_not_matter_to_a_users_function(panel, form):
+    def errors(b, data):
+        return np.asarray(data["y"], dtype=float) - b[0]
+
+    (data, cluster), expected = FORMS[form](panel), cl.ols("y ~ 1", panel, cluster="g").bse
+    close(cl.mle(lambda b, d: -(errors(b, d) ** 2), [0], data, cluster=cluster).bse, expected, 1e-6)
+    close(
+        cl.gmm(lambda b, d: errors(b, d)[:, None], [0], data, cluster=cluster).bse, expected, 1e-6
+    )
+
+
+def test_a_joint_test_beyond_the_rank_is_refused(model, panel):
+    with quietly():
+        fit = model(
+            "x + z + I(x**2) + I(z**2)", panel.eval("t = t + 9 * (g // 4)\ng = g % 4"), cluster="g"
+        )
+    assert fit.bse.notna().all()
+    with pytest.raises(cl.InputError, match="rank"):
+        fit.wald(", ".join(fit.params.index))
+
+
+def test_one_treated_cluster_is_named_and_its_failed_draws_are_counted(model, panel):
+    data = panel.eval("one = (g == 4) * z")
+    with quietly():
+        fit = model("x + one", data, cluster="g")
+    with pytest.warns(cl.ResultWarning, match="Without cluster 4 of 'g', 'one'"):
+        fit.with_inference("CV3")
+    with pytest.warns(cl.ResultWarning, match="of 8 bootstrap draws"):
+        first, again = (cl.pairs_bootstrap(fit, reps=8, seed=1) for _ in range(2))
+    assert first.failed["one"] > 0 and first.draws.equals(again.draws)

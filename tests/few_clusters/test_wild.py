@@ -7,7 +7,7 @@ from helpers import close, quietly, unbalanced_panel
 
 import clusterlib as cl
 from clusterlib.covariance import hat_with_effect
-from clusterlib.few_clusters.wild import WEIGHTS
+from clusterlib.few_clusters.multipliers import WEIGHTS
 
 
 def brute_force(data, tested, values, absorb, restricted, jackknife):

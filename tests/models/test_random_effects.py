@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from helpers import close, matrix, reference, same
+from helpers import STATA_MODEL, close, matrix, reference, same
 
 import clusterlib as cl
 
@@ -9,10 +9,6 @@ R = reference("core")
 WAGE_MODEL = (
     "lnw ~ occrate + blsrate + potexp + I(potexpsq / 100) + educ + union + nonwhite + northe"
     " + midw + west"
-)
-STATA_MODEL = (
-    "ln_wage ~ grade + age + I(age**2) + ttl_exp + I(ttl_exp**2) + tenure + I(tenure**2)"
-    " + I(race == 2) + not_smsa + south"
 )
 
 

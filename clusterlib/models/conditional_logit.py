@@ -1,0 +1,94 @@
+"""The logit model with a fixed effect for each group, which conditioning removes."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.effects import Effects
+from ..design.grouping import Grouping
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit, fit_formula
+from ..inference.options import Cov, Dof
+from .families import FAMILIES
+from .likelihood import Maximum, standardised
+
+
+def conditional_logit(
+    formula: str,
+    data: Any,
+    *,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    groups: Any = None,
+) -> Fit:
+    """Maximise the probability of each group's outcomes given their sum (Chamberlain 1980).
+
+    It is exp(sum_i y_i x_i'b) over the same expression summed over every placing of that many
+    ones. A recursion does that sum in N_g^2 steps. Groups whose outcome never varies say nothing
+    about b, and are dropped and reported. There is no intercept. The fit adds `llf`.
+
+    >>> import clusterlib as cl, warnings
+    >>> with warnings.catch_warnings(action="ignore"):
+    ...     fit = cl.conditional_logit("resp ~ age", cl.datasets.load("ohio"), cluster="id")
+    >>> print(f"{fit.params['age']:.2f}", fit.n_clusters)
+    -0.18 {'id': 164}
+    """
+    return fit_formula(estimate_conditional_logit, formula, data, cluster, cov, dof, groups=groups)
+
+
+def _partial_sums(eta: Array, most: int) -> Array:
+    """[t, g, s] is log sum exp(d'eta) over all d with s ones among group g's first t rows."""
+    table = np.full((eta.shape[1] + 1, len(eta), most + 1), -np.inf)
+    table[:, :, 0] = 0
+    for t, column in enumerate(eta.T):  # row t either is not one of the ones, or is
+        table[t + 1, :, 1:] = np.logaddexp(table[t, :, 1:], table[t, :, :-1] + column[:, None])
+    return table
+
+
+def _conditional(eta: Array, y: Array, groups: Grouping) -> tuple[Array, Array]:
+    """Each group's log denominator, and each row's probability of a one given the group's sum."""
+    denominators, p = np.empty(groups.count), np.empty(len(y))
+    for chosen, rows in groups.batches(int(groups.sums(y).max()) + 1):
+        ones, each = y[rows].sum(axis=1).astype(int), np.arange(len(rows))
+        before = _partial_sums(eta[rows], ones.max())
+        after = _partial_sums(eta[rows][:, ::-1], ones.max())[-2::-1]
+        denominators[chosen] = before[-1, each, ones]
+        # Row t is a one if s ones come before it and the other (ones - 1 - s) after it.
+        rest = ones[:, None] - 1 - np.arange(ones.max() + 1)
+        ways = np.where(rest >= 0, before[:-1] + after[:, each[:, None], rest], -np.inf)
+        p[rows] = np.exp(special.logsumexp(ways, axis=2).T + eta[rows] - denominators[chosen, None])
+    return denominators, p
+
+
+def _terms(X: Array, y: Array, groups: Grouping, params: Array) -> tuple[Array, Array]:
+    eta = X @ params
+    denominators, p = _conditional(eta, y, groups)
+    return groups.sums(y * eta) - denominators, groups.sums(X, y - p)
+
+
+def estimate_conditional_logit(design: Design) -> Estimate:
+    FAMILIES["logit"].validate(design.y, design.outcome)
+    groups = design.single_grouping("The conditional logit")
+    constant = np.isin(groups.means(design.y), [0, 1])
+    design, notes = design.without_groups(groups, constant, f"where {design.outcome} never varies")
+    groups, slopes = design.groups[0], [name != "Intercept" for name in design.names]
+    names, raw = tuple(np.compress(slopes, design.names).tolist()), design.X[:, slopes]
+    basis, X, T = standardised(Effects((groups,)).sweep(raw), np.linalg.norm(raw, axis=0))
+    terms = partial(_terms, X, design.y, groups)
+    what = "The conditional logit (is the outcome perfectly separated?)"
+    found = Maximum.find(terms, np.zeros(len(T)), T, len(X), what, groups)
+    return found.estimate(
+        design,
+        {},
+        model=f"Conditional logit (by {groups.name})",
+        names=basis.names(names),
+        resid=design.y - _conditional(X @ found.params, design.y, groups)[1],
+        aliased=basis.aliased[basis.kept],
+        refit=estimate_conditional_logit,
+        notes=notes + basis.notes(names, "the groups' effects or earlier regressors"),
+    )

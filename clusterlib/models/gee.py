@@ -1,0 +1,123 @@
+"""Generalised estimating equations."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.errors import EstimationError, require_choice, require_count
+from ..design.regression import least_squares
+from ..design.time import Panel
+from ..inference.estimate import Estimate, Response
+from ..inference.fit import Fit, fit_formula
+from ..inference.options import Cov, Dof
+from . import correlations
+from .autoregression import lagged_products, stationary
+from .correlations import AR, Whitening
+from .families import FAMILIES, Family, Gaussian
+from .glm import MAX_STEPS, estimate_glm
+from .ols import estimate_ols
+
+
+def gee(
+    formula: str,
+    data: Any,
+    *,
+    family: str,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    groups: Any = None,
+    correlation: str | AR = "independence",
+    time: Any = None,
+    offset: Any = None,
+    ddof: int | None = None,
+) -> Fit:
+    """Solve sum_g D_g' Omega_g^-1 (y_g - m_g) = 0, where D_g is the slope of the mean m_g in b
+    and Omega_g a working covariance (Liang and Zeger 1986).
+
+    `family` is "logit", "probit", "poisson" or "gaussian". `correlation` is "independence",
+    "exchangeable", "unstructured" or `cl.AR(p)`; the last two need `time`. Correlations are mean
+    products of Pearson residuals, with `ddof` taken off each count: by default the number of
+    coefficients, as in statsmodels, while Stata and geepack use 0. The fit adds `rho`, `omega` or
+    `ar`. For few clusters use `cov="kauermann-carroll"` (which is CV2) or `cov="mancl-derouen"`.
+
+    >>> import clusterlib as cl
+    >>> ohio = cl.datasets.load("ohio")
+    >>> fit = cl.gee("resp ~ age + smoke", ohio, family="logit", cluster="id",
+    ...              correlation="exchangeable")
+    >>> print(f"{fit.params['smoke']:.3f} ({fit.bse['smoke']:.3f}) {fit.rho:.2f}")
+    0.265 (0.178) 0.35
+    """
+    families = FAMILIES | {"gaussian": Gaussian()}
+    require_choice("family", family, families)
+    correlations.require_correlation(correlation, "independence", "exchangeable", "unstructured")
+    if ddof is not None:
+        require_count("ddof", ddof, 0)
+    estimator = partial(estimate_gee, family=families[family], correlation=correlation, ddof=ddof)
+    columns = {"groups": groups, "time": time, "offset": offset}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
+
+
+def _whitening(
+    design: Design, panel: Panel | None, r: Array, correlation: str | AR, K: int
+) -> Whitening:
+    if correlation == "independence":
+        return Whitening(np.asarray)
+    if panel is None:
+        return correlations.exchangeable(r, design.groups[0], K)
+    variance = r @ r / (len(r) - K)
+    if isinstance(correlation, AR):  # the Yule-Walker equations
+        rho = lagged_products(r, panel, correlation.p, K) / variance
+        a, notes = stationary(linalg.solve_toeplitz(np.append(1, rho[:-1]), rho))
+        return correlations.autoregressive(a, panel, notes)
+    matrix = correlations.mean_products(r, panel, K) / variance
+    np.fill_diagonal(matrix, 1)
+    return correlations.unstructured(matrix, panel)
+
+
+def estimate_gee(
+    design: Design, family: Family, correlation: str | AR, ddof: int | None
+) -> Estimate:
+    groups, y, offset = design.single_grouping("GEE"), design.y, design.offset_or_zero
+    gaussian = isinstance(family, Gaussian)
+    start = (
+        estimate_ols(replace(design, y=y - offset)) if gaussian else estimate_glm(design, family)
+    )
+    first = start.require_regression("GEE")
+    if gaussian:
+        first.require_residuals(design.outcome)
+    K, eta = first.K if ddof is None else ddof, first.predict(design.X) + offset
+    timed = correlation not in ("independence", "exchangeable")
+    panel = Panel.of(groups, design.time, spaced=isinstance(correlation, AR)) if timed else None
+    for _ in range(MAX_STEPS):  # each step is OLS on whitened Pearson residuals
+        sd = np.sqrt(np.maximum(family.variance(eta), 1e-300))
+        r, slope = (y - family.mean(eta)) / sd, family.slope(eta) / sd
+        whitening = _whitening(design, panel, r, correlation, K)
+        rows = np.column_stack([design.X * slope[:, None], (eta - offset) * slope + r])
+        white = whitening.apply(rows)
+        regression = least_squares(white[:, :-1], white[:, -1])
+        step = regression.predict(design.X) + offset - eta
+        eta = eta + step
+        if np.abs(step).max() < 1e-10 * (np.abs(y).max() if gaussian else 1):
+            break
+    else:
+        raise EstimationError(
+            f"GEE did not converge in {MAX_STEPS} steps. Try a simpler correlation."
+        )
+    return Estimate.from_regression(
+        regression,
+        design,
+        scale=float(r @ r / (len(r) - K)) if gaussian else 1.0,
+        model=f"GEE ({family.name}, {correlation} within {groups.name})",
+        kind="nonlinear",
+        resid=y - family.mean(eta),
+        refit=partial(estimate_gee, family=family, correlation=correlation, ddof=ddof),
+        response=Response(family),
+        details=whitening.details,
+        notes=whitening.notes,
+    )

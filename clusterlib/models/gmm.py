@@ -1,0 +1,142 @@
+"""The generalised method of moments, for moments that the user writes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ..covariance.sandwich import Scores, sandwich
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.errors import EstimationError, InputError, listing
+from ..design.regression import orthonormalise
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.moments import efficient_root, overidentification
+from ..inference.options import Cov, Dof, Options
+from ..inference.survey import Survey
+from .user_function import RowFunction, fit_function
+
+
+def gmm(
+    moments: Callable[..., Any],
+    start: Any,
+    data: Any = None,
+    *,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    steps: int = 2,
+    weight: Any = None,
+    strata: Any = None,
+    jacobian: Callable[..., Any] | None = None,
+) -> Fit:
+    """Minimise h'Wh, where h sums the N x m `moments(params)` or `moments(params, data)`.
+
+    The first step uses `weight`, by default the identity. The second uses the inverse of
+    sum_g h_g h_g', and the fit then adds the J test, `overid`. With D the slope of h, the bread is
+    -(D'WD)^-1 D'W (Cameron and Miller 2010, section 7.4). `strata` centres the clusters' sums
+    within strata, in the weights and in the default covariance (Bhattacharya 2005). `jacobian` may
+    give the N x m x k derivatives. `start` and `data` are as in `mle`. Having no model of the
+    errors, "iid" means HC0.
+
+    >>> import clusterlib as cl
+    >>> def same_mean(params, data):
+    ...     return data[["x", "y"]] - params[0]
+    >>> fit = cl.gmm(same_mean, {"mean": 0}, cl.datasets.load("petersen"), cluster="firm")
+    >>> fit.overid.distribution
+    'chi2(1)'
+    """
+    if steps not in (1, 2):
+        raise InputError(f"steps must be 1 or 2, not {steps!r}.")
+    if strata is not None and cov is None:
+        if cluster is None or (
+            isinstance(cluster, list) and all(isinstance(c, str) for c in cluster)
+        ):
+            raise InputError("strata= needs one column of sampling units in cluster=.")
+        cov = Survey(cluster, strata)
+    estimator = partial(estimate_gmm, steps=steps, weight=weight)
+    function, options = (
+        RowFunction(moments, jacobian, data, slice(None)),
+        Options.checked(cov, dof, cluster),
+    )
+    return fit_function(
+        estimator, function, start, options, dimensions=2, cluster=cluster, strata=strata
+    )
+
+
+def _first_root(weight: Any, m: int) -> Array:
+    W = np.eye(m) if weight is None else np.asarray(weight, dtype=float)
+    if W.shape != (m, m) or not np.allclose(W, W.T, atol=1e-8 * np.abs(W).max()):
+        raise InputError(f"weight must be a symmetric {m} x {m} matrix, one row for each moment.")
+    try:
+        return np.linalg.cholesky(W, upper=True)
+    except np.linalg.LinAlgError:
+        raise InputError("weight must be positive definite.") from None
+
+
+def _minimise(
+    function: RowFunction, L: Array, start: Array, names: tuple[str, ...]
+) -> tuple[Array, Array]:
+    """The minimiser of |Lh|, and the bread there."""
+
+    def slope(point: Array, scales: Array) -> Array:
+        return L @ function.slopes(point, np.diag(scales)).sum(axis=0) / scales
+
+    scales = function.scales(start)
+    with np.errstate(all="ignore"):
+        found = optimize.least_squares(
+            lambda p: L @ function(p).sum(axis=0),
+            start,
+            partial(slope, scales=scales),
+            x_scale=scales,
+            xtol=1e-13,
+            ftol=1e-15,
+            gtol=None,
+        )
+    point = found.x
+    D = slope(point, function.scales(point))
+    if not np.isfinite(D).all() or not D.any():
+        raise EstimationError("GMM did not converge. Try other start values.")
+    basis = orthonormalise(D)
+    if basis.aliased.any():
+        raise EstimationError(
+            f"The moments do not identify {listing(np.compress(basis.aliased, names).tolist())}."
+        )
+    bread, h = -basis.T @ basis.Z.T @ L, function(point)
+    step = bread @ h.sum(axis=0)
+    if (np.abs(step) > 1e-4 * np.sqrt(np.diag(sandwich(bread, h)))).any():
+        raise EstimationError("GMM did not converge. Try other start values.")
+    return point + step, bread
+
+
+def estimate_gmm(
+    design: Design, function: RowFunction, start: Array, steps: int, weight: Any
+) -> Estimate:
+    function = function.on(design)
+    (N, m), k = function(start).shape, len(start)
+    if m < k:
+        raise InputError(f"{m} moments cannot identify {k} parameters.")
+    params, bread = _minimise(function, _first_root(weight, m), start, design.names)
+    details = {}
+    if steps == 2 and m > k:
+        L = efficient_root(Scores(function(params), np.ones(N)), design.groups, design.strata)
+        params, bread = _minimise(function, L, params, design.names)
+        details["overid"] = overidentification(L @ function(params).sum(axis=0), k)
+    h = function(params)
+    return Estimate(
+        model="Two-step GMM" if details else "GMM",
+        kind="nonlinear",
+        design=design,
+        names=design.names,
+        params=params,
+        bread=bread,
+        scores=Scores(h, np.ones(N)),
+        model_cov=sandwich(bread, h),
+        resid=np.full(N, np.nan),
+        aliased=np.zeros(k, dtype=bool),
+        refit=partial(estimate_gmm, function=function, start=params, steps=steps, weight=weight),
+        details=details,
+    )

@@ -1,0 +1,124 @@
+"""Average marginal effects, as one more estimate with the same scores."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ..design import formula as formulas
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.columns import holds_numbers
+from ..design.errors import EstimationError, InputError
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit
+from .random_effects_glm import normal_quadrature
+
+
+@dataclass(frozen=True, eq=False)
+class _Change:
+    """The columns of X that one variable enters, with their values before and after it moves."""
+
+    name: str
+    columns: Array
+    low: Array
+    high: Array
+    size: float
+
+
+def _changes(design: Design) -> list[_Change]:
+    side, sample = formulas.parse(design.formula)[1], design.sample
+    data = {name: sample.select(v) for name, v in formulas.variables(side, sample.frame).items()}
+    at = formulas.counterfactual(side, data, design.names)
+    changes = []
+    for name, values in data.items():
+        moves: dict[str, tuple[object, object, float]]
+        levels = values.drop_duplicates().sort_values().tolist()
+        if holds_numbers(values) and set(levels) == {0, 1}:
+            moves = {name: (levels[0], levels[1], 1.0)}
+        elif not holds_numbers(values) or name in formulas.categorical(side):
+            moves = {f"{name}[{level}]": (levels[0], level, 1.0) for level in levels[1:]}
+        else:
+            numbers = values.to_numpy(float)
+            h = 1e-5 * numbers.std()
+            moves = {name: (numbers - h, numbers + h, 2 * h)} if h else {}
+        for label, (before, after, size) in moves.items():
+            low, high = at(name, before), at(name, after)
+            columns = np.flatnonzero(((low != design.X) | (high != design.X)).any(axis=0))
+            if size != 1 and np.abs(high - low).max() > 0.1 * np.abs(design.X[:, columns]).max(
+                initial=0
+            ):
+                raise InputError(
+                    f"The formula jumps in {name!r}, so it has no slope. Make the step a column."
+                )
+            changes.append(_Change(label, columns, low[:, columns], high[:, columns], size))
+    return changes
+
+
+def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
+    design, response = estimate.design, estimate.response
+    if response is None:
+        raise InputError(
+            f"Marginal effects need the mean of the outcome, which {estimate.model} does not "
+            "estimate. They are for glm without absorb=, gee and random_effects_glm."
+        )
+    kept = [design.names.index(name) for name in estimate.names]
+    z, w = normal_quadrature(40) if response.sigma else (np.zeros(1), np.ones(1))
+
+    def average(change: _Change, values: Array) -> Array:
+        """The mean outcome, followed by its derivatives in the coefficients and in sigma."""
+        X = design.X.copy()
+        X[:, change.columns] = values[design.positions]
+        eta = (X[:, kept] @ estimate.params + design.offset_or_zero)[:, None] + response.sigma * z
+        slopes = response.family.slope(eta)
+        totals = (
+            (response.family.mean(eta) @ w).sum(),
+            slopes @ w @ X[:, kept],
+            (slopes @ (w * z)).sum(),
+        )
+        return np.hstack(totals) / len(X)
+
+    found = np.array([(average(c, c.high) - average(c, c.low)) / c.size for c in changes])
+    effects, J = found[:, 0], found[:, 1:]
+    bread, model_cov = response.with_sigma or (estimate.bread, estimate.model_cov)
+    J = J[:, : len(bread)]
+    return replace(
+        estimate,
+        model=f"Average marginal effects of {estimate.model}",
+        names=tuple(change.name for change in changes),
+        params=effects,
+        bread=J @ bread,
+        model_cov=J @ model_cov @ J.T,
+        aliased=np.zeros(len(changes), dtype=bool),
+        refit=partial(_refit, estimate, changes),
+        response=None,
+        constrained=None,
+        details={},
+    )
+
+
+def _refit(estimate: Estimate, changes: list[_Change], design: Design) -> Estimate:
+    other = estimate.refit(design)
+    if other.names != estimate.names:
+        raise EstimationError("A coefficient that the marginal effects need is not identified.")
+    return _estimate(other, changes)
+
+
+def marginal_effects(fit: Fit) -> Fit:
+    """The mean over rows of each variable's effect on the expected outcome.
+
+    It is a derivative through every term that the variable enters, or for a 0/1 variable or a
+    category, the change from the first level. A random effect is integrated out. Standard errors
+    come from the fit's covariance by the delta method, with the regressors held fixed.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.glm("resp ~ age + smoke", cl.datasets.load("ohio"), family="logit", cluster="id")
+    >>> cl.marginal_effects(fit).params.round(3)
+    age     -0.015
+    smoke    0.036
+    Name: estimate, dtype: float64
+    """
+    changes = _changes(fit.estimate.design) if fit.estimate.response else []
+    if fit.estimate.response and not changes:
+        raise InputError("The formula has no variable whose effect could be computed.")
+    return Fit.of(_estimate(fit.estimate, changes), fit.clusters, fit.options)

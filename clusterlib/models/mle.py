@@ -1,0 +1,86 @@
+"""Maximum likelihood for a log likelihood that the user writes."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import optimize
+
+from ..design.arrays import Array
+from ..design.build import Design
+from ..design.errors import EstimationError, listing
+from ..inference.estimate import Estimate
+from ..inference.fit import Fit
+from ..inference.options import Cov, Dof, Options
+from .likelihood import Maximum, standardised
+from .user_function import RowFunction, fit_function
+
+
+def mle(
+    loglik: Callable[..., Any],
+    start: Any,
+    data: Any = None,
+    *,
+    cluster: Any = None,
+    cov: Cov = None,
+    dof: Dof = None,
+    score: Callable[..., Any] | None = None,
+) -> Fit:
+    """Maximise the sum of `loglik(params)`, or of `loglik(params, data)`, which has N values.
+
+    The covariance is H^-1 (sum_g s_g s_g') H^-1 for the Hessian H and the clusters' score sums
+    (Cameron and Miller 2010, equation 21). `start` is a dict of names and values, or a list.
+    `params` arrives as an array in that order. `score`, with the same arguments, may give the
+    N x k derivatives. Rows of `data` whose missing values make the result NaN are dropped and
+    counted. The fit adds `llf`, and its `resid` is NaN.
+
+    >>> import clusterlib as cl
+    >>> def poisson(params, data):
+    ...     return data["y"] * params[0] - np.exp(params[0])
+    >>> epil = cl.datasets.load("epil")
+    >>> fit = cl.mle(poisson, {"log_mean": 0}, epil, cluster="subject")
+    >>> print(np.allclose(np.exp(fit.params), epil["y"].mean()))
+    True
+    """
+    function = RowFunction(loglik, score, data, slice(None))
+    options = Options.checked(cov, dof, cluster)
+    return fit_function(estimate_mle, function, start, options, dimensions=1, cluster=cluster)
+
+
+def _terms(function: RowFunction, T: Array, params: Array) -> tuple[Array, Array]:
+    return function(T @ params), function.slopes(T @ params, T)
+
+
+def estimate_mle(design: Design, function: RowFunction, start: Array) -> Estimate:
+    function = function.on(design)
+    scales = function.scales(start)
+
+    def loss(shift: Array) -> tuple[float, Array]:
+        point = start + scales * shift
+        value, slope = function(point).mean(), function.slopes(point, np.diag(scales)).mean(axis=0)
+        return (-value, -slope) if np.isfinite([value, *slope]).all() else (np.inf, 0 * shift)
+
+    # A rough search first. Near the maximum, the scores show how to scale the precise one.
+    with np.errstate(all="ignore"):
+        near = start + scales * optimize.minimize(loss, 0 * start, jac=True, method="BFGS").x
+        scales = function.scales(near)
+        scores = function.slopes(near, np.diag(scales))
+    if not np.isfinite(scores).all() or not scores.any():
+        raise EstimationError("The search for a maximum did not converge. Try other start values.")
+    basis, _, T = standardised(scores, 100 * np.linalg.norm(scores, axis=0))
+    if basis.aliased.any():
+        names = listing(np.compress(basis.aliased, design.names).tolist())
+        raise EstimationError(f"The likelihood does not identify {names}, or did not converge.")
+    T = scales[:, None] * T
+    N, terms = len(design.y), partial(_terms, function, T)
+    found = Maximum.find(terms, np.linalg.solve(T, near), T, N, "Maximum likelihood")
+    return found.estimate(
+        design,
+        {},
+        model="Maximum likelihood",
+        names=design.names,
+        resid=np.full(N, np.nan),
+        aliased=basis.aliased,
+        refit=partial(estimate_mle, function=function, start=T @ found.params),
+    )

@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+from helpers import close, quietly
+
+import clusterlib as cl
+from clusterlib.diagnostics.null_design import BOOTSTRAPS, T_TESTS, NullDesign
+from clusterlib.few_clusters.multipliers import Multipliers
+
+
+@pytest.mark.parametrize("absorb", [None, ["g", "t"]])
+@pytest.mark.parametrize("name", ["x", "alone"])
+def test_each_replication_is_what_the_library_gives_for_those_errors(panel, absorb, name):
+    data, rng = panel.eval("alone = (g == 1) * w"), np.random.default_rng(0)
+    outcomes = rng.normal(size=(12, len(data))) + rng.normal(size=(12, 12))[:, data["g"]]
+    with quietly():
+        fits = [
+            cl.ols(f"y ~ z + {name}", data.assign(y=y), absorb=absorb, weights="w", cluster="g")
+            for y in outcomes
+        ]
+        null = NullDesign.of(fits[0].estimate, fits[0].clusters[0], len(fits[0].params) - 1, 0.3)
+        sums = np.array([null.hat.sums(np.sqrt(data["w"].to_numpy()) * y) for y in outcomes])
+        v = np.tile(next(Multipliers("webb", 12, 199).draw(1, 1)), (12, 1, 1))
+        found = null.outcomes(sums, [*T_TESTS, *BOOTSTRAPS], v, widths=12)
+        for method, (cov, dof) in T_TESTS.items():
+            rows = [fit.with_inference(cov, dof=dof).tidy(0.3).loc[name] for fit in fits]
+            assert list(found[method][0]) == [row["pvalue"] <= 0.3 for row in rows]
+            close(found[method][1], [row["upper"] - row["lower"] for row in rows])
+    for method in BOOTSTRAPS:
+        boots = [
+            cl.wild_bootstrap(f, f"{name} = 0", 199, "webb", 1, jackknife="WCR-S" in method)
+            for f in fits
+        ]
+        assert list(found[method][0]) == [boot.pvalue <= 0.3 for boot in boots]
+        if name == "x":  # the search is by bisection, to about 0.1%
+            close(
+                np.median(found[method][1]),
+                np.median([np.ptp(b.conf_int(0.3)) for b in boots]),
+                0.003,
+            )
+
+
+def test_rates_and_widths_match_theory_for_a_balanced_mean():
+    from scipy import stats
+
+    fit = cl.ols("y ~ 1", cl.simulate.random_effects(0, [10] * 40), cluster="g")
+    study = cl.size_study(fit, "Intercept", rhos=[0, 0.3], reps=4000, seed=1)
+    rho = round(cl.intraclass_correlation(fit.resid, fit.clusters[0].codes), 2)
+    assert list(study.table.index.unique("rho")) == sorted([0, rho, 0.3])
+    at = study.table.loc["shared", 0.3]
+    exact = at.loc["CV1, t(G-1)"]
+    close(exact["rate"], 0.05, 0, atol=4 * exact["rate_error"])
+    se = fit.resid.std() * np.sqrt(3.7 / 400 * stats.chi2.median(39) / 39)
+    close(exact["width"], 2 * stats.t.isf(0.025, 39) * se, 0, atol=4 * exact["width_error"])
+    close(at.loc[["iid", "HC1"], "rate"], 2 * stats.norm.sf(1.966 / np.sqrt(3.7)), 0, atol=0.035)
+    assert "normal" in repr(study) and "simulated" in study._repr_html_() and len(study.plot()) == 2
+
+
+def test_serial_correlation_survives_cluster_effects():
+    data = cl.simulate.state_year(0, states=60, years=12, rho=0.8)
+    fit = cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")
+    assert "Give time=" in repr(cl.size_study(fit, "placebo", reps=10, seed=1))
+    study = cl.size_study(fit, "placebo", time="year", rhos=[0.5], reps=600, seed=1)
+    rates = study.table["rate"]
+    assert rates["shared", 0.5, "HC1"] < 0.08 and rates["serial", 0.9, "HC1"] > 0.25
+    close(sorted(set(rates["serial"].index.unique("rho")) - {0.5, 0.9}), 0.8, 0, atol=0.08)
+    assert study.table.equals(
+        cl.size_study(fit, "placebo", time="year", rhos=[0.5], reps=600, seed=1).table
+    )
+
+
+def test_refusals(panel):
+    with pytest.raises(cl.InputError, match=r"cl\.ols"):
+        cl.size_study(cl.glm("binary ~ x", panel, family="logit", cluster="g"), "x")
+    with pytest.raises(cl.InputError, match="rhos must"):
+        cl.size_study(cl.ols("y ~ x", panel, cluster="g"), "x", rhos=[2])

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+import statsmodels.formula.api as smf
+from helpers import close, quietly, reference
+from linearmodels.iv import IV2SLS, IVGMM
+
+import clusterlib as cl
+
+MODEL = "np.log(packs) ~ 1 + np.log(income) + [np.log(price) ~ sales_tax + excise_tax]"
+
+
+@pytest.fixture
+def states():
+    return cl.datasets.load("cigarettes").eval("id = index % 48")
+
+
+def test_2sls_against_r_and_linearmodels(states):
+    expected, fit = reference("nonlinear")["iv"], cl.iv(MODEL, states, cluster="state")
+    close(fit.params, expected["coef"])
+    for cov in ("iid", "CV1", "CV2"):
+        close(fit.with_inference(cov).bse, expected[cov])
+    close(fit.with_inference("CV2", dof="bell-mccaffrey").dof, expected["dof"])
+    close(fit.with_inference("iid").overid.statistic, expected["sargan"])
+
+    weighted = cl.iv(MODEL, states, cluster="state", weights="income")
+    other = IV2SLS.from_formula(MODEL, states, weights=states["income"])
+    other = other.fit(cov_type="clustered", clusters=states["id"], debiased=True)
+    close([weighted.params, weighted.bse], [other.params, other.std_errors])
+    close(weighted.resid, other.resids)
+
+
+@pytest.mark.parametrize("cluster", ["id", None])
+def test_two_step_gmm_and_j_against_linearmodels(states, cluster):
+    kind, settings = ("clustered", {"clusters": states["id"]}) if cluster else ("robust", {})
+    other = IVGMM.from_formula(MODEL, states, weight_type=kind, **settings).fit(
+        cov_type=kind, **settings
+    )
+    cov = "CV0" if cluster else "HC0"
+    fit = cl.iv(MODEL, states, cluster=cluster, method="gmm", cov=cov)
+    close([fit.params, fit.bse], [other.params, other.std_errors], 1e-7)
+    close(
+        [f.overid.statistic for f in (fit, cl.iv(MODEL, states, cluster=cluster, cov=cov))],
+        other.j_stat.stat,
+        1e-7,
+    )
+
+
+def test_the_first_stage_f_follows_the_covariance(states):
+    first = smf.ols("np.log(price) ~ np.log(income) + sales_tax + excise_tax", states)
+    fit = cl.iv(MODEL, states, cluster="state")
+    clustered = first.fit(cov_type="cluster", cov_kwds={"groups": states["id"]}, use_t=True)
+    for ours, theirs in [(fit, clustered), (fit.with_inference("iid"), first.fit())]:
+        test = theirs.f_test("sales_tax, excise_tax")
+        close(ours.first_stage[["F", "pvalue"]], [[test.fvalue, test.pvalue]])
+    assert "First stage" in repr(fit) and "chi2(1)" in repr(fit)
+
+
+def test_absorbing_equals_dummies_and_cv3_refits(panel):
+    formula = "y ~ z + [x ~ w + count]"
+    fit = cl.iv(formula, panel, absorb=["g", "t"], cluster="g", cov="CV0")
+    with quietly():
+        dummies = cl.iv(formula + " + C(g) + C(t)", panel, cluster="g", cov="CV0")
+    close(fit.tidy(), dummies.tidy().loc[["z", "x"]])
+    shifts = np.array(
+        [
+            cl.iv(formula, panel[panel["g"] != g], absorb=["g", "t"]).params - fit.params
+            for g in range(12)
+        ]
+    )
+    close(fit.with_inference("CV3").cov_params(), 11 / 12 * shifts.T @ shifts)
+
+
+def test_refusals(panel):
+    few = {"cluster": panel["g"] % 3}
+    with pytest.raises(cl.EstimationError, match=r"4 moments needs more clusters.*3"):
+        cl.iv("y ~ [x ~ z + w + t]", panel, method="gmm", **few)
+    assert "not available" in repr(cl.iv("y ~ [x ~ z + w + t]", panel, **few))
+    for formula, options in [
+        ("y ~ [x + w ~ z]", {}),
+        ("y ~ [x ~ d]", {"absorb": "g"}),
+        ("y ~ z + [x ~ z]", {}),
+    ]:
+        with pytest.raises(cl.EstimationError, match=r"not identified|No regressor"):
+            cl.iv(formula, panel, **options)
+    for formula in ("y ~ x", "y ~ x + [x ~ z]"):
+        with pytest.raises(cl.InputError, match=r"instruments once|also among"):
+            cl.iv(formula, panel)
+
+
+def test_anderson_rubin_is_the_reduced_form_test(states):
+    other = smf.ols(
+        "I(np.log(packs) + np.log(price)) ~ np.log(income) + sales_tax + excise_tax", states
+    )
+    test = other.fit(cov_type="cluster", cov_kwds={"groups": states["id"]}, use_t=True).f_test(
+        "sales_tax, excise_tax"
+    )
+    result = cl.anderson_rubin(cl.iv(MODEL, states, cluster="state"), "np.log(price) = -1")
+    close([result.statistic, result.pvalue], [test.fvalue, test.pvalue])
+    assert result.plot().lines and "95% set" in repr(result)
+
+
+def test_confidence_sets_of_every_shape_agree_with_the_test():
+    shapes = set()
+    for seed in range(16):
+        rng = np.random.default_rng(seed)
+        data = cl.simulate.random_effects(rng, [5] * 30)
+        data["a"], data["b"] = rng.normal(size=(2, 150))
+        data["x"] += 0.9 * data["y"] + 0.1 * (seed % 8) * data["a"]
+        data["y"] += 2 * (seed == 15) * data["b"]
+        fit = cl.iv("y ~ [x ~ a + b]", data, cluster="g")
+        pieces = cl.anderson_rubin(fit, "x = 0").conf_set()
+        shapes.add((len(pieces), bool(np.isinf(pieces).any())))
+        for end in filter(np.isfinite, np.ravel(pieces)):
+            close(cl.anderson_rubin(fit, f"x = {end}").pvalue, 0.05, 1e-6)
+        for value in (-1e4, -2, 0, 0.5, 3):
+            accepted = cl.anderson_rubin(fit, f"x = {value}").pvalue > 0.05
+            assert accepted == any(low < value < high for low, high in pieces)
+    assert shapes >= {(0, False), (1, False), (1, True), (2, True)}
