@@ -189,8 +189,12 @@ def build(
 
     N = int(sample.mask.sum())
     left, right, *more = ({name: sample.select(s) for name, s in found.items()} for found in read)
+    for side in sides if sample.dropped else ():
+        formulas.refuse_terms_that_need_every_row(side)
     y, outcome = formulas.evaluate_outcome(sides[0], left, N)
     X, names = formulas.evaluate(sides[1], right, N, intercept=not codes["absorb"])
+    if len(set(names)) < len(names):
+        raise InputError(f"Two regressors have one name among {listing(names)}. Rename the column.")
     arrays: dict[str, Any] = {
         role: in_periods(sample.select(s))[0] if role == "time" else numbers(sample.select(s))
         for role, s in extras.items()

@@ -21,15 +21,28 @@ from .errors import InputError, caller, listing, unknown
 _NAME = re.compile(
     r"""`([^`]+)`|Q\(['"](.+?)['"]\)|'[^']*'|"[^"]*"|(?<![\w.])([^\W\d]\w*)\b(?!\(|=[^=])"""
 )
+_NEEDS_EVERY_ROW = re.compile(
+    r"\b(shift|lag|diff|rolling|cum\w+|fillna|[bf]fill|is(na|nan|null)|not(na|null))\("
+)
+_STEP = re.compile(r"[<>%]|[=!]=|//|^C\(|\b(q?cut|round|floor|ceil|sign|isin|between)\(")
 _CATEGORY = re.compile(r"^C\(`?(.+?)`?[,)].*")
+
+
+def _undefined(terms: list[str]) -> InputError:
+    return InputError(
+        f"{listing(terms)} is infinite or undefined in some rows, as the log of zero is. "
+        "Drop those rows or change the formula."
+    )
 
 
 @contextmanager
 def _readable_errors(text: str) -> Iterator[None]:
     try:
         yield
-    except (FormulaicError, SyntaxError) as error:
+    except (FormulaicError, SyntaxError, ValueError) as error:
         cause = str(error).splitlines()[0]
+        if undefined := re.search("`([^`]*)` contains null", cause):
+            raise _undefined([undefined[1]]) from error
         raise InputError(f"Cannot use the formula {text!r}: {cause}") from error
 
 
@@ -83,15 +96,36 @@ def _is_column(factor: Factor) -> bool:
 
 def variables(side: SimpleFormula, frame: pd.DataFrame) -> dict[str, pd.Series]:
     """The columns that one side of a formula reads."""
-    names = []
+    specs: dict[str, Any] = {}
     for factor in _factors(side):
         if _is_column(factor):
-            names.append(factor.expr)
-        elif factor.eval_method is Factor.EvalMethod.PYTHON:
-            # formulaic's own list leaves out the arguments of center() and its kin.
-            mentioned = ["".join(match) for match in _NAME.findall(factor.expr)]
-            names += [name for name in mentioned if name in [*frame.columns, *frame.index.names]]
-    return {name: column(frame, name, "formula") for name in names}
+            specs[factor.expr] = factor.expr
+        for name in _mentioned(factor):
+            if name in [*frame.columns, *frame.index.names]:
+                specs[name] = name
+            elif getattr(outside := _context().get(name), "shape", None) == (len(frame),):
+                specs[name] = outside  # the caller's own vector must follow the rows too
+    return {name: column(frame, spec, "formula").rename(name) for name, spec in specs.items()}
+
+
+def _mentioned(factor: Factor) -> list[str]:
+    """The names in a Python term. formulaic's own list leaves out the arguments of center()."""
+    is_code = factor.eval_method is Factor.EvalMethod.PYTHON
+    return ["".join(match) for match in _NAME.findall(factor.expr)] if is_code else []
+
+
+def refuse_terms_that_need_every_row(side: SimpleFormula) -> None:
+    """Terms are evaluated on the complete rows, where a lag would skip the dropped ones."""
+    for factor in _factors(side):
+        if not _is_column(factor) and _NEEDS_EVERY_ROW.search(factor.expr):
+            raise InputError(
+                f"{factor.expr!r} depends on rows that are dropped before the formula is "
+                "evaluated. Compute it as a column of the data first."
+            )
+
+
+def jumps_in(side: SimpleFormula, name: str) -> bool:
+    return any(name in _mentioned(f) and _STEP.search(f.expr) for f in _factors(side))
 
 
 def _prepared(values: pd.Series, bare: bool) -> pd.Series:
@@ -144,9 +178,9 @@ def _frame(side: SimpleFormula, columns: dict[str, pd.Series], N: int) -> pd.Dat
 
 def _stacked(columns: list[Array], N: int) -> Array:
     X = np.empty((N, len(columns)))
-    for start in range(0, N, 4096):  # a few rows at a time stay in the processor's cache
+    for start in range(0, N, 2048):  # a few rows at a time stay in the processor's cache
         for j, values in enumerate(columns):
-            X[start : start + 4096, j] = values[start : start + 4096]
+            X[start : start + 2048, j] = values[start : start + 2048]
     return X
 
 
@@ -169,17 +203,13 @@ def evaluate(
     data = _frame(side, columns, N)
     require_memory(N, _width(side, data), "The design matrix", "Use absorb= for many dummies.")
     with _readable_errors(str(side)), np.errstate(all="ignore"):
-        matrix: Any = side.get_model_matrix(data, _context(), output="numpy", na_action="ignore")
+        matrix: Any = side.get_model_matrix(data, _context(), output="numpy", na_action="raise")
     names = list(matrix.model_spec.column_names)
     if not intercept and "1" in terms:
         matrix, names = np.asarray(matrix)[:, 1:], names[1:]
     X = np.ascontiguousarray(matrix, dtype=float)
     if not np.isfinite(X).all():
-        broken = np.compress(~np.isfinite(X).all(axis=0), names).tolist()
-        raise InputError(
-            f"{listing(broken)} is infinite or undefined in some rows, as the log of zero is. "
-            "Drop those rows or change the formula."
-        )
+        raise _undefined(np.compress(~np.isfinite(X).all(axis=0), names).tolist())
     return X, names
 
 
@@ -207,16 +237,16 @@ def counterfactual(
     data, context = _frame(side, columns, max(map(len, columns.values()), default=1)), _context()
     with _readable_errors(str(side)):
         spec: Any = side.get_model_matrix(data, context, output="numpy").model_spec
-    if tuple(spec.column_names) != names:
-        raise InputError(
-            "The formula does not give this fit's columns. Fit it with clusterlib itself."
-        )
+    if set(spec.column_names) != set(names):
+        raise InputError("The formula does not give this fit's columns. Fit it with cl.glm.")
+    order = [spec.column_names.index(name) for name in names]
 
     def at(name: str, values: Any) -> Array:
-        changed = data.assign(**{name: values})
-        return np.asarray(
-            spec.get_model_matrix(changed, context=context, na_action="ignore"), float
-        )
+        with _readable_errors(str(side)), np.errstate(all="ignore"):
+            X = spec.get_model_matrix(
+                data.assign(**{name: values}), context=context, na_action="raise"
+            )
+        return np.asarray(X, float)[:, order]
 
     return at
 

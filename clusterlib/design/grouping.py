@@ -76,7 +76,7 @@ class Grouping:
         by_size = np.argsort(self.sizes, kind="stable")
         for groups in np.split(by_size, np.flatnonzero(np.diff(self.sizes[by_size])) + 1):
             size = self.sizes[groups[0]]
-            for block in blocks(len(groups), size * cells_per_row):
+            for block in blocks(len(groups), 4 * size * cells_per_row):
                 chosen = groups[block]
                 yield chosen, self._order[self._starts[chosen, None] + np.arange(size)]
 

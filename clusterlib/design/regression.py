@@ -150,7 +150,10 @@ def least_squares(
     array([1., 2.])
     """
     w = np.broadcast_to(1.0, len(y)) if weights is None else weights
-    effects, size = Effects(absorb, weights) if absorb else None, np.sqrt(w @ y**2)
+    effects, size = (
+        Effects(absorb, weights) if absorb else None,
+        np.sqrt(y @ y if weights is None else w @ y**2),
+    )
 
     def norms(values: Array) -> Array:
         return np.sqrt(np.einsum("i,ik,ik->k", w, values, values))
@@ -165,9 +168,10 @@ def least_squares(
         Q = orthonormalise(rest, norms(nuisance)).Z
         X, y = X - Q @ (Q.T @ X), y - Q @ (Q.T @ y)
     basis = orthonormalise(X, lengths)
-    gamma, u = np.zeros(len(basis.kept)), y
-    for _ in range(2):  # the second pass removes the rounding left by a large mean of y
-        step = basis.Z.T @ u
+    gamma = y @ basis.Z
+    u = y - basis.Z @ gamma
+    if gamma @ gamma > 100 * (u @ u):  # a second pass removes the rounding that a large fit leaves
+        step = u @ basis.Z
         gamma, u = gamma + step, u - basis.Z @ step
     exact = np.linalg.norm(u) <= 1e-14 * size
     return Regression(basis, basis.T @ gamma, np.zeros_like(u) if exact else u, effects, Q)

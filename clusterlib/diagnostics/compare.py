@@ -13,9 +13,11 @@ from ..design.formula import position
 from ..few_clusters.multipliers import advised_weights
 from ..few_clusters.pairs import pairs_bootstrap
 from ..few_clusters.wild import wild_bootstrap
+from ..inference.clustered import Clustered
+from ..inference.covariances import Heteroskedastic, ModelBased
 from ..inference.display import Displayed, Summary, number
 from ..inference.figures import GREY, axes, colour_of, literal
-from ..inference.fit import Fit
+from ..inference.fit import Fit, require_fit
 from ..inference.table import Exported, Table
 
 COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
@@ -62,13 +64,13 @@ def _analytic(fit: Fit, name: str, alpha: float, **options: Any) -> list[float]:
 
 
 def _pairs(fit: Fit, name: str, alpha: float, reps: int, seed: Any) -> list[float]:
-    boot = pairs_bootstrap(fit, f"{name} = 0", reps, seed)
+    boot = pairs_bootstrap(fit, f"`{name}` = 0", reps, seed)
     return [fit.params[name], boot.bse[name], np.nan, boot.pvalue, *boot.conf_int(alpha)]
 
 
 def _wild(fit: Fit, name: str, alpha: float, reps: int, seed: Any, **options: Any) -> list[float]:
     weights = advised_weights(fit.clusters[0].count)
-    boot = wild_bootstrap(fit, f"{name} = 0", reps, weights, seed, **options)
+    boot = wild_bootstrap(fit, f"`{name}` = 0", reps, weights, seed, **options)
     return [fit.params[name], np.nan, np.nan, boot.pvalue, *boot.conf_int(alpha)]
 
 
@@ -78,6 +80,8 @@ def _methods(fit: Fit, reps: int | None, seed: Any) -> Iterator[tuple[str, Calla
     yield "iid", partial(_analytic, cov="iid", dof=plain)
     if not estimate.units:
         yield "HC1", partial(_analytic, cov="HC1", dof=plain)
+    if not isinstance(fit.options.cov, ModelBased | Heteroskedastic | Clustered):
+        yield fit.options.cov.name, _analytic
     if not fit.clusters:
         if estimate.regression:
             yield "HC3", partial(_analytic, cov="HC3", dof=plain)
@@ -125,6 +129,7 @@ def compare(
     CV1, normal    0.317
     Name: se, dtype: float64
     """
+    require_fit(fit)
     position(name, fit.estimate.names)
     require_level(alpha)
     if reps:

@@ -9,7 +9,7 @@ import numpy as np
 from ..design.errors import InputError, ResultWarning, listing
 from ..design.formula import position
 from ..inference.display import Summary, number
-from ..inference.fit import Fit
+from ..inference.fit import Fit, require_fit
 from .advice import PLENTY, TOLERATED, advise
 from .compare import Comparison, compare
 from .leverage import Leverage, leverage
@@ -165,6 +165,7 @@ def diagnose(fit: Fit, name: str, *, seed: Any = 0) -> Diagnosis:
     >>> print(cl.diagnose(fit, "treated").recommended)
     None
     """
+    require_fit(fit)
     if not fit.clusters:
         raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
     if fit.estimate.regression is None:

@@ -1,7 +1,6 @@
 """How often each method would reject a true null, on the user's own regressors and clusters."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,6 +63,7 @@ class SizeStudy(Exported, Displayed):
                     part.index, 100 * part["rate"], 196 * part["rate_error"], **style, ms=4
                 )
                 right.plot(part["width"], **style, ms=4)
+            right.set_ylim(bottom=0)
             left.axhline(100 * self.alpha, color=GREY, linestyle="--", linewidth=1)
         handles, labels = grid[1].get_legend_handles_labels()
         grid[0].figure.legend(
@@ -132,7 +132,7 @@ def size_study(
     fit: Fit,
     name: str,
     *,
-    rhos: Iterable[float] = (0.0, 0.1, 0.5),
+    rhos: Any = (0.0, 0.1, 0.5),
     time: Any = None,
     reps: int = 2000,
     alpha: float = 0.05,
@@ -155,7 +155,7 @@ def size_study(
     regression, clusters = fit.least_squares("size_study"), fit.one_way("size_study")
     require_count("reps", reps, 2)
     require_level(alpha)
-    rhos = list(rhos)
+    rhos = np.atleast_1d(rhos).tolist()
     if not all(0 <= rho < 1 for rho in rhos):
         raise InputError(f"rhos must lie in [0, 1), not {rhos}.")
     if not regression.u.any():

@@ -10,6 +10,7 @@ from scipy import linalg, stats
 from ..design.arrays import Array
 from ..design.errors import InputError, listing, require_level
 from ..inference.display import Displayed, Summary, interval
+from ..inference.dof import RULES
 from ..inference.figures import BLUE, GREY, axes, literal
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
@@ -46,6 +47,13 @@ class _Curve:
             cov(e, fit.clusters).matrix[np.ix_(tested, tested)] / np.outer(scale, scale)
             for e in (rest, moving, reduced_form(design, design.y + (unit - centre) * p))
         )
+        if fit.options.dof in RULES:  # Young's and Hansen's rules also rescale the variance
+            ruled = Fit.of(rest, fit.clusters, replace(fit.options, cov=cov))
+            scale = (
+                scale
+                * ruled.bse[tested].to_numpy()
+                / np.sqrt(np.diag(ruled.variance.matrix)[tested])
+            )
         a, b = rest.params[tested] / scale, unit * moving.params[tested] / scale
         return cls(centre, unit, a, b, (V0, both - V0 - unit**2 * V2, unit**2 * V2))
 

@@ -135,7 +135,7 @@ def pairs_bootstrap(
     """
     require_count("reps", reps, 2)
     require_choice("tails", tails, TAILS)
-    estimate, clusters = fit.estimate, resampled_clusters(fit)
+    clusters, estimate = resampled_clusters(fit), fit.estimate
     names, G = estimate.names, clusters.count
     null = (
         None

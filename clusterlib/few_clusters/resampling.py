@@ -6,9 +6,10 @@ import numpy as np
 from scipy import stats
 
 from ..design.arrays import Array
+from ..design.errors import InputError
 from ..design.grouping import Grouping
 from ..inference.figures import GREY, RED, axes, colour_of
-from ..inference.fit import Fit
+from ..inference.fit import Fit, require_fit
 
 TAILS = ("equal", "symmetric")
 # A draw this close to the statistic, relatively, is a tie and counts against rejection.
@@ -17,7 +18,13 @@ TIE = 1e-9
 
 def resampled_clusters(fit: Fit) -> Grouping:
     """The fit's clusters, else the model's groups, else single rows."""
-    groups = fit.estimate.design.groups
+    require_fit(fit)
+    groups, cov = fit.estimate.design.groups, fit.options.cov
+    if not fit.clusters and (cov.values or cov.labels):
+        raise InputError(
+            f"A bootstrap cannot follow the {cov.name} covariance, and drawing single rows would "
+            "ignore the dependence. Give it clusters with fit.with_inference(cluster=...)."
+        )
     if fit.clusters or len(groups) > 1:
         return fit.one_way("A bootstrap")
     return groups[0] if groups else Grouping.of_rows(fit.nobs)
@@ -43,6 +50,8 @@ def plot_draws(
     draws: Array, statistic: float, G: int, method: str, title: str, ax: Any = None, q: int = 1
 ) -> Any:
     """The bootstrap distribution beside the usual approximation to it."""
+    if len(draws) == 0 or np.isnan(statistic):
+        raise InputError("The bootstrap gave no usable statistic, so there is nothing to draw.")
     usual, name = (stats.t(G - 1), "t") if q == 1 else (stats.f(q, G - 1), "F")
     ax = axes(title, f"Bootstrap {name} statistic", "Density", ax)
     reach = max(np.quantile(np.abs(draws), 0.99), 1.15 * abs(statistic), 3)

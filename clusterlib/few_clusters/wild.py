@@ -140,7 +140,7 @@ def wild_bootstrap(
     0.7 [2.7 3.2]
     """
     require_choice("tails", tails, TAILS)
-    estimate, clusters = fit.estimate, resampled_clusters(fit)
+    clusters, estimate = resampled_clusters(fit), fit.estimate
     null, G = Hypothesis.parse(hypothesis, estimate.names), clusters.count
     multipliers = Multipliers(weights, G, reps)
     if null.q > 1 and tails == "equal":
@@ -168,7 +168,7 @@ def wild_bootstrap(
         test = None if null.q > 1 else lambda t: score(null.R @ estimate.params - t * se)
         return WildBootstrap(*common, *score(null.r), se, test)
     wild = LinearWild(estimate, clusters, null, restricted, jackknife)
-    draws = multipliers.draw(seed, 4 * G * null.q)
+    draws = multipliers.draw(seed, 32 * G * null.q)
     if null.q > 1:
         return WildBootstrap(*common, W / null.q, wild.wald_draws(draws) / null.q)
     curves = wild.curves(se, draws)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -32,10 +33,14 @@ class Perturbation:
     def of(cls, hat: HatBlocks, z: Array, e: Array) -> "Perturbation":
         return cls(hat.clusters.sums(z, e), hat.sums(e), hat.sums(z))
 
+    @cached_property
+    def _mixing(self) -> Array:
+        return np.diag(self.own) - self.sums @ self.reach.T
+
     def __call__(self, v: Array) -> tuple[Array, Array]:
         """The movement (reps) and the scores (reps x G)."""
-        if self.sums.shape[1] > len(self.own):
-            return v @ self.own, v * self.own - v @ (self.sums @ self.reach.T)
+        if len(self.own) < 100 + 2 * self.sums.shape[1]:  # one G x G product is then the faster
+            return v @ self.own, v @ self._mixing
         return v @ self.own, v * self.own - (v @ self.sums) @ self.reach.T
 
 

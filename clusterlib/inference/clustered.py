@@ -101,8 +101,7 @@ class Clustered(Covariance):
             return Variance(V, f"{label}, or one-way if larger", words, dof, notes, one_way)
         if self.negative == "omit":
             label += ", with nothing subtracted"
-        V, repair = repaired(V, estimate, raw=self.negative == "raw")
-        return Variance(V, label, words, dof, notes + repair)
+        return repaired(Variance(V, label, words, dof, notes), estimate, raw=self.negative == "raw")
 
     def _one_way(self, estimate: Estimate, cells: Grouping, K: int, fewest: int) -> Variance:
         """One term, with its factor's formula as the label."""

@@ -1,7 +1,7 @@
 """The choices for `cov=` that take rows, or clusters of rows, to be independent."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,6 +23,7 @@ class Variance:
     """A covariance matrix with the words that describe it and its default degrees of freedom.
 
     Where there are `rivals`, a test uses whichever matrix is least favourable to it.
+    What has no positive variance in `unrepaired` is not tested: a repair leaves it far too small.
     """
 
     matrix: Array
@@ -31,6 +32,7 @@ class Variance:
     dof: float
     notes: tuple[str, ...] = ()
     rivals: tuple[Array, ...] = ()
+    unrepaired: Array | None = None
 
 
 class Covariance(ABC):
@@ -61,16 +63,17 @@ def require_row_scores(estimate: Estimate, name: str) -> None:
         )
 
 
-def repaired(V: Array, estimate: Estimate, raw: bool) -> tuple[Array, tuple[str, ...]]:
-    """V with any negative eigenvalues set to zero, unless it is wanted raw, and a note."""
-    scale = np.sqrt(np.diag(estimate.model_cov))
+def repaired(variance: Variance, estimate: Estimate, raw: bool = False) -> Variance:
+    """With any negative eigenvalues set to zero, unless it is wanted raw, and a note."""
+    V, scale = variance.matrix, np.sqrt(np.diag(estimate.model_cov))
     if not scale.all() or not has_negative_eigenvalue(V, scale):
-        return V, ()
+        return variance
     found = "The covariance matrix has a negative eigenvalue"
     if raw:
-        return V, (f"{found}, and is returned as it is.",)
-    return clip_eigenvalues(V), (
-        f"{found}, which was set to zero. This repair depends on the regressors' units.",
+        return replace(variance, notes=(*variance.notes, f"{found}, and is returned as it is."))
+    note = f"{found}, which was set to zero. This repair depends on the regressors' units."
+    return replace(
+        variance, matrix=clip_eigenvalues(V), unrepaired=V, notes=(*variance.notes, note)
     )
 
 
@@ -122,6 +125,7 @@ class StockWatson(Covariance):
             )
         variances = row_variances(scores.u, design.absorb[0], estimate.K)
         V = estimate.bread @ ((scores.x.T * variances) @ scores.x) @ estimate.bread.T
-        V, notes = repaired(V, estimate, raw=False)
         label = f"Stock-Watson (heteroskedasticity-robust within {design.absorb[0].name})"
-        return Variance(V, label, "(T-1)/(T-2), less the bias", estimate.residual_dof, notes)
+        return repaired(
+            Variance(V, label, "(T-1)/(T-2), less the bias", estimate.residual_dof), estimate
+        )

@@ -37,9 +37,9 @@ class _Kernel(Covariance):
         N, K = estimate.N, estimate.K
         c = N / (N - K) if self.small_sample else 1.0
         V = c * estimate.bread @ meat @ estimate.bread.T
-        V, notes = repaired(V, estimate, raw=self.negative == "raw")
         label = f"{self.name} ({self.kernel.capitalize()} weights, {reach})"
-        return Variance(V, label, f"N/(N-K) = {c:.4f}" if self.small_sample else "none", dof, notes)
+        factor = f"N/(N-K) = {c:.4f}" if self.small_sample else "none"
+        return repaired(Variance(V, label, factor, dof), estimate, raw=self.negative == "raw")
 
 
 class _Serial(_Kernel):

@@ -60,6 +60,8 @@ class Fit(Displayed):
         variance = options.cov(estimate, clusters)
         variances = np.max([np.diag(V) for V in (variance.matrix, *variance.rivals)], axis=0)
         usable = variances > NUMERICAL_ZERO * np.diag(estimate.model_cov)
+        if variance.unrepaired is not None:
+            usable &= np.diag(variance.unrepaired) > 0
         notes = variance.notes
         if not usable.all():
             notes += (
@@ -261,6 +263,14 @@ class Fit(Displayed):
         facts |= self._specification_tests()
         title = self.titled(f"{estimate.model}: {estimate.design.formula}")
         return Summary(title, facts, self.tidy(), self.notes)
+
+
+def require_fit(fit: Any) -> None:
+    if not isinstance(fit, Fit):
+        raise InputError(
+            f"This needs a clusterlib fit, not {type(fit).__name__}. "
+            "cl.from_statsmodels(result, cluster=...) makes one from a statsmodels result."
+        )
 
 
 @lru_cache(maxsize=32)

@@ -31,15 +31,19 @@ class Hypothesis:
         if not isinstance(text, str) or not text.strip():
             raise InputError(f"A hypothesis is text such as 'x = 0', not {text!r}.")
         # formulaic's parser takes neither names like C(g)[T.2], nor 1e-3, nor "= -1".
-        known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+        worded = sorted((n for n in names if not re.fullmatch(_NUMBER, n)), key=len, reverse=True)
+        known = "|".join(r"\s*".join(map(re.escape, name.split())) for name in worded) or "$^"
         token = re.compile(rf"(?<![\w.])({known})(?![\w.])|`([^`]+)`|({_NUMBER})|([^\W\d][\w.]*)")
+        places = {"".join(name.split()): j for j, name in enumerate(names)}
+        places |= {name: j for j, name in enumerate(names)}
 
         def plain(match: re.Match[str]) -> str:
             if match[3]:
                 return np.format_float_positional(float(match[3]), trim="0")
-            if (name := match[1] or match[2] or match[4]) not in names:
+            name = match[1] or match[2] or match[4]
+            if (place := places.get(name, places.get("".join(name.split())))) is None:
                 raise unknown("coefficient", name, names)
-            return f"b{names.index(name)}"
+            return f"b{place}"
 
         equations = [part.split("=") for part in token.sub(plain, text).split(",")]
         if any(len(sides) > 2 or not all(map(str.strip, sides)) for sides in equations):

@@ -50,9 +50,22 @@ class TestResult:
 
 def wald_statistic(estimate: Estimate, variance: Variance, hypothesis: Hypothesis) -> float:
     """W = (Rb - r)' (R V R')^-1 (Rb - r), refused where R V R' is not of full rank."""
-    R, gap = hypothesis.R, hypothesis.gap(estimate.params)
-    yardstick = R @ estimate.model_cov @ R.T
-    statistics, rank = [], 0
+    # Solving the restrictions for their noisiest coefficients keeps unlike units from cancelling.
+    R, scale = hypothesis.R, np.sqrt(np.diag(estimate.model_cov))
+    pivots = linalg.qr(R * (scale + 1e-300), pivoting=True)[2][: len(R)]
+    R, r = (np.linalg.solve(R[:, pivots], side) for side in (R, hypothesis.r))
+    R[:, pivots] = np.eye(len(R))
+    gap = R @ estimate.params - r
+    yardstick, statistics, rank = R @ estimate.model_cov @ R.T, [], 0
+    if (
+        variance.unrepaired is not None
+        and linalg.eigvalsh(R @ variance.unrepaired @ R.T, yardstick)[0] <= 0
+    ):
+        raise InputError(
+            f"Cannot test {hypothesis.text}: before the repair its covariance was not of full "
+            "rank, "
+            "or negative. Test less at once, or use cl.Clustered(negative='largest')."
+        )
     for V in (variance.matrix, *variance.rivals) if yardstick.any() else ():
         ratios, directions = linalg.eigh(R @ V @ R.T, yardstick)
         positive: Array = ratios > 100 * NUMERICAL_ZERO * max(1.0, ratios[-1])

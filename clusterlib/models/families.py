@@ -35,6 +35,9 @@ class Family(ABC):
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         """The score, minus the second derivative (the weight), and the third derivative."""
 
+    def loglik_and_score(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return self.loglik(y, eta), self.score(y, eta)
+
     def start(self, y: Array) -> Array:
         return np.zeros_like(y)
 
@@ -86,6 +89,10 @@ class Probit(Family):
         sign = 2 * y - 1
         # The inverse Mills ratio, in a form that cannot underflow to 0/0.
         return sign * np.sqrt(2 / np.pi) / special.erfcx(-sign * eta / np.sqrt(2))
+
+    def loglik_and_score(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        loglik = self.loglik(y, eta)  # the costly part of both
+        return loglik, (2 * y - 1) / np.sqrt(2 * np.pi) * np.exp(-0.5 * eta**2 - loglik)
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         score = self.score(y, eta)

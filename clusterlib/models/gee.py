@@ -103,7 +103,7 @@ def estimate_gee(
         regression = least_squares(white[:, :-1], white[:, -1])
         step = regression.predict(design.X) + offset - eta
         eta = eta + step
-        if np.abs(step).max() < 1e-10 * (np.abs(y).max() if gaussian else 1):
+        if np.abs(step).max() < (1e-10 * r.std() + 1e-13 * np.abs(y).max() if gaussian else 1e-10):
             break
     else:
         raise EstimationError(

@@ -119,7 +119,10 @@ def estimate_gmm(
     (N, m), k = function(start).shape, len(start)
     if m < k:
         raise InputError(f"{m} moments cannot identify {k} parameters.")
-    params, bread = _minimise(function, _first_root(weight, m), start, design.names)
+    L = _first_root(weight, m)
+    if m == k and len((basis := orthonormalise(function(start))).kept) == m:
+        L = basis.T.T  # the weights cannot change the answer, so take those that suit the search
+    params, bread = _minimise(function, L, start, design.names)
     details = {}
     if steps == 2 and m > k:
         L = efficient_root(Scores(function(params), np.ones(N)), design.groups, design.strata)

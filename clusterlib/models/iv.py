@@ -84,7 +84,7 @@ def instruments_f(fit: Fit, outcome: Array) -> TestResult:
     """The F test, with the fit's covariance, that the excluded instruments do not explain this."""
     reduced = reduced_form(fit.estimate.design, outcome)
     null = ", ".join(
-        f"{name} = 0" for name in reduced.names if name not in fit.estimate.design.names
+        f"`{name}` = 0" for name in reduced.names if name not in fit.estimate.design.names
     )
     return Fit.of(reduced, fit.clusters, fit.options).wald(null)
 
@@ -117,6 +117,13 @@ def estimate_iv(design: Design, method: str) -> Estimate:
     )
     # Both sets of columns are orthonormal, so their products are the whole first stage.
     Z, Q, names = first.scores.x, plain.basis.Z, plain.basis.names(design.names)
+    suspect = [name not in design.instrument_names for name in design.names]
+    if (plain.basis.aliased & suspect).any():
+        raise EstimationError(
+            "The model is not identified: "
+            f"{listing(np.compress(plain.basis.aliased, design.names).tolist())} "
+            "are collinear or absorbed, and one of them is endogenous."
+        )
     slope = Z.T @ Q
     k = len(names)
     if len(slope) < k or np.linalg.svd(slope, compute_uv=False)[-1] < 1e-8:

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..design import formula as formulas
 from ..design.arrays import Array
@@ -23,35 +25,49 @@ class _Change:
     columns: Array
     low: Array
     high: Array
-    size: float
+    sizes: Array
+
+
+def _moves(side: Any, name: str, values: pd.Series) -> dict[str, tuple[Any, Any, Any]]:
+    """For each effect of a variable: its value before and after, and the size of that change."""
+    levels = values.drop_duplicates().sort_values().tolist()
+    if holds_numbers(values) and set(levels) == {0, 1}:
+        return {name: (levels[0], levels[1], 1.0)}
+    if not holds_numbers(values) or name in formulas.categorical(side):
+        return {f"{name}[{level}]": (levels[0], level, 1.0) for level in levels[1:]}
+    if formulas.jumps_in(side, name):
+        raise InputError(
+            f"The formula jumps in {name!r}, so it has no slope. Make the step a column."
+        )
+    # Steps stay inside the sample's range, and are small beside a positive value, as logs need.
+    x = values.to_numpy(float)
+    h = 1e-6 * (np.minimum(x, x.std()) if x.min() > 0 else x.std())
+    low, high = np.maximum(x - h, x.min()), np.minimum(x + h, x.max())
+    return {name: (low, high, high - low)} if len(levels) > 1 else {}
 
 
 def _changes(design: Design) -> list[_Change]:
     side, sample = formulas.parse(design.formula)[1], design.sample
+    if sample.frame.columns.empty:
+        raise InputError("Marginal effects need a model that was fitted from a formula.")
     data = {name: sample.select(v) for name, v in formulas.variables(side, sample.frame).items()}
-    at = formulas.counterfactual(side, data, design.names)
-    changes = []
+    at, changes = formulas.counterfactual(side, data, design.names), []
+    first = np.arange(len(design.y)) == 0
     for name, values in data.items():
-        moves: dict[str, tuple[object, object, float]]
-        levels = values.drop_duplicates().sort_values().tolist()
-        if holds_numbers(values) and set(levels) == {0, 1}:
-            moves = {name: (levels[0], levels[1], 1.0)}
-        elif not holds_numbers(values) or name in formulas.categorical(side):
-            moves = {f"{name}[{level}]": (levels[0], level, 1.0) for level in levels[1:]}
-        else:
-            numbers = values.to_numpy(float)
-            h = 1e-5 * numbers.std()
-            moves = {name: (numbers - h, numbers + h, 2 * h)} if h else {}
-        for label, (before, after, size) in moves.items():
+        for label, (before, after, size) in _moves(side, name, values).items():
             low, high = at(name, before), at(name, after)
             columns = np.flatnonzero(((low != design.X) | (high != design.X)).any(axis=0))
-            if size != 1 and np.abs(high - low).max() > 0.1 * np.abs(design.X[:, columns]).max(
-                initial=0
+            sizes = np.broadcast_to(size, len(low))
+            changes.append(_Change(label, columns, low[:, columns], high[:, columns], sizes))
+        if holds_numbers(values) and values.nunique() > 1:
+            other = values[values != values.iloc[0]].iloc[0]
+            if not np.allclose(
+                at(name, values.mask(first, other).to_numpy())[1:], design.X[1:], 1e-12, 1e-12
             ):
                 raise InputError(
-                    f"The formula jumps in {name!r}, so it has no slope. Make the step a column."
+                    f"In this formula one row's {name!r} changes the other rows, as x - x.mean() "
+                    "does. Use center() or scale(), or compute the term as a column first."
                 )
-            changes.append(_Change(label, columns, low[:, columns], high[:, columns], size))
     return changes
 
 
@@ -65,20 +81,16 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
     kept = [design.names.index(name) for name in estimate.names]
     z, w = normal_quadrature(40) if response.sigma else (np.zeros(1), np.ones(1))
 
-    def average(change: _Change, values: Array) -> Array:
-        """The mean outcome, followed by its derivatives in the coefficients and in sigma."""
+    def by_row(change: _Change, values: Array) -> Array:
+        """The mean outcome and its derivatives in (b, sigma), over the size of the change."""
         X = design.X.copy()
         X[:, change.columns] = values[design.positions]
         eta = (X[:, kept] @ estimate.params + design.offset_or_zero)[:, None] + response.sigma * z
         slopes = response.family.slope(eta)
-        totals = (
-            (response.family.mean(eta) @ w).sum(),
-            slopes @ w @ X[:, kept],
-            (slopes @ (w * z)).sum(),
-        )
-        return np.hstack(totals) / len(X)
+        parts = response.family.mean(eta) @ w, X[:, kept] * (slopes @ w)[:, None], slopes @ (w * z)
+        return np.column_stack(parts) / change.sizes[design.positions, None]
 
-    found = np.array([(average(c, c.high) - average(c, c.low)) / c.size for c in changes])
+    found = np.array([(by_row(c, c.high) - by_row(c, c.low)).mean(axis=0) for c in changes])
     effects, J = found[:, 0], found[:, 1:]
     bread, model_cov = response.with_sigma or (estimate.bread, estimate.model_cov)
     J = J[:, : len(bread)]

@@ -33,7 +33,7 @@ def maximise(
         return (-value, -gradient) if np.isfinite(value) else (np.inf, np.zeros_like(point))
 
     with np.errstate(all="ignore"):
-        options = {"gtol": 1e-6, "xrtol": 1e-9}
+        options = {"gtol": 1e-9, "xrtol": 1e-9}
         point = optimize.minimize(negative, start, jac=True, method="BFGS", options=options).x
         for _ in range(10):  # Newton's method finishes what BFGS leaves
             hessian = jacobian(lambda p: negative(p)[1], point)
@@ -45,7 +45,7 @@ def maximise(
                 break
             step = np.linalg.solve(information, objective(point)[1])
             point = point + step
-            if np.abs(step).max() < 1e-6:
+            if np.abs(step).max() < 1e-7:
                 return point, information
     raise EstimationError(
         f"{what} did not converge: the likelihood is flat or still rising in some direction. "

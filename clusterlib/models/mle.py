@@ -52,21 +52,37 @@ def _terms(function: RowFunction, T: Array, params: Array) -> tuple[Array, Array
     return function(T @ params), function.slopes(T @ params, T)
 
 
+def _rough_search(function: RowFunction, start: Array) -> Array:
+    """BFGS, restarted with fresh scales until it stops moving, since the start's may be far off."""
+
+    def loss(shift: Array, origin: Array, scales: Array, unit: float) -> tuple[float, Array]:
+        point = origin + scales * shift
+        value, slope = function(point).mean(), function.slopes(point, np.diag(scales)).mean(axis=0)
+        return (
+            (-value / unit, -slope / unit)
+            if np.isfinite([value, *slope]).all()
+            else (np.inf, 0 * shift)
+        )
+
+    for _ in range(40):
+        scales, values = function.scales(start), function(start)
+        unit = values.std() + 1e-3 * np.abs(values).mean() + 1e-300
+        shift = optimize.minimize(
+            loss, 0 * start, (start, scales, unit), "BFGS", True, options={"maxiter": 60}
+        ).x
+        start = start + scales * shift
+        if np.abs(shift).max() < 0.01:
+            break
+    return start
+
+
 def estimate_mle(design: Design, function: RowFunction, start: Array) -> Estimate:
     function = function.on(design)
-    scales = function.scales(start)
-
-    def loss(shift: Array) -> tuple[float, Array]:
-        point = start + scales * shift
-        value, slope = function(point).mean(), function.slopes(point, np.diag(scales)).mean(axis=0)
-        return (-value, -slope) if np.isfinite([value, *slope]).all() else (np.inf, 0 * shift)
-
-    # A rough search first. Near the maximum, the scores show how to scale the precise one.
-    with np.errstate(all="ignore"):
-        near = start + scales * optimize.minimize(loss, 0 * start, jac=True, method="BFGS").x
+    with np.errstate(all="ignore"):  # near the maximum, the scores show how to scale the last steps
+        near = _rough_search(function, start)
         scales = function.scales(near)
         scores = function.slopes(near, np.diag(scales))
-    if not np.isfinite(scores).all() or not scores.any():
+    if not np.isfinite(scores).all() or not np.linalg.norm(scores):
         raise EstimationError("The search for a maximum did not converge. Try other start values.")
     basis, _, T = standardised(scores, 100 * np.linalg.norm(scores, axis=0))
     if basis.aliased.any():

@@ -96,6 +96,9 @@ class _Profile:
         # The likelihood can have two peaks, so every fall of the slope through zero is examined.
         grid = np.append(0, np.logspace(-2, 10, 19) / self.sizes.mean())
         slopes = np.array([self.slope(theta) for theta in grid])
+        while slopes[-1] > 0 and grid[-1] < 1e17:
+            grid = np.append(grid, 10 * grid[-1])
+            slopes = np.append(slopes, self.slope(grid[-1]))
         if slopes[-1] > 0:
             raise EstimationError("The outcome has no residual variation within the groups.")
         falls = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))

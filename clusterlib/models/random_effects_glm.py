@@ -9,7 +9,7 @@ from scipy import linalg, special
 
 from ..design.arrays import Array
 from ..design.build import Design
-from ..design.errors import InputError, require_choice, require_count
+from ..design.errors import EstimationError, InputError, require_choice, require_count
 from ..design.grouping import Grouping
 from ..inference.estimate import Estimate, Response
 from ..inference.fit import Fit, fit_formula
@@ -98,15 +98,15 @@ class _Likelihood:
 
         z, w = normal_quadrature(self.points)
         v = mode[:, None] + spread[:, None] * z
-        index = eta[:, None] + sigma * v[g]
-        terms = sums(self.family.loglik(y[:, None], index)) + (z**2 - v**2) / 2 + np.log(w)
+        index = eta[:, None] + (sigma * v).take(g, axis=0)
+        loglik, scores = self.family.loglik_and_score(y[:, None], index)
+        terms = sums(loglik) + (z**2 - v**2) / 2 + np.log(w)
         total = special.logsumexp(terms, axis=1)
         posterior = np.exp(terms - total[:, None])
 
-        scores = self.family.score(y[:, None], index)
         score_sums = sums(scores)
         at_fixed_nodes = np.c_[
-            sums(self.X, (posterior[g] * scores).sum(axis=1)),
+            sums(self.X, np.einsum("iq,iq->i", posterior.take(g, axis=0), scores)),
             (posterior * score_sums * v).sum(axis=1),
         ]
         # The nodes move with the parameters too: differentiate h'(mode) = 0 and h''(mode).
@@ -124,6 +124,12 @@ class _Likelihood:
 def estimate_normal_effects(design: Design, family: Family, points: int) -> Estimate:
     groups = design.single_grouping("A random-effects model")
     pooled = estimate_glm(design, family)
+    if family.latent_variance and np.isin(groups.means(design.y), [0, 1]).all():
+        raise EstimationError(
+            f"{design.outcome!r} never varies within a group of {groups.name!r}, so the variance "
+            "of "
+            "the effects has no finite estimate. Use cl.glm."
+        )
     _, X, T = standardised(design.X)
     likelihood = _Likelihood(family, X, design.y, design.offset_or_zero, groups, points)
     start, model = (

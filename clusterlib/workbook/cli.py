@@ -3,11 +3,13 @@
 import argparse
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
 from ..design.errors import InputError
 from . import datasets, ledger
+from .copy_out import copy_notebooks
 
 _SHOWN = ["description", "printed", "computed", "verdict", "note"]
 
@@ -49,6 +51,16 @@ def _fetch(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
+def _workbook(arguments: argparse.Namespace) -> int:
+    written = copy_notebooks(arguments.folder, arguments.student)
+    for name in (name for name, new in written.items() if not new):
+        print(f"Kept your {name}. Rename or delete it to get a fresh copy.")
+    print(
+        f"Wrote {sum(written.values())} notebooks. Open them with: jupyter lab {arguments.folder}"
+    )
+    return 0
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="clusterlib", description="Tools of the cluster-robust inference workbook."
@@ -65,6 +77,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     fetch = commands.add_parser("fetch", help="download the data that may not be shipped")
     fetch.add_argument("names", nargs="*", metavar="NAME", help=", ".join(datasets.THIRD_PARTY))
     fetch.set_defaults(run=_fetch)
+
+    workbook = commands.add_parser("workbook", help="write the notebooks into a folder")
+    workbook.add_argument("folder", type=Path, metavar="DIR", help="files in it are never replaced")
+    workbook.add_argument("--student", action="store_true", help="leave out the solutions")
+    workbook.set_defaults(run=_workbook)
 
     arguments = parser.parse_args(argv)
     try:

@@ -22,6 +22,7 @@ from ..inference.figures import (
     panels,
     styles,
 )
+from .sliders import explore
 
 __all__ = [
     "BLACK",
@@ -34,6 +35,7 @@ __all__ = [
     "SKY",
     "axes",
     "colour_of",
+    "explore",
     "histograms",
     "lines",
     "matrices",

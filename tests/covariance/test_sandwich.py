@@ -38,9 +38,20 @@ def test_four_ways_keep_each_pair_that_shares_any_cluster(panel):
 
 
 def test_a_negative_eigenvalue_is_repaired_as_in_sandwich(firms):
-    with pytest.warns(cl.ResultWarning, match="negative eigenvalue, which was set to zero"):
+    with pytest.warns(cl.ResultWarning) as caught:
         fit = cl.ols("y ~ x + C(year)", firms, cluster=["firm", "year"])
-    close(fit.bse, R["repaired"])
+    assert "negative eigenvalue, which was set to zero" in str(caught[0].message)
+    close(np.sqrt(np.diag(fit.cov_params())), R["repaired"])
+    close(fit.bse["x"], R["repaired"][1])
+
+
+def test_a_negative_variance_is_not_repaired_into_significance():
+    rng, (g, t) = np.random.default_rng(30), np.divmod(np.arange(25), 5)
+    with quietly():
+        fit = cl.ols("y ~ x", {"x": rng.normal(size=25), "y": rng.normal(size=25)}, cluster=[g, t])
+    assert fit.cov_params().loc["x", "x"] > 0 and np.isnan(fit.pvalues["x"])
+    with pytest.raises(cl.InputError, match="before the repair"):
+        fit.wald("x = 0")
 
 
 def test_a_negative_eigenvalue_is_found_behind_a_positive_diagonal(panel):

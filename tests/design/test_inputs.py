@@ -244,3 +244,25 @@ def test_one_treated_cluster_is_named_and_its_failed_draws_are_counted(model, pa
     with pytest.warns(cl.ResultWarning, match="of 8 bootstrap draws"):
         first, again = (cl.pairs_bootstrap(fit, reps=8, seed=1) for _ in range(2))
     assert first.failed["one"] > 0 and first.draws.equals(again.draws)
+
+
+def test_a_callers_vector_follows_the_rows(panel):
+    outside = panel["z"].sample(frac=1, random_state=1)
+    data = panel.assign(x=panel["x"].where(panel.index > 2))
+    close(cl.ols("y ~ I(x * outside)", data).params, cl.ols("y ~ I(x * z)", data).params)
+    assert not outside.index.equals(data.index)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        ("pd.cut(z, [0, 1, 2])", "undefined in some rows"),
+        ("z.shift(1, fill_value=0)", "as a column"),
+        ("I(x.fillna(0))", "as a column"),
+        ("Intercept", "one name"),
+    ],
+)
+def test_terms_that_would_silently_mislead_are_refused(panel, term, message):
+    data = panel.assign(x=panel["x"].where(panel.index != 5), Intercept=panel["w"])
+    with pytest.raises(cl.InputError, match=message):
+        cl.ols(f"y ~ x + {term}", data)

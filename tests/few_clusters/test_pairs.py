@@ -88,3 +88,13 @@ def test_refusals_and_displays(panel):
     boot = cl.pairs_bootstrap(fit, "x = 0", seed=1)
     assert f"p = {boot.pvalue:.4f}" in repr(boot) and boot.plot().patches
     assert cl.pairs_bootstrap(fit, seed=1).conf_int().shape == (3, 2)
+
+
+@pytest.mark.parametrize("bootstrap", [cl.pairs_bootstrap, cl.wild_bootstrap])
+def test_a_survey_design_is_not_ignored_and_a_foreign_result_is_named(panel, bootstrap):
+    fit = cl.ols("y ~ x", panel, cov=cl.Survey("g"))
+    with pytest.raises(cl.InputError, match="cannot follow the survey"):
+        bootstrap(fit, "x = 0")
+    assert cl.compare(fit, "x").table.loc["survey", "se"] == fit.bse["x"]
+    with pytest.raises(cl.InputError, match="from_statsmodels"):
+        bootstrap(smf.ols("y ~ x", panel).fit(), "x = 0")

@@ -106,3 +106,10 @@ def test_displays_say_how_the_inference_was_made(fit):
         for words in ("CV1", factor, "g (G = 12)", "t(11)", "dropped: none"):
             assert words in shown
     assert "clusters are ignored" in repr(fit.with_inference(cov="iid"))
+
+
+def test_a_joint_test_does_not_depend_on_units_or_on_a_column_named_like_a_number(fit, panel):
+    scaled = cl.ols("y ~ x + z + d", panel.assign(x=1e11 * panel["x"]), cluster="g")
+    close(scaled.wald("x = z, z = 0").statistic, fit.wald("x, z").statistic)
+    odd = cl.ols("y ~ x + `0` + I(x**2)", panel.rename(columns={"z": "0"}), cluster="g")
+    close([odd.wald(h).pvalue for h in ("x = 0", "`0` = 0", "I(x**2) = 0")], odd.pvalues.iloc[1:])

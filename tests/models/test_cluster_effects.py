@@ -169,3 +169,24 @@ def test_conditional_logit_against_statsmodels(panel):
         method="newton", disp=False
     )
     close([fit.params, fit.bse], [other.params, other.bse], 1e-6)
+
+
+def test_marginal_effects_of_awkward_formulas(panel):
+    def effect(right):
+        return cl.marginal_effects(
+            cl.glm(f"binary ~ {right}", panel.eval("v = exp(3 * x)"), family="logit")
+        )
+
+    close(effect("bs(x, df=3)").tidy(), effect("x + I(x**2) + I(x**3)").tidy(), 1e-5)
+    logs = smf.logit("binary ~ I(3 * x)", panel).fit(disp=False)
+    p = logs.predict()
+    close(
+        effect("np.log(v)").params,
+        np.mean(p * (1 - p) * logs.params.iloc[1] / np.exp(3 * panel["x"])),
+        1e-5,
+    )
+    adopted = cl.from_statsmodels(smf.logit("binary ~ x + C(d)", panel).fit(disp=False))
+    close(cl.marginal_effects(adopted).tidy(), effect("x + C(d)").tidy())
+    for right, message in {"x + I(x > 0)": "jumps", "I(x - x.mean())": "other rows"}.items():
+        with pytest.raises(cl.InputError, match=message):
+            effect(right)

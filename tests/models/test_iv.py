@@ -116,3 +116,14 @@ def test_confidence_sets_of_every_shape_agree_with_the_test():
             accepted = cl.anderson_rubin(fit, f"x = {value}").pvalue > 0.05
             assert accepted == any(low < value < high for low, high in pieces)
     assert shapes >= {(0, False), (1, False), (1, True), (2, True)}
+
+
+def test_an_endogenous_regressor_that_is_collinear_does_not_become_ols(panel):
+    with pytest.raises(cl.EstimationError, match="one of them is endogenous"):
+        cl.iv("y ~ [p ~ z] + x", panel.eval("p = 2 * x"))
+
+
+def test_the_confidence_set_follows_a_rule_that_rescales(states):
+    fit = cl.iv("np.log(packs) ~ [price ~ excise_tax]", states, cluster="state", dof="young")
+    for end in cl.anderson_rubin(fit, "price = 0").conf_set()[0]:
+        close(cl.anderson_rubin(fit, f"price = {end}").pvalue, 0.05, 1e-6)

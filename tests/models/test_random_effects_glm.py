@@ -80,7 +80,7 @@ def test_a_variance_at_zero_is_announced():
 
 
 def test_outcomes_that_never_vary_within_groups_are_not_passed_silently(panel):
-    with pytest.raises((cl.EstimationError, cl.ResultWarning), match=r"converge|quadrature"):
+    with pytest.raises(cl.EstimationError, match="never varies within"):
         cl.random_effects_glm("d ~ z", panel, family="logit", groups="g")
 
 

@@ -113,3 +113,17 @@ def test_gmm_refusals(panel):
         cl.gmm(linear_moments, np.zeros(5), panel)
     with pytest.raises(cl.EstimationError, match="do not identify 'theta2'"):
         cl.gmm(linear_moments, np.zeros(3), panel)
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e5])
+def test_start_values_far_from_the_outcomes_scale(panel, unit):
+    y, x = unit * panel["y"].to_numpy(), panel["x"].to_numpy()
+    fit = cl.mle(lambda p: -np.log(p[2]) - ((y - p[0] - p[1] * x) / p[2]) ** 2 / 2, [0, 0, 1])
+    close(fit.params[:2], unit * cl.ols("y ~ x", panel).params, 1e-6)
+
+
+def test_exactly_identified_moments_in_unlike_units(panel):
+    data = panel.eval("year = t + 2000\nincome = 5e4 * w")
+    X, y = matrix(data, "year", "income"), data["count"].to_numpy()
+    fit = cl.gmm(lambda p: X * (y - np.exp(X @ p))[:, None], np.zeros(3))
+    close(fit.params, cl.glm("count ~ year + income", data, family="poisson").params, 1e-6)

@@ -1,6 +1,5 @@
 """Running an experiment many times, in parallel, with results that do not depend on how."""
 
-import os
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...design.errors import ResultWarning, require_count, require_level
+from ..sliders import is_static
 
 Experiment = Callable[..., Mapping[str, Any]]
 BATCH = 25
@@ -69,8 +69,7 @@ def _run_all(experiments: list[Experiment], reps: int, seed: Any, n_jobs: int) -
     ]
     rows: list[Any] = []
     noted: Counter[str] = Counter()
-    hidden = bool(os.environ.get("TQDM_DISABLE"))  # tqdm's notebook bar ignores this variable
-    with tqdm(total=len(seeds), desc="Simulating", leave=False, disable=hidden) as bar:
+    with tqdm(total=len(seeds), desc="Simulating", leave=False, disable=is_static()) as bar:
         for batch, caught in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
             rows += batch
             noted += caught

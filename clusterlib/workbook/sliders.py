@@ -1,0 +1,38 @@
+"""Figures with sliders, which fall back to a still picture where there is no live kernel."""
+
+import os
+from collections.abc import Callable
+from typing import Any
+
+
+def is_static() -> bool:
+    """Whether outputs are being stored or compared, so that nothing should move."""
+    return bool(os.environ.get("CLUSTERLIB_STATIC"))
+
+
+def explore(draw: Callable[..., Any], **ranges: tuple[float, float, float, float]) -> None:
+    """Show `draw(**values)` with a slider for each (start, least, greatest, step).
+
+    Without ipywidgets, or if CLUSTERLIB_STATIC is set, it draws the starting values once.
+    """
+    try:
+        import ipywidgets
+        from IPython import display, get_ipython
+
+        live = get_ipython() is not None and not is_static()
+    except ImportError:
+        live = False
+    if not live:
+        draw(**{name: numbers[0] for name, numbers in ranges.items()})
+        return
+
+    sliders = {}
+    for name, (start, least, greatest, step) in ranges.items():
+        options = {"min": least, "max": greatest, "step": step, "description": name}
+        if isinstance(step, int):
+            sliders[name] = ipywidgets.IntSlider(start, **options, continuous_update=False)
+        else:
+            options |= {"readout_format": ".3f", "continuous_update": False}
+            sliders[name] = ipywidgets.FloatSlider(start, **options)
+    figure = ipywidgets.interactive_output(draw, sliders)
+    display.display(ipywidgets.VBox([*sliders.values(), figure]))
