@@ -2,7 +2,7 @@
 
 import os
 
-os.environ["TQDM_DISABLE"] = "1"
+os.environ["CLUSTERLIB_STATIC"] = "1"
 
 
 def pytest_collection_modifyitems(items):

@@ -111,13 +111,13 @@ ax = cl.plots.lines(
 
 # %% [markdown]
 # Independent errors would jump above and below zero from one year to the next. These wander. A
-# state that is above its usual level stays there for years, and a law, once passed, also stays.
-# If the states that we happened to pick drift upwards in the 1990s, the regression sees hundreds of
+# state that is above its usual level stays there for years, and a law, once passed, also stays. If
+# the states that we happened to pick drift upwards in the 1990s, the regression sees hundreds of
 # observations that all agree, and it counts each as separate evidence. In truth it has seen one
 # drift for each state.
 #
-# Rows whose errors may be related in this way form a **cluster**. Here there are 1,173 rows but only
-# 51 clusters, and it is the 51 that measures how much we know.
+# Rows whose errors may be related in this way form a **cluster**. Here there are 1,173 rows but
+# only 51 clusters, and it is the 51 that measures how much we know.
 
 # %% [markdown]
 # ## The repair
@@ -151,8 +151,9 @@ ax = cl.plots.lines(
 # $$
 #
 # Here $N$ counts rows and $K$ coefficients, and the factor $c$, a little above 1, makes up for
-# residuals being smaller than errors. The formula is called a **sandwich**: $A$ is the bread and the
-# sum in the middle is the meat. Notebook 3 explains why dropping the expectation works.
+# residuals being smaller than errors. (Counting the state dummies in $K$ makes it slightly too
+# large; notebook 3 has the better count.) The formula is called a **sandwich**: $A$ is the bread
+# and the sum in the middle is the meat. Notebook 3 explains why dropping the expectation works.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -209,7 +210,9 @@ def with_few_states(rng, G):
 
 few = cl.simulate.sweep(with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=2).rejection_rates()
 assert few.loc[(4, "CV1, normal"), "rate"] > 0.15
-ax = cl.plots.rejection_rates(few, "The repair needs many clusters", "Number of states")
+ax = cl.plots.rejection_rates(
+    few, "With few states, normal critical values reject too often", "Number of states"
+)
 
 # %% [markdown]
 # With four states the normal approximation rejects more than three times too often. The $t$
@@ -221,8 +224,8 @@ ax = cl.plots.rejection_rates(few, "The repair needs many clusters", "Number of 
 #
 # The panel also records a real law: whether the state had to issue a permit to carry a concealed
 # gun to any applicant who qualified. Did those laws change violent crime? `cl.compare` shows one
-# coefficient under each method that applies. Look at the rows for iid and CV1; the others are taught
-# in notebooks 3 and 4.
+# coefficient under each method that applies. Look at the rows for iid and CV1; the others are
+# taught in notebooks 3 and 4.
 
 # %%
 real = cl.ols("crime ~ law + C(state) + C(year)", states, cluster="state")
@@ -257,7 +260,10 @@ ax = comparison.plot(title="Clustering more than doubles the interval for the re
 # | HC0 to HC3 | variance estimators that allow heteroskedasticity |
 # | CV0 to CV3 | variance estimators that allow clustering as well |
 #
-# "The survey" always means Cameron and Miller (2010), and numbered equations carry its numbers.
+# "The survey" always means Cameron and Miller (2010), and numbered equations carry its numbers. We
+# also draw on three teaching texts: "the handout" *Clustering in the Linear Model*, "the slides"
+# *Cluster-Robust Inference*, and "the lecture" *Cluster Robust Standard Errors* from a course on
+# multilevel models.
 
 # %% [markdown]
 # ## A map of the workbook
@@ -291,8 +297,8 @@ ax = comparison.plot(title="Clustering more than doubles the interval for the re
 # | R | `sandwich::vcovCL(lm(y ~ x, data), cluster = ~state)` |
 #
 # **Reading.** Cameron and Miller (2010), *Robust Inference with Clustered Data*, UC Davis Working
-# Paper 10-7, section 1. As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo laws, and
-# Moulton (1990) on regressors measured for groups.
+# Paper 10-7, section 1. As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo laws,
+# and Moulton (1990) on regressors measured for groups.
 
 # %% [markdown]
 # ## Exercises

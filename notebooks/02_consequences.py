@@ -10,9 +10,9 @@
 # # 2. Clustering and its consequences
 #
 # The High School and Beyond survey tested 7,185 pupils in 160 American schools. Pupils at Catholic
-# schools scored higher in mathematics, and the usual standard error makes the gap look very precise.
-# But pupils in one school share teachers, neighbours and luck. **How many independent pupils are
-# those 7,185 worth?**
+# schools scored higher in mathematics, and the usual standard error makes the gap look very
+# precise. But pupils in one school share teachers, neighbours and luck. **How many independent
+# pupils are those 7,185 worth?**
 #
 # After this notebook you will be able to
 #
@@ -37,9 +37,9 @@ assert (naive.nobs, hsb["school"].nunique()) == (7185, 160)
 naive.tidy().round(3)
 
 # %% [markdown]
-# `sector` is 1 for a Catholic school. If the errors were independent, a school's mean residual would
-# be an average of about 45 unrelated terms, and would stay close to zero. We can see what that would
-# look like by shuffling the residuals among the pupils.
+# `sector` is 1 for a Catholic school. If the errors were independent, a school's mean residual
+# would be an average of about 45 unrelated terms, and would stay close to zero. We can see what
+# that would look like by shuffling the residuals among the pupils.
 
 # %%
 shuffled = np.random.default_rng(1).permutation(naive.resid)
@@ -84,15 +84,16 @@ ax = cl.plots.histograms(
 # \operatorname{E}[u_{ig}u_{jh} \mid X] = 0 \quad \text{unless } g = h . \tag{2}
 # $$
 #
-# So the covariance matrix $\Omega$ of all $N$ errors is *block diagonal*, with the $\Omega_g$ on its
-# diagonal and zeros elsewhere.
+# So the covariance matrix $\Omega$ of all $N$ errors is *block diagonal*, with the $\Omega_g$ on
+# its diagonal and zeros elsewhere.
 
 # %% [markdown]
 # ### Derive
 #
 # Let $A = (X'X)^{-1}$. Substituting the model into $\hat\beta = AX'y$ gives
 # $\hat\beta - \beta = AX'u = A\sum_g X_g'u_g$. Given $X$ each term has mean zero by CL3, so
-# **clustering does not bias OLS**. The variance is the expected outer product of that error:
+# **clustering does not bias OLS**. (It is no longer the most precise linear estimator, and notebook
+# 6 finds a better one.) The variance is the expected outer product of that error:
 #
 # $$
 # \operatorname{Var}(\hat\beta \mid X)
@@ -127,8 +128,9 @@ ax = cl.plots.histograms(
 # $\iota$ is a column of ones. It suits rows that have no natural order.
 #
 # **AR(1).** In a panel the cluster is a person or a state, and its rows are periods. Let
-# $u_t = \rho u_{t-1} + \varepsilon_t$. Substituting back $s$ times gives $u_t = \rho^s u_{t-s}$ plus
-# shocks that arrived after $t-s$. The correlation at distance $s$ is therefore $\rho^s$: it fades.
+# $u_t = \rho u_{t-1} + \varepsilon_t$, with $|\rho| < 1$ and the same variance in every period.
+# Substituting back $s$ times gives $u_t = \rho^s u_{t-s}$ plus shocks that arrived after $t-s$. The
+# correlation at distance $s$ is therefore $\rho^s$: it fades.
 #
 # **A factor model.** Let pupils feel the school's shock to different degrees,
 # $u_{ig} = \lambda_{ig}\alpha_g + \varepsilon_{ig}$. Two pupils then have covariance
@@ -149,18 +151,34 @@ def one_factor(loadings):
 
 
 rng, sizes = np.random.default_rng(2), [6, 10, 8]
-patterns = {
-    "Equicorrelated": linalg.block_diag(*(equicorrelated(n, 0.4) for n in sizes)),
-    "AR(1)": linalg.block_diag(*(autoregressive(n, 0.7) for n in sizes)),
-    "Factor model": linalg.block_diag(*(one_factor(rng.uniform(0.1, 0.95, n)) for n in sizes)),
-}
-row = cl.plots.matrices(patterns, "Three clusters: the blocks differ, the zeros outside do not")
+exposures = [rng.uniform(0.1, 1, n) for n in sizes]
+
+
+def patterns(rho):
+    return {
+        "Equicorrelated": linalg.block_diag(*(equicorrelated(n, rho) for n in sizes)),
+        "AR(1)": linalg.block_diag(*(autoregressive(n, rho) for n in sizes)),
+        "Factor model": linalg.block_diag(*(one_factor(np.sqrt(rho) * e) for e in exposures)),
+    }
+
+
+def draw_patterns(rho):
+    return cl.plots.matrices(
+        patterns(rho), "Three clusters: the blocks differ, the zeros outside do not"
+    )
+
+
+cl.plots.explore(draw_patterns, rho=(0.6, 0, 0.95, 0.05))
+
+# %% [markdown]
+# When the notebook is running, this figure and some later ones have sliders. Move $\rho$ and watch
+# which pattern keeps distant rows related.
 
 # %% [markdown]
 # ### By hand, and checked
 #
-# Equation (3) is a few lines. We test it on simulated errors: hold one $X$ fixed, draw 100,000 error
-# vectors from each of the three matrices, and measure the variance of the slope directly.
+# Equation (3) is a few lines. We test it on simulated errors: hold one $X$ fixed, draw 100,000
+# error vectors from each of the three matrices, and measure the variance of the slope directly.
 
 
 # %%
@@ -169,12 +187,12 @@ def true_variance(X, Omega):
     return A @ X.T @ Omega @ X @ A
 
 
-X = np.column_stack([np.ones(24), np.arange(24)])
+X, examples = np.column_stack([np.ones(24), np.arange(24)]), patterns(0.6).values()
 slope_of = np.linalg.pinv(X)[1]
-draws = [rng.multivariate_normal(np.zeros(24), Omega, 100_000) for Omega in patterns.values()]
+draws = [rng.multivariate_normal(np.zeros(24), Omega, 100_000) for Omega in examples]
 cl.check(
     "Variance of the slope under the three patterns (x 1000)",
-    equation_3=[1000 * true_variance(X, Omega)[1, 1] for Omega in patterns.values()],
+    equation_3=[1000 * true_variance(X, Omega)[1, 1] for Omega in examples],
     simulated=[1000 * np.var(u @ slope_of) for u in draws],
     rtol=4 * np.sqrt(2 / 100_000),  # four Monte Carlo standard errors
 )
@@ -185,8 +203,8 @@ cl.check(
 # %% [markdown]
 # ### The simplest case: one mean
 #
-# Take a single cluster of $n$ errors with variance $\sigma^2$, and estimate its mean. The variance of
-# a sum is the sum of all entries of the covariance matrix, so
+# Take one cluster of $n$ rows with $y_i = \mu + u_i$ and error variance $\sigma^2$, and estimate
+# $\mu$ by $\bar y$. The variance of a sum is the sum of all entries of the covariance matrix, so
 #
 # $$
 # \operatorname{Var}(\bar y) = \frac{1}{n^2}\Big\{ \sum_i \operatorname{Var}(u_i)
@@ -200,8 +218,9 @@ cl.check(
 # = \frac{\sigma^2}{n}\,\big[1 + \rho(n-1)\big].
 # $$
 #
-# The bracket is the price of correlation. Survey statisticians call it the **design effect**. As $n$
-# grows the variance falls not to zero but to $\rho\sigma^2$: the shared shock never averages out.
+# The bracket is the price of correlation. Survey statisticians call it the **design effect**. As
+# $n$ grows the variance falls not to zero but to $\rho\sigma^2$: the shared shock never averages
+# out.
 #
 # Under AR(1), count the pairs. There are $n - s$ pairs at distance $s$, and each appears twice:
 #
@@ -253,10 +272,11 @@ ax = cl.plots.lines(
 # %% [markdown]
 # ### The Moulton factor: derive
 #
-# Now take a regression with equicorrelated errors, whose correlation we now call $\rho_u$. Let $x$ be
-# the regressor of interest after partialling out the others, the intercept included. By the
+# Now take a regression with equicorrelated errors, whose correlation we now call $\rho_u$. Let $x$
+# be the regressor of interest after partialling out the others, the intercept included. By the
 # Frisch-Waugh-Lovell theorem its coefficient has error $x'u/x'x$. The usual variance is
-# $\sigma^2/x'x$, and the true one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic form,
+# $\sigma^2/x'x$, and the true one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic
+# form,
 #
 # $$
 # x_g'\Omega_g x_g = \sigma^2\Big[\sum_i x_{ig}^2 + \rho_u\sum_i\sum_{j \ne i} x_{ig}x_{jg}\Big],
@@ -268,8 +288,8 @@ ax = cl.plots.lines(
 # \tau = 1 + \rho_u\,\frac{\sum_g\sum_i\sum_{j \ne i} x_{ig}x_{jg}}{x'x} .
 # $$
 #
-# The numerator adds up $\sum_g N_g(N_g - 1)$ products. Define $\rho_x$, the intraclass correlation of
-# the regressor, as their average divided by the variance $x'x/N$. The fraction is then
+# The numerator adds up $\sum_g N_g(N_g - 1)$ products. Define $\rho_x$, the intraclass correlation
+# of the regressor, as their average divided by the variance $x'x/N$. The fraction is then
 # $\rho_x\sum_g N_g(N_g-1)/N$, and
 #
 # $$
@@ -286,7 +306,8 @@ ax = cl.plots.lines(
 # Standard errors are too small by the factor $\sqrt\tau$. Three things multiply: correlation in the
 # error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no comfort when clusters
 # are large. Moulton (1990, as cited in the survey) had 18,946 workers in 49 states, regressors
-# measured by state, and $\rho_u = 0.032$.
+# measured by state, and $\rho_u = 0.032$. The lecture has a second example, with 81 rows in each
+# cluster and $\rho_u = 0.1$, in which the standard error triples.
 
 # %%
 size = 18_946 / 49
@@ -306,32 +327,34 @@ def inflation(rho_u):
         f"rho_x = {rho_x}": {n: cl.moulton_factor(rho_x, rho_u, n) ** 0.5 for n in range(1, 501)}
         for rho_x in (1, 0.5, 0.1, 0)
     }
-    title = f"With rho_u = {rho_u:.3f}, large clusters still make the usual standard error fail"
+    title = f"With rho_u = {rho_u:.3f}, the usual standard error gets worse as clusters grow"
     return cl.plots.lines(pd.DataFrame(curves), title, "Rows per cluster", "True s.e. / usual s.e.")
 
 
-ax = inflation(0.032)
+cl.plots.explore(inflation, rho_u=(0.032, 0, 0.3, 0.002))
 
 # %% [markdown]
-# Unequal sizes make matters worse. Since $\sum_g N_g^2/N = \bar N + \operatorname{Var}(N_g)/\bar N$,
-# the size that counts is larger than the mean. It is the size of the cluster that the average *row*
-# lives in.
+# Unequal sizes make matters worse. Since
+# $\sum_g N_g^2/N = \bar N + \operatorname{Var}(N_g)/\bar N$, the size that counts is larger than
+# the mean. It is the size of the cluster that the average *row* lives in.
 
 # %% [markdown]
 # ### Estimating the correlations
 #
 # Analysis of variance gives $\rho$ from two mean squares. Within clusters the shared shock cancels,
 # so the mean square within, $\text{MSW} = \sum_{g,i}(u_{ig} - \bar u_g)^2/(N - G)$, estimates
-# $\sigma_\varepsilon^2$. A cluster mean has variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$. So
-# with equal sizes $n_0$, the mean square between, $\text{MSB} = \sum_g N_g(\bar u_g - \bar u)^2/(G-1)$,
-# estimates $n_0\sigma_\alpha^2 + \sigma_\varepsilon^2$. Solving for the two variances,
+# $\sigma_\varepsilon^2$. A cluster mean has variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$.
+# So with equal sizes $n_0$, the mean square between,
+# $\text{MSB} = \sum_g N_g(\bar u_g - \bar u)^2/(G-1)$, estimates
+# $n_0\sigma_\alpha^2 + \sigma_\varepsilon^2$. Solving for the two variances,
 #
 # $$
 # \hat\rho = \frac{\text{MSB} - \text{MSW}}{\text{MSB} + (n_0 - 1)\,\text{MSW}} .
 # $$
 #
-# With unequal sizes, $\sigma_\alpha^2$ enters $\sum_g N_g\bar u_g^2$ with weight $N$ and $N\bar u^2$
-# with weight $\sum_g N_g^2/N$. The same formula then holds with $n_0 = (N - \sum_g N_g^2/N)/(G-1)$.
+# With unequal sizes, $\sigma_\alpha^2$ enters $\sum_g N_g\bar u_g^2$ with weight $N$ and
+# $N\bar u^2$ with weight $\sum_g N_g^2/N$. The same formula then holds with
+# $n_0 = (N - \sum_g N_g^2/N)/(G-1)$.
 
 # %%
 u = naive.resid
@@ -353,8 +376,8 @@ cl.check(
 
 # %% [markdown]
 # `cl.moulton` does this for the regressor and the residuals of a fit, and reports the factor in
-# several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. We check
-# it against equation (3).
+# several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. We
+# check it against equation (3).
 
 # %%
 factors = cl.moulton(naive.with_inference(cluster="school"), "sector")
@@ -377,10 +400,10 @@ factors
 # ### Break it
 #
 # The Moulton correction is only as good as its assumptions. We simulate a regressor with no effect
-# and test it with the usual standard error, and with that standard error times $\sqrt\tau$ from (4).
-# The first design satisfies the assumptions. The second has very unequal sizes. The third has a factor
-# structure, in which the rows that are most exposed to the shock in $x$ are most exposed to the
-# shock in $u$.
+# and test it with the usual standard error, and with that standard error times $\sqrt\tau$ from
+# (4). The first design satisfies the assumptions. The second has very unequal sizes. The third has
+# a factor structure, in which the rows that are most exposed to the shock in $x$ are most exposed
+# to the shock in $u$.
 
 # %%
 designs = {
@@ -407,8 +430,8 @@ ax = cl.plots.rejection_rates(rates, "The Moulton correction works only where it
 
 # %% [markdown]
 # Using the actual sizes mends the second design. Nothing mends the third, in which both intraclass
-# correlations are small and the damage is large. Use the factor to *understand* a problem or to plan
-# a sample, and the estimator of notebook 3 to compute standard errors.
+# correlations are small and the damage is large. Use the factor to *understand* a problem or to
+# plan a sample, and the estimator of notebook 3 to compute standard errors.
 
 # %% [markdown]
 # ## Part 3. Which coefficients are at risk?
@@ -447,17 +470,17 @@ cl.check(
 )
 
 # %% [markdown]
-# The usual standard error fails only if the regressor *and* the error are both correlated. What to do
-# follows from where the regressor of interest varies.
+# The usual standard error fails only if the regressor *and* the error are both correlated. What to
+# do follows from where the regressor of interest varies.
 #
 # - **It is constant within clusters.** Correct the standard error, or run the regression on cluster
 #   means, as below.
-# - **It varies mostly within clusters.** Add a dummy for each cluster. The dummies remove $\alpha_g$
-#   and cost little information.
+# - **It varies mostly within clusters.** Add a dummy for each cluster. The dummies remove
+#   $\alpha_g$ and cost little information.
 # - **Only the controls** are constant within clusters, or have a large cluster component. Dummies
 #   are again a good choice. They absorb such controls along with $\alpha_g$.
-# - **It varies mostly between clusters.** Dummies would throw away most of what you know. Leave them
-#   out unless you need them against bias, and correct the standard error.
+# - **It varies mostly between clusters.** Dummies would throw away most of what you know. Leave
+#   them out unless you need them against bias, and correct the standard error.
 #
 # Dummies remove all correlation only under equicorrelation. With serial correlation or a factor
 # structure you need the correction as well, as notebook 3 shows.
@@ -473,16 +496,16 @@ cl.check(
 # $$
 #
 # This is a regression of the $G$ means on $x_g$, weighted by size. With equal sizes $n$ the weights
-# cancel, and it is plain OLS on $\bar y_g = x_g'\beta + \bar u_g$. The $\bar u_g$ are independent and
-# have one variance, so the textbook formula is right *for that regression*:
+# cancel, and it is plain OLS on $\bar y_g = x_g'\beta + \bar u_g$. The $\bar u_g$ are independent
+# and have one variance, so the textbook formula is right *for that regression*:
 #
 # $$
 # \operatorname{Var}(\hat\beta) = \operatorname{Var}(\bar u_g)\Big(\sum_g x_g x_g'\Big)^{-1}.
 # $$
 #
 # Part 2 gave $\operatorname{Var}(\bar u_g)$ for both patterns. Under equicorrelation it is
-# $\sigma^2[1 + \rho_u(n-1)]/n$, where the usual formula assumes $\sigma^2/n$. Their ratio is (4) again.
-# Under AR(1) with the same $\rho$ the ratio is smaller.
+# $\sigma^2[1 + \rho_u(n-1)]/n$, where the usual formula assumes $\sigma^2/n$. Their ratio is (4)
+# again. Under AR(1) with the same $\rho$ the ratio is smaller.
 
 # %%
 schools = hsb.groupby("school").agg(
@@ -524,9 +547,10 @@ pd.Series(
 # | Stata | `loneway u g` | `collapse (mean) y x, by(g)` |
 # | R | from `anova(lm(u ~ factor(g)))` | `aggregate(cbind(y, x) ~ g, data, mean)` |
 #
-# **Reading.** Cameron and Miller (2010), section 2, and the handout *Clustering in the Linear Model*,
-# whose names CL1 to CL5 we use. As cited in the survey: Kloek (1981), Scott and Holt (1982) and
-# Greenwald (1983) derive the factor, and Moulton (1986, 1990) showed how much it matters.
+# **Reading.** Cameron and Miller (2010), section 2, and the handout *Clustering in the Linear
+# Model*, whose names CL1 to CL5 we use, and the lecture *Cluster Robust Standard Errors*. As cited
+# in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983) derive the factor, and
+# Moulton (1986, 1990) showed how much it matters.
 
 # %% [markdown]
 # ## Exercises
@@ -538,9 +562,10 @@ pd.Series(
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# With $n$ pupils in each school, the budget buys a number of schools proportional to $1/(400 + 10n)$.
-# The variance is then proportional to $(400 + 10n)\,[\rho + (1-\rho)/n]$. Its derivative is
-# $10\rho - 400(1-\rho)/n^2$, which is zero at $n = \sqrt{40(1-\rho)/\rho}$, or about 15.
+# With $n$ pupils in each school, the budget buys a number of schools proportional to
+# $1/(400 + 10n)$. The variance is then proportional to $(400 + 10n)\,[\rho + (1-\rho)/n]$. Its
+# derivative is $10\rho - 400(1-\rho)/n^2$, which is zero at $n = \sqrt{40(1-\rho)/\rho}$, or about
+# 15.
 #
 # </details>
 
@@ -550,9 +575,9 @@ best = min(range(1, 200), key=lambda n: (400 + 10 * n) * cl.variance_of_mean(n, 
 cl.check("Pupils per school", by_search=best, by_calculus=round(np.sqrt(40 * 0.85 / 0.15)))
 
 # %% [markdown]
-# **2. Code.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and once
-# as the deviation from its school's mean. Find its Moulton factor each time. How can a factor be
-# less than 1?
+# **2. Code.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and
+# once as the deviation from its school's mean. Find its Moulton factor each time. How can a factor
+# be less than 1?
 
 # %% tags=["solution"]
 # Solution
@@ -567,8 +592,8 @@ assert 1 < plain.factor_exact < factors.factor_exact
 cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
 
 # %% [markdown]
-# **3. Open-ended.** Which of the three patterns describes women's wages over time in `nlswork`? Plot
-# the correlation of residuals against the number of years between them, and propose a model.
+# **3. Open-ended.** Which of the three patterns describes women's wages over time in `nlswork`?
+# Plot the correlation of residuals against the number of years between them, and propose a model.
 
 # %% tags=["solution"]
 # Solution

@@ -10,9 +10,9 @@
 # # 3. Cluster-robust inference for OLS
 #
 # Notebook 2 found the true variance of OLS, but the formula contains a matrix $\Omega_g$ for every
-# cluster. For a school of 45 pupils that is over a thousand unknown covariances, and we see the school
-# once. **How can we get a standard error for the Catholic-school gap without knowing, or even
-# modelling, any of them?**
+# cluster. For a school of 45 pupils that is over a thousand unknown covariances, and we see the
+# school once. **How can we get a standard error for the Catholic-school gap without knowing, or
+# even modelling, any of them?**
 #
 # After this notebook you will be able to
 #
@@ -40,9 +40,9 @@ REPS = 800  # replications in each simulation; with far fewer, chance can trip a
 # ### Why it can be done at all
 #
 # We do not need the $\Omega_g$ themselves. We need only the variance of $K$ coefficients, and that
-# depends on them through one $K \times K$ sum. Each cluster gives a hopeless estimate of its own term
-# in that sum. But a sum of many independent, unbiased, hopeless estimates is a good estimate of the
-# sum.
+# depends on them through one $K \times K$ sum. Each cluster gives a hopeless estimate of its own
+# term in that sum. But a sum of many independent, unbiased, hopeless estimates is a good estimate
+# of the sum.
 
 # %% [markdown]
 # ### Derive
@@ -67,8 +67,8 @@ REPS = 800  # replications in each simulation; with far fewer, chance can trip a
 #
 # **Step 3: drop the expectation.** Each $s_g s_g'$ is an unbiased estimate of its own expectation.
 # The differences between the two are independent and have mean zero, so by the law of large numbers
-# their average goes to zero as $G$ grows. Hence $\sum_g s_g s_g'$ estimates $B$ with a relative error
-# of order $1/\sqrt G$, provided that no few clusters dominate the sum.
+# their average goes to zero as $G$ grows. Hence $\sum_g s_g s_g'$ estimates $B$ with a relative
+# error of order $1/\sqrt G$, provided that no few clusters dominate the sum.
 #
 # **Step 4: put residuals in place of errors.** Since $\hat u_g = u_g - X_g(\hat\beta - \beta)$, the
 # estimated score is
@@ -77,8 +77,8 @@ REPS = 800  # replications in each simulation; with far fewer, chance can trip a
 # \hat s_g = X_g'\hat u_g = s_g - X_g'X_g(\hat\beta - \beta).
 # $$
 #
-# The second term shrinks to zero with $\hat\beta - \beta$, while the first does not. So in the limit
-# the swap is harmless, and we have the **cluster-robust variance estimator**:
+# The second term shrinks to zero with $\hat\beta - \beta$, while the first does not. So in the
+# limit the swap is harmless, and we have the **cluster-robust variance estimator**:
 #
 # $$
 # \hat V = A\hat BA \tag{6}
@@ -88,12 +88,12 @@ REPS = 800  # replications in each simulation; with far fewer, chance can trip a
 # \hat B = \sum_{g=1}^G \hat s_g\hat s_g' = \sum_{g=1}^G X_g'\hat u_g\hat u_g'X_g . \tag{7}
 # $$
 #
-# We call it CV0, with $A$ the *bread* and $\hat B$ the *meat*. The central limit theorem, applied to
-# the sum in step 1, makes $\hat\beta$ approximately normal, and so we can test as usual. Every step
-# leaned on the number of *clusters* being large.
+# We call it CV0, with $A$ the *bread* and $\hat B$ the *meat*. The central limit theorem, applied
+# to the sum in step 1, makes $\hat\beta$ approximately normal, and so we can test as usual. Steps 1
+# and 2 are exact. Steps 3 and 4, and the normal approximation, need many *clusters*.
 #
-# The meat is $X'\hat\Omega X$ for a very odd $\hat\Omega$: the products of residuals, with those from
-# different clusters set to zero. The picture shows how little that resembles the truth.
+# The meat is $X'\hat\Omega X$ for a very odd $\hat\Omega$: the products of residuals, with those
+# from different clusters set to zero. The picture shows how little that resembles the truth.
 
 # %%
 rng = np.random.default_rng(3)
@@ -115,16 +115,16 @@ row = cl.plots.matrices(
 # %% [markdown]
 # ### The small-sample factor
 #
-# Residuals are smaller than errors, so CV0 is too small. The simplest case shows by how much. Let $X$
-# be a constant and the clusters alike. Then step 4 reads $\hat s_g = s_g - \bar s$, and as for any
-# sample variance,
+# Residuals are smaller than errors, so CV0 is too small. The simplest case shows by how much. Let
+# $X$ be a constant and the clusters alike. Then step 4 reads $\hat s_g = s_g - \bar s$, and as for
+# any sample variance,
 #
 # $$
 # \operatorname{E}\sum_g (s_g - \bar s)^2 = (G-1)\operatorname{Var}(s_g),
 # $$
 #
-# where we wanted $G\operatorname{Var}(s_g)$. Multiplying by $G/(G-1)$ removes the bias. Stata adds a
-# second factor, and the result is called CV1:
+# where we wanted $G\operatorname{Var}(s_g)$. Multiplying by $G/(G-1)$ removes the bias. Stata adds
+# a second factor, and the result is called CV1:
 #
 # $$
 # \hat V_{\text{CV1}} = c\,A\hat BA, \qquad c = \frac{G}{G-1}\cdot\frac{N-1}{N-K} . \tag{8}
@@ -160,8 +160,8 @@ V = G / (G - 1) * (N - 1) / (N - K) * sandwich(X, u, school)
 # %% [markdown]
 # ### Check
 #
-# The outcome is a mathematics score, `ses` is the pupil's socio-economic status, and `sector` is 1 at
-# a Catholic school. The published values are the lecture's.
+# The outcome is a mathematics score, `ses` is the pupil's socio-economic status, and `sector` is 1
+# at a Catholic school. The published values are the lecture's.
 
 # %%
 fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
@@ -209,15 +209,15 @@ assert round(ratios["ses"], 1) == 1.3 and round(ratios["sector"], 1) == 2.1
 # ### Read the result
 #
 # Clustering multiplies the standard error of `sector` by 2.1 and that of `ses` by 1.3. Notebook 2
-# predicts this order: sector is constant within a school, and status is not. The Catholic-school gap
-# of 1.9 points survives, with a $t$ statistic of 6.1.
+# predicts this order: sector is constant within a school, and status is not. The Catholic-school
+# gap of 1.9 points survives, with a $t$ statistic of 6.1.
 
 # %% [markdown]
 # ### The rank limit
 #
 # The meat is a sum of $G$ matrices of rank one, so its rank is at most $G$. In fact the scores obey
-# one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. (The survey
-# gives the bound $G$, which is true but cannot be reached.) A Wald test of $q$ restrictions
+# one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. (The
+# survey gives the bound $G$, which is true but cannot be reached.) A Wald test of $q$ restrictions
 # $R\beta = r$ has the statistic
 #
 # $$
@@ -260,11 +260,14 @@ assert (
     < 0.07
     < rates.loc[(50, "CV1, unequal sizes"), "rate"]
 )
-ax = cl.plots.rejection_rates(rates, "CV1 improves with G, slowly if sizes differ", "Clusters")
+ax = cl.plots.rejection_rates(
+    rates, "Fifty clusters are enough only if their sizes are alike", "Clusters"
+)
 
 # %% [markdown]
-# More clusters never help the usual test. They do mend CV1, but no count is safe by itself: fifty
-# unequal clusters behave like far fewer equal ones. Notebook 4 takes this up.
+# More clusters never help the usual test. They mend CV1 when sizes are equal. With these unequal
+# sizes it still rejects about 10% of the time at 50 clusters, and at 150 too. No count is safe by
+# itself. Notebook 4 takes this up.
 
 # %% [markdown]
 # ## Part 2. Choosing the clusters
@@ -274,25 +277,27 @@ ax = cl.plots.rejection_rates(rates, "CV1 improves with G, slowly if sizes diffe
 # %% [markdown]
 # ### Nested levels
 #
-# Suppose that fine clusters $h$, such as households, lie inside coarse clusters $g$, such as states.
-# Then $s_g = \sum_h s_{gh}$, and multiplying out,
+# Suppose that fine clusters $h$, such as households, lie inside coarse clusters $g$, such as
+# states. Then $s_g = \sum_h s_{gh}$, and multiplying out,
 #
 # $$
 # \sum_g s_g s_g' = \sum_g\sum_h s_{gh}s_{gh}' + \sum_g\sum_h\sum_{h' \ne h} s_{gh}s_{gh'}' .
 # $$
 #
 # The coarse meat is the fine meat plus the cross products of different households in one state. If
-# those have a non-zero mean, fine clustering leaves out part of the variance however large the sample
-# is. If their mean is zero, coarse clustering merely adds noise. The risks are unequal, so the usual
-# advice is to cluster at the coarsest level at which correlation is plausible, and at least at the
-# level at which the regressor of interest is measured, as long as enough clusters remain.
+# those have a non-zero mean, fine clustering leaves out part of the variance however large the
+# sample is. If their mean is zero, coarse clustering merely adds noise. The risks are unequal, so
+# the usual advice is to cluster at the coarsest level at which correlation is plausible, and at
+# least at the level at which the regressor of interest is measured, as long as enough clusters
+# remain.
 
 # %% [markdown]
 # ### State or state-year?
 #
 # With many people in each state and year, it is tempting to cluster on the state-year cell, since
 # that is where the law varies. But a state's shock this year resembles last year's, and so does its
-# law. The cross products are positive.
+# law. The cross products are positive. In the code, `absorb=` removes state and year effects
+# without making their dummies; Part 3 explains how.
 
 
 # %%
@@ -315,15 +320,18 @@ ax = cl.plots.rejection_rates(levels, "Clustering by state-year mends only part 
 # ### Randomised treatment
 #
 # Let $v$ be a treatment dummy with the other regressors partialled out. Its score in row $i$ is
-# $v_i u_i$. If treatment is assigned at random, $v$ is independent of $u$, and
+# $v_i u_i$. If treatment is assigned at random and has the same effect everywhere, $v$ is
+# independent of $u$, and
 #
 # $$
 # \operatorname{E}[v_i u_i\, v_j u_j] = \operatorname{E}[v_i v_j]\,\operatorname{E}[u_i u_j] .
 # $$
 #
-# When rows $i$ and $j$ were randomised separately, the first factor is zero, whatever the second may
-# be. **Cluster at the level at which treatment was assigned.** No coarser level is needed. We try it
-# on the real test scores, with a fake treatment given to random pupils or to random schools.
+# When rows $i$ and $j$ were randomised separately, the first factor is zero, whatever the second
+# may be. **Cluster at the level at which treatment was assigned.** No coarser level is needed,
+# unless the effect differs between schools and you want its mean over schools that you did not
+# sample. We try it on the real test scores, with a fake treatment given to random pupils or to
+# random schools.
 
 # %%
 codes = pd.factorize(school)[0]
@@ -348,9 +356,9 @@ trials.round(3)
 # %% [markdown]
 # ### An example with two candidates
 #
-# Petersen (2009, as cited in the survey) published a *simulated* panel of 500 firms over 10 years for
-# testing software. It has a firm effect in both the regressor and the error, and no year effect.
-# Comparing standard errors reveals which dimension matters.
+# Petersen (2009, as cited in the survey) published a *simulated* panel of 500 firms over 10 years
+# for testing software. It has a firm effect in both the regressor and the error, and no year
+# effect. Comparing standard errors reveals which dimension matters.
 
 # %%
 firms = cl.ols("y ~ x", cl.datasets.load("petersen"), cov="HC1")
@@ -364,8 +372,8 @@ cl.check(
 
 # %% [markdown]
 # Clustering by firm nearly doubles the standard error. Clustering by year moves it a little, which
-# with ten clusters may well be noise. Notebook 5 clusters on both at once, and the appendix tests one
-# level against another.
+# with ten clusters may well be noise. Notebook 5 clusters on both at once, and the appendix tests
+# one level against another.
 
 # %% [markdown]
 # ## Part 3. Fixed effects
@@ -388,25 +396,27 @@ cl.check(
 #
 # Subtracting the mean is the same as partialling out the dummies, so by the Frisch-Waugh-Lovell
 # theorem, OLS with $G$ dummies and OLS on demeaned data have the same $\hat\beta$ and the same
-# residuals. In both, $\hat\beta - \beta = (\ddot X'\ddot X)^{-1}\sum_g \ddot X_g'u_g$, where the dots
-# mark demeaning, and so CV0 is the same as well. A regressor that is constant within clusters is wiped
-# out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but $\beta$ is.
+# residuals. In both, $\hat\beta - \beta = (\ddot X'\ddot X)^{-1}\sum_g \ddot X_g'u_g$, where the
+# dots mark demeaning, and so CV0 is the same as well. A regressor that is constant within clusters
+# is wiped out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but $\beta$ is.
 
 # %% [markdown]
 # ### Not the same factor
 #
-# The two differ in what they count as $K$. With $k$ slopes and clusters of $n$ rows, so that $N = nG$,
+# The two differ in what they count as $K$. With $k$ slopes and clusters of $n$ rows, so that
+# $N = nG$,
 #
 # $$
 # \text{dummies: } \frac{N-1}{N-G-k} \approx \frac{n}{n-1},
 # \qquad \text{demeaning: } \frac{N-1}{N-1-k} \approx 1 .
 # $$
 #
-# With two rows in each cluster the variances differ by a factor of 2, and with three by 3/2, however
-# large $G$ is. Which is right? The purpose of the factor is to undo the shrinking of residuals. But
-# $\ddot X_g'\iota = 0$, so the score $\ddot X_g'(u_g - \iota\bar u_g)$ equals $\ddot X_g'u_g$.
-# Estimating $\alpha_g$ takes nothing from the score, and there is nothing to undo. **Demeaning has it
-# right.** `absorb=` follows it, and `cl.Clustered(effects="all")` gives the other count.
+# With two rows in each cluster the variances differ by a factor of 2, and with three by 3/2,
+# however large $G$ is. Which is right? The purpose of the factor is to undo the shrinking of
+# residuals. But $\ddot X_g'\iota = 0$, so the score $\ddot X_g'(u_g - \iota\bar u_g)$ equals
+# $\ddot X_g'u_g$. Estimating $\alpha_g$ takes nothing from the score, and there is nothing to undo.
+# **Demeaning has it right.** `absorb=` follows it, and `cl.Clustered(effects="all")` gives the
+# other count.
 #
 # For the *iid* variance it is the other way round. There we need $\sigma^2$, the demeaned errors do
 # have the smaller variance $\sigma^2(n-1)/n$, and we must divide by $N - G - k$.
@@ -457,24 +467,24 @@ ax = cl.plots.lines(
 )
 
 # %% [markdown]
-# A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=` drops
-# such *singletons* and reports them, since they would otherwise inflate $G$.
+# A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=`
+# drops such *singletons* and reports them, since they would otherwise inflate $G$.
 
 # %% [markdown]
 # ### Fixed effects do not replace clustering
 #
 # It is often said that the dummies soak up the correlation. They do if it comes from a shock that
-# hits all rows equally. Take instead the factor model $u_{ig} = \lambda_{ig}\alpha_g +
-# \varepsilon_{ig}$ of notebook 2. Demeaning gives
+# hits all rows equally. Take instead the factor model
+# $u_{ig} = \lambda_{ig}\alpha_g + \varepsilon_{ig}$ of notebook 2. Demeaning gives
 #
 # $$
 # u_{ig} - \bar u_g = (\lambda_{ig} - \bar\lambda_g)\,\alpha_g + (\varepsilon_{ig} - \bar\varepsilon_g),
 # $$
 #
-# and the shock still contributes $(\lambda_{ig} - \bar\lambda_g)(\lambda_{jg} - \bar\lambda_g)
-# \sigma_\alpha^2$ to the covariance of two rows. That vanishes only if all loadings are equal. A good
-# teacher who helps weak pupils most is such a shock. So are classrooms within a school, and serial
-# correlation within a state.
+# and the shock still contributes
+# $(\lambda_{ig} - \bar\lambda_g)(\lambda_{jg} - \bar\lambda_g) \sigma_\alpha^2$ to the covariance
+# of two rows. That vanishes only if all loadings are equal. A good teacher who helps weak pupils
+# most is such a shock. So are classrooms within a school, and serial correlation within a state.
 
 
 # %%
@@ -493,11 +503,10 @@ ax = cl.plots.rejection_rates(
 # %% [markdown]
 # ### Heteroskedasticity alone: Stock and Watson
 #
-# Suppose that the errors in (9) really are independent, with unequal variances $\sigma_t^2$ within a
-# unit of $T$ rows. The meat should be $\sum \ddot x_t\ddot x_t'\sigma_t^2$, and White would put the
-# squared demeaned residual in place of $\sigma_t^2$. Surprisingly, that is inconsistent when $T$ is
-# small, because demeaning mixes each error with the others. With $\bar\sigma^2$ the unit's mean
-# variance,
+# Suppose that the errors in (9) really are independent, with unequal variances $\sigma_t^2$ within
+# a unit of $T$ rows. The meat should be $\sum \ddot x_t\ddot x_t'\sigma_t^2$, and White would put
+# the squared demeaned residual in place of $\sigma_t^2$. But demeaning mixes each error with the
+# unit's others, and more units do not undo that. With $\bar\sigma^2$ the unit's mean variance,
 #
 # $$
 # \operatorname{E}[(u_t - \bar u)^2] = \sigma_t^2 - \frac{2\sigma_t^2}{T} + \frac{\bar\sigma^2}{T}
@@ -511,8 +520,9 @@ ax = cl.plots.rejection_rates(
 # \hat\sigma_t^2 = \frac{T\hat u_t^2 - \hat\sigma^2}{T-2} .
 # $$
 #
-# The first term also gets the usual allowance for the $k$ slopes. For $T = 2$ no remedy is needed,
-# since both rows have the same $\ddot x_t\ddot x_t'$ and only the sum of their variances matters.
+# To allow for the $k$ slopes, multiply $T\hat u_t^2$ by $(N-G)/(N-G-k)$. For $T = 2$ no remedy is
+# needed, since both rows have the same $\ddot x_t\ddot x_t'$ and only the sum of their variances
+# matters.
 
 
 # %%
@@ -554,9 +564,9 @@ assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "s
 ratio.round(3)
 
 # %% [markdown]
-# With four periods HC1 is off, and more units would not help. Stock and Watson's estimator is right
-# on average, and so is CV1. In the longer panel CV1 varies far more from sample to sample. But it would
-# also survive serial correlation, and that makes it the usual choice.
+# HC1 is far too large with four periods, and still too large with thirty. Stock and Watson's
+# estimator is right on average, and so is CV1. In the longer panel CV1 varies far more from sample
+# to sample. But it would also survive serial correlation, and that makes it the usual choice.
 
 # %% [markdown]
 # ## Part 4. Long panels, surveys and the bootstrap
@@ -573,8 +583,8 @@ ratio.round(3)
 # \qquad \text{AR(1): } \approx \frac{\sigma^2}{GT}\cdot\frac{1+\rho}{1-\rho},
 # $$
 #
-# where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades, the
-# estimate converges at the rate $\sqrt{GT}$. If it does not, the rate is only $\sqrt G$. Hansen
+# where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades,
+# the estimate converges at the rate $\sqrt{GT}$. If it does not, the rate is only $\sqrt G$. Hansen
 # (2007a, as cited in the survey) shows that we need not know which: the scores grow at just the
 # matching rate, and (7) is valid in both cases.
 
@@ -601,17 +611,23 @@ cl.check(
     rtol=4 * np.sqrt(2 / 49 / (REPS // 4)),  # four Monte Carlo standard errors
 )
 ax = cl.plots.lines(
-    np.sqrt(estimated), "CV1 finds the right rate by itself", "Periods", "Clustered standard error"
+    np.sqrt(estimated),
+    "CV1 follows the true standard error (dotted) at either rate",
+    "Periods",
+    "Clustered standard error",
 )
-scales = ax.set(xscale="log", yscale="log")
+for errors in ("equicorrelated", "ar1"):
+    ax.plot(periods, [np.sqrt(cl.variance_of_mean(T, 0.5, errors) / 50) for T in periods], "k:")
+ax.set(xscale="log", yscale="log")
+ticks = ax.set_xticks(periods, periods)
 
 # %% [markdown]
 # ### Surveys: weights, clusters and strata
 #
-# A large survey first divides the country into **strata**. In each stratum $h$ it draws $n_h$ areas,
-# the **primary sampling units** (PSUs), and interviews people there. Sampling weights $w_i$ undo
-# unequal chances of selection, so the score of a PSU is $\sum_i w_i x_i u_i$ and the bread is
-# $(X'WX)^{-1}$.
+# A large survey first divides the country into **strata**. In each stratum $h$ it draws $n_h$
+# areas, the **primary sampling units** (PSUs), and interviews people there. Sampling weights $w_i$
+# undo unequal chances of selection, so the score of a PSU is $\sum_i w_i x_i u_i$ and the bread is
+# $(\sum_i w_ix_ix_i')^{-1}$.
 #
 # The PSUs are clusters. The strata work the other way: every possible sample has $n_h$ PSUs from
 # stratum $h$, so differences *between* strata cannot make one sample differ from another. The total
@@ -624,8 +640,8 @@ scales = ax.set(xscale="log", yscale="log")
 #
 # Each stratum spends one degree of freedom on its mean, which leaves PSUs minus strata. A stratum
 # with a single PSU has no sample variance, and the library refuses it unless you choose a rule with
-# `single_psu=`. We estimate the share of Americans with high cholesterol from the 2009-2010 National
-# Health and Nutrition Examination Survey.
+# `single_psu=`. We estimate the share of Americans with high cholesterol from the 2009-2010
+# National Health and Nutrition Examination Survey.
 
 # %%
 people = cl.datasets.load("nhanes").dropna()
@@ -648,8 +664,9 @@ cl.check(
 )
 
 # %% [markdown]
-# The library's tests compare the stratified version with R's `survey` package. The **design effect**
-# is the variance under the actual design over that of a simple random sample of the same size.
+# The library's tests compare the stratified version with R's `survey` package. The **design
+# effect** is the variance under the actual design over that of a simple random sample of the same
+# size.
 
 # %%
 errors = pd.Series(
@@ -664,9 +681,9 @@ assert errors.iloc[0] < errors.iloc[1] < errors.iloc[3] < errors.iloc[2]
 pd.DataFrame({"standard error": errors, "design effect": (errors / errors.iloc[0]) ** 2}).round(4)
 
 # %% [markdown]
-# Weights and clusters cost precision, and strata win some of it back. Ignoring strata, as economists
-# often do, thus tends to err on the safe side. The gain is usually largest for means and smaller for
-# regression coefficients (Bhattacharya 2005, as cited in the survey).
+# Weights and clusters cost precision, and strata win some of it back. Ignoring strata, as
+# economists often do, thus tends to err on the safe side. The gain is usually largest for means and
+# smaller for regression coefficients (Bhattacharya 2005, as cited in the survey).
 
 # %% [markdown]
 # ### The block bootstrap
@@ -681,8 +698,9 @@ pd.DataFrame({"standard error": errors, "design effect": (errors / errors.iloc[0
 # $$
 #
 # The last sum consists of $G$ independent draws from the scores, which have mean zero and variance
-# $\frac1G\sum_g\hat s_g\hat s_g'$. Its variance is therefore $\hat B$, and that of $\beta^*$ is about
-# CV0. The bootstrap earns its keep where a formula is hard to get, not where clusters are few.
+# $\frac1G\sum_g\hat s_g\hat s_g'$. Its variance is therefore $\hat B$, and that of $\beta^*$ is
+# about CV0. The bootstrap earns its keep where a formula is hard to get, not where clusters are
+# few.
 
 # %%
 members = [np.flatnonzero(school == g) for g in np.unique(school)]
@@ -715,7 +733,8 @@ cl.compare(prices, "weight", seed=1).table.loc[["iid", "CV1, t(G-1)", "Pairs boo
 
 # %% [markdown]
 # The two clustered standard errors agree that the usual one is far too small. But the bootstrap's
-# interval, which notebook 4 derives, is lopsided, a sign that the normal approximation is poor here.
+# interval, which notebook 4 derives, is lopsided, a sign that the normal approximation is poor
+# here.
 
 # %% [markdown]
 # ## What to remember
@@ -733,24 +752,23 @@ cl.compare(prices, "weight", seed=1).table.loc[["iid", "CV1, t(G-1)", "Pairs boo
 # | Survey | `cov=cl.Survey("psu", "h")` | `svyset psu [pw=w], strata(h)`, then `svy:` | `survey::svyglm` |
 # | Bootstrap | `cl.pairs_bootstrap(fit)` | `vce(bootstrap, cluster(g))` | `sandwich::vcovBS(fit, ~g)` |
 #
-# **Reading.** Cameron and Miller (2010), section 3. As cited there: White (1980, 1984), Liang and
-# Zeger (1986) and Arellano (1987) for the estimator; Rogers (1993), who brought it to Stata; Pepper
-# (2002) on nested levels; Kézdi (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on
-# the design effect.
+# **Reading.** Cameron and Miller (2010), section 3, and the lecture *Cluster Robust Standard
+# Errors*. As cited in the survey: White (1980, 1984), Liang and Zeger (1986) and Arellano (1987)
+# for the estimator; Rogers (1993), who brought it to Stata; Pepper (2002) on nested levels; Kézdi
+# (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect.
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1 is exactly the
-# textbook variance of the mean of the $G$ cluster means.
+# **1. Pencil.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1 is exactly
+# the textbook variance of the mean of the $G$ cluster means.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
 # Here $A = 1/(nG)$ and $\hat s_g = n(\bar y_g - \bar y)$, and $K = 1$ makes $c = G/(G-1)$. So
-# $\hat V = \frac{G}{G-1}\,\frac{n^2\sum_g(\bar y_g - \bar y)^2}{n^2G^2}
-# = \frac{1}{G}\cdot\frac{\sum_g(\bar y_g - \bar y)^2}{G-1}$. This is also where the $G - 1$ degrees of
-# freedom come from.
+# $\hat V = \frac{G}{G-1}\,\frac{n^2\sum_g(\bar y_g - \bar y)^2}{n^2G^2} = \frac{1}{G}\cdot\frac{\sum_g(\bar y_g - \bar y)^2}{G-1}$.
+# This is also where the $G - 1$ degrees of freedom come from.
 #
 # </details>
 
@@ -764,8 +782,8 @@ cl.check(
 )
 
 # %% [markdown]
-# **2. Code.** Add school fixed effects to the test-score regression. What happens to `sector`, and to
-# the coefficient on `ses`? Is clustering still needed?
+# **2. Code.** Add school fixed effects to the test-score regression. What happens to `sector`, and
+# to the coefficient on `ses`? Is clustering still needed?
 
 # %% tags=["solution"]
 # Solution

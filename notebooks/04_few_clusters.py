@@ -11,9 +11,9 @@
 #
 # In July 2011 California made applicants for a driving licence answer a question about organ
 # donation, where before they could skip it. Kessler and Roth (2014) compared registrations there
-# with those in 26 other states. The clustered standard error makes the fall in California look highly
-# significant. Yet the whole case rests on one state. **When clusters are few, or few are treated, what
-# can we still believe?**
+# with those in 26 other states. The clustered standard error makes the fall in California look
+# highly significant. Yet the whole case rests on one state. **When clusters are few, or few are
+# treated, what can we still believe?**
 #
 # After this notebook you will be able to
 #
@@ -44,8 +44,8 @@ assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state
 california.tidy().round(4)
 
 # %% [markdown]
-# We return to California in Part 5. Until then we work on a case that is small enough to compute
-# by brute force: the first ten of the High School and Beyond schools, and the gap in mathematics
+# We return to California in Part 5. Until then we work on a case that is small enough to compute by
+# brute force: the first ten of the High School and Beyond schools, and the gap in mathematics
 # scores between Catholic and public ones.
 
 # %%
@@ -70,8 +70,9 @@ fit.tidy().round(3)
 # ### Why
 #
 # OLS chooses the line that makes the residuals small. A cluster with much influence pulls the line
-# towards itself, and so its residuals understate its errors. These are just the clusters that matter
-# most in the sandwich. With many clusters each has little pull. With ten, the shrinking is serious.
+# towards itself, and so its residuals understate its errors. These are just the clusters that
+# matter most in the sandwich. With many clusters each has little pull. With ten, the shrinking is
+# serious.
 
 # %% [markdown]
 # ### CV2: derive
@@ -91,9 +92,13 @@ fit.tidy().round(3)
 # \hat V_{\text{CV2}} = A\Big(\sum_g X_g'(I - H_{gg})^{-1/2}\hat u_g\hat u_g'(I - H_{gg})^{-1/2}X_g\Big)A
 # $$
 #
-# has expectation $\sigma^2 AX'XA = \sigma^2 A$, the true variance. If the working model is wrong, CV2
-# is no longer exactly unbiased, but it is still consistent and usually much closer than CV1. With
-# one-row clusters it is HC2.
+# has expectation $\sigma^2 AX'XA = \sigma^2 A$, the true variance. If the working model is wrong,
+# CV2 is no longer exactly unbiased, but it is still consistent and usually much closer than CV1.
+# With one-row clusters it is HC2.
+#
+# All this needs $I - H_{gg}$ to be invertible. If it is not, we invert only its non-zero
+# eigenvalues. That is harmless for cluster dummies. But with one treated cluster it loses that
+# cluster's shock, and CV2 is far too small.
 
 
 # %%
@@ -114,15 +119,15 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 
 # %% [markdown]
 # statsmodels has no CV2; the library's tests compare it with R's `clubSandwich`. The library never
-# forms the $N_g \times N_g$ matrix. Multiplying out shows that $X_g'H_{gg} = (X_g'X_gA)X_g'$. The same
-# then holds for every power of $H_{gg}$, and so for any function of it. All the work can be done on
-# the $K \times K$ matrix $X_g'X_gA$.
+# forms the $N_g \times N_g$ matrix. Multiplying out shows that $X_g'H_{gg} = (X_g'X_gA)X_g'$. The
+# same then holds for every power of $H_{gg}$, and so for any function of it. All the work can be
+# done on the $K \times K$ matrix $X_g'X_gA$.
 
 # %% [markdown]
 # ### CV3: derive
 #
-# The **jackknife** takes another road: leave out one cluster at a time, and see how far the estimate
-# moves. Without cluster $g$ the normal equations are
+# The **jackknife** takes another road: leave out one cluster at a time, and see how far the
+# estimate moves. Without cluster $g$ the normal equations are
 #
 # $$
 # (X'X - X_g'X_g)\,\hat\beta_{(g)} = X'y - X_g'y_g .
@@ -136,15 +141,17 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 # $$
 #
 # For the last step, note that $(X'X - X_g'X_g)AX_g' = X_g'(I - H_{gg})$, and multiply by the two
-# inverses. The jackknife variance is therefore a sandwich with the *full* inverse where CV2 has its root:
+# inverses. The jackknife variance is therefore a sandwich with the *full* inverse where CV2 has its
+# root:
 #
 # $$
 # \hat V_{\text{CV3}} = \frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)(\hat\beta_{(g)} - \hat\beta)' .
 # $$
 #
 # The factor makes it exact for the mean of equal clusters. In terms of residuals it is
-# $\sqrt{(G-1)/G}$; the survey prints this upside down. CV3 corrects twice for what CV2 corrects once,
-# and so it errs on the large side.
+# $\sqrt{(G-1)/G}$; the survey prints this upside down. CV3 corrects twice for what CV2 corrects
+# once, and so it errs on the large side. The difference matters: with 30 to 40 clusters, Angrist
+# and Lavy (2002, as cited in the survey) saw their standard errors rise by 10% to 50%.
 
 # %%
 shifts = np.array([np.linalg.lstsq(X[~rows], y[~rows])[0] - b for rows in clusters])
@@ -158,8 +165,8 @@ cl.check(
 )
 
 # %% [markdown]
-# If some coefficient cannot be estimated without cluster $g$, the deletion is *singular*. The library
-# then warns and names the cluster. It keeps the deletion, unless you ask for
+# If some coefficient cannot be estimated without cluster $g$, the deletion is *singular*. The
+# library then warns and names the cluster. It keeps the deletion, unless you ask for
 # `cl.Clustered("CV3", singular="drop")`.
 
 # %% [markdown]
@@ -186,8 +193,8 @@ assert bias.loc["CV1", "mean"] < 0.9 < bias.loc["CV2", "mean"] < 1.1 < bias.loc[
 assert (ratios.results["CV2"] < 0.5).mean() > 0.1
 labels = {c: f"{c}: mean {m:.2f} (±{e:.2f})" for c, (m, e, _) in bias.iterrows()}
 ax = cl.plots.histograms(
-    ratios.results[["CV1", "CV3"]].rename(columns=labels),
-    f"CV1 is too small and CV3 too large, and both are noisy ({labels['CV2']})",
+    ratios.results.rename(columns=labels),
+    "CV1 is too small, CV3 too large, and all three are noisy",
     xlabel="Estimated variance / true variance",
 )
 line = ax.axvline(1, color=cl.plots.GREY, linestyle="--")
@@ -202,9 +209,9 @@ line = ax.axvline(1, color=cl.plots.GREY, linestyle="--")
 # %% [markdown]
 # ### Why $t(G-1)$
 #
-# A $t$ distribution is what a normal becomes when it is divided by a noisy standard error. For the mean
-# of $G$ equal clusters with normal errors, CV1 *is* the one-sample $t$ test on the cluster means
-# (notebook 3, exercise 1), and $t(G-1)$ is exact. With ten clusters that matters.
+# A $t$ distribution is what a normal becomes when it is divided by a noisy standard error. For the
+# mean of $G$ equal clusters with normal errors, CV1 *is* the one-sample $t$ test on the cluster
+# means (notebook 3, exercise 1), and $t(G-1)$ is exact. With ten clusters that matters.
 
 # %%
 cl.check(
@@ -220,29 +227,30 @@ cl.check(
 # %% [markdown]
 # ### Satterthwaite's idea: derive
 #
-# Write the coefficient of interest as $z'y$, where $z'$ is its row of $AX'$. Each of our variance
-# estimates is a sum of $G$ squares:
+# Write the coefficient of interest as $z'y$, where $z'$ is its row of $AX'$. Let $z_g$ be the part
+# of $z$ in cluster $g$, so that $z_g'$ is our coefficient's row of $AX_g'$. Its diagonal entry in
+# each of our sandwiches is then a sum of $G$ squares:
 #
 # $$
 # \hat V = \sum_g w_g^2, \qquad w_g = a_g'\hat u_g, \qquad a_g = (I - H_{gg})^{-p}z_g ,
 # $$
 #
-# with $p = 0$, $1/2$ or $1$ for CV1, CV2 and CV3, apart from their factors. Put each $a_g'$ in row $g$
-# of a $G \times N$ matrix $D$, with zeros outside its cluster. Then $w = DMu$, and if the errors are
-# normal with covariance $\Omega$, then $w$ is normal with covariance $C = DM\Omega MD'$.
+# with $p = 0$, $1/2$ or $1$ for CV1, CV2 and CV3, apart from their factors. Put each $a_g'$ in row
+# $g$ of a $G \times N$ matrix $D$, with zeros outside its cluster. Then $w = DMu$, and if the
+# errors are normal with covariance $\Omega$, then $w$ is normal with covariance $C = DM\Omega MD'$.
 #
-# Rotating to the eigenvectors of $C$ shows that $w'w = \sum_j\lambda_j\chi^2_{1,j}$, a sum of independent
-# chi-squares weighted by the eigenvalues. Its mean is $\operatorname{tr}C$ and its variance is
-# $2\operatorname{tr}C^2$. We approximate it by a multiple $c\chi^2_\nu$, which has mean $c\nu$ and
-# variance $2c^2\nu$. Matching both gives
+# Rotating to the eigenvectors of $C$ shows that $w'w = \sum_j\lambda_j\chi^2_{1,j}$, a sum of
+# independent chi-squares weighted by the eigenvalues. Its mean is $\operatorname{tr}C$ and its
+# variance is $2\operatorname{tr}C^2$. We approximate it by a multiple $c\chi^2_\nu$, which has mean
+# $c\nu$ and variance $2c^2\nu$. Matching both gives
 #
 # $$
 # \nu = \frac{(\operatorname{tr}C)^2}{\operatorname{tr}C^2} .
 # $$
 #
-# If $G - 1$ eigenvalues are equal, $\nu = G - 1$. If one dominates, $\nu$ is near 1. We also learn the
-# estimator's bias, since its mean is $\operatorname{tr}C$ and the truth is $z'\Omega z$. Four rules
-# follow.
+# If $G - 1$ eigenvalues are equal, $\nu = G - 1$. If one dominates, $\nu$ is near 1. We also learn
+# the estimator's bias, since its mean is $\operatorname{tr}C$ and the truth is $z'\Omega z$. Four
+# rules follow.
 #
 # | Rule | Variance | Working $\Omega$ | Standard error |
 # |---|---|---|---|
@@ -292,26 +300,29 @@ for (cov, dof), by_hand in RULES.items():
 # %% [markdown]
 # ### Several restrictions: the HTZ test
 #
-# For $q$ restrictions, $R\hat VR'$ is a noisy *matrix*, and inverting it amplifies the noise. Comparing
-# $W/q$ with $F(q, G-1)$ then rejects far too often. The multivariate cousin of the chi-square is the
-# Wishart distribution. If $\eta R\hat VR'$ were Wishart with $\eta$ degrees of freedom, $W$ would be
-# Hotelling's $T^2$, for which
+# Recall the Wald statistic $W$ of notebook 3 for $q$ restrictions $R\beta = r$. In it, $R\hat VR'$
+# is a noisy *matrix*, and inverting it amplifies the noise. Comparing $W/q$ with $F(q, G-1)$ then
+# rejects far too often. The multivariate cousin of the chi-square is the Wishart distribution. If
+# $\eta R\hat VR'$ were Wishart with $\eta$ degrees of freedom, $W$ would be Hotelling's $T^2$, for
+# which
 #
 # $$
 # \frac{\eta - q + 1}{\eta q}\,W \sim F(q,\; \eta - q + 1).
 # $$
 #
 # To choose $\eta$, use CV2 and recombine the restrictions so that their true covariance under the
-# working model is $I_q$. In a Wishart matrix divided by $\eta$, a diagonal entry has variance $2/\eta$
-# and any other $1/\eta$, which makes $q(q+1)/\eta$ in all. Our entry $(s,t)$ is $w_s'w_t$. With
-# $C_{st} = D_sMD_t'$, the fourth moments of the normal give it the variance
+# working model is $I_q$. In a Wishart matrix divided by $\eta$, a diagonal entry has variance
+# $2/\eta$ and any other $1/\eta$, which makes $q(q+1)/\eta$ in all. Each restriction $s$ has its
+# own matrix $D_s$, built as $D$ was, and entry $(s,t)$ is the inner product of $D_sMu$ and $D_tMu$.
+# With $C_{st} = D_sMD_t'$, the fourth moments of the normal give it the variance
 # $\operatorname{tr}(C_{st}C_{st}) + \operatorname{tr}(C_{ss}C_{tt})$. Equating the totals,
 #
 # $$
 # \eta = \frac{q(q+1)}{\sum_{s,t}\big[\operatorname{tr}(C_{st}C_{st}) + \operatorname{tr}(C_{ss}C_{tt})\big]} .
 # $$
 #
-# For $q = 1$ this is the Bell-McCaffrey rule.
+# For $q = 1$ this is the Bell-McCaffrey rule. The name HTZ stands for Hotelling's $T^2$ with
+# Zhang's approximation.
 
 # %%
 q, Z = 2, (A @ X.T)[1:]  # the two slopes
@@ -353,13 +364,15 @@ ax = cl.plots.rejection_rates(joint, "Four restrictions on twelve clusters: only
 # %% [markdown]
 # ### Why bootstrap the $t$ statistic
 #
-# A bootstrap builds a world in which the truth is known, and looks at how a statistic is distributed
-# there. That world is a little wrong, so we should choose a statistic whose distribution depends as
-# little as possible on the world. The distribution of $\hat\beta$ depends on all the $\Omega_g$. That
-# of $t$ tends to the standard normal whatever they are: it is *asymptotically pivotal*. The bootstrap
-# then has only the small remainder to estimate. For a symmetric two-sided test, the survey reports
-# that the error in the rejection rate falls from order $G^{-1}$ to $G^{-3/2}$. For a one-sided test it
-# falls from $G^{-1/2}$ to $G^{-1}$. This gain is called *asymptotic refinement*.
+# A bootstrap builds a world in which the truth is known, and looks at how a statistic is
+# distributed there. That world is a little wrong, so we should choose a statistic whose
+# distribution depends as little as possible on the world. The distribution of $\hat\beta$ depends
+# on all the $\Omega_g$. That of $t$ tends to the standard normal whatever they are: it is
+# *asymptotically pivotal*. The bootstrap then has only the small remainder to estimate. For a
+# symmetric two-sided test, the survey reports that the error in the rejection rate falls from order
+# $G^{-1}$ to $G^{-3/2}$. For a one-sided test, or an equal-tailed one like the next, it falls from
+# $G^{-1/2}$ to $G^{-1}$. This gain is called *asymptotic refinement*. It is still a large-$G$
+# result, and no bootstrap helps with two clusters.
 
 # %% [markdown]
 # ### The pairs percentile-$t$ bootstrap
@@ -405,15 +418,17 @@ cl.check("Percentile-t interval", by_hand=by_hand, library=pairs.conf_int())
 #
 # The wild bootstrap keeps every regressor, and makes only the errors random.
 #
-# 1. Estimate the model **with the null hypothesis imposed**, giving $\tilde\beta$ and residuals $\tilde u_g$.
+# 1. Estimate the model **with the null hypothesis imposed**, giving $\tilde\beta$ and residuals
+#    $\tilde u_g$.
 # 2. Toss a coin for each cluster, $v_g = \pm 1$, and set $y_g^* = X_g\tilde\beta + v_g\tilde u_g$.
+#    These are *Rademacher* weights.
 # 3. Compute the $t$ statistic for the null on $(y^*, X)$.
 # 4. The $p$-value is the share of draws with $|t^*| \ge |t|$.
 #
 # Because $\operatorname{E}[v_g] = 0$ and $v_g^2 = 1$, the new errors have mean zero and covariance
-# $\tilde u_g\tilde u_g'$. Whatever correlation a cluster showed is kept, and clusters are independent.
-# The null is true by construction. Imposing it also stops the fit from shrinking the residuals in the
-# very direction that we are testing.
+# $\tilde u_g\tilde u_g'$. Whatever correlation a cluster showed is kept, and clusters are
+# independent. The null is true by construction. Imposing it also stops the fit from shrinking the
+# residuals in the very direction that we are testing.
 #
 # Ten clusters have only $2^{10} = 1{,}024$ patterns of signs, so we can try them all.
 
@@ -434,27 +449,28 @@ def wild_pvalue(value, jackknife=False):
 
 wild = cl.wild_bootstrap(fit, "sector = 0")
 cl.check("Wild bootstrap p-value", by_hand=wild_pvalue(0), library=wild.pvalue)
-ax = wild.plot(title="The wild bootstrap's own reference distribution for these ten schools")
+ax = wild.plot(title="One wild draw in ten is as extreme as the observed t")
 
 # %% [markdown]
-# The library runs no regression for a draw. The estimate moves by
-# $\beta^* - \tilde\beta = A\sum_g v_g\tilde s_g$, and the draw's scores are
+# The library runs no regression for a draw. With $\tilde s_g = X_g'\tilde u_g$, the estimate moves
+# by $\beta^* - \tilde\beta = A\sum_g v_g\tilde s_g$, and the draw's scores are
 # $v_g\tilde s_g - X_g'X_g(\beta^* - \tilde\beta)$. Both need only sums that are computed once.
 #
-# Two patterns, all plus and all minus, give back $|t|$ itself. We count such ties against rejection,
-# so the smallest possible $p$-value is $2/2^G$. With five clusters or fewer, a 5% test can never reject.
-# **Webb's weights** mend that with six equally likely values, $\pm\sqrt{1/2}$, $\pm 1$ and
-# $\pm\sqrt{3/2}$. **Mammen's** two-point weights also reproduce the errors' skewness, but do worse in
-# most simulations. Leaving the null out of step 1 gives the *unrestricted* bootstrap, WCU, and the one
-# above is called WCR. The variant **WCR-S** takes each cluster's residuals from a fit that leaves the
-# cluster out, in the spirit of CV3.
+# Two patterns, all plus and all minus, give back $|t|$ itself. We count such ties against
+# rejection, so the smallest possible $p$-value is $2/2^G$. With five clusters or fewer, a 5% test
+# can never reject. **Webb's weights** mend that with six equally likely values, $\pm\sqrt{1/2}$,
+# $\pm 1$ and $\pm\sqrt{3/2}$. **Mammen's** two-point weights also reproduce the errors' skewness,
+# but do worse in most simulations. Leaving the null out of step 1 gives the *unrestricted*
+# bootstrap, WCU, and the one above is called WCR, for wild, cluster, restricted. The variant
+# **WCR-S** takes each cluster's residuals from a fit that leaves the cluster out, in the spirit of
+# CV3.
 
 # %% [markdown]
 # ### From a test to an interval
 #
-# A 95% interval is the set of values that the test does not reject. Since the residuals depend on the
-# hypothesised value, we must search. If no value on one side is rejected, the interval is unbounded,
-# and the library says so.
+# A 95% interval is the set of values that the test does not reject. Since the residuals depend on
+# the hypothesised value, we must search. If no value on one side is rejected, the interval is
+# unbounded, and the library says so.
 
 # %%
 lower, upper = wild.conf_int()
@@ -477,7 +493,8 @@ line = ax.axhline(0.05, color=cl.plots.GREY, linestyle="--")
 # %% [markdown]
 # ## Part 4. One number for each cluster
 #
-# Another tradition accepts that there are only $G$ observations, and uses small-sample theory on those.
+# Another tradition accepts that there are only $G$ observations, and uses small-sample theory on
+# those.
 
 # %% [markdown]
 # ### Donald and Lang
@@ -488,17 +505,19 @@ line = ax.axhline(0.05, color=cl.plots.GREY, linestyle="--")
 # y_{ig} = x_g'\beta + z_{ig}'\gamma + \alpha_g + \varepsilon_{ig} . \tag{10}
 # $$
 #
-# **Step 1.** Give each cluster an intercept $\delta_g = x_g'\beta + \alpha_g$, estimate $\gamma$ from
-# within the clusters, and set $\hat\delta_g = \bar y_g - \bar z_g'\hat\gamma$.
+# **Step 1.** Give each cluster an intercept $\delta_g = x_g'\beta + \alpha_g$, estimate $\gamma$
+# from within the clusters, and set $\hat\delta_g = \bar y_g - \bar z_g'\hat\gamma$.
 #
 # **Step 2.** Averaging (10) shows that $\hat\delta_g = x_g'\beta + (\alpha_g + \bar\varepsilon_g)$,
-# apart from the error in $\hat\gamma$, which is small because it rests on all $N$ rows. If the two shocks
-# are normal, this is a classical regression with $G$ observations. With $L$ regressors in $x_g$, its $t$
+# apart from $\bar z_g'(\gamma - \hat\gamma)$. We can ignore that if clusters are large, or if
+# $\bar z_g$ is the same in all of them. If the two shocks are normal, this is a classical
+# regression with $G$ observations. With $L$ regressors in $x_g$, counting the intercept, its $t$
 # statistics have the $t(G-L)$ distribution. Usually $L = 2$.
 #
-# With unequal sizes the error variance is $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, and we weight by
-# its inverse. The unweighted second step, with leverages $h_g$, has an expected sum of squared residuals
-# of $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve for $\sigma_\alpha^2$.
+# With unequal sizes the error variance is $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, and we
+# weight by its inverse. The unweighted second step, with leverages $h_g$, has an expected sum of
+# squared residuals of $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve
+# for $\sigma_\alpha^2$.
 
 # %%
 first = smf.ols("mathach ~ 0 + C(school) + ses", ten).fit()
@@ -519,21 +538,27 @@ cl.check(
     library=two_step.pvalues["sector"],
     statsmodels=sm.WLS(delta, X_bar, weights=w).fit().pvalues[1],
 )
+assert two_step.pvalues["sector"] < 0.05 < min(fit.pvalues["sector"], wild.pvalue)
+
+# %% [markdown]
+# Donald and Lang find the gap significant at 5%, where CV1 and the wild bootstrap did not. Their
+# test weights the schools differently, and assumes that all schools' shocks have one variance. Ten
+# schools do not settle the question.
 
 # %% [markdown]
 # ### Minimum distance
 #
-# Wooldridge asks whether there is a cluster shock at all. If $\alpha_g = 0$, then $\hat\delta$ differs
-# from $\bar X\beta$, where $\bar X$ stacks the $x_g'$, only by sampling error. Step 1 estimates that error's
-# covariance $V_\delta$ well when clusters are large. So minimise
+# Wooldridge asks whether there is a cluster shock at all. If $\alpha_g = 0$, then $\hat\delta$
+# differs from $\bar X\beta$, where $\bar X$ stacks the $x_g'$, only by sampling error. Step 1
+# estimates that error's covariance $V_\delta$ well when clusters are large. So minimise
 #
 # $$
 # (\hat\delta - \bar X\beta)'V_\delta^{-1}(\hat\delta - \bar X\beta),
 # $$
 #
-# which is GLS, with variance $(\bar X'V_\delta^{-1}\bar X)^{-1}$ and normal critical values. The minimum
-# is a sum of $G$ squared standard normals less $L$ fitted directions, so it is $\chi^2(G-L)$. That tests
-# the assumption. If the test rejects, go back to Donald and Lang.
+# which is GLS, with variance $(\bar X'V_\delta^{-1}\bar X)^{-1}$ and normal critical values. The
+# minimum is a sum of $G$ squared standard normals less $L$ fitted directions, so it is
+# $\chi^2(G-L)$. That tests the assumption. If the test rejects, go back to Donald and Lang.
 
 # %%
 V_delta = first.cov_params().to_numpy()[:G, :G]
@@ -555,21 +580,24 @@ assert distance.overid.pvalue < 0.01
 distance.overid
 
 # %% [markdown]
-# Schools do have shocks of their own, so the small standard errors of minimum distance would mislead here.
+# Schools do have shocks of their own, so the small standard errors of minimum distance would
+# mislead here.
 
 # %% [markdown]
 # ### Ibragimov and Müller
 #
 # If the coefficient can be estimated *inside* each cluster, do that. With large clusters, each
-# $\hat\beta_g$ is roughly normal around the truth, and they are independent. Then use the one-sample test
+# $\hat\beta_g$ is roughly normal around the truth, and they are independent. Then use the
+# one-sample test
 #
 # $$
 # t = \frac{\sqrt G\,(\bar\beta - \beta_0)}{\text{sd}(\hat\beta_g)}, \qquad \text{with } t(G-1).
 # $$
 #
-# The $\hat\beta_g$ have different variances, but a remarkable theorem, which we do not prove, says that
-# this only makes the two-sided test conservative, at any level up to 8.3%. The price is that the method
-# cannot handle a regressor that is constant within clusters, like `sector`, or dummies for time.
+# The $\hat\beta_g$ have different variances, but a remarkable theorem, which we do not prove, says
+# that this only makes the two-sided test conservative, at any level up to 8.3%. The price is that
+# the method cannot handle a regressor that is constant within clusters, like `sector`, or dummies
+# for time.
 
 # %%
 slopes = np.array([np.polyfit(X[rows, 1], y[rows], 1)[0] for rows in clusters])
@@ -587,9 +615,10 @@ except cl.EstimationError as refusal:
 # %% [markdown]
 # ### Break them all
 #
-# Here is every method against $G$. A third of the clusters are treated, the treatment does nothing, the
-# errors are equicorrelated, and the largest cluster is about ten times the smallest. Ibragimov and Müller's
-# test cannot be applied to that regressor, so it gets one that varies within the same clusters.
+# Here is every method against $G$. A third of the clusters are treated, the treatment does nothing,
+# the errors are equicorrelated, and the largest cluster is about ten times the smallest. Ibragimov
+# and Müller's test cannot be applied to that regressor, so it gets one that varies within the same
+# clusters.
 
 # %%
 T_TESTS = {
@@ -638,7 +667,7 @@ grid = cl.plots.panels(
 )
 for ax, (title, names) in zip(grid, families.items(), strict=True):
     cl.plots.rejection_rates(by_G[by_G.index.isin(names, "method")], title, "Clusters", ax=ax)
-    ax.set_ylim(0, 100 if "Minimum distance" in names else 36)
+    ax.set_ylim(0, 62 if "Minimum distance" in names else 36)
 
 rate = by_G["rate"].unstack()
 assert rate.loc[6, "CV1, t(G-1)"] > 0.12 and rate["Minimum distance"].min() > 0.3
@@ -651,11 +680,30 @@ assert rate.loc[12:, ["Wild, WCR", "Wild, WCR-S"]].max(axis=None) < 0.085
 #
 # - **CV1** rejects too often, with $t(G-1)$ as well, and is still a little high at 48 clusters.
 # - Mending only the bias, with **CV2** and $t(G-1)$, is not enough. **CV3** goes further.
-# - The **adapted degrees of freedom** mend both problems. They lean slightly to the cautious side.
-# - The **restricted wild bootstrap** is close to 5% throughout, and clearly beats the unrestricted one. The
-#   pairs bootstrap also does well here, but with six clusters it has to discard many of its draws.
+# - The **adapted degrees of freedom** mend both problems. All four stay between 3% and 6%, with a
+#   Monte Carlo error of about one point.
+# - The **restricted wild bootstrap** is close to 5% throughout, and clearly beats the unrestricted
+#   one. The pairs bootstrap also does well here, but with six clusters it has to discard many of
+#   its draws.
 # - **Donald-Lang** is accurate because this design is its model: normal shocks of one variance.
 #   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
+
+# %% [markdown]
+# Try it yourself. `cl.size_study`, which notebook 9 explains, runs such a simulation in under a
+# second. How many clusters does CV1 need when sizes are equal, and how many when they are not?
+
+
+# %%
+def size_at(G, spread):
+    data = cl.simulate.few_treated(0, cl.simulate.unequal_sizes(G, 15 * G, spread), G // 3)
+    table = cl.size_study(
+        cl.ols("y ~ x", data, cluster="g"), "x", rhos=[0.2], reps=1000, seed=1
+    ).table
+    rates = table.loc["shared", 0.2].iloc[2:].rename(columns={"rate_error": "mc_error"})
+    return cl.plots.rejection_rates(rates, f"With {G} clusters, which methods keep their size?")
+
+
+cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 
 # %% [markdown]
 # ## Part 5. Few treated clusters
@@ -663,40 +711,44 @@ assert rate.loc[12:, ["Wild, WCR", "Wild, WCR-S"]].max(axis=None) < 0.085
 # %% [markdown]
 # ### Why more controls do not help
 #
-# In a difference in differences, the estimate is the treated clusters' change less the controls' change.
-# Adding controls pins down the second part. The first contains the shocks of the treated clusters, and
-# with one or two of them, nothing averages those away. The estimate is not even consistent.
+# In a difference in differences, the estimate is the treated clusters' change less the controls'
+# change. Adding controls pins down the second part. The first contains the shocks of the treated
+# clusters, and with one or two of them, nothing averages those away. The estimate is not even
+# consistent.
 #
-# CV1 cannot see this. If one cluster is treated, the treatment dummy fits that cluster's change exactly,
-# so its score is zero. The standard error then reflects only the small uncertainty about the controls.
+# CV1 cannot see this. If one cluster is treated, the treatment dummy fits that cluster's change
+# exactly, so its score is zero. The standard error then reflects only the small uncertainty about
+# the controls.
 
 # %% [markdown]
 # ### Conley and Taber: derive
 #
-# We cannot estimate the treated cluster's shock, but we can learn *how large such shocks tend to be* from
-# the controls. Let $\ddot d_{jt}$ be the treatment less its mean in cluster $j$. With many controls the
-# time effects are known, and the estimation error is
+# If all shocks were normal with one variance, Donald and Lang's test would apply. Conley and Taber
+# do without normality. We cannot estimate the treated cluster's shock, but we can learn *how large
+# such shocks tend to be* from the controls. Let $\ddot d_{gt}$ be the treatment less its mean in
+# cluster $g$. With many controls the time effects are known, and the estimation error is
 #
 # $$
-# \hat\beta - \beta \approx \frac{\sum_{j\ \text{treated}}\sum_t \ddot d_{jt}u_{jt}}{\sum_{j\ \text{treated}}\sum_t \ddot d_{jt}^2} .
+# \hat\beta - \beta \approx \frac{\sum_{g\ \text{treated}}\sum_t \ddot d_{gt}u_{gt}}{\sum_{g\ \text{treated}}\sum_t \ddot d_{gt}^2} .
 # $$
 #
-# Assume that treated and control clusters draw their errors from one distribution. Then replacing each
-# treated cluster's $u_{jt}$ by the residuals of some control gives a draw $W$ from the distribution of this
-# error. Reject if $|\hat\beta - \beta_0|$ is large among the $|W|$. We count the observed value as one more
-# draw, so $n$ controls allow no $p$-value below $1/(n+1)$.
+# Assume that treated and control clusters draw their errors from one distribution. Then replacing
+# each treated cluster's $u_{gt}$ by the residuals of some control gives a draw $\Delta$ from the
+# distribution of this error. Reject if $|\hat\beta - \beta_0|$ is large among the $|\Delta|$. We
+# count the observed value as one more draw, so with one treated cluster and $G_0$ controls no
+# $p$-value can be below $1/(G_0+1)$. With several treated, we draw a control for each, and repeat.
 
 # %%
 residuals = donors.assign(e=california.resid).pivot(index="state", columns="quarter", values="e")
 d = donors[donors["state"] == "California"].sort_values("quarter")["treated"].to_numpy()
 d = d - d.mean()
-W = residuals.drop("California") @ d / (d @ d)
+Delta = residuals.drop("California") @ d / (d @ d)
 estimate = california.params["treated"]
 
 taber = cl.conley_taber(california, "treated = 0", time="quarter")
 cl.check(
     "Conley-Taber p-value",
-    by_hand=(1 + (W.abs() >= abs(estimate)).sum()) / (1 + len(W)),
+    by_hand=(1 + (Delta.abs() >= abs(estimate)).sum()) / (1 + len(Delta)),
     library=taber.pvalue,
 )
 assert taber.pvalue > 0.1
@@ -705,19 +757,20 @@ ax = cl.plots.axes(
     xlabel="Change in the registration rate, relative to the controls",
     ylabel="Control states",
 )
-ax.hist(W, bins=24, color=cl.plots.GREY)
+ax.hist(Delta, bins=24, color=cl.plots.GREY)
 ax.axvline(estimate, color=cl.plots.RED, label=f"California: p = {taber.pvalue:.2f}")
 legend = ax.legend(frameon=False)
 
 # %% [markdown]
-# The fall in California may be real, but these data alone cannot tell it from the ordinary movement of a
-# state.
+# The fall in California may be real, but these data alone cannot tell it from the ordinary movement
+# of a state.
 
 # %% [markdown]
 # ### Break it
 #
-# We simulate 40 states over six years and vary how many are treated. In the right-hand panel the treated
-# states' errors are twice as large as the controls', as they would be if small states were treated.
+# We simulate 40 states over six years and vary how many are treated. In the right-hand panel the
+# treated states' errors are twice as large as the controls', as they would be if small states were
+# treated.
 
 
 # %%
@@ -762,49 +815,72 @@ assert rate["2Conley-Taber"].min() > 0.2 and rate.loc[2:, "2CV3, Hansen"].max() 
 
 # %% [markdown]
 # - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time.
-# - With **one or two**, the restricted wild bootstrap fails in the opposite way. It almost never rejects,
-#   true null or not, because the treated state's own residuals dominate every draw. When WCR and WCU
-#   disagree widely, trust neither.
-# - **Hansen's** jackknife with one treated state sets that state's deletion to zero, so its standard error
-#   is as large as the estimate. It cannot reject either. From two treated states on, it is usable.
-# - **Conley-Taber** is the only test here that can reject with one treated state and still stays near 5%.
-#   It runs a little high, because it treats the controls' mean as known. And the treated states must be
-#   like the controls: when they are noisier, the test fails at every count.
+# - With **one or two**, the restricted wild bootstrap fails in the opposite way. It almost never
+#   rejects, true null or not, because the treated state's own residuals dominate every draw. When
+#   WCR and WCU disagree widely, trust neither.
+# - **Hansen's** jackknife with one treated state takes the estimate without that state to be zero,
+#   so its standard error is as large as the estimate. It cannot reject either. With two treated
+#   states it is still very cautious, and so is Bell-McCaffrey. From four on, both are close to 5%.
+# - **Conley-Taber** is the only test here that can reject with one treated state and does not do so
+#   most of the time. It runs high, at up to 11%, because it treats the controls' mean as known. And
+#   the treated states must be like the controls: when they are noisier, the test fails at every
+#   count.
+
+# %% [markdown]
+# The picture shows why the restricted bootstrap fails. With one treated state and a real effect,
+# every draw either keeps that state's residuals or flips them, so the draws pile up at plus and
+# minus the observed $t$. Add treated states, and the piles merge.
+
+
+# %%
+def wild_draws(treated):
+    panel = cl.simulate.state_year(1, states=40, years=6, treated=treated).eval(
+        "y = y + 2 * placebo"
+    )
+    did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
+    boot = cl.wild_bootstrap(did, "placebo = 0", seed=1)
+    return boot.plot(title=f"{treated} treated and a large simulated effect: p = {boot.pvalue:.3f}")
+
+
+cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 
 # %% [markdown]
 # ## What to remember
 #
-# - CV1 is too small *and* too noisy with few or unequal clusters. CV2 and CV3 mend the first fault, and
-#   adapted degrees of freedom the second.
-# - The restricted wild bootstrap mends both, unless very few clusters are treated. Use Webb's weights
-#   below about a dozen clusters.
+# - CV1 is too small *and* too noisy with few or unequal clusters. CV2 and CV3 mend the first fault,
+#   and adapted degrees of freedom the second.
+# - The restricted wild bootstrap mends both, unless very few clusters are treated. Use Webb's
+#   weights below about a dozen clusters.
 # - Report two good methods, such as Hansen's jackknife and WCR-S. If they disagree, say so.
 # - With one treated cluster, any test rests on an assumption that you cannot check.
 #
 # | | Python | Stata | R |
 # |---|---|---|---|
 # | CV2, Bell-McCaffrey | `cov="CV2", dof="bell-mccaffrey"` | `vce(hc2 g, dfadjust)` | `clubSandwich::coef_test(fit, "CR2", cluster = g)` |
-# | CV3 | `cov="CV3"` | `summclust` | `sandwich::vcovBS(fit, ~g, type = "jackknife")` |
+# | CV3, Hansen | `cov="CV3", dof="hansen"` | `jregress` | |
+# | CV3 | `cov="CV3"` | `vce(jackknife, mse)` or `summclust` | `sandwich::vcovBS(fit, ~g, type = "jackknife")` |
 # | HTZ | `fit.wald(..., method="HTZ")` | `reg_sandwich`, then `test_sandwich` | `clubSandwich::Wald_test` |
 # | Wild bootstrap | `cl.wild_bootstrap(fit, "x = 0")` | `boottest x` | `fwildclusterboot::boottest` |
 #
-# **Reading.** Cameron and Miller (2010), section 4. As cited there: Bell and McCaffrey (2002); Donald and
-# Lang (2007); Wooldridge (2006); Ibragimov and Müller (2010); Cameron, Gelbach and Miller (2008); Conley and
-# Taber (2011, then forthcoming). As cited in the slides *Cluster-Robust Inference*: Imbens and Kolesár (2016),
-# Young (2016), Pustejovsky and Tipton (2018), Hansen (2024), and MacKinnon, Nielsen and Webb (2023).
+# **Reading.** Cameron and Miller (2010), section 4. As cited there: Bell and McCaffrey (2002);
+# Donald and Lang (2007); Wooldridge (2006); Ibragimov and Müller (2010); Cameron, Gelbach and
+# Miller (2008); Conley and Taber (2011, then forthcoming). As cited in the slides *Cluster-Robust
+# Inference*: Imbens and Kolesár (2016), Young (2016), Pustejovsky and Tipton (2018), Hansen (2024),
+# and MacKinnon, Nielsen and Webb (2023).
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1, CV2 and CV3 are
-# all equal.
+# **1. Pencil.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1, CV2 and
+# CV3 are all equal.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
 # Here $H_{gg} = \iota\iota'/N$, and $\iota$ is its eigenvector with eigenvalue $n/N = 1/G$. So
-# $\iota'(I - H_{gg})^{-p} = \big(\frac{G}{G-1}\big)^p\iota'$. CV2 multiplies CV0 by $G/(G-1)$. CV3 multiplies it
-# by the square of that, and then by $(G-1)/G$. With $K = 1$, CV1's factor is $G/(G-1)$ too.
+# $\iota'(I - H_{gg})^{-p} = \big(\frac{G}{G-1}\big)^p\iota'$. CV2 multiplies CV0 by $G/(G-1)$. CV3
+# multiplies it by the square of that, and then by $(G-1)/G$. With $K = 1$, CV1's factor is
+# $G/(G-1)$ too.
 #
 # </details>
 
@@ -814,8 +890,8 @@ mean = cl.ols("y ~ 1", cl.simulate.random_effects(0, [6] * 5), cluster="g")
 cl.check("A simulated mean", **{c: mean.with_inference(c).bse for c in ("CV1", "CV2", "CV3")})
 
 # %% [markdown]
-# **2. Code.** Keep only the first five schools. Test `sector = 0` by the wild bootstrap with Rademacher and
-# with Webb weights. Explain the Rademacher interval.
+# **2. Code.** Keep only the first five schools. Test `sector = 0` by the wild bootstrap with
+# Rademacher and with Webb weights. Explain the Rademacher interval.
 
 # %% tags=["solution"]
 # Solution
@@ -827,8 +903,8 @@ assert signs.pvalue >= 1 / 16 and signs.conf_int() == (-np.inf, np.inf)
 cl.wild_bootstrap(five, "sector = 0", weights="webb", seed=1)
 
 # %% [markdown]
-# **3. Open-ended.** Donald and Lang's test looked excellent above. Find a design that breaks it and does not
-# break CV2 with Bell-McCaffrey degrees of freedom.
+# **3. Open-ended.** Donald and Lang's test looked excellent above. Find a design that breaks it and
+# does not break CV2 with Bell-McCaffrey degrees of freedom.
 
 
 # %% tags=["solution"]

@@ -9,10 +9,10 @@
 # %% [markdown]
 # # 5. Multi-way clustering, and dependence over time and space
 #
-# Does public capital, such as roads and sewers, raise a state's output? We have 48 states over 17 years
-# (Munnell 1990). A state's errors persist, so we should cluster by state. But an oil shock or a recession
-# hits many states at once, so we should cluster by year. Neither grouping lies inside the other.
-# **How do we allow for both, and for neighbours that belong to no cluster at all?**
+# Does public capital, such as roads and sewers, raise a state's output? We have 48 states over 17
+# years (Munnell 1990). A state's errors persist, so we should cluster by state. But an oil shock or
+# a recession hits many states at once, so we should cluster by year. Neither grouping lies inside
+# the other. **How do we allow for both, and for neighbours that belong to no cluster at all?**
 #
 # After this notebook you will be able to
 #
@@ -47,17 +47,17 @@ fit.tidy().round(3)
 # %% [markdown]
 # ### Every meat is a choice of pairs
 #
-# With $A = (X'X)^{-1}$ and row scores $s_i = x_iu_i$, the estimation error is $A\sum_i s_i$. Its variance is
-# $ABA$ with $B = \sum_i\sum_j\operatorname{E}[s_is_j']$. We estimate that by
+# With $A = (X'X)^{-1}$ and row scores $s_i = x_iu_i$, the estimation error is $A\sum_i s_i$. Its
+# variance is $ABA$ with $B = \sum_i\sum_j\operatorname{E}[s_is_j']$. We estimate that by
 #
 # $$
 # \hat B = \sum_{i=1}^N\sum_{j=1}^N w(i,j)\,\hat s_i\hat s_j' ,
 # $$
 #
-# where the weight $w(i,j)$ is 1 for pairs that may be correlated and 0 for pairs that we assume are not. We cannot
-# keep all pairs, because the scores add up to zero. White keeps only $i = j$, and one-way clustering keeps the pairs
-# in one cluster. The whole of this notebook is about other choices of $w$. One function will serve as our
-# "by hand" for all of them.
+# where the weight $w(i,j)$ is 1 for pairs that may be correlated and 0 for pairs that we assume are
+# not. We cannot keep all pairs, because the scores add up to zero. White keeps only $i = j$, and
+# one-way clustering keeps the pairs in one cluster. The whole of this notebook is about other
+# choices of $w$. One function will serve as our "by hand" for all of them.
 
 
 # %%
@@ -78,8 +78,9 @@ state, year = pd.factorize(states["state"])[0], pd.factorize(states["year"])[0]
 # %% [markdown]
 # ### Derive
 #
-# **Two-way clustering** assumes that two rows are uncorrelated only if they share *neither* a state nor a year. For
-# any two events, the indicator of "either" is the sum of the two indicators less that of "both". So
+# **Two-way clustering** assumes that two rows are uncorrelated only if they share *neither* a state
+# nor a year. For any two events, the indicator of "either" is the sum of the two indicators less
+# that of "both". So
 #
 # $$
 # w(i,j) = 1[\text{same state}] + 1[\text{same year}] - 1[\text{same state and year}] .
@@ -128,20 +129,22 @@ cl.check("Petersen's simulated panel", library=benchmark.bse["x"], published="0.
 two_way
 
 # %% [markdown]
-# The theory needs *both* dimensions to have many clusters, so tests use the smaller count: here $t(16)$.
+# The theory needs *both* dimensions to have many clusters, so tests use the smaller count: here
+# $t(16)$.
 
 # %% [markdown]
 # ### Any number of dimensions
 #
-# A pair shares no cluster when all its indicators $I_1, \dots, I_D$ are zero, so $w = 1 - \prod_d(1 - I_d)$. Multiplying
-# out gives every intersection of dimensions, with a plus sign for an odd number and a minus sign for an even one. For
-# three,
+# A pair shares no cluster when all its indicators $I_1, \dots, I_D$ are zero, so
+# $w = 1 - \prod_d(1 - I_d)$. Multiplying out gives every intersection of dimensions, with a plus
+# sign for an odd number and a minus sign for an even one. For three,
 #
 # $$
 # \hat V = \hat V_1 + \hat V_2 + \hat V_3 - \hat V_{12} - \hat V_{13} - \hat V_{23} + \hat V_{123} .
 # $$
 #
-# If one dimension is nested in another, its terms cancel in pairs, and only the coarser one is left.
+# If one dimension is nested in another, its terms cancel in pairs, and only the coarser one is
+# left.
 
 # %%
 size_class = pd.qcut(states["emp"], 12, labels=False)
@@ -161,8 +164,9 @@ cl.check(
 # %% [markdown]
 # ### Two-way CV3
 #
-# With few clusters in a dimension, each term is too small for the reason given in notebook 4. The jackknife mends each
-# in turn: leave out a state, a year, or a single cell, and combine the three as in (11).
+# With few clusters in a dimension, each term is too small for the reason given in notebook 4. The
+# jackknife mends each in turn: leave out a state, a year, or a single cell, and combine the three
+# as in (11).
 
 
 # %%
@@ -179,9 +183,10 @@ cl.check("Two-way CV3", by_hand=np.sqrt(np.diag(V3)), library=two_way.with_infer
 # %% [markdown]
 # ### Break it: why the intersection alone is wrong
 #
-# It is a common slip to make one variable out of state and year and to cluster on that. It sounds like "both". But the
-# picture above shows that it keeps the *fewest* pairs of all: only those that share the state *and* the year. We simulate 30
-# units with a shock for each unit and for each period, in both $x$ and $y$, and two rows in each cell.
+# It is a common slip to make one variable out of state and year and to cluster on that. It sounds
+# like "both". But the picture above shows that it keeps the *fewest* pairs of all: only those that
+# share the state *and* the year. We simulate 30 units with a shock for each unit and for each
+# period, in both $x$ and $y$, and two rows in each cell.
 
 
 # %%
@@ -204,25 +209,30 @@ rate = rates["rate"].unstack()
 assert (rate["Intersection"] > 0.3).all() and (rate["By unit only"] > 0.12).all()
 assert (rate["Two-way CV3"] < rate["Two-way CV1"]).all() and rate.loc[30, "Two-way CV1"] < 0.09
 ax = cl.plots.rejection_rates(
-    rates, "The intersection is the worst choice; two-way CV3 is the best", "Periods"
+    rates, "The intersection is the worst choice; only two-way methods come near 5%", "Periods"
 )
 
 # %% [markdown]
-# If the shock to a year is the same for every state, year dummies remove it, and clustering by state is enough. Two-way clustering is
-# for shocks that states feel to different degrees, or for regressors that vary only by year, which dummies would wipe out.
+# Our simulated period shock moves all units equally, so period dummies would have mended the
+# one-way test too. Two-way clustering is for shocks that states feel to different degrees, or for
+# regressors that vary only by year, which dummies would wipe out.
 
 # %% [markdown]
 # ### A matrix that is not a covariance matrix
 #
-# Equation (11) subtracts, so the result can have a negative eigenvalue. Some combination of coefficients then has a negative
-# "variance", even if every entry on the diagonal is positive. This is common when the model has dummies for a dimension on which we
-# also cluster. There are three remedies.
+# Equation (11) subtracts, so the result can have a negative eigenvalue. Some combination of
+# coefficients then has a negative "variance", even if every entry on the diagonal is positive. This
+# is common when the model has dummies for a dimension on which we also cluster. There are three
+# remedies.
 #
-# 1. **Repair.** Write $\hat V = U\Lambda U'$ and set the negative eigenvalues in $\Lambda$ to zero. This is the library's default. It
-#    can only raise the standard errors, but by an amount that depends on the units of the regressors.
-# 2. **Omit** the third term. The sum of two sandwiches cannot be negative. But the pairs within a cell now count twice, and if there is
-#    no correlation beyond those, the variance is doubled however large the sample is.
-# 3. Take the **largest** of the two-way and the two one-way standard errors. In a joint test, take the smallest statistic.
+# 1. **Repair.** Write $\hat V = U\Lambda U'$ and set the negative eigenvalues in $\Lambda$ to zero.
+#    This is the library's default. It can only raise the standard errors, but by an amount that
+#    depends on the units of the regressors.
+# 2. **Omit** the third term. The sum of two sandwiches cannot be negative. But the pairs within a
+#    cell now count twice, and if there is no correlation beyond those, the variance is doubled
+#    however large the sample is.
+# 3. Take the **largest** of the two-way and the two one-way standard errors. In a joint test, take
+#    the smallest statistic.
 
 # %%
 WITH_YEARS = MODEL + " + C(year)"
@@ -249,8 +259,8 @@ cl.check(
 )
 
 # %% [markdown]
-# Here they hardly differ. The test of a remedy is data with no clustering at all, where the three terms of (11) are about equal and
-# their difference is at its noisiest.
+# Here they hardly differ. The test of a remedy is data with no clustering at all, where the three
+# terms of (11) are about equal and their difference is at its noisiest.
 
 
 # %%
@@ -269,47 +279,54 @@ assert sizes.loc["Omit", "rate"] < sizes.loc["Largest", "rate"] < 0.05 < sizes.l
 sizes.round(3)
 
 # %% [markdown]
-# With ten clusters each way, repairing rejects a little too often and omitting almost never rejects. Taking the largest is safe at a smaller
-# cost.
+# With ten clusters each way, repairing rejects a little too often and omitting almost never
+# rejects. Taking the largest is safe at a smaller cost.
 
 # %% [markdown]
 # ## Part 2. Dependence that fades
 #
-# Clusters have sharp borders, and any correlation inside them. Time and space have no borders. There we assume instead that the correlation
-# *fades* with distance, and we keep the pairs that are close. This would not work for a shared shock, which never fades.
+# Clusters have sharp borders, and any correlation inside them. Time and space have no borders.
+# There we assume instead that the correlation *fades* with distance, and we keep the pairs that are
+# close. This would not work for a shared shock, which never fades.
 
 # %% [markdown]
 # ### White-Domowitz and Newey-West: derive
 #
-# For one time series, group the pairs by their distance $d$. With $\hat\Gamma_d = \sum_t\hat s_t\hat s_{t-d}'$,
+# For one time series, group the pairs by their distance $d$. With
+# $\hat\Gamma_d = \sum_t\hat s_t\hat s_{t-d}'$,
 #
 # $$
 # \hat B = \hat\Gamma_0 + \sum_{d=1}^L w_d\,(\hat\Gamma_d + \hat\Gamma_d') .
 # $$
 #
-# White and Domowitz take $w_d = 1$ up to a lag $L$. That can give a negative variance. To find weights that cannot, think of every window of
-# $L + 1$ consecutive periods as a cluster. The windows overlap, and each period lies in $L + 1$ of them, so add up their meats and divide by
-# $L + 1$. This is a sum of outer products and so cannot be negative. Two periods at distance $d$ share $L + 1 - d$ windows, which makes their weight
+# White and Domowitz take $w_d = 1$ up to a lag $L$. That can give a negative variance. To find
+# weights that cannot, think of every window of $L + 1$ consecutive periods as a cluster. The
+# windows overlap, and each period lies in $L + 1$ of them, so add up their meats and divide by
+# $L + 1$. This is a sum of outer products and so cannot be negative. Two periods at distance $d$
+# share $L + 1 - d$ windows, which makes their weight
 #
 # $$
 # w_d = 1 - \frac{d}{L+1} .
 # $$
 #
-# These are the **Bartlett weights** of Newey and West. They undercount every covariance, so $L$ must grow with the number of periods $T$, though
-# more slowly. In a panel, apply them within each unit.
+# These are the **Bartlett weights** of Newey and West. They undercount every covariance, so $L$
+# must grow with the number of periods $T$, though more slowly. In a panel, apply them within each
+# unit.
 
 # %% [markdown]
 # ### Driscoll-Kraay
 #
-# Now let all units be correlated in the same period and in nearby ones. Add up the scores in each period, $h_t = \sum_g s_{gt}$. Whatever links the
-# units is now hidden inside $h_t$, which is a single time series, and Newey-West applies to it. The weight is $1 - d/(L+1)$ for *any* two rows. With
-# $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
+# Now let all units be correlated in the same period and in nearby ones. Add up the scores in each
+# period, $h_t = \sum_g s_{gt}$. Whatever links the units is now hidden inside $h_t$, which is a
+# single time series, and Newey-West applies to it. The weight is $1 - d/(L+1)$ for *any* two rows.
+# With $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
 
 # %% [markdown]
 # ### Thompson
 #
-# Driscoll-Kraay drops a unit's own distant periods, and two-way clustering drops different units in adjacent periods. Thompson keeps both:
-# $w = 1[\text{same unit, or } d \le L]$. By the same inclusion and exclusion as before, it is clustering by unit, plus Driscoll-Kraay, less Newey-West
+# Driscoll-Kraay drops a unit's own distant periods, and two-way clustering drops different units in
+# adjacent periods. Thompson keeps both: $w = 1[\text{same unit, or } d \le L]$. By the same
+# inclusion and exclusion as before, it is clustering by unit, plus Driscoll-Kraay, less Newey-West
 # within units, the last two with uniform weights.
 
 
@@ -367,13 +384,15 @@ for name, w in weights(state, year, LAGS).items():
     )
 
 # %% [markdown]
-# The library measures distance by the *value* of the time column, numbers or dates, so rows may be unsorted and have gaps.
+# The library measures distance by the *value* of the time column, numbers or dates, so rows may be
+# unsorted and have gaps.
 
 # %% [markdown]
 # ### Break it
 #
-# Each estimator is right for its own pattern. We try them on two simulated panels of 30 units. In the first, units feel a common shock that is
-# persistent. In the second, each unit has a permanent effect as well.
+# Each estimator is right for its own pattern. We try them on two simulated panels of 30 units. In
+# the first, units feel a common shock that is persistent. In the second, each unit has a permanent
+# effect as well.
 
 
 # %%
@@ -402,15 +421,17 @@ for ax, (title, share) in zip(
     rates = cl.simulate.sweep(
         experiment, "periods", [10, 30, 100], REPS // 2, seed=3
     ).rejection_rates()
-    cl.plots.rejection_rates(rates, title, "Periods", ax=ax).set_ylim(0, 100)
+    cl.plots.rejection_rates(rates, title, "Periods", ax=ax).set_ylim(0, 62)
     rate[share] = rates["rate"].unstack()
 assert rate[0].loc[100, "Driscoll-Kraay"] < 0.13 < rate[0.5].loc[100, "Driscoll-Kraay"]
 assert max(r.loc[100, "Thompson"] for r in rate.values()) < 0.11 < rate[0].loc[10, "Thompson"]
 
 # %% [markdown]
-# With ten periods, nothing that relies on large $T$ can be trusted. Driscoll-Kraay improves with $T$ in the first panel, and gets *worse* in the second,
-# because it leaves out ever more of each unit's pairs. Two-way clustering stays somewhat too high, since it
-# misses the common shock's persistence. Thompson's weights cover both patterns, but are noisy until the panel is long.
+# With ten periods, nothing that relies on large $T$ can be trusted. Driscoll-Kraay improves with
+# $T$ in the first panel, and gets *worse* in the second, because it leaves out ever more of each
+# unit's pairs. Two-way clustering stays somewhat too high, since it misses the common shock's
+# persistence. Thompson's weights cover both patterns. But they keep so many pairs that the meat is
+# too small in a short panel, and even at 100 periods they only match two-way clustering.
 
 # %% [markdown]
 # ### Read the result
@@ -428,25 +449,32 @@ table = pd.DataFrame(
 ).T
 keeps_states = ["By state", "Two-way", "Thompson"]
 assert table.loc[keeps_states, "se"].min() > 1.3 * table.drop(keeps_states)["se"].max()
+assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
 table.round(3)
 
 # %% [markdown]
-# The three estimators that keep all of a state's pairs agree with one another, and the rest are far smaller. For this regression, the dependence that matters is
-# within states and does not fade. Driscoll-Kraay looks sophisticated and would mislead badly.
+# The three estimators that keep all of a state's pairs agree with one another, and the rest are far
+# smaller. For this regression, the dependence that matters is within states and does not fade.
+# Driscoll-Kraay is about 30% too small. With two-way errors, 1% more public capital goes with 0.15%
+# more output, in an interval from 0.02 to 0.28. Exercise 3 asks whether that is an effect.
 
 # %% [markdown]
 # ## Part 3. Space
 #
-# Conley's estimator is Newey-West on a map. With $d_{ij}$ the distance between two rows and $\bar d$ a cutoff,
+# Conley's estimator is Newey-West on a map. With $d_{ij}$ the distance between two rows and
+# $\bar d$ a cutoff,
 #
 # $$
 # w(i,j) = \max\Big(1 - \frac{d_{ij}}{\bar d},\, 0\Big), \qquad \text{or} \qquad w(i,j) = 1[d_{ij} \le \bar d] .
 # $$
 #
-# On a globe, turn each latitude and longitude into a point on the unit sphere. Two points at straight-line distance $c$ subtend the angle $2\arcsin(c/2)$, and the
-# Earth's radius turns that into kilometres. The window argument does not carry over to two dimensions, so even the tapered weights can give a negative eigenvalue.
+# On a globe, turn each latitude and longitude into a point on the unit sphere. Two points at
+# straight-line distance $c$ subtend the angle $2\arcsin(c/2)$, and the Earth's radius turns that
+# into kilometres. On a flat map, square windows would give a product of two Bartlett weights. A
+# taper in distance alone has no such guarantee, so it can give a negative eigenvalue.
 #
-# Are deep earthquakes weaker? We have 1,000 from near Fiji. Their depth is largely fixed by where they lie along the sinking plate.
+# Are deep earthquakes weaker? We have 1,000 from near Fiji. Their depth is largely fixed by where
+# they lie along the sinking plate.
 
 # %%
 quakes = cl.datasets.load("quakes")
@@ -473,13 +501,15 @@ dots = ax.scatter(
 bar = ax.figure.colorbar(dots, label="Weight with the first earthquake")
 
 # %% [markdown]
-# Deep earthquakes are weaker, and that survives the larger standard error. The library finds neighbours with a spatial index and never forms the $N \times N$ matrix, so it
-# can handle 100,000 points.
+# Deep earthquakes are weaker, and that survives the larger standard error. The library finds
+# neighbours with a spatial index and never forms the $N \times N$ matrix, so it can handle 100,000
+# points.
 
 # %% [markdown]
 # ### Break it: the cutoff
 #
-# We keep the real locations, and simulate an unrelated $x$ and $y$ whose correlations fall by the factor $e$ every 50 km.
+# We keep the real locations, and simulate an unrelated $x$ and $y$ whose correlations fall by the
+# factor $e$ every 50 km.
 
 # %%
 root = linalg.cholesky(0.5 * np.exp(-km[:400, :400] / 50) + 0.5 * np.eye(400), lower=True)
@@ -500,14 +530,17 @@ ax = cl.plots.rejection_rates(
 )
 
 # %% [markdown]
-# No cutoff reaches 5%, because the earthquakes bunch into a few dense swarms, which act like a few large clusters. Report results for several cutoffs. A standard error that *falls* as the
-# cutoff grows large is a warning, not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
+# No cutoff reaches 5%, because the earthquakes bunch into a few dense swarms, which act like a few
+# large clusters. Report results for several cutoffs. A standard error that *falls* as the cutoff
+# grows large is a warning, not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
 
 # %% [markdown]
 # ## What to remember
 #
-# - Every robust meat is $\sum_i\sum_j w(i,j)\hat s_i\hat s_j'$. Choosing an estimator is choosing which pairs to keep.
-# - Two-way is one way plus the other less their intersection. The intersection alone keeps the fewest pairs.
+# - Every robust meat is $\sum_i\sum_j w(i,j)\hat s_i\hat s_j'$. Choosing an estimator is choosing
+#   which pairs to keep.
+# - Two-way is one way plus the other less their intersection. The intersection alone keeps the
+#   fewest pairs.
 # - Multi-way clustering needs many clusters in every dimension, and Driscoll-Kraay many periods.
 # - Kernels need dependence that fades. Permanent effects need clusters, or fixed effects.
 #
@@ -518,19 +551,23 @@ ax = cl.plots.rejection_rates(
 # | Driscoll-Kraay | `cl.DriscollKraay("t", 3)` | `xtscc y x, lag(3)` | `plm::vcovSCC` |
 # | Conley | `cl.Conley("lat", "lon", 100)` | `acreg ..., spatial` | `fixest::vcov_conley` |
 #
-# **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and Domowitz
-# (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen (2009), who compare them. The tapered weights are those of Newey and West (1987).
+# **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller
+# (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and
+# Domowitz (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen
+# (2009), who compare them. The tapered weights are those of Newey and West (1987).
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** Estimate a mean from a $2 \times 2$ table whose residuals are $+1, -1$ in the first row and $-1, +1$ in the second. Find the two-way meat, without small-sample factors.
+# **1. Pencil.** Estimate a mean from a $2 \times 2$ table whose residuals are $+1, -1$ in the first
+# row and $-1, +1$ in the second. Find the two-way meat, without small-sample factors.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Every row and every column adds up to zero, so both one-way meats are zero. The intersection's meat is 4, and the two-way meat is $-4$. Repairing it gives a variance of zero, and so the library reports no
-# standard error at all, which is better than an infinite $t$ statistic.
+# Every row and every column adds up to zero, so both one-way meats are zero. The intersection's
+# meat is 4, and the two-way meat is $-4$. Repairing it gives a variance of zero, and so the library
+# reports no standard error at all, which is better than an infinite $t$ statistic.
 #
 # </details>
 
@@ -542,7 +579,8 @@ with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
 cl.check("The variance", by_hand=-4 / 4**2, library=negative.cov_params())
 
 # %% [markdown]
-# **2. Code.** Confirm the window argument. For California's 17 years, build the Newey-West meat with two lags from overlapping clusters of three years.
+# **2. Code.** Confirm the window argument. For California's 17 years, build the Newey-West meat
+# with two lags from overlapping clusters of three years.
 
 # %% tags=["solution"]
 # Solution
@@ -556,7 +594,9 @@ cl.check(
 )
 
 # %% [markdown]
-# **3. Open-ended.** Add state and year effects to the public-capital regression. Does the choice of standard error still matter? Which would you report, and what do you conclude about public capital?
+# **3. Open-ended.** Add state and year effects to the public-capital regression. Does the choice of
+# standard error still matter? Which would you report, and what do you conclude about public
+# capital?
 
 # %% tags=["solution"]
 # Solution

@@ -9,9 +9,10 @@
 # %% [markdown]
 # # 6. Feasible GLS and hierarchical models
 #
-# The National Youth Survey asked 239 children each year, from age 11 to 15, how wrong they thought it was to cheat,
-# steal or hit someone. An economist would run OLS and cluster by child. A psychologist would model the correlation, with
-# an intercept and a growth rate for each child. **What does modelling the correlation buy, and what does it risk?**
+# The National Youth Survey asked 239 children each year, from age 11 to 15, how wrong they thought
+# it was to cheat, steal or hit someone. An economist would run OLS and cluster by child. A
+# psychologist would model the correlation, with an intercept and a growth rate for each child.
+# **What does modelling the correlation buy, and what does it risk?**
 #
 # After this notebook you will be able to
 #
@@ -30,14 +31,16 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import linalg, optimize, stats
+from statsmodels.tsa.arima_process import arma_acf
 
 import clusterlib as cl
 
 REPS = 400  # replications in each simulation; with far fewer, chance can trip a check
 
 # %% [markdown]
-# The youth survey may not be shipped with the workbook, and `clusterlib fetch` tries to download it. Without it, the cells that use it run on a
-# simulated stand-in and say so. The text describes the real data. A higher `attit` means more tolerance of such behaviour.
+# The youth survey may not be shipped with the workbook, and `clusterlib fetch` tries to download
+# it. Without it, the cells that use it run on a simulated stand-in and say so. The text describes
+# the real data. A higher `attit` means more tolerance of such behaviour.
 
 # %% tags=["uses-nys"]
 youths = cl.datasets.load("nys", stand_in=True)
@@ -51,43 +54,52 @@ ols
 # %% [markdown]
 # ### Why
 #
-# OLS gives every row the same weight. If five answers come from one child, they partly repeat each other, and should count for less than five answers from five
-# children. Comparisons *within* a child are free of her shared error, and should count for more.
+# OLS gives every row the same weight. If five answers come from one child, they partly repeat each
+# other, and should count for less than five answers from five children. Comparisons *within* a
+# child are free of her shared error, and should count for more.
 
 # %% [markdown]
 # ### Derive
 #
-# Suppose that we knew $\Omega_g = \operatorname{Var}(u_g)$. Take a matrix $P_g$ with $P_g'P_g = \Omega_g^{-1}$, and multiply the cluster's rows by it:
+# Suppose that we knew $\Omega_g = \operatorname{Var}(u_g)$. Take a matrix $P_g$ with
+# $P_g'P_g = \Omega_g^{-1}$, and multiply the cluster's rows by it:
 #
 # $$
 # P_gy_g = P_gX_g\beta + P_gu_g, \qquad \operatorname{Var}(P_gu_g) = P_g\Omega_gP_g' = I .
 # $$
 #
-# The new errors are independent with equal variance: they are *white*. By the Gauss-Markov theorem, OLS on these rows is the best linear unbiased estimator. It is called
-# generalised least squares. **Feasible** GLS first estimates $\Omega_g$, from a model with few parameters:
+# The new errors are independent with equal variance: they are *white*. By the Gauss-Markov theorem,
+# OLS on these rows is the best linear unbiased estimator. It is called generalised least squares.
+# **Feasible** GLS first estimates $\Omega_g$, from a model with few parameters:
 #
 # $$
 # \hat\beta_{\text{FGLS}} = A\sum_g X_g'\hat\Omega_g^{-1}y_g, \qquad A = \Big(\sum_g X_g'\hat\Omega_g^{-1}X_g\Big)^{-1}. \tag{12}
 # $$
 #
-# Substituting the model gives $\hat\beta - \beta = A\sum_g s_g$ with scores $s_g = X_g'\hat\Omega_g^{-1}u_g$. If our model of $\Omega_g$ is right, then
-# $\operatorname{Var}(s_g) = X_g'\Omega_g^{-1}X_g$, the meat is $A^{-1}$, and the variance is just $A$. That is the **model-based** variance.
+# Substituting the model gives $\hat\beta - \beta = A\sum_g s_g$ with scores
+# $s_g = X_g'\hat\Omega_g^{-1}u_g$. If our model of $\Omega_g$ is right, then
+# $\operatorname{Var}(s_g) = X_g'\Omega_g^{-1}X_g$, the meat is $A^{-1}$, and the variance is just
+# $A$. That is the **model-based** variance. The library calls it `"iid"`, because it takes the
+# whitened errors to be iid.
 #
-# If the model is wrong, the scores still have mean zero and are still independent across clusters. So the estimate is still consistent, and the sandwich still works:
+# If the model is wrong, the scores still have mean zero and are still independent across clusters.
+# So the estimate is still consistent, and the sandwich still works:
 #
 # $$
 # \hat V = A\Big(\sum_g X_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}X_g\Big)A . \tag{13}
 # $$
 #
-# This is nothing but CV0 for the whitened regression, and CV1, CV2 and CV3 carry over in the same way. A model used like this, for weights but not for standard errors, is called a
-# *working* model.
+# This is nothing but CV0 for the whitened regression, and CV1, CV2 and CV3 carry over in the same
+# way. A model used like this, for weights but not for standard errors, is called a *working* model.
 #
-# One caution. GLS mixes a cluster's rows, so it needs each error to be unrelated to the regressors in *all* of them. Pooled OLS needs that only row by row.
+# One caution. GLS mixes a cluster's rows, so it needs each error to be unrelated to the regressors
+# in *all* of them. Pooled OLS needs that only row by row.
 
 # %% [markdown]
 # ### By hand, and checked
 #
-# The simplest working model is equicorrelation, also called *exchangeable*. We estimate $\rho$ as the mean product of two OLS residuals of one child, over the mean square.
+# The simplest working model is equicorrelation, also called *exchangeable*. We estimate $\rho$ as
+# the mean product of two OLS residuals of one child, over the mean square.
 
 # %% tags=["uses-nys"]
 X = np.column_stack([np.ones(len(youths)), youths["age"], youths["female"]])
@@ -119,8 +131,10 @@ cl.check("FGLS coefficients", by_hand=b, library=fit.params, statsmodels=other.p
 cl.check("Equation 13", by_hand=robust, library=fit.bse, statsmodels=other.bse, on=youths)
 
 # %% [markdown]
-# If your software lacks (13), the pairs bootstrap of notebook 3 does the same job: draw whole children, repeat *both* steps of FGLS, and take the standard deviation of the estimates. In a model
-# with cluster effects, a cluster that is drawn twice must get two effects, which the library sees to.
+# If your software lacks (13), the pairs bootstrap of notebook 3 does the same job: draw whole
+# children, repeat *both* steps of FGLS, and take the standard deviation of the estimates. In a
+# model with cluster effects, a cluster that is drawn twice must get two effects, which the library
+# sees to.
 
 # %% tags=["uses-nys"]
 boot = cl.pairs_bootstrap(fit, reps=999, seed=1)
@@ -135,16 +149,21 @@ cl.check(
 # %% [markdown]
 # ### How much can GLS gain? Derive
 #
-# Take equicorrelated clusters of $n$ rows. A vector that is constant in the cluster is an eigenvector of $\Omega_g$ with eigenvalue $\lambda_b = 1 + (n-1)\rho$. One that adds up to zero is an eigenvector with
-# eigenvalue $\lambda_w = 1 - \rho$. Scale a single regressor to $x'x = 1$, and let the share $p$ of its variation lie between clusters. Then
+# Take equicorrelated clusters of $n$ rows, with error variance 1. A vector that is constant in the
+# cluster is an eigenvector of $\Omega_g$ with eigenvalue $\lambda_b = 1 + (n-1)\rho$. One that adds
+# up to zero is an eigenvector with eigenvalue $\lambda_w = 1 - \rho$. Scale a single regressor to
+# $x'x = 1$, and let the share $p$ of its variation lie between clusters. Then
 #
 # $$
 # \operatorname{Var}_{\text{OLS}} = x'\Omega x = p\lambda_b + (1-p)\lambda_w, \qquad
 # \operatorname{Var}_{\text{GLS}} = \frac{1}{x'\Omega^{-1}x} = \frac{1}{p/\lambda_b + (1-p)/\lambda_w} .
 # $$
 #
-# Multiplying out, their ratio is $1 + p(1-p)(\lambda_b - \lambda_w)^2/(\lambda_b\lambda_w)$. It is 1 if $p = 0$ or $p = 1$: **GLS gains nothing for a regressor that varies only within or only between** equal clusters. It is largest
-# at $p = 1/2$. Since $\lambda_b - \lambda_w = n\rho$, the share of its variance that OLS wastes is at most
+# Multiplying out, their ratio is $1 + p(1-p)(\lambda_b - \lambda_w)^2/(\lambda_b\lambda_w)$. It is
+# 1 if $p = 0$ or $p = 1$: **GLS gains nothing for a regressor that varies only within or only
+# between** equal clusters. It is largest at $p = 1/2$. Since $\lambda_b - \lambda_w = n\rho$, the
+# ratio is then $1 + k$ with $k = (n\rho)^2/(4\lambda_b\lambda_w)$. OLS wastes at most the share
+# $k/(1+k)$ of its variance, which is
 #
 # $$
 # 1\Big/\Big[1 + \frac{4(1-\rho)\,(1 + (n-1)\rho)}{(n\rho)^2}\Big] .
@@ -183,7 +202,8 @@ bounds = ax.hlines([100 * cl.scott_holt_bound(*case) for case in CASES], 0, 1, c
 # %% [markdown]
 # ### Break it
 #
-# We use the exchangeable working model on simulated errors for which it is right, and on two kinds for which it is wrong.
+# We use the exchangeable working model on simulated errors for which it is right, and on two kinds
+# for which it is wrong.
 
 # %%
 designs = {
@@ -217,31 +237,43 @@ ax = cl.plots.rejection_rates(
 # %% [markdown]
 # ### Quasi-demeaning: derive
 #
-# In the random-effects model $u_{ig} = \alpha_g + \varepsilon_{ig}$, the covariance is $\sigma_\varepsilon^2 I + \sigma_\alpha^2\iota\iota'$. Its eigenvalues are $\sigma_\varepsilon^2$ for deviations from the cluster mean, and
-# $\sigma_\varepsilon^2 + N_g\sigma_\alpha^2$ for the mean. To whiten up to a constant, leave the deviations alone and shrink the mean by the root of their ratio:
+# In the random-effects model $u_{ig} = \alpha_g + \varepsilon_{ig}$, the covariance is
+# $\sigma_\varepsilon^2 I + \sigma_\alpha^2\iota\iota'$. Its eigenvalues are $\sigma_\varepsilon^2$
+# for deviations from the cluster mean, and $\sigma_\varepsilon^2 + N_g\sigma_\alpha^2$ for the
+# mean. To whiten up to a constant, leave the deviations alone and shrink the mean by the root of
+# their ratio:
 #
 # $$
 # (y_{ig} - \bar y_g) + \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}}\,\bar y_g = y_{ig} - \lambda_g\bar y_g,
 # \qquad \lambda_g = 1 - \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}} .
 # $$
 #
-# With $\lambda_g = 0$ this is OLS, and with $\lambda_g = 1$ it is fixed effects. Large clusters or large shocks push it towards the second. Unlike fixed effects, it needs $\alpha_g$ to be unrelated to the regressors.
+# With $\lambda_g = 0$ this is OLS, and with $\lambda_g = 1$ it is fixed effects. Large clusters or
+# large shocks push it towards the second. Unlike fixed effects, it needs $\alpha_g$ to be unrelated
+# to the regressors.
 
 # %% [markdown]
 # ### Three ways to estimate the two variances
 #
-# **Swamy-Arora** uses two regressions. The one on demeaned data has residual variance $\sigma_\varepsilon^2$. The one on the $G$ cluster means has residual variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, so subtracting the mean of the second term leaves
+# **Swamy-Arora** uses two regressions. The one on demeaned data has residual variance
+# $\sigma_\varepsilon^2$. The one on the $G$ cluster means has residual variance
+# $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, so subtracting the mean of the second term leaves
 # $\sigma_\alpha^2$. It needs more clusters than coefficients.
 #
-# **Maximum likelihood** assumes normal errors. Write $\Omega_g = \sigma^2\Lambda_g$, where $\Lambda_g$ depends on a few parameters $\theta$. Minus twice the log likelihood is $N\log(2\pi\sigma^2) + \sum_g\log|\Lambda_g| + S/\sigma^2$, with
-# $S = \sum_g u_g'\Lambda_g^{-1}u_g$. For a given $\theta$, GLS minimises $S$, and then $\sigma^2 = S/N$. That leaves a search over $\theta$ alone:
+# **Maximum likelihood** assumes normal errors. Write $\Omega_g = \sigma^2\Lambda_g$, where
+# $\Lambda_g$ depends on a few parameters $\theta$. Minus twice the log likelihood is
+# $N\log(2\pi\sigma^2) + \sum_g\log|\Lambda_g| + S/\sigma^2$, with
+# $S = \sum_g u_g'\Lambda_g^{-1}u_g$. For a given $\theta$, GLS minimises $S$, and then
+# $\sigma^2 = S/N$. That leaves a search over $\theta$ alone:
 #
 # $$
 # \text{ML:} \quad \min_\theta\; N\log S(\theta) + \sum_g\log|\Lambda_g| .
 # $$
 #
-# Like dividing by $N$ in OLS, this makes variances too small, since it ignores that $\beta$ was fitted. **Restricted** maximum likelihood integrates $\beta$ out instead. In $\beta$ the likelihood is a normal curve with covariance
-# $\sigma^2(X'\Lambda^{-1}X)^{-1}$, so its integral is its peak times $(2\pi\sigma^2)^{K/2}|X'\Lambda^{-1}X|^{-1/2}$. Then $\sigma^2 = S/(N-K)$, and
+# Like dividing by $N$ in OLS, this makes variances too small, since it ignores that $\beta$ was
+# fitted. **Restricted** maximum likelihood integrates $\beta$ out instead. In $\beta$ the
+# likelihood is a normal curve with covariance $\sigma^2(X'\Lambda^{-1}X)^{-1}$, so its integral is
+# its peak times $(2\pi\sigma^2)^{K/2}|X'\Lambda^{-1}X|^{-1/2}$. Then $\sigma^2 = S/(N-K)$, and
 #
 # $$
 # \text{REML:} \quad \min_\theta\; (N-K)\log S(\theta) + \sum_g\log|\Lambda_g| + \log|X'\Lambda^{-1}X| .
@@ -285,7 +317,8 @@ cl.check(
 )
 
 # %% [markdown]
-# Now Swamy-Arora and quasi-demeaning by hand. Sex does not vary within a child, so the within regression has only age.
+# Now Swamy-Arora and quasi-demeaning by hand. Sex does not vary within a child, so the within
+# regression has only age.
 
 # %% tags=["uses-nys"]
 means = youths.groupby("id")[["attit", "age", "female"]].mean()
@@ -305,10 +338,25 @@ cl.check(
 )
 
 # %% [markdown]
+# The handout fits this model to the price of 74 cars, with an effect for each manufacturer, and
+# advises clustering as well. Here is why.
+
+# %%
+cars = cl.random_effects(
+    "price ~ weight", cl.datasets.load("auto"), cluster="manufacturer", method="swamy-arora"
+)
+assert cars.bse["weight"] > cars.with_inference("iid").bse["weight"]
+pd.DataFrame({"Model-based": cars.with_inference("iid").bse, "Clustered": cars.bse}).round(3)
+
+# %% [markdown]
 # ### Two-way random effects
 #
-# Rows can receive shocks from two groupings that cut across each other, such as states and years: $u_{gt} = \alpha_g + \delta_t + \varepsilon_{gt}$. The covariance is no longer block diagonal, but the likelihood has the same form. In a balanced
-# panel, the state means and the year means lie in separate eigenspaces, and each can be shrunk by its own factor. The grand mean gets both shocks. With $\theta_\alpha$ and $\theta_\delta$ the two variances over $\sigma_\varepsilon^2$, whitening gives
+# Rows can receive shocks from two groupings that cut across each other, such as states and years:
+# $u_{gt} = \alpha_g + \delta_t + \varepsilon_{gt}$. The covariance is no longer block diagonal, but
+# the likelihood has the same form. In a balanced panel, the state means and the year means lie in
+# separate eigenspaces, and each can be shrunk by its own factor. The grand mean gets both shocks.
+# With $\theta_\alpha$ and $\theta_\delta$ the two variances over $\sigma_\varepsilon^2$, whitening
+# gives
 #
 # $$
 # (y_{gt} - \bar y_g - \bar y_t + \bar y) + \frac{\bar y_g - \bar y}{\sqrt{1 + T\theta_\alpha}} + \frac{\bar y_t - \bar y}{\sqrt{1 + G\theta_\delta}} + \frac{\bar y}{\sqrt{1 + T\theta_\alpha + G\theta_\delta}} .
@@ -341,7 +389,8 @@ cl.check(
 # %% [markdown]
 # ### Derive
 #
-# Why should only the intercept vary? A hierarchical, or multilevel, model gives each cluster its own coefficients,
+# Why should only the intercept vary? A hierarchical, or multilevel, model gives each cluster its
+# own coefficients,
 #
 # $$
 # y_{ig} = x_{ig}'\beta_g + u_{ig}, \tag{14}
@@ -353,20 +402,25 @@ cl.check(
 # \beta_g = W_g\gamma + v_g . \tag{15}
 # $$
 #
-# Substituting one into the other gives a *mixed* model, with fixed coefficients $\gamma$ and random ones $v_g$:
+# Substituting one into the other gives a *mixed* model, with fixed coefficients $\gamma$ and random
+# ones $v_g$:
 #
 # $$
 # y_{ig} = (x_{ig}'W_g)\gamma + (x_{ig}'v_g + u_{ig}) . \tag{16}
 # $$
 #
-# The products in $x_{ig}'W_g$ are ordinary interaction terms, called *cross-level* terms. The bracket is an ordinary error with mean zero, so OLS on (16) is consistent. Let $Z_g$ hold the columns of $X_g$ whose coefficients are random, and let
-# $\Sigma = \operatorname{Var}(v_g)$. The error's covariance is
+# The products in $x_{ig}'W_g$ are ordinary interaction terms, called *cross-level* terms. If $v_g$
+# is unrelated to the regressors, the second bracket is an ordinary error with mean zero, so OLS on
+# (16) is consistent. Let $Z_g$ hold the columns of $X_g$ whose coefficients are random, and let
+# $\Sigma$ be the covariance of those coefficients. The error's covariance is
 #
 # $$
 # \Omega_g = Z_g\Sigma Z_g' + \sigma^2 I .
 # $$
 #
-# So a hierarchical model is feasible GLS with this $\Omega_g$, and random effects is the case $Z_g = \iota$. A random slope on age makes the variance a quadratic in age. The data show that we need something of the kind.
+# So a hierarchical model is feasible GLS with this $\Omega_g$, and random effects is the case
+# $Z_g = \iota$. A random slope on age makes the variance a quadratic in age. The data show that we
+# need something of the kind.
 
 # %% tags=["uses-nys"]
 slope = cl.mixed(MODEL, youths, groups="id", slopes=["age"])
@@ -388,8 +442,10 @@ ticks = ax.set_xticks(ages)
 # %% [markdown]
 # ### By hand, and checked
 #
-# Our `reml` function needs no change, only new blocks. We write $\Sigma/\sigma^2 = LL'$ for a triangular $L$, which keeps it a valid covariance. We also measure age from 13. That is the same model, but far easier to fit: an intercept at age 0
-# is a wild extrapolation, and is correlated with the slope at $-0.98$. The library centres for you.
+# Our `reml` function needs no change, only new blocks. We write $\Sigma/\sigma^2 = LL'$ for a
+# triangular $L$, which keeps it a valid covariance. We also measure age from 13. That is the same
+# model, but far easier to fit: an intercept at age 0 is a wild extrapolation, and is correlated
+# with the slope at $-0.98$. The library centres for you.
 
 
 # %% tags=["uses-nys"]
@@ -438,7 +494,8 @@ cl.check(
 # %% [markdown]
 # ### Read the result
 #
-# Here is the lecture's comparison of four standard errors, with two more rows that apply equation (13) to the multilevel fits.
+# Here is the lecture's comparison of four standard errors, with two more rows that apply equation
+# (13) to the multilevel fits.
 
 # %% tags=["uses-nys"]
 fits = {
@@ -450,24 +507,29 @@ fits = {
     "Random slope, clustered": slope.with_inference(cluster="id"),
 }
 errors = pd.DataFrame({name: f.bse for name, f in fits.items()}).T
-printed = (
-    "0.0731 0.00554 0.0155  0.0651 0.00516 0.0261  0.0551 0.00399 0.0261  0.0596 0.00494 0.0221"
-)
-cl.check("The lecture's table", library=errors.iloc[:4], published=printed.split(), on=youths)
+printed = "0.0731 0.00554 0.0155  0.0651 0.00516 0.0261  0.0551 0.00399 0.0261  0.00494 0.0221"
+eleven = np.delete(errors.iloc[:4].to_numpy(), 9)  # all but the random-slope intercept
+cl.check("Eleven of the lecture's twelve", library=eleven, published=printed.split(), on=youths)
 errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
 
 # %% [markdown]
-# (The lecture has 0.0595 where we have 0.0596. Its optimiser, which warns on this model, stopped just short of the maximum.)
+# (The twelfth is 0.0595 in the lecture, and ours rounds to 0.0596. R's `lme4` gives the lecture's
+# digits with its default optimiser, which warns on this model and stops just short of the maximum.)
 #
-# - For `female`, which is constant within a child, plain OLS is far too optimistic, and any allowance for clustering mends that.
-# - For `age`, clustering *lowers* the standard error. Comparing a child with herself removes her shared error.
-# - The random-intercept model claims the most precision for `age`, but its own robust error takes the claim back. It had ignored that children grow at different rates.
-# - The random-slope model's two kinds of standard error nearly agree, which is a sign that its $\Omega_g$ is about right.
+# - For `female`, which is constant within a child, plain OLS is far too optimistic, and any
+#   allowance for clustering mends that.
+# - For `age`, clustering *lowers* the standard error. Comparing a child with herself removes her
+#   shared error.
+# - The random-intercept model claims the most precision for `age`, but its own robust error takes
+#   the claim back. It had ignored that children grow at different rates.
+# - The random-slope model's two kinds of standard error nearly agree, which is a sign that its
+#   $\Omega_g$ is about right.
 
 # %% [markdown]
 # ### Cross-level terms
 #
-# Does family background matter less at Catholic schools? In the High School and Beyond data, let the slope on `ses` depend on `sector`. Equation (16) turns that into an interaction.
+# Does family background matter less at Catholic schools? In the High School and Beyond data, let
+# the slope on `ses` depend on `sector`. Equation (16) turns that into an interaction.
 
 # %%
 hsb = cl.datasets.load("hsb")
@@ -478,10 +540,12 @@ assert schools.tvalues["ses:sector"] < -4
 schools.tidy().round(3)
 
 # %% [markdown]
-# It does: the slope is much flatter there. Sector explains so much of the variation in slopes that what is left cannot be
-# told apart from the intercepts, which is what the warning means. The robust errors do not depend on that.
+# It does: the slope is much flatter there. Sector explains so much of the variation in slopes that
+# what is left cannot be told apart from the intercepts, which is what the warning means. The robust
+# errors do not depend on that.
 #
-# A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the random slope and trust the model, you forget that.
+# A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the
+# random slope and trust the model, you forget that.
 
 
 # %%
@@ -506,8 +570,11 @@ ax = cl.plots.rejection_rates(rates, "A cross-level term needs a random slope, o
 # %% [markdown]
 # ### Three levels
 #
-# Years lie within states, and states within regions. A shock at each level gives two rows the covariance $\sigma_{\text{region}}^2$ if they share only a region, and $\sigma_{\text{region}}^2 + \sigma_{\text{state}}^2$ if they share a state. The independent
-# blocks are now the regions, so robust errors must cluster on those. There are only nine, so we use the tools of notebook 4.
+# Years lie within states, and states within regions. A shock at each level gives two rows the
+# covariance $\sigma_{\text{region}}^2$ if they share only a region, and
+# $\sigma_{\text{region}}^2 + \sigma_{\text{state}}^2$ if they share a state. The independent blocks
+# are now the regions, so robust errors must cluster on those. There are only nine, so we use the
+# tools of notebook 4.
 
 # %%
 nested = cl.mixed("y ~ public + labour", states, groups=["region", "state"], cluster="region")
@@ -524,7 +591,8 @@ pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": 
 )
 
 # %% [markdown]
-# The robust errors are more than twice as large. Intercepts at three levels do not capture the serial correlation within a state, which is our last subject.
+# The robust errors are more than twice as large. Intercepts at three levels do not capture the
+# serial correlation within a state, which is our last subject.
 
 # %% [markdown]
 # ## Part 4. Serial correlation in panels
@@ -532,14 +600,21 @@ pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": 
 # %% [markdown]
 # ### Kiefer's unstructured matrix
 #
-# If every unit is seen in the same few periods and shares one $T \times T$ matrix $\Omega$, we need no model at all. Each unit's residuals give one estimate of it, and we average:
-# $\hat\Omega = \frac1G\sum_g\hat u_g\hat u_g'$. This costs $T(T+1)/2$ parameters, so $G$ must be much larger than $T$.
+# If every unit is seen in the same few periods and shares one $T \times T$ matrix $\Omega$, we need
+# no model at all. Each unit's residuals give one estimate of it, and we average:
+# $\hat\Omega = \frac1G\sum_g\hat u_g\hat u_g'$. This costs $T(T+1)/2$ parameters, so $G$ must be
+# much larger than $T$.
 
 # %% [markdown]
 # ### AR($p$)
 #
-# A thriftier model is $u_t = a_1u_{t-1} + \dots + a_pu_{t-p} + \varepsilon_t$. Estimate the $a_j$ by regressing residuals on their lags. For $p = 1$, whitening replaces each row by $y_t - ay_{t-1}$, whose error is $\varepsilon_t$. The first row has no
-# predecessor and has variance $\sigma_\varepsilon^2/(1 - a^2)$, so we multiply it by $\sqrt{1 - a^2}$.
+# A thriftier model is $u_t = a_1u_{t-1} + \dots + a_pu_{t-p} + \varepsilon_t$. Estimate the $a_j$
+# by regressing residuals on their lags. For $p = 1$, whitening replaces each row by
+# $y_t - ay_{t-1}$, whose error is $\varepsilon_t$. The first row has no predecessor and has
+# variance $\sigma_\varepsilon^2/(1 - a^2)$, so we multiply it by $\sqrt{1 - a^2}$. For larger $p$,
+# use $y_t - a_1y_{t-1} - \dots - a_py_{t-p}$, and whiten the first $p$ rows with the Cholesky
+# factor of their covariance. Very long clusters could each have their own $a_j$, which the library
+# does not offer.
 
 # %%
 short = states[states["year"] < 1976]
@@ -569,19 +644,32 @@ for correlation, (white, block) in whitened.items():
         .params,
     )
 
+# %%
+second = cl.fgls("y ~ public + labour", short, cluster="state", time="year", correlation=cl.AR(2))
+a_1, a_2 = np.linalg.lstsq(
+    np.column_stack([U[:, 1:-1].ravel(), U[:, :-2].ravel()]), U[:, 2:].ravel()
+)[0]
+block = linalg.toeplitz(arma_acf([1, -a_1, -a_2], [1], 6))
+other = sm.GLS(short["y"], v.reshape(-1, 4)[:, :3], np.kron(np.eye(48), block)).fit()
+cl.check("FGLS coefficients, AR(2)", library=second.params, statsmodels=other.params)
+
 # %% [markdown]
 # ### Fixed effects bias the estimate: Hansen's correction
 #
 # (This is Christian Hansen's work. The jackknife of notebook 4 is Bruce Hansen's.)
 #
-# With unit effects we see only demeaned residuals. Their covariance is not the errors' matrix $\Gamma(a)$ but $M\Gamma(a)M$, where $M = I - \iota\iota'/T$. Deviations from a mean must add up to zero, which makes them look less positively correlated
-# than they are. More units do not help. As $G$ grows, the regression on the lag converges to
+# With unit effects we see only demeaned residuals. Their covariance is not the errors' matrix
+# $\Gamma(a)$, with entries $a^{|t-s|}$, but $M\Gamma(a)M$, where $M = I - \iota\iota'/T$.
+# Deviations from a mean must add up to zero, which makes them look less positively correlated than
+# they are. More units do not help. As $G$ grows, the regression on the lag converges to
 #
 # $$
 # m(a) = \frac{\sum_{t=2}^T (M\Gamma M)_{t,t-1}}{\sum_{t=2}^T (M\Gamma M)_{t-1,t-1}} ,
 # $$
 #
-# which falls short of $a$ by an amount of order $1/T$. But we know the function $m$. So solve $m(a) = \hat a$ for $a$. If no stationary $a$ does that, the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns.
+# which falls short of $a$ by an amount of order $1/T$. But we know the function $m$. So solve
+# $m(a) = \hat a$ for $a$; with $p$ lags these are $p$ equations. If no stationary $a$ does that,
+# the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns.
 
 
 # %%
@@ -613,12 +701,20 @@ ax = cl.plots.lines(
 # %% [markdown]
 # ### Hausman and Kuersteiner's corrections
 #
-# For the unstructured matrix, demeaning does less harm than it seems. GLS with unit effects uses only $M\Omega M$, which the demeaned residuals do estimate. That matrix is singular, so drop one period. Two problems remain.
+# For the unstructured matrix, demeaning does less harm than it seems. GLS with unit effects uses
+# only $M\Omega M$, which the demeaned residuals do estimate. That matrix is singular, so drop one
+# period. Two problems remain.
 #
-# **Bias.** Residuals are shrunk by the fitted coefficients. Stack the demeaned outcomes in a $G \times T$ matrix $Y$. Let $V$ hold a constant and each unit's whole path of regressors, and let $M_V$ partial it out. Whatever $\beta$ is, $V$ explains the
-# mean of every column of $Y$, so $M_VY$ is pure error. Since the units are independent, $\operatorname{E}[Y'M_VY] = \operatorname{tr}(M_V)\,M\Omega M$, and dividing by the trace gives an unbiased estimate.
+# **Bias.** Residuals are shrunk by the fitted coefficients. Stack the demeaned outcomes in a
+# $G \times T$ matrix $Y$. Let $V$ hold a constant and each unit's whole path of regressors, and let
+# $M_V$ partial it out. Whatever $\beta$ is, $V$ explains the mean of every column of $Y$, so $M_VY$
+# is pure error. Since the units are independent,
+# $\operatorname{E}[Y'M_VY] = \operatorname{tr}(M_V)\,M\Omega M$, and dividing by the trace gives an
+# unbiased estimate.
 #
-# **Size.** The model-based $t$ statistic treats the estimated matrix as known, so it rejects too often. For a treatment with one adoption date, a higher-order expansion, which we quote and do not derive, stretches the normal critical value $z$ to
+# **Size.** The model-based $t$ statistic treats the estimated matrix as known, so it rejects too
+# often. For a treatment with one adoption date, a higher-order expansion, which we quote and do not
+# derive, stretches the normal critical value $z$ to
 #
 # $$
 # z\Big(1 + \frac{(1 + z^2)/2 + 2(T-2)}{2G}\Big).
@@ -649,7 +745,8 @@ cl.check(
 # %% [markdown]
 # ### Break it
 #
-# We test a law in 50 simulated states over six years with AR(1) errors, first when it has no effect and then when it has one.
+# We test a law in 50 simulated states over six years with AR(1) errors, first when it has no effect
+# and then when it has one.
 
 
 # %%
@@ -687,14 +784,18 @@ ax = cl.plots.rejection_rates(size, "Both corrections bring the size of GLS back
 power.rename(columns={"rate": "power"}).round(3)
 
 # %% [markdown]
-# Uncorrected GLS rejects too often. Corrected GLS keeps its size and finds a real effect clearly more often than clustered OLS does. That gain is the reason to model the correlation, and equation (13) lets you have it without betting on the model.
+# Uncorrected GLS rejects too often. Corrected GLS keeps its size and finds a real effect clearly
+# more often than clustered OLS does. That gain is the reason to model the correlation, and equation
+# (13) keeps the test valid if the model is wrong. It does not protect the gain: with a poor model,
+# GLS can be less precise than OLS.
 
 # %% [markdown]
 # ## What to remember
 #
 # - GLS is OLS on whitened rows, so every tool of notebooks 3 and 4 applies to it.
 # - Use a model of the correlation for the weights, and the sandwich for the standard errors.
-# - The gain is nil for regressors that vary only between equal clusters, and can be large under serial correlation.
+# - The gain is nil for regressors that vary only between equal clusters, and can be large under
+#   serial correlation.
 # - A hierarchical model is feasible GLS with $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$.
 # - With fixed effects, correct the estimated correlation before you use it.
 #
@@ -705,19 +806,24 @@ power.rename(columns={"rate": "power"}).round(3)
 # | AR(1) | `cl.fgls(..., correlation=cl.AR(1))` | `xtregar` | `nlme::gls` with `corAR1` |
 # | Unstructured | `cl.fgls(..., correlation="unstructured")` | `xtgee ..., corr(unstructured)` | `plm::pggls` |
 #
-# **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen (2007b), Hausman and Kuersteiner (2008), and Moulton (1986) and
-# Davis (2002) on multi-way random effects.
+# **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard
+# Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen
+# (2007b), Hausman and Kuersteiner (2008), and Moulton (1986) and Davis (2002) on multi-way random
+# effects.
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** Show that GLS under equicorrelation equals OLS when all regressors are constant within clusters and the clusters are equal. What changes if they are unequal?
+# **1. Pencil.** Show that GLS under equicorrelation equals OLS when all regressors are constant
+# within clusters and the clusters are equal. What changes if they are unequal?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Quasi-demeaning multiplies such regressors by $1 - \lambda_g$, and does the same to the cluster mean of $y$, which is all of $y$ that matters. With equal sizes that is one constant, and it cancels. With unequal sizes, GLS weights a cluster's mean by
-# $N_g/(1 + (N_g - 1)\rho)$ where OLS weights it by $N_g$, so large clusters count for less.
+# Quasi-demeaning multiplies such regressors by $1 - \lambda_g$, and does the same to the cluster
+# mean of $y$, which is all of $y$ that matters. With equal sizes that is one constant, and it
+# cancels. With unequal sizes, GLS weights a cluster's mean by $N_g/(1 + (N_g - 1)\rho)$ where OLS
+# weights it by $N_g$, so large clusters count for less.
 #
 # </details>
 
@@ -729,7 +835,8 @@ cl.check(
 )
 
 # %% [markdown]
-# **2. Code.** Simulate eight clusters of ten rows many times, and compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth.
+# **2. Code.** Simulate eight clusters of ten rows many times, and compare the mean of the ML and
+# the REML estimates of $\sigma_\alpha^2$ with the truth.
 
 
 # %% tags=["solution"]
@@ -751,12 +858,14 @@ assert (
 found.round(3)
 
 # %% [markdown]
-# **3. Open-ended.** In the High School and Beyond data, estimate the slope on `ses` by OLS, random effects and fixed effects. All three would be consistent if the random-effects model were true. What do you conclude? Can robust standard errors help?
+# **3. Open-ended.** In the High School and Beyond data, estimate the slope on `ses` by OLS, random
+# effects and fixed effects. All three would be consistent if the random-effects model were true.
+# What do you conclude? Can robust standard errors help?
 
 # %% tags=["solution"]
 # Solution
-# They differ by several standard errors, so the school effect is correlated with ses. The three then
-# estimate different things, and no standard error repairs that.
+# OLS is several standard errors above the other two, so the school effect is correlated with
+# ses. The three then estimate different things, and no standard error repairs that.
 slopes = {
     "OLS": cl.ols("mathach ~ ses", hsb, cluster="school"),
     "Random effects": cl.random_effects("mathach ~ ses", hsb, cluster="school"),

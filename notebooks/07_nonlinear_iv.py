@@ -9,9 +9,10 @@
 # %% [markdown]
 # # 7. Nonlinear models, instrumental variables and GMM
 #
-# The Six Cities study examined 537 children each year from age 7 to 10, and recorded whether they wheezed. **Does a mother's
-# smoking make wheezing more likely?** The outcome is 0 or 1, so we want a logit or a probit. The four records of one child are
-# strongly related, so we want to cluster. Must we start again for every new model?
+# The Six Cities study examined 537 children each year from age 7 to 10, and recorded whether they
+# wheezed. **Does a mother's smoking make wheezing more likely?** The outcome is 0 or 1, so we want
+# a logit or a probit. The four records of one child are strongly related, so we want to cluster.
+# Must we start again for every new model?
 #
 # We need not: one sandwich serves them all. After this notebook you will be able to
 #
@@ -48,8 +49,9 @@ logit
 # %% [markdown]
 # ### Derive
 #
-# Nearly every estimator sets a sum of **scores** to zero: $\sum_g s_g(\hat\theta) = 0$. For OLS, $s_g = X_g'(y_g - X_g\beta)$. For maximum likelihood, it is the derivative of the cluster's log likelihood.
-# Expand that equation around the true $\theta$:
+# Nearly every estimator sets a sum of **scores** to zero: $\sum_g s_g(\hat\theta) = 0$. For OLS,
+# $s_g = X_g'(y_g - X_g\beta)$. For maximum likelihood, it is the derivative of the cluster's log
+# likelihood. Expand that equation around the true $\theta$:
 #
 # $$
 # 0 = \sum_g s_g(\hat\theta) \approx \sum_g s_g(\theta) + \Big(\sum_g\frac{\partial s_g}{\partial\theta'}\Big)(\hat\theta - \theta).
@@ -67,10 +69,12 @@ logit
 # \hat V = A\Big(\sum_g\hat s_g\hat s_g'\Big)A' . \tag{21}
 # $$
 #
-# For nonlinear models the custom is to multiply by $G/(G-1)$ and nothing more. One condition is essential: **the scores must have mean zero even though the rows are correlated.** The sandwich mends the standard error, and
-# never the estimate.
+# For nonlinear models the custom is to multiply by $G/(G-1)$ and nothing more. One condition is
+# essential: **the scores must have mean zero even though the rows are correlated.** The sandwich
+# mends the standard error, and never the estimate.
 #
-# The library is built the same way. Each model supplies its scores and its bread, and none has any covariance code of its own. By hand, too, we shall write the sandwich only once.
+# The library is built the same way. Each model supplies its scores and its bread, and none has any
+# covariance code of its own. By hand, too, we shall write the sandwich only once.
 
 
 # %%
@@ -83,8 +87,10 @@ def sandwich(A, row_scores, cluster):
 # %% [markdown]
 # ### Pooled logit, probit and Poisson
 #
-# A **pooled** model maximises the likelihood as if the rows were independent. Let row $i$ have log likelihood $\ell(\eta_i)$ in the index $\eta_i = x_i'\beta$. By the chain rule its score is $x_i\ell'_i$, and the bread is
-# $(\sum_i -\ell''_i x_ix_i')^{-1}$.
+# A **pooled** model maximises the likelihood as if the rows were independent. Let row $i$ have log
+# likelihood $\ell(\eta_i)$ in the index $\eta_i = x_i'\beta$. By the chain rule its score is
+# $x_i\ell'_i$, and the bread is $(\sum_i -\ell''_i x_ix_i')^{-1}$. Below, $\Phi$ and $\phi$ are the
+# standard normal distribution function and density.
 #
 # | Model | Mean $m$ | $\ell$ | $\ell'$ | $-\ell''$ |
 # |---|---|---|---|---|
@@ -92,8 +98,9 @@ def sandwich(A, row_scores, cluster):
 # | Probit | $\Phi(\eta)$ | $y\log m + (1-y)\log(1-m)$ | $\phi(\eta)(y - m)/[m(1-m)]$ | $\ell'(\ell' + \eta)$ |
 # | Poisson | $e^\eta$ | $y\eta - e^\eta - \log y!$ | $y - m$ | $m$ |
 #
-# Each $\ell'$ is a multiple of $y - m$. So the scores have mean zero as long as the *mean* is right, whatever the correlation and, for Poisson, whatever the distribution. Because the mean is that of the whole population with given $x$, these
-# are called *population-averaged* models.
+# Each $\ell'$ is a multiple of $y - m$. So the scores have mean zero as long as the *mean* is
+# right, whatever the correlation and, for Poisson, whatever the distribution. Because the mean is
+# that of the whole population with given $x$, these are called *population-averaged* models.
 
 
 # %%
@@ -130,7 +137,9 @@ for family, derivatives in DERIVATIVES.items():
 assert logit.with_inference("iid").pvalues["smoke"] < 0.05 and logit.pvalues["smoke"] > 0.1
 
 # %% [markdown]
-# Without clustering, smoking is significant at 5%. With it, it is not even at 10%: smoking is the same in all four of a child's records. If you already have a statsmodels fit, one line gives it every covariance and bootstrap of this workbook.
+# Without clustering, smoking is significant at 5%. With it, it is not even at 10%: smoking is the
+# same in all four of a child's records. If you already have a statsmodels fit, one line gives it
+# every covariance and bootstrap of this workbook.
 
 # %%
 adopted = cl.from_statsmodels(smf.logit(MODEL, ohio).fit(disp=False), cluster="id")
@@ -139,8 +148,11 @@ cl.check("A statsmodels fit, adopted", adopted=adopted.bse, library=logit.bse)
 # %% [markdown]
 # ### Any likelihood
 #
-# `cl.mle` takes a function that returns each row's log likelihood, and finds the derivatives numerically. We fit a negative binomial to the seizure counts of 59 people with epilepsy. Outside the three models above, the scores generally have mean zero only if each
-# row's whole *distribution* is right, and not just its mean.
+# `cl.mle` takes a function that returns each row's log likelihood, and finds the derivatives
+# numerically. We fit a negative binomial to the seizure counts of 59 people with epilepsy. A
+# correct mean is enough whenever the score is a multiple of $y - m$. That holds in the *linear
+# exponential family*, and for this model's $\beta$. Other likelihoods, such as the tobit, need each
+# row's whole distribution to be right.
 
 # %%
 epil = cl.datasets.load("epil")
@@ -162,8 +174,12 @@ cl.check("Negative binomial", statsmodels_derivatives=by_hand[:2], library=own.b
 # %% [markdown]
 # ### Few clusters: the score bootstrap
 #
-# The wild bootstrap of notebook 4 flips residuals, and a flipped binary outcome is no longer binary. But all that the flips did was to multiply each cluster's score by $\pm1$, and that we can do directly. Fit the model under the null. Let $\psi_g$ be the tested coefficient's
-# entry of $As_g$ at that fit. Under the null the $\psi_g$ have mean zero, so the one-sample $t$ statistic of the $G$ values is a test, a form of the score test. Compare it with the same statistic for $v_g\psi_g$.
+# The wild bootstrap of notebook 4 flips residuals, and a flipped binary outcome is no longer
+# binary. But all that the flips did was to multiply each cluster's score by $\pm1$, and that we can
+# do directly. Fit the model under the null. Let $\psi_g$ be the tested coefficient's entry of
+# $As_g$ at that fit. Under the null the $\psi_g$ have mean zero, so the one-sample $t$ statistic of
+# the $G$ values is a test, a form of the score test. Compare it with the same statistic for
+# $v_g\psi_g$, where each $v_g$ is a random sign.
 
 # %%
 twelve = epil[epil["subject"] % 5 == 1]
@@ -196,25 +212,32 @@ cl.check(
 # \operatorname{E}[y_g \mid X_g] = m_g(\beta). \tag{17}
 # $$
 #
-# Choose a *working* covariance from the model's variances, on the diagonal of $H_g$, and a working correlation $R$:
+# Choose a *working* covariance from the model's variances, on the diagonal of $S_g$, and a working
+# correlation $R$:
 #
 # $$
-# \Omega_g = H_g^{1/2}R\,H_g^{1/2} . \tag{18}
+# \Omega_g = S_g^{1/2}R\,S_g^{1/2} . \tag{18}
 # $$
 #
-# Near the truth the model is linear, $y_g - m_g(\beta) \approx u_g - D_g(\beta - \beta_{\text{true}})$, with $D_g = \partial m_g/\partial\beta'$ in the place of $X_g$. The normal equations of GLS then read
+# The variances may carry a common scale, as for overdispersed counts. It cancels in all that
+# follows, except in the model-based variance. Near the truth the model is linear,
+# $y_g - m_g(\beta) \approx u_g - D_g(\beta - \beta_{\text{true}})$, with
+# $D_g = \partial m_g/\partial\beta'$ in the place of $X_g$. The normal equations of GLS then read
 #
 # $$
 # \sum_g D_g'\Omega_g^{-1}\big(y_g - m_g(\beta)\big) = 0 . \tag{19}
 # $$
 #
-# These scores have mean zero by (17), *whatever* $R$ is. Their derivative is $-D_g'\Omega_g^{-1}D_g$ plus terms in $y_g - m_g$, which average out. So the bread is $A = (\sum_g D_g'\Omega_g^{-1}D_g)^{-1}$, and
+# These scores have mean zero by (17), *whatever* $R$ is. Their derivative is
+# $-D_g'\Omega_g^{-1}D_g$ plus terms in $y_g - m_g$, which average out. So the bread is
+# $A = (\sum_g D_g'\Omega_g^{-1}D_g)^{-1}$, and
 #
 # $$
 # \hat V = A\Big(\sum_g D_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}D_g\Big)A . \tag{20}
 # $$
 #
-# If the working covariance is right, this reduces to $A$. We solve (19) by alternating between a GLS step and an update of $R$ from the standardised residuals.
+# If the working covariance is right, this reduces to $A$. We solve (19) by alternating between a
+# GLS step and an update of $R$ from the standardised residuals.
 
 # %%
 X_g, y_g, b = X.reshape(G, 4, 3), y.reshape(G, 4), logit.params.to_numpy().copy()
@@ -247,7 +270,9 @@ cl.check(
 # %% [markdown]
 # ### Small-sample corrections
 #
-# The last step is OLS on whitened rows, with hat blocks $H_{gg} = D_gAD_g'$ in terms of the whitened $D_g$. So notebook 4 applies. Multiplying the residuals by $(I - H_{gg})^{-1/2}$ is CV2, known here as the **Kauermann-Carroll** correction. Using the full inverse is the
+# The last step is OLS on whitened rows, with hat blocks $H_{gg} = D_gAD_g'$ in terms of the
+# whitened $D_g$. So notebook 4 applies. Multiplying the residuals by $(I - H_{gg})^{-1/2}$ is CV2,
+# known here as the **Kauermann-Carroll** correction. Using the full inverse is the
 # **Mancl-DeRouen** correction, which is CV3 without its factor and without refitting.
 
 # %%
@@ -302,7 +327,9 @@ ax = cl.plots.rejection_rates(
 )
 
 # %% [markdown]
-# The second line is what GEE programs usually print. With eight clusters it is badly wrong. Kauermann-Carroll and the bootstrap remove about two thirds of its excess, and Mancl-DeRouen nearly all.
+# CV0 with normal critical values is what GEE programs usually print. With eight clusters it is
+# badly wrong. Kauermann-Carroll and the bootstrap remove about two thirds of its excess, and
+# Mancl-DeRouen nearly all.
 
 # %% [markdown]
 # ## Part 3. An effect for each cluster
@@ -316,26 +343,38 @@ ax = cl.plots.rejection_rates(
 # %% [markdown]
 # ### Incidental parameters: derive
 #
-# In a linear model, a badly estimated $\alpha_g$ does no harm to $\hat\beta$. In a nonlinear one it does. Take a logit with a dummy for each cluster, two rows in each, and $x = 0$ and $x = 1$. Clusters with two equal outcomes are fitted perfectly by an infinite $\alpha_g$, and drop
-# out. For the others, the score for $\alpha_g$ says that the two fitted probabilities add up to 1, so $\hat\alpha_g = -\beta/2$. With $n_{01}$ clusters that go from 0 to 1 and $n_{10}$ that go the other way, the likelihood is
-# $\Lambda(\beta/2)^{2n_{01}}\Lambda(-\beta/2)^{2n_{10}}$, where $\Lambda$ is the logistic function. It is greatest at
+# In a linear model, a badly estimated $\alpha_g$ does no harm to $\hat\beta$. In a nonlinear one it
+# does. Take a logit with a dummy for each cluster, two rows in each, and $x = 0$ and $x = 1$.
+# Clusters with two equal outcomes are fitted perfectly by an infinite $\alpha_g$, and drop out. For
+# the others, the score for $\alpha_g$ says that the two fitted probabilities add up to 1, so
+# $\hat\alpha_g = -\beta/2$. With $n_{01}$ clusters that go from 0 to 1 and $n_{10}$ that go the
+# other way, the likelihood is $\Lambda(\beta/2)^{2n_{01}}\Lambda(-\beta/2)^{2n_{10}}$, where
+# $\Lambda$ is the logistic function. It is greatest at
 #
 # $$
 # \hat\beta = 2\log(n_{01}/n_{10}) .
 # $$
 #
-# But in the true model, the odds of $(0,1)$ against $(1,0)$ are $e^\beta$ whatever $\alpha_g$ is. So $\hat\beta$ converges to $2\beta$. This is the **incidental parameters problem**. Three models escape it.
+# But in the true model, the odds of $(0,1)$ against $(1,0)$ are $e^\beta$ whatever $\alpha_g$ is.
+# So $\hat\beta$ converges to $2\beta$. This is the **incidental parameters problem**. Three models
+# escape it.
 
 # %% [markdown]
 # ### Conditional logit
 #
-# The probability of a cluster's outcomes is $\exp(\alpha_g\sum_iy_i + \sum_iy_ix_i'\beta)/\prod_i(1 + e^{\alpha_g + x_i'\beta})$. Among all outcomes $d$ with the same number of ones, only the term in $\beta$ differs. So, given that number,
+# The probability of a cluster's outcomes is
+# $\exp(\alpha_g\sum_iy_i + \sum_iy_ix_i'\beta)/\prod_i(1 + e^{\alpha_g + x_i'\beta})$. Among all
+# outcomes $d$ with the same number of ones, only the term in $\beta$ differs. So, given that
+# number,
 #
 # $$
 # \Pr\Big(y_g \;\Big|\; \sum_iy_{ig}\Big) = \frac{\exp(\sum_iy_ix_i'\beta)}{\sum_d\exp(\sum_id_ix_i'\beta)} ,
 # $$
 #
-# and $\alpha_g$ is gone. With 100 rows the sum could have $10^{29}$ terms. But let $B(n, s)$ be the sum over the first $n$ rows with $s$ ones. Row $n$ is either a zero or a one, so $B(n,s) = B(n-1,s) + e^{x_n'\beta}B(n-1,s-1)$, and the library uses this recursion. With four rows we can list the terms.
+# and $\alpha_g$ is gone. With 100 rows the sum could have $10^{29}$ terms. But let $C(n, k)$ be the
+# sum over the first $n$ rows with $k$ ones, starting from $C(n, 0) = 1$ and $C(0, k) = 0$. Row $n$
+# is either a zero or a one, so $C(n,k) = C(n-1,k) + e^{x_n'\beta}C(n-1,k-1)$, and the library uses
+# this recursion. With four rows we can list the terms.
 
 # %%
 ages, varies = np.arange(-2, 2), y_g[np.ptp(y_g, axis=1) > 0]
@@ -363,7 +402,9 @@ cl.check(
 )
 
 # %% [markdown]
-# Like any fixed-effects estimator it cannot estimate the effect of smoking, which never changes for a child. And it needs the rows to be independent given $\alpha_g$. If they are not, the estimate itself is wrong, and clustering does not repair it.
+# Like any fixed-effects estimator it cannot estimate the effect of smoking, which never changes for
+# a child. And it needs the rows to be independent given $\alpha_g$. If they are not, the estimate
+# itself is wrong, and clustering does not repair it.
 
 
 # %%
@@ -399,13 +440,18 @@ line = ax.axhline(1, color=cl.plots.GREY, linestyle="--")
 # %% [markdown]
 # ### Fixed-effects Poisson
 #
-# With mean $e^{\alpha_g + x'\beta}$, the score for $\alpha_g$ solves exactly: $e^{\hat\alpha_g} = \sum_iy_{ig}/\sum_ie^{x_{ig}'\beta}$. Substituting it into the score for $\beta$ gives
+# With mean $e^{\alpha_g + x'\beta}$, the score for $\alpha_g$ solves exactly:
+# $e^{\hat\alpha_g} = \sum_iy_{ig}/\sum_ie^{x_{ig}'\beta}$. Substituting it into the score for
+# $\beta$ gives
 #
 # $$
 # s_g = \sum_ix_{ig}\big(y_{ig} - p_{ig}Y_g\big), \qquad p_{ig} = \frac{e^{x_{ig}'\beta}}{\sum_je^{x_{jg}'\beta}}, \qquad Y_g = \sum_iy_{ig} .
 # $$
 #
-# Since $\operatorname{E}[y_{ig}] = p_{ig}\operatorname{E}[Y_g]$, this has mean zero for any $\alpha_g$ and any correlation. So dummies do no harm here, and the sandwich is valid. A cluster with $Y_g = 0$ has a zero score, and is dropped.
+# Assume that (22) holds given the regressors of *all* the cluster's rows, which rules out a lagged
+# outcome. Then $\operatorname{E}[y_{ig}] = p_{ig}\operatorname{E}[Y_g]$, and the score has mean
+# zero for any $\alpha_g$ and any correlation. So dummies do no harm here, and the sandwich is
+# valid. A cluster with $Y_g = 0$ has a zero score, and is dropped.
 
 # %%
 counts, period = epil["y"].to_numpy().reshape(59, 4), np.arange(1, 5)
@@ -433,19 +479,24 @@ cl.check(
 )
 
 # %% [markdown]
-# The third escape is an effect that is *added* to a nonlinear mean, $m(x'\beta) + \alpha_g$. Demeaning removes it, and we estimate that model by GMM in Part 4.
+# The third escape is an effect that is *added* to a nonlinear mean, $m(x'\beta) + \alpha_g$.
+# Demeaning removes it, and we estimate that model by GMM in Part 4.
 
 # %% [markdown]
 # ### Random effects
 #
-# If $\alpha_g$ is independent of the regressors, we can give it a distribution and integrate it out. Given $\alpha_g$ the rows are independent, so
+# If $\alpha_g$ is independent of the regressors, we can give it a distribution and integrate it
+# out. Given $\alpha_g$ the rows are independent, so
 #
 # $$
 # L = \prod_g\int\Big(\prod_if(y_{ig} \mid x_{ig}'\beta + \alpha)\Big)\,h(\alpha)\,d\alpha . \tag{23}
 # $$
 #
-# For a normal $h$, write $\alpha = \sigma v$. **Gauss-Hermite quadrature** replaces the integral over $v$ by a weighted sum at a few nodes, chosen so that it is exact for polynomials. In a large cluster the integrand is a narrow spike, which fixed nodes would miss. So the library *adapts*:
-# it centres the nodes on each cluster's peak and scales them by its width. Twelve are then usually enough, and it warns if they are not. For four rows, many fixed nodes will do.
+# For a normal $h$, write $\alpha = \sigma v$. **Gauss-Hermite quadrature** replaces the integral
+# over $v$ by a weighted sum at a few nodes, chosen so that it is exact for polynomials. In a large
+# cluster the integrand is a narrow spike, which fixed nodes would miss. So the library *adapts*: it
+# centres the nodes on each cluster's peak and scales them by its width. Twelve are then usually
+# enough, and it warns if they are not. For four rows, many fixed nodes will do.
 
 # %%
 nodes, weights = special.roots_hermitenorm(150)
@@ -469,12 +520,16 @@ for family, log_cdf in {"logit": special.log_expit, "probit": special.log_ndtr}.
     )
 
 # %% [markdown]
-# statsmodels has no such model; the library's tests compare it with R's `lme4`. This estimator is fragile. Its scores have mean zero only if *everything* is right, the normal distribution and the independence given $\alpha_g$ included.
+# statsmodels has no such model; the library's tests compare it with R's `lme4`. Its scores have
+# mean zero only if *everything* is right, the normal distribution and the independence given
+# $\alpha_g$ included. The next model is an exception: its score for $\beta$ needs only the mean.
 #
-# For Poisson, let the mean be $\lambda_{ig}a_g$, with $a_g$ a gamma variable of mean 1 and variance $1/\kappa$. The integrand is then $a^{Y_g + \kappa - 1}e^{-a(\Lambda_g + \kappa)}$ times constants, with $\Lambda_g = \sum_i\lambda_{ig}$. That is a gamma density again, so
+# For Poisson, let the mean be $\lambda_{ig}a_g$, with $a_g$ a gamma variable of mean 1 and variance
+# $1/\kappa$. The integrand is then $a^{Y_g + \kappa - 1}e^{-a(M_g + \kappa)}$ times constants, with
+# $M_g = \sum_i\lambda_{ig}$. That is a gamma density again, so
 #
 # $$
-# L_g = \frac{\Gamma(Y_g + \kappa)}{\Gamma(\kappa)}\,\frac{\kappa^\kappa}{(\Lambda_g + \kappa)^{Y_g + \kappa}}\prod_i\frac{\lambda_{ig}^{y_{ig}}}{y_{ig}!} .
+# L_g = \frac{\Gamma(Y_g + \kappa)}{\Gamma(\kappa)}\,\frac{\kappa^\kappa}{(M_g + \kappa)^{Y_g + \kappa}}\prod_i\frac{\lambda_{ig}^{y_{ig}}}{y_{ig}!} .
 # $$
 
 # %%
@@ -516,13 +571,16 @@ cl.check(
 # %% [markdown]
 # ### Coefficients do not compare; marginal effects do
 #
-# In the random-effects probit, $y = 1$ when $x'\beta + \alpha_g + \varepsilon > 0$, and $\alpha_g + \varepsilon$ is normal with variance $1 + \sigma^2$. Averaged over children,
+# In the random-effects probit, $y = 1$ when $x'\beta + \alpha_g + \varepsilon > 0$, and
+# $\alpha_g + \varepsilon$ is normal with variance $1 + \sigma^2$. Averaged over children,
 #
 # $$
 # \Pr(y = 1 \mid x) = \Phi\big(x'\beta/\sqrt{1 + \sigma^2}\big).
 # $$
 #
-# So the pooled probit is also right, but estimates $\beta/\sqrt{1 + \sigma^2}$. One coefficient describes a given child, and the other the population. After rescaling, the two estimates differ by a small fraction of a standard error.
+# So the pooled probit is also right, but estimates $\beta/\sqrt{1 + \sigma^2}$. One coefficient
+# describes a given child, and the other the population. After rescaling, the two estimates differ
+# by a small fraction of a standard error.
 
 # %%
 probit, scale = (
@@ -548,13 +606,16 @@ shifts = np.sqrt(effects["probit"].group_variance) * stats.norm.ppf(np.linspace(
 others = ax.plot(index, special.ndtr(index[:, None] + shifts), color="0.85", zorder=0)
 
 # %% [markdown]
-# What does compare is the **average marginal effect**: the change in the probability when smoking goes from 0 to 1, averaged over the sample and over $\alpha_g$. It is a smooth function $f(\hat\theta)$, so with gradient $J$ its error is about $JA\sum_gs_g$. That is the same sandwich with the bread $JA$.
+# What does compare is the **average marginal effect**: the change in the probability when smoking
+# goes from 0 to 1, averaged over the sample and over $\alpha_g$. It is a smooth function
+# $f(\hat\theta)$, so with gradient $d$ its error is about $d'A\sum_gs_g$. That is the same sandwich
+# with the bread $d'A$.
 
 # %%
 X_1, X_0 = (np.column_stack([X[:, :2], np.full(len(X), smoke)]) for smoke in (1, 0))
 b = probit.params.to_numpy()
 effect = np.mean(special.ndtr(X_1 @ b) - special.ndtr(X_0 @ b))
-J = (stats.norm.pdf(X_1 @ b) @ X_1 - stats.norm.pdf(X_0 @ b) @ X_0) / len(X)
+d = (stats.norm.pdf(X_1 @ b) @ X_1 - stats.norm.pdf(X_0 @ b) @ X_0) / len(X)
 
 other = (
     smf.probit(MODEL, ohio)
@@ -563,7 +624,7 @@ other = (
 )
 cl.check(
     "The average effect of smoking, and its standard error",
-    by_hand=[effect, np.sqrt(J @ probit.cov_params() @ J)],
+    by_hand=[effect, np.sqrt(d @ probit.cov_params() @ d)],
     library=cl.marginal_effects(probit).tidy().loc["smoke", ["estimate", "se"]],
     statsmodels=[other.margeff[1], other.margeff_se[1] * np.sqrt(G / (G - 1))],
 )
@@ -586,7 +647,9 @@ table.rename(columns={"estimate": "marginal effect"}).round(3)
 # %% [markdown]
 # ### Read the result
 #
-# The coefficients differ by a factor of more than two, and all five models say the same thing. Children of smokers wheeze about three and a half percentage points more often, with a standard error of about two and a half. The data hint at an effect, and do not establish it.
+# The coefficients differ by a factor of more than two, and all five models say the same thing.
+# Children of smokers wheeze about three and a half percentage points more often, with a standard
+# error of about two and a half. The data hint at an effect, and do not establish it.
 
 # %% [markdown]
 # ## Part 4. Instruments and GMM
@@ -594,13 +657,19 @@ table.rename(columns={"estimate": "marginal effect"}).round(3)
 # %% [markdown]
 # ### Two-stage least squares: derive
 #
-# How much does a higher price cut smoking? Price responds to demand, so we use taxes as instruments $Z$, and assume that $\operatorname{E}[Z_g'u_g] = 0$. With $\hat X = Z(Z'Z)^{-1}Z'X$ the fitted regressors, 2SLS solves $\hat X'(y - X\hat\beta) = 0$. These are estimating equations, with
+# How much does a higher price cut smoking? We regress log packs `q` on log price `p`, log income
+# `m` and a year dummy. Price responds to demand, so two taxes serve as its instruments, written
+# `[p ~ ...]`. The matrix $Z$ holds the taxes and all regressors except price, and we assume that
+# $\operatorname{E}[Z_g'u_g] = 0$. With $\hat X = Z(Z'Z)^{-1}Z'X$ the fitted regressors, 2SLS solves
+# $\hat X'(y - X\hat\beta) = 0$. These are estimating equations, with
 #
 # $$
 # s_g = \hat X_g'u_g, \qquad A = (\hat X'X)^{-1} = (\hat X'\hat X)^{-1} .
 # $$
 #
-# Note that the residual is $y - X\hat\beta$, with the *actual* regressors. Running the second stage as OLS would get that wrong. Moulton's problem now arises from correlation in the *instruments* and the errors. We have 48 states in 1985 and 1995.
+# Note that the residual is $y - X\hat\beta$, with the *actual* regressors. Running the second stage
+# as OLS would get that wrong. Moulton's problem now arises from correlation in the *instruments*
+# and the errors. We have 48 states in 1985 and 1995.
 
 # %%
 states = cl.datasets.load("cigarettes")
@@ -632,7 +701,9 @@ demand
 # %% [markdown]
 # ### The first-stage $F$
 #
-# Instruments must predict the regressor. The usual test is the $F$ statistic for them in the first stage. That is an OLS regression like any other, so if instruments and errors are clustered, the unclustered $F$ is inflated by a Moulton factor, and weak instruments can look strong.
+# Instruments must predict the regressor. The usual test is the $F$ statistic for them in the first
+# stage. That is an OLS regression like any other, so if instruments and errors are clustered, the
+# unclustered $F$ is inflated by a Moulton factor, and weak instruments can look strong.
 
 
 # %%
@@ -650,21 +721,28 @@ cl.check(
 # %% [markdown]
 # ### GMM: derive
 #
-# Let $h_g(\theta)$ be a cluster's sum of $m$ moment conditions, here $Z_g'(y_g - X_g\beta)$, and let $h = \sum_gh_g$. With more moments than parameters we cannot make $h$ zero, so GMM minimises $h'Wh$ for a weight matrix $W$. With $D = \partial h/\partial\theta'$, the first-order condition is $D'Wh = 0$. Expanding it as before,
+# Let $h_g(\theta)$ be a cluster's sum of $L$ moment conditions, here $Z_g'(y_g - X_g\beta)$, and
+# let $h = \sum_gh_g$. With more moments than parameters we cannot make $h$ zero, so GMM minimises
+# $h'Wh$ for a weight matrix $W$. With $D = \partial h/\partial\theta'$, the first-order condition
+# is $D'Wh = 0$. Expanding it as before,
 #
 # $$
 # \hat\theta - \theta \approx A\sum_gh_g, \qquad A = -(D'WD)^{-1}D'W .
 # $$
 #
-# The bread is no longer square, but the sandwich is the same, with meat $B = \sum_gh_gh_g'$. 2SLS is the case $W = (Z'Z)^{-1}$. As in GLS, the best choice weights by the inverse of the variance, $W = B^{-1}$. **Two-step GMM** gets $B$ from a first estimate.
+# The bread is no longer square, but the sandwich is the same, with meat $B = \sum_gh_gh_g'$. 2SLS
+# is the case $W = (Z'Z)^{-1}$. As in GLS, the best choice weights by the inverse of the variance,
+# $W = B^{-1}$. **Two-step GMM** gets $B$ from a first estimate.
 #
-# With that weight, $B^{-1/2}h$ is a vector of $m$ standard normals, of which estimation fits $K$ directions. So the minimum,
+# With that weight, $B^{-1/2}h$ is a vector of $L$ standard normals, of which estimation fits $K$
+# directions. So the minimum,
 #
 # $$
-# J = h'B^{-1}h \sim \chi^2(m - K),
+# J = h'B^{-1}h \sim \chi^2(L - K),
 # $$
 #
-# tests the spare conditions. This is the **over-identification test**. Since $B$ has rank at most $G$, we need more clusters than moments, and in practice many more.
+# tests the spare conditions. This is the **over-identification test**. Since $B$ has rank at most
+# $G$, we need more clusters than moments, and in practice many more.
 
 # %%
 h_g = pd.DataFrame(Z * u[:, None]).groupby(state).sum().to_numpy()
@@ -691,7 +769,8 @@ assert demand.overid.pvalue > 0.1 and demand.first_stage["F"].item() > 100
 # %% [markdown]
 # ### Break it
 #
-# We simulate four *valid* instruments that are constant within clusters, and errors with a small shared shock.
+# We simulate four *valid* instruments that are constant within clusters, and errors with a small
+# shared shock. Sargan's test is $J$ with the iid meat.
 
 
 # %%
@@ -722,17 +801,27 @@ ax = cl.plots.rejection_rates(
 # %% [markdown]
 # ### Weak instruments: Anderson and Rubin
 #
-# Our expansion treats $D$ as if it were known. If the instruments are weak, $D$ is mostly noise. Then 2SLS is biased towards OLS and far from normal, and no sandwich helps.
+# Our expansion treats $D$ as if it were known. If the instruments are weak, $D$ is mostly noise.
+# Then 2SLS is biased towards OLS and far from normal, and no sandwich helps.
 #
-# There is a test that never divides by $D$. If the coefficient on the endogenous $p$ is $\beta_0$, then $y - \beta_0p$ is the exogenous part plus the error, and the instruments must not predict it. So regress it on all of $Z$ and test the instruments, with a clustered $F$. That is plain OLS, and valid however weak they are.
+# There is a test that never divides by $D$. If the coefficient on the endogenous $p$ is $\beta_0$,
+# then $y - \beta_0p$ is the exogenous part plus the error, and the instruments must not predict it.
+# So regress it on all of $Z$ and test the instruments, with a clustered $F$. That is plain OLS, and
+# valid however weak they are.
 #
-# The confidence set is every $\beta_0$ that is not rejected. With one instrument, let $\hat\pi_y$ and $\hat\pi_p$ be its coefficients for $y$ and $p$. The condition is
+# The confidence set is every $\beta_0$ that is not rejected. With one instrument, let $\hat\pi_y$
+# and $\hat\pi_p$ be its coefficients for $y$ and $p$. The condition is
 #
 # $$
 # (\hat\pi_y - \beta_0\hat\pi_p)^2 \le c\,\big(V_{yy} - 2\beta_0V_{yp} + \beta_0^2V_{pp}\big),
 # $$
 #
-# for a critical value $c$. This is a quadratic in $\beta_0$ with leading coefficient $\hat\pi_p^2 - cV_{pp}$, which is positive just when the first stage is significant. Then the set is an interval. Otherwise it is two half-lines or the whole line, which is the honest answer. With several instruments it can also be empty, when they contradict each other.
+# where the $V$ are the clustered variances and covariance of the two coefficients, and $c$ is the
+# critical value of $F$. The left side over the bracket is the instrument's squared $t$ statistic.
+# This is a quadratic in $\beta_0$ with leading coefficient $\hat\pi_p^2 - cV_{pp}$, which is
+# positive just when the first stage is significant. Then the set is an interval. Otherwise it is
+# two half-lines or the whole line, which is the honest answer. With several instruments it can also
+# be empty, when they contradict each other.
 
 # %%
 rubin = cl.anderson_rubin(demand, "p = -1")
@@ -748,7 +837,9 @@ assert round(demand.params["p"], 1) == -1.2 and rubin.pvalue > 0.05
 ax = rubin.plot(title="With strong instruments, the set (below the line) is an ordinary interval")
 
 # %% [markdown]
-# Our instruments are strong and pass the test of over-identification. A price that is 1% higher cuts sales by about 1.2%, and an elasticity of $-1$ is not rejected. Now we weaken the simulated instruments.
+# Our instruments are strong and pass the test of over-identification. A price that is 1% higher
+# cuts sales by about 1.2%, and an elasticity of $-1$ is not rejected. Now we weaken the simulated
+# instruments.
 
 
 # %%
@@ -766,16 +857,20 @@ rates = cl.simulate.sweep(
 rate = rates["rate"].unstack()
 assert rate.iloc[0, 0] > 0.5 and rate["Anderson-Rubin"].max() < 0.1
 ax = cl.plots.rejection_rates(
-    rates, "Anderson-Rubin keeps its size however weak the instruments", "First-stage coefficient"
+    rates, "Anderson-Rubin stays near 5% however weak the instruments", "First-stage coefficient"
 )
 
 # %% [markdown]
-# The test is a joint test of four restrictions, so notebook 4's warning applies, and we gave it CV3.
+# The test is a joint test of four restrictions, so notebook 4's warning applies, and we gave it
+# CV3.
 
 # %% [markdown]
 # ### Moments of your own
 #
-# `cl.gmm` takes any function that returns a row of moments for each observation. Here is the promised model with an additive effect, $y = e^{x\beta} + \alpha_g + \varepsilon$. Demeaning $y - e^{x\beta}$ removes $\alpha_g$, and what is left is unrelated to any function of $x$. We simulate it with an effect that is correlated with $x$, and $\beta = 0.5$.
+# `cl.gmm` takes any function that returns a row of moments for each observation. Here is the
+# promised model with an additive effect, $y = e^{x\beta} + \alpha_g + \varepsilon$. Demeaning
+# $y - e^{x\beta}$ removes $\alpha_g$, and what is left is unrelated to any function of $x$. We
+# simulate it with an effect that is correlated with $x$, and $\beta = 0.5$.
 
 # %%
 data = cl.simulate.random_effects(5, [4] * 300)
@@ -794,7 +889,8 @@ assert abs(additive.params["beta"] - 0.5) < 3 * additive.bse["beta"]
 additive
 
 # %% [markdown]
-# In a stratified survey, the meat is the one of notebook 3, with each cluster's $h_g$ centred on its stratum's mean. It enters both the weights and the standard errors.
+# In a stratified survey, the meat is the one of notebook 3, with each cluster's $h_g$ centred on
+# its stratum's mean. It enters both the weights and the standard errors.
 
 
 # %%
@@ -818,10 +914,13 @@ cl.check(
 # %% [markdown]
 # ## What to remember
 #
-# - If an estimator sets a sum of scores to zero, its variance is bread, meat, bread. Only the scores change.
-# - Clustering cannot repair scores that do not have mean zero. Pooled models, GEE and fixed-effects Poisson need only the mean. Random effects need everything.
+# - If an estimator sets a sum of scores to zero, its variance is bread, meat, bread. Only the
+#   scores change.
+# - Clustering cannot repair scores that do not have mean zero. Pooled models, GEE and fixed-effects
+#   Poisson need only the mean. Random-effects logit and probit need the whole distribution.
 # - Compare nonlinear models by their average marginal effects.
-# - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report the Anderson-Rubin set.
+# - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report
+#   the Anderson-Rubin set.
 #
 # | | Python | Stata | R |
 # |---|---|---|---|
@@ -831,17 +930,24 @@ cl.check(
 # | Random effects | `cl.random_effects_glm` | `xtprobit`, `xtlogit`, `xtpoisson` | `lme4::glmer` |
 # | Instruments | `cl.iv` | `ivregress ..., vce(cluster g)` | `AER::ivreg`, then `vcovCL` |
 #
-# **Reading.** Cameron and Miller (2010), section 7. As cited there: Liang and Zeger (1986) on GEE; Kauermann and Carroll (2001) and Mancl and DeRouen (2001); Wooldridge (2006) on nonlinear models; Shore-Sheppard (1996) and Hoxby and Paserman (1998) on grouped instruments; Chernozhukov and Hansen (2008) and Finlay and Magnusson (2009) on weak ones; Bhattacharya (2005) on strata. The score bootstrap is that of Kline and Santos (2012).
+# **Reading.** Cameron and Miller (2010), section 7. As cited there: Liang and Zeger (1986) on GEE;
+# Kauermann and Carroll (2001) and Mancl and DeRouen (2001); Wooldridge (2006) on nonlinear models;
+# Shore-Sheppard (1996) and Hoxby and Paserman (1998) on grouped instruments; Chernozhukov and
+# Hansen (2008) and Finlay and Magnusson (2009) on weak ones; Bhattacharya (2005) on strata. The
+# score bootstrap is that of Kline and Santos (2012).
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** In a Poisson model with a normal effect of variance $\sigma^2$, how do the coefficients of the pooled and the random-effects model differ?
+# **1. Pencil.** In a Poisson model with a normal effect of variance $\sigma^2$, how do the
+# coefficients of the pooled and the random-effects model differ?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Averaging gives $\operatorname{E}[e^{x'\beta + \alpha}] = e^{x'\beta + \sigma^2/2}$. Only the intercept moves, by $\sigma^2/2$, and the slopes are the same. Unlike in the probit, they need no rescaling.
+# Averaging gives $\operatorname{E}[e^{x'\beta + \alpha}] = e^{x'\beta + \sigma^2/2}$. Only the
+# intercept moves, by $\sigma^2/2$, and the slopes are the same. Unlike in the probit, they need no
+# rescaling.
 #
 # </details>
 
@@ -853,7 +959,8 @@ shifted = (
 cl.check("Mean seizures", by_hand=np.exp(shifted), library=epil["y"] - normal.resid)
 
 # %% [markdown]
-# **2. Code.** Fit the wheezing model by GEE with all four working correlations. Do the estimate for smoking and its robust standard error depend on the choice? Does the model-based one?
+# **2. Code.** Fit the wheezing model by GEE with all four working correlations. Do the estimate for
+# smoking and its robust standard error depend on the choice? Does the model-based one?
 
 # %% tags=["solution"]
 # Solution
@@ -874,7 +981,8 @@ assert np.ptp(table["robust"]) < 0.01 and np.ptp(table["model-based"]) > 0.04
 table.round(3)
 
 # %% [markdown]
-# **3. Open-ended.** Give the demand equation a useless instrument: a column of random numbers. Compare the usual interval with the Anderson-Rubin set. Which would you rather referee?
+# **3. Open-ended.** Give the demand equation a useless instrument: a column of random numbers.
+# Compare the usual interval with the Anderson-Rubin set. Which would you rather referee?
 
 # %% tags=["solution"]
 # Solution

@@ -39,14 +39,15 @@ REPS = 1000  # replications in each simulation; with far fewer, chance can trip 
 # %% [markdown]
 # ## The data
 #
-# Columns 1 and 3 of the table use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work in
-# the ten largest. Neither file may be shipped with the workbook; `clusterlib fetch` tries to download
-# both. If the smaller file is missing, the notebook runs on a simulated stand-in and labels every
-# result so. The text always describes the real data, and **simulated results replicate nothing**.
+# Columns 1 and 3 of the table use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work
+# in the ten largest. Neither file may be shipped with the workbook; `clusterlib fetch` tries to
+# download both. If the smaller file is missing, the notebook runs on a simulated stand-in and
+# labels every result so. The text always describes the real data, and **simulated results replicate
+# nothing**.
 #
-# The outcome is the log hourly wage. The regressors are the occupation's injury rate (`occrate`), the
-# industry's (`blsrate`), experience and its square, schooling, and dummies for union membership, race
-# and region. Like the survey, we multiply coefficients and standard errors by 100.
+# The outcome is the log hourly wage. The regressors are the occupation's injury rate (`occrate`),
+# the industry's (`blsrate`), experience and its square, schooling, and dummies for union
+# membership, race and region. Like the survey, we multiply coefficients and standard errors by 100.
 
 # %% tags=["uses-hersch_ten"]
 wages = cl.datasets.load("hersch_ten", stand_in=True)
@@ -59,10 +60,11 @@ fit
 # %% [markdown]
 # The coefficient on `occrate` is $-2.751$: one more point of injury rate goes with a wage that is
 # lower by about 2.75%. That is the opposite of a reward for risk, and probably reflects skills that
-# the controls miss. Our subject is not its sign but its precision. The picture shows the difficulty.
+# the controls miss. Our subject is not its sign but its precision. The picture shows the
+# difficulty.
 
 # %% tags=["uses-hersch_ten"]
-net = wages.assign(net=cl.ols(f"lnw ~ {CONTROLS}", wages).resid)
+net = wages.assign(net=fit.resid + fit.params["occrate"] * wages["occrate"])
 means = net.groupby("occ_id").agg(rate=("occrate", "mean"), net=("net", "mean"), se=("net", "sem"))
 ax = cl.plots.axes(
     cl.plots.titled("1,594 workers give only ten points to fit a line through", wages),
@@ -96,8 +98,8 @@ legend = ax.legend(frameon=False)
 #
 # 1. **iid.** Only the terms with $i = j$, and all with one variance: $B = \sigma^2 X'X$, so that
 #    $ABA = \sigma^2 A$. We estimate $\sigma^2$ by $\hat u'\hat u/(N-K)$.
-# 2. **HC1.** Only the terms with $i = j$, each with its own variance: $\hat B = \sum_i \hat u_i^2 x_i x_i'$,
-#    times $N/(N-K)$.
+# 2. **HC1.** Only the terms with $i = j$, each with its own variance:
+#    $\hat B = \sum_i \hat u_i^2 x_i x_i'$, times $N/(N-K)$.
 # 3. **CV1.** Every pair in the same occupation. Those of occupation $g$ add up to
 #    $\hat s_g \hat s_g'$, where $\hat s_g = X_g'\hat u_g$, so $\hat B = \sum_g \hat s_g \hat s_g'$,
 #    times $\frac{G}{G-1}\frac{N-1}{N-K}$.
@@ -153,10 +155,10 @@ cl.check(
 # %% [markdown]
 # ### Rows 4 and 5: which distribution?
 #
-# The statistic is $t = -2.751/0.994$, or 2.77 in absolute value. Row 4 compares it with the standard
-# normal, which would be right if the standard error were known. But the meat was estimated from ten
-# score vectors, and these add up to $X'\hat u = 0$, so only nine are free. The situation resembles a
-# $t$ test on ten observations, and row 5 accordingly uses $t(G-1)$.
+# The statistic is $t = -2.751/0.994$, or 2.77 in absolute value. Row 4 compares it with the
+# standard normal, which would be right if the standard error were known. But the meat was estimated
+# from ten score vectors, and these add up to $X'\hat u = 0$, so only nine are free. The situation
+# resembles a $t$ test on ten observations, and row 5 accordingly uses $t(G-1)$.
 
 # %% tags=["uses-hersch_ten"]
 t = b[J] / np.sqrt(V_cv1[J, J])
@@ -171,15 +173,16 @@ cl.check(
 cl.check("The t statistic and N - K", by_hand=[abs(t), N - K], published=["2.77", "1583"], on=wages)
 
 # %% [markdown]
-# The survey's text gives $N - K$ as 1584. With the intercept there are 11 coefficients, so it is 1583.
+# The survey's text gives $N - K$ as 1584. With the intercept there are 11 coefficients, so it is
+# 1583.
 
 # %% [markdown]
 # ### Row 6: let the data supply the distribution
 #
 # The $t(9)$ distribution is itself a guess. The **pairs cluster bootstrap** replaces the guess with
 # an experiment. Treat the ten occupations as if they were the population. In that population the
-# true coefficient is known: it is $\hat\beta$. Draw ten occupations with replacement, estimate again,
-# and form
+# true coefficient is known: it is $\hat\beta$. Draw ten occupations with replacement, estimate
+# again, and form
 #
 # $$
 # t^* = \frac{\beta^* - \hat\beta}{\text{se}^*},
@@ -213,8 +216,8 @@ ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)"
 # ### Break it
 #
 # Rows 4 to 6 disagree about significance at 5%. To see which deserves belief, keep the real
-# regressors and simulate wages in which risk has no effect. Each occupation gets a shared shock that
-# carries 21% of the error variance, the share that the table reports.
+# regressors and simulate wages in which risk has no effect. Each occupation gets a shared shock
+# that carries 21% of the error variance, the share that the table reports.
 
 
 # %% tags=["uses-hersch_ten"]
@@ -239,7 +242,8 @@ ax = cl.plots.rejection_rates(
 
 # %% [markdown]
 # The iid test rejects a true null most of the time. Clustering helps a great deal, but even with
-# $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is weaker evidence than it looks.
+# $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is
+# weaker evidence than it looks.
 
 # %% [markdown]
 # ## Part 2. Random effects
@@ -248,9 +252,9 @@ ax = cl.plots.rejection_rates(
 # ### Row 8: derive
 #
 # Suppose that the error is a shock to the occupation plus a shock to the worker,
-# $u_{ig} = \alpha_g + \varepsilon_{ig}$, with variances $\sigma_\alpha^2$ and $\sigma_\varepsilon^2$.
-# Write $\theta = \sigma_\alpha^2/\sigma_\varepsilon^2$, and let $P$ be the $N_g \times N_g$ matrix
-# with every entry $1/N_g$, which replaces a vector by its mean. Then
+# $u_{ig} = \alpha_g + \varepsilon_{ig}$, with variances $\sigma_\alpha^2$ and
+# $\sigma_\varepsilon^2$. Write $\theta = \sigma_\alpha^2/\sigma_\varepsilon^2$, and let $P$ be the
+# $N_g \times N_g$ matrix with every entry $1/N_g$, which replaces a vector by its mean. Then
 #
 # $$
 # \Omega_g = \sigma_\varepsilon^2 (I + N_g\theta P)
@@ -271,8 +275,8 @@ ax = cl.plots.rejection_rates(
 # We still need $\theta$. The weights in the bracket are its eigenvalues, and $1 + N_g\theta$ occurs
 # once, so $\det\Omega_g = \sigma_\varepsilon^{2N_g}(1 + N_g\theta)$. With $S(\theta)$ the sum of
 # squared residuals of the transformed regression, minus twice the normal log likelihood is
-# $N\log(2\pi\sigma_\varepsilon^2) + \sum_g\log(1 + N_g\theta) + S/\sigma_\varepsilon^2$. It is least
-# at $\sigma_\varepsilon^2 = S/N$, which leaves one number to search over:
+# $N\log(2\pi\sigma_\varepsilon^2) + \sum_g\log(1 + N_g\theta) + S/\sigma_\varepsilon^2$. It is
+# least at $\sigma_\varepsilon^2 = S/N$, which leaves one number to search over:
 #
 # $$
 # \hat\theta = \arg\min_\theta\; N \log S(\theta) + \sum_g \log(1 + N_g\theta).
@@ -336,10 +340,11 @@ cl.check(
 # %% [markdown]
 # ### Rows 9 and 10: bootstrap standard errors
 #
-# Row 8 is right only if the random-effects model is. A bootstrap standard error needs no such faith:
-# draw whole occupations, fit the model again, and take the standard deviation of the estimates. The
-# survey did this with 400 draws, and reports 2.058 as "White-robust" and 2.148 as "cluster-robust".
-# The first label suggests that single workers were drawn. We try both schemes.
+# Row 8 is right only if the random-effects model is. A bootstrap standard error needs no such
+# faith: draw whole occupations, fit the model again, and take the standard deviation of the
+# estimates. The survey ran two bootstraps of 400 draws, without saying what it drew, and reports
+# 2.058 as "White-robust" and 2.148 as "cluster-robust". The first label suggests that single
+# workers were drawn. We try both schemes.
 
 
 # %% tags=["uses-hersch_ten"]
@@ -356,14 +361,15 @@ ax = cl.plots.histograms(
         f"Drawing occupations: s.e. {by_occupation.std():.2f}": by_occupation,
         f"Drawing workers: s.e. {by_worker.std():.2f}": by_worker,
     },
-    cl.plots.titled("Only drawing whole occupations gives a standard error near 2", wages),
+    cl.plots.titled("Drawing whole occupations gives a far larger standard error", wages),
     xlabel="Random-effects coefficient (x 100)",
 )
 
 # %% [markdown]
-# Drawing workers leaves all ten occupations and their shocks in every sample, so the estimate hardly
-# moves. Both published rows look like runs of a bootstrap of whole occupations that differ by chance.
-# Row 9 does not appear to be what its label says.
+# Drawing workers leaves all ten occupations and their shocks in every sample, so the estimate
+# hardly moves. A few extreme draws dominate the other standard error, so it changes much from run
+# to run. Both published rows look like runs of a bootstrap of whole occupations that differ by
+# chance. Row 9 does not appear to be what its label says.
 
 # %% [markdown]
 # ## Part 3. Two-way clustering and the probit
@@ -408,16 +414,17 @@ assert np.linalg.eigvalsh(V_two)[0] < 0 and two_way.n_clusters["ind92"] == 175
 # ### Column 3: the same sandwich for a probit
 #
 # Let $d_i = 1$ if the wage is at least 12 dollars. (The survey's text says "exceeds"; we follow the
-# note under its table.) The probit model is $\Pr(d_i = 1) = \Phi(x_i'\beta)$. With $q_i = 2d_i - 1$,
-# row $i$ has log likelihood $\log\Phi(q_i x_i'\beta)$. Differentiating once gives its score $x_i r_i$,
-# and differentiating again, with $\phi'(z) = -z\phi(z)$, gives its Hessian $-w_i x_i x_i'$:
+# note under its table.) The probit model is $\Pr(d_i = 1) = \Phi(x_i'\beta)$. With
+# $q_i = 2d_i - 1$, row $i$ has log likelihood $\log\Phi(q_i x_i'\beta)$. Differentiating once gives
+# its score $x_i r_i$, and differentiating again, with $\phi'(z) = -z\phi(z)$, gives its Hessian
+# $-w_i x_i x_i'$:
 #
 # $$
 # r_i = \frac{q_i\,\phi(x_i'\beta)}{\Phi(q_i x_i'\beta)}, \qquad w_i = r_i (r_i + x_i'\beta).
 # $$
 #
-# The estimate sets the sum of the scores to zero. A first-order expansion of that equation around the
-# true $\beta$ gives $\hat\beta - \beta \approx A\sum_i x_i r_i$ with
+# The estimate sets the sum of the scores to zero. A first-order expansion of that equation around
+# the true $\beta$ gives $\hat\beta - \beta \approx A\sum_i x_i r_i$ with
 # $A = (\sum_i w_i x_i x_i')^{-1}$. This has the form that it had for OLS, with $r_i$ in the role of
 # the residual, so the same sandwich applies. The customary factor is just $G/(G-1)$.
 
@@ -447,10 +454,10 @@ cl.check(
 # %% [markdown]
 # ### The random-effects probit
 #
-# Now put a normal occupation shock inside the index: $\Pr(d_{ig} = 1 \mid \alpha_g) =
-# \Phi(x_{ig}'\beta + \alpha_g)$. Given $\alpha_g$ the workers are independent, so their
-# probabilities multiply. We do not observe $\alpha_g = \sigma_\alpha v$, so we average over the
-# standard normal $v$:
+# Now put a normal occupation shock inside the index:
+# $\Pr(d_{ig} = 1 \mid \alpha_g) = \Phi(x_{ig}'\beta + \alpha_g)$. Given $\alpha_g$ the workers are
+# independent, so their probabilities multiply. We do not observe $\alpha_g = \sigma_\alpha v$, so
+# we average over the standard normal $v$:
 #
 # $$
 # L_g = \int \prod_{i=1}^{N_g} \Phi\big(q_{ig}(x_{ig}'\beta + \sigma_\alpha v)\big)\,\phi(v)\,dv .
@@ -480,15 +487,17 @@ assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.ll
 # Its coefficients are on another scale than the pooled probit's. The outcome is 1 when
 # $x'\beta + \alpha_g + \varepsilon > 0$ for a standard normal $\varepsilon$, and
 # $\alpha_g + \varepsilon$ has variance $1 + \sigma_\alpha^2$. Averaged over occupations, the
-# probability is therefore $\Phi\big(x'\beta/\sqrt{1 + \sigma_\alpha^2}\big)$. This is why the survey
-# turns its $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$ before comparing it with $-6.978$.
+# probability is therefore $\Phi\big(x'\beta/\sqrt{1 + \sigma_\alpha^2}\big)$. This is why the
+# survey turns its $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$ before comparing it with
+# $-6.978$.
 
 # %% [markdown]
 # ## Part 4. The whole table
 #
 # The library keeps a *ledger* of every number that the sources print. `cl.replicate` computes each
-# afresh, from real data only, and gives a verdict. For a number that came from a bootstrap, it makes
-# many more draws than the authors did, and finds the band that holds 99% of runs of their length.
+# afresh, from real data only, and gives a verdict. For a number that came from a bootstrap, it
+# makes many more draws than the authors did, and finds the band that holds 99% of runs of their
+# length.
 
 # %% tags=["uses-hersch_ten", "uses-hersch"]
 ledger = cl.replicate("table1", "section8")
@@ -504,8 +513,8 @@ show("Table 1 column 2")
 
 # %% [markdown]
 # With the real file, every entry of column 2 that involves no random draws comes out to the printed
-# digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: with ten
-# clusters, 400 draws do not fix even the first digit of a bootstrap standard error.
+# digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: with
+# ten clusters, 400 draws do not fix even the first digit of a bootstrap standard error.
 #
 # Columns 1 and 3 need the full file. Where it is absent they say *needs data*. As soon as it is
 # present, these same cells compute and judge them.
@@ -522,12 +531,15 @@ show("section 8")
 # %% [markdown]
 # The published columns still have lessons. In column 1, clustering raises the standard error by the
 # factor $0.516/0.188 = 2.74$, while the rule of thumb of notebook 2 predicts
-# $\sqrt{1 + 0.207\,(5960/362 - 1)} = 2.05$. That rule assumes equal clusters, and occupations are far
-# from equal: ten of the 362 hold over a quarter of the workers. Two-way clustering leaves the
+# $\sqrt{1 + 0.207\,(5960/362 - 1)} = 2.05$. That rule assumes equal clusters, and occupations are
+# far from equal: ten of the 362 hold over a quarter of the workers. Two-way clustering leaves the
 # occupation rate's standard error alone (0.515 against 0.516) but raises the industry rate's from
 # 0.563 to 1.015. A standard error needs clustering in the dimension in which *its own* regressor is
-# grouped. Last, the text quotes 0.308 for the default random-effects standard error, where the table
-# has 0.357; the 0.308 stands in row 1 of column 2.
+# grouped. Random effects bring no gain, with a clustered error of 0.536 against 0.516 for OLS. The
+# probit tells the same story as column 1: clustering more than doubles its standard error, and the
+# second dimension adds little. In column 2, row 8 exceeds row 3, probably because CV1 is too small
+# with ten clusters. Last, the text quotes 0.308 for the default random-effects standard error,
+# where the table has 0.357; the 0.308 stands in row 1 of column 2.
 
 # %% [markdown]
 # ## Part 5. What today's methods say
@@ -541,9 +553,9 @@ ax = today.plot(title="Today's intervals are wide, and they disagree about zero"
 
 # %% [markdown]
 # Notebook 4 derives these methods. CV2 and CV3 undo the shrinking of residuals, the named rules
-# choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten occupations fixed
-# and flips their residuals. The next cell counts how many of the ten really inform the coefficient,
-# and sorts the methods by their verdict.
+# choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten occupations
+# fixed and flips their residuals. The next cell counts how many of the ten really inform the
+# coefficient, and sorts the methods by their verdict.
 
 # %% tags=["uses-hersch_ten"]
 effective = cl.leverage(fit, "occrate").effective_clusters()
@@ -556,12 +568,30 @@ if cl.datasets.available("hersch_ten"):
     assert round(effective) == 4 and wild.max() < 0.05 < adapted.min()
 
 # %% [markdown]
-# The ten occupations are worth four equal ones, and good methods disagree. None of the four $t$ tests
-# with adapted degrees of freedom rejects at 5%, in line with the survey's bootstrap. Both wild bootstraps
-# do. The disagreement comes from the most dangerous occupation, which has great leverage and pulls the
-# estimate towards zero (exercise 3). The $t$ tests count that pull as noise in both directions, while the
-# wild intervals stretch only away from zero. An honest summary is that the coefficient is probably negative,
-# that its size is very uncertain, and that a verdict at exactly 5% depends on the method.
+# The ten occupations are worth four equal ones, and good methods disagree. None of the four $t$
+# tests with adapted degrees of freedom rejects at 5%, in line with the survey's bootstrap. Both
+# wild bootstraps do. The disagreement comes from the most dangerous occupation, which has great
+# leverage and pulls the estimate towards zero (exercise 3). The $t$ tests count that pull as noise
+# in both directions, while the wild intervals stretch only away from zero.
+#
+# A simulation on these regressors, as in Part 1, shows how often each of them rejects a true null.
+
+# %% tags=["uses-hersch_ten"]
+study = cl.size_study(fit, "occrate", rhos=[0.211], reps=4 * REPS, seed=1)
+rates = study.table.loc["shared", 0.211].iloc[2:].rename(columns={"rate_error": "mc_error"})
+if cl.datasets.available("hersch_ten"):
+    assert rates.loc["CV3, Hansen", "rate"] < 0.05 < rates["rate"].filter(like="Wild").min()
+ax = cl.plots.rejection_rates(
+    rates,
+    cl.plots.titled(
+        "With simulated wages, the bootstraps lean high and the adapted tests low", wages
+    ),
+)
+
+# %% [markdown]
+# The bootstraps are a little too ready to reject here, and the adapted tests too slow. An honest
+# summary is that the coefficient is probably negative, that its size is very uncertain, and that a
+# verdict at exactly 5% depends on the method.
 
 # %% [markdown]
 # ## What to remember
@@ -570,8 +600,8 @@ if cl.datasets.available("hersch_ten"):
 #   triples the standard error, and allowing for heteroskedasticity alone does nothing.
 # - With ten clusters the choice of reference distribution decides the verdict. A simulation on your
 #   own regressors tells you which to believe.
-# - Replicating a table means finding the choices that it leaves unstated: maximum likelihood,
-#   equal tails, whole clusters.
+# - Replicating a table means finding the choices that it leaves unstated: maximum likelihood, equal
+#   tails, whole clusters.
 # - Judge a published bootstrap by a band, not by its digits.
 #
 # | Row | Stata | R |
@@ -589,8 +619,8 @@ if cl.datasets.available("hersch_ten"):
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** The survey's $p$-value of 0.110 came from 999 draws. What is its Monte Carlo standard
-# error? How many draws would bring that down to 0.001?
+# **1. Pencil.** The survey's $p$-value of 0.110 came from 999 draws. What is its Monte Carlo
+# standard error? How many draws would bring that down to 0.001?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -625,8 +655,8 @@ cl.check(
 )
 
 # %% [markdown]
-# **3. Open-ended.** Leave out one occupation at a time. Does any single one drive the estimate? What
-# would you tell the readers of a paper that rested on column 2?
+# **3. Open-ended.** Leave out one occupation at a time. Does any single one drive the estimate?
+# What would you tell the readers of a paper that rested on column 2?
 
 # %% tags=["solution", "uses-hersch_ten"]
 # Solution

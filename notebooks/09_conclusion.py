@@ -9,8 +9,9 @@
 # %% [markdown]
 # # 9. Conclusion: can I trust this standard error?
 #
-# You have a file, a regression and a coefficient that you care about. The workbook has shown you a dozen standard errors, and they
-# do not agree. **Which should you report, and how would you know if none of them can be trusted?**
+# You have a file, a regression and a coefficient that you care about. The workbook has shown you a
+# dozen standard errors, and they do not agree. **Which should you report, and how would you know if
+# none of them can be trusted?**
 #
 # After this notebook you will be able to
 #
@@ -31,10 +32,11 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # %% [markdown]
 # ## A decision guide
 #
-# The survey ends by noting that the basic methods date from the 1980s, and were slow to spread beyond OLS. Computing them is now easy. What is left is
-# judgement, and it comes in three steps.
+# The survey ends by noting that the basic methods date from the 1980s, and were slow to spread
+# beyond OLS. Computing them is now easy. What is left is judgement, and it comes in three steps.
 #
-# **1. Which rows may be related?** The data cannot settle this. Decide from how they came about, and before you look at any $p$-value.
+# **1. Which rows may be related?** The data cannot settle this. Decide from how they came about,
+# and before you look at any $p$-value.
 #
 # | If | then | Notebook |
 # |---|---|---|
@@ -45,7 +47,8 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # | shocks are shared in two directions | cluster two ways | 5 |
 # | dependence fades with distance | use a kernel, and vary its reach | 5 |
 #
-# **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters, not clusters.
+# **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters, not
+# clusters.
 #
 # | If | then | Notebook |
 # |---|---|---|
@@ -68,18 +71,24 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # %% [markdown]
 # ### Why
 #
-# Rules of thumb come from other people's simulations. But how well a test works depends mostly on the regressors and the clusters, and you know those exactly.
-# The only unknown is the errors, and you can try a range.
+# Rules of thumb come from other people's simulations. But how well a test works depends mostly on
+# the regressors and the clusters, and you know those exactly. The only unknown is the errors, and
+# you can try a range.
 
 # %% [markdown]
 # ### Derive
 #
-# Let $y = X\beta + u$. The estimation error is $\hat\beta - \beta = AX'u$, and the residuals are $\hat u = (I - XAX')u$. Neither contains $\beta$. So the $t$ statistic for a
-# *true* hypothesis depends only on $X$, the clusters and $u$, and we lose nothing by setting $\beta = 0$. Multiplying $u$ by a constant scales the error and its standard error
-# alike, so the variance does not matter either. That leaves only the *pattern* of the errors to choose.
+# Let $y = X\beta + u$. The estimation error is $\hat\beta - \beta = AX'u$, and the residuals are
+# $\hat u = (I - XAX')u$. Neither contains $\beta$. So the $t$ statistic for a *true* hypothesis
+# depends only on $X$, the clusters and $u$, and we lose nothing by setting $\beta = 0$. Multiplying
+# $u$ by a constant scales the error and its standard error alike, so the variance does not matter
+# either. That leaves only the *pattern* of the errors to choose. (Widths of intervals do depend on
+# the variance, so the library scales them to your residuals. It also adds the correlation that it
+# finds in those residuals.)
 #
-# We therefore draw errors with a given correlation, use them as the outcome, and count rejections. As an example we take the price of 74 cars against their weight, with 23
-# manufacturers as clusters.
+# We therefore draw errors with a given correlation, use them as the outcome, and count rejections.
+# As an example we take the price of 74 cars against their weight, with 23 manufacturers as
+# clusters.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -109,8 +118,9 @@ cl.check(
 study
 
 # %% [markdown]
-# `cl.size_study` does this for nine methods at once, and never refits. Every clustered test depends on the errors only through the sums $X_g'u_g$, so thousands of replications are a few
-# matrix products.
+# `cl.size_study` does this for nine methods at once, and never refits. Every clustered test depends
+# on the errors only through the sums $X_g'u_g$, so thousands of replications are a few matrix
+# products.
 
 # %%
 rate = study.table["rate"]["shared"].unstack()
@@ -120,13 +130,16 @@ grid = study.plot(
 )
 
 # %% [markdown]
-# Read the left panel first, and discard any method that strays well above 5%. Only then use the right panel to choose among the rest. A narrow interval from a test that rejects too often is
-# no bargain.
+# Read the left panel first, and discard any method that strays well above 5%. Only then use the
+# right panel to choose among the rest. A narrow interval from a test that rejects too often is no
+# bargain.
 
 # %% [markdown]
 # ### Break it
 #
-# The study assumes normal errors with one variance, and says so. Real errors may be worse. Car prices are: they vary far more among heavy cars. Let the simulated errors' spread grow with weight.
+# The study assumes normal errors with one variance, and says so. Real errors may be worse. Car
+# prices are: they vary far more among heavy cars. Let the simulated errors' spread grow with
+# weight.
 
 
 # %%
@@ -145,17 +158,21 @@ worse = cl.simulate.run(noisier_when_heavy, REPS, seed=3).rejection_rates()
 assert worse.loc["CV1, t(G-1)", "rate"] > rate.loc[0.5, "CV1, t(G-1)"]
 assert worse.loc["CV3, Hansen", "rate"] < worse.loc["CV1, t(G-1)", "rate"] - 0.02
 ax = cl.plots.rejection_rates(
-    worse, "With unequal variances CV1 does worse than the study predicted"
+    worse, "With unequal variances, both do worse than the study predicted (crosses)"
 )
+crosses = ax.plot(100 * rate.loc[0.5, worse.index], range(2), "x", color=cl.plots.ORANGE, ms=9)
 
 # %% [markdown]
-# So a method that fails in the study can be ruled out, while one that passes has cleared only a first hurdle.
+# So a method that fails in the study can be ruled out, while one that passes has cleared only a
+# first hurdle.
 
 # %% [markdown]
 # ## One page
 #
-# `cl.diagnose` gathers the appendix's measures, the table of methods and a recommendation. To choose, it tries the methods in a fixed order, on your design and with five patterns of errors, unequal variances among them.
-# It recommends the first that keeps its size. It never looks at your outcome, so it cannot be tempted by a small $p$-value.
+# `cl.diagnose` gathers the appendix's measures, the table of methods and a recommendation. To
+# choose, it tries the methods in a fixed order, on your design and with five patterns of errors,
+# unequal variances among them. It recommends the first that keeps its size. It never looks at your
+# outcome, so it cannot be tempted by a small $p$-value.
 
 # %%
 page = cl.diagnose(prices, "weight")
@@ -176,9 +193,12 @@ print(*verdict.advice[:2], sep="\n")
 # ## What to report in a paper
 #
 # 1. The **level** of clustering, and the reason for it.
-# 2. The **number of clusters** in each dimension, the range of their sizes, and how many are treated.
-# 3. The **estimator** by name, with its small-sample factor and reference distribution. "Robust standard errors" says too little.
-# 4. With few effective clusters: that number, the range of the delete-one estimates, and **a second method**.
+# 2. The **number of clusters** in each dimension, the range of their sizes, and how many are
+#    treated.
+# 3. The **estimator** by name, with its small-sample factor and reference distribution. "Robust
+#    standard errors" says too little.
+# 4. With few effective clusters: that number, the range of the delete-one estimates, and **a second
+#    method**.
 # 5. For a bootstrap: which one, its weights, the number of draws and the seed.
 # 6. **Intervals**, not only stars.
 #
@@ -187,8 +207,10 @@ print(*verdict.advice[:2], sep="\n")
 # %% [markdown]
 # ## Your own data
 #
-# Change the next cell, and run from there. `cl.read` opens CSV, Excel, Stata and Parquet files, and copes with titles, decimal commas and labels such as `00501`. A formula is Python code, so write it yourself and never paste one from a
-# source that you do not trust. Put a column name that has spaces in backticks.
+# Change the next cell, and run from there. `cl.read` opens CSV, Excel, Stata and Parquet files, and
+# copes with titles, decimal commas and labels such as `00501`. A formula is Python code, so write
+# it yourself and never paste one from a source that you do not trust. Put a column name that has
+# spaces in backticks.
 
 # %%
 FILE = None  # such as "my_data.xlsx"; None uses the crime panel of notebook 1
@@ -204,7 +226,8 @@ fit = cl.ols(FORMULA, data, cluster=CLUSTER, absorb=ABSORB)
 fit
 
 # %% [markdown]
-# Check the rows that were dropped and the number of clusters. A wrong count is the most common sign of a mistyped label.
+# Check the rows that were dropped and the number of clusters. A wrong count is the most common sign
+# of a mistyped label.
 
 # %%
 diagnosis = cl.diagnose(fit, COEFFICIENT)
@@ -217,7 +240,9 @@ row = diagnosis.leverage.plot()
 grid = cl.size_study(fit, COEFFICIENT, time=TIME, reps=REPS, seed=1).plot()
 
 # %% [markdown]
-# In the crime panel, the state effects remove any shared shock, so every method passes in the top row. Serial correlation, in the bottom row, is the real threat, and every clustered method withstands it.
+# In the crime panel, the state effects remove any shared shock, so every method passes in the top
+# row. Serial correlation, in the bottom row, is the real threat. The iid and HC1 rates run off the
+# top of that panel, and every clustered method withstands it.
 #
 # The table exports through pandas, with `to_latex`, `to_csv` or `to_html`.
 
@@ -228,8 +253,10 @@ print(diagnosis.comparison.table.loc[chosen].to_latex(float_format="%.3f"))
 # %% [markdown]
 # ## What to remember
 #
-# - Choose the clusters from the design of the study, and the method from the effective number of clusters.
-# - The size of a test depends on the regressors and the errors' pattern, not on the coefficients. So you can simulate it.
+# - Choose the clusters from the design of the study, and the method from the effective number of
+#   clusters.
+# - The size of a test depends on the regressors and the errors' pattern, not on the coefficients.
+#   So you can simulate it.
 # - Choose before you see the $p$-values, and report the methods that disagree.
 # - Sometimes the honest answer is that no standard error can be trusted.
 #
@@ -238,17 +265,21 @@ print(diagnosis.comparison.table.loc[chosen].to_latex(float_format="%.3f"))
 # | `cl.diagnose(fit, "x")` | `summclust`, then `boottest` | `summclust`, `clubSandwich` and `fwildclusterboot` |
 # | `cl.size_study(fit, "x")` | a program for `simulate` | a loop with `replicate` |
 #
-# **Reading.** Cameron and Miller (2010), section 9. As cited there, for the practitioner: Wooldridge (2003, 2006), Cameron and Trivedi (2005, 2009), and Nichols and Schaffer (2007).
+# **Reading.** Cameron and Miller (2010), section 9. As cited there, for the practitioner:
+# Wooldridge (2003, 2006), Cameron and Trivedi (2005, 2009), and Nichols and Schaffer (2007).
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** A researcher tries five valid tests and reports the smallest $p$-value. Between what limits does her rejection rate lie?
+# **1. Pencil.** A researcher tries five valid tests and reports the smallest $p$-value. Between
+# what limits does her rejection rate lie?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# She rejects if any test does. That happens at least as often as for one test, 5%, and at most as often as the sum of the five, 25%. Tests of one coefficient are strongly related, so the truth is nearer the lower limit. But if one of the five is invalid, she inherits all of its excess.
+# She rejects if any test does. That happens at least as often as for one test, 5%, and at most as
+# often as the sum of the five, 25%. Tests of one coefficient are strongly related, so the truth is
+# nearer the lower limit. But if one of the five is invalid, she inherits all of its excess.
 #
 # </details>
 
@@ -271,11 +302,13 @@ assert shopping.loc["The smaller", "rate"] > 2 * shopping.loc["CV3, Hansen", "ra
 shopping.round(3)
 
 # %% [markdown]
-# **2. Code.** Keep only the last five years of the crime panel, and diagnose the coefficient on `law` again. There are still 51 states. What changed?
+# **2. Code.** Keep only the last five years of the crime panel, and diagnose the coefficient on
+# `law` again. There are still 51 states. What changed?
 
 # %% tags=["solution"]
 # Solution
-# Only states that changed their law within the window inform the estimate, and few did.
+# The estimate now rests on the eight states that changed their law within the window.
+# The others serve only as controls.
 crime = cl.datasets.load("guns")
 whole, late = (
     cl.diagnose(
@@ -287,7 +320,8 @@ assert late.leverage.effective_clusters(0) < whole.leverage.effective_clusters(0
 print(late.facts["Treated"], *late.advice[:2], sep="\n")
 
 # %% [markdown]
-# **3. Open-ended.** You are planning a trial with 2,000 pupils, half of them treated. Use `cl.size_study` to compare 10 schools of 200 with 40 schools of 50, before you collect any data.
+# **3. Open-ended.** You are planning a trial with 2,000 pupils, half of them treated. Use
+# `cl.size_study` to compare 10 schools of 200 with 40 schools of 50, before you collect any data.
 
 # %% tags=["solution"]
 # Solution

@@ -9,10 +9,10 @@
 # %% [markdown]
 # # Appendix. Leverage, influence and the level of clustering
 #
-# Do married women earn less than otherwise similar unmarried women? We have 17,395 observations from the
-# National Longitudinal Survey of Young Women, and we cluster by industry, of which there are twelve. The
-# standard error looks small. **How many of those twelve industries really stand behind it, and was
-# industry the right level in the first place?**
+# Do married women earn less than otherwise similar unmarried women? We have 17,395 observations
+# from the National Longitudinal Survey of Young Women, and we cluster by industry, of which there
+# are twelve. The standard error looks small. **How many of those twelve industries really stand
+# behind it, and was industry the right level in the first place?**
 #
 # After this notebook you will be able to
 #
@@ -46,38 +46,40 @@ cl.check(
 )
 
 # %% [markdown]
-# `msp` is 1 for a woman who is married and lives with her spouse. The published values in this notebook
-# are those of the example that comes with the Stata package `summclust` (MacKinnon, Nielsen and Webb 2023).
+# `msp` is 1 for a woman who is married and lives with her spouse. The published values in this
+# notebook are those of the example that comes with the Stata package `summclust` (MacKinnon,
+# Nielsen and Webb 2023).
 
 # %% [markdown]
 # ## Part 1. Which clusters matter?
 #
-# The theory behind the sandwich asks that no cluster be important. Three measures show how far a sample is
-# from that.
+# The theory behind the sandwich asks that no cluster be important. Three measures show how far a
+# sample is from that.
 
 # %% [markdown]
 # ### Leverage
 #
-# The fitted values are $Hy$, with $H = XAX'$ and $A = (X'X)^{-1}$. The diagonal entry $h_i$ is the weight of
-# row $i$ in its own fitted value. A cluster's **leverage** adds these up. Since a trace is unchanged by
-# cycling its factors,
+# The fitted values are $Hy$, with $H = XAX'$ and $A = (X'X)^{-1}$. The diagonal entry $h_i$ is the
+# weight of row $i$ in its own fitted value. A cluster's **leverage** adds these up. Since a trace
+# is unchanged by cycling its factors,
 #
 # $$
 # L_g = \operatorname{tr}(X_gAX_g') = \operatorname{tr}(X_g'X_gA),
 # $$
 #
-# which needs only $K \times K$ matrices. The $X_g'X_g$ add up to $X'X$, so the $L_g$ add up to $K$ and
-# average $K/G$. A cluster has high leverage if its regressors are unusual, or if it has many more rows than
-# the average $N/G$. (The slides that we follow print $G/N$ here.)
+# which needs only $K \times K$ matrices. The $X_g'X_g$ add up to $X'X$, so the $L_g$ add up to $K$
+# and average $K/G$. A cluster has high leverage if its regressors are unusual, or if it has many
+# more rows than the average $N/G$. (The slides that we follow print $G/N$ here.)
 
 # %% [markdown]
 # ### Partial leverage
 #
-# We usually care about one coefficient. Let $\ddot x$ be the residual from regressing that regressor on all the
-# others. The coefficient is $\ddot x'y/\ddot x'\ddot x$, so cluster $g$ supplies the share
+# We usually care about one coefficient, number $j$. Let $\tilde x$ be the residual from regressing
+# that regressor on all the others. The coefficient is $\tilde x'y/\tilde x'\tilde x$, so cluster
+# $g$ supplies the share
 #
 # $$
-# L_{gj} = \frac{\ddot x_g'\ddot x_g}{\ddot x'\ddot x}
+# L_{gj} = \frac{\tilde x_g'\tilde x_g}{\tilde x'\tilde x}
 # $$
 #
 # of the information on it. These **partial leverages** add up to 1.
@@ -85,17 +87,19 @@ cl.check(
 # %% [markdown]
 # ### Influence
 #
-# Leverage looks only at $X$, and says how much a cluster *could* move the estimate. To see how much it does,
-# leave it out. Taking its part away from both sides of the normal equations gives
+# Leverage looks only at $X$, and says how much a cluster *could* move the estimate. To see how much
+# it does, leave it out. Taking its part away from both sides of the normal equations gives
 #
 # $$
 # \hat\beta_{(g)} = (X'X - X_g'X_g)^{-1}(X'y - X_g'y_g).
 # $$
 #
-# One may not partial out other regressors first, since their coefficients depend on cluster $g$ too. Effects
-# for the clusters themselves are the exception, because a cluster's mean involves no other cluster. If the
-# matrix is singular, some coefficient cannot be estimated without cluster $g$, and a pseudo-inverse still gives
-# the right value for all the others.
+# Keep the full $X$ here. The residual $\tilde x$ comes from a regression on all clusters, so it
+# still carries cluster $g$ after you delete its rows. Effects for the clusters themselves are the
+# exception, because a cluster's mean involves no other cluster. If the matrix is singular, some
+# coefficient cannot be estimated without cluster $g$, and a pseudo-inverse still gives the right
+# value for all the others. If the lost coefficient is the one that you care about, distrust the
+# estimate itself.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -137,12 +141,12 @@ assert table["partial_leverage"].nlargest(3).sum() > 0.65
 row = found.plot(title="Three industries hold two thirds of the information on marriage")
 
 # %% [markdown]
-# Partial leverage follows size almost exactly, since marriage is about as common in each industry. The
-# estimate moves between $-0.033$ and $-0.019$ when one industry is left out. No single industry makes or
-# breaks it, but that is a wide range for a standard error of 0.008.
+# Partial leverage follows size almost exactly, since marriage is about as common in each industry.
+# The estimate moves between $-0.033$ and $-0.019$ when one industry is left out. No single industry
+# makes or breaks it, but that is a wide range for a standard error of 0.008.
 #
-# The published example also prints partial leverages, from 0.000700 to 0.353148. Those are not the ones for
-# `msp`. They belong to `union`, in the model that leaves `msp` out.
+# The published example also prints partial leverages, from 0.000700 to 0.353148. Those are not the
+# ones for `msp`. They belong to `union`, in the model that leaves `msp` out.
 
 # %%
 shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="ind_code")
@@ -155,23 +159,25 @@ cl.check(
 # %% [markdown]
 # ### The effective number of clusters: derive
 #
-# Let $\gamma_g$ be the variance of cluster $g$'s contribution $\ddot x_g'u_g$ to the coefficient. If the errors are
-# equicorrelated with variance 1, then $\Omega_g = \rho\,\iota\iota' + (1-\rho)I$ and
+# Let $\gamma_g$ be the variance of cluster $g$'s contribution $\tilde x_g'u_g$ to the coefficient.
+# If the errors are equicorrelated with variance 1, then $\Omega_g = \rho\,\iota\iota' + (1-\rho)I$
+# and
 #
 # $$
-# \gamma_g = \ddot x_g'\Omega_g\ddot x_g = \rho\,(\iota'\ddot x_g)^2 + (1-\rho)\,\ddot x_g'\ddot x_g .
+# \gamma_g = \tilde x_g'\Omega_g\tilde x_g = \rho\,(\iota'\tilde x_g)^2 + (1-\rho)\,\tilde x_g'\tilde x_g .
 # $$
 #
-# The meat adds up the squares of these contributions. If they are normal, it has mean $\sum\gamma_g$ and variance
-# $2\sum\gamma_g^2$, so its squared relative error is $2\sum\gamma_g^2/(\sum\gamma_g)^2$. With $G^*$ *equal* clusters
-# that would be $2/G^*$. Our clusters are thus as good as
+# The meat adds up the squares of these contributions. If they are normal, it has mean
+# $\sum\gamma_g$ and variance $2\sum\gamma_g^2$, so its squared relative error is
+# $2\sum\gamma_g^2/(\sum\gamma_g)^2$. With $G^*$ *equal* clusters that would be $2/G^*$. Our
+# clusters are thus as good as
 #
 # $$
 # G^* = \frac{(\sum_g\gamma_g)^2}{\sum_g\gamma_g^2} = \frac{G}{1 + \text{cv}^2}
 # $$
 #
-# equal ones, where cv is the coefficient of variation of the $\gamma_g$. We do not know $\rho$, so we look at 0
-# and 1.
+# equal ones, where cv is the coefficient of variation of the $\gamma_g$. We do not know $\rho$, so
+# we look at 0 and 1.
 
 
 # %%
@@ -190,8 +196,8 @@ cl.check(
 # %% [markdown]
 # ### Break it
 #
-# Does $G^*$ predict trouble better than $G$? We hold the number of clusters at 40, and make their sizes more and
-# more unequal.
+# Does $G^*$ predict trouble better than $G$? We hold the number of clusters at 40, and make their
+# sizes more and more unequal.
 
 
 # %%
@@ -220,8 +226,9 @@ ax = cl.plots.rejection_rates(
 # %% [markdown]
 # ### Read the result
 #
-# Our twelve industries are worth five and a half at best, so we should prefer the jackknife. Two industries hold
-# the only women with certain values of the dummies, which makes their deletions singular. The library says so.
+# Our twelve industries are worth five and a half at best, so we should prefer the jackknife. Two
+# industries hold the only women with certain values of the dummies, which makes their deletions
+# singular. The library says so.
 
 # %%
 with warnings.catch_warnings(record=True, action="always") as caught:
@@ -235,20 +242,20 @@ cl.check(
 assert set(table["size"].nlargest(2).index) == {4, 11}
 
 # %% [markdown]
-# Those two are the largest industries. Dropping them throws away the very deletions that move the estimate most,
-# and gives a standard error below CV1's. The coefficient on `msp` is identified without them, so keep them: the
-# standard error is 0.011, a third more than CV1 says.
+# Those two are the largest industries. Dropping them throws away two of the three deletions that
+# move the estimate most, and gives a standard error below CV1's. The coefficient on `msp` is
+# identified without them, so keep them: the standard error is 0.011, a third more than CV1 says.
 
 # %% [markdown]
 # ## Part 2. Three ways to compute CV3
 #
 # Notebook 4 showed that three formulas give the same matrix.
 #
-# 1. **Adjust the residuals** by $(I - H_{gg})^{-1}$. Solving an $N_g \times N_g$ system takes about $N_g^3$ steps, or
-#    $N^3/G^2$ for all clusters.
+# 1. **Adjust the residuals** by $(I - H_{gg})^{-1}$. Solving an $N_g \times N_g$ system takes about
+#    $N_g^3$ steps, or $N^3/G^2$ for all clusters.
 # 2. **Refit** $G$ times, at about $NK^2$ steps each.
-# 3. **Subtract cross-products**, as above. One pass of $NK^2$ steps makes all the $X_g'X_g$, and each deletion then
-#    costs $K^3$.
+# 3. **Subtract cross-products**, as above. One pass of $NK^2$ steps makes all the $X_g'X_g$, and
+#    each deletion then costs $K^3$.
 
 
 # %%
@@ -302,32 +309,35 @@ ax = cl.plots.lines(
 scales = ax.set(xscale="log", yscale="log")
 
 # %% [markdown]
-# Adjusting residuals is slow when clusters are large, and refitting when they are many. The library uses
-# cross-products, and switches to the first form only for a cluster that has fewer rows than there are regressors.
+# Adjusting residuals is slow when clusters are large, and refitting when they are many. The library
+# uses cross-products, and switches to the first form only for a cluster that has fewer rows than
+# there are regressors.
 
 # %% [markdown]
 # ## Part 3. Coarse or fine?
 #
-# Suppose that fine clusters $h$ lie inside coarse clusters $g$. Notebook 3 showed that the coarse meat is the fine
-# meat plus the cross products of fine scores within a coarse cluster. Clustering too finely gives a standard error
-# that is inconsistent. Clustering too coarsely gives one that is noisy, and with few clusters too small.
+# Suppose that fine clusters $h$ lie inside coarse clusters $g$. Notebook 3 showed that the coarse
+# meat is the fine meat plus the cross products of fine scores within a coarse cluster. Clustering
+# too finely gives a standard error that is inconsistent. Clustering too coarsely gives one that is
+# noisy, and with few clusters too small.
 #
-# Two rules of thumb are common. "Use the coarsest level" is dangerous if that leaves few clusters. "Use whichever level
-# gives the largest standard error" is safe, but wastes power. If treatment was assigned at some level, that settles it.
-# Otherwise we can test.
+# Going as coarse as possible can leave too few clusters to estimate a variance. Reporting the
+# largest of several standard errors costs power, and all of them may still be too small. If
+# treatment was assigned at some level, cluster at least at that level. Otherwise we can test.
 
 # %% [markdown]
 # ### The score-variance test: derive
 #
-# For one coefficient, let $s_{gh} = \sum\ddot x_i\hat u_i$ over the rows of fine cluster $h$, and $s_g = \sum_h s_{gh}$.
-# The difference between the two meats is
+# For one coefficient, let $s_{gh} = \sum\tilde x_i\hat u_i$ over the rows of fine cluster $h$, and
+# $s_g = \sum_h s_{gh}$. The difference between the two meats is
 #
 # $$
 # \theta = \sum_g s_g^2 - \sum_g\sum_h s_{gh}^2 = 2\sum_g\sum_{h < h'}s_{gh}s_{gh'} .
 # $$
 #
-# If fine clustering is right, the $s_{gh}$ are independent with mean zero. Each product then has mean zero, and
-# different products are uncorrelated. So, with $\sigma_{gh}^2$ the variance of $s_{gh}$,
+# If fine clustering is right, the $s_{gh}$ are independent with mean zero. Each product then has
+# mean zero, and different products are uncorrelated. So, with $\sigma_{gh}^2$ the variance of
+# $s_{gh}$,
 #
 # $$
 # \operatorname{Var}(\theta) = 4\sum_g\sum_{h < h'}\sigma_{gh}^2\sigma_{gh'}^2
@@ -335,11 +345,13 @@ scales = ax.set(xscale="log", yscale="log")
 # $$
 #
 # Put $s_{gh}^2$ in place of $\sigma_{gh}^2$, give each meat its CV1 factor, and compare
-# $\theta/\sqrt{\operatorname{Var}(\theta)}$ with the standard normal. We reject for large values, since the worry is a fine
-# standard error that is too small. With few coarse clusters $\theta$ is skewed, so it is better to get the $p$-value from a
-# wild bootstrap that flips the signs of the fine clusters.
+# $\theta/\sqrt{\operatorname{Var}(\theta)}$ with the standard normal. We reject for large values,
+# since the worry is a fine standard error that is too small. With few coarse clusters $\theta$ is
+# skewed, so it is better to get the $p$-value from a wild bootstrap that flips the signs of the
+# fine clusters.
 #
-# Women change industry, so a woman is not nested in one. Our fine cluster is a woman's spell in an industry.
+# Women change industry, so a woman is not nested in one. Our fine cluster is a woman's spell in an
+# industry.
 
 # %%
 women["spell"] = women.groupby(["ind_code", "idcode"]).ngroup()
@@ -361,15 +373,16 @@ assert by_spell.pvalue < 0.001 and spells.pvalue > 0.1
 print(by_spell, spells, sep="\n\n")
 
 # %% [markdown]
-# Treating the rows as independent is firmly rejected: a woman's years belong together. But there is no sign that we must go on
-# from spells to industries.
+# Treating the rows as independent is firmly rejected: a woman's years belong together. But there is
+# no sign that we must go on from spells to industries.
 
 # %% [markdown]
 # ### Ibragimov and Müller's test
 #
-# A second test estimates the coefficient separately in each coarse cluster, with a standard error $\sigma_g$ that uses the fine
-# clusters. If those suffice, the estimates are independent $N(\beta, \sigma_g^2)$ variables. Their sample variance does not
-# depend on $\beta$, so we can simulate its distribution, and reject if the real estimates are more spread out. Small industries
+# A second test estimates the coefficient separately in each coarse cluster, with a standard error
+# $\sigma_g$ that uses the fine clusters. If those suffice, the estimates are independent
+# $N(\beta, \sigma_g^2)$ variables. Their sample variance does not depend on $\beta$, so we can
+# simulate its distribution, and reject if the real estimates are more spread out. Small industries
 # cannot support all our dummies, so we use a shorter model.
 
 # %%
@@ -389,8 +402,9 @@ assert spread.pvalue > 0.1
 # %% [markdown]
 # ### Break it
 #
-# It is tempting to test first and then use whichever level survives. We simulate eight coarse clusters in which the slope varies by
-# a growing amount around zero, and test that its mean is zero.
+# It is tempting to test first and then use whichever level survives. We simulate eight coarse
+# clusters in which the slope varies by a growing amount around zero, and test that its mean is
+# zero.
 
 
 # %%
@@ -421,10 +435,12 @@ ax = cl.plots.rejection_rates(
     "Testing first still rejects too often when the coarse shock is small",
     "Standard deviation of the slope across coarse clusters",
 )
+level.rename(columns={"rate": "level test rejects"}).round(3)
 
 # %% [markdown]
-# The level test has the right size, but it often misses a shock that is large enough to matter. So a rejection is a good reason to go
-# coarser, while a failure to reject is only weak permission to stay fine.
+# The table shows that the level test has the right size, but it often misses a shock that is large
+# enough to matter. So a rejection is a good reason to go coarser, while a failure to reject is only
+# weak permission to stay fine.
 
 # %% [markdown]
 # ## What to remember
@@ -439,21 +455,24 @@ ax = cl.plots.rejection_rates(
 # | Leverage | `cl.leverage(fit, "x")` | `summclust` | `summclust::summclust` |
 # | Level test | `cl.cluster_level_test(fit, "x", fine="h")` | `mnwsvt` | |
 #
-# **Reading.** The slides *Cluster-Robust Inference* and, as cited there, MacKinnon, Nielsen and Webb (2023, *Stata Journal*, on leverage;
-# and 2023, *Journal of Econometrics*, on the level) and Ibragimov and Müller (2016). The effective number of clusters is due to Carter,
-# Schnepel and Steigerwald (2017).
+# **Reading.** The slides *Cluster-Robust Inference* and, as cited there, MacKinnon, Nielsen and
+# Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of Econometrics*, on the level) and
+# Ibragimov and Müller (2016). The effective number of clusters is due to Carter, Schnepel and
+# Steigerwald (2017).
 
 # %% [markdown]
 # ## Exercises
 #
-# **1. Pencil.** Regress $y$ on a constant and a dummy that is 1 in $G_1$ of $G$ equal clusters. Find the partial leverage of a treated
-# cluster, and $G^*$. What happens as the number of controls grows?
+# **1. Pencil.** Regress $y$ on a constant and a dummy that is 1 in $G_1$ of $G$ equal clusters.
+# Find the partial leverage of a treated cluster, and $G^*$. What happens as the number of controls
+# grows?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# With $G_0 = G - G_1$, the demeaned dummy is $G_0/G$ in treated clusters and $-G_1/G$ in controls. So a treated cluster's share is
-# $G_0/(GG_1)$ and a control's is $G_1/(GG_0)$. Then $G^* = G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$. Controls cannot raise the effective
+# With $G_0 = G - G_1$, the demeaned dummy is $G_0/G$ in treated clusters and $-G_1/G$ in controls.
+# So a treated cluster's share is $G_0/(GG_1)$ and a control's is $G_1/(GG_0)$. Then
+# $G^* = G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$. Controls cannot raise the effective
 # number much above the number treated.
 #
 # </details>
@@ -468,8 +487,8 @@ cl.check(
 )
 
 # %% [markdown]
-# **2. Code.** Absorb industry effects in the wage regression. What happens to the sum of the leverages, and to the effective number of clusters
-# at $\rho = 1$?
+# **2. Code.** Absorb industry effects in the wage regression. What happens to the sum of the
+# leverages, and to the effective number of clusters at $\rho = 1$?
 
 # %% tags=["solution"]
 # Solution
@@ -480,7 +499,8 @@ cl.check("Sum of leverages", library=within.table["leverage"].sum(), by_hand=K -
 assert np.isnan(within.effective_clusters(1))
 
 # %% [markdown]
-# **3. Open-ended.** Write two sentences for a paper that report the marriage gap honestly. Which interval would you give?
+# **3. Open-ended.** Write two sentences for a paper that report the marriage gap honestly. Which
+# interval would you give?
 
 # %% tags=["solution"]
 # Solution

@@ -14,10 +14,17 @@ import clusterlib as cl
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
 
 
+def slide_type(cell: nbformat.NotebookNode) -> str:
+    if "solution" in cell.metadata.get("tags", []):
+        return "skip"
+    return "slide" if cell.cell_type == "markdown" and cell.source.startswith("#") else "subslide"
+
+
 def build(source: Path) -> None:
     notebook = jupytext.read(source)
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
+        cell.metadata["slideshow"] = {"slide_type": slide_type(cell)}
         if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
     NotebookClient(
@@ -34,7 +41,7 @@ def build(source: Path) -> None:
 
 
 if __name__ == "__main__":
-    os.environ["TQDM_DISABLE"] = "1"
+    os.environ["CLUSTERLIB_STATIC"] = "1"
     for path in sorted(NOTEBOOKS.glob("*.py")):
         if path.name.startswith(tuple(sys.argv[1:]) or ""):
             start = time.perf_counter()
