@@ -50,12 +50,12 @@ class SizeStudy(Exported, Displayed):
         of errors. Rates above a quarter run off the top."""
         kinds = self.table.index.unique("errors")
         grid = panels(2 * len(kinds), title or self.title, 3.6, rows=len(kinds))
-        methods = self.table.index.unique("method")
+        methods, top = self.table.index.unique("method"), max(0.25, 3 * self.alpha)
         for kind, left, right in zip(kinds, grid[::2], grid[1::2], strict=True):
             xlabel = {"shared": "Correlation within clusters", "serial": "Autocorrelation"}[kind]
-            axes("", xlabel, "True null rejected (%)", left).set_ylim(
-                0, 100 * max(0.25, 3 * self.alpha)
-            )
+            axes("", xlabel, "True null rejected (%)", left).set_ylim(0, 100 * top)
+            if (worst := self.table.loc[kind, "rate"].max()) > top:
+                left.set_title(f"Rates of up to {worst:.0%} run off the top", fontsize="small")
             axes("", xlabel, "Median width of the interval", right)
             for method, style in zip(methods, styles(methods), strict=True):
                 part = self.table.xs((kind, method), level=["errors", "method"])
@@ -63,7 +63,7 @@ class SizeStudy(Exported, Displayed):
                     part.index, 100 * part["rate"], 196 * part["rate_error"], **style, ms=4
                 )
                 right.plot(part["width"], **style, ms=4)
-            right.set_ylim(bottom=0)
+            right.set_ylim(0, 1.05 * right.get_ylim()[1])
             left.axhline(100 * self.alpha, color=GREY, linestyle="--", linewidth=1)
         handles, labels = grid[1].get_legend_handles_labels()
         grid[0].figure.legend(

@@ -33,7 +33,7 @@ def maximise(
         return (-value, -gradient) if np.isfinite(value) else (np.inf, np.zeros_like(point))
 
     with np.errstate(all="ignore"):
-        options = {"gtol": 1e-9, "xrtol": 1e-9}
+        options = {"gtol": 1e-7, "xrtol": 1e-9}  # any tighter, and line searches chase rounding
         point = optimize.minimize(negative, start, jac=True, method="BFGS", options=options).x
         for _ in range(10):  # Newton's method finishes what BFGS leaves
             hessian = jacobian(lambda p: negative(p)[1], point)

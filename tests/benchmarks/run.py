@@ -31,8 +31,8 @@ def timed(route, data):
 
 
 def best_time(route, data):
-    seconds, answer = timed(route, data)
-    return min([seconds, *(timed(route, data)[0] for _ in range(4 * (seconds < 5)))]), answer
+    """The best of five runs. The first also pays for touching memory that is new to the machine."""
+    return min((timed(route, data) for _ in range(5)), key=lambda found: found[0])
 
 
 def in_python(key, peer):
@@ -146,7 +146,8 @@ if __name__ == "__main__":
     wanted = sys.argv[1:] or [*JOBS, "growth"]
     if unknown := set(wanted) - {*JOBS, "growth"}:
         sys.exit(f"Unknown jobs {sorted(unknown)}. The choices are {[*JOBS, 'growth']}.")
-    agreed = against_peers([key for key in wanted if key in JOBS])
+    jobs = [key for key in wanted if key in JOBS]
+    agreed = not jobs or against_peers(jobs)
     if "growth" in wanted:
         growth()
     sys.exit(0 if agreed else 1)
