@@ -46,13 +46,14 @@ def test_importing_the_library_loads_neither_matplotlib_nor_statsmodels():
 
 def test_the_conda_environment_and_the_constraints_follow_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = [name for extra in project["optional-dependencies"].values() for name in extra]
+    optional = project["optional-dependencies"]
+    extras = optional["workbook"] + optional["dask"] + optional["test"]
     wanted = {name for name in project["dependencies"] + extras if project["name"] not in name}
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert set(conda) == wanted | {"python" + project["requires-python"], "pip"}
     assert pip == {"pip": ["--editable ."]}
     pinned = {line.split("==")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
-    assert {name.split(">=")[0] for name in wanted} <= pinned
+    assert {name.split(">=")[0] for name in [*wanted, *optional["site"]]} <= pinned
 
 
 def content(notebook):
@@ -93,3 +94,11 @@ def test_a_sync_changes_nothing(tmp_path):
     subprocess.run(command, cwd=tmp_path, check=True)
     assert (tmp_path / SOURCES[0].name).read_bytes() == SOURCES[0].read_bytes()
     assert nbformat.read(tmp_path / files[0].name, 4).cells == nbformat.read(files[0], 4).cells
+
+
+def test_the_readme_example_runs(capsys):
+    example = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
+    names = {}
+    exec(example, names)
+    assert "Can the standard error of capital be trusted?" in capsys.readouterr().out
+    assert len(names["fit"].params) == 3

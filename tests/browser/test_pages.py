@@ -1,0 +1,93 @@
+"""The built site and slides in a real browser. `make pages-test` runs this, and `make test` does
+not."""
+
+import http.server
+import os
+import shutil
+import threading
+from functools import partial
+
+import pytest
+from helpers import ROOT
+from playwright.sync_api import sync_playwright
+
+NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
+BROWSERS = ("chromium", "google-chrome", "chromium-browser")
+
+# The least contrast between a table cell's text and the first opaque background behind it.
+CONTRAST = """() => {
+  const parts = (colour) => colour.match(/[\\d.]+/g).map(Number);
+  const light = (c) => [0.2126, 0.7152, 0.0722].reduce(
+    (sum, weight, i) => sum + weight * (c[i] / 255) ** 2.2, 0.05);
+  return Math.min(...[...document.querySelectorAll("article td")].map((cell) => {
+    let behind = cell;
+    while (parts(getComputedStyle(behind).backgroundColor)[3] < 0.5) behind = behind.parentElement;
+    const ratio = light(parts(getComputedStyle(cell).color))
+      / light(parts(getComputedStyle(behind).backgroundColor));
+    return Math.max(ratio, 1 / ratio);
+  }));
+}"""
+
+
+@pytest.fixture(scope="module")
+def visit():
+    handler = partial(http.server.SimpleHTTPRequestHandler, directory=ROOT / "build")
+    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    base, strays = f"http://127.0.0.1:{server.server_port}/", []
+    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
+    assert path, "Install Chromium, or name its executable in CHROMIUM."
+
+    def stay_local(route):
+        if route.request.url.startswith(base):
+            return route.continue_()
+        strays.append(route.request.url)
+        return route.abort()
+
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=path).new_page()
+        page.route("**/*", stay_local)
+
+        def go(address, theme="light"):
+            page.emulate_media(color_scheme=theme)
+            page.goto(base + address)
+            return page
+
+        yield go
+    server.shutdown()
+    assert not strays, "the pages must work with no network"
+
+
+def formulas_are_rendered(page, selector):
+    page.evaluate("MathJax.startup.promise")
+    assert page.locator("mjx-container").count() > 5
+    assert page.locator("mjx-merror").count() == 0
+    assert "$" not in page.locator(selector).text_content()
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_notebook_page(visit, name):
+    page = visit(f"site/notebooks/{name}.html")
+    formulas_are_rendered(page, "article")
+    assert page.locator("article details").count() >= 3
+    assert page.locator("article details[open]").count() == 0
+    for theme in ("light", "dark"):
+        page.emulate_media(color_scheme=theme)
+        assert page.evaluate(CONTRAST) > 4.5
+
+
+def test_search_finds_a_notebook_and_a_function(visit):
+    page = visit("site/search.html?q=moulton")
+    page.wait_for_selector("ul.search li a[href*='02_consequences']")
+    page.wait_for_selector("ul.search li a[href*='api.html']")
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_deck_fits_at_a_legible_size(visit, name):
+    page = visit(f"slides/{name}.html")
+    page.wait_for_selector(".reveal.ready")
+    formulas_are_rendered(page, ".slides")
+    scales = page.evaluate(
+        "[...document.querySelectorAll('.fit')].map((box) => +box.dataset.scale)"
+    )
+    assert len(scales) > 20 and min(scales) > 0.65, scales.index(min(scales))

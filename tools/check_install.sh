@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# Install a wheel, and then the git URL, into a clean environment outside the checkout, and use it.
+# Runs the notebooks whose names match the first argument: by default the first, or "*" for all.
+set -euo pipefail
+root="$(cd "$(dirname "$0")/.." && pwd)"
+scratch="$(mktemp -d)"
+trap 'rm -rf "$scratch"' EXIT
+cd "$scratch"
+
+"$root/.venv/bin/python" -m venv env
+env/bin/pip wheel --quiet --no-deps --wheel-dir dist "$root"
+wheel="$(echo dist/*.whl)"
+env/bin/pip install --quiet --constraint "$root/constraints.txt" "${wheel}[workbook]"
+export PATH="$scratch/env/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+clusterlib workbook course --student
+jupyter execute --timeout=600 course/${1:-01*}.ipynb
+clusterlib replicate | tail -n 1
+
+pip install --quiet --force-reinstall --no-deps "git+file://$root"
+clusterlib workbook from_git | tail -n 1
+clusterlib replicate hsb | tail -n 1
