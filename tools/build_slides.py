@@ -17,7 +17,7 @@ from pygments.formatters import HtmlFormatter
 
 ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "build" / "slides"
-TEXT_LINES, CODE_LINES, CHARACTERS = 11, 20, 78
+TEXT_LINES, CODE_LINES, CHARACTERS = 13, 22, 78
 SLIDE = '<section class="{}"><div class="fit">{}</div></section>'
 ALT = "A figure of the notebook"
 
@@ -32,18 +32,23 @@ def height(paragraph: str) -> float:
     return sum(len(item) // CHARACTERS + 1.4 for item in re.split(r"\n(?=- |\d\. )", shown))
 
 
+def passages(source: str) -> Iterator[str]:
+    """Paragraphs, and the items of a long list. A formula stays inside its sentence."""
+    for passage in re.split(r"\n\n(?!\$\$|[a-z])", source):
+        long_list = height(passage) > TEXT_LINES and re.match(r"- |\d\. ", passage)
+        yield from re.split(r"\n(?=- |\d\. )", passage) if long_list else [passage]
+
+
 def ideas(source: str) -> Iterator[str]:
-    """A formula stays with the words that lead to it, and a bold opening starts a new idea."""
+    """As many passages as fill a slide. A bold opening starts a new idea."""
     chunk, used = [], 0.0
-    for paragraph in source.split("\n\n"):
-        long_list = height(paragraph) > TEXT_LINES and re.match(r"- |\d\. ", paragraph)
-        for part in re.split(r"\n(?=- |\d\. )", paragraph) if long_list else [paragraph]:
-            full = used + height(part) > TEXT_LINES + 2 * part.startswith("$$")
-            if chunk and (full or (part.startswith("**") and used > 4)):
-                yield "\n\n".join(chunk)
-                chunk, used = [], 0
-            chunk.append(part)
-            used += height(part)
+    for passage in passages(source):
+        lines = sum(map(height, passage.split("\n\n")))
+        if chunk and (used + lines > TEXT_LINES or (passage.startswith("**") and used > 4)):
+            yield "\n\n".join(chunk)
+            chunk, used = [], 0
+        chunk.append(passage)
+        used += lines
     yield from ["\n\n".join(chunk)] if any(chunk) else []
 
 
@@ -58,6 +63,13 @@ def pages(parts: list[str], separator: str) -> Iterator[str]:
 
 
 def code_slides(cell: nbformat.NotebookNode) -> Iterator[str]:
+    """Short code shares a slide with what it prints."""
+    parts = list(code_parts(cell))
+    printed = all(part.startswith(('<div class="highlight"', "<pre")) for part in parts)
+    yield from pages(parts, "\n") if printed else parts
+
+
+def code_parts(cell: nbformat.NotebookNode) -> Iterator[str]:
     """A figure, a table or a simulation speaks for itself. Other code is the lesson, and is
     shown."""
     rich = any("data" in output for output in cell.outputs)

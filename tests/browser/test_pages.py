@@ -28,6 +28,18 @@ CONTRAST = """() => {
   }));
 }"""
 
+# Show each slide, and measure how far it was shrunk and how many pixels fall outside the frame.
+GEOMETRY = """() => Reveal.getSlides().map((slide, i) => {
+  Reveal.slide(i);
+  const frame = slide.parentElement.getBoundingClientRect();
+  const boxes = [...slide.querySelectorAll(".fit > *, table, mjx-math")].map(
+    (item) => item.getBoundingClientRect());
+  return [
+    slide.firstChild.getBoundingClientRect().width / frame.width,
+    Math.max(...boxes.flatMap((box) => [box.bottom - frame.bottom, box.right - frame.right])),
+  ];
+})"""
+
 
 @pytest.fixture(scope="module")
 def visit():
@@ -87,7 +99,7 @@ def test_a_deck_fits_at_a_legible_size(visit, name):
     page = visit(f"slides/{name}.html")
     page.wait_for_selector(".reveal.ready")
     formulas_are_rendered(page, ".slides")
-    scales = page.evaluate(
-        "[...document.querySelectorAll('.fit')].map((box) => +box.dataset.scale)"
-    )
-    assert len(scales) > 20 and min(scales) > 0.65, scales.index(min(scales))
+    scales, overflows = zip(*page.evaluate(GEOMETRY), strict=True)
+    assert len(scales) > 20
+    assert [number for number, over in enumerate(overflows, 1) if over > 2] == []
+    assert [number for number, scale in enumerate(scales, 1) if scale < 0.65] == []
