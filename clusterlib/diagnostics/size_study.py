@@ -54,7 +54,7 @@ class SizeStudy(Exported, Displayed):
         for kind, left, right in zip(kinds, grid[::2], grid[1::2], strict=True):
             xlabel = {"shared": "Correlation within clusters", "serial": "Autocorrelation"}[kind]
             axes("", xlabel, "True null rejected (%)", left).set_ylim(0, 100 * top)
-            if (worst := self.table.loc[kind, "rate"].max()) > top:
+            if (worst := self.table["rate"].groupby("errors").max()[kind]) > top:
                 left.set_title(f"Rates of up to {worst:.0%} run off the top", fontsize="small")
             axes("", xlabel, "Median width of the interval", right)
             for method, style in zip(methods, styles(methods), strict=True):
