@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse, stats
 
 from ..design.arrays import Array, blocks
-from ..design.errors import EstimationError, InputError, require_count, require_level
+from ..design.errors import InputError, require_count, require_level
 from ..design.formula import position
 from ..design.grouping import Grouping
 from ..design.regression import Regression
@@ -51,11 +51,14 @@ class SizeStudy(Exported, Displayed):
         kinds = self.table.index.unique("errors")
         grid = panels(2 * len(kinds), title or self.title, 3.6, rows=len(kinds))
         methods, top = self.table.index.unique("method"), max(0.25, 3 * self.alpha)
+        worst = self.table["rate"].groupby("errors").max()
         for kind, left, right in zip(kinds, grid[::2], grid[1::2], strict=True):
             xlabel = {"shared": "Correlation within clusters", "serial": "Autocorrelation"}[kind]
             axes("", xlabel, "True null rejected (%)", left).set_ylim(0, 100 * top)
-            if (worst := self.table["rate"].groupby("errors").max()[kind]) > top:
-                left.set_title(f"Rates of up to {worst:.0%} run off the top", fontsize="small")
+            if worst[kind] > top:
+                left.set_title(
+                    f"Rates of up to {worst[kind]:.0%} run off the top", fontsize="small"
+                )
             axes("", xlabel, "Median width of the interval", right)
             for method, style in zip(methods, styles(methods), strict=True):
                 part = self.table.xs((kind, method), level=["errors", "method"])
@@ -158,8 +161,7 @@ def size_study(
     rhos = np.atleast_1d(rhos).tolist()
     if not all(0 <= rho < 1 for rho in rhos):
         raise InputError(f"rhos must lie in [0, 1), not {rhos}.")
-    if not regression.u.any():
-        raise EstimationError("The fit is exact, so it has no errors to imitate.")
+    regression.require_residuals(fit.estimate.design.outcome)
     null = NullDesign.of(fit.estimate, clusters, position(name, fit.estimate.names), alpha)
     (N, m), G = null.hat.Z.shape, clusters.count
     fitted = round(float(np.clip(anova_icc(regression.u, clusters), 0, 0.99)), 2) if N > G else 0.0
@@ -214,23 +216,21 @@ def size_study(
 def _assumptions(null: NullDesign, serial: _Serial | None, bootstrap: bool) -> tuple[str, ...]:
     notes = [
         "The errors are normal, have one variance (after any weighting), and are independent "
-        "across "
-        "clusters. 'shared' errors are equally correlated within a cluster. Real errors that are "
-        "skewed, or noisier in some clusters, can make any method do worse than it does here."
+        "across clusters. 'shared' errors are equally correlated within a cluster. Real errors "
+        "that are skewed, or noisier in some clusters, can make any method do worse than it does "
+        "here."
     ]
     if serial:
         notes.append(
             f"'serial' errors get {serial.share:.0%} of their variance from a shock to each "
-            "cluster "
-            "and period that follows an AR(1), and the rest from independent noise."
+            "cluster and period that follows an AR(1), and the rest from independent noise."
         )
     elif np.abs(null.hat.sums(np.ones(null.estimate.N)) @ null.r).max() < 1e-8 * np.linalg.norm(
         null.r
     ):
         notes.append(
             "This model removes any shock that a whole cluster shares, so these correlations "
-            "cannot "
-            "affect the estimate. Give time= to study serial correlation."
+            "cannot affect the estimate. Give time= to study serial correlation."
         )
     if bootstrap:
         notes.append(

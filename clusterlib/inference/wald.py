@@ -63,8 +63,7 @@ def wald_statistic(estimate: Estimate, variance: Variance, hypothesis: Hypothesi
     ):
         raise InputError(
             f"Cannot test {hypothesis.text}: before the repair its covariance was not of full "
-            "rank, "
-            "or negative. Test less at once, or use cl.Clustered(negative='largest')."
+            "rank, or negative. Test less at once, or use cl.Clustered(negative='largest')."
         )
     for V in (variance.matrix, *variance.rivals) if yardstick.any() else ():
         ratios, directions = linalg.eigh(R @ V @ R.T, yardstick)

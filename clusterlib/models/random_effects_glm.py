@@ -127,8 +127,7 @@ def estimate_normal_effects(design: Design, family: Family, points: int) -> Esti
     if family.latent_variance and np.isin(groups.means(design.y), [0, 1]).all():
         raise EstimationError(
             f"{design.outcome!r} never varies within a group of {groups.name!r}, so the variance "
-            "of "
-            "the effects has no finite estimate. Use cl.glm."
+            "of the effects has no finite estimate. Use cl.glm."
         )
     _, X, T = standardised(design.X)
     likelihood = _Likelihood(family, X, design.y, design.offset_or_zero, groups, points)
