@@ -189,7 +189,8 @@ def true_variance(X, Omega):
 
 X, examples = np.column_stack([np.ones(24), np.arange(24)]), patterns(0.6).values()
 slope_of = np.linalg.pinv(X)[1]
-draws = [rng.multivariate_normal(np.zeros(24), Omega, 100_000) for Omega in examples]
+# If Omega = LL', then L times independent standard normals has covariance Omega.
+draws = [rng.normal(size=(100_000, 24)) @ np.linalg.cholesky(Omega).T for Omega in examples]
 cl.check(
     "Variance of the slope under the three patterns (x 1000)",
     equation_3=[1000 * true_variance(X, Omega)[1, 1] for Omega in examples],

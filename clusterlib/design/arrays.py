@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from .errors import InputError
@@ -18,6 +19,18 @@ def blocks(count: int, cells_each: int) -> Iterator[slice]:
     step = max(1, BLOCK_CELLS // max(1, cells_each))
     for start in range(0, count, step):
         yield slice(start, min(start + step, count))
+
+
+def settled(values: Any) -> Any:
+    """Rounded to ten significant digits, beyond which processors disagree.
+
+    Balanced designs put numbers exactly on a threshold, a tie or a half. Settle a number before it
+    is compared, ranked or printed, or its last bit will decide.
+
+    >>> print(0.1 + 0.2 > 0.3, settled(0.1 + 0.2) > 0.3)
+    True False
+    """
+    return np.vectorize(lambda value: float(f"{value:.9e}"), otypes=[float])(values)[()]
 
 
 def require_memory(rows: int, columns: int, what: str, way_out: str) -> None:

@@ -54,6 +54,21 @@ class Design:
     def offset_or_zero(self) -> Array | float:
         return 0.0 if self.offset is None else self.offset
 
+    def rows(self, *first: Grouping) -> Grouping:
+        """Every row a group of its own, numbered by what it holds and not by where it stands.
+
+        Random draws are dealt to the rows by these numbers, so that a seed gives one result
+        however the rows and the regressors are ordered. The outcome only breaks ties.
+        """
+        columns = dict(zip(self.names, self.X.T, strict=False))
+        if self.instruments is not None:
+            columns |= zip(self.instrument_names, self.instruments.T, strict=True)
+        columns |= {f"groups of {g.name}": g.codes for g in (*self.groups, *self.absorb)}
+        names = sorted(columns, key=lambda name: sorted(name.split(":")))  # a:b is b:a
+        keys = [grouping.codes for grouping in first] + [columns[name] for name in names]
+        keys += [v for v in (self.weights, self.offset, self.time, self.y) if v is not None]
+        return Grouping("row", np.argsort(np.lexsort(keys[::-1])), pd.RangeIndex(len(self.y)))
+
     def _take(self, rows: Array, regroup: Callable[[Grouping], Grouping]) -> "Design":
         arrays: dict[str, Any] = {
             name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)

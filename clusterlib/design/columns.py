@@ -10,13 +10,15 @@ from pandas.api import types
 from .arrays import Array
 from .errors import InputError, listing, unknown
 
+# From pandas 3 on, an edit makes its own copy, so a snapshot costs nothing.
+_COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 _DECORATED_NUMBER = r"[-+(]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?\s*[%$€£)]?"
 
 
 def as_frame(data: Any) -> pd.DataFrame:
     """A snapshot of the data, so that later edits by the user cannot reach a fit."""
     if isinstance(data, pd.DataFrame):
-        return data.copy(deep=False)
+        return data.copy(deep=not _COPY_ON_WRITE)
     if isinstance(data, Mapping):
         return pd.DataFrame(data)
     if hasattr(data, "get_columns"):  # Polars, without needing Arrow
@@ -45,7 +47,7 @@ def column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:
             f"but it has shape {np.shape(spec)}."
         )
     name = getattr(spec, "name", None)
-    values = pd.Series(spec, name=name if isinstance(name, str) and name else role)
+    values = pd.Series(spec, name=name if isinstance(name, str) and name else role, copy=True)
     if isinstance(spec, pd.Series) and not spec.index.equals(frame.index):
         if not (spec.index.is_unique and frame.index.isin(spec.index).all()):
             raise InputError(

@@ -114,5 +114,6 @@ class Grouping:
 
     def __and__(self, other: "Grouping") -> "Grouping":
         """The cells in which both groupings agree."""
-        codes, cells = pd.factorize(self.codes.astype(np.int64) * other.count + other.codes)
+        pairs = self.codes.astype(np.int64) * other.count + other.codes
+        codes, cells = pd.factorize(pairs, sort=True)
         return Grouping(f"{self.name} x {other.name}", codes, pd.RangeIndex(len(cells)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..design.arrays import Array, blocks
+from ..design.arrays import Array, blocks, settled
 from .null_design import DRAWS, NullDesign
 
 # A method must stay below this rate in every scenario. It leaves room, under 7.5%, for the
@@ -27,20 +27,19 @@ def _scenarios(null: NullDesign, count: int, rng: np.random.Generator) -> Iterat
     """Draws of the sums Z_g'e_g, which cost nothing in N: independent errors; a shock shared by the
     cluster; a slope that differs between clusters, which is what survives cluster effects; and the
     first two with twice the spread in the clusters that have above-average say for their size."""
-    values, vectors = np.linalg.eigh(null.H)
-    roots, (G, m) = vectors * np.sqrt(np.maximum(values, 0))[:, None], values.shape
-    own = np.swapaxes(rng.standard_normal((G, count, m)) @ roots.mT, 0, 1)
+    G, m, _ = null.H.shape
+    own = np.swapaxes(rng.standard_normal((G, count, m)) @ null.roots.mT, 0, 1)
     shock, slope = rng.standard_normal((count, G, 1)), null.H @ null.r
     shared = shock * null.hat.sums(np.ones(null.estimate.N))
     say = slope @ null.r / (null.r @ null.r) * null.estimate.N / null.clusters.sizes
-    noisy = np.where(say > 1.5, 2.0, 1.0)[:, None]
+    noisy = np.where(settled(say) > 1.5, 2.0, 1.0)[:, None]
     yield from (own, 2 * own + shared, noisy * own, noisy * (2 * own + shared))
     yield 2 * own + shock * slope * np.sqrt(null.estimate.N / (null.r @ null.r))
 
 
 def worst_rate(null: NullDesign, method: str) -> float:
     # A fixed seed, so that one design always gets the same advice.
-    rng, G, rejections = np.random.default_rng(0), null.clusters.count, []
+    rng, G, rejections = np.random.default_rng(1), null.clusters.count, []
     wild = method.startswith("Wild")
     cells = G * max(len(null.r), wild * DRAWS)
     reps = int(np.clip(2_000_000 // cells, 4000, 40_000))

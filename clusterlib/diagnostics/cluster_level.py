@@ -47,7 +47,7 @@ def cluster_level_test(
     j = position(name, estimate.names)
     if reps is not None:
         require_count("reps", reps, 2)
-    found = estimate.design.sample.groupings(fine, "fine") or (Grouping.of_rows(fit.nobs),)
+    found = estimate.design.sample.groupings(fine, "fine") or (estimate.design.rows(coarse),)
     parts = found[0]
     if len(found) > 1 or not parts.nested_in(coarse) or parts.count == coarse.count:
         raise InputError(

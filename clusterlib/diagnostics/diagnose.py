@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..design.arrays import settled
 from ..design.errors import InputError, ResultWarning, listing
 from ..design.formula import position
 from ..inference.display import Summary, number
@@ -40,7 +41,8 @@ class Diagnosis:
 
     def _sections(self) -> list[Summary]:
         found = self.leverage
-        top = found.table.nlargest(5, "partial_leverage")
+        say = settled(found.table["partial_leverage"].to_numpy())
+        top = found.table.iloc[np.argsort(-say, kind="stable")[:5]]
         return [
             Summary(
                 found.fit.titled(f"Can the standard error of {found.name} be trusted?"),
@@ -174,7 +176,8 @@ def diagnose(fit: Fit, name: str, *, seed: Any = 0) -> Diagnosis:
             "pooled model or 2SLS with the same regressors and clusters, or use cl.compare."
         )
     with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the page says it all
-        one_way = (fit.with_inference("CV1", dimension, "G-1") for dimension in fit.clusters)
+        by_name = sorted(fit.clusters, key=lambda dimension: dimension.name)  # in case of a tie
+        one_way = (fit.with_inference("CV1", dimension, "G-1") for dimension in by_name)
         found = min((leverage(each, name) for each in one_way), key=_effective)
         recommended, advice = _recommendation(fit, found)
     if len(fit.clusters) > 1:

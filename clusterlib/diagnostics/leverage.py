@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..design.arrays import Array
+from ..design.arrays import Array, settled
 from ..design.errors import InputError, warn
 from ..design.formula import position
 from ..inference.deletions import delete_each, singular_note
@@ -29,7 +29,7 @@ class Leverage(Displayed):
     def shock_share(self) -> float:
         """The estimate's variance from a shared shock, over that from independent errors as
         large."""
-        return float(self._totals @ self._totals)
+        return float(settled(self._totals @ self._totals))
 
     def effective_clusters(self, rho: float = 1.0) -> float:
         """G* = G/(1 + cv^2), where cv is the coefficient of variation of the clusters' shares in
@@ -40,7 +40,9 @@ class Leverage(Displayed):
         if not 0 <= rho <= 1:
             raise InputError(f"rho must lie between 0 and 1, not {rho}.")
         shares = rho * self._totals**2 + (1 - rho) * self.table["partial_leverage"].to_numpy()
-        return float(shares.sum() ** 2 / (shares @ shares)) if shares.sum() > 1e-12 else np.nan
+        if shares.sum() <= 1e-12:
+            return np.nan
+        return float(settled(shares.sum() ** 2 / (shares @ shares)))
 
     def summary(self) -> Summary:
         effective = (f"{self.effective_clusters(rho):.1f} at rho = {rho}" for rho in (0, 1))
@@ -55,7 +57,7 @@ class Leverage(Displayed):
     def plot(self, title: str | None = None) -> Any:
         """Partial leverage and the delete-one estimate against size. Returns the two panels."""
         table, name = self.table, literal(self.name)
-        top = f"{table['partial_leverage'].max():.1%}"
+        top = f"{settled(table['partial_leverage'].max()):.1%}"
         title = title or f"No cluster holds more than {top} of the information on {name}"
         row = panels(2, self.fit.titled(title))
         contents = [
@@ -64,19 +66,21 @@ class Leverage(Displayed):
         ]
         x, xlabel = table["size"], "Rows in the cluster"
         if x.nunique() == 1:
-            x, xlabel = (
-                table["partial_leverage"].rank(method="first"),
-                "Clusters, by partial leverage",
-            )
+            x = table["partial_leverage"].map(settled).rank(method="first")
+            xlabel = "Clusters, by partial leverage"
         for ax, (column, words, level, meaning) in zip(row, contents, strict=True):
             axes("", xlabel, words, ax).plot(x, table[column], "o", c=BLUE)
             ax.axhline(level, color=GREY, linestyle="--", label=meaning)
-            label = (table[column] - level).abs().idxmax()
+            label = (table[column] - level).abs().map(settled).idxmax()
             point = x[label], table.loc[label, column]
             ax.annotate(literal(label), point, (-4, 5), textcoords="offset points", ha="right")
             ax.margins(0.1)
             ax.legend(frameon=False)
         return row
+
+
+def _zero_if_noise(shares: Array) -> Array:
+    return np.where(shares > 1e-20, shares, 0.0)
 
 
 def leverage(fit: Fit, name: str) -> Leverage:
@@ -104,8 +108,8 @@ def leverage(fit: Fit, name: str) -> Leverage:
     warn(*notes)
     columns = {
         "size": clusters.sizes,
-        "leverage": traces,
-        "partial_leverage": clusters.sums(z**2),
+        "leverage": _zero_if_noise(traces),
+        "partial_leverage": _zero_if_noise(clusters.sums(z**2)),
         "beta_without": np.where(lost[:, j], np.nan, estimate.params[j] + deletions.shifts[:, j]),
     }
     table = Table(columns, clusters.labels.rename(clusters.name))

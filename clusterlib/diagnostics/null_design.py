@@ -68,6 +68,21 @@ class NullDesign:
         return self.clusters.cross_products(self.hat.Z)
 
     @cached_property
+    def roots(self) -> Array:
+        """Matrices R_g with R_g R_g' = H_g: R_g times standard normals is a draw of Z_g'e_g.
+
+        Eigenvectors, and the basis Z itself, change with the processor and with the order of the
+        rows and columns. The symmetric root undoes the first. For the second, it is turned
+        towards fixed random columns W, by the orthogonal factor of Z'W, which turns along with Z.
+        """
+        values, vectors = np.linalg.eigh(self.H)
+        lengths = np.sqrt(np.where(values > 1e-12, values, 0))
+        symmetric = vectors * lengths[:, None] @ vectors.mT
+        Z, rows = self.hat.Z, self.estimate.design.rows(self.clusters)
+        W = np.random.default_rng(0).standard_normal(Z.shape)[rows.codes]
+        return symmetric @ linalg.polar(Z.T @ W)[0]
+
+    @cached_property
     def _cv1(self) -> float:
         K = Clustered().parameters(self.estimate, (self.clusters,))
         return cv1_factor(self.clusters.count, self.estimate.N, K)

@@ -10,6 +10,7 @@ from ..design.errors import InputError, require_count, require_level
 from ..inference.display import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
+from .resampling import TIE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,7 +27,8 @@ class ConleyTaber(Displayed):
     @property
     def pvalue(self) -> float:
         # The observed error is one more draw, which keeps the size near its level.
-        beyond = np.sum(np.abs(self.draws) >= abs(self.estimate - self.hypothesis.r[0]))
+        error = abs(self.estimate - self.hypothesis.r[0])
+        beyond = np.sum(np.abs(self.draws) >= error - TIE * np.abs(self.draws).max())
         return float((1 + beyond) / (1 + len(self.draws)))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:

@@ -27,7 +27,7 @@ def resampled_clusters(fit: Fit) -> Grouping:
         )
     if fit.clusters or len(groups) > 1:
         return fit.one_way("A bootstrap")
-    return groups[0] if groups else Grouping.of_rows(fit.nobs)
+    return groups[0] if groups else fit.estimate.design.rows()
 
 
 def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:

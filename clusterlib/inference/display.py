@@ -8,6 +8,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from ..design.arrays import settled
+
 
 def number(value: float) -> str:
     """Four decimals, or four digits where decimals would hide them.
@@ -17,7 +19,8 @@ def number(value: float) -> str:
     """
     if np.isnan(value):
         return "n/a"
-    return f"{value:.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.3e}"
+    value = settled(value)
+    return f"{value:z.4f}" if value == 0 or 1e-3 <= abs(value) < 1e7 else f"{value:.3e}"
 
 
 def interval(lower: float, upper: float) -> str:
@@ -29,18 +32,20 @@ def interval(lower: float, upper: float) -> str:
 
 
 def t_distribution(dof: float) -> str:
-    return "standard normal" if np.isinf(dof) else f"t({round(dof, 2):g})"
+    return "standard normal" if np.isinf(dof) else f"t({round(settled(dof), 2):g})"
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     formats = {
         "pvalue": lambda p: "n/a" if np.isnan(p) else f"{p:.4f}",
-        "t": lambda t: "n/a" if np.isnan(t) else f"{t:.2f}",
+        "t": lambda t: "n/a" if np.isnan(t) else f"{t:z.2f}",
         "dof": lambda dof: "n/a" if np.isnan(dof) else f"{round(dof, 1):.10g}",
     }
     text = table.copy()
+    if {"estimate", "t"} <= set(table):  # an estimate of exactly zero is left as rounding error
+        text["estimate"] = table["estimate"].mask(table["t"].abs() < 1e-10, 0.0)
     for name in table.select_dtypes("float"):
-        text[name] = table[name].map(formats.get(name, number))
+        text[name] = text[name].map(settled).map(formats.get(name, number))
     return text.rename_axis(index=None)
 
 

@@ -101,7 +101,7 @@ def unstructured(matrix: Array, panel: Panel) -> Whitening:
     def apply(values: Array) -> Array:
         grid = panel.spread(values)
         for i, (seen, root) in enumerate(zip(patterns, roots, strict=True)):
-            cells = np.ix_(which == i, seen)
+            cells = np.ix_(which.ravel() == i, seen)
             grid[cells] = root @ grid[cells]
         return panel.gather(grid)
 

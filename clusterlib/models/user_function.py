@@ -1,6 +1,7 @@
 """A user's function of the parameters with a value for each row: its design and its derivatives."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -107,6 +108,8 @@ def fit_function(
         )
     if isinstance(function.data, pd.DataFrame):
         function = replace(function, data=frame)
+    elif isinstance(function.data, dict):
+        function = replace(function, data=deepcopy(function.data))
 
     undefined = ~np.isfinite(first.reshape(len(first), -1)).all(axis=1)
     if unexplained := int(np.sum(undefined & frame.notna().all(axis=1).to_numpy())):

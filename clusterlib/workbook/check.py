@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.arrays import Array
+from ..design.arrays import Array, settled
 from ..design.errors import InputError
 from ..design.sample import titled
 
@@ -30,8 +30,9 @@ def rounds_to(value: float, printed: str) -> bool:
 def _shown(values: Array, digits: int, noise: float) -> str:
     # A value below the tolerance is rounding error, which would differ between machines.
     cleaned = np.where(np.abs(values) <= noise, 0.0, values).ravel()
+    shown = settled(cleaned[:4]) if digits < 10 else cleaned[:4]
     more = f"  ... ({values.size} numbers)" if values.size > 4 else ""
-    return "  ".join(f"{value:.{digits}g}" for value in cleaned[:4]) + more
+    return "  ".join(f"{value:.{digits}g}" for value in shown) + more
 
 
 def check(
