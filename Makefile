@@ -2,14 +2,29 @@ PYTHON ?= python3
 BIN := .venv/bin
 # The tests and the notebooks run in parallel processes, which BLAS threads would only slow.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+PYTEST = $(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(1)/pytest -q -n auto --dist loadfile $(ARGS)
 
-.PHONY: lab test lint bench notebooks slides site pages-test install-test docs/replication.md docs/compare.png
+.PHONY: lab test floors-test released-test lint bench notebooks slides site pages-test install-test
+.PHONY: docs/replication.md docs/compare.png
 
+# FETCH=no leaves the network alone.
 lab: .venv/installed
-	$(BIN)/jupyter lab notebooks $(ARGS)
+ifneq ($(FETCH),no)
+	@$(BIN)/clusterlib fetch --quick
+endif
+	$(BIN)/jupyter lab notebooks --LabApp.default_url=/lab/tree/01_introduction.ipynb $(ARGS)
 
 test: .venv/installed
-	$(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(BIN)/pytest -q -n auto --dist loadfile $(ARGS)
+	$(call PYTEST,$(BIN))
+
+# At the oldest versions that pyproject.toml allows. Tables print differently there, so the
+# notebooks' checks are run and their outputs are not compared.
+floors-test: .venv-floors/installed
+	$(call PYTEST,.venv-floors/bin) --nbval-lax
+
+# The released notebooks against today's library. It needs the git history.
+released-test: .venv/installed
+	$(ONE_THREAD) bash tools/check_released.sh "$(ONLY)"
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -54,4 +69,10 @@ docs/compare.png: .venv/installed
 
 .venv/site-installed: .venv/installed
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,site]"
+	touch $@
+
+.venv-floors/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-floors
+	$(PYTHON) tools/floors.py > .venv-floors/floors.txt
+	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable ".[test]"
 	touch $@

@@ -40,8 +40,11 @@ from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
 from .workbook import datasets, plots, simulate
 from .workbook.check import check
+from .workbook.files import version as _version
 from .workbook.ledger import replicate
 from .workbook.read import read
+
+__version__ = _version()
 
 __all__ = [
     "AR",

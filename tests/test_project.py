@@ -2,10 +2,12 @@
 
 import ast
 import importlib.util
+import re
 import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import jupytext
 import nbformat
@@ -13,8 +15,11 @@ import pytest
 import yaml
 from helpers import ROOT
 
+import clusterlib as cl
+from clusterlib.workbook.files import NOTEBOOKS, notebooks
+
 LAYERS = ["design", "covariance", "inference", "models", "few_clusters", "diagnostics", "workbook"]
-SOURCES = sorted((ROOT / "notebooks").glob("*.py"))
+SOURCES = notebooks(".py")
 
 
 def imports(path):
@@ -60,10 +65,32 @@ def content(notebook):
     return [(c.cell_type, c.source, c.metadata.get("tags", [])) for c in notebook.cells]
 
 
-def test_every_notebook_has_a_source():
-    assert [p.stem for p in sorted((ROOT / "notebooks").glob("*.ipynb"))] == [
-        p.stem for p in SOURCES
-    ]
+def test_the_readme_lists_the_notebooks():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert tuple(re.findall(r"^\| .*\(notebooks/(\w+)\.ipynb\)", readme, re.M)) == NOTEBOOKS
+
+
+def test_a_students_own_notebook_is_left_alone(tmp_path):
+    (tmp_path / "notebooks").mkdir()
+    for name in ("conftest.py", "pyproject.toml", "notebooks/01_introduction.ipynb"):
+        shutil.copy(ROOT / name, tmp_path / name)
+    own = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("unfinished")])
+    nbformat.write(own, tmp_path / "notebooks" / "01_my_answers.ipynb")
+
+    def collected(path):
+        command = [sys.executable, "-m", "pytest", "-q", "--collect-only", path]
+        return subprocess.check_output(command, cwd=tmp_path, text=True)
+
+    in_the_folder = collected("notebooks")
+    assert "01_introduction" in in_the_folder and "01_my_answers" not in in_the_folder
+    assert "01_my_answers" in collected("notebooks/01_my_answers.ipynb")
+
+
+def test_the_version_is_that_of_pyproject():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    command = [shutil.which("clusterlib", path=Path(sys.executable).parent), "--version"]
+    assert cl.__version__ == version
+    assert subprocess.check_output(command, text=True).split() == ["clusterlib", version]
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)

@@ -10,8 +10,7 @@ import nbformat
 from nbclient import NotebookClient
 
 import clusterlib as cl
-
-NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+from clusterlib.workbook.files import notebooks
 
 
 def slide_type(cell: nbformat.NotebookNode) -> str:
@@ -29,7 +28,7 @@ def build(source: Path) -> None:
             cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
     NotebookClient(
         notebook, timeout=600, record_timing=False, coalesce_streams=True, store_widget_state=False
-    ).execute(cwd=NOTEBOOKS)
+    ).execute(cwd=source.parent)
     notebook.metadata = {
         "kernelspec": notebook.metadata.kernelspec,
         "language_info": {"name": "python", "pygments_lexer": "ipython3"},
@@ -42,7 +41,7 @@ def build(source: Path) -> None:
 
 if __name__ == "__main__":
     os.environ["CLUSTERLIB_STATIC"] = "1"
-    for path in sorted(NOTEBOOKS.glob("*.py")):
+    for path in notebooks(".py"):
         if path.name.startswith(tuple(sys.argv[1:]) or ""):
             start = time.perf_counter()
             build(path)

@@ -14,6 +14,7 @@ import nbformat
 from sphinx.cmd.build import main as sphinx
 
 import clusterlib as cl
+from clusterlib.workbook.files import notebooks
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
@@ -65,7 +66,7 @@ def stage() -> None:
     for folder in ("data", "notebooks"):
         (SOURCE / folder).mkdir()
     shutil.copy(ROOT / "data" / "README.md", SOURCE / "data")
-    for path in (ROOT / "notebooks").glob("*.ipynb"):
+    for path in notebooks():
         notebook = nbformat.read(path, 4)
         for cell in notebook.cells:
             if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):

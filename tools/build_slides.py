@@ -15,6 +15,8 @@ import nbformat
 from nbconvert.filters.markdown_mistune import markdown2html_mistune as markdown
 from pygments.formatters import HtmlFormatter
 
+from clusterlib.workbook.files import notebooks
+
 ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "build" / "slides"
 TEXT_LINES, CODE_LINES, CHARACTERS = 13, 22, 78
@@ -126,7 +128,7 @@ if __name__ == "__main__":
     )
     (OUT / "code.css").write_text(f"{light}\n@media (prefers-color-scheme: dark) {{\n{dark}\n}}\n")
     template = Path(__file__).with_name("deck.html").read_text(encoding="utf-8")
-    for path in sorted((ROOT / "notebooks").glob("*.ipynb")):
+    for path in notebooks():
         notebook = nbformat.read(path, 4)
         deck = [slide.replace('.ipynb"', '.html"') for slide in slides(notebook)]
         title = escape(notebook.cells[0].source.partition("\n")[0].lstrip("# "))

@@ -10,7 +10,10 @@ import pandas as pd
 from ..design.errors import InputError
 from . import datasets, ledger
 from .copy_out import copy_notebooks
+from .datasets.third_party import UnreachableError
+from .files import version
 
+QUICK_SECONDS = 4
 _SHOWN = ["description", "printed", "computed", "verdict", "note"]
 
 
@@ -40,9 +43,35 @@ def _replicate(arguments: argparse.Namespace) -> int:
     return int((table["verdict"] == ledger.DIFFERS).any())
 
 
+def _fetch_missing(names: list[str]) -> None:
+    """A newcomer is waiting, so the first server that does not answer ends the attempt."""
+    import pooch
+
+    pooch.get_logger().setLevel("WARNING")
+    missing = [name for name in names if not datasets.available(name)]
+    if missing:
+        files = ", ".join(datasets.THIRD_PARTY[name].filename for name in missing)
+        print(f"Fetching data that may not be shipped: {files}", flush=True)
+    for name in missing:
+        try:
+            datasets.fetch(name, timeout=QUICK_SECONDS)
+        except UnreachableError:
+            break
+        except InputError:
+            continue
+    if left := [name for name in missing if not datasets.available(name)]:
+        print(
+            f"Could not fetch {', '.join(left)}: simulated data will stand in. "
+            "`clusterlib fetch` says why."
+        )
+
+
 def _fetch(arguments: argparse.Namespace) -> int:
-    failed = False
-    for name in arguments.names or datasets.THIRD_PARTY:
+    names, failed = arguments.names or list(datasets.THIRD_PARTY), False
+    if arguments.quick:
+        _fetch_missing(names)
+        return 0
+    for name in names:
         try:
             print(f"{name}: {datasets.fetch(name)}")
         except InputError as error:
@@ -65,6 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="clusterlib", description="Tools of the cluster-robust inference workbook."
     )
+    parser.add_argument("--version", action="version", version=f"clusterlib {version()}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     replicate = commands.add_parser(
@@ -76,6 +106,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     fetch = commands.add_parser("fetch", help="download the data that may not be shipped")
     fetch.add_argument("names", nargs="*", metavar="NAME", help=", ".join(datasets.THIRD_PARTY))
+    fetch.add_argument(
+        "--quick", action="store_true", help="try briefly for the missing files, and exit with 0"
+    )
     fetch.set_defaults(run=_fetch)
 
     workbook = commands.add_parser("workbook", help="write the notebooks into a folder")

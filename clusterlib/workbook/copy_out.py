@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..design.errors import InputError
-from .files import shipped
+from .files import notebooks
 
 
 def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:
     written = {}
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        for source in sorted(shipped("notebooks").glob("*.ipynb")):
+        for source in notebooks():
             notebook = json.loads(source.read_text(encoding="utf-8"))
             text = json.dumps(_for_students(notebook) if student else notebook, indent=1)
             try:

@@ -1,10 +1,37 @@
-"""Where the project's own files are, in a wheel or in a checkout."""
+"""The project's own files and its version, in a wheel or in a checkout."""
 
+from importlib import metadata
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
+
+# Listed by name, since a reader's own notebooks may lie in the same folder.
+NOTEBOOKS = (
+    "01_introduction",
+    "02_consequences",
+    "03_cluster_robust_ols",
+    "04_few_clusters",
+    "05_multiway",
+    "06_feasible_gls",
+    "07_nonlinear_iv",
+    "08_empirical_example",
+    "09_conclusion",
+    "A_leverage_and_level",
+)
+
+
+def version() -> str:
+    try:
+        return metadata.version("cluster-robust-workbook")
+    except metadata.PackageNotFoundError:  # imported from a checkout that was never installed
+        return "0+unknown"
 
 
 def shipped(folder: str) -> Path:
     in_wheel = _PACKAGE / f"_{folder}"
     return in_wheel if in_wheel.is_dir() else _PACKAGE.parent / folder
+
+
+def notebooks(suffix: str = ".ipynb") -> list[Path]:
+    """The workbook's notebooks, or with ".py" their sources."""
+    return [shipped("notebooks") / f"{name}{suffix}" for name in NOTEBOOKS]

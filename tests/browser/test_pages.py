@@ -11,7 +11,8 @@ import pytest
 from helpers import ROOT
 from playwright.sync_api import sync_playwright
 
-NOTEBOOKS = sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
+from clusterlib.workbook.files import NOTEBOOKS
+
 BROWSERS = ("chromium", "google-chrome", "chromium-browser")
 
 # The least contrast between a table cell's text and the first opaque background behind it.

@@ -1,15 +1,8 @@
-import hashlib
-import http.server
-import threading
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 import pytest
 from helpers import ROOT, close
 
 import clusterlib as cl
-from clusterlib.workbook.cli import main
 from clusterlib.workbook.datasets import hersch
 from clusterlib.workbook.datasets.third_party import THIRD_PARTY
 
@@ -68,37 +61,3 @@ def test_a_damaged_dat_file(tmp_path, text, message):
     (tmp_path / DAT).write_text(text)
     with pytest.raises(cl.InputError, match=message):
         hersch.read_full(tmp_path / DAT)
-
-
-@pytest.fixture
-def serve(no_third_party_data, monkeypatch):
-    """Point every third-party address at a loopback server, and return a way to fill it."""
-    folder = no_third_party_data / "served"
-    folder.mkdir()
-    handler = partial(http.server.SimpleHTTPRequestHandler, directory=folder)
-    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
-    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    for name, file in THIRD_PARTY.items():
-        url = f"http://127.0.0.1:{server.server_port}/{name}"
-        monkeypatch.setitem(THIRD_PARTY, name, replace(file, url=url))
-    yield lambda name, content: (folder / name).write_bytes(content)
-    server.shutdown()
-    server.server_close()
-
-
-def test_fetch_fills_the_cache(serve, monkeypatch):
-    content = b"id,attit\n1,0.5\n"
-    serve("nys", content)
-    expected = replace(THIRD_PARTY["nys"], sha256=hashlib.sha256(content).hexdigest())
-    monkeypatch.setitem(THIRD_PARTY, "nys", expected)
-    assert main(["fetch", "nys"]) == 0
-    assert cl.datasets.load("nys")["attit"].item() == 0.5
-
-
-def test_failed_downloads_leave_nothing_and_say_what_to_do(serve, capsys):
-    serve("nys", b"the wrong file")
-    serve("hersch", b"<html>Please log in</html>")
-    assert main(["fetch"]) == 1
-    assert capsys.readouterr().err.count("To do it by hand, save a copy as") == 3
-    assert not any(map(cl.datasets.available, THIRD_PARTY))

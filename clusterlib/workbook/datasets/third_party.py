@@ -3,12 +3,14 @@
 import hashlib
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
 from ...design.errors import InputError, require_choice
+from ..files import version
 from .hersch import read_full, read_subset
 
 FOLDER_VARIABLE = "CLUSTERLIB_DATA"
@@ -17,6 +19,10 @@ _GITHUB = "https://raw.githubusercontent.com"
 
 class MissingDataError(InputError):
     """A third-party file is not on this computer, or could not be fetched."""
+
+
+class UnreachableError(MissingDataError):
+    """The server gave no answer at all, as when there is no network."""
 
 
 def cache() -> Path:
@@ -81,9 +87,13 @@ THIRD_PARTY = {
 }
 
 
-def fetch(name: str) -> Path:
-    """Download a third-party file into the user's cache, unless it is already on this computer."""
+def fetch(name: str, *, timeout: float = 30) -> Path:
+    """Download a third-party file into the user's cache, unless it is already on this computer.
+
+    It gives up on a server that stays silent for `timeout` seconds.
+    """
     import pooch
+    import requests
 
     require_choice("third-party dataset", name, THIRD_PARTY)
     file = THIRD_PARTY[name]
@@ -91,14 +101,19 @@ def fetch(name: str) -> Path:
         file.open(path)
         return path
     path = cache() / file.filename
+    # Dataverse is reported to refuse the default name, python-requests.
+    headers = {"User-Agent": f"clusterlib/{version()} (cluster-robust-workbook)"}
+    downloader = pooch.HTTPDownloader(headers=headers, timeout=timeout)
     try:
         store = pooch.create(cache(), "", registry={file.filename: file.sha256})
         store.urls[file.filename] = file.url
-        store.fetch(file.filename)
+        store.fetch(file.filename, downloader=downloader)
         file.open(path)  # with no hash to check, this is what catches an error page
     except (OSError, ValueError) as error:
-        path.unlink(missing_ok=True)
-        raise MissingDataError(
+        with suppress(OSError):
+            path.unlink()
+        silent = isinstance(error, requests.ConnectionError | requests.Timeout)
+        raise (UnreachableError if silent else MissingDataError)(
             f"Could not fetch {file.filename} from {file.url}: {error}\n{file.by_hand()}"
         ) from error
     return path

@@ -1,0 +1,54 @@
+"""A program written against the latest release keeps working."""
+
+import pkgutil
+
+import pytest
+from helpers import reference
+from public_api import arguments, command_line, members
+
+RELEASED = reference("released_api")
+
+
+def today(path):
+    owner, _, name = path.rpartition(".")
+    holder = pkgutil.resolve_name(owner)
+    if isinstance(holder, type):
+        return dict(members(holder))[name]
+    return arguments(getattr(holder, name))
+
+
+def breaks(old, new):
+    """The reasons why a call that suits the old parameters might not suit the new."""
+    by_position = [p for p in old if p.startswith("positional")]
+    moved = by_position != new[: len(by_position)]
+    lost = [p for p in old if p not in new]
+    required = [p for p in new if p not in old and "=" not in p and "*" not in p]
+    return ["the order changed"] * moved + lost + required
+
+
+def test_the_released_names_and_arguments_hold():
+    assert len(RELEASED["library"]) > 200
+    found = {
+        path: breaks(old or [], today(path) or []) for path, old in RELEASED["library"].items()
+    }
+    assert {path: reasons for path, reasons in found.items() if reasons} == {}
+
+
+def test_the_released_commands_and_flags_hold():
+    for command, words in RELEASED["commands"].items():
+        assert set(words) <= set(command_line()[command])
+
+
+@pytest.mark.parametrize(
+    ("changed", "allowed"),
+    [
+        (lambda a, b=1, d=0, *, c=2, e=3: 0, True),
+        (lambda b, a=1, *, c=2: 0, False),
+        (lambda a, d=0, b=1, *, c=2: 0, False),
+        (lambda a, b=5, *, c=2: 0, False),
+        (lambda a, b=1: 0, False),
+        (lambda a, b=1, *, c=2, e: 0, False),
+    ],
+)
+def test_what_counts_as_a_break(changed, allowed):
+    assert (not breaks(arguments(lambda a, b=1, *, c=2: 0), arguments(changed))) == allowed

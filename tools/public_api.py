@@ -1,0 +1,69 @@
+"""Print the public names and their arguments as JSON: the API reference and the command line.
+
+tests/reference/released_api.json is this output for the latest release.
+"""
+
+import argparse
+import dataclasses
+import inspect
+import json
+from collections.abc import Iterator
+from typing import Any
+from unittest import mock
+
+import clusterlib as cl
+from clusterlib.workbook.cli import main
+
+
+def arguments(item: Any) -> list[str] | None:
+    """Each parameter as "kind name" or "kind name=default". None for what is not called."""
+    if not callable(item) or (inspect.isclass(item) and issubclass(item, Exception)):
+        return None
+    return [
+        f"{p.kind.name.lower()} {p.replace(annotation=p.empty)}"
+        for p in inspect.signature(item).parameters.values()
+    ]
+
+
+def members(cls: type) -> Iterator[tuple[str, Any]]:
+    fields = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+    for name in sorted({*dir(cls), *(field.name for field in fields)} - {*dir(Exception)}):
+        if not name.startswith("_"):
+            member = getattr(cls, name, None)
+            yield name, arguments(member) if inspect.isroutine(member) else None
+
+
+def library() -> dict[str, Any]:
+    exported = {f"clusterlib.{name}": getattr(cl, name) for name in cl.__all__}
+    for path, module in list(exported.items()):
+        if inspect.ismodule(module):
+            exported |= {f"{path}.{name}": getattr(module, name) for name in module.__all__}
+    found, classes = {}, {}
+    for path, item in exported.items():
+        found[path] = arguments(item)
+        if inspect.isclass(item):
+            classes[path] = item
+        elif callable(item):
+            result = inspect.signature(item).return_annotation
+            if getattr(result, "__module__", "").startswith("clusterlib"):
+                classes[f"{result.__module__}.{result.__name__}"] = result
+    for path, cls in classes.items():
+        found |= {f"{path}.{name}": value for name, value in members(cls)}
+    return found
+
+
+def command_line() -> dict[str, list[str]]:
+    """Each command's flags and positional arguments."""
+    with mock.patch.object(argparse.ArgumentParser, "parse_args", autospec=True) as parse:
+        main([])
+    commands = parse.call_args.args[0]._subparsers._group_actions[0].choices
+    return {
+        name: [
+            word for action in parser._actions for word in action.option_strings or [action.dest]
+        ]
+        for name, parser in commands.items()
+    }
+
+
+if __name__ == "__main__":
+    print(json.dumps({"library": library(), "commands": command_line()}, indent=1))
