@@ -9,6 +9,7 @@ dependencies:
   - formulaic>=1.2.1
   - matplotlib>=3.8.4
   - joblib>=1.4
+  - cloudpickle>=3.0
   - tqdm>=4.66
   - pooch>=1.8
   - requests>=2.31
@@ -19,6 +20,9 @@ dependencies:
   - jupytext>=1.16
   - statsmodels>=0.15
   - ipywidgets>=7.7
+  - python-calamine>=0.2
+  - pyreadstat>=1.2.7
+  - rdata>=0.11.2
   - distributed>=2025.1
   - pytest>=8
   - nbval>=0.11
@@ -31,4 +35,5 @@ dependencies:
   - mypy
   - pip
   - pip:
+      - maketables>=0.1.7
       - --editable .

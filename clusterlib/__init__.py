@@ -38,11 +38,11 @@ from .models.mle import mle
 from .models.ols import ols
 from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
+from .reading.read import read
 from .workbook import datasets, plots, simulate
 from .workbook.check import check
 from .workbook.files import version as _version
 from .workbook.ledger import replicate
-from .workbook.read import read
 
 __version__ = _version()
 

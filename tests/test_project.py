@@ -18,7 +18,16 @@ from helpers import ROOT
 import clusterlib as cl
 from clusterlib.workbook.files import NOTEBOOKS, notebooks
 
-LAYERS = ["design", "covariance", "inference", "models", "few_clusters", "diagnostics", "workbook"]
+LAYERS = [
+    "design",
+    "reading",
+    "covariance",
+    "inference",
+    "models",
+    "few_clusters",
+    "diagnostics",
+    "workbook",
+]
 SOURCES = notebooks(".py")
 
 
@@ -52,11 +61,12 @@ def test_importing_the_library_loads_neither_matplotlib_nor_statsmodels():
 def test_the_conda_environment_and_the_constraints_follow_pyproject():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     optional = project["optional-dependencies"]
-    extras = optional["workbook"] + optional["dask"] + optional["test"]
+    extras = optional["workbook"] + optional["formats"] + optional["dask"] + optional["test"]
     wanted = {name for name in project["dependencies"] + extras if project["name"] not in name}
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert set(conda) == wanted | {"python" + project["requires-python"], "pip"}
-    assert pip == {"pip": ["--editable ."]}
+    *from_pip, checkout = pip["pip"]
+    assert {*conda, *from_pip} == wanted | {"python" + project["requires-python"], "pip"}
+    assert checkout == "--editable ."
     pinned = {line.split("==")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
     assert {name.split(">=")[0] for name in [*wanted, *optional["site"]]} <= pinned
 

@@ -37,7 +37,8 @@ def api_reference() -> str:
                 (f"{name}.{member}", getattr(item, member)) for member in item.__all__
             ]
         else:
-            entries[item.__module__.split(".")[1]].append((name, item))
+            package = item.__module__.split(".")[1]
+            entries["workbook" if package == "reading" else package].append((name, item))
     lines = ["API reference", "=============", ""]
     for package, heading in HEADINGS.items():
         lines += [heading, "-" * len(heading), ""]

@@ -1,148 +1,27 @@
 """The one gate through which every model's input passes."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import formula as formulas
 from .arrays import Array
-from .columns import as_frame, column, label_columns, numbers
+from .column_types import is_text, numbers
+from .columns import as_frame, column
+from .design import Design, require_several
 from .effects import singletons as singleton_rows
-from .errors import EstimationError, InputError, listing, require_choice, warn
+from .errors import InputError, listing, require_choice, warn
+from .formula.doubts import endogeneity_doubts, ratio_doubts
+from .formula.parse import Parsed, parse
+from .formula.side import Side
 from .grouping import Grouping
-from .sample import Sample, coded
+from .labels import coded, label_column, label_columns
+from .redundancy import made_exact, redundant_bases, rounded_again
+from .sample import Sample
 from .time import in_periods
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Design:
-    """What an estimator needs, as arrays over the same N rows.
-
-    `clusters` are for inference, and `groups` are those that a model of the errors refers to.
-    """
-
-    sample: Sample
-    formula: str
-    outcome: str
-    names: tuple[str, ...]
-    y: Array
-    X: Array
-    weights: Array | None = None
-    offset: Array | None = None
-    time: Array | None = None
-    slopes: Array | None = None
-    slope_names: tuple[str, ...] = ()
-    clusters: tuple[Grouping, ...] = ()
-    groups: tuple[Grouping, ...] = ()
-    absorb: tuple[Grouping, ...] = ()
-    strata: tuple[Grouping, ...] = ()
-    instruments: Array | None = None
-    instrument_names: tuple[str, ...] = ()
-    drawn_rows: Array | None = None
-
-    @property
-    def positions(self) -> Array:
-        """Where each row stands in the design that the user's data made."""
-        return np.arange(len(self.y)) if self.drawn_rows is None else self.drawn_rows
-
-    @property
-    def offset_or_zero(self) -> Array | float:
-        return 0.0 if self.offset is None else self.offset
-
-    def rows(self, *first: Grouping) -> Grouping:
-        """Every row a group of its own, numbered by what it holds and not by where it stands.
-
-        Random draws are dealt to the rows by these numbers, so that a seed gives one result
-        however the rows and the regressors are ordered. The outcome only breaks ties.
-        """
-        columns = dict(zip(self.names, self.X.T, strict=False))
-        if self.instruments is not None:
-            columns |= zip(self.instrument_names, self.instruments.T, strict=True)
-        columns |= {f"groups of {g.name}": g.codes for g in (*self.groups, *self.absorb)}
-        names = sorted(columns, key=lambda name: sorted(name.split(":")))  # a:b is b:a
-        keys = [grouping.codes for grouping in first] + [columns[name] for name in names]
-        keys += [v for v in (self.weights, self.offset, self.time, self.y) if v is not None]
-        return Grouping("row", np.argsort(np.lexsort(keys[::-1])), pd.RangeIndex(len(self.y)))
-
-    def _take(self, rows: Array, regroup: Callable[[Grouping], Grouping]) -> "Design":
-        arrays: dict[str, Any] = {
-            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
-        }
-        for name in ("clusters", "groups", "absorb", "strata"):
-            arrays[name] = tuple(map(regroup, getattr(self, name)))
-        return replace(self, **arrays)
-
-    def resample(self, clusters: Grouping, drawn: Array) -> "Design":
-        """The design made of the drawn clusters. A cluster drawn twice becomes two clusters."""
-        rows, place = clusters.rows_of(drawn)
-        copies = Grouping(clusters.name, place, clusters.labels[drawn])
-
-        @cache
-        def regroup(grouping: Grouping) -> Grouping:
-            if grouping is clusters:
-                return copies
-            taken = grouping.take(rows)
-            return taken & copies if grouping.nested_in(clusters) else taken
-
-        return replace(
-            self._take(rows, regroup), clusters=(copies,), drawn_rows=self.positions[rows]
-        )
-
-    def without(self, marked: Array, reason: str) -> "Design":
-        """Drop rows that turn out to carry no information, and account for them."""
-        sample = self.sample
-        if self.drawn_rows is None:
-            sample = sample.without(sample.widen(marked), reason)
-        elif marked.all():
-            raise EstimationError(f"Every row is {reason}.")
-        return replace(self._take(~marked, cache(lambda g: g.take(~marked))), sample=sample)
-
-    def without_groups(
-        self, groups: Grouping, marked: Array, why: str
-    ) -> tuple["Design", tuple[str, ...]]:
-        if not marked.any():
-            return self, ()
-        rows = marked[groups.codes]
-        design = self.without(rows, f"in groups {why}")
-        require_several(design.clusters if self.drawn_rows is None else ())
-        return design, (
-            f"Dropped {marked.sum():,} groups of {groups.name!r} ({rows.sum():,} rows) {why}.",
-        )
-
-    def single_grouping(self, model: str) -> Grouping:
-        """The groups of a model that has one level of them."""
-        if len(self.groups) != 1:
-            raise InputError(
-                f"{model} needs one set of groups, but has {len(self.groups)}. "
-                "Name one column in cluster= or in groups=."
-            )
-        return self.groups[0]
-
-
-def require_several(groupings: Iterable[Grouping]) -> None:
-    for grouping in groupings:
-        if grouping.count < 2:
-            raise InputError(
-                f"{grouping.name!r} has only one cluster ({listing(grouping.labels)}) in the rows "
-                "used. Variation between clusters needs at least two."
-            )
-
-
-def _without_singletons(sample: Sample, effects: tuple[Grouping, ...], rule: str) -> Sample:
-    require_choice("singletons=", rule, ["drop", "keep"])
-    alone = singleton_rows(effects)
-    if not alone.any() or rule == "keep":
-        return sample
-    warn(
-        f"Dropped {alone.sum():,} singleton rows, which the effects of "
-        f"{listing(effect.name for effect in effects)} fit exactly. singletons='keep' keeps them."
-    )
-    return sample.without(sample.widen(alone), "singletons")
 
 
 def build(
@@ -157,43 +36,38 @@ def build(
     offset: Any = None,
     time: Any = None,
     slopes: Any = None,
-    instruments: str | None = None,
+    within_groups: bool = False,
     later_values: Iterable[Any] = (),
     later_labels: Iterable[Any] = (),
 ) -> Design:
     """Turn a model's arguments into a Design. The `later` columns only enter the row mask.
 
+    `within_groups` says that the model will give each group an effect of its own.
+
     >>> design = build("y ~ x", {"y": [1, 2, None, 5], "x": [0, 1, 2, 4]})
     >>> design.names, design.sample.describe_dropped()
     (('Intercept', 'x'), '1 (1 missing y)')
     """
-    frame = as_frame(data)
-    sides = [*formulas.parse(formula), *(formulas.parse(instruments)[1:] if instruments else ())]
-    read = [formulas.variables(side, frame) for side in sides]
-    extras = {
-        role: column(frame, spec, role)
-        for role, spec in {"weights": weights, "offset": offset, "time": time}.items()
-        if spec is not None
-    }
+    # 1. Find every column that the model reads.
+    frame, parsed = as_frame(data), parse(formula)
+    absorb = _all_effects(parsed, absorb)
+    outcome, regressors = Side(parsed.outcome, frame), Side(parsed.regressors, frame)
+    instruments = None if parsed.instruments is None else Side(parsed.instruments, frame)
+    sides = [outcome, regressors, *([instruments] if instruments else [])]
+    given = {"weights": weights, "offset": offset, "time": time}
+    extras = {role: column(frame, spec, role) for role, spec in given.items() if spec is not None}
     varying = label_columns(frame, slopes, "slopes")
-    labels = {
-        role: label_columns(frame, spec, role)
-        for role, spec in {"cluster": cluster, "groups": groups, "absorb": absorb}.items()
-    }
+    given = {"cluster": cluster, "groups": groups, "absorb": absorb}
+    labels = {role: label_columns(frame, spec, role) for role, spec in given.items()}
+
+    # 2. Choose the rows, with one mask for all of them.
     sample = Sample.complete(
         frame,
-        chain(
-            *(found.values() for found in [*read, extras]), varying, _columns(frame, later_values)
-        ),
-        chain(*labels.values(), _columns(frame, later_labels)),
+        [*_read_by(sides), *extras.values(), *varying, *_later(frame, later_values)],
+        [*(s for found in labels.values() for s in found), *_later(frame, later_labels)],
     )
     if "weights" in extras:
-        if (numbers(sample.select(extras["weights"])) < 0).any():
-            raise InputError(
-                f"{extras['weights'].name!r} has negative weights. Correct or drop those rows."
-            )
-        sample = sample.without(extras["weights"].isin([0]).to_numpy(), "with zero weight")
-
+        sample = _with_positive_weight(sample, extras["weights"])
     codes = {role: tuple(coded(sample.select(s)) for s in found) for role, found in labels.items()}
     if codes["absorb"]:
         before, sample = sample, _without_singletons(sample, codes["absorb"], singletons)
@@ -202,37 +76,121 @@ def build(
             codes = {role: tuple(g.take(rows) for g in found) for role, found in codes.items()}
     require_several(codes["cluster"] + codes["groups"])
 
-    N = int(sample.mask.sum())
-    left, right, *more = ({name: sample.select(s) for name, s in found.items()} for found in read)
+    # 3. Evaluate the formula on those rows.
     for side in sides if sample.dropped else ():
-        formulas.refuse_terms_that_need_every_row(side)
-    y, outcome = formulas.evaluate_outcome(sides[0], left, N)
-    X, names = formulas.evaluate(sides[1], right, N, intercept=not codes["absorb"])
-    if len(set(names)) < len(names):
-        raise InputError(f"Two regressors have one name among {listing(names)}. Rename the column.")
+        side.refuse_terms_that_need_every_row()
     arrays: dict[str, Any] = {
         role: in_periods(sample.select(s))[0] if role == "time" else numbers(sample.select(s))
         for role, s in extras.items()
     }
-    if instruments:
-        Z, listed = formulas.evaluate(sides[2], more[0], N, intercept=not codes["absorb"])
-        arrays |= {"instruments": Z, "instrument_names": tuple(listed)}
     if varying:
         arrays["slopes"] = np.column_stack([numbers(sample.select(s)) for s in varying])
-    return Design(
+    y, model_groups = _outcome(outcome, sample), codes["groups"] or codes["cluster"]
+    own_effects = model_groups if within_groups else ()
+    X, names = _matrix(regressors, sample, codes["absorb"], own_effects)
+    design = Design(
         sample=sample,
         formula=formula,
-        outcome=outcome,
-        names=tuple(names),
+        outcome=outcome.names[0],
+        names=names,
         y=y,
         X=X,
         clusters=codes["cluster"],
-        groups=codes["groups"] or codes["cluster"],
+        groups=model_groups,
         absorb=codes["absorb"],
         slope_names=tuple(str(s.name) for s in varying),
+        regressors=regressors,
+        offset_column=offset if isinstance(offset, str) else None,
+        absorb_columns=_names_among(absorb),
         **arrays,
     )
+    warn(*dict.fromkeys(parsed.slips.doubts), *ratio_doubts(parsed.slips, regressors, sample))
+    if instruments:
+        warn(*endogeneity_doubts(regressors, instruments))
+        Z, listed = _matrix(instruments, sample, codes["absorb"], first=names)
+        design = replace(design, instruments=Z, instrument_names=listed)
+    return design
 
 
-def _columns(frame: pd.DataFrame, specs: Iterable[Any]) -> list[pd.Series]:
-    return [column(frame, spec, "covariance") for spec in specs]
+def _all_effects(parsed: Parsed, absorb: Any) -> Any:
+    """Those after the formula's bar, and those in `absorb=`."""
+    if not parsed.effects:
+        return absorb
+    if absorb is not None:
+        raise InputError("Name the effects after the '|' or in absorb=, not in both.")
+    return list(parsed.effects)
+
+
+def _names_among(spec: Any) -> tuple[str, ...]:
+    parts = spec if isinstance(spec, list | tuple) else [spec]
+    return tuple(parts) if all(isinstance(part, str) for part in parts) else ()
+
+
+def _read_by(sides: list[Side]) -> Iterable[pd.Series]:
+    for side in sides:
+        for name, values in side.columns.items():
+            if is_text(values) and side.uses(name, {"blank"}):  # as in I(sector == "")
+                yield values.notna().where(values.notna())
+            else:
+                yield values
+
+
+def _later(frame: pd.DataFrame, specs: Iterable[Any]) -> list[pd.Series]:
+    return [label_column(frame, spec, "covariance") for spec in specs]
+
+
+def _with_positive_weight(sample: Sample, weights: pd.Series) -> Sample:
+    if (numbers(sample.select(weights)) < 0).any():
+        raise InputError(f"{weights.name!r} has negative weights. Correct or drop those rows.")
+    return sample.without(weights.isin([0]).to_numpy(), "with zero weight")
+
+
+def _without_singletons(sample: Sample, effects: tuple[Grouping, ...], rule: str) -> Sample:
+    require_choice("singletons=", rule, ["drop", "keep"])
+    alone = singleton_rows(effects)
+    if not alone.any() or rule == "keep":
+        return sample
+    warn(
+        f"Dropped {alone.sum():,} singleton rows, which the effects of "
+        f"{listing(effect.name for effect in effects)} fit exactly. singletons='keep' keeps them."
+    )
+    return sample.without(sample.widen(alone), "singletons")
+
+
+def _outcome(side: Side, sample: Sample) -> Array:
+    y = side.matrix(sample.select_each(side.columns), sample.index)
+    if side.names != (":".join(side.factors),):
+        raise InputError(
+            f"The outcome must be one numeric column, but it expands to {listing(side.names)}. "
+            "Code a binary outcome as 0 and 1."
+        )
+    return y[:, 0]
+
+
+def _matrix(
+    side: Side,
+    sample: Sample,
+    absorb: tuple[Grouping, ...],
+    own_effects: tuple[Grouping, ...] = (),
+    first: tuple[str, ...] = (),
+) -> tuple[Array, tuple[str, ...]]:
+    """The columns and their names. Those named in `first` come first, if there are any."""
+    columns = sample.select_each(side.columns)
+    X, names = side.matrix(columns, sample.index), side.names
+    if len(set(names)) < len(names):
+        raise InputError(f"Two regressors have one name among {listing(names)}. Rename the column.")
+    used = sorted(range(len(names)), key=lambda j: names[j] not in first)
+    if absorb and "1" in side.terms:  # categories stay coded as if it were there
+        used.remove(0)
+    if used != list(range(len(names))):
+        X = X.take(used, axis=1)
+
+    rounded = {k: v for k, s in columns.items() if (v := rounded_again(s)) is not None}
+    if rounded:
+        disturbed = cache(lambda: side.disturbed(columns, rounded, sample.index)[:, used])
+        X = made_exact(X, disturbed, absorb)
+        X = made_exact(X, disturbed, own_effects) if own_effects else X
+    if bases := [used.index(j) for j in side.base_columns()]:
+        left_out = redundant_bases(X, bases, absorb + own_effects)
+        X, used = np.delete(X, left_out, axis=1), np.delete(used, left_out).tolist()
+    return X, tuple(names[j] for j in used)

@@ -114,20 +114,24 @@ class Effects:
             solution[:, j] = scaled / scale
         return solution
 
+    def coefficients(self, values: Array) -> dict[Grouping, Array]:
+        """For each effect, its levels' coefficients in the regression of N x k `values` on them."""
+        means = self.largest.sums(values, self.w) / self._totals[:, None]
+        if not self.rest:
+            return {self.largest: means}
+        cross, root = self._products[1], np.sqrt(self._totals)[:, None]
+        right = np.vstack([grouping.sums(values, self.w) for grouping in self.rest])
+        sizes = np.zeros(0) if self._direct else np.sqrt(self.w @ values**2)
+        solution = self._solve(right - cross.T @ (root * means), sizes)
+        ends = np.cumsum([grouping.count for grouping in self.rest])
+        others = zip(self.rest, np.split(solution, ends[:-1]), strict=True)
+        return {self.largest: means - cross @ solution / root, **dict(others)}
+
     def sweep(self, values: Array) -> Array:
         """The residuals of `values` (N, or N x k) from a weighted regression on the dummies."""
         if values.ndim == 1:
             return self.sweep(values[:, None])[:, 0]
-        means = self.largest.sums(values, self.w) / self._totals[:, None]
-        levels = [(self.largest, means)]
-        if self.rest:
-            cross, root = self._products[1], np.sqrt(self._totals)[:, None]
-            right = np.vstack([grouping.sums(values, self.w) for grouping in self.rest])
-            sizes = np.zeros(0) if self._direct else np.sqrt(self.w @ values**2)
-            solution = self._solve(right - cross.T @ (root * means), sizes)
-            means -= cross @ solution / root
-            ends = np.cumsum([grouping.count for grouping in self.rest])
-            levels += zip(self.rest, np.split(solution, ends[:-1]), strict=True)
+        levels = self.coefficients(values).items()
         swept = values.copy()
         for block in blocks(len(values), 32 * values.shape[1]):
             for grouping, level in levels:

@@ -1,6 +1,6 @@
 """The rows that a fit uses, and the account of those that it does not."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array
-from .columns import column, label_columns, lookalikes, missing_labels
-from .errors import InputError, listing, warn
+from .column_types import is_missing
+from .columns import column
+from .errors import InputError, warn
 from .grouping import Grouping
+from .labels import coded, label_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,9 +32,9 @@ class Sample:
             raise InputError("The data has no rows.")
         sample = cls(frame, np.ones(len(frame), dtype=bool))
         for series in values:
-            sample = sample.without(series.isna().to_numpy(), f"missing {series.name}")
+            sample = sample.without(is_missing(series), f"missing {series.name}")
         for series in labels:
-            missing = missing_labels(series) & sample.mask
+            missing = is_missing(series) & sample.mask
             sample = sample.without(missing, f"missing {series.name}")
             if missing.any():
                 warn(f"Dropped {missing.sum():,} rows that have no label in {series.name!r}.")
@@ -57,6 +59,13 @@ class Sample:
         """The rows in use of a Series, an index or an array as long as the frame."""
         return values[self.mask] if self.dropped else values
 
+    def select_each(self, columns: Mapping[str, pd.Series]) -> dict[str, pd.Series]:
+        return {name: self.select(values) for name, values in columns.items()}
+
+    @property
+    def index(self) -> pd.Index:
+        return self.select(self.frame.index)
+
     def widen(self, marked: Array) -> Array:
         """A mask over the rows in use, as a mask over the whole frame."""
         whole = np.zeros(len(self.mask), dtype=bool)
@@ -66,12 +75,12 @@ class Sample:
     def column(self, spec: Any, role: str) -> pd.Series:
         """A column that is named after the fit, when rows can no longer be dropped."""
         values = self.select(column(self.frame, spec, role))
-        return self.require_complete(values, values.isna().to_numpy())
+        return self.require_complete(values, is_missing(values))
 
     def groupings(self, spec: Any, role: str) -> tuple[Grouping, ...]:
         """Like `column`, for one or several columns of labels."""
         found = [self.select(values) for values in label_columns(self.frame, spec, role)]
-        return tuple(coded(self.require_complete(s, missing_labels(s))) for s in found)
+        return tuple(coded(self.require_complete(s, is_missing(s))) for s in found)
 
     @staticmethod
     def require_complete(values: pd.Series, missing: Array) -> pd.Series:
@@ -87,16 +96,3 @@ def titled(title: str, data: pd.DataFrame | None) -> str:
     """A title for a table or figure made from `data`, which owns up to a simulation."""
     simulated = data is not None and data.attrs.get("simulated")
     return f"{title} (simulated data)" if simulated else title
-
-
-def coded(values: pd.Series) -> Grouping:
-    """Code a complete column of labels, with a warning for those that look like typing slips."""
-    grouping = Grouping.of(values, str(values.name))
-    if grouping.labels.dtype.kind == "f" and np.isinf(grouping.labels).any():
-        raise InputError(f"{values.name!r} has an infinite label. Set it to missing or recode it.")
-    if alike := lookalikes(grouping.labels):
-        warn(
-            f"Labels in {values.name!r} differ only by case or spaces, and count as different: "
-            f"{listing(alike)}."
-        )
-    return grouping

@@ -1,87 +1,97 @@
-"""Time as numbers or dates, and a panel's rows laid out by unit and period."""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""Time, in whatever form it is stored, as a count of periods."""
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .arrays import Array, require_memory
-from .columns import numbers
-from .errors import InputError
-from .grouping import Grouping
+from .arrays import Array, settled
+from .column_types import holds_numbers, numbers
+from .dates import dates_from_text
+from .errors import warn
 
 
 def in_periods(values: pd.Series) -> tuple[Array, str]:
     """Times as numbers in which one period has length 1, and that period in words.
 
-    Numbers stay as they are. For dates the period is the longest that divides every gap, counted
-    in calendar months if no month holds two dates.
+    Numbers stay as they are, unless they spell dates as yyyymm or yyyymmdd. For dates the period is
+    the longest that divides every gap, counted in calendar months if no month holds two dates.
 
-    >>> in_periods(pd.Series(pd.to_datetime(["2020-03-31", "2020-06-30", "2021-03-31"])))
+    >>> in_periods(pd.Series(["31mar2020", "30jun2020", "31mar2021"]))
     (array([0., 1., 4.]), '3 months')
     """
-    if isinstance(values.dtype, pd.PeriodDtype):
-        return values.array.asi8.astype(float), f"1 {values.array.freqstr}"
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.astype(values.cat.categories.dtype)
-    if values.dtype.kind != "M" and types.infer_dtype(values) not in ("date", "datetime"):
-        return numbers(values), "1"
+    if isinstance(values.dtype, pd.PeriodDtype):
+        return values.array.asi8.astype(float), f"1 {values.array.freqstr}"
+    kind = types.infer_dtype(values)
+    if kind == "string":
+        return _of_dates(dates_from_text(values))
+    if values.dtype.kind == "M" or kind in ("date", "datetime"):
+        return _of_dates(pd.DatetimeIndex(values.astype(object) if kind == "date" else values))
+    if holds_numbers(values) and (dates := _spelt_in_digits(values)) is not None:
+        return _of_dates(dates)
+    return numbers(values), "1"
+
+
+def _of_dates(dates: pd.DatetimeIndex) -> tuple[Array, str]:
     # Local clock time, so that a change to summer time does not make days unequal.
-    dates = pd.DatetimeIndex(
-        values.astype(object) if types.infer_dtype(values) == "date" else values
-    )
     dates = dates.tz_localize(None)
-    ticks = np.asarray(12 * dates.year + dates.month, dtype=np.int64)
-    monthly = len(np.unique(ticks)) == dates.nunique()
-    ticks = ticks if monthly else dates.asi8
+    months = np.asarray(12 * dates.year + dates.month, dtype=np.int64)
+    week, day = np.divmod(np.asarray(dates.dayofyear) - 1, 7)
+    if len(np.unique(months)) == dates.nunique():
+        return _counted(months, "month")
+    if not day.any() and week.max() < 52 and dates.is_normalized:
+        # Stata starts its weeks again each January, and makes the 52nd longer.
+        return _counted(52 * np.asarray(dates.year, dtype=np.int64) + week, "week")
+    ticks = dates.asi8 - dates.asi8.min()
+    step = max(1, int(np.gcd.reduce(ticks)))
+    words = str(pd.Timedelta(step, dates.unit)).removesuffix(" 00:00:00").removeprefix("0 days ")
+    return ticks / step, "1 day" if words == "1 days" else words
+
+
+def _counted(ticks: Array, unit: str) -> tuple[Array, str]:
     step = max(1, int(np.gcd.reduce(ticks - ticks.min())))
-    length = str(pd.Timedelta(step, dates.unit)).removesuffix(" 00:00:00")
-    words = f"{step} months" if monthly else length.removeprefix("0 days ")
-    return (ticks - ticks.min()) / step, words.removesuffix("s") if words[:2] == "1 " else words
+    return (ticks - ticks.min()) / step, f"{step} {unit}" + "s" * (step > 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Panel:
-    """Row i is unit `units.codes[i]` in period `periods[i]`, which counts from 0."""
+def _spelt_in_digits(values: pd.Series) -> pd.DatetimeIndex | None:
+    """Dates for yyyymmdd and yyyymm. A year followed by any other count only gets a warning."""
+    codes, distinct = pd.factorize(numbers(values), sort=True)
+    digits = len(str(int(distinct[0]))) - 4
+    if digits < 1 or (distinct % 1).any():
+        return None
+    year, part = np.divmod(distinct, 10.0**digits)
+    if year.min() < 1700 or year.max() > 2200 or part.min() < 1:
+        return None
+    if digits == 4 or (digits == 2 and 4 < part.max() <= 12):
+        layout = "%Y%m%d" if digits == 4 else "%Y%m"
+        dates = pd.to_datetime(
+            distinct.astype(np.int64).astype(str), format=layout, errors="coerce"
+        )
+        if not dates.hasnans:
+            return dates[codes]
+    gaps, new_year = np.diff(distinct), np.diff(year) > 0
+    if new_year.any() and (~new_year).any() and gaps[new_year].min() > gaps[~new_year].max():
+        i = new_year.argmax()
+        warn(
+            f"{values.name!r} looks like a year followed by a count, so that {distinct[i]:.0f} and "
+            f"{distinct[i + 1]:.0f} are {gaps[i]:g} periods apart. Number the periods 1, 2, 3, or "
+            "give dates."
+        )
+    return None
 
-    units: Grouping
-    periods: Array
 
-    @classmethod
-    def of(cls, units: Grouping, time: Array | None, spaced: bool) -> "Panel":
-        """If `spaced`, periods keep their distances; otherwise only their order."""
-        if time is None:
-            raise InputError("This correlation depends on time. Name its column in time=.")
-        distinct, periods = np.unique(time, return_inverse=True)
-        if spaced:
-            if not np.allclose(elapsed := distinct - distinct[0], elapsed.round(), 0, 1e-9):
-                raise InputError("An autoregression needs time= in whole periods, or as dates.")
-            steps = elapsed.round().astype(np.int64)
-            periods = (steps // max(1, np.gcd.reduce(steps)))[periods]
-        panel = cls(units, periods)
-        require_memory(*panel.shape, "The grid of units and periods", "Use coarser periods.")
-        if (repeats := len(time) - panel.present.sum()) > 0:
-            raise InputError(
-                f"{repeats:,} rows repeat a period within their {units.name!r}. "
-                "Keep one row for each, or use correlation='exchangeable'."
-            )
-        return panel
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self.units.count, int(self.periods.max()) + 1
-
-    def spread(self, values: Array) -> Array:
-        """N rows as a G x T grid, with zeros in the gaps."""
-        grid = np.zeros(self.shape + values.shape[1:], dtype=values.dtype)
-        grid[self.units.codes, self.periods] = values
-        return grid
-
-    def gather(self, grid: Array) -> Array:
-        return grid[self.units.codes, self.periods]
-
-    @cached_property
-    def present(self) -> Array:
-        return self.spread(np.ones(len(self.periods), dtype=bool))
+def spacing_notes(times: Array, lags: float, name: str, period: str) -> tuple[str, ...]:
+    """A doubt if a lag, which is a distance of 1 between sorted `times`, is not their step."""
+    gaps = settled(np.diff(times).round(6))
+    if not lags or not len(gaps):
+        return ()
+    usual, is_regular = np.median(gaps), len(np.unique(gaps)) <= len(gaps) / 2
+    if gaps.min() > 1 or usual >= lags + 1 or (is_regular and usual < 1):
+        unit = "" if period == "1" else f" periods of {period}"
+        return (
+            f"The values of {name!r} are usually {usual:g}{unit} apart, and lags are counted in "
+            f"those units, so {lags:g} lags reach about {int(settled(lags / usual))} other "
+            "periods. To count periods, number them 1, 2, 3, or give evenly spaced dates.",
+        )
+    return ()

@@ -9,8 +9,8 @@ from scipy import stats
 from ..covariance.sandwich import cv1_factor
 from ..design.arrays import Array, blocks
 from ..design.errors import EstimationError, InputError, require_choice, require_count
-from ..design.formula import position
 from ..design.grouping import Grouping
+from ..design.names import position
 from ..few_clusters.ibragimov_mueller import separate_estimates
 from ..few_clusters.multipliers import Multipliers
 from ..few_clusters.wild_linear import Perturbation

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
-from ..design.formula import position
+from ..design.names import position
 from ..few_clusters.multipliers import advised_weights
 from ..few_clusters.pairs import pairs_bootstrap
 from ..few_clusters.wild import wild_bootstrap
@@ -130,7 +130,7 @@ def compare(
     Name: se, dtype: float64
     """
     require_fit(fit)
-    position(name, fit.estimate.names)
+    name = fit.estimate.names[position(name, fit.estimate.names)]
     require_level(alpha)
     if reps:
         require_count("reps", reps, 2)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..design.arrays import settled
 from ..design.errors import InputError, ResultWarning, listing
-from ..design.formula import position
+from ..design.names import position
 from ..inference.display import Summary, number
 from ..inference.fit import Fit, require_fit
 from .advice import PLENTY, TOLERATED, advise
@@ -130,7 +130,7 @@ def _recommendation(fit: Fit, found: Leverage) -> tuple[str | None, list[str]]:
     )
     if effective < 4:
         worth += " With so few, a valid test has little power: a large p-value shows nothing."
-    if "first_stage" in fit.estimate.details and (F := fit.first_stage["F"].min()) < 10:
+    if "first_stage" in fit.estimate.details and (F := fit.first_stage["conditional_F"].min()) < 10:
         return None, [
             f"{_NONE} The first-stage F is {F:.1f}: the instruments are weak. Use "
             "cl.anderson_rubin.",
@@ -168,6 +168,7 @@ def diagnose(fit: Fit, name: str, *, seed: Any = 0) -> Diagnosis:
     None
     """
     require_fit(fit)
+    name = fit.estimate.names[position(name, fit.estimate.names)]
     if not fit.clusters:
         raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
     if fit.estimate.regression is None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..design.arrays import Array, settled
 from ..design.errors import InputError, warn
-from ..design.formula import position
+from ..design.names import position
 from ..inference.deletions import delete_each, singular_note
 from ..inference.display import Displayed, Summary, number
 from ..inference.figures import BLUE, GREY, axes, literal, panels
@@ -100,6 +100,7 @@ def leverage(fit: Fit, name: str) -> Leverage:
     """
     estimate, clusters = fit.estimate, fit.one_way("leverage")
     j = position(name, estimate.names)
+    name = estimate.names[j]
     traces, deletions = estimate.hat(clusters).traces(), delete_each(estimate, clusters)
     z = estimate.scores.x @ estimate.bread[j]
     z /= np.linalg.norm(z)

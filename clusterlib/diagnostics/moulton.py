@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array
-from ..design.build import require_several
-from ..design.columns import column, missing_labels, numbers
+from ..design.column_types import is_missing, numbers
+from ..design.columns import column
+from ..design.design import require_several
 from ..design.errors import InputError, require_choice, require_count
-from ..design.formula import position
 from ..design.grouping import Grouping
+from ..design.names import position
 from ..inference.display import Displayed, Summary, number
 from ..inference.fit import Fit
 
@@ -43,7 +44,7 @@ def intraclass_correlation(values: Any, cluster: Any) -> float:
     """
     frame = pd.Series(values).to_frame("values")
     labels = column(frame, cluster, "cluster")
-    if frame["values"].isna().any() or missing_labels(labels).any():
+    if frame["values"].isna().any() or is_missing(labels).any():
         raise InputError("values or cluster has missing entries. Drop those rows first.")
     clusters = Grouping.of(labels, str(labels.name))
     require_several([clusters])
@@ -141,7 +142,8 @@ def moulton(fit: Fit, name: str) -> Moulton:
     1.00 0.14 7.0
     """
     regression, clusters = fit.least_squares("moulton"), fit.one_way("moulton")
-    x = regression.basis.Z @ regression.basis.T[position(name, fit.estimate.names)]
+    j = position(name, fit.estimate.names)
+    x, name = regression.basis.Z @ regression.basis.T[j], fit.estimate.names[j]
     rho_x, rho_u = anova_icc(x, clusters), anova_icc(regression.u, clusters)
     rho_x = 1.0 if np.isnan(rho_x) else rho_x  # a constant is the same for a whole cluster
     mean_size, weighted = fit.nobs / clusters.count, clusters.sizes @ clusters.sizes / fit.nobs

@@ -9,10 +9,11 @@ from scipy import sparse, stats
 
 from ..design.arrays import Array, blocks
 from ..design.errors import InputError, require_count, require_level
-from ..design.formula import position
 from ..design.grouping import Grouping
+from ..design.names import position
+from ..design.panel import Panel
 from ..design.regression import Regression
-from ..design.time import Panel, in_periods
+from ..design.time import in_periods
 from ..inference.display import Displayed, Summary
 from ..inference.figures import GREY, axes, panels, styles
 from ..inference.fit import Fit
@@ -163,7 +164,7 @@ def size_study(
         raise InputError(f"rhos must lie in [0, 1), not {rhos}.")
     regression.require_residuals(fit.estimate.design.outcome)
     null = NullDesign.of(fit.estimate, clusters, position(name, fit.estimate.names), alpha)
-    (N, m), G = null.hat.Z.shape, clusters.count
+    (N, m), G, name = null.hat.Z.shape, clusters.count, fit.estimate.names[null.j]
     fitted = round(float(np.clip(anova_icc(regression.u, clusters), 0, 0.99)), 2) if N > G else 0.0
     serial = None if time is None else _Serial.of(fit, regression, clusters, time)
     cases = [("shared", rho) for rho in sorted({*rhos, fitted})]

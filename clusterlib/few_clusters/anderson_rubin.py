@@ -16,7 +16,7 @@ from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.options import Cov, Options
 from ..inference.wald import TestResult
-from ..models.iv import endogenous, instruments_f, reduced_form
+from ..models.first_stage import endogenous, instruments_f, reduced_form
 
 
 @dataclass(frozen=True, eq=False)

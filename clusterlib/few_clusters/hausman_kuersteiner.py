@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from ..design.errors import InputError, require_level
-from ..design.time import Panel
+from ..design.panel import Panel
 from ..inference.display import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError, require_level
 from ..design.grouping import Grouping
 from ..inference.display import Displayed, Summary, interval, number

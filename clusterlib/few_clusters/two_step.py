@@ -9,8 +9,10 @@ import pandas as pd
 from scipy import linalg
 
 from ..design.arrays import Array, require_memory
-from ..design.build import Design, build
+from ..design.build import build
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError, require_choice, warn
+from ..design.formula.parse import require_parts
 from ..design.regression import least_squares
 from ..design.sample import Sample
 from ..inference.estimate import Estimate
@@ -33,7 +35,8 @@ class _FirstStep:
 
     @classmethod
     def of(cls, formula: str, data: Any, cluster: Any, separate: bool = False) -> "_FirstStep":
-        design = build(formula, data, cluster=cluster)
+        require_parts(formula)
+        design = build(formula, data, cluster=cluster, within_groups=True)
         groups, X, names = design.single_grouping("A two-step estimator"), design.X, design.names
         (N, k), G = X.shape, groups.count
         X_bar, y_bar = groups.means(X), groups.means(design.y)
@@ -129,6 +132,7 @@ def minimum_distance(formula: str, data: Any, *, cluster: Any, variances: str = 
         model_cov=estimate.bread @ estimate.bread.T,
         asymptotic=True,
         resid=root @ estimate.resid,
+        fitted=root @ (design.y - estimate.resid),
     )
     u = estimate.scores.u
     overid = TestResult.chi2("no cluster shocks", float(u @ u), G - estimate.K)

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..covariance.kernels import serial_meat, spatial_meat
 from ..design.arrays import Array
-from ..design.build import require_several
-from ..design.columns import numbers
-from ..design.errors import InputError, require_choice
+from ..design.column_types import numbers
+from ..design.design import require_several
+from ..design.errors import InputError, require_choice, warn
 from ..design.grouping import Grouping
-from ..design.time import in_periods
+from ..design.time import in_periods, spacing_notes
 from .covariances import Covariance, Variance, repaired
 from .estimate import Estimate
 
@@ -59,6 +59,7 @@ class _Serial(_Kernel):
         times, period = in_periods(values)
         periods = Grouping.of(times, str(values.name))
         require_several([periods])
+        warn(*spacing_notes(periods.labels.to_numpy(float), self.lags, periods.name, period))
         return periods, f"{self.lags:g} lags of {period} in {values.name}"
 
     def _units(self, estimate: Estimate, spec: Any) -> Grouping:

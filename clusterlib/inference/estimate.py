@@ -5,17 +5,24 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
+from scipy import special
 
 from ..covariance.hat import HatBlocks
 from ..covariance.hat_with_effect import hat_blocks
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
 from ..design.regression import Regression
 
 Kind = Literal["ols", "gls", "iv", "nonlinear"]
+
+
+def normal_quadrature(points: int) -> tuple[Array, Array]:
+    """Nodes and weights for an expectation over a standard normal variable."""
+    nodes, weights = special.roots_hermitenorm(points)
+    return nodes[weights > 0], weights[weights > 0] / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -36,6 +43,10 @@ class Response:
     sigma: float = 0.0
     with_sigma: tuple[Array, Array] | None = None
 
+    def mean(self, index: Array) -> Array:
+        z, w = normal_quadrature(40) if self.sigma else (np.zeros(1), np.ones(1))
+        return self.family.mean(index[:, None] + self.sigma * z) @ w
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
@@ -46,7 +57,8 @@ class Estimate:
     problem behind the estimate, if it has one. Scores may not be split within `units`.
     `asymptotic` marks a linear model that has no exact t distribution. `constrained(R, r)` gives
     the bread and scores at the estimate that obeys Rb = r. `details` become
-    attributes of the Fit, and `notes` its warnings.
+    attributes of the Fit, and `notes` its warnings. `fitted` is given where y - resid would not be
+    the fitted mean.
     """
 
     model: str
@@ -61,6 +73,7 @@ class Estimate:
     aliased: Array
     refit: Callable[[Design], "Estimate"]
     regression: Regression | None = None
+    fitted: Array | None = None
     units: Grouping | None = None
     asymptotic: bool = False
     response: Response | None = None

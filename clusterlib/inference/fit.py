@@ -11,7 +11,8 @@ import pandas as pd
 from scipy import special
 
 from ..design.arrays import Array
-from ..design.build import Design, build, require_several
+from ..design.build import build
+from ..design.design import Design, require_several
 from ..design.errors import (
     EstimationError,
     InputError,
@@ -20,6 +21,7 @@ from ..design.errors import (
     require_level,
     warn,
 )
+from ..design.formula.parse import require_parts
 from ..design.grouping import Grouping
 from ..design.regression import Regression
 from ..design.sample import titled
@@ -29,12 +31,14 @@ from .dof import RULES, Satterthwaite
 from .estimate import Derived, Estimate
 from .hypothesis import Hypothesis
 from .options import Cov, Dof, Options, suits
+from .prediction import fitted_values, predict
 from .table import Table
-from .wald import NUMERICAL_ZERO, TestResult, wald_statistic
+from .table_plugin import TablePlugin, ask_maketables_first
+from .wald import TestResult, TTest, usable_variances, wald_statistic
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Displayed):
+class Fit(Displayed, TablePlugin):
     """An estimate with one choice of inference. It is immutable, and speaks statsmodels.
 
     >>> import clusterlib as cl
@@ -58,19 +62,17 @@ class Fit(Displayed):
     @classmethod
     def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> "Fit":
         variance = options.cov(estimate, clusters)
-        variances = np.max([np.diag(V) for V in (variance.matrix, *variance.rivals)], axis=0)
-        usable = variances > NUMERICAL_ZERO * np.diag(estimate.model_cov)
-        if variance.unrepaired is not None:
-            usable &= np.diag(variance.unrepaired) > 0
+        variances = usable_variances(estimate, variance, np.eye(len(estimate.names)))
+        usable = ~np.isnan(variances)
         notes = variance.notes
         if not usable.all():
             notes += (
                 f"The variance of {listing(np.compress(~usable, estimate.names).tolist())} is "
                 "zero, negative or undefined, so no standard error or p-value is reported.",
             )
-        dof, scale = _reference(estimate, clusters, options, variance, np.eye(len(variances)))
+        dof, scale = reference(estimate, clusters, options, variance, np.eye(len(variances)))
         warn(*notes)
-        se = scale * np.sqrt(np.where(usable, variances, np.nan))
+        se = scale * np.sqrt(variances)
         return cls(estimate, clusters, options, variance, estimate.notes + notes, se, dof, scale)
 
     def with_inference(self, cov: Cov = None, cluster: Any = None, dof: Dof = None) -> "Fit":
@@ -89,7 +91,9 @@ class Fit(Displayed):
             cov = self.options.cov
         if dof is None and suits(self.options.dof, cov):
             dof = self.options.dof
-        return Fit.of(self.estimate, clusters, Options.checked(cov, dof, clusters))
+        options = Options.checked(cov, dof, clusters)
+        options.warn_if_ignored(cluster)
+        return Fit.of(self.estimate, clusters, options)
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values, _index(self.estimate.names).view(), name=name, copy=True)
@@ -127,15 +131,34 @@ class Fit(Displayed):
     @property
     def resid(self) -> pd.Series:
         """The outcome minus its fitted mean, unweighted, on the index of the rows used."""
-        sample = self.estimate.design.sample
-        index = sample.select(sample.frame.index)
+        index = self.estimate.design.sample.index
         return pd.Series(self.estimate.resid, index, name="resid", copy=True)
+
+    @property
+    def fittedvalues(self) -> pd.Series:
+        """The fitted mean of the outcome, with any absorbed effects and without random ones."""
+        index = self.estimate.design.sample.index
+        return pd.Series(fitted_values(self.estimate), index, name="fitted", copy=True)
+
+    @property
+    def df_resid(self) -> int:
+        """Rows less parameters, absorbed ones included. Tests use `dof`, which may be far less."""
+        return self.estimate.N - self.estimate.K
+
+    def predict(self, data: Any = None, *, offset: Any = None) -> pd.Series:
+        """The fitted mean for each row of `data`, or without it `fittedvalues`.
+
+        A row gets NaN if it has a missing value or absorbed levels whose effects are not known.
+        `offset` is needed only if the model's own was not given as the name of a column.
+        """
+        return self.fittedvalues if data is None else predict(self.estimate, data, offset)
 
     def __getattr__(self, name: str) -> Any:
         """What only some models have, such as `icc` and `llf`."""
         if "estimate" in vars(self) and name in self.estimate.details:
             value = self.estimate.details[name]
             return value.compute(self) if isinstance(value, Derived) else deepcopy(value)
+        ask_maketables_first()  # it starts by probing for an attribute, whenever it was imported
         raise AttributeError(f"This fit has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -160,7 +183,21 @@ class Fit(Displayed):
         values = np.column_stack([*parts, self.conf_int(alpha)])
         return Table(values, parts[0].index.rename("term"), names)
 
-    def wald(self, hypothesis: str, method: str = "F") -> TestResult:
+    def t_test(self, hypothesis: Any) -> TTest:
+        """Estimate and test one combination of coefficients, written as "a + 2 * b = 1"."""
+        null = Hypothesis.of(hypothesis, self.estimate.names).single("t_test")
+        (variance,) = usable_variances(self.estimate, self.variance, null.R)
+        if np.isnan(variance):
+            warn(f"The variance for {null.text} is zero, negative or undefined: it has no test.")
+        dof, scale = reference(self.estimate, self.clusters, self.options, self.variance, null.R)
+        value, se = null.R[0] @ self.estimate.params, scale[0] * np.sqrt(variance)
+        return TTest(null.text, float(null.r[0]), float(value), float(se), float(dof[0]))
+
+    def f_test(self, hypothesis: Any) -> TestResult:
+        """`wald` under statsmodels' name."""
+        return self.wald(hypothesis)
+
+    def wald(self, hypothesis: Any, method: str = "F") -> TestResult:
         """Test q linear restrictions, written as "a = 0, b = c".
 
         W = (Rb - r)' (R V R')^-1 (Rb - r). "chi2" refers W to chi-square(q), and "F" refers
@@ -168,7 +205,7 @@ class Fit(Displayed):
         for an eta that is matched to the design (Pustejovsky and Tipton 2018).
         """
         require_choice("method", method, ["F", "chi2", "HTZ"])
-        null = Hypothesis.parse(hypothesis, self.estimate.names)
+        null = Hypothesis.of(hypothesis, self.estimate.names)
         W = wald_statistic(self.estimate, self.variance, null)
         if method == "HTZ":
             return self._hotelling(null, W)
@@ -177,11 +214,11 @@ class Fit(Displayed):
                 f"dof={self.options.dof!r} is for one restriction. For several, use method='HTZ' "
                 "with cov='CV2', or dof='G-1'."
             )
-        dof, scale = _reference(self.estimate, self.clusters, self.options, self.variance, null.R)
+        dof, scale = reference(self.estimate, self.clusters, self.options, self.variance, null.R)
         W /= scale[0] ** 2 if null.q == 1 else 1
         if method == "chi2":
-            return TestResult.chi2(hypothesis, W, null.q)
-        return TestResult.f(hypothesis, W / null.q, null.q, dof[0])
+            return TestResult.chi2(null.text, W, null.q)
+        return TestResult.f(null.text, W / null.q, null.q, dof[0])
 
     def _hotelling(self, null: Hypothesis, W: float) -> TestResult:
         if self.options.cov.name not in ("CV2", "HC2"):
@@ -226,9 +263,7 @@ class Fit(Displayed):
 
     def _specification_tests(self) -> dict[str, str]:
         words = {
-            "first_stage": lambda t: ", ".join(
-                f"F = {F:.1f} for {name}" for name, F in t["F"].items()
-            ),
+            "first_stage": _describe_first_stage,
             "overid": lambda test: test.brief,
         }
         facts = {}
@@ -265,6 +300,16 @@ class Fit(Displayed):
         return Summary(title, facts, self.tidy(), self.notes)
 
 
+def _describe_first_stage(table: pd.DataFrame) -> str:
+    other = "conditional_F" if len(table) > 1 else "effective_F"
+    parts = []
+    for name, row in table.iterrows():
+        parts.append(f"F = {row['F']:.1f} for {name}")
+        if f"{row[other]:.1f}" != f"{row['F']:.1f}":
+            parts[-1] += f" ({other.replace('_', ' ')} = {row[other]:.1f})"
+    return ", ".join(parts)
+
+
 def require_fit(fit: Any) -> None:
     if not isinstance(fit, Fit):
         raise InputError(
@@ -289,7 +334,7 @@ def _satterthwaite(
     return Satterthwaite(estimate, clusters[0], options.cov.name)
 
 
-def _reference(
+def reference(
     estimate: Estimate,
     clusters: tuple[Grouping, ...],
     options: Options,
@@ -316,10 +361,15 @@ def fit_formula(
     cluster: Any,
     cov: Cov,
     dof: Dof,
+    instrumented: bool = False,
     **columns: Any,
 ) -> Fit:
     """The path of every formula model: check the options, build the design, estimate, infer."""
     options = Options.checked(cov, dof, cluster)
+    require_parts(formula, effects="absorb" in columns, instruments=instrumented)
+    # Where the clusters are also the model's groups, its own covariance allows for them.
+    if not (options.cov.name == "iid" and columns.get("groups", False) is None):
+        options.warn_if_ignored(cluster)
     columns |= {"later_values": options.cov.values, "later_labels": options.cov.labels}
     design = build(formula, data, cluster=cluster, **columns)
     estimate = estimator(design)

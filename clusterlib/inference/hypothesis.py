@@ -2,13 +2,15 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from formulaic.errors import FormulaicError
 from formulaic.utils.constraints import LinearConstraints
 
 from ..design.arrays import Array
-from ..design.errors import InputError, unknown
+from ..design.errors import InputError
+from ..design.names import position, spellings
 
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
 
@@ -32,18 +34,13 @@ class Hypothesis:
             raise InputError(f"A hypothesis is text such as 'x = 0', not {text!r}.")
         # formulaic's parser takes neither names like C(g)[T.2], nor 1e-3, nor "= -1".
         worded = sorted((n for n in names if not re.fullmatch(_NUMBER, n)), key=len, reverse=True)
-        known = "|".join(r"\s*".join(map(re.escape, name.split())) for name in worded) or "$^"
+        known = "|".join(map(spellings, worded)) or "$^"
         token = re.compile(rf"(?<![\w.])({known})(?![\w.])|`([^`]+)`|({_NUMBER})|([^\W\d][\w.]*)")
-        places = {"".join(name.split()): j for j, name in enumerate(names)}
-        places |= {name: j for j, name in enumerate(names)}
 
         def plain(match: re.Match[str]) -> str:
             if match[3]:
                 return np.format_float_positional(float(match[3]), trim="0")
-            name = match[1] or match[2] or match[4]
-            if (place := places.get(name, places.get("".join(name.split())))) is None:
-                raise unknown("coefficient", name, names)
-            return f"b{place}"
+            return f"b{position(match[1] or match[2] or match[4], names)}"
 
         equations = [part.split("=") for part in token.sub(plain, text).split(",")]
         if any(len(sides) > 2 or not all(map(str.strip, sides)) for sides in equations):
@@ -59,6 +56,29 @@ class Hypothesis:
                 f"A restriction in {text!r} is empty, or repeats or contradicts the others."
             )
         return cls(text, R, np.asarray(parsed.constraint_values, dtype=float))
+
+    @classmethod
+    def of(cls, spec: Any, names: tuple[str, ...]) -> "Hypothesis":
+        """From any form that statsmodels takes: text, a list of texts, R, or the pair (R, r)."""
+        if isinstance(spec, list | tuple) and all(isinstance(part, str) for part in spec):
+            spec = ", ".join(spec)
+        if isinstance(spec, str):
+            return cls.parse(spec, names)
+        wanted = InputError(
+            f"A hypothesis is text such as 'x = 0', or independent rows of {len(names)} numbers."
+        )
+        try:
+            matrix, values = spec if isinstance(spec, tuple) and np.ndim(spec[0]) else (spec, 0)
+            R = np.atleast_2d(np.asarray(matrix, dtype=float))
+            r = np.broadcast_to(np.ravel(values), len(R)).astype(float)
+        except (TypeError, ValueError):
+            raise wanted from None
+        if R.shape[1:] != (len(names),) or np.linalg.matrix_rank(np.nan_to_num(R)) < len(R):
+            raise wanted
+        rows = (
+            " + ".join(f"{w:g} * {n}" for w, n in zip(row, names, strict=True) if w) for row in R
+        )
+        return cls(", ".join(f"{row} = {v:g}" for row, v in zip(rows, r, strict=True)), R, r)
 
     @property
     def q(self) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ..design.errors import InputError, listing, require_choice
+from ..design.errors import InputError, listing, require_choice, warn
 from .clustered import Clustered, ManclDeRouen
 from .covariances import Covariance, Heteroskedastic, ModelBased, StockWatson
 from .dof import RULES
@@ -19,8 +19,36 @@ COVARIANCES: dict[str, Covariance] = {
 }
 DOFS = ("normal", "residual", "G-1", *RULES)
 
+# What other packages call them. A name that merely looks alike may be another estimator.
+_OTHER_NAMES = {
+    "'CV0'": "cr0 crv0",
+    "'CV1'": "cr1 cr1s crv1 crv cv cluster clustered cluster-robust stata",
+    "'CV2'": "cr2 crv2 brl bell-mccaffrey",
+    "'CV3'": "cr3 crv3 cluster-crv3 cluster-jk jackknife hansen",
+    "'iid'": "nonrobust unadjusted classical homoskedastic standard const ols naive",
+    "cl.NeweyWest(time, lags)": "hac nw newey-west neweywest hac-panel kernel",
+    "cl.DriscollKraay(time, lags)": "dk driscoll-kraay driscollkraay hac-groupsum scc",
+    "cl.Conley(lat, lon, cutoff_km)": "conley spatial",
+    "cl.Survey(psu, strata)": "survey svy",
+    "'CV1' with two columns in cluster=": "twoway two-way multiway",
+}
+_ROBUST = ("robust", "hetero", "heteroskedastic", "white", "sandwich", "hc")
+_OTHER_DOFS = {"satterthwaite": "bell-mccaffrey", "bm": "bell-mccaffrey", "ik": "imbens-kolesar"}
+
 Cov = str | Covariance | None
 Dof = str | float | None
+
+
+def _unknown_covariance(cov: Any, clustered: bool) -> InputError:
+    # pyfixest writes {"CRV1": "state"}.
+    word = str(next(iter(cov), "") if isinstance(cov, dict) else cov).lower().replace("_", "-")
+    meanings = {name.lower(): repr(name) for name in COVARIANCES}
+    meanings |= {other: ours for ours, others in _OTHER_NAMES.items() for other in others.split()}
+    meanings |= dict.fromkeys(_ROBUST, "'CV1'" if clustered else "'HC1'")
+    if (meant := meanings.get(word.strip())) is None:
+        return InputError(f"Unknown cov {cov!r}. The choices are {listing(COVARIANCES, most=15)}.")
+    missing = ", with cluster=" if meant in map(repr, Clustered.NAMES) and not clustered else ""
+    return InputError(f"Unknown cov {cov!r}. Did you mean {meant}{missing}?")
 
 
 def suits(dof: Dof, cov: Cov) -> bool:
@@ -45,7 +73,8 @@ class Options:
         if cov is None:
             cov = "CV1" if clustered else "iid"
         if not isinstance(cov, Covariance):
-            require_choice("cov", cov, COVARIANCES)
+            if not isinstance(cov, str) or cov not in COVARIANCES:
+                raise _unknown_covariance(cov, clustered)
             cov = COVARIANCES[cov]
         if cov.uses_clusters and not clustered:
             raise InputError(
@@ -56,6 +85,8 @@ class Options:
             if not float(dof) > 0:
                 raise InputError(f"dof must be positive, not {dof}.")
         elif dof is not None:
+            if (meant := _OTHER_DOFS.get(str(dof).lower())) is not None:
+                raise InputError(f"Unknown dof {dof!r}. Did you mean {meant!r}?")
             require_choice("dof", dof, DOFS)
             if dof == "G-1" and not clustered:
                 raise InputError("dof='G-1' needs clusters. Give cluster=, or use dof='residual'.")
@@ -65,3 +96,13 @@ class Options:
                     f"kept, and has no meaning for cov={cov.name!r} as given."
                 )
         return cls(cov, dof)
+
+    def warn_if_ignored(self, cluster: Any) -> None:
+        """For a call that names clusters together with this covariance."""
+        named = any(isinstance(spec, str) and spec == str(cluster) for spec in self.cov.labels)
+        given = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
+        if given and not (self.cov.uses_clusters or named):
+            warn(
+                f"cov={self.cov.name!r} ignores cluster=. For clustered errors leave cov= out, or "
+                "give one of 'CV0' to 'CV3'. To compare the two, use fit.with_inference(cov=...)."
+            )

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..covariance.sandwich import sandwich
 from ..covariance.survey import centred_in_strata
-from ..design.columns import column, missing_labels
+from ..design.column_types import is_missing
 from ..design.errors import InputError, listing, require_choice
 from ..design.grouping import Grouping
-from ..design.sample import coded
+from ..design.labels import coded, label_column
 from .covariances import Covariance, Variance
 from .estimate import Estimate
 
@@ -52,10 +52,13 @@ class Survey(Covariance):
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         sample = estimate.design.sample
         given = np.zeros(len(sample.frame)) if self.strata is None else self.strata
-        labels = [column(sample.frame, self.psu, "psu"), column(sample.frame, given, "strata")]
+        labels = [
+            label_column(sample.frame, self.psu, "psu"),
+            label_column(sample.frame, given, "strata"),
+        ]
         for values in labels:
-            sample.require_complete(sample.select(values), sample.select(missing_labels(values)))
-        sampled = ~(missing_labels(labels[0]) | missing_labels(labels[1]))
+            sample.require_complete(sample.select(values), sample.select(is_missing(values)))
+        sampled = ~(is_missing(labels[0]) | is_missing(labels[1]))
         psus, strata = (coded(values[sampled]) for values in labels)
         cells = psus & strata
         by_psu = cells.within(strata)

@@ -1,15 +1,19 @@
 """A data frame whose exports keep a user's text as text."""
 
+import re
 from typing import Any
 
 import pandas as pd
 
+# A number that has been formatted, perhaps with stars and a standard error: -0.12** (0.04).
+_NUMBER = r"[-+]?(?:[\d.,]*\d(?:[eE][-+]?\d+)?|inf)%?"
+_RESULT = re.compile(rf"{_NUMBER}\**(?:\s*[(\[]{_NUMBER}[)\]]\**)?")
+
 
 def _inert(value: Any) -> Any:
     """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
-    risky = isinstance(value, str) and value.lstrip(" ").startswith(
-        ("=", "+", "-", "@", "\t", "\r")
-    )
+    text = value.strip(" ") if isinstance(value, str) else ""
+    risky = text.startswith(("=", "+", "-", "@", "\t", "\r")) and not _RESULT.fullmatch(text)
     return f"'{value}" if risky else value
 
 

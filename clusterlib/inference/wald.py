@@ -6,8 +6,9 @@ import numpy as np
 from scipy import linalg, stats
 
 from ..design.arrays import Array
-from ..design.errors import InputError
+from ..design.errors import InputError, require_level
 from .covariances import Variance
+from .display import interval, number, t_distribution
 from .estimate import Estimate
 from .hypothesis import Hypothesis
 
@@ -41,11 +42,65 @@ class TestResult:
         return cls(hypothesis, float(statistic), float(pvalue), distribution, df, float(df_denom))
 
     @property
+    def fvalue(self) -> float:
+        """The statistic as an F, under statsmodels' name."""
+        return self.statistic / (self.df if self.distribution.startswith("chi2") else 1)
+
+    @property
+    def df_num(self) -> int:
+        return self.df
+
+    @property
     def brief(self) -> str:
         return f"{self.distribution} = {self.statistic:.4f}, p = {self.pvalue:.4f}"
 
     def __repr__(self) -> str:
         return f"H0: {self.hypothesis}\n{self.brief}"
+
+
+@dataclass(frozen=True, repr=False)
+class TTest:
+    """The `estimate` of one combination of coefficients, and its test against `null`."""
+
+    hypothesis: str
+    null: float
+    estimate: float
+    se: float
+    dof: float
+
+    @property
+    def statistic(self) -> float:
+        return (self.estimate - self.null) / self.se
+
+    @property
+    def pvalue(self) -> float:
+        return float(2 * stats.t.sf(abs(self.statistic), self.dof))
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        require_level(alpha)
+        margin = float(stats.t.isf(alpha / 2, self.dof)) * self.se
+        return self.estimate - margin, self.estimate + margin
+
+    def __repr__(self) -> str:
+        return (
+            f"H0: {self.hypothesis}\n"
+            f"Estimate {number(self.estimate)} (se {number(self.se)}), "
+            f"95% interval {interval(*self.conf_int())}\n"
+            f"t = {self.statistic:z.2f} against {t_distribution(self.dof)}, p = {self.pvalue:.4f}"
+        )
+
+
+def usable_variances(estimate: Estimate, variance: Variance, R: Array) -> Array:
+    """The variance of each row of Rb: NaN if it is numerically zero, or was negative."""
+
+    def along(V: Array) -> Array:
+        return ((R @ V) * R).sum(axis=1)
+
+    variances = np.max([along(V) for V in (variance.matrix, *variance.rivals)], axis=0)
+    usable = variances > NUMERICAL_ZERO * along(estimate.model_cov)
+    if variance.unrepaired is not None:
+        usable &= along(variance.unrepaired) > 0
+    return np.where(usable, variances, np.nan)
 
 
 def wald_statistic(estimate: Estimate, variance: Variance, hypothesis: Hypothesis) -> float:

@@ -8,7 +8,7 @@ from scipy import linalg, optimize
 
 from ..design.arrays import Array
 from ..design.errors import EstimationError
-from ..design.time import Panel
+from ..design.panel import Panel
 
 LARGEST_ROOT = 0.995
 

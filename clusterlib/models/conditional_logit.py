@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.effects import Effects
 from ..design.grouping import Grouping
 from ..inference.estimate import Estimate
@@ -38,7 +38,8 @@ def conditional_logit(
     >>> print(f"{fit.params['age']:.2f}", fit.n_clusters)
     -0.18 {'id': 164}
     """
-    return fit_formula(estimate_conditional_logit, formula, data, cluster, cov, dof, groups=groups)
+    columns = {"groups": groups, "within_groups": True}
+    return fit_formula(estimate_conditional_logit, formula, data, cluster, cov, dof, **columns)
 
 
 def _partial_sums(eta: Array, most: int) -> Array:

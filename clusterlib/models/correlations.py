@@ -11,7 +11,7 @@ import pandas as pd
 from ..design.arrays import Array
 from ..design.errors import EstimationError, require_choice, require_count
 from ..design.grouping import Grouping
-from ..design.time import Panel
+from ..design.panel import Panel
 from .autoregression import innovations
 
 

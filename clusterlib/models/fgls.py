@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array, require_memory
-from ..design.build import Design
+from ..design.design import Design
 from ..design.effects import Effects
 from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
+from ..design.panel import Panel
 from ..design.regression import least_squares, orthonormalise
-from ..design.time import Panel
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof

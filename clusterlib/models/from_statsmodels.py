@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array
-from ..design.build import Design, require_several
-from ..design.columns import as_frame
+from ..design.design import Design, require_several
 from ..design.errors import InputError, warn
-from ..design.sample import Sample
+from ..design.redundancy import made_exact, rounded_again
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.options import Cov, Dof, Options
-from .families import FAMILIES
+from .families import FAMILIES, Family
 from .glm import estimate_glm
-from .likelihood import Maximum, standardised
 from .ols import estimate_ols
+from .statsmodels_glm import estimate_other_glm
+from .statsmodels_rows import fitted_sample
 
 _GLM_FAMILIES = {
     ("Binomial", "Logit"): "logit",
@@ -37,22 +37,56 @@ def from_statsmodels(
     It may also hold a label for each row, before or after statsmodels dropped the incomplete ones.
     The model is estimated again, and refused if that does not give the result's coefficients.
 
+    The result's own clusters, covariance and scale are kept unless `cluster` or `cov` names others.
+    If that does not give its standard errors, a warning says so.
+
     >>> import clusterlib as cl, statsmodels.formula.api as smf
     >>> result = smf.ols("mathach ~ ses + sector", cl.datasets.load("hsb")).fit()
     >>> print(cl.from_statsmodels(result, cluster="school").bse["sector"].round(5))
     0.31718
     """
-    options = Options.checked(cov, dof, cluster)
     model: Any = getattr(result, "model", None)
     estimator, weights = _estimator(model, result)
-    sample = _sample(model, cluster, data)
-    offsets = [getattr(model, name, None) for name in ("offset", "exposure")]
+    is_inherited = cluster is None and cov is None
+    if cluster is None:
+        cluster, own_cov = _own_inference(result)
+        cov = cov or own_cov
+    else:
+        Options.checked(cov, dof, cluster).warn_if_ignored(cluster)
+    options = Options.checked(cov, dof, cluster)
+
+    design = _design(model, weights, cluster, data)
+    estimate = estimator(design)
+    _require_same_maximum(estimate, np.asarray(result.params))
+    if (X := _without_rounding(design.X)) is not design.X:
+        estimate = estimator(replace(design, X=X))
+    warn(*estimate.notes)
+    fit = Fit.of(estimate, design.clusters, options)
+    if is_inherited and dof is None:
+        _warn_of_other_errors(fit, result)
+    return fit
+
+
+def _own_inference(result: Any) -> tuple[list[Array] | None, str | None]:
+    """The clusters and the covariance that the result was fitted with, where we have them."""
+    kind, settings = getattr(result, "cov_type", ""), getattr(result, "cov_kwds", None) or {}
+    if kind.upper() in ("HC0", "HC1", "HC2", "HC3"):
+        # Outside OLS and WLS, statsmodels computes HC0 under all four names.
+        return None, kind.upper() if type(result.model).__name__ in ("OLS", "WLS") else "HC0"
+    if not kind.lower().startswith("cluster") or "groups" not in settings:
+        return None, None
+    groups = np.asarray(settings["groups"]).reshape(len(result.model.endog), -1)
+    plain = "CV1" if settings.get("use_correction", True) else "CV0"
+    return list(groups.T), plain if kind.lower() == "cluster" else "CV3"
+
+
+def _design(model: Any, weights: Array | None, cluster: Any, data: Any) -> Design:
     X, names = np.array(model.exog, dtype=float), tuple(model.exog_names)
+    offsets = [getattr(model, name, None) for name in ("offset", "exposure")]
+    formula = getattr(model, "formula", None) or f"{model.endog_names} ~ {' + '.join(names)}"
     design = Design(
-        sample=sample,
-        formula=str(
-            getattr(model, "formula", None) or f"{model.endog_names} ~ {' + '.join(names)}"
-        ),
+        sample=fitted_sample(model, cluster, data),
+        formula=str(formula),
         outcome=str(model.endog_names),
         names=names,
         y=np.array(model.endog, dtype=float),
@@ -64,40 +98,39 @@ def from_statsmodels(
         design = design.without(weights == 0, "with zero weight")
     clusters = design.sample.groupings(cluster, "cluster")
     require_several(clusters)
-    estimate = estimator(replace(design, clusters=clusters, groups=clusters))
-    kept = [names.index(name) for name in estimate.names]
-    ours, theirs = design.X[:, kept] @ estimate.params, design.X @ np.asarray(result.params)
-    noise = np.sqrt(np.sum((design.X[:, kept] @ estimate.model_cov) * design.X[:, kept]))
+    return replace(design, clusters=clusters, groups=clusters)
+
+
+def _without_rounding(X: Array) -> Array:
+    again = {j: v for j, x in enumerate(X.T) if (v := rounded_again(pd.Series(x))) is not None}
+    if not again:
+        return X
+    return made_exact(X, lambda: np.column_stack([again.get(j, x) for j, x in enumerate(X.T)]), ())
+
+
+def _require_same_maximum(estimate: Estimate, params: Array) -> None:
+    design = estimate.design
+    X = design.X[:, [design.names.index(name) for name in estimate.names]]
+    ours, theirs = X @ estimate.params, design.X @ params
+    noise = np.sqrt(np.sum((X @ estimate.model_cov) * X))
     if np.linalg.norm(ours - theirs) > 0.01 * noise + 1e-9 * np.linalg.norm(ours):
         raise InputError(
             "The result is not its model's maximum. Was it penalised, or did it not converge?"
         )
-    warn(*estimate.notes)
-    return Fit.of(estimate, clusters, options)
 
 
-def _sample(model: Any, cluster: Any, data: Any) -> Sample:
-    """The fitted rows by their position in the data, since an index may repeat."""
-    dropped, N = list(getattr(model.data, "missing_row_idx", None) or []), len(model.endog)
-    mask, fitted = np.ones(N + len(dropped), dtype=bool), model.data.row_labels
-    mask[dropped] = False
-    source = getattr(model.data, "frame", None) if data is None else data
-    if source is not None:
-        frame = as_frame(source)
-    elif isinstance(cluster, pd.Series | pd.DataFrame):
-        frame = pd.DataFrame(index=cluster.index)
-    else:
-        frame, fitted = pd.DataFrame(index=range(len(mask))), None
-    if len(frame) == N:
-        mask = mask[mask]
-    if len(frame) != len(mask) or (fitted is not None and not frame.index[mask].equals(fitted)):
-        raise InputError(
-            f"The {len(frame):,} rows of the data or the clusters do not line up with the {N:,} "
-            "that were fitted. Give them in the order of the frame that the model was built from."
+def _warn_of_other_errors(fit: Fit, result: Any) -> None:
+    kind = getattr(result, "cov_type", "nonrobust")
+    if kind == "nonrobust":
+        return
+    theirs = pd.Series(np.asarray(result.bse), result.model.exog_names)
+    gap = (fit.bse / theirs - 1).abs().max()
+    if gap > 1e-5 or fit.options.cov.name == "iid":
+        warn(
+            f"The result has cov_type={kind!r}. This fit uses {fit.variance.label}, with the "
+            f"factor {fit.variance.factor}, and its standard errors differ by up to {gap:.2%}. "
+            "Choose with cov=, such as 'CV1' or cl.NeweyWest(time, lags)."
         )
-    if hasattr(cluster, "shape") and len(cluster) == N:
-        frame, mask = frame[mask], mask[mask]
-    return Sample(frame, mask, {"missing in statsmodels": len(dropped)} if dropped else {})
 
 
 def _estimator(model: Any, result: Any) -> tuple[Callable[[Design], Estimate], Array | None]:
@@ -112,6 +145,8 @@ def _estimator(model: Any, result: Any) -> tuple[Callable[[Design], Estimate], A
             "from_statsmodels takes the result of .fit() on an OLS, WLS, GLM, Logit, Probit or "
             f"Poisson model, not {type(result).__name__}. For other likelihoods use cl.mle."
         )
+    if not hasattr(result, "scale"):
+        raise InputError("The result is not its model's maximum. Was it penalised?")
     if (model.freq_weights != 1).any():
         raise InputError(
             "Frequency weights stand for repeated rows. Repeat the rows, and fit again."
@@ -123,38 +158,16 @@ def _estimator(model: Any, result: Any) -> tuple[Callable[[Design], Estimate], A
         and (weights == 1).all()
         and (family == "poisson" or np.isin(model.endog, [0, 1]).all())
     ):
-        return partial(estimate_glm, family=FAMILIES[family]), None
+        return partial(_estimate_with_scale, family=FAMILIES[family], scale=result.scale), None
     start = np.asarray(result.params)
     return partial(
-        _estimate_other_glm, family=model.family, scale=result.scale, start=start
+        estimate_other_glm, family=model.family, scale=result.scale, start=start
     ), weights
 
 
-def _other_terms(
-    design: Design, X: Array, family: Any, scale: float, params: Array
-) -> tuple[Array, Array]:
-    eta, w = X @ params + design.offset_or_zero, np.asarray(design.weights) / scale
-    mean = family.link.inverse(eta)
-    score = w * (design.y - mean) * family.link.inverse_deriv(eta) / family.variance(mean)
-    return -w * family.resid_dev(design.y, mean) ** 2 / 2, X * score[:, None]
-
-
-def _estimate_other_glm(design: Design, family: Any, scale: float, start: Array) -> Estimate:
-    """Any other family, link or weights, by maximising minus half the deviance."""
-    basis, X, T = standardised(design.X)
-    eta = design.X @ start
-    scores = _other_terms(design, X, family, scale, X.T @ eta / len(X))[1]
-    unit = 1 / np.sqrt(np.mean(scores**2))
-    terms = partial(_other_terms, design, X * unit, family, scale)
-    found = Maximum.find(terms, X.T @ eta / len(X) / unit, T * unit, len(X), "The GLM")
-    estimate = found.estimate(
-        design,
-        {},
-        model=f"GLM ({type(family).__name__}, {type(family.link).__name__} link)",
-        names=basis.names(design.names),
-        resid=design.y - family.link.inverse(X @ found.params * unit + design.offset_or_zero),
-        aliased=basis.aliased[basis.kept],
-        refit=partial(_estimate_other_glm, family=family, scale=scale, start=start),
-        notes=basis.notes(design.names),
+def _estimate_with_scale(design: Design, family: Family, scale: float) -> Estimate:
+    """A quasi-likelihood multiplies the model's own covariance by its scale."""
+    estimate, refit = estimate_glm(design, family), partial(_estimate_with_scale, family=family)
+    return replace(
+        estimate, model_cov=scale * estimate.model_cov, refit=partial(refit, scale=scale)
     )
-    return replace(estimate, details={})

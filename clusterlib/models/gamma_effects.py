@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.grouping import Grouping
 from ..inference.estimate import Estimate, Response
 from .families import FAMILIES

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, require_choice, require_count
+from ..design.panel import Panel
 from ..design.regression import least_squares
-from ..design.time import Panel
 from ..inference.estimate import Estimate, Response
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
@@ -60,6 +60,8 @@ def gee(
         require_count("ddof", ddof, 0)
     estimator = partial(estimate_gee, family=families[family], correlation=correlation, ddof=ddof)
     columns = {"groups": groups, "time": time, "offset": offset}
+    if correlation == "independence" and groups is None:
+        del columns["groups"]  # the working model makes no use of them
     return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
 
 

@@ -1,6 +1,5 @@
 """Pooled logit, probit and Poisson regression."""
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,13 +9,15 @@ from scipy import linalg
 
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
-from ..design.build import Design
-from ..design.errors import EstimationError, InputError, listing
+from ..design.design import Design
+from ..design.errors import EstimationError, InputError
+from ..design.formula.parse import parse
 from ..design.regression import Regression, least_squares
 from ..inference.estimate import Estimate, Response
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
 from .families import Family, family_named
+from .separation import refuse_separation, without_separated_rows
 
 MAX_STEPS = 100
 
@@ -32,6 +33,7 @@ def glm(
     offset: Any = None,
     absorb: Any = None,
     singletons: str = "drop",
+    weights: Any = None,
 ) -> Fit:
     """Maximum likelihood as if the rows were independent: "logit", "probit" or "poisson".
 
@@ -39,8 +41,9 @@ def glm(
     and the bread is the inverse of the observed Hessian, (-sum_i l_i'' x_i x_i')^-1: equation 21
     of Cameron and Miller (2010). The fit adds `llf`.
 
-    A Poisson model may `absorb` fixed effects. Levels whose outcomes are all zero say nothing about
-    the slopes, and are dropped and reported.
+    `weights` multiply the rows' log likelihoods. For sampling weights, use a robust covariance or
+    `cl.Survey`. A Poisson model may `absorb` fixed effects. Rows whose zeros the effects predict
+    exactly say nothing about the slopes, and are dropped and reported.
 
     >>> import clusterlib as cl
     >>> fit = cl.glm("resp ~ age + smoke", cl.datasets.load("ohio"), family="logit", cluster="id")
@@ -48,32 +51,13 @@ def glm(
     0.272 (0.178)
     """
     estimator = partial(estimate_glm, family=family_named(family))
-    if absorb is not None and family != "poisson":
+    if (absorb is not None or parse(formula).effects) and family != "poisson":
         raise InputError(
             f"Fixed effects make a {family} inconsistent when groups are small. Use "
             "cl.conditional_logit, or put C(...) in the formula if the groups are large."
         )
-    columns = {"offset": offset, "absorb": absorb, "singletons": singletons}
+    columns = {"offset": offset, "absorb": absorb, "singletons": singletons, "weights": weights}
     return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
-
-
-def _refuse_separation(design: Design, family: Family, score: Array, rank: int) -> None:
-    """The estimate is running to infinity if only perfectly predicted rows identify it."""
-    predicted = family.at_limit(design.y) & (np.abs(score) < 1e-10 * design.y.mean())
-    if not predicted.any():
-        return
-    culprits = list(design.names)
-    with suppress(EstimationError):  # raised if the other rows identify nothing at all
-        absorb = tuple(effect.take(~predicted) for effect in design.absorb)
-        rest = least_squares(design.X[~predicted], design.y[~predicted], absorb=absorb).basis
-        if len(rest.kept) == rank:
-            return
-        culprits = np.compress(rest.aliased, design.names).tolist()
-    raise EstimationError(
-        f"Perfect separation: {listing(culprits)} can predict {design.outcome!r} exactly in "
-        f"{predicted.sum():,} rows, so no maximum likelihood estimate exists. "
-        "Drop the regressor or those rows."
-    )
 
 
 def _newton_regression(design: Design, family: Family, eta: Array) -> tuple[Regression, Array]:
@@ -82,6 +66,7 @@ def _newton_regression(design: Design, family: Family, eta: Array) -> tuple[Regr
     score, weight, _ = family.derivatives(design.y, eta)
     weight = np.maximum(weight, 1e-15 * weight.max())
     working = eta - design.offset_or_zero + score / weight
+    score, weight = score * design.weights_or_one, weight * design.weights_or_one
     regression = least_squares(design.X, working, weight, design.absorb)
     fitted = regression.predict(design.X)
     if regression.effects:
@@ -91,14 +76,15 @@ def _newton_regression(design: Design, family: Family, eta: Array) -> tuple[Regr
 
 def _maximise(design: Design, family: Family) -> tuple[Array, float]:
     """The index and the log likelihood at the maximum."""
-    y, llf, rank = design.y, -np.inf, 0
+    y, w, llf, rank = design.y, design.weights_or_one, -np.inf, 0
     eta = family.start(y)
     for _ in range(MAX_STEPS):
-        _refuse_separation(design, family, family.score(y, eta), rank)
+        refuse_separation(design, family, family.score(y, eta), rank)
         regression, target = _newton_regression(design, family, eta)
         step = target - eta
         converged = np.abs(step).max() < 1e-7  # the error left after it is its square
-        while (trial := family.loglik(y, eta + step).sum()) < llf - 1e-9 * (1 + abs(llf)):
+        lowest = llf - 1e-9 * (np.mean(w) + abs(llf))
+        while (trial := np.sum(w * family.loglik(y, eta + step))) < lowest:
             step /= 2
         eta, llf, rank = eta + step, trial, rank or len(regression.coef)
         if converged:
@@ -118,7 +104,10 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
     for _ in range(0 if free.size else 1000 * len(design.absorb)):
         before = eta  # only Poisson effects are left, and each has a closed form given the others
         for effect in design.absorb:
-            eta = eta + np.log(effect.sums(design.y) / effect.sums(family.mean(eta)))[effect.codes]
+            observed, fitted = (
+                effect.sums(v, design.weights) for v in (design.y, family.mean(eta))
+            )
+            eta = eta + np.log(observed / fitted)[effect.codes]
         if np.abs(eta - before).max() < 1e-12:
             break
     regression = _newton_regression(design, family, eta)[0]
@@ -133,11 +122,7 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
         raise EstimationError(
             f"{design.outcome!r} is {design.y[0]:g} in every row: nothing to explain."
         )
-    notes: tuple[str, ...] = ()
-    for i in range(len(design.absorb)):
-        effect, why = design.absorb[i], f"where {design.outcome} is always zero"
-        design, dropped = design.without_groups(effect, effect.sums(design.y) == 0, why)
-        notes += dropped
+    design, notes = without_separated_rows(design)
     eta, llf = _maximise(design, family)
     regression = _newton_regression(design, family, eta)[0]
     kept = regression.basis.kept
@@ -150,7 +135,8 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
         kind="nonlinear",
         resid=design.y - family.mean(eta),
         refit=partial(estimate_glm, family=family),
-        response=None if design.absorb else Response(family),
+        fitted=family.mean(eta),
+        response=Response(family),
         constrained=partial(_constrained, identified, family),
         details={"llf": llf},
         notes=notes,

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from ..covariance.sandwich import Scores, sandwich
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError, listing
 from ..design.regression import orthonormalise
 from ..inference.estimate import Estimate

@@ -5,21 +5,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
-from ..design.build import Design
-from ..design.errors import EstimationError, InputError, listing, require_choice
-from ..design.formula import split_instruments
+from ..design.design import Design
+from ..design.errors import EstimationError, listing, require_choice
 from ..design.regression import Regression, least_squares, orthonormalise
 from ..inference.covariances import Heteroskedastic
 from ..inference.estimate import Derived, Estimate
 from ..inference.fit import Fit, fit_formula
 from ..inference.moments import efficient_root, inverse_root, overidentification
 from ..inference.options import Cov, Dof
+from ..inference.prediction import r_squareds
 from ..inference.wald import TestResult
-from .ols import estimate_ols
+from .first_stage import first_stage, reduced_form
 
 
 def iv(
@@ -38,8 +37,14 @@ def iv(
 
     "2sls" regresses y on the fitted values of X, and its scores are those times y - Xb. "gmm"
     then weights the moments Z'(y - Xb) by the inverse of their clustered covariance, or of White's
-    without clusters. The fit adds `first_stage`, the F test of the instruments for each endogenous
-    regressor, and with spare instruments `overid`. Both follow the fit's choice of covariance.
+    without clusters. The fit adds `rsquared`, `first_stage` and, with spare instruments, `overid`.
+    The last two follow the fit's choice of covariance.
+
+    `first_stage` has a row for each endogenous regressor, with the `F` test of the instruments. If
+    there is one such regressor, judge their strength by `effective_F`: above `critical_value`,
+    the bias of 2SLS is within 10% of its worst case (Montiel Olea and Pflueger 2013). If there are
+    several, judge it by `conditional_F`, which asks whether the instruments move each apart from
+    the others (Sanderson and Windmeijer 2016).
 
     >>> import clusterlib as cl
     >>> states = cl.datasets.load("cigarettes")
@@ -49,50 +54,9 @@ def iv(
     -1.23 chi2(1)
     """
     require_choice("method", method, ["2sls", "gmm"])
-    structural, instruments = split_instruments(formula)
-    columns = {
-        "absorb": absorb,
-        "weights": weights,
-        "singletons": singletons,
-        "instruments": instruments,
-    }
-
-    def estimator(design: Design) -> Estimate:
-        return estimate_iv(replace(design, formula=formula), method)
-
-    return fit_formula(estimator, structural, data, cluster, cov, dof, **columns)
-
-
-def reduced_form(design: Design, outcome: Array) -> Estimate:
-    """OLS on the exogenous regressors and then the excluded instruments."""
-    if design.instruments is None:
-        raise InputError("This needs a fit by cl.iv.")
-    order = np.argsort(
-        [name not in design.names for name in design.instrument_names], kind="stable"
-    )
-    names = tuple(design.instrument_names[j] for j in order)
-    return estimate_ols(replace(design, X=design.instruments[:, order], y=outcome, names=names))
-
-
-def endogenous(estimate: Estimate) -> dict[str, Array]:
-    design = estimate.design
-    names = [name for name in estimate.names if name not in design.instrument_names]
-    return {name: design.X[:, design.names.index(name)] for name in names}
-
-
-def instruments_f(fit: Fit, outcome: Array) -> TestResult:
-    """The F test, with the fit's covariance, that the excluded instruments do not explain this."""
-    reduced = reduced_form(fit.estimate.design, outcome)
-    null = ", ".join(
-        f"`{name}` = 0" for name in reduced.names if name not in fit.estimate.design.names
-    )
-    return Fit.of(reduced, fit.clusters, fit.options).wald(null)
-
-
-def _first_stage(fit: Fit) -> pd.DataFrame:
-    tests = {name: instruments_f(fit, values) for name, values in endogenous(fit.estimate).items()}
-    rows = {name: [t.statistic, t.df, t.df_denom, t.pvalue] for name, t in tests.items()}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["F", "df", "df_denom", "pvalue"])
+    estimator = partial(estimate_iv, method=method)
+    columns = {"absorb": absorb, "weights": weights, "singletons": singletons}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, instrumented=True, **columns)
 
 
 def _overid(moments: Scores, slope: Array, K: int, fit: Fit) -> TestResult:
@@ -138,7 +102,7 @@ def estimate_iv(design: Design, method: str) -> Estimate:
     basis = replace(plain.basis, Z=Z @ second.Z, T=T)
     regression = Regression(basis, plain.coef + plain.basis.T @ shift, u, plain.effects)
 
-    details = {"first_stage": Derived(_first_stage)}
+    details = {"first_stage": Derived(first_stage), **r_squareds(design)}
     if len(slope) > k:
         details["overid"] = Derived(partial(_overid, Scores(Z, u), slope, k))
     root = 1 if design.weights is None else np.sqrt(design.weights)

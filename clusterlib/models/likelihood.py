@@ -9,7 +9,7 @@ from scipy import linalg
 
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.grouping import Grouping
 from ..design.regression import Basis, orthonormalise
 from ..inference.estimate import Estimate

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design import formula as formulas
 from ..design.arrays import Array
-from ..design.build import Design
-from ..design.columns import holds_numbers
+from ..design.column_types import holds_numbers
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError
-from ..inference.estimate import Estimate
+from ..design.formula.side import Side
+from ..design.new_data import Regressors
+from ..inference.estimate import Estimate, normal_quadrature
 from ..inference.fit import Fit
-from .random_effects_glm import normal_quadrature
+
+_STEPS = {"Compare", "Mod", "FloorDiv", "C", "isin", "between", "gt", "ge", "lt", "le", "eq", "ne"}
+_STEPS |= {"cut", "qcut", "digitize", "round", "floor", "ceil", "sign"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +31,19 @@ class _Change:
     sizes: Array
 
 
-def _moves(side: Any, name: str, values: pd.Series) -> dict[str, tuple[Any, Any, Any]]:
+def _is_category(side: Side, name: str) -> bool:
+    starts = tuple(f"C({written}{end}" for written in (name, f"`{name}`") for end in ",)")
+    return any(text.startswith(starts) for text in side.factors)
+
+
+def _moves(side: Side, name: str, values: pd.Series) -> dict[str, tuple[Any, Any, Any]]:
     """For each effect of a variable: its value before and after, and the size of that change."""
     levels = values.drop_duplicates().sort_values().tolist()
     if holds_numbers(values) and set(levels) == {0, 1}:
         return {name: (levels[0], levels[1], 1.0)}
-    if not holds_numbers(values) or name in formulas.categorical(side):
+    if not holds_numbers(values) or _is_category(side, name):
         return {f"{name}[{level}]": (levels[0], level, 1.0) for level in levels[1:]}
-    if formulas.jumps_in(side, name):
+    if side.uses(name, _STEPS):
         raise InputError(
             f"The formula jumps in {name!r}, so it has no slope. Make the step a column."
         )
@@ -47,33 +55,21 @@ def _moves(side: Any, name: str, values: pd.Series) -> dict[str, tuple[Any, Any,
 
 
 def _changes(design: Design) -> list[_Change]:
-    side, sample = formulas.parse(design.formula)[1], design.sample
-    if sample.frame.columns.empty:
-        raise InputError("Marginal effects need a model that was fitted from a formula.")
-    data = {name: sample.select(v) for name, v in formulas.variables(side, sample.frame).items()}
-    at, changes = formulas.counterfactual(side, data, design.names), []
-    first = np.arange(len(design.y)) == 0
+    regressors, rows = Regressors.of(design, "marginal_effects"), design.sample.index
+    data, changes = regressors.columns, []
+    X = regressors(data, rows)
     for name, values in data.items():
-        for label, (before, after, size) in _moves(side, name, values).items():
-            low, high = at(name, before), at(name, after)
-            columns = np.flatnonzero(((low != design.X) | (high != design.X)).any(axis=0))
+        for label, (*ends, size) in _moves(regressors.side, name, values).items():
+            low, high = (regressors(data | {name: pd.Series(end, rows)}, rows) for end in ends)
+            columns = np.flatnonzero(((low != X) | (high != X)).any(axis=0))
             sizes = np.broadcast_to(size, len(low))
             changes.append(_Change(label, columns, low[:, columns], high[:, columns], sizes))
-        if holds_numbers(values) and values.nunique() > 1:
-            other = values[values != values.iloc[0]].iloc[0]
-            if not np.allclose(
-                at(name, values.mask(first, other).to_numpy())[1:], design.X[1:], 1e-12, 1e-12
-            ):
-                raise InputError(
-                    f"In this formula one row's {name!r} changes the other rows, as x - x.mean() "
-                    "does. Use center() or scale(), or compute the term as a column first."
-                )
     return changes
 
 
 def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
     design, response = estimate.design, estimate.response
-    if response is None:
+    if response is None or design.absorb:
         raise InputError(
             f"Marginal effects need the mean of the outcome, which {estimate.model} does not "
             "estimate. They are for glm without absorb=, gee and random_effects_glm."
@@ -90,7 +86,8 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
         parts = response.family.mean(eta) @ w, X[:, kept] * (slopes @ w)[:, None], slopes @ (w * z)
         return np.column_stack(parts) / change.sizes[design.positions, None]
 
-    found = np.array([(by_row(c, c.high) - by_row(c, c.low)).mean(axis=0) for c in changes])
+    differences = (by_row(c, c.high) - by_row(c, c.low) for c in changes)
+    found = np.array([np.average(d, axis=0, weights=design.weights) for d in differences])
     effects, J = found[:, 0], found[:, 1:]
     bread, model_cov = response.with_sigma or (estimate.bread, estimate.model_cov)
     J = J[:, : len(bread)]
@@ -117,7 +114,7 @@ def _refit(estimate: Estimate, changes: list[_Change], design: Design) -> Estima
 
 
 def marginal_effects(fit: Fit) -> Fit:
-    """The mean over rows of each variable's effect on the expected outcome.
+    """The (weighted) mean over rows of each variable's effect on the expected outcome.
 
     It is a derivative through every term that the variable enters, or for a 0/1 variable or a
     category, the change from the first level. A random effect is integrated out. Standard errors

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError, listing, require_choice
 from ..design.regression import least_squares, orthonormalise
 from ..inference.estimate import Estimate

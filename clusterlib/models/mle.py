@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, listing
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit

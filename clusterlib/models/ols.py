@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..design.build import Design
+from ..design.design import Design
 from ..design.regression import least_squares
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
+from ..inference.prediction import r_squareds
 
 
 def ols(
@@ -24,14 +25,18 @@ def ols(
 ) -> Fit:
     """Least squares, b = (X'WX)^-1 X'Wy, with scores w_i x_i u_i and bread (X'WX)^-1.
 
+    The fit adds `rsquared`, `rsquared_adj` and, with absorbed effects, `rsquared_within`.
+
     Parameters
     ----------
     formula
-        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+        Such as "y ~ x + C(year)", or "y ~ x | state + year" to absorb effects. It is Python code,
+        so never build one from untrusted text.
     data
         A pandas or Polars data frame. Rows with a missing value are dropped and counted.
     cluster
         A column name, a list of names for multi-way clustering, or an array of N labels.
+        Here and in `absorb`, "a:b" stands for the cells of two columns.
     cov, dof
         The covariance and the reference distribution (see docs/conventions.md). The defaults
         are "CV1" and "G-1" with clusters, and "iid" and "residual" without.
@@ -66,5 +71,6 @@ def estimate_ols(design: Design) -> Estimate:
         kind="ols",
         resid=regression.u if root is None else regression.u / root,
         refit=estimate_ols,
+        details=r_squareds(design),
         notes=() if regression.u.any() else (f"The regressors fit {design.outcome!r} exactly.",),
     )

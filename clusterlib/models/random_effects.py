@@ -8,7 +8,7 @@ import numpy as np
 from scipy import optimize
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, require_choice
 from ..design.grouping import Grouping
 from ..design.regression import Regression, least_squares

@@ -8,10 +8,10 @@ import numpy as np
 from scipy import linalg, special
 
 from ..design.arrays import Array
-from ..design.build import Design
+from ..design.design import Design
 from ..design.errors import EstimationError, InputError, require_choice, require_count
 from ..design.grouping import Grouping
-from ..inference.estimate import Estimate, Response
+from ..inference.estimate import Estimate, Response, normal_quadrature
 from ..inference.fit import Fit, fit_formula
 from ..inference.options import Cov, Dof
 from .families import Family, family_named
@@ -55,12 +55,6 @@ def random_effects_glm(
         raise InputError(f"Gamma effects are for family='poisson', not {family!r}.")
     estimator = normal if effects == "normal" else estimate_gamma_effects
     return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups, offset=offset)
-
-
-def normal_quadrature(points: int) -> tuple[Array, Array]:
-    """Nodes and weights for an expectation over a standard normal variable."""
-    nodes, weights = special.roots_hermitenorm(points)
-    return nodes[weights > 0], weights[weights > 0] / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -149,16 +143,16 @@ def estimate_normal_effects(design: Design, family: Family, points: int) -> Esti
     details = {"group_variance": float(sigma**2)}
     if family.latent_variance:
         details["icc"] = float(sigma**2 / (sigma**2 + family.latent_variance))
-    z, w = normal_quadrature(40)
     eta, both = X @ found.params[:-1] + design.offset_or_zero, linalg.block_diag(T, 1)
+    response = Response(family, sigma, (both @ found.inverse, both @ found.inverse @ both.T))
     return found.estimate(
         design,
         details,
         model=f"{model} (by {groups.name}, {points} points)",
         names=pooled.names,
-        resid=design.y - family.mean(eta[:, None] + sigma * z) @ w,
+        resid=design.y - response.mean(eta),
         aliased=pooled.aliased,
         refit=partial(estimate_normal_effects, family=family, points=points),
-        response=Response(family, sigma, (both @ found.inverse, both @ found.inverse @ both.T)),
+        response=response,
         notes=notes,
     )

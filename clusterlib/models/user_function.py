@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array
-from ..design.build import Design, require_several
-from ..design.columns import as_frame, column, label_columns
+from ..design.columns import as_frame
+from ..design.design import Design, require_several
 from ..design.errors import InputError, warn
-from ..design.sample import Sample, coded
+from ..design.labels import coded, label_column, label_columns
+from ..design.sample import Sample
 from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.options import Options
@@ -94,6 +95,8 @@ def fit_function(
     **labels: Any,
 ) -> Fit:
     """The path of `mle` and `gmm`: find the usable rows, estimate, infer."""
+    if labels.get("strata") is None:
+        options.warn_if_ignored(labels["cluster"])
     named = isinstance(start, Mapping | pd.Series)
     values = pd.Series(start if named else np.atleast_1d(start), dtype=float)
     names = tuple(map(str, values.index)) if named else tuple(f"theta{j}" for j in values.index)
@@ -120,7 +123,7 @@ def fit_function(
     found = {role: label_columns(frame, spec, role) for role, spec in labels.items()}
     gaps = pd.Series(np.where(undefined, np.nan, 0), name="values")
     later = [
-        [column(frame, s, "covariance") for s in specs]
+        [label_column(frame, s, "covariance") for s in specs]
         for specs in (options.cov.values, options.cov.labels)
     ]
     sample = Sample.complete(

@@ -1,5 +1,6 @@
 """The check that every notebook applies to its own numbers."""
 
+import sys
 from decimal import Decimal
 from typing import Any
 
@@ -33,6 +34,14 @@ def _shown(values: Array, digits: int, noise: float) -> str:
     shown = settled(cleaned[:4]) if digits < 10 else cleaned[:4]
     more = f"  ... ({values.size} numbers)" if values.size > 4 else ""
     return "  ".join(f"{value:.{digits}g}" for value in shown) + more
+
+
+def _show(text: str) -> None:
+    """A Windows console or pipe may have no tick, or no Greek."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not "✓".encode(encoding, "ignore"):
+        text = text.replace("✓", "ok")
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def check(
@@ -84,4 +93,4 @@ def check(
     body = "\n".join(f"    {name:<{width}}  {line}" for name, line in lines.items())
     if not agree:
         raise CheckError(f"{title}: these disagree (rtol={rtol:g}, atol={atol:g})\n{body}")
-    print(f"{'✓' if others or not simulated else '?'} {title}\n{body}")
+    _show(f"{'✓' if others or not simulated else '?'} {title}\n{body}")

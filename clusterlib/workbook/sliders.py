@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from numbers import Integral
 from typing import Any
 
 
@@ -29,7 +30,7 @@ def explore(draw: Callable[..., Any], **ranges: tuple[float, float, float, float
     sliders = {}
     for name, (start, least, greatest, step) in ranges.items():
         options = {"min": least, "max": greatest, "step": step, "description": name}
-        if isinstance(step, int):
+        if isinstance(step, Integral) and all(float(n).is_integer() for n in (start, least)):
             sliders[name] = ipywidgets.IntSlider(start, **options, continuous_update=False)
         else:
             options |= {"readout_format": ".3f", "continuous_update": False}

@@ -120,7 +120,7 @@ REFUSALS = {
     "names a column twice": lambda d: {"cluster": ["g", "g"]},
     "several columns named 'x'": lambda d: {"data": d.rename(columns={"z": "x"})},
     "Cannot use the formula": lambda d: {"right": "x + (z"},
-    "do not follow a": lambda d: {"right": "x | g"},
+    "only columns to absorb may follow": lambda d: {"right": "x | g | t"},
     "has type datetime": lambda d: {"data": d.assign(x=pd.to_datetime(d["t"], unit="D"))},
     "must be a pandas or Polars": lambda d: {"data": "file.csv"},
 }

@@ -9,7 +9,7 @@ def test_each_row_is_the_method_that_it_names(panel):
     comparison = cl.compare(fit, "x", alpha=0.1, seed=1)
     table = comparison.table
     for method, cov in {"iid": "iid", "HC1": "HC1", "CV1, t(G-1)": "CV1"}.items():
-        expected = cl.ols("y ~ x + z", panel, cluster="g", cov=cov).tidy(0.1)
+        expected = cl.ols("y ~ x + z", panel, cluster="g").with_inference(cov).tidy(0.1)
         close(table.loc[method], expected.loc["x", table.columns])
     close(table.loc["Pairs bootstrap", "pvalue"], cl.pairs_bootstrap(fit, "x = 0", seed=1).pvalue)
     assert [label.get_text() for label in comparison.plot().get_yticklabels()] == list(table.index)

@@ -30,3 +30,11 @@ def test_a_comparison_exports_its_table(fit):
     comparison = cl.compare(fit, "=SUM(A1)", reps=0)
     close(pd.read_csv(io.StringIO(comparison.to_csv()), index_col=0), comparison.table)
     assert r"\begin{tabular}" in comparison.to_latex() and "<table" in comparison.to_html()
+
+
+def test_formatted_numbers_are_not_taken_for_formulas():
+    from clusterlib.inference.table import Table
+
+    cells = ["-0.25", "-1e-05", "-0.25** (0.10)", "-2+3", "-A1"]
+    lines = Table({"cell": cells}).to_csv(index=False).splitlines()[1:]
+    assert lines == [*cells[:3], "'-2+3", "'-A1"]

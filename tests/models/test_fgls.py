@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma_acf
 
 import clusterlib as cl
 from clusterlib.design.grouping import Grouping
-from clusterlib.design.time import Panel
+from clusterlib.design.panel import Panel
 from clusterlib.models.autoregression import limit_after_demeaning
 
 R = reference("gls")

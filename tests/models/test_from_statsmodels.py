@@ -66,3 +66,57 @@ def test_refusals(panel):
     for message, call in refused.items():
         with quietly(), pytest.raises(cl.InputError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    "fitted",
+    [
+        lambda d: smf.ols("y ~ x", d).fit(cov_type="cluster", cov_kwds={"groups": d["g"]}),
+        lambda d: smf.ols("y ~ x", d).fit().get_robustcov_results("cluster", groups=d["g"]),
+        lambda d: smf.ols("y ~ x", d).fit(cov_type="cluster", cov_kwds={"groups": d[["g", "t"]]}),
+        lambda d: smf.ols("y ~ x", d).fit(cov_type="cluster-crv3", cov_kwds={"groups": d["g"]}),
+        lambda d: smf.wls("y ~ x", d, weights=d["w"]).fit(cov_type="HC3"),
+        lambda d: smf.logit("binary ~ x", d).fit(disp=False, cov_type="HC1"),
+        lambda d: smf.glm("count ~ x", d, family=F.Poisson()).fit(scale="X2", tol=1e-13),
+    ],
+)
+def test_a_results_own_covariance_is_carried_over(panel, fitted):
+    result = fitted(panel)
+    close(cl.from_statsmodels(result).bse, result.bse, 1e-6)
+
+
+def test_a_covariance_that_is_not_carried_over_is_said_aloud(panel):
+    newey_west = smf.ols("y ~ x", panel).fit(cov_type="HAC", cov_kwds={"maxlags": 2})
+    with pytest.warns(cl.ResultWarning, match="cov_type='HAC'. This fit uses iid"):
+        cl.from_statsmodels(newey_west)
+    logit = smf.logit("binary ~ x", panel).fit(
+        disp=False, cov_type="cluster", cov_kwds={"groups": panel["g"]}
+    )
+    with pytest.warns(cl.ResultWarning, match=r"uses CV1.*G/\(G-1\).*0\.56%"):
+        assert cl.from_statsmodels(logit).n_clusters == {"cluster": 12}
+    assert cl.from_statsmodels(logit, cov="CV3").n_clusters == {"cluster": 12}
+
+
+@pytest.mark.parametrize("model", [MODELS["frames"], lambda d: smf.ols("np.exp(y) ~ np.abs(x)", d)])
+def test_a_sorted_frame_with_a_fresh_index_is_noticed(panel, model):
+    with pytest.raises(cl.InputError, match="do not line up"):
+        cl.from_statsmodels(model(panel).fit(), "g", data=panel.sort_values("w", ignore_index=True))
+
+
+def test_labels_for_the_fitted_rows_in_any_form(panel):
+    data = panel.assign(x=panel["x"].where(panel.index > 2))
+    result, used = smf.ols("y ~ x", data).fit(), data.dropna()
+    for given, names in [(used["g"].tolist(), "g"), ([used["g"], "t"], ["g", "t"])]:
+        close(cl.from_statsmodels(result, given).bse, cl.ols("y ~ x", data, cluster=names).bse)
+
+
+def test_marginal_effects_where_statsmodels_names_the_columns_otherwise(panel):
+    data = panel.assign(late=panel["t"] > 3)
+    theirs = cl.from_statsmodels(smf.logit("binary ~ x + late", data).fit(disp=False), "g")
+    ours = cl.glm("binary ~ x + late", data, family="logit", cluster="g")
+    close(cl.marginal_effects(theirs).tidy(), cl.marginal_effects(ours).tidy(), 1e-6)
+
+
+def test_a_penalised_glm_is_refused(panel):
+    with pytest.raises(cl.InputError, match="penalised"):
+        cl.from_statsmodels(MODELS["gamma"](panel).fit_regularized(alpha=0.1), "g")

@@ -82,3 +82,46 @@ def test_outcomes_outside_the_family(panel):
         cl.glm("y ~ x", panel, family="poisson")
     with pytest.raises(cl.EstimationError, match="in every row"):
         cl.glm("binary ~ x", panel.assign(binary=1), family="logit")
+
+
+@pytest.mark.parametrize(
+    ("family", "name"), [("logit", "quasibinomial"), ("poisson", "quasipoisson")]
+)
+def test_a_survey_against_svyglm(family, name):
+    options = {"family": family, "weights": "weight", "cov": cl.Survey("psu", "stratum")}
+    fit = cl.glm("high_cholesterol ~ female + age_group", cl.datasets.load("nhanes"), **options)
+    expected = reference("effects_and_surveys")[name]
+    close([fit.params, fit.bse], [expected["coef"], expected["se"]], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("formula", "family"), [("binary ~ x + d", "probit"), ("I(count + 1) ~ x | g + t", "poisson")]
+)
+def test_whole_weights_are_repeated_rows(panel, formula, family):
+    times = 1 + panel["t"] % 3
+    fits = (
+        cl.glm(formula, panel, family=family, cluster="g", weights=times),
+        cl.glm(formula, panel.loc[panel.index.repeat(times)], family=family, cluster="g"),
+    )
+    for result in (
+        lambda fit: [*fit.params, *fit.bse, fit.llf, *fit.with_inference("CV3").bse],
+        lambda fit: cl.wild_bootstrap(fit, "x = 0", 99, seed=1).draws,
+        lambda fit: (cl.marginal_effects(fit) if family == "probit" else fit).tidy(),
+    ):
+        close(*map(result, fits), 1e-6)
+
+
+@pytest.mark.parametrize("effects", ["g + firm", "d + firm + g"])
+def test_zeros_that_several_effects_predict_together_are_dropped(panel, effects):
+    data = panel.assign(firm=panel["t"] % 2 + 2 * (panel["g"] >= 6), n=panel["count"] + 1)
+    links = data.index[data["g"] < 6][:2]  # the only rows that join the two blocks
+    data.loc[links, ["firm", "n"]] = [3, 0]
+    with pytest.warns(cl.ResultWarning, match="Dropped 2 separated rows"):
+        fit = cl.glm(f"n ~ x | {effects}", data, family="poisson", cluster="g")
+    expected = cl.glm(f"n ~ x | {effects}", data.drop(links), family="poisson", cluster="g")
+    close(fit.tidy(), expected.tidy())
+    assert "2 separated by the effects" in repr(fit)
+
+    # With a zero in the other direction too, no effect can run off.
+    data.loc[data.index[data["g"] >= 6][0], ["firm", "n"]] = [0, 0]
+    assert cl.glm(f"n ~ x | {effects}", data, family="poisson").nobs == len(data)

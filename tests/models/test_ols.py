@@ -12,7 +12,7 @@ COVS = ["iid", "HC0", "HC1", "HC2", "HC3", "CV0", "CV1"]
 @pytest.mark.parametrize("cov", COVS)
 def test_against_statsmodels_and_r(hsb, cov, weighted):
     formula, weights = "mathach ~ ses + sector", 1 + hsb["ses"] ** 2 if weighted else None
-    fit = cl.ols(formula, hsb, cluster="school", cov=cov, weights=weights)
+    fit = cl.ols(formula, hsb, cluster="school", weights=weights).with_inference(cov)
     expected = R["wls" if weighted else "ols"]
     close(fit.params, expected["coef"])
     close(fit.bse, expected[cov])

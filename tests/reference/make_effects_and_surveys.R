@@ -17,6 +17,11 @@ results <- function(design) {
 }
 out$stratified <- results(design(people))
 out$unstratified <- results(design(transform(people, psu = 10 * stratum + psu), NULL))
+for (family in c("quasibinomial", "quasipoisson")) {
+  fit <- svyglm(high_cholesterol ~ female + age_group, design(people), family = family,
+                control = list(epsilon = 1e-14, maxit = 100))
+  out[[family]] <- list(coef = unname(coef(fit)), se = se(vcov(fit)))
+}
 lost <- with(people, stratum == 75 & psu == 1)
 out$domain <- results(design(transform(people, high_cholesterol = ifelse(lost, NA, high_cholesterol))))
 for (rule in c("adjust", "certainty")) {

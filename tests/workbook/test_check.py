@@ -34,3 +34,12 @@ def test_simulated_data_is_labelled_and_never_judged_against_print(no_third_part
     assert "simulated" in shown and "needs data" in shown and "✓" not in shown
     with pytest.raises(AssertionError):
         cl.check("A number", a=1.0, b=2.0, on=stand_in)
+
+
+def test_a_windows_pipe_gets_words_that_it_can_print(monkeypatch):
+    import io
+
+    monkeypatch.setattr("sys.stdout", pipe := io.TextIOWrapper(io.BytesIO(), encoding="cp1252"))
+    cl.check("\u03b2", a=2.0, b=2.0)
+    pipe.seek(0)
+    assert pipe.readline() == "ok \\u03b2\n"

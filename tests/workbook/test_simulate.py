@@ -91,3 +91,41 @@ def test_sizes_and_treated_counts():
     )
     with pytest.raises(cl.InputError, match="sizes must list"):
         cl.simulate.random_effects(0, 50)
+
+
+@pytest.mark.parametrize(
+    "body", ["own.random() < 0.05", "cl.ols('y ~ square(x)', panel).pvalues.iloc[1] * rng.random()"]
+)
+def test_a_notebooks_own_generator_and_functions_give_the_serial_result(panel, body):
+    def results(n_jobs):
+        notebook = {"__name__": "__main__", "cl": cl, "own": np.random.default_rng(0)}
+        exec(f"def square(v): return v**2\ndef experiment(rng): return {{'p': {body}}}", notebook)
+        notebook["panel"] = panel
+        return cl.simulate.run(notebook["experiment"], 60, seed=1, n_jobs=n_jobs).results
+
+    assert results(2).equals(results(1))
+
+
+def test_numpys_global_generator_gets_a_warning():
+    with pytest.warns(cl.ResultWarning, match="two results for one generator"):
+        cl.simulate.run(lambda rng: {"u": np.random.random()}, 4, n_jobs=2)  # noqa: NPY002
+
+
+def test_warnings_are_counted_under_threads():
+    import time
+
+    import joblib
+
+    def slow(rng):
+        time.sleep(0.001 * rng.random())
+        warn("doubt")
+        return {"u": cl.simulate.run(lambda rng: {"u": 0}, 2, n_jobs=2).results["u"].sum()}
+
+    with joblib.parallel_config(backend="threading"):
+        assert cl.simulate.run(slow, 100, seed=1, n_jobs=2).warnings == {"doubt": 100}
+
+
+def test_any_value_can_be_swept_and_a_generator_is_a_seed():
+    values, seed = [None, "normal", [5, 5]], np.random.default_rng(1)
+    study = cl.simulate.sweep(lambda rng, v: {"p": rng.random()}, "v", values, 4, seed, n_jobs=1)
+    assert list(study.rejection_rates().index.unique("v")) == ["None", "normal", "[5, 5]"]

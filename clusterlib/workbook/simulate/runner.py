@@ -1,6 +1,5 @@
 """Running an experiment many times, in parallel, with results that do not depend on how."""
 
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -10,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...design.errors import ResultWarning, require_count, require_level
+from ...design.errors import require_count, require_level
 from ..sliders import is_static
+from .workers import can_share, catching_warnings
 
 Experiment = Callable[..., Mapping[str, Any]]
 BATCH = 25
@@ -49,8 +49,7 @@ class Study:
 
 
 def _batch(experiment: Experiment, seeds: list[Any]) -> tuple[list[Any], Counter[str]]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ResultWarning)
+    with catching_warnings() as caught:
         rows = [dict(experiment(np.random.default_rng(seed))) for seed in seeds]
     return rows, Counter(str(warning.message) for warning in caught)
 
@@ -60,6 +59,8 @@ def _run_all(experiments: list[Experiment], reps: int, seed: Any, n_jobs: int) -
     from tqdm.auto import tqdm
 
     require_count("reps", reps, 2)
+    if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        seed = np.random.default_rng(seed).integers(2**63, size=2)
     # Each replication has its own stream, so it does not matter which worker runs it.
     seeds = np.random.SeedSequence(seed).spawn(reps * len(experiments))
     tasks = [
@@ -67,20 +68,34 @@ def _run_all(experiments: list[Experiment], reps: int, seed: Any, n_jobs: int) -
         for i, experiment in enumerate(experiments)
         for start in range(0, reps, BATCH)
     ]
+    if can_share(experiments, seeds[::reps], n_jobs):
+        batches = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+    else:
+        batches = (function(*arguments) for function, arguments, _ in tasks)
     rows: list[Any] = []
     noted: Counter[str] = Counter()
     with tqdm(total=len(seeds), desc="Simulating", leave=False, disable=is_static()) as bar:
-        for batch, caught in Parallel(n_jobs=n_jobs, return_as="generator")(tasks):
+        for batch, caught in batches:
             rows += batch
             noted += caught
             bar.update(len(batch))
     return Study(pd.DataFrame(rows, dtype=float).rename_axis("replication"), noted)
 
 
+def _label(value: Any) -> Any:
+    """A swept value as a label. pandas would drop None, and cannot index by a list."""
+    try:
+        hash(value)
+    except TypeError:
+        return str(value)
+    return str(value) if pd.isna(value) else value
+
+
 def run(experiment: Experiment, reps: int, seed: Any = None, *, n_jobs: int = -1) -> Study:
     """Call `experiment(rng)`, which returns a dict of numbers, `reps` times.
 
-    `n_jobs` is joblib's: -1 uses every core, or every worker of the backend in force.
+    `n_jobs` is joblib's: -1 uses every core, or every worker of the backend in force. An
+    experiment that other processes could not repeat exactly is run in this one.
 
     >>> study = run(lambda rng: {"uniform": rng.random()}, reps=400, seed=1, n_jobs=1)
     >>> rate, error, _ = study.rejection_rates().loc["uniform"]
@@ -102,5 +117,6 @@ def sweep(
     """Like `run`, for `experiment(rng, **{over: value})` at each of the values."""
     values = list(values)
     study = _run_all([partial(experiment, **{over: v}) for v in values], reps, seed, n_jobs)
-    index = pd.MultiIndex.from_product([values, range(reps)], names=[over, "replication"])
+    labels = [_label(value) for value in values]
+    index = pd.MultiIndex.from_product([labels, range(reps)], names=[over, "replication"])
     return Study(study.results.set_axis(index), study.warnings)

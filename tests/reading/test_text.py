@@ -131,3 +131,80 @@ def test_text_among_numbers_is_pointed_out(read):
 def test_a_missing_file(tmp_path):
     with pytest.raises(cl.InputError, match=r"Cannot read absent\.csv"):
         cl.read(tmp_path / "absent.csv")
+
+
+@pytest.mark.parametrize("repeats", [1, 300])
+@pytest.mark.parametrize(
+    ("header", "row", "expected"),
+    [
+        ("name,y,x", "a,1,2,", {"name": "a", "y": 1, "x": 2}),
+        (",,y", "a,u,1.5", {"Unnamed: 0": "a", "Unnamed: 1": "u", "y": 1.5}),
+        (",y", "7,1.5", {"Unnamed: 0": 7, "y": 1.5}),
+        ("y x g", "1 100 200", {"y": 1, "x": 100, "g": 200}),
+        ("  y   city", '1,5\t"New York" ', {"y": 1.5, "city": "New York"}),
+        ("Wage data\n\ny x", "1.5 100", {"y": 1.5, "x": 100}),
+        ("wage", "1 200", {"wage": 1200}),
+        ("first name,age", "Jo Ann,3", {"first name": "Jo Ann", "age": 3}),
+        ("Output\ncountry,2019,2020", "fr,1.5,2", {"country": "fr", "2019": 1.5, "2020": 2}),
+        ("code,y", "2020-13-45,1", {"code": "2020-13-45", "y": 1}),
+    ],
+)
+def test_layouts(read, header, row, expected, repeats):
+    table = read(header + f"\n{row}" * 2 * repeats)
+    assert len(table) == 2 * repeats and table.iloc[-1].to_dict() == expected
+
+
+def test_rs_row_names_and_numbers_as_names(read):
+    with pytest.warns(cl.ResultWarning, match="row names"):
+        assert read('"y" "x"\n"1" 1.5 2\n"2" 2.5 3\n')["y"].tolist() == [1.5, 2.5]
+    with pytest.raises(cl.InputError, match=r"'7\.5', '2'.*header=0"):
+        read("a,7.5,2\nb,3,4\nc,5,6\n")
+    assert list(read("a,7.5,2\nb,3,4\n", header=0)) == ["a", "7.5", "2"]
+    assert list(read("y  x\n1.5  2\n", sep=r"\s+")) == ["y", "x"]
+
+
+def test_a_list_in_one_column_does_not_quietly_decide_another(read):
+    with pytest.warns(cl.ResultWarning, match="'1,200' in column 'wage' has two readings"):
+        read('wage,codes\n"1,200","1,2"\n"2,500",3\n')
+
+
+LONG = "id,city,wage\n" + "".join(f"{i + 1},town {i % 7},{i / 8}\n" for i in range(900))
+
+
+@pytest.mark.parametrize(
+    ("row", "expected"),
+    [
+        ("007,x,1", ["007", "x", 1]),
+        ("12345678901234567,x,1", ["12345678901234567", "x", 1]),
+        ('1,"x, y","1,234.5"', [1, "x, y", 1234.5]),
+        ("1,x,\u22122", [1, "x", -2]),
+        (",,\n1,x,2", [1, "x", 2]),
+    ],
+)
+def test_an_odd_cell_far_below_the_first_rows(read, row, expected):
+    table = read(f"{LONG}{row}\n")
+    assert len(table) == 901 and table.iloc[-1].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("1,x\n1,x,2", "row 902 does not have"),
+        ("1,x,2,3", "row 902 does not"),
+        ("1,tow", "row 902"),
+    ],
+)
+def test_a_ragged_row_far_below_the_first_rows(read, row, message):
+    with pytest.raises(cl.InputError, match=message):
+        read(LONG + row)
+
+
+@pytest.mark.parametrize("row", ["Total,,9\n", "Source: a survey\n", "id,city,wage\n"])
+def test_an_extra_row_far_below_the_first_rows(read, row):
+    with pytest.warns(cl.ResultWarning, match="Skipped row 902"):
+        pd.testing.assert_frame_equal(read(LONG + row), read(LONG))
+
+
+def test_a_regular_file_is_parsed_by_pandas_and_not_row_by_row(read, monkeypatch):
+    monkeypatch.delattr("clusterlib.reading.text._all_rows")
+    assert read(f'Title\n\n{LONG}5,"a, b",NA\n')["wage"].isna().sum() == 1

@@ -1,0 +1,46 @@
+"""Doubts about a formula that arise only once its columns are known."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import listing
+from ..sample import Sample
+from .side import Side
+from .slips import Slips
+
+
+def ratio_doubts(slips: Slips, side: Side, sample: Sample) -> Iterator[str]:
+    """a/b nests b within a, which makes sense if either is a category or a dummy."""
+
+    def is_measurement(text: str) -> bool:
+        value = side.value(text, sample.select_each(side.columns), sample.index)
+        return type(value) is np.ndarray and len(np.unique(value)) > 2
+
+    for a, b in dict.fromkeys(slips.ratios):
+        if {a, b} <= set(side.factors) and is_measurement(a) and is_measurement(b):
+            yield f"In a formula, {a}/{b} means {a} + {a}:{b}. For the ratio, write I({a} / {b})."
+
+
+def endogeneity_doubts(regressors: Side, instruments: Side) -> Iterator[str]:
+    """A term outside the brackets is its own instrument, so it must not hold what is endogenous.
+
+    A variable may be shared if the formula shows it to be exogenous: it is in an instrument, or
+    it has a term of its own while the endogenous term has other variables to blame.
+    """
+    outside = {t: regressors.variables(t) for t in regressors.terms if t in instruments.terms}
+    excluded = [instruments.variables(t) for t in instruments.terms if t not in outside]
+    in_outside, in_excluded = set().union(*outside.values()), set().union(*excluded)
+    on_their_own = {name for names in outside.values() if len(names) == 1 for name in names}
+
+    suspects: set[str] = set()
+    for term in set(regressors.terms) - set(outside):
+        names = regressors.variables(term) - in_excluded or regressors.variables(term)
+        to_blame = names - on_their_own or names
+        suspects |= to_blame & in_outside
+    if terms := [str(term) for term, names in outside.items() if names & suspects]:
+        yield (
+            f"{listing(sorted(suspects))} is in an endogenous regressor and also in "
+            f"{listing(terms)}, outside the brackets, where a term is its own instrument. If it is "
+            "endogenous, move each such term inside, as in [p + p:f ~ z + z:f]."
+        )

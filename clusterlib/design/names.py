@@ -1,0 +1,36 @@
+"""Finding a coefficient by its name, however its levels are spelt."""
+
+import re
+
+from .errors import unknown
+
+# A level in brackets, with or without formulaic's "T." before it and a float's ".0" after it.
+_LEVEL = re.compile(r"\[(?:T\.)?([^][]*?)(?:(?<=\d)\.0)?\]")
+
+
+def _plain(name: str) -> str:
+    """Without spaces, and with each level bare: C(t)[T.1988.0] is C(t)[1988]."""
+    return _LEVEL.sub(r"[\1]", "".join(name.split()))
+
+
+def spellings(name: str) -> str:
+    """A regular expression for the ways to write a name."""
+    pattern = ""
+    for i, piece in enumerate(_LEVEL.split(name)):
+        words = r"\s*".join(map(re.escape, piece.split(" ")))
+        pattern += rf"\[(?:T\.)?{words}(?:\.0)?\]" if i % 2 else words
+    return pattern
+
+
+def position(name: str, names: tuple[str, ...]) -> int:
+    """Where a coefficient stands among the fitted ones.
+
+    >>> position("C(year)[T.1988]", ("Intercept", "C(year)[T.1988.0]"))
+    1
+    """
+    if name in names:
+        return names.index(name)
+    matches = [j for j, other in enumerate(names) if _plain(other) == _plain(str(name))]
+    if len(matches) != 1:
+        raise unknown("coefficient", name, names)
+    return matches[0]

@@ -1,0 +1,87 @@
+"""Fitted values, predictions for new rows, and the share of the variance that is explained."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..design.arrays import Array
+from ..design.column_types import is_missing, numbers
+from ..design.columns import as_frame, column
+from ..design.design import Design
+from ..design.effects import Effects
+from ..design.errors import InputError, warn
+from ..design.labels import label_column
+from ..design.new_data import Regressors, effects_at
+from ..design.regression import least_squares
+from .estimate import Derived, Estimate
+
+
+def fitted_values(estimate: Estimate) -> Array:
+    return estimate.design.y - estimate.resid if estimate.fitted is None else estimate.fitted
+
+
+def predict(estimate: Estimate, data: Any, offset: Any) -> pd.Series:
+    design, response, frame = estimate.design, estimate.response, as_frame(data)
+    if response is None and not estimate.linear and design.instruments is None:
+        raise InputError(f"{estimate.model} does not estimate a mean that could be predicted.")
+    if design.absorb and not design.absorb_columns:
+        raise InputError("To predict, give absorb= the names of columns when fitting.")
+    regressors = Regressors.of(design, "predict")
+    columns = {name: column(frame, name, "formula") for name in regressors.columns}
+    labels = [label_column(frame, name, "absorb") for name in design.absorb_columns]
+    offsets = _offsets(design, frame, offset)
+    complete = np.ones(len(frame), dtype=bool)
+    for values in (*columns.values(), *labels, *offsets):
+        complete &= ~is_missing(values)
+
+    predicted = np.full(len(frame), np.nan)
+    if complete.any():
+        kept = [design.names.index(name) for name in estimate.names]
+        X = regressors({k: v[complete] for k, v in columns.items()}, frame.index[complete])
+        index = X[:, kept] @ estimate.params + sum(numbers(s[complete]) for s in offsets)
+        if labels:
+            index += _absorbed(estimate, kept, [values[complete] for values in labels])
+        predicted[complete] = response.mean(index) if response else index
+    return pd.Series(predicted, frame.index, name="fitted")
+
+
+def _offsets(design: Design, frame: pd.DataFrame, offset: Any) -> list[pd.Series]:
+    spec = design.offset_column if offset is None else offset
+    if spec is None and design.offset is not None and design.offset.any():
+        raise InputError("The model has an offset. Give the new rows' offset= to predict.")
+    return [] if spec is None else [column(frame, spec, "offset")]
+
+
+def _absorbed(estimate: Estimate, kept: list[int], labels: list[pd.Series]) -> Array:
+    design, fitted = estimate.design, fitted_values(estimate)
+    index = np.log(fitted) if estimate.response else fitted  # only Poisson absorbs effects
+    total = index - design.X[:, kept] @ estimate.params - design.offset_or_zero
+    effects = effects_at(design, total, labels)
+    if unknown := np.isnan(effects).sum():
+        warn(f"{unknown:,} rows get no prediction: the effects of their levels were not estimated.")
+    return effects
+
+
+def _explained(fit: Any, within: bool = False, adjusted: bool = False) -> float:
+    """1 - SSR/TSS. The total is about the mean if the model holds a constant, as in statsmodels,
+    and `within` it is what the absorbed effects leave."""
+    design = fit.estimate.design
+    w = np.ones(fit.nobs) if design.weights is None else design.weights
+    centred = bool(design.absorb) or np.abs(least_squares(design.X, np.ones_like(w)).u).max() < 1e-8
+    if within:
+        deviations = Effects(design.absorb, design.weights).sweep(design.y)
+    else:
+        deviations = design.y - centred * np.average(design.y, weights=w)
+    total = w @ deviations**2
+    unexplained = w @ fit.estimate.resid**2 / total if total > 0 else np.nan
+    return float(1 - unexplained * ((fit.nobs - centred) / fit.df_resid if adjusted else 1))
+
+
+def r_squareds(design: Design) -> dict[str, Derived]:
+    """The details that a least-squares fit adds."""
+    found = {"rsquared": partial(_explained), "rsquared_adj": partial(_explained, adjusted=True)}
+    if design.absorb:
+        found["rsquared_within"] = partial(_explained, within=True)
+    return {name: Derived(compute) for name, compute in found.items()}

@@ -1,0 +1,62 @@
+"""The attributes through which maketables reads a fit, to put several in one table."""
+
+import sys
+from typing import Any
+
+import pandas as pd
+
+_COLUMNS = {"estimate": "b", "pvalue": "p", "lower": "ci95l", "upper": "ci95u"}
+_DETAILS = {"r2": "rsquared", "adj_r2": "rsquared_adj", "r2_within": "rsquared_within", "ll": "llf"}
+
+
+def ask_maketables_first() -> None:
+    """maketables takes anything with `params` for a statsmodels result before it looks for a
+    plug-in, and would leave out the effects and the clusters. So go to the front of its list."""
+    module = sys.modules.get("maketables.extractors")
+    readers = getattr(module, "_EXTRACTOR_REGISTRY", None)
+    if module and readers and not any(isinstance(r, module.PluginExtractor) for r in readers):
+        reader = module.PluginExtractor()
+        reader.can_handle = lambda model: isinstance(model, TablePlugin)
+        readers.insert(0, reader)
+
+
+class TablePlugin:
+    @property
+    def endog_names(self: Any) -> str:
+        """The outcome, under statsmodels' name."""
+        return self.estimate.design.outcome or self.estimate.design.formula
+
+    @property
+    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
+        return pd.DataFrame(self.tidy()).rename(columns=_COLUMNS)
+
+    @property
+    def __maketables_depvar__(self: Any) -> str:
+        return self.endog_names
+
+    @property
+    def __maketables_fixef_string__(self: Any) -> str | None:
+        return "+".join(effect.name for effect in self.estimate.design.absorb) or None
+
+    @property
+    def __maketables_vcov_info__(self: Any) -> dict[str, Any]:
+        clusters = self.n_clusters if self.options.cov.uses_clusters else {}
+        return {"vcov_type": self.options.cov.name, "clustervar": list(clusters) or None}
+
+    @property
+    def __maketables_default_stat_keys__(self: Any) -> list[str]:
+        keys = ["N", "r2", "n_clusters", "se_type"]
+        return [key for key in keys if self.__maketables_stat__(key) is not None]
+
+    def __maketables_stat__(self: Any, key: str) -> Any:
+        clusters = self.n_clusters if self.options.cov.uses_clusters else {}
+        rule = f", {self.options.dof}" if isinstance(self.options.dof, str) else ""
+        by = f" by {' and '.join(clusters)}" if clusters else ""
+        counts = list(clusters.values())
+        statistics = {
+            "N": self.nobs,
+            "df_resid": self.df_resid,
+            "n_clusters": " x ".join(map(str, counts)) if len(counts) > 1 else sum(counts) or None,
+            "se_type": f"{self.options.cov.name}{by}{rule}",
+        }
+        return getattr(self, _DETAILS[key], None) if key in _DETAILS else statistics.get(key)

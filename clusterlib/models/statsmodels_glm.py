@@ -1,0 +1,55 @@
+"""A GLM with any of statsmodels' families and links, by maximising minus half the deviance."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..design.arrays import Array
+from ..design.design import Design
+from ..inference.estimate import Estimate, Response
+from .likelihood import Maximum, standardised
+
+
+@dataclass(frozen=True)
+class _Link:
+    """A statsmodels link, with the two methods that a Response needs."""
+
+    link: Any
+
+    def mean(self, eta: Array) -> Array:
+        return self.link.inverse(eta)
+
+    def slope(self, eta: Array) -> Array:
+        return self.link.inverse_deriv(eta)
+
+
+def _other_terms(
+    design: Design, X: Array, family: Any, scale: float, params: Array
+) -> tuple[Array, Array]:
+    eta, w = X @ params + design.offset_or_zero, np.asarray(design.weights) / scale
+    mean = family.link.inverse(eta)
+    score = w * (design.y - mean) * family.link.inverse_deriv(eta) / family.variance(mean)
+    return -w * family.resid_dev(design.y, mean) ** 2 / 2, X * score[:, None]
+
+
+def estimate_other_glm(design: Design, family: Any, scale: float, start: Array) -> Estimate:
+    basis, X, T = standardised(design.X)
+    eta = design.X @ start
+    scores = _other_terms(design, X, family, scale, X.T @ eta / len(X))[1]
+    unit = 1 / np.sqrt(np.mean(scores**2))
+    terms = partial(_other_terms, design, X * unit, family, scale)
+    found = Maximum.find(terms, X.T @ eta / len(X) / unit, T * unit, len(X), "The GLM")
+    estimate = found.estimate(
+        design,
+        {},
+        model=f"GLM ({type(family).__name__}, {type(family.link).__name__} link)",
+        names=basis.names(design.names),
+        resid=design.y - family.link.inverse(X @ found.params * unit + design.offset_or_zero),
+        aliased=basis.aliased[basis.kept],
+        refit=partial(estimate_other_glm, family=family, scale=scale, start=start),
+        response=Response(_Link(family.link)),
+        notes=basis.notes(design.names),
+    )
+    return replace(estimate, details={})

@@ -1,0 +1,1 @@
+"""Opening data files as people really save them. There is no econometrics here."""

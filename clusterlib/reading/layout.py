@@ -1,0 +1,151 @@
+"""Finding the table among a file's rows: its header, and what lies around it and is not data."""
+
+import re
+from statistics import median
+from typing import Any
+
+import pandas as pd
+
+from ..design.errors import InputError, listing, warn
+from .cells import MISSING, is_number
+
+# Rows that are not empty, by their number in the file, counted from 1.
+Rows = dict[int, list[Any]]
+
+LOOKED_AT = 100
+
+
+def numbered(rows: list[list[Any]]) -> Rows:
+    stripped = ([c.strip() if isinstance(c, str) else c for c in row] for row in rows)
+    return {n: row for n, row in enumerate(stripped, 1) if any(cell != "" for cell in row)}
+
+
+def _filled(row: list[Any]) -> list[int]:
+    return [j for j, cell in enumerate(row) if cell != ""]
+
+
+def header_row(rows: Rows, header: int | None) -> int:
+    """The number of the row with the names.
+
+    The first row that is as long as most and nearly as full is no title. If it has words above
+    columns of numbers it is the header. If not, it may be data under a header with gaps.
+    """
+    if header is not None:
+        if header + 1 not in rows:
+            raise InputError(f"header={header} is an empty row, or beyond the last.")
+        return header + 1
+    if len(rows) < 2:
+        raise InputError("it needs a header and at least one row of data.")
+    head = dict(list(rows.items())[:LOOKED_AT])
+    counts = {n: len(_filled(row)) for n, row in head.items()}
+    length = median(len(row) for row in head.values())
+    enough = max(min(2, max(counts.values())), median(counts.values()) - 1)
+    full = (n for n, row in head.items() if counts[n] >= enough and len(row) >= length)
+    top, second = next(full, min(head)), next(full, None)
+    if second and top + 1 not in head and _has_words_above_numbers(head, second):
+        top = second  # the first was a title after all, set off by an empty row
+    if _has_words_above_numbers(head, top):
+        return top
+    if _are_years(head[top], [row for n, row in head.items() if n > top]):
+        return top
+    if top - 1 in head and _has_names_with_gaps(head[top - 1], head[top]):
+        return top - 1
+    if values := [cell for cell in _above_numbers(head, top) if is_number(cell)]:
+        _doubt_numbers_as_names(top, head[top], values)
+    return top
+
+
+def _above_numbers(rows: Rows, n: int) -> list[Any]:
+    """The cells of row n that stand above columns of numbers."""
+    below = [row for other, row in rows.items() if other > n] or [rows[n]]
+    return [rows[n][j] for j in _filled(rows[n]) if _mostly_numbers(below, j)]
+
+
+def _has_words_above_numbers(rows: Rows, n: int) -> bool:
+    return not all(is_number(cell) or cell in MISSING for cell in _above_numbers(rows, n))
+
+
+def _mostly_numbers(rows: list[list[Any]], j: int) -> bool:
+    cells = [row[j] for row in rows if j < len(row) and row[j] not in MISSING]
+    return 2 * sum(map(is_number, cells)) > len(cells)
+
+
+def _is_year(cell: Any) -> bool:
+    return bool(re.fullmatch(r"(1[789]|2[01])\d\d", str(cell)))
+
+
+def _are_years(row: list[Any], below: list[list[Any]]) -> bool:
+    """Whether its numbers are the years of a wide table, which no row below repeats."""
+    places = [j for j in _filled(row) if is_number(row[j])]
+    under = [other[j] for other in below for j in places if j < len(other)]
+    years = all(_is_year(row[j]) for j in places) and not all(map(_is_year, under))
+    return bool(places) and years and len(places) < len(_filled(row))
+
+
+def _has_names_with_gaps(row: list[Any], data: list[Any]) -> bool:
+    """Unlike a title, a header reaches the last columns."""
+    places, last = _filled(row), _filled(data)[-1]
+    reaches = places[-1] >= last - (len(row) < len(data)) and places != [0]
+    return reaches and not any(is_number(row[j]) for j in places)
+
+
+def _doubt_numbers_as_names(top: int, row: list[Any], values: list[Any]) -> None:
+    way_out = f"If they are names, give header={top - 1}. If not, add a row of names."
+    if all(is_number(row[j]) for j in _filled(row)):
+        raise InputError(f"row {top} holds only numbers, where the names should be. {way_out}")
+    order = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce")
+    if len(values) < 2 or not (order.is_monotonic_increasing and order.is_unique):
+        raise InputError(f"row {top} has {listing(values)}, where the names should be. {way_out}")
+    warn(f"Row {top} was taken for the header, although it has {listing(values)}. {way_out}")
+
+
+def column_names(top: int, cells: list[Any]) -> list[str]:
+    names = pd.Series([str(cell) for cell in cells])
+    if (twice := names[names.duplicated() & names.ne("")]).size:
+        raise InputError(f"row {top} names a column twice: {listing(twice)}.")
+    return [name or f"Unnamed: {j}" for j, name in enumerate(names)]
+
+
+def is_total(cell: Any) -> bool:
+    return bool(re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", str(cell).strip()))
+
+
+def _without_extras(body: Rows, names: list[Any]) -> Rows:
+    """Drop repeated headers and, at the foot of the table, notes and a total."""
+    first, last = _filled(names)[0], _filled(names)[-1]
+    first = min(first, *(_filled(row)[0] for row in list(body.values())[:LOOKED_AT]))
+    extras = [n for n, row in body.items() if row[: last + 1] == names[: last + 1]]
+    for n in reversed(body):
+        is_note = _filled(body[n]) == [first] and last - first > 1 and not is_number(body[n][first])
+        if not (is_note or is_total("".join(map(str, body[n][first : first + 1])))):
+            break
+        extras.append(n)
+    if extras:
+        warn(f"Skipped row {listing(sorted(extras))}: a repeated header, a note or a total.")
+    return {n: body[n] for n in sorted(body.keys() - extras)}
+
+
+def _has_row_names(body: Rows, names: list[Any]) -> bool:
+    """R's write.table starts each row with its name, and gives that column no header."""
+    longer = all(len(row) == len(names) + 1 for row in body.values())
+    last_is_used = any(row[-1] != "" for row in body.values())
+    distinct = len({row[0] for row in body.values()}) == len(body)
+    return longer and last_is_used and distinct and names[-1] != ""
+
+
+def table_of(cells: list[list[Any]], header: int | None) -> pd.DataFrame:
+    """The cells below the header, as they are, under their names."""
+    rows = numbered(cells)
+    top = header_row(rows, header)
+    names, body = rows[top], {n: row for n, row in rows.items() if n > top}
+    if not body:
+        raise InputError("it needs a header and at least one row of data.")
+    if _has_row_names(body, names):
+        warn("The header is one cell short, so the first column was taken for R's row names.")
+        names = ["", *names]
+    body, width = _without_extras(body, names), _filled(names)[-1] + 1
+    if ragged := [n for n, row in body.items() if len(row) < width or _filled(row[width:])]:
+        raise InputError(f"row {listing(ragged)} does not have the header's {width} cells.")
+    table = pd.DataFrame([row[:width] for row in body.values()], columns=range(width), dtype=object)
+    used = [j for j in range(width) if names[j] != "" or table[j].ne("").any()]
+    return table.set_axis(column_names(top, names[:width]), axis=1).iloc[:, used]

@@ -1,0 +1,11 @@
+# Small made-up tables in R's own formats, for the tests of cl.read.
+trial <- data.frame(
+  school = factor(c("b", "a", "b"), levels = c("b", "a")),
+  day = as.Date(c("2020-01-31", NA, "2020-03-31")),
+  score = c(1.234, NA, -2),
+  pupils = c(10L, 20L, 30L)
+)
+other <- data.frame(x = 1:2, row.names = c("first", "second"))
+saveRDS(trial, "tests/reference/trial.rds")
+save(trial, other, file = "tests/reference/two.RData")
+haven::write_sas(trial[3:4], "tests/reference/trial.sas7bdat")
