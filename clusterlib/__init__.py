@@ -1,5 +1,8 @@
 """Cluster-robust inference, following Cameron and Miller (2010)."""
 
+from .choices.clustered import Clustered
+from .choices.dependence import Conley, DriscollKraay, NeweyWest, Thompson
+from .choices.survey import Survey
 from .design.errors import EstimationError, InputError, ResultWarning
 from .diagnostics.cluster_level import cluster_level_test
 from .diagnostics.compare import compare
@@ -13,6 +16,7 @@ from .diagnostics.moulton import (
     variance_of_mean,
 )
 from .diagnostics.size_study import size_study
+from .estimation.correlations import AR
 from .few_clusters.anderson_rubin import anderson_rubin
 from .few_clusters.conley_taber import conley_taber
 from .few_clusters.hausman_kuersteiner import hausman_kuersteiner
@@ -20,12 +24,8 @@ from .few_clusters.ibragimov_mueller import ibragimov_mueller
 from .few_clusters.pairs import pairs_bootstrap
 from .few_clusters.two_step import donald_lang, minimum_distance
 from .few_clusters.wild import wild_bootstrap
-from .inference.clustered import Clustered
-from .inference.dependence import Conley, DriscollKraay, NeweyWest, Thompson
 from .inference.fit import Fit
-from .inference.survey import Survey
 from .models.conditional_logit import conditional_logit
-from .models.correlations import AR
 from .models.fgls import fgls, scott_holt_bound
 from .models.from_statsmodels import from_statsmodels
 from .models.gee import gee

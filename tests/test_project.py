@@ -21,8 +21,11 @@ from clusterlib.workbook.files import NOTEBOOKS, notebooks
 LAYERS = [
     "design",
     "reading",
+    "display",
     "covariance",
+    "choices",
     "inference",
+    "estimation",
     "models",
     "few_clusters",
     "diagnostics",
@@ -43,7 +46,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_package_imports_only_from_those_above_it_and_never_statsmodels(layer):
-    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    allowed = ["aliases", *LAYERS[: LAYERS.index(layer) + 1]]
     paths = list((ROOT / "clusterlib" / layer).rglob("*.py"))
     assert paths
     for path in paths:

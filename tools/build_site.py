@@ -14,6 +14,7 @@ import nbformat
 from sphinx.cmd.build import main as sphinx
 
 import clusterlib as cl
+from clusterlib.inference.fit import FOR_THE_LIBRARY
 from clusterlib.workbook.files import notebooks
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -26,6 +27,7 @@ HEADINGS = {
     "workbook": "Data, simulations and figures",
     "design": "Errors and warnings",
 }
+SHOWN_WITH = {"reading": "workbook", "choices": "inference", "estimation": "models"}
 
 
 def api_reference() -> str:
@@ -38,13 +40,15 @@ def api_reference() -> str:
             ]
         else:
             package = item.__module__.split(".")[1]
-            entries["workbook" if package == "reading" else package].append((name, item))
+            entries[SHOWN_WITH.get(package, package)].append((name, item))
     lines = ["API reference", "=============", ""]
     for package, heading in HEADINGS.items():
         lines += [heading, "-" * len(heading), ""]
         for name, item in entries[package]:
             if inspect.isclass(item):
-                lines += [f".. autoclass:: clusterlib.{name}", "   :members:", ""]
+                lines += [f".. autoclass:: clusterlib.{name}", "   :members:"]
+                hidden = FOR_THE_LIBRARY if item is cl.Fit else ("parameters",)
+                lines += [f"   :exclude-members: {', '.join(hidden)}", ""]
             elif callable(item):
                 lines += [f".. autofunction:: clusterlib.{name}", ""]
                 result = inspect.signature(item).return_annotation

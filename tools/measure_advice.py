@@ -12,7 +12,9 @@ import pandas as pd
 
 import clusterlib as cl
 from clusterlib.design.arrays import blocks
+from clusterlib.diagnostics.methods import methods_for
 from clusterlib.diagnostics.null_design import NullDesign
+from clusterlib.diagnostics.size_study import clustered_outcomes
 
 SPREADS = {"equal": 0, "unequal": 2, "very unequal": 4}
 ERRORS = ("independent", "equicorrelated", "skewed", "treated noisier")
@@ -45,13 +47,14 @@ def measure(G: int, sizes: str, treated: int, reps: int) -> tuple[str | None, li
     if method is None:
         return None, []
     null, rates = NullDesign.of(fit.estimate, fit.clusters[0], 1, 0.05), []
+    chosen = [each for each in methods_for(fit) if each.name == method]
     for kind in ERRORS:
         rejections = 0
         for block in blocks(reps, 200 * G):
             e = errors(rng, data, kind, block.stop - block.start)
             sums = np.stack([null.clusters.sums(e.T, z).T for z in null.hat.Z.T], axis=2)
             v = null.multipliers(rng, len(e)) if "Wild" in method else None
-            rejections += null.outcomes(sums, [method], v)[method][0].sum()
+            rejections += clustered_outcomes(null, chosen, sums, v, 0)[method][0].sum()
         rates.append(rejections / reps)
     return method, rates
 

@@ -1,1 +1,1 @@
-"""Pure functions from scores, bread and clusters to a covariance matrix."""
+"""The formulas: from an estimate's scores and bread, and the clusters, to a covariance matrix."""

@@ -1,17 +1,21 @@
 """The diagonal blocks H_gg of the hat matrix, handled without forming them.
 
-With orthonormal columns Z, H_gg = Z_g Z_g' has the non-zero eigenvalues of the small matrix
-H_g = Z_g'Z_g, and Z_g' f(H_gg) = f(H_g) Z_g' for any function f.
+Least squares has replaced X by orthonormal columns Z, so H_gg = Z_g Z_g', which is N_g x N_g. The
+small matrix H_g = Z_g'Z_g has the same non-zero eigenvalues, and Z_g' f(H_gg) = f(H_g) Z_g' for
+any function f. So the scores of CV2 and CV3 are
+
+    Z_g' (I - H_gg)^power u_g = (I - H_g)^power Z_g'u_g,
+
+and a power of I - H_g is taken through its eigenvalues. Start at `HatBlocks.scores`.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from ..design.arrays import Array
+from ..design.arrays import Array, Matrix
 from ..design.grouping import Grouping
 
 # A direction in which the other clusters hold less than this share of the information is theirs
@@ -33,9 +37,9 @@ class Contrast:
     of row g of `own` with row g of the other contrast's `dual`.
     """
 
-    own: Any
-    dual: Any
-    shared: Any
+    own: Matrix
+    dual: Matrix
+    shared: Matrix
     total: Array
 
     def inner(self, other: "Contrast") -> Array:
@@ -53,6 +57,28 @@ class HatBlocks:
 
     Z: Array
     clusters: Grouping
+
+    def scores(self, u: Array, power: float) -> Array:
+        """Z_g'(I - H_gg)^power u_g: those of CV2 for power -1/2, and of CV3 for -1."""
+        return self.powered(self.sums(u), power)
+
+    def sums(self, v: Array) -> Matrix:
+        """Z_g'v_g, G x m."""
+        return self.clusters.sums(self.Z, v)
+
+    def powered(self, vectors: Array, power: float) -> Array:
+        """(I - H_g)^power times row g of the G x m `vectors`."""
+        if power == 0:
+            return vectors
+        return vectors + self._apply(lambda values: slack_power(values, power) - 1, vectors)
+
+    def _apply(self, f: Callable[[Array], Array], vectors: Array) -> Array:
+        """f(H_g) times row g, for an f with f(0) = 0: scale the part along each eigenvector."""
+        result = np.empty_like(vectors)
+        for groups, values, E in self._spectra:
+            along = np.einsum("gjm,gm->gj", E, vectors[groups])
+            result[groups] = np.einsum("gjm,gj->gm", E, f(values) * along)
+        return result
 
     @cached_property
     def _spectra(self) -> list[tuple[Array, Array, Array]]:
@@ -72,25 +98,10 @@ class HatBlocks:
             spectra.append((np.concatenate(large), values, vectors.mT))
         return spectra
 
-    def apply(self, f: Callable[[Array], Array], vectors: Array) -> Array:
-        """f(H_g) times row g of the G x m `vectors`."""
-        at_zero = f(np.zeros(1))
-        result = at_zero * vectors
-        for groups, values, E in self._spectra:
-            along = np.einsum("gjm,gm->gj", E, vectors[groups]) * (f(values) - at_zero)
-            result[groups] += np.einsum("gjm,gj->gm", E, along)
-        return result
-
-    def sums(self, v: Array) -> Any:
-        """Z_g'v_g, G x m."""
-        return self.clusters.sums(self.Z, v)
+    # The rest serves leverage, the degrees of freedom and the bootstrap.
 
     def traces(self) -> Array:
         return self.clusters.sums(np.einsum("im,im->i", self.Z, self.Z))
-
-    def scores(self, u: Array, power: float) -> Array:
-        """Z_g'(I - H_gg)^power u_g: those of CV2 for power -1/2, and of CV3 for -1."""
-        return self.apply(lambda values: slack_power(values, power), self.sums(u))
 
     def rows(self, coefficients: Array) -> Array:
         """Z_g times row g of `coefficients`, for all N rows."""
@@ -100,14 +111,14 @@ class HatBlocks:
         """(I - H_gg)^-1 u_g: each cluster's residuals from the fit that leaves it out."""
         return u + self.rows(self.scores(u, -1))
 
+    def row_weights(self, directions: Array, power: float) -> Array:
+        """a_g = (I - H_gg)^power Z_g r_g for the G x m `directions` r_g, for all N rows."""
+        return self.rows(self.powered(directions, power))
+
     def contrast(self, directions: Array, power: float) -> Contrast:
-        """a_g = (I - H_gg)^power Z_g r_g for the G x m `directions` r_g."""
-        t = (
-            self.apply(lambda values: slack_power(values, power), directions)
-            if power
-            else directions
-        )
-        shared = self.apply(lambda values: values, t)
+        """The same a_g = Z_g t_g through t_g alone, since a_g'b_g = t_g'H_g t_g."""
+        t = self.powered(directions, power)
+        shared = self._apply(lambda values: values, t)
         return Contrast(t, shared, shared, (self._column_sums * t).sum(axis=1))
 
     @cached_property

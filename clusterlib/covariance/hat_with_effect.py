@@ -1,23 +1,28 @@
 """Hat blocks when a large absorbed effect reaches across clusters, as firms do across years.
 
-Then H_gg = P_gg + Z_g Z_g', where P is the projection on the effect's dummies. P_gg has one
-eigenvalue for each level in the cluster, the cluster's share of that level, so no dummy is formed.
+A first reading can skip this file: it gives what `hat.py` would with a dummy for each level.
+
+With P the projection on those dummies, H_gg = P_gg + Z_g Z_g'. There are three steps.
+
+1. P_gg has one eigenvector for each level in the cluster. Its eigenvalue is the cluster's share of
+   that level. So S_g = (I - P_gg)^(-1/2) is cheap to apply: it stretches those directions.
+2. I - H_gg = S_g^-1 (I - W_g W_g') S_g^-1 with W_g = S_g Z_g. The inverse that CV3 needs is
+   therefore S_g (I - W_g W_g')^-1 S_g: the ordinary k x k algebra, on stretched rows.
+3. The symmetric root that CV2 needs does not factor in this way. It is found by iteration.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
-from ..design.arrays import Array
+from ..design.arrays import Array, Matrix
 from ..design.effects import Effects
-from ..design.errors import EstimationError
 from ..design.grouping import Grouping
 from ..design.regression import Regression
 from .hat import Contrast, HatBlocks, slack_power
+from .lanczos import function_times
 
 # An effect with more levels than this is not written out as columns.
 DENSE_LEVELS = 200
@@ -33,30 +38,11 @@ def hat_blocks(regression: Regression, clusters: Grouping) -> HatBlocks:
     return HatBlocks(regression.shared_columns(clusters), clusters)
 
 
-def _lanczos(times: Callable[[Array], Array], f: Callable[[Array], Array], v: Array) -> Array:
-    """f(H) v for a symmetric H with eigenvalues in [0, 1] that is known only by its products."""
-    if not (size := np.linalg.norm(v)):
-        return v
-    basis, diagonal, previous = [v / size], [], np.zeros(0)
-    beside: list[Any] = []
-    for _ in range(500):
-        rest = times(basis[-1])
-        diagonal.append(basis[-1] @ rest)
-        for q in basis[::-1]:
-            rest -= (q @ rest) * q
-        values, vectors = linalg.eigh_tridiagonal(np.array(diagonal), np.array(beside))
-        weights, length = vectors @ (f(values) * vectors[0]), np.linalg.norm(rest)
-        if length < 1e-13 or np.linalg.norm(weights - np.append(previous, 0)) < 1e-12:
-            return size * np.sum([w * q for w, q in zip(weights, basis, strict=True)], axis=0)
-        basis.append(rest / length)
-        beside.append(length)
-        previous = weights
-    raise EstimationError("The CV2 adjustment did not converge with these effects. Use cov='CV3'.")
-
-
 @dataclass(frozen=True, eq=False)
 class HatBlocksWithEffect(HatBlocks):
     effect: Effects
+
+    # Step 1.
 
     @cached_property
     def _dummies(self) -> Array:
@@ -65,32 +51,46 @@ class HatBlocksWithEffect(HatBlocks):
         return np.sqrt(w / levels.sums(w)[levels.codes])
 
     @cached_property
-    def _cells(self) -> tuple[sparse.csc_array, Array]:
-        """The eigenvectors of all the P_gg as rows, and their eigenvalues."""
+    def _spectrum(self) -> tuple[Array, sparse.csc_array]:
+        """The eigenvalues of all the P_gg, and their eigenvectors as rows."""
         cells = self.effect.largest & self.clusters
         shares = cells.sums(self._dummies**2)
-        return cells.indicator(self._dummies / np.sqrt(shares)[cells.codes]), shares
+        return shares, cells.indicator(self._dummies / np.sqrt(shares)[cells.codes])
 
     def _stretch(self, v: Array) -> Array:
-        """(I - P_gg)^(-1/2) v_g."""
-        E, shares = self._cells
-        return v + E.T @ ((E @ v).T * (slack_power(shares, -0.5) - 1)).T
+        """S_g v_g for all clusters, where v has N rows."""
+        shares, E = self._spectrum
+        growth = sparse.diags_array(slack_power(shares, -0.5) - 1)
+        return v + E.T @ (growth @ (E @ v))
+
+    # Step 2.
 
     @cached_property
     def _stretched(self) -> HatBlocks:
-        """Deleting a cluster is the ordinary k x k algebra once its rows are stretched."""
+        """The blocks W_g W_g'."""
         return HatBlocks(self._stretch(self.Z), self.clusters)
 
-    def _root(self, v: Array) -> Array:
+    def deleted_residuals(self, u: Array) -> Array:
+        return self._stretch(self._stretched.deleted_residuals(self._stretch(u)))
+
+    def blind_spots(self) -> dict[int, Array]:
+        return self._stretched.blind_spots()
+
+    # Step 3.
+
+    def _times(self, v: Array) -> Array:
+        """H_gg v_g = P_gg v_g + Z_g Z_g'v_g."""
+        shares, E = self._spectrum
+        return E.T @ (shares * (E @ v)) + self.rows(self.clusters.sums(self.Z, v))
+
+    def _inverse_root(self, v: Array) -> Array:
         """(I - H_gg)^(-1/2) v_g."""
-        E, shares = self._cells
+        return function_times(self._times, lambda values: slack_power(values, -0.5), v)
 
-        def times(x: Array) -> Array:
-            return E.T @ (shares * (E @ x)) + self.rows(self.clusters.sums(self.Z, x))
+    # What HatBlocks offers, from those steps.
 
-        return _lanczos(times, lambda values: slack_power(values, -0.5), v)
-
-    def sums(self, v: Array) -> Any:
+    def sums(self, v: Array) -> Matrix:
+        """Z_g'v_g, followed by the same for each dummy."""
         by_level = self.clusters.indicator(v) @ self.effect.largest.indicator(self._dummies).T
         return sparse.hstack([sparse.csr_array(super().sums(v)), by_level], format="csr")
 
@@ -100,18 +100,15 @@ class HatBlocksWithEffect(HatBlocks):
     def scores(self, u: Array, power: float) -> Array:
         if power == -1:
             return self._stretched.scores(self._stretch(u), -1)
-        return self.clusters.sums(self.Z, self._root(u))
+        return self.clusters.sums(self.Z, self._inverse_root(u))
 
-    def deleted_residuals(self, u: Array) -> Array:
-        return self._stretch(self._stretched.deleted_residuals(self._stretch(u)))
+    def row_weights(self, directions: Array, power: float) -> Array:
+        if power == -1:
+            return self._stretch(self._stretched.row_weights(directions, -1))
+        plain = self.rows(directions)
+        return self._inverse_root(plain) if power else plain
 
     def contrast(self, directions: Array, power: float) -> Contrast:
-        if power == -1:
-            a = self._stretch(self._stretched.rows(self._stretched.contrast(directions, -1).own))
-        else:
-            a = self._root(self.rows(directions)) if power else self.rows(directions)
+        a = self.row_weights(directions, power)
         by_cluster = self.clusters.indicator(a)
         return Contrast(by_cluster, by_cluster, self.sums(a), self.clusters.sums(a))
-
-    def blind_spots(self) -> dict[int, Array]:
-        return self._stretched.blind_spots()

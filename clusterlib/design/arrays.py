@@ -1,7 +1,7 @@
 """The array type, and the limits that keep work arrays small."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Array = NDArray[Any]
+# An Array, or a SciPy sparse array where it has a column for each level of a large effect.
+Matrix: TypeAlias = Any
 
 BLOCK_CELLS = 2_000_000
 MAX_CELLS = 500_000_000

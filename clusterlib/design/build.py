@@ -8,9 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Column, Columns, Data, Singletons
 from .arrays import Array
-from .column_types import is_text, numbers
-from .columns import as_frame, column
+from .data.column_types import is_text, numbers
+from .data.columns import as_frame, column
+from .data.labels import coded, label_column, label_columns
+from .data.sample import Sample
+from .data.time import in_periods
 from .design import Design, require_several
 from .effects import singletons as singleton_rows
 from .errors import InputError, listing, require_choice, warn
@@ -18,27 +22,24 @@ from .formula.doubts import endogeneity_doubts, ratio_doubts
 from .formula.parse import Parsed, parse
 from .formula.side import Side
 from .grouping import Grouping
-from .labels import coded, label_column, label_columns
 from .redundancy import made_exact, redundant_bases, rounded_again
-from .sample import Sample
-from .time import in_periods
 
 
 def build(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
-    groups: Any = None,
-    absorb: Any = None,
-    singletons: str = "drop",
-    weights: Any = None,
-    offset: Any = None,
-    time: Any = None,
-    slopes: Any = None,
+    cluster: Columns = None,
+    groups: Columns = None,
+    absorb: Columns = None,
+    singletons: Singletons = "drop",
+    weights: Column | None = None,
+    offset: Column | None = None,
+    time: Column | None = None,
+    slopes: Columns = None,
     within_groups: bool = False,
-    later_values: Iterable[Any] = (),
-    later_labels: Iterable[Any] = (),
+    later_values: Iterable[Column] = (),
+    later_labels: Iterable[Column] = (),
 ) -> Design:
     """Turn a model's arguments into a Design. The `later` columns only enter the row mask.
 
@@ -112,7 +113,7 @@ def build(
     return design
 
 
-def _all_effects(parsed: Parsed, absorb: Any) -> Any:
+def _all_effects(parsed: Parsed, absorb: Columns) -> Any:
     """Those after the formula's bar, and those in `absorb=`."""
     if not parsed.effects:
         return absorb
@@ -135,7 +136,7 @@ def _read_by(sides: list[Side]) -> Iterable[pd.Series]:
                 yield values
 
 
-def _later(frame: pd.DataFrame, specs: Iterable[Any]) -> list[pd.Series]:
+def _later(frame: pd.DataFrame, specs: Iterable[Column]) -> list[pd.Series]:
     return [label_column(frame, spec, "covariance") for spec in specs]
 
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array
+from .data.sample import Sample
 from .errors import EstimationError, InputError, listing
 from .formula.side import Side
 from .grouping import Grouping
-from .sample import Sample
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

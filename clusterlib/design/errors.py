@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from types import FrameType
-from typing import Any
 
 
 class InputError(ValueError):
@@ -34,7 +33,7 @@ def warn(*messages: str) -> None:
         warnings.warn(message, ResultWarning, stacklevel=caller()[1])
 
 
-def listing(items: Iterable[Any], most: int = 6) -> str:
+def listing(items: Iterable[object], most: int = 6) -> str:
     """Quote a few items for a message.
 
     >>> listing("abcd", most=2)
@@ -45,7 +44,7 @@ def listing(items: Iterable[Any], most: int = 6) -> str:
     return ", ".join(shown[:most]) + rest
 
 
-def unknown(what: str, value: Any, choices: Iterable[Any]) -> InputError:
+def unknown(what: str, value: object, choices: Iterable[object]) -> InputError:
     """The error for a name that is not among the choices, with the nearest ones."""
     by_lower_case = {str(choice).lower(): choice for choice in choices}
     nearest = difflib.get_close_matches(str(value).lower(), by_lower_case, n=4, cutoff=0.6)
@@ -56,17 +55,17 @@ def unknown(what: str, value: Any, choices: Iterable[Any]) -> InputError:
     return InputError(f"Unknown {what} {value!r}. {hint}")
 
 
-def require_choice(what: str, value: Any, choices: Iterable[str]) -> None:
+def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
     options = list(choices)
     if not isinstance(value, str) or value not in options:
         raise unknown(what, value, options)
 
 
-def require_count(what: str, value: Any, least: int) -> None:
+def require_count(what: str, value: object, least: int) -> None:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
 
 
-def require_level(alpha: Any) -> None:
+def require_level(alpha: object) -> None:
     if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
         raise InputError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")

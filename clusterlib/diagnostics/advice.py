@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..design.arrays import Array, blocks, settled
+from .methods import Analytic, Method, Wild
 from .null_design import DRAWS, NullDesign
 
 # A method must stay below this rate in every scenario. It leaves room, under 7.5%, for the
@@ -19,7 +20,7 @@ class Advice:
     """`method` is None if none is reliable. `rates` has the worst rate of each one that was
     tried."""
 
-    method: str | None
+    method: Method | None
     rates: dict[str, float]
 
 
@@ -37,27 +38,35 @@ def _scenarios(null: NullDesign, count: int, rng: np.random.Generator) -> Iterat
     yield 2 * own + shock * slope * np.sqrt(null.estimate.N / (null.r @ null.r))
 
 
-def worst_rate(null: NullDesign, method: str) -> float:
+def _rejects(null: NullDesign, method: Method, sums: Array, v: Array | None) -> Array:
+    found = null.fitted(sums)
+    if isinstance(method, Analytic):
+        return np.abs(found.b) >= null.margins(method, found)
+    assert isinstance(method, Wild) and v is not None
+    return null.wild_rejects(method, found, v)
+
+
+def worst_rate(null: NullDesign, method: Method) -> float:
     # A fixed seed, so that one design always gets the same advice.
     rng, G, rejections = np.random.default_rng(1), null.clusters.count, []
-    wild = method.startswith("Wild")
+    wild = isinstance(method, Wild)
     cells = G * max(len(null.r), wild * DRAWS)
     reps = int(np.clip(2_000_000 // cells, 4000, 40_000))
     for block in blocks(reps, cells):
         count = block.stop - block.start
         v = null.multipliers(rng, count) if wild else None
         draws = _scenarios(null, count, rng)
-        rejections.append([null.outcomes(sums, [method], v)[method][0].sum() for sums in draws])
+        rejections.append([_rejects(null, method, sums, v).sum() for sums in draws])
     return float(np.sum(rejections, axis=0).max() / reps)
 
 
-def advise(null: NullDesign, candidates: list[str], effective: float) -> Advice:
+def advise(null: NullDesign, candidates: list[Method], effective: float) -> Advice:
     """The first candidate that keeps its size, given the least effective number of clusters."""
     if effective >= PLENTY:
         return Advice(candidates[0], {})
     rates = {}
     for method in candidates:
-        rates[method] = worst_rate(null, method)
-        if rates[method] <= TOLERATED:
+        rates[method.name] = worst_rate(null, method)
+        if rates[method.name] <= TOLERATED:
             return Advice(method, rates)
     return Advice(None, rates)

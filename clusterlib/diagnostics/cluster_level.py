@@ -1,12 +1,14 @@
 """Tests of fine clusters against coarse ones."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from scipy import stats
 
-from ..covariance.sandwich import cv1_factor
+from ..aliases import Columns, Seed
+from ..covariance.cv1 import cv1_factor, cv1_parameters
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array, blocks
 from ..design.errors import EstimationError, InputError, require_choice, require_count
 from ..design.grouping import Grouping
@@ -14,8 +16,6 @@ from ..design.names import position
 from ..few_clusters.ibragimov_mueller import separate_estimates
 from ..few_clusters.multipliers import Multipliers
 from ..few_clusters.wild_linear import Perturbation
-from ..inference.clustered import Clustered
-from ..inference.estimate import Estimate
 from ..inference.fit import Fit
 from ..inference.wald import TestResult
 
@@ -23,11 +23,11 @@ from ..inference.wald import TestResult
 def cluster_level_test(
     fit: Fit,
     name: str,
-    fine: Any = None,
+    fine: Columns = None,
     *,
-    method: str = "score-variance",
+    method: Literal["score-variance", "ibragimov-mueller"] = "score-variance",
     reps: int | None = None,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> TestResult:
     """Test that `fine` clusters (by default single rows) suffice, against the fit's own clusters.
 
@@ -75,12 +75,12 @@ def cluster_level_test(
         return TestResult(null, observed, float(stats.norm.sf(observed)), "z", 1)
     perturb = Perturbation.of(estimate.hat(parts), z, regression.u)
     signs = Multipliers("rademacher", parts.count, reps).draw(seed, 4 * parts.count)
-    draws = np.concatenate([statistic(perturb(v)[1].T) for v in signs])
+    draws = np.concatenate([statistic(perturb.scores(v).T) for v in signs])
     return TestResult(null, observed, float(np.mean(draws >= observed - 1e-9)), "z (bootstrap)", 1)
 
 
 def _dispersion_test(
-    estimate: Estimate, j: int, parts: Grouping, coarse: Grouping, null: str, reps: int, seed: Any
+    estimate: Estimate, j: int, parts: Grouping, coarse: Grouping, null: str, reps: int, seed: Seed
 ) -> TestResult:
     if estimate.kind == "gls" or estimate.units or parts.within(coarse).sizes.min() < 2:
         raise EstimationError(
@@ -91,7 +91,7 @@ def _dispersion_test(
     values, errors = [], []
     for value, bread, alone in separate_estimates(estimate, coarse, weights, design):
         (inside,) = alone.design.groups
-        c = cv1_factor(inside.count, alone.N, Clustered().parameters(alone, (inside,)))
+        c = cv1_factor(inside.count, alone.N, cv1_parameters(alone, (inside,)))
         values.append(value)
         errors.append(np.sqrt(c) * np.linalg.norm(alone.scores.sums(inside) @ bread))
     rng, G, observed = np.random.default_rng(seed), coarse.count, float(np.var(values, ddof=1))

@@ -6,25 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Seed
 from ..design.arrays import settled
 from ..design.errors import InputError, ResultWarning, listing
 from ..design.names import position
-from ..inference.display import Summary, number
+from ..display.summary import Summary, number
 from ..inference.fit import Fit, require_fit
 from .advice import PLENTY, TOLERATED, advise
 from .compare import Comparison, compare
 from .leverage import Leverage, leverage
-from .null_design import NullDesign
-from .size_study import MOST_BOOTSTRAP_CLUSTERS
+from .methods import Method, Wild, methods_for
+from .null_design import MOST_BOOTSTRAP_CLUSTERS, NullDesign
 
-_CALLS = {
-    "CV1, t(G-1)": "cov='CV1'",
-    "CV2, Bell-McCaffrey": "cov='CV2', dof='bell-mccaffrey'",
-    "CV3, t(G-1)": "cov='CV3'",
-    "CV3, Hansen": "cov='CV3', dof='hansen'",
-    "Wild bootstrap, WCR-S": "cl.wild_bootstrap with jackknife=True, and weights='webb' below 13 "
-    "clusters",
-}
 _NONE = "No method is reliable for this coefficient."
 
 
@@ -104,15 +97,17 @@ def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
     }
 
 
-def _candidates(fit: Fit, effective: float) -> list[str]:
+def _candidates(fit: Fit, effective: float) -> list[Method]:
     """In order of preference. CV1 is offered only where it is no risk, and its rivals no gain."""
-    simple = ["CV1, t(G-1)"] * (effective >= 40)
-    if fit.estimate.kind not in ("ols", "gls"):
-        return simple + ["CV2, Bell-McCaffrey"] * (len(fit.clusters) == 1)
-    if len(fit.clusters) > 1:
-        return [*simple, "CV3, t(G-1)"]
-    wild = ["Wild bootstrap, WCR-S"] * (fit.clusters[0].count <= MOST_BOOTSTRAP_CLUSTERS)
-    return [*simple, "CV3, Hansen", *wild]
+    methods = {method.name: method for method in methods_for(fit)}
+    found = sorted((m for m in methods.values() if m.preference), key=lambda m: m.preference or 0)
+    if fit.estimate.kind not in ("ols", "gls") and len(fit.clusters) == 1:
+        found.append(methods["CV2, Bell-McCaffrey"])
+    elif fit.estimate.kind in ("ols", "gls") and len(fit.clusters) > 1:
+        found.append(methods["CV3, t(G-1)"])
+    if fit.clusters[0].count > MOST_BOOTSTRAP_CLUSTERS:
+        found = [method for method in found if not isinstance(method, Wild)]
+    return found if effective >= 40 else found[1:]
 
 
 def _recommendation(fit: Fit, found: Leverage) -> tuple[str | None, list[str]]:
@@ -147,14 +142,14 @@ def _recommendation(fit: Fit, found: Leverage) -> tuple[str | None, list[str]]:
         way_out = "Report the range of the delete-one estimates, and treat any p-value as rough."
         return None, [_NONE, worth, *([evidence] if tried else []), way_out]
     plenty = f"With {PLENTY} or more, the large-sample theory can be trusted."
-    return advice.method, [
-        f"Use {advice.method} ({_CALLS[advice.method]}).",
+    return advice.method.name, [
+        f"Use {advice.method.name}: {advice.method.call(fit, found.name)}.",
         worth,
         evidence if tried else plenty,
     ]
 
 
-def diagnose(fit: Fit, name: str, *, seed: Any = 0) -> Diagnosis:
+def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
     """The clusters' sizes and leverage, the `compare` table, and a recommendation with its reasons.
 
     The recommendation is the first of CV1, Hansen's jackknife and the WCR-S bootstrap that keeps

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from ..covariance.cv3 import delete_each, singular_note
 from ..design.arrays import Array, settled
 from ..design.errors import InputError, warn
 from ..design.names import position
-from ..inference.deletions import delete_each, singular_note
-from ..inference.display import Displayed, Summary, number
-from ..inference.figures import BLUE, GREY, axes, literal, panels
+from ..display.figures import BLUE, GREY, axes, literal, panels
+from ..display.summary import Displayed, Summary, number
+from ..display.table import Table
 from ..inference.fit import Fit
-from ..inference.table import Table
 
 
 @dataclass(frozen=True, eq=False, repr=False)

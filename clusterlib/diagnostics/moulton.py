@@ -1,23 +1,25 @@
 """How much clustering inflates a variance: the Moulton factor and its relatives."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from ..aliases import Column
 from ..design.arrays import Array
-from ..design.column_types import is_missing, numbers
-from ..design.columns import column
+from ..design.data.column_types import is_missing, numbers
+from ..design.data.columns import column
 from ..design.design import require_several
 from ..design.errors import InputError, require_choice, require_count
 from ..design.grouping import Grouping
 from ..design.names import position
-from ..inference.display import Displayed, Summary, number
+from ..display.summary import Displayed, Summary, number
 from ..inference.fit import Fit
 
 
-def _require_correlation(name: str, rho: Any) -> None:
+def _require_correlation(name: str, rho: float | Array) -> None:
     if not np.all(np.abs(rho) <= 1):
         raise InputError(f"{name} is a correlation and must lie between -1 and 1, not {rho}.")
 
@@ -33,7 +35,7 @@ def anova_icc(values: Array, clusters: Grouping) -> float:
     return float((between - within) / total) if total > 1e-24 * np.mean(values**2) else np.nan
 
 
-def intraclass_correlation(values: Any, cluster: Any) -> float:
+def intraclass_correlation(values: ArrayLike, cluster: Column) -> float:
     """The analysis-of-variance estimate (MSB - MSW)/(MSB + (n0 - 1) MSW), as in Stata's loneway.
 
     MSB and MSW are the mean squares between and within clusters, and
@@ -51,7 +53,7 @@ def intraclass_correlation(values: Any, cluster: Any) -> float:
     return anova_icc(numbers(frame["values"]), clusters)
 
 
-def moulton_factor(rho_x: Any, rho_u: Any, sizes: Any) -> Any:
+def moulton_factor(rho_x: float | Array, rho_u: float | Array, sizes: ArrayLike) -> Any:
     """The true variance of a slope over the usual one, 1 + rho_x rho_u (n - 1).
 
     `sizes` is one cluster size n (Cameron and Miller 2010, equation 4), or the list of all
@@ -68,7 +70,7 @@ def moulton_factor(rho_x: Any, rho_u: Any, sizes: Any) -> Any:
     return 1 + rho_x * rho_u * (n @ n / n.sum() - 1)
 
 
-def design_effect(rho: Any, sizes: Any) -> Any:
+def design_effect(rho: float | Array, sizes: ArrayLike) -> Any:
     """The variance of a mean from a cluster sample over that from as many independent rows.
 
     >>> print(design_effect(0.05, 21))
@@ -77,7 +79,9 @@ def design_effect(rho: Any, sizes: Any) -> Any:
     return moulton_factor(1, rho, sizes)
 
 
-def variance_of_mean(n: int, rho: float, errors: str = "equicorrelated") -> float:
+def variance_of_mean(
+    n: int, rho: float, errors: Literal["equicorrelated", "ar1"] = "equicorrelated"
+) -> float:
     """The exact variance of the mean of n errors of variance 1, "equicorrelated" or "ar1".
 
     It is [n + 2 sum_s (n - s) r_s]/n^2, where r_s, the correlation at distance s, is rho or rho^s.

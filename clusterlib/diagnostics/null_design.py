@@ -1,39 +1,52 @@
 """Many tests of one coefficient at once, on a user's regressors, under a true null.
 
-Every clustered test depends on the errors e only through the sums Z_g'e_g, so a batch of
-replications is an R x G x m array, and nothing is refitted.
+Every clustered test depends on the errors e only through the sums Z_g'e_g, where Z is an
+orthonormal basis for the regressors. So R replications are an R x G x m array of such sums, and
+nothing is refitted:
+
+    the estimate is       b = r'Z'e = r' sum_g Z_g'e_g,
+    the score sums are    s_g = Z_g'u_g = Z_g'e_g - H_g Z'e,    with H_g = Z_g'Z_g.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg, stats
 
-from ..covariance.hat import SINGULAR, HatBlocks
-from ..covariance.sandwich import cv1_factor
+from ..choices.dof import RULES
+from ..covariance.cv1 import cv1_factor, cv1_parameters
+from ..covariance.estimate import Estimate
+from ..covariance.hat import HatBlocks, slack_power
+from ..covariance.satterthwaite import Satterthwaite
 from ..design.arrays import Array, require_memory
 from ..design.grouping import Grouping
 from ..few_clusters.multipliers import WEIGHTS, advised_weights
-from ..few_clusters.resampling import TIE
+from ..few_clusters.resampling import bootstrap_pvalues
 from ..few_clusters.wild import FARTHEST
-from ..inference.clustered import Clustered
-from ..inference.dof import RULES, Satterthwaite
-from ..inference.estimate import Estimate
+from ..few_clusters.wild_linear import Curves, Perturbation, free_directions, row_products
+from .methods import Analytic, Wild
 
-T_TESTS = {
-    "CV1, t(G-1)": ("CV1", "G-1"),
-    "CV1, Young": ("CV1", "young"),
-    "CV2, Bell-McCaffrey": ("CV2", "bell-mccaffrey"),
-    "CV3, t(G-1)": ("CV3", "G-1"),
-    "CV3, Hansen": ("CV3", "hansen"),
-}
-BOOTSTRAPS = ("Wild bootstrap", "Wild bootstrap, WCR-S")
 DRAWS = 199
+MOST_BOOTSTRAP_CLUSTERS = 150
 
-# For each replication: whether the test rejects, and the width of its interval.
-Outcomes = dict[str, tuple[Array, Array]]
+
+@dataclass(frozen=True, eq=False)
+class Replications:
+    """For each replication: Z'e (m), the estimate, and the score sums (G x m)."""
+
+    total: Array
+    b: Array
+    s: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _TTest:
+    """A margin is `multiplier` times the root of sum_g (own_g's_g + zeroed_g'Z'e)^2."""
+
+    own: Array
+    zeroed: Array
+    multiplier: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +55,7 @@ class NullDesign:
     clusters: Grouping
     j: int
     alpha: float
+    _t_tests: dict[str, _TTest] = field(default_factory=dict)
 
     @classmethod
     def of(cls, estimate: Estimate, clusters: Grouping, j: int, alpha: float) -> "NullDesign":
@@ -53,19 +67,35 @@ class NullDesign:
         flat = replace(regression, effects=nested, nuisance=Z[:, k:] if Z.shape[1] > k else None)
         return cls(replace(estimate, regression=flat), clusters, j, alpha)
 
+    # What the regressors fix.
+
     @property
     def hat(self) -> HatBlocks:
         return self.estimate.hat(self.clusters)
 
     @cached_property
     def r(self) -> Array:
-        """The estimate is r'Z'e."""
         row = self.estimate.bread[self.j]
         return np.pad(row, (0, self.hat.Z.shape[1] - len(row)))
 
     @cached_property
     def H(self) -> Array:
         return self.clusters.cross_products(self.hat.Z)
+
+    @cached_property
+    def reach(self) -> Array:
+        """Z_g'z_g, where z = Zr are the estimate's weights on the rows."""
+        return self.H @ self.r
+
+    @property
+    def pull(self) -> Array:
+        """What imposing the null adds to the score sums, for each unit of the estimate."""
+        return self.reach / (self.r @ self.r)
+
+    @cached_property
+    def _cv1_factor(self) -> float:
+        K = cv1_parameters(self.estimate, (self.clusters,))
+        return cv1_factor(self.clusters.count, self.estimate.N, K)
 
     @cached_property
     def roots(self) -> Array:
@@ -82,97 +112,81 @@ class NullDesign:
         W = np.random.default_rng(0).standard_normal(Z.shape)[rows.codes]
         return symmetric @ linalg.polar(Z.T @ W)[0]
 
-    @cached_property
-    def _cv1(self) -> float:
-        K = Clustered().parameters(self.estimate, (self.clusters,))
-        return cv1_factor(self.clusters.count, self.estimate.N, K)
+    def fitted(self, sums: Array) -> Replications:
+        """Least squares on R x G x m sums Z_g'e_g."""
+        total, (G, m) = sums.sum(axis=1), sums.shape[1:]
+        explained = total @ self.H.reshape(G * m, m).T
+        return Replications(total, total @ self.r, sums - explained.reshape(sums.shape))
 
-    @cached_property
-    def _t_tests(self) -> dict[str, tuple[Array, Array, float]]:
-        """Cluster g's term is t_g's_g + zeroed_g'Z'e, and a half-width is the last entry times
-        the root of the terms' sum of squares."""
-        G, weights, found = self.clusters.count, np.eye(len(self.estimate.params))[self.j], {}
-        for method, (cov, rule) in T_TESTS.items():
-            design = Satterthwaite(self.estimate, self.clusters, cov)
+    # The t tests.
+
+    def _t_test(self, method: Analytic) -> _TTest:
+        if method.name not in self._t_tests:
+            G, weights = self.clusters.count, np.eye(len(self.estimate.params))[self.j]
+            design = Satterthwaite(self.estimate, self.clusters, str(method.cov))
             contrast, zeroed = design.contrast(weights)
-            dof, scale = RULES[rule][0](design, weights) if rule in RULES else (G - 1, 1.0)
-            factor = {"CV1": self._cv1, "CV2": 1, "CV3": (G - 1) / G}[cov]
-            found[method] = (
-                contrast.own,
-                zeroed,
-                stats.t.isf(self.alpha / 2, dof) * scale * factor**0.5,
-            )
-        return found
+            rule = RULES.get(str(method.dof))
+            dof, scale = rule[0](design, weights) if rule else (G - 1, 1.0)
+            factor = {"CV1": self._cv1_factor, "CV2": 1, "CV3": (G - 1) / G}[design.cov]
+            multiplier = stats.t.isf(self.alpha / 2, dof) * scale * np.sqrt(factor)
+            self._t_tests[method.name] = _TTest(contrast.own, zeroed, multiplier)
+        return self._t_tests[method.name]
 
-    @cached_property
-    def _deleting(self) -> Array:
-        """The matrices that turn restricted score sums into those of jackknife residuals."""
-        free = linalg.null_space(self.r[None] / np.linalg.norm(self.r))
-        if not free.size:
-            return np.ones_like(self.H)
-        values, vectors = np.linalg.eigh(np.eye(free.shape[1]) - free.T @ self.H @ free)
-        inverse = vectors / np.where(values > SINGULAR, values, np.inf)[:, None] @ vectors.mT
-        return np.eye(len(self.r)) + self.H @ free @ inverse @ free.T
+    def margins(self, method: Analytic, found: Replications) -> Array:
+        """Half the width of each interval. The test rejects if |b| reaches it."""
+        test = self._t_test(method)
+        terms = np.einsum("rgm,gm->rg", found.s, test.own) + found.total @ test.zeroed.T
+        return test.multiplier * np.linalg.norm(terms, axis=1)
+
+    # The wild bootstraps.
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Array:
         G = self.clusters.count
         return rng.choice(WEIGHTS[advised_weights(G)][0], (reps, DRAWS, G))
 
-    def _perturbed(self, s: Array, v: Array) -> tuple[Array, Array]:
-        """The draws' estimates (R x B) and scores (R x B x G), as in the wild bootstrap."""
-        own = s @ self.r
-        mixing = own[:, :, None] * np.eye(own.shape[1]) - s @ (self.H @ self.r).T
-        return (v @ own[:, :, None])[..., 0], v @ mixing
+    @cached_property
+    def _deleting(self) -> Array:
+        """The matrices that turn restricted score sums into those of jackknife residuals.
 
-    def _wild(
-        self, s: Array, b: Array, se: Array, v: Array, method: str, widths: int
-    ) -> tuple[Array, Array]:
-        # Imposing the null adds this to the score sums, for each unit of the estimate.
-        pull = np.broadcast_to(self.H @ self.r / (self.r @ self.r), s.shape)
-        if method.endswith("WCR-S"):
-            s, pull = (np.swapaxes(x.swapaxes(0, 1) @ self._deleting.mT, 0, 1) for x in (s, pull))
+        With F the directions that the null leaves free, they are I + H_g F (I - F'H_g F)^-1 F'.
+        """
+        F = free_directions(self.r[None], len(self.r))
+        if not F.size:
+            return np.ones_like(self.H)
+        values, vectors = np.linalg.eigh(F.T @ self.H @ F)
+        inverse = vectors * slack_power(values, -1)[:, None] @ vectors.mT
+        return np.eye(len(self.r)) + self.H @ F @ inverse @ F.T
 
-        def rejects(t: Array, moves: Array, squares: Array) -> Array:
-            beyond = moves**2 >= (t[:, None] * (1 - TIE)) ** 2 * self._cv1 * squares
-            return beyond.mean(axis=1) <= self.alpha
+    def _perturbation(self, method: Wild, s: Array) -> Perturbation:
+        if method.jackknife:
+            s = (s.swapaxes(0, 1) @ self._deleting.mT).swapaxes(0, 1)
+        return Perturbation(s @ self.r, s, self.reach)
 
-        def dot(x: Array, y: Array) -> Array:
-            return np.einsum("rbg,rbg->rb", x, y)
+    def _cv1_errors(self, found: Replications) -> Array:
+        return np.sqrt(self._cv1_factor) * np.linalg.norm(found.s @ self.r, axis=1) + 1e-300
 
-        moves, scores = self._perturbed(s + b[:, None, None] * pull, v)
-        rejected, width = rejects(b / se, moves, dot(scores, scores)), np.full(len(b), np.nan)
-        if n := min(widths, len(b)):
-            (a, fixed), (c, moving) = (
-                self._perturbed(x, v[:n]) for x in (s[:n], se[:n, None, None] * pull[:n])
-            )
-            A, B, C = dot(fixed, fixed), dot(fixed, moving), dot(moving, moving)
-            width[:n] = 0
-            for sign in (1, -1):
-                low, high = np.full(n, 0.1), np.full(n, FARTHEST)
-                for _ in range(14):
-                    middle = np.sqrt(low * high)
-                    t = sign * middle[:, None]
-                    out = rejects(middle, a + t * c, A + 2 * t * B + t**2 * C)
-                    low, high = np.where(out, low, middle), np.where(out, middle, high)
-                width[:n] += np.where(high == FARTHEST, np.inf, low * se[:n])
-        return rejected, width
+    def wild_rejects(self, method: Wild, found: Replications, v: Array) -> Array:
+        """`v` holds the weights: draws x G, or as many such arrays as there are replications."""
+        restricted = self._perturbation(method, found.s + found.b[:, None, None] * self.pull)
+        scores = restricted.scores(v)
+        errors = np.sqrt(self._cv1_factor * row_products(scores, scores))
+        draws = restricted.moves(v) / np.where(errors > 0, errors, np.nan)
+        return (
+            bootstrap_pvalues(found.b / self._cv1_errors(found), draws, "symmetric") <= self.alpha
+        )
 
-    def outcomes(
-        self, sums: Array, methods: Iterable[str], v: Array | None, widths: int = 0
-    ) -> Outcomes:
-        """`v` holds the bootstrap weights. Bootstrap intervals are found for `widths`
-        replications."""
-        total = sums.sum(axis=1)
-        b, (G, m) = total @ self.r, sums.shape[1:]
-        s = sums - (total @ self.H.reshape(G * m, m).T).reshape(sums.shape)
-        found = {}
-        for method in methods:
-            if method in T_TESTS:
-                own, zeroed, multiplier = self._t_tests[method]
-                terms = np.einsum("rgm,gm->rg", s, own) + total @ zeroed.T
-                margin = multiplier * np.linalg.norm(terms, axis=1)
-                found[method] = np.abs(b) >= margin, 2 * margin
-            elif v is not None:
-                se = np.sqrt(self._cv1) * np.linalg.norm(s @ self.r, axis=1) + 1e-300
-                found[method] = self._wild(s, b, se, v, method, widths)
-        return found
+    def wild_widths(self, method: Wild, found: Replications, v: Array) -> Array:
+        """Each end of each interval is found by bisection on the log of t, to about 0.1%."""
+        se, widths = self._cv1_errors(found), np.zeros(len(found.b))
+        fixed = self._perturbation(method, found.s)
+        moving = self._perturbation(method, se[:, None, None] * self.pull)
+        curves = Curves.of(fixed, moving, v, self._cv1_factor)
+        for sign in (1, -1):
+            low, high = np.full(len(se), 0.1), np.full(len(se), FARTHEST)
+            for _ in range(14):
+                middle = np.sqrt(low * high)
+                pvalues = bootstrap_pvalues(middle, curves(sign * middle[:, None]), "symmetric")
+                rejected = pvalues <= self.alpha
+                low, high = np.where(rejected, low, middle), np.where(rejected, middle, high)
+            widths += np.where(high == FARTHEST, np.inf, low * se)
+        return widths

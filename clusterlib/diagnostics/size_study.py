@@ -5,25 +5,30 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse, stats
 
+from ..aliases import Column, Seed
 from ..design.arrays import Array, blocks
+from ..design.data.time import in_periods
 from ..design.errors import InputError, require_count, require_level
 from ..design.grouping import Grouping
 from ..design.names import position
 from ..design.panel import Panel
 from ..design.regression import Regression
-from ..design.time import in_periods
-from ..inference.display import Displayed, Summary
-from ..inference.figures import GREY, axes, panels, styles
+from ..display.figures import GREY, axes, panels, styles
+from ..display.summary import Displayed, Summary
+from ..display.table import Exported, Table
+from ..estimation.autoregression import regress_on_lags, without_bias
 from ..inference.fit import Fit
-from ..inference.table import Exported, Table
-from ..models.autoregression import regress_on_lags, without_bias
+from .methods import Analytic, Method, Wild, methods_for
 from .moulton import anova_icc
-from .null_design import BOOTSTRAPS, DRAWS, T_TESTS, NullDesign, Outcomes
+from .null_design import DRAWS, MOST_BOOTSTRAP_CLUSTERS, NullDesign
 
-MOST_BOOTSTRAP_CLUSTERS = 150
 BOOTSTRAP_WIDTHS = 200
+
+# For each method and replication: whether the test rejects, and the width of its interval.
+Outcomes = dict[str, tuple[Array, Array]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +91,7 @@ class _Serial:
     fitted: float
 
     @classmethod
-    def of(cls, fit: Fit, regression: Regression, clusters: Grouping, time: Any) -> "_Serial":
+    def of(cls, fit: Fit, regression: Regression, clusters: Grouping, time: Column) -> "_Serial":
         periods = Grouping.of(
             in_periods(fit.estimate.design.sample.column(time, "time"))[0], "time"
         )
@@ -120,6 +125,23 @@ def _unclustered(null: NullDesign, regression: Regression, e: Array, total: Arra
     }
 
 
+def clustered_outcomes(
+    null: NullDesign, methods: list[Method], sums: Array, v: Array | None, widths: int
+) -> Outcomes:
+    """`v` holds the bootstrap weights. Their intervals are found for `widths` replications."""
+    found, outcomes = null.fitted(sums), {}
+    for method in methods:
+        if isinstance(method, Analytic) and str(method.cov).startswith("CV"):
+            margins = null.margins(method, found)
+            outcomes[method.name] = np.abs(found.b) >= margins, 2 * margins
+        elif isinstance(method, Wild) and v is not None:
+            width = np.full(len(sums), np.nan)
+            if widths:
+                width[:widths] = null.wild_widths(method, null.fitted(sums[:widths]), v[:widths])
+            outcomes[method.name] = null.wild_rejects(method, found, v), width
+    return outcomes
+
+
 def _row(batches: list[tuple[Array, Array]]) -> list[float]:
     rejected, widths = map(np.concatenate, zip(*batches, strict=True))
     rate, widths = rejected.mean(), widths[~np.isnan(widths)]
@@ -136,11 +158,11 @@ def size_study(
     fit: Fit,
     name: str,
     *,
-    rhos: Any = (0.0, 0.1, 0.5),
-    time: Any = None,
+    rhos: ArrayLike = (0.0, 0.1, 0.5),
+    time: Column | None = None,
     reps: int = 2000,
     alpha: float = 0.05,
-    seed: Any = None,
+    seed: Seed = None,
 ) -> SizeStudy:
     """Keep an OLS fit's regressors and clusters, and simulate outcomes in which `name` has no
     effect.
@@ -174,6 +196,7 @@ def size_study(
 
     rng = np.random.default_rng(seed)
     summing = sparse.vstack([clusters.indicator(column) for column in null.hat.Z.T], format="csr")
+    methods = [method for method in methods_for(fit) if method.studied]
     bootstrap, found = G <= MOST_BOOTSTRAP_CLUSTERS, defaultdict(list)
     for block in blocks(reps, max(N, bootstrap * DRAWS * G)):
         count = block.stop - block.start
@@ -190,7 +213,7 @@ def size_study(
             sums = np.ascontiguousarray((summing @ e).reshape(m, G, count).T)
             outcomes = _unclustered(null, regression, e, sums.sum(axis=1))
             widths = max(0, BOOTSTRAP_WIDTHS - block.start)
-            outcomes |= null.outcomes(sums, [*T_TESTS, *BOOTSTRAPS], v, widths)
+            outcomes |= clustered_outcomes(null, methods, sums, v, widths)
             for method, outcome in outcomes.items():
                 found[kind, rho, method].append(outcome)
 

@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy import linalg, stats
 
+from ..aliases import Axes
+from ..choices.dof import RULES
+from ..choices.options import Cov, Options
 from ..design.arrays import Array
 from ..design.errors import InputError, listing, require_level
-from ..inference.display import Displayed, Summary, interval
-from ..inference.dof import RULES
-from ..inference.figures import BLUE, GREY, axes, literal
+from ..display.figures import BLUE, GREY, axes, literal
+from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
-from ..inference.options import Cov, Options
 from ..inference.wald import TestResult
 from ..models.first_stage import endogenous, instruments_f, reduced_form
 
@@ -113,7 +113,7 @@ class AndersonRubin(Displayed):
         pieces = zip(pairwise([-np.inf, *cuts, np.inf]), pairwise(probes), strict=True)
         return [piece for piece, ends in pieces if curve.statistic(sum(ends) / 2) <= critical]
 
-    def plot(self, ax: Any = None, title: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         curve, critical = self._curve(), self._critical(0.05)
         (name,) = endogenous(self.fit.estimate)
         reach = max([abs(c - curve.centre) for c in curve.crossings(critical)] or [4 * curve.unit])

@@ -1,13 +1,13 @@
 """Difference in differences with few treated clusters and many controls."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ..aliases import Column, Seed
 from ..design.arrays import Array, blocks, require_memory
 from ..design.errors import InputError, require_count, require_level
-from ..inference.display import Displayed, Summary, interval, number
+from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from .resampling import TIE
@@ -49,7 +49,7 @@ class ConleyTaber(Displayed):
 
 
 def conley_taber(
-    fit: Fit, hypothesis: str, *, time: Any, reps: int = 9999, seed: Any = None
+    fit: Fit, hypothesis: str, *, time: Column, reps: int = 9999, seed: Seed = None
 ) -> ConleyTaber:
     """Learn the treated clusters' estimation error from the residuals of the controls.
 

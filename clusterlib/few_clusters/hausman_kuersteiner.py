@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 from ..design.errors import InputError, require_level
 from ..design.panel import Panel
-from ..inference.display import Displayed, Summary, interval
+from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 

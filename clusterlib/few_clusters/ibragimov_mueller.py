@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError, require_level
 from ..design.grouping import Grouping
-from ..inference.display import Displayed, Summary, interval, number
-from ..inference.estimate import Estimate
+from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ..aliases import Seed, Weights
 from ..design.arrays import Array, blocks, require_memory
 from ..design.errors import require_choice, require_count
 
@@ -18,7 +18,7 @@ WEIGHTS = {
 }
 
 
-def advised_weights(G: int) -> str:
+def advised_weights(G: int) -> Weights:
     return "webb" if G < 13 else "rademacher"
 
 
@@ -43,7 +43,7 @@ class Multipliers:
     def reps(self) -> int:
         return 2**self.G if self.enumerated else self.requested
 
-    def draw(self, seed: Any, cells: int) -> Iterator[Array]:
+    def draw(self, seed: Seed, cells: int) -> Iterator[Array]:
         """Blocks of draws, each reps x G, sized for `cells` numbers of work a draw."""
         rng, (values, probabilities) = np.random.default_rng(seed), WEIGHTS[self.name]
         for block in blocks(self.reps, cells):

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..covariance.sandwich import cv1_factor, sandwich
+from ..aliases import Axes, Seed, Tails
+from ..covariance.cv1 import cv1_factor, cv1_parameters
+from ..covariance.estimate import Estimate
+from ..covariance.sandwich import sandwich
 from ..design.arrays import Array, blocks, require_memory
 from ..design.errors import (
     EstimationError,
@@ -18,9 +21,7 @@ from ..design.errors import (
     warn,
 )
 from ..design.grouping import Grouping
-from ..inference.clustered import Clustered
-from ..inference.display import Displayed, Summary
-from ..inference.estimate import Estimate
+from ..display.summary import Displayed, Summary
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import NUMERICAL_ZERO
@@ -93,7 +94,7 @@ class PairsBootstrap(Displayed):
             return pd.DataFrame(limits, self.fit.params.index)
         return float(limits[-1, 0]), float(limits[-1, 1])
 
-    def plot(self, ax: Any = None, title: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = self.fit.titled(title or f"The pairs bootstrap gives p = {self.pvalue:.3f}")
         G = self.clusters.count
         return plot_draws(self.t_draws, self.statistic, G, "Pairs bootstrap", title, ax)
@@ -116,9 +117,9 @@ def pairs_bootstrap(
     fit: Fit,
     hypothesis: str | None = None,
     reps: int = 999,
-    seed: Any = None,
+    seed: Seed = None,
     *,
-    tails: str = "equal",
+    tails: Tails = "equal",
 ) -> PairsBootstrap:
     """Draw G clusters with replacement and estimate again, for any model.
 
@@ -160,7 +161,7 @@ def pairs_bootstrap(
             refits = [_refit(estimate, clusters, R, row) for row in drawn]
             shifts[block], variances[block] = np.swapaxes(refits, 0, 1)
 
-    K = Clustered().parameters(estimate, (clusters,))
+    K = cv1_parameters(estimate, (clusters,))
     floor = NUMERICAL_ZERO * np.diag(R @ estimate.model_cov @ R.T)
     observed = np.diag(sandwich(R @ estimate.bread, estimate.scores.sums(clusters)))
     se = np.sqrt(cv1_factor(G, estimate.N, K) * np.where(observed > floor, observed, np.nan))

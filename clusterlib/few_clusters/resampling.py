@@ -1,14 +1,13 @@
 """What the two bootstraps share: their clusters, their p-value and their picture."""
 
-from typing import Any
-
 import numpy as np
 from scipy import stats
 
+from ..aliases import Axes
 from ..design.arrays import Array
 from ..design.errors import InputError
 from ..design.grouping import Grouping
-from ..inference.figures import GREY, RED, axes, colour_of
+from ..display.figures import GREY, RED, axes, colour_of
 from ..inference.fit import Fit, require_fit
 
 TAILS = ("equal", "symmetric")
@@ -37,18 +36,30 @@ def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:
     >>> bootstrap_pvalue(-2, draws, "equal"), bootstrap_pvalue(-2, draws, "symmetric")
     (0.25, 0.375)
     """
-    if np.isnan(statistic) or len(draws) == 0:
-        return np.nan
-    slack = TIE * max(1.0, abs(statistic))
+    return float(bootstrap_pvalues(np.asarray(statistic), draws, tails))
+
+
+def bootstrap_pvalues(statistics: Array, draws: Array, tails: str) -> Array:
+    """The same for many statistics, each with a row of draws. A draw that is NaN does not count."""
+    t, usable = statistics[..., None], np.sum(~np.isnan(draws), axis=-1)
+    slack = TIE * np.maximum(1.0, np.abs(t))
     if tails == "symmetric":
-        return float(np.mean(np.abs(draws) >= abs(statistic) - slack))
-    below, above = np.mean(draws <= statistic + slack), np.mean(draws >= statistic - slack)
-    return float(min(1.0, 2 * min(below, above)))
+        beyond = np.sum(np.abs(draws) >= np.abs(t) - slack, axis=-1)
+    else:
+        below, above = np.sum(draws <= t + slack, axis=-1), np.sum(draws >= t - slack, axis=-1)
+        beyond = np.minimum(2 * np.minimum(below, above), usable)
+    return beyond / np.where((usable > 0) & ~np.isnan(statistics), usable, np.nan)
 
 
 def plot_draws(
-    draws: Array, statistic: float, G: int, method: str, title: str, ax: Any = None, q: int = 1
-) -> Any:
+    draws: Array,
+    statistic: float,
+    G: int,
+    method: str,
+    title: str,
+    ax: Axes | None = None,
+    q: int = 1,
+) -> Axes:
     """The bootstrap distribution beside the usual approximation to it."""
     if len(draws) == 0 or np.isnan(statistic):
         raise InputError("The bootstrap gave no usable statistic, so there is nothing to draw.")
@@ -58,7 +69,7 @@ def plot_draws(
     edges = np.linspace(-reach if q == 1 else 0, reach, 61)
     # Weights, since density=True would spread the draws beyond the edges over the rest.
     weights = np.full(len(draws), 1 / (len(draws) * (edges[1] - edges[0])))
-    ax.hist(draws, edges, weights=weights, color=colour_of(method), alpha=0.7, label=method)
+    ax.hist(draws, list(edges), weights=weights, color=colour_of(method), alpha=0.7, label=method)
     grid = np.linspace(edges[0], edges[-1], 300)
     label = f"t({G - 1})" if q == 1 else f"F({q}, {G - 1})"
     ax.plot(grid, usual.pdf(grid), color=GREY, label=label)

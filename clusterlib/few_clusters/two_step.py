@@ -2,22 +2,23 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from ..aliases import Columns, Data
+from ..choices.options import Options
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array, require_memory
 from ..design.build import build
+from ..design.data.sample import Sample
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError, require_choice, warn
 from ..design.formula.parse import require_parts
 from ..design.regression import least_squares
-from ..design.sample import Sample
-from ..inference.estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.options import Options
 from ..inference.wald import TestResult
 from ..models.ols import estimate_ols
 
@@ -34,7 +35,7 @@ class _FirstStep:
     notes: tuple[str, ...]
 
     @classmethod
-    def of(cls, formula: str, data: Any, cluster: Any, separate: bool = False) -> "_FirstStep":
+    def of(cls, formula: str, data: Data, cluster: Columns, separate: bool = False) -> "_FirstStep":
         require_parts(formula)
         design = build(formula, data, cluster=cluster, within_groups=True)
         groups, X, names = design.single_grouping("A two-step estimator"), design.X, design.names
@@ -78,7 +79,9 @@ class _FirstStep:
         return Fit.of(estimate, (), Options.checked(None, None, None))
 
 
-def donald_lang(formula: str, data: Any, *, cluster: Any, weighting: str = "fgls") -> Fit:
+def donald_lang(
+    formula: str, data: Data, *, cluster: Columns, weighting: Literal["fgls", "equal"] = "fgls"
+) -> Fit:
     """Inference on the L regressors that are constant within clusters, with t(G - L).
 
     Step one fits the other regressors with an intercept for each cluster. Step two regresses the
@@ -104,7 +107,13 @@ def donald_lang(formula: str, data: Any, *, cluster: Any, weighting: str = "fgls
     return first.fit(estimate_ols(design), f"Donald-Lang ({weighting} weights, a row a cluster)")
 
 
-def minimum_distance(formula: str, data: Any, *, cluster: Any, variances: str = "common") -> Fit:
+def minimum_distance(
+    formula: str,
+    data: Data,
+    *,
+    cluster: Columns,
+    variances: Literal["common", "separate"] = "common",
+) -> Fit:
     """GLS of the cluster intercepts d on the cluster-level regressors, with no cluster shock.
 
     It minimises (d - Xb)' V^-1 (d - Xb), where V is the sampling covariance of d, and is normal

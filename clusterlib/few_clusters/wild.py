@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
+from ..aliases import Axes, Seed, Tails, Weights
+from ..choices.clustered import Clustered
 from ..design.arrays import Array
 from ..design.errors import (
     EstimationError,
@@ -15,14 +16,13 @@ from ..design.errors import (
     warn,
 )
 from ..design.grouping import Grouping
-from ..inference.clustered import Clustered
-from ..inference.display import Displayed, Summary, interval
+from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import wald_statistic
 from .multipliers import Multipliers
 from .resampling import TAILS, bootstrap_pvalue, plot_draws, resampled_clusters
-from .wild_linear import Curves, LinearWild
+from .wild_linear import LinearWild
 from .wild_score import ScoreWild
 
 # An interval that reaches this many standard errors is reported as unbounded.
@@ -70,7 +70,7 @@ class WildBootstrap(Displayed):
         def farthest_accepted(sign: int) -> float:
             # The p-value need not fall steadily, so search from the outside in. But a score test
             # must refit, and loses its power far from the estimate, so there the first exit counts.
-            linear = isinstance(test, Curves)
+            linear = self.fit.estimate.kind in ("ols", "gls")
             grid = sign * np.append(
                 0, np.geomspace(0.1, FARTHEST, 64) if linear else 1.5 ** np.arange(10)
             )
@@ -92,7 +92,7 @@ class WildBootstrap(Displayed):
             -1
         ) * self._se
 
-    def plot(self, ax: Any = None, title: str | None = None) -> Any:
+    def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = self.fit.titled(title or f"The wild bootstrap gives p = {self.pvalue:.3f}")
         G, q = self.clusters.count, self.hypothesis.q
         return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q)
@@ -115,12 +115,12 @@ def wild_bootstrap(
     fit: Fit,
     hypothesis: str,
     reps: int = 9999,
-    weights: str = "rademacher",
-    seed: Any = None,
+    weights: Weights = "rademacher",
+    seed: Seed = None,
     *,
     restricted: bool = True,
     jackknife: bool = False,
-    tails: str = "symmetric",
+    tails: Tails = "symmetric",
 ) -> WildBootstrap:
     """Keep X, and draw y*_g = X_g b + v_g e_g with one random weight v_g for each cluster.
 
@@ -172,4 +172,9 @@ def wild_bootstrap(
     if null.q > 1:
         return WildBootstrap(*common, W / null.q, wild.wald_draws(draws) / null.q)
     curves = wild.curves(se, draws)
-    return WildBootstrap(*common, *curves(t), se, curves)
+
+    def at(t: float) -> tuple[float, Array]:
+        found = curves(t)
+        return t, found[~np.isnan(found)]
+
+    return WildBootstrap(*common, *at(t), se, at)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.errors import InputError
 from ..design.grouping import Grouping
-from ..inference.estimate import Estimate
 from .multipliers import Multipliers
 
 

@@ -1,1 +1,1 @@
-"""From an estimate to standard errors and tests: the immutable Fit and what it is made of."""
+"""The immutable Fit that every model returns, and its tests and predictions."""

@@ -1,40 +1,41 @@
 """The result of every model."""
 
-from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
+from ..aliases import Column, Columns, Data, Dof, Restrictions
+from ..choices.dof import RULES, reference, satterthwaite
+from ..choices.options import Cov, Options, suits
+from ..covariance.estimate import Derived, Estimate
+from ..covariance.variance import Variance
 from ..design.arrays import Array
-from ..design.build import build
-from ..design.design import Design, require_several
+from ..design.data.sample import titled
+from ..design.design import require_several
 from ..design.errors import (
-    EstimationError,
     InputError,
     listing,
     require_choice,
     require_level,
     warn,
 )
-from ..design.formula.parse import require_parts
 from ..design.grouping import Grouping
 from ..design.regression import Regression
-from ..design.sample import titled
-from .covariances import Variance
-from .display import Displayed, Summary, number, t_distribution
-from .dof import RULES, Satterthwaite
-from .estimate import Derived, Estimate
+from ..display.summary import Displayed, Summary
+from ..display.table import Table
+from .fit_summary import summarise
 from .hypothesis import Hypothesis
-from .options import Cov, Dof, Options, suits
 from .prediction import fitted_values, predict
-from .table import Table
 from .table_plugin import TablePlugin, ask_maketables_first
 from .wald import TestResult, TTest, usable_variances, wald_statistic
+
+# Methods that other modules call. Tab completion and the reference leave them out.
+FOR_THE_LIBRARY = ("of", "one_way", "least_squares", "titled", "describe_clusters")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +63,8 @@ class Fit(Displayed, TablePlugin):
     @classmethod
     def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> "Fit":
         variance = options.cov(estimate, clusters)
-        variances = usable_variances(estimate, variance, np.eye(len(estimate.names)))
+        each = np.eye(len(estimate.names))
+        variances = usable_variances(estimate, variance, each)
         usable = ~np.isnan(variances)
         notes = variance.notes
         if not usable.all():
@@ -70,12 +72,12 @@ class Fit(Displayed, TablePlugin):
                 f"The variance of {listing(np.compress(~usable, estimate.names).tolist())} is "
                 "zero, negative or undefined, so no standard error or p-value is reported.",
             )
-        dof, scale = reference(estimate, clusters, options, variance, np.eye(len(variances)))
+        dof, scale = reference(estimate, clusters, options.cov, options.dof, variance, each)
         warn(*notes)
         se = scale * np.sqrt(variances)
         return cls(estimate, clusters, options, variance, estimate.notes + notes, se, dof, scale)
 
-    def with_inference(self, cov: Cov = None, cluster: Any = None, dof: Dof = None) -> "Fit":
+    def with_inference(self, cov: Cov = None, cluster: Columns = None, dof: Dof = None) -> "Fit":
         """The same coefficients with other standard errors, without refitting.
 
         What is not named stays as it was, except that new clusters switch a covariance that
@@ -145,7 +147,7 @@ class Fit(Displayed, TablePlugin):
         """Rows less parameters, absorbed ones included. Tests use `dof`, which may be far less."""
         return self.estimate.N - self.estimate.K
 
-    def predict(self, data: Any = None, *, offset: Any = None) -> pd.Series:
+    def predict(self, data: Data | None = None, *, offset: Column | None = None) -> pd.Series:
         """The fitted mean for each row of `data`, or without it `fittedvalues`.
 
         A row gets NaN if it has a missing value or absorbed levels whose effects are not known.
@@ -162,7 +164,8 @@ class Fit(Displayed, TablePlugin):
         raise AttributeError(f"This fit has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.estimate.details]
+        offered = [name for name in super().__dir__() if name not in FOR_THE_LIBRARY]
+        return [*offered, *self.estimate.details]
 
     def cov_params(self) -> pd.DataFrame:
         """The k x k covariance matrix, whose diagonal is the square of `bse`."""
@@ -183,21 +186,27 @@ class Fit(Displayed, TablePlugin):
         values = np.column_stack([*parts, self.conf_int(alpha)])
         return Table(values, parts[0].index.rename("term"), names)
 
-    def t_test(self, hypothesis: Any) -> TTest:
+    def _reference(self, R: Array) -> Array:
+        options = self.options
+        return reference(self.estimate, self.clusters, options.cov, options.dof, self.variance, R)
+
+    def t_test(self, hypothesis: Restrictions) -> TTest:
         """Estimate and test one combination of coefficients, written as "a + 2 * b = 1"."""
         null = Hypothesis.of(hypothesis, self.estimate.names).single("t_test")
         (variance,) = usable_variances(self.estimate, self.variance, null.R)
         if np.isnan(variance):
             warn(f"The variance for {null.text} is zero, negative or undefined: it has no test.")
-        dof, scale = reference(self.estimate, self.clusters, self.options, self.variance, null.R)
+        dof, scale = self._reference(null.R)
         value, se = null.R[0] @ self.estimate.params, scale[0] * np.sqrt(variance)
         return TTest(null.text, float(null.r[0]), float(value), float(se), float(dof[0]))
 
-    def f_test(self, hypothesis: Any) -> TestResult:
+    def f_test(self, hypothesis: Restrictions) -> TestResult:
         """`wald` under statsmodels' name."""
         return self.wald(hypothesis)
 
-    def wald(self, hypothesis: Any, method: str = "F") -> TestResult:
+    def wald(
+        self, hypothesis: Restrictions, method: Literal["F", "chi2", "HTZ"] = "F"
+    ) -> TestResult:
         """Test q linear restrictions, written as "a = 0, b = c".
 
         W = (Rb - r)' (R V R')^-1 (Rb - r). "chi2" refers W to chi-square(q), and "F" refers
@@ -214,7 +223,7 @@ class Fit(Displayed, TablePlugin):
                 f"dof={self.options.dof!r} is for one restriction. For several, use method='HTZ' "
                 "with cov='CV2', or dof='G-1'."
             )
-        dof, scale = reference(self.estimate, self.clusters, self.options, self.variance, null.R)
+        dof, scale = self._reference(null.R)
         W /= scale[0] ** 2 if null.q == 1 else 1
         if method == "chi2":
             return TestResult.chi2(null.text, W, null.q)
@@ -224,7 +233,7 @@ class Fit(Displayed, TablePlugin):
         if self.options.cov.name not in ("CV2", "HC2"):
             raise InputError("method='HTZ' needs CV2. Use fit.with_inference(cov='CV2').wald(...).")
         q = null.q
-        eta = _satterthwaite(self.estimate, self.clusters, self.options).hotelling(null.R)
+        eta = satterthwaite(self.estimate, self.clusters, self.options.cov).hotelling(null.R)
         if eta <= q - 1:
             raise InputError(
                 f"The clusters hold too little information for an HTZ test of {q} restrictions "
@@ -253,61 +262,9 @@ class Fit(Displayed, TablePlugin):
     def describe_clusters(self) -> str:
         return ", ".join(f"{name} (G = {G:,})" for name, G in self.n_clusters.items()) or "none"
 
-    def _describe_reference(self) -> str:
-        if self.options.dof not in RULES:
-            return t_distribution(self._dof[0])
-        rescaled = "; standard errors rescaled" if (self._scale != 1).any() else ""
-        return f"t, with {str(self.options.dof).title()} degrees of freedom{rescaled}".replace(
-            "Mcc", "McC"
-        )
-
-    def _specification_tests(self) -> dict[str, str]:
-        words = {
-            "first_stage": _describe_first_stage,
-            "overid": lambda test: test.brief,
-        }
-        facts = {}
-        for name in filter(self.estimate.details.__contains__, words):
-            try:
-                text = words[name](getattr(self, name))
-            except (InputError, EstimationError) as error:
-                text = f"not available. {error}"
-            facts[name.replace("_", " ").capitalize()] = text
-        return facts
-
     def summary(self) -> Summary:
         """The coefficients, with everything needed to say how their inference was made."""
-        estimate = self.estimate
-        clusters = self.describe_clusters()
-        if self.clusters and not self.options.cov.uses_clusters:
-            clusters += "; clusters are ignored by this covariance"
-        facts = {
-            "Rows": f"{self.nobs:,}; dropped: {estimate.design.sample.describe_dropped()}",
-            "Clusters": clusters,
-            "Covariance": self.variance.label,
-            "Factor": self.variance.factor,
-            "Reference": self._describe_reference(),
-        }
-        if absorb := estimate.design.absorb:
-            facts["Absorbed"] = ", ".join(f"{e.name} ({e.count:,} levels)" for e in absorb)
-        scalars = {k: v for k, v in estimate.details.items() if isinstance(v, float)}
-        for shown in ("ar", "components"):
-            scalars |= dict(estimate.details.get(shown, {}))
-        if scalars:
-            facts["Model"] = ", ".join(f"{k} = {number(v)}" for k, v in scalars.items())
-        facts |= self._specification_tests()
-        title = self.titled(f"{estimate.model}: {estimate.design.formula}")
-        return Summary(title, facts, self.tidy(), self.notes)
-
-
-def _describe_first_stage(table: pd.DataFrame) -> str:
-    other = "conditional_F" if len(table) > 1 else "effective_F"
-    parts = []
-    for name, row in table.iterrows():
-        parts.append(f"F = {row['F']:.1f} for {name}")
-        if f"{row[other]:.1f}" != f"{row['F']:.1f}":
-            parts[-1] += f" ({other.replace('_', ' ')} = {row[other]:.1f})"
-    return ", ".join(parts)
+        return summarise(self)
 
 
 def require_fit(fit: Any) -> None:
@@ -322,56 +279,3 @@ def require_fit(fit: Any) -> None:
 def _index(names: tuple[str, ...]) -> pd.Index:
     """Cached, since in a simulation making an index would cost more than the inference."""
     return pd.Index(names)
-
-
-def _satterthwaite(
-    estimate: Estimate, clusters: tuple[Grouping, ...], options: Options
-) -> Satterthwaite:
-    if not options.cov.uses_clusters:
-        clusters = (Grouping.of_rows(estimate.N),)
-    if len(clusters) > 1:
-        raise InputError(f"dof={options.dof!r} is for one dimension of clusters. Use dof='G-1'.")
-    return Satterthwaite(estimate, clusters[0], options.cov.name)
-
-
-def reference(
-    estimate: Estimate,
-    clusters: tuple[Grouping, ...],
-    options: Options,
-    variance: Variance,
-    R: Array,
-) -> Array:
-    """For each row of R: the degrees of freedom, and a multiplier for the standard error."""
-    if isinstance(options.dof, str) and options.dof in RULES:
-        rule, design = RULES[options.dof][0], _satterthwaite(estimate, clusters, options)
-        return np.array([rule(design, row) for row in R]).T
-    named: dict[Dof, Any] = {
-        None: variance.dof,
-        "normal": np.inf,
-        "residual": estimate.N - estimate.K,
-        "G-1": min((dimension.count - 1 for dimension in clusters), default=None),
-    }
-    return np.outer([named.get(options.dof, options.dof), 1.0], np.ones(len(R)))
-
-
-def fit_formula(
-    estimator: Callable[[Design], Estimate],
-    formula: str,
-    data: Any,
-    cluster: Any,
-    cov: Cov,
-    dof: Dof,
-    instrumented: bool = False,
-    **columns: Any,
-) -> Fit:
-    """The path of every formula model: check the options, build the design, estimate, infer."""
-    options = Options.checked(cov, dof, cluster)
-    require_parts(formula, effects="absorb" in columns, instruments=instrumented)
-    # Where the clusters are also the model's groups, its own covariance allows for them.
-    if not (options.cov.name == "iid" and columns.get("groups", False) is None):
-        options.warn_if_ignored(cluster)
-    columns |= {"later_values": options.cov.values, "later_labels": options.cov.labels}
-    design = build(formula, data, cluster=cluster, **columns)
-    estimate = estimator(design)
-    warn(*estimate.notes)
-    return Fit.of(estimate, estimate.design.clusters, options)

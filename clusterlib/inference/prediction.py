@@ -6,23 +6,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Column, Data
+from ..covariance.estimate import Derived, Estimate
 from ..design.arrays import Array
-from ..design.column_types import is_missing, numbers
-from ..design.columns import as_frame, column
+from ..design.data.column_types import is_missing, numbers
+from ..design.data.columns import as_frame, column
+from ..design.data.labels import label_column
 from ..design.design import Design
 from ..design.effects import Effects
 from ..design.errors import InputError, warn
-from ..design.labels import label_column
 from ..design.new_data import Regressors, effects_at
 from ..design.regression import least_squares
-from .estimate import Derived, Estimate
 
 
 def fitted_values(estimate: Estimate) -> Array:
     return estimate.design.y - estimate.resid if estimate.fitted is None else estimate.fitted
 
 
-def predict(estimate: Estimate, data: Any, offset: Any) -> pd.Series:
+def predict(estimate: Estimate, data: Data, offset: Column) -> pd.Series:
     design, response, frame = estimate.design, estimate.response, as_frame(data)
     if response is None and not estimate.linear and design.instruments is None:
         raise InputError(f"{estimate.model} does not estimate a mean that could be predicted.")
@@ -47,7 +48,7 @@ def predict(estimate: Estimate, data: Any, offset: Any) -> pd.Series:
     return pd.Series(predicted, frame.index, name="fitted")
 
 
-def _offsets(design: Design, frame: pd.DataFrame, offset: Any) -> list[pd.Series]:
+def _offsets(design: Design, frame: pd.DataFrame, offset: Column) -> list[pd.Series]:
     spec = design.offset_column if offset is None else offset
     if spec is None and design.offset is not None and design.offset.any():
         raise InputError("The model has an offset. Give the new rows' offset= to predict.")

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, stats
 
+from ..covariance.estimate import Estimate
+from ..covariance.variance import Variance
 from ..design.arrays import Array
 from ..design.errors import InputError, require_level
-from .covariances import Variance
-from .display import interval, number, t_distribution
-from .estimate import Estimate
+from ..display.summary import interval, number, t_distribution
 from .hypothesis import Hypothesis
 
 # A variance this small beside the model-based one is rounding error.

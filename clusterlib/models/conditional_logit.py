@@ -1,30 +1,31 @@
 """The logit model with a fixed effect for each group, which conditioning removes."""
 
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import special
 
+from ..aliases import Columns, Data, Dof
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.effects import Effects
 from ..design.grouping import Grouping
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from .families import FAMILIES
-from .likelihood import Maximum, standardised
+from ..estimation.families import FAMILIES
+from ..estimation.from_formula import fit_formula
+from ..estimation.likelihood import Maximum, standardised
+from ..inference.fit import Fit
 
 
 def conditional_logit(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    groups: Any = None,
+    groups: Columns = None,
 ) -> Fit:
     """Maximise the probability of each group's outcomes given their sum (Chamberlain 1980).
 
@@ -39,7 +40,7 @@ def conditional_logit(
     -0.18 {'id': 164}
     """
     columns = {"groups": groups, "within_groups": True}
-    return fit_formula(estimate_conditional_logit, formula, data, cluster, cov, dof, **columns)
+    return fit_formula(estimate_conditional_logit, formula, data, cluster, cov, dof, columns)
 
 
 def _partial_sums(eta: Array, most: int) -> Array:

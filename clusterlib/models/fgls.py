@@ -2,11 +2,14 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Column, Columns, Data, Dof, Singletons
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array, require_memory
 from ..design.design import Design
 from ..design.effects import Effects
@@ -14,26 +17,25 @@ from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
 from ..design.panel import Panel
 from ..design.regression import least_squares, orthonormalise
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from . import correlations
-from .autoregression import regress_on_lags, stationary, without_bias
-from .correlations import AR, Whitening
+from ..estimation import correlations
+from ..estimation.autoregression import regress_on_lags, stationary, without_bias
+from ..estimation.correlations import AR, Whitening
+from ..estimation.from_formula import fit_formula
+from ..inference.fit import Fit
 
 
 def fgls(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    groups: Any = None,
-    correlation: str | AR = "exchangeable",
-    time: Any = None,
-    absorb: Any = None,
-    singletons: str = "drop",
+    groups: Columns = None,
+    correlation: Literal["exchangeable", "unstructured"] | AR = "exchangeable",
+    time: Column | None = None,
+    absorb: Columns = None,
+    singletons: Singletons = "drop",
     bias_correction: bool = True,
 ) -> Fit:
     """b = (X' Omega^-1 X)^-1 X' Omega^-1 y, with Omega estimated once from OLS residuals.
@@ -58,10 +60,10 @@ def fgls(
     correlations.require_correlation(correlation, "exchangeable", "unstructured")
     estimator = partial(estimate_fgls, correlation=correlation, bias_correction=bias_correction)
     columns = {"groups": groups, "time": time, "absorb": absorb, "singletons": singletons}
-    return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
-def scott_holt_bound(rho: Any, largest: Any) -> Any:
+def scott_holt_bound(rho: float | Array, largest: float | Array) -> Any:
     """The most that GLS can take off the variance of OLS, as a share, under equicorrelation.
 
     It is 1/(1 + 4(1 - rho)(1 + (n - 1) rho)/(n rho)^2) for a `largest` cluster of n rows

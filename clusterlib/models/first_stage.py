@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
+from ..choices.dof import RULES, reference
+from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
+from ..covariance.variance import Variance
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import InputError
-from ..inference.covariances import Variance
-from ..inference.dof import RULES
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit, reference
+from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import TestResult, wald_statistic
 from .ols import estimate_ols
@@ -71,9 +71,9 @@ class _Stage:
             return TestResult.f(text, np.inf, len(sizes), self.variance.dof)
         null = Hypothesis(text, directions[:, noisy].T @ self.R, np.zeros(noisy.sum()))
         W, options = wald_statistic(self.reduced, self.variance, null), self.fit.options
-        if null.q > 1 and options.dof in RULES:  # which are for one restriction
-            options = replace(options, dof=None)
-        dof, scale = reference(self.reduced, self.fit.clusters, options, self.variance, null.R)
+        rule = None if null.q > 1 and options.dof in RULES else options.dof  # for one restriction
+        clusters, variance = self.fit.clusters, self.variance
+        dof, scale = reference(self.reduced, clusters, options.cov, rule, variance, null.R)
         return TestResult.f(text, W / null.q / scale[0] ** 2, null.q, dof[0])
 
     def effective(self) -> tuple[float, float]:

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Columns, Data, Dof
+from ..choices.options import Cov, Options
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design, require_several
 from ..design.errors import InputError, warn
 from ..design.redundancy import made_exact, rounded_again
-from ..inference.estimate import Estimate
+from ..estimation.families import FAMILIES, Family
+from ..estimation.statsmodels_rows import fitted_sample
 from ..inference.fit import Fit
-from ..inference.options import Cov, Dof, Options
-from .families import FAMILIES, Family
 from .glm import estimate_glm
 from .ols import estimate_ols
 from .statsmodels_glm import estimate_other_glm
-from .statsmodels_rows import fitted_sample
 
 _GLM_FAMILIES = {
     ("Binomial", "Logit"): "logit",
@@ -29,7 +30,12 @@ _GLM_FAMILIES = {
 
 
 def from_statsmodels(
-    result: Any, cluster: Any = None, *, cov: Cov = None, dof: Dof = None, data: Any = None
+    result: Any,
+    cluster: Columns = None,
+    *,
+    cov: Cov = None,
+    dof: Dof = None,
+    data: Data | None = None,
 ) -> Fit:
     """A Fit for a statsmodels OLS, WLS, GLM, Logit, Probit or Poisson result.
 
@@ -67,7 +73,7 @@ def from_statsmodels(
     return fit
 
 
-def _own_inference(result: Any) -> tuple[list[Array] | None, str | None]:
+def _own_inference(result: Any) -> tuple[list[Array] | None, Any]:
     """The clusters and the covariance that the result was fitted with, where we have them."""
     kind, settings = getattr(result, "cov_type", ""), getattr(result, "cov_kwds", None) or {}
     if kind.upper() in ("HC0", "HC1", "HC2", "HC3"):
@@ -80,7 +86,7 @@ def _own_inference(result: Any) -> tuple[list[Array] | None, str | None]:
     return list(groups.T), plain if kind.lower() == "cluster" else "CV3"
 
 
-def _design(model: Any, weights: Array | None, cluster: Any, data: Any) -> Design:
+def _design(model: Any, weights: Array | None, cluster: Columns, data: Data) -> Design:
     X, names = np.array(model.exog, dtype=float), tuple(model.exog_names)
     offsets = [getattr(model, name, None) for name in ("offset", "exposure")]
     formula = getattr(model, "formula", None) or f"{model.endog_names} ~ {' + '.join(names)}"

@@ -6,13 +6,13 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from ..covariance.estimate import Estimate, Response
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.grouping import Grouping
-from ..inference.estimate import Estimate, Response
-from .families import FAMILIES
+from ..estimation.families import FAMILIES
+from ..estimation.likelihood import Maximum, standardised
 from .glm import estimate_glm
-from .likelihood import Maximum, standardised
 
 POISSON = FAMILIES["poisson"]
 

@@ -2,39 +2,41 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from scipy import linalg
 
+from ..aliases import Column, Columns, Data, Dof, FamilyName
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate, Response
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, require_choice, require_count
 from ..design.panel import Panel
 from ..design.regression import least_squares
-from ..inference.estimate import Estimate, Response
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from . import correlations
-from .autoregression import lagged_products, stationary
-from .correlations import AR, Whitening
-from .families import FAMILIES, Family, Gaussian
+from ..estimation import correlations
+from ..estimation.autoregression import lagged_products, stationary
+from ..estimation.correlations import AR, Whitening
+from ..estimation.families import FAMILIES, Family, Gaussian
+from ..estimation.from_formula import fit_formula
+from ..inference.fit import Fit
 from .glm import MAX_STEPS, estimate_glm
 from .ols import estimate_ols
 
 
 def gee(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    family: str,
-    cluster: Any = None,
+    family: FamilyName | Literal["gaussian"],
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    groups: Any = None,
-    correlation: str | AR = "independence",
-    time: Any = None,
-    offset: Any = None,
+    groups: Columns = None,
+    correlation: Literal["independence", "exchangeable", "unstructured"] | AR = "independence",
+    time: Column | None = None,
+    offset: Column | None = None,
     ddof: int | None = None,
 ) -> Fit:
     """Solve sum_g D_g' Omega_g^-1 (y_g - m_g) = 0, where D_g is the slope of the mean m_g in b
@@ -62,7 +64,7 @@ def gee(
     columns = {"groups": groups, "time": time, "offset": offset}
     if correlation == "independence" and groups is None:
         del columns["groups"]  # the working model makes no use of them
-    return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
 def _whitening(

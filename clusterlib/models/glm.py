@@ -2,38 +2,39 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy import linalg
 
+from ..aliases import Column, Columns, Data, Dof, FamilyName, Singletons
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate, Response
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError
 from ..design.formula.parse import parse
 from ..design.regression import Regression, least_squares
-from ..inference.estimate import Estimate, Response
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from .families import Family, family_named
-from .separation import refuse_separation, without_separated_rows
+from ..estimation.families import Family, family_named
+from ..estimation.from_formula import fit_formula
+from ..estimation.separation import refuse_separation, without_separated_rows
+from ..inference.fit import Fit
 
 MAX_STEPS = 100
 
 
 def glm(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    family: str,
-    cluster: Any = None,
+    family: FamilyName,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    offset: Any = None,
-    absorb: Any = None,
-    singletons: str = "drop",
-    weights: Any = None,
+    offset: Column | None = None,
+    absorb: Columns = None,
+    singletons: Singletons = "drop",
+    weights: Column | None = None,
 ) -> Fit:
     """Maximum likelihood as if the rows were independent: "logit", "probit" or "poisson".
 
@@ -57,7 +58,7 @@ def glm(
             "cl.conditional_logit, or put C(...) in the formula if the groups are large."
         )
     columns = {"offset": offset, "absorb": absorb, "singletons": singletons, "weights": weights}
-    return fit_formula(estimator, formula, data, cluster, cov, dof, **columns)
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
 def _newton_regression(design: Design, family: Family, eta: Array) -> tuple[Regression, Array]:

@@ -2,35 +2,37 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import optimize
 
+from ..aliases import Columns, Data, Dof, Start
+from ..choices.options import Cov, Options
+from ..choices.survey import Survey
+from ..covariance.estimate import Estimate
 from ..covariance.sandwich import Scores, sandwich
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError, listing
 from ..design.regression import orthonormalise
-from ..inference.estimate import Estimate
+from ..estimation.moments import efficient_root, overidentification
+from ..estimation.user_function import RowFunction, fit_function
 from ..inference.fit import Fit
-from ..inference.moments import efficient_root, overidentification
-from ..inference.options import Cov, Dof, Options
-from ..inference.survey import Survey
-from .user_function import RowFunction, fit_function
 
 
 def gmm(
     moments: Callable[..., Any],
-    start: Any,
-    data: Any = None,
+    start: Start,
+    data: Data | None = None,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    steps: int = 2,
-    weight: Any = None,
-    strata: Any = None,
+    steps: Literal[1, 2] = 2,
+    weight: ArrayLike | None = None,
+    strata: Columns = None,
     jacobian: Callable[..., Any] | None = None,
 ) -> Fit:
     """Minimise h'Wh, where h sums the N x m `moments(params)` or `moments(params, data)`.
@@ -67,7 +69,7 @@ def gmm(
     )
 
 
-def _first_root(weight: Any, m: int) -> Array:
+def _first_root(weight: ArrayLike | None, m: int) -> Array:
     W = np.eye(m) if weight is None else np.asarray(weight, dtype=float)
     if W.shape != (m, m) or not np.allclose(W, W.T, atol=1e-8 * np.abs(W).max()):
         raise InputError(f"weight must be a symmetric {m} x {m} matrix, one row for each moment.")
@@ -113,7 +115,7 @@ def _minimise(
 
 
 def estimate_gmm(
-    design: Design, function: RowFunction, start: Array, steps: int, weight: Any
+    design: Design, function: RowFunction, start: Array, steps: int, weight: ArrayLike | None
 ) -> Estimate:
     function = function.on(design)
     (N, m), k = function(start).shape, len(start)

@@ -2,20 +2,22 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
+from ..aliases import Column, Columns, Data, Dof, Singletons
+from ..choices.options import Cov
+from ..choices.unclustered import Heteroskedastic
+from ..covariance.estimate import Derived, Estimate
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, listing, require_choice
 from ..design.regression import Regression, least_squares, orthonormalise
-from ..inference.covariances import Heteroskedastic
-from ..inference.estimate import Derived, Estimate
-from ..inference.fit import Fit, fit_formula
-from ..inference.moments import efficient_root, inverse_root, overidentification
-from ..inference.options import Cov, Dof
+from ..estimation.from_formula import fit_formula
+from ..estimation.moments import efficient_root, inverse_root, overidentification
+from ..inference.fit import Fit
 from ..inference.prediction import r_squareds
 from ..inference.wald import TestResult
 from .first_stage import first_stage, reduced_form
@@ -23,15 +25,15 @@ from .first_stage import first_stage, reduced_form
 
 def iv(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    method: str = "2sls",
-    absorb: Any = None,
-    weights: Any = None,
-    singletons: str = "drop",
+    method: Literal["2sls", "gmm"] = "2sls",
+    absorb: Columns = None,
+    weights: Column | None = None,
+    singletons: Singletons = "drop",
 ) -> Fit:
     """Fit "y ~ x + [p ~ z1 + z2]", where z1 and z2 are instruments for the endogenous p.
 
@@ -56,7 +58,7 @@ def iv(
     require_choice("method", method, ["2sls", "gmm"])
     estimator = partial(estimate_iv, method=method)
     columns = {"absorb": absorb, "weights": weights, "singletons": singletons}
-    return fit_formula(estimator, formula, data, cluster, cov, dof, instrumented=True, **columns)
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns, instrumented=True)
 
 
 def _overid(moments: Scores, slope: Array, K: int, fit: Fit) -> TestResult:

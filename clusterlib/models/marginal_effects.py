@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..covariance.estimate import Estimate, normal_quadrature
 from ..design.arrays import Array
-from ..design.column_types import holds_numbers
+from ..design.data.column_types import holds_numbers
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError
 from ..design.formula.side import Side
 from ..design.new_data import Regressors
-from ..inference.estimate import Estimate, normal_quadrature
 from ..inference.fit import Fit
 
 _STEPS = {"Compare", "Mod", "FloorDiv", "C", "isin", "between", "gt", "ge", "lt", "le", "eq", "ne"}

@@ -2,32 +2,34 @@
 
 from functools import partial
 from itertools import combinations
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Columns, Data, Dof
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError, listing, require_choice
 from ..design.regression import least_squares, orthonormalise
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from .maximise import maximise
-from .mixed_likelihood import MixedLikelihood, Term
+from ..estimation.from_formula import fit_formula
+from ..estimation.maximise import maximise
+from ..estimation.mixed_likelihood import MixedLikelihood, Term
+from ..inference.fit import Fit
 
 
 def mixed(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    groups: Any = None,
-    slopes: Any = None,
-    method: str = "reml",
+    groups: Columns = None,
+    slopes: Columns = None,
+    method: Literal["reml", "ml"] = "reml",
 ) -> Fit:
     """y = x'b + z'v_g + e with normal effects v_g (Cameron and Miller 2010, equation 16).
 
@@ -50,7 +52,8 @@ def mixed(
     """
     require_choice("method", method, ["reml", "ml"])
     estimator = partial(estimate_mixed, method=method)
-    return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups, slopes=slopes)
+    columns = {"groups": groups, "slopes": slopes}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
 def _terms(design: Design) -> tuple[list[Term], Array]:

@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from ..aliases import Columns, Data, Dof, Start
+from ..choices.options import Cov, Options
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, listing
-from ..inference.estimate import Estimate
+from ..estimation.likelihood import Maximum, standardised
+from ..estimation.user_function import RowFunction, fit_function
 from ..inference.fit import Fit
-from ..inference.options import Cov, Dof, Options
-from .likelihood import Maximum, standardised
-from .user_function import RowFunction, fit_function
 
 
 def mle(
     loglik: Callable[..., Any],
-    start: Any,
-    data: Any = None,
+    start: Start,
+    data: Data | None = None,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
     score: Callable[..., Any] | None = None,

@@ -1,27 +1,27 @@
 """Ordinary and weighted least squares."""
 
-from typing import Any
-
 import numpy as np
 
+from ..aliases import Column, Columns, Data, Dof, Singletons
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate
 from ..design.design import Design
 from ..design.regression import least_squares
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
+from ..estimation.from_formula import fit_formula
+from ..inference.fit import Fit
 from ..inference.prediction import r_squareds
 
 
 def ols(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    absorb: Any = None,
-    weights: Any = None,
-    singletons: str = "drop",
+    absorb: Columns = None,
+    weights: Column | None = None,
+    singletons: Singletons = "drop",
 ) -> Fit:
     """Least squares, b = (X'WX)^-1 X'Wy, with scores w_i x_i u_i and bread (X'WX)^-1.
 
@@ -58,7 +58,7 @@ def ols(
     sector      1.93501  0.31718
     """
     columns = {"absorb": absorb, "weights": weights, "singletons": singletons}
-    return fit_formula(estimate_ols, formula, data, cluster, cov, dof, **columns)
+    return fit_formula(estimate_ols, formula, data, cluster, cov, dof, columns)
 
 
 def estimate_ols(design: Design) -> Estimate:

@@ -2,33 +2,35 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from scipy import optimize
 
+from ..aliases import Columns, Data, Dof
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, require_choice
 from ..design.grouping import Grouping
 from ..design.regression import Regression, least_squares
-from ..inference.estimate import Estimate
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from .correlations import quasi_demean
+from ..estimation.correlations import quasi_demean
+from ..estimation.from_formula import fit_formula
+from ..inference.fit import Fit
 
 METHODS = {"ml": "ML", "reml": "REML", "swamy-arora": "Swamy-Arora"}
 
 
 def random_effects(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    cluster: Any = None,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    groups: Any = None,
-    method: str = "ml",
+    groups: Columns = None,
+    method: Literal["ml", "reml", "swamy-arora"] = "ml",
 ) -> Fit:
     """Feasible GLS for y = x'b + a_g + e (Cameron and Miller 2010, section 6.3).
 
@@ -45,7 +47,8 @@ def random_effects(
     """
     require_choice("method", method, METHODS)
     estimator = partial(estimate_random_effects, method=method)
-    return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups)
+    columns = {"groups": groups}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
 @dataclass(frozen=True)

@@ -2,36 +2,38 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 from scipy import linalg, special
 
+from ..aliases import Column, Columns, Data, Dof, FamilyName
+from ..choices.options import Cov
+from ..covariance.estimate import Estimate, Response, normal_quadrature
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError, require_choice, require_count
 from ..design.grouping import Grouping
-from ..inference.estimate import Estimate, Response, normal_quadrature
-from ..inference.fit import Fit, fit_formula
-from ..inference.options import Cov, Dof
-from .families import Family, family_named
+from ..estimation.families import Family, family_named
+from ..estimation.from_formula import fit_formula
+from ..estimation.likelihood import Maximum, standardised
+from ..inference.fit import Fit
 from .gamma_effects import estimate_gamma_effects
 from .glm import estimate_glm
-from .likelihood import Maximum, standardised
 
 
 def random_effects_glm(
     formula: str,
-    data: Any,
+    data: Data,
     *,
-    family: str,
-    cluster: Any = None,
+    family: FamilyName,
+    cluster: Columns = None,
     cov: Cov = None,
     dof: Dof = None,
-    groups: Any = None,
+    groups: Columns = None,
     points: int = 12,
-    offset: Any = None,
-    effects: str = "normal",
+    offset: Column | None = None,
+    effects: Literal["normal", "gamma"] = "normal",
 ) -> Fit:
     """Maximum likelihood with index x'b + a_g, where a_g is normal with mean zero.
 
@@ -54,7 +56,8 @@ def random_effects_glm(
     if effects == "gamma" and family != "poisson":
         raise InputError(f"Gamma effects are for family='poisson', not {family!r}.")
     estimator = normal if effects == "normal" else estimate_gamma_effects
-    return fit_formula(estimator, formula, data, cluster, cov, dof, groups=groups, offset=offset)
+    columns = {"groups": groups, "offset": offset}
+    return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
 @dataclass(frozen=True)

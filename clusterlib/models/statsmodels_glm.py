@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..covariance.estimate import Estimate, Response
 from ..design.arrays import Array
 from ..design.design import Design
-from ..inference.estimate import Estimate, Response
-from .likelihood import Maximum, standardised
+from ..estimation.likelihood import Maximum, standardised
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array
-from ..design.column_types import is_text
+from ..design.data.column_types import is_text
 from ..design.errors import InputError, listing, warn
 
 _WORDS = ["", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"]
@@ -34,7 +34,7 @@ _TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2019", "-   ")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?")
 
 
-def is_number(cell: Any) -> bool:
+def is_number(cell: object) -> bool:
     if isinstance(cell, str):
         plain = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
         return bool(_NUMBER["."].fullmatch(plain) or _NUMBER[","].fullmatch(plain))
@@ -74,7 +74,7 @@ class Column:
         return distinct.take(self.codes).reset_index(drop=True)
 
 
-def _number_or_text(cell: Any) -> Any:
+def _number_or_text(cell: object) -> Any:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(" ")
     return cell if is_number(cell) else str(cell)

@@ -1,26 +1,27 @@
 """Finding the table among a file's rows: its header, and what lies around it and is not data."""
 
 import re
+from collections.abc import Sequence
 from statistics import median
-from typing import Any
 
 import pandas as pd
 
 from ..design.errors import InputError, listing, warn
 from .cells import MISSING, is_number
 
+Row = list[object]  # text, or whatever a spreadsheet's cells hold
 # Rows that are not empty, by their number in the file, counted from 1.
-Rows = dict[int, list[Any]]
+Rows = dict[int, Row]
 
 LOOKED_AT = 100
 
 
-def numbered(rows: list[list[Any]]) -> Rows:
+def numbered(rows: Sequence[Sequence[object]]) -> Rows:
     stripped = ([c.strip() if isinstance(c, str) else c for c in row] for row in rows)
     return {n: row for n, row in enumerate(stripped, 1) if any(cell != "" for cell in row)}
 
 
-def _filled(row: list[Any]) -> list[int]:
+def _filled(row: Row) -> list[int]:
     return [j for j, cell in enumerate(row) if cell != ""]
 
 
@@ -55,7 +56,7 @@ def header_row(rows: Rows, header: int | None) -> int:
     return top
 
 
-def _above_numbers(rows: Rows, n: int) -> list[Any]:
+def _above_numbers(rows: Rows, n: int) -> Row:
     """The cells of row n that stand above columns of numbers."""
     below = [row for other, row in rows.items() if other > n] or [rows[n]]
     return [rows[n][j] for j in _filled(rows[n]) if _mostly_numbers(below, j)]
@@ -65,16 +66,16 @@ def _has_words_above_numbers(rows: Rows, n: int) -> bool:
     return not all(is_number(cell) or cell in MISSING for cell in _above_numbers(rows, n))
 
 
-def _mostly_numbers(rows: list[list[Any]], j: int) -> bool:
+def _mostly_numbers(rows: list[Row], j: int) -> bool:
     cells = [row[j] for row in rows if j < len(row) and row[j] not in MISSING]
     return 2 * sum(map(is_number, cells)) > len(cells)
 
 
-def _is_year(cell: Any) -> bool:
+def _is_year(cell: object) -> bool:
     return bool(re.fullmatch(r"(1[789]|2[01])\d\d", str(cell)))
 
 
-def _are_years(row: list[Any], below: list[list[Any]]) -> bool:
+def _are_years(row: Row, below: list[Row]) -> bool:
     """Whether its numbers are the years of a wide table, which no row below repeats."""
     places = [j for j in _filled(row) if is_number(row[j])]
     under = [other[j] for other in below for j in places if j < len(other)]
@@ -82,14 +83,14 @@ def _are_years(row: list[Any], below: list[list[Any]]) -> bool:
     return bool(places) and years and len(places) < len(_filled(row))
 
 
-def _has_names_with_gaps(row: list[Any], data: list[Any]) -> bool:
+def _has_names_with_gaps(row: Row, data: Row) -> bool:
     """Unlike a title, a header reaches the last columns."""
     places, last = _filled(row), _filled(data)[-1]
     reaches = places[-1] >= last - (len(row) < len(data)) and places != [0]
     return reaches and not any(is_number(row[j]) for j in places)
 
 
-def _doubt_numbers_as_names(top: int, row: list[Any], values: list[Any]) -> None:
+def _doubt_numbers_as_names(top: int, row: Row, values: Row) -> None:
     way_out = f"If they are names, give header={top - 1}. If not, add a row of names."
     if all(is_number(row[j]) for j in _filled(row)):
         raise InputError(f"row {top} holds only numbers, where the names should be. {way_out}")
@@ -99,18 +100,18 @@ def _doubt_numbers_as_names(top: int, row: list[Any], values: list[Any]) -> None
     warn(f"Row {top} was taken for the header, although it has {listing(values)}. {way_out}")
 
 
-def column_names(top: int, cells: list[Any]) -> list[str]:
+def column_names(top: int, cells: Row) -> list[str]:
     names = pd.Series([str(cell) for cell in cells])
     if (twice := names[names.duplicated() & names.ne("")]).size:
         raise InputError(f"row {top} names a column twice: {listing(twice)}.")
     return [name or f"Unnamed: {j}" for j, name in enumerate(names)]
 
 
-def is_total(cell: Any) -> bool:
+def is_total(cell: object) -> bool:
     return bool(re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", str(cell).strip()))
 
 
-def _without_extras(body: Rows, names: list[Any]) -> Rows:
+def _without_extras(body: Rows, names: Row) -> Rows:
     """Drop repeated headers and, at the foot of the table, notes and a total."""
     first, last = _filled(names)[0], _filled(names)[-1]
     first = min(first, *(_filled(row)[0] for row in list(body.values())[:LOOKED_AT]))
@@ -125,7 +126,7 @@ def _without_extras(body: Rows, names: list[Any]) -> Rows:
     return {n: body[n] for n in sorted(body.keys() - extras)}
 
 
-def _has_row_names(body: Rows, names: list[Any]) -> bool:
+def _has_row_names(body: Rows, names: Row) -> bool:
     """R's write.table starts each row with its name, and gives that column no header."""
     longer = all(len(row) == len(names) + 1 for row in body.values())
     last_is_used = any(row[-1] != "" for row in body.values())
@@ -133,7 +134,7 @@ def _has_row_names(body: Rows, names: list[Any]) -> bool:
     return longer and last_is_used and distinct and names[-1] != ""
 
 
-def table_of(cells: list[list[Any]], header: int | None) -> pd.DataFrame:
+def table_of(cells: Sequence[Sequence[object]], header: int | None) -> pd.DataFrame:
     """The cells below the header, as they are, under their names."""
     rows = numbered(cells)
     top = header_row(rows, header)

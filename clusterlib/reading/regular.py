@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.column_types import is_text
+from ..design.data.column_types import is_text
 from .cells import MISSING, Column, is_number, marks_shown, typed_table
 from .encoding import start_in_utf8
-from .layout import LOOKED_AT, column_names, header_row, is_total, numbered
+from .layout import LOOKED_AT, Row, column_names, header_row, is_total, numbered
 
 SEPARATORS, ZEROS = 0, 1  # what is counted
 
@@ -123,7 +123,7 @@ def _mistyped(table: pd.DataFrame, numeric: list[str], leading_zeros: int, sep: 
     return mixed
 
 
-def _has_odd_rows(table: pd.DataFrame, header: list[str]) -> bool:
+def _has_odd_rows(table: pd.DataFrame, header: Row) -> bool:
     """Whether there is a repeated header, a total, a note, or an empty row or unnamed column."""
 
     def empty(cells: pd.DataFrame) -> Any:

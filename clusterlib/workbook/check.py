@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array, settled
+from ..design.data.sample import titled
 from ..design.errors import InputError
-from ..design.sample import titled
 
 
 class CheckError(AssertionError):

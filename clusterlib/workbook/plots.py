@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.sample import titled
-from ..inference.figures import (
+from ..aliases import Axes
+from ..design.data.sample import titled
+from ..display.figures import (
     BLACK,
     BLUE,
     GREEN,
@@ -45,14 +46,16 @@ __all__ = [
 ]
 
 
-def _legend(ax: Any) -> None:
+def _legend(ax: Axes) -> None:
     if len(ax.figure.axes) == 1:
         ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     else:
         ax.legend(frameon=False, fontsize="small")
 
 
-def lines(table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Any = None) -> Any:
+def lines(
+    table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Axes | None = None
+) -> Axes:
     """Each column against the index."""
     ax = axes(title, xlabel, ylabel, ax)
     for (_, values), style in zip(table.items(), styles(table.columns), strict=True):
@@ -61,14 +64,16 @@ def lines(table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Any = N
     return ax
 
 
-def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Any = None) -> Any:
+def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Axes | None = None) -> Axes:
     """Several samples on one set of bins."""
     ax = axes(title, xlabel, "Density", ax)
     samples = dict(samples.items())
     low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
     edges = np.linspace(low, high, 50)
     for values, style in zip(samples.values(), styles(samples), strict=True):
-        ax.hist(values, edges, density=True, alpha=0.5, color=style["color"], label=style["label"])
+        ax.hist(
+            values, list(edges), density=True, alpha=0.5, color=style["color"], label=style["label"]
+        )
     ax.legend(frameon=False)
     return ax
 
@@ -88,8 +93,8 @@ def matrices(named: Mapping[str, Any], title: str, scale: str = "Covariance") ->
 
 
 def rejection_rates(
-    rates: pd.DataFrame, title: str, xlabel: str = "", alpha: float = 0.05, ax: Any = None
-) -> Any:
+    rates: pd.DataFrame, title: str, xlabel: str = "", alpha: float = 0.05, ax: Axes | None = None
+) -> Axes:
     """A Study's `rejection_rates()` against the nominal level, with 95% Monte Carlo intervals.
 
     A sweep is drawn as lines over the swept values, and a single run as bars.

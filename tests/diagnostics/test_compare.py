@@ -2,6 +2,7 @@ import pytest
 from helpers import close, quietly
 
 import clusterlib as cl
+from clusterlib.diagnostics.methods import methods_for
 
 
 def test_each_row_is_the_method_that_it_names(panel):
@@ -28,3 +29,13 @@ def test_only_methods_that_apply_are_listed(panel):
 def test_a_misspelt_coefficient(panel):
     with pytest.raises(cl.InputError, match="Did you mean 'x'"):
         cl.compare(cl.ols("y ~ x", panel), "X")
+
+
+@pytest.mark.parametrize("cluster", ["g", ["g", "t"]])
+def test_the_call_that_a_method_shows_gives_its_result(panel, cluster):
+    fit = cl.ols("y ~ 0 + I(x / 2)", panel, cluster=cluster)
+    for method in methods_for(fit):
+        call = method.call(fit, "I(x / 2)")
+        result = eval(call if call.startswith("fit") else f"{call[:-1]}, seed=1)")
+        pvalue = result.pvalues["I(x / 2)"] if isinstance(result, cl.Fit) else result.pvalue
+        close(pvalue, method.run(fit, "I(x / 2)", None, 1).pvalue)

@@ -3,7 +3,9 @@ import pytest
 from helpers import close, quietly
 
 import clusterlib as cl
-from clusterlib.diagnostics.null_design import BOOTSTRAPS, T_TESTS, NullDesign
+from clusterlib.diagnostics.methods import Analytic, Wild, methods_for
+from clusterlib.diagnostics.null_design import NullDesign
+from clusterlib.diagnostics.size_study import clustered_outcomes
 from clusterlib.few_clusters.multipliers import Multipliers
 
 
@@ -20,12 +22,16 @@ def test_each_replication_is_what_the_library_gives_for_those_errors(panel, abso
         null = NullDesign.of(fits[0].estimate, fits[0].clusters[0], len(fits[0].params) - 1, 0.3)
         sums = np.array([null.hat.sums(np.sqrt(data["w"].to_numpy()) * y) for y in outcomes])
         v = np.tile(next(Multipliers("webb", 12, 199).draw(1, 1)), (12, 1, 1))
-        found = null.outcomes(sums, [*T_TESTS, *BOOTSTRAPS], v, widths=12)
-        for method, (cov, dof) in T_TESTS.items():
+        studied = [method for method in methods_for(fits[0]) if method.studied][2:]
+        found = clustered_outcomes(null, studied, sums, v, widths=12)
+        assert len(found) == 7
+        for method, cov, dof in [
+            (m.name, m.cov, m.dof) for m in studied if isinstance(m, Analytic)
+        ]:
             rows = [fit.with_inference(cov, dof=dof).tidy(0.3).loc[name] for fit in fits]
             assert list(found[method][0]) == [row["pvalue"] <= 0.3 for row in rows]
             close(found[method][1], [row["upper"] - row["lower"] for row in rows])
-    for method in BOOTSTRAPS:
+    for method in [m.name for m in studied if isinstance(m, Wild)]:
         boots = [
             cl.wild_bootstrap(f, f"{name} = 0", 199, "webb", 1, jackknife="WCR-S" in method)
             for f in fits

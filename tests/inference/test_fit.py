@@ -113,3 +113,10 @@ def test_a_joint_test_does_not_depend_on_units_or_on_a_column_named_like_a_numbe
     close(scaled.wald("x = z, z = 0").statistic, fit.wald("x, z").statistic)
     odd = cl.ols("y ~ x + `0` + I(x**2)", panel.rename(columns={"z": "0"}), cluster="g")
     close([odd.wald(h).pvalue for h in ("x = 0", "`0` = 0", "I(x**2) = 0")], odd.pvalues.iloc[1:])
+
+
+def test_helpers_for_the_library_work_and_are_not_offered(panel):
+    fit = cl.ols("y ~ x", panel, cluster="g")
+    assert fit.titled("Title") == "Title" and fit.one_way("A test").count == 12
+    assert not {"of", "titled", "one_way", "least_squares"} & set(dir(fit))
+    assert {"params", "with_inference", "rsquared"} <= set(dir(fit))

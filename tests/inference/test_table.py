@@ -33,7 +33,7 @@ def test_a_comparison_exports_its_table(fit):
 
 
 def test_formatted_numbers_are_not_taken_for_formulas():
-    from clusterlib.inference.table import Table
+    from clusterlib.display.table import Table
 
     cells = ["-0.25", "-1e-05", "-0.25** (0.10)", "-2+3", "-A1"]
     lines = Table({"cell": cells}).to_csv(index=False).splitlines()[1:]

@@ -9,7 +9,7 @@ from statsmodels.tsa.arima_process import arma_acf
 import clusterlib as cl
 from clusterlib.design.grouping import Grouping
 from clusterlib.design.panel import Panel
-from clusterlib.models.autoregression import limit_after_demeaning
+from clusterlib.estimation.autoregression import limit_after_demeaning
 
 R = reference("gls")
 

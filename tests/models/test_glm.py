@@ -4,7 +4,7 @@ import statsmodels.formula.api as smf
 from helpers import close, reference
 
 import clusterlib as cl
-from clusterlib.models.families import FAMILIES
+from clusterlib.estimation.families import FAMILIES
 
 R = reference("core")
 CASES = {

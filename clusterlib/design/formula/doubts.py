@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..data.sample import Sample
 from ..errors import listing
-from ..sample import Sample
 from .side import Side
 from .slips import Slips
 

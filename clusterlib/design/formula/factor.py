@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import column
+from ..data.columns import column
 from ..errors import InputError
 from .arithmetic import as_floats, exactly
 from .rewriter import HELPERS, Rewriter, visible_names

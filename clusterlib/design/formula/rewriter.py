@@ -16,7 +16,7 @@ import pandas as pd
 from formulaic.transforms import TRANSFORMS
 from formulaic.utils.code import sanitize_variable_names
 
-from ..columns import column
+from ..data.columns import column
 from ..errors import InputError, caller, unknown
 from .arithmetic import exclusive_or, negation
 

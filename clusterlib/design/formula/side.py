@@ -17,9 +17,9 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 from formulaic.utils.sentinels import UNSET
 
 from ..arrays import Array, require_memory
-from ..column_types import is_text, require_regressor, typed
+from ..data.column_types import is_text, require_regressor, typed
+from ..data.labels import warn_of_lookalikes
 from ..errors import InputError, listing
-from ..labels import warn_of_lookalikes
 from .factor import Factor
 from .parse import readable_errors
 

@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import linalg, stats
 
+from ...choices.clustered import Clustered
 from ...covariance.sandwich import sandwich
 from ...diagnostics.moulton import moulton_factor, variance_of_mean
-from ...inference.clustered import Clustered
 from ...models.fgls import scott_holt_bound
 from ...models.ols import ols
 from ..simulate import designs

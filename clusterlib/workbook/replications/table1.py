@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ...choices.clustered import Clustered
 from ...few_clusters.pairs import pairs_bootstrap
-from ...inference.clustered import Clustered
 from ...inference.fit import Fit
 from ...models.glm import glm
 from ...models.ols import ols

@@ -5,7 +5,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pandas as pd
 
-from ...covariance.sandwich import cv1_factor
+from ...covariance.cv1 import cv1_factor
 from ...diagnostics.leverage import leverage
 from ...diagnostics.moulton import moulton_factor
 from ...inference.fit import Fit

@@ -5,13 +5,13 @@ where x has no effect on y, and both have variance 1.
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...aliases import Seed
 from ...design.arrays import Array
-from ...design.columns import column
+from ...design.data.columns import column
 from ...design.errors import InputError, require_count
 from ...design.grouping import Grouping
 
@@ -43,7 +43,9 @@ def _frame(**columns: Array) -> pd.DataFrame:
     return frame
 
 
-def _equicorrelated(rng: np.random.Generator, g: Array, rho: float, loading: Any = 1) -> Array:
+def _equicorrelated(
+    rng: np.random.Generator, g: Array, rho: float, loading: float | Array = 1
+) -> Array:
     if not 0 <= rho <= 1:
         raise InputError(f"A shared shock's share of the variance lies in [0, 1], not {rho}.")
     shared = loading * rng.normal(size=g[-1] + 1)[g]
@@ -59,20 +61,20 @@ def _autoregressive(rng: np.random.Generator, g: Array, t: Array, rho: float) ->
     return paths[t, g]
 
 
-def random_effects(rng: Any, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5) -> pd.DataFrame:
+def random_effects(rng: Seed, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5) -> pd.DataFrame:
     """Equicorrelated errors and regressor. With rho_x = 1, x is constant within clusters."""
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     return _frame(g=g, t=t, x=_equicorrelated(rng, g, rho_x), y=_equicorrelated(rng, g, rho))
 
 
-def ar1(rng: Any, sizes: Sizes, rho: float = 0.8, rho_x: float = 0.8) -> pd.DataFrame:
+def ar1(rng: Seed, sizes: Sizes, rho: float = 0.8, rho_x: float = 0.8) -> pd.DataFrame:
     """Errors and a regressor that each follow a stationary AR(1) within clusters."""
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     return _frame(g=g, t=t, x=_autoregressive(rng, g, t, rho_x), y=_autoregressive(rng, g, t, rho))
 
 
 def factor_model(
-    rng: Any, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5, spread: float = 1.0
+    rng: Seed, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5, spread: float = 1.0
 ) -> pd.DataFrame:
     """Each row feels its cluster's shocks, to x and to y, through its own `loading`.
 
@@ -85,7 +87,7 @@ def factor_model(
     return _frame(g=g, t=t, x=x, y=y, loading=loading)
 
 
-def few_treated(rng: Any, sizes: Sizes, treated: int, rho: float = 0.2) -> pd.DataFrame:
+def few_treated(rng: Seed, sizes: Sizes, treated: int, rho: float = 0.2) -> pd.DataFrame:
     """Equicorrelated errors, and x = 1 in `treated` clusters chosen at random."""
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     if not 0 < treated < len(sizes):
@@ -95,7 +97,7 @@ def few_treated(rng: Any, sizes: Sizes, treated: int, rho: float = 0.2) -> pd.Da
 
 
 def state_year(
-    rng: Any,
+    rng: Seed,
     states: int = 50,
     years: int = 10,
     people: int = 1,
@@ -112,7 +114,7 @@ def state_year(
 
 
 def placebo_law(
-    rng: Any,
+    rng: Seed,
     panel: pd.DataFrame,
     unit: str = "state",
     time: str = "year",

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...aliases import Seed
 from ...design.errors import require_count, require_level
 from ..sliders import is_static
 from .workers import can_share, catching_warnings
@@ -54,13 +55,13 @@ def _batch(experiment: Experiment, seeds: list[Any]) -> tuple[list[Any], Counter
     return rows, Counter(str(warning.message) for warning in caught)
 
 
-def _run_all(experiments: list[Experiment], reps: int, seed: Any, n_jobs: int) -> Study:
+def _run_all(experiments: list[Experiment], reps: int, seed: Seed, n_jobs: int) -> Study:
     from joblib import Parallel, delayed
     from tqdm.auto import tqdm
 
     require_count("reps", reps, 2)
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
-        seed = np.random.default_rng(seed).integers(2**63, size=2)
+        seed = int(np.random.default_rng(seed).integers(2**63))
     # Each replication has its own stream, so it does not matter which worker runs it.
     seeds = np.random.SeedSequence(seed).spawn(reps * len(experiments))
     tasks = [
@@ -91,7 +92,7 @@ def _label(value: Any) -> Any:
     return str(value) if pd.isna(value) else value
 
 
-def run(experiment: Experiment, reps: int, seed: Any = None, *, n_jobs: int = -1) -> Study:
+def run(experiment: Experiment, reps: int, seed: Seed = None, *, n_jobs: int = -1) -> Study:
     """Call `experiment(rng)`, which returns a dict of numbers, `reps` times.
 
     `n_jobs` is joblib's: -1 uses every core, or every worker of the backend in force. An
@@ -110,7 +111,7 @@ def sweep(
     over: str,
     values: Iterable[Any],
     reps: int,
-    seed: Any = None,
+    seed: Seed = None,
     *,
     n_jobs: int = -1,
 ) -> Study:

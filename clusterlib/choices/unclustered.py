@@ -1,58 +1,16 @@
-"""The choices for `cov=` that take rows, or clusters of rows, to be independent."""
+"""The choices for `cov=` that take the rows to be independent."""
 
-from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from dataclasses import dataclass
 
 import numpy as np
 
-from ..covariance.sandwich import (
-    clip_eigenvalues,
-    has_negative_eigenvalue,
-    sandwich,
-)
+from ..covariance.estimate import Estimate
+from ..covariance.sandwich import sandwich
 from ..covariance.stock_watson import row_variances
-from ..design.arrays import Array
+from ..covariance.variance import Variance, repaired
 from ..design.errors import InputError
 from ..design.grouping import Grouping
-from .estimate import Estimate
-
-
-@dataclass(frozen=True, eq=False)
-class Variance:
-    """A covariance matrix with the words that describe it and its default degrees of freedom.
-
-    Where there are `rivals`, a test uses whichever matrix is least favourable to it.
-    What has no positive variance in `unrepaired` is not tested: a repair leaves it far too small.
-    """
-
-    matrix: Array
-    label: str
-    factor: str
-    dof: float
-    notes: tuple[str, ...] = ()
-    rivals: tuple[Array, ...] = ()
-    unrepaired: Array | None = None
-
-
-class Covariance(ABC):
-    """A recipe for a Variance. It never looks at which model made the estimate's scores."""
-
-    uses_clusters: ClassVar[bool] = False
-    name: str
-
-    @property
-    def values(self) -> tuple[Any, ...]:
-        """The numeric columns that it reads, whose missing values must enter the row mask."""
-        return ()
-
-    @property
-    def labels(self) -> tuple[Any, ...]:
-        """The same for columns of labels."""
-        return ()
-
-    @abstractmethod
-    def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance: ...
+from .base import Covariance
 
 
 def require_row_scores(estimate: Estimate, name: str) -> None:
@@ -61,20 +19,6 @@ def require_row_scores(estimate: Estimate, name: str) -> None:
             f"{name} needs a score for each row, but this likelihood has one for each "
             f"{estimate.units.name!r}. Use cov='CV1' or cov='iid'."
         )
-
-
-def repaired(variance: Variance, estimate: Estimate, raw: bool = False) -> Variance:
-    """With any negative eigenvalues set to zero, unless it is wanted raw, and a note."""
-    V, scale = variance.matrix, np.sqrt(np.diag(estimate.model_cov))
-    if not scale.all() or not has_negative_eigenvalue(V, scale):
-        return variance
-    found = "The covariance matrix has a negative eigenvalue"
-    if raw:
-        return replace(variance, notes=(*variance.notes, f"{found}, and is returned as it is."))
-    note = f"{found}, which was set to zero. This repair depends on the regressors' units."
-    return replace(
-        variance, matrix=clip_eigenvalues(V), unrepaired=V, notes=(*variance.notes, note)
-    )
 
 
 class ModelBased(Covariance):

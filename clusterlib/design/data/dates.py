@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import pandas as pd
 
-from .errors import InputError, listing
+from ..errors import InputError, listing
 
 # Text is first cut into runs of digits and of letters, so "31-Jan-2020" becomes "31 jan 2020".
 _WITH_YEAR = [

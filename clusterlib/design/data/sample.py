@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .arrays import Array
+from ..arrays import Array
+from ..errors import InputError, warn
+from ..grouping import Grouping
 from .column_types import is_missing
 from .columns import column
-from .errors import InputError, warn
-from .grouping import Grouping
 from .labels import coded, label_columns
 
 

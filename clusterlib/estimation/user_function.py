@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..aliases import Data
+from ..choices.options import Options
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array
-from ..design.columns import as_frame
+from ..design.data.columns import as_frame
+from ..design.data.labels import coded, label_column, label_columns
+from ..design.data.sample import Sample
 from ..design.design import Design, require_several
 from ..design.errors import InputError, warn
-from ..design.labels import coded, label_column, label_columns
-from ..design.sample import Sample
-from ..inference.estimate import Estimate
 from ..inference.fit import Fit
-from ..inference.options import Options
 from .maximise import jacobian
 
 
@@ -27,7 +28,7 @@ class RowFunction:
 
     function: Callable[..., Any]
     derivative: Callable[..., Any] | None
-    data: Any
+    data: Data
     rows: Any
 
     def _call(self, function: Callable[..., Any], params: Array) -> Array:

@@ -3,6 +3,8 @@
 from collections import Counter
 from typing import Any
 
+from ..aliases import Axes
+
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"
@@ -29,7 +31,7 @@ def colour_of(method: str, default: str = GREY) -> str:
     return next((c for word, c in _METHOD_COLOURS.items() if word in method.lower()), default)
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Keep Matplotlib from reading a user's dollar signs as mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -63,7 +65,7 @@ def panels(count: int, title: str, height: float = 3.8, rows: int = 1, **options
     return grid if count == 1 else grid.ravel()
 
 
-def axes(title: str, xlabel: str, ylabel: str, ax: Any = None, height: float = 3.8) -> Any:
+def axes(title: str, xlabel: str, ylabel: str, ax: Axes | None = None, height: float = 3.8) -> Axes:
     """Labelled axes: new ones, or the panel `ax`."""
     if ax is None:
         ax = panels(1, title, height)

@@ -1,18 +1,20 @@
 """The covariance for a stratified cluster sample."""
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
+from ..aliases import Column, Columns
+from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
 from ..covariance.survey import centred_in_strata
-from ..design.column_types import is_missing
+from ..covariance.variance import Variance
+from ..design.data.column_types import is_missing
+from ..design.data.labels import coded, label_column
 from ..design.errors import InputError, listing, require_choice
 from ..design.grouping import Grouping
-from ..design.labels import coded, label_column
-from .covariances import Covariance, Variance
-from .estimate import Estimate
+from .base import Covariance
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,16 +39,16 @@ class Survey(Covariance):
 
     name: ClassVar[str] = "survey"  # type: ignore[misc]
 
-    psu: Any
-    strata: Any = None
+    psu: Column
+    strata: Columns = None
     _: KW_ONLY
-    single_psu: str = "refuse"
+    single_psu: Literal["refuse", "centre", "certainty"] = "refuse"
 
     def __post_init__(self) -> None:
         require_choice("single_psu=", self.single_psu, ["refuse", "centre", "certainty"])
 
     @property
-    def labels(self) -> tuple[Any, ...]:
+    def labels(self) -> tuple[Column, ...]:
         return (self.psu,) if self.strata is None else (self.psu, self.strata)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:

@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.columns import as_frame
+from ..aliases import Columns, Data
+from ..design.data.columns import as_frame
+from ..design.data.sample import Sample
 from ..design.errors import InputError
-from ..design.sample import Sample
 
 
-def fitted_sample(model: Any, cluster: Any, data: Any) -> Sample:
+def fitted_sample(model: Any, cluster: Columns, data: Data) -> Sample:
     """The fitted rows by their position in the data, since an index may repeat."""
     dropped, N = list(getattr(model.data, "missing_row_idx", None) or []), len(model.endog)
     mask, fitted = np.ones(N + len(dropped), dtype=bool), model.data.row_labels

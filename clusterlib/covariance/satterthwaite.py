@@ -3,23 +3,28 @@
 A variance estimate is a sum of G squares, sum_g (a_g'u_g)^2. If those terms are normal with
 covariance C, the sum has mean tr(C) and variance 2 tr(C^2), as does a multiple of a chi-square
 with tr(C)^2/tr(C^2) degrees of freedom.
+
+Each rule takes three steps. `contrast` finds the weights a_g that its covariance puts on the
+residuals. `_Covariance` is C for those weights under a working model of the errors. For iid errors
+of variance 1 the residuals have covariance I - ZZ', and so
+
+    C_gh = 1{g = h} a_g'a_g - (Z_g'a_g)'(Z_h'a_h).
+
+`satterthwaite` is then the ratio of the traces.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..covariance.hat import Contrast
-from ..covariance.sandwich import cv1_factor
-from ..design.arrays import Array
+from ..design.arrays import Array, Matrix
 from ..design.grouping import Grouping
-from .clustered import Clustered
-from .deletions import unidentified
+from .cv1 import cv1_factor, cv1_parameters
+from .cv3 import unidentified
 from .estimate import Estimate
+from .hat import Contrast
 
 POWERS = {"CV1": 0.0, "CV2": -0.5, "HC2": -0.5, "CV3": -1.0}
 
@@ -29,15 +34,15 @@ class _Covariance:
     """The G x G matrix diag(d) - LR', which is written out only if that is the smaller form."""
 
     d: Array
-    L: Any
-    R: Any
+    L: Matrix
+    R: Matrix
 
     @classmethod
     def under_iid(cls, a: Contrast, b: Contrast) -> "_Covariance":
         """Cov(a_g'u_g, b_h'u_h) for residuals u from independent errors of variance 1."""
         return cls(a.inner(b), a.shared, b.shared)
 
-    def less(self, L: Any, R: Any) -> "_Covariance":
+    def less(self, L: Matrix, R: Matrix) -> "_Covariance":
         join = sparse.hstack if sparse.issparse(self.L) else np.hstack
         return _Covariance(self.d, join([self.L, L]), join([self.R, R]))
 
@@ -53,6 +58,7 @@ class _Covariance:
             diagonal = sparse.diags_array if sparse.issparse(self.L) else np.diag
             first, second = (diagonal(C.d) - C.L @ C.R.T for C in (self, other))
             return float((first * second.T).sum())
+        # tr[(d - LR')(d - LR')] term by term, with no G x G matrix.
         mixed = self.d @ other._low_diagonal() + other.d @ self._low_diagonal()
         low = ((self.R.T @ other.L) * (self.L.T @ other.R)).sum()
         return float(self.d @ other.d - mixed + low)
@@ -105,19 +111,24 @@ class Satterthwaite:
     def imbens_kolesar(self, weights: Array) -> tuple[float, float]:
         """Equicorrelated errors, fitted to the residuals (Imbens and Kolesar 2016)."""
         u, sizes = self.estimate.scores.u, self.clusters.sizes
-        shared = (np.sum(self.clusters.sums(u) ** 2) - u @ u) / max(1, sizes @ (sizes - 1))
+        # The working model: errors have variance own + shared, and covariance shared in a cluster.
+        products = np.sum(self.clusters.sums(u) ** 2) - u @ u
+        shared = products / max(1, sizes @ (sizes - 1))
         own = max(u @ u / len(u) - shared, 0)
-        a, C = self._terms(weights)
-        # The shared shocks add KK', with K = diag(1'a_g) - DM' and M the clusters' column sums.
-        D, M = a.shared, self.estimate.hat(self.clusters).sums(np.ones(len(u)))
-        through = (D @ M.T) @ M if len(sizes) < M.shape[1] else D @ (M.T @ M)
-        weighted = sparse.diags_array(a.total) @ M
-        C = _Covariance(own * C.d + shared * a.total**2, own * D + shared * (weighted - through), D)
-        return C.less(shared * D, weighted).satterthwaite(), 1.0
+
+        # Cluster h's shock moves term g by K_gh, where K = diag(t) - DM' has these parts.
+        a, iid = self._terms(weights)
+        t, D, M = a.total, a.shared, self.estimate.hat(self.clusters).sums(np.ones(len(u)))
+        tM = sparse.diags_array(t) @ M
+        DMM = (D @ M.T) @ M if len(sizes) < M.shape[1] else D @ (M.T @ M)
+
+        # C = own C_iid + shared KK', where KK' = diag(t^2) - (tM - DMM) D' - D tM'.
+        C = _Covariance(own * iid.d + shared * t**2, own * D + shared * (tM - DMM), D)
+        return C.less(shared * D, tM).satterthwaite(), 1.0
 
     def young(self, weights: Array) -> tuple[float, float]:
         """CV1, with its bias under independent errors removed (Young 2016)."""
-        C, K = self._terms(weights)[1], Clustered().parameters(self.estimate, (self.clusters,))
+        C, K = self._terms(weights)[1], cv1_parameters(self.estimate, (self.clusters,))
         mean = cv1_factor(self.clusters.count, self.estimate.N, K) * C.trace()
         return C.satterthwaite(), _root_of_ratio(self._true_variance(weights), mean)
 
@@ -145,12 +156,3 @@ class Satterthwaite:
 
 def _root_of_ratio(truth: float, mean: float) -> float:
     return float(np.sqrt(truth / mean)) if mean > 1e-12 * truth else np.nan
-
-
-# Each rule, and the covariances for which it is defined.
-RULES: dict[str, tuple[Callable[..., tuple[float, float]], tuple[str, ...]]] = {
-    "bell-mccaffrey": (Satterthwaite.bell_mccaffrey, ("CV2", "CV3", "HC2")),
-    "imbens-kolesar": (Satterthwaite.imbens_kolesar, ("CV2",)),
-    "young": (Satterthwaite.young, ("CV1",)),
-    "hansen": (Satterthwaite.hansen, ("CV3",)),
-}

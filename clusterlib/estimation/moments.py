@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..covariance.sandwich import Scores, multiway_terms
+from ..covariance.multiway import multiway_terms
+from ..covariance.sandwich import Scores
 from ..covariance.survey import centred_in_strata
 from ..design.arrays import Array
 from ..design.errors import EstimationError, InputError, listing
 from ..design.grouping import Grouping
-from .wald import TestResult
+from ..inference.wald import TestResult
 
 
 def inverse_root(B: Array, why: str) -> Array:

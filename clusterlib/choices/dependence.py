@@ -2,19 +2,21 @@
 
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from ..aliases import Column
+from ..covariance.estimate import Estimate
 from ..covariance.kernels import serial_meat, spatial_meat
+from ..covariance.variance import Variance, repaired
 from ..design.arrays import Array
-from ..design.column_types import numbers
+from ..design.data.column_types import numbers
+from ..design.data.time import in_periods, spacing_notes
 from ..design.design import require_several
 from ..design.errors import InputError, require_choice, warn
 from ..design.grouping import Grouping
-from ..design.time import in_periods, spacing_notes
-from .covariances import Covariance, Variance, repaired
-from .estimate import Estimate
+from .base import Covariance
 
 
 def _require_distance(name: str, value: Any) -> None:
@@ -25,9 +27,9 @@ def _require_distance(name: str, value: Any) -> None:
 @dataclass(frozen=True, eq=False)
 class _Kernel(Covariance):
     _: KW_ONLY
-    kernel: str = "bartlett"
+    kernel: Literal["bartlett", "uniform"] = "bartlett"
     small_sample: bool = False
-    negative: str = "repair"
+    negative: Literal["repair", "raw"] = "repair"
 
     def __post_init__(self) -> None:
         require_choice("kernel=", self.kernel, ["bartlett", "uniform"])
@@ -43,7 +45,7 @@ class _Kernel(Covariance):
 
 
 class _Serial(_Kernel):
-    time: Any
+    time: Column
     lags: float
 
     def __post_init__(self) -> None:
@@ -51,7 +53,7 @@ class _Serial(_Kernel):
         _require_distance("lags", self.lags)
 
     @property
-    def values(self) -> tuple[Any, ...]:
+    def values(self) -> tuple[Column, ...]:
         return (self.time,)
 
     def _periods(self, estimate: Estimate) -> tuple[Grouping, str]:
@@ -94,12 +96,12 @@ class NeweyWest(_Serial):
 
     name = "Newey-West"
 
-    time: Any
+    time: Column
     lags: float
-    unit: Any = None
+    unit: Column | None = None
 
     @property
-    def labels(self) -> tuple[Any, ...]:
+    def labels(self) -> tuple[Column, ...]:
         return () if self.unit is None else (self.unit,)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
@@ -130,7 +132,7 @@ class DriscollKraay(_Serial):
 
     name = "Driscoll-Kraay"
 
-    time: Any
+    time: Column
     lags: float
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
@@ -154,14 +156,14 @@ class Thompson(_Serial):
 
     name = "Thompson"
 
-    unit: Any
-    time: Any
+    unit: Column
+    time: Column
     lags: float
     _: KW_ONLY
-    kernel: str = "uniform"
+    kernel: Literal["bartlett", "uniform"] = "uniform"
 
     @property
-    def labels(self) -> tuple[Any, ...]:
+    def labels(self) -> tuple[Column, ...]:
         return (self.unit,)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
@@ -189,8 +191,8 @@ class Conley(_Kernel):
 
     name = "Conley"
 
-    lat: Any
-    lon: Any
+    lat: Column
+    lon: Column
     cutoff_km: float
 
     def __post_init__(self) -> None:
@@ -202,7 +204,7 @@ class Conley(_Kernel):
             )
 
     @property
-    def values(self) -> tuple[Any, ...]:
+    def values(self) -> tuple[Column, ...]:
         return self.lat, self.lon
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:

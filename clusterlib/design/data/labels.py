@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ..errors import InputError, listing, warn
+from ..grouping import Grouping
 from .column_types import is_missing
 from .columns import column
-from .errors import InputError, listing, warn
-from .grouping import Grouping
 
 
 def label_columns(frame: pd.DataFrame, spec: Any, role: str) -> list[pd.Series]:
@@ -76,7 +76,7 @@ def coded(values: pd.Series) -> Grouping:
     return grouping
 
 
-def _plain(label: Any) -> str:
+def _plain(label: object) -> str:
     """Without case, spacing, width, invisible characters or a final full stop."""
     text = str(label)
     if not text.isascii():

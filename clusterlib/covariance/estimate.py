@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 from scipy import special
 
-from ..covariance.hat import HatBlocks
-from ..covariance.hat_with_effect import hat_blocks
-from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
 from ..design.regression import Regression
+from .hat import HatBlocks
+from .hat_with_effect import hat_blocks
+from .sandwich import Scores
 
 Kind = Literal["ols", "gls", "iv", "nonlinear"]
 

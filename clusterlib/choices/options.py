@@ -2,17 +2,20 @@
 
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
+from ..aliases import Columns, Dof
 from ..design.errors import InputError, listing, require_choice, warn
+from ..design.grouping import Grouping
+from .base import Covariance
 from .clustered import Clustered, ManclDeRouen
-from .covariances import Covariance, Heteroskedastic, ModelBased, StockWatson
 from .dof import RULES
+from .unclustered import Heteroskedastic, ModelBased, StockWatson
 
 COVARIANCES: dict[str, Covariance] = {
     "iid": ModelBased(),
     **{f"HC{i}": Heteroskedastic(f"HC{i}") for i in range(4)},
-    **{name: Clustered(name) for name in Clustered.NAMES},
+    **{name: Clustered(name) for name in ("CV0", "CV1", "CV2", "CV3")},
     "kauermann-carroll": Clustered("CV2"),
     "mancl-derouen": ManclDeRouen(),
     "stock-watson": StockWatson(),
@@ -35,8 +38,11 @@ _OTHER_NAMES = {
 _ROBUST = ("robust", "hetero", "heteroskedastic", "white", "sandwich", "hc")
 _OTHER_DOFS = {"satterthwaite": "bell-mccaffrey", "bm": "bell-mccaffrey", "ik": "imbens-kolesar"}
 
-Cov = str | Covariance | None
-Dof = str | float | None
+CovName = Literal[
+    "iid", "HC0", "HC1", "HC2", "HC3", "CV0", "CV1", "CV2", "CV3",
+    "kauermann-carroll", "mancl-derouen", "stock-watson",
+]  # fmt: skip
+Cov = CovName | Covariance | None
 
 
 def _unknown_covariance(cov: Any, clustered: bool) -> InputError:
@@ -68,7 +74,7 @@ class Options:
     dof: Dof
 
     @classmethod
-    def checked(cls, cov: Cov, dof: Dof, cluster: Any) -> "Options":
+    def checked(cls, cov: Cov, dof: Dof, cluster: Columns | tuple[Grouping, ...]) -> "Options":
         clustered = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
         if cov is None:
             cov = "CV1" if clustered else "iid"
@@ -97,7 +103,7 @@ class Options:
                 )
         return cls(cov, dof)
 
-    def warn_if_ignored(self, cluster: Any) -> None:
+    def warn_if_ignored(self, cluster: Columns) -> None:
         """For a call that names clusters together with this covariance."""
         named = any(isinstance(spec, str) and spec == str(cluster) for spec in self.cov.labels)
         given = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)

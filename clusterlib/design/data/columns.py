@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .errors import InputError, unknown
+from ...aliases import Data
+from ..errors import InputError, unknown
 
 # From pandas 3 on, an edit makes its own copy, so a snapshot costs nothing.
 _COPY_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
-def as_frame(data: Any) -> pd.DataFrame:
+def as_frame(data: Data) -> pd.DataFrame:
     """A snapshot of the data, so that later edits by the user cannot reach a fit."""
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=not _COPY_ON_WRITE)
@@ -28,7 +29,7 @@ def as_frame(data: Any) -> pd.DataFrame:
     )
 
 
-def _is_polars(data: Any) -> bool:
+def _is_polars(data: Data) -> bool:
     return any(kind.__module__.startswith("polars") for kind in type(data).__mro__)
 
 

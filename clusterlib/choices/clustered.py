@@ -1,16 +1,20 @@
-"""The cluster-robust covariances, CV0 to CV3, in any number of dimensions."""
+"""The choices CV0 to CV3, in any number of dimensions. `covariance/` has their formulas."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import ClassVar
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar, Literal
 
 import numpy as np
 
-from ..covariance.sandwich import cv1_factor, multiway_terms, sandwich
+from ..covariance.cv1 import cv0, cv1_factor, cv1_parameters
+from ..covariance.cv2 import adjusted_scores, cv2
+from ..covariance.cv3 import cv3, delete_each, lost_coefficients, singular_note
+from ..covariance.estimate import Estimate
+from ..covariance.multiway import multiway_terms
+from ..covariance.sandwich import sandwich
+from ..covariance.variance import Variance, repaired
 from ..design.errors import EstimationError, InputError, listing, require_choice
 from ..design.grouping import Grouping
-from .covariances import Covariance, Variance, repaired
-from .deletions import delete_each, lost_coefficients, singular_note
-from .estimate import Estimate
+from .base import Covariance
 
 
 @dataclass(frozen=True)
@@ -47,12 +51,12 @@ class Clustered(Covariance):
     uses_clusters: ClassVar[bool] = True
     NAMES: ClassVar[tuple[str, ...]] = ("CV0", "CV1", "CV2", "CV3")
 
-    name: str = "CV1"
+    name: Literal["CV0", "CV1", "CV2", "CV3"] = "CV1"
     _: KW_ONLY
-    effects: str = "nested"
-    singular: str = "keep"
-    negative: str = "repair"
-    factor: str = "each"
+    effects: Literal["nested", "all"] = "nested"
+    singular: Literal["keep", "drop"] = "keep"
+    negative: Literal["repair", "raw", "largest", "omit"] = "repair"
+    factor: Literal["each", "min"] = "each"
 
     def __post_init__(self) -> None:
         require_choice("cluster-robust covariance", self.name, self.NAMES)
@@ -66,54 +70,33 @@ class Clustered(Covariance):
             raise InputError(f"effects= and factor= are options of CV1, not of {self.name}.")
 
     def parameters(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
-        """The K of the CV1 factor. Nonlinear models take K = 1, which leaves G/(G-1)."""
-        if not estimate.linear:
-            return 1
-        absorbed = estimate.regression.effects if estimate.regression else None
-        nested = absorbed.nested_in(clusters) if absorbed and self.effects == "nested" else None
-        return estimate.K - (nested.rank - 1 if nested else 0)
+        """The K of the CV1 factor."""
+        return cv1_parameters(estimate, clusters if self.effects == "nested" else ())
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         estimate.require_whole_units(clusters)
-        ways = len(clusters)
-        if self.name == "CV2":
-            if ways > 1:
-                raise InputError("CV2 is defined for one dimension of clusters. Use CV1 or CV3.")
-            return _adjusted(estimate, clusters[0], -0.5, "CV2 (cluster-robust)")
-        signed = list(multiway_terms(clusters))[: ways if self.negative == "omit" else None]
-        K = self.parameters(estimate, clusters) if self.name == "CV1" else 0
-        fewest = min(dimension.count for dimension in clusters)
-        terms = [self._one_way(estimate, cells, K, fewest) for _, cells in signed]
+        if len(clusters) > 1:
+            return self._multiway(estimate, clusters)
+        term = self._term(estimate, clusters[0], clusters)
+        words = self._factor_in_words(estimate, clusters, [term])
+        return replace(term, label=f"{self.name} (cluster-robust)", factor=words)
 
-        formula, factors = terms[0].label, ", ".join(term.factor for term in terms)
-        words = f"{formula} = {factors}" if terms[0].factor else formula
-        if K > 1 and estimate.design.absorb:
-            words += f", with K = {K:,}"
-        dof = min(term.dof for term in terms[:ways])
-        notes = tuple(note for term in terms[:ways] for note in term.notes)
-        if ways == 1:
-            return Variance(terms[0].matrix, f"{self.name} (cluster-robust)", words, dof, notes)
-
-        V = np.sum([sign * t.matrix for (sign, _), t in zip(signed, terms, strict=True)], axis=0)
-        label = f"{self.name} ({ways}-way cluster-robust)"
-        if self.negative == "largest":
-            one_way = tuple(term.matrix for term in terms[:ways])
-            return Variance(V, f"{label}, or one-way if larger", words, dof, notes, one_way)
-        if self.negative == "omit":
-            label += ", with nothing subtracted"
-        return repaired(Variance(V, label, words, dof, notes), estimate, raw=self.negative == "raw")
-
-    def _one_way(self, estimate: Estimate, cells: Grouping, K: int, fewest: int) -> Variance:
-        """One term, with its factor's formula as the label."""
+    def _term(
+        self, estimate: Estimate, cells: Grouping, clusters: tuple[Grouping, ...]
+    ) -> Variance:
+        """The one-way matrix for these cells. Its label is its factor's formula."""
         G = cells.count
-        if self.name == "CV3":
-            return self._jackknife(estimate, cells)
-        V = sandwich(estimate.bread, estimate.scores.sums(cells))
         if self.name == "CV0":
-            return Variance(V, "none", "", G - 1)
-        c = cv1_factor(fewest if self.factor == "min" else G, estimate.N, K)
-        formula = "G/(G-1) x (N-1)/(N-K)" if estimate.linear else "G/(G-1)"
-        return Variance(c * V, formula, f"{c:.4f}", G - 1)
+            return Variance(cv0(estimate, cells), "none", "", G - 1)
+        if self.name == "CV1":
+            counted = min(dimension.count for dimension in clusters) if self.factor == "min" else G
+            c = cv1_factor(counted, estimate.N, self.parameters(estimate, clusters))
+            formula = "G/(G-1) x (N-1)/(N-K)" if estimate.linear else "G/(G-1)"
+            return Variance(c * cv0(estimate, cells), formula, f"{c:.4f}", G - 1)
+        if self.name == "CV2":
+            V, formula = cv2(estimate, cells), "residuals times (I - H_gg)^-0.5"
+            return Variance(V, formula, "", G - 1, _too_small(estimate, cells))
+        return self._jackknife(estimate, cells)
 
     def _jackknife(self, estimate: Estimate, cells: Grouping) -> Variance:
         deletions = delete_each(estimate, cells)
@@ -136,8 +119,39 @@ class Clustered(Covariance):
                 f"Only {G} deletions of {cells.name!r} are not singular. Keep the singular ones, "
                 "or give cluster dummies to absorb= and not to the formula."
             )
-        c = (G - 1) / G
-        return Variance(c * shifts.T @ shifts, "(G-1)/G", f"{c:.4f}", G - 1, tuple(notes))
+        return Variance(cv3(shifts), "(G-1)/G", f"{(G - 1) / G:.4f}", G - 1, tuple(notes))
+
+    def _multiway(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
+        if self.name == "CV2":
+            raise InputError("CV2 is defined for one dimension of clusters. Use CV1 or CV3.")
+        ways, signed = len(clusters), list(multiway_terms(clusters))
+        if self.negative == "omit":
+            signed = signed[:ways]
+        terms = [self._term(estimate, cells, clusters) for _, cells in signed]
+        one_way = terms[:ways]
+        total = Variance(
+            np.sum([sign * t.matrix for (sign, _), t in zip(signed, terms, strict=True)], axis=0),
+            label=f"{self.name} ({ways}-way cluster-robust)",
+            factor=self._factor_in_words(estimate, clusters, terms),
+            dof=min(term.dof for term in one_way),
+            notes=tuple(note for term in one_way for note in term.notes),
+        )
+        if self.negative == "largest":
+            rivals = tuple(term.matrix for term in one_way)
+            return replace(total, label=f"{total.label}, or one-way if larger", rivals=rivals)
+        if self.negative == "omit":
+            total = replace(total, label=f"{total.label}, with nothing subtracted")
+        return repaired(total, estimate, raw=self.negative == "raw")
+
+    def _factor_in_words(
+        self, estimate: Estimate, clusters: tuple[Grouping, ...], terms: list[Variance]
+    ) -> str:
+        words = terms[0].label
+        if terms[0].factor:
+            words += " = " + ", ".join(term.factor for term in terms)
+        if self.name == "CV1" and estimate.design.absorb and estimate.linear:
+            words += f", with K = {self.parameters(estimate, clusters):,}"
+        return words
 
 
 class ManclDeRouen(Covariance):
@@ -150,15 +164,14 @@ class ManclDeRouen(Covariance):
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         if len(clusters) > 1:
             raise InputError("Mancl-DeRouen is defined for one dimension of clusters. Use CV3.")
-        return _adjusted(estimate, clusters[0], -1, "Mancl-DeRouen (cluster-robust)")
+        (cells,) = clusters
+        V = sandwich(estimate.bread, adjusted_scores(estimate, cells, power=-1))
+        label, factor = "Mancl-DeRouen (cluster-robust)", "residuals times (I - H_gg)^-1"
+        return Variance(V, label, factor, cells.count - 1, _too_small(estimate, cells))
 
 
-def _adjusted(estimate: Estimate, clusters: Grouping, power: float, label: str) -> Variance:
-    scores = estimate.hat(clusters).scores(estimate.scores.u, power)[:, : estimate.bread.shape[1]]
-    lost, notes = lost_coefficients(estimate, clusters), []
-    if lost.any():
-        notes.append(
-            f"{singular_note(estimate, clusters, lost)} Their standard errors are too small."
-        )
-    V, factor = sandwich(estimate.bread, scores), f"residuals times (I - H_gg)^{power:g}"
-    return Variance(V, label, factor, clusters.count - 1, tuple(notes))
+def _too_small(estimate: Estimate, clusters: Grouping) -> tuple[str, ...]:
+    """A cluster that alone decides a coefficient has no residual left to scale up."""
+    if not (lost := lost_coefficients(estimate, clusters)).any():
+        return ()
+    return (f"{singular_note(estimate, clusters, lost)} Their standard errors are too small.",)

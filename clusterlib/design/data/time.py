@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from .arrays import Array, settled
+from ..arrays import Array, settled
+from ..errors import warn
 from .column_types import holds_numbers, numbers
 from .dates import dates_from_text
-from .errors import warn
 
 
 def in_periods(values: pd.Series) -> tuple[Array, str]:

@@ -1,4 +1,10 @@
-"""What happens to the coefficients when each cluster in turn is left out."""
+"""CV3: the jackknife, which leaves out each cluster in turn.
+
+    CV3 = (G-1)/G sum_g (b_(g) - b)(b_(g) - b)'.
+
+A linear model needs no refits, since b_(g) - b = -A X_g' (I - H_gg)^-1 u_g: the scores of CV2,
+with the power -1 in place of -1/2.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +13,18 @@ import numpy as np
 from ..design.arrays import Array
 from ..design.errors import EstimationError, listing
 from ..design.grouping import Grouping
+from .cv2 import adjusted_scores
 from .estimate import Estimate
+
+
+def cv3(shifts: Array) -> Array:
+    """From the G x k changes b_(g) - b.
+
+    >>> cv3(np.array([[1.0], [-1.0]]))
+    array([[1.]])
+    """
+    G = len(shifts)
+    return (G - 1) / G * shifts.T @ shifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +42,36 @@ class Deletions:
     @property
     def singular(self) -> Array:
         return np.asarray(self.lost.any(axis=1))
+
+
+def delete_each(estimate: Estimate, clusters: Grouping) -> Deletions:
+    is_least_squares = estimate.kind in ("ols", "gls")
+    return _by_algebra(estimate, clusters) if is_least_squares else _by_refits(estimate, clusters)
+
+
+def _by_algebra(estimate: Estimate, clusters: Grouping) -> Deletions:
+    shifts = -adjusted_scores(estimate, clusters, power=-1) @ estimate.bread.T
+    for g, free in estimate.cached(unidentified, clusters).items():
+        b_without = estimate.params + shifts[g]
+        shifts[g] -= free @ (free.T @ b_without)  # what the other clusters leave free is set to 0
+    failed = np.zeros(clusters.count, dtype=bool)
+    return Deletions(shifts, lost_coefficients(estimate, clusters), failed)
+
+
+def _by_refits(estimate: Estimate, clusters: Grouping) -> Deletions:
+    G, b = clusters.count, estimate.params
+    without, failed = np.full((G, len(b)), np.nan), np.zeros(G, dtype=bool)
+    for g in range(G):
+        others = estimate.design.resample(clusters, np.delete(np.arange(G), g))
+        try:
+            refit = estimate.refit(others)
+            without[g] = estimate.align(refit, refit.params)
+        except EstimationError:
+            failed[g] = True
+    return Deletions(np.nan_to_num(without) - b, np.isnan(without), failed)
+
+
+# The rest is for a singular deletion: one that leaves some coefficient without an estimate.
 
 
 def unidentified(estimate: Estimate, clusters: Grouping) -> dict[int, Array]:
@@ -53,24 +100,3 @@ def singular_note(estimate: Estimate, clusters: Grouping, lost: Array) -> str:
         f"Without cluster {listing(clusters.labels[lost.any(axis=1)])} of {clusters.name!r}, "
         f"{listing(names)} cannot be estimated."
     )
-
-
-def delete_each(estimate: Estimate, clusters: Grouping) -> Deletions:
-    """By b_(g) - b = -(X'X - X_g'X_g)^+ X_g'u_g in a linear model, and otherwise by refitting."""
-    G, b = clusters.count, estimate.params
-    failed = np.zeros(G, dtype=bool)
-    if estimate.kind in ("ols", "gls"):
-        scores = estimate.hat(clusters).scores(estimate.scores.u, -1)
-        shifts = -scores[:, : len(b)] @ estimate.bread.T
-        for g, free in estimate.cached(unidentified, clusters).items():
-            shifts[g] -= free @ (free.T @ (b + shifts[g]))
-        return Deletions(shifts, lost_coefficients(estimate, clusters), failed)
-
-    without = np.full((G, len(b)), np.nan)
-    for g in range(G):
-        try:
-            other = estimate.refit(estimate.design.resample(clusters, np.delete(np.arange(G), g)))
-            without[g] = estimate.align(other, other.params)
-        except EstimationError:
-            failed[g] = True
-    return Deletions(np.nan_to_num(without) - b, np.isnan(without), failed)

@@ -1,0 +1,29 @@
+"""What every choice for `cov=` provides."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from ..aliases import Column
+from ..covariance.estimate import Estimate
+from ..covariance.variance import Variance
+from ..design.grouping import Grouping
+
+
+class Covariance(ABC):
+    """A recipe for a Variance. It never looks at which model made the estimate's scores."""
+
+    uses_clusters: ClassVar[bool] = False
+    name: str
+
+    @property
+    def values(self) -> tuple[Column, ...]:
+        """The numeric columns that it reads, whose missing values must enter the row mask."""
+        return ()
+
+    @property
+    def labels(self) -> tuple[Column, ...]:
+        """The same for columns of labels."""
+        return ()
+
+    @abstractmethod
+    def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance: ...

@@ -1,0 +1,36 @@
+"""The path of every model that has a formula."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..aliases import Columns, Data, Dof
+from ..choices.options import Cov, Options
+from ..covariance.estimate import Estimate
+from ..design.build import build
+from ..design.design import Design
+from ..design.errors import warn
+from ..design.formula.parse import require_parts
+from ..inference.fit import Fit
+
+
+def fit_formula(
+    estimator: Callable[[Design], Estimate],
+    formula: str,
+    data: Data,
+    cluster: Columns,
+    cov: Cov,
+    dof: Dof,
+    columns: dict[str, Any],
+    instrumented: bool = False,
+) -> Fit:
+    """Check the options, build the design with these further `columns`, estimate, infer."""
+    options = Options.checked(cov, dof, cluster)
+    require_parts(formula, effects="absorb" in columns, instruments=instrumented)
+    # Where the clusters are also the model's groups, its own covariance allows for them.
+    if not (options.cov.name == "iid" and columns.get("groups", False) is None):
+        options.warn_if_ignored(cluster)
+    columns = columns | {"later_values": options.cov.values, "later_labels": options.cov.labels}
+    design = build(formula, data, cluster=cluster, **columns)
+    estimate = estimator(design)
+    warn(*estimate.notes)
+    return Fit.of(estimate, estimate.design.clusters, options)
