@@ -323,7 +323,8 @@ cl.check(
 
 # %% tags=["uses-hersch_ten"]
 se_known = 100 * np.sqrt(e @ e / N * A_re[J, J])
-cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", on=wages)
+# A search over a flat minimum leaves the sixth digit to chance, so five are shown.
+cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", rtol=1e-5, on=wages)
 cl.check(
     "Row 8",
     library=100 * effects.bse["occrate"],

@@ -29,6 +29,7 @@ class Scores:
 def sandwich(bread: Array, sums: Array) -> Array:
     """A (sum_g s_g s_g') A' for a k x m bread A and G x m score sums (Liang and Zeger 1986).
 
+    >>> import numpy as np
     >>> sandwich(np.array([[0.5]]), np.array([[2.0], [-2.0]]))
     array([[2.]])
     """

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .arrays import Array
+from .data.column_types import holds_numbers
 from .design import Design
 from .effects import Effects
 from .errors import InputError
@@ -46,7 +47,10 @@ class Regressors:
         return self.side.matrix(columns, rows) @ self.to_design
 
     def _require_row_by_row(self, X: Array, rows: pd.Index) -> None:
-        for i in {0, len(X) // 3, len(X) // 2, len(X) - 1}:
+        # A term that cuts at a quantile shows itself only in the tails.
+        measured = [v.to_numpy(float) for v in self.columns.values() if holds_numbers(v)]
+        extremes = {int(i) for x in measured for i in (x.argmin(), x.argmax())}
+        for i in {0, len(X) // 2, len(X) - 1} | extremes:
             alone = {name: values.iloc[[i]] for name, values in self.columns.items()}
             try:
                 same = _close(self.side.matrix(alone, rows[[i]]), X[[i]], X)

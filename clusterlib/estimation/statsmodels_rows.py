@@ -1,14 +1,18 @@
 """Matching the rows that statsmodels fitted with a data frame and with cluster labels."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..aliases import Columns, Data
+from ..design.arrays import Array
 from ..design.data.columns import as_frame
 from ..design.data.sample import Sample
 from ..design.errors import InputError
+from ..design.formula.parse import parse
+from ..design.formula.side import Side
 
 
 def fitted_sample(model: Any, cluster: Columns, data: Data) -> Sample:
@@ -46,23 +50,37 @@ def _vectors(cluster: Any, *lengths: int) -> list[Any]:
 
 def _is_reordered(frame: pd.DataFrame, model: Any) -> bool:
     """A sorted frame with a fresh index passes for the original, but its values give it away:
-    some fitted variable is in it, but only in another order."""
-    known = [model.endog, *np.transpose(model.exog)]
-    original = getattr(model.data, "frame", None)
-    if isinstance(original, pd.DataFrame):  # which has the variables inside np.log() too
+    some fitted variable is in it, but in another order."""
+    fitted = dict(zip(model.exog_names, np.transpose(model.exog), strict=True))
+    fitted[str(model.endog_names)] = model.endog
+    present = _numbers(frame)
+    with suppress(InputError):  # such as np.log(wage)
+        outcome = Side(parse(f"{model.endog_names} ~ 1").outcome, frame)
+        present[str(model.endog_names)] = outcome.matrix(outcome.columns, frame.index)[:, 0]
+    if isinstance(original := getattr(model.data, "frame", None), pd.DataFrame):
         dropped = getattr(model.data, "missing_row_idx", None) or []
-        known += [np.delete(column, dropped) for column in _numbers(original)]
-    by_contents: dict[bytes, list[Any]] = {}
-    for column in _numbers(frame):
-        by_contents.setdefault(np.sort(column).tobytes(), []).append(column)
-    for values in (np.asarray(values, dtype=float) for values in known):
-        alike = by_contents.get(np.sort(values).tobytes(), [])
-        # Two dummies may well have the same count of ones.
-        is_telling = len(alike) > 0 and len(np.unique(values)) > 2
-        if is_telling and not any(np.array_equal(values, c, equal_nan=True) for c in alike):
-            return True
-    return False
+        fitted = {k: np.delete(v, dropped) for k, v in _numbers(original).items()} | fitted
+
+    verdicts = [_order(fitted[name], present[name]) for name in fitted.keys() & present.keys()]
+    if any(verdicts):
+        return "other" in verdicts
+    # A model that was fitted from arrays has no names to go by.
+    verdicts = [_order(model.endog, values) for values in present.values()]
+    is_telling = len(np.unique(model.endog)) > 2  # two dummies may well have as many ones
+    return is_telling and "other" in verdicts and "same" not in verdicts
 
 
-def _numbers(frame: pd.DataFrame) -> list[Any]:
-    return [v.to_numpy(float, na_value=np.nan) for _, v in frame.select_dtypes("number").items()]
+def _order(first: Array, second: Array) -> str:
+    """If the two hold the same values, whether in the "same" or an "other" order."""
+
+    def agree(a: Array, b: Array) -> bool:
+        return a.shape == b.shape and np.allclose(a, b, 1e-6, 0, equal_nan=True)
+
+    if agree(first, second):
+        return "same"
+    return "other" if agree(np.sort(first), np.sort(second)) else ""
+
+
+def _numbers(frame: pd.DataFrame) -> dict[str, Array]:
+    numeric = frame.select_dtypes(["number", "bool"], "timedelta")
+    return {str(k): v.to_numpy(float, na_value=np.nan) for k, v in numeric.items()}

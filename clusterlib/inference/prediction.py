@@ -24,6 +24,8 @@ def fitted_values(estimate: Estimate) -> Array:
 
 
 def predict(estimate: Estimate, data: Data, offset: Column) -> pd.Series:
+    if isinstance(data, pd.Series):  # one row
+        data = data.to_frame().T.infer_objects()
     design, response, frame = estimate.design, estimate.response, as_frame(data)
     if response is None and not estimate.linear and design.instruments is None:
         raise InputError(f"{estimate.model} does not estimate a mean that could be predicted.")

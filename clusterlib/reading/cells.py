@@ -136,8 +136,26 @@ def typed_table(
             values = column.readings[_settled_mark(column, marks, sep)]
         else:
             values = next(iter(column.readings.values())) if column.readings else _other(column)
+        if sep is None and _would_merge(column, values):
+            values = column.cells.astype(str).mask(values.isna())
+        if len(table.columns) == 1 and column.readings:
+            _doubt_spaces(column)
         typed[column.name] = column.spread(values)
     return pd.DataFrame(typed, copy=False)
+
+
+def _would_merge(column: Column, values: pd.Series) -> bool:
+    """In a spreadsheet, the texts 1.1 and 1.10 were kept apart on purpose."""
+    texts = column.cells[values.notna() & column.cells.map(lambda cell: isinstance(cell, str))]
+    return bool(column.readings) and values[texts.index].nunique() < texts.nunique()
+
+
+def _doubt_spaces(column: Column) -> None:
+    if spaced := [cell for cell in column.cells if " " in str(cell)]:
+        warn(
+            f"{spaced[0]!r} in the only column, {column.name!r}, was read as one number. If spaces "
+            "separate columns, give each of them a name of one word."
+        )
 
 
 def _other(column: Column) -> pd.Series:

@@ -84,10 +84,11 @@ def _are_years(row: Row, below: list[Row]) -> bool:
 
 
 def _has_names_with_gaps(row: Row, data: Row) -> bool:
-    """Unlike a title, a header reaches the last columns."""
+    """Unlike a title, a header reaches the last columns, or leaves room for them."""
     places, last = _filled(row), _filled(data)[-1]
     reaches = places[-1] >= last - (len(row) < len(data)) and places != [0]
-    return reaches and not any(is_number(row[j]) for j in places)
+    has_room = len(places) > 1 and len(row) >= len(data)
+    return (reaches or has_room) and not any(is_number(row[j]) for j in places)
 
 
 def _doubt_numbers_as_names(top: int, row: Row, values: Row) -> None:
@@ -145,6 +146,9 @@ def table_of(cells: Sequence[Sequence[object]], header: int | None) -> pd.DataFr
         warn("The header is one cell short, so the first column was taken for R's row names.")
         names = ["", *names]
     body, width = _without_extras(body, names), _filled(names)[-1] + 1
+    for j in range(width, len(names)):  # an unnamed column, if most rows use it
+        if 2 * sum(row[j : j + 1] not in ([], [""]) for row in body.values()) > len(body):
+            width = j + 1
     if ragged := [n for n, row in body.items() if len(row) < width or _filled(row[width:])]:
         raise InputError(f"row {listing(ragged)} does not have the header's {width} cells.")
     table = pd.DataFrame([row[:width] for row in body.values()], columns=range(width), dtype=object)

@@ -47,6 +47,8 @@ def read(
     ...     read(file).to_dict("list")
     {'county': ['007', '010'], 'wage': [1.5, nan]}
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"read takes the path of a file, not {type(path).__name__}.")
     path = Path(path).expanduser()
     if decimal is not None:
         require_choice("decimal=", decimal, ".,")

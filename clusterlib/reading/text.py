@@ -74,17 +74,23 @@ def _separator(head: str) -> str:
 
 
 def _has_spaces_between_columns(head: str, rival: str) -> bool:
-    """Whether words, with no rival mark among them, stand above as many cells with a number."""
-    lines = [line.strip() for line in head.splitlines()[:20] if line.strip()]
-    for upper, lower in pairwise(lines):
+    """Whether words, with no rival mark among them, stand above rows of as many cells."""
+    lines = [line.strip() for line in head.splitlines()[:LOOKED_AT] if line.strip()]
+    rows = [next(csv_rows(line.replace("\t", " "), " ")) for line in lines]
+
+    def is_data(i: int) -> bool:
+        """It has a number, and any rival mark in it is a decimal comma or stands for a space."""
+        cells = rows[i]
+        has_tabbed_label = "\t" in lines[i] and not is_number(cells[0])
+        only_decimals = all(is_number(cell) for cell in cells if rival in cell)
+        return only_decimals and any(map(is_number, cells)) and not has_tabbed_label
+
+    for i, (upper, lower) in enumerate(pairwise(lines[:20])):
         if rival in upper and upper.count(rival) == lower.count(rival):
             return False
-        names, cells = (next(csv_rows(line.replace("\t", " "), " ")) for line in (upper, lower))
-        is_header = rival not in upper and len(names) > 1 and not all(map(is_number, names))
-        # Under a title may come a header of years, but there the rival is not a decimal comma.
-        is_data = all(is_number(cell) for cell in cells if rival in cell)
-        is_data &= "\t" not in lower or is_number(cells[0])
-        fits = len(cells) - len(names) in (0, 1) and any(map(is_number, cells))
-        if is_header and is_data and fits:
-            return True
+        names, below = rows[i], range(i + 1, len(rows))
+        if rival not in upper and len(names) > 1 and not all(map(is_number, names)):
+            fits = [is_data(j) and len(rows[j]) - len(names) in (0, 1) for j in below]
+            if fits[0] and 2 * sum(fits) >= len(fits):
+                return True
     return False

@@ -96,14 +96,20 @@ def test_any_formula_and_storage_give_statsmodels_fit_of_the_same_floats(terms, 
         ("I(x - pd.Series(np.asarray(z)))", "I(x - z)"),
         ("I(x - panel['z'])", "I(x - z)"),
         ("I(x - panel.z.mean())", "I(x - mean)"),
+        ("I(x - panel.groupby(panel.g).z.transform('max'))", "I(x - most)"),
+        ("largest('z')", "most"),
+        ("np.exp(panel[['x', 'z']])", "np.exp(x) + np.exp(z)"),
         ("I(Q('x') * `z`)", "x:z"),
         ("I(np.arange(9.0)[t]**2)", "I(t**2)"),
     ],
 )
 def test_terms_that_need_labels_conditions_or_the_callers_objects(panel, term, same_as):
-    mean = panel["z"].mean()
-    data = panel.sort_values("z").iloc[3:].assign(mean=mean)
-    close(cl.ols(f"y ~ {term}", data).params, cl.ols(f"y ~ {same_as}", data).params)
+    def largest(name):
+        return panel.groupby("g")[name].transform("max")
+
+    everything = panel.assign(mean=panel["z"].mean(), most=largest("z")).sort_values("z")
+    for data in (everything, everything.iloc[3:]):
+        close(cl.ols(f"y ~ {term}", data).params, cl.ols(f"y ~ {same_as}", data).params)
 
 
 def test_a_gap_in_the_callers_frame_enters_the_row_mask(panel):
@@ -194,6 +200,8 @@ def test_an_event_study_leaves_out_the_period_named(panel, model, terms):
 
 def test_leaving_out_the_base_is_no_cause_for_a_warning_and_needless_without_effects(panel):
     assert len(cl.ols("y ~ C(t, Treatment(3)):d | g + t", panel).params) == 8
+    ordered = panel.assign(t=pd.Categorical(panel["t"], [3, 0, 1, 2, 4, 5, 6, 7, 8]))
+    assert "t[3]:d" not in cl.ols("y ~ t:d | g + t", ordered).params
     assert len(cl.ols("y ~ C(t, Treatment(3)):x | g + t", panel).params) == 9
 
 

@@ -20,6 +20,10 @@ RIGHT = {
     "weeks as text": [f"{y}w{w + 1}" for y, w in zip(YEAR, WEEK, strict=True)],
     "quarters": QUARTERS.astype(str).str.lower(),
     "quarters first": [f"Q{q.quarter} {q.year}" for q in QUARTERS],
+    "quarters before": [f"{q.quarter}Q{q.year % 100:02}" for q in QUARTERS],
+    "ISO weeks": pd.date_range("2020-06-01", periods=T, freq="7D").strftime("%G-W%V"),
+    "SAS": DAYS.strftime("%d%b%Y:%H:%M:%S"),
+    "UTC": DAYS.strftime("%Y-%m-%d %H:%M:%S UTC"),
     "Stata's months": [f"{d.year}m{d.month}" for d in MONTHS],
     "Japanese": [f"{d.year}年{d.month}月{d.day}日" for d in DAYS],
     "years as text": np.arange(1950, 1950 + T).astype(str),
@@ -72,6 +76,7 @@ def test_gaps_weekends_and_irregular_times_get_no_warning():
     [
         (MONTHS.strftime("01/%m/%Y"), "'when', '01/02/1998' may have the day or the month first"),
         ([f"Jan-{year % 100:02}" for year in range(1950, 1950 + T)], "no century"),
+        ([f"{q.year}:{q.quarter}" for q in QUARTERS], "a month, a quarter or a half-year"),
         ([f"wave {i}" for i in range(T)], "must hold numbers, or dates"),
     ],
 )

@@ -42,6 +42,15 @@ def test_absorbed_effects_against_dummies(panel, new):
     close(fit.predict(new), other.fit().predict(new, offset=new["z"]), 1e-6)
 
 
+def test_a_category_stays_one_whatever_type_the_new_data_has(panel):
+    data = panel.assign(t=panel["t"].astype("category"))
+    fit, row = cl.ols("y ~ x + t", data), panel.iloc[5]
+    for new in (panel[5:6], row, {"x": row["x"], "t": row["t"]}):
+        close(fit.predict(new), fit.fittedvalues[5])
+    with pytest.raises(cl.InputError, match="held numbers in the fit"):
+        cl.ols("y ~ t", panel).predict(data)
+
+
 def test_rows_that_cannot_be_predicted_get_nan(panel):
     apart = panel[(panel["g"] < 6) == (panel["t"] < 4)]
     with quietly():
@@ -77,6 +86,7 @@ def test_predicting_fitted_rows_gives_their_fitted_values(panel, model):
     [
         (lambda d: cl.ols("y ~ C(t)", d[d["t"] < 8]), "level 8, which was not among"),
         (lambda d: cl.ols("y ~ I(x - x.mean())", d), "changes the other rows"),
+        (lambda d: cl.ols("y ~ x.clip(upper=x.quantile(0.99))", d), "changes the other rows"),
         (lambda d: cl.ols("y ~ x", d, absorb=d["g"] // 2), "names of columns"),
         (lambda d: cl.glm("count ~ x", d, family="poisson", offset=np.log(d["w"])), "offset="),
         (lambda d: cl.conditional_logit("binary ~ x", d, groups="g"), "does not estimate a mean"),

@@ -66,13 +66,13 @@ def test_one_sided_and_full_compliance(trial):
 
 @pytest.mark.parametrize(
     "right",
-    ["f + p:f + [p ~ z]", "I(p**2) + [p ~ z]", "p + [p:f ~ z:f]", "p:f + [I(p / w) ~ z]"],
+    ["f + p:f + [p ~ z]", "I(p**2) + [p ~ z]", "p + [p:f ~ z:f]", "p + [np.exp(p) ~ z]"],
 )
 def test_an_endogenous_variable_outside_the_brackets(trial, right):
     with pytest.warns(cl.ResultWarning, match="'p' is in an endogenous regressor and also in"):
         cl.iv(f"y ~ {right}", trial)
 
 
-@pytest.mark.parametrize("right", ["f + [p:f ~ z]", "I(x / w) + [I(p / w) ~ I(z / w)]"])
+@pytest.mark.parametrize("right", ["f + [p:f ~ z]", "I(x / w) + [I(p / w) ~ z]"])
 def test_an_exogenous_variable_may_be_on_both_sides(trial, right):
     assert len(cl.iv(f"y ~ {right}", trial).params) == 3

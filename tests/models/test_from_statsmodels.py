@@ -120,3 +120,10 @@ def test_marginal_effects_where_statsmodels_names_the_columns_otherwise(panel):
 def test_a_penalised_glm_is_refused(panel):
     with pytest.raises(cl.InputError, match="penalised"):
         cl.from_statsmodels(MODELS["gamma"](panel).fit_regularized(alpha=0.1), "g")
+
+
+def test_a_frame_that_was_sorted_in_place_is_noticed(panel):
+    result = smf.ols("np.log(w) ~ d", panel).fit()
+    panel.sort_values("z", inplace=True, ignore_index=True)
+    with pytest.raises(cl.InputError, match="do not line up"):
+        cl.from_statsmodels(result, "g")

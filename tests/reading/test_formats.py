@@ -132,3 +132,7 @@ def test_a_file_that_was_cut_off(tmp_path, panel, suffix, name, write, share):
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
     with pytest.raises(cl.InputError, match=name):
         cl.read(path)
+
+
+def test_codes_that_a_spreadsheet_keeps_apart_stay_apart(sheet):
+    assert sheet([["code", "n"], ["1.1", 1], ["1.10", 2]])["code"].tolist() == ["1.1", "1.10"]

@@ -143,7 +143,8 @@ def test_a_missing_file(tmp_path):
         ("y x g", "1 100 200", {"y": 1, "x": 100, "g": 200}),
         ("  y   city", '1,5\t"New York" ', {"y": 1.5, "city": "New York"}),
         ("Wage data\n\ny x", "1.5 100", {"y": 1.5, "x": 100}),
-        ("wage", "1 200", {"wage": 1200}),
+        ("Wage survey data\nExtracted March 2020\ny,x,g", "1,2,3", {"y": 1, "x": 2, "g": 3}),
+        ("y,x,,", "0,2,a,b", {"y": 0, "x": 2, "Unnamed: 2": "a", "Unnamed: 3": "b"}),
         ("first name,age", "Jo Ann,3", {"first name": "Jo Ann", "age": 3}),
         ("Output\ncountry,2019,2020", "fr,1.5,2", {"country": "fr", "2019": 1.5, "2020": 2}),
         ("code,y", "2020-13-45,1", {"code": "2020-13-45", "y": 1}),
@@ -161,6 +162,11 @@ def test_rs_row_names_and_numbers_as_names(read):
         read("a,7.5,2\nb,3,4\nc,5,6\n")
     assert list(read("a,7.5,2\nb,3,4\n", header=0)) == ["a", "7.5", "2"]
     assert list(read("y  x\n1.5  2\n", sep=r"\s+")) == ["y", "x"]
+
+
+def test_spaces_in_the_numbers_of_a_single_column_get_a_warning(read):
+    with pytest.warns(cl.ResultWarning, match="'12 160' in the only column"):
+        read("log wage hours\n12 160\n15 175\n9 120\n")
 
 
 def test_a_list_in_one_column_does_not_quietly_decide_another(read):

@@ -108,7 +108,7 @@ def test_a_notebooks_own_generator_and_functions_give_the_serial_result(panel, b
 
 def test_numpys_global_generator_gets_a_warning():
     with pytest.warns(cl.ResultWarning, match="two results for one generator"):
-        cl.simulate.run(lambda rng: {"u": np.random.random()}, 4, n_jobs=2)  # noqa: NPY002
+        cl.simulate.run(lambda rng: {"u": np.random.random() < 0.01}, 4, n_jobs=2)  # noqa: NPY002
 
 
 def test_warnings_are_counted_under_threads():

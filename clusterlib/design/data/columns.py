@@ -18,7 +18,8 @@ def as_frame(data: Data) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data.copy(deep=not _COPY_ON_WRITE)
     if isinstance(data, Mapping):
-        return pd.DataFrame(data)
+        is_one_row = all(map(pd.api.types.is_scalar, data.values()))
+        return pd.DataFrame([data] if is_one_row else data)
     if _is_polars(data) and hasattr(data, "get_columns"):
         return pd.DataFrame({series.name: _from_polars(series) for series in data.get_columns()})
     if _is_polars(data) and hasattr(data, "collect"):

@@ -37,7 +37,7 @@ def _of_dates(dates: pd.DatetimeIndex) -> tuple[Array, str]:
     # Local clock time, so that a change to summer time does not make days unequal.
     dates = dates.tz_localize(None)
     months = np.asarray(12 * dates.year + dates.month, dtype=np.int64)
-    week, day = np.divmod(np.asarray(dates.dayofyear) - 1, 7)
+    week, day = np.divmod(np.asarray(dates.day_of_year) - 1, 7)
     if len(np.unique(months)) == dates.nunique():
         return _counted(months, "month")
     if not day.any() and week.max() < 52 and dates.is_normalized:

@@ -25,19 +25,17 @@ def ratio_doubts(slips: Slips, side: Side, sample: Sample) -> Iterator[str]:
 def endogeneity_doubts(regressors: Side, instruments: Side) -> Iterator[str]:
     """A term outside the brackets is its own instrument, so it must not hold what is endogenous.
 
-    A variable may be shared if the formula shows it to be exogenous: it is in an instrument, or
-    it has a term of its own while the endogenous term has other variables to blame.
+    A variable may be shared, as a deflator is, if the endogenous term has another one to blame.
     """
     outside = {t: regressors.variables(t) for t in regressors.terms if t in instruments.terms}
     excluded = [instruments.variables(t) for t in instruments.terms if t not in outside]
     in_outside, in_excluded = set().union(*outside.values()), set().union(*excluded)
-    on_their_own = {name for names in outside.values() if len(names) == 1 for name in names}
 
     suspects: set[str] = set()
     for term in set(regressors.terms) - set(outside):
-        names = regressors.variables(term) - in_excluded or regressors.variables(term)
-        to_blame = names - on_their_own or names
-        suspects |= to_blame & in_outside
+        to_blame = regressors.variables(term) - in_excluded or regressors.variables(term)
+        if to_blame <= in_outside:
+            suspects |= to_blame
     if terms := [str(term) for term, names in outside.items() if names & suspects]:
         yield (
             f"{listing(sorted(suspects))} is in an endogenous regressor and also in "

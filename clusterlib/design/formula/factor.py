@@ -13,6 +13,9 @@ from ..errors import InputError
 from .arithmetic import as_floats, exactly
 from .rewriter import HELPERS, Rewriter, visible_names
 
+_LABELLED = (pd.Series, pd.DataFrame)
+_ARRAYS = (np.ndarray, pd.Series, pd.DataFrame)
+
 
 class _Constants(dict[str, Any]):
     """The caller's objects that a factor uses. Functions and modules may not pickle, so a stored
@@ -56,16 +59,16 @@ class Factor:
                 state = self.state.setdefault(site, {})
                 return function(*as_floats(args), _state=state, **options)
             result = exactly(function, *args, **options)
-            is_fresh = type(result) is pd.Series and isinstance(result.index, pd.RangeIndex)
-            if is_fresh and result.index.equals(pd.RangeIndex(len(rows))):
-                return result.set_axis(rows)
-            return result
+            # What is made from the rows and numbered afresh still belongs to those rows.
+            from_rows = any(isinstance(a, _ARRAYS) and a.shape[:1] == (len(rows),) for a in args)
+            return result.set_axis(rows) if from_rows and _is_numbered(result, rows) else result
 
         names = {
             "__name__": __name__,
             "_columns": columns,
             "_constants": self.constants,
             "_call": call,
+            "_on_rows": lambda value: self._on_rows(value, rows),
         }
         try:
             with np.errstate(all="ignore"):
@@ -79,8 +82,16 @@ class Factor:
 
     def _on_rows(self, value: Any, rows: pd.Index) -> Any:
         """pandas sorts and widens its result if a Series from outside the frame took part."""
-        if type(value) is pd.Series and not value.index.equals(rows):
-            if not (value.index.is_unique and rows.isin(value.index).all()):
-                raise InputError(f"The index of {self.text!r} does not match the data's.")
+        if type(value) not in _LABELLED or value.index.equals(rows):
+            return value
+        if value.index.is_unique and rows.isin(value.index).all():
             return value.reindex(rows)
-        return value
+        if _is_numbered(value, rows):
+            return value.set_axis(rows)
+        raise InputError(f"The index of {self.text!r} does not match the data's.")
+
+
+def _is_numbered(value: Any, rows: pd.Index) -> bool:
+    """Whether it has one entry for each row, under pandas' default index."""
+    is_default = type(value) in _LABELLED and isinstance(value.index, pd.RangeIndex)
+    return is_default and value.index.equals(pd.RangeIndex(len(rows)))

@@ -118,6 +118,8 @@ class Rewriter(ast.NodeTransformer):
         if self._is_vector(value):  # the caller's own vector must follow the rows too
             return self._column(name, value)
         self.constants[name] = value
+        if isinstance(value, pd.DataFrame) and len(value) == len(self.frame) and not self.in_lookup:
+            return _code(f"_on_rows(_constants[{name!r}])")
         return _code(f"_constants[{name!r}]")
 
     def visit_Name(self, node: ast.Name) -> ast.expr:

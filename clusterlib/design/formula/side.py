@@ -35,8 +35,8 @@ _NEEDS_EVERY_ROW = {
 
 def _undefined(terms: list[str]) -> InputError:
     return InputError(
-        f"{listing(terms)} is infinite or undefined in some rows, as the log of zero is. "
-        "Drop those rows or change the formula."
+        f"{listing(terms)} is infinite or undefined in some rows, as the log of zero or a first "
+        "lag is. Drop those rows, or compute the term as a column, whose gaps count as missing."
     )
 
 
@@ -67,6 +67,7 @@ class Side:
         self.terms, self.names = terms, tuple[str, ...]()
         self.factors: dict[str, Factor] = {}
         self._spec: Any = None
+        self._categories: set[str] | None = None
         for written in (factor for term in terms for factor in term.factors):
             if written.eval_method is Written.EvalMethod.LOOKUP:
                 self.factors[written.expr] = Factor.of_column(written.expr, frame)
@@ -107,7 +108,9 @@ class Side:
             raise InputError(
                 f"{text!r} must have one value for each of the {len(rows):,} rows used."
             )
-        if _is_categorical(value):
+        if _is_categorical(value) and self._categories is not None and text not in self._categories:
+            raise InputError(f"{text!r} held numbers in the fit, and now holds text or categories.")
+        if _is_categorical(value) or text in (self._categories or ()):
             if _labels(value).isna().any():
                 raise _undefined([text])
             return value if hasattr(value, "__wrapped__") else _as_category(value)
@@ -119,6 +122,8 @@ class Side:
 
     def matrix(self, columns: Columns, rows: pd.Index) -> Array:
         values = {text: self.value(text, columns, rows) for text in self.factors}
+        if self._categories is None:
+            self._categories = {text for text, value in values.items() if _is_categorical(value)}
         X = self._combined(values, len(rows))
         if not np.isfinite(X).all():
             raise _undefined(np.compress(~np.isfinite(X).all(axis=0), self.names).tolist())
@@ -143,7 +148,11 @@ class Side:
             return _stacked([reduce(np.multiply, map(vectors.__getitem__, t)) for t in terms], N)
 
         categories = {k: _labels(v).unique() for k, v in values.items() if _is_categorical(v)}
-        self._require_known(categories)
+        if self._spec is None:
+            for text, labels in categories.items():
+                warn_of_lookalikes(pd.Index(list(labels)), text)
+        else:
+            self._require_known(categories)
         width = sum(np.prod([float(len(categories.get(k, [0]))) for k in term]) for term in terms)
         require_memory(N, int(width), "The design matrix", "Use absorb= for many dummies.")
         recipe = self._spec or self._as_lookups()
@@ -151,6 +160,7 @@ class Side:
             blank = pd.DataFrame(index=range(N))
             matrix = recipe.get_model_matrix(blank, values, output="numpy", na_action="ignore")
         self._spec, self.names = matrix.model_spec, tuple(matrix.model_spec.column_names)
+        self._require_known(categories)  # levels= may have left one out
         return np.array(matrix, dtype=float, order="C")
 
     def _as_lookups(self) -> Any:
@@ -167,10 +177,6 @@ class Side:
         return SimpleFormula(terms, _ordering="none")
 
     def _require_known(self, categories: dict[str, Any]) -> None:
-        if self._spec is None:
-            for text, labels in categories.items():
-                warn_of_lookalikes(pd.Index(list(labels)), text)
-            return
         for factor, coding in self._spec.factor_contrasts.items():
             if new := set(categories.get(factor.expr, ())) - set(coding.levels):
                 raise InputError(
@@ -188,7 +194,8 @@ class Side:
             if isinstance(coding.contrasts, TreatmentContrasts):
                 named = coding.contrasts.base is not UNSET
                 level = coding.levels[coding.levels.index(coding.contrasts.base) if named else 0]
-                chosen = named or "levels=" in self.factors[factor.expr].syntax
+                listed = "levels=" in self.factors[factor.expr].syntax
+                chosen = named or listed or not pd.Index(coding.levels).is_monotonic_increasing
                 marks[chosen].append(f"{factor.expr}[{level}]")
         choosers = [mark.rpartition("[")[0] for mark in marks[True]]
 

@@ -53,6 +53,7 @@ def can_share(experiments: Sequence[Callable[..., Any]], seeds: Sequence[Any], n
 
     if effective_n_jobs(n_jobs) == 1 or getattr(_THREAD, "has_turn", False):
         return False
+    before = _global_states()
     for experiment, seed in zip(experiments, seeds, strict=True):
         try:
             with catching_warnings():
@@ -62,13 +63,17 @@ def can_share(experiments: Sequence[Callable[..., Any]], seeds: Sequence[Any], n
                 )
         except Exception:  # if it is the experiment's own fault, the run itself will show it
             return False
-        if not sent.equals(own):
+        if not sent.equals(own) or _global_states() != before:
             warn(
-                "The experiment gave two results for one generator, so seed= cannot repeat it. "
+                "The experiment can give two results for one generator, so seed= cannot repeat it. "
                 "Does it draw from np.random, and not from its argument? It runs in one process."
             )
             return False
     return True
+
+
+def _global_states() -> bytes:
+    return pickle.dumps([np.random.get_state(), random.getstate()])  # noqa: NPY002
 
 
 def _generator(seed: np.random.SeedSequence) -> np.random.Generator:
