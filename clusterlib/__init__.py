@@ -2,6 +2,7 @@
 
 from .choices.clustered import Clustered
 from .choices.dependence import Conley, DriscollKraay, NeweyWest, Thompson
+from .choices.dyadic import Dyadic
 from .choices.survey import Survey
 from .design.errors import EstimationError, InputError, ResultWarning
 from .diagnostics.cluster_level import cluster_level_test
@@ -22,6 +23,7 @@ from .few_clusters.conley_taber import conley_taber
 from .few_clusters.hausman_kuersteiner import hausman_kuersteiner
 from .few_clusters.ibragimov_mueller import ibragimov_mueller
 from .few_clusters.pairs import pairs_bootstrap
+from .few_clusters.randomization import randomization_test
 from .few_clusters.two_step import donald_lang, minimum_distance
 from .few_clusters.wild import wild_bootstrap
 from .inference.fit import Fit
@@ -51,6 +53,7 @@ __all__ = [
     "Clustered",
     "Conley",
     "DriscollKraay",
+    "Dyadic",
     "EstimationError",
     "Fit",
     "InputError",
@@ -89,6 +92,7 @@ __all__ = [
     "plots",
     "random_effects",
     "random_effects_glm",
+    "randomization_test",
     "read",
     "replicate",
     "scott_holt_bound",

@@ -1,72 +1,195 @@
-"""Which method to use for a design. The outcome is never looked at, and so no p-value either."""
+"""Which method to use. It looks at the design and the residuals, and never at the estimate.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+1. If no clustered test can work, say so.
+2. With plenty of effective clusters, take CV1.
+3. Otherwise try each candidate under simulated errors, and take the first that keeps its size.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from ..design.arrays import Array, blocks, settled
-from .methods import Analytic, Method, Wild
-from .null_design import DRAWS, NullDesign
+from ..choices.clustered import Clustered
+from ..choices.options import Options
+from ..covariance.cv3 import lost_coefficients
+from ..covariance.estimate import Estimate
+from ..design.arrays import Array, settled
+from ..design.errors import EstimationError, InputError
+from ..design.grouping import Grouping
+from ..inference.fit import Fit
+from ..models.first_stage import first_stage, reduced_form
+from .leverage import effective_number
+from .method import Analytic, Method, Rubin, Wild
+from .methods import methods_for
+from .null_design import MOST_BOOTSTRAP_CLUSTERS
+from .trials import MultiwayTrials, OneWayTrials, Rates
 
-# A method must stay below this rate in every scenario. It leaves room, under 7.5%, for the
-# simulation's own error and for errors unlike the simulated ones.
+# A method must stay below this rate under every pattern of errors.
 TOLERATED = 0.07
-PLENTY = 100
+# CV1 is tried from the first number of effective clusters, and trusted from the second.
+MANY, PLENTY = 40, 100
+# From about this F, the t test of 2SLS keeps its size however endogenous the regressor is
+# (Lee, McCrary, Moreira and Porter 2022, known at second hand).
+STRONG = 104.7
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What the advice rests on, besides its simulation."""
+
+    fit: Fit
+    j: int
+
+    @property
+    def name(self) -> str:
+        return self.fit.estimate.names[self.j]
+
+    @cached_property
+    def _z(self) -> Array:
+        """The estimate's weights on the rows, scaled to length 1."""
+        z = self.fit.estimate.scores.x @ self.fit.estimate.bread[self.j]
+        return z / np.linalg.norm(z)
+
+    def effective_in(self, clusters: Grouping) -> float:
+        """The lesser of G*(0) and G*(1), unless a shared shock hardly reaches the estimate."""
+        own, shared = clusters.sums(self._z**2), clusters.sums(self._z) ** 2
+        reaches = settled(shared.sum()) >= 1
+        return min(effective_number(own), effective_number(shared if reaches else own))
+
+    @cached_property
+    def weakest(self) -> Grouping:
+        return min(self.fit.clusters, key=lambda each: (self.effective_in(each), each.name))
+
+    @property
+    def effective(self) -> float:
+        return self.effective_in(self.weakest)
+
+    @cached_property
+    def effective_given_residuals(self) -> float:
+        """The same count from the actual scores, which is lower if a few residuals dominate.
+
+        Squares of normal variables count for a third as many as equal shares would.
+        """
+        scores = (each.sums(self._z, self.fit.estimate.scores.u) for each in self.fit.clusters)
+        return min(self.effective, *(3 * effective_number(psi**2) for psi in scores))
+
+    @cached_property
+    def indispensable(self) -> list[object]:
+        """The clusters without which the coefficient cannot be estimated."""
+        estimate, found = self.fit.estimate, []
+        for clusters in self.fit.clusters:
+            found += list(clusters.labels[lost_coefficients(estimate, clusters)[:, self.j]])
+        return found
+
+    @cached_property
+    def strength(self) -> float:
+        """The instruments' effective or conditional F. CV1 overstates it, so CV3 is used."""
+        if self.fit.estimate.kind != "iv":
+            return np.inf
+        options = Options.checked(Clustered("CV3", negative="omit"), None, self.fit.clusters)
+        try:
+            table = first_stage(replace(self.fit, options=options))
+        except (InputError, EstimationError):  # more instruments than the clusters can test
+            return 0.0
+        return float(settled(table["conditional_F" if len(table) > 1 else "effective_F"].min()))
 
 
 @dataclass(frozen=True)
 class Advice:
-    """`method` is None if none is reliable. `rates` has the worst rate of each one that was
-    tried."""
+    """`method` is None if none is reliable. `rates` has those that were tried, in their order."""
 
     method: Method | None
-    rates: dict[str, float]
+    rates: Rates = field(default_factory=dict)
 
 
-def _scenarios(null: NullDesign, count: int, rng: np.random.Generator) -> Iterator[Array]:
-    """Draws of the sums Z_g'e_g, which cost nothing in N: independent errors; a shock shared by the
-    cluster; a slope that differs between clusters, which is what survives cluster effects; and the
-    first two with twice the spread in the clusters that have above-average say for their size."""
-    G, m, _ = null.H.shape
-    own = np.swapaxes(rng.standard_normal((G, count, m)) @ null.roots.mT, 0, 1)
-    shock, slope = rng.standard_normal((count, G, 1)), null.H @ null.r
-    shared = shock * null.hat.sums(np.ones(null.estimate.N))
-    say = slope @ null.r / (null.r @ null.r) * null.estimate.N / null.clusters.sizes
-    noisy = np.where(settled(say) > 1.5, 2.0, 1.0)[:, None]
-    yield from (own, 2 * own + shared, noisy * own, noisy * (2 * own + shared))
-    yield 2 * own + shock * slope * np.sqrt(null.estimate.N / (null.r @ null.r))
+def advise(situation: Situation) -> Advice:
+    if situation.indispensable or not situation.fit.estimate.scores.u.any():
+        return Advice(None)
+    candidates = _candidates(situation)
+    if candidates and _is_cv1(candidates[0]) and situation.effective_given_residuals >= PLENTY:
+        return Advice(candidates[0])
 
-
-def _rejects(null: NullDesign, method: Method, sums: Array, v: Array | None) -> Array:
-    found = null.fitted(sums)
-    if isinstance(method, Analytic):
-        return np.abs(found.b) >= null.margins(method, found)
-    assert isinstance(method, Wild) and v is not None
-    return null.wild_rejects(method, found, v)
-
-
-def worst_rate(null: NullDesign, method: Method) -> float:
-    # A fixed seed, so that one design always gets the same advice.
-    rng, G, rejections = np.random.default_rng(1), null.clusters.count, []
-    wild = isinstance(method, Wild)
-    cells = G * max(len(null.r), wild * DRAWS)
-    reps = int(np.clip(2_000_000 // cells, 4000, 40_000))
-    for block in blocks(reps, cells):
-        count = block.stop - block.start
-        v = null.multipliers(rng, count) if wild else None
-        draws = _scenarios(null, count, rng)
-        rejections.append([_rejects(null, method, sums, v).sum() for sums in draws])
-    return float(np.sum(rejections, axis=0).max() / reps)
-
-
-def advise(null: NullDesign, candidates: list[Method], effective: float) -> Advice:
-    """The first candidate that keeps its size, given the least effective number of clusters."""
-    if effective >= PLENTY:
-        return Advice(candidates[0], {})
-    rates = {}
+    tried: Rates = {}
+    laboratory = _Laboratory(situation, candidates)
     for method in candidates:
-        rates[method.name] = worst_rate(null, method)
-        if rates[method.name] <= TOLERATED:
-            return Advice(method, rates)
-    return Advice(None, rates)
+        tried[method.name] = laboratory.rates(method)
+        if settled(max(tried[method.name].values())) <= TOLERATED and _can_run(method, situation):
+            return Advice(method, tried)
+    return Advice(None, tried)
+
+
+def _is_cv1(method: Method) -> bool:
+    return isinstance(method, Analytic) and method.cov == "CV1"
+
+
+def _candidates(situation: Situation) -> list[Method]:
+    """In order of preference."""
+    fit = situation.fit
+
+    def is_candidate(method: Method) -> bool:
+        reduced = method.reduced if isinstance(method, Rubin) else method
+        if isinstance(reduced, Wild) and fit.estimate.linear:
+            return situation.weakest.count <= MOST_BOOTSTRAP_CLUSTERS
+        if not isinstance(method, Rubin) and situation.strength < STRONG:
+            return False
+        if _is_cv1(method):
+            # A likelihood's Wald test bends with large shocks, which the simulation cannot show.
+            enough = MANY if fit.estimate.linear else PLENTY
+            return situation.effective_given_residuals >= enough
+        return True
+
+    advised = [method for method in methods_for(fit, situation.name) if method.advised(fit)]
+    return sorted(filter(is_candidate, advised), key=lambda method: method.preference)
+
+
+def _can_run(method: Method, situation: Situation) -> bool:
+    """A jackknife that refits fails if some cluster holds all the events."""
+    if not (isinstance(method, Analytic) and method.refits(situation.fit)):
+        return True
+    try:
+        return not np.isnan(method.run(situation.fit, situation.name, None, 0).pvalue)
+    except EstimationError:
+        return False
+
+
+class _Laboratory:
+    """Tries methods when they are first asked about. Those that use a formula share their draws."""
+
+    def __init__(self, situation: Situation, candidates: list[Method]) -> None:
+        self.situation, self.candidates = situation, candidates
+        self.known: Rates = {}
+        self.trials: dict[bool, OneWayTrials | MultiwayTrials] = {}
+
+    def rates(self, method: Method) -> dict[str, float]:
+        if method.name not in self.known:
+            alike = [each for each in self.candidates if _kind(each) == _kind(method)]
+            is_rubin = isinstance(method, Rubin)
+            if is_rubin not in self.trials:
+                self.trials[is_rubin] = self._set_up(is_rubin)
+            self.known |= self.trials[is_rubin].rates([_as_simulated(each) for each in alike])
+        return dict(self.known[method.name])
+
+    def _set_up(self, is_rubin: bool) -> OneWayTrials | MultiwayTrials:
+        fit = self.situation.fit
+        estimate, tested = (
+            _reduced(fit.estimate) if is_rubin else (fit.estimate, [self.situation.j])
+        )
+        if len(fit.clusters) > 1:
+            return MultiwayTrials(estimate, fit.clusters, tested)
+        return OneWayTrials(estimate, fit.clusters[0], tested)
+
+
+def _as_simulated(method: Method) -> Method:
+    return replace(method.reduced, name=method.name) if isinstance(method, Rubin) else method
+
+
+def _kind(method: Method) -> tuple[type, type]:
+    return type(method), type(_as_simulated(method))
+
+
+def _reduced(estimate: Estimate) -> tuple[Estimate, list[int]]:
+    """Under the null, Anderson and Rubin regress the structural error on the instruments."""
+    reduced = reduced_form(estimate.design, estimate.resid)
+    excluded = sorted(set(reduced.names) - set(estimate.design.names))
+    return reduced, [reduced.names.index(name) for name in excluded]

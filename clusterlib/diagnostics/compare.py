@@ -12,7 +12,8 @@ from ..display.figures import GREY, axes, colour_of, literal
 from ..display.summary import Displayed, Summary, number
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
-from .methods import Analytic, Method, methods_for
+from .method import Method, Pairs, Wild
+from .methods import methods_for
 
 COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
 
@@ -60,7 +61,7 @@ def compare(
 
     Methods that refit the model many times are left out unless `reps` is given, and `reps=0` leaves
     out every bootstrap. The wild bootstrap uses Webb weights below 13 clusters. A method's warnings
-    become notes.
+    become notes. An Anderson-Rubin interval runs from the least to the greatest value in its set.
 
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
@@ -76,12 +77,12 @@ def compare(
     require_level(alpha)
     if reps:
         require_count("reps", reps, 2)
-    chosen = [method for method in methods_for(fit) if is_wanted(method, fit, reps)]
+    chosen = [method for method in methods_for(fit, name) if is_wanted(method, fit, reps)]
     return comparison_of(chosen, fit, name, alpha, reps, seed)
 
 
 def is_wanted(method: Method, fit: Fit, reps: int | None) -> bool:
-    if reps == 0 and not isinstance(method, Analytic):
+    if not method.listed or (reps == 0 and isinstance(method, Pairs | Wild)):
         return False
     return bool(reps) or not method.refits(fit)
 

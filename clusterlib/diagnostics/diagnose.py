@@ -1,36 +1,82 @@
 """One page on whether a standard error can be trusted."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from ..aliases import Seed
 from ..design.arrays import settled
-from ..design.errors import InputError, ResultWarning, listing
+from ..design.errors import InputError, ResultWarning, require_level
 from ..design.names import position
 from ..display.summary import Summary, number
 from ..inference.fit import Fit, require_fit
-from .advice import PLENTY, TOLERATED, advise
-from .compare import Comparison, compare
+from .advice import Situation, advise
+from .advice_words import paragraph, sentences
+from .compare import Comparison, comparison_of, is_wanted
 from .leverage import Leverage, leverage
-from .methods import Method, Wild, methods_for
-from .null_design import MOST_BOOTSTRAP_CLUSTERS, NullDesign
+from .method import Method, Outcome
+from .methods import methods_for
 
-_NONE = "No method is reliable for this coefficient."
+
+def _quietly() -> warnings.catch_warnings:
+    """The page says it all."""
+    return warnings.catch_warnings(action="ignore", category=ResultWarning)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis:
     """The result of `diagnose`. `recommended` names a row of `comparison.table`, or is None if no
-    method is reliable, and `advice` gives the reasons in sentences."""
+    method is reliable, and `advice` gives the reasons in sentences. The rest is computed when it is
+    first used, as it all is when the page is shown."""
 
     recommended: str | None
     advice: tuple[str, ...]
-    facts: dict[str, str]
-    leverage: Leverage
-    comparison: Comparison
+    _situation: Situation
+    _method: Method | None
+    _seed: Seed
+
+    @cached_property
+    def _test(self) -> Outcome:
+        if self._method is None:
+            return Outcome(np.nan, lambda alpha: (np.nan, np.nan))
+        with _quietly():
+            return self._method.run(self._situation.fit, self._situation.name, None, self._seed)
+
+    @property
+    def pvalue(self) -> float:
+        """That of the recommended method for a coefficient of zero, or NaN if there is none."""
+        return float(self._test.pvalue)
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """The recommended method's interval, or two NaNs. It was chosen for alpha = 0.05."""
+        require_level(alpha)
+        lower, upper = self._test.conf_int(alpha)
+        return float(lower), float(upper)
+
+    def report(self, alpha: float = 0.05) -> str:
+        """A paragraph for a paper: the clusters, the method and its result."""
+        require_level(alpha)
+        return paragraph(self._situation, self._method, self._test, alpha)
+
+    @cached_property
+    def leverage(self) -> Leverage:
+        """In the dimension that has the fewest effective clusters."""
+        fit, name = self._situation.fit, self._situation.name
+        with _quietly():
+            return leverage(fit.with_inference("CV1", self._situation.weakest, "G-1"), name)
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        return _facts(self._situation.fit, self.leverage)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        fit, name = self._situation.fit, self._situation.name
+        shown = [m for m in methods_for(fit, name) if is_wanted(m, fit, None) or m == self._method]
+        return comparison_of(shown, fit, name, 0.05, None, self._seed)
 
     def _sections(self) -> list[Summary]:
         found = self.leverage
@@ -56,15 +102,6 @@ class Diagnosis:
     _repr_html_ = as_html
 
 
-def _effective(found: Leverage) -> float:
-    """The lesser of G*(0) and G*(1), unless the shared shock hardly reaches the estimate."""
-    return (
-        found.effective_clusters(0)
-        if found.shock_share < 1
-        else min(map(found.effective_clusters, (0, 1)))
-    )
-
-
 def _treated(found: Leverage) -> dict[str, str]:
     design = found.fit.estimate.design
     x = design.X[:, design.names.index(found.name)] if found.name in design.names else np.zeros(0)
@@ -81,7 +118,7 @@ def _treated(found: Leverage) -> dict[str, str]:
 def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
     table = found.table
 
-    def spread(column: str, show: Any) -> str:
+    def spread(column: str, show: Callable[[float], str]) -> str:
         return "{} to {}, median {}".format(*map(show, table[column].agg(["min", "max", "median"])))
 
     return {
@@ -97,64 +134,15 @@ def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
     }
 
 
-def _candidates(fit: Fit, effective: float) -> list[Method]:
-    """In order of preference. CV1 is offered only where it is no risk, and its rivals no gain."""
-    methods = {method.name: method for method in methods_for(fit)}
-    found = sorted((m for m in methods.values() if m.preference), key=lambda m: m.preference or 0)
-    if fit.estimate.kind not in ("ols", "gls") and len(fit.clusters) == 1:
-        found.append(methods["CV2, Bell-McCaffrey"])
-    elif fit.estimate.kind in ("ols", "gls") and len(fit.clusters) > 1:
-        found.append(methods["CV3, t(G-1)"])
-    if fit.clusters[0].count > MOST_BOOTSTRAP_CLUSTERS:
-        found = [method for method in found if not isinstance(method, Wild)]
-    return found if effective >= 40 else found[1:]
-
-
-def _recommendation(fit: Fit, found: Leverage) -> tuple[str | None, list[str]]:
-    clusters, table, effective = found.fit.clusters[0], found.table, _effective(found)
-    if len(alone := table.index[table["beta_without"].isna()]):
-        return None, [
-            f"{_NONE} It cannot be estimated without cluster {listing(alone)}, so the data cannot "
-            "tell the effect from that cluster's own shock.",
-            "In a difference in differences, cl.conley_taber gives a test if you can assume that "
-            "treated and control clusters have errors of one distribution.",
-        ]
-    worth = (
-        f"The {clusters.count:,} clusters of {clusters.name!r} are worth about {effective:.1f} "
-        "equal ones for this coefficient."
-    )
-    if effective < 4:
-        worth += " With so few, a valid test has little power: a large p-value shows nothing."
-    if "first_stage" in fit.estimate.details and (F := fit.first_stage["conditional_F"].min()) < 10:
-        return None, [
-            f"{_NONE} The first-stage F is {F:.1f}: the instruments are weak. Use "
-            "cl.anderson_rubin.",
-            worth,
-        ]
-    null = NullDesign.of(fit.estimate, clusters, position(found.name, fit.estimate.names), 0.05)
-    advice = advise(null, _candidates(fit, effective), effective)
-    tried = "; ".join(f"{method} up to {rate:.1%}" for method, rate in advice.rates.items())
-    evidence = (
-        f"On these regressors, with five patterns of simulated normal errors, a 5% test rejected a "
-        f"true null this often: {tried}. The most that we accept is {TOLERATED:.1%}."
-    )
-    if advice.method is None:
-        way_out = "Report the range of the delete-one estimates, and treat any p-value as rough."
-        return None, [_NONE, worth, *([evidence] if tried else []), way_out]
-    plenty = f"With {PLENTY} or more, the large-sample theory can be trusted."
-    return advice.method.name, [
-        f"Use {advice.method.name}: {advice.method.call(fit, found.name)}.",
-        worth,
-        evidence if tried else plenty,
-    ]
-
-
 def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
-    """The clusters' sizes and leverage, the `compare` table, and a recommendation with its reasons.
+    """Which method to trust for one coefficient, with its p-value, its interval and the reasons.
 
-    The recommendation is the first of CV1, Hansen's jackknife and the WCR-S bootstrap that keeps
-    its size in a simulation on the fit's regressors. It does not depend on any p-value.
-    docs/diagnose.md has its measured record. `seed` is for the table's bootstraps.
+    Each model has its own candidates. The first that keeps its size is recommended, in a simulation
+    on the fit's regressors with normal errors and with errors shaped like its residuals. The choice
+    does not depend on the estimate or on any p-value. docs/diagnose.md has the rules and their
+    measured record. `seed` is for the bootstraps that give p-values, and not for the advice.
+
+    The page also shows the clusters' sizes and leverage, and the `compare` table.
 
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")
@@ -163,7 +151,7 @@ def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
     None
     """
     require_fit(fit)
-    name = fit.estimate.names[position(name, fit.estimate.names)]
+    situation = Situation(fit, position(name, fit.estimate.names))
     if not fit.clusters:
         raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
     if fit.estimate.regression is None:
@@ -171,20 +159,9 @@ def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
             f"diagnose needs leverages, which {fit.estimate.model} does not have. Diagnose the "
             "pooled model or 2SLS with the same regressors and clusters, or use cl.compare."
         )
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # the page says it all
-        by_name = sorted(fit.clusters, key=lambda dimension: dimension.name)  # in case of a tie
-        one_way = (fit.with_inference("CV1", dimension, "G-1") for dimension in by_name)
-        found = min((leverage(each, name) for each in one_way), key=_effective)
-        recommended, advice = _recommendation(fit, found)
-    if len(fit.clusters) > 1:
-        advice.append(
-            "Only the weakest dimension was examined. Keep all of them in the covariance."
-        )
-    if fit.estimate.kind != "ols":
-        advice.append("The simulation used this model's linear approximation, and is only a guide.")
-    advice.append(
-        "All of this assumes that different clusters are independent, and that the model is right."
-    )
-    return Diagnosis(
-        recommended, tuple(advice), _facts(fit, found), found, compare(fit, name, seed=seed)
-    )
+    if not isinstance(seed, int):  # so that the p-value and the table use the same draws
+        seed = int(np.random.default_rng(seed).integers(2**63))
+    with _quietly():
+        advice = advise(situation)
+    method, words = advice.method, tuple(sentences(situation, advice))
+    return Diagnosis(method.name if method else None, words, situation, method, seed)

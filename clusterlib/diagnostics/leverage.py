@@ -15,6 +15,15 @@ from ..display.table import Table
 from ..inference.fit import Fit
 
 
+def effective_number(shares: Array) -> float:
+    """The number of equal shares that would be as concentrated as these.
+
+    >>> effective_number(np.array([1.0, 1.0, 0.0]))
+    2.0
+    """
+    return float(settled(shares.sum() ** 2 / (shares @ shares))) if shares.any() else 0.0
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Leverage(Displayed):
     """The result of `leverage`. `table` has a row for each cluster."""
@@ -40,9 +49,7 @@ class Leverage(Displayed):
         if not 0 <= rho <= 1:
             raise InputError(f"rho must lie between 0 and 1, not {rho}.")
         shares = rho * self._totals**2 + (1 - rho) * self.table["partial_leverage"].to_numpy()
-        if shares.sum() <= 1e-12:
-            return np.nan
-        return float(settled(shares.sum() ** 2 / (shares @ shares)))
+        return effective_number(shares) if shares.sum() > 1e-12 else np.nan
 
     def summary(self) -> Summary:
         effective = (f"{self.effective_clusters(rho):.1f} at rho = {rho}" for rho in (0, 1))

@@ -1,178 +1,105 @@
 """The table of methods. `compare`, `diagnose` and `size_study` all take theirs from here."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterator
 
-import numpy as np
-
-from ..aliases import Dof, Seed
 from ..choices.clustered import Clustered
-from ..choices.options import Cov, Options
 from ..choices.unclustered import Heteroskedastic, ModelBased
-from ..design.grouping import Grouping
-from ..few_clusters.multipliers import advised_weights
-from ..few_clusters.pairs import pairs_bootstrap
-from ..few_clusters.wild import wild_bootstrap
 from ..inference.fit import Fit
-
-Condition = Callable[[Fit], bool]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One method's test that a coefficient is zero. The interval is found only if it is wanted."""
-
-    pvalue: float
-    conf_int: Callable[[float], tuple[float, float]]
-    se: float = np.nan
-    dof: float = np.nan
-
-
-def never(fit: Fit) -> bool:
-    return False
-
-
-@dataclass(frozen=True)
-class Method(ABC):
-    """`refits` says on which fits it is slow, and so is left out of `compare` unless `reps` is
-    given. `studied` puts it in `size_study`. `diagnose` tries those with a `preference`, lowest
-    first."""
-
-    name: str
-    applies: Condition
-    _: KW_ONLY
-    refits: Condition = never
-    studied: bool = False
-    preference: int | None = None
-
-    @abstractmethod
-    def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome: ...
-
-    @abstractmethod
-    def call(self, fit: Fit, name: str) -> str:
-        """The code that a user would write."""
-
-
-def _null(name: str) -> str:
-    return f"{name} = 0" if name.isidentifier() else f"`{name}` = 0"
-
-
-@dataclass(frozen=True)
-class Analytic(Method):
-    """A covariance with a t distribution, on all the fit's clusters or on one dimension `alone`."""
-
-    cov: Cov
-    dof: Dof = None
-    alone: Grouping | None = None
-
-    def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome:
-        clusters = (self.alone,) if self.alone else fit.clusters
-        other = Fit.of(fit.estimate, clusters, Options.checked(self.cov, self.dof, clusters))
-
-        def conf_int(alpha: float) -> tuple[float, float]:
-            lower, upper = other.conf_int(alpha).loc[name]
-            return lower, upper
-
-        return Outcome(other.pvalues[name], conf_int, other.bse[name], other.dof[name])
-
-    def call(self, fit: Fit, name: str) -> str:
-        cluster = f", cluster={self.alone.name!r}" if self.alone else ""
-        dof = f", dof={self.dof!r}" if self.dof else ""
-        return f"fit.with_inference(cov={self.cov!r}{cluster}{dof})"
-
-
-@dataclass(frozen=True)
-class Pairs(Method):
-    def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome:
-        boot = pairs_bootstrap(fit, _null(name), reps or 999, seed)
-        return Outcome(boot.pvalue, boot.conf_int, se=boot.bse[name])
-
-    def call(self, fit: Fit, name: str) -> str:
-        return f"cl.pairs_bootstrap(fit, {_null(name)!r})"
-
-
-@dataclass(frozen=True)
-class Wild(Method):
-    jackknife: bool = False
-
-    def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome:
-        weights = advised_weights(fit.clusters[0].count)
-        boot = wild_bootstrap(
-            fit, _null(name), reps or 9999, weights, seed, jackknife=self.jackknife
-        )
-        return Outcome(boot.pvalue, boot.conf_int)
-
-    def call(self, fit: Fit, name: str) -> str:
-        weights = advised_weights(fit.clusters[0].count)
-        jackknife = ", jackknife=True" if self.jackknife else ""
-        return f"cl.wild_bootstrap(fit, {_null(name)!r}, weights={weights!r}{jackknife})"
-
-
-def always(fit: Fit) -> bool:
-    return True
-
-
-def has_row_scores(fit: Fit) -> bool:
-    return fit.estimate.units is None
-
-
-def unclustered_regression(fit: Fit) -> bool:
-    return not fit.clusters and fit.estimate.regression is not None
-
-
-def clustered(fit: Fit) -> bool:
-    return len(fit.clusters) > 0
-
-
-def one_way(fit: Fit) -> bool:
-    return len(fit.clusters) == 1
-
-
-def one_way_regression(fit: Fit) -> bool:
-    """The fit ends in a least-squares problem, and so has leverages."""
-    return one_way(fit) and fit.estimate.regression is not None
-
-
-def not_least_squares(fit: Fit) -> bool:
-    return fit.estimate.kind not in ("ols", "gls")
-
-
-def not_ols(fit: Fit) -> bool:
-    return fit.estimate.kind != "ols"
-
-
-def one_way_least_squares(fit: Fit) -> bool:
-    return one_way(fit) and not not_least_squares(fit)
-
-
-def can_impose_null(fit: Fit) -> bool:
-    return one_way_least_squares(fit) or (one_way(fit) and fit.estimate.constrained is not None)
-
+from .fits import (
+    always,
+    clustered,
+    has_leverages,
+    has_row_scores,
+    least_squares,
+    likelihood,
+    multi_way,
+    ols,
+    one_instrument,
+    one_way,
+    two_stage,
+)
+from .method import Analytic, Method, Pairs, Rubin, Wild
 
 ROWS_INDEPENDENT = (
-    Analytic("iid", always, "iid", studied=True),
-    Analytic("HC1", has_row_scores, "HC1", studied=True),
+    Analytic("iid", always, "iid", studied=always),
+    Analytic("HC1", has_row_scores, "HC1", studied=always),
 )
+
+# These also serve the Anderson-Rubin test.
+CV2 = Analytic(
+    "CV2, Bell-McCaffrey", one_way & has_leverages, "CV2", "bell-mccaffrey",
+    studied=always, advised=~least_squares & ~likelihood, preference=2,
+)  # fmt: skip
+CV3 = Analytic("CV3, t(G-1)", clustered, "CV3", "G-1", refits=~least_squares, studied=least_squares)
+HANSEN = Analytic(
+    "CV3, Hansen", one_way & least_squares, "CV3", "hansen",
+    studied=always, advised=always, preference=2,
+)  # fmt: skip
+CAUTIOUS = Analytic(
+    "CV3, Bell-McCaffrey", one_way & least_squares, "CV3", "bell-mccaffrey",
+    listed=False, advised=always, preference=4,
+)  # fmt: skip
+SUMMED = Analytic(
+    "CV3, nothing subtracted", multi_way, Clustered("CV3", negative="omit"), "G-1",
+    listed=False, refits=~least_squares, advised=always, preference=4,
+)  # fmt: skip
+WILD = Wild(
+    "Wild bootstrap", clustered & (least_squares | likelihood | two_stage),
+    refits=~least_squares, studied=always, advised=one_way & likelihood, preference=3,
+)  # fmt: skip
+
 METHODS = (
-    Analytic("HC3", unclustered_regression, "HC3"),
+    Analytic("HC3", ~clustered & has_leverages, "HC3"),
     Analytic("CV1, normal", clustered, "CV1", "normal"),
-    Analytic("CV1, t(G-1)", clustered, "CV1", "G-1", studied=True, preference=1),
-    Analytic("CV1, Young", one_way_regression, "CV1", "young", studied=True),
-    Analytic("CV2, Bell-McCaffrey", one_way_regression, "CV2", "bell-mccaffrey", studied=True),
-    Analytic("CV2, Imbens-Kolesar", one_way_regression, "CV2", "imbens-kolesar"),
-    Analytic("CV3, t(G-1)", clustered, "CV3", "G-1", refits=not_least_squares, studied=True),
-    Analytic("CV3, Hansen", one_way_least_squares, "CV3", "hansen", studied=True, preference=2),
-    Pairs("Pairs bootstrap", one_way, refits=not_ols),
-    Wild("Wild bootstrap", can_impose_null, refits=not_least_squares, studied=True),
-    Wild("Wild bootstrap, WCR-S", one_way_least_squares, True, studied=True, preference=3),
-)
+    Analytic("CV1, t(G-1)", clustered, "CV1", "G-1", studied=always, advised=always, preference=1),
+    Analytic("CV1, Young", one_way & has_leverages, "CV1", "young", studied=least_squares),
+    CV2,
+    Analytic("CV2, Imbens-Kolesar", one_way & has_leverages, "CV2", "imbens-kolesar"),
+    CV3,
+    HANSEN,
+    CAUTIOUS,
+    Analytic(
+        "CV3, largest", multi_way & least_squares, Clustered("CV3", negative="largest"), "G-1",
+        studied=always, advised=always, preference=2,
+    ),
+    SUMMED,
+    Pairs("Pairs bootstrap", one_way, refits=~ols),
+    WILD,
+    Wild(
+        "Wild bootstrap, WCR-S", one_way & least_squares, jackknife=True,
+        studied=always, advised=always, preference=3,
+    ),
+    Rubin(
+        "Anderson-Rubin, CV3", one_way & two_stage, CV3,
+        studied=always, advised=~one_instrument, preference=5,
+    ),
+    Rubin(
+        "Anderson-Rubin, Hansen", one_way & one_instrument, HANSEN,
+        studied=always, advised=always, preference=5,
+    ),
+    Rubin(
+        "Anderson-Rubin, HTZ", one_way & two_stage & ~one_instrument, CV2,
+        studied=always, advised=always, preference=6,
+    ),
+    Rubin(
+        "Anderson-Rubin, wild bootstrap", clustered & two_stage, WILD,
+        refits=always, studied=always, advised=one_way & one_instrument, preference=6,
+    ),
+    Rubin(
+        "Anderson-Rubin, CV3, Bell-McCaffrey", one_way & one_instrument, CAUTIOUS,
+        listed=False, advised=always, preference=7,
+    ),
+    Rubin(
+        "Anderson-Rubin, CV3, nothing subtracted", multi_way & two_stage, SUMMED,
+        advised=always, preference=7,
+    ),
+)  # fmt: skip
 
 
-def methods_for(fit: Fit) -> list[Method]:
-    """The methods that apply, in the order in which tables show them."""
+def methods_for(fit: Fit, name: str) -> list[Method]:
+    """The methods that apply to this coefficient, in the order in which tables show them."""
     everything = (*ROWS_INDEPENDENT, *_named_by_the_fit(fit), *METHODS)
-    return [method for method in everything if method.applies(fit)]
+    return [method for method in everything if method.suits(fit, name)]
 
 
 def _named_by_the_fit(fit: Fit) -> Iterator[Method]:

@@ -22,10 +22,9 @@ from ..covariance.satterthwaite import Satterthwaite
 from ..design.arrays import Array, require_memory
 from ..design.grouping import Grouping
 from ..few_clusters.multipliers import WEIGHTS, advised_weights
-from ..few_clusters.resampling import bootstrap_pvalues
-from ..few_clusters.wild import FARTHEST
+from ..few_clusters.resampling import FARTHEST, bootstrap_pvalues
 from ..few_clusters.wild_linear import Curves, Perturbation, free_directions, row_products
-from .methods import Analytic, Wild
+from .method import Analytic, Wild
 
 DRAWS = 199
 MOST_BOOTSTRAP_CLUSTERS = 150
@@ -42,11 +41,11 @@ class Replications:
 
 @dataclass(frozen=True, eq=False)
 class _TTest:
-    """A margin is `multiplier` times the root of sum_g (own_g's_g + zeroed_g'Z'e)^2."""
+    """The variance estimate is sum_g (own_g's_g + zeroed_g'Z'e)^2."""
 
     own: Array
     zeroed: Array
-    multiplier: float
+    dof: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +54,7 @@ class NullDesign:
     clusters: Grouping
     j: int
     alpha: float
-    _t_tests: dict[str, _TTest] = field(default_factory=dict)
+    _t_tests: dict[str, _TTest] = field(default_factory=dict, init=False)
 
     @classmethod
     def of(cls, estimate: Estimate, clusters: Grouping, j: int, alpha: float) -> "NullDesign":
@@ -127,16 +126,22 @@ class NullDesign:
             contrast, zeroed = design.contrast(weights)
             rule = RULES.get(str(method.dof))
             dof, scale = rule[0](design, weights) if rule else (G - 1, 1.0)
-            factor = {"CV1": self._cv1_factor, "CV2": 1, "CV3": (G - 1) / G}[design.cov]
-            multiplier = stats.t.isf(self.alpha / 2, dof) * scale * np.sqrt(factor)
-            self._t_tests[method.name] = _TTest(contrast.own, zeroed, multiplier)
+            root = scale * np.sqrt(
+                {"CV1": self._cv1_factor, "CV2": 1, "CV3": 1 - 1 / G}[design.cov]
+            )
+            self._t_tests[method.name] = _TTest(root * contrast.own, root * zeroed, dof)
         return self._t_tests[method.name]
+
+    def terms(self, method: Analytic, found: Replications) -> Array:
+        """The R x G terms whose sum of squares is the variance estimate."""
+        test = self._t_test(method)
+        return np.einsum("rgm,gm->rg", found.s, test.own) + found.total @ test.zeroed.T
 
     def margins(self, method: Analytic, found: Replications) -> Array:
         """Half the width of each interval. The test rejects if |b| reaches it."""
-        test = self._t_test(method)
-        terms = np.einsum("rgm,gm->rg", found.s, test.own) + found.total @ test.zeroed.T
-        return test.multiplier * np.linalg.norm(terms, axis=1)
+        terms = self.terms(method, found)
+        critical = stats.t.isf(self.alpha / 2, self._t_test(method).dof)
+        return critical * np.sqrt(row_products(terms, terms))
 
     # The wild bootstraps.
 
@@ -174,6 +179,18 @@ class NullDesign:
         return (
             bootstrap_pvalues(found.b / self._cv1_errors(found), draws, "symmetric") <= self.alpha
         )
+
+    def score_rejects(self, found: Replications, v: Array) -> Array:
+        """The score bootstrap, with weights `v` (draws x G) that all replications share.
+
+        A likelihood's scores under the null are its residuals times its regressors, so they are
+        those of least squares, on the rows as the likelihood weights them. The statistic grows
+        with |sum psi_g| / sqrt(sum psi_g^2), which therefore gives the same p-value.
+        """
+        psi = (found.s + found.b[:, None, None] * self.pull) @ self.r
+        observed = found.b / np.sqrt(row_products(psi, psi) + 1e-300)
+        draws = psi @ v.T / np.sqrt(psi**2 @ (v**2).T + 1e-300)
+        return bootstrap_pvalues(observed, draws, "symmetric") <= self.alpha
 
     def wild_widths(self, method: Wild, found: Replications, v: Array) -> Array:
         """Each end of each interval is found by bisection on the log of t, to about 0.1%."""

@@ -1,76 +1,27 @@
 """A test of an IV coefficient that keeps its size however weak the instruments are."""
 
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import linalg, stats
+from scipy import stats
 
-from ..aliases import Axes
+from ..aliases import Axes, Dof, Seed, Weights
 from ..choices.dof import RULES
 from ..choices.options import Cov, Options
 from ..design.arrays import Array
-from ..design.errors import InputError, listing, require_level
+from ..design.errors import InputError, ResultWarning, listing, require_level
 from ..display.figures import BLUE, GREY, axes, literal
 from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import TestResult
 from ..models.first_stage import endogenous, instruments_f, reduced_form
-
-
-@dataclass(frozen=True, eq=False)
-class _Curve:
-    """At beta = centre + t unit, the instruments' coefficients are a - tb, and their covariance
-    is V0 - t V1 + t^2 V2."""
-
-    centre: float
-    unit: float
-    a: Array
-    b: Array
-    V: tuple[Array, Array, Array]
-
-    @classmethod
-    def of(cls, fit: Fit, name: str, p: Array) -> "_Curve":
-        design, cov = fit.estimate.design, fit.options.cov
-        if getattr(cov, "negative", "raw") == "largest" and len(fit.clusters) > 1:
-            raise InputError(
-                "This confidence set needs one covariance matrix, not the largest of three."
-            )
-        cov = replace(cov, negative="raw") if getattr(cov, "negative", "") == "repair" else cov  # type: ignore[type-var]
-        centre = float(fit.params[name])
-        rest, moving = (reduced_form(design, v) for v in (design.y - centre * p, p))
-        unit = float(np.linalg.norm(rest.scores.u) / np.linalg.norm(moving.scores.u))
-        tested = [name not in design.names for name in rest.names]
-        scale = np.sqrt(np.diag(rest.model_cov))[tested]
-        V0, V2, both = (
-            cov(e, fit.clusters).matrix[np.ix_(tested, tested)] / np.outer(scale, scale)
-            for e in (rest, moving, reduced_form(design, design.y + (unit - centre) * p))
-        )
-        if fit.options.dof in RULES:  # Young's and Hansen's rules also rescale the variance
-            ruled = Fit.of(rest, fit.clusters, replace(fit.options, cov=cov))
-            scale = (
-                scale
-                * ruled.bse[tested].to_numpy()
-                / np.sqrt(np.diag(ruled.variance.matrix)[tested])
-            )
-        a, b = rest.params[tested] / scale, unit * moving.params[tested] / scale
-        return cls(centre, unit, a, b, (V0, both - V0 - unit**2 * V2, unit**2 * V2))
-
-    def statistic(self, beta: float) -> float:
-        t = (beta - self.centre) / self.unit
-        gap, V = self.a - t * self.b, self.V[0] - t * self.V[1] + t**2 * self.V[2]
-        return float(gap @ np.linalg.solve(V, gap) / len(gap))
-
-    def crossings(self, critical: float) -> list[float]:
-        """The statistic is c where det(L c V - gap gap') = 0: a quadratic eigenvalue problem."""
-        a, b, c = self.a, self.b, len(self.a) * critical
-        M0, M2 = c * self.V[0] - np.outer(a, a), c * self.V[2] - np.outer(b, b)
-        M1 = np.outer(a, b) + np.outer(b, a) - c * self.V[1]
-        eye = np.eye(len(a))
-        roots = linalg.eigvals(np.block([[0 * eye, eye], [-M0, -M1]]), linalg.block_diag(eye, M2))
-        real = roots[np.isfinite(roots) & (np.abs(roots.imag) <= 1e-9 * np.abs(roots))].real
-        return (self.centre + self.unit * np.unique(real)).tolist()
+from .anderson_rubin_curve import Curve
+from .resampling import boundary
+from .wild import wild_bootstrap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -79,6 +30,7 @@ class AndersonRubin(Displayed):
 
     fit: Fit
     test: TestResult
+    _bootstrap: Callable[[Array], TestResult] | None = None
 
     @property
     def statistic(self) -> float:
@@ -88,24 +40,31 @@ class AndersonRubin(Displayed):
     def pvalue(self) -> float:
         return self.test.pvalue
 
-    def _curve(self) -> _Curve:
+    def _curve(self) -> Curve:
         columns = endogenous(self.fit.estimate)
         if len(columns) > 1:
             raise InputError("A confidence set is computed for one endogenous regressor only.")
-        return _Curve.of(self.fit, *next(iter(columns.items())))
+        return Curve.of(self.fit, *next(iter(columns.items())))
 
     def _critical(self, alpha: float) -> float:
-        require_level(alpha)
+        """For the statistic W/q, which the HTZ test shrinks before it looks it up."""
         df, denominator = self.test.df, self.test.df_denom
-        return (
-            stats.chi2.isf(alpha, df) / df
-            if np.isinf(denominator)
-            else stats.f.isf(alpha, df, denominator)
-        )
+        if np.isinf(denominator):
+            return stats.chi2.isf(alpha, df) / df
+        shrunk = denominator / (denominator + df - 1) if self.fit.options.dof in RULES else 1
+        return stats.f.isf(alpha, df, denominator) / shrunk
+
+    def _bootstrap_pvalue(self, beta: float) -> float:
+        assert self._bootstrap is not None
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):  # said once already
+            return self._bootstrap(np.array([beta])).pvalue
 
     def conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         """The values that are not rejected, as intervals. There may be several or none, and their
         ends may be infinite."""
+        require_level(alpha)
+        if self._bootstrap:
+            return self._searched_set(alpha)
         curve, critical = self._curve(), self._critical(alpha)
         cuts = curve.crossings(critical)
         reach = max(abs(cut - curve.centre) for cut in [*cuts, curve.centre + curve.unit])
@@ -113,17 +72,43 @@ class AndersonRubin(Displayed):
         pieces = zip(pairwise([-np.inf, *cuts, np.inf]), pairwise(probes), strict=True)
         return [piece for piece, ends in pieces if curve.statistic(sum(ends) / 2) <= critical]
 
+    def _searched_set(self, alpha: float) -> list[tuple[float, float]]:
+        """A bootstrap has no one critical value. Try values on a grid that widens outwards."""
+        curve = self._curve()
+        distances = curve.standard_error * np.geomspace(0.1, 1e4, 36)
+        grid = curve.centre + np.r_[-distances[::-1], 0, distances]
+
+        def accepted(beta: float) -> bool:
+            return self._bootstrap_pvalue(beta) > alpha
+
+        verdicts = [accepted(beta) for beta in grid]
+        ends = [-np.inf] * verdicts[0]
+        for (left, was_in), (right, is_in) in pairwise(zip(grid, verdicts, strict=True)):
+            if was_in != is_in:
+                inside, outside = (left, right) if was_in else (right, left)
+                ends.append(boundary(accepted, inside, outside, 20))
+        ends += [np.inf] * verdicts[-1]
+        return list(zip(ends[::2], ends[1::2], strict=True))
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """The least and greatest values in `conf_set`, or NaN if it is empty."""
+        pieces = self.conf_set(alpha)
+        return (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
+
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        curve, critical = self._curve(), self._critical(0.05)
-        (name,) = endogenous(self.fit.estimate)
-        reach = max([abs(c - curve.centre) for c in curve.crossings(critical)] or [4 * curve.unit])
-        grid = curve.centre + np.linspace(-2, 2, 400) * reach
-        title = self.fit.titled(title or "The 95% set is where the statistic is below the line")
-        ax = axes(
-            title, f"Hypothesised coefficient on {literal(name)}", "Anderson-Rubin statistic", ax
-        )
-        ax.plot(grid, [curve.statistic(beta) for beta in grid], color=BLUE)
-        ax.axhline(critical, color=GREY, linestyle="--")
+        curve, (name,) = self._curve(), endogenous(self.fit.estimate)
+        ends = [end for piece in self.conf_set() for end in piece if np.isfinite(end)]
+        reach = max([abs(end - curve.centre) for end in ends] or [4 * curve.unit])
+        if self._bootstrap:
+            height, line, side, label = self._bootstrap_pvalue, 0.05, "above", "bootstrap p-value"
+        else:
+            height, line, side, label = curve.statistic, self._critical(0.05), "below", "statistic"
+        grid = curve.centre + np.linspace(-2, 2, 100 if self._bootstrap else 400) * reach
+        title = self.fit.titled(title or f"The 95% set is where the {label} is {side} the line")
+        xlabel = f"Hypothesised coefficient on {literal(name)}"
+        ax = axes(title, xlabel, f"Anderson-Rubin {label}", ax)
+        ax.plot(grid, [height(beta) for beta in grid], color=BLUE)
+        ax.axhline(line, color=GREY, linestyle="--")
         return ax
 
     def summary(self) -> Summary:
@@ -135,11 +120,24 @@ class AndersonRubin(Displayed):
         return Summary(self.fit.titled("Anderson-Rubin test"), facts)
 
 
-def anderson_rubin(fit: Fit, hypothesis: str, *, cov: Cov = None) -> AndersonRubin:
+def anderson_rubin(
+    fit: Fit,
+    hypothesis: str,
+    *,
+    cov: Cov = None,
+    dof: Dof = None,
+    reps: int | None = None,
+    seed: Seed = None,
+    weights: Weights = "rademacher",
+) -> AndersonRubin:
     """If the coefficient on p is b0, the instruments must not explain y - b0 p.
 
     So regress that on them and test them, with the fit's covariance or with `cov`
     (Chernozhukov and Hansen 2008). The hypothesis must give a value to every endogenous regressor.
+
+    With few clusters, give `cov="CV3"` and, for one instrument, `dof="hansen"`. For several,
+    `cov="CV2", dof="bell-mccaffrey"` gives the HTZ test. Or give `reps`, `seed` and `weights`, for
+    the restricted wild bootstrap of that regression.
 
     >>> import clusterlib as cl
     >>> states = cl.datasets.load("cigarettes")
@@ -151,14 +149,56 @@ def anderson_rubin(fit: Fit, hypothesis: str, *, cov: Cov = None) -> AndersonRub
     estimate = fit.estimate
     if estimate.design.instruments is None:
         raise InputError(f"anderson_rubin needs a fit by cl.iv, not {estimate.model}.")
-    if cov is not None:  # only the reduced form needs it, which spares the IV fit its refits
-        fit = replace(fit, options=Options.checked(cov, None, fit.clusters))
+    if reps is not None and (cov is not None or dof is not None):
+        raise InputError(
+            "The bootstrap uses CV1 and its own distribution. Leave out cov= and dof=."
+        )
+    if reps is not None:
+        cov = "CV1" if fit.clusters else None
+    if cov is not None or dof is not None:
+        # Only the reduced form needs them, which spares the IV fit its refits.
+        fit = replace(fit, options=Options.checked(cov or fit.options.cov, dof, fit.clusters))
     columns, null = endogenous(estimate), Hypothesis.parse(hypothesis, estimate.names)
     tested = np.isin(estimate.names, list(columns))
     if null.q != len(columns) or null.R[:, ~tested].any():
         raise InputError(
             f"The hypothesis must give a value to each of {listing(columns)}, and no other."
         )
-    values = np.linalg.solve(null.R[:, tested], null.r)
-    test = instruments_f(fit, estimate.design.y - np.column_stack(list(columns.values())) @ values)
-    return AndersonRubin(fit, replace(test, hypothesis=hypothesis))
+    repeatable = int(np.random.default_rng(seed).integers(2**63))
+
+    def test_at(values: Array) -> TestResult:
+        rest = estimate.design.y - np.column_stack(list(columns.values())) @ values
+        if reps is not None:
+            return _by_bootstrap(fit, rest, reps, weights, repeatable)
+        return _by_formula(fit, rest)
+
+    test = replace(test_at(np.linalg.solve(null.R[:, tested], null.r)), hypothesis=hypothesis)
+    return AndersonRubin(fit, test, None if reps is None else test_at)
+
+
+def _reduced(fit: Fit, outcome: Array, options: Options) -> tuple[Fit, Array]:
+    """The regression on all instruments, and the rows of R that pick the excluded ones."""
+    reduced = reduced_form(fit.estimate.design, outcome)
+    is_excluded = ~np.isin(reduced.names, fit.estimate.design.names)
+    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # about the controls
+        return Fit.of(reduced, fit.clusters, options), np.eye(len(is_excluded))[is_excluded]
+
+
+def _by_formula(fit: Fit, outcome: Array) -> TestResult:
+    test = instruments_f(fit, outcome)
+    if test.df == 1 or fit.options.dof not in RULES:
+        return test
+    if fit.options.dof != "bell-mccaffrey" or fit.options.cov.name == "CV3":
+        raise InputError(
+            f"dof={fit.options.dof!r} with {fit.options.cov.name} is for one instrument. For "
+            f"{test.df}, use cov='CV2' with dof='bell-mccaffrey', or give reps=."
+        )
+    reduced, R = _reduced(fit, outcome, replace(fit.options, dof=None))
+    return reduced.wald(R, method="HTZ")
+
+
+def _by_bootstrap(fit: Fit, outcome: Array, reps: int, weights: Weights, seed: int) -> TestResult:
+    reduced, R = _reduced(fit, outcome, replace(fit.options, dof=None))
+    boot = wild_bootstrap(reduced, R, reps, weights, seed)
+    F = boot.statistic**2 if len(R) == 1 else boot.statistic
+    return TestResult("", F, boot.pvalue, f"Wild bootstrap F({len(R)})", len(R))

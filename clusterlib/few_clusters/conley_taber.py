@@ -1,42 +1,60 @@
 """Difference in differences with few treated clusters and many controls."""
 
+import math
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
 from ..aliases import Column, Seed
 from ..design.arrays import Array, blocks, require_memory
-from ..design.errors import InputError, require_count, require_level
+from ..design.errors import InputError, require_count, require_level, warn
 from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
-from .resampling import TIE
+from .resampling import bootstrap_pvalue, limits_by_search
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConleyTaber(Displayed):
-    """The result of `conley_taber`. `draws` stand in for the estimation error."""
+    """The result of `conley_taber`. `draws` has W for each assignment, the actual one first."""
 
     title: str
     hypothesis: Hypothesis
     estimate: float
     treated: int
     controls: int
-    draws: Array
+    _lines: Array
+
+    def _draws(self, gap: float) -> Array:
+        """W is linear in the gap between the estimate and the hypothesis."""
+        return self._lines[0] + gap * self._lines[1]
+
+    @property
+    def _spread(self) -> float:
+        return float(self._lines[0].std()) or 1.0
+
+    def _pvalue(self, gap: float) -> float:
+        W = self._draws(gap) / self._spread
+        return bootstrap_pvalue(W[0], W, "equal")
+
+    @property
+    def draws(self) -> Array:
+        return self._draws(self.estimate - self.hypothesis.r[0])
+
+    @property
+    def statistic(self) -> float:
+        return float(self.draws[0])
 
     @property
     def pvalue(self) -> float:
-        # The observed error is one more draw, which keeps the size near its level.
-        error = abs(self.estimate - self.hypothesis.r[0])
-        beyond = np.sum(np.abs(self.draws) >= error - TIE * np.abs(self.draws).max())
-        return float((1 + beyond) / (1 + len(self.draws)))
+        return self._pvalue(self.estimate - self.hypothesis.r[0])
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The values that are not rejected: all of them, if there are too few controls."""
+        """The values that are not rejected: all of them, if there are too few clusters."""
         require_level(alpha)
-        rank = int(alpha * (1 + len(self.draws)) + 1e-9)
-        margin = float(np.sort(np.abs(self.draws))[-rank]) if rank else np.inf
-        return self.estimate - margin, self.estimate + margin
+        unit = self._spread
+        return limits_by_search(lambda t: self._pvalue(t * unit) > alpha, self.estimate, unit)
 
     def summary(self) -> Summary:
         facts = {
@@ -51,23 +69,25 @@ class ConleyTaber(Displayed):
 def conley_taber(
     fit: Fit, hypothesis: str, *, time: Column, reps: int = 9999, seed: Seed = None
 ) -> ConleyTaber:
-    """Learn the treated clusters' estimation error from the residuals of the controls.
+    """Ask whether the treated clusters' residuals follow the treatment more than others' would.
 
-    With d the treatment less its cluster mean and e the residuals, each treated cluster j is
-    given a control l, and W = sum_j d_j'e_l / sum_j d_j'd_j. Over all assignments, or `reps`
-    random ones, W mimics b - beta (Conley and Taber 2011). The test is symmetric, and assumes that
-    treated and control clusters have errors of one distribution. The fit must be by unweighted
+    With d the treatment less its cluster mean and e the residuals under the hypothesis, each
+    treated cluster j is given a cluster l, and W = sum_j d_j'e_l / sum_j d_j'd_j (Conley and Taber
+    2011). The l are drawn without replacement from all clusters: in every way, or `reps` times.
+    The p-value is equal-tailed, from the rank of the treated clusters' own W. So with one treated
+    cluster it is at least 2/G.
+
+    It assumes that all clusters have errors of one distribution. The fit must be by unweighted
     `cl.ols` on a balanced panel, with one row for each cluster and `time`, and effects for both.
 
     >>> import clusterlib as cl
     >>> panel = cl.simulate.state_year(1, states=41, treated=1)
     >>> fit = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
     >>> len(cl.conley_taber(fit, "placebo = 0", time="year").draws)
-    40
+    41
     """
     regression, units = fit.least_squares("conley_taber"), fit.one_way("conley_taber")
     require_count("reps", reps, 2)
-    require_memory(reps, 2, "The draws", "Lower reps.")
     design, names = fit.estimate.design, fit.estimate.names
     null = Hypothesis.parse(hypothesis, names)
     j = null.coefficient("conley_taber")
@@ -84,22 +104,37 @@ def conley_taber(
             f"conley_taber needs an unweighted fit with absorb=[{units.name!r}, {periods.name!r}]."
         )
 
-    d, e = np.empty((2, units.count, periods.count))
-    d[units.codes, periods.codes] = design.X[:, design.names.index(names[j])]
-    e[units.codes, periods.codes] = regression.u
-    changes = np.ptp(d, axis=1) > 0
-    treated, controls = int(changes.sum()), int((~changes).sum())
+    # Under the hypothesis e = u + (b - b0) x, where x is the treatment net of everything else.
+    d, u, x = grid = np.empty((3, units.count, periods.count))
+    treatment = design.X[:, design.names.index(names[j])]
+    grid[:, units.codes, periods.codes] = treatment, regression.u, z / (z @ z)
+    treated = np.flatnonzero(np.ptp(d, axis=1) > 0)
+    controls = units.count - len(treated)
     if controls < 2:
         raise InputError(f"conley_taber needs clusters in which {names[j]!r} never changes.")
-    d = d[changes] - d[changes].mean(axis=1, keepdims=True)
-    parts = d @ e[~changes].T / np.sum(d**2)
-    if controls**treated <= reps:
-        draws = np.sum(np.meshgrid(*parts), axis=0).ravel()
-    else:
-        rng = np.random.default_rng(seed)
-        picks = (
-            rng.integers(controls, size=(b.stop - b.start, treated)) for b in blocks(reps, treated)
+    d = d[treated] - d[treated].mean(axis=1, keepdims=True)
+    given = _assignments(treated, units.count, reps, seed)
+    each = np.arange(len(treated))
+    lines = np.array([(d @ e.T)[each, given].sum(axis=1) for e in (u, x)]) / np.sum(d**2)
+
+    title, estimate = fit.titled("Conley-Taber test"), float(regression.coef[j])
+    result = ConleyTaber(title, null, estimate, len(treated), controls, lines)
+    if len(given) < 40:
+        warn(
+            f"With {len(given)} assignments no p-value can be below {2 / len(given):.3f}, so this "
+            "test never rejects at 5%."
         )
-        draws = np.concatenate([parts[np.arange(treated), pick].sum(axis=1) for pick in picks])
-    title = fit.titled("Conley-Taber test")
-    return ConleyTaber(title, null, float(regression.coef[j]), treated, controls, draws)
+    return result
+
+
+def _assignments(treated: Array, G: int, reps: int, seed: Seed) -> Array:
+    """A row for each way to give the treated clusters distinct clusters. The first is their own."""
+    if math.perm(G, len(treated)) <= reps:
+        others = [way for way in permutations(range(G), len(treated)) if way != tuple(treated)]
+        return np.array([treated, *others])
+    require_memory(reps, 3 * len(treated), "The draws", "Lower reps.")
+    rng, found = np.random.default_rng(seed), [treated[None]]
+    for block in blocks(reps, G):
+        everyone = np.tile(np.arange(G), (block.stop - block.start, 1))
+        found.append(rng.permuted(everyone, axis=1)[:, : len(treated)].copy())
+    return np.vstack(found)

@@ -43,6 +43,17 @@ class Multipliers:
     def reps(self) -> int:
         return 2**self.G if self.enumerated else self.requested
 
+    @property
+    def patterns(self) -> int:
+        return int(len(WEIGHTS[self.name][0]) ** self.G)
+
+    @property
+    def chance_of_equal_weights(self) -> float:
+        values, probabilities = WEIGHTS[self.name]
+        each = np.full(len(values), 1 / len(values)) if probabilities is None else probabilities
+        with np.errstate(under="ignore"):
+            return float(np.sum(each**self.G))
+
     def draw(self, seed: Seed, cells: int) -> Iterator[Array]:
         """Blocks of draws, each reps x G, sized for `cells` numbers of work a draw."""
         rng, (values, probabilities) = np.random.default_rng(seed), WEIGHTS[self.name]

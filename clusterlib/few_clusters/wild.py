@@ -1,37 +1,34 @@
-"""The wild cluster bootstrap."""
+"""The wild cluster bootstrap: its options, its p-value and its interval."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Axes, Seed, Tails, Weights
+from ..aliases import Axes, Columns, Restrictions, Seed, Tails, Weights
 from ..choices.clustered import Clustered
 from ..design.arrays import Array
-from ..design.errors import (
-    EstimationError,
-    InputError,
-    require_choice,
-    require_level,
-    warn,
-)
+from ..design.errors import EstimationError, InputError, require_choice, require_level, warn
 from ..design.grouping import Grouping
 from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import wald_statistic
+from .layout import Layout
 from .multipliers import Multipliers
-from .resampling import TAILS, bootstrap_pvalue, plot_draws, resampled_clusters
+from .resampling import TAILS, TIE, bootstrap_pvalue, limits_by_search, plot_draws
+from .wild_iv import InstrumentedWild
 from .wild_linear import LinearWild
 from .wild_score import ScoreWild
 
-# An interval that reaches this many standard errors is reported as unbounded.
-FARTHEST = 1e4
+# From the value r of a hypothesis Rb = r to the statistic and its draws.
+Test = Callable[[Array], tuple[float, Array]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WildBootstrap(Displayed):
-    """The result of `wild_bootstrap`. `statistic` and `draws` are t, or F if q > 1."""
+    """The result of `wild_bootstrap`. `statistic` and `draws` are t, or F if q > 1. `clusters` are
+    the groups that shared a weight."""
 
     fit: Fit
     clusters: Grouping
@@ -41,12 +38,18 @@ class WildBootstrap(Displayed):
     tails: str
     statistic: float
     draws: Array
-    _se: float = np.nan
-    _test: Callable[[float], tuple[float, Array]] | None = None
+    _layout: Layout
+    _se: float
+    _test: Test
 
     @property
     def reps(self) -> int:
         return self.multipliers.reps
+
+    @property
+    def failed(self) -> int:
+        """The number of draws that were left out, because their variance was not positive."""
+        return self.reps - len(self.draws)
 
     @property
     def pvalue(self) -> float:
@@ -58,43 +61,24 @@ class WildBootstrap(Displayed):
         A limit is infinite if no value on that side is rejected.
         """
         require_level(alpha)
-        if (test := self._test) is None:
+        if self.hypothesis.q > 1:
             raise InputError("A confidence interval is for one restriction at a time.")
+        estimate = self.hypothesis.R @ self.fit.estimate.params
 
         def accepted(t: float) -> bool:
             try:
-                return bootstrap_pvalue(*test(t), self.tails) > alpha
+                return (
+                    not bootstrap_pvalue(*self._test(estimate - t * self._se), self.tails) <= alpha
+                )
             except EstimationError:  # a value for which the null model has no fit is not rejected
                 return True
 
-        def farthest_accepted(sign: int) -> float:
-            # The p-value need not fall steadily, so search from the outside in. But a score test
-            # must refit, and loses its power far from the estimate, so there the first exit counts.
-            linear = self.fit.estimate.kind in ("ols", "gls")
-            grid = sign * np.append(
-                0, np.geomspace(0.1, FARTHEST, 64) if linear else 1.5 ** np.arange(10)
-            )
-            places = range(len(grid))
-            if linear:
-                last = next((i for i in reversed(places) if accepted(grid[i])), 0)
-            else:
-                last = next((i for i in places[1:] if not accepted(grid[i])), len(grid)) - 1
-            if last == len(grid) - 1:
-                return sign * np.inf
-            inside, outside = grid[last], grid[last + 1]
-            for _ in range(36 if linear else 12):
-                middle = (inside + outside) / 2
-                inside, outside = (middle, outside) if accepted(middle) else (inside, middle)
-            return float(inside)
-
-        estimate = float(self.hypothesis.R[0] @ self.fit.estimate.params)
-        return estimate - farthest_accepted(1) * self._se, estimate - farthest_accepted(
-            -1
-        ) * self._se
+        is_score_test = self.variant.endswith("scores")
+        return limits_by_search(accepted, float(estimate[0]), self._se, is_score_test)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = self.fit.titled(title or f"The wild bootstrap gives p = {self.pvalue:.3f}")
-        G, q = self.clusters.count, self.hypothesis.q
+        G, q = min(dimension.count for dimension in self._layout.clusters), self.hypothesis.q
         return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q)
 
     def summary(self) -> Summary:
@@ -102,18 +86,22 @@ class WildBootstrap(Displayed):
         name = "t" if self.hypothesis.q == 1 else "F"
         facts = {
             "H0": f"{self.hypothesis.text}: {name} = {self.statistic:.2f}, p = {self.pvalue:.4f}",
-            "Clusters": f"{self.clusters.name} (G = {self.clusters.count:,})",
+            "Clusters": ", ".join(f"{c.name} (G = {c.count:,})" for c in self._layout.clusters),
             "Draws": f"{self.reps:,} ({drawn}), {self.multipliers.name.capitalize()} weights",
             "p-value": f"{self.tails} tails; a tie counts as at least as extreme",
         }
-        if self._test:
+        if not self._layout.is_plain:
+            facts["Draws"] += f", one for each {self.clusters.name} ({self.clusters.count:,})"
+        if self.failed:
+            facts["Left out"] = f"{self.failed:,} draws whose variance was not positive"
+        if self.hypothesis.q == 1:
             facts["95% interval"] = interval(*self.conf_int())
         return Summary(self.fit.titled(f"Wild cluster bootstrap ({self.variant})"), facts)
 
 
 def wild_bootstrap(
     fit: Fit,
-    hypothesis: str,
+    hypothesis: Restrictions,
     reps: int = 9999,
     weights: Weights = "rademacher",
     seed: Seed = None,
@@ -121,6 +109,7 @@ def wild_bootstrap(
     restricted: bool = True,
     jackknife: bool = False,
     tails: Tails = "symmetric",
+    bootcluster: Columns = None,
 ) -> WildBootstrap:
     """Keep X, and draw y*_g = X_g b + v_g e_g with one random weight v_g for each cluster.
 
@@ -129,6 +118,14 @@ def wild_bootstrap(
     `jackknife`, e_g comes from the fit that leaves cluster g out (WCR-S; MacKinnon, Nielsen and
     Webb 2023). `weights` is "rademacher", "webb" or "mammen"; if 2^G <= reps, every Rademacher
     pattern is used once. `tails` is "symmetric" or "equal". Ties count against rejection.
+
+    `bootcluster` names the groups that share a weight. With multi-way clusters the default is the
+    dimension that has fewest, and the statistic uses them all (MacKinnon, Nielsen and Webb 2021).
+    Finer groups than the clusters help when few are treated, if the clusters are alike (MacKinnon
+    and Webb 2018). Draws whose variance is not positive are left out and counted.
+
+    2SLS gets the WRE bootstrap, which redraws the endogenous regressors too (Davidson and
+    MacKinnon 2010). Its statistic is skewed, so prefer `tails="equal"`.
 
     A nonlinear model's cluster scores are multiplied by the weights instead, and if `restricted`
     the statistic is that of the score test (Kline and Santos 2012).
@@ -140,41 +137,90 @@ def wild_bootstrap(
     0.7 [2.7 3.2]
     """
     require_choice("tails", tails, TAILS)
-    clusters, estimate = resampled_clusters(fit), fit.estimate
-    null, G = Hypothesis.parse(hypothesis, estimate.names), clusters.count
-    multipliers = Multipliers(weights, G, reps)
+    layout = Layout.of(fit, bootcluster)
+    estimate, null = fit.estimate, Hypothesis.of(hypothesis, fit.estimate.names)
+    multipliers = Multipliers(weights, layout.groups.count, reps)
     if null.q > 1 and tails == "equal":
         raise InputError("tails='equal' is for one restriction: an F statistic has one tail.")
-    linear = estimate.kind in ("ols", "gls")
-    if jackknife and not linear:
+    is_linear = estimate.kind in ("ols", "gls")
+    if jackknife and not is_linear:
         raise InputError(f"Jackknife residuals are for linear models, not {estimate.model}.")
-    if weights != "webb" and G < 10:
-        warn(
-            f"With {G} clusters, two-point weights have only {2**G} patterns, so the p-value is "
-            "coarse. Use weights='webb'."
+
+    variance = Clustered(negative="raw")(estimate, layout.clusters)
+    if (np.diag(null.R @ variance.matrix @ null.R.T) < 0).any():
+        raise EstimationError(
+            f"The multi-way variance for {null.text} is negative, so there is no statistic to "
+            "bootstrap. Use cov=cl.Clustered('CV3', negative='largest')."
         )
-    variance = Clustered()(estimate, (clusters,))
-    W = wald_statistic(estimate, variance, null)
+    F = wald_statistic(estimate, variance, null) / null.q
     se = float(np.sqrt(null.R[0] @ variance.matrix @ null.R[0]))
-    t = float(null.gap(estimate.params)[0] / se)
-    variant = ("WCR" if restricted else "WCU") + (
-        "-S" if jackknife else "" if linear else ", scores"
-    )
-    common = (fit, clusters, null, variant, multipliers, tails)
 
-    if not linear:
-        repeatable = int(np.random.default_rng(seed).integers(2**63))
-        score = ScoreWild(estimate, clusters, null.R, restricted, multipliers, repeatable)
-        test = None if null.q > 1 else lambda t: score(null.R @ estimate.params - t * se)
-        return WildBootstrap(*common, *score(null.r), se, test)
-    wild = LinearWild(estimate, clusters, null, restricted, jackknife)
-    draws = multipliers.draw(seed, 32 * G * null.q)
-    if null.q > 1:
-        return WildBootstrap(*common, W / null.q, wild.wald_draws(draws) / null.q)
+    def observed(r: Array) -> float:
+        return F if null.q > 1 else float((null.R @ estimate.params - r)[0] / se)
+
+    test: Test
+    variant = "WCR" if restricted else "WCU"
+    if is_linear:
+        variant += "-S" * jackknife
+        test = _linear(
+            LinearWild(layout, null, restricted, jackknife), multipliers, seed, se, observed
+        )
+    elif estimate.kind == "iv" and restricted:
+        variant, wre = "WRE", InstrumentedWild(layout, null.R, multipliers, _repeatable(seed))
+
+        def test(r: Array) -> tuple[float, Array]:
+            return observed(r), wre.draws(r)
+    else:
+        variant += ", scores"
+        test = ScoreWild(layout, null.R, restricted, multipliers, _repeatable(seed))
+
+    statistic, draws = test(null.r)
+    draws = draws[~np.isnan(draws)]
+    shown = fit, layout.groups, null, variant, multipliers, tails, statistic, draws
+    boot = WildBootstrap(*shown, layout, se, test)
+    _warn_if_coarse(boot)
+    return boot
+
+
+def _repeatable(seed: Seed) -> int:
+    """A seed that gives the same draws again at each value that an interval tries."""
+    return int(np.random.default_rng(seed).integers(2**63))
+
+
+def _linear(
+    wild: LinearWild,
+    multipliers: Multipliers,
+    seed: Seed,
+    se: float,
+    observed: Callable[[Array], float],
+) -> Test:
+    widest = max(grouping.count for grouping in (wild.layout.groups, *wild.layout.clusters))
+    draws = multipliers.draw(seed, (32 if wild.layout.is_plain else 2) * widest * wild.null.q)
+    if wild.null.q > 1:
+        found = wild.f_draws(draws)
+        return lambda r: (observed(r), found)
     curves = wild.curves(se, draws)
+    return lambda r: (observed(r), curves(observed(r)))
 
-    def at(t: float) -> tuple[float, Array]:
-        found = curves(t)
-        return t, found[~np.isnan(found)]
 
-    return WildBootstrap(*common, *at(t), se, at)
+def _warn_if_coarse(boot: WildBootstrap) -> None:
+    """If all weights are equal, a restricted draw repeats the sample. That sets a floor under p."""
+    weights, draws = boot.multipliers, boot.draws
+    floor, has_two_values = weights.chance_of_equal_weights, weights.name != "webb"
+    advice = " Use weights='webb'." * has_two_values
+    ties = np.isclose(np.abs(draws), abs(boot.statistic), TIE, 0).sum() if boot.statistic else 0
+    if floor >= 1 / 30 or (has_two_values and weights.G < 10):
+        effect = "is coarse"
+        if boot.variant in ("WCR", "WRE", "WCR, scores"):
+            effect = f"cannot fall below about {floor:.3f}" + ": it never rejects at 5%" * (
+                floor > 0.05
+            )
+        warn(
+            f"With {weights.G} clusters, {weights.name.capitalize()} weights have only "
+            f"{weights.patterns:,} patterns, so the p-value {effect}.{advice}"
+        )
+    elif ties >= max(20, len(draws) / 30):
+        warn(
+            f"{ties / len(draws):.1%} of the draws tie with the statistic, so the p-value cannot "
+            f"be lower. Few clusters carry this hypothesis.{advice}"
+        )

@@ -14,16 +14,16 @@ Both are linear in the weights v, so all the draws together are two matrix produ
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 from scipy import linalg
 
-from ..covariance.cv1 import cv1_factor, cv1_parameters
-from ..covariance.estimate import Estimate
 from ..covariance.hat import HatBlocks
 from ..design.arrays import Array, Matrix
 from ..design.grouping import Grouping
 from ..inference.hypothesis import Hypothesis
+from .layout import Layout, studentised
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +59,36 @@ class Perturbation:
 
 
 @dataclass(frozen=True, eq=False)
+class SplitPerturbation(Perturbation):
+    """The same where the groups h that share a weight are not the clusters g, as with subclusters
+    or a second dimension. `own` and `sums` are then by group, and `split` has z'e for the rows
+    that are in both h and g."""
+
+    split: Matrix
+
+    @classmethod
+    def between(cls, hat: HatBlocks, groups: Grouping, z: Array, e: Array) -> "SplitPerturbation":
+        split = groups.indicator(z * e) @ hat.clusters.indicator().T
+        return cls(groups.sums(z, e), replace(hat, clusters=groups).sums(e), hat.sums(z), split)
+
+    def scores(self, v: Array) -> Array:
+        return v @ self.split - (v @ self.sums) @ self.reach.T
+
+
+def _with_fewer_columns(parts: list[SplitPerturbation]) -> list[Perturbation]:
+    """Only the scores' inner products matter. Rotating keeps them, and turns the many cells of two
+    dimensions into as many columns as there are weights."""
+    groups, cells = parts[0].split.shape
+    if not len(parts) * groups < cells <= 5e7 / (len(parts) * groups):
+        return list(parts)
+    mixing = np.vstack([part.scores(np.eye(groups)) for part in parts])
+    rotated = np.split(np.linalg.qr(mixing.T)[1].T, len(parts))
+    no_sums, no_reach = np.zeros((groups, 0)), np.zeros((len(mixing), 0))
+    pairs = zip(parts, rotated, strict=True)
+    return [SplitPerturbation(part.own, no_sums, no_reach, split) for part, split in pairs]
+
+
+@dataclass(frozen=True, eq=False)
 class Curves:
     """Every draw's t* as a function of the observed t, which the hypothesised value sets.
 
@@ -88,8 +118,7 @@ def row_products(x: Array, y: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class LinearWild:
-    estimate: Estimate
-    clusters: Grouping
+    layout: Layout
     null: Hypothesis
     restricted: bool
     jackknife: bool
@@ -97,54 +126,59 @@ class LinearWild:
     @property
     def _directions(self) -> Array:
         """Rb = directions Z'y."""
-        return self.null.R @ self.estimate.bread
+        return self.null.R @ self.layout.estimate.bread
 
     @cached_property
     def _z(self) -> Array:
         """Rb = zy, so z is q x N."""
-        return self._directions @ self.estimate.scores.x.T
-
-    @property
-    def _factor(self) -> float:
-        K = cv1_parameters(self.estimate, (self.clusters,))
-        return cv1_factor(self.clusters.count, self.estimate.N, K)
+        return self._directions @ self.layout.estimate.scores.x.T
 
     def _imposed(self, gap: Array) -> Array:
         """What imposing the hypothesis adds to the residuals, if Rb - r is `gap`."""
         if not self.restricted:
-            return np.zeros(self.estimate.N)
+            return np.zeros(self.layout.estimate.N)
         return np.linalg.solve(self._directions @ self._directions.T, gap) @ self._z
 
-    def _perturbations(self, e: Array) -> list[Perturbation]:
-        """One for each restriction, from the residuals e."""
-        hat = self.estimate.hat(self.clusters)
+    def _perturbations(self, *residuals: Array) -> list[tuple[float, list[Perturbation]]]:
+        """For each term of CV1: its factor, and one for each set of residuals and restriction."""
+        layout, found = self.layout, []
         if self.jackknife:
-            e = self._null_model.deleted_residuals(e)
-        return [Perturbation.of(hat, z, e) for z in self._z]
-
-    @cached_property
-    def _null_model(self) -> HatBlocks:
-        hat = self.estimate.hat(self.clusters)
-        return restricted_hat(hat, self._directions) if self.restricted else hat
+            deleted = layout.clusters[0] if len(layout.clusters) == 1 else layout.groups
+            hat = layout.estimate.hat(deleted)
+            hat = restricted_hat(hat, self._directions) if self.restricted else hat
+            residuals = tuple(map(hat.deleted_residuals, residuals))
+        for factor, cells in layout.terms:
+            hat, pairs = layout.estimate.hat(cells), list(product(residuals, self._z))
+            if cells is layout.groups:
+                found.append((factor, [Perturbation.of(hat, z, e) for e, z in pairs]))
+            else:
+                parts = [SplitPerturbation.between(hat, layout.groups, z, e) for e, z in pairs]
+                found.append((factor, _with_fewer_columns(parts)))
+        return found
 
     def curves(self, se: float, draws: Iterator[Array]) -> Curves:
         """For one restriction."""
-        (fixed,) = self._perturbations(self.estimate.scores.u)
-        (moving,) = self._perturbations(self._imposed(np.array([se])))
-        blocks = [Curves.of(fixed, moving, v, self._factor).coefficients for v in draws]
+        terms = self._perturbations(self.layout.estimate.scores.u, self._imposed(np.array([se])))
+        blocks = []
+        for v in draws:
+            each = [Curves.of(fixed, moving, v, c).coefficients for c, (fixed, moving) in terms]
+            # The terms agree on the moves, and their variances add up.
+            blocks.append(np.vstack([each[0][:2], np.sum(each, axis=0)[2:]]))
         return Curves(np.hstack(blocks))
 
-    def wald_draws(self, draws: Iterator[Array]) -> Array:
-        """For several: W* = (Rb* - Rb)' V*^-1 (Rb* - Rb)."""
-        e = self.estimate.scores.u + self._imposed(self.null.gap(self.estimate.params))
-        parts = self._perturbations(e)
-        scale = np.array([np.linalg.norm(part.own) for part in parts])  # so that units cancel
+    def f_draws(self, draws: Iterator[Array]) -> Array:
+        """For q restrictions: F* = (Rb* - Rb)' V*^-1 (Rb* - Rb) / q."""
+        estimate = self.layout.estimate
+        terms = self._perturbations(
+            estimate.scores.u + self._imposed(self.null.gap(estimate.params))
+        )
         found = []
         for v in draws:
-            moves = np.stack([part.moves(v) for part in parts], axis=1) / scale
-            scores = np.stack([part.scores(v) for part in parts], axis=1) / scale[:, None]
-            inverse = np.linalg.pinv(self._factor * scores @ scores.mT, hermitian=True)
-            found.append(np.einsum("bi,bij,bj->b", moves, inverse, moves))
+            moves, V = np.stack([part.moves(v) for part in terms[0][1]], axis=1), np.zeros(())
+            for factor, parts in terms:
+                scores = np.stack([part.scores(v) for part in parts], axis=1)
+                V = V + factor * scores @ scores.mT
+            found.append(studentised(moves, V))
         return np.concatenate(found)
 
 

@@ -4,22 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.errors import InputError
-from ..design.grouping import Grouping
+from .layout import Layout, studentised
 from .multipliers import Multipliers
-
-
-def _studentised(psi: Array, totals: Array, v: Array) -> Array:
-    """t, or F for several columns, of `totals` against the spread of the rows of v * psi."""
-    G, q = psi.shape
-    mean = v @ psi / G
-    squares = (v**2 @ (psi[:, :, None] * psi[:, None]).reshape(G, -1)).reshape(-1, q, q)
-    V = G / (G - 1) * (squares - G * mean[:, :, None] * mean[:, None])
-    if q == 1:
-        return totals[:, 0] / np.sqrt(np.maximum(V[:, 0, 0], 1e-300))
-    return np.einsum("bi,bij,bj->b", totals, np.linalg.pinv(V, hermitian=True), totals) / q
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,30 +16,29 @@ class ScoreWild:
     multiplies that by v_g (Kline and Santos 2012). If `restricted`, the bread A and the scores are
     those of the model fitted under the hypothesis, and the statistic is the score test's."""
 
-    estimate: Estimate
-    clusters: Grouping
+    layout: Layout
     R: Array
     restricted: bool
     multipliers: Multipliers
     seed: int
 
     def __post_init__(self) -> None:
-        if self.restricted and self.estimate.constrained is None:
+        if self.restricted and self.layout.estimate.constrained is None:
             raise InputError(
-                f"{self.estimate.model} cannot be fitted under the hypothesis. Give "
+                f"{self.layout.estimate.model} cannot be fitted under the hypothesis. Give "
                 "restricted=False, or use cl.pairs_bootstrap."
             )
 
     def __call__(self, r: Array) -> tuple[float, Array]:
-        estimate, G = self.estimate, self.clusters.count
+        layout, estimate = self.layout, self.layout.estimate
         bread, scores = estimate.bread, estimate.scores
         if self.restricted and estimate.constrained:
             bread, scores = estimate.constrained(self.R, r)
-        psi = scores.sums(self.clusters) @ (self.R @ bread).T
+        psi = scores.sums(layout.atoms) @ (self.R @ bread).T
         gap = psi.sum(axis=0) if self.restricted else self.R @ estimate.params - r
-        scale = np.linalg.norm(psi, axis=0)
-        psi = psi / scale
-        draws = [_studentised(psi, v @ psi, v) for v in self.multipliers.draw(self.seed, 4 * G)]
-        return float(_studentised(psi, (gap / scale)[None], np.ones((1, G)))[0]), np.concatenate(
-            draws
-        )
+        observed = studentised(gap[None], layout.variances(psi[None]))
+
+        draws = []
+        for v in map(layout.for_atoms, self.multipliers.draw(self.seed, 8 * psi.size)):
+            draws.append(studentised(v @ psi, layout.variances(v[:, :, None] * psi)))
+        return float(observed[0]), np.concatenate(draws)

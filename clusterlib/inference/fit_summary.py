@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from ..choices.dof import RULES
@@ -29,7 +30,18 @@ def summarise(fit: "Fit") -> Summary:
         "Overid": _specification_test(fit, "overid"),
     }
     title = fit.titled(f"{estimate.model}: {design.formula}")
-    return Summary(title, {k: v for k, v in facts.items() if v}, fit.tidy(), fit.notes)
+    table = fit.tidy()
+    if fit.options.dof == "hansen":
+        table = _with_hansens_figures(fit, table)
+        facts["Reference"] += " (se = hansen_se / a)"
+    return Summary(title, {k: v for k, v in facts.items() if v}, table, fit.notes)
+
+
+def _with_hansens_figures(fit: "Fit", table: pd.DataFrame) -> pd.DataFrame:
+    """Hansen (2024) prints the jackknife without (G-1)/G, and divides the critical value by a."""
+    G = fit.clusters[0].count
+    own = np.sqrt(np.diag(fit.variance.matrix) * G / (G - 1))
+    return table.assign(hansen_se=own, a=own / table["se"])
 
 
 def _reference(fit: "Fit") -> str:

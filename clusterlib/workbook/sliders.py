@@ -1,14 +1,10 @@
 """Figures with sliders, which fall back to a still picture where there is no live kernel."""
 
-import os
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any
 
-
-def is_static() -> bool:
-    """Whether outputs are being stored or compared, so that nothing should move."""
-    return bool(os.environ.get("CLUSTERLIB_STATIC"))
+from ..display.progress import is_static
 
 
 def explore(draw: Callable[..., Any], **ranges: tuple[float, float, float, float]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...aliases import Seed
 from ...design.errors import require_count, require_level
-from ..sliders import is_static
+from ...display.progress import is_static
 from .workers import can_share, catching_warnings
 
 Experiment = Callable[..., Mapping[str, Any]]

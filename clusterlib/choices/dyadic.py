@@ -1,0 +1,73 @@
+"""The covariance for rows that describe pairs."""
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar, Literal
+
+import pandas as pd
+
+from ..aliases import Column
+from ..covariance.dyadic import dyadic_meat
+from ..covariance.estimate import Estimate
+from ..covariance.variance import Variance, repaired
+from ..design.data.labels import coded
+from ..design.errors import InputError, require_choice
+from ..design.grouping import Grouping
+from .base import Covariance
+from .unclustered import require_row_scores
+
+FEW_MEMBERS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Dyadic(Covariance):
+    """Rows that share a member, in either column, may be correlated (Fafchamps and Gubert 2007;
+    Aronow, Samii and Assenova 2015).
+
+    `first` and `second` use one set of labels. Two-way clustering on them would miss the link
+    between a country's exports and its imports. There is no small-sample factor, and tests use
+    t(members - 1). They reject too often with few members: below 50 there is a warning. `negative`
+    says whether to "repair" a negative eigenvalue or leave it "raw".
+
+    >>> import clusterlib as cl, numpy as np
+    >>> a, b = np.triu_indices(60, 1)
+    >>> size = np.random.default_rng(0).normal(size=60)
+    >>> trade = {"a": a, "b": b, "y": size[a] + size[b]}
+    >>> print(cl.ols("y ~ 1", trade, cov=cl.Dyadic("a", "b")).variance.label)
+    Dyadic (60 members of a and b)
+    """
+
+    name: ClassVar[str] = "Dyadic"  # type: ignore[misc]
+
+    first: Column
+    second: Column
+    _: KW_ONLY
+    negative: Literal["repair", "raw"] = "repair"
+
+    def __post_init__(self) -> None:
+        require_choice("negative=", self.negative, ["repair", "raw"])
+
+    @property
+    def labels(self) -> tuple[Column, ...]:
+        return self.first, self.second
+
+    def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
+        require_row_scores(estimate, "cl.Dyadic")
+        sample = estimate.design.sample
+        sides = [sample.column(spec, "member").astype(object) for spec in self.labels]
+        names = " and ".join(str(side.name) for side in sides)
+        members = coded(pd.concat(sides).infer_objects().rename(names))
+        first, second = (replace(members, codes=half) for half in members.codes.reshape(2, -1))
+        if members.count < 4:
+            raise InputError(f"{names} have {members.count} members, so all rows are related.")
+
+        notes = []
+        if not set(first.codes) & set(second.codes):
+            notes.append(
+                f"No label is in both {names}. If they are the same members, spell them alike."
+            )
+        if members.count < FEW_MEMBERS:
+            notes.append(f"With {members.count} members, dyadic tests reject too often.")
+        V = estimate.bread @ dyadic_meat(estimate.scores.rows(), first, second) @ estimate.bread.T
+        label = f"Dyadic ({members.count:,} members of {names})"
+        variance = Variance(V, label, "none", members.count - 1, tuple(notes))
+        return repaired(variance, estimate, raw=self.negative == "raw")

@@ -1,0 +1,157 @@
+"""The advice in sentences, and the paragraph for a paper."""
+
+import numpy as np
+from scipy import stats
+
+from ..design.errors import listing
+from ..display.summary import interval, number
+from .advice import PLENTY, STRONG, TOLERATED, Advice, Situation
+from .error_patterns import RESIDUALS
+from .fits import least_squares
+from .method import Analytic, Method, Outcome, Rubin, Wild
+
+_NONE = "No method is reliable for this coefficient."
+_RANDOMIZE = (
+    "If the treatment was assigned to the clusters at random, cl.randomization_test is exact "
+    "whatever the errors are like."
+)
+
+
+def sentences(situation: Situation, advice: Advice) -> list[str]:
+    fit, method = situation.fit, advice.method
+    if situation.indispensable:
+        found = [
+            f"{_NONE} It cannot be estimated without cluster {listing(situation.indispensable)}, "
+            "so the data cannot tell the effect from that cluster's own shock.",
+            "In a difference in differences, cl.conley_taber gives a test if you can assume that "
+            "treated and control clusters have errors of one distribution.",
+            _RANDOMIZE,
+        ]
+    elif method is None:
+        found = [f"{_NONE} {_cause(situation, advice)}", _worth(situation), *_evidence(advice)]
+        found += _ways_out(situation, advice)
+    else:
+        is_by_scores = isinstance(method, Wild) and not least_squares(fit)
+        name = f"{method.name} (of the scores)" if is_by_scores else method.name
+        found = [f"Use {name}: {method.call(fit, situation.name)}.", _worth(situation)]
+        found += _instruments(situation, method)
+        plenty = f"With {PLENTY} or more, and no dominant residuals, CV1 can be trusted."
+        found += _evidence(advice) or [plenty]
+        if advice.rates and not fit.estimate.linear and isinstance(method, Analytic):
+            found.append(
+                "The simulation used this model's linear approximation, and is only a guide."
+            )
+    closing = (
+        "All of this assumes that different clusters are independent, and that the model is right."
+    )
+    return [*found, closing]
+
+
+def _worth(situation: Situation) -> str:
+    clusters, effective = situation.weakest, situation.effective
+    words = (
+        f"The {clusters.count:,} clusters of {clusters.name!r} are worth about {effective:.1f} "
+        "equal ones for this coefficient."
+    )
+    if len(situation.fit.clusters) > 1:
+        words += " That is the weakest dimension."
+    if effective < 4:
+        words += " With so few, a valid test has little power: a large p-value shows nothing."
+    return words
+
+
+def _instruments(situation: Situation, method: Method) -> list[str]:
+    if situation.fit.estimate.kind != "iv":
+        return []
+    words = f"With CV3, the instruments' F is {situation.strength:.1f}."
+    if situation.strength < STRONG:
+        words += f" Below {STRONG}, the t test of 2SLS can reject far too often."
+    if isinstance(method, Rubin):
+        words += " The Anderson-Rubin test does not depend on their strength."
+    return [words]
+
+
+def _evidence(advice: Advice) -> list[str]:
+    if not advice.rates:
+        return []
+    tried = "; ".join(f"{name} up to {max(r.values()):.1%}" for name, r in advice.rates.items())
+    return [
+        "On these regressors, with several patterns of normal errors and with errors shaped like "
+        f"your residuals, a 5% test rejected a true null this often: {tried}. The most that we "
+        f"accept is {TOLERATED:.1%}."
+    ]
+
+
+def _best_attempt(advice: Advice) -> tuple[str, float]:
+    """The pattern that defeats the method which came closest, and its rate."""
+    rates = min(advice.rates.values(), key=lambda each: max(each.values()))
+    return max(rates.items(), key=lambda item: item[1])
+
+
+def _cause(situation: Situation, advice: Advice) -> str:
+    if not situation.fit.estimate.scores.u.any():
+        return "The model fits exactly, so there are no errors to learn from."
+    if not advice.rates:
+        return f"With CV3 the instruments' F is {situation.strength:.1f}, too low for a t test."
+    pattern, rate = _best_attempt(advice)
+    if rate <= TOLERATED:
+        return "The jackknife would keep its size, but some cluster cannot be left out."
+    words = f"Even the best one rejects {rate:.1%} of true nulls under {pattern}."
+    if pattern == RESIDUALS:
+        u = situation.fit.estimate.scores.u
+        means = situation.weakest.means(u)
+        varies = np.abs(means).max() > 1e-8 * np.abs(u).max()  # not so with cluster effects
+        what, values = ("clusters' mean residuals", means) if varies else ("residuals", u)
+        words += f" The {what} have a skewness of {stats.skew(values):z.1f}."
+    return words
+
+
+def _ways_out(situation: Situation, advice: Advice) -> list[str]:
+    if situation.fit.estimate.kind == "iv":
+        return [
+            "cl.anderson_rubin, with reps=, tests all the endogenous coefficients together, "
+            "however weak the instruments are. If an instrument was assigned at random, fit the "
+            "outcome on it and use cl.randomization_test."
+        ]
+    if advice.rates and _best_attempt(advice)[0] == RESIDUALS:
+        otherwise = (
+            "Otherwise use a less skewed outcome, such as a logarithm, a rank or a more common "
+            "event, if it still answers your question."
+        )
+    else:
+        otherwise = "Otherwise report the delete-one estimates, and treat any p-value as rough."
+    return [_RANDOMIZE, otherwise]
+
+
+def paragraph(situation: Situation, method: Method | None, test: Outcome, alpha: float) -> str:
+    fit, name = situation.fit, situation.name
+    dimensions = " and by ".join(
+        f"{each.name} ({each.count:,} clusters of {_sizes(each.sizes)} observations)"
+        for each in fit.clusters
+    )
+    parts = [
+        f"The coefficient on {name} is {number(fit.params[name])}, from {fit.nobs:,} observations"
+        f"{fit.titled('')}. We cluster by {dimensions}. For this coefficient "
+        f"there are {situation.effective:.1f} effective clusters (Carter, Schnepel and "
+        "Steigerwald 2017)."
+    ]
+    if method is None:
+        parts.append(
+            "None of the cluster-robust tests that we considered can be relied on in this design, "
+            "so we report no p-value."
+        )
+        return " ".join(parts)
+    lower, upper = test.conf_int(alpha)
+    limits = "is empty" if np.isnan(lower) else f"runs from {interval(lower, upper)}"
+    kind = "set" if isinstance(method, Rubin) else "interval"
+    pvalue = "below 0.001" if test.pvalue < 0.001 else f"{test.pvalue:.3f}"
+    parts.append(
+        f"We use {method.in_words(fit)}. This method was chosen from the design and the residuals, "
+        f"without regard to the estimate. The p-value for a coefficient of zero is {pvalue}, and "
+        f"the {100 * (1 - alpha):g}% confidence {kind} {limits}."
+    )
+    return " ".join(parts)
+
+
+def _sizes(sizes: np.ndarray) -> str:
+    return f"{sizes.min():,}" + f" to {sizes.max():,}" * bool(sizes.max() > sizes.min())

@@ -1,0 +1,160 @@
+"""A size study of any other fit: draw an outcome, fit the model again, and run each method."""
+
+import warnings
+from collections import Counter, defaultdict
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from ..choices.options import Options
+from ..design.arrays import Array
+from ..design.design import Design
+from ..design.errors import EstimationError, InputError, ResultWarning
+from ..display.progress import progress
+from ..estimation.families import FAMILIES
+from ..inference.fit import Fit
+from ..models.first_stage import endogenous, reduced_form
+from .method import Analytic, Method
+from .null_design import DRAWS
+from .size_by_algebra import Case, Results
+
+# An interval that needs a search is found in this many replications.
+SEARCHED_WIDTHS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class ByRefits:
+    fit: Fit
+    name: str
+    alpha: float
+    methods: list[Method]
+    unanswered: Counter[str] = field(default_factory=Counter)
+
+    def __post_init__(self) -> None:
+        estimate = self.fit.estimate
+        families = tuple(map(type, FAMILIES.values()))
+        is_glm = estimate.response and isinstance(estimate.response.family, families)
+        if not (estimate.linear or (is_glm and estimate.regression)):
+            raise InputError(
+                f"size_study cannot draw outcomes for {estimate.model}. It takes linear models, "
+                "2SLS, and pooled or GEE logit, probit and Poisson models."
+            )
+
+    def run(
+        self, cases: list[Case], reps: int, effect: float | None, rng: np.random.Generator
+    ) -> tuple[Results, Results]:
+        """The results under the null and, if there is an `effect`, under that."""
+        under_null = self._simulate(cases, reps, 0.0, rng)
+        return under_null, {} if effect is None else self._simulate(cases, reps, effect, rng)
+
+    def _simulate(
+        self, cases: list[Case], reps: int, effect: float, rng: np.random.Generator
+    ) -> Results:
+        found = defaultdict(list)
+        for i in progress(range(reps), "Refitting"):
+            for kind, rho in cases:
+                design = self._draw(rng, rho, effect)
+                with warnings.catch_warnings(action="ignore", category=ResultWarning):
+                    outcomes = self._outcomes(design, rng, effect == 0 and i < SEARCHED_WIDTHS)
+                for method in self.methods:
+                    found[kind, rho, method.name].append(
+                        outcomes.get(method.name, (np.nan, np.nan))
+                    )
+                    self.unanswered[method.name] += method.name not in outcomes
+        return {key: tuple(np.transpose(rows)) for key, rows in found.items()}
+
+    def _outcomes(
+        self, design: Design, rng: np.random.Generator, search: bool
+    ) -> dict[str, tuple[float, float]]:
+        outcomes = {}
+        with suppress(EstimationError):
+            estimate = self.fit.estimate.refit(design)
+            fit = Fit.of(estimate, estimate.design.clusters, Options.checked(None, None, None))
+            for method in self.methods if self.name in estimate.names else ():
+                with suppress(EstimationError, InputError):
+                    test = method.run(fit, self.name, DRAWS, rng)
+                    wanted = search or isinstance(method, Analytic)
+                    lower, upper = test.conf_int(self.alpha) if wanted else (np.nan, np.nan)
+                    if not np.isnan(test.pvalue):
+                        outcomes[method.name] = float(test.pvalue <= self.alpha), upper - lower
+        return outcomes
+
+    # Drawing a sample in which the coefficient is `effect`.
+
+    @cached_property
+    def _design(self) -> Design:
+        design = self.fit.estimate.design
+        return replace(design, clusters=self.fit.clusters, drawn_rows=design.positions)
+
+    def _shocks(self, rng: np.random.Generator) -> Array:
+        """A standard normal for each row, made of one shock for each of its clusters."""
+        each = [rng.standard_normal(c.count)[c.codes] for c in self.fit.clusters]
+        return np.sum(each, axis=0) / np.sqrt(len(each))
+
+    def _normal(self, rng: np.random.Generator, rho: float) -> Array:
+        own = rng.standard_normal(self.fit.nobs)
+        return np.sqrt(rho) * self._shocks(rng) + np.sqrt(1 - rho) * own
+
+    def _draw(self, rng: np.random.Generator, rho: float, effect: float) -> Design:
+        if not self.fit.estimate.linear:
+            return replace(self._design, y=self._counts(rng, rho, effect))
+        design, (places, explained, root) = self._design, self._first_stages
+        normal = np.column_stack([self._normal(rng, rho) for _ in range(len(root))])
+        errors = (normal @ root).T / np.sqrt(design.weights_or_one)
+        X = design.X.copy()
+        X[:, places] = explained + errors[1:].T
+        return replace(design, X=X, y=effect * X[:, design.names.index(self.name)] + errors[0])
+
+    @cached_property
+    def _first_stages(self) -> tuple[list[int], Array, Array]:
+        """The endogenous columns, if any, the instruments' part of them, and a root of the
+        covariance of the structural error and the first stages' errors."""
+        estimate, design = self.fit.estimate, self._design
+        columns = endogenous(estimate) if estimate.kind == "iv" else {}
+        left = np.array(
+            [estimate.resid, *(reduced_form(design, x).resid for x in columns.values())]
+        )
+        weighted = left * np.sqrt(design.weights_or_one)
+        root = np.linalg.qr(weighted.T / np.sqrt(self.fit.df_resid))[1]
+        places = [design.names.index(name) for name in columns]
+        return places, design.X[:, places] - left[1:].T, root * np.sign(np.diag(root))[:, None]
+
+    def _counts(self, rng: np.random.Generator, rho: float, effect: float) -> Array:
+        """Outcomes whose mean, over the clusters' shocks, is exactly the model's."""
+        estimate, design = self.fit.estimate, self._design
+        assert estimate.response is not None
+        family, x = estimate.response.family, design.X[:, design.names.index(self.name)]
+        kept = [design.names.index(name) for name in estimate.names]
+        index = design.X[:, kept] @ estimate.params + design.offset_or_zero
+        index = np.log(estimate.fitted) if estimate.fitted is not None and design.absorb else index
+        mean = family.mean(index + (effect - self.fit.params[self.name]) * (x - x.mean()))
+        if family.latent_variance:  # a 0/1 outcome
+            return 1.0 * (special.ndtr(self._normal(rng, rho)) < mean)
+        # A lognormal factor of mean 1 that has the share rho of the variance at the average mean.
+        sigma = np.sqrt(np.log1p(rho / (1 - rho) / mean.mean()))
+        return rng.poisson(mean * np.exp(sigma * self._shocks(rng) - sigma**2 / 2)).astype(float)
+
+    def notes(self) -> tuple[str, ...]:
+        estimate = self.fit.estimate
+        if estimate.response is None:
+            errors = "The errors are normal, have the residuals' variance, and share a shock."
+        elif estimate.response.family.latent_variance:
+            errors = "Outcomes have the model's mean. rho is the correlation of a latent normal."
+        else:
+            errors = "Counts have the model's mean. A lognormal shock has the share rho of their variance."
+        if estimate.kind == "iv":
+            errors += " The instruments are as strong, and the regressors as endogenous, as fitted."
+        if len(self.fit.clusters) > 1:
+            errors += " The dimensions have equal parts of the shock."
+        notes = [
+            f"{errors} Real errors can make any method do worse than it does here.",
+            f"Each bootstrap has {DRAWS} draws. Its width, and Anderson and Rubin's, rests on "
+            f"{SEARCHED_WIDTHS} replications.",
+        ]
+        if failed := +self.unanswered:
+            counts = "; ".join(f"{name} {count:,}" for name, count in failed.items())
+            notes.append(f"Samples that gave no p-value are left out of the rates: {counts}.")
+        return tuple(notes)

@@ -1,0 +1,150 @@
+"""How a treatment was assigned to clusters, and how else it might have been."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+import pandas as pd
+
+from ..aliases import Column, Columns, Seed
+from ..design.arrays import Array, require_memory
+from ..design.design import Design
+from ..design.errors import InputError, listing, warn
+from ..design.grouping import Grouping
+
+
+@dataclass(frozen=True, eq=False)
+class Assignment:
+    """Cluster g got row `actual[g]` of `paths`, which has a column for each period. A treatment
+    that does not change over time has one period."""
+
+    clusters: Grouping
+    periods: Array
+    paths: Array
+    actual: Array
+    strata: Grouping
+
+    @classmethod
+    def of(
+        cls, design: Design, name: str, clusters: Grouping, strata: Columns, time: Column | None
+    ) -> "Assignment":
+        x = design.X[:, design.names.index(name)]
+        periods = _periods(design, name, clusters, time)
+        require_memory(clusters.count, periods.count, "The paths", "Use coarser periods.")
+        grid = np.full((clusters.count, periods.count), np.nan)
+        grid[clusters.codes, periods.codes] = x
+        before, after = pd.DataFrame(grid).ffill(axis=1), pd.DataFrame(grid).bfill(axis=1)
+        if (unknown := (before - after).abs().max(axis=1) > 0).any():
+            warn(
+                f"{name!r} changes during a gap in cluster {listing(clusters.labels[unknown])}. "
+                "The change is dated at the end of the gap."
+            )
+        paths, actual = np.unique(before.fillna(after).to_numpy(), axis=0, return_inverse=True)
+        _require_alone(design, name, clusters, periods)
+        return cls(
+            clusters, periods.codes, paths, actual.ravel(), _strata(design, clusters, strata)
+        )
+
+    def treatment(self, given: Array) -> Array:
+        """The regressor in each row, if cluster g had path given[g]."""
+        return self.paths[given[self.clusters.codes], self.periods]
+
+    @property
+    def _members(self) -> list[Array]:
+        return [np.flatnonzero(self.strata.codes == s) for s in range(self.strata.count)]
+
+    @property
+    def count(self) -> int:
+        """The number of distinct assignments."""
+        total = 1
+        for members in self._members:
+            repeats = map(math.factorial, Counter(self.actual[members].tolist()).values())
+            total *= math.factorial(len(members)) // math.prod(repeats)
+        return total
+
+    def others(self, reps: int, seed: Seed) -> Array:
+        """A row of paths for each assignment: the actual, then all others or `reps` random ones."""
+        if self.count <= reps:
+            within = (_arrangements(self.actual[members].tolist()) for members in self._members)
+            everything = np.empty((self.count, len(self.actual)), dtype=int)
+            order = np.concatenate(self._members)
+            everything[:, order] = [np.concatenate(parts) for parts in product(*within)]
+            return np.vstack([self.actual, everything[(everything != self.actual).any(axis=1)]])
+        require_memory(reps, len(self.actual) // 2, "The assignments", "Lower reps.")
+        rng, given = (
+            np.random.default_rng(seed),
+            np.tile(self.actual.astype(np.int32), (reps + 1, 1)),
+        )
+        for members in self._members:
+            given[1:, members] = rng.permuted(given[1:, members], axis=1)
+        return given
+
+
+def _arrangements(items: list[int]) -> Iterator[list[int]]:
+    """Every distinct order of the items.
+
+    >>> list(_arrangements([0, 0, 1]))
+    [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
+    """
+    rarest = min(set(items), key=items.count)
+    rest = [item for item in items if item != rarest]
+    for places in combinations(range(len(items)), items.count(rarest)):
+        for arranged in _arrangements(rest) if rest else [[]]:
+            for place in places:
+                arranged.insert(place, rarest)
+            yield arranged
+
+
+def _is_constant(values: Array, groups: Grouping) -> bool:
+    return groups.nested_in(Grouping.of(values, "values"))
+
+
+def _periods(design: Design, name: str, clusters: Grouping, time: Column | None) -> Grouping:
+    """The `time` given, or what in the model sets the treatment within each cluster."""
+    x = design.X[:, design.names.index(name)]
+    if _is_constant(x, clusters):
+        return Grouping.of(np.zeros(len(x)), "time")
+    if time is not None:
+        candidates = list(design.sample.groupings(time, "time"))
+    else:
+        columns = design.sample.select_each(design.regressors.columns if design.regressors else {})
+        candidates = [*design.absorb, *(Grouping.of(v, k) for k, v in columns.items())]
+        candidates += [] if design.time is None else [Grouping.of(design.time, "time")]
+        # Periods are shared by most clusters, and are not the treatment under another name.
+        candidates = [p for p in candidates if 3 * (p & clusters).count > p.count * clusters.count]
+        candidates = [p for p in candidates if not _is_constant(x, p)]
+    for periods in candidates:
+        if _is_constant(x, periods & clusters):
+            return periods
+    raise InputError(
+        f"{name!r} varies within the clusters of {clusters.name!r}, and whole clusters are "
+        "reassigned. If it is the same for a cluster in each period, name the periods in time=."
+    )
+
+
+def _require_alone(design: Design, name: str, clusters: Grouping, periods: Grouping) -> None:
+    """Only one column is reassigned, so no other may be made from the assignment."""
+    if (side := design.regressors) is None:
+        return
+    factors = [text for text in side.factors if text in name.split(":") or name.startswith(text)]
+    columns = design.sample.select_each(side.columns)
+    read = {column for text in factors for column in side.factors[text].columns}
+    assigned = {c for c in read if not periods.nested_in(Grouping.of(columns[c], c))}
+    terms = [str(term) for term in side.terms if assigned & side.variables(term)]
+    if len(terms) > 1:
+        raise InputError(
+            f"The terms {listing(terms)} all depend on the assignment, and only {name!r} would be "
+            f"reassigned. Keep that one, and absorb {clusters.name!r} in place of a main effect."
+        )
+
+
+def _strata(design: Design, clusters: Grouping, spec: Columns) -> Grouping:
+    strata = Grouping.of(np.zeros(len(design.y)), "all")
+    for found in design.sample.groupings(spec, "strata"):
+        if not clusters.nested_in(found):
+            raise InputError(f"Each cluster of {clusters.name!r} must lie in one {found.name!r}.")
+        strata &= found
+    return clusters.within(strata)
