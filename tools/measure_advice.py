@@ -1,78 +1,93 @@
-"""Measure the advice of cl.diagnose, and print the table in docs/diagnose.md.
+"""Measure the whole procedure: on each sample, get the advice of cl.diagnose and run what it says.
 
-The errors are drawn row by row, and differ from those that the advice itself simulates.
+    python tools/measure_advice.py [samples [part of a design's name]]
+
+prints the table in docs/diagnose.md.
 """
 
+import sys
 import warnings
-from collections.abc import Iterator
-from itertools import product
+from contextlib import suppress
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
+from advice_designs import DESIGNS, Rng
+from scipy import stats
 
 import clusterlib as cl
-from clusterlib.design.arrays import blocks
 from clusterlib.diagnostics.methods import methods_for
-from clusterlib.diagnostics.null_design import NullDesign
-from clusterlib.diagnostics.size_study import clustered_outcomes
 
-SPREADS = {"equal": 0, "unequal": 2, "very unequal": 4}
-ERRORS = ("independent", "equicorrelated", "skewed", "treated noisier")
-
-
-def designs() -> Iterator[tuple[int, str, int]]:
-    for G, sizes in product([5, 10, 20, 50, 100], SPREADS):
-        for treated in sorted({1, 2, max(2, G // 5), G // 2}):
-            yield G, sizes, treated
+# A method keeps its size if it rejects no more often than this.
+KEEPS = 0.075
+# The effect for power, in standard deviations of the estimate. A z test would find it 80% of times.
+DISTANCE = 2.8
 
 
-def errors(rng: np.random.Generator, data: pd.DataFrame, kind: str, reps: int) -> np.ndarray:
-    g, G = data["g"].to_numpy(), data["g"].nunique()
-    own = rng.standard_normal((reps, len(g)))
-    shock = rng.chisquare(8, (reps, G)) / 4 - 2 if kind == "skewed" else rng.normal(size=(reps, G))
-    rho = {"independent": 0, "equicorrelated": 0.5}.get(kind, 0.1)
-    scale = 1 + 0.5 * data["x"].to_numpy() * (kind == "treated noisier")
-    return scale * (np.sqrt(rho) * shock[:, g] + np.sqrt(1 - rho) * own)
+def _with_effect(rng: Rng, data: pd.DataFrame, is_linear: bool, effect: float) -> pd.DataFrame:
+    """Events are removed at random where x is high, since counts cannot be shifted."""
+    if is_linear:
+        return data.assign(y=data["y"] + rng.choice([-1, 1]) * effect * data["x"])
+    kept = np.exp(-effect * (data["x"] - data["x"].min()))
+    return data.assign(y=rng.binomial(data["y"], kept))
 
 
-def measure(G: int, sizes: str, treated: int, reps: int) -> tuple[str | None, list[float]]:
-    """The recommended method, and its rejection rate under each kind of errors."""
-    rng = np.random.default_rng([G, SPREADS[sizes], treated])
-    data = cl.simulate.few_treated(
-        rng, cl.simulate.unequal_sizes(G, 20 * G, SPREADS[sizes]), treated
-    )
-    with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-        fit = cl.ols("y ~ x + z", data.assign(z=rng.normal(size=len(data))), cluster="g")
-    method = cl.diagnose(fit, "x").recommended
-    if method is None:
-        return None, []
-    null, rates = NullDesign.of(fit.estimate, fit.clusters[0], 1, 0.05), []
-    chosen = [each for each in methods_for(fit) if each.name == method]
-    for kind in ERRORS:
-        rejections = 0
-        for block in blocks(reps, 200 * G):
-            e = errors(rng, data, kind, block.stop - block.start)
-            sums = np.stack([null.clusters.sums(e.T, z).T for z in null.hat.Z.T], axis=2)
-            v = null.multipliers(rng, len(e)) if "Wild" in method else None
-            rejections += clustered_outcomes(null, chosen, sums, v, 0)[method][0].sum()
-        rates.append(rejections / reps)
-    return method, rates
+def _rivals(fit: cl.Fit, rng: Rng) -> dict[str, float]:
+    """The p-value of each clustered method that `diagnose` or `size_study` can try."""
+    found = {}
+    for method in methods_for(fit, "x"):
+        if method.name not in ("iid", "HC1") and (method.advised(fit) or method.studied(fit)):
+            with suppress(cl.EstimationError):
+                found[method.name] = method.run(fit, "x", 399, rng).pvalue
+    return found
+
+
+def one_sample(rng: Rng, design: str, effect: float = 0, rivals: bool = True) -> dict[str, float]:
+    """A sample that cannot be fitted gets no advice."""
+    model, draw = DESIGNS[design]
+    data, found = draw(rng), {"estimate": np.nan, "advice": np.nan}
+    quietly = warnings.catch_warnings(action="ignore", category=cl.ResultWarning)
+    with quietly, suppress(cl.EstimationError):
+        fit = model(data)
+        if effect:
+            fit = model(_with_effect(rng, data, fit.estimate.linear, effect))
+        if "x" in fit.params:
+            found = {"estimate": fit.params["x"], "advice": cl.diagnose(fit, "x", seed=rng).pvalue}
+            found |= _rivals(fit, rng) if rivals else {}
+    return found
+
+
+def samples(design: str, count: int, effect: float = 0, rivals: bool = True) -> pd.DataFrame:
+    seeds = np.random.SeedSequence([crc32(design.encode()), int(effect > 0)]).spawn(count)
+    rngs = map(np.random.default_rng, seeds)
+    return pd.DataFrame([one_sample(rng, design, effect, rivals) for rng in rngs])
+
+
+def record(design: str, count: int) -> list[str]:
+    null = samples(design, count)
+    spread = stats.iqr(null.pop("estimate"), scale="normal", nan_policy="omit")
+    power = (samples(design, count // 4, DISTANCE * spread) <= 0.05).mean()
+    size = (null <= 0.05).mean()
+    rivals = size.drop("advice")
+    sound = power[rivals.index[rivals <= KEEPS]]
+    best = f"{sound.idxmax()}: {100 * sound.max():.0f}" if len(sound) else "none"
+    return [
+        design,
+        f"{100 * null['advice'].notna().mean():.0f}",
+        f"{100 * size['advice']:.1f}",
+        f"{100 * size['CV1, t(G-1)']:.1f}",
+        f"{100 * power['advice']:.0f}",
+        best,
+    ]
 
 
 if __name__ == "__main__":
-    print(f"| G | Sizes | Treated | Advice | {' | '.join(map(str.capitalize, ERRORS))} |")
-    print("|---" * 8 + "|")
-    found = []
-    for design in designs():
-        method, rates = measure(*design, reps=10_000)
-        found.append(max(rates, default=np.nan))
-        cells = [
-            *design,
-            method or "none is reliable",
-            *([f"{100 * r:.1f}" for r in rates] or [""] * 4),
-        ]
-        print(f"| {' | '.join(map(str, cells))} |")
-    print(
-        f"\nOf {len(found)} designs it gives up on {np.isnan(found).sum()}. In the others, the "
-        f"highest rejection rate is {np.nanmax(found):.1%}."
-    )
+    from joblib import Parallel, delayed
+
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    chosen = [design for design in DESIGNS if "".join(sys.argv[2:]) in design]
+    print("| Design | Advice given | False rejections | CV1's | Power | Best that keeps its size |")
+    print("|---|--:|--:|--:|--:|---|")
+    jobs = (delayed(record)(design, count) for design in chosen)
+    for cells in Parallel(n_jobs=-1, return_as="generator")(jobs):
+        print(f"| {' | '.join(cells)} |", flush=True)

@@ -3,6 +3,7 @@
 1. If no clustered test can work, say so.
 2. With plenty of effective clusters, take CV1.
 3. Otherwise try each candidate under simulated errors, and take the first that keeps its size.
+4. If none does, try the preferred one with its p-value doubled.
 """
 
 from dataclasses import dataclass, field, replace
@@ -20,13 +21,12 @@ from ..design.grouping import Grouping
 from ..inference.fit import Fit
 from ..models.first_stage import first_stage, reduced_form
 from .leverage import effective_number
-from .method import Analytic, Method, Rubin, Wild
+from .method import Analytic, Doubled, Method, Rubin, Wild
 from .methods import methods_for
 from .null_design import MOST_BOOTSTRAP_CLUSTERS
-from .trials import MultiwayTrials, OneWayTrials, Rates
+from .trials import MultiwayTrials, OneWayTrials, Rates, keeps_size
 
-# A method must stay below this rate under every pattern of errors.
-TOLERATED = 0.07
+ALPHA = 0.05
 # CV1 is tried from the first number of effective clusters, and trusted from the second.
 MANY, PLENTY = 40, 100
 # From about this F, the t test of 2SLS keeps its size however endogenous the regressor is
@@ -110,13 +110,22 @@ def advise(situation: Situation) -> Advice:
     if candidates and _is_cv1(candidates[0]) and situation.effective_given_residuals >= PLENTY:
         return Advice(candidates[0])
 
+    known: Rates = {}
     tried: Rates = {}
-    laboratory = _Laboratory(situation, candidates)
     for method in candidates:
-        tried[method.name] = laboratory.rates(method)
-        if settled(max(tried[method.name].values())) <= TOLERATED and _can_run(method, situation):
+        if method.name not in known:  # methods of one kind share their draws
+            alike = [each for each in candidates if _kind(each) == _kind(method)]
+            known |= _simulate(situation, alike, ALPHA)
+        tried[method.name] = known[method.name]
+        if keeps_size(tried[method.name]) and _can_run(method, situation):
             return Advice(method, tried)
-    return Advice(None, tried)
+
+    preferred = next((m for m in candidates if not _is_cv1(m) and _can_run(m, situation)), None)
+    if preferred is None:
+        return Advice(None, tried)
+    doubled = Doubled.of(preferred)
+    tried[doubled.name] = _simulate(situation, [preferred], ALPHA / 2)[preferred.name]
+    return Advice(doubled if keeps_size(tried[doubled.name]) else None, tried)
 
 
 def _is_cv1(method: Method) -> bool:
@@ -153,31 +162,15 @@ def _can_run(method: Method, situation: Situation) -> bool:
         return False
 
 
-class _Laboratory:
-    """Tries methods when they are first asked about. Those that use a formula share their draws."""
-
-    def __init__(self, situation: Situation, candidates: list[Method]) -> None:
-        self.situation, self.candidates = situation, candidates
-        self.known: Rates = {}
-        self.trials: dict[bool, OneWayTrials | MultiwayTrials] = {}
-
-    def rates(self, method: Method) -> dict[str, float]:
-        if method.name not in self.known:
-            alike = [each for each in self.candidates if _kind(each) == _kind(method)]
-            is_rubin = isinstance(method, Rubin)
-            if is_rubin not in self.trials:
-                self.trials[is_rubin] = self._set_up(is_rubin)
-            self.known |= self.trials[is_rubin].rates([_as_simulated(each) for each in alike])
-        return dict(self.known[method.name])
-
-    def _set_up(self, is_rubin: bool) -> OneWayTrials | MultiwayTrials:
-        fit = self.situation.fit
-        estimate, tested = (
-            _reduced(fit.estimate) if is_rubin else (fit.estimate, [self.situation.j])
-        )
-        if len(fit.clusters) > 1:
-            return MultiwayTrials(estimate, fit.clusters, tested)
-        return OneWayTrials(estimate, fit.clusters[0], tested)
+def _simulate(situation: Situation, alike: list[Method], alpha: float) -> Rates:
+    fit = situation.fit
+    estimate, tested = fit.estimate, [situation.j]
+    if isinstance(alike[0], Rubin):
+        estimate, tested = _reduced(estimate)
+    methods = [_as_simulated(method) for method in alike]
+    if len(fit.clusters) > 1:
+        return MultiwayTrials(estimate, fit.clusters, tested, alpha).rates(methods)
+    return OneWayTrials(estimate, fit.clusters[0], tested, alpha).rates(methods)
 
 
 def _as_simulated(method: Method) -> Method:

@@ -5,10 +5,11 @@ from scipy import stats
 
 from ..design.errors import listing
 from ..display.summary import interval, number
-from .advice import PLENTY, STRONG, TOLERATED, Advice, Situation
+from .advice import PLENTY, STRONG, Advice, Situation
 from .error_patterns import RESIDUALS
 from .fits import least_squares
-from .method import Analytic, Method, Outcome, Rubin, Wild
+from .method import Analytic, Doubled, Method, Outcome, Rubin, Wild
+from .trials import TOLERATED
 
 _NONE = "No method is reliable for this coefficient."
 _RANDOMIZE = (
@@ -31,13 +32,16 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
         found = [f"{_NONE} {_cause(situation, advice)}", _worth(situation), *_evidence(advice)]
         found += _ways_out(situation, advice)
     else:
-        is_by_scores = isinstance(method, Wild) and not least_squares(fit)
-        name = f"{method.name} (of the scores)" if is_by_scores else method.name
-        found = [f"Use {name}: {method.call(fit, situation.name)}.", _worth(situation)]
-        found += _instruments(situation, method)
+        plain = method.plain if isinstance(method, Doubled) else method
+        found = [f"Use {method.name}: {method.call(fit, situation.name)}.", _worth(situation)]
+        if isinstance(plain, Wild) and not least_squares(fit):
+            found.append("In this model the bootstrap gives random signs to the clusters' scores.")
+        found += _instruments(situation, plain)
         plenty = f"With {PLENTY} or more, and no dominant residuals, CV1 can be trusted."
         found += _evidence(advice) or [plenty]
-        if advice.rates and not fit.estimate.linear and isinstance(method, Analytic):
+        if isinstance(method, Doubled) and fit.estimate.kind != "iv":
+            found.append(f"Doubling is our own last resort, and costs power. {_RANDOMIZE}")
+        if advice.rates and not fit.estimate.linear and isinstance(plain, Analytic):
             found.append(
                 "The simulation used this model's linear approximation, and is only a guide."
             )
@@ -78,7 +82,7 @@ def _evidence(advice: Advice) -> list[str]:
     return [
         "On these regressors, with several patterns of normal errors and with errors shaped like "
         f"your residuals, a 5% test rejected a true null this often: {tried}. The most that we "
-        f"accept is {TOLERATED:.1%}."
+        f"accept is {TOLERATED:.0%}."
     ]
 
 
@@ -94,8 +98,8 @@ def _cause(situation: Situation, advice: Advice) -> str:
     if not advice.rates:
         return f"With CV3 the instruments' F is {situation.strength:.1f}, too low for a t test."
     pattern, rate = _best_attempt(advice)
-    if rate <= TOLERATED:
-        return "The jackknife would keep its size, but some cluster cannot be left out."
+    if not any(name.endswith("p doubled") for name in advice.rates):
+        return "The jackknife is needed, but some cluster cannot be left out."
     words = f"Even the best one rejects {rate:.1%} of true nulls under {pattern}."
     if pattern == RESIDUALS:
         u = situation.fit.estimate.scores.u

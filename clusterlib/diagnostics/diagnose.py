@@ -75,7 +75,8 @@ class Diagnosis:
     @cached_property
     def comparison(self) -> Comparison:
         fit, name = self._situation.fit, self._situation.name
-        shown = [m for m in methods_for(fit, name) if is_wanted(m, fit, None) or m == self._method]
+        shown = [method for method in methods_for(fit, name) if is_wanted(method, fit, None)]
+        shown += [self._method] if self._method and self._method not in shown else []
         return comparison_of(shown, fit, name, 0.05, None, self._seed)
 
     def _sections(self) -> list[Summary]:

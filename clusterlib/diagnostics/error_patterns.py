@@ -29,20 +29,21 @@ class Patterns:
         correlated = 2 * own + shock * null.hat.sums(np.ones(N))
         # A slope that differs between clusters is the kind of shock that survives cluster effects.
         slope = shock * null.reach * np.sqrt(N / (null.r @ null.r))
+        spread = np.where(self._is_influential, 2.0, 1.0)[:, None]
 
         yield "independent errors", own
         yield "a shock shared by each cluster", correlated
-        yield "independent errors, larger in the influential clusters", self._spread * own
-        yield "shared shocks, larger in the influential clusters", self._spread * correlated
+        yield "independent errors, larger in the influential clusters", spread * own
+        yield "shared shocks, larger in the influential clusters", spread * correlated
         yield "a slope that differs between clusters", 2 * own + slope
         yield RESIDUALS, self._exchanged(rng, count, own)
 
     @cached_property
-    def _spread(self) -> Array:
-        """2 for the clusters that have well above average say for their size, and otherwise 1."""
+    def _is_influential(self) -> Array:
+        """Whether each cluster has well above average say for its size."""
         null = self.null
         say = null.reach @ null.r / (null.r @ null.r) * null.estimate.N / null.clusters.sizes
-        return np.where(settled(say) > 1.5, 2.0, 1.0)[:, None]
+        return settled(say) > 1.5
 
     def _exchanged(self, rng: np.random.Generator, count: int, normal: Array) -> Array:
         """Each cluster gets another's residuals, and so their skewness, tails and serial pattern.
@@ -67,12 +68,19 @@ class Patterns:
         ties = np.random.default_rng(2).random(G)  # so that equal clusters are mixed
         return np.array_split(np.lexsort((ties, sizes)), int(max(np.ceil(G / most), for_sizes)))
 
+    def _donors(self, members: Array) -> Array:
+        """The fit pulls influential clusters' residuals to zero. They look mildest in just the
+        samples that reject, so others stand in for them where there are enough."""
+        ordinary = members[~self._is_influential[members]]
+        return np.resize(ordinary, len(members)) if 2 * len(ordinary) > len(members) else members
+
     @cached_property
     def _transplants(self) -> list[tuple[Array, Array]]:
         """For each block, its clusters and Z_g'e if cluster g (first axis) had h's residuals.
 
         The rows of both are put in order and laid on the interval from 0 to 1. Each row of g then
-        gets the mean of h's residuals over its own stretch of that interval.
+        gets the mean of h's residuals over its own stretch of that interval. The sums are
+        centred, since the null says that they have mean zero.
         """
         clusters, order = self.null.clusters, np.argsort(self._rows().codes)
         Z, u = self.null.hat.Z[order], self.null.estimate.scores.u[order]
@@ -80,15 +88,16 @@ class Patterns:
         running = np.append(0, np.cumsum(u))
         found = []
         for members in self._blocks():
+            donors = self._donors(members)
             table = np.empty((len(members), len(members), Z.shape[1]))
             for i, g in enumerate(members):
-                cuts = starts[members, None] + np.outer(
-                    sizes[members], np.linspace(0, 1, sizes[g] + 1)
+                cuts = starts[donors, None] + np.outer(
+                    sizes[donors], np.linspace(0, 1, sizes[g] + 1)
                 )
                 whole = np.minimum(cuts.astype(int), len(u) - 1)
                 totals = np.diff(running[whole] + (cuts - whole) * u[whole])
-                table[i] = totals * (sizes[g] / sizes[members, None]) @ Z[starts[g] :][: sizes[g]]
-            found.append((members, table))
+                table[i] = totals * (sizes[g] / sizes[donors, None]) @ Z[starts[g] :][: sizes[g]]
+            found.append((members, table - table.mean(axis=1, keepdims=True)))
         return found
 
     def _rows(self) -> Grouping:

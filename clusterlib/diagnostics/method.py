@@ -170,6 +170,31 @@ class Rubin(Method):
         return f"the Anderson-Rubin test, which allows for weak instruments, with {how}"
 
 
+@dataclass(frozen=True)
+class Doubled(Method):
+    """The method `plain` at half the level. A skewed estimate's errors fall mostly in one tail."""
+
+    plain: Method
+
+    @classmethod
+    def of(cls, plain: Method) -> "Doubled":
+        return cls(f"{plain.name}, p doubled", plain.applies, plain)
+
+    def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome:
+        test = self.plain.run(fit, name, reps, seed)
+        pvalue = float(np.minimum(2 * test.pvalue, 1))
+        return Outcome(pvalue, lambda alpha: test.conf_int(alpha / 2), test.se, test.dof)
+
+    def call(self, fit: Fit, name: str) -> str:
+        return f"{self.plain.call(fit, name)}, with twice its p-value and its 97.5% interval"
+
+    def in_words(self, fit: Fit) -> str:
+        return (
+            f"{self.plain.in_words(fit)}. Since that test rejected too often in simulations of our "
+            "design, we double its p-value and widen its interval to match"
+        )
+
+
 def _fewest(fit: Fit) -> int:
     return min(dimension.count for dimension in fit.clusters)
 

@@ -35,10 +35,6 @@ HANSEN = Analytic(
     "CV3, Hansen", one_way & least_squares, "CV3", "hansen",
     studied=always, advised=always, preference=2,
 )  # fmt: skip
-CAUTIOUS = Analytic(
-    "CV3, Bell-McCaffrey", one_way & least_squares, "CV3", "bell-mccaffrey",
-    listed=False, advised=always, preference=4,
-)  # fmt: skip
 SUMMED = Analytic(
     "CV3, nothing subtracted", multi_way, Clustered("CV3", negative="omit"), "G-1",
     listed=False, refits=~least_squares, advised=always, preference=4,
@@ -57,7 +53,6 @@ METHODS = (
     Analytic("CV2, Imbens-Kolesar", one_way & has_leverages, "CV2", "imbens-kolesar"),
     CV3,
     HANSEN,
-    CAUTIOUS,
     Analytic(
         "CV3, largest", multi_way & least_squares, Clustered("CV3", negative="largest"), "G-1",
         studied=always, advised=always, preference=2,
@@ -84,10 +79,6 @@ METHODS = (
     Rubin(
         "Anderson-Rubin, wild bootstrap", clustered & two_stage, WILD,
         refits=always, studied=always, advised=one_way & one_instrument, preference=6,
-    ),
-    Rubin(
-        "Anderson-Rubin, CV3, Bell-McCaffrey", one_way & one_instrument, CAUTIOUS,
-        listed=False, advised=always, preference=7,
     ),
     Rubin(
         "Anderson-Rubin, CV3, nothing subtracted", multi_way & two_stage, SUMMED,

@@ -32,20 +32,26 @@ MOST_BOOTSTRAP_CLUSTERS = 150
 
 @dataclass(frozen=True, eq=False)
 class Replications:
-    """For each replication: Z'e (m), the estimate, and the score sums (G x m)."""
+    """For each replication: the sums Z_g'e_g (G x m), their total Z'e, and the estimate."""
 
+    sums: Array
     total: Array
     b: Array
-    s: Array
+    H: Array
+
+    @cached_property
+    def s(self) -> Array:
+        G, m = self.sums.shape[1:]
+        return self.sums - (self.total @ self.H.reshape(G * m, m).T).reshape(self.sums.shape)
 
 
 @dataclass(frozen=True, eq=False)
 class _TTest:
-    """The variance estimate is sum_g (own_g's_g + zeroed_g'Z'e)^2."""
+    """The variance estimate is sum_g (own_g'Z_g'e_g + shared_g'Z'e)^2."""
 
     own: Array
-    zeroed: Array
-    dof: float
+    shared: Array
+    critical: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +119,8 @@ class NullDesign:
 
     def fitted(self, sums: Array) -> Replications:
         """Least squares on R x G x m sums Z_g'e_g."""
-        total, (G, m) = sums.sum(axis=1), sums.shape[1:]
-        explained = total @ self.H.reshape(G * m, m).T
-        return Replications(total, total @ self.r, sums - explained.reshape(sums.shape))
+        total = sums.sum(axis=1)
+        return Replications(sums, total, total @ self.r, self.H)
 
     # The t tests.
 
@@ -129,19 +134,20 @@ class NullDesign:
             root = scale * np.sqrt(
                 {"CV1": self._cv1_factor, "CV2": 1, "CV3": 1 - 1 / G}[design.cov]
             )
-            self._t_tests[method.name] = _TTest(root * contrast.own, root * zeroed, dof)
+            critical = stats.t.isf(self.alpha / 2, dof)
+            shared = zeroed - np.einsum("gij,gj->gi", self.H, contrast.own)
+            self._t_tests[method.name] = _TTest(root * contrast.own, root * shared, critical)
         return self._t_tests[method.name]
 
     def terms(self, method: Analytic, found: Replications) -> Array:
         """The R x G terms whose sum of squares is the variance estimate."""
         test = self._t_test(method)
-        return np.einsum("rgm,gm->rg", found.s, test.own) + found.total @ test.zeroed.T
+        return np.einsum("rgm,gm->rg", found.sums, test.own) + found.total @ test.shared.T
 
     def margins(self, method: Analytic, found: Replications) -> Array:
         """Half the width of each interval. The test rejects if |b| reaches it."""
         terms = self.terms(method, found)
-        critical = stats.t.isf(self.alpha / 2, self._t_test(method).dof)
-        return critical * np.sqrt(row_products(terms, terms))
+        return self._t_test(method).critical * np.sqrt(row_products(terms, terms))
 
     # The wild bootstraps.
 

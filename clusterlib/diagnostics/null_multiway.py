@@ -96,7 +96,7 @@ class MultiwayNull:
         return e - regression.columns @ (regression.columns.T @ e)
 
     def _terms(self, name: str) -> list[tuple[float, list[Matrix]]]:
-        """Each one-way term's signed factor, and the matrices that turn residuals into its scores."""
+        """Each one-way term's signed factor, and the matrices that turn residuals into scores."""
         if name not in self._weights:
             estimate, found = self.estimate, []
             K = cv1_parameters(estimate, self.clusters)

@@ -144,7 +144,7 @@ class ByRefits:
         elif estimate.response.family.latent_variance:
             errors = "Outcomes have the model's mean. rho is the correlation of a latent normal."
         else:
-            errors = "Counts have the model's mean. A lognormal shock has the share rho of their variance."
+            errors = "Counts have the model's mean. rho is a lognormal shock's share of variance."
         if estimate.kind == "iv":
             errors += " The instruments are as strong, and the regressors as endogenous, as fitted."
         if len(self.fit.clusters) > 1:

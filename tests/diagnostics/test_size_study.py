@@ -1,11 +1,13 @@
 import numpy as np
 import pytest
 from helpers import close, quietly
+from scipy import stats
 
 import clusterlib as cl
-from clusterlib.diagnostics.methods import Analytic, Wild, methods_for
+from clusterlib.diagnostics.method import Analytic, Wild
+from clusterlib.diagnostics.methods import methods_for
 from clusterlib.diagnostics.null_design import NullDesign
-from clusterlib.diagnostics.size_study import clustered_outcomes
+from clusterlib.diagnostics.size_by_algebra import clustered_outcomes
 from clusterlib.few_clusters.multipliers import Multipliers
 
 
@@ -22,7 +24,7 @@ def test_each_replication_is_what_the_library_gives_for_those_errors(panel, abso
         null = NullDesign.of(fits[0].estimate, fits[0].clusters[0], len(fits[0].params) - 1, 0.3)
         sums = np.array([null.hat.sums(np.sqrt(data["w"].to_numpy()) * y) for y in outcomes])
         v = np.tile(next(Multipliers("webb", 12, 199).draw(1, 1)), (12, 1, 1))
-        studied = [method for method in methods_for(fits[0]) if method.studied][2:]
+        studied = [each for each in methods_for(fits[0], name) if each.studied(fits[0])][2:]
         found = clustered_outcomes(null, studied, sums, v, widths=12)
         assert len(found) == 7
         for method, cov, dof in [
@@ -46,8 +48,6 @@ def test_each_replication_is_what_the_library_gives_for_those_errors(panel, abso
 
 
 def test_rates_and_widths_match_theory_for_a_balanced_mean():
-    from scipy import stats
-
     fit = cl.ols("y ~ 1", cl.simulate.random_effects(0, [10] * 40), cluster="g")
     study = cl.size_study(fit, "Intercept", rhos=[0, 0.3], reps=4000, seed=1)
     rho = round(cl.intraclass_correlation(fit.resid, fit.clusters[0].codes), 2)
@@ -74,8 +74,39 @@ def test_serial_correlation_survives_cluster_effects():
     )
 
 
+def test_power_is_that_of_the_noncentral_t():
+    fit = cl.ols("y ~ 1", cl.simulate.random_effects(0, [10] * 20), cluster="g")
+    study = cl.size_study(fit, "Intercept", rhos=[0.3], effect=0.3, reps=3000, seed=1)
+    shift, critical = 0.3 / (fit.resid.std() * np.sqrt(3.7 / 200)), stats.t.isf(0.025, 19)
+    power = stats.ncf.sf(critical**2, 1, 19, shift**2)
+    close(
+        study.table.loc["shared", 0.3, "CV1, t(G-1)"]["power"], power, 0, atol=4 * 0.5 / 3000**0.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options", "sound"),
+    [
+        (cl.glm, "I(y > 0) ~ x", {"family": "logit"}, "Wild bootstrap"),
+        (cl.glm, "count ~ x", {"family": "poisson"}, "Wild bootstrap"),
+        (cl.iv, "y ~ [x ~ z]", {}, "Anderson-Rubin, Hansen"),
+        (cl.ols, "y ~ x", {"cluster": ["g", "t"]}, "CV3, largest"),
+    ],
+)
+def test_other_models_are_refitted(model, formula, options, sound):
+    rng = np.random.default_rng(0)
+    data = cl.simulate.random_effects(rng, [12] * 24, rho_x=0.9)
+    data = data.assign(z=data["x"] + rng.normal(size=24)[data["g"]], count=rng.poisson(3, 288))
+    fit = model(formula, data, **{"cluster": "g"} | options)
+    study = cl.size_study(fit, "x", rhos=[0.5], effect=2, reps=50, seed=1)
+    at = study.table.loc["shared", 0.5]
+    assert at.loc[sound, "rate"] < 0.05 + 4 * np.sqrt(0.0475 / 50) < at.loc["HC1", "rate"]
+    assert at.loc[sound, "power"] > 0.6
+    assert "simulated" in repr(study) and study.plot()[1].get_ylabel() == "Power (%)"
+
+
 def test_refusals(panel):
-    with pytest.raises(cl.InputError, match=r"cl\.ols"):
-        cl.size_study(cl.glm("binary ~ x", panel, family="logit", cluster="g"), "x")
+    with pytest.raises(cl.InputError, match="cannot draw outcomes"):
+        cl.size_study(cl.random_effects_glm("binary ~ x", panel, family="logit", cluster="g"), "x")
     with pytest.raises(cl.InputError, match="rhos must"):
         cl.size_study(cl.ols("y ~ x", panel, cluster="g"), "x", rhos=[2])

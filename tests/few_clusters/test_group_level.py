@@ -76,10 +76,11 @@ def test_conley_taber_with_one_treated_state_ranks_before_after_changes():
     state = data.loc[data["placebo"] == 1, "state"].iloc[0]
     after = data["year"] >= data.loc[data["placebo"] == 1, "year"].min()
     change = data[after].groupby("state")["y"].mean() - data[~after].groupby("state")["y"].mean()
-    change -= change.drop(state).mean()
+    change -= change.mean()
     result = cl.conley_taber(did(data), "placebo = 0", time="year")
-    close(result.draws, change.drop(state))
-    close(result.pvalue, np.mean(change.abs() >= abs(change[state])))
+    close(result.draws, [change[state], *change.drop(state)])
+    rank = change.rank()[state]
+    close(result.pvalue, 2 * min(rank, 42 - rank) / 41)
     upper = result.conf_int()[1]
     inside, outside = (
         cl.conley_taber(did(data), f"placebo = {upper + h}", time="year") for h in (-1e-8, 1e-8)
@@ -89,7 +90,8 @@ def test_conley_taber_with_one_treated_state_ranks_before_after_changes():
 
 def test_conley_taber_refusals():
     data = cl.simulate.state_year(0, states=10, treated=1)
-    assert cl.conley_taber(did(data), "placebo", time="year").conf_int() == (-np.inf, np.inf)
+    with pytest.warns(cl.ResultWarning, match="never rejects"):
+        assert cl.conley_taber(did(data), "placebo", time="year").conf_int() == (-np.inf, np.inf)
     with pytest.raises(cl.InputError, match="exactly one row"):
         cl.conley_taber(did(data.iloc[1:]), "placebo", time="year")
     with pytest.raises(cl.InputError, match="absorb="):
@@ -101,7 +103,7 @@ def test_the_promised_sizes():
         sizes = cl.simulate.unequal_sizes(6, 300, 2)
         shocks = cl.simulate.few_treated(rng, sizes, 3).eval("z = t % 3")
         none = cl.simulate.few_treated(rng, sizes, 3, rho=0).eval("z = t % 3")
-        panel = did(cl.simulate.state_year(rng, states=60, years=4, treated=3))
+        panel = did(cl.simulate.state_year(rng, states=16, years=4, treated=7))
         return {
             "Donald-Lang": cl.donald_lang("y ~ x + z", shocks, cluster="g").pvalues["x"],
             "overid": cl.minimum_distance("y ~ x + z", none, cluster="g").overid.pvalue,
