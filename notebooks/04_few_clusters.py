@@ -26,7 +26,7 @@
 
 # %%
 import warnings
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -732,38 +732,42 @@ cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 # \hat\beta - \beta \approx \frac{\sum_{g\ \text{treated}}\sum_t \ddot d_{gt}u_{gt}}{\sum_{g\ \text{treated}}\sum_t \ddot d_{gt}^2} .
 # $$
 #
-# Assume that treated and control clusters draw their errors from one distribution. Then replacing
-# each treated cluster's $u_{gt}$ by the residuals of some control gives a draw $\Delta$ from the
-# distribution of this error. Reject if $|\hat\beta - \beta_0|$ is large among the $|\Delta|$. We
-# count the observed value as one more draw, so with one treated cluster and $G_0$ controls no
-# $p$-value can be below $1/(G_0+1)$. With several treated, we draw a control for each, and repeat.
+# Call this ratio $W$, and assume that all clusters draw their errors from one distribution. Impose
+# the null, so that the residuals $\tilde u$ stand in for the errors. Then the treated clusters'
+# residuals are no different in kind from any others. Give each treated cluster the residuals of a
+# cluster drawn *without replacement from all of them*, and compute $W$ again. Reject if the treated
+# clusters' own $W$ falls in either tail of these draws. With one treated cluster among $G$ there
+# are only $G$ draws, so no $p$-value can be below $2/G$. The library warns of that, and here we
+# silence it.
 
 # %%
-residuals = donors.assign(e=california.resid).pivot(index="state", columns="quarter", values="e")
+no_effect = cl.ols("rate ~ C(quarter)", donors, absorb="state")
+residuals = donors.assign(e=no_effect.resid).pivot(index="state", columns="quarter", values="e")
 d = donors[donors["state"] == "California"].sort_values("quarter")["treated"].to_numpy()
 d = d - d.mean()
-Delta = residuals.drop("California") @ d / (d @ d)
-estimate = california.params["treated"]
+W = residuals @ d / (d @ d)
+own = W["California"]
 
-taber = cl.conley_taber(california, "treated = 0", time="quarter")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    taber = cl.conley_taber(california, "treated = 0", time="quarter")
 cl.check(
     "Conley-Taber p-value",
-    by_hand=(1 + (Delta.abs() >= abs(estimate)).sum()) / (1 + len(Delta)),
+    by_hand=2 * min((own >= W).mean(), (own <= W).mean()),
     library=taber.pvalue,
 )
-assert taber.pvalue > 0.1
+assert taber.pvalue > 0.1 and len(W) == 27
 ax = cl.plots.axes(
     "Several states that changed nothing moved as much as California",
-    xlabel="Change in the registration rate, relative to the controls",
+    xlabel="Change in the registration rate, relative to the average state",
     ylabel="Control states",
 )
-ax.hist(Delta, bins=24, color=cl.plots.GREY)
-ax.axvline(estimate, color=cl.plots.RED, label=f"California: p = {taber.pvalue:.2f}")
+ax.hist(W.drop("California"), bins=24, color=cl.plots.GREY)
+ax.axvline(own, color=cl.plots.RED, label=f"California: p = {taber.pvalue:.2f}")
 legend = ax.legend(frameon=False)
 
 # %% [markdown]
 # The fall in California may be real, but these data alone cannot tell it from the ordinary movement
-# of a state.
+# of a state. With 27 states, even the largest fall would have given $p = 0.074$.
 
 # %% [markdown]
 # ### Break it
@@ -810,7 +814,7 @@ for ax, noise, title in zip(row, "12", ["Equal variances", "Treated twice as noi
 
 rate = rates["rate"].unstack()
 assert rate.loc[1, ["1CV1, t(G-1)", "1CV2, Bell-McCaffrey", "1Wild, WCU"]].min() > 0.6
-assert rate.loc[:2, "1Wild, WCR"].max() < 0.02 and rate["1Conley-Taber"].max() < 0.11
+assert rate.loc[:2, "1Wild, WCR"].max() < 0.02 and rate["1Conley-Taber"].max() < 0.08
 assert rate["2Conley-Taber"].min() > 0.2 and rate.loc[2:, "2CV3, Hansen"].max() < 0.1
 
 # %% [markdown]
@@ -822,7 +826,7 @@ assert rate["2Conley-Taber"].min() > 0.2 and rate.loc[2:, "2CV3, Hansen"].max() 
 #   so its standard error is as large as the estimate. It cannot reject either. With two treated
 #   states it is still very cautious, and so is Bell-McCaffrey. From four on, both are close to 5%.
 # - **Conley-Taber** is the only test here that can reject with one treated state and does not do so
-#   most of the time. It runs high, at up to 11%, because it treats the controls' mean as known. And
+#   most of the time. With equal variances it is close to 5% at every count. But
 #   the treated states must be like the controls: when they are noisier, the test fails at every
 #   count.
 
@@ -845,6 +849,39 @@ def wild_draws(treated):
 cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 
 # %% [markdown]
+# ### If the treatment was drawn by lot
+#
+# Then we need no assumption about the errors. If the treatment changes no outcome, every other
+# result of the lottery would have come with the same outcomes. So compute $t$ for each of them. The
+# actual $|t|$ is equally likely to have any rank, and the share that are at least as large is an
+# exact $p$-value. Here is a placebo on a real, skewed outcome: investment, in three of ten firms.
+
+# %%
+firms = cl.datasets.load("grunfeld")
+
+
+def placebo_fit(chosen):
+    return cl.ols("inv ~ d", firms.assign(d=1 * firms["firm"].isin(chosen)), cluster="firm")
+
+
+lotteries = {chosen: placebo_fit(chosen) for chosen in combinations(range(1, 11), 3)}
+size_of_t = pd.Series({chosen: abs(fit.tvalues["d"]) for chosen, fit in lotteries.items()})
+exact = size_of_t.rank(ascending=False, method="max") / len(lotteries)
+cl.check(
+    "Randomization p-value if firms 1, 2 and 3 are drawn",
+    by_hand=exact[1, 2, 3],
+    library=cl.randomization_test(lotteries[1, 2, 3], "d = 0").pvalue,
+)
+by_cv1 = np.mean([fit.pvalues["d"] <= 0.05 for fit in lotteries.values()])
+by_lot = (exact <= 0.05).mean()
+assert by_lot == 0.05
+print(f"Of {len(lotteries)} placebos, CV1 rejects {by_cv1:.1%} and the exact test {by_lot:.1%}.")
+
+# %% [markdown]
+# The price is a narrower question. The null is that *no* cluster is affected, which says more than
+# that the average effect is zero. And laws are not passed by lot.
+
+# %% [markdown]
 # ## What to remember
 #
 # - CV1 is too small *and* too noisy with few or unequal clusters. CV2 and CV3 mend the first fault,
@@ -861,6 +898,7 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 # | CV3 | `cov="CV3"` | `vce(jackknife, mse)` or `summclust` | `sandwich::vcovBS(fit, ~g, type = "jackknife")` |
 # | HTZ | `fit.wald(..., method="HTZ")` | `reg_sandwich`, then `test_sandwich` | `clubSandwich::Wald_test` |
 # | Wild bootstrap | `cl.wild_bootstrap(fit, "x = 0")` | `boottest x` | `fwildclusterboot::boottest` |
+# | Randomization | `cl.randomization_test(fit, "x = 0")` | `ritest` | `ri2` |
 #
 # **Reading.** Cameron and Miller (2010), section 4. As cited there: Bell and McCaffrey (2002);
 # Donald and Lang (2007); Wooldridge (2006); Ibragimov and Müller (2010); Cameron, Gelbach and

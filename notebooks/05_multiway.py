@@ -547,6 +547,8 @@ ax = cl.plots.rejection_rates(
 # | | Python | Stata | R |
 # |---|---|---|---|
 # | Two-way | `cluster=["g", "t"]` | `reghdfe ..., vce(cluster g t)` | `sandwich::vcovCL(fit, ~g + t)` |
+# | Its wild bootstrap | `cl.wild_bootstrap(fit, "x = 0")` | `boottest x, bootcluster(t)` | `fwildclusterboot::boottest` |
+# | Rows that are pairs | `cl.Dyadic("from", "to")` | | `dyadRobust` |
 # | Newey-West | `cl.NeweyWest("t", 3, "g")` | `newey y x, lag(3) force` | `plm::vcovNW` |
 # | Driscoll-Kraay | `cl.DriscollKraay("t", 3)` | `xtscc y x, lag(3)` | `plm::vcovSCC` |
 # | Conley | `cl.Conley("lat", "lon", 100)` | `acreg ..., spatial` | `fixest::vcov_conley` |

@@ -862,7 +862,8 @@ ax = cl.plots.rejection_rates(
 
 # %% [markdown]
 # The test is a joint test of four restrictions, so notebook 4's warning applies, and we gave it
-# CV3.
+# CV3. With fewer clusters, give `cl.anderson_rubin` adapted degrees of freedom (`dof=`) or the wild
+# bootstrap (`reps=`). `cl.diagnose` chooses among these for an IV fit.
 
 # %% [markdown]
 # ### Moments of your own

@@ -21,6 +21,8 @@
 # - do all of this for your own file, by changing one cell.
 
 # %%
+import textwrap
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -52,9 +54,10 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 #
 # | If | then | Notebook |
 # |---|---|---|
-# | there are about 40 or more | CV1 with $t(G-1)$ | 3 |
+# | there are about 40 or more, and no residuals dominate | CV1 with $t(G-1)$ | 3 |
 # | there are fewer | CV3 with Hansen's degrees of freedom, beside the WCR-S bootstrap | 4 |
 # | you test several restrictions | CV2 with the HTZ test, or the wild bootstrap | 4 |
+# | few are treated and the outcome is skewed | a randomization test, if treatment was drawn by lot | 4 |
 # | one cluster is treated | no clustered test works; Conley-Taber, if its assumption is credible | 4 |
 #
 # **3. Is the estimator itself sound?** No standard error repairs a biased estimate.
@@ -170,9 +173,10 @@ crosses = ax.plot(100 * rate.loc[0.5, worse.index], range(2), "x", color=cl.plot
 # ## One page
 #
 # `cl.diagnose` gathers the appendix's measures, the table of methods and a recommendation. To
-# choose, it tries the methods in a fixed order, on your design and with five patterns of errors,
-# unequal variances among them. It recommends the first that keeps its size. It never looks at your
-# outcome, so it cannot be tempted by a small $p$-value.
+# choose, it tries the methods in a fixed order on your design. It uses five patterns of normal
+# errors, unequal variances among them, and errors shaped like your own residuals. It recommends the
+# first method that keeps its size under all six. It never looks at the estimate, so it cannot be
+# tempted by a small $p$-value.
 
 # %%
 page = cl.diagnose(prices, "weight")
@@ -203,6 +207,12 @@ print(*verdict.advice[:2], sep="\n")
 # 6. **Intervals**, not only stars.
 #
 # Do not report the method that gave the smallest $p$-value, or leave out one that disagreed.
+#
+# The diagnosis holds the recommended `pvalue` and `conf_int()`, and drafts the paragraph. The
+# reason for the clusters is yours to add.
+
+# %%
+print(textwrap.fill(page.report(), 100))
 
 # %% [markdown]
 # ## Your own data

@@ -81,8 +81,8 @@ def _evidence(advice: Advice) -> list[str]:
     tried = "; ".join(f"{name} up to {max(r.values()):.1%}" for name, r in advice.rates.items())
     return [
         "On these regressors, with several patterns of normal errors and with errors shaped like "
-        f"your residuals, a 5% test rejected a true null this often: {tried}. The most that we "
-        f"accept is {TOLERATED:.0%}."
+        f"your residuals, a 5% test rejected a true null this often: {tried}. "
+        f"The limit is {TOLERATED:.0%}."
     ]
 
 

@@ -139,9 +139,10 @@ def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
     """Which method to trust for one coefficient, with its p-value, its interval and the reasons.
 
     Each model has its own candidates. The first that keeps its size is recommended, in a simulation
-    on the fit's regressors with normal errors and with errors shaped like its residuals. The choice
-    does not depend on the estimate or on any p-value. docs/diagnose.md has the rules and their
-    measured record. `seed` is for the bootstraps that give p-values, and not for the advice.
+    on the fit's regressors with normal errors and with errors shaped like its residuals. The last
+    resort is one of them with its p-value doubled. The choice does not look at the estimate or at
+    any p-value. docs/diagnose.md has the rules and their measured record. `seed` is for the
+    bootstraps that give p-values, and not for the advice.
 
     The page also shows the clusters' sizes and leverage, and the `compare` table.
 

@@ -118,8 +118,8 @@ def size_study(
 
     For OLS with one dimension of clusters nothing is refitted. The errors are normal, scaled to
     leave residuals like the fit's, and given a `time` column also AR(1) within clusters. Multi-way,
-    GLS, 2SLS, logit, probit and Poisson fits are refitted in each replication, which takes about a
-    minute at the default `reps`. The notes say how their outcomes are drawn. The pairs bootstrap,
+    GLS, 2SLS, logit, probit and Poisson fits are refitted in each replication, which can take some
+    minutes at the default `reps`. The notes say how their outcomes are drawn. The pairs bootstrap,
     and a jackknife that needs refits of its own, are left out.
 
     >>> import clusterlib as cl

@@ -1,31 +1,127 @@
+from itertools import product
+
 import numpy as np
 import pytest
-from helpers import quietly
-from measure_advice import designs, measure
+from helpers import close, quietly, unbalanced_panel
+from measure_advice import samples
 
 import clusterlib as cl
-
-GRID = [
-    design
-    for design in designs()
-    if design[1] != "unequal" and (design[0] < 100 or design[2] == 50)
-]
+from clusterlib.diagnostics.method import Analytic
+from clusterlib.diagnostics.methods import CV2, SUMMED, WILD
+from clusterlib.diagnostics.null_multiway import MultiwayNull
+from clusterlib.diagnostics.trials import OneWayTrials
 
 
-@pytest.mark.parametrize(("G", "sizes", "treated"), GRID)
-def test_the_recommended_method_rejects_at_most_seven_and_a_half_percent(G, sizes, treated):
-    method, rates = measure(G, sizes, treated, reps=3000)
-    assert (method is None) == (treated == 1)
-    assert max(rates, default=0) <= 0.075
+@pytest.mark.parametrize(
+    ("design", "least_advice"),
+    [
+        ("OLS, 4 of 20, very unequal sizes", 0.85),
+        ("OLS, 5 of 50, rare 0/1 outcome", 0),
+        ("Real: Poisson, seizures, 30 of 59", 0.85),
+        ("2SLS, G = 25, weak instrument", 0.85),
+    ],
+)
+def test_a_little_of_the_record(design, least_advice):
+    """Too few samples to tell 5% from 7.5%, but enough for the 15% or more of CV1."""
+    pvalues = samples(design, 100, rivals=False)["advice"]
+    assert (pvalues <= 0.05).mean() <= 0.05 + 3 * np.sqrt(0.0475 / 100)
+    assert pvalues.notna().mean() >= least_advice
 
 
-def test_the_advice_does_not_look_at_the_outcome(panel):
-    pages = [
-        cl.diagnose(cl.ols("y ~ d + x", panel.assign(y=y), cluster="g"), "d")
-        for y in (panel["y"], panel["z"] + 9 * panel["d"])
-    ]
-    assert pages[0].advice == pages[1].advice
-    assert pages[0].recommended in pages[0].comparison.table.index
+@pytest.mark.parametrize(
+    ("model", "formula", "cluster"),
+    [
+        (cl.ols, "y ~ x + z", "g"),
+        (cl.ols, "y ~ x | g + t", "g"),
+        (cl.ols, "y ~ x", ["g", "t"]),
+        (cl.iv, "y ~ [x ~ z]", "g"),
+    ],
+)
+def test_the_advice_does_not_look_at_the_estimate(panel, model, formula, cluster):
+    with quietly():
+        first, second = (
+            cl.diagnose(model(formula, panel.assign(y=y), cluster=cluster), "x")
+            for y in (np.exp(panel["y"]), 3 * np.exp(panel["y"]) + 90 * panel["x"])
+        )
+    assert first.advice == second.advice
+
+
+def test_it_does_look_at_the_shape_of_the_residuals():
+    trial = cl.simulate.few_treated(0, [20] * 60, treated=6, rho=0.9)
+    trial["shock"] = np.linspace(-2, 2, 60)[trial["g"]]
+    mild, skewed, extreme = (
+        cl.diagnose(cl.ols(f"{outcome} ~ x", trial, cluster="g"), "x")
+        for outcome in ("shock", "np.exp(0.75 * shock)", "I(shock > 1.5)")
+    )
+    assert mild.recommended == "CV3, Hansen"
+    assert skewed.recommended == "CV3, Hansen, p doubled"
+    hansen = skewed.leverage.fit.with_inference("CV3", dof="hansen")
+    close(skewed.pvalue, min(1, 2 * hansen.pvalues["x"]))
+    close(skewed.conf_int(), hansen.conf_int(0.025).loc["x"])
+    assert "we double its p-value" in skewed.report()
+    assert extreme.recommended is None and np.isnan([extreme.pvalue, *extreme.conf_int()]).all()
+    for words in ("skewness", "cl.randomization_test", "less skewed outcome"):
+        assert words in " ".join(extreme.advice)
+    assert "no p-value" in extreme.report()
+
+
+@pytest.mark.parametrize(
+    ("model", "formula", "options"),
+    [
+        (cl.ols, "y ~ x", {}),
+        (cl.ols, "y ~ x", {"cluster": ["g", "t"]}),
+        (cl.glm, "count ~ x", {"family": "poisson"}),
+        (cl.gee, "binary ~ x", {"family": "logit"}),
+        (cl.iv, "y ~ [x ~ z]", {}),
+        (cl.iv, "y ~ [x ~ z + w]", {}),
+        (cl.iv, "y ~ [x ~ z]", {"cluster": ["g", "t"]}),
+    ],
+)
+def test_the_result_is_the_recommended_row_of_a_table_that_waits(model, formula, options):
+    data = unbalanced_panel(G=20).eval("z = z + x")
+    with quietly():
+        page = cl.diagnose(model(formula, data, **{"cluster": "g"} | options), "x")
+    found, paragraph = [page.pvalue, *page.conf_int()], page.report()
+    assert "comparison" not in vars(page)
+    close(page.comparison.table.loc[page.recommended, ["pvalue", "lower", "upper"]], found)
+    assert "20 clusters" in paragraph and "95% confidence" in paragraph
+
+
+@pytest.mark.parametrize("method", [Analytic("", None, "CV1"), SUMMED, CV2, WILD])
+def test_the_simulation_rejects_where_the_library_does(panel, method):
+    """For multi-way tests, the joint HTZ test and the score bootstrap."""
+    outcomes, alpha = np.random.default_rng(0).normal(size=(30, len(panel))), 0.4
+    cluster = "g" if method in (CV2, WILD) else ["g", "t"]
+    with quietly():
+        fits = [cl.ols("y ~ x + z", panel.assign(y=y), cluster=cluster) for y in outcomes]
+        estimate, clusters = fits[0].estimate, fits[0].clusters
+        if cluster != "g":
+            null = MultiwayNull.of(estimate, clusters, [1])
+            found = null.rejects(method, outcomes.T, null.residuals(outcomes.T), alpha)
+            cov = cl.Clustered(negative="raw") if method.cov == "CV1" else method.cov
+            pvalues = [fit.with_inference(cov).pvalues["x"] for fit in fits]
+        else:
+            trials = OneWayTrials(estimate, clusters[0], [1, 2] if method is CV2 else [1], alpha)
+            fitted = trials.null.fitted(np.array([trials.null.hat.sums(y) for y in outcomes]))
+            v = np.array(list(product([-1.0, 1.0], repeat=12)))
+            found = (
+                trials._rejects(CV2, fitted, v)
+                if method is CV2
+                else trials.null.score_rejects(fitted, v)
+            )
+            pvalues = [htz(fit) if method is CV2 else sign_test(fit, panel, v) for fit in fits]
+    assert list(found) == list(~(np.array(pvalues) > alpha)) and 0 < found.sum() < 30
+
+
+def htz(fit):
+    return fit.with_inference("CV2").wald("x = 0, z = 0", method="HTZ").pvalue
+
+
+def sign_test(fit, panel, v):
+    data = panel.assign(y=fit.estimate.design.y)
+    x, u = (cl.ols(f"{name} ~ z", data).resid for name in "xy")
+    psi = (x * u).groupby(data["g"]).sum().to_numpy()
+    return np.mean(np.abs(v @ psi) >= abs(psi.sum()) - 1e-9)
 
 
 def test_the_page(panel):
@@ -47,7 +143,7 @@ def test_it_gives_up_with_a_reason(panel):
     one = cl.diagnose(cl.ols("y ~ one", panel.eval("one = 1 * (g == 4)"), cluster="g"), "one")
     assert one.recommended is None and "without cluster 4" in one.advice[0]
     weak = cl.diagnose(cl.iv("y ~ [x ~ w]", panel, cluster="g"), "x")
-    assert weak.recommended is None and "anderson_rubin" in weak.advice[0]
+    assert weak.recommended.startswith("Anderson-Rubin") and "anderson_rubin" in weak.advice[0]
 
 
 def test_other_models_and_several_dimensions(panel, hsb):
