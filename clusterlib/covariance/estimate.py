@@ -86,7 +86,7 @@ class Estimate:
     def from_regression(
         cls, regression: Regression, design: Design, scale: float | None = None, **fields: Any
     ) -> "Estimate":
-        """The estimate with scores x_i u_i, bread (X'X)^-1 and model_cov = scale (X'X)^-1."""
+        """The estimate with scores z_i u_i, bread T and model_cov = scale TT' = scale (X'X)^-1."""
         basis, u = regression.basis, regression.u
         N, K = len(u), regression.K
         if N <= K:
@@ -96,7 +96,7 @@ class Estimate:
         defaults: dict[str, Any] = {
             "names": basis.names(design.names),
             "params": regression.coef,
-            "bread": basis.T,
+            "bread": basis.T,  # the matrix T of Z = XT, and not a transpose
             "scores": Scores(basis.Z, u),
             "model_cov": scale * basis.T @ basis.T.T,
             "aliased": basis.aliased[basis.kept],

@@ -2,7 +2,8 @@
 
 Every estimator has b - beta = A (sum_i s_i), to first order. A textbook takes s_i = x_i u_i and
 A = (X'X)^-1 for OLS. In orthonormal columns Z = XT we take s_i = z_i u_i and A = T, which gives
-the same product A s_i with less rounding.
+the same product A s_i with less rounding. So where this package's equations have X_g' after A, the
+code has Z_g' after T.
 """
 
 from dataclasses import dataclass

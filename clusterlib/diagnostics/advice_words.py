@@ -23,7 +23,7 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
     if situation.indispensable:
         found = [
             f"{_NONE} It cannot be estimated without cluster {listing(situation.indispensable)}, "
-            "so the data cannot tell the effect from that cluster's own shock.",
+            "so the data cannot tell the effect from a cluster's own shock.",
             "In a difference in differences, cl.conley_taber gives a test if you can assume that "
             "treated and control clusters have errors of one distribution.",
             _RANDOMIZE,
@@ -45,6 +45,13 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
             found.append(
                 "The simulation used this model's linear approximation, and is only a guide."
             )
+    if len(fit.clusters) > 1 and _RANDOMIZE in " ".join(found):
+        found.append("For that, cluster on the treated units alone.")
+    if fit.options.cov.values or fit.options.cov.labels:
+        found.append(
+            f"This advice is for the clusters. It ignores your {fit.options.cov.name} covariance, "
+            "and any dependence between clusters that it allows for."
+        )
     closing = (
         "All of this assumes that different clusters are independent, and that the model is right."
     )
@@ -134,8 +141,9 @@ def paragraph(situation: Situation, method: Method | None, test: Outcome, alpha:
         for each in fit.clusters
     )
     parts = [
-        f"The coefficient on {name} is {number(fit.params[name])}, from {fit.nobs:,} observations"
-        f"{fit.titled('')}. We cluster by {dimensions}. For this coefficient "
+        f"The estimate for {name} ({fit.estimate.model}) is {number(fit.params[name])}, from "
+        f"{fit.nobs:,} observations"
+        f"{fit.titled('')}. We cluster by {dimensions}. For this estimate "
         f"there are {situation.effective:.1f} effective clusters (Carter, Schnepel and "
         "Steigerwald 2017)."
     ]
@@ -145,13 +153,13 @@ def paragraph(situation: Situation, method: Method | None, test: Outcome, alpha:
             "so we report no p-value."
         )
         return " ".join(parts)
-    lower, upper = test.conf_int(alpha)
-    limits = "is empty" if np.isnan(lower) else f"runs from {interval(lower, upper)}"
-    kind = "set" if isinstance(method, Rubin) else "interval"
+    pieces = [f"from {interval(*piece)}" for piece in test.pieces(alpha)]
+    limits = f"runs {' and '.join(pieces)}" if pieces else "is empty"
+    kind = "interval" if len(pieces) == 1 else "set"
     pvalue = "below 0.001" if test.pvalue < 0.001 else f"{test.pvalue:.3f}"
     parts.append(
         f"We use {method.in_words(fit)}. This method was chosen from the design and the residuals, "
-        f"without regard to the estimate. The p-value for a coefficient of zero is {pvalue}, and "
+        f"without regard to the estimate. The p-value for a true value of zero is {pvalue}, and "
         f"the {100 * (1 - alpha):g}% confidence {kind} {limits}."
     )
     return " ".join(parts)

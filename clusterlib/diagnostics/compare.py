@@ -9,7 +9,7 @@ from ..aliases import Axes, Seed
 from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
 from ..design.names import position
 from ..display.figures import GREY, axes, colour_of, literal
-from ..display.summary import Displayed, Summary, number
+from ..display.summary import Displayed, Summary, interval, number
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
 from .method import Method, Pairs, Wild
@@ -96,8 +96,12 @@ def comparison_of(
             warnings.simplefilter("always", ResultWarning)
             try:
                 test = method.run(fit, name, reps, seed)
-                row = [fit.params[name], test.se, test.dof, test.pvalue, *test.conf_int(alpha)]
-                rows[method.name] = row
+                pieces = test.pieces(alpha) or [(np.nan, np.nan)]
+                limits = pieces[0][0], pieces[-1][1]
+                rows[method.name] = [fit.params[name], test.se, test.dof, test.pvalue, *limits]
+                if len(pieces) > 1:
+                    parts = " and ".join(interval(*piece) for piece in pieces)
+                    notes[method.name] = f"{method.name}: the set has a gap. It is {parts}."
             except (InputError, EstimationError) as error:
                 notes[str(error)] = f"{method.name} is left out. {error}"
         for warning in caught:

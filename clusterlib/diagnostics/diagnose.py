@@ -51,7 +51,10 @@ class Diagnosis:
         return float(self._test.pvalue)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The recommended method's interval, or two NaNs. It was chosen for alpha = 0.05."""
+        """The recommended method's interval, or two NaNs. It was chosen for alpha = 0.05.
+
+        An Anderson-Rubin set may have a gap between these limits, which `report` shows.
+        """
         require_level(alpha)
         lower, upper = self._test.conf_int(alpha)
         return float(lower), float(upper)
@@ -112,7 +115,7 @@ def _treated(found: Leverage) -> dict[str, str]:
     always, never = int(np.sum(share == 1)), int(np.sum(share == 0))
     return {
         "Treated": f"{always} in every row, {len(share) - always - never} in some rows, {never} "
-        "in none"
+        f"in none, of the clusters of {found.fit.clusters[0].name!r}"
     }
 
 
@@ -142,7 +145,8 @@ def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
     on the fit's regressors with normal errors and with errors shaped like its residuals. The last
     resort is one of them with its p-value doubled. The choice does not look at the estimate or at
     any p-value. docs/diagnose.md has the rules and their measured record. `seed` is for the
-    bootstraps that give p-values, and not for the advice.
+    bootstraps that give p-values, and not for the advice: give it to the advised call to
+    get the same p-value.
 
     The page also shows the clusters' sizes and leverage, and the `compare` table.
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,11 @@ class Outcome:
     conf_int: Callable[[float], tuple[float, float]]
     se: float = np.nan
     dof: float = np.nan
+    # Only where the values that are not rejected may lie in several intervals.
+    conf_set: Callable[[float], list[tuple[float, float]]] | None = None
+
+    def pieces(self, alpha: float) -> list[tuple[float, float]]:
+        return self.conf_set(alpha) if self.conf_set else [self.conf_int(alpha)]
 
 
 @dataclass(frozen=True)
@@ -157,9 +162,8 @@ class Rubin(Method):
     def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome:
         test = anderson_rubin(fit, _null(name), seed=seed, **self.options(fit, reps))
         is_by_formula = isinstance(self.reduced, Analytic)
-        return Outcome(
-            test.pvalue, test.conf_int, dof=test.test.df_denom if is_by_formula else np.nan
-        )
+        dof = test.test.df_denom if is_by_formula else np.nan
+        return Outcome(test.pvalue, test.conf_int, dof=dof, conf_set=test.conf_set)
 
     def call(self, fit: Fit, name: str) -> str:
         return f"cl.anderson_rubin(fit, {_null(name)!r}, {_keywords(self.options(fit, None))})"
@@ -183,7 +187,8 @@ class Doubled(Method):
     def run(self, fit: Fit, name: str, reps: int | None, seed: Seed) -> Outcome:
         test = self.plain.run(fit, name, reps, seed)
         pvalue = float(np.minimum(2 * test.pvalue, 1))
-        return Outcome(pvalue, lambda alpha: test.conf_int(alpha / 2), test.se, test.dof)
+        halved = replace(test, pvalue=pvalue, conf_int=lambda alpha: test.conf_int(alpha / 2))
+        return replace(halved, conf_set=lambda alpha: test.pieces(alpha / 2))
 
     def call(self, fit: Fit, name: str) -> str:
         return f"{self.plain.call(fit, name)}, with twice its p-value and its 97.5% interval"

@@ -27,8 +27,10 @@ def fit_formula(
     options = Options.checked(cov, dof, cluster)
     require_parts(formula, effects="absorb" in columns, instruments=instrumented)
     # Where the clusters are also the model's groups, its own covariance allows for them.
-    if not (options.cov.name == "iid" and columns.get("groups", False) is None):
+    clusters_are_groups = "groups" in columns and columns["groups"] is None
+    if not (options.cov.name == "iid" and clusters_are_groups):
         options.warn_if_ignored(cluster)
+    # A covariance's own columns, such as time, must be complete in the rows that are kept.
     columns = columns | {"later_values": options.cov.values, "later_labels": options.cov.labels}
     design = build(formula, data, cluster=cluster, **columns)
     estimate = estimator(design)

@@ -153,6 +153,8 @@ def anderson_rubin(
         raise InputError(
             "The bootstrap uses CV1 and its own distribution. Leave out cov= and dof=."
         )
+    if reps is None and weights != "rademacher":
+        raise InputError("weights= is for the bootstrap. Give reps= too.")
     if reps is not None:
         cov = "CV1" if fit.clusters else None
     if cov is not None or dof is not None:

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Column, Columns, Seed
+from ..covariance.estimate import Estimate
 from ..design.arrays import Array, require_memory
 from ..design.design import Design
 from ..design.errors import InputError, listing, warn
 from ..design.grouping import Grouping
+from .assigned_alone import other_arms, require_alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +31,9 @@ class Assignment:
 
     @classmethod
     def of(
-        cls, design: Design, name: str, clusters: Grouping, strata: Columns, time: Column | None
+        cls, estimate: Estimate, name: str, clusters: Grouping, strata: Columns, time: Column | None
     ) -> "Assignment":
+        design = estimate.design
         x = design.X[:, design.names.index(name)]
         periods = _periods(design, name, clusters, time)
         require_memory(clusters.count, periods.count, "The paths", "Use coarser periods.")
@@ -43,10 +46,10 @@ class Assignment:
                 "The change is dated at the end of the gap."
             )
         paths, actual = np.unique(before.fillna(after).to_numpy(), axis=0, return_inverse=True)
-        _require_alone(design, name, clusters, periods)
-        return cls(
-            clusters, periods.codes, paths, actual.ravel(), _strata(design, clusters, strata)
-        )
+        actual = actual.ravel()
+        require_alone(estimate, name, clusters, periods, Grouping.of(actual[clusters.codes], name))
+        fixed = *design.sample.groupings(strata, "strata"), *other_arms(estimate, name, clusters)
+        return cls(clusters, periods.codes, paths, actual, _strata(clusters, fixed))
 
     def treatment(self, given: Array) -> Array:
         """The regressor in each row, if cluster g had path given[g]."""
@@ -105,11 +108,10 @@ def _is_constant(values: Array, groups: Grouping) -> bool:
 def _periods(design: Design, name: str, clusters: Grouping, time: Column | None) -> Grouping:
     """The `time` given, or what in the model sets the treatment within each cluster."""
     x = design.X[:, design.names.index(name)]
+    candidates = list(design.sample.groupings(time, "time"))
     if _is_constant(x, clusters):
         return Grouping.of(np.zeros(len(x)), "time")
-    if time is not None:
-        candidates = list(design.sample.groupings(time, "time"))
-    else:
+    if time is None:
         columns = design.sample.select_each(design.regressors.columns if design.regressors else {})
         candidates = [*design.absorb, *(Grouping.of(v, k) for k, v in columns.items())]
         candidates += [] if design.time is None else [Grouping.of(design.time, "time")]
@@ -125,25 +127,9 @@ def _periods(design: Design, name: str, clusters: Grouping, time: Column | None)
     )
 
 
-def _require_alone(design: Design, name: str, clusters: Grouping, periods: Grouping) -> None:
-    """Only one column is reassigned, so no other may be made from the assignment."""
-    if (side := design.regressors) is None:
-        return
-    factors = [text for text in side.factors if text in name.split(":") or name.startswith(text)]
-    columns = design.sample.select_each(side.columns)
-    read = {column for text in factors for column in side.factors[text].columns}
-    assigned = {c for c in read if not periods.nested_in(Grouping.of(columns[c], c))}
-    terms = [str(term) for term in side.terms if assigned & side.variables(term)]
-    if len(terms) > 1:
-        raise InputError(
-            f"The terms {listing(terms)} all depend on the assignment, and only {name!r} would be "
-            f"reassigned. Keep that one, and absorb {clusters.name!r} in place of a main effect."
-        )
-
-
-def _strata(design: Design, clusters: Grouping, spec: Columns) -> Grouping:
-    strata = Grouping.of(np.zeros(len(design.y)), "all")
-    for found in design.sample.groupings(spec, "strata"):
+def _strata(clusters: Grouping, fixed: tuple[Grouping, ...]) -> Grouping:
+    strata = Grouping.of(np.zeros(len(clusters.codes)), "all")
+    for found in fixed:
         if not clusters.nested_in(found):
             raise InputError(f"Each cluster of {clusters.name!r} must lie in one {found.name!r}.")
         strata &= found

@@ -91,7 +91,9 @@ def conley_taber(
     design, names = fit.estimate.design, fit.estimate.names
     null = Hypothesis.parse(hypothesis, names)
     j = null.coefficient("conley_taber")
-    (periods,) = design.sample.groupings(time, "time")
+    if len(found := design.sample.groupings(time, "time")) != 1:
+        raise InputError("conley_taber needs one column of periods in time=.")
+    periods = found[0]
     if not (units & periods).count == fit.nobs == units.count * periods.count:
         raise InputError(
             f"conley_taber needs exactly one row for each {units.name!r} and {periods.name!r}. "

@@ -96,6 +96,10 @@ def randomization_test(
     the model's effects and regressors, or named by `time`. Models other than `cl.ols` are refitted
     for each assignment, and can be tested only for no effect.
 
+    Only the tested column is reassigned, so no other regressor may be made from the assignment.
+    With several arms in one categorical column, clusters in the other arms stay there. If the arms
+    are separate columns, give the others in `strata`.
+
     >>> import clusterlib as cl
     >>> trial = cl.simulate.few_treated(1, [20] * 8, treated=4)
     >>> len(cl.randomization_test(cl.ols("y ~ x", trial, cluster="g"), "x = 0").draws)
@@ -103,7 +107,7 @@ def randomization_test(
     """
     require_fit(fit)
     require_count("reps", reps, 2)
-    estimate, clusters = fit.estimate, resampled_clusters(fit)
+    estimate, clusters = fit.estimate, resampled_clusters(fit, "A randomization test")
     null = Hypothesis.parse(hypothesis, estimate.names)
     j = null.coefficient("randomization_test")
     if estimate.design.instruments is not None or not estimate.design.X.size:
@@ -116,7 +120,7 @@ def randomization_test(
     if estimate.names[j] not in estimate.design.names:
         raise InputError("randomization_test needs the model itself, not its marginal effects.")
 
-    assignment = Assignment.of(estimate.design, estimate.names[j], clusters, strata, time)
+    assignment = Assignment.of(estimate, estimate.names[j], clusters, strata, time)
     if assignment.count == 1:
         raise InputError("There is no other assignment: in each stratum all clusters are alike.")
     factor = cv1_factor(clusters.count, estimate.N, cv1_parameters(estimate, (clusters,)))

@@ -19,17 +19,17 @@ TIE = 1e-9
 FARTHEST = 1e4
 
 
-def resampled_clusters(fit: Fit) -> Grouping:
+def resampled_clusters(fit: Fit, user: str = "A bootstrap") -> Grouping:
     """The fit's clusters, else the model's groups, else single rows."""
     require_fit(fit)
     groups, cov = fit.estimate.design.groups, fit.options.cov
     if not fit.clusters and (cov.values or cov.labels):
         raise InputError(
-            f"A bootstrap cannot follow the {cov.name} covariance, and drawing single rows would "
+            f"{user} cannot follow the {cov.name} covariance, and drawing single rows would "
             "ignore the dependence. Give it clusters with fit.with_inference(cluster=...)."
         )
     if fit.clusters or len(groups) > 1:
-        return fit.one_way("A bootstrap")
+        return fit.one_way(user)
     return groups[0] if groups else fit.estimate.design.rows()
 
 

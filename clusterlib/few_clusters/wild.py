@@ -127,8 +127,8 @@ def wild_bootstrap(
     2SLS gets the WRE bootstrap, which redraws the endogenous regressors too (Davidson and
     MacKinnon 2010). Its statistic is skewed, so prefer `tails="equal"`.
 
-    A nonlinear model's cluster scores are multiplied by the weights instead, and if `restricted`
-    the statistic is that of the score test (Kline and Santos 2012).
+    In a nonlinear model, and in unrestricted 2SLS, the clusters' scores are multiplied by the
+    weights instead. If `restricted`, the statistic is the score test's (Kline and Santos 2012).
 
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
@@ -144,7 +144,7 @@ def wild_bootstrap(
         raise InputError("tails='equal' is for one restriction: an F statistic has one tail.")
     is_linear = estimate.kind in ("ols", "gls")
     if jackknife and not is_linear:
-        raise InputError(f"Jackknife residuals are for linear models, not {estimate.model}.")
+        raise InputError(f"Jackknife residuals are for OLS and GLS, not {estimate.model}.")
 
     variance = Clustered(negative="raw")(estimate, layout.clusters)
     if (np.diag(null.R @ variance.matrix @ null.R.T) < 0).any():
@@ -207,6 +207,8 @@ def _warn_if_coarse(boot: WildBootstrap) -> None:
     """If all weights are equal, a restricted draw repeats the sample. That sets a floor under p."""
     weights, draws = boot.multipliers, boot.draws
     floor, has_two_values = weights.chance_of_equal_weights, weights.name != "webb"
+    if boot.variant == "WRE" and boot.tails == "symmetric":
+        floor /= 2  # flipping every sign changes the first stage, so only the sample itself ties
     advice = " Use weights='webb'." * has_two_values
     ties = np.isclose(np.abs(draws), abs(boot.statistic), TIE, 0).sum() if boot.statistic else 0
     if floor >= 1 / 30 or (has_two_values and weights.G < 10):
@@ -216,7 +218,7 @@ def _warn_if_coarse(boot: WildBootstrap) -> None:
                 floor > 0.05
             )
         warn(
-            f"With {weights.G} clusters, {weights.name.capitalize()} weights have only "
+            f"With {weights.G} clusters to draw for, {weights.name.capitalize()} weights have only "
             f"{weights.patterns:,} patterns, so the p-value {effect}.{advice}"
         )
     elif ties >= max(20, len(draws) / 30):

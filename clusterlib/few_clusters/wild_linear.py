@@ -1,6 +1,7 @@
 """The wild bootstrap of a linear model, with no regression for any draw.
 
-A draw is y* = Xb + e*, where e*_g = v_g e_g. If the coefficient tested is z'y, then
+Let b and e be the coefficients and residuals, usually with the null imposed. A draw is
+y* = Xb + e*, where e*_g = v_g e_g. If the coefficient tested is z'y, for N weights z, then
 
     b* - b = sum_g v_g z_g'e_g,
 
@@ -92,7 +93,7 @@ def _with_fewer_columns(parts: list[SplitPerturbation]) -> list[Perturbation]:
 class Curves:
     """Every draw's t* as a function of the observed t, which the hypothesised value sets.
 
-    The residuals under the hypothesis are e = fixed + t moving, so that
+    The residuals under the hypothesis are fixed + t moving. So for five numbers a to e,
     t* = (a + bt) / sqrt(c + 2dt + et^2), and an interval needs no new draws.
     """
 

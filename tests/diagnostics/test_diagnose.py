@@ -158,3 +158,11 @@ def test_other_models_and_several_dimensions(panel, hsb):
     assert np.isfinite(
         cl.diagnose(cl.random_effects("y ~ x", panel, cluster="g"), "x").leverage.table
     ).all(axis=None)
+
+
+def test_a_gap_in_an_anderson_rubin_set_is_shown():
+    z, v, e = np.random.default_rng(0).normal(size=(3, 150))
+    data = {"g": np.repeat(range(30), 5), "z": z, "p": 0.02 * z + v, "y": 3 * z + v + e}
+    page = cl.diagnose(cl.iv("y ~ [p ~ z]", data, cluster="g"), "p")
+    assert "set runs from -inf to -8.6" in page.report() and "and from 25.7" in page.report()
+    assert "the set has a gap" in repr(page)

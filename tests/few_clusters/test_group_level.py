@@ -94,6 +94,8 @@ def test_conley_taber_refusals():
         assert cl.conley_taber(did(data), "placebo", time="year").conf_int() == (-np.inf, np.inf)
     with pytest.raises(cl.InputError, match="exactly one row"):
         cl.conley_taber(did(data.iloc[1:]), "placebo", time="year")
+    with pytest.raises(cl.InputError, match="one column of periods"):
+        cl.conley_taber(did(data), "placebo", time=None)
     with pytest.raises(cl.InputError, match="absorb="):
         cl.conley_taber(cl.ols("y ~ placebo", data, cluster="state"), "placebo", time="year")
 

@@ -111,11 +111,44 @@ def test_too_few_assignments_are_pointed_out():
     ("formula", "name", "options", "words"),
     [
         ("y ~ x", "x", {}, "varies within the clusters"),
-        ("y ~ d * z", "d", {}, "all depend on the assignment"),
+        ("y ~ d * z", "d", {}, "also sets 'd:z'"),
+        ("y ~ d + group + late", "d", {"time": "nope"}, "nope"),
+        ("y ~ did + group + late", "did", {}, "also sets 'group'"),
+        ("y ~ did | group + t", "did", {}, "also sets 'group'"),
+        ("y ~ d:block", "d:block", {}, "not clear which was assigned"),
+        ("y ~ 0 + C(d)", "C(d)[1]", {}, "no other assignment"),
         ("y ~ d", "d", {"strata": "t"}, "must lie in one 't'"),
         ("y ~ d", "d", {"strata": "d"}, "no other assignment"),
     ],
 )
 def test_refusals(trial, formula, name, options, words):
-    with pytest.raises(cl.InputError, match=words):
-        cl.randomization_test(cl.ols(formula, trial, cluster="g"), f"{name} = 0", **options)
+    data = trial.assign(group=trial["d"], late=1 * (trial["t"] > 4)).eval("did = group * late")
+    with quietly(), pytest.raises(cl.InputError, match=words):
+        cl.randomization_test(cl.ols(formula, data, cluster="g"), f"{name} = 0", **options)
+
+
+def test_a_difference_in_differences_however_it_is_written():
+    donors = cl.datasets.load("organ_donations")
+    donors["ca"] = 1 * (donors["state"] == "California")
+    donors["post"] = donors.groupby("quarter")["treated"].transform("max")
+    for formula, name in [
+        ("treated | state + quarter", "treated"),
+        ("treated + C(state) + C(quarter)", "treated"),
+        ("ca * post | state + quarter", "ca:post"),
+        ("treated + post | state", "treated"),
+    ]:
+        with quietly():
+            fit = cl.ols(f"rate ~ {formula}", donors, cluster="state")
+            close(cl.randomization_test(fit, f"{name} = 0").pvalue, 5 / 27)
+
+
+def test_other_arms_stay_in_place():
+    data = cl.simulate.random_effects(0, [3] * 12)
+    data = data.assign(arm=np.array(list("abc"))[data["g"] % 3], a=data["x"])
+    data = data.assign(b=1 * (data["arm"] == "b"), c=1 * (data["arm"] == "c"))
+    one_column = cl.randomization_test(cl.ols("y ~ arm + a", data, cluster="g"), "arm[T.b] = 0")
+    separate = cl.randomization_test(
+        cl.ols("y ~ b + c + a", data, cluster="g"), "b = 0", strata="c"
+    )
+    assert len(one_column.draws) == 70
+    close(np.sort(one_column.draws), np.sort(separate.draws))

@@ -140,3 +140,12 @@ def test_mammens_floor_is_pointed_out(G, words):
     with pytest.warns(cl.ResultWarning, match=words):
         boot = cl.wild_bootstrap(fit, "value = -100", 99_999, "mammen", seed=1)
     close(boot.pvalue, ((5 + 5**0.5) / 10) ** G, 0, atol=0.004)
+
+
+@pytest.mark.parametrize(("tails", "floor"), [("symmetric", 1 / 32), ("equal", 2 / 32)])
+def test_the_floor_of_the_wre_bootstrap(tails, floor):
+    z, v, e = np.random.default_rng(0).normal(size=(3, 100))
+    data = {"g": np.repeat(range(5), 20), "z": z, "p": z + v, "y": 2 * z + 3 * v + e}
+    fit = cl.iv("y ~ [p ~ z]", data, cluster="g")
+    with pytest.warns(cl.ResultWarning, match=f"below about {floor:.3f}"):
+        assert cl.wild_bootstrap(fit, "p = 0", tails=tails).pvalue == floor

@@ -83,6 +83,14 @@ class Side:
         factors = (self.factors[f.expr] for f in term.factors if f.expr in self.factors)
         return {name for factor in factors for name in factor.columns}
 
+    @property
+    def term_of(self) -> dict[str, Term]:
+        """The term that made each column of the matrix."""
+        if self._spec is None:
+            return dict(zip(self.names, self.terms, strict=True))
+        made = zip(self.terms, self._spec.structure, strict=True)
+        return {name: term for term, part in made for name in part.columns}
+
     def uses(self, name: str, syntax: set[str]) -> bool:
         """Whether some factor that reads this column has any of these functions or operations."""
         return any(name in f.columns and f.syntax & syntax for f in self.factors.values())
