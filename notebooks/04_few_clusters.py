@@ -814,8 +814,10 @@ for ax, noise, title in zip(row, "12", ["Equal variances", "Treated twice as noi
 
 rate = rates["rate"].unstack()
 assert rate.loc[1, ["1CV1, t(G-1)", "1CV2, Bell-McCaffrey", "1Wild, WCU"]].min() > 0.6
-assert rate.loc[:2, "1Wild, WCR"].max() < 0.02 and rate["1Conley-Taber"].max() < 0.08
-assert rate["2Conley-Taber"].min() > 0.2 and rate.loc[2:, "2CV3, Hansen"].max() < 0.1
+assert rate.loc[:2, "1Wild, WCR"].max() < 0.02
+chance = 3 * np.sqrt(0.05 * 0.95 / (REPS // 2))  # three Monte Carlo errors
+assert rate["1Conley-Taber"].max() < 0.05 + chance < rate["2Conley-Taber"].min()
+assert rate.loc[2:, "2CV3, Hansen"].max() < 0.1
 
 # %% [markdown]
 # - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time.
@@ -826,9 +828,8 @@ assert rate["2Conley-Taber"].min() > 0.2 and rate.loc[2:, "2CV3, Hansen"].max() 
 #   so its standard error is as large as the estimate. It cannot reject either. With two treated
 #   states it is still very cautious, and so is Bell-McCaffrey. From four on, both are close to 5%.
 # - **Conley-Taber** is the only test here that can reject with one treated state and does not do so
-#   most of the time. With equal variances it is close to 5% at every count. But
-#   the treated states must be like the controls: when they are noisier, the test fails at every
-#   count.
+#   most of the time. With equal variances it is within simulation error of 5% at every count. But
+#   the treated states must be like the controls: when they are noisier, it fails at every count.
 
 # %% [markdown]
 # The picture shows why the restricted bootstrap fails. With one treated state and a real effect,

@@ -64,6 +64,7 @@ def samples(design: str, count: int, effect: float = 0, rivals: bool = True) -> 
 
 
 def record(design: str, count: int) -> list[str]:
+    count = count if "OLS" in design or "DiD" in design else count // 2  # the others are slow
     null = samples(design, count)
     spread = stats.iqr(null.pop("estimate"), scale="normal", nan_policy="omit")
     power = (samples(design, count // 4, DISTANCE * spread) <= 0.05).mean()
@@ -84,7 +85,7 @@ def record(design: str, count: int) -> list[str]:
 if __name__ == "__main__":
     from joblib import Parallel, delayed
 
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 800
     chosen = [design for design in DESIGNS if "".join(sys.argv[2:]) in design]
     print("| Design | Advice given | False rejections | CV1's | Power | Best that keeps its size |")
     print("|---|--:|--:|--:|--:|---|")
