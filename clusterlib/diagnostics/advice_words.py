@@ -157,9 +157,10 @@ def paragraph(situation: Situation, method: Method | None, test: Outcome, alpha:
     limits = f"runs {' and '.join(pieces)}" if pieces else "is empty"
     kind = "interval" if len(pieces) == 1 else "set"
     pvalue = "below 0.001" if test.pvalue < 0.001 else f"{test.pvalue:.3f}"
+    ignored = "the estimate" if fit.estimate.linear else "any p-value"
     parts.append(
         f"We use {method.in_words(fit)}. This method was chosen from the design and the residuals, "
-        f"without regard to the estimate. The p-value for a true value of zero is {pvalue}, and "
+        f"without regard to {ignored}. The p-value for a true value of zero is {pvalue}, and "
         f"the {100 * (1 - alpha):g}% confidence {kind} {limits}."
     )
     return " ".join(parts)
