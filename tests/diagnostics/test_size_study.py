@@ -96,7 +96,8 @@ def test_power_is_that_of_the_noncentral_t():
 def test_other_models_are_refitted(model, formula, options, sound):
     rng = np.random.default_rng(0)
     data = cl.simulate.random_effects(rng, [12] * 24, rho_x=0.9)
-    data = data.assign(z=data["x"] + rng.normal(size=24)[data["g"]], count=rng.poisson(3, 288))
+    strong = data["x"] + 0.3 * rng.normal(size=24)[data["g"]]  # a weak one would cap the power
+    data = data.assign(z=strong, count=rng.poisson(3, 288))
     fit = model(formula, data, **{"cluster": "g"} | options)
     study = cl.size_study(fit, "x", rhos=[0.5], effect=2, reps=50, seed=1)
     at = study.table.loc["shared", 0.5]
