@@ -55,7 +55,7 @@ def read_sheet(
 
 
 def _stata(file: Path, sheet: Sheet, encoding: str | None) -> pd.DataFrame:
-    frame = pd.read_stata(file, convert_categoricals=False)
+    frame = pd.read_stata(file, convert_categoricals=False).infer_objects()  # pandas 2 needs it
     if dates := list(frame.select_dtypes("datetime")):
         stored = pd.read_stata(file, convert_categoricals=False, convert_dates=False, columns=dates)
         for name in dates:  # pandas makes a date of a variable that Stata shows as a year

@@ -134,3 +134,11 @@ def test_maketables_reads_fits(panel):
     assert all(words in text for words in ("CV2 by g", "12 x 9", f"{fits[0].rsquared:.3f}", "91"))
     assert "binary" in text and "fe " in text
     assert "tabular" in maketables.ETable(fits).make("tex")
+
+
+@pytest.mark.parametrize("term", ["C(a + b)", "C(a + b, Sum)", "a"])
+def test_true_and_one_are_the_same_level_in_new_data(panel, term):
+    data = panel.assign(a=panel["x"] > 0, b=panel["z"] > 0)
+    fit = cl.ols(f"y ~ {term}", data)
+    apart = data[~(data["a"] & data["b"])]
+    close(fit.predict(apart), fit.fittedvalues[apart.index])

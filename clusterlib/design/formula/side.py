@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic import SimpleFormula
+from formulaic import FactorValues, SimpleFormula
 from formulaic.parser.types import Factor as Written
 from formulaic.parser.types import Term
 from formulaic.transforms.contrasts import TreatmentContrasts
@@ -161,6 +161,8 @@ class Side:
                 warn_of_lookalikes(pd.Index(list(labels)), text)
         else:
             self._require_known(categories)
+            for factor, coding in self._spec.factor_contrasts.items():
+                values[factor.expr] = _spelt_as(values[factor.expr], coding.levels)
         width = sum(np.prod([float(len(categories.get(k, [0]))) for k in term]) for term in terms)
         require_memory(N, int(width), "The design matrix", "Use absorb= for many dummies.")
         recipe = self._spec or self._as_lookups()
@@ -213,6 +215,18 @@ class Side:
         chosen_bases, in_those_terms = having(marks[True]), having(choosers)
         others = [j for j in having(marks[False]) if j in in_those_terms and j not in chosen_bases]
         return others + chosen_bases
+
+
+def _spelt_as(value: Any, levels: list[Any]) -> Any:
+    """A sum of dummies is boolean in rows where they do not overlap. pandas would then not find
+    True among the levels 0, 1 and 2, nor 1 among False and True."""
+    labels = _labels(value)
+    if (labels.dtype == bool) == (pd.Index(levels).dtype == bool):
+        return value
+    spelt = labels.astype(object).map(lambda label: levels[levels.index(label)]).astype(object)
+    if hasattr(value, "__wrapped__"):
+        return FactorValues(spelt, metadata=value.__formulaic_metadata__)
+    return spelt
 
 
 def _as_category(value: Any) -> pd.Series:
