@@ -44,6 +44,7 @@ from .reading.read import read
 from .workbook import datasets, plots, simulate
 from .workbook.check import check
 from .workbook.files import version as _version
+from .workbook.grade import grade
 from .workbook.ledger import replicate
 
 __version__ = _version()
@@ -76,6 +77,7 @@ __all__ = [
     "gee",
     "glm",
     "gmm",
+    "grade",
     "hausman_kuersteiner",
     "ibragimov_mueller",
     "intraclass_correlation",

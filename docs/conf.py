@@ -10,7 +10,6 @@ html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
 nb_execution_mode = "off"  # the stored outputs are the ones that the tests compare
-nb_code_prompt_show, nb_code_prompt_hide = "Solution", "Hide the solution"
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 mathjax3_config = {"options": {"ignoreHtmlClass": "mathjax_ignore"}}

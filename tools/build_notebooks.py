@@ -14,7 +14,7 @@ from clusterlib.workbook.files import notebooks
 
 
 def slide_type(cell: nbformat.NotebookNode) -> str:
-    if "solution" in cell.metadata.get("tags", []):
+    if {"solution", "guard", "exercise", "grade"} & set(cell.metadata.get("tags", [])):
         return "skip"
     return "slide" if cell.cell_type == "markdown" and cell.source.startswith("#") else "subslide"
 
@@ -24,8 +24,9 @@ def build(source: Path) -> None:
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         cell.metadata["slideshow"] = {"slide_type": slide_type(cell)}
-        if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
-            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": True}
+        tags = set(cell.metadata.get("tags", []))
+        if cell.cell_type == "code" and tags & {"solution", "guard", "grade"}:
+            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": "solution" in tags}
     NotebookClient(
         notebook, timeout=600, record_timing=False, coalesce_streams=True, store_widget_state=False
     ).execute(cwd=source.parent)

@@ -27,6 +27,8 @@ HEADINGS = {
     "workbook": "Data, simulations and figures",
     "design": "Errors and warnings",
 }
+# The tags of the code cells that are folded, and the words that stand for them.
+FOLDED = {"solution": "Solution", "guard": "Checks on the text", "grade": "How it is marked"}
 SHOWN_WITH = {"reading": "workbook", "choices": "inference", "estimation": "models"}
 
 
@@ -74,8 +76,11 @@ def stage() -> None:
     for path in notebooks():
         notebook = nbformat.read(path, 4)
         for cell in notebook.cells:
-            if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
+            folded = FOLDED.keys() & cell.metadata.get("tags", [])
+            if cell.cell_type == "code" and folded:
+                prompt = FOLDED[folded.pop()]
                 cell.metadata.tags.append("hide-cell")
+                cell.metadata.mystnb = {"code_prompt_show": prompt, "code_prompt_hide": prompt}
         nbformat.write(notebook, SOURCE / "notebooks" / path.name)
     menus = contents("Notebooks", "notebooks/*") + contents(
         "Reference", "docs/*", "data/README", "api"

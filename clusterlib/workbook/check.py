@@ -36,11 +36,11 @@ def _shown(values: Array, digits: int, noise: float) -> str:
     return "  ".join(f"{value:.{digits}g}" for value in shown) + more
 
 
-def _show(text: str) -> None:
+def show(text: str) -> None:
     """A Windows console or pipe may have no tick, or no Greek."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if not "✓".encode(encoding, "ignore"):
-        text = text.replace("✓", "ok")
+        text = text.replace("✓", "ok").replace("✗", "x")
     print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
@@ -93,4 +93,4 @@ def check(
     body = "\n".join(f"    {name:<{width}}  {line}" for name, line in lines.items())
     if not agree:
         raise CheckError(f"{title}: these disagree (rtol={rtol:g}, atol={atol:g})\n{body}")
-    _show(f"{'✓' if others or not simulated else '?'} {title}\n{body}")
+    show(f"{'✓' if others or not simulated else '?'} {title}\n{body}")

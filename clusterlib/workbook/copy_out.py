@@ -9,13 +9,19 @@ from .files import notebooks
 
 
 def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
-    """Each solution becomes an empty cell of its kind."""
+    """A marked exercise has its starter cell. Any other solution becomes an empty cell."""
+    cells = []
+    previous: list[str] = []
     for cell in notebook["cells"]:
-        if "solution" in cell["metadata"].get("tags", []):
+        tags = cell["metadata"].get("tags", [])
+        if "solution" not in tags:
+            cells.append(cell)
+        elif "grade" not in previous:
             is_code = cell["cell_type"] == "code"
             cell |= {"metadata": {}, "source": "# Your answer" if is_code else "*Your answer.*"}
-            cell |= {"outputs": [], "execution_count": None} if is_code else {}
-    return notebook
+            cells.append(cell | ({"outputs": [], "execution_count": None} if is_code else {}))
+        previous = tags
+    return notebook | {"cells": cells}
 
 
 def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:

@@ -41,7 +41,9 @@ __all__ = [
     "lines",
     "matrices",
     "panels",
+    "power",
     "rejection_rates",
+    "size_and_power",
     "titled",
 ]
 
@@ -92,6 +94,27 @@ def matrices(named: Mapping[str, Any], title: str, scale: str = "Covariance") ->
     return row
 
 
+def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | None) -> Axes:
+    """With 95% Monte Carlo intervals: lines over the values of a sweep, or bars for one run."""
+    percent, margin = 100 * rates["rate"], 196 * rates["mc_error"]
+    if rates.index.nlevels == 1:
+        ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))
+        colours = [colour_of(method) for method in rates.index]
+        bars = ax.barh(list(map(literal, rates.index)), percent, 0.6, xerr=margin, color=colours)
+        ax.bar_label(bars, fmt="%.1f", padding=4)
+        ax.margins(x=0.12)
+        ax.yaxis.set_inverted(True)
+        return ax
+    ax = axes(title, xlabel or rates.index.names[0], what, ax)
+    methods, swept = rates.index.unique("method"), rates.index.unique(0)
+    for method, style in zip(methods, styles(methods), strict=True):
+        y, error = percent.xs(method, level=1), margin.xs(method, level=1)
+        ax.errorbar(swept.get_indexer(y.index), y, error, **style, ms=4, elinewidth=0.7)
+    ax.set_xticks(range(len(swept)), map(str, swept))
+    ax.set_ylim(bottom=0)
+    return ax
+
+
 def rejection_rates(
     rates: pd.DataFrame, title: str, xlabel: str = "", alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
@@ -99,24 +122,25 @@ def rejection_rates(
 
     A sweep is drawn as lines over the swept values, and a single run as bars.
     """
-    what, nominal = "True null rejected (%)", f"Nominal {100 * alpha:g}%"
-    percent, margin = 100 * rates["rate"], 196 * rates["mc_error"]
-    if rates.index.nlevels == 1:
-        ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))
-        colours = [colour_of(method) for method in rates.index]
-        bars = ax.barh(list(map(literal, rates.index)), percent, 0.6, xerr=margin, color=colours)
-        ax.bar_label(bars, fmt="%.1f", padding=4)
-        ax.axvline(100 * alpha, color=GREY, linestyle="--", label=nominal)
-        ax.margins(x=0.1)
-        ax.invert_yaxis()
-    else:
-        ax = axes(title, xlabel or rates.index.names[0], what, ax)
-        methods, swept = rates.index.unique("method"), rates.index.unique(0)
-        for method, style in zip(methods, styles(methods), strict=True):
-            y, error = percent.xs(method, level=1), margin.xs(method, level=1)
-            ax.errorbar(swept.get_indexer(y.index), y, error, **style, ms=4, elinewidth=0.7)
-        ax.set_xticks(range(len(swept)), map(str, swept))
-        ax.axhline(100 * alpha, color=GREY, linewidth=1, linestyle="--", label=nominal)
-        ax.set_ylim(bottom=0)
+    ax = _rates(rates, title, "True null rejected (%)", xlabel, ax)
+    rule = ax.axvline if rates.index.nlevels == 1 else ax.axhline
+    rule(100 * alpha, color=GREY, linewidth=1, linestyle="--", label=f"Nominal {100 * alpha:g}%")
     _legend(ax)
     return ax
+
+
+def power(rates: pd.DataFrame, title: str, xlabel: str = "", ax: Axes | None = None) -> Axes:
+    """The same for a null that is false, which a good test rejects often."""
+    ax = _rates(rates, title, "False null rejected: power (%)", xlabel, ax)
+    if rates.index.nlevels > 1:
+        _legend(ax)
+    return ax
+
+
+def size_and_power(size: pd.DataFrame, against: pd.DataFrame, title: str, effect: str) -> Any:
+    """Two runs side by side: under a true null, and `against` the `effect` that is described."""
+    left, right = row = panels(2, title, 1.9 + 0.4 * len(size), sharey=True)
+    _rates(size, "No effect", "True null rejected (%); the dashes mark 5%", "", left)
+    left.axvline(5, color=GREY, linewidth=1, linestyle="--")
+    power(against, effect, ax=right)
+    return row

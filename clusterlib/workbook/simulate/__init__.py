@@ -9,11 +9,12 @@ from .designs import (
     state_year,
     unequal_sizes,
 )
-from .runner import Study, run, sweep
+from .runner import Study, between, run, sweep
 
 __all__ = [
     "Study",
     "ar1",
+    "between",
     "factor_model",
     "few_treated",
     "placebo_law",

@@ -49,6 +49,19 @@ class Study:
         return f"Study of {', '.join(map(str, self.results))}: {len(self.results):,} replications"
 
 
+def between(found: pd.DataFrame | pd.Series, low: float, high: float) -> bool:
+    """Whether rows of `rejection_rates()` or `means()` all fit a claim that they lie in a range.
+
+    Each is allowed three Monte Carlo errors, so the claim is tested harder as a study grows.
+
+    >>> rates = pd.DataFrame({"rate": [0.052, 0.081], "mc_error": 0.005})
+    >>> between(rates.iloc[0], 0.04, 0.05), between(rates, 0.04, 0.06)
+    (True, False)
+    """
+    value, slack = found["rate" if "rate" in found else "mean"], 3 * found["mc_error"]
+    return bool(np.size(value) and np.all((low - slack <= value) & (value <= high + slack)))
+
+
 def _batch(experiment: Experiment, seeds: list[Any]) -> tuple[list[Any], Counter[str]]:
     with catching_warnings() as caught:
         rows = [dict(experiment(np.random.default_rng(seed))) for seed in seeds]

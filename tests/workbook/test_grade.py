@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import clusterlib as cl
+
+SERIES = pd.Series({"a": 1.5, "b": 2.5})
+
+
+@pytest.fixture
+def said(capsys):
+    def grade(answer, expected, **options):
+        assert cl.grade("It", answer, expected, **options) is None
+        return capsys.readouterr().out.strip().partition(": ")[2]
+
+    return grade
+
+
+@pytest.mark.parametrize("blank", [..., None, [1, ...], (..., ...), {"a": ...}])
+def test_a_blank_is_not_answered_yet(said, blank):
+    assert said(blank, 1.0) == "not answered yet"
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected"),
+    [
+        (2.45, 6**0.5),
+        (2.4495, 6**0.5),
+        ("2.45", 6**0.5),
+        (0.26, 0.26004),
+        (0.312, 0.3125),
+        (0.313, 0.3125),
+        (-1.23e-9, -1.2345e-9),
+        (np.array([[2.0]]), 2),
+        (1e-17, 0.0),
+        ([1, 0], [1.0, 1e-17]),
+        ((0.333, 0.6667), np.array([1 / 3, 2 / 3])),
+        (SERIES[::-1], SERIES),
+        (" State ", "state"),
+        (True, np.True_),
+    ],
+)
+def test_right(said, answer, expected):
+    assert said(answer, expected) == "right"
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected", "feedback"),
+    [
+        (2.4, 6**0.5, "Close"),
+        (6**0.5 * 1.0003, 6**0.5, "Close"),
+        (1580, 1583, "Close"),
+        (0, 1.2e-9, "Not right"),
+        (np.nan, 2.0, "Not right"),
+        (np.inf, 2.0, "Not right"),
+        (10**400, 2.0, "should be one number"),
+        ([2, 2], 2.0, "should be one number, and yours is 2 numbers"),
+        ([], 2.0, "should be one number"),
+        (2.0, np.eye(2), "should be a 2 x 2 array"),
+        ([[1], [1, 2]], 2.0, "yours is a list"),
+        (len, 2.0, "should be one number"),
+        (pd.NA, 2.0, "should be one number"),
+        ("year", "state", "Not right"),
+        (np.ones(3), "state", "in quotes"),
+        (1.0, len, "cannot be marked"),
+    ],
+)
+def test_wrong_answers_raise_nothing(said, answer, expected, feedback):
+    assert feedback in said(answer, expected)
+
+
+def test_a_known_mistake_gets_its_feedback_and_the_answer_stays_secret(said):
+    mistakes = {"You forgot the root.": 7.654321**2, "You forgot the factor.": 7.65}
+    assert said(58.6, 7.654321, mistakes=mistakes) == "You forgot the root."
+    assert not any("7" in said(wrong, 7.654321) for wrong in (7.6, 1, [1, 2], "x"))
