@@ -14,18 +14,41 @@
 # truck driver has the same occupation injury rate, so however many drivers we interview, we observe
 # one rate for driving. **How precisely do such data pin down the link between risk and pay?**
 #
-# Table 1 of the survey answers with ten rows of standard errors and $p$-values. After this notebook
-# you will be able to
+# The survey answers with its Table 1, here as published. The outcome is the log wage, or in column
+# 3 whether the wage is at least 12 dollars an hour. Coefficients and standard errors are multiplied
+# by 100.
+#
+# | | (1) Main sample, linear | (2) Ten largest occupations, linear | (3) Main sample, probit |
+# |---|--:|--:|--:|
+# | **OLS or probit coefficient on the occupation's injury rate** | -2.158 | -2.751 | -6.978 |
+# | 1 Default (iid) standard error | 0.188 | 0.308 | 0.626 |
+# | 2 White's standard error | 0.243 | 0.320 | 1.008 |
+# | 3 Standard error clustered on occupation | 0.516 | 0.994 | 1.454 |
+# | 4 $p$-value from row 3 and the normal | | 0.006 | |
+# | 5 $p$-value from row 3 and $t(9)$ | | 0.022 | |
+# | 6 $p$-value from a pairs bootstrap, 999 draws | | 0.110 | |
+# | 7 Standard error clustered on occupation and industry | 0.515 | | 1.516 |
+# | **Random-effects coefficient** | -1.652 | -2.669 | -5.789 |
+# | 8 Default standard error | 0.357 | 1.429 | 1.106 |
+# | 9 "White-robust" standard error, 400 draws | 0.579 | 2.058 | |
+# | 10 Standard error clustered on occupation, 400 draws | 0.536 | 2.148 | |
+# | Observations | 5960 | 1594 | 5960 |
+# | Clusters | 362 | 10 | 362 |
+# | Correlation of the errors within clusters | 0.207 | 0.211 | |
+#
+# After this notebook you will be able to
 #
 # - rebuild each row of that table from its formula;
 # - explain how one coefficient can have a $p$-value of 0.006, 0.022 or 0.110;
 # - judge a replication, including numbers that came from somebody else's random draws;
 # - say what today's methods conclude from ten clusters.
 #
-# The notebook stands alone. It derives what it needs briefly, and notebooks 3 to 7 go deeper.
+# The notebook stands alone. It derives what it needs briefly, and notebooks 3 to 7 go deeper. Part
+# 3 is optional.
 
 # %%
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -35,19 +58,23 @@ from scipy import integrate, optimize, stats
 import clusterlib as cl
 
 REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 # %% [markdown]
 # ## The data
 #
-# Columns 1 and 3 of the table use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work
-# in the ten largest. Neither file may be shipped with the workbook; `clusterlib fetch` tries to
-# download both. If the smaller file is missing, the notebook runs on a simulated stand-in and
-# labels every result so. The text always describes the real data, and **simulated results replicate
-# nothing**.
+# Columns 1 and 3 use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work in the ten
+# largest, and it is the one that we rebuild. Its file may not be shipped with the workbook, so
+# `clusterlib fetch` tries to download it.
+#
+# Without the file, the notebook runs on a simulated stand-in and labels every result so. The
+# stand-in is drawn from a random-effects model with column 2's coefficient, default standard error
+# and correlation, so you will see the same lesson in other digits. The text always describes the
+# real data, and **simulated results replicate nothing**.
 #
 # The outcome is the log hourly wage. The regressors are the occupation's injury rate (`occrate`),
 # the industry's (`blsrate`), experience and its square, schooling, and dummies for union
-# membership, race and region. Like the survey, we multiply coefficients and standard errors by 100.
+# membership, race and region.
 
 # %% tags=["uses-hersch_ten"]
 wages = cl.datasets.load("hersch_ten", stand_in=True)
@@ -57,11 +84,16 @@ MODEL = f"lnw ~ occrate + {CONTROLS}"
 fit = cl.ols(MODEL, wages, cluster="occ_id")
 fit
 
+# %% tags=["guard"]
+# Checks on the text.
+REAL = cl.datasets.available("hersch_ten")
+assert fit.params["occrate"] < 0
+
 # %% [markdown]
-# The coefficient on `occrate` is $-2.751$: one more point of injury rate goes with a wage that is
-# lower by about 2.75%. That is the opposite of a reward for risk, and probably reflects skills that
-# the controls miss. Our subject is not its sign but its precision. The picture shows the
-# difficulty.
+# The coefficient on `occrate`, times 100, is $-2.751$: one more point of injury rate goes with a
+# wage that is lower by about 2.75%. That is the opposite of a reward for risk, and probably
+# reflects skills that the controls miss. Our subject is not its sign but its precision. The picture
+# shows the difficulty.
 
 # %% tags=["uses-hersch_ten"]
 net = wages.assign(net=fit.resid + fit.params["occrate"] * wages["occrate"])
@@ -75,6 +107,10 @@ ax.errorbar(means["rate"], means["net"], 1.96 * means["se"], fmt="o", label="Mea
 slope, intercept = np.polyfit(net["occrate"], net["net"], 1)
 ax.axline((0, intercept), slope=slope, color=cl.plots.GREY, label="Fitted line")
 legend = ax.legend(frameon=False)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (abs(means["net"] - intercept - slope * means["rate"]) > 3 * means["se"]).sum() >= 3
 
 # %% [markdown]
 # Each occupation's mean is measured well, yet several lie far from the line. Something other than
@@ -150,7 +186,8 @@ cl.check(
 
 # %% [markdown]
 # Allowing for heteroskedasticity changes almost nothing. Allowing for clustering triples the
-# standard error.
+# standard error. In plain words: rows 1 and 2 count 1,594 separate pieces of evidence, and row 3
+# counts ten.
 
 # %% [markdown]
 # ### Rows 4 and 5: which distribution?
@@ -170,11 +207,7 @@ cl.check(
     published=["0.006", "0.022"],
     on=wages,
 )
-cl.check("The t statistic and N - K", by_hand=[abs(t), N - K], published=["2.77", "1583"], on=wages)
-
-# %% [markdown]
-# The survey's text gives $N - K$ as 1584. With the intercept there are 11 coefficients, so it is
-# 1583.
+cl.check("The t statistic", by_hand=abs(t), published="2.77", on=wages)
 
 # %% [markdown]
 # ### Row 6: let the data supply the distribution
@@ -196,54 +229,116 @@ cl.check("The t statistic and N - K", by_hand=[abs(t), N - K], published=["2.77"
 # %% tags=["uses-hersch_ten"]
 members = [np.flatnonzero(occupation == g) for g in range(G)]
 t_star = []
-for drawn in np.random.default_rng(1).integers(G, size=(999, G)):
+for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
     rows = np.concatenate([members[g] for g in drawn])
     copy = np.repeat(np.arange(G), [len(members[g]) for g in drawn])
     b_star, A_star, u_star = least_squares(X[rows], y[rows])
     t_star.append((b_star[J] - b[J]) / np.sqrt(cv1(A_star, X[rows], u_star, copy)[J, J]))
 p_by_hand = 2 * min(np.mean(np.array(t_star) <= t), np.mean(np.array(t_star) >= t))
 
-boot = cl.pairs_bootstrap(fit, "occrate = 0", reps=999, seed=1)
+boot = cl.pairs_bootstrap(fit, "occrate = 0", reps=999, seed=SEED)
 cl.check("The draws of t*", by_hand=t_star, library=boot.t_draws, rtol=1e-6, on=wages)
 cl.check("Row 6, with our draws", by_hand=p_by_hand, library=boot.pvalue, on=wages)
 ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)")
 
+# %% tags=["guard"]
+# Checks on the text.
+assert np.mean(np.abs(boot.t_draws) > stats.t.isf(0.025, 9)) > 0.08
+
 # %% [markdown]
 # The survey prints 0.110. We cannot expect its digits, because we do not have its random draws. The
-# fair question is whether 0.110 is a likely result of 999 draws, and Part 4 answers it.
+# fair question is whether 0.110 is a likely result of 999 draws, and Part 5 answers it.
 
 # %% [markdown]
 # ### Break it
 #
 # Rows 4 to 6 disagree about significance at 5%. To see which deserves belief, keep the real
-# regressors and simulate wages in which risk has no effect. Each occupation gets a shared shock
-# that carries 21% of the error variance, the share that the table reports.
-
+# regressors and simulate wages in which risk has no effect:
+#
+# $$
+# y_{ig} = \sigma\big(\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}\big), \qquad a_g, e_{ig} \sim N(0, 1) \text{ independently},
+# $$
+#
+# with the table's $\rho = 0.211$, and the residuals' standard deviation for $\sigma$. A test of the
+# true null, `occrate = 0`, should reject 5% of the time. A test of a null that is wrong by 0.0275,
+# the size of the published coefficient, should reject as often as it can. That rate is its *power*.
 
 # %% tags=["uses-hersch_ten"]
-def no_effect(rng):
-    error = np.sqrt(0.211) * rng.normal(size=G)[occupation] + np.sqrt(0.789) * rng.normal(size=N)
-    null = cl.ols(MODEL, wages.assign(lnw=error), cluster="occ_id")
+RHO, EFFECT = 0.211, 0.0275
+
+
+def four_rows(rng, null):
+    shocks = np.sqrt(RHO) * rng.normal(size=G)[occupation] + np.sqrt(1 - RHO) * rng.normal(size=N)
+    found = cl.ols(MODEL, wages.assign(lnw=u.std() * shocks), cluster="occ_id")
+    hypothesis = f"occrate = {null}"
     return {
-        "Row 1: iid": null.with_inference(cov="iid").pvalues["occrate"],
-        "Row 4: CV1, normal": null.with_inference(dof="normal").pvalues["occrate"],
-        "Row 5: CV1, t(9)": null.pvalues["occrate"],
-        "Row 6: pairs bootstrap": cl.pairs_bootstrap(null, "occrate = 0", 399, rng).pvalue,
+        "Row 1: iid": found.with_inference(cov="iid").t_test(hypothesis).pvalue,
+        "Row 4: CV1, normal": found.with_inference(dof="normal").t_test(hypothesis).pvalue,
+        "Row 5: CV1, t(9)": found.t_test(hypothesis).pvalue,
+        "Row 6: pairs bootstrap": cl.pairs_bootstrap(found, hypothesis, 399, rng).pvalue,
     }
 
 
-size = cl.simulate.run(no_effect, REPS, seed=1).rejection_rates()
-assert size["rate"].iloc[0] > 0.5 and size["rate"].iloc[1] > size["rate"].iloc[2]
-if cl.datasets.available("hersch_ten"):
-    assert size["rate"].iloc[2] > 0.1 and size["rate"].iloc[3] < 0.075
-ax = cl.plots.rejection_rates(
-    size, cl.plots.titled("With simulated wages, only the bootstrap comes close to 5%", wages)
+size = cl.simulate.run(partial(four_rows, null=0), REPS, seed=SEED).rejection_rates()
+power = cl.simulate.run(partial(four_rows, null=EFFECT), REPS // 4, seed=SEED).rejection_rates()
+row = cl.plots.size_and_power(
+    size,
+    power,
+    cl.plots.titled("With simulated wages, only the bootstrap comes close to 5%", wages),
+    effect="An effect as large as the published one",
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert size["rate"].iloc[0] > 0.5 and size["rate"].iloc[1] > size["rate"].iloc[2]
+if REAL:
+    assert cl.simulate.between(size.iloc[2], 0.1, 0.15)
+    assert cl.simulate.between(size.iloc[3], 0.04, 0.065)
+    assert cl.simulate.between(power.iloc[3], 0.22, 0.35)
 
 # %% [markdown]
 # The iid test rejects a true null most of the time. Clustering helps a great deal, but even with
 # $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is
-# weaker evidence than it looks.
+# weaker evidence than it looks. The other rows' power is bought with false alarms. The one test
+# that keeps its size would miss an effect of the published size more often than not.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** The survey's $p$-value of 0.110 came from 999 random draws. What is its Monte
+# Carlo standard error?
+#
+# <details><summary>Hint</summary>
+#
+# An equal-tailed $p$-value is *twice* a share of the draws. A share $q$ of $n$ draws has standard
+# error $\sqrt{q(1-q)/n}$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+cl.grade(
+    "Exercise 1",
+    answer,
+    2 * stats.binom.std(999, 0.110 / 2) / 999,
+    mistakes={
+        "You took 0.110 for the share. It is twice the share.": stats.binom.std(999, 0.110) / 999,
+        "That is the error of the share. Double it.": stats.binom.std(999, 0.110 / 2) / 999,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The share is 0.055, and doubling a number doubles its standard error. The result, 0.0144, puts the
+# second digit of 0.110 in doubt.
+#
+# ```python
+# answer = 2 * np.sqrt(0.055 * 0.945 / 999)
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Part 2. Random effects
@@ -336,7 +431,7 @@ cl.check(
 
 # %% [markdown]
 # The survey does not say how it estimated the variances. Maximum likelihood gives its digits, and
-# exercise 2 shows that the usual alternative does not.
+# exercise 6 shows that the usual alternative does not.
 
 # %% [markdown]
 # ### Rows 9 and 10: bootstrap standard errors
@@ -354,9 +449,8 @@ def drawing_workers(rng):
     return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
 
 
-by_worker = 100 * cl.simulate.run(drawing_workers, 400, seed=1).results["b"]
-by_occupation = 100 * cl.pairs_bootstrap(effects, reps=400, seed=1).draws["occrate"]
-assert by_occupation.std() > 3 * by_worker.std()
+by_worker = 100 * cl.simulate.run(drawing_workers, 400, seed=SEED).results["b"]
+by_occupation = 100 * cl.pairs_bootstrap(effects, reps=400, seed=SEED).draws["occrate"]
 ax = cl.plots.histograms(
     {
         f"Drawing occupations: s.e. {by_occupation.std():.2f}": by_occupation,
@@ -366,17 +460,59 @@ ax = cl.plots.histograms(
     xlabel="Random-effects coefficient (x 100)",
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert by_occupation.std() > 3 * by_worker.std()
+
 # %% [markdown]
 # Drawing workers leaves all ten occupations and their shocks in every sample, so the estimate
 # hardly moves. A few extreme draws dominate the other standard error, so it changes much from run
 # to run. Both published rows look like runs of a bootstrap of whole occupations that differ by
 # chance. Row 9 does not appear to be what its label says.
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Random effects subtract the share $\lambda_g$ of an occupation's mean. Find it for
+# an occupation of 100 workers, at the table's $\rho = 0.211$. Is the estimator nearer to pooled
+# OLS, which subtracts nothing, or to fixed effects, which subtract it all?
+#
+# <details><summary>Hint</summary>
+#
+# The formula for $\lambda_g$ needs $\theta = \sigma_\alpha^2/\sigma_\varepsilon^2$, while
+# $\rho = \sigma_\alpha^2/(\sigma_\alpha^2 + \sigma_\varepsilon^2)$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+cl.grade(
+    "Exercise 2",
+    answer,
+    1 - np.sqrt((1 - RHO) / (1 + 99 * RHO)),
+    mistakes={"You put rho where theta belongs.": 1 - 1 / np.sqrt(1 + 100 * RHO)},
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Here $\theta = \rho/(1-\rho) = 0.267$, and the share is 0.81. That is near to fixed effects. But
+# the injury rate is constant within occupations, so its coefficient rests wholly on the small part
+# of the means that is left.
+#
+# ```python
+# answer = 1 - 1 / np.sqrt(1 + 100 * 0.211 / 0.789)
+# ```
+#
+# </details>
+
 # %% [markdown]
-# ## Part 3. Two-way clustering and the probit
+# ## Part 3. Two-way clustering and the probit (optional)
 #
 # The remaining methods appear only in columns 1 and 3. We build and check them on the ten
-# occupations, whose workers are spread over 175 industries. These numbers are not in Table 1.
+# occupations, whose workers are spread over 175 industries. **These results are ours, and are not
+# in the survey.**
 
 # %% [markdown]
 # ### Row 7: occupation and industry at once
@@ -409,6 +545,9 @@ cl.check(
     statsmodels=1e4 * np.diag(reference.fit(cov_type="cluster", cov_kwds=pair).cov_params())[1:3],
     on=wages,
 )
+
+# %% tags=["guard"]
+# Checks on the text.
 assert np.linalg.eigvalsh(V_two)[0] < 0 and two_way.n_clusters["ind92"] == 175
 
 # %% [markdown]
@@ -482,6 +621,9 @@ re_probit = cl.random_effects_glm(PROBIT, wages, family="probit", groups="occ_id
 best = np.r_[re_probit.params, np.sqrt(re_probit.group_variance)]
 cl.check("Log likelihood", by_hand=log_likelihood(best), library=re_probit.llf, on=wages)
 nudges = np.diag(np.r_[re_probit.bse / 100, 0.001])
+
+# %% tags=["guard"]
+# Checks on the text.
 assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.llf
 
 # %% [markdown]
@@ -493,114 +635,299 @@ assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.ll
 # $-6.978$.
 
 # %% [markdown]
-# ## Part 4. The whole table
+# ### The results on ten occupations
+
+# %% tags=["uses-hersch_ten"]
+results = {
+    "OLS, clustered on occupation": fit,
+    "OLS, clustered two ways": two_way,
+    "Probit, default": probit.with_inference(cov="iid"),
+    "Probit, clustered on occupation": probit,
+    "Random-effects probit, default": re_probit,
+}
+ours = pd.concat({name: r.tidy().loc[["occrate", "blsrate"]] for name, r in results.items()})
+ours = (100 * ours[["estimate", "se"]]).unstack(sort=False).swaplevel(axis=1)
+ours = ours[["occrate", "blsrate"]].rename_axis(columns=[None, None])
+ours.round(3).rename_axis(cl.plots.titled("Not in the survey", wages))
+
+# %% tags=["guard"]
+# Checks on the text.
+if REAL:
+    se = ours["occrate", "se"].to_numpy()
+    assert abs(se[1] / se[0] - 1) < 0.1 and se[3] > 2 * se[2] and se[4] > se[3]
+    assert (ours["occrate", "estimate"] < 0).all()
+
+# %% [markdown]
+# The probit repeats the lesson of the linear model: clustering more than doubles the standard error
+# of the occupation's rate, and the random-effects model gives a larger one still. Adding industry
+# as a second dimension hardly moves that standard error. All of these rest on ten occupations, so
+# Part 4's cautions apply to them too.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Put our random-effects probit's coefficient on `occrate` on the scale of the
+# pooled probit, times 100 as in the table. The fit is `re_probit`, and its `group_variance` is
+# $\sigma_\alpha^2$.
 #
-# The library keeps a *ledger* of every number that the sources print. `cl.replicate` computes each
+# <details><summary>Hint</summary>
+#
+# Do what the survey does to its $-5.789$, in the paragraph before the last table.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+conditional, total = 100 * re_probit.params["occrate"], 1 + re_probit.group_variance
+cl.grade(
+    "Exercise 3",
+    answer,
+    conditional / np.sqrt(total),
+    mistakes={
+        "Divide by the standard deviation, not by the variance.": conditional / total,
+        "Multiply by 100, as the table does.": conditional / np.sqrt(total) / 100,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The unobserved part of the index has variance $1 + \sigma_\alpha^2$, and a probit measures
+# coefficients in standard deviations of that part. So the comparable coefficient is nearer to zero.
+#
+# ```python
+# answer = 100 * re_probit.params["occrate"] / np.sqrt(1 + re_probit.group_variance)
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 4. What today's methods say
+#
+# Notebook 4 derives the methods in the next table. CV2 and CV3 undo the shrinking of residuals, the
+# named rules choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten
+# occupations fixed and flips their residuals.
+
+# %% tags=["uses-hersch_ten"]
+today = cl.compare(fit, "occrate", reps=9999, seed=SEED)
+today
+
+# %% tags=["uses-hersch_ten"]
+ax = today.plot(title="Today's intervals are wide, and most of them include zero")
+
+# %% [markdown]
+# The methods disagree, and the next cell shows why. The ten occupations are worth fewer than four
+# equal ones, because the most dangerous holds almost half of the information on the coefficient.
+
+# %% tags=["uses-hersch_ten"]
+diagnosis = cl.diagnose(fit, "occrate")
+print(*diagnosis.advice[:2], sep="\n")
+diagnosis.leverage.table.nlargest(3, "partial_leverage").round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+if REAL:
+    assert "about 3.7 equal" in diagnosis.advice[1]
+    assert 0.45 < diagnosis.leverage.table["partial_leverage"].max() < 0.5
+    assert diagnosis.leverage.table["partial_leverage"].idxmax() == means["rate"].idxmax()
+
+# %% [markdown]
+# When methods disagree, we should not count heads, but ask which of them can be believed on these
+# regressors. `cl.size_study` runs the simulation of Part 1 for all of them but the pairs bootstrap,
+# whose rates we already have.
+
+# %% tags=["uses-hersch_ten"]
+study = cl.size_study(fit, "occrate", rhos=[RHO], reps=8 * REPS, seed=SEED, effect=-EFFECT)
+found = study.table.loc["shared", RHO].drop(["iid", "HC1"])
+sizes_today = found[["rate", "rate_error"]].set_axis(["rate", "mc_error"], axis=1)
+powers_today = found[["power", "power_error"]].set_axis(["rate", "mc_error"], axis=1)
+sizes_today.loc["Pairs bootstrap"] = size.loc["Row 6: pairs bootstrap"]
+powers_today.loc["Pairs bootstrap"] = power.loc["Row 6: pairs bootstrap"]
+row = cl.plots.size_and_power(
+    sizes_today,
+    powers_today,
+    cl.plots.titled("With simulated wages, Young, CV3 and the pairs bootstrap are near 5%", wages),
+    effect="An effect as large as the published one",
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+if REAL:
+    rate, pvalue = sizes_today["rate"], today.table["pvalue"][sizes_today.index]
+    well_sized = ["CV1, Young", "CV3, t(G-1)", "Pairs bootstrap"]
+    assert cl.simulate.between(sizes_today.loc[well_sized], 0.04, 0.06)
+    assert (pvalue[well_sized] > 0.05).all()
+    assert list(pvalue.index[pvalue < 0.05]) == ["CV1, t(G-1)", *pvalue.filter(like="Wild").index]
+    assert (rate[pvalue < 0.05] > 0.055).all()
+    assert rate[["CV2, Bell-McCaffrey", "CV3, Hansen"]].max() < 0.035
+    assert cl.simulate.between(powers_today.loc[well_sized], 0.24, 0.33)
+
+# %% [markdown]
+# ### Read the result
+#
+# Young's test, CV3 with $t(9)$ and the pairs bootstrap come nearest to 5%, and **none of them
+# rejects** on the real wages. The tests that do reject, CV1 and the two wild bootstraps, all reject
+# too often here. Bell-McCaffrey's and Hansen's are cautious, and do not reject either. So the
+# verdict is that ten occupations do not establish a link between risk and pay at the 5% level.
+#
+# Nor do they show that there is none. The well-sized tests would detect an effect of the published
+# size in only about three samples out of ten.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** Write the jackknife yourself. Leave out one occupation at a time, and return the
+# CV3 standard error of the coefficient in position `J`: the root of
+# $\frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)^2$.
+#
+# <details><summary>Hint</summary>
+#
+# `least_squares(X[keep], y[keep])[0]` holds the coefficients from the rows `keep`.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def jackknife_se(X, y, cluster):
+    return ...
+
+
+answer = jackknife_se(X, y, occupation)
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+cv3 = fit.with_inference(cov="CV3").bse["occrate"]
+deleted = diagnosis.leverage.table["beta_without"]
+cl.grade(
+    "Exercise 4",
+    answer,
+    cv3,
+    mistakes={
+        "You left out the factor (G-1)/G.": cv3 * np.sqrt(G / (G - 1)),
+        "Centre on the full-sample estimate, not on the mean.": deleted.std(ddof=0)
+        * np.sqrt(G - 1),
+        "That is the variance. Take its root.": cv3**2,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# On the real data the result is almost twice the CV1 standard error of row 3. Most of it comes from
+# one deletion, as exercise 7 shows.
+#
+# ```python
+# def jackknife_se(X, y, cluster):
+#     full, labels = least_squares(X, y)[0][J], np.unique(cluster)
+#     shifts = [least_squares(X[cluster != g], y[cluster != g])[0][J] - full for g in labels]
+#     return np.sqrt((len(labels) - 1) / len(labels) * np.sum(np.square(shifts)))
+#
+#
+# answer = jackknife_se(X, y, occupation)
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+if REAL:
+    assert 1.7 < cv3 / fit.bse["occrate"] < 2
+    assert ((deleted - b[J]) ** 2).max() > 0.5 * ((deleted - b[J]) ** 2).sum()
+
+# %% [markdown]
+# ## Part 5. Our table beside theirs
+#
+# The library keeps a *ledger* of the numbers that our sources print. `cl.replicate` computes each
 # afresh, from real data only, and gives a verdict. For a number that came from a bootstrap, it
 # makes many more draws than the authors did, and finds the band that holds 99% of runs of their
 # length.
+#
+# **Columns 1 and 3 have never been run on their data**, because we have no copy of the full sample.
+# It is the file `CGM_JBES_2011_hersch.DAT` in the Harvard Dataverse deposit doi:10.7910/DVN/N2IA8K.
+# Run `clusterlib fetch`, or save it by hand in a folder that the environment variable
+# `CLUSTERLIB_DATA` names, and the next cell will fill in both columns. It shows a dash wherever the
+# real data are missing.
 
 # %% tags=["uses-hersch_ten", "uses-hersch"]
-ledger = cl.replicate("table1", "section8")
+ledger = cl.replicate("table1")
+entries = ledger[ledger["place"].str.startswith("Table 1")]
+entries = entries.assign(column=entries["place"].str.removeprefix("Table 1 ").str.capitalize())
+entries = entries.assign(ours=entries["computed"].replace("", "-"))
+table = entries.pivot(index="description", columns="column", values=["printed", "ours"])
+
+numbered = sorted(table.index[table.index.str.match(r"\d")], key=lambda row: int(row.split()[0]))
+first, second, *last = entries["description"][~entries["description"].isin(numbered)].unique()
+table = table.loc[[first, *numbered[:7], second, *numbered[7:], *last]].fillna("")
+table.swaplevel(axis=1)[["Column 1", "Column 2", "Column 3"]].rename_axis(
+    index=None, columns=[None, None]
+)
+
+# %% tags=["uses-hersch_ten", "uses-hersch"]
+judged = entries[entries["verdict"] != "needs data"]
+print(*(f"{n} {verdict}" for verdict, n in entries["verdict"].value_counts().items()), sep=", ")
+for entry in judged[judged["note"] != ""].itertuples():
+    print(f"{entry.column}, row {entry.description}: {entry.printed}, {entry.note}")
+
+# %% tags=["guard"]
+# Checks on the text.
 assert "differs" not in set(ledger["verdict"])
-
-
-def show(place):
-    part = ledger[ledger["place"] == place].set_index("description").rename_axis(place)
-    return part[["printed", "computed", "verdict", "note"]]
-
-
-show("Table 1 column 2")
 
 # %% [markdown]
 # With the real file, every entry of column 2 that involves no random draws comes out to the printed
 # digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: with
 # ten clusters, 400 draws do not fix even the first digit of a bootstrap standard error.
 #
-# Columns 1 and 3 need the full file. Where it is absent they say *needs data*. As soon as it is
-# present, these same cells compute and judge them.
-
-# %% tags=["uses-hersch"]
-show("Table 1 column 1")
-
-# %% tags=["uses-hersch"]
-show("Table 1 column 3")
-
-# %% tags=["uses-hersch_ten", "uses-hersch"]
-show("section 8")
-
-# %% [markdown]
-# The published columns still have lessons. In column 1, clustering raises the standard error by the
-# factor $0.516/0.188 = 2.74$, while the rule of thumb of notebook 2 predicts
-# $\sqrt{1 + 0.207\,(5960/362 - 1)} = 2.05$. That rule assumes equal clusters, and occupations are
-# far from equal: ten of the 362 hold over a quarter of the workers. Two-way clustering leaves the
-# occupation rate's standard error alone (0.515 against 0.516) but raises the industry rate's from
-# 0.563 to 1.015. A standard error needs clustering in the dimension in which *its own* regressor is
-# grouped. Random effects bring no gain, with a clustered error of 0.536 against 0.516 for OLS. The
-# probit tells the same story as column 1: clustering more than doubles its standard error, and the
-# second dimension adds little. In column 2, row 8 exceeds row 3, probably because CV1 is too small
-# with ten clusters. Last, the text quotes 0.308 for the default random-effects standard error,
-# where the table has 0.357; the 0.308 stands in row 1 of column 2.
-
-# %% [markdown]
-# ## Part 5. What today's methods say
-
-# %% tags=["uses-hersch_ten"]
-today = cl.compare(fit, "occrate", reps=9999, seed=1)
-today
-
-# %% tags=["uses-hersch_ten"]
-ax = today.plot(title="Today's intervals are wide, and they disagree about zero")
-
-# %% [markdown]
-# Notebook 4 derives these methods. CV2 and CV3 undo the shrinking of residuals, the named rules
-# choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten occupations
-# fixed and flips their residuals. The next cell counts how many of the ten really inform the
-# coefficient, and sorts the methods by their verdict.
-
-# %% tags=["uses-hersch_ten"]
-effective = cl.leverage(fit, "occrate").effective_clusters()
-adapted = today.table["pvalue"].filter(regex="Young|McCaffrey|Kolesar|Hansen")
-wild = today.table["pvalue"].filter(regex="Wild")
-print(cl.plots.titled(f"{effective:.1f} effective clusters", wages))
-print(f"Adapted degrees of freedom: p from {adapted.min():.2f} to {adapted.max():.2f}")
-print(f"Wild bootstraps: p from {wild.min():.2f} to {wild.max():.2f}")
-if cl.datasets.available("hersch_ten"):
-    assert round(effective) == 4 and wild.max() < 0.05 < adapted.min()
-
-# %% [markdown]
-# The ten occupations are worth four equal ones, and good methods disagree. None of the four $t$
-# tests with adapted degrees of freedom rejects at 5%, in line with the survey's bootstrap. Both
-# wild bootstraps do. The disagreement comes from the most dangerous occupation, which has great
-# leverage and pulls the estimate towards zero (exercise 3). The $t$ tests count that pull as noise
-# in both directions, while the wild intervals stretch only away from zero.
+# The published columns 1 and 3 have lessons of their own.
 #
-# A simulation on these regressors, as in Part 1, shows how often each of them rejects a true null.
+# - Two-way clustering leaves the occupation rate's standard error alone (0.515 against 0.516). But
+#   the survey's text reports that it raises the industry rate's from 0.563 to 1.015. A standard
+#   error needs clustering in the dimension in which *its own* regressor is grouped.
+# - Random effects bring no gain: their clustered standard error is 0.536, against 0.516 for OLS.
+# - The probit tells the same story as column 1. Clustering more than doubles its default standard
+#   error, and the second dimension adds little.
 
-# %% tags=["uses-hersch_ten"]
-study = cl.size_study(fit, "occrate", rhos=[0.211], reps=4 * REPS, seed=1)
-rates = study.table.loc["shared", 0.211].iloc[2:].rename(columns={"rate_error": "mc_error"})
-if cl.datasets.available("hersch_ten"):
-    assert rates.loc["CV3, Hansen", "rate"] < 0.05 < rates["rate"].filter(like="Wild").min()
-ax = cl.plots.rejection_rates(
-    rates,
-    cl.plots.titled(
-        "With simulated wages, the bootstraps lean high and the adapted tests low", wages
-    ),
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** In column 1, clustering multiplies the standard error by $0.516/0.188 = 2.74$.
+# What multiple does the Moulton factor $1 + \rho(\bar N - 1)$ predict from that column's last three
+# rows? Why does it fall short?
+#
+# <details><summary>Hint</summary>
+#
+# The factor is a ratio of variances, and $\bar N$ is the mean number of workers in an occupation.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+factor = cl.moulton_factor(1, 0.207, 5960 / 362)
+cl.grade(
+    "Exercise 5",
+    answer,
+    np.sqrt(factor),
+    mistakes={"That is the ratio of the variances. Take its root.": factor},
 )
 
-# %% [markdown]
-# The bootstraps are a little too ready to reject here, and the adapted tests too slow. An honest
-# summary is that the coefficient is probably negative, that its size is very uncertain, and that a
-# verdict at exactly 5% depends on the method.
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# It predicts 2.05, as the survey says. The rule assumes equal clusters, and occupations are far
+# from equal: ten of the 362 hold over a quarter of the workers.
+#
+# ```python
+# answer = np.sqrt(1 + 0.207 * (5960 / 362 - 1))
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## What to remember
 #
 # - A regressor that varies only between groups is informed by the number of groups. Here clustering
 #   triples the standard error, and allowing for heteroskedasticity alone does nothing.
-# - With ten clusters the choice of reference distribution decides the verdict. A simulation on your
-#   own regressors tells you which to believe.
+# - With ten clusters the reference distribution decides the $p$-value. A simulation on your own
+#   regressors tells you which to believe. Here the tests that keep their size do not reject.
 # - Replicating a table means finding the choices that it leaves unstated: maximum likelihood, equal
 #   tails, whole clusters.
 # - Judge a published bootstrap by a band, not by its digits.
@@ -616,30 +943,16 @@ ax = cl.plots.rejection_rates(
 # **Reading.** Cameron and Miller (2010), section 8. As cited there: Hersch (1998) for the data, and
 # Cameron, Gelbach and Miller (2008) on bootstraps with few clusters. The ten-occupation file is
 # published with Cameron and Trivedi (2022), *Microeconometrics Using Stata*, second edition.
+#
+# **Misprints in the survey's text.** It gives $N - K$ in column 2 as 1584, where 11 coefficients
+# make it 1583. It quotes 0.308 for column 1's default random-effects standard error, where the
+# table has 0.357.
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** The survey's $p$-value of 0.110 came from 999 draws. What is its Monte Carlo
-# standard error? How many draws would bring that down to 0.001?
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# The $p$-value is twice a share whose true value is near 0.055. Its standard error is therefore
-# $2\sqrt{0.055 \times 0.945/999} = 0.014$, so the second digit is already in doubt. The error falls
-# with the root of the number of draws, and reaching 0.001 takes about 208,000.
-#
-# </details>
-
-# %% tags=["solution"]
-# Solution
-spread = 2 * np.sqrt(0.055 * 0.945)
-assert round(spread / np.sqrt(999), 3) == 0.014 and round((spread / 0.001) ** 2, -3) == 208_000
-
-# %% [markdown]
-# **2. Code.** Fit the random-effects model by restricted maximum likelihood (`method="reml"`), the
-# default of R's `lmer`. Could the survey have used it? Why is the gap so large with 1,594 rows?
+# **Exercise 6.** Fit the random-effects model by restricted maximum likelihood (`method="reml"`),
+# the default of R's `lmer`. Could the survey have used it? Why is the gap so large with 1,594 rows?
 
 # %% tags=["solution", "uses-hersch_ten"]
 # Solution
@@ -656,8 +969,8 @@ cl.check(
 )
 
 # %% [markdown]
-# **3. Open-ended.** Leave out one occupation at a time. Does any single one drive the estimate?
-# What would you tell the readers of a paper that rested on column 2?
+# **Exercise 7.** Leave out one occupation at a time. Does any single one drive the estimate? What
+# would you tell the readers of a paper that rested on column 2?
 
 # %% tags=["solution", "uses-hersch_ten"]
 # Solution

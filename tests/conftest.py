@@ -30,6 +30,11 @@ def wages():
 
 
 @pytest.fixture
+def restaurants():
+    return real("card_krueger")
+
+
+@pytest.fixture
 def nys():
     return real("nys")
 

@@ -12,8 +12,8 @@ def is_static() -> bool:
     return bool(os.environ.get("CLUSTERLIB_STATIC"))
 
 
-def progress(items: Iterable[Item], words: str) -> Iterable[Item]:
-    """The items, with a bar if they take more than two seconds."""
+def progress(items: Iterable[Item], words: str, delay: float = 2) -> Iterable[Item]:
+    """The items, with a bar if they take more than `delay` seconds."""
     from tqdm.auto import tqdm
 
-    return tqdm(items, desc=words, leave=False, delay=2, disable=is_static())
+    return tqdm(items, desc=words, leave=False, delay=delay, disable=is_static())

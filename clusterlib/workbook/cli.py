@@ -5,41 +5,19 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from ..design.errors import InputError
 from . import datasets, ledger
 from .copy_out import copy_notebooks
 from .datasets.third_party import UnreachableError
 from .files import version
+from .ledger_report import report
 
 QUICK_SECONDS = 4
-_SHOWN = ["description", "printed", "computed", "verdict", "note"]
-
-
-def _as_text(table: pd.DataFrame) -> str:
-    lines = []
-    for (source, place), part in table.groupby(["source", "place"], sort=False):
-        rows = [_SHOWN, *part[_SHOWN].to_numpy().tolist()]
-        widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-        lines += [f"{source}, {place}"]
-        lines += ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows] + [""]
-    return "\n".join(lines)
-
-
-def _as_markdown(table: pd.DataFrame) -> str:
-    lines = []
-    for (source, place), part in table.groupby(["source", "place"], sort=False):
-        rows = [[name.capitalize() for name in _SHOWN], ["---"] * 5, *part[_SHOWN].to_numpy()]
-        lines += [f"### {source.capitalize()}, {place}", ""]
-        lines += [f"| {' | '.join(row)} |" for row in rows] + [""]
-    return "\n".join(lines)
 
 
 def _replicate(arguments: argparse.Namespace) -> int:
     table = ledger.replicate(*arguments.prefixes)
-    print(_as_markdown(table) if arguments.markdown else _as_text(table))
-    print(f"In all: {ledger.tally(table)}.")
+    print(report(table, arguments.markdown))
     return int((table["verdict"] == ledger.DIFFERS).any())
 
 
@@ -100,7 +78,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     replicate = commands.add_parser(
         "replicate", help="recompute the published numbers; exit with 1 if any differs"
     )
-    replicate.add_argument("prefixes", nargs="*", metavar="PART", help="such as table1 or hsb")
+    replicate.add_argument("prefixes", nargs="*", metavar="PART", help="such as table1 or star")
     replicate.add_argument("--markdown", action="store_true", help="print Markdown tables")
     replicate.set_defaults(run=_replicate)
 

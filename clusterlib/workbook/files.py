@@ -17,6 +17,7 @@ NOTEBOOKS = (
     "08_empirical_example",
     "09_conclusion",
     "A_leverage_and_level",
+    "C_classic_studies",
 )
 
 

@@ -7,15 +7,25 @@ import numpy as np
 import pandas as pd
 
 from ..design.errors import unknown
+from ..display.progress import progress
 from . import datasets
 from .check import rounds_to
 from .files import shipped
-from .replications import survey_text, table1, teaching_texts  # noqa: F401  (importing registers them)
-from .replications.registry import COMPUTATIONS, Absent, Band, Formulas, Numbers
+from .replications import (  # noqa: F401  (importing registers them)
+    class_size,
+    minimum_wage,
+    placebo_laws,
+    road_deaths,
+    school_awards,
+    survey_text,
+    table1,
+    teaching_texts,
+)
+from .replications.registry import COMPUTATIONS, Absent, Band, Formulas, Numbers, Rebuilt
 
-REPRODUCED, WITHIN_BAND = "reproduced", "within simulation error"
+REPRODUCED, WITHIN_BAND, CLOSE = "reproduced", "within simulation error", "close on rebuilt data"
 MISPRINT, NEEDS_DATA, DIFFERS = "misprint", "needs data", "differs"
-VERDICTS = (REPRODUCED, WITHIN_BAND, MISPRINT, NEEDS_DATA, DIFFERS)
+VERDICTS = (REPRODUCED, WITHIN_BAND, CLOSE, MISPRINT, NEEDS_DATA, DIFFERS)
 
 
 def published() -> pd.DataFrame:
@@ -56,7 +66,8 @@ def judge(result: Any, printed: str, right: str = "") -> tuple[str, str, str]:
     if isinstance(result, Band):
         inside = result.lower <= float(printed) <= result.upper
         band = f"band {result.lower:.3f} to {result.upper:.3f}"
-        return f"{result.value:.3f}", WITHIN_BAND if inside else DIFFERS, band
+        agreement = CLOSE if isinstance(result, Rebuilt) else WITHIN_BAND
+        return f"{result.value:.3f}", agreement if inside else DIFFERS, band
     if isinstance(result, Formulas):
         as_printed, corrected = np.isclose([result.printed, result.corrected], result.direct)
         verdict = MISPRINT if corrected and not as_printed else DIFFERS
@@ -74,7 +85,8 @@ def replicate(*prefixes: str) -> pd.DataFrame:
     """Recompute the published numbers: all, or those whose id starts with one of `prefixes`.
 
     The verdicts are "reproduced" (to the printed digits), "within simulation error",
-    "misprint", "needs data" and "differs". Simulated stand-ins are never used.
+    "close on rebuilt data", "misprint", "needs data" and "differs". The column `read` says
+    whether the printed number was read at first or second hand. Stand-ins are never used.
 
     >>> replicate("hsb.se")[["printed", "computed", "verdict"]]
                       printed  computed     verdict
@@ -88,19 +100,13 @@ def replicate(*prefixes: str) -> pd.DataFrame:
         if not ledger.index.str.startswith(prefix).any():
             raise unknown("part of the ledger", prefix, COMPUTATIONS)
     ledger = ledger[ledger.index.str.startswith(prefixes or "")]
-    results: dict[str, Numbers | Absent] = {}
+    groups = ledger.index.str.rpartition(".").get_level_values(0)
+    waiting = progress(groups.unique(), "Replicating", delay=0)  # the first group is the slowest
+    results = {group: _compute(group) for group in waiting}
     rows = []
-    for entry in ledger.itertuples():
-        group, _, key = entry.Index.rpartition(".")
-        if group not in results:
-            results[group] = _compute(group)
-        numbers = results[group]
+    for group, entry in zip(groups, ledger.itertuples(), strict=True):
+        numbers, key = results[group], entry.Index.rpartition(".")[2]
         result = numbers if isinstance(numbers, Absent) else numbers[key]
         rows.append(judge(result, entry.printed, entry.right))
     verdicts = pd.DataFrame(rows, ledger.index, ["computed", "verdict", "note"])
-    return ledger.drop(columns="right").join(verdicts)
-
-
-def tally(ledger: pd.DataFrame) -> str:
-    counts = ledger["verdict"].value_counts()
-    return ", ".join(f"{counts.get(verdict, 0)} {verdict}" for verdict in VERDICTS)
+    return ledger.drop(columns=["right", "read"]).join([verdicts, ledger["read"]])

@@ -4,6 +4,7 @@ from helpers import ROOT, close
 
 import clusterlib as cl
 from clusterlib.workbook.datasets import hersch
+from clusterlib.workbook.datasets.stand_ins import STAND_INS
 from clusterlib.workbook.datasets.third_party import THIRD_PARTY
 
 DAT = THIRD_PARTY["hersch"].filename
@@ -22,6 +23,7 @@ def test_shipped_data_is_documented_and_small():
         ("hersch", 5960, {"occ_id": 362, "ind92": 211}),
         ("hersch_ten", 1594, {"occ_id": 10, "ind92": 175}),
         ("nys", 1079, {"id": 239}),
+        ("card_krueger", 820, {"store": 410, "region": 5}),
     ],
 )
 def test_a_missing_file_is_an_error_or_a_labelled_stand_in(no_third_party_data, name, rows, groups):
@@ -29,10 +31,21 @@ def test_a_missing_file_is_an_error_or_a_labelled_stand_in(no_third_party_data, 
         cl.datasets.load(name)
     data = cl.datasets.load(name, stand_in=True)
     assert len(data) == rows and data[list(groups)].nunique().to_dict() == groups
-    fit = cl.ols("attit ~ age" if name == "nys" else "lnw ~ educ", data.iloc[5:])
+    formula = {"nys": "attit ~ age", "card_krueger": "fte ~ nj"}.get(name, "lnw ~ educ")
+    fit = cl.ols(formula, data.iloc[5:])
     comparison = cl.compare(fit, fit.params.index[1])
     for shown in (repr(fit), repr(comparison), comparison.plot().figure.get_suptitle()):
         assert "simulated" in shown
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_wage_stand_in_teaches_table_1s_lesson_at_any_seed(seed):
+    fit = cl.ols(
+        "lnw ~ occrate + educ + potexp", STAND_INS["hersch_ten"](seed=seed), cluster="occ_id"
+    )
+    default = fit.with_inference(cov="iid").bse["occrate"]
+    close(default, 0.00308, 0.1)
+    assert abs(fit.params["occrate"] + 0.02751) < 3 * default and fit.bse["occrate"] > 2 * default
 
 
 def test_an_altered_file_is_refused(no_third_party_data):

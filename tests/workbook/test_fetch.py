@@ -61,7 +61,7 @@ def test_fetch_fills_the_cache_and_names_itself(server):
 def test_failed_downloads_leave_nothing_and_say_what_to_do(server, capsys):
     server.files |= {"nys": b"the wrong file", "hersch": b"<html>Please log in</html>"}
     assert cli.main(["fetch"]) == 1
-    assert capsys.readouterr().err.count("To do it by hand, save a copy as") == 3
+    assert capsys.readouterr().err.count("To do it by hand, save a copy as") == 4
     assert not any(map(cl.datasets.available, THIRD_PARTY))
 
 
@@ -69,7 +69,9 @@ def test_a_quick_fetch_goes_on_after_a_refusal_and_asks_only_for_what_is_missing
     server.files["nys"] = NYS
     assert cli.main(["fetch", "--quick"]) == 0
     fetching, failure = capsys.readouterr().out.splitlines()
-    assert "nys.csv" in fetching and failure.startswith("Could not fetch hersch_ten, hersch:")
+    assert "nys.csv" in fetching and failure.startswith(
+        "Could not fetch hersch_ten, card_krueger, hersch:"
+    )
     server.asked.clear()
     assert cli.main(["fetch", "--quick", "nys"]) == 0
     assert server.asked == [] and capsys.readouterr() == ("", "")
@@ -82,7 +84,7 @@ def test_a_quick_fetch_gives_up_at_the_first_silence_with_one_line(server, capsy
     out, err = capsys.readouterr()
     assert len(server.asked) == 1 and err == ""
     assert out.splitlines()[1:] == [
-        "Could not fetch hersch_ten, nys, hersch: simulated data will stand in. "
+        "Could not fetch hersch_ten, nys, card_krueger, hersch: simulated data will stand in. "
         "`clusterlib fetch` says why."
     ]
 

@@ -1,14 +1,25 @@
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from helpers import ROOT, close, quietly, reference
+from scipy import stats
 
 import clusterlib as cl
 from clusterlib.workbook import ledger
 from clusterlib.workbook.cli import main
 from clusterlib.workbook.datasets import hersch, stand_ins
-from clusterlib.workbook.replications import table1
-from clusterlib.workbook.replications.registry import COMPUTATIONS, Band, Computation, Formulas
+from clusterlib.workbook.ledger_report import report
+from clusterlib.workbook.replications import placebo_laws, small_sample_tests, table1
+from clusterlib.workbook.replications.registry import (
+    COMPUTATIONS,
+    Band,
+    Computation,
+    Formulas,
+    Rebuilt,
+)
 
 R = reference("core")
 
@@ -22,6 +33,8 @@ R = reference("core")
         (1582, "1584", "1583", "differs"),
         (Band(2.3, 1.7, 2.9), "2.058", "", "within simulation error"),
         (Band(0.31, 0.28, 0.34), "2.058", "", "differs"),
+        (Rebuilt(0.43, 0.36, 0.50), "0.49", "", "close on rebuilt data"),
+        (Rebuilt(0.43, 0.36, 0.50), "0.51", "", "differs"),
         (Formulas(printed=1, corrected=2, direct=2), "a", "b", "misprint"),
         (Formulas(printed=1, corrected=2, direct=3), "a", "b", "differs"),
         (Formulas(printed=2, corrected=2, direct=2), "a", "b", "differs"),
@@ -31,7 +44,7 @@ def test_verdicts(result, printed, right, verdict):
     assert ledger.judge(result, printed, right)[1] == verdict
 
 
-def test_the_docs_show_todays_ledger(wages, nys, capsys):
+def test_the_docs_show_todays_ledger(wages, nys, restaurants, capsys):
     if cl.datasets.available("hersch"):
         pytest.skip("the page was made without the full wage file")
     assert main(["replicate", "--markdown"]) == 0
@@ -47,6 +60,65 @@ def test_without_data_the_ledger_names_the_file(no_third_party_data):
     assert set(wage_rows["verdict"]) == {"needs data"} and set(wage_rows["computed"]) == {""}
     assert set(wage_rows["note"]) == {"CGM_JBES_2011_hersch.DAT", "mus212occfewcluster.dta"}
     assert set(table.loc[table["source"] == "lecture", "verdict"]) == {"reproduced"}
+
+
+def test_with_no_download_the_score_is_the_readmes(no_third_party_data, capsys):
+    table = cl.replicate()
+    counts = table["verdict"].value_counts()
+    confirmed = table[table["verdict"].isin(ledger.VERDICTS[:3])]
+    assert len(confirmed) >= 150 and confirmed["source"].nunique() >= 9 and "differs" not in counts
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert all(f"| {verdict.capitalize()} | {n} |" in readme for verdict, n in counts.items())
+
+    lines = report(table, markdown=False).splitlines()
+    opening = lines[2 : lines.index("")]
+    assert len(opening) == table["source"].nunique()
+    assert sum("second hand" in line for line in opening) == 4
+    for file in cl.datasets.THIRD_PARTY.values():
+        assert sum(file.filename in line for line in lines) == 1
+
+
+def test_notebook_8_opens_with_the_ledgers_table_1():
+    source = (ROOT / "notebooks" / "08_empirical_example.py").read_text(encoding="utf-8")
+    rows = [line.split("|")[2:-1] for line in source.splitlines() if line.startswith("# |")][2:17]
+    printed = ledger.published().groupby("place")["printed"].agg(list)
+    for number, cells in enumerate(zip(*rows, strict=True), start=1):
+        assert " ".join(cells).split() == printed[f"Table 1 column {number}"]
+
+
+@pytest.mark.parametrize("G", [6, 10])
+def test_the_placebo_shortcut_equals_the_regression(G):
+    rng = np.random.default_rng(G)
+    wages, states = rng.normal(size=(8, 9)).cumsum(axis=1), rng.integers(8, size=(4, G))
+    in_force = rng.permuted(np.arange(9) < np.array([[2], [3], [5], [7]]), axis=1)
+    laws = placebo_laws.Placebos.of(wages, states, in_force).with_effect(0.7)
+    wild = laws.wild_pvalues(np.array(list(product([-1, 1], repeat=G))))
+    state, year = np.divmod(np.arange(9 * G), 9)
+    for i in range(4):
+        law = 1.0 * (state < G / 2) * in_force[i, year]
+        y = wages[states[i]].ravel() + 0.7 * law
+        data = pd.DataFrame({"y": y, "law": law, "state": state, "year": year})
+        fit = cl.ols("y ~ law | state + year", data, cluster="state")
+        covariances = ["iid", "CV1", cl.Clustered(effects="all")]
+        found = [laws.t_iid(), laws.t_clustered(), laws.t_clustered(count_states=True)]
+        close(np.array(found)[:, i], [fit.with_inference(c).tvalues["law"] for c in covariances])
+        close(laws.t_collapsed()[i], stats.ttest_ind(*np.split(laws.d[i], 2)).statistic)
+        with quietly():
+            close(wild[i], cl.wild_bootstrap(fit, "law = 0").pvalue)
+
+
+def test_the_two_forms_of_cv2_differ_only_under_random_effects():
+    data = cl.simulate.random_effects(0, cl.simulate.unequal_sizes(12, 90, 2), rho=0.5)
+    alike = data.assign(y=data["y"] - data.groupby("g")["y"].transform("mean"))
+    with quietly():
+        fits = [cl.random_effects("y ~ x + t", d, cluster="g", cov="CV2") for d in (alike, data)]
+    (paper, library), (paper_gls, library_gls) = (
+        (small_sample_tests.symmetric_htz(fit, ["x", "t"]), fit.wald("x = 0, t = 0", "HTZ"))
+        for fit in fits
+    )
+    assert fits[0].icc == 0 < fits[1].icc
+    close([paper.statistic, paper.df_denom], [library.statistic, library.df_denom])
+    assert 1e-6 < abs(paper_gls.statistic / library_gls.statistic - 1) < 0.05
 
 
 def test_a_difference_fails_the_command(monkeypatch, capsys):

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...design.errors import InputError, require_choice
 from ..files import version
+from .card_krueger import read_restaurants
 from .hersch import read_full, read_subset
 
 FOLDER_VARIABLE = "CLUSTERLIB_DATA"
@@ -76,6 +77,13 @@ THIRD_PARTY = {
         f"{_GITHUB}/tjmahr/EdPsych964/017a025b2b07a7dad8c1c9b7ca0a8116dc9855b6/hw/03/nys.csv",
         "963c7ecbc2a0cc6c3a54d36d1099ce982951dec72f837b49b9a9c960698a92eb",
         pd.read_csv,
+    ),
+    "card_krueger": ThirdPartyFile(
+        "card_krueger_public.dat",
+        f"{_GITHUB}/rafiash/CardKrueger-stata-sample/"
+        "07bc929f1d6552db117bd27a7cf0d881d16e9494/public.dat",
+        "04bde0cad5540980f32ce099c6dad369e2f05494698071d8a65b3e1cbe9ca53a",
+        read_restaurants,
     ),
     "hersch": ThirdPartyFile(
         "CGM_JBES_2011_hersch.DAT",

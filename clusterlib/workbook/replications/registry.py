@@ -4,9 +4,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-# The share of repeated simulations that a band covers.
-COVERAGE = 0.99
-
 
 @dataclass(frozen=True)
 class Band:
@@ -15,6 +12,10 @@ class Band:
     value: float
     lower: float
     upper: float
+
+
+class Rebuilt(Band):
+    """A number from a reconstruction of the authors' data, and the range that counts as close."""
 
 
 @dataclass(frozen=True)

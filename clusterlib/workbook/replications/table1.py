@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ...choices.clustered import Clustered
 from ...few_clusters.pairs import pairs_bootstrap
@@ -11,13 +10,12 @@ from ...models.glm import glm
 from ...models.ols import ols
 from ...models.random_effects import random_effects
 from ...models.random_effects_glm import random_effects_glm
-from .registry import COVERAGE, Band, Numbers, computes
+from .bands import SEED, bootstrap_se_band, pvalue_band
+from .registry import Numbers, computes
 
 REGRESSORS = (
     "occrate + blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west"
 )
-SEED = 2010
-_TAILS = [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2]
 
 
 def _pooled_rows(fit: Fit) -> dict[str, float]:
@@ -36,21 +34,10 @@ def _two_way(fit: Fit) -> Fit:
     return fit.with_inference(Clustered(negative="raw"), ["occ_id", "ind92"])
 
 
-def bootstrap_se_band(draws: pd.Series, published_reps: int = 400) -> Band:
-    """The standard deviation of many draws, and its range over runs of the published length."""
-    values = draws.dropna().to_numpy()
-    runs = np.random.default_rng(SEED).choice(values, (5000, published_reps))
-    return Band(values.std(ddof=1), *np.quantile(runs.std(axis=1, ddof=1), _TAILS))
-
-
-def pvalue_band(pvalue: float, published_reps: int = 999) -> Band:
-    """An equal-tailed p-value is twice a binomial share."""
-    return Band(pvalue, *2 * stats.binom.ppf(_TAILS, published_reps, pvalue / 2) / published_reps)
-
-
 def _random_effects_rows(data: pd.DataFrame, reps: int) -> Numbers:
     fit = random_effects(f"lnw ~ {REGRESSORS}", data, cluster="occ_id", cov="iid")
-    band = bootstrap_se_band(100 * pairs_bootstrap(fit, reps=reps, seed=SEED).draws["occrate"])
+    draws = 100 * pairs_bootstrap(fit, reps=reps, seed=SEED).draws["occrate"]
+    band = bootstrap_se_band(draws, published_reps=400)
     return {
         "re_coefficient": 100 * fit.params["occrate"],
         "row8": 100 * fit.bse["occrate"],
@@ -83,7 +70,7 @@ def column2(data: pd.DataFrame, reps: int = 3000) -> Numbers:
         **_random_effects_rows(data, reps),
         "row4": fit.with_inference(dof="normal").pvalues["occrate"],
         "row5": fit.pvalues["occrate"],
-        "row6": pvalue_band(pairs_bootstrap(fit, "occrate = 0", 20_000, SEED).pvalue),
+        "row6": pvalue_band(pairs_bootstrap(fit, "occrate = 0", 20_000, SEED).pvalue, 999),
         "t": abs(fit.tvalues["occrate"]),
         "residual_dof": fit.with_inference(cov="iid").dof["occrate"],
     }

@@ -1,0 +1,864 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Appendix C. Eight classic studies
+#
+# The case for clustering was made by a handful of papers and textbook tables that every applied
+# economist has heard of. Few readers have run them. **Do their numbers come out again, and do their
+# conclusions survive today's methods?**
+#
+# After this notebook you will be able to
+#
+# - reproduce eight published results from their data;
+# - find the choices that a table leaves unstated, and tell those that matter from those that do
+#   not;
+# - judge a published simulation, whose digits nobody can reproduce;
+# - say which of the eight conclusions rest on enough clusters.
+#
+# Each study stands alone, so read the one that goes with your notebook.
+#
+# | Part | Study | Goes with |
+# |---|---|---|
+# | 1 | Class size in Tennessee (Angrist and Pischke 2009) | Notebook 2, the Moulton factor |
+# | 2 | The drinking age (Angrist and Pischke 2014); the beer tax (Stock and Watson) | Notebook 3, fixed effects |
+# | 3 | Placebo laws (Bertrand, Duflo and Mullainathan 2004); the wild bootstrap (Cameron, Gelbach and Miller 2008) | Notebooks 1 and 4 |
+# | 4 | Cash for passing exams (Angrist and Lavy 2009); joint tests (Pustejovsky and Tipton 2018) | Notebook 4, CV2 |
+# | 5 | The minimum wage (Hansen 2025) | Notebook 4, the jackknife |
+#
+# The printed numbers live in the library's *ledger*, and `cl.replicate` recomputes them from the
+# data. The function below lays them out as tables. We know four of these tables only at second
+# hand, from other people's transcriptions, and we say so each time.
+
+# %%
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy import interpolate, linalg, stats
+
+import clusterlib as cl
+
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
+
+
+# %%
+def side_by_side(part):
+    """A table of the ledger, with each printed number above ours."""
+    ledger = cl.replicate(part)
+    ledger = ledger[ledger["description"].str.contains(": ")]
+    cells = pd.MultiIndex.from_frame(ledger["description"].str.split(": ", expand=True))
+    pairs = pd.DataFrame({"printed": ledger["printed"], "ours": ledger["computed"]}).set_axis(cells)
+    rows, columns = cells.unique(0), cells.unique(1)
+    table = pairs.stack().unstack(1).reindex(pd.MultiIndex.from_product([rows, pairs.columns]))
+    return table[columns].fillna("").rename_axis(index=[None, None], columns=None)
+
+
+def today(fit, name):
+    """The usual clustered test, and two that notebook 4 recommends."""
+    methods = ["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]
+    print(cl.diagnose(fit, name).advice[1])
+    return cl.compare(fit, name, seed=SEED).table.loc[methods].round(3)
+
+
+# %% [markdown]
+# ## Part 1. Class size in Tennessee
+#
+# **Do children learn more in smaller classes?** The STAR experiment assigned kindergarten pupils to
+# small or regular classes at random. In *Mostly Harmless Econometrics*, Angrist and Pischke (2009,
+# Table 8.2.1, known at second hand) regress a pupil's test percentile on the size of her class, and
+# compute its standard error in six ways. Class size is the same for a whole class, which is the
+# worst case of notebook 2.
+#
+# ### The choices it took
+#
+# The public file has neither the percentiles nor the classes, so we build both.
+#
+# - A score becomes a percentile among the pupils who were *not* in small classes. A pupil's `score`
+#   is the mean of reading and mathematics, or the one that she has.
+# - The pupils of one school and type of class form one class, unless they are too many. Then we
+#   split them by their teacher's experience, degree and career step. Rows that lack any of the
+#   three stay together.
+# - Size is counted before we drop the pupils with no score, and classes of more than 27 are left
+#   out.
+
+# %%
+star = cl.datasets.load("star")
+small = star["class_type"] == "small"
+
+
+def percentile(scores):
+    table = (100 * scores[~small].rank(pct=True)).groupby(scores).first()
+    return interpolate.interp1d(table.index, table, fill_value="extrapolate")(scores)
+
+
+subjects = {"read": percentile(star["read"]), "math": percentile(star["math"]).clip(0)}
+star["score"] = pd.DataFrame(subjects).mean(axis=1)
+
+cell = star.groupby(["school", "class_type"]).ngroup()
+too_many = cell.map(cell.value_counts()) >= np.where(small, 20, 30)
+teacher = star.groupby(["experience", "degree", "ladder"]).ngroup().fillna(-1)
+star["classroom"] = star.groupby([cell, teacher.where(too_many, -1)]).ngroup()
+star["size"] = star["classroom"].map(star["classroom"].value_counts())
+
+pupils = star[star["size"] <= 27].dropna(subset="score")
+classes = cl.ols("score ~ size", pupils, cluster="classroom")
+by_class = {"cov_type": "cluster", "cov_kwds": {"groups": pupils["classroom"]}}
+cl.check(
+    "The standard error, clustered by class",
+    library=classes.bse["size"],
+    statsmodels=smf.ols("score ~ size", pupils).fit(**by_class).bse["size"],
+    published="0.232",
+)
+
+# %% [markdown]
+# ### Their table and ours
+
+# %%
+star_table = cl.replicate("star").set_index("description").rename_axis(None)
+star_table[["printed", "computed", "verdict", "note"]]
+
+# %% tags=["guard"]
+# Checks on the text.
+errors = star_table["computed"].astype(float).iloc[2:]
+assert (errors.iloc[1:] / errors.iloc[0]).between(2.4, 2.6).all()
+assert "differs" not in set(star_table["verdict"]) and classes.n_clusters == {"classroom": 318}
+
+# %% [markdown]
+# Each pupil more in a class costs 0.62 of a percentile. All five remedies for clustering agree, and
+# each gives about two and a half times White's standard error.
+#
+# One entry took some finding. The 0.222 needs Moulton's own estimate of a correlation, the mean
+# product of two classmates' values over the variance, for the *regressor* as well as the residual.
+# With unequal classes that estimate is below 1, even though classmates have the same class size.
+#
+# ### What today's methods say
+
+# %%
+star_today = today(classes, "size")
+star_today
+
+# %% tags=["guard"]
+# Checks on the text.
+assert star_today["pvalue"].max() < 0.015 and np.ptp(star_today["lower"]) < 0.04
+
+# %% [markdown]
+# They add nothing. With 318 classes of similar size, CV1 is enough.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Reproduce the table's last row. Collapse `pupils` to one row for each class,
+# regress the mean score on size with the class's number of *rows* as its weight, and give the
+# default standard error of the slope.
+#
+# <details><summary>Hint</summary>
+#
+# `pupils.groupby("classroom").agg(...)` can give the mean score, the size and the count. The count
+# differs from `size` where some pupils have no score. Pass its column's name as `weights=`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+collapsed = pupils.groupby("classroom")[["score", "size"]].mean()
+collapsed["rows"] = pupils["classroom"].value_counts()
+cl.grade(
+    "Exercise 1",
+    answer,
+    cl.ols("score ~ size", collapsed, weights="rows").bse["size"],
+    mistakes={
+        "You left out the weights.": cl.ols("score ~ size", collapsed).bse["size"],
+        "Weight by the rows that have a score, not by class size.": cl.ols(
+            "score ~ size", collapsed, weights="size"
+        ).bse["size"],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The weighted regression on 318 means has exactly the slope of the regression on 5,743 pupils. Its
+# errors are independent, so it needs no clustering.
+#
+# ```python
+# means = pupils.groupby("classroom").agg(
+#     score=("score", "mean"), size=("size", "first"), rows=("score", "count")
+# )
+# answer = cl.ols("score ~ size", means, weights="rows").bse["size"]
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 2. Two textbook panels
+#
+# ### The drinking age
+#
+# **Does legal drinking kill young adults?** American states lowered and raised their drinking ages
+# between 1970 and 1983. In *Mastering 'Metrics*, Angrist and Pischke (2014, Table 5.2, known at
+# second hand) regress deaths per 100,000 people aged 18 to 20 on `legal`, the share of that age
+# group who may drink, with state and year effects. Columns 2 and 4 add a trend for each state, and
+# columns 3 and 4 weight by population. All cluster by state.
+
+# %%
+side_by_side("drinking_age")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert set(cl.replicate("drinking_age")["verdict"]) == {"reproduced"}
+
+# %% [markdown]
+# All 32 numbers come out. Legal drinking goes with about 11 more deaths per 100,000, most of them
+# on the road.
+#
+# **The choice it took.** The state effects must be counted among the $K$ coefficients of CV1's
+# factor, as they are when entered as dummies. `absorb=` leaves them out, for the reason that
+# notebook 3 gives, and then the first standard error is not 4.59.
+
+# %%
+deaths = cl.datasets.load("drinking_age")
+all_causes = deaths[deaths["cause"] == "All"]
+drinking = cl.ols("mrate ~ legal", all_causes, absorb=["state", "year"], cluster="state")
+dummies = smf.ols("mrate ~ legal + C(state) + C(year)", all_causes)
+cl.check(
+    "Column 1, with the state effects counted",
+    library=drinking.with_inference(cl.Clustered(effects="all")).bse["legal"],
+    statsmodels=dummies.fit(cov_type="cluster", cov_kwds={"groups": all_causes["state"]}).bse[
+        "legal"
+    ],
+    published="4.59",
+)
+drinking_today = today(drinking, "legal")
+drinking_today
+
+# %% tags=["guard"]
+# Checks on the text.
+assert drinking_today["pvalue"].max() < 0.05 and drinking_today["lower"].min() < 1.5
+assert drinking_today["upper"].between(19, 21).all()
+
+# %% [markdown]
+# **Today.** The effect survives every method, though anything from about 1 to 20 deaths fits the
+# data.
+#
+# ### The beer tax
+#
+# **Do beer taxes save lives?** Stock and Watson (*Introduction to Econometrics*, Table 10.1)
+# regress road deaths per 10,000 people on the tax on a case of beer, in 48 states from 1982
+# to 1988. Column 1 pools the data, with White's standard error. Column 2 adds state effects and
+# clusters by state, column 3 adds year effects, and columns 4 to 6 add other laws and economic
+# conditions. Column 7 is column 4 for the first and last years alone.
+
+# %%
+side_by_side("traffic")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.replicate("traffic")["verdict"].value_counts()["reproduced"] == 21
+
+# %% [markdown]
+# State effects turn the sign round, since states with high taxes had dangerous roads to begin with.
+# They do not remove the need to cluster: in column 3, White's standard error is only 0.25.
+#
+# **The choice it took** is the opposite one. This table comes out only if the state effects are
+# *not* counted in $K$. Two standard textbooks thus print "clustered by state" and mean different
+# things.
+
+# %%
+roads = cl.datasets.load("fatalities").eval("rate = 10_000 * fatal / pop")
+beer = cl.ols("rate ~ beertax", roads, absorb=["state", "year"], cluster="state")
+cl.check(
+    "Column 3: clustered, and White's",
+    library=[beer.bse["beertax"], beer.with_inference(cov="HC1").bse["beertax"]],
+    published=["0.36", "0.25"],
+)
+beer_today = today(beer, "beertax")
+beer_today
+
+# %%
+say = cl.leverage(beer, "beertax").table["partial_leverage"].sort_values(ascending=False)
+ax = cl.plots.axes(
+    "Three states hold half of the information on the beer tax",
+    xlabel="State",
+    ylabel="Share of the information",
+)
+bars = ax.bar(say.index.str.upper()[:15], say.iloc[:15])
+
+# %% tags=["guard"]
+# Checks on the text.
+assert 0.5 < say.iloc[:3].sum() < 0.55 and beer_today["pvalue"].min() > 0.05
+assert beer_today["pvalue"].iloc[1:].min() > 0.09 and 6 < beer_today.loc["CV3, Hansen", "dof"] < 7
+
+# %% [markdown]
+# **Today.** Forty-eight states sound like enough. But the estimate comes from *changes* in the tax,
+# and most states hardly changed theirs. Hansen's rule leaves about 6 degrees of freedom, not 47.
+# The tax was not significant at 5% before, and the evidence is weaker than it looked.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Keep only 1982 and 1988 in `roads`, and fit `rate ~ beertax` with state and year
+# effects. By what multiple does the clustered standard error grow if the state effects are counted
+# in $K$?
+#
+# <details><summary>Hint</summary>
+#
+# Divide the standard error under `cl.Clustered(effects="all")` by the default one. Or use a pencil:
+# only $N - K$ changes, with $N = 96$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+two_years = cl.ols(
+    "rate ~ beertax | state + year", roads[roads["year"].isin([1982, 1988])], cluster="state"
+)
+multiple = two_years.with_inference(cl.Clustered(effects="all")).bse / two_years.bse
+cl.grade(
+    "Exercise 2",
+    answer,
+    multiple["beertax"],
+    mistakes={"That is the ratio of the variances.": multiple["beertax"] ** 2},
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# $K$ is 3 without the state effects (the tax, the second year and an intercept) and 50 with them.
+# With seven years the choice hardly matters. With two, it adds more than 40% to the standard error.
+#
+# ```python
+# answer = np.sqrt((96 - 3) / (96 - 50))
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 3. Laws that never existed
+#
+# ### Bertrand, Duflo and Mullainathan
+#
+# **How often does a difference in differences find an effect that is not there?** Bertrand, Duflo
+# and Mullainathan (2004, known at second hand) took women's mean log wages in 50 states from 1979
+# to 1999. They gave half of the states an imaginary law from a random year between 1985 and 1995,
+# and counted how often $|t|$ exceeded 1.96.
+#
+# We do not have their file. Ours is a panel of state wages from the same survey and years, which
+# other people built, and we do not know just how. The best evidence that it is close is that its
+# residuals have the same persistence.
+
+# %%
+placebo_ledger = cl.replicate("bdm").set_index("description").rename_axis(None)
+placebo_ledger[["printed", "computed", "verdict"]].head(3)
+
+# %% [markdown]
+# ### Derive: the regression is a comparison of two means
+#
+# The panel is balanced, and the law is (treated state) $\times$ (after). Let $c_g$ be the treatment
+# dummy and $a_t$ the dummy for the years after. Taking out state and year effects turns the law
+# into $(c_g - \bar c)(a_t - \bar a)$, so its coefficient is
+#
+# $$
+# \hat\beta = \frac{\sum_g (c_g - \bar c)\sum_t (a_t - \bar a)\,y_{gt}}{\sum_g (c_g - \bar c)^2\sum_t (a_t - \bar a)^2} = \frac{\sum_g (c_g - \bar c)\,d_g}{\sum_g (c_g - \bar c)^2}, \qquad d_g = \frac{\sum_t (a_t - \bar a)\,y_{gt}}{\sum_t (a_t - \bar a)^2} .
+# $$
+#
+# Both ratios are slopes on a dummy, and a slope on a dummy is a difference of two means. So $d_g$
+# is state $g$'s mean after the law less its mean before, and $\hat\beta$ is the treated states'
+# mean $d_g$ less the controls'. In plain words, the 1,050 rows hold 50 numbers that matter.
+# *Collapsing* the data to those, and running an ordinary $t$ test, is one of the paper's remedies.
+
+# %%
+wages = cl.datasets.load("state_wages")
+panel = wages.pivot(index="state", columns="year", values="log_wage")
+treated = pd.Series(np.random.default_rng(SEED).permutation(50) < 25, panel.index)
+d = panel.loc[:, 1990:].mean(axis=1) - panel.loc[:, :1989].mean(axis=1)
+
+wages["law"] = 1 * (wages["state"].map(treated) & (wages["year"] >= 1990))
+one_law = cl.ols("log_wage ~ law", wages, absorb=["state", "year"], cluster="state", cov="CV0")
+cl.check(
+    "One imaginary law: its coefficient and its CV0 variance (x 1000)",
+    from_fifty_numbers=[
+        1000 * (d[treated].mean() - d[~treated].mean()),
+        1000 * (d[treated].var(ddof=0) + d[~treated].var(ddof=0)) / 25,
+    ],
+    library=[1000 * one_law.params["law"], 1000 * one_law.bse["law"] ** 2],
+)
+
+# %% [markdown]
+# ### Their table and ours
+#
+# The ledger uses this shortcut to try 20,000 laws. To vary $G$ it draws states with replacement, as
+# the paper does. The last two rows add a true effect of 2% to the wages.
+
+# %%
+side_by_side("bdm")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert set(placebo_ledger["verdict"]) == {"close on rebuilt data"}
+ours = cl.replicate("bdm")["computed"].astype(float)
+assert ours.filter(regex=r"bdm\.iid").between(0.4, 0.47).all()
+assert ours["bdm.clustered_50"] < 0.065 and ours["bdm.clustered_6"] > 0.1
+assert ours.filter(like="collapsed").between(0.04, 0.06).all()
+assert 0.2 < ours["bdm.power_clustered_50"] < 0.25 and ours["bdm.uncorrelated"] < 0.06
+
+# %% [markdown]
+# The usual test calls more than 40% of the imaginary laws significant, however many states there
+# are. If the law is switched on and off at random, so that it has no persistence, the problem
+# vanishes. Clustering mends it with 50 states and not with 6, while collapsing keeps its size
+# throughout. Honesty has a price: with 50 states, the clustered test finds a true effect of 2% in
+# fewer than one sample in four.
+#
+# **How close is close?** The published rates come from a few hundred laws each, and have standard
+# errors of up to 0.03. So the digits cannot agree, and the data differ as well. The ledger asks
+# that each lie within three standard errors of ours, and its verdict is *close on rebuilt data*,
+# never *reproduced*.
+#
+# ### Cameron, Gelbach and Miller
+#
+# **Can anything be done with six states?** Cameron, Gelbach and Miller (2008, Table 5 of the
+# working paper) repeated the experiment with the wild cluster bootstrap of notebook 4. Their laws
+# start in years 6 to 15 of the 21, and they count the state dummies in $K$.
+
+# %%
+side_by_side("cgm")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.replicate("cgm.wild")["computed"].astype(float).between(0.04, 0.06).all()
+
+# %% [markdown]
+# The wild bootstrap keeps its size even with six states.
+#
+# ### What today's methods say
+#
+# Both papers compare the clustered $t$ statistic with 1.96. We draw six states, treat three from a
+# random year, and try the critical values of today, with no effect and with a large one.
+
+
+# %%
+def six_states(rng, effect):
+    drawn = panel.iloc[rng.integers(50, size=6)].reset_index(drop=True).rename_axis("state")
+    data = cl.simulate.placebo_law(rng, drawn.stack().reset_index(name="log_wage"))
+    data["log_wage"] += effect * data["placebo"]
+    found = cl.ols("log_wage ~ placebo", data, absorb=["state", "year"], cluster="state")
+    return {
+        "CV1, normal": found.with_inference(dof="normal").pvalues["placebo"],
+        "CV1, t(G-1)": found.pvalues["placebo"],
+        "CV3, Hansen": found.with_inference(cov="CV3", dof="hansen").pvalues["placebo"],
+        "Wild bootstrap, Webb": cl.wild_bootstrap(found, "placebo = 0", 399, "webb", rng).pvalue,
+    }
+
+
+six = cl.simulate.sweep(six_states, "effect", [0, 0.1], REPS // 2, seed=SEED).rejection_rates()
+row = cl.plots.size_and_power(
+    six.loc[0],
+    six.loc[0.1],
+    "With six states, most of the excess came from the critical value",
+    effect="Wages raised by 10%",
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+size, power = six.loc[0], six.loc[0.1]
+assert cl.simulate.between(size.loc["CV1, normal"], 0.1, 0.14) and cl.simulate.between(
+    size.iloc[1:3], 0.035, 0.065
+)
+assert cl.simulate.between(size.iloc[3], 0.06, 0.08) and cl.simulate.between(
+    power.iloc[1:], 0.3, 0.5
+)
+
+# %% [markdown]
+# Merely using $t(5)$ removes most of the excess, because this design is kind: the states have
+# equally many rows, and half are treated. Notebook 4 has designs in which it is not enough.
+# Hansen's jackknife is safe. The bootstrap, here with the six-point weights that are now usual for
+# so few clusters, rejects about 7% of the time. No method makes six states informative: even a rise
+# in wages of 10% is missed more often than not.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Write the collapsed test. Given each state's change `d` and the flags `treated`,
+# return the two-sided $p$-value of the ordinary two-sample $t$ test, with one pooled variance and
+# $G - 2$ degrees of freedom.
+#
+# <details><summary>Hint</summary>
+#
+# The pooled variance is the sum of squared deviations of each $d_g$ from the mean of its own group,
+# over $G - 2$. `stats.t.sf(t, dof)` is the upper tail.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def collapsed_pvalue(d, treated):
+    return ...
+
+
+answer = collapsed_pvalue(d, treated)
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+two_sample = stats.ttest_ind(d[treated], d[~treated])
+cl.grade(
+    "Exercise 3",
+    answer,
+    two_sample.pvalue,
+    mistakes={
+        "That is one tail. The test is two-sided.": two_sample.pvalue / 2,
+        "You used the normal distribution.": 2 * stats.norm.sf(abs(two_sample.statistic)),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The test is exact if the $d_g$ are normal with one variance, whatever the serial correlation
+# within a state. That is why it keeps its size with six states.
+#
+# ```python
+# def collapsed_pvalue(d, treated):
+#     one, other = d[treated], d[~treated]
+#     squares = ((one - one.mean()) ** 2).sum() + ((other - other.mean()) ** 2).sum()
+#     variance = squares / (len(d) - 2) * (1 / len(one) + 1 / len(other))
+#     return 2 * stats.t.sf(abs(one.mean() - other.mean()) / np.sqrt(variance), len(d) - 2)
+#
+#
+# answer = collapsed_pvalue(d, treated)
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 4. A trial in 39 schools
+#
+# ### Angrist and Lavy
+#
+# **Will pupils pass an exam if they are paid to?** In 2001, Israeli high schools were drawn by lot
+# to offer cash to pupils who earned the *Bagrut*, the certificate that admits to university.
+# Angrist and Lavy (2009, Table 2, known at second hand) regress passing on the offer and the type
+# of school, and then add the pupil's family background and earlier marks. Some schools teach one
+# sex only, so each regression has 34.
+#
+# **The choice it took.** Their standard errors are CV2, the correction of Bell and McCaffrey. CV1
+# does not give the printed digits.
+
+# %%
+side_by_side("angrist_lavy")
+
+# %%
+awards = cl.datasets.load("awards")
+BACKGROUND = "C(qrtl) + father_ed + mother_ed + immigrant + I(siblings >= 4)"
+girls = awards[(awards["sex"] == "Girl") & (awards["year"] == 2001)]
+offer = cl.ols(
+    f"Bagrut_status ~ treated + C(school_type) + {BACKGROUND}", girls, cluster="school_id"
+)
+cl.check(
+    "Girls, with all controls",
+    library=offer.with_inference("CV2").bse["treated"],
+    published="0.047",
+)
+offer_today = today(offer, "treated")
+offer_today
+
+# %% tags=["guard"]
+# Checks on the text.
+assert set(cl.replicate("angrist_lavy")["verdict"]) == {"reproduced"}
+assert (
+    offer_today["pvalue"].iloc[1:].between(0.03, 0.05).all()
+    and offer_today["lower"].iloc[1:].max() < 0.012
+)
+assert offer.n_clusters == {"school_id": 34} and awards["school_id"].nunique() == 39
+
+# %% [markdown]
+# **Today.** The offer raised girls' pass rate by about 10 points, and did nothing visible for boys.
+# With all controls the result stays significant, but only just: the interval runs from almost
+# nothing to 20 points.
+#
+# ### Pustejovsky and Tipton
+#
+# **Did the effect differ between kinds of school?** That is a joint test, and it asks far more of a
+# few clusters. Pustejovsky and Tipton (2018, Table 1 of their manuscript) follow the girls of 2000
+# to 2002 in 35 schools, with school effects. They estimate the effect in the upper and the lower
+# half of earlier marks, and then let it differ between Arab, religious and secular schools. Beside
+# the standard $F$ test they print the HTZ test of notebook 4, which they call AHT.
+#
+# **The choice it took.** Their standard test corrects the sandwich by $G/(G-1)$ alone, so CV1 does
+# not give its digits.
+
+# %%
+side_by_side("pustejovsky_tipton.awards")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert set(cl.replicate("pustejovsky_tipton")["verdict"]) == {"reproduced"}
+
+# %% [markdown]
+# Look at the last test, which has four restrictions. The standard test has $p = 0.0001$. HTZ finds
+# that 35 schools leave it 3.7 degrees of freedom, and has $p = 0.16$. Each sector's effect rests on
+# the few treated schools of that sector, and one of them on a single school. These *are* today's
+# methods, and they turn a discovery into nothing.
+#
+# ### A digit that would not come out (optional)
+#
+# Their Table 2 returns to the drinking age, now for road deaths and with the beer tax as a control.
+# For random effects they print an HTZ statistic of 7.785. The library gives 7.778.
+
+# %%
+on_roads = deaths[deaths["cause"] == "Motor Vehicle"].dropna()
+random = cl.random_effects(
+    "mrate ~ legal + beertaxa + C(year)", on_roads, cluster="state", cov="CV2", method="reml"
+)
+random.wald("legal = 0", method="HTZ")
+
+# %% [markdown]
+# Neither is a slip. Under the random-effects model the errors of state $g$ have covariance
+# $\Omega_g$, and its residuals have the smaller $S_g = \Omega_g - X_g(X'\Omega^{-1}X)^{-1}X_g'$.
+# CV2 multiplies the residuals by a matrix $B_g$ that undoes the difference,
+# $B_gS_gB_g' = \Omega_g$. That equation has many solutions. With $R_g = \Omega_g^{1/2}$, here are
+# two, as multiplying out confirms:
+#
+# $$
+# \text{the paper's: } R_g(R_gS_gR_g)^{-1/2}R_g, \qquad \text{the library's: } R_g(R_g^{-1}S_gR_g^{-1})^{-1/2}R_g^{-1} .
+# $$
+#
+# The first is symmetric. The second is the ordinary CV2 of the regression after it has been
+# transformed to have independent errors. Both make the variance unbiased under the model, and for
+# OLS, where $R_g = I$, they are the same.
+
+# %%
+X = smf.ols("mrate ~ legal + beertaxa + C(year)", on_roads).data.orig_exog
+j, X = X.columns.get_loc("legal"), X.to_numpy()
+state, resid = on_roads["state"].to_numpy(), random.resid.to_numpy()
+Omega = np.eye(len(X)) + random.icc / (1 - random.icc) * (state[:, None] == state)
+weighted = np.linalg.solve(Omega, X)
+bread = np.linalg.inv(X.T @ weighted)
+
+
+def f_statistic(sign):
+    """The paper's adjustment for sign = 1, and the library's for -1."""
+    variance = 0
+    for g in np.unique(state):
+        rows = state == g
+        Omega_g = Omega[rows][:, rows]
+        S, R = Omega_g - X[rows] @ bread @ X[rows].T, linalg.sqrtm(Omega_g)
+        side = np.linalg.matrix_power(R, sign)
+        B = R @ np.linalg.inv(linalg.sqrtm(side @ S @ side)) @ side
+        variance += (bread[j] @ weighted[rows].T @ B @ resid[rows]) ** 2
+    return random.params["legal"] ** 2 / variance
+
+
+cl.check("The paper's adjustment", by_hand=f_statistic(1), published="7.785")
+cl.check(
+    "The library's", by_hand=f_statistic(-1), library=random.wald("legal = 0", "HTZ").statistic
+)
+side_by_side("pustejovsky_tipton.drinking")
+
+# %% [markdown]
+# With the paper's adjustment, which the ledger uses for this table, every digit comes out. The
+# difference is a tenth of a percent, and no conclusion turns on it.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** In the girls' regression `offer`, test whether the three types of school have the
+# same pass rate, by the HTZ test. Give its $p$-value. `offer.params` has the names of the two
+# coefficients.
+#
+# <details><summary>Hint</summary>
+#
+# HTZ needs CV2, so start from `offer.with_inference(cov="CV2")`. Write the null as
+# `"a = 0, b = 0"`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+same_rate = ", ".join(f"{name} = 0" for name in offer.params.filter(like="school_type").index)
+cl.grade(
+    "Exercise 4",
+    answer,
+    offer.with_inference(cov="CV2").wald(same_rate, method="HTZ").pvalue,
+    mistakes={
+        "That is the standard F test with CV1.": offer.wald(same_rate).pvalue,
+        "That is CV2 with G - 1 degrees of freedom. Ask for method='HTZ'.": (
+            offer.with_inference(cov="CV2").wald(same_rate).pvalue
+        ),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The type of school is constant within a school, so the test compares three small groups of
+# schools. HTZ allows for that, and its $p$-value is larger than the standard test's.
+#
+# ```python
+# null = "C(school_type)[T.Religious] = 0, C(school_type)[T.Secular] = 0"
+# answer = offer.with_inference(cov="CV2").wald(null, method="HTZ").pvalue
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert offer.with_inference(cov="CV2").wald(same_rate, "HTZ").pvalue > offer.wald(same_rate).pvalue
+
+# %% [markdown]
+# ## Part 5. The minimum wage
+#
+# **Did New Jersey's higher minimum wage cost jobs?** Card and Krueger (1994) surveyed fast-food
+# restaurants in New Jersey and Pennsylvania before and after the rise of 1992. Employment in New
+# Jersey went *up* by comparison, by 2.75 full-time workers a store. Hansen (2025, Tables 1, 10
+# and 11) asks how sure we can be, clustering first by store and then by the survey's five regions.
+#
+# Their file may not be shipped, and `clusterlib fetch` tries to download it. Without it this part
+# runs on simulated stores, labelled so, and the ledger's table is empty. The text describes the
+# real data.
+#
+# **The choices it took.** A part-time worker counts as a half, and a manager as one. Only the 384
+# stores with both waves are kept. Two stores share a questionnaire number, so a store is a row of
+# the file.
+
+# %% tags=["uses-card_krueger"]
+stores = cl.datasets.load("card_krueger", stand_in=True)
+stores = stores[stores.groupby("store")["fte"].transform("count") == 2].copy()
+stores["law"] = stores["nj"] * stores["after"]
+by_store = cl.ols("fte ~ law + nj + after", stores, cluster="store")
+by_region = by_store.with_inference(cluster="region")
+cl.check(
+    "The estimate, and CV1 by store and by region",
+    library=[by_store.params["law"], by_store.bse["law"], by_region.bse["law"]],
+    published=["2.75", "1.34", "1.17"],
+    on=stores,
+)
+side_by_side("hansen")
+
+# %% [markdown]
+# One printed number is a misprint. The jackknife interval by store is symmetric about 2.75 and ends
+# at 5.41, so it starts at 0.09 and not at 0.89.
+#
+# Hansen prints the jackknife without the factor $(G-1)/G$, and divides the critical value of $t(K)$
+# by his constant $a$. The library divides the standard error by $a$ instead, which gives the same
+# $p$-value and interval. Its summary shows both forms.
+
+# %% tags=["uses-card_krueger"]
+intervals = {
+    f"{cov}, by {level}": by_store.with_inference(cov, level, dof).conf_int().loc["law"]
+    for level in ("store", "region")
+    for cov, dof in [("CV1", "G-1"), ("CV3", "hansen")]
+}
+ax = cl.plots.axes(
+    cl.plots.titled("With five regions, CV1 hides how little is known", stores),
+    xlabel="Effect on employment in a store, with 95% interval",
+    ylabel="",
+    height=2.8,
+)
+for name, limits in intervals.items():
+    ax.plot(limits, [name, name], color=cl.plots.colour_of(name), linewidth=3)
+ax.axvline(0, color=cl.plots.GREY, linestyle=":")
+ax.margins(y=0.2)
+ax.invert_yaxis()
+
+# %% tags=["guard"]
+# Checks on the text.
+if cl.datasets.available("card_krueger"):
+    width = {name: np.ptp(limits) for name, limits in intervals.items()}
+    assert 3.5 < width["CV3, by region"] / width["CV3, by store"] < 4
+    assert by_store.n_clusters == {"store": 384} and "differs" not in set(
+        cl.replicate("hansen")["verdict"]
+    )
+
+# %% [markdown]
+# **Today.** Going from 384 clusters to five makes the CV1 standard error *smaller*, which should
+# alarm anyone. Two regions make up the whole control group, and each pulls the fit towards itself.
+# The jackknife interval grows almost fourfold, and admits large losses of jobs as well as large
+# gains. The law was passed by a state, and there are only two of those. So any standard error here
+# must assume that no shock hit one whole state and not the other.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** Rebuild the upper limit of Hansen's interval by region from his printed numbers:
+# the estimate 2.75, the standard error 2.09, $K = 1.42$ and $a = 1.41$.
+#
+# <details><summary>Hint</summary>
+#
+# The limit is the estimate plus the standard error times $t_{0.975}(K)/a$. `stats.t.ppf` accepts
+# degrees of freedom that are not whole.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+critical = stats.t.isf(0.025, 1.42)
+cl.grade(
+    "Exercise 5",
+    answer,
+    2.75 + 2.09 * critical / 1.41,
+    mistakes={
+        "You did not divide by a.": 2.75 + 2.09 * critical,
+        "That leaves 5% in one tail. Leave 2.5%.": 2.75 + 2.09 * stats.t.isf(0.05, 1.42) / 1.41,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The result is 12.4, which differs from the printed 12.48 because the inputs are rounded. With 1.42
+# degrees of freedom the critical value is about 6.5.
+#
+# ```python
+# answer = 2.75 + 2.09 * stats.t.ppf(0.975, 1.42) / 1.41
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 12.4
+
+# %% [markdown]
+# ## What to remember
+#
+# - Published tables can be reproduced, but "clustered by state" is not a recipe. These studies use
+#   three different small-sample factors, and CV2.
+# - With many similar clusters, as in Tennessee, the choice of method does not matter.
+# - The count of clusters can mislead. Forty-eight states left the beer tax about 6 degrees of
+#   freedom, and 35 schools left a joint test 3.7.
+# - A published simulation is judged by its Monte Carlo error, and rebuilt data can show no more
+#   than that a result is close.
+#
+# | To match | Python | Stata | R |
+# |---|---|---|---|
+# | *Mastering 'Metrics* | `cov=cl.Clustered(effects="all")` | `regress y x i.g, vce(cluster g)` | `sandwich::vcovCL(lm(y ~ x + factor(g)), ~g)` |
+# | Stock and Watson | `absorb="g"` | `xtreg y x, fe vce(cluster g)` | `fixest::feols` with `cluster = ~g` |
+# | Angrist and Lavy | `cov="CV2"` | `regress y x, vce(hc2 g)` | `clubSandwich::vcovCR(fit, g, "CR2")` |
+#
+# **Reading.** Start with Bertrand, Duflo and Mullainathan (2004), *Quarterly Journal of Economics*,
+# and chapter 8 of Angrist and Pischke (2009). Then Cameron, Gelbach and Miller (2008), *Review of
+# Economics and Statistics*; Pustejovsky and Tipton (2018), *Journal of Business and Economic
+# Statistics*; and Hansen (2025), *Journal of Applied Econometrics*. We know Card and Krueger (1994)
+# through Hansen.
+
+# %% [markdown]
+# ## More exercises
+#
+# **Exercise 6.** STAR drew its lots within schools. Add school effects to the class-size
+# regression. What happens to the slope and to its clustered standard error, and why?
+
+# %% tags=["solution"]
+# Solution
+# The slope hardly moves, as it should not in an experiment. The standard error falls by about a
+# third, because differences between schools were much of what a class's pupils had in common.
+within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom")
+assert abs(within.params["size"] - classes.params["size"]) < 0.01
+assert 0.6 < within.bse["size"] / classes.bse["size"] < 0.7
+within.tidy().round(3)
