@@ -22,8 +22,6 @@
 # - read the workbook's notation and choose a route through it.
 
 # %%
-import warnings
-
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
@@ -31,6 +29,7 @@ import statsmodels.formula.api as smf
 import clusterlib as cl
 
 REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 # %% [markdown]
 # ## The experiment
@@ -48,16 +47,16 @@ REPS = 1000  # replications in each simulation; with far fewer, chance can trip 
 #
 # The dummy $\text{placebo}_{gt}$ is 1 if state $g$ has the law in year $t$. The state effects
 # $\alpha_g$ remove permanent differences between states, and the year effects $\delta_t$ remove the
-# national trend. In a formula, `C(state)` stands for a dummy for each state.
+# national trend. In our formulas, such effects come after a bar.
 
 # %%
 states = cl.datasets.load("guns")
 states["crime"] = np.log(states["violent"])
-MODEL = "crime ~ placebo + C(state) + C(year)"
+MODEL = "crime ~ placebo | state + year"
 
-one_law = cl.simulate.placebo_law(np.random.default_rng(1), states)
+one_law = cl.simulate.placebo_law(np.random.default_rng(SEED), states)
 fit = cl.ols(MODEL, one_law)
-fit.tidy().loc[["placebo"]].round(3)
+fit.tidy().round(3)
 
 # %% [markdown]
 # That is one imaginary law, with its estimate, standard error, $t$ statistic, degrees of freedom,
@@ -79,10 +78,15 @@ def three_tests(rng):
     }
 
 
-placebos = cl.simulate.run(three_tests, REPS, seed=1)
+placebos = cl.simulate.run(three_tests, REPS, seed=SEED)
 rates = placebos.rejection_rates()
-assert (rates["rate"].iloc[:2] > 0.4).all() and rates["rate"].iloc[2] < 0.08
 ax = cl.plots.rejection_rates(rates, "Without clustering, half of all fake laws are significant")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.iloc[:2], 0.45, 0.58) and cl.simulate.between(
+    rates.iloc[2], 0.04, 0.06
+)
 
 # %% [markdown]
 # The usual test finds an effect for about half of the laws that never existed. White's "robust"
@@ -98,16 +102,19 @@ ax = cl.plots.rejection_rates(rates, "Without clustering, half of all fake laws 
 # Take the state and year effects out of the crime rate and look at what is left.
 
 # %%
-errors = states.assign(u=cl.ols("crime ~ C(state) + C(year)", states).resid)
+errors = states.assign(u=cl.ols("crime ~ C(year) | state", states).resid)
 paths = errors.pivot(index="year", columns="state", values="u")
 persistence = np.corrcoef(paths.iloc[1:].stack(), paths.iloc[:-1].stack())[0, 1]
-assert persistence > 0.8
 ax = cl.plots.lines(
     paths[["Delaware", "Michigan", "New York", "Tennessee"]],
     f"A state's error persists: its correlation with last year's is {persistence:.2f}",
     xlabel="Year",
     ylabel="Log crime rate, net of the effects",
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert persistence > 0.8
 
 # %% [markdown]
 # Independent errors would jump above and below zero from one year to the next. These wander. A
@@ -150,43 +157,103 @@ ax = cl.plots.lines(
 # \qquad c = \frac{G}{G-1}\,\frac{N-1}{N-K}.
 # $$
 #
-# Here $N$ counts rows and $K$ coefficients, and the factor $c$, a little above 1, makes up for
-# residuals being smaller than errors. (Counting the state dummies in $K$ makes it slightly too
-# large; notebook 3 has the better count.) The formula is called a **sandwich**: $A$ is the bread
-# and the sum in the middle is the meat. Notebook 3 explains why dropping the expectation works.
+# Here $N$ counts rows and $K$ coefficients, not counting the state effects. The factor $c$, a
+# little above 1, makes up for residuals being smaller than errors. The formula is called a
+# **sandwich**: $A$ is the bread and the sum in the middle is the meat. In plain words: find how far
+# each state pushes the estimate, square those pushes, and add them up. Notebook 3 explains why that
+# works.
 
 # %% [markdown]
 # ### By hand, and checked
+#
+# We write the effects out as dummies: `C(state)` stands for one for each state.
 
 # %%
-reference = smf.ols(MODEL, one_law)
+reference = smf.ols("crime ~ placebo + C(state) + C(year)", one_law)
 X, y, state = reference.exog, reference.endog, one_law["state"].to_numpy()
-(N, K), G = X.shape, len(set(state))
+N, G = len(y), len(set(state))
+K = X.shape[1] - (G - 1)
 
 A = np.linalg.inv(X.T @ X)
 u = y - X @ (A @ X.T @ y)
-meat = np.zeros((K, K))
+meat = np.zeros_like(A)
 for g in np.unique(state):
     s_g = X[state == g].T @ u[state == g]
     meat += np.outer(s_g, s_g)
-V = G / (G - 1) * (N - 1) / (N - K) * A @ meat @ A
+c = G / (G - 1) * (N - 1) / (N - K)
+V = c * A @ meat @ A
 
 # %% [markdown]
 # `cl.check` sets several routes to one number side by side and raises an error if they disagree.
-# You will meet it after every derivation. We also silence a warning that the state dummies have no
-# clustered standard errors of their own, since each rests on a single cluster. We do not need them.
+# You will meet it after every derivation.
 
 # %%
-warnings.filterwarnings("ignore", r"The variance of 'C\(state\)")
 j = reference.exog_names.index("placebo")
-by_state = {"groups": pd.factorize(state)[0]}
+by_state = {"groups": pd.factorize(state)[0], "use_correction": False}
+other = reference.fit(cov_type="cluster", cov_kwds=by_state).cov_params()
 cl.check(
     "Cluster-robust standard error of the placebo law",
     by_hand=np.sqrt(V[j, j]),
     library=cl.ols(MODEL, one_law, cluster="state").bse["placebo"],
-    statsmodels=reference.fit(cov_type="cluster", cov_kwds=by_state).bse["placebo"],
+    statsmodels=np.sqrt(c * other.loc["placebo", "placebo"]),
 )
+
+# %% tags=["guard"]
+# Checks on the text.
 assert (N, G) == (1173, 51)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** The exercises in this workbook mark themselves. Replace the three dots with your
+# answer, and run that cell and the folded one below it.
+#
+# Compute the clustered standard error of the placebo law with *years* as the clusters. Use the
+# arrays `X`, `u` and `A` from above, and leave out the factor $c$. The law's position among the
+# coefficients is `j`.
+#
+# <details><summary>Hint</summary>
+#
+# Copy the loop that builds the meat, and let it run over `np.unique(year)`.
+#
+# </details>
+
+# %% tags=["exercise"]
+year = one_law["year"].to_numpy()
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+plain = cl.ols(MODEL, one_law, cluster="state", cov="CV0")
+cl.grade(
+    "Exercise 1",
+    answer,
+    plain.with_inference(cluster="year").bse["placebo"],
+    mistakes={
+        "Those are still the states' scores.": plain.bse["placebo"],
+        "That is White's estimator: you added rows where you should add years.": plain.with_inference(
+            "HC0"
+        ).bse["placebo"],
+        "That is the variance. Take its root.": plain.with_inference(cluster="year").bse["placebo"]
+        ** 2,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Only the grouping changes. The result is far smaller than the standard error by state, and
+# exercise 3 asks whether it can be trusted.
+#
+# ```python
+# year = one_law["year"].to_numpy()
+# scores = np.array([X[year == t].T @ u[year == t] for t in np.unique(year)])
+# answer = np.sqrt((A @ scores.T @ scores @ A)[j, j])
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert plain.with_inference(cluster="year").bse["placebo"] < plain.bse["placebo"] / 2
 
 # %% [markdown]
 # ### Break it
@@ -208,16 +275,23 @@ def with_few_states(rng, G):
     }
 
 
-few = cl.simulate.sweep(with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=2).rejection_rates()
-assert few.loc[(4, "CV1, normal"), "rate"] > 0.15
+few = cl.simulate.sweep(
+    with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=SEED + 1
+).rejection_rates()
 ax = cl.plots.rejection_rates(
     few, "With few states, normal critical values reject too often", "Number of states"
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(few.loc[(4, "CV1, normal")], 0.15, 0.3)
+assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
+
 # %% [markdown]
 # With four states the normal approximation rejects more than three times too often. The $t$
 # distribution helps a great deal here, where the states have equally many rows and half are
-# treated. Notebook 4 shows cases in which it is not enough, and what to use then.
+# treated. Notebook 4 shows cases in which it is not enough, and what to use then. [Appendix
+# C](C_classic_studies.ipynb) repeats the original experiment, on wages.
 
 # %% [markdown]
 # ### Read the result
@@ -228,17 +302,71 @@ ax = cl.plots.rejection_rates(
 # taught in notebooks 3 and 4.
 
 # %%
-real = cl.ols("crime ~ law + C(state) + C(year)", states, cluster="state")
-comparison = cl.compare(real, "law", seed=1)
+real = cl.ols("crime ~ law | state + year", states, cluster="state")
+comparison = cl.compare(real, "law", seed=SEED)
 se = comparison.table["se"]
+ax = comparison.plot(title="Clustering more than doubles the interval for the real law")
+
+# %% tags=["guard"]
+# Checks on the text.
 assert 2 < se["CV1, t(G-1)"] / se["iid"] < 3 and real.pvalues["law"] > 0.5
 assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"].abs().max() < 0.1
-ax = comparison.plot(title="Clustering more than doubles the interval for the real law")
 
 # %% [markdown]
 # Clustering never moves the estimate, which is close to zero. It changes what we can claim. The iid
 # interval says that the laws moved crime by a few percent at most. The clustered interval admits a
-# rise or a fall of about 8%, so this regression cannot rule out effects that would matter.
+# rise or a fall of about 8%, so this regression cannot rule out effects that would matter. (States
+# passed these laws in different years, which raises a doubt about the estimate itself. [Appendix
+# B](B_design_and_randomization.ipynb) explains it.)
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** A colleague pastes a dataset below itself until every row appears ten times. By
+# what number does that multiply the usual variance $\hat\sigma^2A$? And the sandwich, if all copies
+# of a row form one cluster? Ignore small-sample factors.
+#
+# <details><summary>Hint</summary>
+#
+# Follow $X'X$, the residuals and the scores, one at a time. The bread appears twice in the
+# sandwich.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # the usual variance, and the sandwich
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+last_year = states[states["year"] == 1999]
+once, ten_times = (
+    cl.ols("crime ~ law", pd.concat([last_year] * m), cluster="state", cov="CV0") for m in (1, 10)
+)
+usual, clustered = once.nobs / ten_times.nobs, (ten_times.bse["law"] / once.bse["law"]) ** 2
+cl.grade(
+    "Exercise 2",
+    answer,
+    [usual, clustered],
+    mistakes={
+        "The second holds for White's estimator. A cluster adds its copies up before squaring.": [
+            usual,
+            usual,
+        ],
+        "Those are the multiples of the standard errors.": np.sqrt([usual, clustered]),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Both $X'X$ and $X'y$ grow tenfold, so $\hat\beta$ and the residuals do not change. The bread
+# becomes $A/10$, and the usual variance falls to a tenth although nothing has been learned. In the
+# sandwich each score grows tenfold and the meat a hundredfold, which the two slices of bread
+# cancel. Clustering is not fooled by copies.
+#
+# ```python
+# answer = [0.1, 1]
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Notation and prerequisites
@@ -279,8 +407,13 @@ ax = comparison.plot(title="Clustering more than doubles the interval for the re
 # | [8. Empirical example](08_empirical_example.ipynb) | Can we reproduce the survey's Table 1? |
 # | [9. Conclusion](09_conclusion.ipynb) | Can I trust the standard error in my own regression? |
 # | [A. Leverage and level](A_leverage_and_level.ipynb) | Does one cluster drive the result, and is the level right? |
+# | [B. Design](B_design_and_randomization.ipynb) | What is random in a census, and when is clustering needless? |
+# | [C. Classic studies](C_classic_studies.ipynb) | Do the famous tables come out again? |
 #
-# Read 2 and 3 first. After them, 4 to 7 can be taken in any order, though 7 is easier after 6.
+# Read 2 and 3 first. After them, 4 to 7 can be taken in any order, though 7 is easier after 6. A
+# heading that says *optional* can be skipped on a first reading. The folded cells that begin
+# "Checks on the text" stop the notebook if a sentence near them is no longer true, and you need
+# never open them.
 
 # %% [markdown]
 # ## What to remember
@@ -301,50 +434,31 @@ ax = comparison.plot(title="Clustering more than doubles the interval for the re
 # and Moulton (1990) on regressors measured for groups.
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** A colleague pastes a dataset below itself until every row appears $m$ times. What
-# happens to $\hat\beta$, to the usual standard error, and to the sandwich when all copies of a row
-# form one cluster? Ignore small-sample factors.
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# Both $X'X$ and $X'y$ are multiplied by $m$, so $\hat\beta$ and the residuals do not change. The
-# bread becomes $A/m$, and the usual variance $\hat\sigma^2 A$ falls by the factor $m$ although
-# nothing has been learned. In the sandwich each score is multiplied by $m$ and the meat by $m^2$,
-# which the two slices of bread cancel. It equals White's estimator on the original rows.
-#
-# </details>
-
-# %% tags=["solution"]
-# Solution
-year = states[states["year"] == 1999]
-copied = pd.concat([year] * 10)
-cl.check(
-    "Copies add nothing once they are clustered",
-    original=cl.ols("crime ~ law", year, cov="HC0").bse,
-    ten_copies=cl.ols("crime ~ law", copied, cluster="state", cov="CV0").bse,
-)
-
-# %% [markdown]
-# **2. Code.** Would clustering by *year* have mended the placebo experiment? Predict, then run it.
+# **Exercise 3.** Would clustering by *year* have mended the placebo experiment? Predict, then run
+# it.
 
 
 # %% tags=["solution"]
 # Solution
 def by_year(rng):
     clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
-    return {"CV1, by year": clustered.pvalues["placebo"]}
+    return {
+        "iid": clustered.with_inference(cov="iid").pvalues["placebo"],
+        "CV1, by year": clustered.pvalues["placebo"],
+    }
 
 
-# No: it treats a state's successive years as independent, which is the assumption that fails.
-wrong_way = cl.simulate.run(by_year, REPS // 4, seed=3).rejection_rates()
-assert wrong_way["rate"].item() > 0.4
+# No, it is even worse than iid. It takes a state's successive years to be independent, which is
+# the assumption that fails. It also judges the noise from one series alone, the yearly gap between
+# treated and control states, and the fitted law has already soaked up most of that gap's drift.
+wrong_way = cl.simulate.run(by_year, REPS // 2, seed=SEED + 2).rejection_rates()
+assert wrong_way.loc["CV1, by year", "rate"] > wrong_way.loc["iid", "rate"] + 0.05
 wrong_way.round(3)
 
 # %% [markdown]
-# **3. Open-ended.** The failure needed a persistent error *and* a persistent regressor. Design a
+# **Exercise 4.** The failure needed a persistent error *and* a persistent regressor. Design a
 # placebo that keeps the real crime rates but under which the usual test works. What does that
 # suggest about experiments that randomise row by row?
 
@@ -358,6 +472,6 @@ def coin_flips(rng):
 
 # A law that is switched on and off at random each year cannot line up with a slow drift.
 # When treatment is randomised row by row, its coefficient needs no clustering.
-flips = cl.simulate.run(coin_flips, REPS // 2, seed=4).rejection_rates()
-assert abs(flips["rate"].item() - 0.05) < 3 * flips["mc_error"].item()
+flips = cl.simulate.run(coin_flips, REPS // 2, seed=SEED + 3).rejection_rates()
+assert cl.simulate.between(flips, 0.045, 0.055)
 flips.round(3)

@@ -30,11 +30,15 @@ from scipy import linalg, stats
 import clusterlib as cl
 
 REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 hsb = cl.datasets.load("hsb")
 naive = cl.ols("mathach ~ sector", hsb)
-assert (naive.nobs, hsb["school"].nunique()) == (7185, 160)
 naive.tidy().round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (naive.nobs, hsb["school"].nunique()) == (7185, 160)
 
 # %% [markdown]
 # `sector` is 1 for a Catholic school. If the errors were independent, a school's mean residual
@@ -42,15 +46,18 @@ naive.tidy().round(3)
 # that would look like by shuffling the residuals among the pupils.
 
 # %%
-shuffled = np.random.default_rng(1).permutation(naive.resid)
+shuffled = np.random.default_rng(SEED).permutation(naive.resid)
 school_means = pd.DataFrame({"Real schools": naive.resid, "Pupils shuffled": shuffled})
 school_means = school_means.groupby(hsb["school"]).mean()
-assert 2.5 < school_means.std().iloc[0] / school_means.std().iloc[1] < 3.3
 ax = cl.plots.histograms(
     school_means,
-    "School means vary nearly three times as much as independence allows",
+    "School means vary more than twice as much as independence allows",
     xlabel="Mean residual of a school (test points)",
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 
 # %% [markdown]
 # ## Part 1. The variance of OLS with clustered errors
@@ -76,9 +83,14 @@ ax = cl.plots.histograms(
 # | CL5 | $\operatorname{Var}(u_g \mid X_g) = \Omega_g$ is finite and positive definite, but otherwise free | Any correlation and any heteroskedasticity within a cluster |
 #
 # CL3 is stronger than it looks: a pupil's error must be unrelated to the regressors of *all* pupils
-# in her school, not just her own. It comes in grades. If the errors are also normal, so is
-# $\hat\beta$ in any sample; if they are merely uncorrelated with the regressors, OLS may be biased
-# but is still consistent as $G$ grows. CL2 and CL3 together give the fact that we shall use most:
+# in her school, not just her own. If her classmates' family background lifts her score and is not
+# in the model, CL3 fails.
+#
+# We could assume more or less than this. If we add that the errors are normal, then $\hat\beta$ is
+# normal in any sample. If we ask only that each error be uncorrelated with its own regressors, OLS
+# may be biased, but it still converges to $\beta$ as $G$ grows.
+#
+# CL2 and CL3 together give the fact that we shall use most:
 #
 # $$
 # \operatorname{E}[u_{ig}u_{jh} \mid X] = 0 \quad \text{unless } g = h . \tag{2}
@@ -107,8 +119,9 @@ ax = cl.plots.histograms(
 # $$
 #
 # If each $\Omega_g$ is $\sigma^2 I$, the middle is $\sigma^2 X'X$ and (3) collapses to the usual
-# $\sigma^2 A$. In general it does not. To see how far apart the two are, we need examples of
-# $\Omega_g$.
+# $\sigma^2 A$. In general it does not. In plain words: the usual formula adds up each row's own
+# variance, and forgets every pair of rows that err together. To see how far apart the two are, we
+# need examples of $\Omega_g$.
 
 # %% [markdown]
 # ### Three patterns
@@ -122,8 +135,7 @@ ax = cl.plots.histograms(
 # = \operatorname{Var}(\alpha_g) = \sigma_\alpha^2 ,
 # $$
 #
-# because the other three cross terms are zero. (The lecture that we draw on prints the whole
-# variance here; only the shared part belongs.) Every pair has the same **intraclass correlation**
+# because the other three cross terms are zero. Every pair has the same **intraclass correlation**
 # $\rho = \sigma_\alpha^2/\sigma^2$, and $\Omega_g = \sigma^2[(1-\rho)I + \rho\,\iota\iota']$, where
 # $\iota$ is a column of ones. It suits rows that have no natural order.
 #
@@ -134,7 +146,8 @@ ax = cl.plots.histograms(
 #
 # **A factor model.** Let pupils feel the school's shock to different degrees,
 # $u_{ig} = \lambda_{ig}\alpha_g + \varepsilon_{ig}$. Two pupils then have covariance
-# $\lambda_{ig}\lambda_{jg}\sigma_\alpha^2$, which differs from pair to pair.
+# $\lambda_{ig}\lambda_{jg}\sigma_\alpha^2$, which differs from pair to pair. The $\lambda_{ig}$ are
+# called *loadings*.
 
 
 # %%
@@ -150,7 +163,7 @@ def one_factor(loadings):
     return np.outer(loadings, loadings) + np.diag(1 - loadings**2)
 
 
-rng, sizes = np.random.default_rng(2), [6, 10, 8]
+rng, sizes = np.random.default_rng(SEED + 1), [6, 10, 8]
 exposures = [rng.uniform(0.1, 1, n) for n in sizes]
 
 
@@ -198,6 +211,46 @@ cl.check(
     rtol=4 * np.sqrt(2 / 100_000),  # four Monte Carlo standard errors
 )
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Three rows have errors of variance 1. The first two form a cluster, with
+# correlation 0.5, and the third is alone. Use equation (3) and a pencil to find the variance of
+# their mean.
+#
+# <details><summary>Hint</summary>
+#
+# $X$ is a column of ones, so $A = 1/3$, and $X_g'\Omega_gX_g$ adds up all the entries of
+# $\Omega_g$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+ones, three_rows = np.ones((3, 1)), linalg.block_diag(equicorrelated(2, 0.5), 1)
+cl.grade(
+    "Exercise 1",
+    answer,
+    true_variance(ones, three_rows),
+    mistakes={
+        "That is the usual formula, which forgets the correlation.": true_variance(ones, np.eye(3)),
+        "The covariance stands in the block twice.": true_variance(ones, np.triu(three_rows)),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The first block adds up to $1 + 1 + 0.5 + 0.5 = 3$, and the second to 1. So the variance is $4/9$,
+# where independence would give $3/9$.
+#
+# ```python
+# answer = 4 / 9
+# ```
+#
+# </details>
+
 # %% [markdown]
 # ## Part 2. How much does correlation cost?
 
@@ -229,9 +282,7 @@ cl.check(
 # \operatorname{Var}(\bar y) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
 # $$
 #
-# The survey prints $s$ where $n - s$ belongs. That would give 0.140 in its example of $n = 10$ and
-# $\rho = 0.5$, where it correctly reports 0.260. When it repeats the formula for a regression, it
-# also prints $2n$ for $2/n$.
+# The survey's example has $n = 10$ and $\rho = 0.5$.
 
 # %%
 n, rho, s = 10, 0.5, np.arange(1, 10)
@@ -242,6 +293,9 @@ cl.check(
     from_the_matrix=[M.mean() for M in (np.eye(n), autoregressive(n, rho), equicorrelated(n, rho))],
     published=["0.1", "0.260", "0.55"],
 )
+
+# %% tags=["guard"]
+# Checks on the text.
 assert round((1 + 2 / n * s @ rho**s) / n, 3) == 0.140
 
 # %% [markdown]
@@ -260,24 +314,59 @@ worth = {
 }
 ax = cl.plots.lines(
     pd.DataFrame(worth),
-    "A weak correlation that never fades costs more than a strong one that does",
+    "In large clusters, a weak correlation that never fades costs the most",
     xlabel="Rows in the cluster",
     ylabel="Independent rows that they are worth",
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][100]
+
 # %% [markdown]
 # With $\rho = 0.1$, no cluster can ever be worth more than $1/\rho = 10$ independent rows. Under
-# AR(1) information keeps arriving, only more slowly. Real panels usually lie between the two: their
-# correlations fall with distance, but less quickly than $\rho^s$.
+# AR(1) information keeps arriving, only more slowly. Real panels often lie between the two, as
+# exercise 5 shows.
+
+# %% [markdown]
+# ### A tool: the Frisch-Waugh-Lovell theorem
+#
+# A regression has many coefficients, and we usually care about one. This theorem lets us treat it
+# as if it were alone, and the whole workbook leans on it.
+#
+# **Theorem.** Let $y = x\beta + W\gamma + u$, where $W$ holds the other regressors and the
+# intercept. Regress $x$ on $W$, and call the residual $\tilde x$. This is called *partialling out*
+# $W$. Then OLS on the whole model has
+#
+# $$
+# \hat\beta = \frac{\tilde x'y}{\tilde x'\tilde x}, \qquad \text{and so} \qquad \hat\beta - \beta = \frac{\tilde x'u}{\tilde x'\tilde x} .
+# $$
+#
+# **Proof.** Write the fitted model as $y = x\hat\beta + W\hat\gamma + \hat u$, and multiply by
+# $\tilde x'$. A residual is orthogonal to its regressors, so $\tilde x'W = 0$ and
+# $\tilde x'x = \tilde x'\tilde x$. Also $\tilde x'\hat u = 0$, since $\tilde x$ is a combination of
+# $x$ and $W$. What is left is $\tilde x'y = \tilde x'\tilde x\,\hat\beta$. The same step on the
+# true model gives the second form.
+#
+# In plain words, a coefficient comes only from the part of its regressor that the others cannot
+# predict. If we partial $W$ out of $y$ as well, and regress one residual on the other, we get the
+# same $\hat\beta$ and the same $\hat u$.
+
+# %%
+x_tilde = cl.ols("sector ~ ses", hsb).resid
+cl.check(
+    "The coefficient on sector, controlling for ses",
+    partialled_out=x_tilde @ hsb["mathach"] / (x_tilde @ x_tilde),
+    whole_regression=cl.ols("mathach ~ ses + sector", hsb).params["sector"],
+)
 
 # %% [markdown]
 # ### The Moulton factor: derive
 #
-# Now take a regression with equicorrelated errors, whose correlation we now call $\rho_u$. Let $x$
-# be the regressor of interest after partialling out the others, the intercept included. By the
-# Frisch-Waugh-Lovell theorem its coefficient has error $x'u/x'x$. The usual variance is
-# $\sigma^2/x'x$, and the true one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic
-# form,
+# Now take a regression with equicorrelated errors, whose correlation we now call $\rho_u$. From
+# here on we drop the tilde, and $x$ is the regressor of interest after partialling out the others.
+# By the theorem, its coefficient has error $x'u/x'x$. The usual variance is $\sigma^2/x'x$, and the
+# true one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic form,
 #
 # $$
 # x_g'\Omega_g x_g = \sigma^2\Big[\sum_i x_{ig}^2 + \rho_u\sum_i\sum_{j \ne i} x_{ig}x_{jg}\Big],
@@ -304,11 +393,11 @@ ax = cl.plots.lines(
 # \tau = 1 + \rho_x\rho_u(\bar N - 1). \tag{4}
 # $$
 #
-# Standard errors are too small by the factor $\sqrt\tau$. Three things multiply: correlation in the
-# error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no comfort when clusters
-# are large. Moulton (1990, as cited in the survey) had 18,946 workers in 49 states, regressors
-# measured by state, and $\rho_u = 0.032$. The lecture has a second example, with 81 rows in each
-# cluster and $\rho_u = 0.1$, in which the standard error triples.
+# Standard errors are too small by the factor $\sqrt\tau$. In plain words, three things multiply:
+# correlation in the error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no
+# comfort when clusters are large. Moulton (1990, as cited in the survey) had 18,946 workers in 49
+# states, regressors measured by state, and $\rho_u = 0.032$. The lecture has a second example, with
+# 81 rows in each cluster and $\rho_u = 0.1$, in which the standard error triples.
 
 # %%
 size = 18_946 / 49
@@ -386,8 +475,11 @@ X = np.column_stack([np.ones(N), hsb["sector"]])
 A = np.linalg.inv(X.T @ X)
 meat = sum(X[i].T @ equicorrelated(len(i), rho_u) @ X[i] for i in by_school.indices.values())
 cl.check("Exact factor", equation_3=(A @ meat @ A)[1, 1] / A[1, 1], library=factors.factor_exact)
-assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 1) == 2.7
 factors
+
+# %% tags=["guard"]
+# Checks on the text.
+assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 1) == 2.7
 
 # %% [markdown]
 # ### Read the result
@@ -400,11 +492,22 @@ factors
 # %% [markdown]
 # ### Break it
 #
-# The Moulton correction is only as good as its assumptions. We simulate a regressor with no effect
-# and test it with the usual standard error, and with that standard error times $\sqrt\tau$ from
-# (4). The first design satisfies the assumptions. The second has very unequal sizes. The third has
-# a factor structure, in which the rows that are most exposed to the shock in $x$ are most exposed
-# to the shock in $u$.
+# The Moulton correction is only as good as its assumptions. We simulate 50 clusters with 1,000 rows
+# in all, and a regressor that has no effect:
+#
+# $$
+# x_{ig} = \sqrt{\rho_x}\,\lambda_{ig}b_g + \sqrt{1-\rho_x}\,v_{ig}, \qquad y_{ig} = \sqrt{\rho_u}\,\lambda_{ig}a_g + \sqrt{1-\rho_u}\,e_{ig},
+# $$
+#
+# where $a$, $b$, $e$ and $v$ are independent standard normals. We test it with the usual standard
+# error, and with that standard error times $\sqrt\tau$.
+#
+# 1. **Equal sizes.** All loadings are 1, with $\rho_x = 1$ and $\rho_u = 0.2$. The assumptions
+#    hold.
+# 2. **Unequal sizes.** The same, but the clusters have from one row to over a hundred.
+# 3. **Factor model.** Sizes are equal, and $\rho_x = \rho_u = 0.5$. The loadings vary so much that
+#    nearly a third are negative, as when a high oil price helps some firms and harms others. A row
+#    has the *same* loading in $x$ and in $y$.
 
 # %%
 designs = {
@@ -423,16 +526,67 @@ def corrected_tests(rng, design):
     return {name: 2 * stats.t.sf(t / np.sqrt(ratio), 49) for name, ratio in ratios.items()}
 
 
-rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=1).rejection_rates()
-rate = rates["rate"].unstack()
-assert rate.loc["Equal sizes", "Equation 4"] < 0.075 < rate.loc["Unequal sizes", "Equation 4"]
-assert rate.loc["Unequal sizes", "With actual sizes"] < 0.075 < rate.loc["Factor model"].min()
+rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=SEED).rejection_rates()
 ax = cl.plots.rejection_rates(rates, "The Moulton correction works only where its model holds", " ")
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.loc["Equal sizes"].iloc[1:], 0.04, 0.06)
+assert cl.simulate.between(rates.loc["Unequal sizes", "Equation 4"], 0.12, 0.3)
+assert cl.simulate.between(rates.loc["Unequal sizes", "With actual sizes"], 0.04, 0.075)
+assert cl.simulate.between(rates.loc["Factor model"], 0.2, 0.7)
+assert 0.25 < (designs["Factor model"](SEED)["loading"] < 0).mean() < 0.36
+assert np.ptp(designs["Unequal sizes"](SEED)["g"].value_counts()) > 100
+
 # %% [markdown]
-# Using the actual sizes mends the second design. Nothing mends the third, in which both intraclass
-# correlations are small and the damage is large. Use the factor to *understand* a problem or to
-# plan a sample, and the estimator of notebook 3 to compute standard errors.
+# Using the actual sizes mends the second design. Neither form mends the third. There, positive and
+# negative correlations cancel in the two averages $\rho_x$ and $\rho_u$. But a pair that is
+# negatively correlated in $x$ is so in $u$ too, and the *products* all add up. Use the factor to
+# *understand* a problem or to plan a sample, and the estimator of notebook 3 to compute standard
+# errors. [Appendix C](C_classic_studies.ipynb) sets the two side by side on Tennessee's class-size
+# experiment.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
+# correlation is 0.15. To estimate the mean score on a fixed budget, how many pupils should you test
+# in each school? Give a whole number.
+#
+# <details><summary>Hint</summary>
+#
+# With $n$ pupils in each, the number of schools is proportional to $1/(400 + 10n)$. The variance is
+# that of one school's mean over the number of schools.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def best_size(rho):
+    return min(range(1, 200), key=lambda n: (400 + 10 * n) * cl.variance_of_mean(n, rho))
+
+
+cl.grade(
+    "Exercise 2",
+    answer,
+    best_size(0.15),
+    mistakes={"You have swapped rho and 1 - rho.": best_size(0.85)},
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The variance is proportional to $(400 + 10n)\,[\rho + (1-\rho)/n]$. Its derivative is
+# $10\rho - 400(1-\rho)/n^2$, which is zero at $n = \sqrt{40(1-\rho)/\rho}$, or about 15. A school
+# costs as much as 40 pupils, and yet it pays to move on after 15.
+#
+# ```python
+# answer = round(np.sqrt(40 * 0.85 / 0.15))
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Part 3. Which coefficients are at risk?
@@ -440,7 +594,8 @@ ax = cl.plots.rejection_rates(rates, "The Moulton correction works only where it
 # %% [markdown]
 # ### Four cases
 #
-# Equation (4) sorts regressions into four cases. We take clusters of 500 rows.
+# Equation (4) sorts regressions into four cases. We simulate the model of the last section with all
+# loadings equal to 1, in 50 clusters of 500 rows.
 #
 # | Case | Regressor | Errors | $\tau$ |
 # |---|---|---|---|
@@ -462,7 +617,11 @@ def usual_t(rng, case):
 
 
 # A t statistic whose standard error is too small by root(tau) has that standard deviation.
-spread = cl.simulate.sweep(usual_t, "case", CASES, REPS // 2, seed=2).results.groupby("case").std()
+spread = (
+    cl.simulate.sweep(usual_t, "case", CASES, REPS // 2, seed=SEED + 1)
+    .results.groupby("case")
+    .std()
+)
 cl.check(
     "Standard deviation of the usual t statistic in cases 1 to 4",
     equation_4=predicted,
@@ -484,10 +643,10 @@ cl.check(
 #   them out unless you need them against bias, and correct the standard error.
 #
 # Dummies remove all correlation only under equicorrelation. With serial correlation or a factor
-# structure you need the correction as well, as notebook 3 shows.
+# structure you may need the correction as well, as notebook 3 shows.
 
 # %% [markdown]
-# ### Regression on cluster means
+# ### Regression on cluster means (optional)
 #
 # Suppose that every regressor is constant within clusters, so that $X_g = \iota x_g'$. Then
 # $X_g'X_g = N_g x_g x_g'$ and $X_g'y_g = N_g x_g\bar y_g$, and
@@ -529,9 +688,79 @@ pd.Series(
     }
 ).to_frame("standard error").round(3)
 
+# %% tags=["guard"]
+# Checks on the text.
+assert abs(on_means.bse["sector"] / naive.bse["sector"] / np.sqrt(factors.factor_exact) - 1) < 0.06
+
 # %% [markdown]
 # Collapsing the data loses nothing about this coefficient, and it makes the real sample size plain:
 # we have compared 160 schools.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Is the coefficient on a pupil's socio-economic status, `ses`, at risk? Write the
+# exact factor of Part 2,
+#
+# $$
+# \tau = 1 + \rho_u\,\frac{\sum_g\sum_i\sum_{j \ne i} x_{ig}x_{jg}}{x'x},
+# $$
+#
+# for a regression on one variable and an intercept, and apply it with $\rho_u = 0.1$.
+#
+# <details><summary>Hint</summary>
+#
+# Partial out the intercept first. The sum over *all* pairs in a cluster, $i = j$ included, is the
+# square of the cluster's total.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def exact_factor(x, cluster, rho_u):
+    return ...
+
+
+answer = exact_factor(hsb["ses"], hsb["school"], 0.1)
+
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def by_blocks(x):
+    parts = [part.to_numpy() for _, part in x.groupby(hsb["school"])]
+    return sum(part @ equicorrelated(len(part), 0.1) @ part for part in parts) / (x @ x)
+
+
+ses_factor = by_blocks(hsb["ses"] - hsb["ses"].mean())
+cl.grade(
+    "Exercise 3",
+    answer,
+    ses_factor,
+    mistakes={
+        "You kept the terms with i = j.": ses_factor + 0.1,
+        "That is the root of the factor.": np.sqrt(ses_factor),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The factor is a little over 2. Status varies within schools, but rich pupils also gather in the
+# same ones, so this is case 3: the standard error is too small, though by less than for `sector`.
+#
+# ```python
+# def exact_factor(x, cluster, rho_u):
+#     x = x - x.mean()
+#     all_pairs = (x.groupby(cluster).sum() ** 2).sum()
+#     return 1 + rho_u * (all_pairs - x @ x) / (x @ x)
+#
+#
+# answer = exact_factor(hsb["ses"], hsb["school"], 0.1)
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert 2 < ses_factor < 2.3
 
 # %% [markdown]
 # ## What to remember
@@ -552,31 +781,16 @@ pd.Series(
 # Model*, whose names CL1 to CL5 we use, and the lecture *Cluster Robust Standard Errors*. As cited
 # in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983) derive the factor, and
 # Moulton (1986, 1990) showed how much it matters.
+#
+# **Misprints in those texts.** In the AR(1) variance of a mean the survey prints $s$ where $n - s$
+# belongs, which would give 0.140 and not its correct 0.260. When it repeats the formula for a
+# regression, it prints $2n$ for $2/n$. The lecture gives the covariance of two errors in a cluster
+# as their whole variance, where only the shared part belongs.
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
-# correlation is 0.15. To estimate the mean score on a fixed budget, how many pupils should you test
-# in each school?
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# With $n$ pupils in each school, the budget buys a number of schools proportional to
-# $1/(400 + 10n)$. The variance is then proportional to $(400 + 10n)\,[\rho + (1-\rho)/n]$. Its
-# derivative is $10\rho - 400(1-\rho)/n^2$, which is zero at $n = \sqrt{40(1-\rho)/\rho}$, or about
-# 15.
-#
-# </details>
-
-# %% tags=["solution"]
-# Solution
-best = min(range(1, 200), key=lambda n: (400 + 10 * n) * cl.variance_of_mean(n, 0.15))
-cl.check("Pupils per school", by_search=best, by_calculus=round(np.sqrt(40 * 0.85 / 0.15)))
-
-# %% [markdown]
-# **2. Code.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and
+# **Exercise 4.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and
 # once as the deviation from its school's mean. Find its Moulton factor each time. How can a factor
 # be less than 1?
 
@@ -591,15 +805,17 @@ plain, relative = (
 )
 assert 1 < plain.factor_exact < factors.factor_exact
 cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
+pd.Series({"ses": plain.factor_exact, "Its deviation": relative.factor_exact}).round(2)
 
 # %% [markdown]
-# **3. Open-ended.** Which of the three patterns describes women's wages over time in `nlswork`?
-# Plot the correlation of residuals against the number of years between them, and propose a model.
+# **Exercise 5.** Which of the three patterns describes women's wages over time in `nlswork`? Plot
+# the correlation of residuals against the number of years between them, and propose a model.
 
 # %% tags=["solution"]
 # Solution
-# Neither fits. The correlation falls with distance, as AR(1) says, but stays far above zero, as a
-# permanent effect says. Their sum would do, but notebook 3 spares us the choice.
+# None fits alone. Equicorrelation would give a flat line, and AR(1) one that falls to zero. One
+# factor could make some years more alike than others, but not every year most like its neighbours.
+# A permanent effect plus AR(1) would come close. Notebook 3 spares us the choice.
 women = cl.datasets.load("nlswork")
 women["u"] = cl.ols("ln_wage ~ grade + age + C(year)", women).resid
 wide = women.pivot(index="idcode", columns="year", values="u")

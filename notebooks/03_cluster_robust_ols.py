@@ -21,7 +21,7 @@
 # - combine clustering with fixed effects, and get the small-sample factor right;
 # - handle long panels and stratified surveys, and bootstrap by cluster.
 #
-# Each of the four parts is about one lecture.
+# Parts 1 to 3 are the core. Part 4 is optional, but for its last section, which notebook 4 uses.
 
 # %%
 import numpy as np
@@ -31,7 +31,8 @@ from scipy import linalg
 
 import clusterlib as cl
 
-REPS = 800  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 600  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 # %% [markdown]
 # ## Part 1. The sandwich
@@ -92,11 +93,14 @@ REPS = 800  # replications in each simulation; with far fewer, chance can trip a
 # to the sum in step 1, makes $\hat\beta$ approximately normal, and so we can test as usual. Steps 1
 # and 2 are exact. Steps 3 and 4, and the normal approximation, need many *clusters*.
 #
+# In plain words: each cluster gives the estimate one push, $A s_g$. The pushes are independent, so
+# we add up their squares. How the rows of a cluster came to produce its push does not matter.
+#
 # The meat is $X'\hat\Omega X$ for a very odd $\hat\Omega$: the products of residuals, with those
 # from different clusters set to zero. The picture shows how little that resembles the truth.
 
 # %%
-rng = np.random.default_rng(3)
+rng = np.random.default_rng(SEED + 2)
 Omega = linalg.block_diag(*[0.5 + 0.5 * np.eye(6)] * 4)
 u = np.linalg.cholesky(Omega) @ rng.normal(size=24)
 row = cl.plots.matrices(
@@ -131,12 +135,46 @@ row = cl.plots.matrices(
 # $$
 #
 # The second factor has no theory behind it beyond agreeing with White's estimator, as we see below.
-# SAS omits it, and so does Stata in nonlinear models. Since the meat is quadratic in the residuals,
-# multiplying it by $c$ is the same as multiplying them by $\sqrt c$; the lecture that we draw on
-# prints $c$ there. Tests use the $t$ distribution with $G - 1$ degrees of freedom.
+# SAS omits it, and so does Stata in nonlinear models. Tests use the $t$ distribution with $G - 1$
+# degrees of freedom.
+
+# %% [markdown]
+# ### Six rows
+#
+# Here is a case to do with a pencil, which notebook 4 takes further. Six pupils in three schools
+# take a course, and $y$ is each one's gain in test points. We estimate the mean gain, so $X$ is a
+# column of ones, $A = 1/6$ and $\hat\beta = 24/6 = 4$.
+#
+# | School | Gains $y$ | Residuals $\hat u$ | Score $\hat s_g$ | $\hat s_g^2$ |
+# |---|---|---|--:|--:|
+# | Ash | 9 | 5 | 5 | 25 |
+# | Birch | 5, 7 | 1, 3 | 4 | 16 |
+# | Cedar | 2, 1, 0 | -2, -3, -4 | -9 | 81 |
+# | Sum | 24 | 0 | 0 | 122 |
+#
+# The meat is 122, and so
+#
+# $$
+# \text{CV0} = \frac16 \cdot 122 \cdot \frac16 = 3.39, \qquad \text{CV1} = \frac32 \cdot \frac55 \cdot \text{CV0} = 5.08 .
+# $$
+#
+# Had we squared each residual *before* adding, as White's estimator does, the meat would be
+# $25 + 1 + 9 + 4 + 9 + 16 = 64$. The difference lies in the cross products. Cedar's three pupils
+# all err on the same side, so its score is large: $(2 + 3 + 4)^2 = 81$, against $4 + 9 + 16 = 29$.
+
+# %%
+six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
+mean_gain = cl.ols("gain ~ 1", six, cluster="school")
+cl.check(
+    "Six invented rows: White's variance, CV0 and CV1",
+    by_pencil=[64 / 36, 122 / 36, 3 / 2 * 122 / 36],
+    library=[mean_gain.with_inference(cov).bse ** 2 for cov in ("HC0", "CV0", "CV1")],
+)
 
 # %% [markdown]
 # ### By hand
+#
+# The same steps for any regression, and for the 160 real schools.
 
 
 # %%
@@ -202,23 +240,30 @@ cl.check(
     library=fit.with_inference(cov="HC1").bse,
     statsmodels=model.fit(cov_type="HC1").bse,
 )
-ratios = fit.bse / fit.with_inference(cov="iid").bse
-assert round(ratios["ses"], 1) == 1.3 and round(ratios["sector"], 1) == 2.1
 
 # %% [markdown]
 # ### Read the result
-#
+
+# %%
+compared = pd.DataFrame({"Usual": fit.with_inference(cov="iid").bse, "Clustered": fit.bse})
+compared["Ratio"] = compared["Clustered"] / compared["Usual"]
+compared.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert list(compared["Ratio"].round(1)[["ses", "sector"]]) == [1.3, 2.1]
+
+# %% [markdown]
 # Clustering multiplies the standard error of `sector` by 2.1 and that of `ses` by 1.3. Notebook 2
 # predicts this order: sector is constant within a school, and status is not. The Catholic-school
 # gap of 1.9 points survives, with a $t$ statistic of 6.1.
 
 # %% [markdown]
-# ### The rank limit
+# ### The rank limit (optional)
 #
 # The meat is a sum of $G$ matrices of rank one, so its rank is at most $G$. In fact the scores obey
-# one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. (The
-# survey gives the bound $G$, which is true but cannot be reached.) A Wald test of $q$ restrictions
-# $R\beta = r$ has the statistic
+# one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. A Wald
+# test of $q$ restrictions $R\beta = r$ has the statistic
 #
 # $$
 # W = (R\hat\beta - r)'(R\hat VR')^{-1}(R\hat\beta - r),
@@ -238,14 +283,22 @@ except cl.InputError as refusal:
 # %% [markdown]
 # ### Break it
 #
-# How many clusters are enough? Rules of thumb say 30 or 50. We simulate a regressor with no effect,
-# first with equal clusters and then with the same rows spread very unequally.
+# How many clusters are enough? Rules of thumb say 30 or 50. We simulate $G$ clusters with $20G$
+# rows in all. The regressor $x_g$ is constant within a cluster and has no effect:
+#
+# $$
+# y_{ig} = \sqrt{\rho}\,a_g + \sqrt{1-\rho}\,e_{ig}, \qquad \rho = 0.2, \qquad x_g,\ a_g,\ e_{ig} \sim N(0, 1) \text{ independently}.
+# $$
+#
+# First every cluster has 20 rows. Then the sizes grow geometrically, from one or two rows to
+# about 100.
 
 
 # %%
 def by_number_of_clusters(rng, G):
-    equal = cl.simulate.random_effects(rng, [20] * G, rho_x=1)
-    unequal = cl.simulate.random_effects(rng, cl.simulate.unequal_sizes(G, 20 * G, 5), rho_x=1)
+    sizes = cl.simulate.unequal_sizes(G, N=20 * G, spread=5)
+    equal = cl.simulate.random_effects(rng, sizes=[20] * G, rho=0.2, rho_x=1)
+    unequal = cl.simulate.random_effects(rng, sizes=sizes, rho=0.2, rho_x=1)
     balanced = cl.ols("y ~ x", equal, cluster="g")
     return {
         "iid": balanced.with_inference(cov="iid").pvalues["x"],
@@ -254,20 +307,66 @@ def by_number_of_clusters(rng, G):
     }
 
 
-rates = cl.simulate.sweep(by_number_of_clusters, "G", [5, 15, 50, 150], REPS, 1).rejection_rates()
-assert (
-    rates.loc[(150, "CV1, equal sizes"), "rate"]
-    < 0.07
-    < rates.loc[(50, "CV1, unequal sizes"), "rate"]
-)
+rates = cl.simulate.sweep(
+    by_number_of_clusters, "G", [5, 15, 50, 150], REPS, seed=SEED
+).rejection_rates()
 ax = cl.plots.rejection_rates(
     rates, "Fifty clusters are enough only if their sizes are alike", "Clusters"
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.xs("iid", level="method"), 0.3, 0.4)
+assert cl.simulate.between(rates.loc[[50, 150]].xs("CV1, equal sizes", level="method"), 0.05, 0.07)
+assert cl.simulate.between(rates.loc[50, "CV1, unequal sizes"], 0.1, 0.125)
+assert cl.simulate.between(rates.loc[150, "CV1, unequal sizes"], 0.065, 0.08)
+
 # %% [markdown]
-# More clusters never help the usual test. They mend CV1 when sizes are equal. With these unequal
-# sizes it still rejects about 10% of the time at 50 clusters, and at 150 too. No count is safe by
-# itself. Notebook 4 takes this up.
+# More clusters never help the usual test. They do mend CV1, but at a pace that depends on the
+# sizes. With equal sizes, 50 clusters bring it within a point or two of 5%. With these unequal
+# sizes it rejects about 11% of the time at 50 clusters, and about 7% at 150. No count is safe by
+# itself, and notebook 4 takes this up.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** In the six rows, Ash and Birch turn out to share their teachers. Treat them as one
+# cluster, and find the CV1 *variance* of the mean with a pencil.
+#
+# <details><summary>Hint</summary>
+#
+# The residuals do not change. Add up the scores of the two schools before you square, and remember
+# that $G$ has changed.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+merged = mean_gain.with_inference(cluster=six["school"] == "C")
+uncorrected = merged.with_inference("CV0").bse ** 2
+cl.grade(
+    "Exercise 1",
+    answer,
+    merged.bse**2,
+    mistakes={
+        "That is CV0. Multiply by the small-sample factor.": uncorrected,
+        "There are only two clusters now, so the factor changes.": 3 / 2 * uncorrected,
+        "That is the standard error. Give the variance.": merged.bse,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The two scores are $5 + 4 = 9$ and $-9$. With two clusters they are always equal and opposite, so
+# the variance rests on a single number.
+#
+# ```python
+# answer = 2 / 1 * (9**2 + 9**2) / 36
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Part 2. Choosing the clusters
@@ -296,25 +395,35 @@ ax = cl.plots.rejection_rates(
 #
 # With many people in each state and year, it is tempting to cluster on the state-year cell, since
 # that is where the law varies. But a state's shock this year resembles last year's, and so does its
-# law. The cross products are positive. In the code, `absorb=` removes state and year effects
-# without making their dummies; Part 3 explains how.
+# law. The cross products are positive.
+#
+# We simulate 40 states over 12 years, with ten people in each cell. Person $i$ has
+# $y_{igt} = \eta_{gt} + e_{igt}$. Both terms are standard normal, and a state's shock follows an
+# AR(1), $\eta_{gt} = 0.8\,\eta_{g,t-1} + 0.6\,\nu_{gt}$. Half of the states get a placebo law in
+# one year. In the code, `absorb=` removes state and year effects without making their dummies; Part
+# 3 explains how.
 
 
 # %%
 def by_level(rng):
     people = cl.simulate.state_year(rng, states=40, years=12, people=10, rho=0.8)
     did = cl.ols("y ~ placebo", people, absorb=["state", "year"], cluster="state")
-    cell = 100 * people["state"] + people["year"]
     return {
         "HC1, by person": did.with_inference(cov="HC1").pvalues["placebo"],
-        "CV1, by state-year": did.with_inference(cluster=cell).pvalues["placebo"],
+        "CV1, by state-year": did.with_inference(cluster="state:year").pvalues["placebo"],
         "CV1, by state": did.pvalues["placebo"],
     }
 
 
-levels = cl.simulate.run(by_level, REPS, seed=2).rejection_rates()
-assert levels["rate"].iloc[1] > 0.2 and levels["rate"].iloc[2] < 0.075
+levels = cl.simulate.run(by_level, REPS, seed=SEED + 1).rejection_rates()
 ax = cl.plots.rejection_rates(levels, "Clustering by state-year mends only part of the problem")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert levels["rate"].is_monotonic_decreasing
+assert cl.simulate.between(levels.iloc[1], 0.2, 0.4) and cl.simulate.between(
+    levels.iloc[2], 0.04, 0.06
+)
 
 # %% [markdown]
 # ### Randomised treatment
@@ -349,12 +458,22 @@ def fake_trial(rng):
     }
 
 
-trials = cl.simulate.run(fake_trial, REPS, seed=3).rejection_rates()
-assert trials["rate"].iloc[[0, 2]].max() < 0.075 and trials["rate"].iloc[1] > 0.4
-trials.round(3)
+trials = cl.simulate.run(fake_trial, REPS, seed=SEED + 2).rejection_rates()
+ax = cl.plots.rejection_rates(trials, "Cluster at the level at which treatment was assigned")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(trials.iloc[[0, 2]], 0.04, 0.06) and cl.simulate.between(
+    trials.iloc[1], 0.45, 0.56
+)
 
 # %% [markdown]
-# ### An example with two candidates
+# The scores are just as correlated in both trials. But when pupils are randomised one by one,
+# White's standard error is enough. When schools are, it finds an effect half of the time. [Appendix
+# B](B_design_and_randomization.ipynb) builds the whole subject on this idea.
+
+# %% [markdown]
+# ### An example with two candidates (optional)
 #
 # Petersen (2009, as cited in the survey) published a *simulated* panel of 500 firms over 10 years
 # for testing software. It has a firm effect in both the regressor and the error, and no year
@@ -372,8 +491,48 @@ cl.check(
 
 # %% [markdown]
 # Clustering by firm nearly doubles the standard error. Clustering by year moves it a little, which
-# with ten clusters may well be noise. Notebook 5 clusters on both at once, and the appendix tests
-# one level against another.
+# with ten clusters may well be noise. Notebook 5 clusters on both at once, and appendix A tests one
+# level against another.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** In one district, a charity draws 60 of the 120 villages by lot, and gives every
+# household in them a stove. You have a yearly health record for each person in every household, and
+# want the effect in these villages. Should you cluster by `"person"`, `"household"`, `"village"` or
+# `"village-year"`?
+#
+# <details><summary>Hint</summary>
+#
+# Which rows are sure to have the same treatment?
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...  # text, in quotes
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+cl.grade(
+    "Exercise 2",
+    answer,
+    "village",
+    mistakes={
+        "That links one person's years, but not her neighbours, who share her treatment.": "person",
+        "Households in one village share their treatment, and perhaps their errors.": "household",
+        "A village keeps its treatment from year to year, and its shocks persist.": "village-year",
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The lottery drew villages, so their scores are uncorrelated. Any finer cluster leaves out pairs of
+# rows that have the same treatment and may have related errors.
+#
+# ```python
+# answer = "village"
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Part 3. Fixed effects
@@ -395,10 +554,11 @@ cl.check(
 # $$
 #
 # Subtracting the mean is the same as partialling out the dummies, so by the Frisch-Waugh-Lovell
-# theorem, OLS with $G$ dummies and OLS on demeaned data have the same $\hat\beta$ and the same
-# residuals. In both, $\hat\beta - \beta = (\ddot X'\ddot X)^{-1}\sum_g \ddot X_g'u_g$, where the
-# dots mark demeaning, and so CV0 is the same as well. A regressor that is constant within clusters
-# is wiped out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but $\beta$ is.
+# theorem of notebook 2, OLS with $G$ dummies and OLS on demeaned data have the same $\hat\beta$ and
+# the same residuals. In both, $\hat\beta - \beta = (\ddot X'\ddot X)^{-1}\sum_g \ddot X_g'u_g$,
+# where the dots mark demeaning, and so CV0 is the same as well. A regressor that is constant within
+# clusters is wiped out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but
+# $\beta$ is.
 
 # %% [markdown]
 # ### Not the same factor
@@ -420,9 +580,12 @@ cl.check(
 #
 # For the *iid* variance it is the other way round. There we need $\sigma^2$, the demeaned errors do
 # have the smaller variance $\sigma^2(n-1)/n$, and we must divide by $N - G - k$.
+#
+# We check both counts on 300 simulated clusters of two rows, from the random-effects model of
+# notebook 2.
 
 # %%
-pairs = cl.simulate.random_effects(4, [2] * 300)
+pairs = cl.simulate.random_effects(SEED, sizes=[2] * 300, rho=0.2, rho_x=0.5)
 demeaned = pairs[["x", "y"]] - pairs.groupby("g")[["x", "y"]].transform("mean")
 x_dd, y_dd = demeaned[["x"]].to_numpy(), demeaned["y"].to_numpy()
 u_dd = y_dd - x_dd @ np.linalg.solve(x_dd.T @ x_dd, x_dd.T @ y_dd)
@@ -439,26 +602,31 @@ cl.check(
     statsmodels=[r.cov_params().loc["x", "x"] for r in (within, dummies)],
 )
 
+# %% [markdown]
+# To see which count is right, we need a case in which the true variance is known. Take 200 clusters
+# of $n$ rows, with independent standard normal $x_{ig}$ and
+# $y_{ig} = \sqrt{0.5}\,a_g + \sqrt{0.5}\,e_{ig}$. Demeaning removes $a_g$, so the true variance of
+# the slope is $0.5/\ddot x'\ddot x$.
+
 
 # %%
 def variance_estimates(rng, n):
-    within = cl.ols(
-        "y ~ x", cl.simulate.random_effects(rng, [n] * 200, 0.5, 0), absorb="g", cluster="g"
-    )
-    truth = 0.5 / (200 * (n - 1) - 2)  # the expectation of sigma^2 / x'x after demeaning
+    data = cl.simulate.random_effects(rng, sizes=[n] * 200, rho=0.5, rho_x=0)
+    x = data["x"] - data.groupby("g")["x"].transform("mean")
+    truth = 0.5 / (x @ x)
+    within = cl.ols("y ~ x", data, absorb="g", cluster="g")
+    counted = within.with_inference(cl.Clustered(effects="all"))
     return {
-        "Counting the dummies": within.with_inference(cl.Clustered(effects="all")).bse["x"] ** 2
-        / truth,
+        "Counting the dummies": counted.bse["x"] ** 2 / truth,
         "Not counting them": within.bse["x"] ** 2 / truth,
     }
 
 
-bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed=4).means()
+bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed=SEED + 3).means()
 mean = bias["mean"].unstack()
 cl.check(
     "Clusters of 2 and 3", ratio=(mean.iloc[:, 0] / mean.iloc[:, 1])[:2], published=["2", "1.5"]
 )
-assert (abs(mean["Not counting them"] - 1) < 0.06).all()
 ax = cl.plots.lines(
     mean,
     f"Counting the dummies overstates the variance (Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
@@ -466,9 +634,16 @@ ax = cl.plots.lines(
     ylabel="Mean estimate / true variance",
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(bias.xs("Not counting them", level="method"), 0.98, 1.02)
+
 # %% [markdown]
 # A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=`
 # drops such *singletons* and reports them, since they would otherwise inflate $G$.
+#
+# The textbooks do not agree on the count. [Appendix C](C_classic_studies.ipynb) reproduces one
+# famous table that needs each.
 
 # %% [markdown]
 # ### Fixed effects do not replace clustering
@@ -484,24 +659,54 @@ ax = cl.plots.lines(
 # and the shock still contributes
 # $(\lambda_{ig} - \bar\lambda_g)(\lambda_{jg} - \bar\lambda_g) \sigma_\alpha^2$ to the covariance
 # of two rows. That vanishes only if all loadings are equal. A good teacher who helps weak pupils
-# most is such a shock. So are classrooms within a school, and serial correlation within a state.
+# most is such a shock.
+#
+# By the logic of the Moulton factor, what is left matters only if the demeaned *regressor* is
+# correlated in the same pairs of rows. We simulate 60 clusters of 30 rows,
+#
+# $$
+# x_{ig} = \kappa_{ig}b_g + v_{ig}, \qquad y_{ig} = \lambda_{ig}a_g + e_{ig},
+# $$
+#
+# with independent standard normal $a$, $b$, $e$ and $v$. At first every loading is 1. Then we draw
+# the error's loadings $\lambda_{ig}$ uniformly between 0 and 2. Last, we give the regressor those
+# same loadings, $\kappa_{ig} = \lambda_{ig}$.
 
 
 # %%
-def after_demeaning(rng, spread):
-    data = cl.simulate.factor_model(rng, [30] * 60, rho=0.4, rho_x=0.4, spread=spread)
-    within = cl.ols("y ~ x", data, absorb="g", cluster="g")
+def after_demeaning(rng, unequal):
+    g = np.repeat(np.arange(60), 30)
+    drawn = rng.uniform(0, 2, len(g))
+    in_error = 1 if unequal == "nowhere" else drawn
+    in_regressor = drawn if unequal == "in both" else 1
+    x = in_regressor * rng.normal(size=60)[g] + rng.normal(size=len(g))
+    y = in_error * rng.normal(size=60)[g] + rng.normal(size=len(g))
+    within = cl.ols("y ~ x", {"x": x, "y": y, "g": g}, absorb="g", cluster="g")
     return {cov: within.with_inference(cov).pvalues["x"] for cov in ("iid", "HC1", "CV1")}
 
 
-left = cl.simulate.sweep(after_demeaning, "spread", [0, 0.5, 1, 2], REPS, seed=5).rejection_rates()
-assert left.loc[0, "rate"].max() < 0.075 and left.loc[(2, "HC1"), "rate"] > 0.2
+CASES = ["nowhere", "in the error", "in both"]
+left = cl.simulate.sweep(after_demeaning, "unequal", CASES, REPS, seed=SEED + 4).rejection_rates()
 ax = cl.plots.rejection_rates(
-    left, "Fixed effects suffice only if every row feels the shock alike", "Spread of the loadings"
+    left,
+    "Fixed effects fail when the same rows feel both shocks most",
+    "Where the loadings are unequal",
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(left.loc[CASES[:2]], 0.04, 0.06) and cl.simulate.between(
+    left.loc["in both", "CV1"], 0.04, 0.06
+)
+assert cl.simulate.between(left.loc["in both"].iloc[:2], 0.22, 0.26)
+
 # %% [markdown]
-# ### Heteroskedasticity alone: Stock and Watson
+# Unequal loadings in the error alone do no harm. When the regressor shares them, the usual test
+# rejects about a quarter of the time in spite of the fixed effects. That is the normal case in a
+# panel, where a law and a state's shocks both persist, as in notebook 1. CV1 is right in all three.
+
+# %% [markdown]
+# ### Heteroskedasticity alone: Stock and Watson (optional)
 #
 # Suppose that the errors in (9) really are independent, with unequal variances $\sigma_t^2$ within
 # a unit of $T$ rows. The meat should be $\sum \ddot x_t\ddot x_t'\sigma_t^2$, and White would put
@@ -523,15 +728,18 @@ ax = cl.plots.rejection_rates(
 # To allow for the $k$ slopes, multiply $T\hat u_t^2$ by $(N-G)/(N-G-k)$. For $T = 2$ no remedy is
 # needed, since both rows have the same $\ddot x_t\ddot x_t'$ and only the sum of their variances
 # matters.
+#
+# We try it on $x_{gt} \sim N(0,1)$ and $y_{gt} \sim N\big(0,\; 1/(0.1 + x_{gt}^2)\big)$, all
+# independent.
 
 
 # %%
 def heteroskedastic_panel(rng, units=300, T=4):
-    data = cl.simulate.random_effects(rng, [T] * units, rho=0, rho_x=0)
+    data = cl.simulate.random_effects(rng, sizes=[T] * units, rho=0, rho_x=0)
     return data.assign(y=data["y"] / np.sqrt(0.1 + data["x"] ** 2))
 
 
-panel, n, T = heteroskedastic_panel(6), 300, 4
+panel, n, T = heteroskedastic_panel(SEED), 300, 4
 corrected = cl.ols("y ~ x", panel, absorb="g", cov="stock-watson")
 x = panel["x"].to_numpy().reshape(n, T)
 x, e = x - x.mean(axis=1, keepdims=True), corrected.resid.to_numpy().reshape(n, T)
@@ -556,23 +764,87 @@ def over_the_truth(rng, T):
     }
 
 
-study = cl.simulate.sweep(over_the_truth, "T", [4, 30], REPS // 2, seed=6)
+study = cl.simulate.sweep(over_the_truth, "T", [4, 30], REPS // 2, seed=SEED + 5)
 ratio = study.means().assign(spread=study.results.groupby("T").std().stack())
-assert ratio.loc[(4, "HC1"), "mean"] > 1.1
-assert (abs(ratio["mean"].drop("HC1", level="method") - 1) < 0.04).all()
-assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "spread"]
 ratio.round(3)
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(ratio.loc[4, "HC1"], 1.2, 1.7) and cl.simulate.between(
+    ratio.loc[30, "HC1"], 1.05, 1.3
+)
+assert cl.simulate.between(ratio.drop("HC1", level="method"), 0.97, 1.03)
+assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "spread"]
+
 # %% [markdown]
-# HC1 is far too large with four periods, and still too large with thirty. Stock and Watson's
-# estimator is right on average, and so is CV1. In the longer panel CV1 varies far more from sample
-# to sample. But it would also survive serial correlation, and that makes it the usual choice.
+# The table divides each estimate by the true variance. In this design HC1 is far too large with
+# four periods, and still too large with thirty. Stock and Watson's estimator is right on average,
+# and so is CV1. In the longer panel CV1 varies far more from sample to sample. But it would also
+# survive serial correlation, and that makes it the usual choice.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Write the fixed-effects estimator for one regressor, and return its CV1 standard
+# error with the right count of $K$. Apply it to the test scores and `ses`, with school effects.
+#
+# <details><summary>Hint</summary>
+#
+# `v - v.groupby(cluster).transform("mean")` demeans a column. With one regressor the bread is
+# $1/\ddot x'\ddot x$, and $K = 2$.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def within_se(x, y, cluster):
+    return ...
+
+
+answer = within_se(hsb["ses"], hsb["mathach"], hsb["school"])
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+by_school = cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school")
+cl.grade(
+    "Exercise 3",
+    answer,
+    by_school.bse["ses"],
+    mistakes={
+        "You counted the school dummies in K.": by_school.with_inference(
+            cl.Clustered(effects="all")
+        ).bse["ses"],
+        "That is CV0. Apply the factor of equation 8.": by_school.with_inference("CV0").bse["ses"],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The result is about a fifth larger than the usual standard error, in spite of the school effects.
+# The slope on `ses` differs between schools, and that is a shock whose loading is `ses` itself.
+#
+# ```python
+# def within_se(x, y, cluster):
+#     x, y = (v - v.groupby(cluster).transform("mean") for v in (x, y))
+#     residuals = y - x * (x @ y) / (x @ x)
+#     scores = (x * residuals).groupby(cluster).sum()
+#     N, G = len(y), len(scores)
+#     return np.sqrt(G / (G - 1) * (N - 1) / (N - 2) * (scores @ scores)) / (x @ x)
+#
+#
+# answer = within_se(hsb["ses"], hsb["mathach"], hsb["school"])
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] < 1.25
 
 # %% [markdown]
 # ## Part 4. Long panels, surveys and the bootstrap
 
 # %% [markdown]
-# ### Many rows in each cluster
+# ### Many rows in each cluster (optional)
 #
 # Our argument fixed the cluster size and let $G$ grow. What if the number of periods $T$ grows too?
 # Consider the overall mean, whose variance is that of one cluster's mean divided by $G$. From
@@ -586,22 +858,24 @@ ratio.round(3)
 # where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades,
 # the estimate converges at the rate $\sqrt{GT}$. If it does not, the rate is only $\sqrt G$. Hansen
 # (2007a, as cited in the survey) shows that we need not know which: the scores grow at just the
-# matching rate, and (7) is valid in both cases.
+# matching rate, and (7) is valid in both cases. We check that on 50 units whose errors have
+# $\rho = 0.5$ in either pattern.
 
 
 # %%
 def long_panel(rng, T):
-    results = {}
-    for name, design in {
-        "Equicorrelated": cl.simulate.random_effects,
-        "AR(1)": cl.simulate.ar1,
-    }.items():
-        results[name] = cl.ols("y ~ 1", design(rng, [T] * 50, rho=0.5), cluster="g").bse.item() ** 2
-    return results
+    shared = cl.simulate.random_effects(rng, sizes=[T] * 50, rho=0.5)
+    fading = cl.simulate.ar1(rng, sizes=[T] * 50, rho=0.5)
+    return {
+        "Equicorrelated": cl.ols("y ~ 1", shared, cluster="g").bse.item() ** 2,
+        "AR(1)": cl.ols("y ~ 1", fading, cluster="g").bse.item() ** 2,
+    }
 
 
 periods = [2, 8, 32, 128]
-estimated = cl.simulate.sweep(long_panel, "T", periods, REPS // 4, seed=7).means()["mean"].unstack()
+estimated = (
+    cl.simulate.sweep(long_panel, "T", periods, REPS // 4, seed=SEED + 6).means()["mean"].unstack()
+)
 cl.check(
     "Variance of the mean (x 100)",
     theory=[
@@ -622,7 +896,7 @@ ax.set(xscale="log", yscale="log")
 ticks = ax.set_xticks(periods, periods)
 
 # %% [markdown]
-# ### Surveys: weights, clusters and strata
+# ### Surveys: weights, clusters and strata (optional)
 #
 # A large survey first divides the country into **strata**. In each stratum $h$ it draws $n_h$
 # areas, the **primary sampling units** (PSUs), and interviews people there. Sampling weights $w_i$
@@ -654,7 +928,7 @@ survey = cl.ols("high_cholesterol ~ 1", people, weights="weight", cov=cl.Survey(
 cl.check("Survey standard error", by_hand=np.sqrt(meat) / w.sum(), library=survey.bse)
 
 # statsmodels has no strata. With one stratum, the formula must reduce to its clustered one.
-area = 10 * people["stratum"] + people["psu"]
+area = people.groupby(["stratum", "psu"]).ngroup()
 unstratified = survey.with_inference(cl.Survey(area))
 weighted = smf.wls("high_cholesterol ~ 1", people, weights=w)
 cl.check(
@@ -677,8 +951,11 @@ errors = pd.Series(
         "Weights, PSUs and strata": survey.bse.item(),
     }
 )
-assert errors.iloc[0] < errors.iloc[1] < errors.iloc[3] < errors.iloc[2]
 pd.DataFrame({"standard error": errors, "design effect": (errors / errors.iloc[0]) ** 2}).round(4)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert errors.iloc[0] < errors.iloc[1] < errors.iloc[3] < errors.iloc[2]
 
 # %% [markdown]
 # Weights and clusters cost precision, and strata win some of it back. Ignoring strata, as
@@ -705,11 +982,11 @@ pd.DataFrame({"standard error": errors, "design effect": (errors / errors.iloc[0
 # %%
 members = [np.flatnonzero(school == g) for g in np.unique(school)]
 estimates = []
-for drawn in np.random.default_rng(1).integers(G, size=(999, G)):
+for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
     rows = np.concatenate([members[g] for g in drawn])
     estimates.append(np.linalg.solve(X[rows].T @ X[rows], X[rows].T @ y[rows]))
 
-boot = cl.pairs_bootstrap(fit, reps=999, seed=1)
+boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
 cl.check("Bootstrap standard errors", by_hand=np.std(estimates, axis=0, ddof=1), library=boot.bse)
 cl.check(
     "The same, against the sandwich", bootstrap=boot.bse, cv1=fit.bse, rtol=4 / np.sqrt(2 * 999)
@@ -729,12 +1006,72 @@ cl.check(
     library=prices.bse,
     statsmodels=smf.ols("price ~ weight", cars).fit(cov_type="cluster", cov_kwds=makers).bse,
 )
-cl.compare(prices, "weight", seed=1).table.loc[["iid", "CV1, t(G-1)", "Pairs bootstrap"]].round(3)
+three = cl.compare(prices, "weight", seed=SEED).table.loc[["iid", "CV1, t(G-1)", "Pairs bootstrap"]]
+three.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (three["se"].iloc[0] < 0.68 * three["se"].iloc[1:]).all()
+estimate, lower, upper = three.loc["Pairs bootstrap", ["estimate", "lower", "upper"]]
+assert upper - estimate > 1.3 * (estimate - lower)
 
 # %% [markdown]
-# The two clustered standard errors agree that the usual one is far too small. But the bootstrap's
-# interval, which notebook 4 derives, is lopsided, a sign that the normal approximation is poor
-# here.
+# The two clustered standard errors agree that the usual one is too small by a third or more. But
+# the bootstrap's interval, which notebook 4 derives, is lopsided, a sign that the normal
+# approximation is poor here.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** A bootstrap draws the three schools of the six rows with replacement, so there are
+# $3^3 = 27$ equally likely samples. Find the mean gain in each, and give the variance of those 27
+# means, dividing by 27.
+#
+# <details><summary>Hint</summary>
+#
+# `itertools.product("ABC", repeat=3)` lists the samples. A sample's mean is its total gain over its
+# number of *pupils*, which varies.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+totals, counts = six.groupby("school")["gain"].agg(["sum", "size"]).to_numpy().T
+samples = np.indices((3, 3, 3)).reshape(3, -1)
+cl.grade(
+    "Exercise 4",
+    answer,
+    np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)),
+    mistakes={
+        "You averaged the schools' means. Average the pupils.": np.var(
+            (totals / counts)[samples].mean(axis=0)
+        ),
+        "You divided by six pupils, but a sample has from three to nine.": np.var(
+            totals[samples].sum(axis=0) / 6
+        ),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The variance is about 4, where CV0 was 3.39. They differ because the bread, one over the number of
+# pupils, changes from draw to draw. With many similar clusters it hardly does, and the two agree.
+#
+# ```python
+# from itertools import product
+#
+# gains = {"A": [9], "B": [5, 7], "C": [2, 1, 0]}
+# means = [np.mean(gains[a] + gains[b] + gains[c]) for a, b, c in product("ABC", repeat=3)]
+# answer = np.var(means)
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) < 4.3
 
 # %% [markdown]
 # ## What to remember
@@ -756,11 +1093,15 @@ cl.compare(prices, "weight", seed=1).table.loc[["iid", "CV1, t(G-1)", "Pairs boo
 # Errors*. As cited in the survey: White (1980, 1984), Liang and Zeger (1986) and Arellano (1987)
 # for the estimator; Rogers (1993), who brought it to Stata; Pepper (2002) on nested levels; Kézdi
 # (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect.
+#
+# **Misprints in those texts.** Multiplying the meat by $c$ is the same as multiplying the residuals
+# by $\sqrt c$, and the lecture prints $c$ there. The survey bounds the rank by $G$, which is true
+# but cannot be reached.
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1 is exactly
+# **Exercise 5.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1 is exactly
 # the textbook variance of the mean of the $G$ cluster means.
 
 # %% [markdown] tags=["solution"]
@@ -774,7 +1115,7 @@ cl.compare(prices, "weight", seed=1).table.loc[["iid", "CV1, t(G-1)", "Pairs boo
 
 # %% tags=["solution"]
 # Solution
-data = cl.simulate.random_effects(0, [7] * 12)
+data = cl.simulate.random_effects(SEED, sizes=[7] * 12)
 cl.check(
     "Simulated clusters",
     cv1=cl.ols("y ~ 1", data, cluster="g").bse,
@@ -782,21 +1123,7 @@ cl.check(
 )
 
 # %% [markdown]
-# **2. Code.** Add school fixed effects to the test-score regression. What happens to `sector`, and
-# to the coefficient on `ses`? Is clustering still needed?
-
-# %% tags=["solution"]
-# Solution
-# Sector is wiped out, so we leave it out. The slope on ses falls, because richer pupils attend
-# better schools. Clustering still raises its standard error, since the slope differs between
-# schools, and that is a factor structure with ses as the loading.
-within = cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school")
-assert within.params["ses"] < fit.params["ses"]
-assert within.bse["ses"] > 1.1 * within.with_inference(cov="iid").bse["ses"]
-within.tidy().round(3)
-
-# %% [markdown]
-# **3. Open-ended.** What does it cost to cluster when you did not need to? Simulate independent
+# **Exercise 6.** What does it cost to cluster when you did not need to? Simulate independent
 # errors, and compare the power of tests that use HC1 and CV1 with 100, 20 and 5 clusters.
 
 
@@ -805,12 +1132,13 @@ within.tidy().round(3)
 # With many clusters the insurance is almost free. With five, the noisy standard error and the
 # t(4) critical value cost much of the power.
 def power(rng):
-    data = cl.simulate.random_effects(rng, [1] * 500, rho=0, rho_x=0)
+    data = cl.simulate.random_effects(rng, sizes=[1] * 500, rho=0, rho_x=0)
     found = cl.ols("y ~ x", data.assign(y=data["y"] + 0.12 * data["x"]), cov="HC1")
     clustered = {f"CV1, G = {G}": found.with_inference(cluster=data["g"] % G) for G in (100, 20, 5)}
     return {name: f.pvalues["x"] for name, f in ({"HC1": found} | clustered).items()}
 
 
-powers = cl.simulate.run(power, REPS, seed=8).rejection_rates()
-assert powers["rate"].iloc[0] - powers["rate"].iloc[3] > 0.1
+powers = cl.simulate.run(power, REPS, seed=SEED + 7).rejection_rates()
+assert abs(powers["rate"].iloc[0] - powers["rate"].iloc[1]) < 0.04
+assert powers["rate"].iloc[0] - powers["rate"].iloc[3] > 0.12
 powers.round(3)

@@ -17,14 +17,18 @@
 # After this notebook you will be able to
 #
 # - derive two-way and multi-way clustering by counting pairs of rows;
-# - deal with a covariance matrix that has a negative eigenvalue;
+# - deal with a negative eigenvalue, with few clusters in one dimension, and with rows that are
+#   pairs;
 # - see Newey-West, Driscoll-Kraay, Thompson and Conley standard errors as one formula;
 # - say what each of them needs to be large.
+#
+# Parts 1 and 3 are the core.
 
 # %%
 import warnings
 from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -34,6 +38,7 @@ from scipy import linalg
 import clusterlib as cl
 
 REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 states = cl.datasets.load("produc")
 states[["y", "public", "private", "labour"]] = np.log(states[["gsp", "pcap", "pc", "emp"]])
@@ -93,6 +98,9 @@ state, year = pd.factorize(states["state"])[0], pd.factorize(states["year"])[0]
 # $$
 #
 # Each term gets its own CV1 factor. With one row in each state and year, the last term is White's.
+#
+# In plain words: count the pairs that share a state, count those that share a year, and take away
+# those that were counted twice.
 
 # %%
 unit, period = np.divmod(np.arange(24), 6)
@@ -124,7 +132,8 @@ cl.check(
     statsmodels=other.bse,
 )
 
-benchmark = cl.ols("y ~ x", cl.datasets.load("petersen"), cluster=["firm", "year"])
+firms = cl.datasets.load("petersen")
+benchmark = cl.ols("y ~ x", firms, cluster=["firm", "year"])
 cl.check("Petersen's simulated panel", library=benchmark.bse["x"], published="0.0536")
 two_way
 
@@ -133,7 +142,7 @@ two_way
 # $t(16)$.
 
 # %% [markdown]
-# ### Any number of dimensions
+# ### Any number of dimensions (optional)
 #
 # A pair shares no cluster when all its indicators $I_1, \dots, I_D$ are zero, so
 # $w = 1 - \prod_d(1 - I_d)$. Multiplying out gives every intersection of dimensions, with a plus
@@ -162,60 +171,113 @@ cl.check(
 )
 
 # %% [markdown]
-# ### Two-way CV3
-#
-# With few clusters in a dimension, each term is too small for the reason given in notebook 4. The
-# jackknife mends each in turn: leave out a state, a year, or a single cell, and combine the three
-# as in (11).
-
-
-# %%
-def jackknife(labels):
-    y, G = model.endog, len(set(labels))
-    b = np.linalg.lstsq(X, y)[0]
-    shifts = np.array([np.linalg.lstsq(X[labels != g], y[labels != g])[0] - b for g in set(labels)])
-    return (G - 1) / G * shifts.T @ shifts
-
-
-V3 = jackknife(state) + jackknife(year) - jackknife(100 * state + year)
-cl.check("Two-way CV3", by_hand=np.sqrt(np.diag(V3)), library=two_way.with_inference("CV3").bse)
-
-# %% [markdown]
 # ### Break it: why the intersection alone is wrong
 #
 # It is a common slip to make one variable out of state and year and to cluster on that. It sounds
 # like "both". But the picture above shows that it keeps the *fewest* pairs of all: only those that
-# share the state *and* the year. We simulate 30 units with a shock for each unit and for each
-# period, in both $x$ and $y$, and two rows in each cell.
+# share the state *and* the year. We simulate 30 units $g$ over $T$ periods, with two rows $i$ in
+# each cell:
+#
+# $$
+# x_{igt} = b_g + c_t + v_{igt}, \qquad y_{igt} = \beta x_{igt} + a_g + d_t + e_{igt} .
+# $$
+#
+# All six shocks are independent standard normals. The left panel has $\beta = 0$, and the right
+# $\beta = 0.3$.
 
 
 # %%
-def two_shocks(rng, periods):
+def two_shocks(rng, periods, effect=0):
     g, t = np.divmod(np.arange(60 * periods) // 2, periods)
-    x, y = (
-        rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g)) for _ in "xy"
-    )
-    found = cl.ols("y ~ x", {"x": x, "y": y, "g": g, "t": t}, cluster=["g", "t"])
+    x = rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g))
+    error = rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g))
+    found = cl.ols("y ~ x", {"x": x, "y": effect * x + error, "g": g, "t": t}, cluster=["g", "t"])
     return {
-        "Intersection": found.with_inference(cluster=100 * g + t).pvalues["x"],
+        "Intersection": found.with_inference(cluster="g:t").pvalues["x"],
         "By unit only": found.with_inference(cluster="g").pvalues["x"],
-        "Two-way CV1": found.pvalues["x"],
-        "Two-way CV3": found.with_inference("CV3").pvalues["x"],
+        "Two-way CV1, normal": found.with_inference(dof="normal").pvalues["x"],
+        "Two-way CV1, t": found.pvalues["x"],
     }
 
 
-rates = cl.simulate.sweep(two_shocks, "periods", [5, 10, 30], REPS, seed=1).rejection_rates()
-rate = rates["rate"].unstack()
-assert (rate["Intersection"] > 0.3).all() and (rate["By unit only"] > 0.12).all()
-assert (rate["Two-way CV3"] < rate["Two-way CV1"]).all() and rate.loc[30, "Two-way CV1"] < 0.09
-ax = cl.plots.rejection_rates(
-    rates, "The intersection is the worst choice; only two-way methods come near 5%", "Periods"
+PERIODS = [5, 10, 30]
+size = cl.simulate.sweep(two_shocks, "periods", PERIODS, REPS, seed=SEED).rejection_rates()
+with_effect = partial(two_shocks, effect=0.3)
+power = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 2, seed=SEED).rejection_rates()
+power = power.query("method == 'Two-way CV1, t'")
+
+left, right = cl.plots.panels(
+    2, "Only two-way clustering with t critical values comes near 5%", 4.2
 )
+cl.plots.rejection_rates(size, "No effect", "Periods", ax=left).set_ylim(0, 100)
+limits = cl.plots.power(power, "An effect of 0.3", "Periods", ax=right).set_ylim(0, 100)
+
+# %% tags=["guard"]
+# Checks on the text.
+of = size.swaplevel().sort_index().loc
+assert cl.simulate.between(of["Intersection"], 0.35, 0.75) and cl.simulate.between(
+    of["By unit only"], 0.14, 0.45
+)
+assert cl.simulate.between(of["Two-way CV1, t"], 0.06, 0.08) and cl.simulate.between(
+    of["Two-way CV1, normal", 5], 0.16, 0.2
+)
+assert cl.simulate.between(power.iloc[0], 0.45, 0.57) and cl.simulate.between(
+    power.iloc[2], 0.9, 0.97
+)
+assert size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
+# The intersection is the worst choice. Two-way clustering with normal critical values does need
+# many clusters in both dimensions. But with $t(\min G - 1)$ it rejects only about 7% of the time,
+# even with five periods. In this design the price of few periods is paid in power.
+#
 # Our simulated period shock moves all units equally, so period dummies would have mended the
 # one-way test too. Two-way clustering is for shocks that states feel to different degrees, or for
 # regressors that vary only by year, which dummies would wipe out.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Estimate a mean from a $2 \times 2$ table whose residuals are $+1, -1$ in the
+# first row and $-1, +1$ in the second. Cluster on rows and on columns. What is the two-way *meat*,
+# without small-sample factors?
+#
+# <details><summary>Hint</summary>
+#
+# The score of a cell is its residual. Find each of the three meats of equation (11).
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+signs = np.array([1, -1, -1, 1])
+by_row, by_column = same([0, 0, 1, 1]), same([0, 1, 0, 1])
+cl.grade(
+    "Exercise 1",
+    answer,
+    signs @ np.maximum(by_row, by_column) @ signs,
+    mistakes={
+        "You forgot to subtract the intersection.": signs @ (by_row + by_column) @ signs,
+        "That is the intersection's meat, which enters with a minus sign.": signs @ signs,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Every row and every column adds up to zero, so both one-way meats are zero. The intersection's
+# meat is 4, and the two-way meat is $-4$. A variance has come out negative, and Part 2 begins
+# there.
+#
+# ```python
+# answer = 0 + 0 - 4
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 2. Troubles and extensions (optional)
 
 # %% [markdown]
 # ### A matrix that is not a covariance matrix
@@ -245,7 +307,6 @@ print(caught[0].message)
 
 eigenvalues, U = np.linalg.eigh(remedies["raw"].cov_params())
 one_way = [cl.ols(WITH_YEARS, states, cluster=c).bse["public"] ** 2 for c in ("state", "year")]
-assert eigenvalues[0] < 0
 cl.check(
     "Standard error of public capital: repaired, omitting, largest",
     by_hand=np.sqrt(
@@ -258,32 +319,287 @@ cl.check(
     library=[remedies[rule].bse["public"] for rule in ("repair", "omit", "largest")],
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert eigenvalues[0] < 0
+assert (
+    np.ptp([remedies[rule].bse["public"] for rule in remedies])
+    < 0.15 * remedies["raw"].bse["public"]
+)
+
 # %% [markdown]
 # Here they hardly differ. The test of a remedy is data with no clustering at all, where the three
-# terms of (11) are about equal and their difference is at its noisiest.
+# terms of (11) are about equal and their difference is at its noisiest. We draw 200 independent
+# standard normal values of $x$ and of $y$, and put them in a table of ten units by ten periods.
 
 
 # %%
 def no_clustering(rng):
     g, t = np.divmod(np.arange(200) // 2, 10)
     found = cl.ols("y ~ x", {"x": rng.normal(size=200), "y": rng.normal(size=200), "g": g, "t": t})
-    rules = {"Repair": "repair", "Omit": "omit", "Largest": "largest"}
+    p = {}
+    for rule in ("repair", "omit", "largest"):
+        p[rule] = found.with_inference(cl.Clustered(negative=rule), ["g", "t"]).pvalues["x"]
+    return p
+
+
+sizes = cl.simulate.run(no_clustering, 2 * REPS, seed=SEED + 1).rejection_rates()
+sizes["no answer"] = 2 * REPS - sizes["reps"]
+sizes.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    cl.simulate.between(sizes.loc["repair"], 0.06, 0.08)
+    and cl.simulate.between(sizes.loc["omit"], 0, 0.01)
+    and cl.simulate.between(sizes.loc["largest"], 0.015, 0.035)
+)
+assert (
+    0.01 < sizes.loc["repair", "no answer"] / (2 * REPS) < 0.045
+    and (sizes["no answer"].iloc[1:] == 0).all()
+)
+
+# %% [markdown]
+# In two or three samples in a hundred, the slope's own variance is negative. A repair would turn
+# that into a tiny standard error and a sure rejection, so the library gives no answer, and the rate
+# counts only the other samples. Even in those, repairing rejects a little too often. Omitting
+# almost never rejects. Taking the largest always answers, and is safe at a smaller cost.
+
+# %% [markdown]
+# ### Two-way CV3
+#
+# With few clusters in a dimension, each term is too small for the reason given in notebook 4. The
+# jackknife mends each in turn: leave out a state, a year, or a single cell, and combine the three
+# as in (11).
+
+
+# %%
+def jackknife(labels):
+    y, G = model.endog, len(set(labels))
+    b = np.linalg.lstsq(X, y)[0]
+    shifts = np.array([np.linalg.lstsq(X[labels != g], y[labels != g])[0] - b for g in set(labels)])
+    return (G - 1) / G * shifts.T @ shifts
+
+
+V3 = jackknife(state) + jackknife(year) - jackknife(100 * state + year)
+cl.check("Two-way CV3", by_hand=np.sqrt(np.diag(V3)), library=two_way.with_inference("CV3").bse)
+
+# %% [markdown]
+# ### The multi-way wild bootstrap
+#
+# A wild bootstrap flips whole clusters. No set of flips can respect two groupings at once: flipping
+# years keeps the correlation within each year, and destroys that within each firm. So we choose one
+# dimension for the signs, and let the statistic look after both.
+#
+# 1. Impose the null, and keep the residuals.
+# 2. Draw one sign for each cluster of the dimension that has the *fewest*, since that is where the
+#    approximation is worst.
+# 3. In every draw, compute the same two-way $t$ statistic as in the sample. Leave out a draw whose
+#    variance is not positive.
+#
+# The bootstrap's world lacks the other dimension's correlation. But a two-way $t$ statistic is
+# roughly standard normal with or without that, so what the draws reproduce is the noise from having
+# few years. Petersen's simulated panel has 500 firms and ten years, so we can try every pattern. We
+# test its true slope, 1.
+
+# %%
+x = (firms["x"] - firms["x"].mean()).to_numpy()
+under_null = (firms["y"] - firms["y"].mean()).to_numpy() - 1 * x  # step 1
+firm, firm_year = pd.factorize(firms["firm"])[0], pd.factorize(firms["year"])[0]
+
+
+def two_way_t(errors):
+    shift = x @ errors / (x @ x)
+    pushes = x * (errors - errors.mean() - shift * x) / (x @ x)
+    variance = 0
+    for sign, labels in [(1, firm), (1, firm_year), (-1, np.arange(len(x)))]:
+        sums = np.bincount(labels, pushes)
+        variance += sign * len(sums) / (len(sums) - 1) * sums @ sums
+    return shift / np.sqrt(variance * (len(x) - 1) / (len(x) - 2))
+
+
+t_star = [two_way_t(np.array(v)[firm_year] * under_null) for v in product([-1, 1], repeat=10)]
+boot = cl.wild_bootstrap(benchmark, "x = 1")
+cl.check(
+    "Simulated firms: the two-way t statistic and its bootstrap p-value",
+    by_hand=[two_way_t(under_null), np.mean(np.abs(t_star) >= abs(two_way_t(under_null)) - 1e-9)],
+    library=[boot.statistic, boot.pvalue],
+)
+
+# %% [markdown]
+# Does it help? We return to the two shocks of Part 1, with only five periods.
+
+
+# %%
+def few_periods(rng, effect):
+    g, t = np.divmod(np.arange(300) // 2, 5)
+    x = rng.normal(size=30)[g] + rng.normal(size=5)[t] + rng.normal(size=300)
+    error = rng.normal(size=30)[g] + rng.normal(size=5)[t] + rng.normal(size=300)
+    found = cl.ols("y ~ x", {"x": x, "y": effect * x + error, "g": g, "t": t}, cluster=["g", "t"])
+    if np.isnan(found.bse["x"]):  # a negative variance, which is very rare here
+        return {}
     return {
-        n: found.with_inference(cl.Clustered(negative=r), ["g", "t"]).pvalues["x"]
-        for n, r in rules.items()
+        "CV1": found.pvalues["x"],
+        "CV3, largest": found.with_inference(cl.Clustered("CV3", negative="largest")).pvalues["x"],
+        "Wild bootstrap": cl.wild_bootstrap(found, "x = 0", 199, "webb", rng).pvalue,
     }
 
 
-sizes = cl.simulate.run(no_clustering, 2 * REPS, seed=2).rejection_rates()
-assert sizes.loc["Omit", "rate"] < sizes.loc["Largest", "rate"] < 0.05 < sizes.loc["Repair", "rate"]
-sizes.round(3)
+five = cl.simulate.sweep(few_periods, "effect", [0, 0.3], REPS, seed=SEED + 4).rejection_rates()
+row = cl.plots.size_and_power(
+    five.loc[0],
+    five.loc[0.3],
+    "With five periods, the jackknife is the cautious choice",
+    "An effect of 0.3",
+)
+print(f"Samples left out: {2 * REPS - five['reps'].xs('CV1', level='method').sum()}")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(five.loc[0, "CV3, largest"], 0.015, 0.045) and cl.simulate.between(
+    five.loc[0].iloc[[0, 2]], 0.055, 0.1
+)
+assert five.loc[0.3, "rate"].idxmin() == "CV3, largest" and five["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
-# With ten clusters each way, repairing rejects a little too often and omitting almost never
-# rejects. Taking the largest is safe at a smaller cost.
+# Not here: the bootstrap, like CV1, rejects somewhat too often. The largest of the jackknife's
+# standard errors keeps its size, at a cost in power, and it is the one that `cl.diagnose` tries
+# first.
 
 # %% [markdown]
-# ## Part 2. Dependence that fades
+# ### Rows that are pairs
+#
+# Let each row be the trade between two countries. France's boom raises all its trade, so two rows
+# may be related whenever they have a country in common. Clustering two ways, on the first and the
+# second country of the row, is not enough. It links France-Spain with France-Italy, but not with
+# Chile-France, where France stands in the other column. The **dyadic** weight is
+#
+# $$
+# w(i,j) = 1[\text{rows } i \text{ and } j \text{ share a member, in either column}] .
+# $$
+#
+# To compute it without the $N \times N$ matrix, let $U_m$ be the sum of the scores of all rows that
+# involve member $m$. In $\sum_m U_mU_m'$, two rows that share one member count once, and two that
+# share both count twice. So with $P_p$ the sum of the scores of pair $p$,
+#
+# $$
+# \hat B = \sum_m U_mU_m' - \sum_p P_pP_p' .
+# $$
+#
+# We simulate one row for every pair of countries $m < n$, with $x_{mn} = b_m + b_n + v_{mn}$ and
+# $y_{mn} = a_m + a_n + e_{mn}$. The shocks are independent standard normals, so $x$ has no effect.
+
+
+# %%
+def trade(rng, countries):
+    first, second = np.triu_indices(countries, 1)
+    a, b = rng.normal(size=(2, countries))
+    e, v = rng.normal(size=(2, len(first)))
+    flows = {"x": b[first] + b[second] + v, "y": a[first] + a[second] + e}
+    return pd.DataFrame({"first": first, "second": second, **flows})
+
+
+flows = trade(np.random.default_rng(SEED), countries=50)
+dyadic = cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second"))
+involves = np.eye(50)[flows["first"]] + np.eye(50)[flows["second"]]  # rows by countries
+share_a_member = 1.0 * (involves @ involves.T > 0)
+X_flows = np.column_stack([np.ones(len(flows)), flows["x"]])
+cl.check(
+    "Dyadic standard errors, simulated",
+    by_hand=np.sqrt(np.diag(weighted_sandwich(X_flows, dyadic.resid.to_numpy(), share_a_member))),
+    library=dyadic.bse,
+)
+
+
+def dyadic_tests(rng, countries):
+    found = cl.ols("y ~ x", trade(rng, countries), cluster=["first", "second"])
+    return {
+        "HC1": found.with_inference("HC1").pvalues["x"],
+        "Two-way CV1": found.pvalues["x"],
+        "Dyadic": found.with_inference(cl.Dyadic("first", "second")).pvalues["x"],
+    }
+
+
+pairs = cl.simulate.sweep(
+    dyadic_tests, "countries", [15, 40, 120], REPS, seed=SEED + 5
+).rejection_rates()
+ax = cl.plots.rejection_rates(
+    pairs, "Only the dyadic test approaches 5%, and it needs many countries", "Countries"
+)
+print("Samples with a negative dyadic variance, and no answer:")
+print((REPS - pairs["reps"].xs("Dyadic", level="method")).to_string())
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(pairs.loc[120, "Dyadic"], 0.05, 0.07) and cl.simulate.between(
+    pairs.loc[15, "Dyadic"], 0.14, 0.25
+)
+assert cl.simulate.between(pairs.loc[120, "Two-way CV1"], 0.1, 0.135) and cl.simulate.between(
+    pairs.loc[120, "HC1"], 0.65, 0.8
+)
+
+# %% [markdown]
+# What counts is the number of countries, not of rows. With 120, the dyadic test is near 5%, while
+# two-way clustering still rejects more than twice too often. With 15 the dyadic test fails too, and
+# the library warns below 50.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Write the dyadic meat in its fast form, for the scores of a single coefficient. In
+# `flows` each pair has one row.
+#
+# <details><summary>Hint</summary>
+#
+# `np.bincount(first, scores, minlength=50)` adds up the scores by the first country. A country's
+# $U_m$ needs both columns.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def dyadic_meat(scores, first, second):
+    return ...
+
+
+slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
+answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+s = ((flows["x"] - flows["x"].mean()) * dyadic.resid).to_numpy()
+cl.grade(
+    "Exercise 2",
+    answer,
+    s @ share_a_member @ s,
+    mistakes={
+        "Each row shares both members with itself, and you counted it twice.": s
+        @ share_a_member
+        @ s
+        + s @ s,
+        "That is two-way clustering. Add a country's two sums before squaring.": s
+        @ np.maximum(same(flows["first"]), same(flows["second"]))
+        @ s,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Adding the two columns' sums *before* squaring is what links France's exports to its imports.
+#
+# ```python
+# def dyadic_meat(scores, first, second):
+#     by_member = np.bincount(first, scores, minlength=50) + np.bincount(second, scores, minlength=50)
+#     return by_member @ by_member - scores @ scores
+#
+#
+# slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
+# answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 3. Dependence that fades
 #
 # Clusters have sharp borders, and any correlation inside them. Time and space have no borders.
 # There we assume instead that the correlation *fades* with distance, and we keep the pairs that are
@@ -311,7 +627,8 @@ sizes.round(3)
 #
 # These are the **Bartlett weights** of Newey and West. They undercount every covariance, so $L$
 # must grow with the number of periods $T$, though more slowly. In a panel, apply them within each
-# unit.
+# unit. In plain words, Newey-West clusters by stretches of time, and averages over every place
+# where the borders could be drawn.
 
 # %% [markdown]
 # ### Driscoll-Kraay
@@ -322,7 +639,7 @@ sizes.round(3)
 # With $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
 
 # %% [markdown]
-# ### Thompson
+# ### Thompson (optional)
 #
 # Driscoll-Kraay drops a unit's own distant periods, and two-way clustering drops different units in
 # adjacent periods. Thompson keeps both: $w = 1[\text{same unit, or } d \le L]$. By the same
@@ -390,16 +707,25 @@ for name, w in weights(state, year, LAGS).items():
 # %% [markdown]
 # ### Break it
 #
-# Each estimator is right for its own pattern. We try them on two simulated panels of 30 units. In
-# the first, units feel a common shock that is persistent. In the second, each unit has a permanent
-# effect as well.
+# Each estimator is right for its own pattern. We simulate 30 units, with $x$ and $y$ drawn
+# independently from one model:
+#
+# $$
+# y_{gt} = f_t + 2\big(\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{gt}\big), \qquad f_t = 0.6\,f_{t-1} + 0.8\,\nu_t .
+# $$
+#
+# The shock $f_t$ is common to all units, and persists. In the left panel $\rho = 0$. In the right
+# panel $\rho = 0.5$, so each unit has a permanent effect as well. The number of lags is the cube
+# root of $T$.
 
 
 # %%
 def persistent_shocks(rng, periods, unit_effects):
     g, t = np.divmod(np.arange(30 * periods), periods)
-    common = cl.simulate.ar1(rng, [periods], rho=0.6, rho_x=0.6)
-    own = cl.simulate.random_effects(rng, [periods] * 30, unit_effects, unit_effects)
+    common = cl.simulate.ar1(rng, sizes=[periods], rho=0.6, rho_x=0.6)
+    own = cl.simulate.random_effects(
+        rng, sizes=[periods] * 30, rho=unit_effects, rho_x=unit_effects
+    )
     data = {name: common[name].to_numpy()[t] + 2 * own[name] for name in "xy"}
     found, L = cl.ols("y ~ x", data | {"g": g, "t": t}), round(periods ** (1 / 3))
     return {
@@ -413,25 +739,34 @@ def persistent_shocks(rng, periods, unit_effects):
 row = cl.plots.panels(
     2, "Driscoll-Kraay needs a long panel, and fails if units have permanent effects", sharey=True
 )
-rate = {}
-for ax, (title, share) in zip(
-    row, {"Common shocks": 0, "And unit effects": 0.5}.items(), strict=True
-):
+by_design = {}
+for ax, share, title in zip(row, [0, 0.5], ["Common shocks", "And unit effects"], strict=True):
     experiment = partial(persistent_shocks, unit_effects=share)
-    rates = cl.simulate.sweep(
-        experiment, "periods", [10, 30, 100], REPS // 2, seed=3
-    ).rejection_rates()
-    cl.plots.rejection_rates(rates, title, "Periods", ax=ax).set_ylim(0, 62)
-    rate[share] = rates["rate"].unstack()
-assert rate[0].loc[100, "Driscoll-Kraay"] < 0.13 < rate[0.5].loc[100, "Driscoll-Kraay"]
-assert max(r.loc[100, "Thompson"] for r in rate.values()) < 0.11 < rate[0].loc[10, "Thompson"]
+    study = cl.simulate.sweep(experiment, "periods", [10, 30, 100], REPS // 2, seed=SEED + 2)
+    by_design[title] = study.rejection_rates()
+    cl.plots.rejection_rates(by_design[title], title, "Periods", ax=ax).set_ylim(0, 75)
+print("Samples with a negative variance, and no answer:")
+(REPS // 2 - pd.concat(by_design)["reps"]).unstack(sort=False)
+
+# %% tags=["guard"]
+# Checks on the text.
+common, both = by_design.values()
+assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.14, 0.35) and cl.simulate.between(
+    common.loc[100, "Driscoll-Kraay"], 0.07, 0.11
+)
+assert cl.simulate.between(both.loc[100, "Driscoll-Kraay"], 0.25, 0.5) and cl.simulate.between(
+    common.loc[100, "Two-way CV1"], 0.1, 0.18
+)
+assert cl.simulate.between(common.loc[100, "Thompson"], 0.06, 0.1)
+assert cl.simulate.between(both.loc[100, "Thompson"], 0.05, 0.1)
+assert common.loc[10, "reps"].idxmin() == "Thompson"
 
 # %% [markdown]
-# With ten periods, nothing that relies on large $T$ can be trusted. Driscoll-Kraay improves with
-# $T$ in the first panel, and gets *worse* in the second, because it leaves out ever more of each
-# unit's pairs. Two-way clustering stays somewhat too high, since it misses the common shock's
-# persistence. Thompson's weights cover both patterns. But they keep so many pairs that the meat is
-# too small in a short panel, and even at 100 periods they only match two-way clustering.
+# With ten periods, nothing that relies on large $T$ can be trusted, and Thompson's variance is
+# sometimes negative. Driscoll-Kraay improves with $T$ in the first panel. In the second it does
+# not, because it leaves out ever more of each unit's pairs. Two-way clustering stays too high in
+# the first panel, since it misses the common shock's persistence. Thompson's weights cover both
+# patterns, and at 100 periods they reject less than 10% of the time in both.
 
 # %% [markdown]
 # ### Read the result
@@ -448,18 +783,90 @@ table = pd.DataFrame(
     {name: f.tidy().loc["public", ["se", "pvalue"]] for name, f in choices.items()}
 ).T
 keeps_states = ["By state", "Two-way", "Thompson"]
+table.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
 assert table.loc[keeps_states, "se"].min() > 1.3 * table.drop(keeps_states)["se"].max()
 assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
-table.round(3)
 
 # %% [markdown]
 # The three estimators that keep all of a state's pairs agree with one another, and the rest are far
-# smaller. For this regression, the dependence that matters is within states and does not fade.
-# Driscoll-Kraay is about 30% too small. With two-way errors, 1% more public capital goes with 0.15%
-# more output, in an interval from 0.02 to 0.28. Exercise 3 asks whether that is an effect.
+# smaller. So there is dependence within states that does not fade, and Driscoll-Kraay misses it.
+# With two-way errors, 1% more public capital goes with 0.15% more output, in an interval from 0.02
+# to 0.28.
+#
+# But agreement is not proof, for all three leave out the same pairs: different states in distant
+# years. Neighbouring states share industries and history. The data put the states in nine regions,
+# so we can try the test of appendix A, and cluster by region with the tools of notebook 4.
+
+# %%
+by_region = fit.with_inference(cluster="region")
+level = cl.cluster_level_test(by_region, "public", fine="state", reps=9999, seed=SEED)
+print(level)
+regional = cl.compare(by_region, "public", seed=SEED).table
+regional = regional.loc[["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]]
+regional.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert level.pvalue < 0.015 and regional["pvalue"].between(0.1, 0.185).all()
 
 # %% [markdown]
-# ## Part 3. Space
+# The test rejects clustering by state. By region, $p$ is between 0.11 and 0.18, and the coefficient
+# is not significant. Exercise 5 asks whether it is an effect at all.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Confirm the window argument. `pushes` holds each year's contribution $A\hat s_t$
+# to a slope, from a regression on California's 17 years. Build the Newey-West variance with two
+# lags from overlapping windows of three years.
+#
+# <details><summary>Hint</summary>
+#
+# `np.convolve(pushes, np.ones(3))` gives the sum in every window, those that hang over the ends
+# included. Each year lies in three windows.
+#
+# </details>
+
+# %% tags=["exercise"]
+series = states[states["state"] == "CALIFORNIA"]
+labour = series["labour"] - series["labour"].mean()
+pushes = labour * cl.ols("y ~ labour", series).resid / (labour @ labour)
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+one_state = cl.ols(
+    "y ~ labour", states[states["state"] == "CALIFORNIA"], cov=cl.NeweyWest("year", 2)
+)
+newey = one_state.bse["labour"] ** 2
+cl.grade(
+    "Exercise 3",
+    answer,
+    newey,
+    mistakes={
+        "Each year has been counted three times.": 3 * newey,
+        "That is White's variance. Add within windows before squaring.": one_state.with_inference(
+            "HC0"
+        ).bse["labour"]
+        ** 2,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# A sum of squares cannot be negative, which is the point of Bartlett's weights.
+#
+# ```python
+# windows = np.convolve(pushes, np.ones(3))
+# answer = windows @ windows / 3
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 4. Space (optional)
 #
 # Conley's estimator is Newey-West on a map. With $d_{ij}$ the distance between two rows and
 # $\bar d$ a cutoff,
@@ -470,8 +877,9 @@ table.round(3)
 #
 # On a globe, turn each latitude and longitude into a point on the unit sphere. Two points at
 # straight-line distance $c$ subtend the angle $2\arcsin(c/2)$, and the Earth's radius turns that
-# into kilometres. On a flat map, square windows would give a product of two Bartlett weights. A
-# taper in distance alone has no such guarantee, so it can give a negative eigenvalue.
+# into kilometres. Newey and West's variance could not be negative, because it came from overlapping
+# windows. A weight that depends on distance in two dimensions does not come from windows, so
+# Conley's matrix can have a negative eigenvalue. The library then repairs it, and warns.
 #
 # Are deep earthquakes weaker? We have 1,000 from near Fiji. Their depth is largely fixed by where
 # they lie along the sinking plate.
@@ -490,7 +898,6 @@ cl.check("Conley standard errors", by_hand=by_hand, library=depth.bse)
 white = smf.ols("mag ~ I(depth / 100)", quakes.drop_duplicates(["lat", "long"]))
 tiny = cl.ols("mag ~ I(depth / 100)", white.data.frame, cov=cl.Conley("lat", "long", 0.001))
 cl.check("A tiny cutoff gives White's", library=tiny.bse, statsmodels=white.fit(cov_type="HC0").bse)
-assert depth.bse.iloc[1] > 1.3 * tiny.bse.iloc[1] and depth.tvalues.iloc[1] < -3
 
 ax = cl.plots.axes(
     "One earthquake's weights: near ones count, with no borders", "Longitude", "Latitude"
@@ -498,18 +905,26 @@ ax = cl.plots.axes(
 dots = ax.scatter(
     quakes["long"], quakes["lat"], c=w[0], s=14, cmap="Blues", edgecolors="0.7", linewidths=0.3
 )
-bar = ax.figure.colorbar(dots, label="Weight with the first earthquake")
+ax.figure.colorbar(dots, label="Weight with the first earthquake")
+both_ways = {"White": depth.with_inference("HC0"), "Conley": depth}
+pd.DataFrame(
+    {name: f.tidy().iloc[1][["estimate", "se", "t"]] for name, f in both_ways.items()}
+).T.round(4)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert depth.bse.iloc[1] > 1.3 * tiny.bse.iloc[1] and depth.tvalues.iloc[1] < -3
 
 # %% [markdown]
-# Deep earthquakes are weaker, and that survives the larger standard error. The library finds
-# neighbours with a spatial index and never forms the $N \times N$ matrix, so it can handle 100,000
-# points.
+# Deep earthquakes are weaker, and that survives a standard error that is over 30% larger than
+# White's. The library finds neighbours with a spatial index and never forms the $N \times N$
+# matrix, so it can handle 100,000 points.
 
 # %% [markdown]
 # ### Break it: the cutoff
 #
-# We keep the real locations, and simulate an unrelated $x$ and $y$ whose correlations fall by the
-# factor $e$ every 50 km.
+# We keep the first 400 real locations, and draw $x$ and $y$ independently of each other. Each is
+# normal with variance 1, and has the correlation $0.5\,e^{-d_{ij}/50}$ between two places.
 
 # %%
 root = linalg.cholesky(0.5 * np.exp(-km[:400, :400] / 50) + 0.5 * np.eye(400), lower=True)
@@ -522,17 +937,64 @@ def every_cutoff(rng):
     return {c: found.with_inference(cl.Conley("lat", "long", c)).pvalues["x"] for c in CUTOFFS}
 
 
-rates = cl.simulate.run(every_cutoff, REPS, seed=4).rejection_rates()
-assert rates.loc[150, "rate"] < min(rates.loc[1, "rate"], rates.loc[1500, "rate"])
+rates = cl.simulate.run(every_cutoff, REPS, seed=SEED + 3).rejection_rates()
 ax = cl.plots.rejection_rates(
     rates.rename(lambda c: f"{c:,} km"),
     "Too short a cutoff misses pairs, and too long a one is like few clusters",
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+assert rates["rate"].idxmin() in (150, 400) and cl.simulate.between(rates.loc[150], 0.07, 0.13)
+assert cl.simulate.between(rates.loc[[1, 1500]], 0.14, 0.45) and rates["reps"].min() >= 0.995 * REPS
+
 # %% [markdown]
 # No cutoff reaches 5%, because the earthquakes bunch into a few dense swarms, which act like a few
 # large clusters. Report results for several cutoffs. A standard error that *falls* as the cutoff
 # grows large is a warning, not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** Three places lie on a straight road, at 0, 50 and 200 km. Their scores are 2, 3
+# and $-5$. Find Conley's meat with the tapered weight and a cutoff of 100 km.
+#
+# <details><summary>Hint</summary>
+#
+# Only one pair is within the cutoff. It enters the double sum twice.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+three_scores, apart = np.array([2, 3, -5]), abs(np.subtract.outer([0, 50, 200], [0, 50, 200]))
+taper = np.maximum(1 - apart / 100, 0)
+cl.grade(
+    "Exercise 4",
+    answer,
+    three_scores @ taper @ three_scores,
+    mistakes={
+        "That is the uniform weight. Halfway to the cutoff, a pair counts half.": three_scores
+        @ (apart <= 100)
+        @ three_scores,
+        "The pair enters twice, as (i, j) and as (j, i).": three_scores
+        @ np.triu(taper)
+        @ three_scores,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The squares add up to 38. The first two places have weight $1 - 50/100$, and add
+# $2 \times 0.5 \times 6$.
+#
+# ```python
+# answer = 4 + 9 + 25 + 2 * 0.5 * 2 * 3
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## What to remember
@@ -541,69 +1003,40 @@ ax = cl.plots.rejection_rates(
 #   which pairs to keep.
 # - Two-way is one way plus the other less their intersection. The intersection alone keeps the
 #   fewest pairs.
-# - Multi-way clustering needs many clusters in every dimension, and Driscoll-Kraay many periods.
+# - The dimension with the fewest clusters sets the degrees of freedom. Dyadic errors need many
+#   members, and Driscoll-Kraay many periods.
 # - Kernels need dependence that fades. Permanent effects need clusters, or fixed effects.
 #
 # | | Python | Stata | R |
 # |---|---|---|---|
-# | Two-way | `cluster=["g", "t"]` | `reghdfe ..., vce(cluster g t)` | `sandwich::vcovCL(fit, ~g + t)` |
+# | Two-way | `cluster=["g", "t"]` | `reghdfe ..., vce(cluster g t)` | `sandwich::vcovCL(fit, ~g + t, fix = TRUE)` |
 # | Its wild bootstrap | `cl.wild_bootstrap(fit, "x = 0")` | `boottest x, bootcluster(t)` | `fwildclusterboot::boottest` |
 # | Rows that are pairs | `cl.Dyadic("from", "to")` | | `dyadRobust` |
-# | Newey-West | `cl.NeweyWest("t", 3, "g")` | `newey y x, lag(3) force` | `plm::vcovNW` |
-# | Driscoll-Kraay | `cl.DriscollKraay("t", 3)` | `xtscc y x, lag(3)` | `plm::vcovSCC` |
-# | Conley | `cl.Conley("lat", "lon", 100)` | `acreg ..., spatial` | `fixest::vcov_conley` |
+# | Newey-West | `cl.NeweyWest("t", 3, "g")` | `newey y x, lag(3) force` | `plm::vcovNW(fit, maxlag = 3)` |
+# | Driscoll-Kraay | `cl.DriscollKraay("t", 3)` | `xtscc y x, lag(3)` | `plm::vcovSCC(fit, maxlag = 3)` |
+# | Conley | `cl.Conley("lat", "lon", 100)` | `acreg ..., spatial bartlett` | `conleyreg::conleyreg` |
+#
+# Stata's commands add small-sample factors of their own. `fixest::vcov_conley` uses the uniform
+# weight, which is `kernel="uniform"` here.
 #
 # **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller
 # (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and
 # Domowitz (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen
-# (2009), who compare them. The tapered weights are those of Newey and West (1987).
+# (2009), who compare them. Known at second hand: Newey and West (1987) for the tapered weights,
+# MacKinnon, Nielsen and Webb (2021) for the bootstrap, and Fafchamps and Gubert (2007) for dyads.
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** Estimate a mean from a $2 \times 2$ table whose residuals are $+1, -1$ in the first
-# row and $-1, +1$ in the second. Find the two-way meat, without small-sample factors.
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# Every row and every column adds up to zero, so both one-way meats are zero. The intersection's
-# meat is 4, and the two-way meat is $-4$. Repairing it gives a variance of zero, and so the library
-# reports no standard error at all, which is better than an infinite $t$ statistic.
-#
-# </details>
-
-# %% tags=["solution"]
-# Solution
-cells = {"y": [1.0, -1, -1, 1], "g": [0, 0, 1, 1], "t": [0, 1, 0, 1]}
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    negative = cl.ols("y ~ 1", cells, cluster=["g", "t"], cov=raw)
-cl.check("The variance", by_hand=-4 / 4**2, library=negative.cov_params())
-
-# %% [markdown]
-# **2. Code.** Confirm the window argument. For California's 17 years, build the Newey-West meat
-# with two lags from overlapping clusters of three years.
-
-# %% tags=["solution"]
-# Solution
-series = states[states["state"] == "CALIFORNIA"]
-newey = cl.ols("y ~ labour", series, cov=cl.NeweyWest("year", 2))
-X_c = np.column_stack([np.ones(17), series["labour"]])
-influence = np.linalg.pinv(X_c)[1] * newey.resid.to_numpy()
-windows = np.convolve(influence, np.ones(3))  # includes the windows that hang over the ends
-cl.check(
-    "Newey-West variance", from_windows=windows @ windows / 3, library=newey.bse["labour"] ** 2
-)
-
-# %% [markdown]
-# **3. Open-ended.** Add state and year effects to the public-capital regression. Does the choice of
+# **Exercise 5.** Add state and year effects to the public-capital regression. Does the choice of
 # standard error still matter? Which would you report, and what do you conclude about public
 # capital?
 
 # %% tags=["solution"]
 # Solution
-# The coefficient is no longer positive, so the pooled estimate came from permanent differences between states.
-# Errors still persist within states, and 17 years are too few for Driscoll-Kraay: cluster by state.
+# The coefficient is no longer positive, so the pooled estimate came from permanent differences
+# between states. The errors still persist, and 17 years are too few for Driscoll-Kraay. Cluster
+# by state at the least. The interval then includes zero, so these data show no effect.
 within = cl.ols(MODEL, states, absorb=["state", "year"], cluster="state")
 options = {"White": "HC1", "Driscoll-Kraay": library["Driscoll-Kraay"], "By state": "CV1"}
 assert (

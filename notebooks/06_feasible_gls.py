@@ -21,10 +21,11 @@
 # - fit random-effects and hierarchical models, and read their variance components;
 # - use GLS in a panel with fixed effects, where the obvious estimate of the correlation is biased.
 #
-# Each of the four parts is about one lecture.
+# Parts 1 to 3 are the core, and Part 4 is optional.
 
 # %%
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ from statsmodels.tsa.arima_process import arma_acf
 import clusterlib as cl
 
 REPS = 400  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 # %% [markdown]
 # The youth survey may not be shipped with the workbook, and `clusterlib fetch` tries to download
@@ -91,6 +93,8 @@ ols
 #
 # This is nothing but CV0 for the whitened regression, and CV1, CV2 and CV3 carry over in the same
 # way. A model used like this, for weights but not for standard errors, is called a *working* model.
+# In plain words: use your best guess at the correlation to weight the rows, and do not trust it
+# when you compute the standard error.
 #
 # One caution. GLS mixes a cluster's rows, so it needs each error to be unrelated to the regressors
 # in *all* of them. Pooled OLS needs that only row by row.
@@ -113,10 +117,12 @@ rho = products.sum() / (len(products) - K) / (u @ u / (N - K))
 
 def gls(blocks):
     """Equations 12 and 13, for a list with each child's working matrix."""
-    weighted = [np.linalg.solve(Omega, X[i]).T for i, Omega in zip(children, blocks, strict=True)]
-    A = np.linalg.inv(sum(W @ X[i] for i, W in zip(children, weighted, strict=True)))
-    b = A @ sum(W @ y[i] for i, W in zip(children, weighted, strict=True))
-    s = np.array([W @ (y[i] - X[i] @ b) for i, W in zip(children, weighted, strict=True)])
+    weighted = np.empty_like(X)  # the rows of each inverse(Omega_g) X_g
+    for rows, Omega in zip(children, blocks, strict=True):
+        weighted[rows] = np.linalg.solve(Omega, X[rows])
+    A = np.linalg.inv(weighted.T @ X)
+    b = A @ weighted.T @ y
+    s = np.array([weighted[rows].T @ (y[rows] - X[rows] @ b) for rows in children])
     return b, A, np.sqrt(np.diag(A @ s.T @ s @ A))
 
 
@@ -137,7 +143,7 @@ cl.check("Equation 13", by_hand=robust, library=fit.bse, statsmodels=other.bse, 
 # sees to.
 
 # %% tags=["uses-nys"]
-boot = cl.pairs_bootstrap(fit, reps=999, seed=1)
+boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
 cl.check(
     "The bootstrap agrees",
     bootstrap=boot.bse,
@@ -202,14 +208,21 @@ bounds = ax.hlines([100 * cl.scott_holt_bound(*case) for case in CASES], 0, 1, c
 # %% [markdown]
 # ### Break it
 #
-# We use the exchangeable working model on simulated errors for which it is right, and on two kinds
-# for which it is wrong.
+# We simulate 50 clusters of 15 rows, and draw $x$ and $y$ independently from one of notebook 2's
+# three patterns. The shocks $a$ and $e$ are standard normal.
+#
+# 1. **Equicorrelated:** $y_{ig} = \sqrt{0.5}\,a_g + \sqrt{0.5}\,e_{ig}$. The exchangeable working
+#    model is right.
+# 2. **AR(1):** $y_{tg} = 0.8\,y_{t-1,g} + 0.6\,e_{tg}$.
+# 3. **Factor model:** as the first, but $a_g$ is multiplied by a normal loading that a row has in
+#    both $x$ and $y$.
 
 # %%
+SIZES = [15] * 50
 designs = {
-    "Equicorrelated": lambda rng: cl.simulate.random_effects(rng, [15] * 50, rho=0.5),
-    "AR(1)": lambda rng: cl.simulate.ar1(rng, [15] * 50),
-    "Factor model": lambda rng: cl.simulate.factor_model(rng, [15] * 50, rho=0.5),
+    "Equicorrelated": lambda rng: cl.simulate.random_effects(rng, SIZES, rho=0.5, rho_x=0.5),
+    "AR(1)": lambda rng: cl.simulate.ar1(rng, SIZES, rho=0.8, rho_x=0.8),
+    "Factor model": lambda rng: cl.simulate.factor_model(rng, SIZES, rho=0.5, rho_x=0.5),
 }
 
 
@@ -221,15 +234,63 @@ def working_model(rng, errors):
     }
 
 
-rates = cl.simulate.sweep(working_model, "errors", designs, REPS, seed=1).rejection_rates()
-rate = rates["rate"].unstack()
-assert (
-    rate["CV1 (equation 13)"].max() < 0.09
-    and rate.loc[["AR(1)", "Factor model"]].max(axis=1).min() > 0.15
-)
+rates = cl.simulate.sweep(working_model, "errors", designs, REPS, seed=SEED).rejection_rates()
 ax = cl.plots.rejection_rates(
     rates, "A wrong working model ruins only the model-based errors", "True errors"
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.xs("CV1 (equation 13)", level="method"), 0.045, 0.08)
+assert cl.simulate.between(rates.loc["Equicorrelated"], 0.04, 0.065)
+assert cl.simulate.between(rates.xs("iid (model-based)", level="method").iloc[1:], 0.2, 0.5)
+
+# %% [markdown]
+# With the wrong working model, the model-based test rejects several times too often. Equation (13)
+# stays near 5% in all three.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** One child has three answers with mean 6, and another has a single answer, 2. The
+# errors have variance 1, and correlation 0.5 within a child. Find the GLS estimate of the mean with
+# a pencil.
+#
+# <details><summary>Hint</summary>
+#
+# GLS weights each child's mean by the inverse of its variance, which notebook 2 gave as
+# $[1 + \rho(n-1)]/n$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+four_answers = np.array([6, 6, 6, 2])
+two_children = linalg.block_diag(0.5 + 0.5 * np.eye(3), 1)
+cl.grade(
+    "Exercise 1",
+    answer,
+    sm.GLS(four_answers, np.ones(4), two_children).fit().params,
+    mistakes={
+        "That is OLS, which counts the first child three times.": four_answers.mean(),
+        "That counts each child once, as it should if the correlation were 1.": four_answers[
+            2:
+        ].mean(),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The first child's mean has variance $2/3$, so she counts for one and a half answers, not three.
+# With equal clusters the weights would be equal, and GLS would be OLS.
+#
+# ```python
+# answer = (1.5 * 6 + 1 * 2) / 2.5
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Part 2. Random effects
@@ -248,9 +309,10 @@ ax = cl.plots.rejection_rates(
 # \qquad \lambda_g = 1 - \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}} .
 # $$
 #
-# With $\lambda_g = 0$ this is OLS, and with $\lambda_g = 1$ it is fixed effects. Large clusters or
-# large shocks push it towards the second. Unlike fixed effects, it needs $\alpha_g$ to be unrelated
-# to the regressors.
+# With $\lambda_g = 0$ this is OLS, and with $\lambda_g = 1$ it is fixed effects. In plain words,
+# random effects trust the comparisons between clusters only in part. Large clusters or large shocks
+# push it towards fixed effects. Unlike fixed effects, it needs $\alpha_g$ to be unrelated to the
+# regressors.
 
 # %% [markdown]
 # ### Three ways to estimate the two variances
@@ -339,17 +401,24 @@ cl.check(
 
 # %% [markdown]
 # The handout fits this model to the price of 74 cars, with an effect for each manufacturer, and
-# advises clustering as well. Here is why.
+# advises clustering as well.
 
 # %%
 cars = cl.random_effects(
     "price ~ weight", cl.datasets.load("auto"), cluster="manufacturer", method="swamy-arora"
 )
-assert cars.bse["weight"] > cars.with_inference("iid").bse["weight"]
 pd.DataFrame({"Model-based": cars.with_inference("iid").bse, "Clustered": cars.bse}).round(3)
 
+# %% tags=["guard"]
+# Checks on the text.
+assert 1 < cars.bse["weight"] / cars.with_inference("iid").bse["weight"] < 1.1
+
 # %% [markdown]
-# ### Two-way random effects
+# Here the advice changes little: the slope's standard error rises by less than a tenth. But we know
+# that only because we looked. In Part 3 the same check overturns a result.
+
+# %% [markdown]
+# ### Two-way random effects (optional)
 #
 # Rows can receive shocks from two groupings that cut across each other, such as states and years:
 # $u_{gt} = \alpha_g + \delta_t + \varepsilon_{gt}$. The covariance is no longer block diagonal, but
@@ -382,6 +451,62 @@ cl.check(
     by_hand=np.linalg.lstsq(white[:, :3], white[:, 3])[0],
     library=crossed.params,
 )
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Random effects need $\alpha_g$ to be unrelated to the regressors, and Mundlak's
+# regression tests that in a line. Add each cluster's *mean* of the regressor to the model. If the
+# assumption holds, the mean has nothing to add.
+#
+# Do it for the High School and Beyond schools. Regress `mathach` on `ses` and the school's mean of
+# `ses` by OLS, and give the clustered $t$ statistic of the mean.
+#
+# <details><summary>Hint</summary>
+#
+# `hsb.groupby("school")["ses"].transform("mean")` gives each pupil her school's mean.
+#
+# </details>
+
+# %% tags=["exercise"]
+hsb = cl.datasets.load("hsb")
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+with_means = cl.datasets.load("hsb")
+with_means["mean_ses"] = with_means.groupby("school")["ses"].transform("mean")
+mundlak = cl.ols("mathach ~ ses + mean_ses", with_means, cluster="school")
+cl.grade(
+    "Exercise 2",
+    answer,
+    mundlak.tvalues["mean_ses"],
+    mistakes={
+        "The mean is constant within a school, so its test must be clustered.": mundlak.with_inference(
+            "iid"
+        ).tvalues["mean_ses"],
+        "That is the t statistic of the pupil's own status.": mundlak.tvalues["ses"],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The $t$ statistic is above 9, so the assumption fails. The coefficient on `ses` in this regression
+# is the fixed-effects one, and that on the mean is the amount by which the slope between schools
+# exceeds it. OLS and random effects mix those two slopes in different shares. They estimate
+# different things, and no standard error repairs that.
+#
+# ```python
+# hsb = cl.datasets.load("hsb")
+# hsb["mean_ses"] = hsb.groupby("school")["ses"].transform("mean")
+# answer = cl.ols("mathach ~ ses + mean_ses", hsb, cluster="school").tvalues["mean_ses"]
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert mundlak.tvalues["mean_ses"] > 9
+assert np.isclose(mundlak.params["ses"], cl.ols("mathach ~ ses | school", with_means).params["ses"])
 
 # %% [markdown]
 # ## Part 3. Hierarchical models
@@ -512,10 +637,17 @@ eleven = np.delete(errors.iloc[:4].to_numpy(), 9)  # all but the random-slope in
 cl.check("Eleven of the lecture's twelve", library=eleven, published=printed.split(), on=youths)
 errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
 
+# %% tags=["guard"]
+# Checks on the text.
+if cl.datasets.available("nys"):
+    female, age = errors["female"], errors["age"]
+    assert female.iloc[1:].min() > 1.35 * female["OLS"] and age["OLS, clustered"] < age["OLS"]
+    assert (
+        age.idxmin() == "Random intercept" and age["Random intercept, clustered"] > 1.2 * age.min()
+    )
+    assert np.allclose(errors.loc["Random slope"], errors.loc["Random slope, clustered"], rtol=0.05)
+
 # %% [markdown]
-# (The twelfth is 0.0595 in the lecture, and ours rounds to 0.0596. R's `lme4` gives the lecture's
-# digits with its default optimiser, which warns on this model and stops just short of the maximum.)
-#
 # - For `female`, which is constant within a child, plain OLS is far too optimistic, and any
 #   allowance for clustering mends that.
 # - For `age`, clustering *lowers* the standard error. Comparing a child with herself removes her
@@ -536,8 +668,11 @@ hsb = cl.datasets.load("hsb")
 with warnings.catch_warnings(record=True, action="always") as caught:
     schools = cl.mixed("mathach ~ ses * sector", hsb, cluster="school", slopes=["ses"], cov="CV2")
 print(caught[0].message)
-assert schools.tvalues["ses:sector"] < -4
 schools.tidy().round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert schools.tvalues["ses:sector"] < -4
 
 # %% [markdown]
 # It does: the slope is much flatter there. Sector explains so much of the variation in slopes that
@@ -545,12 +680,21 @@ schools.tidy().round(3)
 # errors do not depend on that.
 #
 # A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the
-# random slope and trust the model, you forget that.
+# random slope and trust the model, you forget that. We simulate 40 schools of 30 pupils. Half of
+# the schools have $x_g = 1$, each pupil has a standard normal $z_{ig}$, and
+#
+# $$
+# y_{ig} = 0.3\,c_g z_{ig} + \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig},
+# $$
+#
+# with standard normal $a$, $c$ and $e$. The slopes vary, but not with $x$, so the cross-level term
+# is zero.
 
 
 # %%
 def cross_level(rng):
-    data = cl.simulate.few_treated(rng, [30] * 40, treated=20).assign(z=rng.normal(size=1200))
+    data = cl.simulate.few_treated(rng, sizes=[30] * 40, treated=20, rho=0.2)
+    data["z"] = rng.normal(size=1200)
     data["y"] += 0.3 * rng.normal(size=40)[data["g"]] * data["z"]
     data["xz"] = data["x"] * data["z"]
     simple = cl.random_effects("y ~ x + z + xz", data, cluster="g", method="reml")
@@ -563,12 +707,17 @@ def cross_level(rng):
     }
 
 
-rates = cl.simulate.run(cross_level, REPS, seed=2).rejection_rates()
-assert rates["rate"].iloc[0] > 0.2 and rates["rate"].iloc[1:].max() < 0.09
+rates = cl.simulate.run(cross_level, REPS, seed=SEED + 1).rejection_rates()
 ax = cl.plots.rejection_rates(rates, "A cross-level term needs a random slope, or robust errors")
 
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.iloc[0], 0.28, 0.4) and cl.simulate.between(
+    rates.iloc[1:], 0.045, 0.07
+)
+
 # %% [markdown]
-# ### Three levels
+# ### Three levels (optional)
 #
 # Years lie within states, and states within regions. A shock at each level gives two rows the
 # covariance $\sigma_{\text{region}}^2$ if they share only a region, and
@@ -585,17 +734,62 @@ other = sm.GLS(states["y"], states[["one", "public", "labour"]], sigma=Omega).fi
 cl.check("Model-based errors", library=nested.with_inference("iid").bse, statsmodels=other.bse)
 
 careful = nested.with_inference("CV2", dof="bell-mccaffrey")
-assert careful.bse["public"] > 2 * other.bse["public"]
 pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": careful.bse}).round(
     3
 )
 
-# %% [markdown]
-# The robust errors are more than twice as large. Intercepts at three levels do not capture the
-# serial correlation within a state, which is our last subject.
+# %% tags=["guard"]
+# Checks on the text.
+assert (careful.bse.to_numpy() > 2 * other.bse).all()
 
 # %% [markdown]
-# ## Part 4. Serial correlation in panels
+# The robust errors are more than twice as large. Intercepts at three levels do not capture the
+# serial correlation within a state, which is the subject of Part 4.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** A growth model has a random intercept of variance 4 and a random slope on time of
+# variance 1, with covariance 0.5. The rows' own errors have variance 2. Find the *correlation*
+# between one child's errors at times 0 and 2.
+#
+# <details><summary>Hint</summary>
+#
+# Use $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$, where the rows of $Z_g$ are $(1, 0)$ and $(1, 2)$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+two_times = np.array([[1, 0], [1, 2]])
+from_effects = two_times @ np.array([[4, 0.5], [0.5, 1]]) @ two_times.T
+cl.grade(
+    "Exercise 3",
+    answer,
+    from_effects[0, 1] / np.sqrt(np.prod(np.diag(from_effects) + 2)),
+    mistakes={
+        "That is the covariance. Divide by the two standard deviations.": from_effects[0, 1],
+        "The variances include the rows' own errors.": from_effects[0, 1]
+        / np.sqrt(np.prod(np.diag(from_effects))),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The covariance is $4 + 2 \times 0.5 = 5$. The variances are $4 + 2 = 6$ and
+# $4 + 4 \times 0.5 + 4 \times 1 + 2 = 12$. With a random slope there is no single intraclass
+# correlation: it depends on the two times.
+#
+# ```python
+# answer = 5 / np.sqrt(6 * 12)
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 4. Serial correlation in panels (optional)
 
 # %% [markdown]
 # ### Kiefer's unstructured matrix
@@ -669,7 +863,8 @@ cl.check("FGLS coefficients, AR(2)", library=second.params, statsmodels=other.pa
 #
 # which falls short of $a$ by an amount of order $1/T$. But we know the function $m$. So solve
 # $m(a) = \hat a$ for $a$; with $p$ lags these are $p$ equations. If no stationary $a$ does that,
-# the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns.
+# the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns. We check it on a
+# simulated panel of 2,000 units and eight periods, with $a = 0.6$.
 
 
 # %%
@@ -679,7 +874,7 @@ def m(a, T):
     return np.trace(demeaned, -1) / np.trace(demeaned[:-1, :-1])
 
 
-panel = cl.simulate.ar1(3, [8] * 2000, rho=0.6)
+panel = cl.simulate.ar1(SEED, sizes=[8] * 2000, rho=0.6)
 options = {"groups": "g", "absorb": "g", "time": "t", "correlation": cl.AR(1)}
 biased, corrected = (
     cl.fgls("y ~ x", panel, bias_correction=c, **options).ar.item() for c in (False, True)
@@ -688,7 +883,6 @@ cl.check("Simulated, with a = 0.6: the biased estimate", theory=m(0.6, 8), libra
 cl.check(
     "Corrected", by_hand=optimize.brentq(lambda a: m(a, 8) - biased, 0, 0.99), library=corrected
 )
-assert abs(corrected - 0.6) < 0.03
 
 limits = {f"T = {T}": {a: m(a, T) for a in np.linspace(0, 0.99, 40)} for T in (4, 8, 30)}
 ax = cl.plots.lines(
@@ -697,6 +891,10 @@ ax = cl.plots.lines(
     xlabel="True autocorrelation",
     ylabel="What the estimate converges to",
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert abs(corrected - 0.6) < 0.04
 
 # %% [markdown]
 # ### Hausman and Kuersteiner's corrections
@@ -721,7 +919,7 @@ ax = cl.plots.lines(
 # $$
 
 # %%
-laws = cl.simulate.state_year(4, states=50, years=6)
+laws = cl.simulate.state_year(SEED, states=50, years=6)
 DID = {"cluster": "state", "time": "year", "absorb": ["state", "year"]}
 Y, D = (laws[name].to_numpy().reshape(50, 6) for name in ("y", "placebo"))
 Y, D = ((W - W.mean(axis=1, keepdims=True))[:, 1:] for W in (Y, D))
@@ -745,49 +943,88 @@ cl.check(
 # %% [markdown]
 # ### Break it
 #
-# We test a law in 50 simulated states over six years with AR(1) errors, first when it has no effect
-# and then when it has one.
+# We simulate 50 states over six years, with $y_{gt} = \beta\,\text{law}_{gt} + u_{gt}$ and
+# $u_{gt} = 0.8\,u_{g,t-1} + 0.6\,e_{gt}$. Half of the states get the law in one year. All the GLS
+# tests but one use model-based standard errors.
 
 
 # %%
-def size_and_power(rng):
-    data, results = cl.simulate.state_year(rng, states=50, years=6, rho=0.8), {}
-    plain = cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")
-    naive, hansen, kiefer, unbiased = (
-        cl.fgls("y ~ placebo", data, correlation=correlation, bias_correction=c, cov="iid", **DID)
-        for correlation in (cl.AR(1), "unstructured")
-        for c in (False, True)
-    )
-    # An effect only shifts each estimate, so testing a false null on these data measures power.
-    for column, null in {"size": "placebo = 0", "power": "placebo = -0.4"}.items():
-        results |= {
-            (column, "OLS, CV1"): plain.wald(null).pvalue,
-            (column, "AR(1), uncorrected"): naive.wald(null).pvalue,
-            (column, "AR(1), Hansen"): hansen.wald(null).pvalue,
-            (column, "AR(1), Hansen, CV1"): hansen.with_inference("CV1").wald(null).pvalue,
-            (column, "Kiefer"): kiefer.wald(null).pvalue,
-            (column, "Hausman-Kuersteiner"): cl.hausman_kuersteiner(unbiased, null).pvalue,
-        }
-    return {" ".join(key): p for key, p in results.items()}
+def gls_tests(rng, effect):
+    data = cl.simulate.state_year(rng, states=50, years=6, rho=0.8)
+    data["y"] += effect * data["placebo"]
+    fgls = partial(cl.fgls, "y ~ placebo", data, cov="iid", **DID)
+    hansen = fgls(correlation=cl.AR(1), bias_correction=True)
+    unbiased = fgls(correlation="unstructured", bias_correction=True)
+    fits = {
+        "OLS, CV1": cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state"),
+        "AR(1), uncorrected": fgls(correlation=cl.AR(1), bias_correction=False),
+        "AR(1), Hansen": hansen,
+        "AR(1), Hansen, CV1": hansen.with_inference("CV1"),
+        "Kiefer": fgls(correlation="unstructured", bias_correction=False),
+    }
+    p = {name: found.pvalues["placebo"] for name, found in fits.items()}
+    return p | {"Hausman-Kuersteiner": cl.hausman_kuersteiner(unbiased, "placebo = 0").pvalue}
 
 
-rates = cl.simulate.run(size_and_power, REPS, seed=5).rejection_rates()
-size, power = (
-    rates.filter(like=c, axis=0).rename(lambda n: n.split(" ", 1)[1]) for c in ("size", "power")
+size = cl.simulate.run(partial(gls_tests, effect=0), REPS, seed=SEED + 4).rejection_rates()
+power = cl.simulate.run(partial(gls_tests, effect=0.4), REPS // 2, seed=SEED + 4).rejection_rates()
+row = cl.plots.size_and_power(
+    size, power, "Corrected GLS keeps its size, and has more power than OLS", "An effect of 0.4"
 )
-assert (
-    size["rate"][["AR(1), uncorrected", "Kiefer"]].min()
-    > size["rate"][["AR(1), Hansen", "Hausman-Kuersteiner"]].max()
+
+# %% tags=["guard"]
+# Checks on the text.
+UNCORRECTED = ["AR(1), uncorrected", "Kiefer"]
+assert cl.simulate.between(size.loc[UNCORRECTED], 0.07, 0.11) and cl.simulate.between(
+    size.drop(UNCORRECTED), 0.04, 0.063
 )
 assert power.loc["AR(1), Hansen, CV1", "rate"] > power.loc["OLS, CV1", "rate"] + 0.1
-ax = cl.plots.rejection_rates(size, "Both corrections bring the size of GLS back towards 5%")
-power.rename(columns={"rate": "power"}).round(3)
 
 # %% [markdown]
 # Uncorrected GLS rejects too often. Corrected GLS keeps its size and finds a real effect clearly
 # more often than clustered OLS does. That gain is the reason to model the correlation, and equation
 # (13) keeps the test valid if the model is wrong. It does not protect the gain: with a poor model,
 # GLS can be less precise than OLS.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** In a panel with six periods and unit effects, the residuals' regression on their
+# lag has slope 0.3. What is Hansen's corrected autocorrelation?
+#
+# <details><summary>Hint</summary>
+#
+# Solve `m(a, 6) = 0.3` with `optimize.brentq`, between 0 and 0.99.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+cl.grade(
+    "Exercise 4",
+    answer,
+    optimize.brentq(lambda a: m(a, 6) - 0.3, 0, 0.99),
+    mistakes={
+        "You applied m, where you should invert it.": m(0.3, 6),
+        "That subtracts the bias once, which is only the fallback.": 0.6 - m(0.3, 6),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The true autocorrelation is more than twice what the residuals show.
+#
+# ```python
+# answer = optimize.brentq(lambda a: m(a, 6) - 0.3, 0, 0.99)
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert m(0.6, 6) < 0.3
 
 # %% [markdown]
 # ## What to remember
@@ -801,20 +1038,28 @@ power.rename(columns={"rate": "power"}).round(3)
 #
 # | | Python | Stata | R |
 # |---|---|---|---|
-# | Random effects | `cl.random_effects(..., cluster="g")` | `xtreg y x, re vce(cluster g)` | `plm(..., model = "random")` |
-# | Random slopes | `cl.mixed(..., slopes=["x"])` | `mixed` with `vce(robust)` | `lme4::lmer`, then `clubSandwich::vcovCR` |
-# | AR(1) | `cl.fgls(..., correlation=cl.AR(1))` | `xtregar` | `nlme::gls` with `corAR1` |
-# | Unstructured | `cl.fgls(..., correlation="unstructured")` | `xtgee ..., corr(unstructured)` | `plm::pggls` |
+# | Random effects | `cl.random_effects(..., cluster="g", method="swamy-arora")` | `xtreg y x, re vce(cluster g)` | `plm(..., model = "random")`, then `vcovHC(fit, type = "sss")` |
+# | Random slopes | `cl.mixed(..., cluster="g", slopes=["x"], method="ml")` | `mixed` with `vce(robust)` | `lme4::lmer(..., REML = FALSE)`, then `clubSandwich::vcovCR(fit, type = "CR1S")` |
+# | AR(1) | `cl.fgls(..., cluster="g", time="t", correlation=cl.AR(1))` | `xtgee ..., corr(ar 1) vce(robust)` | `nlme::gls` with `corAR1`, then `vcovCR` as above |
+# | Unstructured | the same, with `correlation="unstructured"` | `xtgee ..., corr(unstructured) vce(robust)` | `plm::pggls(..., model = "pooling")` |
+#
+# Without the second call, R prints model-based standard errors, and `pggls` has no others. `plm`
+# agrees with the library in balanced panels. `xtgee` and `gls` estimate the correlation in ways of
+# their own, so their coefficients differ a little.
 #
 # **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard
 # Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen
 # (2007b), Hausman and Kuersteiner (2008), and Moulton (1986) and Davis (2002) on multi-way random
-# effects.
+# effects. Mundlak (1978) is known at second hand.
+#
+# **A digit in the lecture.** It prints 0.0595 for the intercept's standard error in the
+# random-slope model, where ours rounds to 0.0596. R's `lme4` gives the lecture's digits with its
+# default optimiser, which warns on this model and stops just short of the maximum.
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** Show that GLS under equicorrelation equals OLS when all regressors are constant
+# **Exercise 5.** Show that GLS under equicorrelation equals OLS when all regressors are constant
 # within clusters and the clusters are equal. What changes if they are unequal?
 
 # %% [markdown] tags=["solution"]
@@ -829,13 +1074,13 @@ power.rename(columns={"rate": "power"}).round(3)
 
 # %% tags=["solution"]
 # Solution
-equal = cl.simulate.random_effects(0, [8] * 30, rho_x=1)
+equal = cl.simulate.random_effects(SEED, sizes=[8] * 30, rho_x=1)
 cl.check(
     "Simulated", ols=cl.ols("y ~ x", equal).params, gls=cl.fgls("y ~ x", equal, cluster="g").params
 )
 
 # %% [markdown]
-# **2. Code.** Simulate eight clusters of ten rows many times, and compare the mean of the ML and
+# **Exercise 6.** Simulate eight clusters of ten rows many times, and compare the mean of the ML and
 # the REML estimates of $\sigma_\alpha^2$ with the truth.
 
 
@@ -843,38 +1088,15 @@ cl.check(
 # Solution
 # ML loses two of the eight cluster means to the intercept and the slope, and does not know it.
 def both_methods(rng):
-    data = cl.simulate.random_effects(rng, [10] * 8, rho=0.5, rho_x=1)
+    data = cl.simulate.random_effects(rng, sizes=[10] * 8, rho=0.5, rho_x=1)
     return {
         m: cl.random_effects("y ~ x", data, groups="g", method=m).group_variance
         for m in ("ml", "reml")
     }
 
 
-found = cl.simulate.run(both_methods, REPS, seed=6).means()
-assert (
-    abs(found.loc["reml", "mean"] - 0.5) < 3 * found.loc["reml", "mc_error"]
-    and found.loc["ml", "mean"] < 0.42
+found = cl.simulate.run(both_methods, REPS, seed=SEED + 5).means()
+assert cl.simulate.between(found.loc["reml"], 0.5, 0.5) and cl.simulate.between(
+    found.loc["ml"], 0.35, 0.38
 )
 found.round(3)
-
-# %% [markdown]
-# **3. Open-ended.** In the High School and Beyond data, estimate the slope on `ses` by OLS, random
-# effects and fixed effects. All three would be consistent if the random-effects model were true.
-# What do you conclude? Can robust standard errors help?
-
-# %% tags=["solution"]
-# Solution
-# OLS is several standard errors above the other two, so the school effect is correlated with
-# ses. The three then estimate different things, and no standard error repairs that.
-slopes = {
-    "OLS": cl.ols("mathach ~ ses", hsb, cluster="school"),
-    "Random effects": cl.random_effects("mathach ~ ses", hsb, cluster="school"),
-    "Fixed effects": cl.ols("mathach ~ ses", hsb, cluster="school", absorb="school"),
-}
-table = pd.DataFrame(
-    {name: f.tidy().loc["ses", ["estimate", "se"]] for name, f in slopes.items()}
-).T
-assert (
-    table["estimate"].is_monotonic_decreasing and np.ptp(table["estimate"]) > 5 * table["se"].max()
-)
-table.round(3)

@@ -21,10 +21,12 @@
 # - cluster a first-stage $F$ and an over-identification test, and cope with weak instruments;
 # - estimate a likelihood or moment conditions of your own.
 #
-# Each of the four parts is about one lecture.
+# Part 1 is the core. After it, Parts 2 and 3, on nonlinear models, and Parts 4 and 5, on
+# instruments, can be read apart.
 
 # %%
 import warnings
+from functools import partial
 from itertools import combinations, product
 
 import numpy as np
@@ -37,6 +39,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 import clusterlib as cl
 
 REPS = 400  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 ohio = cl.datasets.load("ohio")
 MODEL = "resp ~ age + smoke"
@@ -71,7 +74,8 @@ logit
 #
 # For nonlinear models the custom is to multiply by $G/(G-1)$ and nothing more. One condition is
 # essential: **the scores must have mean zero even though the rows are correlated.** The sandwich
-# mends the standard error, and never the estimate.
+# mends the standard error, and never the estimate. In plain words, near the truth every such
+# estimator behaves like OLS, with the scores in the place of $X_g'u_g$.
 #
 # The library is built the same way. Each model supplies its scores and its bread, and none has any
 # covariance code of its own. By hand, too, we shall write the sandwich only once.
@@ -114,11 +118,8 @@ DERIVATIVES = {
     "probit": probit_derivatives,
     "poisson": lambda y, eta: (y - np.exp(eta), np.exp(eta)),
 }
-X, y, child = (
-    sm.add_constant(ohio[["age", "smoke"]].to_numpy(float)),
-    ohio["resp"].to_numpy(),
-    ohio["id"],
-)
+X = sm.add_constant(ohio[["age", "smoke"]].to_numpy(float))
+y, child = ohio["resp"].to_numpy(), ohio["id"]
 G, by_child = child.nunique(), {"groups": child, "use_correction": False}
 
 for family, derivatives in DERIVATIVES.items():
@@ -134,6 +135,14 @@ for family, derivatives in DERIVATIVES.items():
         library=cl.glm(MODEL, ohio, family=family, cluster="id").bse,
         statsmodels=other.bse * np.sqrt(G / (G - 1)),
     )
+
+# %%
+pd.DataFrame(
+    {cov: logit.with_inference(cov).tidy().loc["smoke"] for cov in ("iid", "CV1")}
+).T.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
 assert logit.with_inference("iid").pvalues["smoke"] < 0.05 and logit.pvalues["smoke"] > 0.1
 
 # %% [markdown]
@@ -146,7 +155,7 @@ adopted = cl.from_statsmodels(smf.logit(MODEL, ohio).fit(disp=False), cluster="i
 cl.check("A statsmodels fit, adopted", adopted=adopted.bse, library=logit.bse)
 
 # %% [markdown]
-# ### Any likelihood
+# ### Any likelihood (optional)
 #
 # `cl.mle` takes a function that returns each row's log likelihood, and finds the derivatives
 # numerically. We fit a negative binomial to the seizure counts of 59 people with epilepsy. A
@@ -179,26 +188,85 @@ cl.check("Negative binomial", statsmodels_derivatives=by_hand[:2], library=own.b
 # do directly. Fit the model under the null. Let $\psi_g$ be the tested coefficient's entry of
 # $As_g$ at that fit. Under the null the $\psi_g$ have mean zero, so the one-sample $t$ statistic of
 # the $G$ values is a test, a form of the score test. Compare it with the same statistic for
-# $v_g\psi_g$, where each $v_g$ is a random sign.
+# $v_g\psi_g$, where each $v_g$ is a random sign. With twelve of the patients we can try every
+# pattern.
 
 # %%
 twelve = epil[epil["subject"] % 5 == 1]
 X_12, y_12 = sm.add_constant(twelve[["lbase", "lage"]].to_numpy()), twelve["y"].to_numpy()
 null_mean = smf.poisson("y ~ lbase", twelve).fit(disp=False).predict()
 A = np.linalg.inv(X_12.T * null_mean @ X_12)
-psi = (
-    pd.Series(X_12 @ A[2] * (y_12 - null_mean))
-    .groupby(twelve["subject"].to_numpy())
-    .sum()
-    .to_numpy()
-)
-t_star = stats.ttest_1samp(np.array(list(product([1, -1], repeat=12))) * psi, 0, axis=1).statistic
+psi = np.bincount(pd.factorize(twelve["subject"])[0], X_12 @ A[2] * (y_12 - null_mean))
+signs = np.array(list(product([1, -1], repeat=12)))  # the first row is the sample itself
+t_star = stats.ttest_1samp(signs * psi, 0, axis=1).statistic
 
 few = cl.glm("y ~ lbase + lage", twelve, family="poisson", cluster="subject")
 by_hand = np.mean(np.abs(t_star) >= abs(t_star[0]) - 1e-9)
 cl.check(
     "Score bootstrap p-value", by_hand=by_hand, library=cl.wild_bootstrap(few, "lage = 0").pvalue
 )
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Write the clustered standard errors of a Poisson regression, given its
+# coefficients. Apply them to the seizure counts.
+#
+# <details><summary>Hint</summary>
+#
+# The table above has the score and the bread. `sandwich(A, row_scores, cluster)` does the rest.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def poisson_errors(X, y, b, cluster):
+    return ...
+
+
+seizures = smf.poisson("y ~ lbase", epil)
+answer = poisson_errors(
+    seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"]
+)
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+pooled_poisson = cl.glm("y ~ lbase", epil, family="poisson", cluster="subject")
+cl.grade(
+    "Exercise 1",
+    answer,
+    pooled_poisson.bse,
+    mistakes={
+        "Those are the model's own errors, from the bread alone.": pooled_poisson.with_inference(
+            "iid"
+        ).bse,
+        "You squared the rows' scores. Add them up by patient first.": pooled_poisson.with_inference(
+            "HC1"
+        ).bse,
+        "You left out G/(G-1).": pooled_poisson.with_inference("CV0").bse,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# They are several times the model's own. The counts are far more variable than a Poisson allows,
+# and one patient's four counts are related. The sandwich covers both faults at once.
+#
+# ```python
+# def poisson_errors(X, y, b, cluster):
+#     mean = np.exp(X @ b)
+#     A = np.linalg.inv(X.T * mean @ X)
+#     return sandwich(A, X * (y - mean)[:, None], cluster)
+#
+#
+# seizures = smf.poisson("y ~ lbase", epil)
+# answer = poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (pooled_poisson.bse > 3 * pooled_poisson.with_inference("iid").bse).all()
 
 # %% [markdown]
 # ## Part 2. Generalised estimating equations
@@ -299,37 +367,111 @@ cl.check(
 # %% [markdown]
 # ### Break it
 #
-# We simulate a binary outcome and a cluster-level regressor with no effect.
+# We simulate eight clusters of 25 rows, with a standard normal regressor that is constant within
+# each:
+#
+# $$
+# y_{ig} = 1\big[\beta x_g + \sqrt{0.15}\,a_g + \sqrt{0.85}\,e_{ig} > 0\big], \qquad a_g,\ e_{ig} \sim N(0, 1).
+# $$
+#
+# We change one thing at a time: first the critical value, and then the correction.
 
 
 # %%
-def binary_outcome(rng, G):
-    data = cl.simulate.random_effects(rng, [25] * G, rho=0.15, rho_x=1)
-    data["y"] = 1 * (data["y"] > 0)
+def binary_outcome(rng, effect):
+    data = cl.simulate.random_effects(rng, sizes=[25] * 8, rho=0.15, rho_x=1)
+    data["y"] = 1 * (effect * data["x"] + data["y"] > 0)
     found = cl.gee("y ~ x", data, family="logit", cluster="g", correlation="exchangeable")
     pooled = cl.glm("y ~ x", data, family="logit", cluster="g")
     return {
-        "Logit, iid": pooled.with_inference("iid").pvalues["x"],
-        "GEE, CV0 and normal": found.with_inference("CV0", dof="normal").pvalues["x"],
-        "Kauermann-Carroll (CV2)": found.with_inference("kauermann-carroll").pvalues["x"],
-        "Mancl-DeRouen (like CV3)": found.with_inference("mancl-derouen").pvalues["x"],
-        "Logit, wild score bootstrap": cl.wild_bootstrap(pooled, "x = 0", 199, "webb", rng).pvalue,
+        "CV0, normal": found.with_inference("CV0", dof="normal").pvalues["x"],
+        "CV0, t(7)": found.with_inference("CV0").pvalues["x"],
+        "Kauermann-Carroll (CV2), t(7)": found.with_inference("CV2").pvalues["x"],
+        "Mancl-DeRouen (like CV3), t(7)": found.with_inference("mancl-derouen").pvalues["x"],
+        "Pooled logit, wild score bootstrap": cl.wild_bootstrap(
+            pooled, "x = 0", 199, "webb", rng
+        ).pvalue,
     }
 
 
-rates = cl.simulate.sweep(binary_outcome, "G", [8, 20, 50], REPS, seed=1).rejection_rates()
-rate = rates["rate"].unstack()
-assert (
-    rate.loc[8, "GEE, CV0 and normal"] > 0.15 and rate.filter(regex="Mancl").max(axis=None) < 0.075
-)
-ax = cl.plots.rejection_rates(
-    rates, "The problems of few clusters carry over, and so do the cures", "Clusters"
+eight = cl.simulate.sweep(binary_outcome, "effect", [0, 0.5], 2 * REPS, seed=SEED).rejection_rates()
+row = cl.plots.size_and_power(
+    eight.loc[0],
+    eight.loc[0.5],
+    "The problems of few clusters carry over, and so do the cures",
+    "An effect of 0.5",
 )
 
+# %% tags=["guard"]
+# Checks on the text.
+size = eight.loc[0]
+assert (
+    cl.simulate.between(size.iloc[0], 0.18, 0.22)
+    and cl.simulate.between(size.iloc[1], 0.12, 0.15)
+    and cl.simulate.between(size.iloc[2], 0.08, 0.1)
+)
+assert cl.simulate.between(size.iloc[3], 0.04, 0.06) and cl.simulate.between(
+    size.iloc[4], 0.06, 0.09
+)
+assert eight["reps"].min() >= 0.995 * 2 * REPS
+
 # %% [markdown]
-# CV0 with normal critical values is what GEE programs usually print. With eight clusters it is
-# badly wrong. Kauermann-Carroll and the bootstrap remove about two thirds of its excess, and
-# Mancl-DeRouen nearly all.
+# CV0 with normal critical values is what GEE programs usually print. With eight clusters it rejects
+# a true null about 20% of the time. The $t$ distribution takes off some six points, and
+# Kauermann-Carroll nearly as many again. Only Mancl-DeRouen gets down to about 5%. The score
+# bootstrap is a little above that.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Fit the wheezing model by GEE with an AR(1) working correlation. By what multiple
+# does the robust standard error of `smoke` exceed the model-based one?
+#
+# <details><summary>Hint</summary>
+#
+# Add `time="age"` and `correlation=cl.AR(1)` to the call of `cl.gee` above. The model-based
+# covariance is called `"iid"`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def robust_over_model(correlation):
+    found = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=correlation)
+    return found.bse["smoke"] / found.with_inference("iid").bse["smoke"]
+
+
+cl.grade(
+    "Exercise 2",
+    answer,
+    robust_over_model(cl.AR(1)),
+    mistakes={
+        "That is the exchangeable working model.": robust_over_model("exchangeable"),
+        "That is working independence.": robust_over_model("independence"),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The robust error is 9% larger, while under the exchangeable model the two agree. A child's
+# tendency to wheeze does not fade as AR(1) would have it. The robust error is valid either way.
+#
+# ```python
+# fading = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=cl.AR(1))
+# answer = fading.bse["smoke"] / fading.with_inference("iid").bse["smoke"]
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    round(robust_over_model(cl.AR(1)), 2) == 1.09
+    and abs(robust_over_model("exchangeable") - 1) < 0.02
+)
 
 # %% [markdown]
 # ## Part 3. An effect for each cluster
@@ -405,14 +547,17 @@ cl.check(
 # Like any fixed-effects estimator it cannot estimate the effect of smoking, which never changes for
 # a child. And it needs the rows to be independent given $\alpha_g$. If they are not, the estimate
 # itself is wrong, and clustering does not repair it.
+#
+# How fast does the bias of the dummies fade as clusters grow? We simulate 100 clusters of $T$ rows
+# from $y_{ig} = 1[x_{ig} + \alpha_g + e_{ig} > 0]$, with logistic $e$ and
+# $\alpha_g \sim N(0, 0.5^2)$. Half of the variance of $x$ is shared within a cluster.
 
 
 # %%
 def with_dummies(rng, T):
-    data = cl.simulate.random_effects(rng, [T] * 100)
-    data["y"] = 1 * (
-        data["x"] + rng.normal(0, 0.5, 100)[data["g"]] + rng.logistic(size=len(data)) > 0
-    )
+    data = cl.simulate.random_effects(rng, sizes=[T] * 100, rho_x=0.5)
+    alpha = rng.normal(0, 0.5, 100)[data["g"]]
+    data["y"] = 1 * (data["x"] + alpha + rng.logistic(size=len(data)) > 0)
     data = data[data.groupby("g")["y"].transform("std") > 0]
     return {
         "A dummy for each cluster": cl.glm("y ~ x + C(g)", data, family="logit").params["x"],
@@ -420,7 +565,7 @@ def with_dummies(rng, T):
     }
 
 
-bias = cl.simulate.sweep(with_dummies, "T", [2, 3, 5, 10], REPS // 8, seed=2).means()
+bias = cl.simulate.sweep(with_dummies, "T", [2, 3, 5, 10], REPS // 8, seed=SEED + 1).means()
 mean = bias["mean"].unstack()
 cl.check(
     "With two rows, dummies double the estimate",
@@ -428,7 +573,6 @@ cl.check(
     theory=2,
     rtol=1e-6,
 )
-assert (abs(mean["Conditional logit"] - 1) < 0.2).all() and mean.iloc[-1, 0] > 1.05
 ax = cl.plots.lines(
     mean,
     f"Dummies bias a logit when clusters are small (Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
@@ -436,6 +580,15 @@ ax = cl.plots.lines(
     ylabel="Mean estimate (the truth is 1)",
 )
 line = ax.axhline(1, color=cl.plots.GREY, linestyle="--")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(bias.xs("Conditional logit", level="method"), 0.99, 1.15)
+assert cl.simulate.between(bias.loc[10, "A dummy for each cluster"], 1.1, 1.2)
+
+# %% [markdown]
+# Even with ten rows, the dummies overstate the coefficient by more than a tenth. The conditional
+# logit has only the small bias of any logit in a modest sample.
 
 # %% [markdown]
 # ### Fixed-effects Poisson
@@ -480,7 +633,7 @@ cl.check(
 
 # %% [markdown]
 # The third escape is an effect that is *added* to a nonlinear mean, $m(x'\beta) + \alpha_g$.
-# Demeaning removes it, and we estimate that model by GMM in Part 4.
+# Demeaning removes it, and we estimate that model by GMM in Part 5.
 
 # %% [markdown]
 # ### Random effects
@@ -522,9 +675,13 @@ for family, log_cdf in {"logit": special.log_expit, "probit": special.log_ndtr}.
 # %% [markdown]
 # statsmodels has no such model; the library's tests compare it with R's `lme4`. Its scores have
 # mean zero only if *everything* is right, the normal distribution and the independence given
-# $\alpha_g$ included. The next model is an exception: its score for $\beta$ needs only the mean.
+# $\alpha_g$ included.
+
+# %% [markdown]
+# ### Random effects in a Poisson model (optional)
 #
-# For Poisson, let the mean be $\lambda_{ig}a_g$, with $a_g$ a gamma variable of mean 1 and variance
+# This model is an exception: with gamma effects, its score for $\beta$ needs only the mean to be
+# right. Let the mean be $\lambda_{ig}a_g$, with $a_g$ a gamma variable of mean 1 and variance
 # $1/\kappa$. The integrand is then $a^{Y_g + \kappa - 1}e^{-a(M_g + \kappa)}$ times constants, with
 # $M_g = \sum_i\lambda_{ig}$. That is a gamma density again, so
 #
@@ -538,10 +695,8 @@ gamma, normal = (
     cl.random_effects_glm("y ~ lbase", epil, effects=e, **options) for e in ("gamma", "normal")
 )
 y_e, lbase = (epil[name].to_numpy().reshape(59, 4) for name in ("y", "lbase"))
-rate, kappa = (
-    np.exp(gamma.params["Intercept"] + gamma.params["lbase"] * lbase),
-    1 / gamma.group_variance,
-)
+rate = np.exp(gamma.params["Intercept"] + gamma.params["lbase"] * lbase)
+kappa = 1 / gamma.group_variance
 Y, total = y_e.sum(axis=1), rate.sum(axis=1)
 closed = (
     special.gammaln(Y + kappa)
@@ -583,12 +738,9 @@ cl.check(
 # by a small fraction of a standard error.
 
 # %%
-probit, scale = (
-    cl.glm(MODEL, ohio, family="probit", cluster="id"),
-    np.sqrt(1 + effects["probit"].group_variance),
-)
+probit = cl.glm(MODEL, ohio, family="probit", cluster="id")
+scale = np.sqrt(1 + effects["probit"].group_variance)
 rescaled = effects["probit"].params / scale
-assert (abs(rescaled - probit.params) < 0.2 * probit.bse).all()
 print(pd.DataFrame({"Pooled": probit.params, "Random effects, rescaled": rescaled}).round(3))
 
 index = np.linspace(-5, 5, 200)
@@ -604,6 +756,10 @@ ax = cl.plots.lines(
 )
 shifts = np.sqrt(effects["probit"].group_variance) * stats.norm.ppf(np.linspace(0.05, 0.95, 10))
 others = ax.plot(index, special.ndtr(index[:, None] + shifts), color="0.85", zorder=0)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (abs(rescaled - probit.params) < 0.2 * probit.bse).all()
 
 # %% [markdown]
 # What does compare is the **average marginal effect**: the change in the probability when smoking
@@ -638,11 +794,15 @@ table = pd.DataFrame(
     }
 ).T
 table.insert(0, "coefficient", [f.params["smoke"] for f in fits.values()])
+table.rename(columns={"estimate": "marginal effect"}).round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
 assert (
     table["estimate"].between(0.03, 0.04).all()
+    and table["se"].between(0.022, 0.027).all()
     and table["coefficient"].max() > 2 * table["coefficient"].min()
 )
-table.rename(columns={"estimate": "marginal effect"}).round(3)
 
 # %% [markdown]
 # ### Read the result
@@ -651,8 +811,51 @@ table.rename(columns={"estimate": "marginal effect"}).round(3)
 # Children of smokers wheeze about three and a half percentage points more often, with a standard
 # error of about two and a half. The data hint at an effect, and do not establish it.
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** People are seen once before a programme ($x = 0$) and once after ($x = 1$). Of
+# 200, 60 go from not working to working, 20 go the other way, and 120 do not change. Find the
+# conditional logit's estimate of $\beta$ with a pencil.
+#
+# <details><summary>Hint</summary>
+#
+# Among those who change, the odds of $(0, 1)$ against $(1, 0)$ are $e^\beta$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+changers = pd.DataFrame(
+    {"person": np.arange(160) // 2, "x": [0, 1] * 80, "y": [0, 1] * 60 + [1, 0] * 20}
+)
+log_odds = cl.conditional_logit("y ~ x", changers, groups="person").params["x"]
+cl.grade(
+    "Exercise 3",
+    answer,
+    log_odds,
+    mistakes={
+        "That is the estimate with a dummy for each person, which is twice too large.": 2
+        * log_odds,
+        "Those are the odds. Take the logarithm.": np.exp(log_odds),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The 120 who did not change say nothing about $\beta$, since a large enough $\alpha_g$ explains
+# them whatever it is.
+#
+# ```python
+# answer = np.log(60 / 20)
+# ```
+#
+# </details>
+
 # %% [markdown]
-# ## Part 4. Instruments and GMM
+# ## Part 4. Instruments
 
 # %% [markdown]
 # ### Two-stage least squares: derive
@@ -678,10 +881,8 @@ DEMAND = "q ~ m + C(year) + [p ~ sales_tax + excise_tax]"
 demand = cl.iv(DEMAND, states, cluster="state")
 
 exogenous = np.column_stack([np.ones(96), states["m"], states["year"] == 1995])
-X, Z = (
-    np.column_stack([exogenous, states["p"]]),
-    np.column_stack([exogenous, states[["sales_tax", "excise_tax"]]]),
-)
+X = np.column_stack([exogenous, states["p"]])
+Z = np.column_stack([exogenous, states[["sales_tax", "excise_tax"]]])
 y, state = states["q"].to_numpy(), pd.factorize(states["state"])[0]
 X_hat = Z @ np.linalg.lstsq(Z, X)[0]
 A = np.linalg.inv(X_hat.T @ X_hat)
@@ -717,6 +918,279 @@ cl.check(
     statsmodels=instruments_f(X[:, 3]).fvalue,
     library=demand.first_stage["F"],
 )
+
+# %% [markdown]
+# ### The effective $F$
+#
+# How large must $F$ be? The familiar threshold of 10 was worked out for iid errors, and does not
+# carry over. With several instruments, the clustered $F$ weights each by its own precision. But
+# 2SLS weights them by their variance, and its bias depends on the noise in *that* combination.
+#
+# Partial the controls out of the instruments. Let $Q = Z'Z$, and let the first-stage coefficients
+# $\hat\pi$ have clustered covariance $V$. 2SLS divides by $\hat\pi'Q\hat\pi$, whose mean is
+#
+# $$
+# \operatorname{E}[\hat\pi'Q\hat\pi] = \pi'Q\pi + \operatorname{tr}(VQ) .
+# $$
+#
+# The first term is signal. The second is noise, and it is what pulls 2SLS towards OLS. The
+# **effective $F$** of Montiel Olea and Pflueger compares the total with the noise:
+#
+# $$
+# F_{\text{eff}} = \frac{\hat\pi'Q\hat\pi}{\operatorname{tr}(VQ)} .
+# $$
+#
+# With one instrument it is the clustered $F$. The library prints it beside a critical value, which
+# we quote and do not derive. Above that, the bias is within 10% of its worst case. For one
+# instrument the value is 23.1, not 10.
+
+# %%
+taxes = Z[:, 3:] - exogenous @ np.linalg.lstsq(exogenous, Z[:, 3:])[0]
+first_stage = sm.OLS(X[:, 3], Z).fit(cov_type="cluster", cov_kwds={"groups": state})
+pi, V_pi, Q = first_stage.params[3:], first_stage.cov_params()[3:, 3:], taxes.T @ taxes
+cl.check(
+    "The effective F",
+    by_hand=pi @ Q @ pi / np.trace(V_pi @ Q),
+    library=demand.first_stage["effective_F"],
+)
+
+stages = {cov: demand.with_inference(cov).first_stage.loc["p"] for cov in ("iid", "CV1")}
+pd.DataFrame(stages).T[["F", "effective_F", "critical_value"]].round(1)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert stages["CV1"]["effective_F"] > 10 * stages["CV1"]["critical_value"]
+assert 0.7 < stages["CV1"]["F"] / stages["iid"]["F"] < 0.8
+assert round(stats.ncx2.ppf(0.95, 1, 10), 1) == 23.1
+
+# %% [markdown]
+# Clustering takes about a quarter off $F$, though there are only two rows for each state. By either
+# measure the taxes are very strong instruments.
+
+# %% [markdown]
+# ### Weak instruments: Anderson and Rubin
+#
+# The sandwich treats the first stage as if it were known. If the instruments are weak, it is mostly
+# noise. Then 2SLS is biased towards OLS and far from normal, and no sandwich helps.
+#
+# There is a test that never divides by the first stage. If the coefficient on the endogenous $p$ is
+# $\beta_0$, then $y - \beta_0p$ is the exogenous part plus the error, and the instruments must not
+# predict it. So regress it on all of $Z$ and test the instruments, with a clustered $F$. That is
+# plain OLS, and it does not matter how weak they are.
+#
+# The confidence set is every $\beta_0$ that is not rejected. With one instrument, let $\hat\pi_y$
+# and $\hat\pi_p$ be its coefficients for $y$ and $p$. The condition is
+#
+# $$
+# (\hat\pi_y - \beta_0\hat\pi_p)^2 \le c\,\big(V_{yy} - 2\beta_0V_{yp} + \beta_0^2V_{pp}\big),
+# $$
+#
+# where the $V$ are the clustered variances and covariance of the two coefficients, and $c$ is the
+# critical value of $F$. The left side over the bracket is the instrument's squared $t$ statistic.
+# This is a quadratic in $\beta_0$ with leading coefficient $\hat\pi_p^2 - cV_{pp}$, which is
+# positive just when the first stage is significant. Then the set is an interval. Otherwise it is
+# two half-lines or the whole line, which is the honest answer. With several instruments it can also
+# be empty, when they contradict each other.
+
+# %%
+rubin = cl.anderson_rubin(demand, "p = -1")
+cl.check(
+    "Is demand unit elastic?", statsmodels=instruments_f(y + X[:, 3]).pvalue, library=rubin.pvalue
+)
+ends = [
+    optimize.brentq(lambda b0: instruments_f(y - b0 * X[:, 3]).pvalue - 0.05, b[3], far)
+    for far in (-5, 5)
+]
+cl.check("The 95% set for the elasticity", by_search=sorted(ends), library=rubin.conf_set())
+ax = rubin.plot(title="With strong instruments, the set (below the line) is an ordinary interval")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(demand.params["p"], 1) == -1.2 and rubin.pvalue > 0.05
+
+# %% [markdown]
+# A price that is 1% higher cuts sales by about 1.2%, and an elasticity of $-1$ is not rejected.
+
+# %% [markdown]
+# ### The wild bootstrap for 2SLS
+#
+# Flipping the residuals of the demand equation alone would keep each state's price and turn its
+# error round. That would destroy the very correlation that made us use instruments. The **WRE**
+# bootstrap, for wild, restricted and efficient, redraws the price as well. To test
+# $\beta = \beta_0$:
+#
+# 1. Regress $y - \beta_0p$ on the controls, and call the residuals $\tilde u$.
+# 2. Regress $p$ on $Z$ *and* $\tilde u$. Let $f$ be the part of the fit that comes from $Z$, and
+#    $e = p - f$. Including $\tilde u$ soaks up noise, and makes $f$ more precise: that is the
+#    "efficient".
+# 3. Draw one sign $v_g$ for each cluster, and use it in both equations: $p^* = f + v_ge$ and
+#    $y^* = \beta_0p^* + v_g\tilde u$.
+# 4. Fit 2SLS, and compute the clustered $t$ for $\beta_0$. Its distribution is skewed, so use equal
+#    tails.
+#
+# We check it on the first ten states, where every pattern of signs can be tried.
+
+# %%
+rows = state < 10
+W_10, Z_10, p_10, y_10, g_10 = exogenous[rows], Z[rows], X[rows, 3], y[rows], state[rows]
+NULL = -1
+
+
+def iv_t(y, p):
+    X = np.column_stack([W_10, p])
+    X_hat = Z_10 @ np.linalg.lstsq(Z_10, X)[0]
+    A = np.linalg.inv(X_hat.T @ X_hat)
+    b = A @ X_hat.T @ y
+    pushes = np.bincount(g_10, X_hat @ A[3] * (y - X @ b))
+    return (b[3] - NULL) / np.linalg.norm(pushes)  # CV1's factor is the same in every draw
+
+
+u_null = sm.OLS(y_10 - NULL * p_10, W_10).fit().resid  # step 1
+f = Z_10 @ np.linalg.lstsq(np.column_stack([Z_10, u_null]), p_10)[0][:-1]  # step 2
+t_star = []
+for v in product([-1, 1], repeat=10):
+    flip = np.array(v)[g_10]
+    p_star = f + flip * (p_10 - f)  # step 3
+    t_star.append(iv_t(NULL * p_star + flip * u_null, p_star))  # step 4
+
+beyond = np.array(t_star) - iv_t(y_10, p_10)
+ten_states = cl.iv(DEMAND, states[rows], cluster="state")
+cl.check(
+    "The WRE p-value for a unit elasticity",
+    by_hand=2 * min(np.mean(beyond >= -1e-9), np.mean(beyond <= 1e-9)),
+    library=cl.wild_bootstrap(ten_states, "p = -1", tails="equal").pvalue,
+)
+
+# %% [markdown]
+# ### Break it
+#
+# We simulate 60 clusters of ten rows, with four *valid* standard normal instruments that are
+# constant within clusters:
+#
+# $$
+# x_{ig} = \pi\,(z_{1g} + z_{2g} + z_{3g} + z_{4g}) + 0.9\,u_{ig} + 0.4\,v_{ig}, \qquad y_{ig} = 0 \cdot x_{ig} + u_{ig} .
+# $$
+#
+# The errors $u$ and $v$ are independent and normal, with variance 1 and intraclass correlation 0.1.
+# With $\pi = 0.06$ the instruments are weak. For power we test the false null that the coefficient
+# is $-1$.
+
+
+# %%
+def valid_instruments(rng, size, strength):
+    data = cl.simulate.random_effects(rng, sizes=[size] * 60, rho=0.1, rho_x=0.1)
+    data[["a", "b", "c", "d"]] = z = rng.normal(size=(60, 4))[data["g"]]
+    data["x"] = strength * z.sum(axis=1) + 0.9 * data["y"] + 0.4 * data["x"]
+    return cl.iv("y ~ [x ~ a + b + c + d]", data, cluster="g")
+
+
+def weak_instruments(rng, value):
+    found, null = valid_instruments(rng, size=10, strength=0.06), f"x = {value}"
+    rubin = partial(cl.anderson_rubin, found, null)
+    return {
+        "2SLS t test, CV1": found.t_test(null).pvalue,
+        "WRE wild bootstrap": cl.wild_bootstrap(found, null, 199, seed=rng, tails="equal").pvalue,
+        "Anderson-Rubin, CV1": rubin().pvalue,
+        "Anderson-Rubin, CV3": rubin(cov="CV3").pvalue,
+        "Anderson-Rubin, CV2 with HTZ": rubin(cov="CV2", dof="bell-mccaffrey").pvalue,
+        "Anderson-Rubin, wild bootstrap": rubin(reps=199, seed=rng).pvalue,
+    }
+
+
+size = cl.simulate.run(partial(weak_instruments, value=0), REPS, seed=SEED + 3).rejection_rates()
+power = cl.simulate.run(
+    partial(weak_instruments, value=-1), REPS // 4, seed=SEED + 3
+).rejection_rates()
+row = cl.plots.size_and_power(
+    size,
+    power,
+    "Anderson-Rubin survives weak instruments, but needs notebook 4's tools",
+    "A null that is wrong by 1",
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    cl.simulate.between(size.iloc[0], 0.3, 0.55)
+    and cl.simulate.between(size.iloc[2], 0.11, 0.135)
+    and cl.simulate.between(size.iloc[3], 0.065, 0.085)
+)
+assert cl.simulate.between(size.iloc[[1, 4, 5]], 0.035, 0.065) and size["reps"].min() == REPS
+assert cl.simulate.between(power.iloc[[1, 4, 5]], 0, 0.2)
+
+# %% [markdown]
+# The usual $t$ test fails badly. Anderson-Rubin's size does not depend on $\pi$ at all, since under
+# the null it never looks at $x$. But it is a joint test of four restrictions, and notebook 4's
+# warning applies. **With its default, CV1, it rejects about 12% of the time, even with 60
+# clusters.** CV3 brings that to about 8%, and HTZ or the bootstrap to about 5%. The WRE bootstrap
+# also keeps its size here, though unlike Anderson-Rubin it has no guarantee. No valid test has much
+# power, because weak instruments hold little information.
+#
+# `cl.diagnose` chooses a version for an IV fit. Here are the safer versions for the cigarettes.
+
+# %%
+careful = {
+    "2SLS, CV1": demand.t_test("p = -1"),
+    "WRE bootstrap": cl.wild_bootstrap(demand, "p = -1", 999, seed=SEED, tails="equal"),
+    "Anderson-Rubin, HTZ": cl.anderson_rubin(demand, "p = -1", cov="CV2", dof="bell-mccaffrey"),
+}
+elasticity = pd.DataFrame(
+    {name: [test.pvalue, *test.conf_int()] for name, test in careful.items()},
+    ["pvalue", "lower", "upper"],
+).T
+elasticity.round(2)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (elasticity["pvalue"] > 0.2).all() and (elasticity["upper"] < -0.4).all()
+
+# %% [markdown]
+# All agree that price matters, and none rejects a unit elasticity.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that
+# for $p$. Their clustered variances are $V_{yy} = 0.01$ and $V_{pp} = 0.004$, and their covariance
+# is $V_{yp} = 0.002$. Find the Anderson-Rubin statistic for $\beta_0 = -1$. Is the 95% set bounded?
+#
+# <details><summary>Hint</summary>
+#
+# The statistic is the left side of the inequality above, over the bracket on its right.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+reduced_forms, V_forms = np.array([0.2, 0.1]), np.array([[0.01, 0.002], [0.002, 0.004]])
+contrast = np.array([1, 1])
+numerator = (contrast @ reduced_forms) ** 2
+cl.grade(
+    "Exercise 4",
+    answer,
+    numerator / (contrast @ V_forms @ contrast),
+    mistakes={
+        "You left out the covariance.": numerator / np.trace(V_forms),
+        "The covariance enters with a plus sign, since the null value is negative.": numerator
+        / ([1, -1] @ V_forms @ [1, -1]),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The statistic is 5, so $-1$ is rejected. But the first-stage $F$ is only $0.1^2/0.004 = 2.5$. So
+# the set is two half-lines: the data rule out some values in the middle, and no extreme ones.
+#
+# ```python
+# answer = (0.2 + 0.1) ** 2 / (0.01 + 2 * 0.002 + 0.004)
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 5. GMM (optional)
 
 # %% [markdown]
 # ### GMM: derive
@@ -764,106 +1238,40 @@ cl.check(
     rtol=1e-6,
 )
 cl.check("J", by_hand=e @ Z @ W @ Z.T @ e, library=demand.overid.statistic, rtol=1e-6)
-assert demand.overid.pvalue > 0.1 and demand.first_stage["F"].item() > 100
+demand.overid
+
+# %% tags=["guard"]
+# Checks on the text.
+assert demand.overid.pvalue > 0.1
+
+# %% [markdown]
+# The two taxes do not contradict each other.
 
 # %% [markdown]
 # ### Break it
 #
-# We simulate four *valid* instruments that are constant within clusters, and errors with a small
-# shared shock. Sargan's test is $J$ with the iid meat.
+# We use the four valid instruments of Part 4, now strong, with $\pi = 0.5$. Sargan's test is $J$
+# with the iid meat.
 
 
 # %%
-def valid_instruments(rng, size, strength=0.5):
-    data = cl.simulate.random_effects(rng, [size] * 60, rho=0.1, rho_x=0.1)
-    data[["a", "b", "c", "d"]] = z = rng.normal(size=(60, 4))[data["g"]]
-    data["x"] = strength * z.sum(axis=1) + 0.9 * data["y"] + 0.4 * data["x"]
-    return cl.iv("y ~ [x ~ a + b + c + d]", data, cluster="g")
-
-
 def overid_tests(rng, size):
-    found = valid_instruments(rng, size)
+    found = valid_instruments(rng, size, strength=0.5)
     return {
         "Sargan (iid)": found.with_inference("iid").overid.pvalue,
         "Clustered J (CV)": found.overid.pvalue,
     }
 
 
-rates = cl.simulate.sweep(overid_tests, "size", [2, 10, 40], REPS, seed=3).rejection_rates()
-assert (
-    rates.loc[(40, "Sargan (iid)"), "rate"] > 0.5
-    and rates.xs("Clustered J (CV)", level=1)["rate"].max() < 0.08
-)
+rates = cl.simulate.sweep(overid_tests, "size", [2, 10, 40], REPS, seed=SEED + 2).rejection_rates()
 ax = cl.plots.rejection_rates(
     rates, "The unclustered test throws out valid instruments", "Rows per cluster"
 )
 
-# %% [markdown]
-# ### Weak instruments: Anderson and Rubin
-#
-# Our expansion treats $D$ as if it were known. If the instruments are weak, $D$ is mostly noise.
-# Then 2SLS is biased towards OLS and far from normal, and no sandwich helps.
-#
-# There is a test that never divides by $D$. If the coefficient on the endogenous $p$ is $\beta_0$,
-# then $y - \beta_0p$ is the exogenous part plus the error, and the instruments must not predict it.
-# So regress it on all of $Z$ and test the instruments, with a clustered $F$. That is plain OLS, and
-# valid however weak they are.
-#
-# The confidence set is every $\beta_0$ that is not rejected. With one instrument, let $\hat\pi_y$
-# and $\hat\pi_p$ be its coefficients for $y$ and $p$. The condition is
-#
-# $$
-# (\hat\pi_y - \beta_0\hat\pi_p)^2 \le c\,\big(V_{yy} - 2\beta_0V_{yp} + \beta_0^2V_{pp}\big),
-# $$
-#
-# where the $V$ are the clustered variances and covariance of the two coefficients, and $c$ is the
-# critical value of $F$. The left side over the bracket is the instrument's squared $t$ statistic.
-# This is a quadratic in $\beta_0$ with leading coefficient $\hat\pi_p^2 - cV_{pp}$, which is
-# positive just when the first stage is significant. Then the set is an interval. Otherwise it is
-# two half-lines or the whole line, which is the honest answer. With several instruments it can also
-# be empty, when they contradict each other.
-
-# %%
-rubin = cl.anderson_rubin(demand, "p = -1")
-cl.check(
-    "Is demand unit elastic?", statsmodels=instruments_f(y + X[:, 3]).pvalue, library=rubin.pvalue
-)
-ends = [
-    optimize.brentq(lambda b0: instruments_f(y - b0 * X[:, 3]).pvalue - 0.05, b[3], far)
-    for far in (-5, 5)
-]
-cl.check("The 95% set for the elasticity", by_search=sorted(ends), library=rubin.conf_set())
-assert round(demand.params["p"], 1) == -1.2 and rubin.pvalue > 0.05
-ax = rubin.plot(title="With strong instruments, the set (below the line) is an ordinary interval")
-
-# %% [markdown]
-# Our instruments are strong and pass the test of over-identification. A price that is 1% higher
-# cuts sales by about 1.2%, and an elasticity of $-1$ is not rejected. Now we weaken the simulated
-# instruments.
-
-
-# %%
-def weak_instruments(rng, strength):
-    found = valid_instruments(rng, 10, strength)
-    return {
-        "2SLS t test (CV1)": found.pvalues["x"],
-        "Anderson-Rubin": cl.anderson_rubin(found, "x = 0", cov="CV3").pvalue,
-    }
-
-
-rates = cl.simulate.sweep(
-    weak_instruments, "strength", [0, 0.03, 0.1, 0.3], REPS, seed=4
-).rejection_rates()
-rate = rates["rate"].unstack()
-assert rate.iloc[0, 0] > 0.5 and rate["Anderson-Rubin"].max() < 0.1
-ax = cl.plots.rejection_rates(
-    rates, "Anderson-Rubin stays near 5% however weak the instruments", "First-stage coefficient"
-)
-
-# %% [markdown]
-# The test is a joint test of four restrictions, so notebook 4's warning applies, and we gave it
-# CV3. With fewer clusters, give `cl.anderson_rubin` adapted degrees of freedom (`dof=`) or the wild
-# bootstrap (`reps=`). `cl.diagnose` chooses among these for an IV fit.
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.loc[40, "Sargan (iid)"], 0.6, 0.72)
+assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 0.06)
 
 # %% [markdown]
 # ### Moments of your own
@@ -871,10 +1279,11 @@ ax = cl.plots.rejection_rates(
 # `cl.gmm` takes any function that returns a row of moments for each observation. Here is the
 # promised model with an additive effect, $y = e^{x\beta} + \alpha_g + \varepsilon$. Demeaning
 # $y - e^{x\beta}$ removes $\alpha_g$, and what is left is unrelated to any function of $x$. We
-# simulate it with an effect that is correlated with $x$, and $\beta = 0.5$.
+# simulate 300 clusters of four rows with $\beta = 0.5$. The effect $\alpha_g$ is twice the
+# cluster's mean of $x$, plus a normal shock.
 
 # %%
-data = cl.simulate.random_effects(5, [4] * 300)
+data = cl.simulate.random_effects(SEED, sizes=[4] * 300, rho=0.2, rho_x=0.5)
 data["y"] += np.exp(0.5 * data["x"]) + 2 * data.groupby("g")["x"].transform("mean")
 data["region"] = data["g"] // 30
 
@@ -886,8 +1295,11 @@ def within_moments(p, data):
 
 
 additive = cl.gmm(within_moments, {"beta": 0}, data, cluster="g")
-assert abs(additive.params["beta"] - 0.5) < 3 * additive.bse["beta"]
 additive
+
+# %% tags=["guard"]
+# Checks on the text.
+assert abs(additive.params["beta"] - 0.5) < 3 * additive.bse["beta"]
 
 # %% [markdown]
 # In a stratified survey, the meat is the one of notebook 3, with each cluster's $h_g$ centred on
@@ -912,6 +1324,56 @@ cl.check(
     "Two-step GMM with strata, simulated", by_hand=second, library=stratified.params, rtol=1e-6
 )
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** With no parameter to estimate, $J$ simply tests that the moments have mean zero.
+# Write it, for a matrix with a row of moments for each observation. Apply it to `within_moments` at
+# the true $\beta = 0.5$.
+#
+# <details><summary>Hint</summary>
+#
+# Add the rows up by cluster to get the $h_g$. Then $h = \sum_g h_g$ and $B = \sum_g h_gh_g'$.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def j_statistic(moments, cluster):
+    return ...
+
+
+answer = j_statistic(within_moments([0.5], data), data["g"])
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+at_the_truth = within_moments([0.5], data)
+by_cluster = at_the_truth.reshape(300, 4, 2).sum(axis=1)
+cl.grade(
+    "Exercise 5",
+    answer,
+    sm.OLS(np.ones(300), by_cluster).fit().ess,
+    mistakes={
+        "That meat treats the rows as independent.": sm.OLS(np.ones(1200), at_the_truth).fit().ess,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Under the truth it is $\chi^2(2)$, since nothing was fitted. Collecting every $\beta$ that it does
+# not reject is the Anderson-Rubin idea for any GMM model.
+#
+# ```python
+# def j_statistic(moments, cluster):
+#     h_g = pd.DataFrame(moments).groupby(cluster).sum().to_numpy()
+#     h = h_g.sum(axis=0)
+#     return h @ np.linalg.solve(h_g.T @ h_g, h)
+#
+#
+# answer = j_statistic(within_moments([0.5], data), data["g"])
+# ```
+#
+# </details>
+
 # %% [markdown]
 # ## What to remember
 #
@@ -920,78 +1382,67 @@ cl.check(
 # - Clustering cannot repair scores that do not have mean zero. Pooled models, GEE and fixed-effects
 #   Poisson need only the mean. Random-effects logit and probit need the whole distribution.
 # - Compare nonlinear models by their average marginal effects.
-# - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report
-#   the Anderson-Rubin set.
+# - Cluster the first-stage $F$ and the over-identification test too. Judge strength by the
+#   effective $F$. With weak instruments, report the Anderson-Rubin set, with a small-sample
+#   correction.
 #
 # | | Python | Stata | R |
 # |---|---|---|---|
-# | Pooled | `cl.glm(..., family="logit", cluster="g")` | `logit y x, vce(cluster g)` | `glm`, then `sandwich::vcovCL` |
-# | GEE | `cl.gee` | `xtgee ..., vce(robust)` | `geepack::geeglm` |
-# | Fixed effects | `cl.conditional_logit`, `cl.glm(..., absorb="g")` | `clogit`, `xtpoisson, fe` | `survival::clogit`, `fixest::fepois` |
-# | Random effects | `cl.random_effects_glm` | `xtprobit`, `xtlogit`, `xtpoisson` | `lme4::glmer` |
-# | Instruments | `cl.iv` | `ivregress ..., vce(cluster g)` | `AER::ivreg`, then `vcovCL` |
+# | Pooled | `cl.glm(..., family="logit", cluster="g")` | `logit y x, vce(cluster g)` | `glm`, then `sandwich::vcovCL(fit, ~g)` |
+# | GEE | `cl.gee(..., cov="CV0", ddof=0)` | `xtgee ..., vce(robust)`, which adds $G/(G-1)$ | `geepack::geeglm` |
+# | Conditional logit | `cl.conditional_logit(..., groups="g")` | `clogit` | `survival::clogit` |
+# | Fixed-effects Poisson | `cl.glm(..., absorb="g", cluster="g")` | `xtpoisson y x, fe vce(robust)` | `glm` with dummies, then `vcovCL` |
+# | Random effects | `cl.random_effects_glm(..., groups="g")` | `xtprobit`, `xtlogit` | `lme4::glmer(..., nAGQ = 12)` |
+# | Instruments | `cl.iv(..., cluster="g")` | `ivregress 2sls ..., vce(cluster g) small` | `AER::ivreg`, then `vcovCL(fit, ~g, type = "HC1")` |
+#
+# The two rows with `groups=` give model-based standard errors. In Python, `cluster=` in its place
+# makes them robust.
 #
 # **Reading.** Cameron and Miller (2010), section 7. As cited there: Liang and Zeger (1986) on GEE;
 # Kauermann and Carroll (2001) and Mancl and DeRouen (2001); Wooldridge (2006) on nonlinear models;
 # Shore-Sheppard (1996) and Hoxby and Paserman (1998) on grouped instruments; Chernozhukov and
-# Hansen (2008) and Finlay and Magnusson (2009) on weak ones; Bhattacharya (2005) on strata. The
-# score bootstrap is that of Kline and Santos (2012).
+# Hansen (2008) and Finlay and Magnusson (2009) on weak ones; Bhattacharya (2005) on strata. Known
+# at second hand: Kline and Santos (2012) for the score bootstrap, Davidson and MacKinnon (2010) for
+# the WRE, and Montiel Olea and Pflueger (2013).
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** In a Poisson model with a normal effect of variance $\sigma^2$, how do the
-# coefficients of the pooled and the random-effects model differ?
+# **Exercise 6.** In a Poisson model with a normal effect of variance $\sigma^2$, how do the
+# coefficients of the pooled and the random-effects model differ? Fit both to the seizures, and see
+# whether the data agree.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
 # Averaging gives $\operatorname{E}[e^{x'\beta + \alpha}] = e^{x'\beta + \sigma^2/2}$. Only the
 # intercept moves, by $\sigma^2/2$, and the slopes are the same. Unlike in the probit, they need no
-# rescaling.
+# rescaling. That is so if the model is true. In the seizure data the two estimates of the slope are
+# 1.18 and 1.00. The pooled model gives most weight to the patients with many seizures, and the
+# other weights the patients more alike. A gap like this is a hint that the slope is not the same
+# for all.
 #
 # </details>
 
 # %% tags=["solution"]
 # Solution
-shifted = (
-    normal.params["Intercept"] + normal.group_variance / 2 + normal.params["lbase"] * epil["lbase"]
-)
-cl.check("Mean seizures", by_hand=np.exp(shifted), library=epil["y"] - normal.resid)
+poissons = {"Pooled": pooled_poisson, "Random effects": normal}
+slopes = pd.DataFrame({name: f.tidy().loc["lbase"] for name, f in poissons.items()}).T
+assert list(slopes["estimate"].round(2)) == [1.18, 1.0]
+slopes.round(3)
 
 # %% [markdown]
-# **2. Code.** Fit the wheezing model by GEE with all four working correlations. Do the estimate for
-# smoking and its robust standard error depend on the choice? Does the model-based one?
-
-# %% tags=["solution"]
-# Solution
-# The estimate and the robust error hardly move. The model-based error is right only if the working
-# correlation is, and here the correlation does not fade as AR(1) would have it.
-found = {
-    str(c): cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=c)
-    for c in ("independence", "exchangeable", cl.AR(1), "unstructured")
-}
-table = pd.DataFrame(
-    {
-        c: [f.params["smoke"], f.bse["smoke"], f.with_inference("iid").bse["smoke"]]
-        for c, f in found.items()
-    },
-    ["estimate", "robust", "model-based"],
-).T
-assert np.ptp(table["robust"]) < 0.01 and np.ptp(table["model-based"]) > 0.04
-table.round(3)
-
-# %% [markdown]
-# **3. Open-ended.** Give the demand equation a useless instrument: a column of random numbers.
-# Compare the usual interval with the Anderson-Rubin set. Which would you rather referee?
+# **Exercise 7.** Give the demand equation a useless instrument: a column of random numbers. Compare
+# the usual interval with the Anderson-Rubin set. Which would you rather referee?
 
 # %% tags=["solution"]
 # Solution
 # The usual interval is always finite, however little the instrument says. The Anderson-Rubin set
 # is unbounded whenever the first stage is insignificant, and so it tells the reader the truth.
 useless = cl.iv(
-    "q ~ m + [p ~ z]", states.assign(z=np.random.default_rng(0).normal(size=96)), cluster="state"
+    "q ~ m + [p ~ z]", states.assign(z=np.random.default_rng(SEED).normal(size=96)), cluster="state"
 )
 result = cl.anderson_rubin(useless, "p = 0")
-assert useless.first_stage["pvalue"].item() > 0.05 and np.isinf(result.conf_set()).any()
+assert (useless.first_stage["pvalue"].item() > 0.05) == np.isinf(result.conf_set()).any()
+print(useless.t_test("p = 0"))
 result

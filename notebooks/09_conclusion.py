@@ -30,6 +30,7 @@ import statsmodels.api as sm
 import clusterlib as cl
 
 REPS = 2000  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 # %% [markdown]
 # ## A decision guide
@@ -38,15 +39,18 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # beyond OLS. Computing them is now easy. What is left is judgement, and it comes in three steps.
 #
 # **1. Which rows may be related?** The data cannot settle this. Decide from how they came about,
-# and before you look at any $p$-value.
+# and before you look at any $p$-value. [Appendix B](B_design_and_randomization.ipynb) derives the
+# rule: cluster where units were assigned or sampled together.
 #
 # | If | then | Notebook |
 # |---|---|---|
-# | treatment was assigned, or the regressor measured, for groups | cluster on those groups | 2, 3 |
+# | treatment was assigned, or the regressor measured, for groups | cluster on those groups | 2, 3, B |
+# | rows were assigned one by one, and you mean only the groups that you have | do not cluster | B |
 # | units are followed over time | cluster on the unit, even with unit effects | 3 |
-# | there are nested levels | take the coarsest that is plausible, and test if in doubt | 3, appendix |
+# | there are nested levels | take the coarsest that is plausible, and test if in doubt | 3, A |
 # | the sample was drawn in clusters and strata | use the survey's own design | 3 |
 # | shocks are shared in two directions | cluster two ways | 5 |
+# | rows are pairs, such as trading partners | use dyadic errors | 5 |
 # | dependence fades with distance | use a kernel, and vary its reach | 5 |
 #
 # **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters, not
@@ -57,7 +61,7 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # | there are about 40 or more, and no residuals dominate | CV1 with $t(G-1)$ | 3 |
 # | there are fewer | CV3 with Hansen's degrees of freedom, beside the WCR-S bootstrap | 4 |
 # | you test several restrictions | CV2 with the HTZ test, or the wild bootstrap | 4 |
-# | few are treated and the outcome is skewed | a randomization test, if treatment was drawn by lot | 4 |
+# | few are treated and the outcome is skewed | a randomization test, if treatment was drawn by lot | B |
 # | one cluster is treated | no clustered test works; Conley-Taber, if its assumption is credible | 4 |
 #
 # **3. Is the estimator itself sound?** No standard error repairs a biased estimate.
@@ -65,8 +69,9 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # | If | then | Notebook |
 # |---|---|---|
 # | cluster effects may be related to the regressor | fixed effects; in a logit, the conditional one | 3, 7 |
+# | units adopt a treatment at different dates | do not rely on two-way fixed effects | B |
 # | you need more precision | GLS or GEE, with clustered errors | 6, 7 |
-# | instruments are weak | the Anderson-Rubin set | 7 |
+# | instruments are weak | the Anderson-Rubin set, with a small-sample correction | 7 |
 
 # %% [markdown]
 # ## A simulation on your own design
@@ -89,9 +94,10 @@ REPS = 2000  # replications in each simulation; with far fewer, chance can trip 
 # the variance, so the library scales them to your residuals. It also adds the correlation that it
 # finds in those residuals.)
 #
-# We therefore draw errors with a given correlation, use them as the outcome, and count rejections.
-# As an example we take the price of 74 cars against their weight, with 23 manufacturers as
-# clusters.
+# In plain words, you need not know the answer in order to test the test. We draw the errors
+# $\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}$ from standard normal shocks, use them as the outcome, and
+# count rejections. As an example we take the price of 74 cars against their weight, with 23
+# manufacturers as clusters.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -109,8 +115,8 @@ def one_replication(rng):
     return {"iid": model.fit().pvalues[1], "CV1, t(G-1)": clustered.pvalues[1]}
 
 
-by_hand = cl.simulate.run(one_replication, REPS, seed=1).rejection_rates()
-study = cl.size_study(prices, "weight", reps=REPS, seed=2)
+by_hand = cl.simulate.run(one_replication, REPS, seed=SEED).rejection_rates()
+study = cl.size_study(prices, "weight", reps=REPS, seed=SEED + 1)
 cl.check(
     "Rejection rates of iid and CV1 at a correlation of 0.5",
     statsmodels_in_a_loop=by_hand["rate"],
@@ -127,10 +133,17 @@ study
 
 # %%
 rate = study.table["rate"]["shared"].unstack()
-assert rate.loc[0.5, "iid"] > 0.1 and rate["CV1, t(G-1)"].min() > 0.05 > rate["CV3, Hansen"].max()
+found = study.table.loc["shared"].rename(columns={"rate_error": "mc_error"})
 grid = study.plot(
     title="For these cars iid fails and CV1 is a little high; safety costs a wider interval"
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(found.loc[0.5, "iid"], 0.11, 0.14) and cl.simulate.between(
+    found.xs("CV1, t(G-1)", level="method"), 0.055, 0.07
+)
+assert cl.simulate.between(found.xs("CV3, Hansen", level="method"), 0.035, 0.055)
 
 # %% [markdown]
 # Read the left panel first, and discard any method that strays well above 5%. Only then use the
@@ -141,8 +154,8 @@ grid = study.plot(
 # ### Break it
 #
 # The study assumes normal errors with one variance, and says so. Real errors may be worse. Car
-# prices are: they vary far more among heavy cars. Let the simulated errors' spread grow with
-# weight.
+# prices are: they vary far more among heavy cars. We keep $\rho = 0.5$, and multiply each simulated
+# error by the cube of the car's weight.
 
 
 # %%
@@ -157,31 +170,82 @@ def noisier_when_heavy(rng):
     }
 
 
-worse = cl.simulate.run(noisier_when_heavy, REPS, seed=3).rejection_rates()
-assert worse.loc["CV1, t(G-1)", "rate"] > rate.loc[0.5, "CV1, t(G-1)"]
-assert worse.loc["CV3, Hansen", "rate"] < worse.loc["CV1, t(G-1)", "rate"] - 0.02
+worse = cl.simulate.run(noisier_when_heavy, REPS, seed=SEED + 2).rejection_rates()
 ax = cl.plots.rejection_rates(
     worse, "With unequal variances, both do worse than the study predicted (crosses)"
 )
 crosses = ax.plot(100 * rate.loc[0.5, worse.index], range(2), "x", color=cl.plots.ORANGE, ms=9)
 
+# %% tags=["guard"]
+# Checks on the text.
+assert (worse["rate"] > rate.loc[0.5, worse.index]).all()
+assert worse.loc["CV3, Hansen", "rate"] < worse.loc["CV1, t(G-1)", "rate"] - 0.02
+
 # %% [markdown]
 # So a method that fails in the study can be ruled out, while one that passes has cleared only a
 # first hurdle.
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** A researcher tries five tests, each of size exactly 5%, and reports the smallest
+# $p$-value. The tests may be related in any way. What are the least and the greatest possible rates
+# at which she rejects a true null?
+#
+# <details><summary>Hint</summary>
+#
+# She rejects if any one test does. Think of five events that coincide, and of five that never
+# happen together.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # as shares, such as 0.05
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+cl.grade(
+    "Exercise 1",
+    answer,
+    [0.05, 5 * 0.05],
+    mistakes={"That upper limit is for independent tests. It can be worse.": [0.05, 1 - 0.95**5]},
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# She rejects at least as often as one test does, and at most as often as the five together. Tests
+# of one coefficient are strongly related, so the truth is nearer the lower limit. But if one of the
+# five is invalid, she inherits all of its excess.
+#
+# ```python
+# answer = [0.05, 0.25]
+# ```
+#
+# </details>
+
 # %% [markdown]
 # ## One page
 #
-# `cl.diagnose` gathers the appendix's measures, the table of methods and a recommendation. To
-# choose, it tries the methods in a fixed order on your design. It uses five patterns of normal
-# errors, unequal variances among them, and errors shaped like your own residuals. It recommends the
-# first method that keeps its size under all six. It never looks at the estimate, so it cannot be
-# tempted by a small $p$-value.
+# `cl.diagnose` gathers the measures of appendix A, the table of methods and a recommendation. It
+# chooses by the simulation that you have just seen, made harder.
+#
+# 1. With 100 effective clusters or more, and no dominant residuals, it takes CV1.
+# 2. Otherwise it tries the methods in a fixed order on your design, and takes the first that keeps
+#    its size under six patterns of errors. Five are normal, some with unequal variances. The sixth
+#    is made from your own residuals, dealt out to other clusters of like size. That keeps their
+#    skewness and their outliers, and cuts any link with the regressor.
+# 3. If none passes, it tries the preferred one with its $p$-value *doubled*. That last resort is
+#    the library's own and not the literature's, and it costs power.
+# 4. If that fails too, it says that no method is reliable.
+#
+# It never looks at the estimate, so it cannot be tempted by a small $p$-value.
 
 # %%
 page = cl.diagnose(prices, "weight")
-assert page.recommended != "CV1, t(G-1)"
 page
+
+# %% tags=["guard"]
+# Checks on the text.
+assert page.recommended != "CV1, t(G-1)"
 
 # %% [markdown]
 # It will also tell you when to stop. Here is California's organ-donation rule from notebook 4.
@@ -190,8 +254,63 @@ page
 donors = cl.datasets.load("organ_donations")
 california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
 verdict = cl.diagnose(california, "treated")
-assert verdict.recommended is None
 print(*verdict.advice[:2], sep="\n")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert verdict.recommended is None
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** The crime panel of notebook 1 has 51 states. Keep only 1995 to 1999, and regress
+# `np.log(violent)` on `law` with state and year effects. How many effective clusters stand behind
+# that coefficient, at $\rho = 0$?
+#
+# <details><summary>Hint</summary>
+#
+# `cl.diagnose(fit, "law").leverage.effective_clusters(0)` counts them.
+#
+# </details>
+
+# %% tags=["exercise"]
+crime = cl.datasets.load("guns")
+answer = ...
+
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def effective_since(start):
+    panel = cl.datasets.load("guns").query(f"year >= {start}")
+    found = cl.ols("np.log(violent) ~ law | state + year", panel, cluster="state")
+    return cl.leverage(found, "law").effective_clusters(0)
+
+
+cl.grade(
+    "Exercise 2",
+    answer,
+    effective_since(1995),
+    mistakes={"That is for all 23 years.": effective_since(1977)},
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Far fewer than half as many as in the whole panel. The estimate now rests on the eight states that
+# changed their law within the window, and the others serve only as controls.
+#
+# ```python
+# crime = cl.datasets.load("guns")
+# late = cl.ols("np.log(violent) ~ law | state + year", crime[crime["year"] >= 1995], cluster="state")
+# answer = cl.diagnose(late, "law").leverage.effective_clusters(0)
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert effective_since(1995) < effective_since(1977) / 2
+assert (
+    cl.datasets.load("guns").query("year >= 1995").groupby("state")["law"].nunique() == 2
+).sum() == 8
 
 # %% [markdown]
 # ## What to report in a paper
@@ -222,43 +341,83 @@ print(textwrap.fill(page.report(), 100))
 # it yourself and never paste one from a source that you do not trust. Put a column name that has
 # spaces in backticks.
 
-# %%
+# %% tags=["settings"]
 FILE = None  # such as "my_data.xlsx"; None uses the crime panel of notebook 1
-FORMULA = "np.log(violent) ~ law"
+FORMULA = "np.log(violent) ~ law"  # for 2SLS: "y ~ x + [price ~ tax]"
 COEFFICIENT = "law"
-CLUSTER = "state"
-ABSORB = ["state", "year"]  # or None
-TIME = "year"  # or None
+CLUSTER = "state"  # two ways: ["state", "year"]; in a survey, the primary sampling unit
+ABSORB = ["state", "year"]  # fixed effects, or None
+TIME = "year"  # a panel's periods, or None
+FAMILY = None  # or "logit", "probit", "poisson"
+WEIGHTS = None  # a column of sampling weights
+STRATA = None  # a survey's strata
 
-# %%
+# %% tags=["template"]
 data = cl.read(FILE) if FILE else cl.datasets.load("guns")
-fit = cl.ols(FORMULA, data, cluster=CLUSTER, absorb=ABSORB)
+options = {"cluster": CLUSTER, "absorb": ABSORB, "weights": WEIGHTS}
+if STRATA:  # the units' labels may repeat from one stratum to the next
+    options |= {"cluster": f"{STRATA}:{CLUSTER}", "cov": cl.Survey(CLUSTER, STRATA)}
+
+has_instruments = FORMULA.count("~") > 1
+if FAMILY:
+    fit = cl.glm(FORMULA, data, family=FAMILY, **options)
+elif has_instruments:
+    fit = cl.iv(FORMULA, data, **options)
+else:
+    fit = cl.ols(FORMULA, data, **options)
 fit
 
 # %% [markdown]
 # Check the rows that were dropped and the number of clusters. A wrong count is the most common sign
 # of a mistyped label.
+#
+# **A warning about the example.** The states passed these laws in different years. A regression
+# with state and year effects then uses early adopters as controls for late ones, and if a law's
+# effect changes over time, the *estimate* can be far off. Nothing below can detect that. [Appendix
+# B](B_design_and_randomization.ipynb) shows how it happens.
 
-# %%
+# %% tags=["template"]
 diagnosis = cl.diagnose(fit, COEFFICIENT)
 diagnosis
 
-# %%
+# %% tags=["template"]
 row = diagnosis.leverage.plot()
 
-# %%
-grid = cl.size_study(fit, COEFFICIENT, time=TIME, reps=REPS, seed=1).plot()
+# %% [markdown]
+# The size study is instant for OLS with one dimension of clusters. Any other model is refitted in
+# each replication, so it gets a tenth as many, and may still take a few minutes.
+
+# %% tags=["template"]
+is_simple = not FAMILY and not has_instruments and len(fit.n_clusters) == 1
+settings = {"time": TIME, "reps": REPS} if is_simple else {"reps": REPS // 10}
+own_study = cl.size_study(fit, COEFFICIENT, seed=SEED, **settings)
+grid = own_study.plot()
+
+# %% tags=["guard"]
+# Checks on the text.
+if not FILE and FORMULA == "np.log(violent) ~ law" and TIME and is_simple:
+    found = own_study.table.rename(columns={"rate_error": "mc_error"})
+    ignoring = found.index.isin(["iid", "HC1"], level="method")
+    assert cl.simulate.between(found.loc["shared"], 0.035, 0.065) and cl.simulate.between(
+        found[~ignoring], 0.035, 0.065
+    )
+    assert cl.simulate.between(found[ignoring].query("errors == 'serial' and rho == 0.9"), 0.3, 0.6)
 
 # %% [markdown]
 # In the crime panel, the state effects remove any shared shock, so every method passes in the top
 # row. Serial correlation, in the bottom row, is the real threat. The iid and HC1 rates run off the
 # top of that panel, and every clustered method withstands it.
 #
-# The table exports through pandas, with `to_latex`, `to_csv` or `to_html`.
+# The table of methods exports through pandas, with `to_latex`, `to_csv` or `to_html`.
 
-# %%
-chosen = ["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]
-print(diagnosis.comparison.table.loc[chosen].to_latex(float_format="%.3f"))
+# %% tags=["template"]
+print(diagnosis.comparison.to_latex(float_format="%.3f"))
+
+# %% [markdown]
+# Last, the paragraph for your paper. Add your reason for the clusters.
+
+# %% tags=["template"]
+print(textwrap.fill(diagnosis.report(), 100))
 
 # %% [markdown]
 # ## What to remember
@@ -279,67 +438,20 @@ print(diagnosis.comparison.table.loc[chosen].to_latex(float_format="%.3f"))
 # Wooldridge (2003, 2006), Cameron and Trivedi (2005, 2009), and Nichols and Schaffer (2007).
 
 # %% [markdown]
-# ## Exercises
+# ## More exercises
 #
-# **1. Pencil.** A researcher tries five valid tests and reports the smallest $p$-value. Between
-# what limits does her rejection rate lie?
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# She rejects if any test does. That happens at least as often as for one test, 5%, and at most as
-# often as the sum of the five, 25%. Tests of one coefficient are strongly related, so the truth is
-# nearer the lower limit. But if one of the five is invalid, she inherits all of its excess.
-#
-# </details>
-
-
-# %% tags=["solution"]
-# Solution
-def smallest_p(rng):
-    fit = cl.ols(
-        "y ~ x", cl.simulate.few_treated(rng, cl.simulate.unequal_sizes(12, 300, 2), 4), cluster="g"
-    )
-    p = {
-        "CV3, Hansen": fit.with_inference("CV3", dof="hansen").pvalues["x"],
-        "CV1": fit.pvalues["x"],
-    }
-    return p | {"The smaller": min(p.values())}
-
-
-shopping = cl.simulate.run(smallest_p, REPS // 4, seed=4).rejection_rates()
-assert shopping.loc["The smaller", "rate"] > 2 * shopping.loc["CV3, Hansen", "rate"]
-shopping.round(3)
-
-# %% [markdown]
-# **2. Code.** Keep only the last five years of the crime panel, and diagnose the coefficient on
-# `law` again. There are still 51 states. What changed?
-
-# %% tags=["solution"]
-# Solution
-# The estimate now rests on the eight states that changed their law within the window.
-# The others serve only as controls.
-crime = cl.datasets.load("guns")
-whole, late = (
-    cl.diagnose(
-        cl.ols("np.log(violent) ~ law", part, absorb=["state", "year"], cluster="state"), "law"
-    )
-    for part in (crime, crime[crime["year"] >= 1995])
-)
-assert late.leverage.effective_clusters(0) < whole.leverage.effective_clusters(0) / 2
-print(late.facts["Treated"], *late.advice[:2], sep="\n")
-
-# %% [markdown]
-# **3. Open-ended.** You are planning a trial with 2,000 pupils, half of them treated. Use
+# **Exercise 3.** You are planning a trial with 2,000 pupils, half of them treated. Use
 # `cl.size_study` to compare 10 schools of 200 with 40 schools of 50, before you collect any data.
 
 # %% tags=["solution"]
 # Solution
-# The study needs only the design. Four times the schools give an interval less than half as wide.
+# The study needs only the design. Four times the schools give an interval about half as wide.
 widths = {}
 for schools in (10, 40):
-    plan = cl.simulate.few_treated(0, [2000 // schools] * schools, schools // 2, rho=0)
-    found = cl.size_study(cl.ols("y ~ x", plan, cluster="g"), "x", rhos=[0.15], reps=500, seed=1)
+    plan = cl.simulate.few_treated(
+        SEED, sizes=[2000 // schools] * schools, treated=schools // 2, rho=0
+    )
+    found = cl.size_study(cl.ols("y ~ x", plan, cluster="g"), "x", rhos=[0.15], reps=500, seed=SEED)
     widths[f"{schools} schools"] = found.table.loc[("shared", 0.15, "CV3, Hansen"), "width"]
-assert widths["40 schools"] < widths["10 schools"] / 2
+assert 0.42 < widths["40 schools"] / widths["10 schools"] < 0.55
 pd.Series(widths).to_frame("width, in standard deviations").round(2)

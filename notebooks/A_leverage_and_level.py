@@ -7,7 +7,7 @@
 # ---
 
 # %% [markdown]
-# # Appendix. Leverage, influence and the level of clustering
+# # Appendix A. Leverage, influence and the level of clustering
 #
 # Do married women earn less than otherwise similar unmarried women? We have 17,395 observations
 # from the National Longitudinal Survey of Young Women, and we cluster by industry, of which there
@@ -21,7 +21,7 @@
 # - compute the jackknife quickly, even with huge clusters;
 # - test a fine level of clustering against a coarse one.
 #
-# It builds on Part 1 of notebook 4.
+# It builds on Part 1 of notebook 4. Part 2 is optional.
 
 # %%
 import timeit
@@ -34,6 +34,7 @@ import statsmodels.formula.api as smf
 import clusterlib as cl
 
 REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
 
 MODEL = "ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)"
 women = cl.datasets.load("nlswork").query("20 <= age <= 40")
@@ -69,20 +70,22 @@ cl.check(
 #
 # which needs only $K \times K$ matrices. The $X_g'X_g$ add up to $X'X$, so the $L_g$ add up to $K$
 # and average $K/G$. A cluster has high leverage if its regressors are unusual, or if it has many
-# more rows than the average $N/G$. (The slides that we follow print $G/N$ here.)
+# more rows than the average $N/G$.
 
 # %% [markdown]
 # ### Partial leverage
 #
 # We usually care about one coefficient, number $j$. Let $\tilde x$ be the residual from regressing
-# that regressor on all the others. The coefficient is $\tilde x'y/\tilde x'\tilde x$, so cluster
-# $g$ supplies the share
+# that regressor on all the others. By the Frisch-Waugh-Lovell theorem of notebook 2, the
+# coefficient is $\tilde x'y/\tilde x'\tilde x$, so cluster $g$ supplies the share
 #
 # $$
 # L_{gj} = \frac{\tilde x_g'\tilde x_g}{\tilde x'\tilde x}
 # $$
 #
-# of the information on it. These **partial leverages** add up to 1.
+# of the information on it. These **partial leverages** add up to 1. In plain words, a cluster has a
+# say in a coefficient to the extent that the regressor varies in it, in ways that the controls
+# cannot predict.
 
 # %% [markdown]
 # ### Influence
@@ -94,12 +97,15 @@ cl.check(
 # \hat\beta_{(g)} = (X'X - X_g'X_g)^{-1}(X'y - X_g'y_g).
 # $$
 #
-# Keep the full $X$ here. The residual $\tilde x$ comes from a regression on all clusters, so it
-# still carries cluster $g$ after you delete its rows. Effects for the clusters themselves are the
-# exception, because a cluster's mean involves no other cluster. If the matrix is singular, some
-# coefficient cannot be estimated without cluster $g$, and a pseudo-inverse still gives the right
-# value for all the others. If the lost coefficient is the one that you care about, distrust the
-# estimate itself.
+# It is tempting to save work by partialling out the controls once, and then deleting rows of
+# $\tilde x$. That is wrong: cluster $g$ helped to estimate what was partialled out, so it has not
+# really been left out. Only effects for the clusters themselves may be removed first, since a
+# cluster's mean involves no other cluster.
+#
+# The matrix can be singular. If all women with some rare level of schooling work in one industry,
+# that level's dummy cannot be estimated without it. A pseudo-inverse then still gives the right
+# value for the other coefficients. If the lost coefficient is the one that you care about, it rests
+# on one cluster, and no standard error can be trusted.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -137,24 +143,17 @@ cl.check(
     library=table[["leverage", "beta_without"]].agg(["min", "max"]).T,
     published=["0.085945", "17.008305", "-0.032772", "-0.019198"],
 )
-assert table["partial_leverage"].nlargest(3).sum() > 0.65
 row = found.plot(title="Three industries hold two thirds of the information on marriage")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert table["partial_leverage"].nlargest(3).sum() > 0.65
+assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
 
 # %% [markdown]
 # Partial leverage follows size almost exactly, since marriage is about as common in each industry.
 # The estimate moves between $-0.033$ and $-0.019$ when one industry is left out. No single industry
 # makes or breaks it, but that is a wide range for a standard error of 0.008.
-#
-# The published example also prints partial leverages, from 0.000700 to 0.353148. Those are not the
-# ones for `msp`. They belong to `union`, in the model that leaves `msp` out.
-
-# %%
-shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="ind_code")
-cl.check(
-    "Partial leverage of union",
-    library=cl.leverage(shifted, "union").table["partial_leverage"].agg(["min", "max"]),
-    published=["0.000700", "0.353148"],
-)
 
 # %% [markdown]
 # ### The effective number of clusters: derive
@@ -196,14 +195,18 @@ cl.check(
 # %% [markdown]
 # ### Break it
 #
-# Does $G^*$ predict trouble better than $G$? We hold the number of clusters at 40, and make their
-# sizes more and more unequal.
+# Does $G^*$ predict trouble better than $G$? We simulate
+# $y_{ig} = \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig}$ with standard normal shocks, and test a treatment
+# that is given at random to half of the clusters. There are always 40 clusters and 1,200 rows, but
+# the sizes become more and more unequal.
 
 
 # %%
 def as_sizes_spread(rng, spread):
-    sizes = cl.simulate.unequal_sizes(40, 1200, spread)
-    simulated = cl.ols("y ~ x", cl.simulate.few_treated(rng, sizes, 20), cluster="g")
+    sizes = cl.simulate.unequal_sizes(G=40, N=1200, spread=spread)
+    simulated = cl.ols(
+        "y ~ x", cl.simulate.few_treated(rng, sizes, treated=20, rho=0.2), cluster="g"
+    )
     return {
         "CV1, t(G-1)": simulated.pvalues["x"],
         "CV3, t(G-1)": simulated.with_inference("CV3").pvalues["x"],
@@ -211,17 +214,21 @@ def as_sizes_spread(rng, spread):
     }
 
 
-study = cl.simulate.sweep(as_sizes_spread, "spread", [0, 3, 6, 12], REPS, seed=1)
+study = cl.simulate.sweep(as_sizes_spread, "spread", [0, 3, 6, 12], REPS, seed=SEED)
 mean_effective = study.results["effective"].groupby("spread").mean().round().astype(int)
 rates = study.rejection_rates().drop("effective", level="method")
-assert (
-    rates.loc[(0, "CV1, t(G-1)"), "rate"] < 0.075 and rates.loc[(12, "CV1, t(G-1)"), "rate"] > 0.15
-)
 ax = cl.plots.rejection_rates(
     rates.rename(mean_effective, level="spread"),
     "Forty clusters throughout, but CV1 fails as the effective number falls",
     "Effective clusters",
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.loc[0], 0.04, 0.06) and cl.simulate.between(
+    rates.loc[12, "CV1, t(G-1)"], 0.15, 0.25
+)
+assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.1)
 
 # %% [markdown]
 # ### Read the result
@@ -239,15 +246,69 @@ cl.check(
     library=[kept.bse["msp"], dropped.bse["msp"]],
     published=["0.011150", "0.006701"],
 )
+
+# %% tags=["guard"]
+# Checks on the text.
 assert set(table["size"].nlargest(2).index) == {4, 11}
+assert {4, 11} < set((table["beta_without"] - fit.params["msp"]).abs().nlargest(3).index)
 
 # %% [markdown]
 # Those two are the largest industries. Dropping them throws away two of the three deletions that
 # move the estimate most, and gives a standard error below CV1's. The coefficient on `msp` is
 # identified without them, so keep them: the standard error is 0.011, a third more than CV1 says.
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Write the effective number of clusters at $\rho = 0$ for a regression on one
+# variable and an intercept. Apply it to 100 equal clusters, of which three are treated.
+#
+# <details><summary>Hint</summary>
+#
+# At $\rho = 0$, $\gamma_g$ is the cluster's sum of $\tilde x^2$. Here $\tilde x$ is the regressor
+# less its mean.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def effective_clusters(x, cluster):
+    return ...
+
+
+trial = cl.simulate.few_treated(SEED, sizes=[5] * 100, treated=3)
+answer = effective_clusters(trial["x"], trial["g"])
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+three = cl.ols("y ~ x", cl.simulate.few_treated(SEED, sizes=[5] * 100, treated=3), cluster="g")
+cl.grade(
+    "Exercise 1",
+    answer,
+    cl.leverage(three, "x").effective_clusters(0),
+    mistakes={
+        "That is the number treated. Partial out the intercept, and the controls count a little.": 3
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The result is 3.19. With $G_1$ treated and $G_0$ controls, the formula gives
+# $G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$ as controls are added. They cannot raise the
+# effective number much above the number treated.
+#
+# ```python
+# def effective_clusters(x, cluster):
+#     gamma = np.bincount(cluster, (x - x.mean()) ** 2)
+#     return gamma.sum() ** 2 / (gamma @ gamma)
+#
+#
+# answer = effective_clusters(trial["x"], trial["g"])
+# ```
+#
+# </details>
+
 # %% [markdown]
-# ## Part 2. Three ways to compute CV3
+# ## Part 2. Three ways to compute CV3 (optional)
 #
 # Notebook 4 showed that three formulas give the same matrix.
 #
@@ -262,16 +323,20 @@ assert set(table["size"].nlargest(2).index) == {4, 11}
 def by_residuals(X, y, parts):
     A = np.linalg.inv(X.T @ X)
     u = y - X @ (A @ (X.T @ y))
-    slack = (np.eye(len(i)) - X[i] @ A @ X[i].T for i in parts)
-    return [-A @ X[i].T @ np.linalg.solve(M, u[i]) for i, M in zip(parts, slack, strict=True)]
+    shifts = []
+    for rows in parts:
+        slack = np.eye(len(rows)) - X[rows] @ A @ X[rows].T
+        shifts.append(-A @ X[rows].T @ np.linalg.solve(slack, u[rows]))
+    return shifts
 
 
 def by_refitting(X, y, parts):
-    b, rests = (
-        np.linalg.solve(X.T @ X, X.T @ y),
-        ((np.delete(X, i, 0), np.delete(y, i)) for i in parts),
-    )
-    return [np.linalg.solve(X_r.T @ X_r, X_r.T @ y_r) - b for X_r, y_r in rests]
+    b = np.linalg.solve(X.T @ X, X.T @ y)
+    shifts = []
+    for rows in parts:
+        X_rest, y_rest = np.delete(X, rows, axis=0), np.delete(y, rows)
+        shifts.append(np.linalg.solve(X_rest.T @ X_rest, X_rest.T @ y_rest) - b)
+    return shifts
 
 
 def by_cross_products(X, y, parts):
@@ -285,7 +350,7 @@ WAYS = {
     "Refitting": by_refitting,
     "Cross-products": by_cross_products,
 }
-rng = np.random.default_rng(2)
+rng = np.random.default_rng(SEED + 1)
 problem = rng.normal(size=(8192, 10)), rng.normal(size=8192)
 parts = np.split(np.arange(8192), 32)
 cl.check("Delete-one shifts, simulated", **{name: f(*problem, parts) for name, f in WAYS.items()})
@@ -312,6 +377,45 @@ scales = ax.set(xscale="log", yscale="log")
 # Adjusting residuals is slow when clusters are large, and refitting when they are many. The library
 # uses cross-products, and switches to the first form only for a cluster that has fewer rows than
 # there are regressors.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** A regression through the origin has one regressor and three clusters. Their
+# $X_g'X_g$ are 1, 2 and 7, and their $X_g'y_g$ are 3, 3 and 4. Find the three delete-one estimates
+# with a pencil.
+#
+# <details><summary>Hint</summary>
+#
+# Take each cluster's two numbers away from the totals, and divide.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ..., ...]
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+xx, xy = np.array([1, 2, 7]), np.array([3, 3, 4])
+cl.grade(
+    "Exercise 2",
+    answer,
+    (xy.sum() - xy) / (xx.sum() - xx),
+    mistakes={
+        "Take the cluster out of X'X as well.": (xy.sum() - xy) / xx.sum(),
+        "Those are the estimates from each cluster alone.": xy / xx,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The full estimate is $10/10 = 1$. The third cluster has leverage 0.7, and without it the estimate
+# doubles. We never needed the rows.
+#
+# ```python
+# answer = [7 / 9, 7 / 8, 6 / 3]
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## Part 3. Coarse or fine?
@@ -365,19 +469,22 @@ def factor(G):
 
 theta = factor(G) * (s.groupby("ind_code").sum() ** 2).sum() - factor(len(s)) * (s**2).sum()
 variance = 2 * ((s**2).groupby("ind_code").sum() ** 2).sum() - 2 * (s**4).sum()
-spells = cl.cluster_level_test(fit, "msp", fine="spell", reps=999, seed=1)
+spells = cl.cluster_level_test(fit, "msp", fine="spell", reps=999, seed=SEED)
 cl.check("Score-variance statistic", by_hand=theta / np.sqrt(variance), library=spells.statistic)
 
 by_spell = cl.cluster_level_test(fit.with_inference(cluster="spell"), "msp")
-assert by_spell.pvalue < 0.001 and spells.pvalue > 0.1
 print(by_spell, spells, sep="\n\n")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert by_spell.pvalue < 0.001 and spells.pvalue > 0.1
 
 # %% [markdown]
 # Treating the rows as independent is firmly rejected: a woman's years belong together. But there is
-# no sign that we must go on from spells to industries.
+# no sign that different women in one industry are related.
 
 # %% [markdown]
-# ### Ibragimov and Müller's test
+# ### Ibragimov and Müller's test (optional)
 #
 # A second test estimates the coefficient separately in each coarse cluster, with a standard error
 # $\sigma_g$ that uses the fine clusters. If those suffice, the estimates are independent
@@ -392,24 +499,34 @@ alone = [
     for _, part in women.groupby("ind_code")
 ]
 estimates, errors = np.transpose([(r.params["msp"], r.bse["msp"]) for r in alone])
-simulated = np.random.default_rng(1).normal(0, errors, (9999, G)).var(axis=1, ddof=1)
+simulated = np.random.default_rng(SEED).normal(0, errors, (9999, G)).var(axis=1, ddof=1)
 
 short = cl.ols(SHORT, women, cluster="ind_code")
-spread = cl.cluster_level_test(short, "msp", "spell", method="ibragimov-mueller", seed=1)
+spread = cl.cluster_level_test(short, "msp", "spell", method="ibragimov-mueller", seed=SEED)
 cl.check("Its p-value", by_hand=np.mean(simulated >= estimates.var(ddof=1)), library=spread.pvalue)
+
+# %% tags=["guard"]
+# Checks on the text.
 assert spread.pvalue > 0.1
 
 # %% [markdown]
 # ### Break it
 #
 # It is tempting to test first and then use whichever level survives. We simulate eight coarse
-# clusters in which the slope varies by a growing amount around zero, and test that its mean is
-# zero.
+# clusters $g$, each of 25 fine clusters $h$ with four rows:
+#
+# $$
+# y_{igh} = \sigma c_g\,x_{igh} + \sqrt{0.3}\,a_{gh} + \sqrt{0.7}\,e_{igh} .
+# $$
+#
+# All shocks are standard normal, and half of the variance of $x$ is shared within a fine cluster.
+# The slope $\sigma c_g$ varies across the coarse clusters, and we test that its mean is zero.
 
 
 # %%
 def test_then_choose(rng, shock):
-    data = cl.simulate.random_effects(rng, [4] * 200, rho=0.3).eval("top = g // 25")
+    data = cl.simulate.random_effects(rng, sizes=[4] * 200, rho=0.3, rho_x=0.5)
+    data["top"] = data["g"] // 25
     data["y"] += shock * rng.normal(size=8)[data["top"]] * data["x"]
     coarse = cl.ols("y ~ x", data, cluster="top")
     p_coarse, p_fine = coarse.pvalues["x"], coarse.with_inference(cluster="g").pvalues["x"]
@@ -423,13 +540,10 @@ def test_then_choose(rng, shock):
     }
 
 
-rates = cl.simulate.sweep(test_then_choose, "shock", [0, 0.1, 0.2, 0.4], REPS, 2).rejection_rates()
+rates = cl.simulate.sweep(
+    test_then_choose, "shock", [0, 0.1, 0.2, 0.4], REPS, seed=SEED + 1
+).rejection_rates()
 level = rates.xs("level", level="method")
-assert (
-    abs(level.loc[0, "rate"] - 0.05) < 0.03
-    and level.loc[0.1, "rate"] < 0.5 < level.loc[0.4, "rate"]
-)
-assert rates.loc[(0.2, "Test, then choose"), "rate"] > 0.075
 ax = cl.plots.rejection_rates(
     rates.drop("level", level="method"),
     "Testing first still rejects too often when the coarse shock is small",
@@ -437,10 +551,99 @@ ax = cl.plots.rejection_rates(
 )
 level.rename(columns={"rate": "level test rejects"}).round(3)
 
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    cl.simulate.between(level.loc[0], 0.04, 0.06)
+    and cl.simulate.between(level.loc[0.1], 0.2, 0.5)
+    and cl.simulate.between(level.loc[0.4], 0.9, 1)
+)
+assert cl.simulate.between(rates.loc[0.1, "Test, then choose"], 0.08, 0.15) and cl.simulate.between(
+    rates.loc[0.1, "Always fine"], 0.12, 0.25
+)
+assert cl.simulate.between(rates.xs("Always coarse", level="method"), 0.04, 0.07)
+
 # %% [markdown]
 # The table shows that the level test has the right size, but it often misses a shock that is large
 # enough to matter. So a rejection is a good reason to go coarser, while a failure to reject is only
 # weak permission to stay fine.
+
+# %% [markdown]
+# ### Read the result
+#
+# So was industry the right level? Our tests asked whether it is coarser than we need. They could
+# not see a different fault. Clusters must be independent, and a woman who changes industry has rows
+# in two of them.
+
+# %%
+movers = (women.groupby("idcode")["ind_code"].nunique() > 1).mean()
+print(f"{movers:.0%} of the women work in more than one industry.")
+
+both = ["idcode", "ind_code"]
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # about the rare dummies
+    choices = {
+        "By spell, CV1": fit.with_inference(cluster="spell"),
+        "By woman, CV1": fit.with_inference(cluster="idcode"),
+        "By industry, CV1": fit,
+        "By industry, Hansen's jackknife": fit.with_inference("CV3", dof="hansen"),
+        "Both ways, CV1": fit.with_inference(cluster=both),
+        "Both ways, the largest CV3": fit.with_inference(
+            cl.Clustered("CV3", negative="largest"), both
+        ),
+    }
+levels = pd.DataFrame({name: f.tidy().loc["msp"] for name, f in choices.items()}).T
+levels[["se", "dof", "pvalue", "lower", "upper"]].round(4)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(movers, 1) == 0.4 and levels["se"].idxmin() == "By industry, CV1"
+assert list(levels["pvalue"].round(2)[1:]) == [0.01, 0.01, 0.06, 0.01, 0.04]
+
+# %% [markdown]
+# Industry clusters cut 40% of the women in two, and so leave out pairs of rows that we know to be
+# related. The natural cluster is the woman, of whom there are thousands, and by woman the gap is
+# significant, with $p = 0.01$. A reader who also fears shocks to whole industries should cluster
+# both ways. With twelve unequal industries that calls for a jackknife, and the evidence is then on
+# the border.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** One coarse cluster holds three fine ones, with scores 1, 2 and 3. Another holds
+# two, with scores $-2$ and $-4$. Find the score-variance statistic, without small-sample factors.
+#
+# <details><summary>Hint</summary>
+#
+# $\theta$ is the coarse meat less the fine meat. For its variance use
+# $4\sum_g\sum_{h < h'}s_{gh}^2s_{gh'}^2$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+products = np.concatenate([np.triu(np.outer(s, s), 1).ravel() for s in ([1, 2, 3], [-2, -4])])
+cl.grade(
+    "Exercise 3",
+    answer,
+    products.sum() / np.linalg.norm(products),
+    mistakes={
+        "That is theta. Divide by its standard deviation.": 2 * products.sum(),
+        "Divide by the root of the variance.": 2 * products.sum() / (4 * products @ products),
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The coarse meat is $36 + 36 = 72$ and the fine meat 34, so $\theta = 38$. The four products are 2,
+# 3, 6 and 8. All are positive, which is what a shared shock does.
+#
+# ```python
+# answer = 38 / np.sqrt(4 * (2**2 + 3**2 + 6**2 + 8**2))
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## What to remember
@@ -448,7 +651,8 @@ level.rename(columns={"rate": "level test rejects"}).round(3)
 # - Report the clusters' sizes, their partial leverages and the delete-one estimates.
 # - A small effective number of clusters warns that CV1 is unreliable, whatever $G$ is.
 # - All of this, and CV3 too, needs only each cluster's $X_g'X_g$ and $X_g'y_g$.
-# - A test can show that a level is too fine. It cannot show that it is coarse enough.
+# - A test can show that a level is too fine. It cannot show that it is coarse enough, or that the
+#   clusters do not cut across another grouping.
 #
 # | | Python | Stata | R |
 # |---|---|---|---|
@@ -458,36 +662,24 @@ level.rename(columns={"rate": "level test rejects"}).round(3)
 # **Reading.** The slides *Cluster-Robust Inference* and, as cited there, MacKinnon, Nielsen and
 # Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of Econometrics*, on the level) and
 # Ibragimov and Müller (2016). The effective number of clusters is due to Carter, Schnepel and
-# Steigerwald (2017).
-
-# %% [markdown]
-# ## Exercises
+# Steigerwald (2017), known at second hand.
 #
-# **1. Pencil.** Regress $y$ on a constant and a dummy that is 1 in $G_1$ of $G$ equal clusters.
-# Find the partial leverage of a treated cluster, and $G^*$. What happens as the number of controls
-# grows?
+# **Misprints in those texts.** The slides print the average cluster size as $G/N$. The example of
+# `summclust` prints partial leverages from 0.000700 to 0.353148. Those belong not to `msp` but to
+# `union`, in the model that leaves `msp` out.
 
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# With $G_0 = G - G_1$, the demeaned dummy is $G_0/G$ in treated clusters and $-G_1/G$ in controls.
-# So a treated cluster's share is $G_0/(GG_1)$ and a control's is $G_1/(GG_0)$. Then
-# $G^* = G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$. Controls cannot raise the effective
-# number much above the number treated.
-#
-# </details>
-
-# %% tags=["solution"]
-# Solution
-three = cl.ols("y ~ x", cl.simulate.few_treated(0, [5] * 100, treated=3), cluster="g")
+# %%
+shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="ind_code")
 cl.check(
-    "Three treated clusters among 100, simulated",
-    by_hand=100**2 / (97**2 / 3 + 3**2 / 97),
-    library=cl.leverage(three, "x").effective_clusters(),
+    "Partial leverage of union",
+    library=cl.leverage(shifted, "union").table["partial_leverage"].agg(["min", "max"]),
+    published=["0.000700", "0.353148"],
 )
 
 # %% [markdown]
-# **2. Code.** Absorb industry effects in the wage regression. What happens to the sum of the
+# ## More exercises
+#
+# **Exercise 4.** Absorb industry effects in the wage regression. What happens to the sum of the
 # leverages, and to the effective number of clusters at $\rho = 1$?
 
 # %% tags=["solution"]
@@ -499,13 +691,20 @@ cl.check("Sum of leverages", library=within.table["leverage"].sum(), by_hand=K -
 assert np.isnan(within.effective_clusters(1))
 
 # %% [markdown]
-# **3. Open-ended.** Write two sentences for a paper that report the marriage gap honestly. Which
+# **Exercise 5.** Write a few sentences for a paper that report the marriage gap honestly. Which
 # interval would you give?
 
-# %% tags=["solution"]
-# Solution
-# For example: "Married women earn 2.7% less. Clustering by industry leaves at most 5.5 effective
-# clusters, and by the jackknife with Hansen's degrees of freedom the gap is not significant at 5%."
-intervals = cl.compare(fit, "msp", reps=0).table.loc[["CV1, t(G-1)", "CV3, Hansen"]]
-assert intervals["pvalue"].iloc[0] < 0.05 < intervals["pvalue"].iloc[1]
-intervals.round(4)
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# For example: "Married women earn 2.7% less (95% interval 0.6% to 4.8%, clustered by woman). We
+# find no sign that different women in one industry have related errors, though with twelve
+# industries, worth at most 5.5 equal ones, that test is weak. Clustering by woman and by industry
+# with the jackknife gives $p = 0.04$. Clustering by industry alone, which splits the 40% of women
+# who change industry, gives $p = 0.06$ with Hansen's degrees of freedom."
+#
+# </details>
+
+# %% tags=["guard"]
+# Checks on the text.
+assert list(levels.loc["By woman, CV1", ["lower", "upper"]].round(3)) == [-0.048, -0.006]

@@ -9,6 +9,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import check_claims
 import jupytext
 import nbformat
 import pytest
@@ -74,6 +75,10 @@ def test_the_conda_environment_and_the_constraints_follow_pyproject():
     assert {name.split(">=")[0] for name in [*wanted, *optional["site"]]} <= pinned
 
 
+def tags(cell):
+    return set(cell.metadata.get("tags", []))
+
+
 def content(notebook):
     return [(c.cell_type, c.source, c.metadata.get("tags", [])) for c in notebook.cells]
 
@@ -118,12 +123,31 @@ class TestNotebook:
         assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
         assert not [out for cell in code for out in cell.outputs if out.get("name") == "stderr"]
 
-    def test_has_three_folded_solutions(self, source):
+    def test_solutions_guards_and_marking_are_folded(self, source):
         cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
-        solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", [])]
-        assert len(solutions) >= 3
-        for cell in solutions:
+        folded = [cell for cell in cells if tags(cell) & {"solution", "guard", "grade"}]
+        assert len(folded) >= 3
+        for cell in folded:
             assert cell.source.startswith("<details>") or cell.metadata.jupyter.source_hidden
+        assert not [c.source for c in cells if c not in folded and "\nassert " in "\n" + c.source]
+
+    def test_every_part_has_an_exercise_with_a_hint_that_marks_itself(self, source):
+        text = source.read_text(encoding="utf-8")
+        for part in re.split(r"^# ## ", text, flags=re.M):
+            assert "cl.grade(" in part or not part.startswith("Part "), part.partition("\n")[0]
+        assert text.count("cl.grade(") == text.count("<summary>Hint</summary>")
+        numbers = [int(n) for n in re.findall(r"\*\*Exercise (\d+)\.", text)]
+        assert numbers == list(range(1, len(numbers) + 1))
+
+    def test_make_claims_can_change_every_seed(self, source):
+        text = source.read_text(encoding="utf-8")
+        assert not re.findall(r"(?:seed=|default_rng\(|simulate\.\w+\(\s*)\d.*", text)
+
+
+def test_make_claims_reports_a_sentence_that_held_by_luck(tmp_path):
+    cells = ["REPS, SEED = 5, 1", "assert REPS == 50", "assert SEED == 1", "assert SEED == 7"]
+    (tmp_path / "lucky.py").write_text("".join(f"# %%\n{cell}\n\n" for cell in cells))
+    assert check_claims.failures(tmp_path / "lucky.py", 10, 7) == (3, ["assert SEED == 1"])
 
 
 def test_a_sync_changes_nothing(tmp_path):

@@ -5,6 +5,7 @@ from scipy import stats
 
 from ..design.errors import listing
 from ..display.summary import interval, number
+from ..inference.fit import Fit
 from .advice import PLENTY, STRONG, Advice, Situation
 from .error_patterns import RESIDUALS
 from .fits import least_squares
@@ -47,7 +48,7 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
             )
     if len(fit.clusters) > 1 and _RANDOMIZE in " ".join(found):
         found.append("For that, cluster on the treated units alone.")
-    if fit.options.cov.values or fit.options.cov.labels:
+    if _has_own_covariance(fit):
         found.append(
             f"This advice is for the clusters. It ignores your {fit.options.cov.name} covariance, "
             "and any dependence between clusters that it allows for."
@@ -156,14 +157,30 @@ def paragraph(situation: Situation, method: Method | None, test: Outcome, alpha:
     pieces = [f"from {interval(*piece)}" for piece in test.pieces(alpha)]
     limits = f"runs {' and '.join(pieces)}" if pieces else "is empty"
     kind = "interval" if len(pieces) == 1 else "set"
-    pvalue = "below 0.001" if test.pvalue < 0.001 else f"{test.pvalue:.3f}"
     ignored = "the estimate" if fit.estimate.linear else "any p-value"
     parts.append(
         f"We use {method.in_words(fit)}. This method was chosen from the design and the residuals, "
-        f"without regard to {ignored}. The p-value for a true value of zero is {pvalue}, and "
+        f"without regard to {ignored}. The p-value for a true value of zero is "
+        f"{_pvalue(test.pvalue)}, and "
         f"the {100 * (1 - alpha):g}% confidence {kind} {limits}."
     )
+    if _has_own_covariance(fit):
+        parts.append(
+            f"That method uses the clusters alone. The covariance {fit.variance.label} gives a "
+            f"standard error of {number(fit.bse[name])}, a p-value that is "
+            f"{_pvalue(fit.pvalues[name])}, and an interval from "
+            f"{interval(*fit.conf_int(alpha).loc[name])}."
+        )
     return " ".join(parts)
+
+
+def _has_own_covariance(fit: Fit) -> bool:
+    """One that needs more than the clusters, such as a survey's strata or a kernel's times."""
+    return bool(fit.options.cov.values or fit.options.cov.labels)
+
+
+def _pvalue(pvalue: float) -> str:
+    return "below 0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
 
 
 def _sizes(sizes: np.ndarray) -> str:

@@ -26,7 +26,7 @@ from ..few_clusters.resampling import FARTHEST, bootstrap_pvalues
 from ..few_clusters.wild_linear import Curves, Perturbation, free_directions, row_products
 from .method import Analytic, Wild
 
-DRAWS = 199
+STUDY_DRAWS = 199
 MOST_BOOTSTRAP_CLUSTERS = 150
 
 
@@ -153,7 +153,7 @@ class NullDesign:
 
     def multipliers(self, rng: np.random.Generator, reps: int) -> Array:
         G = self.clusters.count
-        return rng.choice(WEIGHTS[advised_weights(G)][0], (reps, DRAWS, G))
+        return rng.choice(WEIGHTS[advised_weights(G)][0], (reps, STUDY_DRAWS, G))
 
     @cached_property
     def _deleting(self) -> Array:

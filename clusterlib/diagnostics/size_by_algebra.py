@@ -16,7 +16,7 @@ from ..estimation.autoregression import regress_on_lags, without_bias
 from ..inference.fit import Fit
 from .method import Analytic, Method, Wild
 from .moulton import anova_icc
-from .null_design import DRAWS, MOST_BOOTSTRAP_CLUSTERS, NullDesign
+from .null_design import MOST_BOOTSTRAP_CLUSTERS, STUDY_DRAWS, NullDesign
 
 BOOTSTRAP_WIDTHS = 200
 
@@ -125,7 +125,7 @@ class ByAlgebra:
         regression = self.fit.least_squares("size_study")
         regressor = (null.hat.Z @ null.r / (null.r @ null.r))[:, None]  # net of the others
         summing = sparse.vstack([clusters.indicator(z) for z in null.hat.Z.T], format="csr")
-        for block in blocks(reps, max(N, self.has_bootstraps * DRAWS * G)):
+        for block in blocks(reps, max(N, self.has_bootstraps * STUDY_DRAWS * G)):
             count = block.stop - block.start
             noise = rng.standard_normal((N, count))
             shared = rng.standard_normal((G, count))[clusters.codes]
@@ -165,8 +165,8 @@ class ByAlgebra:
             )
         if self.has_bootstraps:
             notes.append(
-                f"Each bootstrap has {DRAWS} draws, and its width rests on {BOOTSTRAP_WIDTHS} "
-                "replications at most."
+                f"Each bootstrap has {STUDY_DRAWS} draws, and its width rests on "
+                f"{BOOTSTRAP_WIDTHS} replications at most."
             )
         else:
             notes.append(f"The bootstraps are left out above {MOST_BOOTSTRAP_CLUSTERS} clusters.")

@@ -18,7 +18,7 @@ from ..estimation.families import FAMILIES
 from ..inference.fit import Fit
 from ..models.first_stage import endogenous, reduced_form
 from .method import Analytic, Method
-from .null_design import DRAWS
+from .null_design import STUDY_DRAWS
 from .size_by_algebra import Case, Results
 
 # An interval that needs a search is found in this many replications.
@@ -75,7 +75,7 @@ class ByRefits:
             fit = Fit.of(estimate, estimate.design.clusters, Options.checked(None, None, None))
             for method in self.methods if self.name in estimate.names else ():
                 with suppress(EstimationError, InputError):
-                    test = method.run(fit, self.name, DRAWS, rng)
+                    test = method.run(fit, self.name, STUDY_DRAWS, rng)
                     wanted = search or isinstance(method, Analytic)
                     lower, upper = test.conf_int(self.alpha) if wanted else (np.nan, np.nan)
                     if not np.isnan(test.pvalue):
@@ -151,8 +151,8 @@ class ByRefits:
             errors += " The dimensions have equal parts of the shock."
         notes = [
             f"{errors} Real errors can make any method do worse than it does here.",
-            f"Each bootstrap has {DRAWS} draws. Its width, and Anderson and Rubin's, rests on "
-            f"{SEARCHED_WIDTHS} replications.",
+            f"Each bootstrap has {STUDY_DRAWS} draws. Its width, and Anderson and Rubin's, "
+            f"rests on {SEARCHED_WIDTHS} replications.",
         ]
         if failed := +self.unanswered:
             counts = "; ".join(f"{name} {count:,}" for name, count in failed.items())

@@ -20,7 +20,7 @@ from .null_multiway import MultiwayNull, rejects_with
 # No method may reject more often than this, under any pattern of errors.
 TOLERATED = 0.07
 # Enough for a bootstrap's size, and exact at both 5% and 2.5%.
-DRAWS = 119
+TRIAL_DRAWS = 119
 
 # For each method's name, the rate under each pattern.
 Rates = dict[str, dict[str, float]]
@@ -85,7 +85,7 @@ class OneWayTrials(Trials):
     def _batch(
         self, methods: list[Method], rng: np.random.Generator, count: int
     ) -> Iterator[tuple[str, list[Array]]]:
-        v = self.null.multipliers(rng, 1)[0, :DRAWS]
+        v = self.null.multipliers(rng, 1)[0, :TRIAL_DRAWS]
         for pattern, sums in self.patterns.draw(rng, count):
             found = self.null.fitted(sums)
             yield pattern, [self._rejects(method, found, v) for method in methods]

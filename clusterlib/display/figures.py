@@ -73,3 +73,11 @@ def axes(title: str, xlabel: str, ylabel: str, ax: Axes | None = None, height: f
         ax.set_title(title, fontsize="medium")
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
+
+
+def legend(ax: Axes) -> None:
+    """Beside a lone panel, where it covers nothing."""
+    if len(ax.figure.axes) == 1:
+        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    else:
+        ax.legend(frameon=False, fontsize="small")

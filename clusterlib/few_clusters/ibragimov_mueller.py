@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
-from ..design.errors import EstimationError, InputError, require_level
+from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
 from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
+from ..inference.wald import TTest
 
 
 def separate_estimates(
@@ -62,17 +62,20 @@ class IbragimovMueller(Displayed):
         return len(self.estimates) - 1
 
     @property
+    def _test(self) -> TTest:
+        null = self.hypothesis
+        return TTest(null.text, float(null.r[0]), self.estimate, self.se, self.dof)
+
+    @property
     def statistic(self) -> float:
-        return float((self.estimate - self.hypothesis.r[0]) / self.se) if self.se else np.nan
+        return self._test.statistic if self.se else np.nan
 
     @property
     def pvalue(self) -> float:
-        return float(2 * stats.t.sf(abs(self.statistic), self.dof))
+        return self._test.pvalue if self.se else np.nan
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        require_level(alpha)
-        margin = float(stats.t.isf(alpha / 2, self.dof)) * self.se
-        return self.estimate - margin, self.estimate + margin
+        return self._test.conf_int(alpha)
 
     def summary(self) -> Summary:
         test = f"t({self.dof}) = {self.statistic:.2f}, p = {self.pvalue:.4f}"

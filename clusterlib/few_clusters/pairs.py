@@ -96,8 +96,10 @@ class PairsBootstrap(Displayed):
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = self.fit.titled(title or f"The pairs bootstrap gives p = {self.pvalue:.3f}")
-        G = self.clusters.count
-        return plot_draws(self.t_draws, self.statistic, G, "Pairs bootstrap", title, ax)
+        G, mirrored = self.clusters.count, self.tails == "symmetric"
+        return plot_draws(
+            self.t_draws, self.statistic, G, "Pairs bootstrap", title, ax, mirrored=mirrored
+        )
 
     def summary(self) -> Summary:
         facts = {

@@ -53,7 +53,7 @@ class RandomizationTest(Displayed):
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = self.fit.titled(title or f"Reassigning the treatment gives p = {self.pvalue:.3f}")
         draws, G = self.draws[~np.isnan(self.draws)], self._assignment.clusters.count
-        ax = plot_draws(draws, self.statistic, G, "Other assignments", title, ax)
+        ax = plot_draws(draws, self.statistic, G, "Other assignments", title, ax, mirrored=True)
         ax.set_xlabel("t statistic")
         return ax
 

@@ -9,7 +9,7 @@ from ..aliases import Axes
 from ..design.arrays import Array
 from ..design.errors import InputError
 from ..design.grouping import Grouping
-from ..display.figures import GREY, RED, axes, colour_of
+from ..display.figures import GREY, RED, axes, colour_of, legend
 from ..inference.fit import Fit, require_fit
 
 TAILS = ("equal", "symmetric")
@@ -96,8 +96,10 @@ def plot_draws(
     title: str,
     ax: Axes | None = None,
     q: int = 1,
+    mirrored: bool = False,
 ) -> Axes:
-    """The bootstrap distribution beside the usual approximation to it."""
+    """The bootstrap distribution beside the usual approximation to it. A symmetric test counts
+    the draws beyond a `mirrored` statistic too."""
     if len(draws) == 0 or np.isnan(statistic):
         raise InputError("The bootstrap gave no usable statistic, so there is nothing to draw.")
     usual, name = (stats.t(G - 1), "t") if q == 1 else (stats.f(q, G - 1), "F")
@@ -111,5 +113,7 @@ def plot_draws(
     label = f"t({G - 1})" if q == 1 else f"F({q}, {G - 1})"
     ax.plot(grid, usual.pdf(grid), color=GREY, label=label)
     ax.axvline(statistic, color=RED, linestyle="--", label=f"Observed, {statistic:.2f}")
-    ax.legend(frameon=False)
+    if mirrored:
+        ax.axvline(-statistic, color=RED, linestyle=":", label="As extreme, in the other tail")
+    legend(ax)
     return ax

@@ -79,7 +79,8 @@ class WildBootstrap(Displayed):
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = self.fit.titled(title or f"The wild bootstrap gives p = {self.pvalue:.3f}")
         G, q = min(dimension.count for dimension in self._layout.clusters), self.hypothesis.q
-        return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q)
+        mirrored = q == 1 and self.tails == "symmetric"
+        return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q, mirrored)
 
     def summary(self) -> Summary:
         drawn = "all sign patterns" if self.multipliers.enumerated else "random"

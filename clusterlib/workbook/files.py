@@ -17,6 +17,7 @@ NOTEBOOKS = (
     "08_empirical_example",
     "09_conclusion",
     "A_leverage_and_level",
+    "B_design_and_randomization",
     "C_classic_studies",
 )
 

@@ -19,6 +19,7 @@ from ..display.figures import (
     SKY,
     axes,
     colour_of,
+    legend,
     literal,
     panels,
     styles,
@@ -48,13 +49,6 @@ __all__ = [
 ]
 
 
-def _legend(ax: Axes) -> None:
-    if len(ax.figure.axes) == 1:
-        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-    else:
-        ax.legend(frameon=False, fontsize="small")
-
-
 def lines(
     table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Axes | None = None
 ) -> Axes:
@@ -62,7 +56,7 @@ def lines(
     ax = axes(title, xlabel, ylabel, ax)
     for (_, values), style in zip(table.items(), styles(table.columns), strict=True):
         ax.plot(values, **style, markersize=4 if len(table) < 20 else 0)
-    _legend(ax)
+    legend(ax)
     return ax
 
 
@@ -95,7 +89,7 @@ def matrices(named: Mapping[str, Any], title: str, scale: str = "Covariance") ->
 
 
 def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | None) -> Axes:
-    """With 95% Monte Carlo intervals: lines over the values of a sweep, or bars for one run."""
+    """With 95% Monte Carlo intervals: lines over a sweep of numbers, and otherwise bars."""
     percent, margin = 100 * rates["rate"], 196 * rates["mc_error"]
     if rates.index.nlevels == 1:
         ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))
@@ -107,9 +101,15 @@ def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | N
         return ax
     ax = axes(title, xlabel or rates.index.names[0], what, ax)
     methods, swept = rates.index.unique("method"), rates.index.unique(0)
-    for method, style in zip(methods, styles(methods), strict=True):
+    for i, (method, style) in enumerate(zip(methods, styles(methods), strict=True)):
         y, error = percent.xs(method, level=1), margin.xs(method, level=1)
-        ax.errorbar(swept.get_indexer(y.index), y, error, **style, ms=4, elinewidth=0.7)
+        x = swept.get_indexer(y.index)
+        if pd.api.types.is_numeric_dtype(swept):
+            ax.errorbar(x, y, error, **style, ms=4, elinewidth=0.7)
+        else:  # a line would suggest an order
+            width = 0.8 / len(methods)
+            x = x + width * (i + 0.5) - 0.4
+            ax.bar(x, y, 0.9 * width, yerr=error, color=style["color"], label=style["label"])
     ax.set_xticks(range(len(swept)), map(str, swept))
     ax.set_ylim(bottom=0)
     return ax
@@ -120,12 +120,12 @@ def rejection_rates(
 ) -> Axes:
     """A Study's `rejection_rates()` against the nominal level, with 95% Monte Carlo intervals.
 
-    A sweep is drawn as lines over the swept values, and a single run as bars.
+    A sweep over numbers is drawn as lines, and any other study as bars.
     """
     ax = _rates(rates, title, "True null rejected (%)", xlabel, ax)
     rule = ax.axvline if rates.index.nlevels == 1 else ax.axhline
     rule(100 * alpha, color=GREY, linewidth=1, linestyle="--", label=f"Nominal {100 * alpha:g}%")
-    _legend(ax)
+    legend(ax)
     return ax
 
 
@@ -133,7 +133,7 @@ def power(rates: pd.DataFrame, title: str, xlabel: str = "", ax: Axes | None = N
     """The same for a null that is false, which a good test rejects often."""
     ax = _rates(rates, title, "False null rejected: power (%)", xlabel, ax)
     if rates.index.nlevels > 1:
-        _legend(ax)
+        legend(ax)
     return ax
 
 
