@@ -124,7 +124,7 @@ assert persistence > 0.8
 # drift for each state.
 #
 # Rows whose errors may be related in this way form a **cluster**. Here there are 1,173 rows but
-# only 51 clusters, and it is the 51 that measures how much we know.
+# only 51 clusters, and it is the 51 that decides how well we can judge our own uncertainty.
 
 # %% [markdown]
 # ## The repair
@@ -204,7 +204,8 @@ assert (N, G) == (1173, 51)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** The exercises in this workbook mark themselves. Replace the three dots with your
-# answer, and run that cell and the folded one below it.
+# answer, and run that cell and the folded one below it. Give an expression, or a number with at
+# least three significant digits.
 #
 # Compute the clustered standard error of the placebo law with *years* as the clusters. Use the
 # arrays `X`, `u` and `A` from above, and leave out the factor $c$. The law's position among the
@@ -298,8 +299,8 @@ assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
 #
 # The panel also records a real law: whether the state had to issue a permit to carry a concealed
 # gun to any applicant who qualified. Did those laws change violent crime? `cl.compare` shows one
-# coefficient under each method that applies. Look at the rows for iid and CV1; the others are
-# taught in notebooks 3 and 4.
+# coefficient under each method that applies. Look at the rows "iid" and "CV1, t(G-1)"; the others
+# are taught in notebooks 3 and 4.
 
 # %%
 real = cl.ols("crime ~ law | state + year", states, cluster="state")

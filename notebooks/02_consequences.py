@@ -466,8 +466,9 @@ cl.check(
 
 # %% [markdown]
 # `cl.moulton` does this for the regressor and the residuals of a fit, and reports the factor in
-# several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. We
-# check it against equation (3).
+# several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. The
+# others estimate $\rho_x$ by analysis of variance, and so differ from it a little. We check it
+# against equation (3).
 
 # %%
 factors = cl.moulton(naive.with_inference(cluster="school"), "sector")
@@ -496,18 +497,18 @@ assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 
 # in all, and a regressor that has no effect:
 #
 # $$
-# x_{ig} = \sqrt{\rho_x}\,\lambda_{ig}b_g + \sqrt{1-\rho_x}\,v_{ig}, \qquad y_{ig} = \sqrt{\rho_u}\,\lambda_{ig}a_g + \sqrt{1-\rho_u}\,e_{ig},
+# x_{ig} = \sqrt{w_x}\,\lambda_{ig}b_g + \sqrt{1-w_x}\,v_{ig}, \qquad y_{ig} = \sqrt{w_u}\,\lambda_{ig}a_g + \sqrt{1-w_u}\,e_{ig},
 # $$
 #
 # where $a$, $b$, $e$ and $v$ are independent standard normals. We test it with the usual standard
 # error, and with that standard error times $\sqrt\tau$.
 #
-# 1. **Equal sizes.** All loadings are 1, with $\rho_x = 1$ and $\rho_u = 0.2$. The assumptions
-#    hold.
+# 1. **Equal sizes.** All loadings are 1, so the weights $w$ are the intraclass correlations:
+#    $\rho_x = 1$ and $\rho_u = 0.2$. The assumptions hold.
 # 2. **Unequal sizes.** The same, but the clusters have from one row to over a hundred.
-# 3. **Factor model.** Sizes are equal, and $\rho_x = \rho_u = 0.5$. The loadings vary so much that
-#    nearly a third are negative, as when a high oil price helps some firms and harms others. A row
-#    has the *same* loading in $x$ and in $y$.
+# 3. **Factor model.** Sizes are equal, and $w_x = w_u = 0.5$. The loadings vary so much that nearly
+#    a third are negative, as when a high oil price helps some firms and harms others. A row has the
+#    *same* loading in $x$ and in $y$.
 
 # %%
 designs = {
@@ -536,15 +537,17 @@ assert cl.simulate.between(rates.loc["Unequal sizes", "Equation 4"], 0.12, 0.3)
 assert cl.simulate.between(rates.loc["Unequal sizes", "With actual sizes"], 0.04, 0.075)
 assert cl.simulate.between(rates.loc["Factor model"], 0.2, 0.7)
 assert 0.25 < (designs["Factor model"](SEED)["loading"] < 0).mean() < 0.36
+large = cl.simulate.factor_model(SEED, [20] * 5000, 0.5, 0.5, spread=2)
+assert round(cl.intraclass_correlation(large["y"], large["g"]), 1) == 0.1
 assert np.ptp(designs["Unequal sizes"](SEED)["g"].value_counts()) > 100
 
 # %% [markdown]
 # Using the actual sizes mends the second design. Neither form mends the third. There, positive and
-# negative correlations cancel in the two averages $\rho_x$ and $\rho_u$. But a pair that is
-# negatively correlated in $x$ is so in $u$ too, and the *products* all add up. Use the factor to
-# *understand* a problem or to plan a sample, and the estimator of notebook 3 to compute standard
-# errors. [Appendix C](C_classic_studies.ipynb) sets the two side by side on Tennessee's class-size
-# experiment.
+# negative correlations largely cancel in the two averages, so that $\rho_x$ and $\rho_u$ are only
+# about 0.1. But a pair that is negatively correlated in $x$ is so in $u$ too, and the *products*
+# all add up. Use the factor to *understand* a problem or to plan a sample, and the estimator of
+# notebook 3 to compute standard errors. [Appendix C](C_classic_studies.ipynb) sets the two side by
+# side on Tennessee's class-size experiment.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
@@ -769,7 +772,7 @@ assert 2 < ses_factor < 2.3
 # - Under equicorrelation the usual variance is too small by $1 + \rho_x\rho_u(\bar N - 1)$, and by
 #   more if sizes are unequal. Small correlations matter when clusters are large.
 # - Regressors that are constant within clusters suffer most.
-# - More rows in a cluster add little. More clusters add much.
+# - For those, when a shock is shared, more rows in a cluster add little. More clusters add much.
 #
 # | | Intraclass correlation | Cluster means |
 # |---|---|---|

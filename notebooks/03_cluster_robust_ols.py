@@ -10,9 +10,9 @@
 # # 3. Cluster-robust inference for OLS
 #
 # Notebook 2 found the true variance of OLS, but the formula contains a matrix $\Omega_g$ for every
-# cluster. For a school of 45 pupils that is over a thousand unknown covariances, and we see the
-# school once. **How can we get a standard error for the Catholic-school gap without knowing, or
-# even modelling, any of them?**
+# cluster. For a school of 45 pupils that is over a thousand unknown variances and covariances, and
+# we see the school once. **How can we get a standard error for the Catholic-school gap without
+# knowing, or even modelling, any of them?**
 #
 # After this notebook you will be able to
 #
@@ -109,8 +109,10 @@ row = cl.plots.matrices(
         "White's stand-in": np.diag(u**2),
         "The cluster-robust stand-in": np.outer(u, u) * (Omega > 0),
     },
-    "Each block is estimated terribly; only their sum has to be right",
+    "Each block is estimated terribly; only the meat has to be right",
 )
+for ax in row:  # a few large products would make the rest invisible
+    ax.images[0].set_clim(-2, 2)
 
 # %% [markdown]
 # Why set anything to zero? If we kept every product, the meat would be $X'\hat u\hat u'X$, and
@@ -135,8 +137,8 @@ row = cl.plots.matrices(
 # $$
 #
 # The second factor has no theory behind it beyond agreeing with White's estimator, as we see below.
-# SAS omits it, and so does Stata in nonlinear models. Tests use the $t$ distribution with $G - 1$
-# degrees of freedom.
+# Stata omits it in nonlinear models. Tests use the $t$ distribution with $G - 1$ degrees of
+# freedom.
 
 # %% [markdown]
 # ### Six rows
@@ -324,7 +326,7 @@ assert cl.simulate.between(rates.loc[150, "CV1, unequal sizes"], 0.065, 0.08)
 # %% [markdown]
 # More clusters never help the usual test. They do mend CV1, but at a pace that depends on the
 # sizes. With equal sizes, 50 clusters bring it within a point or two of 5%. With these unequal
-# sizes it rejects about 11% of the time at 50 clusters, and about 7% at 150. No count is safe by
+# sizes it rejects about 11% of the time at 50 clusters, and 7% or 8% at 150. No count is safe by
 # itself, and notebook 4 takes this up.
 
 # %% [markdown] tags=["exercise"]
@@ -468,7 +470,7 @@ assert cl.simulate.between(trials.iloc[[0, 2]], 0.04, 0.06) and cl.simulate.betw
 )
 
 # %% [markdown]
-# The scores are just as correlated in both trials. But when pupils are randomised one by one,
+# The errors are just as correlated in both trials. But when pupils are randomised one by one,
 # White's standard error is enough. When schools are, it finds an effect half of the time. [Appendix
 # B](B_design_and_randomization.ipynb) builds the whole subject on this idea.
 
@@ -967,6 +969,8 @@ assert errors.iloc[0] < errors.iloc[1] < errors.iloc[3] < errors.iloc[2]
 #
 # A bootstrap imitates the sampling. The independent draws were clusters, so it draws $G$ whole
 # clusters with replacement, estimates $\beta^*$, repeats, and takes the variance of the estimates.
+# It is also called the *pairs* bootstrap, because it draws $y_g$ and $X_g$ together, and that is
+# the library's name for it.
 #
 # It is the sandwich in disguise. If cluster $g$ is drawn $m_g$ times, then
 #
@@ -1079,7 +1083,8 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # - $\hat\beta - \beta = A\sum_g s_g$. Independence across clusters gives $ABA$, and
 #   $\sum_g\hat s_g\hat s_g'$ estimates $B$ when there are many clusters of similar weight.
 # - White's estimator is the case of one-row clusters. $G$ clusters can test $G - 1$ restrictions.
-# - Cluster where treatment was assigned or the regressor is measured: by state, not by state-year.
+# - Cluster at least as coarsely as treatment was assigned or the regressor is measured. If both
+#   regressor and error persist, go further: by state, not by state-year.
 # - Use fixed effects against bias and cluster as well. Do not count nested dummies in $K$.
 #
 # | | Python | Stata | R |

@@ -108,11 +108,11 @@ fit.tidy().round(3)
 #
 # has expectation $\sigma^2 AX'XA = \sigma^2 A$, the true variance. If the working model is wrong,
 # CV2 is no longer exactly unbiased, but it is still consistent and usually much closer than CV1.
-# With one-row clusters it is HC2.
+# With one-row clusters it is known as HC2.
 #
-# **Six rows.** For a mean, every entry of $H$ is $1/N$. So $H_{gg}$ acts on a cluster's sum as the
-# single number $h_g = N_g/N$, the cluster's *leverage*, and CV2 divides each squared score by
-# $1 - h_g$.
+# **Six rows.** For a mean, every entry of $H$ is $1/N$. So for a column of ones,
+# $H_{gg}\iota = h_g\iota$, where $h_g = N_g/N$ is the cluster's *leverage*. The adjusted score
+# $\iota'(I - H_{gg})^{-1/2}\hat u_g$ is therefore $\hat s_g/\sqrt{1 - h_g}$.
 #
 # | School | Score $\hat s_g$ | $h_g$ | $\hat s_g^2$ | $\hat s_g^2/(1 - h_g)$ |
 # |---|--:|--:|--:|--:|
@@ -218,13 +218,13 @@ cl.check(
 
 # %% [markdown]
 # If some coefficient cannot be estimated without cluster $g$, the deletion is *singular*. The
-# library then warns and names the cluster. It keeps the deletion, unless you ask for
-# `cl.Clustered("CV3", singular="drop")`.
+# library then warns and names the cluster. It keeps the deletion, with zero for what cannot be
+# estimated, unless you ask for `cl.Clustered("CV3", singular="drop")`.
 
 # %% [markdown]
 # ### Break it
 #
-# We keep the ten schools' regressors, and simulate scores in which they have no effect:
+# We keep the ten schools' regressors, and simulate test results in which they have no effect:
 #
 # $$
 # y_{ig} = \sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}, \qquad \rho = 0.2, \qquad a_g,\ e_{ig} \sim N(0, 1) \text{ independently}.
@@ -465,8 +465,8 @@ assert round(bell.dof["sector"]) == 6
 # ### Hansen's jackknife: derive
 #
 # CV2 is unbiased only under its working model, and can collapse when one cluster decides a
-# coefficient. Hansen (2024) starts from the jackknife, which has neither weakness, and then removes
-# its excess.
+# coefficient. Hansen (2024) starts from the jackknife, which errs only on the safe side, and then
+# removes its excess.
 #
 # **Step 1: take the jackknife without its factor,**
 # $\hat V_J = \sum_g(\hat\beta_{(g)} - \hat\beta)^2$. This is the sum of squares above with $p = 1$.
@@ -493,6 +493,8 @@ assert round(bell.dof["sector"]) == 6
 # In plain words: see how far the estimate moves when each cluster is left out, shrink that by as
 # much as the jackknife would exaggerate in an ideal world, and use a critical value that reflects
 # how few clusters did the moving. The library reports $\sqrt{\hat V_J}/a$ as the standard error.
+# Step 1's guarantee is for $\hat V_J$ and not for that, so we shall judge the whole test by
+# simulation.
 #
 # **Six rows.** We found $\hat V_J = 11$. A shift is $-\hat s_g/(6 - N_g)$, and under the working
 # model $\hat s_g$ has variance $N_g(1 - N_g/6)$. So
@@ -815,7 +817,7 @@ cl.check("Percentile-t interval", by_hand=by_hand, library=pairs.conf_int())
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write the wild bootstrap for a mean, following the table of eight flips. Use it to
-# test that the mean of `y`, the scores in the ten schools, is 12.
+# test that the mean of `y`, the test results in the ten schools, is 10.
 #
 # <details><summary>Hint</summary>
 #
@@ -831,19 +833,19 @@ def wild_mean_test(y, cluster, value):
     return ...
 
 
-answer = wild_mean_test(y, school, 12)
+answer = wild_mean_test(y, school, 10)
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
 overall = cl.ols("mathach ~ 1", ten, cluster="school")
-restricted = cl.wild_bootstrap(overall, "Intercept = 12").pvalue
+restricted = cl.wild_bootstrap(overall, "Intercept = 10").pvalue
 cl.grade(
     "Exercise 3",
     answer,
     restricted,
     mistakes={
         "That is WCU. Flip the residuals from the null, not those from the fit.": cl.wild_bootstrap(
-            overall, "Intercept = 12", restricted=False
+            overall, "Intercept = 10", restricted=False
         ).pvalue,
         "The sample and its mirror image count too.": restricted - 2 / 2**G,
         "That is one tail. Compare absolute values.": restricted / 2,
@@ -866,7 +868,7 @@ cl.grade(
 #     return np.mean(np.abs(t_star) >= abs(t_star[0]) - 1e-9)
 #
 #
-# answer = wild_mean_test(y, school, 12)
+# answer = wild_mean_test(y, school, 10)
 # ```
 #
 # </details>
@@ -1172,9 +1174,11 @@ cl.grade(
 # %% [markdown]
 # ### Break them all
 #
-# Here is every method against $G$. There are $30G$ rows, in clusters whose sizes grow geometrically
-# until the largest is about ten times the smallest. A third of the clusters are drawn at random for
-# a treatment that does nothing, and the outcome is that of Part 1:
+# The **size** of a test is how often it rejects a true null, which should be 5%. Here is the size
+# of every method against $G$, including those of the optional sections. There are $30G$ rows, in
+# clusters whose sizes grow geometrically until the largest is about ten times the smallest. A third
+# of the clusters are drawn at random for a treatment that does nothing, and the outcome is that of
+# Part 1:
 #
 # $$
 # y_{ig} = \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig} .
@@ -1253,6 +1257,7 @@ assert cl.simulate.between(of[["Wild, WCR", "Wild, WCR-S"]], 0.03, 0.065) and cl
 assert cl.simulate.between(of["Donald-Lang"], 0.04, 0.06) and cl.simulate.between(
     of["Minimum distance"], 0.4, 0.7
 )
+assert cl.simulate.between(of["Pairs bootstrap"], 0.04, 0.065)
 assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 
 # %% [markdown]
@@ -1261,20 +1266,21 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 #
 # - **CV1** rejects too often, with $t(G-1)$ as well, and is still a little high at 48 clusters.
 # - Mending only the bias, with **CV2** and $t(G-1)$, is not enough. **CV3** goes further.
-# - The **adapted degrees of freedom** mend both problems. None of the four goes above about 7%, and
-#   with six clusters Hansen's is cautious.
+# - The **adapted degrees of freedom** mend both problems. All four lie between about 2% and 7%.
 # - The **restricted wild bootstrap** is also near 5% throughout. With six clusters it clearly beats
 #   the unrestricted one.
+# - The **pairs bootstrap** does as well in this design. But it must discard draws, and it fails
+#   badly with one treated cluster, as California will show.
 # - **Donald-Lang** is accurate because this design is its model: normal shocks of one variance.
 #   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
 
 # %% [markdown]
 # ### Power
 #
-# A test that never rejects has a fine size and is useless. So we also ask how often each method
-# finds an effect that is there. `cl.size_study`, which notebook 9 explains, simulates this quickly
-# on the regressors of any fit. We take the ten schools, with errors as large as their residuals and
-# $\rho = 0.2$, and let the true gap grow.
+# A test that never rejects has a fine size and is useless. So we also ask for its **power**: how
+# often it finds an effect that is there. `cl.size_study`, which notebook 9 explains, simulates this
+# quickly on the regressors of any fit. We take the ten schools, with errors as large as their
+# residuals and $\rho = 0.2$, and let the true gap grow.
 
 # %%
 SHOWN = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "CV3, Hansen", "Wild bootstrap, WCR-S"]
@@ -1472,6 +1478,10 @@ for ax, noise, title in zip(
     study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], REPS // 2, seed=SEED + 3)
     by_treated[noise] = study.rejection_rates()
     cl.plots.rejection_rates(by_treated[noise], title, "Treated states", ax=ax).set_ylim(0, 95)
+percent = pd.concat(
+    {f"sigma = {noise}": rates["rate"].unstack(0) for noise, rates in by_treated.items()}, axis=1
+)
+(100 * percent).round(1)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -1494,7 +1504,9 @@ assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.065)
 # %% [markdown]
 # - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time. The
 #   restricted bootstrap and Hansen's jackknife fail in the opposite way, and almost never reject a
-#   true null. When WCR and WCU disagree widely, trust neither.
+#   true null. For the jackknife the reason is simple: without that state it takes the estimate to
+#   be zero, so its standard error is about as large as the estimate. When WCR and WCU disagree
+#   widely, trust neither.
 # - With **two**, the jackknife, Bell-McCaffrey and WCR are all still very cautious. From four on,
 #   the first two are close to 5%.
 # - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
@@ -1550,12 +1562,12 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 # derives it, as `cl.randomization_test`. But laws are not passed by lot.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 6.** Suppose that Kessler and Roth had predicted a fall before they saw the data. Use
-# `changes` to find Conley and Taber's *one-sided* $p$-value for California.
+# **Exercise 6.** A colleague claims that Ohio, which changed nothing, saw a *rise* in the same
+# quarters. Use `changes` to find Conley and Taber's one-sided $p$-value for Ohio.
 #
 # <details><summary>Hint</summary>
 #
-# It is the share of states whose change is at or below California's.
+# If Ohio were a state like any other, how likely would a change at least as high as its own be?
 #
 # </details>
 
@@ -1564,26 +1576,25 @@ answer = ...
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
+ranks = changes.rank(ascending=False)
 cl.grade(
     "Exercise 6",
     answer,
-    taber.pvalue / 2,
+    ranks["Ohio"] / len(changes),
     mistakes={
-        "That is the two-sided p-value.": taber.pvalue,
-        "California is one of the draws, so it counts too.": (
-            changes < changes["California"]
-        ).mean(),
+        "That is the test for a fall.": changes.rank()["Ohio"] / len(changes),
+        "Ohio is one of the draws, so it counts too.": (ranks["Ohio"] - 1) / len(changes),
     },
 )
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# It is $3/27$, or 0.11. Leaving California out would allow a $p$-value of zero, which 27 states can
-# never justify.
+# It is Ohio's rank from the top, over 27. Leaving Ohio itself out would allow a $p$-value of zero,
+# which 27 states can never justify.
 #
 # ```python
-# answer = (changes <= changes["California"]).mean()
+# answer = (changes >= changes["Ohio"]).mean()
 # ```
 #
 # </details>
@@ -1605,7 +1616,11 @@ def all_methods(fit, name, others):
 
 
 schools_table = all_methods(fit, "sector", {})
-for method, result in {"Donald-Lang": two_step, "Minimum distance": distance}.items():
+for method, estimator in {
+    "Donald-Lang": cl.donald_lang,
+    "Minimum distance": cl.minimum_distance,
+}.items():
+    result = estimator(MODEL, ten, cluster="school")
     schools_table.loc[method] = result.tidy().loc["sector", schools_table.columns]
 schools_table.round(3)
 
@@ -1619,11 +1634,11 @@ assert trusted["lower"].between(-1.5, -0.3).all() and trusted["upper"].between(7
 assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
 
 # %% [markdown]
-# The adapted $t$ tests and the restricted wild bootstraps, which kept their size in Part 5, agree:
-# $p$ is between 0.08 and 0.14, and the gap lies between about $-1$ and 8 points. (The table's
-# bootstraps use Webb's weights, so their $p$-values differ a little from Part 3's.) Ten schools do
-# not establish a gap. Donald and Lang's smaller $p$-value rests on stronger assumptions, as Part 4
-# showed.
+# The adapted $t$ tests and the restricted wild bootstraps agree: $p$ is between 0.08 and 0.14, and
+# the gap lies between about $-1$ and 8 points. (The table's bootstraps use Webb's weights, so their
+# $p$-values differ a little from Part 3's.) The pairs bootstrap is more cautious still. Ten schools
+# do not establish a gap. Donald and Lang's smaller $p$-value rests on stronger assumptions, as Part
+# 4 showed.
 #
 # Now California.
 
@@ -1637,13 +1652,16 @@ p = california_table["pvalue"]
 assert p.filter(regex="CV1, t|CV2|Pairs|WCU").max() < 0.002
 assert p.filter(regex="Young|CV3|bootstrap$|WCR|Taber").drop("Pairs bootstrap").min() > 0.2
 assert cl.diagnose(california, "treated").recommended is None
+assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 10 * 0.0225
 
 # %% [markdown]
-# Here the methods split into two camps. CV1, CV2, the pairs bootstrap and WCU have $p$ near zero,
-# because they cannot see California's own shock. All the other clustered methods have $p$ above
-# 0.2. Of those, the jackknife and WCR would hardly reject whatever the effect, and the rest must
-# assume that California is like the other states. The fall may be real, but these data alone cannot
-# tell it from the ordinary movement of a state.
+# Here the methods split into two camps. Plain CV1, CV2, the pairs bootstrap and WCU have $p$ near
+# zero, because they cannot see California's own shock. All the other clustered methods have $p$
+# above 0.2, for one of two reasons. The jackknife cannot reject whatever the effect, and WCR only
+# if it is over ten times the estimate. Young's rule and Conley-Taber borrow California's variance
+# from the other states, as the iid test does. (Conley and Taber's interval is unbounded because 27
+# states can never give $p \le 0.05$.) The fall may be real, but these data alone cannot tell it
+# from the ordinary movement of a state.
 
 # %% [markdown]
 # ## What to remember

@@ -204,10 +204,9 @@ PERIODS = [5, 10, 30]
 size = cl.simulate.sweep(two_shocks, "periods", PERIODS, REPS, seed=SEED).rejection_rates()
 with_effect = partial(two_shocks, effect=0.3)
 power = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 2, seed=SEED).rejection_rates()
-power = power.query("method == 'Two-way CV1, t'")
 
 left, right = cl.plots.panels(
-    2, "Only two-way clustering with t critical values comes near 5%", 4.2
+    2, "Two-way clustering with t critical values stays near 5%, even with few periods", 4.2
 )
 cl.plots.rejection_rates(size, "No effect", "Periods", ax=left).set_ylim(0, 100)
 limits = cl.plots.power(power, "An effect of 0.3", "Periods", ax=right).set_ylim(0, 100)
@@ -221,15 +220,14 @@ assert cl.simulate.between(of["Intersection"], 0.35, 0.75) and cl.simulate.betwe
 assert cl.simulate.between(of["Two-way CV1, t"], 0.06, 0.08) and cl.simulate.between(
     of["Two-way CV1, normal", 5], 0.16, 0.2
 )
-assert cl.simulate.between(power.iloc[0], 0.45, 0.57) and cl.simulate.between(
-    power.iloc[2], 0.9, 0.97
-)
+assert cl.simulate.between(power.loc[5, "Two-way CV1, t"], 0.45, 0.55)
+assert cl.simulate.between(power.loc[30, "Two-way CV1, t"], 0.9, 0.95)
 assert size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # The intersection is the worst choice. Two-way clustering with normal critical values does need
-# many clusters in both dimensions. But with $t(\min G - 1)$ it rejects only about 7% of the time,
-# even with five periods. In this design the price of few periods is paid in power.
+# many clusters in both dimensions. But with $t(\min G - 1)$ it is only a little too high, at 6% to
+# 8%, even with five periods. In this design the price of few periods is paid mostly in power.
 #
 # Our simulated period shock moves all units equally, so period dummies would have mended the
 # one-way test too. Two-way clustering is for shocks that states feel to different degrees, or for
@@ -362,8 +360,8 @@ assert (
 # %% [markdown]
 # In two or three samples in a hundred, the slope's own variance is negative. A repair would turn
 # that into a tiny standard error and a sure rejection, so the library gives no answer, and the rate
-# counts only the other samples. Even in those, repairing rejects a little too often. Omitting
-# almost never rejects. Taking the largest always answers, and is safe at a smaller cost.
+# counts only the other samples. In those, repairing rejects 6% or 7% of the time. Omitting almost
+# never rejects. Taking the largest always answers, and is safe at a smaller cost.
 
 # %% [markdown]
 # ### Two-way CV3
@@ -457,14 +455,14 @@ print(f"Samples left out: {2 * REPS - five['reps'].xs('CV1', level='method').sum
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.simulate.between(five.loc[0, "CV3, largest"], 0.015, 0.045) and cl.simulate.between(
-    five.loc[0].iloc[[0, 2]], 0.055, 0.1
+    five.loc[0].iloc[[0, 2]], 0.065, 0.085
 )
 assert five.loc[0.3, "rate"].idxmin() == "CV3, largest" and five["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
-# Not here: the bootstrap, like CV1, rejects somewhat too often. The largest of the jackknife's
-# standard errors keeps its size, at a cost in power, and it is the one that `cl.diagnose` tries
-# first.
+# Not here: the bootstrap, like CV1, is a little too high, at about 8%. The largest of the
+# jackknife's standard errors keeps its size, at a cost in power, and it is the one that
+# `cl.diagnose` tries first.
 
 # %% [markdown]
 # ### Rows that are pairs
@@ -603,7 +601,7 @@ cl.grade(
 #
 # Clusters have sharp borders, and any correlation inside them. Time and space have no borders.
 # There we assume instead that the correlation *fades* with distance, and we keep the pairs that are
-# close. This would not work for a shared shock, which never fades.
+# close. This would not work for a unit's permanent effect, which never fades.
 
 # %% [markdown]
 # ### White-Domowitz and Newey-West: derive
@@ -755,18 +753,19 @@ assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.14, 0.35) and cl.simul
     common.loc[100, "Driscoll-Kraay"], 0.07, 0.11
 )
 assert cl.simulate.between(both.loc[100, "Driscoll-Kraay"], 0.25, 0.5) and cl.simulate.between(
-    common.loc[100, "Two-way CV1"], 0.1, 0.18
+    common.loc[100, "Two-way CV1"], 0.1, 0.13
 )
-assert cl.simulate.between(common.loc[100, "Thompson"], 0.06, 0.1)
-assert cl.simulate.between(both.loc[100, "Thompson"], 0.05, 0.1)
+assert cl.simulate.between(common.loc[100, "Thompson"], 0.09, 0.11)
+assert cl.simulate.between(both.loc[100, "Thompson"], 0.08, 0.11)
 assert common.loc[10, "reps"].idxmin() == "Thompson"
 
 # %% [markdown]
 # With ten periods, nothing that relies on large $T$ can be trusted, and Thompson's variance is
-# sometimes negative. Driscoll-Kraay improves with $T$ in the first panel. In the second it does
-# not, because it leaves out ever more of each unit's pairs. Two-way clustering stays too high in
-# the first panel, since it misses the common shock's persistence. Thompson's weights cover both
-# patterns, and at 100 periods they reject less than 10% of the time in both.
+# often negative. Driscoll-Kraay improves with $T$ in the first panel. In the second it does not,
+# because it leaves out ever more of each unit's pairs. Two-way clustering stays too high in the
+# first panel, since it misses the common shock's persistence. Thompson's weights cover both
+# patterns. But they keep so many pairs that the meat is too small, and even at 100 periods they
+# reject about 10% of the time, much like two-way clustering.
 
 # %% [markdown]
 # ### Read the result
@@ -792,9 +791,9 @@ assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
 
 # %% [markdown]
 # The three estimators that keep all of a state's pairs agree with one another, and the rest are far
-# smaller. So there is dependence within states that does not fade, and Driscoll-Kraay misses it.
-# With two-way errors, 1% more public capital goes with 0.15% more output, in an interval from 0.02
-# to 0.28.
+# smaller. So there is dependence within states that lasts far longer than three years, and
+# Driscoll-Kraay misses it. With two-way errors, 1% more public capital goes with 0.15% more output,
+# in an interval from 0.02 to 0.28.
 #
 # But agreement is not proof, for all three leave out the same pairs: different states in distant
 # years. Neighbouring states share industries and history. The data put the states in nine regions,
@@ -878,8 +877,8 @@ cl.grade(
 # On a globe, turn each latitude and longitude into a point on the unit sphere. Two points at
 # straight-line distance $c$ subtend the angle $2\arcsin(c/2)$, and the Earth's radius turns that
 # into kilometres. Newey and West's variance could not be negative, because it came from overlapping
-# windows. A weight that depends on distance in two dimensions does not come from windows, so
-# Conley's matrix can have a negative eigenvalue. The library then repairs it, and warns.
+# windows. These two weights do not come from windows on a map, so Conley's matrix can have a
+# negative eigenvalue. The library then repairs it, and warns.
 #
 # Are deep earthquakes weaker? We have 1,000 from near Fiji. Their depth is largely fixed by where
 # they lie along the sinking plate.
@@ -946,7 +945,7 @@ ax = cl.plots.rejection_rates(
 # %% tags=["guard"]
 # Checks on the text.
 assert rates["rate"].idxmin() in (150, 400) and cl.simulate.between(rates.loc[150], 0.07, 0.13)
-assert cl.simulate.between(rates.loc[[1, 1500]], 0.14, 0.45) and rates["reps"].min() >= 0.995 * REPS
+assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.23) and rates["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # No cutoff reaches 5%, because the earthquakes bunch into a few dense swarms, which act like a few

@@ -415,7 +415,7 @@ assert 1 < cars.bse["weight"] / cars.with_inference("iid").bse["weight"] < 1.1
 
 # %% [markdown]
 # Here the advice changes little: the slope's standard error rises by less than a tenth. But we know
-# that only because we looked. In Part 3 the same check overturns a result.
+# that only because we looked. In Part 3 the same check raises a standard error by a quarter.
 
 # %% [markdown]
 # ### Two-way random effects (optional)
@@ -673,11 +673,18 @@ schools.tidy().round(3)
 # %% tags=["guard"]
 # Checks on the text.
 assert schools.tvalues["ses:sector"] < -4
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    fuller = cl.mixed(
+        "mathach ~ ses * sector + mean_ses", with_means, groups="school", slopes="ses"
+    )
+assert fuller.params["sector"] < 0.7 * schools.params["sector"]
+assert abs(fuller.params["ses:sector"] - schools.params["ses:sector"]) < 0.1
 
 # %% [markdown]
 # It does: the slope is much flatter there. Sector explains so much of the variation in slopes that
 # what is left cannot be told apart from the intercepts, which is what the warning means. The robust
-# errors do not depend on that.
+# errors do not depend on that. (Exercise 2 warned that a school's mean status belongs in this
+# model. Adding it shrinks the coefficient on `sector`, but leaves the interaction much as it is.)
 #
 # A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the
 # random slope and trust the model, you forget that. We simulate 40 schools of 30 pupils. Half of
@@ -749,7 +756,7 @@ assert (careful.bse.to_numpy() > 2 * other.bse).all()
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** A growth model has a random intercept of variance 4 and a random slope on time of
 # variance 1, with covariance 0.5. The rows' own errors have variance 2. Find the *correlation*
-# between one child's errors at times 0 and 2.
+# between one child's errors at times 0 and 2. Give three digits.
 #
 # <details><summary>Hint</summary>
 #

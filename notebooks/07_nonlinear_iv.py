@@ -10,9 +10,9 @@
 # # 7. Nonlinear models, instrumental variables and GMM
 #
 # The Six Cities study examined 537 children each year from age 7 to 10, and recorded whether they
-# wheezed. **Does a mother's smoking make wheezing more likely?** The outcome is 0 or 1, so we want
-# a logit or a probit. The four records of one child are strongly related, so we want to cluster.
-# Must we start again for every new model?
+# wheezed. (The column `age` counts from 9.) **Does a mother's smoking make wheezing more likely?**
+# The outcome is 0 or 1, so we want a logit or a probit. The four records of one child are strongly
+# related, so we want to cluster. Must we start again for every new model?
 #
 # We need not: one sandwich serves them all. After this notebook you will be able to
 #
@@ -406,24 +406,24 @@ row = cl.plots.size_and_power(
 # Checks on the text.
 size = eight.loc[0]
 assert (
-    cl.simulate.between(size.iloc[0], 0.18, 0.22)
-    and cl.simulate.between(size.iloc[1], 0.12, 0.15)
+    cl.simulate.between(size.iloc[0], 0.19, 0.23)
+    and cl.simulate.between(size.iloc[1], 0.13, 0.16)
     and cl.simulate.between(size.iloc[2], 0.08, 0.1)
 )
 assert cl.simulate.between(size.iloc[3], 0.04, 0.06) and cl.simulate.between(
-    size.iloc[4], 0.06, 0.09
+    size.iloc[4], 0.065, 0.08
 )
 assert eight["reps"].min() >= 0.995 * 2 * REPS
 
 # %% [markdown]
 # CV0 with normal critical values is what GEE programs usually print. With eight clusters it rejects
 # a true null about 20% of the time. The $t$ distribution takes off some six points, and
-# Kauermann-Carroll nearly as many again. Only Mancl-DeRouen gets down to about 5%. The score
-# bootstrap is a little above that.
+# Kauermann-Carroll about as many again. Only Mancl-DeRouen gets down to about 5%. The score
+# bootstrap rejects 7% or 8%.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Fit the wheezing model by GEE with an AR(1) working correlation. By what multiple
-# does the robust standard error of `smoke` exceed the model-based one?
+# does the robust standard error of `smoke`, the default CV1, exceed the model-based one?
 #
 # <details><summary>Hint</summary>
 #
@@ -575,10 +575,12 @@ cl.check(
 )
 ax = cl.plots.lines(
     mean,
-    f"Dummies bias a logit when clusters are small (Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
+    "Dummies bias a logit when clusters are small (with 95% Monte Carlo intervals)",
     xlabel="Rows per cluster",
     ylabel="Mean estimate (the truth is 1)",
 )
+for method, margin in (1.96 * bias["mc_error"].unstack()).items():
+    ax.errorbar(mean.index, mean[method], margin, fmt="none", color=cl.plots.GREY)
 line = ax.axhline(1, color=cl.plots.GREY, linestyle="--")
 
 # %% tags=["guard"]
@@ -587,8 +589,8 @@ assert cl.simulate.between(bias.xs("Conditional logit", level="method"), 0.99, 1
 assert cl.simulate.between(bias.loc[10, "A dummy for each cluster"], 1.1, 1.2)
 
 # %% [markdown]
-# Even with ten rows, the dummies overstate the coefficient by more than a tenth. The conditional
-# logit has only the small bias of any logit in a modest sample.
+# Even with ten rows, the dummies overstate the coefficient by about a tenth. The conditional logit
+# stays near the truth.
 
 # %% [markdown]
 # ### Fixed-effects Poisson
@@ -756,6 +758,8 @@ ax = cl.plots.lines(
 )
 shifts = np.sqrt(effects["probit"].group_variance) * stats.norm.ppf(np.linspace(0.05, 0.95, 10))
 others = ax.plot(index, special.ndtr(index[:, None] + shifts), color="0.85", zorder=0)
+others[0].set_label("Children with other effects")
+legend = ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -941,8 +945,8 @@ cl.check(
 # $$
 #
 # With one instrument it is the clustered $F$. The library prints it beside a critical value, which
-# we quote and do not derive. Above that, the bias is within 10% of its worst case. For one
-# instrument the value is 23.1, not 10.
+# we quote and do not derive. Above that, we can be confident that the bias is less than a tenth of
+# a worst-case benchmark. For one instrument the value is 23.1, not 10.
 
 # %%
 taxes = Z[:, 3:] - exogenous @ np.linalg.lstsq(exogenous, Z[:, 3:])[0]
@@ -1073,7 +1077,7 @@ cl.check(
 #
 # The errors $u$ and $v$ are independent and normal, with variance 1 and intraclass correlation 0.1.
 # With $\pi = 0.06$ the instruments are weak. For power we test the false null that the coefficient
-# is $-1$.
+# on $x$ is $-1$, where the truth is 0.
 
 
 # %%
@@ -1112,19 +1116,22 @@ row = cl.plots.size_and_power(
 # Checks on the text.
 assert (
     cl.simulate.between(size.iloc[0], 0.3, 0.55)
-    and cl.simulate.between(size.iloc[2], 0.11, 0.135)
-    and cl.simulate.between(size.iloc[3], 0.065, 0.085)
+    and cl.simulate.between(size.iloc[2], 0.095, 0.125)
+    and cl.simulate.between(size.iloc[3], 0.065, 0.08)
 )
 assert cl.simulate.between(size.iloc[[1, 4, 5]], 0.035, 0.065) and size["reps"].min() == REPS
-assert cl.simulate.between(power.iloc[[1, 4, 5]], 0, 0.2)
+assert cl.simulate.between(power.iloc[[4, 5]], 0.08, 0.15) and cl.simulate.between(
+    power.iloc[1], 0, 0.08
+)
 
 # %% [markdown]
 # The usual $t$ test fails badly. Anderson-Rubin's size does not depend on $\pi$ at all, since under
 # the null it never looks at $x$. But it is a joint test of four restrictions, and notebook 4's
-# warning applies. **With its default, CV1, it rejects about 12% of the time, even with 60
-# clusters.** CV3 brings that to about 8%, and HTZ or the bootstrap to about 5%. The WRE bootstrap
+# warning applies. **With its default, CV1, it rejects about twice too often, even with 60
+# clusters.** CV3 removes most of the excess, and HTZ or the bootstrap the rest. The WRE bootstrap
 # also keeps its size here, though unlike Anderson-Rubin it has no guarantee. No valid test has much
-# power, because weak instruments hold little information.
+# power, because weak instruments hold little information, and against this null the WRE has almost
+# none.
 #
 # `cl.diagnose` chooses a version for an IV fit. Here are the safer versions for the cigarettes.
 
@@ -1150,7 +1157,8 @@ assert (elasticity["pvalue"] > 0.2).all() and (elasticity["upper"] < -0.4).all()
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that
 # for $p$. Their clustered variances are $V_{yy} = 0.01$ and $V_{pp} = 0.004$, and their covariance
-# is $V_{yp} = 0.002$. Find the Anderson-Rubin statistic for $\beta_0 = -1$. Is the 95% set bounded?
+# is $V_{yp} = 0.002$. Put the Anderson-Rubin statistic for $\beta_0 = -1$ in `answer`. Then, with
+# $c = 3.84$, decide for yourself whether the 95% set is bounded.
 #
 # <details><summary>Hint</summary>
 #

@@ -9,14 +9,14 @@
 # %% [markdown]
 # # 8. An empirical example: wages and the risk of injury
 #
-# Are workers paid more for dangerous jobs? Hersch (1998, as cited in the survey) matched workers in
+# Are workers paid more for dangerous jobs? Hersch (1998, known at second hand) matched workers in
 # the Current Population Survey to the injury rates of their occupation and of their industry. Every
 # truck driver has the same occupation injury rate, so however many drivers we interview, we observe
 # one rate for driving. **How precisely do such data pin down the link between risk and pay?**
 #
-# The survey answers with its Table 1, here as published. The outcome is the log wage, or in column
-# 3 whether the wage is at least 12 dollars an hour. Coefficients and standard errors are multiplied
-# by 100.
+# Cameron and Miller (2010), "the survey", answer with their Table 1, here as published. The outcome
+# is the log wage, or in column 3 whether the wage is at least 12 dollars an hour. Coefficients and
+# standard errors are multiplied by 100.
 #
 # | | (1) Main sample, linear | (2) Ten largest occupations, linear | (3) Main sample, probit |
 # |---|--:|--:|--:|
@@ -43,8 +43,8 @@
 # - judge a replication, including numbers that came from somebody else's random draws;
 # - say what today's methods conclude from ten clusters.
 #
-# The notebook stands alone. It derives what it needs briefly, and notebooks 3 to 7 go deeper. Part
-# 3 is optional.
+# The notebook stands alone. It derives what it needs briefly, and notebooks 3 to 7 go deeper.
+# Numbered equations carry the survey's numbers. Part 3 is optional.
 
 # %%
 import warnings
@@ -656,12 +656,16 @@ if REAL:
     se = ours["occrate", "se"].to_numpy()
     assert abs(se[1] / se[0] - 1) < 0.1 and se[3] > 2 * se[2] and se[4] > se[3]
     assert (ours["occrate", "estimate"] < 0).all()
+    assert list(abs(ours["blsrate", "estimate"] / ours["blsrate", "se"]) > 2) == [False] * 4 + [
+        True
+    ]
 
 # %% [markdown]
 # The probit repeats the lesson of the linear model: clustering more than doubles the standard error
 # of the occupation's rate, and the random-effects model gives a larger one still. Adding industry
-# as a second dimension hardly moves that standard error. All of these rest on ten occupations, so
-# Part 4's cautions apply to them too.
+# as a second dimension hardly moves that standard error. The industry rate looks significant only
+# in the random-effects probit, whose default standard error ignores any shock to an industry. All
+# of these rest on ten occupations, so Part 4's cautions apply to them too.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Put our random-effects probit's coefficient on `occrate` on the scale of the
@@ -670,7 +674,7 @@ if REAL:
 #
 # <details><summary>Hint</summary>
 #
-# Do what the survey does to its $-5.789$, in the paragraph before the last table.
+# Do what the survey does to its $-5.789$, at the end of the section on the random-effects probit.
 #
 # </details>
 
@@ -747,7 +751,7 @@ powers_today.loc["Pairs bootstrap"] = power.loc["Row 6: pairs bootstrap"]
 row = cl.plots.size_and_power(
     sizes_today,
     powers_today,
-    cl.plots.titled("With simulated wages, Young, CV3 and the pairs bootstrap are near 5%", wages),
+    cl.plots.titled("With simulated wages, Young, CV3 with t(9) and pairs are near 5%", wages),
     effect="An effect as large as the published one",
 )
 
@@ -759,7 +763,9 @@ if REAL:
     assert cl.simulate.between(sizes_today.loc[well_sized], 0.04, 0.06)
     assert (pvalue[well_sized] > 0.05).all()
     assert list(pvalue.index[pvalue < 0.05]) == ["CV1, t(G-1)", *pvalue.filter(like="Wild").index]
-    assert (rate[pvalue < 0.05] > 0.055).all()
+    assert (rate[pvalue < 0.05] > 0.055).all() and cl.simulate.between(
+        sizes_today.filter(like="Wild", axis=0), 0.06, 0.075
+    )
     assert rate[["CV2, Bell-McCaffrey", "CV3, Hansen"]].max() < 0.035
     assert cl.simulate.between(powers_today.loc[well_sized], 0.24, 0.33)
 
@@ -767,9 +773,11 @@ if REAL:
 # ### Read the result
 #
 # Young's test, CV3 with $t(9)$ and the pairs bootstrap come nearest to 5%, and **none of them
-# rejects** on the real wages. The tests that do reject, CV1 and the two wild bootstraps, all reject
-# too often here. Bell-McCaffrey's and Hansen's are cautious, and do not reject either. So the
-# verdict is that ten occupations do not establish a link between risk and pay at the 5% level.
+# rejects** on the real wages. The tests that do reject all have a size above 5%: CV1 far above, and
+# the two wild bootstraps by a point or two. Bell-McCaffrey's and Hansen's are cautious, and do not
+# reject either. (`diagnose` advises Hansen's because it also tries unequal variances and skewed
+# errors, and puts safety before power.) So the verdict is that ten occupations do not establish a
+# link between risk and pay at the 5% level.
 #
 # Nor do they show that there is none. The well-sized tests would detect an effect of the published
 # size in only about three samples out of ten.
@@ -892,7 +900,8 @@ assert "differs" not in set(ledger["verdict"])
 #
 # <details><summary>Hint</summary>
 #
-# The factor is a ratio of variances, and $\bar N$ is the mean number of workers in an occupation.
+# The factor is a ratio of variances, and we want that of the standard errors. $\bar N$ is the mean
+# number of workers in an occupation. Are the occupations of equal size?
 #
 # </details>
 

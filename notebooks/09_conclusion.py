@@ -35,8 +35,9 @@ SEED = 1
 # %% [markdown]
 # ## A decision guide
 #
-# The survey ends by noting that the basic methods date from the 1980s, and were slow to spread
-# beyond OLS. Computing them is now easy. What is left is judgement, and it comes in three steps.
+# Cameron and Miller (2010) end by noting that the basic methods date from the 1980s, and were slow
+# to spread beyond OLS. Computing them is now easy. What is left is judgement, and it comes in three
+# steps.
 #
 # **1. Which rows may be related?** The data cannot settle this. Decide from how they came about,
 # and before you look at any $p$-value. [Appendix B](B_design_and_randomization.ipynb) derives the
@@ -48,17 +49,19 @@ SEED = 1
 # | rows were assigned one by one, and you mean only the groups that you have | do not cluster | B |
 # | units are followed over time | cluster on the unit, even with unit effects | 3 |
 # | there are nested levels | take the coarsest that is plausible, and test if in doubt | 3, A |
-# | the sample was drawn in clusters and strata | use the survey's own design | 3 |
+# | the sample was drawn in clusters and strata | use that design | 3 |
 # | shocks are shared in two directions | cluster two ways | 5 |
 # | rows are pairs, such as trading partners | use dyadic errors | 5 |
 # | dependence fades with distance | use a kernel, and vary its reach | 5 |
 #
 # **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters, not
-# clusters.
+# clusters. Appendix A defines that number for errors that are independent and for errors that are
+# wholly shared, and `diagnose` takes the smaller.
 #
 # | If | then | Notebook |
 # |---|---|---|
-# | there are about 40 or more, and no residuals dominate | CV1 with $t(G-1)$ | 3 |
+# | there are 100 or more, and no few clusters hold most of the squared scores | CV1 with $t(G-1)$ | 3 |
+# | there are 40 to 100 | CV1, if a simulation on your design bears it out | 9 |
 # | there are fewer | CV3 with Hansen's degrees of freedom, beside the WCR-S bootstrap | 4 |
 # | you test several restrictions | CV2 with the HTZ test, or the wild bootstrap | 4 |
 # | few are treated and the outcome is skewed | a randomization test, if treatment was drawn by lot | B |
@@ -228,11 +231,13 @@ cl.grade(
 # `cl.diagnose` gathers the measures of appendix A, the table of methods and a recommendation. It
 # chooses by the simulation that you have just seen, made harder.
 #
-# 1. With 100 effective clusters or more, and no dominant residuals, it takes CV1.
-# 2. Otherwise it tries the methods in a fixed order on your design, and takes the first that keeps
-#    its size under six patterns of errors. Five are normal, some with unequal variances. The sixth
-#    is made from your own residuals, dealt out to other clusters of like size. That keeps their
-#    skewness and their outliers, and cuts any link with the regressor.
+# 1. With 100 effective clusters or more it takes CV1, unless a few large residuals bring that count
+#    down.
+# 2. Otherwise it tries the methods in a fixed order on your design, with CV1 first if there are 40,
+#    and takes the first that keeps its size under six patterns of errors. Five are normal, some
+#    with unequal variances. The sixth is made from your own residuals, dealt out to other clusters
+#    of like size. That keeps their skewness and their outliers, and cuts any link with the
+#    regressor.
 # 3. If none passes, it tries the preferred one with its $p$-value *doubled*. That last resort is
 #    the library's own and not the literature's, and it costs power.
 # 4. If that fails too, it says that no method is reliable.

@@ -151,9 +151,9 @@ assert table["partial_leverage"].nlargest(3).sum() > 0.65
 assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
 
 # %% [markdown]
-# Partial leverage follows size almost exactly, since marriage is about as common in each industry.
-# The estimate moves between $-0.033$ and $-0.019$ when one industry is left out. No single industry
-# makes or breaks it, but that is a wide range for a standard error of 0.008.
+# Partial leverage follows size almost exactly, since `msp` varies about as much within each
+# industry. The estimate moves between $-0.033$ and $-0.019$ when one industry is left out. No
+# single industry makes or breaks it, but that is a wide range for a standard error of 0.008.
 
 # %% [markdown]
 # ### The effective number of clusters: derive
@@ -381,7 +381,7 @@ scales = ax.set(xscale="log", yscale="log")
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A regression through the origin has one regressor and three clusters. Their
 # $X_g'X_g$ are 1, 2 and 7, and their $X_g'y_g$ are 3, 3 and 4. Find the three delete-one estimates
-# with a pencil.
+# with a pencil, as fractions.
 #
 # <details><summary>Hint</summary>
 #
@@ -510,6 +510,9 @@ cl.check("Its p-value", by_hand=np.mean(simulated >= estimates.var(ddof=1)), lib
 assert spread.pvalue > 0.1
 
 # %% [markdown]
+# With so large a $p$-value, this test too finds no reason to go from spells to industries.
+
+# %% [markdown]
 # ### Break it
 #
 # It is tempting to test first and then use whichever level survives. We simulate eight coarse
@@ -546,7 +549,7 @@ rates = cl.simulate.sweep(
 level = rates.xs("level", level="method")
 ax = cl.plots.rejection_rates(
     rates.drop("level", level="method"),
-    "Testing first still rejects too often when the coarse shock is small",
+    "Testing first still rejects too often unless the coarse shock is large",
     "Standard deviation of the slope across coarse clusters",
 )
 level.rename(columns={"rate": "level test rejects"}).round(3)
@@ -604,7 +607,8 @@ assert list(levels["pvalue"].round(2)[1:]) == [0.01, 0.01, 0.06, 0.01, 0.04]
 # related. The natural cluster is the woman, of whom there are thousands, and by woman the gap is
 # significant, with $p = 0.01$. A reader who also fears shocks to whole industries should cluster
 # both ways. With twelve unequal industries that calls for a jackknife, and the evidence is then on
-# the border.
+# the border. Its $p = 0.04$ is if anything generous: the two-way test uses $t(11)$, where Hansen's
+# rule finds only four degrees of freedom in the industries.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** One coarse cluster holds three fine ones, with scores 1, 2 and 3. Another holds

@@ -180,8 +180,9 @@ cl.grade(
 # %% [markdown]
 # ### Derive
 #
-# Let $R_i$ be 1 if person $i$ is sampled, and $W_i$ be 1 if she is treated. Let $u_i(1)$ and
-# $u_i(0)$ be her potential outcomes less their population means.
+# (In this Part alone, $p$ is a probability of being sampled, and $n$ a population.) Let $R_i$ be 1
+# if person $i$ is sampled, and $W_i$ be 1 if she is treated. Let $u_i(1)$ and $u_i(0)$ be her
+# potential outcomes less their population means.
 #
 # **Step 1: write the error as a sum.** The treated mean divides by the number treated, which is
 # close to $Nm$, and the controls' mean by about $N(1-m)$. So
@@ -196,8 +197,8 @@ cl.grade(
 # \eta_i = d_i + (W_i - m)\,a_i, \qquad d_i = u_i(1) - u_i(0), \qquad a_i = \frac{u_i(1)}{m} + \frac{u_i(0)}{1-m} .
 # $$
 #
-# Here $d_i$ is the person's own effect less the average effect, and $a_i$ measures how high her
-# outcomes are.
+# Since $\operatorname{E}[W_i] = m$, the mean of $\eta_i$ is $d_i$. That is the person's own effect
+# less the average effect, and $a_i$ measures how high her outcomes are.
 #
 # **Step 2: White's estimator adds up squares.** Since $W_i^2 = W_i$, we have
 # $\operatorname{E}[\eta_i^2] = u_i(1)^2/m + u_i(0)^2/(1-m)$, and a person is sampled with
@@ -270,7 +271,7 @@ def three_variances(q, correlation, h):
 # %%
 DESIGNS = {
     "Nothing clustered, one effect": {"q": 1, "correlation": 0, "h": 0},
-    "Clusters assigned": {"q": 1, "correlation": 1, "h": 0},
+    "Clusters assigned, one effect": {"q": 1, "correlation": 1, "h": 0},
     "Nothing clustered, effects differ": {"q": 1, "correlation": 0, "h": 1},
     "Clusters sampled, effects differ": {"q": 0.25, "correlation": 0, "h": 1},
 }
@@ -310,6 +311,7 @@ pd.concat({"By formula": formulas, "Simulated": simulated}, axis=1).round(1)
 over = formulas.div(formulas["True"], axis=0)
 assert np.allclose(over.iloc[0], 1) and np.isclose(over.iloc[1, 2], 1) and over.iloc[1, 1] < 0.25
 assert 1 < over.iloc[2, 1] < 1.12 and over.iloc[2, 2] > 3.5
+assert three_variances(1, 1, 1)["CV0"] > 1.2 * three_variances(1, 1, 1)["True"]
 assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 
 # %% [markdown]
@@ -317,8 +319,9 @@ assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 #
 # 1. **Needless.** With nothing clustered and one effect for all, the three variances are equal,
 #    although the outcomes are correlated within clusters.
-# 2. **Needed.** When clusters are assigned, White's variance is several times too small, and the
-#    clustered one is right.
+# 2. **Needed.** When clusters are assigned, White's variance is several times too small, and with
+#    one effect for all the clustered one is right. If effects differ too, it is cautious, as the
+#    sliders below show.
 # 3. **Far too cautious.** When we see every cluster, assign people one by one, and the effects
 #    differ, the clustered variance is several times too large. White's is about right.
 # 4. **Needed again.** The same trial in a quarter of the clusters must be clustered, if we want the
@@ -598,7 +601,7 @@ assert cl.simulate.between(weak.loc[2:].xs("t statistic", level="method"), 0.055
 # With $t$, the test is exact for the sharp null, and not far off for the average effect. It is
 # **not exact** if
 #
-# - effects differ between clusters, as here;
+# - you use it to test the average effect, and effects differ between clusters, as here;
 # - the reassignments are not those of the real lottery, for instance because they ignore its pairs;
 # - treatment decides who is in the data, or spills over to the controls;
 # - there was no lottery. The $p$-value then assumes that a law was as good as drawn by lot, which
@@ -916,7 +919,8 @@ ax = cl.plots.histograms(
     "Three estimators on the same simulated trials, and two signs",
     "Estimated effect",
 )
-targets = ax.vlines([-0.5, 0.5], 0, ax.get_ylim()[1], cl.plots.GREY, "--")
+ax.vlines([-0.5, 0.5], 0, ax.get_ylim()[1], cl.plots.GREY, "--", label="The two targets")
+ax.legend(frameon=False)
 averages.means().round(3)
 
 # %% tags=["guard"]

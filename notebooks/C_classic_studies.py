@@ -130,8 +130,10 @@ assert (errors.iloc[1:] / errors.iloc[0]).between(2.4, 2.6).all()
 assert "differs" not in set(star_table["verdict"]) and classes.n_clusters == {"classroom": 318}
 
 # %% [markdown]
-# Each pupil more in a class costs 0.62 of a percentile. All five remedies for clustering agree, and
-# each gives about two and a half times White's standard error.
+# Each pupil more in a class costs 0.62 of a percentile. The other rows are standard errors. Two
+# multiply the usual one by the root of the Moulton factor, with the correlations estimated in two
+# ways; notebook 2 derives the one by analysis of variance (ANOVA). All five remedies for clustering
+# agree, and each gives about two and a half times White's standard error.
 #
 # One entry took some finding. The 0.222 needs Moulton's own estimate of a correlation, the mean
 # product of two classmates' values over the variance, for the *regressor* as well as the residual.
@@ -244,8 +246,9 @@ assert drinking_today["pvalue"].max() < 0.05 and drinking_today["lower"].min() <
 assert drinking_today["upper"].between(19, 21).all()
 
 # %% [markdown]
-# **Today.** The effect survives every method, though anything from about 1 to 20 deaths fits the
-# data.
+# **Today.** Column 1's effect survives each of these methods, though anything from about 1 to 20
+# deaths fits the data. It is less robust to the model: with state trends, in column 2, it is under
+# two standard errors from zero.
 #
 # ### The beer tax
 #
@@ -298,7 +301,7 @@ assert beer_today["pvalue"].iloc[1:].min() > 0.09 and 6 < beer_today.loc["CV3, H
 # %% [markdown]
 # **Today.** Forty-eight states sound like enough. But the estimate comes from *changes* in the tax,
 # and most states hardly changed theirs. Hansen's rule leaves about 6 degrees of freedom, not 47.
-# The tax was not significant at 5% before, and the evidence is weaker than it looked.
+# Column 3's estimate was not significant at 5% before, and the evidence is weaker than it looked.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Keep only 1982 and 1988 in `roads`, and fit `rate ~ beertax` with state and year
@@ -398,7 +401,11 @@ cl.check(
 # the paper does. The last two rows add a true effect of 2% to the wages.
 
 # %%
-side_by_side("bdm")
+rates = side_by_side("bdm")
+rates.filter(like="G =")
+
+# %%
+rates.loc["Rejections by iid"].iloc[:, :2]
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -471,16 +478,17 @@ size, power = six.loc[0], six.loc[0.1]
 assert cl.simulate.between(size.loc["CV1, normal"], 0.1, 0.14) and cl.simulate.between(
     size.iloc[1:3], 0.035, 0.065
 )
-assert cl.simulate.between(size.iloc[3], 0.06, 0.08) and cl.simulate.between(
+assert cl.simulate.between(size.iloc[3], 0.07, 0.08) and cl.simulate.between(
     power.iloc[1:], 0.3, 0.5
 )
 
 # %% [markdown]
 # Merely using $t(5)$ removes most of the excess, because this design is kind: the states have
 # equally many rows, and half are treated. Notebook 4 has designs in which it is not enough.
-# Hansen's jackknife is safe. The bootstrap, here with the six-point weights that are now usual for
-# so few clusters, rejects about 7% of the time. No method makes six states informative: even a rise
-# in wages of 10% is missed more often than not.
+# Hansen's jackknife is safe. The bootstrap rejects 7% or 8% of the time. That is more than in the
+# table above, where only 64 patterns of signs were possible and ties counted against rejection.
+# Here it has Webb's six-point weights, as is now usual. No method makes six states informative: the
+# last three miss even a rise in wages of 10% more often than not.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write the collapsed test. Given each state's change `d` and the flags `treated`,
@@ -661,7 +669,8 @@ side_by_side("pustejovsky_tipton.drinking")
 
 # %% [markdown]
 # With the paper's adjustment, which the ledger uses for this table, every digit comes out. The
-# difference is a tenth of a percent, and no conclusion turns on it.
+# difference is a tenth of a percent, and no conclusion turns on it. (The last rows test whether
+# random and fixed effects estimate the same coefficients. Neither version rejects that at 5%.)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** In the girls' regression `offer`, test whether the three types of school have the
@@ -744,15 +753,16 @@ side_by_side("hansen")
 # One printed number is a misprint. The jackknife interval by store is symmetric about 2.75 and ends
 # at 5.41, so it starts at 0.09 and not at 0.89.
 #
-# Hansen prints the jackknife without the factor $(G-1)/G$, and divides the critical value of $t(K)$
-# by his constant $a$. The library divides the standard error by $a$ instead, which gives the same
-# $p$-value and interval. Its summary shows both forms.
+# Hansen prints the jackknife without the factor $(G-1)/G$, and divides the critical value by his
+# constant $a$. His $K$ is not a count of coefficients, but the degrees of freedom that notebook 4
+# calls $\nu$. The library divides the standard error by $a$ instead, which gives the same $p$-value
+# and interval. Its summary shows both forms.
 
 # %% tags=["uses-card_krueger"]
 intervals = {
-    f"{cov}, by {level}": by_store.with_inference(cov, level, dof).conf_int().loc["law"]
+    f"{name}, by {level}": by_store.with_inference(cov, level, dof).conf_int().loc["law"]
     for level in ("store", "region")
-    for cov, dof in [("CV1", "G-1"), ("CV3", "hansen")]
+    for name, cov, dof in [("CV1", "CV1", "G-1"), ("CV3, Hansen", "CV3", "hansen")]
 }
 ax = cl.plots.axes(
     cl.plots.titled("With five regions, CV1 hides how little is known", stores),
@@ -762,6 +772,7 @@ ax = cl.plots.axes(
 )
 for name, limits in intervals.items():
     ax.plot(limits, [name, name], color=cl.plots.colour_of(name), linewidth=3)
+    ax.plot(by_store.params["law"], name, "o", color=cl.plots.colour_of(name))
 ax.axvline(0, color=cl.plots.GREY, linestyle=":")
 ax.margins(y=0.2)
 ax.invert_yaxis()
@@ -770,7 +781,7 @@ ax.invert_yaxis()
 # Checks on the text.
 if cl.datasets.available("card_krueger"):
     width = {name: np.ptp(limits) for name, limits in intervals.items()}
-    assert 3.5 < width["CV3, by region"] / width["CV3, by store"] < 4
+    assert 3.5 < width["CV3, Hansen, by region"] / width["CV3, Hansen, by store"] < 4
     assert by_store.n_clusters == {"store": 384} and "differs" not in set(
         cl.replicate("hansen")["verdict"]
     )

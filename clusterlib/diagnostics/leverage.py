@@ -69,7 +69,12 @@ class Leverage(Displayed):
         row = panels(2, self.fit.titled(title))
         contents = [
             ("partial_leverage", "Partial leverage", 1 / len(table), "Equal shares"),
-            ("beta_without", f"{name} without the cluster", self.fit.params[self.name], "All"),
+            (
+                "beta_without",
+                f"{name} without the cluster",
+                self.fit.params[self.name],
+                "With all clusters",
+            ),
         ]
         x, xlabel = table["size"], "Rows in the cluster"
         if x.nunique() == 1:

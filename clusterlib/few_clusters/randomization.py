@@ -62,7 +62,7 @@ class RandomizationTest(Displayed):
         drawn = "all" if len(self.draws) == self._assignment.count else "the actual one, and random"
         failed = int(np.isnan(self.draws).sum())
         facts = {
-            "H0": f"{self.hypothesis.text} in every row: t = {self.statistic:.2f}, "
+            "H0": f"{self.hypothesis.text}, as the effect on every row: t = {self.statistic:.2f}, "
             f"p = {self.pvalue:.4f}",
             "Estimate": number(self.estimate),
             "Clusters": f"{clusters.name} (G = {clusters.count:,})"

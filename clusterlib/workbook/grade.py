@@ -36,6 +36,11 @@ def _words(text: Any) -> list[str] | None:
     return text.casefold().split() if isinstance(text, str) else None
 
 
+def _has_digits(values: Array, digits: int) -> Array:
+    """Whether each value can be written with so many significant digits."""
+    return np.array([value == float(f"{value:.{digits}g}") for value in values.ravel()], dtype=bool)
+
+
 def _matches(answer: Any, target: Any) -> bool:
     """Equal but for rounding error, or equal to the target rounded to three digits or more."""
     if isinstance(target, str):
@@ -50,7 +55,7 @@ def _matches(answer: Any, target: Any) -> bool:
     agree = np.isclose(given, wanted, rtol=1e-5, atol=noise, equal_nan=True)
     for digits in (3, 4, 5):
         # Within half a unit in the last place, so that a tie may be rounded either way.
-        typed = given == [float(f"{value:.{digits}g}") for value in given]
+        typed = _has_digits(given, digits)
         unit = [10.0 ** (np.floor(np.log10(abs(w))) - digits + 1) if w else 0 for w in wanted]
         agree |= typed & np.isclose(given, wanted, rtol=1e-12, atol=np.multiply(unit, 0.5))
     return bool(agree.all())
@@ -72,9 +77,11 @@ def _unrecognised(answer: Any, expected: Any) -> str:
         return f"The answer should be {_form(wanted)}, and yours is a {type(answer).__name__}."
     if given.shape != wanted.shape:
         return f"The answer should be {_form(wanted)}, and yours is {_form(given)}."
-    if np.allclose(given, wanted, rtol=0.05, atol=0):
-        return "Close. Give at least three significant digits, and check any small-sample factor."
-    return "Not right yet."
+    if not np.allclose(given, wanted, rtol=0.05, atol=0):
+        return "Not right yet."
+    if _has_digits(given, 2).all():
+        return "Close. Give at least three significant digits."
+    return "Close, but not equal. Check the details, and do not round along the way."
 
 
 def grade(

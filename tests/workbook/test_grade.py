@@ -47,8 +47,8 @@ def test_right(said, answer, expected):
 @pytest.mark.parametrize(
     ("answer", "expected", "feedback"),
     [
-        (2.4, 6**0.5, "Close"),
-        (6**0.5 * 1.0003, 6**0.5, "Close"),
+        (2.4, 6**0.5, "three significant digits"),
+        (6**0.5 * 1.0003, 6**0.5, "Close, but not equal"),
         (1580, 1583, "Close"),
         (0, 1.2e-9, "Not right"),
         (np.nan, 2.0, "Not right"),
