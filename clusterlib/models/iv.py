@@ -45,8 +45,8 @@ def iv(
     `first_stage` has a row for each endogenous regressor, with the `F` test of the instruments. If
     there is one such regressor, judge their strength by `effective_F`: above `critical_value`,
     the bias of 2SLS is under a tenth of its worst case (Montiel Olea and Pflueger 2013). If there
-    are several, judge it by `conditional_F`, which asks whether the instruments move each apart from
-    the others (Sanderson and Windmeijer 2016).
+    are several, judge it by `conditional_F`, which asks whether the instruments move each apart
+    from the others (Sanderson and Windmeijer 2016).
 
     >>> import clusterlib as cl
     >>> states = cl.datasets.load("cigarettes")
