@@ -46,11 +46,11 @@ claims: .venv/installed
 slides: .venv/site-installed
 	$(BIN)/python tools/build_slides.py
 
-site: .venv/site-installed
+site: slides
 	$(BIN)/python tools/build_site.py
 
 # Needs Chromium or Chrome.
-pages-test: site slides
+pages-test: site
 	$(BIN)/pytest -q tests/browser/test_pages.py
 
 install-test: .venv/installed

@@ -10,22 +10,29 @@ html_static_path = ["site.css"]
 html_css_files = ["site.css"]
 
 nb_execution_mode = "off"  # the stored outputs are the ones that the tests compare
-myst_enable_extensions = ["dollarmath"]
+myst_enable_extensions = ["dollarmath", "colon_fence"]
 myst_heading_anchors = 3
 mathjax3_config = {"options": {"ignoreHtmlClass": "mathjax_ignore"}}
 
 default_role = "code"
+add_module_names = toc_object_entries = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 
 
-def plain_formulas(app, what, name, obj, options, lines):
-    """Docstrings write b* and |S| as mathematics, which reStructuredText would take for markup."""
+def as_markup(app, what, name, obj, options, lines):
+    """Docstrings put mathematics between dollars. Elsewhere a * or a | is only text."""
+
+    def converted(found):
+        if found["math"]:
+            return f":math:`{found['math']}`"
+        return found["code"] or "\\" + found["mark"]
+
     for i, line in enumerate(lines):
         if line.startswith(">>>"):
             break
-        lines[i] = re.sub(r"(`[^`]*`)|([*|])", lambda found: found[1] or "\\" + found[2], line)
+        lines[i] = re.sub(r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])", converted, line)
 
 
 def setup(app):
-    app.connect("autodoc-process-docstring", plain_formulas, priority=400)
+    app.connect("autodoc-process-docstring", as_markup, priority=400)

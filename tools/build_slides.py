@@ -21,6 +21,12 @@ ROOT = Path(__file__).resolve().parents[1]
 OUT = ROOT / "build" / "slides"
 TEXT_LINES, CODE_LINES, CHARACTERS = 13, 22, 78
 SLIDE = '<section class="{}"><div class="fit">{}</div></section>'
+INDEX = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>Slides</title>
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<body style="font: 1.1rem/1.8 system-ui, sans-serif; max-width: 44em; margin: auto; padding: 1em">
+<h1>Slides</h1><ul>{}</ul></body></html>
+"""
 ALT = "A figure of the notebook"
 
 
@@ -128,6 +134,7 @@ if __name__ == "__main__":
     )
     (OUT / "code.css").write_text(f"{light}\n@media (prefers-color-scheme: dark) {{\n{dark}\n}}\n")
     template = Path(__file__).with_name("deck.html").read_text(encoding="utf-8")
+    links = []
     for path in notebooks():
         notebook = nbformat.read(path, 4)
         deck = [slide.replace('.ipynb"', '.html"') for slide in slides(notebook)]
@@ -135,3 +142,5 @@ if __name__ == "__main__":
         page = template.replace("{{title}}", title).replace("{{slides}}", "\n".join(deck))
         (OUT / f"{path.stem}.html").write_text(page, encoding="utf-8")
         print(f"build/slides/{path.stem}.html: {len(deck)} slides")
+        links.append(f'<li><a href="{path.stem}.html">{title}</a></li>')
+    (OUT / "index.html").write_text(INDEX.format("\n".join(links)), encoding="utf-8")

@@ -19,13 +19,13 @@ from .base import Covariance
 
 @dataclass(frozen=True)
 class Clustered(Covariance):
-    """A cluster-robust covariance with its options. `cov="CV1"` is `cov=Clustered("CV1")`.
+    r"""A cluster-robust covariance with its options. `cov="CV1"` is `cov=Clustered("CV1")`.
 
-    V = c A (sum_g s_g s_g') A' for bread A and score sums s_g. CV0 has c = 1. CV1 has
-    c = G/(G-1) x (N-1)/(N-K) in linear models and G/(G-1) in the others. CV2 first multiplies
-    each cluster's residuals by (I - H_gg)^(-1/2), and CV3 is the jackknife,
-    (G-1)/G sum_g (b_(g) - b)(b_(g) - b)' (Bell and McCaffrey 2002). Several dimensions are
-    added and subtracted by inclusion and exclusion (Cameron, Gelbach and Miller 2011).
+    $V = c A (\sum_g s_g s_g') A'$ for bread $A$ and score sums $s_g$. CV0 has $c = 1$. CV1 has
+    $c = \frac{G}{G-1} \frac{N-1}{N-K}$ in linear models and $G/(G-1)$ in the others. CV2 first
+    multiplies each cluster's residuals by $(I - H_{gg})^{-1/2}$, and CV3 is the jackknife,
+    $\frac{G-1}{G} \sum_g (b_{(g)} - b)(b_{(g)} - b)'$ (Bell and McCaffrey 2002). Several dimensions
+    are added and subtracted by inclusion and exclusion (Cameron, Gelbach and Miller 2011).
 
     Parameters
     ----------

@@ -81,12 +81,12 @@ class _Serial(_Kernel):
 
 @dataclass(frozen=True, eq=False)
 class NeweyWest(_Serial):
-    """w(i, j) = 1 - d/(lags + 1) for rows of one `unit` that are d periods apart (Newey and West
-    1987). `kernel="uniform"` gives weight 1 up to `lags` (White and Domowitz 1984).
+    r"""$w(i, j) = 1 - d/(\text{lags} + 1)$ for rows of one `unit` that are $d$ periods apart (Newey
+    and West 1987). `kernel="uniform"` gives weight 1 up to `lags` (White and Domowitz 1984).
 
     Distance is by the value of `time`, so rows may be unsorted and have gaps. For dates, a period
     is the longest span that divides every gap; the summary names it. `small_sample` multiplies by
-    N/(N-K), and `negative` says whether to "repair" a negative eigenvalue or leave it "raw".
+    $N/(N-K)$, and `negative` says whether to "repair" a negative eigenvalue or leave it "raw".
 
     >>> import clusterlib as cl
     >>> cov = cl.NeweyWest("year", lags=4, unit="firm")
@@ -119,9 +119,10 @@ class NeweyWest(_Serial):
 
 @dataclass(frozen=True, eq=False)
 class DriscollKraay(_Serial):
-    """w(i, j) = 1 - d/(lags + 1) for all rows d periods apart (Driscoll and Kraay 1998).
+    r"""$w(i, j) = 1 - d/(\text{lags} + 1)$ for all rows $d$ periods apart (Driscoll and Kraay
+    1998).
 
-    It needs many periods, T, and tests use t(T - 1). The options are those of `NeweyWest`.
+    It needs many periods, $T$, and tests use $t(T - 1)$. The options are those of `NeweyWest`.
 
     >>> import clusterlib as cl
     >>> firms = cl.datasets.load("grunfeld")
@@ -143,9 +144,10 @@ class DriscollKraay(_Serial):
 
 @dataclass(frozen=True, eq=False)
 class Thompson(_Serial):
-    """w(i, j) = 1 if the rows share a `unit` or are at most `lags` periods apart (Thompson 2011).
+    r"""$w(i, j) = 1$ if the rows share a `unit` or are at most `lags` periods apart (Thompson
+    2011).
 
-    `kernel="bartlett"` tapers the weights between units. Tests use t(min(G, T) - 1).
+    `kernel="bartlett"` tapers the weights between units. Tests use $t(\min(G, T) - 1)$.
 
     >>> import clusterlib as cl
     >>> fit = cl.ols("y ~ x", cl.datasets.load("petersen"), cov=cl.Thompson("firm", "year", 0))
@@ -177,7 +179,8 @@ class Thompson(_Serial):
 
 @dataclass(frozen=True, eq=False)
 class Conley(_Kernel):
-    """w(i, j) = 1 - d/cutoff for rows d kilometres apart on a great circle (Conley 1999).
+    r"""$w(i, j) = 1 - d/\text{cutoff}$ for rows $d$ kilometres apart on a great circle (Conley
+    1999).
 
     `lat` and `lon` are in degrees. `kernel="uniform"` gives weight 1 up to the cutoff. Rows at
     one place, such as a panel's periods, have weight 1. Other options are those of `NeweyWest`.

@@ -19,12 +19,13 @@ from .base import Covariance
 
 @dataclass(frozen=True, eq=False)
 class Survey(Covariance):
-    """The meat sum_h n_h/(n_h - 1) sum_g (s_g - mean_h s)(s_g - mean_h s)' over strata h.
+    r"""The meat $\sum_h \frac{n_h}{n_h - 1} \sum_g (s_g - \bar s_h)(s_g - \bar s_h)'$ over strata
+    $h$.
 
-    `psu` and `strata` are column names or arrays, and PSU labels may repeat across strata.
-    Sampling weights go to the model's `weights=`. The degrees of freedom are PSUs minus strata.
-    A PSU whose rows were all dropped still counts in n_h, with a score of zero, so analyse a
-    subpopulation by giving the other rows zero weight. There is no finite-population correction.
+    `psu` and `strata` are column names or arrays, and PSU labels may repeat across strata. Sampling
+    weights go to the model's `weights=`. The degrees of freedom are PSUs minus strata. A PSU whose
+    rows were all dropped still counts in $n_h$, with a score of zero, so analyse a subpopulation by
+    giving the other rows zero weight. There is no finite-population correction.
 
     `single_psu` says what to do about a stratum with one PSU: "refuse", "centre" it on the
     mean of all PSUs (conservative), or treat it as drawn with "certainty" (it adds nothing).

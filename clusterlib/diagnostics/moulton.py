@@ -36,10 +36,10 @@ def anova_icc(values: Array, clusters: Grouping) -> float:
 
 
 def intraclass_correlation(values: ArrayLike, cluster: Column) -> float:
-    """The analysis-of-variance estimate (MSB - MSW)/(MSB + (n0 - 1) MSW), as in Stata's loneway.
+    r"""The analysis-of-variance estimate $(B - W)/(B + (n_0 - 1) W)$, as in Stata's loneway.
 
-    MSB and MSW are the mean squares between and within clusters, and
-    n0 = (N - sum N_g^2/N)/(G - 1). Rows with a missing value are refused.
+    $B$ and $W$ are the mean squares between and within clusters, and
+    $n_0 = (N - \sum_g N_g^2/N)/(G - 1)$. Rows with a missing value are refused.
 
     >>> intraclass_correlation([1, 2, 5, 6], ["a", "a", "b", "b"])  # (16 - 0.5)/(16 + 0.5)
     0.9393939393939394
@@ -54,10 +54,10 @@ def intraclass_correlation(values: ArrayLike, cluster: Column) -> float:
 
 
 def moulton_factor(rho_x: float | Array, rho_u: float | Array, sizes: ArrayLike) -> Any:
-    """The true variance of a slope over the usual one, 1 + rho_x rho_u (n - 1).
+    r"""The true variance of a slope over the usual one, $1 + \rho_x \rho_u (n - 1)$.
 
-    `sizes` is one cluster size n (Cameron and Miller 2010, equation 4), or the list of all
-    sizes, in which case n = sum N_g^2 / sum N_g. Standard errors grow by the square root.
+    `sizes` is one cluster size $n$ (Cameron and Miller 2010, equation 4), or the list of all sizes,
+    in which case $n = \sum_g N_g^2 / \sum_g N_g$. Standard errors grow by the square root.
 
     >>> print(moulton_factor(1, 0.1, 81), moulton_factor(1, 0.1, [1, 161]).round(1))
     9.0 16.9
@@ -82,9 +82,10 @@ def design_effect(rho: float | Array, sizes: ArrayLike) -> Any:
 def variance_of_mean(
     n: int, rho: float, errors: Literal["equicorrelated", "ar1"] = "equicorrelated"
 ) -> float:
-    """The exact variance of the mean of n errors of variance 1, "equicorrelated" or "ar1".
+    r"""The exact variance of the mean of n errors of variance 1, "equicorrelated" or "ar1".
 
-    It is [n + 2 sum_s (n - s) r_s]/n^2, where r_s, the correlation at distance s, is rho or rho^s.
+    It is $[n + 2 \sum_s (n - s) r_s]/n^2$, where $r_s$, the correlation at distance $s$, is $\rho$
+    or $\rho^s$.
 
     >>> print(f"{variance_of_mean(10, 0.5):.3f} {variance_of_mean(10, 0.5, 'ar1'):.3f}")
     0.550 0.260
@@ -132,12 +133,12 @@ class Moulton(Displayed):
 
 
 def moulton(fit: Fit, name: str) -> Moulton:
-    """What the random-effects model says that clustering does to one OLS coefficient's variance.
+    r"""What the random-effects model says that clustering does to one OLS coefficient's variance.
 
     With the other regressors partialled out of x, `rho_x` and `rho_u` are the intraclass
-    correlations of x and of the residuals. `factor` is 1 + rho_x rho_u (mean size - 1),
-    `factor_unequal` uses the actual sizes, and `factor_exact` is x'Omega x / x'x for errors
-    equicorrelated at rho_u. `effective_rows` is N over the last. `factor_cv1` assumes no model.
+    correlations of x and of the residuals. `factor` is $1 + \rho_x \rho_u (\bar N - 1)$,
+    `factor_unequal` uses the actual sizes, and `factor_exact` is $x'\Omega x / x'x$ for errors
+    equicorrelated at $\rho_u$. `effective_rows` is N over the last. `factor_cv1` assumes no model.
 
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")

@@ -28,6 +28,7 @@ _MARKERS, _DASHES = "osD^v<>P", ["-", "--", ":", "-."]
 
 
 def colour_of(method: str, default: str = GREY) -> str:
+    """The colour that a method has in every figure."""
     return next((c for word, c in _METHOD_COLOURS.items() if word in method.lower()), default)
 
 

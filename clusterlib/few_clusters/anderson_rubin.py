@@ -130,7 +130,7 @@ def anderson_rubin(
     seed: Seed = None,
     weights: Weights = "rademacher",
 ) -> AndersonRubin:
-    """If the coefficient on p is b0, the instruments must not explain y - b0 p.
+    """If the coefficient on $p$ is $b_0$, the instruments must not explain $y - b_0 p$.
 
     So regress that on them and test them, with the fit's covariance or with `cov`
     (Chernozhukov and Hansen 2008). The hypothesis must give a value to every endogenous regressor.

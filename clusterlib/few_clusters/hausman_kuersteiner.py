@@ -55,8 +55,8 @@ class HausmanKuersteiner(Displayed):
 def hausman_kuersteiner(fit: Fit, hypothesis: str) -> HausmanKuersteiner:
     """Test a treatment's coefficient after `cl.fgls(..., correlation="unstructured")`.
 
-    The model-based t statistic is compared with z (1 + A/(2G)), where z is the normal critical
-    value and A = (1 + z^2)/2 + 2(T - 2), which allows for the noise in the estimated covariance
+    The model-based t statistic is compared with $z (1 + A/(2G))$, where $z$ is the normal critical
+    value and $A = (1 + z^2)/2 + 2(T - 2)$, which allows for the noise in the estimated covariance
     (Hausman and Kuersteiner 2008). It needs unit and period effects, and one adoption date.
 
     >>> import clusterlib as cl

@@ -123,12 +123,13 @@ def pairs_bootstrap(
     *,
     tails: Tails = "equal",
 ) -> PairsBootstrap:
-    """Draw G clusters with replacement and estimate again, for any model.
+    r"""Draw G clusters with replacement and estimate again, for any model.
 
-    `.bse` is the standard deviation of the draws b*. With a hypothesis, `.pvalue` compares
-    t = (b - b0)/se with the draws of t* = (b* - b)/se*, where se* is the CV1 standard error
-    within each draw (Cameron and Miller 2010, section 4.4). `tails` is "equal" or "symmetric".
-    Draws that do not identify a coefficient are left out of its results and counted.
+    `.bse` is the standard deviation of the draws $b^*$. With a hypothesis, `.pvalue` compares
+    $t = (b - b_0)/\text{se}$ with the draws of $t^* = (b^* - b)/\text{se}^*$, where $\text{se}^*$
+    is the CV1 standard error within each draw (Cameron and Miller 2010, section 4.4). `tails` is
+    "equal" or "symmetric". Draws that do not identify a coefficient are left out of its results and
+    counted.
 
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")

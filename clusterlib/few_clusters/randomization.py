@@ -84,13 +84,13 @@ def randomization_test(
     seed: Seed = None,
     time: Column | None = None,
 ) -> RandomizationTest:
-    """Reassign the treatment among the clusters, and see how often |t| is as large.
+    r"""Reassign the treatment among the clusters, and see how often $|t|$ is as large.
 
-    If the effect is b0 in every row, y - b0 x does not depend on the assignment. So regress it on
-    each other assignment, and compute the CV1 t statistic again (MacKinnon and Webb 2020). The
-    p-value is the share of assignments, the actual one included, with |t*| >= |t|. It is exact for
-    any errors if the clusters were assigned at random, within any `strata`. If there are at most
-    `reps` assignments, all are used.
+    If the effect is $b_0$ in every row, $y - b_0 x$ does not depend on the assignment. So regress
+    it on each other assignment, and compute the CV1 t statistic again (MacKinnon and Webb 2020).
+    The p-value is the share of assignments, the actual one included, with $|t^*| \ge |t|$. It is
+    exact for any errors if the clusters were assigned at random, within any `strata`. If there are
+    at most `reps` assignments, all are used.
 
     A treatment that changes over time is reassigned as a whole path. The periods are found among
     the model's effects and regressors, or named by `time`. Models other than `cl.ols` are refitted

@@ -82,12 +82,12 @@ class _FirstStep:
 def donald_lang(
     formula: str, data: Data, *, cluster: Columns, weighting: Literal["fgls", "equal"] = "fgls"
 ) -> Fit:
-    """Inference on the L regressors that are constant within clusters, with t(G - L).
+    r"""Inference on the $L$ regressors that are constant within clusters, with $t(G - L)$.
 
     Step one fits the other regressors with an intercept for each cluster. Step two regresses the
-    G intercepts on the L regressors (Donald and Lang 2007). The "fgls" `weighting` is by the
-    inverse of var(a) + var(e)/N_g, and "equal" is OLS. The t distribution is exact for normal
-    random effects, equal sizes and no regressors that vary within clusters, and otherwise an
+    $G$ intercepts on the $L$ regressors (Donald and Lang 2007). The "fgls" `weighting` is by the
+    inverse of $\sigma_a^2 + \sigma_e^2/N_g$, and "equal" is OLS. The t distribution is exact for
+    normal random effects, equal sizes and no regressors that vary within clusters, and otherwise an
     approximation. The fit has a row for each cluster, and adds `intercepts` and `within_params`.
 
     >>> import clusterlib as cl
@@ -114,12 +114,12 @@ def minimum_distance(
     cluster: Columns,
     variances: Literal["common", "separate"] = "common",
 ) -> Fit:
-    """GLS of the cluster intercepts d on the cluster-level regressors, with no cluster shock.
+    """GLS of the cluster intercepts $d$ on the cluster-level regressors, with no cluster shock.
 
-    It minimises (d - Xb)' V^-1 (d - Xb), where V is the sampling covariance of d, and is normal
-    as the clusters grow large (Wooldridge 2006). The minimum is the fit's `overid`, a chi-square
-    test with G - L degrees of freedom that there is indeed no shock; if it rejects, use
-    `donald_lang`. The error `variances` are "common" to the clusters or "separate".
+    It minimises $(d - Xb)' V^{-1} (d - Xb)$, where $V$ is the sampling covariance of $d$, and is
+    normal as the clusters grow large (Wooldridge 2006). The minimum is the fit's `overid`, a
+    chi-square test with $G - L$ degrees of freedom that there is indeed no shock; if it rejects,
+    use `donald_lang`. The error `variances` are "common" to the clusters or "separate".
 
     >>> import clusterlib as cl
     >>> fit = cl.minimum_distance("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")

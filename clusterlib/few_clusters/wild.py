@@ -112,13 +112,14 @@ def wild_bootstrap(
     tails: Tails = "symmetric",
     bootcluster: Columns = None,
 ) -> WildBootstrap:
-    """Keep X, and draw y*_g = X_g b + v_g e_g with one random weight v_g for each cluster.
+    """Keep $X$, and draw $y^*_g = X_g b + v_g e_g$ with one random weight $v_g$ for each cluster.
 
-    The CV1 t statistic, or F for several restrictions, is compared with its draws (Cameron,
-    Gelbach and Miller 2008). If `restricted`, b and the residuals e obey the hypothesis. With
-    `jackknife`, e_g comes from the fit that leaves cluster g out (WCR-S; MacKinnon, Nielsen and
-    Webb 2023). `weights` is "rademacher", "webb" or "mammen"; if 2^G <= reps, every Rademacher
-    pattern is used once. `tails` is "symmetric" or "equal". Ties count against rejection.
+    The CV1 t statistic, or F for several restrictions, is compared with its draws (Cameron, Gelbach
+    and Miller 2008). If `restricted`, $b$ and the residuals $e$ obey the hypothesis. With
+    `jackknife`, $e_g$ comes from the fit that leaves cluster $g$ out (WCR-S; MacKinnon, Nielsen and
+    Webb 2023). `weights` is "rademacher", "webb" or "mammen"; if $2^G$ is at most `reps`, every
+    Rademacher pattern is used once. `tails` is "symmetric" or "equal". Ties count against
+    rejection.
 
     `bootcluster` names the groups that share a weight. With multi-way clusters the default is the
     dimension that has fewest, and the statistic uses them all (MacKinnon, Nielsen and Webb 2021).

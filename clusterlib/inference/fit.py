@@ -207,11 +207,12 @@ class Fit(Displayed, TablePlugin):
     def wald(
         self, hypothesis: Restrictions, method: Literal["F", "chi2", "HTZ"] = "F"
     ) -> TestResult:
-        """Test q linear restrictions, written as "a = 0, b = c".
+        r"""Test q linear restrictions, written as "a = 0, b = c".
 
-        W = (Rb - r)' (R V R')^-1 (Rb - r). "chi2" refers W to chi-square(q), and "F" refers
-        W/q to F(q, dof). "HTZ" needs CV2, and refers (eta - q + 1) W/(eta q) to F(q, eta - q + 1)
-        for an eta that is matched to the design (Pustejovsky and Tipton 2018).
+        $W = (Rb - r)' (R V R')^{-1} (Rb - r)$. "chi2" refers $W$ to $\chi^2(q)$, and "F" refers
+        $W/q$ to $F(q, \text{dof})$. "HTZ" needs CV2, and refers $(\eta - q + 1) W/(\eta q)$ to
+        $F(q, \eta - q + 1)$ for an $\eta$ that is matched to the design (Pustejovsky and Tipton
+        2018).
         """
         require_choice("method", method, ["F", "chi2", "HTZ"])
         null = Hypothesis.of(hypothesis, self.estimate.names)

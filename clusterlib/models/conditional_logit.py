@@ -27,11 +27,11 @@ def conditional_logit(
     dof: Dof = None,
     groups: Columns = None,
 ) -> Fit:
-    """Maximise the probability of each group's outcomes given their sum (Chamberlain 1980).
+    r"""Maximise the probability of each group's outcomes given their sum (Chamberlain 1980).
 
-    It is exp(sum_i y_i x_i'b) over the same expression summed over every placing of that many
-    ones. A recursion does that sum in N_g^2 steps. Groups whose outcome never varies say nothing
-    about b, and are dropped and reported. There is no intercept. The fit adds `llf`.
+    It is $\exp(\sum_i y_i x_i'b)$ over the same expression summed over every placing of that many
+    ones. A recursion does that sum in $N_g^2$ steps. Groups whose outcome never varies say nothing
+    about $b$, and are dropped and reported. There is no intercept. The fit adds `llf`.
 
     >>> import clusterlib as cl, warnings
     >>> with warnings.catch_warnings(action="ignore"):

@@ -38,14 +38,14 @@ def fgls(
     singletons: Singletons = "drop",
     bias_correction: bool = True,
 ) -> Fit:
-    """b = (X' Omega^-1 X)^-1 X' Omega^-1 y, with Omega estimated once from OLS residuals.
+    r"""$b = (X'\Omega^{-1}X)^{-1} X'\Omega^{-1}y$, with $\Omega$ estimated once from OLS residuals.
 
     `correlation` is "exchangeable", "unstructured" (Kiefer 1980) or `cl.AR(p)`; the last two need
     `time`. The fit adds `rho`, `omega` or `ar`. Robust covariances are those of the whitened
     regression, which is equation 13 of Cameron and Miller (2010).
 
-    Absorbing the groups' own effects biases the estimate of Omega. `bias_correction` removes that
-    bias, by Hansen (2007b) for AR(p) and by Hausman and Kuersteiner (2008) for "unstructured",
+    Absorbing the groups' own effects biases the estimate of $\Omega$. `bias_correction` removes
+    that bias, by Hansen (2007b) for AR(p) and by Hausman and Kuersteiner (2008) for "unstructured",
     which then needs a balanced panel.
 
     >>> import clusterlib as cl
@@ -64,9 +64,9 @@ def fgls(
 
 
 def scott_holt_bound(rho: float | Array, largest: float | Array) -> Any:
-    """The most that GLS can take off the variance of OLS, as a share, under equicorrelation.
+    r"""The most that GLS can take off the variance of OLS, as a share, under equicorrelation.
 
-    It is 1/(1 + 4(1 - rho)(1 + (n - 1) rho)/(n rho)^2) for a `largest` cluster of n rows
+    It is $1/[1 + 4(1 - \rho)(1 + (n - 1)\rho)/(n\rho)^2]$ for a `largest` cluster of $n$ rows
     (Scott and Holt 1982).
 
     >>> print(f"{scott_holt_bound(0.05, 20):.0%}")

@@ -39,8 +39,8 @@ def gee(
     offset: Column | None = None,
     ddof: int | None = None,
 ) -> Fit:
-    """Solve sum_g D_g' Omega_g^-1 (y_g - m_g) = 0, where D_g is the slope of the mean m_g in b
-    and Omega_g a working covariance (Liang and Zeger 1986).
+    r"""Solve $\sum_g D_g'\Omega_g^{-1}(y_g - m_g) = 0$, where $D_g$ is the slope of the mean $m_g$
+    in $b$ and $\Omega_g$ a working covariance (Liang and Zeger 1986).
 
     `family` is "logit", "probit", "poisson" or "gaussian". `correlation` is "independence",
     "exchangeable", "unstructured" or `cl.AR(p)`; the last two need `time`. Correlations are mean

@@ -36,11 +36,12 @@ def glm(
     singletons: Singletons = "drop",
     weights: Column | None = None,
 ) -> Fit:
-    """Maximum likelihood as if the rows were independent: "logit", "probit" or "poisson".
+    r"""Maximum likelihood as if the rows were independent: "logit", "probit" or "poisson".
 
-    With l_i the log likelihood of row i in its index x_i'b + offset_i, the scores are x_i l_i'
-    and the bread is the inverse of the observed Hessian, (-sum_i l_i'' x_i x_i')^-1: equation 21
-    of Cameron and Miller (2010). The fit adds `llf`.
+    With $\ell_i$ the log likelihood of row $i$ in its index, $x_i'b$ plus any offset, the scores
+    are $x_i \ell_i'$ and the bread is the inverse of the observed Hessian,
+    $(-\sum_i \ell_i'' x_i x_i')^{-1}$: equation 21 of Cameron and Miller (2010). The fit adds
+    `llf`.
 
     `weights` multiply the rows' log likelihoods. For sampling weights, use a robust covariance or
     `cl.Survey`. A Poisson model may `absorb` fixed effects. Rows whose zeros the effects predict

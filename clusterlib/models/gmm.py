@@ -35,14 +35,15 @@ def gmm(
     strata: Columns = None,
     jacobian: Callable[..., Any] | None = None,
 ) -> Fit:
-    """Minimise h'Wh, where h sums the N x m `moments(params)` or `moments(params, data)`.
+    r"""Minimise $h'Wh$, where $h$ sums the $N \times m$ `moments(params)` or
+    `moments(params, data)`.
 
     The first step uses `weight`, by default the identity. The second uses the inverse of
-    sum_g h_g h_g', and the fit then adds the J test, `overid`. With D the slope of h, the bread is
-    -(D'WD)^-1 D'W (Cameron and Miller 2010, section 7.4). `strata` centres the clusters' sums
-    within strata, in the weights and in the default covariance (Bhattacharya 2005). `jacobian` may
-    give the N x m x k derivatives. `start` and `data` are as in `mle`. Having no model of the
-    errors, "iid" means HC0.
+    $\sum_g h_g h_g'$, and the fit then adds the J test, `overid`. With $D$ the slope of $h$, the
+    bread is $-(D'WD)^{-1} D'W$ (Cameron and Miller 2010, section 7.4). `strata` centres the
+    clusters' sums within strata, in the weights and in the default covariance (Bhattacharya 2005).
+    `jacobian` may give the $N \times m \times k$ derivatives. `start` and `data` are as in `mle`.
+    Having no model of the errors, "iid" means HC0.
 
     >>> import clusterlib as cl
     >>> def same_mean(params, data):

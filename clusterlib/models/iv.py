@@ -37,10 +37,10 @@ def iv(
 ) -> Fit:
     """Fit "y ~ x + [p ~ z1 + z2]", where z1 and z2 are instruments for the endogenous p.
 
-    "2sls" regresses y on the fitted values of X, and its scores are those times y - Xb. "gmm"
-    then weights the moments Z'(y - Xb) by the inverse of their clustered covariance, or of White's
-    without clusters. The fit adds `rsquared`, `first_stage` and, with spare instruments, `overid`.
-    The last two follow the fit's choice of covariance.
+    "2sls" regresses $y$ on the fitted values of $X$, and its scores are those times $y - Xb$. "gmm"
+    then weights the moments $Z'(y - Xb)$ by the inverse of their clustered covariance, or of
+    White's without clusters. The fit adds `rsquared`, `first_stage` and, with spare instruments,
+    `overid`. The last two follow the fit's choice of covariance.
 
     `first_stage` has a row for each endogenous regressor, with the `F` test of the instruments. If
     there is one such regressor, judge their strength by `effective_F`: above `critical_value`,

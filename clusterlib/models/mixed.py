@@ -31,12 +31,12 @@ def mixed(
     slopes: Columns = None,
     method: Literal["reml", "ml"] = "reml",
 ) -> Fit:
-    """y = x'b + z'v_g + e with normal effects v_g (Cameron and Miller 2010, equation 16).
+    """$y = x'b + z'v_g + e$ with normal effects $v_g$ (Cameron and Miller 2010, equation 16).
 
-    z holds an intercept and the columns in `slopes`, whose effects may be correlated. `groups`
-    (by default `cluster`) may name two columns. If the labels of one are nested in the other's,
-    the model has three levels, and otherwise the intercepts are crossed. The slopes belong to the
-    first column. `method` is "reml" or "ml". Robust covariances are the whitened regression's.
+    $z$ holds an intercept and the columns in `slopes`, whose effects may be correlated. `groups`
+    (by default `cluster`) may name two columns. If the labels of one are nested in the other's, the
+    model has three levels, and otherwise the intercepts are crossed. The slopes belong to the first
+    column. `method` is "reml" or "ml". Robust covariances are the whitened regression's.
 
     The fit adds `random_cov` (a matrix for each column of groups), `residual_variance`,
     `components` (as standard deviations and correlations), `llf` and, without slopes, `icc`.

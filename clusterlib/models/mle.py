@@ -28,13 +28,13 @@ def mle(
     dof: Dof = None,
     score: Callable[..., Any] | None = None,
 ) -> Fit:
-    """Maximise the sum of `loglik(params)`, or of `loglik(params, data)`, which has N values.
+    r"""Maximise the sum of `loglik(params)`, or of `loglik(params, data)`, which has N values.
 
-    The covariance is H^-1 (sum_g s_g s_g') H^-1 for the Hessian H and the clusters' score sums
-    (Cameron and Miller 2010, equation 21). `start` is a dict of names and values, or a list.
+    The covariance is $H^{-1} (\sum_g s_g s_g') H^{-1}$ for the Hessian $H$ and the clusters' score
+    sums (Cameron and Miller 2010, equation 21). `start` is a dict of names and values, or a list.
     `params` arrives as an array in that order. `score`, with the same arguments, may give the
-    N x k derivatives. Rows of `data` whose missing values make the result NaN are dropped and
-    counted. The fit adds `llf`, and its `resid` is NaN.
+    $N \times k$ derivatives. Rows of `data` whose missing values make the result NaN are dropped
+    and counted. The fit adds `llf`, and its `resid` is NaN.
 
     >>> import clusterlib as cl
     >>> def poisson(params, data):

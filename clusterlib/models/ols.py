@@ -23,7 +23,7 @@ def ols(
     weights: Column | None = None,
     singletons: Singletons = "drop",
 ) -> Fit:
-    """Least squares, b = (X'WX)^-1 X'Wy, with scores w_i x_i u_i and bread (X'WX)^-1.
+    """Least squares, $b = (X'WX)^{-1} X'Wy$, with scores $w_i x_i u_i$ and bread $(X'WX)^{-1}$.
 
     The fit adds `rsquared`, `rsquared_adj` and, with absorbed effects, `rsquared_within`.
 

@@ -32,13 +32,13 @@ def random_effects(
     groups: Columns = None,
     method: Literal["ml", "reml", "swamy-arora"] = "ml",
 ) -> Fit:
-    """Feasible GLS for y = x'b + a_g + e (Cameron and Miller 2010, section 6.3).
+    r"""Feasible GLS for $y = x'b + a_g + e$ (Cameron and Miller 2010, section 6.3).
 
-    It is OLS of y - lambda_g mean_g(y) on x - lambda_g mean_g(x), with
-    lambda_g = 1 - 1/sqrt(1 + N_g var(a)/var(e)), and robust covariances are that regression's.
-    `cluster` also defines the groups unless `groups` does. `method` estimates the variances by
-    "ml", "reml" or "swamy-arora". The fit adds `icc`, `group_variance`, `residual_variance` and,
-    for the first two, `llf`.
+    It is OLS of $y - \lambda_g \bar y_g$ on $x - \lambda_g \bar x_g$, with
+    $\lambda_g = 1 - 1/\sqrt{1 + N_g \sigma_a^2/\sigma_e^2}$, and robust covariances are that
+    regression's. `cluster` also defines the groups unless `groups` does. `method` estimates the
+    variances by "ml", "reml" or "swamy-arora". The fit adds `icc`, `group_variance`,
+    `residual_variance` and, for the first two, `llf`.
 
     >>> import clusterlib as cl
     >>> fit = cl.random_effects("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")

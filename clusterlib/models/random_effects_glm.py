@@ -35,14 +35,14 @@ def random_effects_glm(
     offset: Column | None = None,
     effects: Literal["normal", "gamma"] = "normal",
 ) -> Fit:
-    """Maximum likelihood with index x'b + a_g, where a_g is normal with mean zero.
+    """Maximum likelihood with index $x'b + a_g$, where $a_g$ is normal with mean zero.
 
-    A group's likelihood is the integral over a_g of the product of its rows' densities
-    (Cameron and Miller 2010, equation 23). It is computed with `points` Gauss-Hermite nodes,
-    centred and scaled for each group (Liu and Pierce 1994); one point is Laplace's method.
-    The fit adds `group_variance`, `llf` and, for logit and probit, the latent `icc`.
-    For Poisson, `effects="gamma"` multiplies the mean by a gamma effect of mean 1 instead, and the
-    integral has a closed form (Hausman, Hall and Griliches 1984).
+    A group's likelihood is the integral over $a_g$ of the product of its rows' densities (Cameron
+    and Miller 2010, equation 23). It is computed with `points` Gauss-Hermite nodes, centred and
+    scaled for each group (Liu and Pierce 1994); one point is Laplace's method. The fit adds
+    `group_variance`, `llf` and, for logit and probit, the latent `icc`. For Poisson,
+    `effects="gamma"` multiplies the mean by a gamma effect of mean 1 instead, and the integral has
+    a closed form (Hausman, Hall and Griliches 1984).
 
     >>> import clusterlib as cl
     >>> epil = cl.datasets.load("epil")

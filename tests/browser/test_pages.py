@@ -14,6 +14,8 @@ from playwright.sync_api import sync_playwright
 from clusterlib.workbook.files import NOTEBOOKS
 
 BROWSERS = ("chromium", "google-chrome", "chromium-browser")
+SITE = ROOT / "build" / "site"
+PAGES = sorted(str(p.relative_to(SITE)) for p in SITE.rglob("*.html") if p.parent.name != "slides")
 
 # The least contrast between a table cell's text and the first opaque background behind it.
 CONTRAST = """() => {
@@ -28,6 +30,17 @@ CONTRAST = """() => {
     return Math.max(ratio, 1 / ratio);
   }));
 }"""
+
+# An element's text, without its code.
+PROSE = """(element) => {
+  const copy = element.cloneNode(true);
+  copy.querySelectorAll("pre").forEach((code) => code.remove());
+  return copy.textContent;
+}"""
+
+# How many pixels of the page, and of its widest block of source code, lie beyond the right edge.
+OVERHANG = """() => [document.documentElement, ...document.querySelectorAll(".cell_input pre")]
+  .map((box) => box.scrollWidth - box.clientWidth).reduce((a, b) => Math.max(a, b))"""
 
 # Show each slide, and measure how far it was shrunk and how many pixels fall outside the frame.
 GEOMETRY = """() => Reveal.getSlides().map((slide, i) => {
@@ -61,7 +74,8 @@ def visit():
         page = playwright.chromium.launch(executable_path=path).new_page()
         page.route("**/*", stay_local)
 
-        def go(address, theme="light"):
+        def go(address, theme="light", width=1280):
+            page.set_viewport_size({"width": width, "height": 720})
             page.emulate_media(color_scheme=theme)
             page.goto(base + address)
             return page
@@ -75,7 +89,7 @@ def formulas_are_rendered(page, selector):
     page.evaluate("MathJax.startup.promise")
     assert page.locator("mjx-container").count() > 5
     assert page.locator("mjx-merror").count() == 0
-    assert "$" not in page.locator(selector).text_content()
+    assert "$" not in page.locator(selector).evaluate(PROSE)
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)
@@ -84,15 +98,37 @@ def test_a_notebook_page(visit, name):
     formulas_are_rendered(page, "article")
     assert page.locator("article details").count() >= 3
     assert page.locator("article details[open]").count() == 0
+    assert page.evaluate(OVERHANG) <= 1
     for theme in ("light", "dark"):
         page.emulate_media(color_scheme=theme)
         assert page.evaluate(CONTRAST) > 4.5
 
 
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page_fits_a_phone(visit, name):
+    page = visit(f"site/{name}", width=375)
+    page.evaluate("window.MathJax?.startup?.promise")
+    assert page.evaluate(OVERHANG) <= 1
+
+
+def test_the_first_page_leads_to_the_slides(visit):
+    page = visit("site/index.html")
+    page.click("article a[href='slides/index.html']")
+    assert page.locator("li a").count() == len(NOTEBOOKS)
+
+
+def test_the_reference_has_mathematics_arguments_and_a_way_to_the_derivation(visit):
+    page = visit("site/api/fit-a-model.html")
+    formulas_are_rendered(page, "article")
+    assert "singletons" in page.locator("#glm .field-list").inner_text()
+    page.click("#glm > p a")
+    assert page.locator(":target h3").inner_text().startswith("Pooled logit")
+
+
 def test_search_finds_a_notebook_and_a_function(visit):
     page = visit("site/search.html?q=moulton")
     page.wait_for_selector("ul.search li a[href*='02_consequences']")
-    page.wait_for_selector("ul.search li a[href*='api.html']")
+    page.wait_for_selector("ul.search li a[href*='api/']")
 
 
 @pytest.mark.parametrize("name", NOTEBOOKS)

@@ -18,6 +18,7 @@ _SHIPPED = {
 
 
 def names() -> list[str]:
+    """Every dataset, whether or not it is on this computer."""
     return [*_SHIPPED, *THIRD_PARTY]
 
 
