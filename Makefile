@@ -51,7 +51,7 @@ site: slides
 
 # Needs Chromium or Chrome.
 pages-test: site
-	$(BIN)/pytest -q tests/browser/test_pages.py
+	$(BIN)/pytest -q -n 2 tests/browser/test_pages.py tests/browser/test_lectures.py
 
 install-test: .venv/installed
 	bash tools/check_install.sh "$(ONLY)"

@@ -49,7 +49,7 @@ SEED = 1
 # $\alpha_g$ remove permanent differences between states, and the year effects $\delta_t$ remove the
 # national trend. In our formulas, such effects come after a bar.
 
-# %%
+# %% exhibits={"one_law": "fit.tidy().loc['placebo']"}
 states = cl.datasets.load("guns")
 states["crime"] = np.log(states["violent"])
 MODEL = "crime ~ placebo | state + year"
@@ -68,7 +68,7 @@ fit.tidy().round(3)
 # - **CV1**, the cluster-robust one, which we get by adding `cluster="state"`.
 
 
-# %%
+# %% exhibits={"placebo_figure": "figure", "placebo_rates": "100 * rates.rate"}
 def three_tests(rng):
     clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="state")
     return {
@@ -101,7 +101,7 @@ assert cl.simulate.between(rates.iloc[:2], 0.45, 0.58) and cl.simulate.between(
 #
 # Take the state and year effects out of the crime rate and look at what is left.
 
-# %%
+# %% exhibits={"persistence_figure": "figure", "persistence": "persistence"}
 errors = states.assign(u=cl.ols("crime ~ C(year) | state", states).resid)
 paths = errors.pivot(index="year", columns="state", values="u")
 persistence = np.corrcoef(paths.iloc[1:].stack(), paths.iloc[:-1].stack())[0, 1]
@@ -265,7 +265,7 @@ assert plain.with_inference(cluster="year").bse["placebo"] < plain.bse["placebo"
 # suggests, and with a $t$ distribution on $G-1$ degrees of freedom, which is the library's default.
 
 
-# %%
+# %% exhibits={"few_states_figure": "figure", "few_states": "100 * few.rate.unstack()"}
 def with_few_states(rng, G):
     chosen = rng.choice(states["state"].unique(), G, replace=False)
     panel = cl.simulate.placebo_law(rng, states[states["state"].isin(chosen)])
@@ -302,7 +302,7 @@ assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
 # coefficient under each method that applies. Look at the rows "iid" and "CV1, t(G-1)"; the others
 # are taught in notebooks 3 and 4.
 
-# %%
+# %% exhibits={"real_law": "comparison.table"}
 real = cl.ols("crime ~ law | state + year", states, cluster="state")
 comparison = cl.compare(real, "law", seed=SEED)
 se = comparison.table["se"]

@@ -21,7 +21,7 @@
 # - estimate an intraclass correlation and turn it into a Moulton factor;
 # - say, before running anything, which coefficients in a regression are at risk.
 
-# %%
+# %% exhibits={"school_gap": "naive.tidy().loc['sector']"}
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
@@ -45,7 +45,7 @@ assert (naive.nobs, hsb["school"].nunique()) == (7185, 160)
 # would be an average of about 45 unrelated terms, and would stay close to zero. We can see what
 # that would look like by shuffling the residuals among the pupils.
 
-# %%
+# %% exhibits={"school_means_figure": "figure"}
 shuffled = np.random.default_rng(SEED).permutation(naive.resid)
 school_means = pd.DataFrame({"Real schools": naive.resid, "Pupils shuffled": shuffled})
 school_means = school_means.groupby(hsb["school"]).mean()
@@ -150,7 +150,7 @@ assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 # called *loadings*.
 
 
-# %%
+# %% exhibits={"patterns_figure": "figure"}
 def equicorrelated(n, rho):
     return (1 - rho) * np.eye(n) + rho
 
@@ -284,7 +284,7 @@ cl.grade(
 #
 # The survey's example has $n = 10$ and $\rho = 0.5$.
 
-# %%
+# %% exhibits={"mean_of_ten": "{e: cl.variance_of_mean(n, rho, e) for e in ('ar1', 'equicorrelated')}"}
 n, rho, s = 10, 0.5, np.arange(1, 10)
 cl.check(
     "Variance of a mean of ten: independent, AR(1), equicorrelated",
@@ -302,7 +302,7 @@ assert round((1 + 2 / n * s @ rho**s) / n, 3) == 0.140
 # The **effective sample size** is the number of independent rows that would give the same variance,
 # $\sigma^2/\operatorname{Var}(\bar y)$.
 
-# %%
+# %% exhibits={"worth_figure": "figure"}
 cases = {
     "Independent": (0,),
     "AR(1), rho = 0.5": (0.5, "ar1"),
@@ -399,7 +399,7 @@ cl.check(
 # states, regressors measured by state, and $\rho_u = 0.032$. The lecture has a second example, with
 # 81 rows in each cluster and $\rho_u = 0.1$, in which the standard error triples.
 
-# %%
+# %% exhibits={"moulton_tau": "tau"}
 size = 18_946 / 49
 tau = 1 + 1 * 0.032 * (size - 1)
 cl.check(
@@ -411,7 +411,7 @@ cl.check(
 cl.check("81 rows, rho_u = 0.1", library=cl.moulton_factor(1, 0.1, 81), published="9")
 
 
-# %%
+# %% exhibits={"moulton_figure": "figure"}
 def inflation(rho_u):
     curves = {
         f"rho_x = {rho_x}": {n: cl.moulton_factor(rho_x, rho_u, n) ** 0.5 for n in range(1, 501)}
@@ -470,7 +470,7 @@ cl.check(
 # others estimate $\rho_x$ by analysis of variance, and so differ from it a little. We check it
 # against equation (3).
 
-# %%
+# %% exhibits={"school_rho": "rho_u", "school_size": "N / G", "school_tau": "factors.factor_exact"}
 factors = cl.moulton(naive.with_inference(cluster="school"), "sector")
 X = np.column_stack([np.ones(N), hsb["sector"]])
 A = np.linalg.inv(X.T @ X)
@@ -510,11 +510,11 @@ assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 
 #    a third are negative, as when a high oil price helps some firms and harms others. A row has the
 #    *same* loading in $x$ and in $y$.
 
-# %%
+# %% exhibits={"moulton_test_figure": "figure", "moulton_test": "100 * rates.rate.unstack()"}
 designs = {
     "Equal sizes": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
     "Unequal sizes": lambda rng: cl.simulate.random_effects(
-        rng, cl.simulate.unequal_sizes(50, 1000, spread=6), 0.2, rho_x=1
+        rng, cl.simulate.unequal_sizes(G=50, N=1000, spread=6), 0.2, rho_x=1
     ),
     "Factor model": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
 }
@@ -607,7 +607,7 @@ cl.grade(
 # | 3 | Mildly correlated, $\rho_x = 0.1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.01$ |
 # | 4 | Independent across rows, $\rho_x = 0$ | $\rho_u = 0.1$ | 1 |
 
-# %%
+# %% exhibits={"four_cases": "spread.assign(predicted=predicted)"}
 CASES = {1: (1, 0.1), 2: (1, 0), 3: (0.1, 0.1), 4: (0, 0.1)}
 predicted = [np.sqrt(cl.moulton_factor(rho_x, rho_u, 500)) for rho_x, rho_u in CASES.values()]
 cl.check("The handout's cases 1 and 3", library=predicted[::2], published=["7.13", "2.45"])
@@ -670,7 +670,7 @@ cl.check(
 # $\sigma^2[1 + \rho_u(n-1)]/n$, where the usual formula assumes $\sigma^2/n$. Their ratio is (4)
 # again. Under AR(1) with the same $\rho$ the ratio is smaller.
 
-# %%
+# %% exhibits={"three_routes": "shown"}
 schools = hsb.groupby("school").agg(
     mathach=("mathach", "mean"), sector=("sector", "first"), size=("mathach", "size")
 )

@@ -99,7 +99,7 @@ SEED = 1
 # The meat is $X'\hat\Omega X$ for a very odd $\hat\Omega$: the products of residuals, with those
 # from different clusters set to zero. The picture shows how little that resembles the truth.
 
-# %%
+# %% exhibits={"blocks_figure": "figure"}
 rng = np.random.default_rng(SEED + 2)
 Omega = linalg.block_diag(*[0.5 + 0.5 * np.eye(6)] * 4)
 u = np.linalg.cholesky(Omega) @ rng.normal(size=24)
@@ -164,7 +164,7 @@ for ax in row:  # a few large products would make the rest invisible
 # $25 + 1 + 9 + 4 + 9 + 16 = 64$. The difference lies in the cross products. Cedar's three pupils
 # all err on the same side, so its score is large: $(2 + 3 + 4)^2 = 81$, against $4 + 9 + 16 = 29$.
 
-# %%
+# %% exhibits={"six_rows": "{c: mean_gain.with_inference(c).bse.item() ** 2 for c in ('HC0', 'CV0', 'CV1', 'CV2', 'CV3')}"}
 six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
 mean_gain = cl.ols("gain ~ 1", six, cluster="school")
 cl.check(
@@ -246,7 +246,7 @@ cl.check(
 # %% [markdown]
 # ### Read the result
 
-# %%
+# %% exhibits={"schools_compared": "compared.assign(estimate=fit.params)"}
 compared = pd.DataFrame({"Usual": fit.with_inference(cov="iid").bse, "Clustered": fit.bse})
 compared["Ratio"] = compared["Clustered"] / compared["Usual"]
 compared.round(3)
@@ -296,7 +296,7 @@ except cl.InputError as refusal:
 # about 100.
 
 
-# %%
+# %% exhibits={"enough_figure": "figure", "enough": "100 * rates.rate.unstack()"}
 def by_number_of_clusters(rng, G):
     sizes = cl.simulate.unequal_sizes(G, N=20 * G, spread=5)
     equal = cl.simulate.random_effects(rng, sizes=[20] * G, rho=0.2, rho_x=1)
@@ -406,7 +406,7 @@ cl.grade(
 # 3 explains how.
 
 
-# %%
+# %% exhibits={"level_figure": "figure", "level_rates": "100 * levels.rate"}
 def by_level(rng):
     people = cl.simulate.state_year(rng, states=40, years=12, people=10, rho=0.8)
     did = cl.ols("y ~ placebo", people, absorb=["state", "year"], cluster="state")
@@ -444,7 +444,7 @@ assert cl.simulate.between(levels.iloc[1], 0.2, 0.4) and cl.simulate.between(
 # sample. We try it on the real test scores, with a fake treatment given to random pupils or to
 # random schools.
 
-# %%
+# %% exhibits={"fake_trial_figure": "figure", "fake_trial": "100 * trials.rate"}
 codes = pd.factorize(school)[0]
 
 
@@ -611,7 +611,7 @@ cl.check(
 # the slope is $0.5/\ddot x'\ddot x$.
 
 
-# %%
+# %% exhibits={"dummies_figure": "figure"}
 def variance_estimates(rng, n):
     data = cl.simulate.random_effects(rng, sizes=[n] * 200, rho=0.5, rho_x=0)
     x = data["x"] - data.groupby("g")["x"].transform("mean")
@@ -675,7 +675,7 @@ assert cl.simulate.between(bias.xs("Not counting them", level="method"), 0.98, 1
 # same loadings, $\kappa_{ig} = \lambda_{ig}$.
 
 
-# %%
+# %% exhibits={"loadings_figure": "figure", "loadings": "100 * left.rate.unstack()"}
 def after_demeaning(rng, unequal):
     g = np.repeat(np.arange(60), 30)
     drawn = rng.uniform(0, 2, len(g))

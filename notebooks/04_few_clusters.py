@@ -25,7 +25,7 @@
 # Parts 1 to 3 build the two methods that we recommend, Hansen's jackknife and the wild bootstrap.
 # Part 4 is optional. Parts 5 and 6 put the methods to the test.
 
-# %%
+# %% exhibits={"california": "california.tidy().loc['treated']"}
 import warnings
 from functools import partial
 from itertools import product
@@ -55,7 +55,7 @@ assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state
 # first ten of the High School and Beyond schools, four of them Catholic. We want the gap in
 # mathematics scores between Catholic and public schools, the coefficient on `sector`.
 
-# %%
+# %% exhibits={"ten_schools": "fit.tidy().loc['sector']"}
 six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
 mean_gain = cl.ols("gain ~ 1", six, cluster="school")
 
@@ -233,7 +233,7 @@ cl.check(
 # Equation (3) of notebook 2 gives the true variance of the coefficient on `sector`, and we divide
 # each estimate by it.
 
-# %%
+# %% exhibits={"ratios_figure": "figure", "ratios": "bias['mean']"}
 RHO = 0.2
 same_school = school[:, None] == school
 Omega = RHO * same_school + (1 - RHO) * np.eye(N)
@@ -358,7 +358,7 @@ cl.check(
 # \nu = \frac{2\operatorname{E}[\hat V]^2}{\operatorname{Var}(\hat V)} = \frac{(1/G_1 + 1/G_0)^2}{\dfrac{1}{G_1^2(G_1 - 1)} + \dfrac{1}{G_0^2(G_0 - 1)}} .
 # $$
 
-# %%
+# %% exhibits={"satterthwaite_figure": "figure"}
 means = np.random.default_rng(SEED).normal(size=(100 * REPS, 10))
 grid = np.linspace(0.05, 4, 200)
 row = cl.plots.panels(
@@ -429,7 +429,7 @@ assert np.mean(estimates / true_variance < 0.1) < stats.chi2.cdf(0.1 * nu, nu) /
 # model $\Omega = I$, this is the rule of **Bell and McCaffrey**. It depends only on the regressors,
 # and every coefficient gets its own number.
 
-# %%
+# %% exhibits={"bell_dof": "bell.dof['sector']"}
 z, M = (A @ X.T)[J], np.eye(N) - X @ A @ X.T
 
 
@@ -668,7 +668,7 @@ cl.check("The p-value", by_pencil=2 / 8, library=eight.pvalue)
 # `sector = value`, move that term to the left side, and regress on the other regressors.
 
 
-# %%
+# %% exhibits={"wild_figure": "figure", "wild_p": "wild.pvalue"}
 def t_statistic(X, y, cluster, value):
     """For the coefficient in position J, with CV1."""
     A = np.linalg.inv(X.T @ X)
@@ -711,7 +711,7 @@ assert round(wild.pvalue, 1) == 0.1
 # the hypothesised value, we must search. If no value on one side is rejected, the interval is
 # unbounded, and the library says so.
 
-# %%
+# %% exhibits={"wild_interval_figure": "figure", "wild_interval": "dict(lower=lower, upper=upper)"}
 lower, upper = wild.conf_int()
 values = np.linspace(lower - 2, upper + 2, 60)
 curve = {v: cl.wild_bootstrap(fit, f"sector = {v}").pvalue for v in values}
@@ -1223,7 +1223,7 @@ def every_method(rng, G):
 
 by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24, 48], REPS, seed=SEED + 2).rejection_rates()
 
-# %%
+# %% exhibits={"all_sizes": "shown", "sizes_figure": "cl.plots.rejection_rates(by_G.loc[:, [*methods[:2], 'CV3, Hansen', 'Wild, WCR-S'], :], '', 'Clusters')"}
 methods = by_G.index.unique("method")
 families = {
     "Fixed degrees of freedom": methods[:4],
@@ -1282,7 +1282,7 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 # quickly on the regressors of any fit. We take the ten schools, with errors as large as their
 # residuals and $\rho = 0.2$, and let the true gap grow.
 
-# %%
+# %% exhibits={"schools_power_figure": "figure"}
 SHOWN = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "CV3, Hansen", "Wild bootstrap, WCR-S"]
 curves = {}
 for gap in [0, 2, 4, 6, 8, 10]:
@@ -1401,7 +1401,7 @@ cl.grade(
 # $G$ there are only $G$ draws, so no $p$-value can be below $2/G$. The library warns of that, and
 # here we silence it.
 
-# %%
+# %% exhibits={"taber_figure": "figure", "taber_p": "taber.pvalue"}
 no_effect = cl.ols("rate ~ C(quarter)", donors, absorb="state")
 residuals = donors.assign(e=no_effect.resid).pivot(index="state", columns="quarter", values="e")
 law = donors[donors["state"] == "California"].sort_values("quarter")["treated"].to_numpy()
@@ -1450,7 +1450,7 @@ assert (changes < own).sum() == 2 and (changes > -own).sum() >= 2 and len(change
 # is 1. In the right panel the treated states have $\sigma_g = 2$, as they might if they were small.
 
 
-# %%
+# %% exhibits={"few_treated": "100 * by_treated[1].rate.unstack().T", "noisy_treated": "100 * by_treated[2].rate.unstack().T"}
 def difference_in_differences(rng, treated, noise=1, effect=0):
     panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=treated)
     ever_treated = panel.groupby("state")["placebo"].transform("max") == 1
@@ -1515,7 +1515,7 @@ assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.065)
 # Caution has a price. We now keep two treated states and equal variances, and give the law an
 # effect.
 
-# %%
+# %% exhibits={"two_treated_figure": "figure"}
 experiment = partial(difference_in_differences, treated=2)
 study = cl.simulate.sweep(experiment, "effect", [0, 1, 2, 3, 4, 5], REPS // 4, seed=SEED + 4)
 safe = study.rejection_rates().drop(["CV1, t(G-1)", "Wild, WCU"], level="method")
@@ -1545,7 +1545,7 @@ assert cl.simulate.between(safe.loc[2, "CV3, Hansen"], 0.16, 0.24)
 # observed $t$. Add treated states, and the piles merge.
 
 
-# %%
+# %% exhibits={"one_treated_figure": "figure"}
 def wild_draws(treated):
     panel = cl.simulate.state_year(SEED, states=40, years=6, treated=treated)
     panel["y"] += 2 * panel["placebo"]
@@ -1606,7 +1606,7 @@ cl.grade(
 # table.
 
 
-# %%
+# %% exhibits={"ten_schools_table": "schools_table"}
 def all_methods(fit, name, others):
     table = cl.compare(fit, name, seed=SEED).table[["estimate", "pvalue", "lower", "upper"]].copy()
     unrestricted = cl.wild_bootstrap(fit, f"{name} = 0", restricted=False, seed=SEED)
@@ -1642,7 +1642,7 @@ assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
 #
 # Now California.
 
-# %%
+# %% exhibits={"california_table": "california_table"}
 california_table = all_methods(california, "treated", {"Conley-Taber": taber})
 california_table.round(3)
 

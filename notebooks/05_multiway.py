@@ -24,7 +24,7 @@
 #
 # Parts 1 and 3 are the core.
 
-# %%
+# %% exhibits={"capital": "fit.tidy().loc['public']"}
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -102,7 +102,7 @@ state, year = pd.factorize(states["state"])[0], pd.factorize(states["year"])[0]
 # In plain words: count the pairs that share a state, count those that share a year, and take away
 # those that were counted twice.
 
-# %%
+# %% exhibits={"either_figure": "figure"}
 unit, period = np.divmod(np.arange(24), 6)
 row = cl.plots.matrices(
     {
@@ -186,7 +186,7 @@ cl.check(
 # $\beta = 0.3$.
 
 
-# %%
+# %% exhibits={"two_way_figure": "cl.plots.rejection_rates(size, '', 'Periods')", "two_way_size": "100 * size.rate.unstack()", "two_way_power": "100 * power.rate.unstack()"}
 def two_shocks(rng, periods, effect=0):
     g, t = np.divmod(np.arange(60 * periods) // 2, periods)
     x = rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g))
@@ -645,7 +645,7 @@ cl.grade(
 # within units, the last two with uniform weights.
 
 
-# %%
+# %% exhibits={"kernels_figure": "figure"}
 def weights(unit, period, L):
     d = np.abs(np.subtract.outer(period, period))
     bartlett = np.maximum(1 - d / (L + 1), 0)
@@ -717,7 +717,7 @@ for name, w in weights(state, year, LAGS).items():
 # root of $T$.
 
 
-# %%
+# %% exhibits={"common_shock_figure": "cl.plots.rejection_rates(by_design['Common shocks'], '', 'Periods')", "unit_effects_figure": "cl.plots.rejection_rates(by_design['And unit effects'], '', 'Periods')"}
 def persistent_shocks(rng, periods, unit_effects):
     g, t = np.divmod(np.arange(30 * periods), periods)
     common = cl.simulate.ar1(rng, sizes=[periods], rho=0.6, rho_x=0.6)
@@ -770,7 +770,7 @@ assert common.loc[10, "reps"].idxmin() == "Thompson"
 # %% [markdown]
 # ### Read the result
 
-# %%
+# %% exhibits={"capital_table": "table"}
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
     choices = {
         "White": fit.with_inference("HC1"),
@@ -799,7 +799,7 @@ assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
 # years. Neighbouring states share industries and history. The data put the states in nine regions,
 # so we can try the test of appendix A, and cluster by region with the tools of notebook 4.
 
-# %%
+# %% exhibits={"regions_table": "regional", "regions_p": "level.pvalue"}
 by_region = fit.with_inference(cluster="region")
 level = cl.cluster_level_test(by_region, "public", fine="state", reps=9999, seed=SEED)
 print(level)

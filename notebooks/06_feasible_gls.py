@@ -44,7 +44,7 @@ SEED = 1
 # it. Without it, the cells that use it run on a simulated stand-in and say so. The text describes
 # the real data. A higher `attit` means more tolerance of such behaviour.
 
-# %% tags=["uses-nys"]
+# %% tags=["uses-nys"] exhibits={"youths": "ols.tidy()"}
 youths = cl.datasets.load("nys", stand_in=True)
 MODEL = "attit ~ age + female"
 ols = cl.ols(MODEL, youths, cluster="id")
@@ -178,7 +178,7 @@ cl.check(
 # This is the bound of Scott and Holt. For unequal clusters it holds with the largest $n$.
 
 
-# %%
+# %% exhibits={"bound_figure": "figure", "bound": "{n: 100 * cl.scott_holt_bound(r, n) for r, n in CASES}"}
 def exact_loss(p, rho, n):
     x = np.sqrt(p / n) + np.sqrt((1 - p) / n) * np.resize([1, -1], n)
     Omega = rho + (1 - rho) * np.eye(n)
@@ -217,7 +217,7 @@ bounds = ax.hlines([100 * cl.scott_holt_bound(*case) for case in CASES], 0, 1, c
 # 3. **Factor model:** as the first, but $a_g$ is multiplied by a normal loading that a row has in
 #    both $x$ and $y$.
 
-# %%
+# %% exhibits={"working_model_figure": "figure"}
 SIZES = [15] * 50
 designs = {
     "Equicorrelated": lambda rng: cl.simulate.random_effects(rng, SIZES, rho=0.5, rho_x=0.5),
@@ -547,7 +547,7 @@ assert np.isclose(mundlak.params["ses"], cl.ols("mathach ~ ses | school", with_m
 # $Z_g = \iota$. A random slope on age makes the variance a quadratic in age. The data show that we
 # need something of the kind.
 
-# %% tags=["uses-nys"]
+# %% tags=["uses-nys"] exhibits={"growing_apart_figure": "figure"}
 slope = cl.mixed(MODEL, youths, groups="id", slopes=["age"])
 ages = np.arange(11, 16)
 Z = np.column_stack([np.ones(5), ages])
@@ -622,7 +622,7 @@ cl.check(
 # Here is the lecture's comparison of four standard errors, with two more rows that apply equation
 # (13) to the multilevel fits.
 
-# %% tags=["uses-nys"]
+# %% tags=["uses-nys"] exhibits={"youth_errors": "errors"}
 fits = {
     "OLS": ols.with_inference("iid"),
     "OLS, clustered": ols,
@@ -698,7 +698,7 @@ assert abs(fuller.params["ses:sector"] - schools.params["ses:sector"]) < 0.1
 # is zero.
 
 
-# %%
+# %% exhibits={"cross_level_figure": "figure", "cross_level": "100 * rates.rate"}
 def cross_level(rng):
     data = cl.simulate.few_treated(rng, sizes=[30] * 40, treated=20, rho=0.2)
     data["z"] = rng.normal(size=1200)

@@ -136,7 +136,7 @@ for family, derivatives in DERIVATIVES.items():
         statsmodels=other.bse * np.sqrt(G / (G - 1)),
     )
 
-# %%
+# %% exhibits={"wheeze": "shown"}
 pd.DataFrame(
     {cov: logit.with_inference(cov).tidy().loc["smoke"] for cov in ("iid", "CV1")}
 ).T.round(3)
@@ -307,7 +307,7 @@ assert (pooled_poisson.bse > 3 * pooled_poisson.with_inference("iid").bse).all()
 # If the working covariance is right, this reduces to $A$. We solve (19) by alternating between a
 # GLS step and an update of $R$ from the standardised residuals.
 
-# %%
+# %% exhibits={"wheeze_rho": "rho", "wheeze_gee": "pd.DataFrame({'Pooled logit': logit.tidy().loc['smoke'], 'GEE': gee.tidy().loc['smoke']}).T"}
 X_g, y_g, b = X.reshape(G, 4, 3), y.reshape(G, 4), logit.params.to_numpy().copy()
 for _ in range(20):
     m = special.expit(X_g @ b)
@@ -377,7 +377,7 @@ cl.check(
 # We change one thing at a time: first the critical value, and then the correction.
 
 
-# %%
+# %% exhibits={"eight_clusters": "100 * eight.rate.unstack(0, sort=False)"}
 def binary_outcome(rng, effect):
     data = cl.simulate.random_effects(rng, sizes=[25] * 8, rho=0.15, rho_x=1)
     data["y"] = 1 * (effect * data["x"] + data["y"] > 0)
@@ -553,7 +553,7 @@ cl.check(
 # $\alpha_g \sim N(0, 0.5^2)$. Half of the variance of $x$ is shared within a cluster.
 
 
-# %%
+# %% exhibits={"incidental_figure": "figure"}
 def with_dummies(rng, T):
     data = cl.simulate.random_effects(rng, sizes=[T] * 100, rho_x=0.5)
     alpha = rng.normal(0, 0.5, 100)[data["g"]]
@@ -739,7 +739,7 @@ cl.check(
 # describes a given child, and the other the population. After rescaling, the two estimates differ
 # by a small fraction of a standard error.
 
-# %%
+# %% exhibits={"averaging_figure": "figure"}
 probit = cl.glm(MODEL, ohio, family="probit", cluster="id")
 scale = np.sqrt(1 + effects["probit"].group_variance)
 rescaled = effects["probit"].params / scale
@@ -771,7 +771,7 @@ assert (abs(rescaled - probit.params) < 0.2 * probit.bse).all()
 # $f(\hat\theta)$, so with gradient $d$ its error is about $d'A\sum_gs_g$. That is the same sandwich
 # with the bread $d'A$.
 
-# %%
+# %% exhibits={"marginal_effects": "table"}
 X_1, X_0 = (np.column_stack([X[:, :2], np.full(len(X), smoke)]) for smoke in (1, 0))
 b = probit.params.to_numpy()
 effect = np.mean(special.ndtr(X_1 @ b) - special.ndtr(X_0 @ b))
@@ -878,7 +878,7 @@ cl.grade(
 # as OLS would get that wrong. Moulton's problem now arises from correlation in the *instruments*
 # and the errors. We have 48 states in 1985 and 1995.
 
-# %%
+# %% exhibits={"demand": "demand.tidy().loc['p']"}
 states = cl.datasets.load("cigarettes")
 states[["q", "p", "m"]] = np.log(states[["packs", "price", "income"]])
 DEMAND = "q ~ m + C(year) + [p ~ sales_tax + excise_tax]"
@@ -948,7 +948,7 @@ cl.check(
 # we quote and do not derive. Above that, we can be confident that the bias is less than a tenth of
 # a worst-case benchmark. For one instrument the value is 23.1, not 10.
 
-# %%
+# %% exhibits={"first_stage": "shown"}
 taxes = Z[:, 3:] - exogenous @ np.linalg.lstsq(exogenous, Z[:, 3:])[0]
 first_stage = sm.OLS(X[:, 3], Z).fit(cov_type="cluster", cov_kwds={"groups": state})
 pi, V_pi, Q = first_stage.params[3:], first_stage.cov_params()[3:, 3:], taxes.T @ taxes
@@ -996,7 +996,7 @@ assert round(stats.ncx2.ppf(0.95, 1, 10), 1) == 23.1
 # two half-lines or the whole line, which is the honest answer. With several instruments it can also
 # be empty, when they contradict each other.
 
-# %%
+# %% exhibits={"rubin_figure": "figure"}
 rubin = cl.anderson_rubin(demand, "p = -1")
 cl.check(
     "Is demand unit elastic?", statsmodels=instruments_f(y + X[:, 3]).pvalue, library=rubin.pvalue
@@ -1080,7 +1080,7 @@ cl.check(
 # on $x$ is $-1$, where the truth is 0.
 
 
-# %%
+# %% exhibits={"weak_instruments": "100 * pd.DataFrame({'size': size.rate, 'power': power.rate})"}
 def valid_instruments(rng, size, strength):
     data = cl.simulate.random_effects(rng, sizes=[size] * 60, rho=0.1, rho_x=0.1)
     data[["a", "b", "c", "d"]] = z = rng.normal(size=(60, 4))[data["g"]]
@@ -1135,7 +1135,7 @@ assert cl.simulate.between(power.iloc[[4, 5]], 0.08, 0.15) and cl.simulate.betwe
 #
 # `cl.diagnose` chooses a version for an IV fit. Here are the safer versions for the cigarettes.
 
-# %%
+# %% exhibits={"elasticity": "elasticity"}
 careful = {
     "2SLS, CV1": demand.t_test("p = -1"),
     "WRE bootstrap": cl.wild_bootstrap(demand, "p = -1", 999, seed=SEED, tails="equal"),

@@ -95,7 +95,7 @@ assert fit.params["occrate"] < 0
 # reflects skills that the controls miss. Our subject is not its sign but its precision. The picture
 # shows the difficulty.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"ten_points_figure": "figure"}
 net = wages.assign(net=fit.resid + fit.params["occrate"] * wages["occrate"])
 means = net.groupby("occ_id").agg(rate=("occrate", "mean"), net=("net", "mean"), se=("net", "sem"))
 ax = cl.plots.axes(
@@ -165,7 +165,7 @@ V_iid = u @ u / (N - K) * A
 V_hc1 = N / (N - K) * A @ (X.T * u**2) @ X @ A
 V_cv1 = cv1(A, X, u, occupation)
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"risk": "{c: 100 * fit.with_inference(c).tidy().loc['occrate', ['estimate', 'se']] for c in ('iid', 'HC1', 'CV1')}"}
 clustered = reference.fit(cov_type="cluster", cov_kwds={"groups": occupation}, use_t=True)
 cl.check(
     "The coefficient and rows 1, 2 and 3",
@@ -226,7 +226,7 @@ cl.check("The t statistic", by_hand=abs(t), published="2.77", on=wages)
 # The *equal-tailed* $p$-value is twice the share of draws that lie beyond the observed $t$ on its
 # own side. An occupation that is drawn twice counts as two clusters.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"pairs_figure": "figure", "pairs_p": "boot.pvalue"}
 members = [np.flatnonzero(occupation == g) for g in range(G)]
 t_star = []
 for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
@@ -263,7 +263,7 @@ assert np.mean(np.abs(boot.t_draws) > stats.t.isf(0.025, 9)) > 0.08
 # true null, `occrate = 0`, should reject 5% of the time. A test of a null that is wrong by 0.0275,
 # the size of the published coefficient, should reject as often as it can. That rate is its *power*.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"four_rows_figure": "figure", "four_rows": "100 * size.rate"}
 RHO, EFFECT = 0.211, 0.0275
 
 
@@ -416,7 +416,7 @@ cl.check(
 # and statsmodels, inverts the Hessian of the whole likelihood, which adds a little for having
 # estimated it. Here the two agree to the digits printed.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"risk_effects": "100 * effects.tidy().loc['occrate', ['estimate', 'se']]", "risk_rho": "effects.icc"}
 se_known = 100 * np.sqrt(e @ e / N * A_re[J, J])
 # A search over a flat minimum leaves the sixth digit to chance, so five are shown.
 cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", rtol=1e-5, on=wages)
@@ -443,7 +443,7 @@ cl.check(
 # workers were drawn. We try both schemes.
 
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"two_bootstraps_figure": "figure", "two_bootstraps": "dict(workers=by_worker.std(), occupations=by_occupation.std())"}
 def drawing_workers(rng):
     resampled = wages.iloc[rng.integers(N, size=N)]
     return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
@@ -713,18 +713,18 @@ cl.grade(
 # named rules choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten
 # occupations fixed and flips their residuals.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"risk_today": "today.table"}
 today = cl.compare(fit, "occrate", reps=9999, seed=SEED)
 today
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"column_two": "cl.replicate('table1').set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']]"}
 ax = today.plot(title="Today's intervals are wide, and most of them include zero")
 
 # %% [markdown]
 # The methods disagree, and the next cell shows why. The ten occupations are worth fewer than four
 # equal ones, because the most dangerous holds almost half of the information on the coefficient.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"risk_leverage": "shown.partial_leverage.max()", "risk_effective": "min(map(diagnosis.leverage.effective_clusters, (0, 1)))"}
 diagnosis = cl.diagnose(fit, "occrate")
 print(*diagnosis.advice[:2], sep="\n")
 diagnosis.leverage.table.nlargest(3, "partial_leverage").round(3)
@@ -741,7 +741,7 @@ if REAL:
 # regressors. `cl.size_study` runs the simulation of Part 1 for all of them but the pairs bootstrap,
 # whose rates we already have.
 
-# %% tags=["uses-hersch_ten"]
+# %% tags=["uses-hersch_ten"] exhibits={"risk_trust": "today.table[['pvalue']].assign(size=100 * sizes_today.rate, power=100 * powers_today.rate)"}
 study = cl.size_study(fit, "occrate", rhos=[RHO], reps=8 * REPS, seed=SEED, effect=-EFFECT)
 found = study.table.loc["shared", RHO].drop(["iid", "HC1"])
 sizes_today = found[["rate", "rate_error"]].set_axis(["rate", "mc_error"], axis=1)

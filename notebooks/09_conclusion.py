@@ -105,7 +105,7 @@ SEED = 1
 # %% [markdown]
 # ### By hand, and checked
 
-# %%
+# %% exhibits={"cars_sizes": "100 * study.table.rate['shared'].unstack(0, sort=False)[[0, 0.1, 0.5]]"}
 cars = cl.datasets.load("auto")
 prices = cl.ols("price ~ weight", cars, cluster="manufacturer")
 maker = pd.factorize(cars["manufacturer"])[0]
@@ -161,7 +161,7 @@ assert cl.simulate.between(found.xs("CV3, Hansen", level="method"), 0.035, 0.055
 # error by the cube of the car's weight.
 
 
-# %%
+# %% exhibits={"cars_worse": "100 * pd.DataFrame({'predicted': rate.loc[0.5, worse.index], 'found': worse.rate})"}
 def noisier_when_heavy(rng):
     errors = np.sqrt(0.5) * rng.normal(size=23)[maker] + np.sqrt(0.5) * rng.normal(size=74)
     fit = cl.ols(
@@ -244,7 +244,7 @@ cl.grade(
 #
 # It never looks at the estimate, so it cannot be tempted by a small $p$-value.
 
-# %%
+# %% exhibits={"cars_advice": "page.advice[0]", "cars_worth": "page.advice[1]"}
 page = cl.diagnose(prices, "weight")
 page
 
@@ -255,7 +255,7 @@ assert page.recommended != "CV1, t(G-1)"
 # %% [markdown]
 # It will also tell you when to stop. Here is California's organ-donation rule from notebook 4.
 
-# %%
+# %% exhibits={"california_advice": "verdict.advice[0]"}
 donors = cl.datasets.load("organ_donations")
 california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
 verdict = cl.diagnose(california, "treated")
@@ -335,7 +335,7 @@ assert (
 # The diagnosis holds the recommended `pvalue` and `conf_int()`, and drafts the paragraph. The
 # reason for the clusters is yours to add.
 
-# %%
+# %% exhibits={"cars_report": "page.report()"}
 print(textwrap.fill(page.report(), 100))
 
 # %% [markdown]

@@ -23,7 +23,7 @@
 #
 # It builds on Part 1 of notebook 4. Part 2 is optional.
 
-# %%
+# %% exhibits={"marriage": "fit.tidy().loc['msp']"}
 import timeit
 import warnings
 
@@ -127,7 +127,7 @@ without = [
     for rows in clusters
 ]
 
-# %%
+# %% exhibits={"leverage_figure": "figure", "without_one": "table['beta_without'].agg(['min', 'max'])"}
 found = cl.leverage(fit, "msp")
 table = found.table
 cl.check(
@@ -179,7 +179,7 @@ assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
 # we look at 0 and 1.
 
 
-# %%
+# %% exhibits={"effective_industries": "dict(best=effective(0), worst=effective(1))"}
 def effective(rho):
     gamma = rho * np.bincount(industry, x) ** 2 + (1 - rho) * np.bincount(industry, x**2)
     return G / (1 + gamma.var() / gamma.mean() ** 2)
@@ -201,7 +201,7 @@ cl.check(
 # the sizes become more and more unequal.
 
 
-# %%
+# %% exhibits={"effective_figure": "figure"}
 def as_sizes_spread(rng, spread):
     sizes = cl.simulate.unequal_sizes(G=40, N=1200, spread=spread)
     simulated = cl.ols(
@@ -237,7 +237,7 @@ assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.1)
 # industries hold the only women with certain values of the dummies, which makes their deletions
 # singular. The library says so.
 
-# %%
+# %% exhibits={"marriage_jackknife": "kept.bse['msp']"}
 with warnings.catch_warnings(record=True, action="always") as caught:
     kept, dropped = (fit.with_inference(cl.Clustered("CV3", singular=s)) for s in ("keep", "drop"))
 print(caught[0].message)

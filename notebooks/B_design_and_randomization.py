@@ -71,7 +71,7 @@ SEED = 1
 # term and no model. If the lottery draws four people instead, it has 70 results. The next cell
 # lists both lotteries, and computes White's variance and the clustered one for every result.
 
-# %%
+# %% exhibits={"two_lotteries": "summary"}
 eight = pd.DataFrame({"village": list("AABBCCDD"), "y0": [1, 3, 3, 5, 5, 7, 7, 9]})
 
 
@@ -268,7 +268,7 @@ def three_variances(q, correlation, h):
 # To check the formulas, we run four designs many times on that population. A cluster's probability
 # of treatment is $m + s$ or $m - s$, by the toss of a coin.
 
-# %%
+# %% exhibits={"four_designs": "formulas"}
 DESIGNS = {
     "Nothing clustered, one effect": {"q": 1, "correlation": 0, "h": 0},
     "Clusters assigned, one effect": {"q": 1, "correlation": 1, "h": 0},
@@ -332,7 +332,7 @@ assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 # sliders to see the cases in between.
 
 
-# %%
+# %% exhibits={"between_figure": "figure"}
 def between_designs(sampled, correlation):
     variances = pd.Series(three_variances(sampled, correlation, h=1))
     errors = np.sqrt(variances / (len(cluster) * P * sampled))
@@ -414,7 +414,7 @@ cl.grade(
 # reproduces the paper's regressions, which are by sex. Here we take all pupils, and use nothing but
 # the lottery.
 
-# %%
+# %% exhibits={"awards": "trial.tidy().loc['treated']"}
 pupils = cl.datasets.load("awards").query("year == 2001")
 trial = cl.ols("Bagrut_status ~ treated", pupils, cluster="school_id")
 trial.tidy().round(3)
@@ -491,7 +491,7 @@ assert len(t_star) == 384
 # pupil, subtract $\beta_0$ from the treated outcomes and do the same. The values that are not
 # rejected form an interval.
 
-# %%
+# %% exhibits={"lottery_figure": "figure", "lottery_p": "lottery.pvalue"}
 lottery = cl.randomization_test(trial, "treated = 0", strata="pair", seed=SEED)
 ax = lottery.plot(title="About a third of all lotteries give as large a t by luck alone")
 lottery
@@ -519,7 +519,7 @@ assert 0.27 < lottery.pvalue < 0.39 and lottery.conf_int()[0] < 0 and lottery.co
 # the treated look both low and precisely measured.
 
 
-# %%
+# %% exhibits={"skewed_figure": "figure", "skewed": "100 * size.rate"}
 def skewed_trial(rng, effect):
     data = cl.simulate.few_treated(rng, sizes=[10] * 50, treated=5, rho=0)
     data["y"] = effect * data["x"] + np.exp(rng.normal(size=50))[data["g"]] + 0.3 * data["y"]
@@ -568,7 +568,7 @@ assert power["rate"].idxmin() == "Randomization"
 # `spread` is 1.
 
 
-# %%
+# %% exhibits={"weak_null_figure": "figure"}
 def two_statistics(rng, spread):
     means = rng.normal(size=40) * np.where(np.arange(40) < 10, spread, 1)
     draws = np.vstack([means, rng.permuted(np.tile(means, (199, 1)), axis=1)])  # the real one first
@@ -623,7 +623,7 @@ assert cl.simulate.between(weak.loc[2:].xs("t statistic", level="method"), 0.055
 # it takes six groups to reject at 5%. In the trial, each matched group gives one estimate: its
 # treated pass rate less its untreated one.
 
-# %%
+# %% exhibits={"sign_p": "sign_pvalue"}
 rates = pupils.groupby(["pair", "treated"])["Bagrut_status"].mean().unstack()
 by_pair = (rates[1] - rates[0]).to_numpy()
 
@@ -1040,7 +1040,7 @@ cl.check(
 staggered(SEED)
 
 
-# %%
+# %% exhibits={"staggered": "100 * nulls[['rate']]"}
 def two_nulls(rng):
     fit = staggered(rng)
     return {

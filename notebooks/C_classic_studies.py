@@ -119,7 +119,7 @@ cl.check(
 # %% [markdown]
 # ### Their table and ours
 
-# %%
+# %% exhibits={"star": "star_table[['printed', 'computed']]"}
 star_table = cl.replicate("star").set_index("description").rename_axis(None)
 star_table[["printed", "computed", "verdict", "note"]]
 

@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 
 import check_claims
+import exhibits
 import jupytext
 import nbformat
 import pytest
@@ -72,7 +73,7 @@ def test_the_conda_environment_and_the_constraints_follow_pyproject():
     assert {*conda, *from_pip} == wanted | {"python" + project["requires-python"], "pip"}
     assert checkout == "--editable ."
     pinned = {line.split("==")[0] for line in (ROOT / "constraints.txt").read_text().splitlines()}
-    assert {name.split(">=")[0] for name in [*wanted, *optional["site"]]} <= pinned
+    assert {re.split("[<>]", name)[0] for name in [*wanted, *optional["site"]]} <= pinned
 
 
 def tags(cell):
@@ -80,7 +81,7 @@ def tags(cell):
 
 
 def content(notebook):
-    return [(c.cell_type, c.source, c.metadata.get("tags", [])) for c in notebook.cells]
+    return [(c.cell_type, c.source, tags(c), c.metadata.get("exhibits")) for c in notebook.cells]
 
 
 def test_the_readme_lists_the_notebooks():
@@ -166,3 +167,22 @@ def test_the_readme_example_runs(capsys):
     exec(example, names)
     assert "Can the standard error of capital be trusted?" in capsys.readouterr().out
     assert len(names["fit"].params) == 3
+
+
+def test_the_lectures_exhibits_come_from_todays_notebooks():
+    named = exhibits.load()
+    assert 45 < named["placebo_rates"]["iid"] < 58
+    assert (ROOT / "lectures" / named["placebo_figure"]).is_file()
+
+
+def test_exhibits_are_refused_once_their_notebooks_code_has_changed(tmp_path, monkeypatch):
+    notebook = nbformat.read(notebooks()[0], 4)
+    changed = tmp_path / notebooks()[0].name
+    monkeypatch.setattr(exhibits, "notebooks", lambda: [changed])
+    notebook.cells[0].source += " More prose."
+    nbformat.write(notebook, changed)
+    assert "placebo_rates" in exhibits.load()
+    notebook.cells[1].source += "\nSEED = 2"
+    nbformat.write(notebook, changed)
+    with pytest.raises(ValueError, match="make notebooks ONLY=01"):
+        exhibits.load()

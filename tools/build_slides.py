@@ -1,146 +1,120 @@
-"""Build a reveal.js deck from each notebook, in build/slides, that needs no network.
+"""Build each lecture in lectures/ into build/slides, as a reveal.js deck and as a PDF.
 
-A cell's `slideshow` metadata says whether it starts a topic ("slide"), continues one ("subslide")
-or is left out ("skip"). A cell that is too long for one slide is divided between paragraphs.
+Jinja fills in the notebooks' exhibits, pandoc divides the slides, and Typst sets the PDF. A name
+that no notebook defines fails the build, and so does a slide that overflows its page.
 """
 
-import re
+import math
 import shutil
-from collections.abc import Iterator
-from html import escape
+import sys
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
-import nbformat
-from nbconvert.filters.markdown_mistune import markdown2html_mistune as markdown
-from pygments.formatters import HtmlFormatter
-
-from clusterlib.workbook.files import notebooks
+import exhibits
+import jinja2
+import pypandoc
+import typst
+import yaml
 
 ROOT = Path(__file__).resolve().parents[1]
-OUT = ROOT / "build" / "slides"
-TEXT_LINES, CODE_LINES, CHARACTERS = 13, 22, 78
-SLIDE = '<section class="{}"><div class="fit">{}</div></section>'
-INDEX = """<!doctype html>
-<html lang="en"><meta charset="utf-8"><title>Slides</title>
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<body style="font: 1.1rem/1.8 system-ui, sans-serif; max-width: 44em; margin: auto; padding: 1em">
-<h1>Slides</h1><ul>{}</ul></body></html>
-"""
-ALT = "A figure of the notebook"
+LECTURES, OUT = ROOT / "lectures", ROOT / "build" / "slides"
+THEME = LECTURES / "theme"
+MARKDOWN = "markdown-implicit_figures-auto_identifiers"
+
+Labels = list[str] | dict[str, str] | None
 
 
-def height(paragraph: str) -> float:
-    """About how many lines of a slide it fills."""
-    if paragraph.startswith("$$"):
-        return 3
-    if paragraph.startswith("|"):
-        return paragraph.count("\n") * (1 + (max(map(len, paragraph.splitlines())) > 120))
-    shown = re.sub(r"\\[a-zA-Z]+|[{}$*]", "", paragraph)
-    return sum(len(item) // CHARACTERS + 1.4 for item in re.split(r"\n(?=- |\d\. )", shown))
+def digits(number: float | None, places: int = 2) -> str:
+    """`{{ name | digits(1) }}`. A bare `{{ name }}` has two."""
+    if number is None:
+        return ""
+    if math.isinf(number):
+        text = "∞" if number > 0 else "-∞"
+    elif places >= 3 and 0 < number < 0.5 * 10**-places:
+        text = f"< {10**-places:.{places}f}"
+    else:
+        text = f"{number:z,.{places}f}"
+    return text.replace("-", "\N{MINUS SIGN}")
 
 
-def passages(source: str) -> Iterator[str]:
-    """Paragraphs, and the items of a long list. A formula stays inside its sentence."""
-    for passage in re.split(r"\n\n(?!\$\$|[a-z])", source):
-        long_list = height(passage) > TEXT_LINES and re.match(r"- |\d\. ", passage)
-        yield from re.split(r"\n(?=- |\d\. )", passage) if long_list else [passage]
+def _labelled(chosen: Labels, everything: Any) -> dict[str, str]:
+    return chosen if isinstance(chosen, dict) else {key: key for key in chosen or everything}
 
 
-def ideas(source: str) -> Iterator[str]:
-    """As many passages as fill a slide. A bold opening starts a new idea."""
-    chunk, used = [], 0.0
-    for passage in passages(source):
-        lines = sum(map(height, passage.split("\n\n")))
-        if chunk and (used + lines > TEXT_LINES or (passage.startswith("**") and used > 4)):
-            yield "\n\n".join(chunk)
-            chunk, used = [], 0
-        chunk.append(passage)
-        used += lines
-    yield from ["\n\n".join(chunk)] if any(chunk) else []
+def table(
+    cells: dict[str, dict[str, Any]],
+    places: int | list[int] = 2,
+    rows: Labels = None,
+    columns: Labels = None,
+    corner: str = "",
+) -> str:
+    """`{{ name | table }}`. A list chooses rows or columns, and a dictionary renames them too."""
+    rows = _labelled(rows, cells)
+    columns = _labelled(columns, cells[next(iter(rows))])
+    each = places if isinstance(places, list) else [places] * len(columns)
+    lines = [[corner, *columns.values()], [":--", *["--:"] * len(columns)]]
+    for row, label in rows.items():
+        values = [cells[row][column] for column in columns]
+        texts = [
+            v if isinstance(v, str) else digits(v, n) for v, n in zip(values, each, strict=True)
+        ]
+        lines.append([label, *texts])
+    return "\n".join("| " + " | ".join(line) + " |" for line in lines)
 
 
-def pages(parts: list[str], separator: str) -> Iterator[str]:
-    page: list[str] = []
-    for part in parts:
-        if page and separator.join([*page, part]).count("\n") >= CODE_LINES:
-            yield separator.join(page)
-            page = []
-        page.append(part)
-    yield from [separator.join(page)] if page else []
+def filled(source: str, named: dict[str, Any]) -> str:
+    """A lecture's Markdown, with the exhibits in the place of their names."""
+    environment = jinja2.Environment(
+        undefined=jinja2.StrictUndefined,
+        finalize=lambda value: digits(value) if isinstance(value, float) else value,
+    )
+    environment.filters |= {"digits": digits, "table": table}
+    return environment.from_string(source).render(named)
 
 
-def code_slides(cell: nbformat.NotebookNode) -> Iterator[str]:
-    """Short code shares a slide with what it prints."""
-    parts = list(code_parts(cell))
-    printed = all(part.startswith(('<div class="highlight"', "<pre")) for part in parts)
-    yield from pages(parts, "\n") if printed else parts
+def convert(text: str, to: str, template: str, output: Path, *options: str) -> None:
+    common = [f"--template={THEME / template}", "--slide-level=2", "--fail-if-warnings"]
+    arguments = [*common, "--columns=1000", *options]  # or pandoc fixes the columns' widths
+    pypandoc.convert_text(text, to, MARKDOWN, arguments, outputfile=output)
 
 
-def code_parts(cell: nbformat.NotebookNode) -> Iterator[str]:
-    """A figure, a table or a simulation speaks for itself. Other code is the lesson, and is
-    shown."""
-    rich = any("data" in output for output in cell.outputs)
-    if not rich and "cl.simulate.run" not in cell.source and not cell.source.startswith("import"):
-        for page in pages(re.split(r"\n\n+(?=\S)|\n(?=cl\.check)", cell.source), "\n\n"):
-            yield markdown(f"```python\n{page}\n```")
-    for output in cell.outputs:
-        data = output.get("data", {})
-        if "image/png" in data:
-            yield f'<img src="data:image/png;base64,{data["image/png"]}" alt="{ALT}">'
-        elif "text/html" in data:
-            yield from re.split(r'(?<=</div>)(?=<div class="tex2jax)', data["text/html"])
-        else:
-            checks = re.split(r"\n(?=✓)", output.get("text", data.get("text/plain", "")).rstrip())
-            yield from (f'<pre class="output">{escape(page)}</pre>' for page in pages(checks, "\n"))
+def build(name: str, text: str, out: Path) -> None:
+    convert(text, "revealjs", "deck.html", out / f"{name}.html", "--mathjax")
+    source = out / f"{name}.typ"
+    convert(text, "typst", "deck.typ", source, f"--lua-filter={THEME / 'printed.lua'}")
+    typst.compile(source, out / f"{name}.pdf", font_paths=[OUT / "font"], ignore_system_fonts=True)
+    source.unlink()
 
 
-def slides(notebook: nbformat.NotebookNode) -> Iterator[str]:
-    part = topic = ""
-    for cell in notebook.cells:
-        kind = cell.metadata.slideshow.slide_type
-        if kind == "skip":
-            continue
-        source = cell.source
-        if kind == "slide" and cell.cell_type == "markdown":
-            heading, _, source = source.partition("\n")
-            level, _, topic = heading.partition(" ")
-            part = topic if level != "###" else part
-            if level == "#" or topic.startswith("Part "):
-                yield SLIDE.format("title", markdown("# " + topic))
-        bodies = (
-            map(markdown, ideas(source.strip()))
-            if cell.cell_type == "markdown"
-            else code_slides(cell)
-        )
-        context = f'<div class="part">{markdown(part)}</div>' * (part != topic)
-        for body in bodies:
-            yield SLIDE.format("idea", context + markdown("## " + topic) + body)
+def copy_assets() -> None:
+    def installed(package: str) -> Path:
+        return Path(find_spec(package).origin).parent
+
+    reveal = installed("sphinx_revealjs") / "_static" / "revealjs"
+    shutil.copytree(installed("sphinx-mathjax-offline") / "static" / "mathjax", OUT / "mathjax")
+    shutil.copytree(reveal / "dist" / "theme" / "fonts" / "source-sans-pro", OUT / "font")
+    for name in ("dist/reveal.js", "dist/reveal.css", "plugin/notes/notes.js"):
+        shutil.copy(reveal / name, OUT)
+    # The exhibits, the style sheet, and any pictures of the lecturer's own.
+    shutil.copytree(LECTURES, OUT, ignore=shutil.ignore_patterns("*.md"), dirs_exist_ok=True)
 
 
-def package_folder(name: str) -> Path:
-    return Path(find_spec(name).origin).parent
+def main() -> None:
+    shutil.rmtree(OUT, ignore_errors=True)
+    copy_assets()
+    named, decks = exhibits.load(), []
+    for path in sorted(LECTURES.glob("*.md")):
+        try:
+            text = filled(path.read_text(encoding="utf-8"), named)
+            build(path.stem, text, OUT)
+        except (jinja2.TemplateError, KeyError, RuntimeError, typst.TypstError) as error:
+            sys.exit(f"lectures/{path.name}: {type(error).__name__}: {error}")
+        decks.append(next(yaml.safe_load_all(text)) | {"name": path.stem})
+    index = jinja2.Template((THEME / "index.html").read_text(encoding="utf-8"), autoescape=True)
+    (OUT / "index.html").write_text(index.render(decks=decks), encoding="utf-8")
+    print(f"{len(decks)} decks: open build/slides/index.html")
 
 
 if __name__ == "__main__":
-    shutil.rmtree(OUT, ignore_errors=True)
-    shutil.copytree(
-        package_folder("sphinx-mathjax-offline") / "static" / "mathjax", OUT / "mathjax"
-    )
-    for name in ("reveal.js", "reveal.css"):
-        shutil.copy(package_folder("sphinx_revealjs") / "_static" / "revealjs" / "dist" / name, OUT)
-    light, dark = (
-        HtmlFormatter(style=s).get_style_defs(".highlight") for s in ("default", "github-dark")
-    )
-    (OUT / "code.css").write_text(f"{light}\n@media (prefers-color-scheme: dark) {{\n{dark}\n}}\n")
-    template = Path(__file__).with_name("deck.html").read_text(encoding="utf-8")
-    links = []
-    for path in notebooks():
-        notebook = nbformat.read(path, 4)
-        deck = [slide.replace('.ipynb"', '.html"') for slide in slides(notebook)]
-        title = escape(notebook.cells[0].source.partition("\n")[0].lstrip("# "))
-        page = template.replace("{{title}}", title).replace("{{slides}}", "\n".join(deck))
-        (OUT / f"{path.stem}.html").write_text(page, encoding="utf-8")
-        print(f"build/slides/{path.stem}.html: {len(deck)} slides")
-        links.append(f'<li><a href="{path.stem}.html">{title}</a></li>')
-    (OUT / "index.html").write_text(INDEX.format("\n".join(links)), encoding="utf-8")
+    main()

@@ -1,21 +1,12 @@
-"""The built site and slides in a real browser. `make pages-test` runs this, and `make test` does
-not."""
-
-import http.server
-import os
-import shutil
-import threading
-from functools import partial
+"""The built site in a real browser. `make pages-test` runs this, and `make test` does not."""
 
 import pytest
 from helpers import ROOT
-from playwright.sync_api import sync_playwright
 
 from clusterlib.workbook.files import NOTEBOOKS
 
-BROWSERS = ("chromium", "google-chrome", "chromium-browser")
 SITE = ROOT / "build" / "site"
-PAGES = sorted(str(p.relative_to(SITE)) for p in SITE.rglob("*.html") if p.parent.name != "slides")
+PAGES = sorted(str(p.relative_to(SITE)) for p in SITE.rglob("*.html") if "slides" not in p.parts)
 
 # The least contrast between a table cell's text and the first opaque background behind it.
 CONTRAST = """() => {
@@ -42,48 +33,6 @@ PROSE = """(element) => {
 OVERHANG = """() => [document.documentElement, ...document.querySelectorAll(".cell_input pre")]
   .map((box) => box.scrollWidth - box.clientWidth).reduce((a, b) => Math.max(a, b))"""
 
-# Show each slide, and measure how far it was shrunk and how many pixels fall outside the frame.
-GEOMETRY = """() => Reveal.getSlides().map((slide, i) => {
-  Reveal.slide(i);
-  const frame = slide.parentElement.getBoundingClientRect();
-  const boxes = [...slide.querySelectorAll(".fit > *, table, mjx-math")].map(
-    (item) => item.getBoundingClientRect());
-  return [
-    slide.firstChild.getBoundingClientRect().width / frame.width,
-    Math.max(...boxes.flatMap((box) => [box.bottom - frame.bottom, box.right - frame.right])),
-  ];
-})"""
-
-
-@pytest.fixture(scope="module")
-def visit():
-    handler = partial(http.server.SimpleHTTPRequestHandler, directory=ROOT / "build")
-    server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), handler)
-    threading.Thread(target=server.serve_forever, daemon=True).start()
-    base, strays = f"http://127.0.0.1:{server.server_port}/", []
-    path = os.environ.get("CHROMIUM") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    assert path, "Install Chromium, or name its executable in CHROMIUM."
-
-    def stay_local(route):
-        if route.request.url.startswith(base):
-            return route.continue_()
-        strays.append(route.request.url)
-        return route.abort()
-
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=path).new_page()
-        page.route("**/*", stay_local)
-
-        def go(address, theme="light", width=1280):
-            page.set_viewport_size({"width": width, "height": 720})
-            page.emulate_media(color_scheme=theme)
-            page.goto(base + address)
-            return page
-
-        yield go
-    server.shutdown()
-    assert not strays, "the pages must work with no network"
-
 
 def formulas_are_rendered(page, selector):
     page.evaluate("MathJax.startup.promise")
@@ -104,7 +53,7 @@ def test_a_notebook_page(visit, name):
         assert page.evaluate(CONTRAST) > 4.5
 
 
-@pytest.mark.parametrize("name", PAGES)
+@pytest.mark.parametrize("name", [*PAGES, "slides/index.html"])
 def test_a_page_fits_a_phone(visit, name):
     page = visit(f"site/{name}", width=375)
     page.evaluate("window.MathJax?.startup?.promise")
@@ -114,7 +63,9 @@ def test_a_page_fits_a_phone(visit, name):
 def test_the_first_page_leads_to_the_slides(visit):
     page = visit("site/index.html")
     page.click("article a[href='slides/index.html']")
-    assert page.locator("li a").count() == len(NOTEBOOKS)
+    links = page.locator("li a").evaluate_all("links => links.map((a) => a.getAttribute('href'))")
+    assert len(links) == 2 * len(list((ROOT / "lectures").glob("*.md")))
+    assert all((SITE / "slides" / link).is_file() for link in links)
 
 
 def test_the_reference_has_mathematics_arguments_and_a_way_to_the_derivation(visit):
@@ -129,14 +80,3 @@ def test_search_finds_a_notebook_and_a_function(visit):
     page = visit("site/search.html?q=moulton")
     page.wait_for_selector("ul.search li a[href*='02_consequences']")
     page.wait_for_selector("ul.search li a[href*='api/']")
-
-
-@pytest.mark.parametrize("name", NOTEBOOKS)
-def test_a_deck_fits_at_a_legible_size(visit, name):
-    page = visit(f"slides/{name}.html")
-    page.wait_for_selector(".reveal.ready")
-    formulas_are_rendered(page, ".slides")
-    scales, overflows = zip(*page.evaluate(GEOMETRY), strict=True)
-    assert len(scales) > 20
-    assert [number for number, over in enumerate(overflows, 1) if over > 2] == []
-    assert [number for number, scale in enumerate(scales, 1) if scale < 0.65] == []
