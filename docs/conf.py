@@ -15,6 +15,7 @@ myst_heading_anchors = 3
 mathjax3_config = {"options": {"ignoreHtmlClass": "mathjax_ignore"}}
 
 default_role = "code"
+napoleon_use_param = False  # which would repeat a description that two arguments share
 add_module_names = toc_object_entries = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -30,6 +31,7 @@ def as_markup(app, what, name, obj, options, lines):
 
     for i, line in enumerate(lines):
         if line.startswith(">>>"):
+            lines.insert(i, "")  # it takes two empty lines to end a list of parameters
             break
         lines[i] = re.sub(r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])", converted, line)
 

@@ -51,8 +51,9 @@ def _autodoc(name: str, item: Any) -> Iterator[str]:
         for member in item.__all__:
             yield from _autodoc(f"{name}.{member}", getattr(item, member))
     elif inspect.isclass(item):
-        hidden = FOR_THE_LIBRARY if item is cl.Fit else ("parameters",)
+        hidden = FOR_THE_LIBRARY if item is cl.Fit else ("parameters", "labels", "values")
         yield f".. autoclass:: clusterlib.{name}{'()' * (item is cl.Fit)}"
+        yield from ["   :undoc-members:"] if item is cl.Fit else []
         yield from ["   :members:", f"   :exclude-members: {', '.join(hidden)}", ""]
         yield from [*_arguments(name, item), ""]
     elif callable(item):

@@ -29,6 +29,8 @@ class Clustered(Covariance):
 
     Parameters
     ----------
+    name
+        "CV0", "CV1", "CV2" or "CV3".
     effects
         How CV1's K counts absorbed effects that are nested in the clusters: "nested" as one
         parameter, like Stata's xtreg, or "all" in full, like areg and a regression on dummies.

@@ -41,7 +41,7 @@ class Leverage(Displayed):
         return float(settled(self._totals @ self._totals))
 
     def effective_clusters(self, rho: float = 1.0) -> float:
-        """G* = G/(1 + cv^2), where cv is the coefficient of variation of the clusters' shares in
+        """$G^* = G/(1 + c^2)$, where $c$ is the coefficient of variation of the clusters' shares in
         the variance when errors are equicorrelated at rho (Carter, Schnepel and Steigerwald 2017).
 
         It is NaN for rho = 1 if cluster effects remove the shared shock.

@@ -72,6 +72,7 @@ def test_the_reference_has_mathematics_arguments_and_a_way_to_the_derivation(vis
     page = visit("site/api/fit-a-model.html")
     formulas_are_rendered(page, "article")
     assert "singletons" in page.locator("#glm .field-list").inner_text()
+    assert ">>>" not in page.locator("#ols .field-list").inner_text()
     page.click("#glm > p a")
     assert page.locator(":target h3").inner_text().startswith("Pooled logit")
 
