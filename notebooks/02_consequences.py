@@ -510,7 +510,7 @@ assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 
 #    a third are negative, as when a high oil price helps some firms and harms others. A row has the
 #    *same* loading in $x$ and in $y$.
 
-# %% exhibits={"moulton_test_figure": "figure", "moulton_test": "100 * rates.rate.unstack()"}
+# %% exhibits={"moulton_test_figure": "figure"}
 designs = {
     "Equal sizes": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
     "Unequal sizes": lambda rng: cl.simulate.random_effects(

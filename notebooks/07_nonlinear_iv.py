@@ -739,7 +739,7 @@ cl.check(
 # describes a given child, and the other the population. After rescaling, the two estimates differ
 # by a small fraction of a standard error.
 
-# %% exhibits={"averaging_figure": "figure"}
+# %% exhibits={"averaging_figure": "figure", "wheeze_sigma": "effects['probit'].group_variance ** 0.5"}
 probit = cl.glm(MODEL, ohio, family="probit", cluster="id")
 scale = np.sqrt(1 + effects["probit"].group_variance)
 rescaled = effects["probit"].params / scale

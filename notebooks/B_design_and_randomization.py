@@ -603,7 +603,8 @@ assert cl.simulate.between(weak.loc[2:].xs("t statistic", level="method"), 0.055
 #
 # - you use it to test the average effect, and effects differ between clusters, as here;
 # - the reassignments are not those of the real lottery, for instance because they ignore its pairs;
-# - treatment decides who is in the data, or spills over to the controls;
+# - treatment decides who is in the data;
+# - you test an effect other than zero, as for an interval, and it spills over to the controls;
 # - there was no lottery. The $p$-value then assumes that a law was as good as drawn by lot, which
 #   needs an argument.
 

@@ -31,7 +31,7 @@ def digits(number: float | None, places: int = 2) -> str:
         return ""
     if math.isinf(number):
         text = "∞" if number > 0 else "-∞"
-    elif places >= 3 and 0 < number < 0.5 * 10**-places:
+    elif places >= 3 and 0 <= number < 0.5 * 10**-places:
         text = f"< {10**-places:.{places}f}"
     else:
         text = f"{number:z,.{places}f}"

@@ -94,7 +94,8 @@ def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | N
     if rates.index.nlevels == 1:
         ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))
         colours = [colour_of(method) for method in rates.index]
-        bars = ax.barh(list(map(literal, rates.index)), percent, 0.6, xerr=margin, color=colours)
+        names = list(map(literal, rates.index))
+        bars = ax.barh(names, percent, 0.6, xerr=margin, color=colours, ecolor="0.35")
         ax.bar_label(bars, fmt="%.1f", padding=4)
         ax.margins(x=0.12)
         ax.yaxis.set_inverted(True)
