@@ -22,8 +22,8 @@ from clusterlib.workbook.files import NOTEBOOKS, notebooks
 
 LAYERS = [
     "design",
-    "reading",
     "display",
+    "reading",
     "covariance",
     "choices",
     "inference",

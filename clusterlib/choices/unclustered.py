@@ -8,6 +8,7 @@ from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
 from ..covariance.stock_watson import row_variances
 from ..covariance.variance import Variance, repaired
+from ..design.arrays import row_blocks
 from ..design.errors import InputError
 from ..design.grouping import Grouping
 from .base import Covariance
@@ -38,7 +39,7 @@ class Heteroskedastic(Covariance):
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         require_row_scores(estimate, self.name)
-        scores, N = estimate.scores.rows(), estimate.N
+        x, u, N = estimate.scores.x, estimate.scores.u, estimate.N
         factor, words, notes = 1.0, "none", []
         if self.name == "HC1":
             factor = N / (N - (estimate.K if estimate.linear else 1))
@@ -48,9 +49,10 @@ class Heteroskedastic(Covariance):
             if (exact := slack < 1e-9).any():
                 notes.append(f"{exact.sum():,} rows have leverage 1 and add nothing to the meat.")
             power = 0.5 if self.name == "HC2" else 1
-            scores /= np.where(exact, np.inf, slack)[:, None] ** power
+            u = u / np.where(exact, np.inf, slack) ** power
             words = f"residuals divided by (1 - leverage)^{power}"
-        V = factor * sandwich(estimate.bread, scores)
+        parts = (sandwich(estimate.bread, x[i] * u[i, None]) for i in row_blocks(*x.shape))
+        V = factor * sum(parts, np.zeros(()))
         label = f"{self.name} (heteroskedasticity-robust)"
         return Variance(V, label, words, estimate.residual_dof, tuple(notes))
 

@@ -13,6 +13,7 @@ import numpy as np
 from ..design.arrays import Array
 from ..design.errors import EstimationError, listing
 from ..design.grouping import Grouping
+from ..display.progress import progress
 from .cv2 import adjusted_scores
 from .estimate import Estimate
 
@@ -46,7 +47,7 @@ class Deletions:
 
 def delete_each(estimate: Estimate, clusters: Grouping) -> Deletions:
     is_least_squares = estimate.kind in ("ols", "gls")
-    return _by_algebra(estimate, clusters) if is_least_squares else _by_refits(estimate, clusters)
+    return estimate.cached(_by_algebra if is_least_squares else _by_refits, clusters)
 
 
 def _by_algebra(estimate: Estimate, clusters: Grouping) -> Deletions:
@@ -61,7 +62,9 @@ def _by_algebra(estimate: Estimate, clusters: Grouping) -> Deletions:
 def _by_refits(estimate: Estimate, clusters: Grouping) -> Deletions:
     G, b = clusters.count, estimate.params
     without, failed = np.full((G, len(b)), np.nan), np.zeros(G, dtype=bool)
-    for g in range(G):
+    if estimate.shifts:
+        without = b + estimate.shifts(estimate, clusters)
+    for g in progress(np.flatnonzero(np.isnan(without[:, 0])), "Leaving clusters out"):
         others = estimate.design.resample(clusters, np.delete(np.arange(G), g))
         try:
             refit = estimate.refit(others)

@@ -56,9 +56,9 @@ class Estimate:
     same model on another design. `regression` is the weighted or whitened least-squares
     problem behind the estimate, if it has one. Scores may not be split within `units`.
     `asymptotic` marks a linear model that has no exact t distribution. `constrained(R, r)` gives
-    the bread and scores at the estimate that obeys Rb = r. `details` become
-    attributes of the Fit, and `notes` its warnings. `fitted` is given where y - resid would not be
-    the fitted mean.
+    the bread and scores at the estimate that obeys Rb = r. `shifts` is a fast way to the
+    jackknife's b_(g) - b, and gives NaN where it cannot serve. `details` become attributes of the
+    Fit, and `notes` its warnings. `fitted` is given where y - resid would not be the fitted mean.
     """
 
     model: str
@@ -78,6 +78,7 @@ class Estimate:
     asymptotic: bool = False
     response: Response | None = None
     constrained: Callable[[Array, Array], tuple[Array, Scores]] | None = None
+    shifts: Callable[["Estimate", Grouping], Array] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)

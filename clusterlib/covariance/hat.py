@@ -10,12 +10,12 @@ and a power of I - H_g is taken through its eigenvalues. Start at `HatBlocks.sco
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from ..design.arrays import Array, Matrix
+from ..design.arrays import Array, Matrix, row_blocks
 from ..design.grouping import Grouping
 
 # A direction in which the other clusters hold less than this share of the information is theirs
@@ -100,12 +100,34 @@ class HatBlocks:
 
     # The rest serves leverage, the degrees of freedom and the bootstrap.
 
+    @property
+    def width(self) -> int:
+        return int(self.Z.shape[1])
+
+    def products(self) -> Array:
+        """Every H_g, G x m x m."""
+        return self.clusters.cross_products(self.Z)
+
+    def combined(self, weights: Array, rows: Array) -> Array:
+        """weights @ Z[rows]."""
+        return weights @ self.Z.take(rows, axis=0)
+
+    def sums_by(self, groups: Grouping, v: Array) -> Matrix:
+        """`sums`, over other groups than the clusters."""
+        return replace(self, clusters=groups).sums(v)
+
+    def turned(self, directions: Array) -> "HatBlocks":
+        """The blocks of the columns Z @ directions."""
+        return replace(self, Z=self.Z @ directions)
+
     def traces(self) -> Array:
         return self.clusters.sums(np.einsum("im,im->i", self.Z, self.Z))
 
     def rows(self, coefficients: Array) -> Array:
         """Z_g times row g of `coefficients`, for all N rows."""
-        return np.einsum("im,im->i", self.Z, coefficients[self.clusters.codes])
+        codes, blocks = self.clusters.codes, row_blocks(*self.Z.shape)
+        parts = [np.einsum("im,im->i", self.Z[i], coefficients.take(codes[i], 0)) for i in blocks]
+        return np.concatenate(parts)
 
     def deleted_residuals(self, u: Array) -> Array:
         """(I - H_gg)^-1 u_g: each cluster's residuals from the fit that leaves it out."""
@@ -119,11 +141,12 @@ class HatBlocks:
         """The same a_g = Z_g t_g through t_g alone, since a_g'b_g = t_g'H_g t_g."""
         t = self.powered(directions, power)
         shared = self._apply(lambda values: values, t)
-        return Contrast(t, shared, shared, (self._column_sums * t).sum(axis=1))
+        return Contrast(t, shared, shared, (self.column_sums * t).sum(axis=1))
 
     @cached_property
-    def _column_sums(self) -> Array:
-        return self.clusters.sums(self.Z)
+    def column_sums(self) -> Matrix:
+        """Z_g'1: what a shock of 1 to every row of a cluster adds to its sums."""
+        return self.sums(np.ones(len(self.Z)))
 
     def blind_spots(self) -> dict[int, Array]:
         """For each singular deletion, rows that span what only that cluster informs."""

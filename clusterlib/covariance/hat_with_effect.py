@@ -12,7 +12,8 @@ With P the projection on those dummies, H_gg = P_gg + Z_g Z_g'. There are three 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import and_
 
 import numpy as np
 from scipy import sparse
@@ -22,6 +23,7 @@ from ..design.effects import Effects
 from ..design.grouping import Grouping
 from ..design.regression import Regression
 from .hat import Contrast, HatBlocks, slack_power
+from .hat_by_cell import HatBlocksByCell
 from .lanczos import function_times
 
 # An effect with more levels than this is not written out as columns.
@@ -35,6 +37,16 @@ def hat_blocks(regression: Regression, clusters: Grouping) -> HatBlocks:
         largest = replace(effects, groupings=(effects.largest,))
         Z = np.column_stack([regression.columns, effects.basis_beyond(largest)])
         return HatBlocksWithEffect(Z, clusters, largest)
+    return written_out(regression, clusters)
+
+
+def written_out(regression: Regression, clusters: Grouping) -> HatBlocks:
+    """The blocks with a column for every level of the effects that reach across clusters."""
+    effects, levels = regression.effects, regression.crossing_levels(clusters)
+    if effects and levels:
+        cells, N = reduce(and_, effects.groupings, clusters), len(regression.u)
+        if 2 * cells.count <= N and clusters.count * (len(regression.coef) + levels) <= N:
+            return HatBlocksByCell.of(regression, effects, clusters, cells)
     return HatBlocks(regression.shared_columns(clusters), clusters)
 
 

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ..design.arrays import BLOCK_CELLS, Array
+from ..display.progress import progress
 
 EARTH_RADIUS_KM = 6371.0088
 
@@ -18,7 +19,7 @@ def serial_meat(scores: Array, units: Array, times: Array, lags: float, kernel: 
     order = np.lexsort((times, units))
     scores, units, times = scores[order], units[order], times[order]
     meat, first = scores.T @ scores, np.arange(len(scores))
-    for offset in range(1, len(scores)):
+    for offset in progress(iter(range(1, len(scores))), "Lags"):
         first = first[first + offset < len(scores)]
         d = times[first + offset] - times[first]
         w = 1 - d / (lags + 1) if kernel == "bartlett" else 1.0 * (d <= lags + 1e-9)
@@ -42,7 +43,8 @@ def spatial_meat(scores: Array, lat: Array, lon: Array, cutoff_km: float, kernel
     tree = KDTree(points)
     pairs_so_far = np.cumsum(tree.query_ball_point(points[tree.indices], chord, return_length=True))
     meat = np.zeros((scores.shape[1],) * 2)
-    for rows in np.split(tree.indices, np.flatnonzero(np.diff(pairs_so_far // BLOCK_CELLS)) + 1):
+    batches = np.split(tree.indices, np.flatnonzero(np.diff(pairs_so_far // BLOCK_CELLS)) + 1)
+    for rows in progress(batches, "Neighbours"):
         pairs = KDTree(points[rows]).sparse_distance_matrix(tree, chord, output_type="ndarray")
         w = np.ones(len(pairs))
         if kernel == "bartlett":

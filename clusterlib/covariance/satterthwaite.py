@@ -79,7 +79,7 @@ class Satterthwaite:
 
     def _directions(self, weights: Array) -> Array:
         """The combination in the orthonormal basis, once for each cluster."""
-        width = self.estimate.hat(self.clusters).Z.shape[1]
+        width = self.estimate.hat(self.clusters).width
         direction = weights @ self.estimate.bread
         return np.tile(np.pad(direction, (0, width - len(direction))), (self.clusters.count, 1))
 
@@ -118,7 +118,7 @@ class Satterthwaite:
 
         # Cluster h's shock moves term g by K_gh, where K = diag(t) - DM' has these parts.
         a, iid = self._terms(weights)
-        t, D, M = a.total, a.shared, self.estimate.hat(self.clusters).sums(np.ones(len(u)))
+        t, D, M = a.total, a.shared, self.estimate.hat(self.clusters).column_sums
         tM = sparse.diags_array(t) @ M
         DMM = (D @ M.T) @ M if len(sizes) < M.shape[1] else D @ (M.T @ M)
 

@@ -1,6 +1,5 @@
 """The array type, and the limits that keep work arrays small."""
 
-from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,14 +12,19 @@ Array = NDArray[Any]
 Matrix: TypeAlias = Any
 
 BLOCK_CELLS = 2_000_000
+CACHE_CELLS = 16_000  # arithmetic on so few stays in the processor's cache, and is far faster
 MAX_CELLS = 500_000_000
 
 
-def blocks(count: int, cells_each: int) -> Iterator[slice]:
-    """Split range(count) so that a block's work array has about BLOCK_CELLS numbers."""
-    step = max(1, BLOCK_CELLS // max(1, cells_each))
-    for start in range(0, count, step):
-        yield slice(start, min(start + step, count))
+def blocks(count: int, cells_each: int, cells: int = BLOCK_CELLS) -> list[slice]:
+    """Split range(count) so that a block's work array has about `cells` numbers."""
+    step = max(1, cells // max(1, cells_each))
+    return [slice(start, min(start + step, count)) for start in range(0, count, step)]
+
+
+def row_blocks(N: int, k: int) -> list[slice]:
+    """Rows of an N x k matrix, few enough to stay in the cache, and enough for a fast product."""
+    return blocks(N, min(max(k, 1), 16), CACHE_CELLS)
 
 
 def settled(values: Any) -> Any:

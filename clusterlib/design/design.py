@@ -58,7 +58,7 @@ class Design:
     def weights_or_one(self) -> Array | float:
         return 1.0 if self.weights is None else self.weights
 
-    def rows(self, *first: Grouping) -> Grouping:
+    def rows(self, *first: Grouping | Array) -> Grouping:
         """Every row a group of its own, numbered by what it holds and not by where it stands.
 
         Random draws are dealt to the rows by these numbers, so that a seed gives one result
@@ -69,9 +69,10 @@ class Design:
             columns |= zip(self.instrument_names, self.instruments.T, strict=True)
         columns |= {f"groups of {g.name}": g.codes for g in (*self.groups, *self.absorb)}
         names = sorted(columns, key=lambda name: sorted(name.split(":")))  # a:b is b:a
-        keys = [grouping.codes for grouping in first] + [columns[name] for name in names]
+        keys = [key.codes if isinstance(key, Grouping) else key for key in first]
+        keys += [columns[name] for name in names]
         keys += [v for v in (self.weights, self.offset, self.time, self.y) if v is not None]
-        return Grouping("row", np.argsort(np.lexsort(keys[::-1])), pd.RangeIndex(len(self.y)))
+        return Grouping("row", _ranks(keys), pd.RangeIndex(len(self.y)))
 
     def _take(self, rows: Array, regroup: Callable[[Grouping], Grouping]) -> "Design":
         arrays: dict[str, Any] = {
@@ -126,6 +127,16 @@ class Design:
                 "Name one column in cluster= or in groups=."
             )
         return self.groups[0]
+
+
+def _ranks(keys: list[Array]) -> Array:
+    """Each row's place in the order of the keys. A later key is looked at only if ties are left."""
+    ties = Grouping.of(np.zeros(len(keys[0]), dtype=np.int64), "ties")
+    for key in keys:
+        ties = ties.divided_by(key)
+        if ties.count == len(key):
+            return ties.codes
+    return np.argsort(np.argsort(ties.codes, kind="stable"))
 
 
 def require_several(groupings: Iterable[Grouping]) -> None:

@@ -8,7 +8,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .arrays import Array, blocks, require_memory
+from .arrays import Array, Matrix, blocks, require_memory
 from .errors import EstimationError
 from .grouping import Grouping
 
@@ -60,22 +60,20 @@ class Effects:
         return self.largest.sums(self.w)
 
     @cached_property
-    def _products(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+    def _products(self) -> tuple[sparse.csr_array, Matrix]:
         """D'WD, and the cross-product of D with the largest effect's normalised dummies."""
 
-        def table(a: Grouping, b: Grouping, w: Array) -> sparse.coo_array:
-            return sparse.coo_array((w, (a.codes, b.codes)), shape=(a.count, b.count))
+        def own(a: Grouping, b: Grouping) -> Matrix:
+            return sparse.diags_array(a.sums(self.w)) if a is b else a.table(b, self.w)
 
-        own = [
-            [
-                sparse.diags_array(a.sums(self.w)) if a is b else table(a, b, self.w)
-                for b in self.rest
-            ]
-            for a in self.rest
-        ]
-        scaled = self.w / np.sqrt(self._totals)[self.largest.codes]
-        cross = [[table(self.largest, b, scaled).tocsr() for b in self.rest]]
-        return sparse.block_array(own, format="csr"), sparse.block_array(cross, format="csr")
+        tables = [self.largest.table(grouping, self.w) for grouping in self.rest]
+        if any(map(sparse.issparse, tables)) or not self._direct:
+            cross = sparse.hstack([sparse.csr_array(table) for table in tables], format="csr")
+        else:
+            cross = np.hstack(tables)
+        scaled = sparse.diags_array(self._totals**-0.5) @ cross
+        parts = [[sparse.coo_array(own(a, b)) for b in self.rest] for a in self.rest]
+        return sparse.block_array(parts, format="csr"), scaled
 
     @property
     def _direct(self) -> bool:
@@ -86,7 +84,7 @@ class Effects:
         """A largest set of independent dummies, and the Cholesky factor of their D'W M D."""
         own, cross = self._products
         system, scale = own.toarray(), np.sqrt(own.diagonal())
-        if cross.nnz > 0.05 * np.prod(cross.shape):
+        if sparse.issparse(cross) and cross.nnz > 0.05 * np.prod(cross.shape):
             cross = cross.toarray()
         system -= cross.T @ cross
         system /= np.outer(scale, scale)
@@ -114,13 +112,23 @@ class Effects:
             solution[:, j] = scaled / scale
         return solution
 
-    def coefficients(self, values: Array) -> dict[Grouping, Array]:
+    def sums(self, values: Array) -> dict[Grouping, Array]:
+        """For each effect, the weighted sums of N x k `values` in its levels."""
+        if values.shape[1] == 1:  # which is faster as a vector
+            weighted = values[:, 0] * self.w
+            return {grouping: grouping.sums(weighted)[:, None] for grouping in self.groupings}
+        return {grouping: grouping.sums(values, self.w) for grouping in self.groupings}
+
+    def coefficients(
+        self, values: Array, sums: dict[Grouping, Array] | None = None
+    ) -> dict[Grouping, Array]:
         """For each effect, its levels' coefficients in the regression of N x k `values` on them."""
-        means = self.largest.sums(values, self.w) / self._totals[:, None]
+        sums = sums or self.sums(values)
+        means = sums[self.largest] / self._totals[:, None]
         if not self.rest:
             return {self.largest: means}
         cross, root = self._products[1], np.sqrt(self._totals)[:, None]
-        right = np.vstack([grouping.sums(values, self.w) for grouping in self.rest])
+        right = np.vstack([sums[grouping] for grouping in self.rest])
         sizes = np.zeros(0) if self._direct else np.sqrt(self.w @ values**2)
         solution = self._solve(right - cross.T @ (root * means), sizes)
         ends = np.cumsum([grouping.count for grouping in self.rest])

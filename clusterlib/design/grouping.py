@@ -1,7 +1,7 @@
 """A partition of the rows, and sums and cross-products over its parts."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +9,18 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .arrays import Array, blocks
+from .arrays import Array, Matrix, blocks
+
+
+def _sorted_codes(values: pd.Series) -> tuple[Array, pd.Index]:
+    if values.dtype == np.int64 and len(values):
+        numbers = values.to_numpy()
+        least = numbers.min()
+        if int(numbers.max()) - int(least) < len(numbers):  # counting is faster than hashing
+            places = numbers - least
+            present = np.bincount(places) > 0
+            return (np.cumsum(present) - 1)[places], pd.Index(np.flatnonzero(present) + least)
+    return pd.factorize(values, sort=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +39,7 @@ class Grouping:
     @classmethod
     def of(cls, values: Any, name: str) -> "Grouping":
         # Sorted codes make seeded draws independent of the order of the rows.
-        codes, labels = pd.factorize(pd.Series(values), sort=True)
+        codes, labels = _sorted_codes(pd.Series(values))
         if labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and not (labels % 1).any():
             labels = labels.astype(np.int64)
         return cls(name, codes, labels)
@@ -67,6 +78,14 @@ class Grouping:
             terms = values if weights is None else values * weights
             return np.bincount(self.codes, terms, self.count)
         return self.indicator(weights) @ values
+
+    def table(self, other: "Grouping", weights: Array) -> Matrix:
+        """The sum of the weights in each pair of groups. It is sparse if most must be empty."""
+        shape = self.count, other.count
+        if self.count * other.count > len(weights):
+            return sparse.csr_array((weights, (self.codes, other.codes)), shape)
+        cells = self.codes * other.count + other.codes  # a full table needs no sorting
+        return np.bincount(cells, weights, self.count * other.count).reshape(shape)
 
     def means(self, values: Array) -> Array:
         return (self.sums(values).T / self.sizes).T
@@ -112,8 +131,19 @@ class Grouping:
         parent[self.codes] = other.codes
         return Grouping(other.name, parent, other.labels)
 
+    def divided_by(self, key: Array) -> "Grouping":
+        """The rows of each group that share a value of `key`, numbered by group and then value."""
+        if key.dtype.kind == "i":
+            return self & Grouping.of(key, "key")
+        order = np.argsort(key)
+        order = order[replace(self, codes=self.codes[order])._order]
+        is_new = (np.diff(self.codes[order]) != 0) | (np.diff(key[order]) != 0)
+        codes = np.empty_like(order)
+        codes[order] = np.append(0, np.cumsum(is_new))
+        return Grouping(self.name, codes, pd.RangeIndex(is_new.sum() + 1))
+
     def __and__(self, other: "Grouping") -> "Grouping":
         """The cells in which both groupings agree."""
         pairs = self.codes.astype(np.int64) * other.count + other.codes
-        codes, cells = pd.factorize(pairs, sort=True)
+        codes, cells = _sorted_codes(pd.Series(pairs))
         return Grouping(f"{self.name} x {other.name}", codes, pd.RangeIndex(len(cells)))

@@ -104,7 +104,9 @@ class Regression:
         return Z if self.nuisance is None else np.column_stack([Z, self.nuisance])
 
     def predict(self, X: Array) -> Array:
-        return X[:, self.basis.kept] @ self.coef
+        coef = np.zeros(X.shape[1])
+        coef[self.basis.kept] = self.coef
+        return X @ coef
 
     def notes(self, names: tuple[str, ...]) -> tuple[str, ...]:
         absorbed = "the absorbed effects or " if self.effects or self.nuisance is not None else ""

@@ -9,6 +9,7 @@ from ..aliases import Axes, Seed
 from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
 from ..design.names import position
 from ..display.figures import GREY, axes, colour_of, literal
+from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
@@ -91,7 +92,7 @@ def comparison_of(
     methods: list[Method], fit: Fit, name: str, alpha: float, reps: int | None, seed: Seed
 ) -> Comparison:
     rows, notes = {}, {}
-    for method in methods:
+    for method in progress(methods, "Methods"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ResultWarning)
             try:

@@ -109,7 +109,7 @@ class Diagnosis:
 def _treated(found: Leverage) -> dict[str, str]:
     design = found.fit.estimate.design
     x = design.X[:, design.names.index(found.name)] if found.name in design.names else np.zeros(0)
-    if set(np.unique(x)) != {0, 1}:
+    if not (np.isin(x, [0, 1]).all() and 0 < x.sum() < len(x)):
         return {"Treated": "not counted: the regressor is not a 0/1 variable"}
     share = found.fit.clusters[0].means(x)
     always, never = int(np.sum(share == 1)), int(np.sum(share == 0))

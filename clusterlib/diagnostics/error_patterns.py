@@ -26,7 +26,7 @@ class Patterns:
         G, m = null.reach.shape
         own = (rng.standard_normal((G, count, m)) @ null.roots.mT).swapaxes(0, 1)
         shock = rng.standard_normal((count, G, 1))
-        correlated = 2 * own + shock * null.hat.sums(np.ones(N))
+        correlated = 2 * own + shock * null.hat.column_sums
         # A slope that differs between clusters is the kind of shock that survives cluster effects.
         slope = shock * null.reach * np.sqrt(N / (null.r @ null.r))
         spread = np.where(self._is_influential, 2.0, 1.0)[:, None]
@@ -82,21 +82,20 @@ class Patterns:
         gets the mean of h's residuals over its own stretch of that interval. The sums are
         centred, since the null says that they have mean zero.
         """
-        clusters, order = self.null.clusters, np.argsort(self._rows().codes)
-        Z, u = self.null.hat.Z[order], self.null.estimate.scores.u[order]
+        clusters, order = self.null.clusters, np.empty(self.null.estimate.N, dtype=int)
+        order[self._rows().codes] = np.arange(len(order))
+        hat, u = self.null.hat, self.null.estimate.scores.u[order]
         sizes, starts = clusters.sizes, np.cumsum(clusters.sizes) - clusters.sizes
-        running = np.append(0, np.cumsum(u))
+        places, running = np.arange(len(u) + 1.0), np.append(0, np.cumsum(u))
         found = []
         for members in self._blocks():
             donors = self._donors(members)
-            table = np.empty((len(members), len(members), Z.shape[1]))
+            table = np.empty((len(members), len(members), hat.width))
             for i, g in enumerate(members):
-                cuts = starts[donors, None] + np.outer(
-                    sizes[donors], np.linspace(0, 1, sizes[g] + 1)
-                )
-                whole = np.minimum(cuts.astype(int), len(u) - 1)
-                totals = np.diff(running[whole] + (cuts - whole) * u[whole])
-                table[i] = totals * (sizes[g] / sizes[donors, None]) @ Z[starts[g] :][: sizes[g]]
+                stretches = np.outer(sizes[donors], np.linspace(0, 1, sizes[g] + 1))
+                totals = np.diff(np.interp(starts[donors, None] + stretches, places, running))
+                rows = order[starts[g] :][: sizes[g]]
+                table[i] = hat.combined(totals, rows) * (sizes[g] / sizes[donors, None])
             found.append((members, table - table.mean(axis=1, keepdims=True)))
         return found
 
@@ -104,10 +103,10 @@ class Patterns:
         """By cluster, then by period if the model shows one, then by the regressor."""
         estimate, clusters = self.null.estimate, self.null.clusters
         design, name = estimate.design, estimate.names[self.null.j]
-        keys = [] if design.time is None else [Grouping.of(design.time, "time")]
+        keys: list[Grouping | Array] = [] if design.time is None else [design.time]
         keys += sorted(
             (e for e in design.absorb if not e.nested_in(clusters)), key=lambda e: e.name
         )
         if name in design.names:
-            keys.append(Grouping.of(design.X[:, design.names.index(name)], name))
+            keys.append(design.X[:, design.names.index(name)])
         return design.rows(clusters, *keys)

@@ -12,12 +12,14 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, stats
+import pandas as pd
+from scipy import stats
 
 from ..choices.dof import RULES
 from ..covariance.cv1 import cv1_factor, cv1_parameters
 from ..covariance.estimate import Estimate
 from ..covariance.hat import HatBlocks, slack_power
+from ..covariance.hat_with_effect import HatBlocksWithEffect
 from ..covariance.satterthwaite import Satterthwaite
 from ..design.arrays import Array, require_memory
 from ..design.grouping import Grouping
@@ -28,6 +30,7 @@ from .method import Analytic, Wild
 
 STUDY_DRAWS = 199
 MOST_BOOTSTRAP_CLUSTERS = 150
+RANDOM_ROWS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,11 +69,14 @@ class NullDesign:
     def of(cls, estimate: Estimate, clusters: Grouping, j: int, alpha: float) -> "NullDesign":
         """Effects that reach across clusters become columns, and nested ones stay swept out."""
         regression = estimate.require_regression("A size study")
-        Z, k = regression.shared_columns(clusters), len(regression.coef)
-        require_memory(4 * clusters.count, Z.shape[1] ** 2, "A size study", "Use fewer dummies.")
-        nested = regression.effects.nested_in((clusters,)) if regression.effects else None
-        flat = replace(regression, effects=nested, nuisance=Z[:, k:] if Z.shape[1] > k else None)
-        return cls(replace(estimate, regression=flat), clusters, j, alpha)
+        width = len(regression.coef) + regression.crossing_levels(clusters)
+        require_memory(4 * clusters.count, width**2, "A size study", "Use fewer dummies.")
+        if isinstance(estimate.hat(clusters), HatBlocksWithEffect):
+            Z, k = regression.shared_columns(clusters), len(regression.coef)
+            nested = regression.effects.nested_in((clusters,)) if regression.effects else None
+            flat = replace(regression, effects=nested, nuisance=Z[:, k:])
+            estimate = replace(estimate, regression=flat)
+        return cls(estimate, clusters, j, alpha)
 
     # What the regressors fix.
 
@@ -81,11 +87,11 @@ class NullDesign:
     @cached_property
     def r(self) -> Array:
         row = self.estimate.bread[self.j]
-        return np.pad(row, (0, self.hat.Z.shape[1] - len(row)))
+        return np.pad(row, (0, self.hat.width - len(row)))
 
     @cached_property
     def H(self) -> Array:
-        return self.clusters.cross_products(self.hat.Z)
+        return self.hat.products()
 
     @cached_property
     def reach(self) -> Array:
@@ -113,9 +119,14 @@ class NullDesign:
         values, vectors = np.linalg.eigh(self.H)
         lengths = np.sqrt(np.where(values > 1e-12, values, 0))
         symmetric = vectors * lengths[:, None] @ vectors.mT
-        Z, rows = self.hat.Z, self.estimate.design.rows(self.clusters)
-        W = np.random.default_rng(0).standard_normal(Z.shape)[rows.codes]
-        return symmetric @ linalg.polar(Z.T @ W)[0]
+        rng, rows = np.random.default_rng(0), self.estimate.design.rows(self.clusters).codes
+        # In a large sample, neighbours share a row of W, each with a random multiplier.
+        N, m = len(rows), len(self.r)
+        W = rng.standard_normal((min(N, max(RANDOM_ROWS, 4 * m)), m))
+        multipliers = np.ones(N) if len(W) == N else rng.standard_normal(N)[rows]
+        neighbours = Grouping("row of W", rows * len(W) // N, pd.RangeIndex(len(W)))
+        left, _, right = np.linalg.svd(self.hat.sums_by(neighbours, multipliers).T @ W)
+        return symmetric @ (left @ right)
 
     def fitted(self, sums: Array) -> Replications:
         """Least squares on R x G x m sums Z_g'e_g."""

@@ -106,7 +106,7 @@ class MultiwayNull:
                 if name == "CV3":
                     hat, factor = estimate.hat(cells), 1 - 1 / G
                     r = estimate.bread[self.tested]
-                    r = np.pad(r, [(0, 0), (0, hat.Z.shape[1] - r.shape[1])])
+                    r = np.pad(r, [(0, 0), (0, hat.width - r.shape[1])])
                     weights = [hat.row_weights(np.tile(row, (G, 1)), -1) for row in r]
                 found.append((sign * factor, [cells.indicator(a).tocsr() for a in weights]))
             self._weights[name] = found

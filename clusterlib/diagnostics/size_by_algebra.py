@@ -12,6 +12,7 @@ from ..design.data.time import in_periods
 from ..design.grouping import Grouping
 from ..design.panel import Panel
 from ..design.regression import Regression
+from ..display.progress import progress
 from ..estimation.autoregression import regress_on_lags, without_bias
 from ..inference.fit import Fit
 from .method import Analytic, Method, Wild
@@ -59,11 +60,11 @@ class Serial:
 
 def _unclustered(null: NullDesign, regression: Regression, e: Array, total: Array) -> Outcomes:
     """iid and HC1 need every residual."""
-    Z, N, dof = null.hat.Z, len(e), len(e) - regression.K
-    if effects := null.estimate.require_regression("A size study").effects:
+    Z, N, dof = regression.columns, len(e), len(e) - regression.K
+    if effects := regression.effects:
         root = np.sqrt(effects.w)[:, None]
         e = root * effects.sweep(e / root)
-    squares, z = (e - Z @ total.T) ** 2, Z @ null.r
+    squares, z = (e - Z @ total[:, : Z.shape[1]].T) ** 2, Z @ null.r[: Z.shape[1]]
     variances = {"iid": squares.sum(axis=0) / dof * (z @ z), "HC1": N / dof * z**2 @ squares}
     margins = {name: stats.t.isf(null.alpha / 2, dof) * np.sqrt(v) for name, v in variances.items()}
     return {
@@ -121,11 +122,14 @@ class ByAlgebra:
         widths: int = BOOTSTRAP_WIDTHS,
     ) -> Results:
         null, serial, clusters = self.null, self.serial, self.null.clusters
-        (N, m), G, found = null.hat.Z.shape, clusters.count, defaultdict(list)
+        Z = null.hat.sums_by(Grouping.of_rows(null.estimate.N), np.ones(null.estimate.N))
+        (N, m), G, found = Z.shape, clusters.count, defaultdict(list)
         regression = self.fit.least_squares("size_study")
-        regressor = (null.hat.Z @ null.r / (null.r @ null.r))[:, None]  # net of the others
-        summing = sparse.vstack([clusters.indicator(z) for z in null.hat.Z.T], format="csr")
-        for block in blocks(reps, max(N, self.has_bootstraps * STUDY_DRAWS * G)):
+        regressor = (Z @ null.r / (null.r @ null.r))[:, None]  # net of the others
+        summing = sparse.vstack([clusters.indicator(z) for z in Z.T], format="csr")
+        for block in progress(
+            blocks(reps, max(N, self.has_bootstraps * STUDY_DRAWS * G)), "Testing"
+        ):
             count = block.stop - block.start
             noise = rng.standard_normal((N, count))
             shared = rng.standard_normal((G, count))[clusters.codes]
@@ -156,9 +160,7 @@ class ByAlgebra:
                 f"'serial' errors get {serial.share:.0%} of their variance from a shock to each "
                 "cluster and period that follows an AR(1), and the rest from independent noise."
             )
-        elif np.abs(null.hat.sums(np.ones(null.estimate.N)) @ null.r).max() < 1e-8 * np.linalg.norm(
-            null.r
-        ):
+        elif np.abs(null.hat.column_sums @ null.r).max() < 1e-8 * np.linalg.norm(null.r):
             notes.append(
                 "This model removes any shock that a whole cluster shares, so these correlations "
                 "cannot affect the estimate. Give time= to study serial correlation."

@@ -12,6 +12,7 @@ from ..covariance.estimate import Estimate
 from ..covariance.satterthwaite import Satterthwaite
 from ..design.arrays import Array, settled
 from ..design.grouping import Grouping
+from ..display.progress import progress
 from .error_patterns import Patterns
 from .method import Analytic, Method, Wild
 from .null_design import NullDesign, Replications
@@ -57,7 +58,7 @@ class Trials(ABC):
         """Simulate until it is clear which method is the first to keep its size."""
         rng, (count, most) = np.random.default_rng(1), self._effort(methods)
         tallies: dict[str, Counter[str]] = {method.name: Counter() for method in methods}
-        for reps in range(count, most + count, count):
+        for reps in progress(range(count, most + count, count), "Trying methods"):
             for pattern, outcomes in self._batch(methods, rng, count):
                 for tally, rejects in zip(tallies.values(), outcomes, strict=True):
                     tally[pattern] += int(rejects.sum())

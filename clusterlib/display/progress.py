@@ -1,10 +1,16 @@
 """Progress bars, which stay away while outputs are being stored or compared."""
 
 import os
-from collections.abc import Iterable
-from typing import TypeVar
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
+from contextlib import closing, contextmanager
+from itertools import chain, count
+from typing import Any, TypeVar
 
 Item = TypeVar("Item")
+
+# Seconds of work after which a bar appears.
+PATIENCE = 2.0
 
 
 def is_static() -> bool:
@@ -12,8 +18,28 @@ def is_static() -> bool:
     return bool(os.environ.get("CLUSTERLIB_STATIC"))
 
 
-def progress(items: Iterable[Item], words: str, delay: float = 2) -> Iterable[Item]:
-    """The items, with a bar if they take more than `delay` seconds."""
-    from tqdm.auto import tqdm
+def progress(
+    items: Iterable[Item], words: str, delay: float | None = None
+) -> Generator[Item, None, None]:
+    """The items, with a bar once they have taken `delay` seconds. Until then it costs nothing."""
+    due, rest = time.monotonic() + (PATIENCE if delay is None else delay), iter(items)
+    for done, item in enumerate(rest):
+        if time.monotonic() >= due and not is_static():
+            from tqdm.auto import tqdm
 
-    return tqdm(items, desc=words, leave=False, delay=delay, disable=is_static())
+            total = len(items) if isinstance(items, Sized) else None
+            yield from tqdm(chain([item], rest), words, total, leave=False, initial=done)
+            return
+        yield item
+
+
+@contextmanager
+def counted(function: Callable[..., Item], words: str) -> Iterator[Callable[..., Item]]:
+    """The function with a count of its calls, for a search whose length is not known."""
+    with closing(progress(count(), words)) as calls:
+
+        def counting(*arguments: Any) -> Item:
+            next(calls)
+            return function(*arguments)
+
+        yield counting

@@ -35,6 +35,10 @@ class Family(ABC):
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
         """The score, minus the second derivative (the weight), and the third derivative."""
 
+    def kernel(self, y: Array, eta: Array) -> Array:
+        """The log likelihood, less any costly terms that do not depend on eta."""
+        return self.loglik(y, eta)
+
     def loglik_and_score(self, y: Array, eta: Array) -> tuple[Array, Array]:
         return self.loglik(y, eta), self.score(y, eta)
 
@@ -57,20 +61,23 @@ class Logit(Family):
     name, latent_variance = "Logit", np.pi**2 / 3
 
     def mean(self, eta: Array) -> Array:
-        return special.expit(eta)
+        # SciPy's expit is the same, and takes three times as long.
+        return 1 / (1 + np.exp(np.minimum(-eta, 700)))
 
     def slope(self, eta: Array) -> Array:
         return self.variance(eta)
 
     def loglik(self, y: Array, eta: Array) -> Array:
-        return special.log_expit((2 * y - 1) * eta)
+        return np.minimum((2 * y - 1) * eta, 0) - np.log1p(np.exp(-np.abs(eta)))
 
     def score(self, y: Array, eta: Array) -> Array:
-        return (2 * y - 1) * special.expit((1 - 2 * y) * eta)
+        sign = 2 * y - 1  # y - mean would lose the digits of a row that is well predicted
+        return sign / (1 + np.exp(np.minimum(sign * eta, 700)))
 
     def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
-        p, q = special.expit(eta), special.expit(-eta)
-        return y * q - (1 - y) * p, p * q, p * q * (p - q)
+        p, q = self.mean(eta), self.mean(-eta)
+        weight = p * q
+        return y * q - (1 - y) * p, weight, weight * (p - q)
 
 
 class Probit(Family):
@@ -108,8 +115,11 @@ class Poisson(Family):
 
     slope = variance = mean
 
+    def kernel(self, y: Array, eta: Array) -> Array:
+        return y * eta - self.mean(eta)
+
     def loglik(self, y: Array, eta: Array) -> Array:
-        return y * eta - self.mean(eta) - special.gammaln(y + 1)
+        return self.kernel(y, eta) - special.gammaln(y + 1)
 
     def score(self, y: Array, eta: Array) -> Array:
         return y - self.mean(eta)

@@ -7,6 +7,7 @@ from scipy import optimize
 
 from ..design.arrays import Array
 from ..design.errors import EstimationError
+from ..display.progress import counted
 
 
 def jacobian(function: Callable[[Array], Array], point: Array, step: float = 1e-5) -> Array:
@@ -32,7 +33,7 @@ def maximise(
         value, gradient = objective(point)
         return (-value, -gradient) if np.isfinite(value) else (np.inf, np.zeros_like(point))
 
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), counted(objective, "Maximising") as objective:
         options = {"gtol": 1e-7, "xrtol": 1e-9}  # any tighter, and line searches chase rounding
         point = optimize.minimize(negative, start, jac=True, method="BFGS", options=options).x
         for _ in range(10):  # Newton's method finishes what BFGS leaves

@@ -13,12 +13,13 @@ from ..design.regression import least_squares
 from .families import Family
 
 
-def refuse_separation(design: Design, family: Family, score: Array, rank: int) -> None:
+def refuse_separation(design: Design, family: Family, score: Array) -> None:
     """The estimate is running to infinity if only perfectly predicted rows identify it."""
     predicted = family.at_limit(design.y) & (np.abs(score) < 1e-10 * design.y.mean())
     if not predicted.any():
         return
     culprits = list(design.names)
+    rank = len(least_squares(design.X, design.y, absorb=design.absorb).coef)
     with suppress(EstimationError):  # raised if the other rows identify nothing at all
         absorb = tuple(effect.take(~predicted) for effect in design.absorb)
         rest = least_squares(design.X[~predicted], design.y[~predicted], absorb=absorb).basis
@@ -55,8 +56,9 @@ def _separated_by_several(design: Design) -> Array:
     if len(design.absorb) < 2 or not zero.any():
         return separated
     linked = Effects(tuple(effect.take(~zero) for effect in design.absorb))
-    if linked.rank == Effects(design.absorb).rank:  # the positive rows fix every effect
-        return separated
+    most = 1 + sum(effect.count - 1 for effect in design.absorb)
+    if linked.rank == most or linked.rank == Effects(design.absorb).rank:
+        return separated  # the positive rows fix every effect
 
     # Maximise the sum of s, where 0 <= s <= 1 and Da + s <= 0 in the rows with zeros.
     D = sparse.vstack([effect.indicator() for effect in design.absorb]).T.tocsr()

@@ -14,6 +14,7 @@ from ..choices.options import Cov, Options
 from ..design.arrays import Array
 from ..design.errors import InputError, ResultWarning, listing, require_level
 from ..display.figures import BLUE, GREY, axes, literal
+from ..display.progress import counted, progress
 from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
@@ -81,12 +82,13 @@ class AndersonRubin(Displayed):
         def accepted(beta: float) -> bool:
             return self._bootstrap_pvalue(beta) > alpha
 
-        verdicts = [accepted(beta) for beta in grid]
+        verdicts = [accepted(beta) for beta in progress(grid, "Searching for the set")]
         ends = [-np.inf] * verdicts[0]
         for (left, was_in), (right, is_in) in pairwise(zip(grid, verdicts, strict=True)):
             if was_in != is_in:
                 inside, outside = (left, right) if was_in else (right, left)
-                ends.append(boundary(accepted, inside, outside, 20))
+                with counted(accepted, "Searching for a limit") as counting:
+                    ends.append(boundary(counting, inside, outside, 20))
         ends += [np.inf] * verdicts[-1]
         return list(zip(ends[::2], ends[1::2], strict=True))
 

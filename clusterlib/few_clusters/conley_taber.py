@@ -9,6 +9,7 @@ import numpy as np
 from ..aliases import Column, Seed
 from ..design.arrays import Array, blocks, require_memory
 from ..design.errors import InputError, require_count, require_level, warn
+from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
@@ -136,7 +137,7 @@ def _assignments(treated: Array, G: int, reps: int, seed: Seed) -> Array:
         return np.array([treated, *others])
     require_memory(reps, 3 * len(treated), "The draws", "Lower reps.")
     rng, found = np.random.default_rng(seed), [treated[None]]
-    for block in blocks(reps, G):
+    for block in progress(blocks(reps, G), "Drawing"):
         everyone = np.tile(np.arange(G), (block.stop - block.start, 1))
         found.append(rng.permuted(everyone, axis=1)[:, : len(treated)].copy())
     return np.vstack(found)

@@ -11,6 +11,7 @@ from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
+from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
@@ -22,7 +23,7 @@ def separate_estimates(
 ) -> Iterator[tuple[float, Array, Estimate]]:
     """In each cluster alone: a combination of coefficients, its row of the bread, and the fit."""
     used = weights != 0
-    for g, label in enumerate(clusters.labels):
+    for g, label in enumerate(progress(clusters.labels, "Fitting each cluster")):
         problem = f"Cluster {label} of {clusters.name!r} cannot estimate this on its own"
         try:
             alone = estimate.refit((design or estimate.design).resample(clusters, np.array([g])))

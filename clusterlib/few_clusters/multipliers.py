@@ -8,6 +8,7 @@ import numpy as np
 from ..aliases import Seed, Weights
 from ..design.arrays import Array, blocks, require_memory
 from ..design.errors import require_choice, require_count
+from ..display.progress import progress
 
 _GOLDEN = (1 + np.sqrt(5)) / 2
 # Values and probabilities. Each distribution has mean 0 and variance 1.
@@ -57,7 +58,7 @@ class Multipliers:
     def draw(self, seed: Seed, cells: int) -> Iterator[Array]:
         """Blocks of draws, each reps x G, sized for `cells` numbers of work a draw."""
         rng, (values, probabilities) = np.random.default_rng(seed), WEIGHTS[self.name]
-        for block in blocks(self.reps, cells):
+        for block in progress(blocks(self.reps, cells), "Drawing"):
             if self.enumerated:
                 yield values[np.arange(block.start, block.stop)[:, None] >> np.arange(self.G) & 1]
             else:

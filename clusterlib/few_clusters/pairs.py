@@ -1,5 +1,6 @@
 """The pairs cluster bootstrap."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 from ..aliases import Axes, Seed, Tails
 from ..covariance.cv1 import cv1_factor, cv1_parameters
 from ..covariance.estimate import Estimate
+from ..covariance.hat_with_effect import DENSE_LEVELS
 from ..covariance.sandwich import sandwich
-from ..design.arrays import Array, blocks, require_memory
+from ..design.arrays import BLOCK_CELLS, Array, blocks, require_memory
 from ..design.errors import (
     EstimationError,
     InputError,
@@ -21,6 +23,7 @@ from ..design.errors import (
     warn,
 )
 from ..design.grouping import Grouping
+from ..display.progress import progress
 from ..display.summary import Displayed, Summary
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
@@ -154,15 +157,12 @@ def pairs_bootstrap(
     algebra = _Algebra.of(estimate, clusters, R)
     shifts, variances = np.empty((2, reps, len(R)))
     rows = np.empty(reps, dtype=int)
-    width = max(len(R), algebra.s.shape[1] if algebra else 0)
-    for block in blocks(reps, max(G, width) * width):
+    width = max(len(R), algebra.s.shape[1]) if algebra else BLOCK_CELLS  # refit one at a time
+    for block in progress(blocks(reps, max(G, width) * width), "Resampling"):
         drawn = rng.integers(G, size=(block.stop - block.start, G))
         rows[block] = clusters.sizes[drawn].sum(axis=1)
-        if algebra:
-            shifts[block], variances[block] = algebra(drawn)
-        else:
-            refits = [_refit(estimate, clusters, R, row) for row in drawn]
-            shifts[block], variances[block] = np.swapaxes(refits, 0, 1)
+        found = algebra(drawn) if algebra else _refit(estimate, clusters, R, drawn[0])
+        shifts[block], variances[block] = found
 
     K = cv1_parameters(estimate, (clusters,))
     floor = NUMERICAL_ZERO * np.diag(R @ estimate.model_cov @ R.T)
@@ -215,22 +215,32 @@ class _Algebra:
         if estimate.kind != "ols" or regression is None:
             return None
         crossing = regression.crossing_levels(clusters)
-        if crossing > 100 or clusters.count * (len(regression.coef) + crossing) ** 2 > 5e7:
+        m = len(regression.coef) + crossing
+        if crossing > DENSE_LEVELS or clusters.count * m**2 > 5e7:
             return None
-        Z = regression.shared_columns(clusters)
-        targets = np.pad(R @ estimate.bread, [(0, 0), (0, Z.shape[1] - len(regression.coef))])
-        return cls(clusters.cross_products(Z), clusters.sums(Z, regression.u), targets)
+        hat = estimate.hat(clusters)
+        targets = np.pad(R @ estimate.bread, [(0, 0), (0, hat.width - len(regression.coef))])
+        return cls(hat.products(), hat.sums(regression.u), targets)
 
     def __call__(self, drawn: Array) -> tuple[Array, Array]:
         (reps, G), k = drawn.shape, self.s.shape[1]
         cells = (drawn + G * np.arange(reps)[:, None]).ravel()
         counts = np.bincount(cells, minlength=reps * G).reshape(reps, G).astype(float)
-        values, vectors = np.linalg.eigh((counts @ self.H.reshape(G, -1)).reshape(reps, k, k))
-        singular = values < 1e-10
-        inverse = (vectors / np.where(singular, np.inf, values)[:, None]) @ vectors.mT
-        shift = np.einsum("bij,bj->bi", inverse, counts @ self.s)
+        drawn_H = (counts @ self.H.reshape(G, -1)).reshape(reps, k, k)
+        targets = np.broadcast_to(self.targets.T, (reps, *self.targets.T.shape))
+        solved, lost = _solve(drawn_H, np.dstack([targets, counts @ self.s]))
+        shift, lost = solved[:, :, -1], lost[:, :-1]
         scores = self.s - (shift @ self.H.reshape(G * k, k).T).reshape(reps, G, k)
-        variance = np.einsum("bg,bgq->bq", counts, (scores @ (inverse @ self.targets.T)) ** 2)
-        blind = np.linalg.norm((self.targets @ vectors) * singular[:, None], axis=2)
-        lost = blind > 1e-6 * np.linalg.norm(self.targets, axis=1)
+        variance = np.einsum("bg,bgq->bq", counts, (scores @ solved[:, :, :-1]) ** 2)
         return np.where(lost, np.nan, shift @ self.targets.T), np.where(lost, np.nan, variance)
+
+
+def _solve(H: Array, right: Array) -> tuple[Array, Array]:
+    """Each H^-1 right, by a pseudo-inverse if need be, and the columns that H does not identify."""
+    with suppress(np.linalg.LinAlgError):  # raised if any eigenvalue is below the bound
+        np.linalg.cholesky(H - 1e-10 * np.eye(H.shape[1]))
+        return np.linalg.solve(H, right), np.zeros_like(right[:, 0], dtype=bool)
+    values, vectors = np.linalg.eigh(H)
+    singular, along = values[..., None] < 1e-10, vectors.mT @ right
+    lost = np.linalg.norm(along * singular, axis=1) > 1e-6 * np.linalg.norm(right, axis=1)
+    return vectors @ (along / np.where(singular, np.inf, values[..., None])), lost

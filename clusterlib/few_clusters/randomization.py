@@ -180,7 +180,7 @@ def _curves(
     Wy = [clusters.sums(W, y) for y in outcomes.T]
 
     found = []
-    for block in blocks(len(given), 4 * G * (m + 2) + m * m):
+    for block in progress(blocks(len(given), 4 * G * (m + 2) + m * m), "Reassigning"):
         chosen = np.arange(G), given[block]
         c = dW[chosen].sum(axis=1)
         cc = (c[:, :, None] * c[:, None]).reshape(len(c), m * m)
@@ -204,7 +204,7 @@ def _sums_for_each_path(
     G, P = clusters.count, len(assignment.paths)
     require_memory(G * P, W.shape[1] + 3, "The treatment's paths", "Use a coarser treatment.")
     dW, dy, dd = np.empty((G, P, W.shape[1])), np.empty((G, P, 2)), np.empty((G, P))
-    for p in range(P):
+    for p in progress(range(P), "Paths of treatment"):
         d = assignment.treatment(np.full(G, p))
         d = (nested.sweep(d) if nested else d) * np.sqrt(design.weights_or_one)
         dW[:, p], dy[:, p], dd[:, p] = (clusters.sums(v, d) for v in (W, outcomes, d))

@@ -10,6 +10,7 @@ from ..design.arrays import Array
 from ..design.errors import InputError
 from ..design.grouping import Grouping
 from ..display.figures import GREY, RED, axes, colour_of, legend
+from ..display.progress import counted
 from ..inference.fit import Fit, require_fit
 
 TAILS = ("equal", "symmetric")
@@ -77,7 +78,8 @@ def limits_by_search(
             return np.copysign(np.inf, grid[-1])
         return boundary(accepted, grid[last], grid[last + 1], 12 if first_exit else 36)
 
-    return estimate - farthest(distances) * se, estimate - farthest(-distances) * se
+    with counted(accepted, "Searching for the limits") as accepted:
+        return estimate - farthest(distances) * se, estimate - farthest(-distances) * se
 
 
 def boundary(accepted: Callable[[float], bool], inside: float, outside: float, steps: int) -> float:

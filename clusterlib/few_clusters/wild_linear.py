@@ -13,7 +13,7 @@ Both are linear in the weights v, so all the draws together are two matrix produ
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 
@@ -70,7 +70,7 @@ class SplitPerturbation(Perturbation):
     @classmethod
     def between(cls, hat: HatBlocks, groups: Grouping, z: Array, e: Array) -> "SplitPerturbation":
         split = groups.indicator(z * e) @ hat.clusters.indicator().T
-        return cls(groups.sums(z, e), replace(hat, clusters=groups).sums(e), hat.sums(z), split)
+        return cls(groups.sums(z, e), hat.sums_by(groups, e), hat.sums(z), split)
 
     def scores(self, v: Array) -> Array:
         return v @ self.split - (v @ self.sums) @ self.reach.T
@@ -191,5 +191,5 @@ def free_directions(directions: Array, m: int) -> Array:
 
 def restricted_hat(hat: HatBlocks, directions: Array) -> HatBlocks:
     """The blocks of the model in which these directions are not estimated."""
-    Z = hat.Z @ free_directions(directions, hat.Z.shape[1])
-    return replace(hat, Z=Z if Z.size else np.zeros((len(Z), 1)))
+    free = free_directions(directions, hat.width)
+    return hat.turned(free if free.size else np.zeros((hat.width, 1)))

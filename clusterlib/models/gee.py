@@ -15,13 +15,15 @@ from ..design.design import Design
 from ..design.errors import EstimationError, require_choice, require_count
 from ..design.panel import Panel
 from ..design.regression import least_squares
+from ..display.progress import progress
 from ..estimation import correlations
 from ..estimation.autoregression import lagged_products, stationary
 from ..estimation.correlations import AR, Whitening
 from ..estimation.families import FAMILIES, Family, Gaussian
 from ..estimation.from_formula import fit_formula
+from ..estimation.newton import MAX_STEPS
 from ..inference.fit import Fit
-from .glm import MAX_STEPS, estimate_glm
+from .glm import estimate_glm
 from .ols import estimate_ols
 
 
@@ -98,7 +100,7 @@ def estimate_gee(
     K, eta = first.K if ddof is None else ddof, first.predict(design.X) + offset
     timed = correlation not in ("independence", "exchangeable")
     panel = Panel.of(groups, design.time, spaced=isinstance(correlation, AR)) if timed else None
-    for _ in range(MAX_STEPS):  # each step is OLS on whitened Pearson residuals
+    for _ in progress(iter(range(MAX_STEPS)), "GEE steps"):  # OLS on whitened Pearson residuals
         sd = np.sqrt(np.maximum(family.variance(eta), 1e-300))
         r, slope = (y - family.mean(eta)) / sd, family.slope(eta) / sd
         whitening = _whitening(design, panel, r, correlation, K)

@@ -14,13 +14,12 @@ from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError
 from ..design.formula.parse import parse
-from ..design.regression import Regression, least_squares
+from ..estimation.deletions import shifts_by_steps
 from ..estimation.families import Family, family_named
 from ..estimation.from_formula import fit_formula
-from ..estimation.separation import refuse_separation, without_separated_rows
+from ..estimation.newton import maximum_index, newton_regression
+from ..estimation.separation import without_separated_rows
 from ..inference.fit import Fit
-
-MAX_STEPS = 100
 
 
 def glm(
@@ -62,38 +61,6 @@ def glm(
     return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
-def _newton_regression(design: Design, family: Family, eta: Array) -> tuple[Regression, Array]:
-    """The weighted regression that is a Newton step from `eta`, with the scores at `eta` as its
-    residuals, and the index to which it leads."""
-    score, weight, _ = family.derivatives(design.y, eta)
-    weight = np.maximum(weight, 1e-15 * weight.max())
-    working = eta - design.offset_or_zero + score / weight
-    score, weight = score * design.weights_or_one, weight * design.weights_or_one
-    regression = least_squares(design.X, working, weight, design.absorb)
-    fitted = regression.predict(design.X)
-    if regression.effects:
-        fitted = working - regression.effects.sweep(working - fitted)
-    return replace(regression, u=score / np.sqrt(weight)), fitted + design.offset_or_zero
-
-
-def _maximise(design: Design, family: Family) -> tuple[Array, float]:
-    """The index and the log likelihood at the maximum."""
-    y, w, llf, rank = design.y, design.weights_or_one, -np.inf, 0
-    eta = family.start(y)
-    for _ in range(MAX_STEPS):
-        refuse_separation(design, family, family.score(y, eta), rank)
-        regression, target = _newton_regression(design, family, eta)
-        step = target - eta
-        converged = np.abs(step).max() < 1e-7  # the error left after it is its square
-        lowest = llf - 1e-9 * (np.mean(w) + abs(llf))
-        while (trial := np.sum(w * family.loglik(y, eta + step))) < lowest:
-            step /= 2
-        eta, llf, rank = eta + step, trial, rank or len(regression.coef)
-        if converged:
-            return eta, float(llf)
-    raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")
-
-
 def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Array, Scores]:
     """Under Rb = r, the restricted part of the index is an offset."""
     lengths = np.linalg.norm(design.X, axis=0)
@@ -102,7 +69,7 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
     free = X @ linalg.null_space(R / np.linalg.norm(R, axis=1, keepdims=True))
     if free.size:
         names = ("the other regressors",) * free.shape[1]
-        eta = _maximise(replace(design, X=free, offset=eta, names=names), family)[0]
+        eta = maximum_index(replace(design, X=free, offset=eta, names=names), family)
     for _ in range(0 if free.size else 1000 * len(design.absorb)):
         before = eta  # only Poisson effects are left, and each has a closed form given the others
         for effect in design.absorb:
@@ -112,7 +79,7 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
             eta = eta + np.log(observed / fitted)[effect.codes]
         if np.abs(eta - before).max() < 1e-12:
             break
-    regression = _newton_regression(design, family, eta)[0]
+    regression = newton_regression(design, family, eta)
     if len(regression.coef) < R.shape[1]:
         raise EstimationError("The null model predicts some outcomes perfectly.")
     return regression.basis.T, Scores(regression.basis.Z, regression.u)
@@ -125,8 +92,9 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
             f"{design.outcome!r} is {design.y[0]:g} in every row: nothing to explain."
         )
     design, notes = without_separated_rows(design)
-    eta, llf = _maximise(design, family)
-    regression = _newton_regression(design, family, eta)[0]
+    eta = maximum_index(design, family)
+    mean, llf = family.mean(eta), np.sum(design.weights_or_one * family.loglik(design.y, eta))
+    regression = newton_regression(design, family, eta)
     kept = regression.basis.kept
     identified = design if len(kept) == len(design.names) else replace(design, X=design.X[:, kept])
     return Estimate.from_regression(
@@ -135,11 +103,12 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
         scale=1.0,
         model=family.name,
         kind="nonlinear",
-        resid=design.y - family.mean(eta),
+        resid=design.y - mean,
         refit=partial(estimate_glm, family=family),
-        fitted=family.mean(eta),
+        fitted=mean,
         response=Response(family),
         constrained=partial(_constrained, identified, family),
-        details={"llf": llf},
+        shifts=partial(shifts_by_steps, family, eta),
+        details={"llf": float(llf)},
         notes=notes,
     )

@@ -17,6 +17,7 @@ from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, InputError, listing
 from ..design.regression import orthonormalise
+from ..display.progress import counted
 from ..estimation.moments import efficient_root, overidentification
 from ..estimation.user_function import RowFunction, fit_function
 from ..inference.fit import Fit
@@ -89,9 +90,9 @@ def _minimise(
         return L @ function.slopes(point, np.diag(scales)).sum(axis=0) / scales
 
     scales = function.scales(start)
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), counted(function, "Minimising") as moments:
         found = optimize.least_squares(
-            lambda p: L @ function(p).sum(axis=0),
+            lambda p: L @ moments(p).sum(axis=0),
             start,
             partial(slope, scales=scales),
             x_scale=scales,

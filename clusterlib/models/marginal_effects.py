@@ -102,6 +102,7 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
         refit=partial(_refit, estimate, changes),
         response=None,
         constrained=None,
+        shifts=None,
         details={},
     )
 

@@ -13,6 +13,7 @@ from ..covariance.estimate import Estimate
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, listing
+from ..display.progress import counted
 from ..estimation.likelihood import Maximum, standardised
 from ..estimation.user_function import RowFunction, fit_function
 from ..inference.fit import Fit
@@ -68,9 +69,10 @@ def _rough_search(function: RowFunction, start: Array) -> Array:
     for _ in range(40):
         scales, values = function.scales(start), function(start)
         unit = values.std() + 1e-3 * np.abs(values).mean() + 1e-300
-        shift = optimize.minimize(
-            loss, 0 * start, (start, scales, unit), "BFGS", True, options={"maxiter": 60}
-        ).x
+        with counted(loss, "Maximising") as counting:
+            shift = optimize.minimize(
+                counting, 0 * start, (start, scales, unit), "BFGS", True, options={"maxiter": 60}
+            ).x
         start = start + scales * shift
         if np.abs(shift).max() < 0.01:
             break

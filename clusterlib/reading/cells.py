@@ -15,6 +15,7 @@ import pandas as pd
 from ..design.arrays import Array
 from ..design.data.column_types import is_text
 from ..design.errors import InputError, listing, warn
+from ..display.progress import progress
 
 _WORDS = ["", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"]
 _WORDS += [f".{letter}" for letter in string.ascii_lowercase]  # Stata's kinds of missing
@@ -129,7 +130,7 @@ def typed_table(
     """Type the columns of cells, and leave those that pandas has typed. `shown` has the decimal
     marks of the latter."""
     untyped = [name for name in table if is_text(table[name])]
-    columns = [Column.of(table[name], decimal) for name in untyped]
+    columns = [Column.of(table[name], decimal) for name in progress(untyped, "Columns")]
     marks, typed = marks_shown(columns) | shown, dict(table.items())
     for column in columns:
         if column.ambiguous:

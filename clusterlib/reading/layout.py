@@ -7,6 +7,7 @@ from statistics import median
 import pandas as pd
 
 from ..design.errors import InputError, listing, warn
+from ..display.progress import progress
 from .cells import MISSING, is_number
 
 Row = list[object]  # text, or whatever a spreadsheet's cells hold
@@ -17,7 +18,9 @@ LOOKED_AT = 100
 
 
 def numbered(rows: Sequence[Sequence[object]]) -> Rows:
-    stripped = ([c.strip() if isinstance(c, str) else c for c in row] for row in rows)
+    stripped = (
+        [c.strip() if isinstance(c, str) else c for c in row] for row in progress(rows, "Rows")
+    )
     return {n: row for n, row in enumerate(stripped, 1) if any(cell != "" for cell in row)}
 
 
