@@ -56,24 +56,27 @@ class Effects:
         return np.ones(len(self.largest.codes)) if self.weights is None else self.weights
 
     @cached_property
+    def _tables(self) -> list[Matrix]:
+        """The weight of each pair of levels, of the largest effect and of one of the rest."""
+        return [self.largest.table(grouping, self.w) for grouping in self.rest]
+
+    @cached_property
     def _totals(self) -> Array:
-        return self.largest.sums(self.w)
+        return self._tables[0].sum(axis=1) if self.rest else self.largest.sums(self.w)
 
     @cached_property
     def _products(self) -> tuple[sparse.csr_array, Matrix]:
         """D'WD, and the cross-product of D with the largest effect's normalised dummies."""
-
-        def own(a: Grouping, b: Grouping) -> Matrix:
-            return sparse.diags_array(a.sums(self.w)) if a is b else a.table(b, self.w)
-
-        tables = [self.largest.table(grouping, self.w) for grouping in self.rest]
-        if any(map(sparse.issparse, tables)) or not self._direct:
-            cross = sparse.hstack([sparse.csr_array(table) for table in tables], format="csr")
-        else:
+        rest, tables = self.rest, self._tables
+        own = [
+            [sparse.diags_array(table.sum(axis=0)) if a is b else a.table(b, self.w) for b in rest]
+            for a, table in zip(rest, tables, strict=True)
+        ]
+        if self._direct and not any(map(sparse.issparse, tables)):
             cross = np.hstack(tables)
-        scaled = sparse.diags_array(self._totals**-0.5) @ cross
-        parts = [[sparse.coo_array(own(a, b)) for b in self.rest] for a in self.rest]
-        return sparse.block_array(parts, format="csr"), scaled
+        else:
+            cross = sparse.hstack([sparse.csr_array(table) for table in tables], format="csr")
+        return sparse.block_array(own, format="csr"), sparse.diags_array(self._totals**-0.5) @ cross
 
     @property
     def _direct(self) -> bool:

@@ -119,6 +119,8 @@ class Poisson(Family):
         return y * eta - self.mean(eta)
 
     def loglik(self, y: Array, eta: Array) -> Array:
+        if y.max() < y.size and (y == (counts := y.astype(int))).all():  # a table is far faster
+            return self.kernel(y, eta) - special.gammaln(np.arange(y.max() + 1) + 1)[counts]
         return self.kernel(y, eta) - special.gammaln(y + 1)
 
     def score(self, y: Array, eta: Array) -> Array:

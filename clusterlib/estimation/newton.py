@@ -51,7 +51,7 @@ def _by_normal_equations(design: Design, w: Array) -> Fitter | None:
     X, k = design.X, design.X.shape[1]
     gram = np.zeros((k, k))
     for rows in row_blocks(len(X), k):
-        gram += X[rows].T * w[rows] @ X[rows]
+        gram += np.multiply(X[rows].T, w[rows], order="C") @ X[rows]
     lengths = np.sqrt(np.diag(gram)) + 1e-150
 
     # By Frisch-Waugh-Lovell, take away what the effects explain.

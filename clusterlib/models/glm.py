@@ -12,8 +12,9 @@ from ..covariance.estimate import Estimate, Response
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.design import Design
-from ..design.errors import EstimationError, InputError
+from ..design.errors import EstimationError, InputError, listing
 from ..design.formula.parse import parse
+from ..design.regression import least_squares
 from ..estimation.deletions import shifts_by_steps
 from ..estimation.families import Family, family_named
 from ..estimation.from_formula import fit_formula
@@ -85,6 +86,18 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
     return regression.basis.T, Scores(regression.basis.Z, regression.u)
 
 
+def _without_collinear(design: Design, kept: Array) -> Design:
+    """A column that only the likelihood's weights made collinear has had a part in the steps."""
+    usable = least_squares(design.X, design.y, design.weights, design.absorb).basis.kept
+    if len(usable) > len(kept):
+        lost = [design.names[j] for j in np.setdiff1d(usable, kept)]
+        raise EstimationError(
+            f"{listing(lost)} is almost collinear with the other regressors in the rows that "
+            "decide the fit. Centre it, as in I((year - 2000)**2), or drop it."
+        )
+    return replace(design, X=design.X[:, kept])
+
+
 def estimate_glm(design: Design, family: Family) -> Estimate:
     family.validate(design.y, design.outcome)
     if family.at_limit(design.y).all() and np.ptp(design.y) == 0:
@@ -96,7 +109,7 @@ def estimate_glm(design: Design, family: Family) -> Estimate:
     mean, llf = family.mean(eta), np.sum(design.weights_or_one * family.loglik(design.y, eta))
     regression = newton_regression(design, family, eta)
     kept = regression.basis.kept
-    identified = design if len(kept) == len(design.names) else replace(design, X=design.X[:, kept])
+    identified = design if len(kept) == len(design.names) else _without_collinear(design, kept)
     return Estimate.from_regression(
         regression,
         design,

@@ -1,87 +1,37 @@
-"""The benchmark jobs: simulated data, and each package's route to the same two numbers."""
+"""The benchmark jobs: their sizes, peers and targets."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from routes import (
+    clustered,
+    csv_file,
+    feols,
+    formula,
+    instrumented,
+    our_cv2,
+    our_gee,
+    our_logit,
+    our_poisson,
+    our_randomization,
+    our_wild,
+    our_wre,
+    printed_diagnosis,
+    pyfixest_logit,
+    pyfixest_ols,
+    pyfixest_poisson,
+    pyfixest_wild,
+    result,
+    statsmodels_gee,
+    statsmodels_logit,
+    statsmodels_ols,
+    totals,
+    trial,
+)
 
 import clusterlib as cl
-
-
-def simulate(N, G, k):
-    """Unsorted rows in G clusters `g`, crossed with 100 levels of `h`."""
-    rng = np.random.default_rng(0)
-    g, h = rng.integers(G, size=N), rng.integers(100, size=N)
-    columns = {f"x{j}": rng.normal(size=N) + 0.5 * rng.normal(size=G)[g] for j in range(k)}
-    y = 0.3 * columns["x1"] + 0.5 * rng.normal(size=G)[g] + rng.normal(size=N)
-    y += 0.2 * rng.normal(size=G)[g] * columns["x0"]
-    return pd.DataFrame(columns | {"y": y, "d": 1.0 * (y > 0), "g": g, "h": h}, copy=False)
-
-
-def formula(data, outcome="y"):
-    return f"{outcome} ~ " + " + ".join(name for name in data if name.startswith("x"))
-
-
-def result(fit):
-    return fit.params["x0"], fit.bse["x0"]
-
-
-def statsmodels_ols(cov_type):
-    def run(data):
-        import statsmodels.formula.api as smf
-
-        return result(
-            smf.ols(formula(data), data).fit(cov_type=cov_type, cov_kwds={"groups": data["g"]})
-        )
-
-    return run
-
-
-def statsmodels_gee(data):
-    import statsmodels.api as sm
-
-    structure, family = sm.cov_struct.Exchangeable(), sm.families.Binomial()
-    return result(
-        sm.GEE.from_formula(
-            formula(data, "d"), "g", data, family=family, cov_struct=structure
-        ).fit()
-    )
-
-
-def feols(data, effects="", vcov=None, **options):
-    import pyfixest
-
-    return pyfixest.feols(formula(data) + effects, data, vcov=vcov or {"CRV1": "g"}, **options)
-
-
-def pyfixest_ols(effects="", vcov=None, **ssc):
-    def run(data):
-        import pyfixest
-
-        fit = feols(data, effects, vcov, ssc=pyfixest.ssc(**ssc))
-        return fit.coef()["x0"], fit.se()["x0"]
-
-    return run
-
-
-def pyfixest_wild(fit):
-    found = fit.wildboottest(param="x0", reps=9999, seed=1)
-    return float(found["t value"]), float(found["Pr(>|t|)"])
-
-
-def clustered(data, **options):
-    return cl.ols(formula(data), data, **{"cluster": "g"} | options)
-
-
-def our_wild(fit):
-    boot = cl.wild_bootstrap(fit, "x0 = 0", seed=1)
-    return boot.statistic, boot.pvalue
-
-
-def our_cv2(data):
-    fit = clustered(data, cov="CV2", dof="bell-mccaffrey")
-    return fit.dof["x0"], fit.bse["x0"]
 
 
 @dataclass(frozen=True)
@@ -94,93 +44,140 @@ class Route:
 
 @dataclass(frozen=True)
 class Job:
+    """`shape` is N, G and the regressors. `peers` gives each its route and any target ratio.
+
+    `release` is the target against the release: 1 for no slower, or None if it lacks the method.
+    """
+
     title: str
     shape: tuple[int, int, int]
-    target: int
     ours: Route
-    peers: dict[str, Route] = field(default_factory=dict)
+    peers: dict[str, tuple[Route, float | None]] = field(default_factory=dict)
+    release: float | None = 1
     rtol: float = 1e-7
     atol: float = 0.0
 
 
 LARGE, MEDIUM, SMALL = (1_000_000, 1000, 10), (100_000, 50, 10), (20_000, 500, 5)
+IN_R = Route()
 JOBS = {
     "cv1": Job(
         "OLS + CV1",
         LARGE,
-        4,
         Route(lambda d: result(clustered(d))),
-        {"statsmodels": Route(statsmodels_ols("cluster")), "pyfixest": Route(pyfixest_ols())},
+        {
+            "statsmodels": (Route(statsmodels_ols("cluster")), 4),
+            "pyfixest": (Route(pyfixest_ols()), 4),
+            "R fixest": (IN_R, 1),
+        },
     ),
     "cv3": Job(
         "OLS + CV3",
         LARGE,
-        12,
         Route(lambda d: result(clustered(d, cov="CV3"))),
-        {"statsmodels": Route(statsmodels_ols("cluster-crv3"))},
+        {"statsmodels": (Route(statsmodels_ols("cluster-crv3")), 12)},
     ),
     "absorb": Job(
         "Two absorbed effects, two-way clusters",
         LARGE,
-        3,
         Route(lambda d: result(clustered(d, absorb=["g", "h"], cluster=["g", "h"]))),
-        {"pyfixest": Route(pyfixest_ols(" | g + h", {"CRV1": "g + h"}, G_df="conventional"))},
-        rtol=1e-6,  # pyfixest stops its demeaning at 1e-6
+        {
+            "pyfixest": (
+                Route(pyfixest_ols(" | g + h", {"CRV1": "g + h"}, G_df="conventional")),
+                3,
+            ),
+            "R fixest": (IN_R, 1),
+        },
+        rtol=1e-6,  # they stop their demeaning at 1e-6
+    ),
+    "logit": Job(
+        "Logit",
+        LARGE,
+        Route(lambda d: result(our_logit(d))),
+        {
+            "statsmodels": (Route(statsmodels_logit), None),
+            "pyfixest": (Route(pyfixest_logit), None),
+            "R fixest": (IN_R, 1),
+        },
+        release=2.3,
+        rtol=1e-4,  # they add the factor (N-1)/(N-K), and stop sooner
+    ),
+    "poisson": Job(
+        "Poisson, two absorbed effects",
+        (1_000_000, 1000, 3),
+        Route(our_poisson),
+        {"pyfixest": (Route(pyfixest_poisson), None), "R fixest": (IN_R, 1)},
+        release=3,
+        rtol=1e-4,  # likewise
+    ),
+    "logit-cv3": Job(
+        "Logit + CV3",
+        (20_000, 1000, 10),
+        Route(lambda d: result(our_logit(d, cov="CV3"))),
+        release=20,
+    ),
+    "diagnose": Job(
+        "`diagnose` in full, two absorbed effects",
+        (1_000_000, 50, 10),
+        Route(printed_diagnosis),
+        release=8,
+    ),
+    "read": Job(
+        "`read`, a CSV of 19 columns",
+        (200_000, 1000, 13),
+        Route(lambda file: totals(cl.read(file.name)), csv_file),
+        {"pandas": (Route(lambda file: totals(pd.read_csv(file.name)), csv_file), None)},
+        release=25,
     ),
     "cv2": Job(
-        "CV2 + Bell-McCaffrey", (20_000, 50, 10), 100, Route(our_cv2), {"R estimatr": Route()}
+        "CV2 + Bell-McCaffrey", (20_000, 50, 10), Route(our_cv2), {"R estimatr": (IN_R, 100)}
     ),
     "wild": Job(
         "Wild bootstrap, 9,999 draws",
         MEDIUM,
-        20,
         Route(our_wild, clustered),
-        {"pyfixest": Route(pyfixest_wild, feols)},
+        {"pyfixest": (Route(pyfixest_wild, feols), 20)},
         atol=4 * np.sqrt(2 * 0.25 / 9999),  # four Monte Carlo errors of a difference of p-values
+    ),
+    "two-way-wild": Job(
+        "Two-way wild bootstrap",
+        MEDIUM,
+        Route(our_wild, lambda d: clustered(d, cluster=["g", "h"])),
+        release=None,
+    ),
+    "wre": Job("WRE bootstrap of 2SLS", MEDIUM, Route(our_wre, instrumented), release=None),
+    "score": Job("Score bootstrap of a logit", MEDIUM, Route(our_wild, our_logit)),
+    "randomization": Job(
+        "Randomization test", MEDIUM, Route(our_randomization, trial), release=None
     ),
     "pairs": Job(
         "Pairs bootstrap, 999 draws",
         MEDIUM,
-        500,
         Route(lambda fit: (fit.params["x0"], cl.pairs_bootstrap(fit, seed=1).bse["x0"]), clustered),
-        {"R sandwich": Route()},
+        {"R sandwich": (IN_R, 500)},
         rtol=4 / np.sqrt(999),  # the same for a ratio of standard errors
     ),
     "gee": Job(
         "Exchangeable logit GEE",
         SMALL,
-        5,
-        Route(
-            lambda d: result(
-                cl.gee(
-                    formula(d, "d"),
-                    d,
-                    family="logit",
-                    cluster="g",
-                    cov="CV0",
-                    correlation="exchangeable",
-                )
-            )
-        ),
-        {"statsmodels": Route(statsmodels_gee)},
+        Route(our_gee),
+        {"statsmodels": (Route(statsmodels_gee), 5)},
         rtol=1e-5,
     ),
     "slope": Job(
         "Random slope model",
         SMALL,
-        3,
         Route(lambda d: result(cl.mixed(formula(d), d, groups="g", slopes="x0"))),
-        {"R lme4": Route()},
+        {"R lme4": (IN_R, 3)},
         rtol=1e-3,  # lme4's default stopping rule
     ),
     "probit": Job(
         "Random-effects probit, 12 points",
         SMALL,
-        10,
         Route(
             lambda d: result(cl.random_effects_glm(formula(d, "d"), d, family="probit", groups="g"))
         ),
-        {"R lme4": Route()},
+        {"R lme4": (IN_R, 10)},
         rtol=1e-3,
     ),
 }

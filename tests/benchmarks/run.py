@@ -1,12 +1,16 @@
-"""Time clusterlib and its peers on the same data, and print the tables in docs/performance.md.
+"""Time clusterlib, its peers and its release, and print the tables in docs/performance.md.
 
 Each measurement has a process of its own. Exits with 1 if any answers disagree.
 """
 
+import io
+import multiprocessing
+import os
 import resource
 import shutil
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
 import tracemalloc
@@ -15,7 +19,10 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from jobs import JOBS, simulate
+from jobs import JOBS
+from routes import simulate
+
+RELEASE = "cf590cc"
 
 
 def resident_peak():
@@ -31,44 +38,62 @@ def timed(route, data):
 
 
 def best_time(route, data):
-    """The best of five runs. The first also pays for touching memory that is new to the machine."""
-    return min((timed(route, data) for _ in range(5)), key=lambda found: found[0])
+    """The best of five runs, or of two slow ones. The first pays for touching new memory."""
+    runs = [timed(route, data), timed(route, data)]
+    runs += [timed(route, data) for _ in range(3 * (runs[1][0] < 2))]
+    return min(runs, key=lambda found: found[0])
 
 
 def in_python(key, peer):
     """Seconds, the growth of the peak resident memory in MB, and the answers."""
     warnings.simplefilter("ignore")
     job = JOBS[key]
-    route = job.peers[peer] if peer else job.ours
+    route = job.peers[peer][0] if peer else job.ours
     try:
         timed(route, simulate(3000, 50, job.shape[2]))  # imports and compilation are not timed
     except ImportError:
         return None
     data = simulate(*job.shape)
     before = resident_peak()
-    timed(route, data)
+    seconds, answer = timed(route, data)
     peak = resident_peak() - before
-    seconds, answer = best_time(route, data)
+    if seconds < 20:
+        seconds, answer = best_time(route, data)
     return seconds, peak, answer
 
 
-def in_r(key):
-    if not shutil.which("Rscript"):
+def in_r(key, package):
+    is_there = ["Rscript", "-e", f"quit(status = !requireNamespace('{package}', quietly = TRUE))"]
+    if not shutil.which("Rscript") or subprocess.run(is_there, check=False).returncode:
         return None
     with tempfile.TemporaryDirectory() as folder:
         simulate(*JOBS[key].shape).to_csv(file := Path(folder, "data.csv"), index=False)
         command = ["Rscript", Path(__file__).with_name("peers.R"), key, file]
-        done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=False)
-    if done.returncode == 3:
-        return None
-    done.check_returncode()
-    seconds, peak, *answer = map(float, done.stdout.split())
+        seconds, peak, *answer = map(float, subprocess.check_output(command, text=True).split())
     return seconds, peak, answer
 
 
 def alone(function, *arguments):
-    with ProcessPoolExecutor(1) as pool:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def in_the_release(key):
+    """A new process finds the released library first. None outside a git checkout."""
+    root = Path(__file__).parents[2]
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=root, capture_output=True, check=False
+    )
+    if archive.returncode:
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(folder, filter="data")
+        sys.path.insert(0, folder)
+        try:
+            return alone(in_python, key, None)
+        finally:
+            sys.path.remove(folder)
 
 
 def cost(key, N, G):
@@ -84,57 +109,55 @@ def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def against_peers(keys):
-    row(
-        "Job",
-        "N",
-        "G",
-        "Peer",
-        "Ours (s)",
-        "Peer (s)",
-        "Ratio",
-        "Target",
-        "Ours (MB)",
-        "Peer (MB)",
-        "Agree",
-    )
+def rivals(key):
+    """Each rival's name, its target and its measurements."""
+    job = JOBS[key]
+    for peer, (route, target) in job.peers.items():
+        found = alone(in_python, key, peer) if route.run else in_r(key, peer.removeprefix("R "))
+        yield peer, target, found
+    if job.release:
+        yield RELEASE, job.release, in_the_release(key)
+
+
+def against_rivals(keys):
+    times, memory = ("Ours (s)", "Rival (s)", "Ratio", "Target"), ("Ours (MB)", "Rival (MB)")
+    row("Job", "N", "G", "Rival", *times, *memory, "Agree")
     row(*["---"] * 11)
     agreed = True
     for key in keys:
-        job, (seconds, peak, answer) = JOBS[key], alone(in_python, key, None)
-        for peer, route in job.peers.items():
-            start = job.title, f"{job.shape[0]:,}", f"{job.shape[1]:,}", peer, f"{seconds:.3f}"
-            found = alone(in_python, key, peer) if route.run else in_r(key)
+        job = JOBS[key]
+        if not (job.peers or job.release):
+            continue
+        seconds, peak, answer = alone(in_python, key, None)
+        for rival, target, found in rivals(key):
+            start = job.title, f"{job.shape[0]:,}", f"{job.shape[1]:,}", rival, f"{seconds:.3f}"
+            aim = f"{target}x" if target else ""
             if found is None:
-                row(*start, "skipped: not installed", "", f"{job.target}x", f"{peak:.0f}", "", "")
+                row(*start, "not installed", "", aim, f"{peak:.0f}", "", "")
                 continue
-            same = np.allclose(answer, found[2], rtol=job.rtol, atol=job.atol)
+            tolerances = (1e-9, 0) if rival == RELEASE else (job.rtol, job.atol)
+            same = np.allclose(answer, found[2], *tolerances)
             agreed &= same
             verdict = "yes" if same else f"NO: {answer} against {found[2]}"
-            ratio = f"{found[0] / seconds:,.1f}x"
-            row(
-                *start,
-                f"{found[0]:.2f}",
-                ratio,
-                f"{job.target}x",
-                f"{peak:.0f}",
-                f"{found[1]:.0f}",
-                verdict,
-            )
+            speeds = f"{found[0]:.3f}", f"{found[0] / seconds:,.1f}x", aim
+            row(*start, *speeds, f"{peak:.0f}", f"{found[1]:.0f}", verdict)
     return agreed
 
 
 def growth():
     print()
-    row("Job", "Time at 10 N", "Memory at 10 N", "Time at 10 G", "Memory at 10 G")
-    row(*["---"] * 5)
+    row("Job", "Seconds", "Time at 10 N", "Memory at 10 N", "Time at 10 G", "Memory at 10 G")
+    row(*["---"] * 6)
     costs = {}
     for key, job in JOBS.items():
+        if key == "read":  # which has no clusters
+            continue
         N, G, _ = job.shape
         base, costs[key], wider = (
             alone(cost, key, *shape) for shape in [(N, G), (10 * N, G), (N, 10 * G)]
         )
-        row(job.title, *(f"{ratio:.1f}x" for ratio in np.divide([costs[key], wider], base).ravel()))
+        ratios = np.divide([costs[key], wider], base).ravel()
+        row(job.title, f"{base[0]:.3f}", *(f"{ratio:.1f}x" for ratio in ratios))
     seconds, peak = costs["cv3"]
     print(
         f"\nCV3 on 10 million rows takes {seconds:.1f} s, and peaks at {peak / 880:.2f} times "
@@ -143,11 +166,12 @@ def growth():
 
 
 if __name__ == "__main__":
+    os.environ["CLUSTERLIB_STATIC"] = "1"  # no progress bars among the tables
     wanted = sys.argv[1:] or [*JOBS, "growth"]
     if unknown := set(wanted) - {*JOBS, "growth"}:
         sys.exit(f"Unknown jobs {sorted(unknown)}. The choices are {[*JOBS, 'growth']}.")
     jobs = [key for key in wanted if key in JOBS]
-    agreed = not jobs or against_peers(jobs)
+    agreed = not jobs or against_rivals(jobs)
     if "growth" in wanted:
         growth()
     sys.exit(0 if agreed else 1)

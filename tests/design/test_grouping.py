@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 from helpers import close, matrix
 
 from clusterlib.design.build import build
@@ -24,3 +25,17 @@ def test_a_cluster_drawn_twice_has_two_sets_of_groups(panel):
     assert drawn.clusters[0].count == 2
     assert drawn.groups[0].count == 2 * panel.loc[panel["d"] == 1, "g"].nunique()
     close(drawn.y, np.tile(panel.loc[panel["d"] == 1, "y"], 2))
+
+
+def test_whole_numbers_get_the_codes_that_pandas_gives():
+    for values in ([7, -2, 7, 0, 1, 1, 3, 3, 3, 3], [2**62, -(2**62), 5], [4]):
+        codes, labels = pd.factorize(pd.Series(values), sort=True)
+        found = Grouping.of(values, "g")
+        assert list(found.codes) == list(codes) and found.labels.equals(labels)
+
+
+def test_dividing_by_keys_ranks_the_rows_as_a_sort_would():
+    rng = np.random.default_rng(0)
+    keys = [rng.integers(3, size=200), rng.normal(size=200).round(1), rng.normal(size=200)]
+    ranks = Grouping.of(keys[0], "g").divided_by(keys[1]).divided_by(keys[2]).codes
+    assert list(ranks) == list(np.argsort(np.lexsort(keys[::-1])))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.formula.api as smf
-from helpers import close, reference
+from helpers import close, quietly, reference
 
 import clusterlib as cl
 from clusterlib.estimation.families import FAMILIES
@@ -125,3 +125,12 @@ def test_zeros_that_several_effects_predict_together_are_dropped(panel, effects)
     # With a zero in the other direction too, no effect can run off.
     data.loc[data.index[data["g"] >= 6][0], ["firm", "n"]] = [0, 0]
     assert cl.glm(f"n ~ x | {effects}", data, family="poisson").nobs == len(data)
+
+
+def test_a_column_that_only_the_weights_make_collinear_is_refused_and_not_dropped():
+    rng = np.random.default_rng(0)
+    z, g = rng.normal(size=200), np.arange(200) // 2
+    counts = rng.poisson(np.where(g == 0, 1e11, 3))  # one pair of rows has nearly all the weight
+    data = {"y": counts, "z": z, "year": 2000 + np.where(g == 0, 0, z), "g": g}
+    with quietly(), pytest.raises(cl.EstimationError, match=r"year \*\* 2\)' is almost collinear"):
+        cl.glm("y ~ year + I(year**2)", data, family="poisson", absorb="g")

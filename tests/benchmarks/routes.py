@@ -1,0 +1,159 @@
+"""Simulated data, and each package's route to the same two numbers."""
+
+import tempfile
+
+import numpy as np
+import pandas as pd
+
+import clusterlib as cl
+
+
+def simulate(N, G, k):
+    """Unsorted rows in G clusters `g`, crossed with 100 levels of `h`."""
+    rng = np.random.default_rng(0)
+    g, h = rng.integers(G, size=N), rng.integers(100, size=N)
+    columns = {f"x{j}": rng.normal(size=N) + 0.5 * rng.normal(size=G)[g] for j in range(k)}
+    y = 0.3 * columns["x1"] + 0.5 * rng.normal(size=G)[g] + rng.normal(size=N)
+    y += 0.2 * rng.normal(size=G)[g] * columns["x0"]
+    index = 0.2 * columns["x0"] + 0.5 * rng.normal(size=G)[g] + 0.2 * rng.normal(size=100)[h]
+    outcomes = {"y": y, "d": 1.0 * (y > 0), "n": rng.poisson(np.exp(index))}
+    return pd.DataFrame(columns | outcomes | {"g": g, "h": h}, copy=False)
+
+
+def formula(data, outcome="y"):
+    return f"{outcome} ~ " + " + ".join(name for name in data if name.startswith("x"))
+
+
+def result(fit):
+    return fit.params["x0"], fit.bse["x0"]
+
+
+def statsmodels_ols(cov_type):
+    def run(data):
+        import statsmodels.formula.api as smf
+
+        return result(
+            smf.ols(formula(data), data).fit(cov_type=cov_type, cov_kwds={"groups": data["g"]})
+        )
+
+    return run
+
+
+def statsmodels_gee(data):
+    import statsmodels.api as sm
+
+    structure, family = sm.cov_struct.Exchangeable(), sm.families.Binomial()
+    return result(
+        sm.GEE.from_formula(
+            formula(data, "d"), "g", data, family=family, cov_struct=structure
+        ).fit()
+    )
+
+
+def feols(data, effects="", vcov=None, **options):
+    import pyfixest
+
+    return pyfixest.feols(formula(data) + effects, data, vcov=vcov or {"CRV1": "g"}, **options)
+
+
+def pyfixest_ols(effects="", vcov=None, **ssc):
+    def run(data):
+        import pyfixest
+
+        fit = feols(data, effects, vcov, ssc=pyfixest.ssc(**ssc))
+        return fit.coef()["x0"], fit.se()["x0"]
+
+    return run
+
+
+def pyfixest_wild(fit):
+    found = fit.wildboottest(param="x0", reps=9999, seed=1)
+    return float(found["t value"]), float(found["Pr(>|t|)"])
+
+
+def clustered(data, **options):
+    return cl.ols(formula(data), data, **{"cluster": "g"} | options)
+
+
+def our_wild(fit):
+    boot = cl.wild_bootstrap(fit, "x0 = 0", seed=1)
+    return boot.statistic, boot.pvalue
+
+
+def our_logit(data, **options):
+    return cl.glm(formula(data, "d"), data, family="logit", cluster="g", **options)
+
+
+def our_poisson(data):
+    return result(
+        cl.glm(formula(data, "n"), data, family="poisson", absorb=["g", "h"], cluster="g")
+    )
+
+
+def statsmodels_logit(data):
+    import statsmodels.formula.api as smf
+
+    model = smf.logit(formula(data, "d"), data)
+    return result(model.fit(disp=False, cov_type="cluster", cov_kwds={"groups": data["g"]}))
+
+
+def pyfixest_logit(data):
+    import pyfixest
+
+    fit = pyfixest.feglm(formula(data, "d"), data, family="logit", vcov={"CRV1": "g"})
+    return fit.coef()["x0"], fit.se()["x0"]
+
+
+def pyfixest_poisson(data):
+    import pyfixest
+
+    fit = pyfixest.fepois(formula(data, "n") + " | g + h", data, vcov={"CRV1": "g"})
+    return fit.coef()["x0"], fit.se()["x0"]
+
+
+def printed_diagnosis(data):
+    page = cl.diagnose(clustered(data, absorb=["g", "h"]), "x0")
+    str(page)
+    return tuple(page.comparison.table.loc[["CV3, Hansen", "Pairs bootstrap"], "se"])
+
+
+def csv_file(data):
+    """With a column of text and one with gaps. The file lasts as long as the object."""
+    names = np.array(["Ohio", "New York", "Utah"])[data["g"] % 3]
+    file = tempfile.NamedTemporaryFile(suffix=".csv")  # noqa: SIM115
+    table = data.assign(state=names, x3=data["x3"].mask(data["h"] < 5))
+    table.round(5).to_csv(file.name, index=False)
+    return file
+
+
+def totals(table):
+    return table["x0"].sum(), table["x3"].count()
+
+
+def instrumented(data):
+    data = data.assign(p=data["x0"] + data["x1"] + data["y"])
+    return cl.iv("y ~ x2 + x3 + x4 + [p ~ x0 + x1]", data, cluster="g")
+
+
+def our_wre(fit):
+    boot = cl.wild_bootstrap(fit, "p = 0", seed=1, tails="equal")
+    return boot.statistic, boot.pvalue
+
+
+def trial(data):
+    return clustered(data.assign(x0=data["g"] % 2))
+
+
+def our_randomization(fit):
+    test = cl.randomization_test(fit, "x0 = 0", seed=1)
+    return test.statistic, test.pvalue
+
+
+def our_gee(data):
+    options = {"cov": "CV0", "correlation": "exchangeable"}
+    return result(cl.gee(formula(data, "d"), data, family="logit", cluster="g", **options))
+
+
+def our_cv2(data):
+    fit = clustered(data, cov="CV2", dof="bell-mccaffrey")
+    return fit.dof["x0"], fit.bse["x0"]
