@@ -112,6 +112,11 @@ def maximum_index(design: Design, family: Family) -> Array:
             while (best := height(eta + step)) < lowest:
                 step /= 2
         eta += step
-        if size < 2e-5:  # one more step with the same weights leaves an error of its cube
-            return eta + fitted(family.score(y, eta) / weight)
+        if size < 2e-4:
+            # These weights serve for the rest: each cheap step multiplies the error by `size`.
+            error = size**2
+            while error > 1e-14:
+                eta += fitted(family.score(y, eta) / weight)
+                error *= size
+            return eta
     raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")

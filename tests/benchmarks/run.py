@@ -38,9 +38,11 @@ def timed(route, data):
 
 
 def best_time(route, data):
-    """The best of five runs, or of two slow ones. The first pays for touching new memory."""
-    runs = [timed(route, data), timed(route, data)]
-    runs += [timed(route, data) for _ in range(3 * (runs[1][0] < 2))]
+    """The best of at least two runs, repeated for five seconds. The first touches new memory."""
+    runs = [timed(route, data)]
+    end = time.perf_counter() + 5
+    while time.perf_counter() < end:
+        runs.append(timed(route, data))
     return min(runs, key=lambda found: found[0])
 
 
@@ -112,11 +114,11 @@ def row(*cells):
 def rivals(key):
     """Each rival's name, its target and its measurements."""
     job = JOBS[key]
+    if job.release:  # first, so that the machine's speed has the least time to drift
+        yield RELEASE, job.release, in_the_release(key)
     for peer, (route, target) in job.peers.items():
         found = alone(in_python, key, peer) if route.run else in_r(key, peer.removeprefix("R "))
         yield peer, target, found
-    if job.release:
-        yield RELEASE, job.release, in_the_release(key)
 
 
 def against_rivals(keys):
