@@ -1026,12 +1026,14 @@ def staggered(rng):
     return cl.ols("y ~ law", panel, absorb=["g", "t"], cluster="g")
 
 
-two_states = {
-    "y": [0, 1, 4, 0, 0, 1],
-    "law": [0, 1, 1, 0, 0, 1],
-    "g": list("EEELLL"),
-    "t": [1, 2, 3] * 2,
-}
+two_states = pd.DataFrame(
+    {
+        "y": [0, 1, 4, 0, 0, 1],
+        "law": [0, 1, 1, 0, 0, 1],
+        "g": list("EEELLL"),
+        "t": [1, 2, 3] * 2,
+    }
+)
 cl.check(
     "Two states",
     by_pencil=1 - 4 / 2 + 1 / 2,
@@ -1083,9 +1085,8 @@ answer = ...
 # %% tags=["grade"]
 # Run this cell to mark your answer.
 def estimate_if(second_year):
-    return cl.ols("y ~ law | g + t", two_states | {"y": [0, 1, second_year, 0, 0, 1.0]}).params[
-        "law"
-    ]
+    changed = two_states.assign(y=[0, 1, second_year, 0, 0, 1])
+    return cl.ols("y ~ law | g + t", changed).params["law"]
 
 
 per_unit = estimate_if(5) - estimate_if(4)
