@@ -1,4 +1,4 @@
-"""A program written against the latest release keeps working."""
+"""A program written against any release keeps working."""
 
 import pkgutil
 
@@ -6,7 +6,10 @@ import pytest
 from helpers import reference
 from public_api import arguments, command_line, members
 
-RELEASED = reference("released_api")
+
+@pytest.fixture(params=["cf590cc", "28ebd28"])
+def released(request):
+    return reference(f"released_{request.param}")
 
 
 def today(path):
@@ -26,16 +29,16 @@ def breaks(old, new):
     return ["the order changed"] * moved + lost + required
 
 
-def test_the_released_names_and_arguments_hold():
-    assert len(RELEASED["library"]) > 200
+def test_the_released_names_and_arguments_hold(released):
+    assert len(released["library"]) > 200
     found = {
-        path: breaks(old or [], today(path) or []) for path, old in RELEASED["library"].items()
+        path: breaks(old or [], today(path) or []) for path, old in released["library"].items()
     }
     assert {path: reasons for path, reasons in found.items() if reasons} == {}
 
 
-def test_the_released_commands_and_flags_hold():
-    for command, words in RELEASED["commands"].items():
+def test_the_released_commands_and_flags_hold(released):
+    for command, words in released["commands"].items():
         assert set(words) <= set(command_line()[command])
 
 

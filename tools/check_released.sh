@@ -1,23 +1,29 @@
 #!/usr/bin/env bash
-# Have the released library write its notebooks, as a user's copy did, and run them on today's.
+# Have each released library write its notebooks, as a user's copy did, and run them on today's.
 # The first argument may choose notebooks by their prefixes, as in "01 08".
 set -euo pipefail
-release=cf590cc
 root="$(cd "$(dirname "$0")/.." && pwd)"
 scratch="$(mktemp -d)"
 trap 'rm -rf "$scratch"' EXIT
 export PATH="$root/.venv/bin:$PATH" CLUSTERLIB_STATIC=1
+cd "$scratch"
 
-mkdir "$scratch/release"
-git -C "$root" archive "$release" | tar -x -C "$scratch/release"
-(cd "$scratch/release" && python -c 'from clusterlib.workbook.cli import main; main(["workbook", "../course"])')
+for names in "$root"/tests/reference/released_*.json; do
+    release="$(basename "$names" .json)"
+    release="${release#released_}"
+    mkdir -p "source/$release"
+    git -C "$root" archive "$release" | tar -x -C "source/$release"
+    write="from clusterlib.workbook.cli import main; main(['workbook', '../../$release'])"
+    (cd "source/$release" && python -c "$write")
+done
+rm -r source
 
-cd "$scratch/course"
+shopt -s nullglob
 chosen=()
 for prefix in ${1:-""}; do
-    chosen+=("$prefix"*.ipynb)
+    chosen+=(*/"$prefix"*.ipynb)
 done
-# These two cells check the release's Conley-Taber test, which has been corrected.
-corrected=(--deselect "04_few_clusters.ipynb::Cell 18" --deselect "04_few_clusters.ipynb::Cell 19")
-pytest -q -n auto --dist loadfile --nbval-lax --nbval-current-env "${corrected[@]}" \
-    ${chosen[@]+"${chosen[@]}"}
+# These two cells check that release's Conley-Taber test, which has been corrected.
+corrected=cf590cc/04_few_clusters.ipynb
+pytest -q -n auto --dist loadfile --nbval-lax --nbval-current-env --rootdir . \
+    --deselect "$corrected::Cell 18" --deselect "$corrected::Cell 19" ${chosen[@]+"${chosen[@]}"}

@@ -1,6 +1,6 @@
 """Print the public names and their arguments as JSON: the API reference and the command line.
 
-tests/reference/released_api.json is this output for the latest release.
+tests/reference/released_COMMIT.json is this output for each release.
 """
 
 import argparse
