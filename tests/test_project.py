@@ -151,6 +151,18 @@ def test_make_claims_reports_a_sentence_that_held_by_luck(tmp_path):
     assert check_claims.failures(tmp_path / "lucky.py", 10, 7) == (3, ["assert SEED == 1"])
 
 
+@pytest.mark.parametrize(("reps", "faults"), [(25, 1), (1000, 0)])
+def test_make_claims_refuses_a_guard_that_would_pass_a_false_sentence(tmp_path, reps, faults):
+    cells = [
+        f"import clusterlib as cl\nREPS, SEED = {reps}, 1",
+        "study = cl.simulate.run(lambda rng: {'exact': rng.random()}, REPS, SEED, n_jobs=1)",
+        "assert cl.simulate.between(study.rejection_rates(), 0, 0.065)",
+    ]
+    (tmp_path / "small.py").write_text("".join(f"# %%\n{cell}\n\n" for cell in cells))
+    _, failed = check_claims.failures(tmp_path / "small.py", 10, 7)
+    assert ["Too few" in text for text in failed] == [True] * faults
+
+
 def test_a_sync_changes_nothing(tmp_path):
     files = [SOURCES[0].with_suffix(".ipynb"), ROOT / "notebooks" / "jupytext.toml", SOURCES[0]]
     for path in files:

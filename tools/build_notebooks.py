@@ -40,7 +40,10 @@ def build(source: Path) -> None:
         if "exhibits" in cell.metadata:
             used |= {tag.removeprefix("uses-") for tag in tags if tag.startswith("uses-")}
         if cell.cell_type == "code" and tags & {"solution", "guard", "grade"}:
-            cell.metadata["jupyter"] = {"source_hidden": True, "outputs_hidden": "solution" in tags}
+            cell.metadata["jupyter"] = {
+                "source_hidden": True,
+                "outputs_hidden": "grade" not in tags,
+            }
     real_data = [name for name in cl.datasets.THIRD_PARTY if cl.datasets.available(name)]
     with tempfile.TemporaryDirectory() as collected:
         execute(notebook, source.parent, Path(collected))

@@ -17,7 +17,7 @@ from clusterlib.workbook.files import notebooks
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
 # The tags of the code cells that are folded, and the words that stand for them.
-FOLDED = {"solution": "Solution", "guard": "Checks on the text", "grade": "How it is marked"}
+FOLDED = {"solution": "Solution", "grade": "How it is marked"}
 
 
 def contents(caption: str, *pages: str) -> str:
@@ -33,6 +33,7 @@ def stage() -> None:
     shutil.copy(ROOT / "data" / "README.md", SOURCE / "data")
     for path in notebooks():
         notebook = nbformat.read(path, 4)
+        notebook.cells = [c for c in notebook.cells if "guard" not in c.metadata.get("tags", [])]
         for cell in notebook.cells:
             folded = FOLDED.keys() & cell.metadata.get("tags", [])
             if cell.cell_type == "code" and folded:

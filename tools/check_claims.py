@@ -1,7 +1,8 @@
 """Run the notebooks with ten times the replications and other seeds, and report every guard.
 
 A guard is an `assert` in a cell tagged "guard". It stands for a sentence, which is a claim about a
-method and so must not depend on the seed. Arguments choose notebooks by their prefixes.
+method and so must not depend on the seed. A guard on a test's size also fails if its study is too
+small to tell a false sentence from a true one. Arguments choose notebooks by their prefixes.
 """
 
 import argparse
@@ -13,11 +14,30 @@ import sys
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jupytext
 import matplotlib.pyplot as plt
+import numpy as np
 
 from clusterlib.workbook.files import notebooks
+from clusterlib.workbook.simulate import between
+
+# With these, a rate near 5% is known to 0.7 points in a notebook. Here its guard allows as much.
+LEAST_REPS = 1000
+
+
+def demanding(times: int) -> Any:
+    """`cl.simulate.between`, for which a claim that a rate is under 10% needs enough draws."""
+
+    def guard(found: Any, low: float, high: float) -> bool:
+        if "rate" in found and high <= 0.1:
+            error = np.sqrt(found["rate"] * (1 - found["rate"]) / (0.9 * LEAST_REPS * times))
+            assert np.all(found["mc_error"] <= error), "Too few replications to judge this."
+        assert between(found, low, high), found.to_string()
+        return True
+
+    return mock.patch("clusterlib.workbook.simulate.between", guard)
 
 
 def failures(source: Path, times: int, seed: int) -> tuple[int, list[str]]:
@@ -29,7 +49,8 @@ def failures(source: Path, times: int, seed: int) -> tuple[int, list[str]]:
         for statement in ast.parse(cell.source).body:
             tried += sum(isinstance(node, ast.Assert) for node in ast.walk(statement))
             try:
-                exec(compile(ast.Module([statement], []), source.name, "exec"), names)
+                with demanding(times):
+                    exec(compile(ast.Module([statement], []), source.name, "exec"), names)
             except AssertionError as error:
                 failed.append(f"{ast.unparse(statement)}\n{error}".strip())
         plt.close("all")

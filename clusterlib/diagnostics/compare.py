@@ -8,7 +8,7 @@ import numpy as np
 from ..aliases import Axes, Seed
 from ..design.errors import EstimationError, InputError, ResultWarning, require_count, require_level
 from ..design.names import position
-from ..display.figures import GREY, axes, colour_of, literal
+from ..display.figures import intervals, literal
 from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
 from ..display.table import Exported, Table
@@ -41,18 +41,7 @@ class Comparison(Exported, Displayed):
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         title = title or f"How the interval for {literal(self.name)} depends on the method"
         xlabel = f"Coefficient on {literal(self.name)}, with {100 * (1 - self.alpha):g}% interval"
-        ax = axes(self.fit.titled(title), xlabel, "", ax, height=1.4 + 0.3 * len(self.table))
-        limits = self.table[["lower", "upper"]].to_numpy()
-        finite = np.append(limits[np.isfinite(limits)], 0)
-        left, right = finite.min() - np.ptp(finite) / 20, finite.max() + np.ptp(finite) / 20
-        for y, (method, row) in enumerate(self.table.iterrows()):
-            ends = np.clip([row["lower"], row["upper"]], left, right)
-            ax.plot(ends, [y, y], color=colour_of(method), linewidth=2.5)
-            ax.plot(row["estimate"], y, "o", color=colour_of(method))
-        ax.axvline(0, color=GREY, linewidth=1, linestyle=":")
-        ax.set_yticks(range(len(self.table)), map(literal, self.table.index))
-        ax.set(xlim=(left, right), ylim=(len(self.table) - 0.5, -0.5))
-        return ax
+        return intervals(self.table, self.fit.titled(title), xlabel, ax)
 
 
 def compare(

@@ -10,7 +10,7 @@ from ..aliases import Column, Seed
 from ..design.arrays import Array
 from ..design.errors import InputError, require_count, require_level
 from ..design.names import position
-from ..display.figures import GREY, axes, panels, styles
+from ..display.figures import GREY, axes, bars, panels
 from ..display.summary import Displayed, Summary
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
@@ -47,33 +47,29 @@ class SizeStudy(Exported, Displayed):
         return Summary(self.title, self.facts | {"Each cell": cell}, wide, self.notes)
 
     def plot(self, title: str | None = None) -> Array:
-        """Rejection rates, and widths or power, against the correlation: a row of two panels for
-        each kind of errors. Rates above a quarter run off the top."""
-        kinds = self.table.index.unique("errors")
-        grid = panels(2 * len(kinds), title or self.title, 3.6, rows=len(kinds))
-        methods, top = self.table.index.unique("method"), max(0.25, 3 * self.alpha)
-        has_power = "power" in self.table
-        worst = self.table["rate"].groupby("errors").max()
+        """A row of two panels for each kind of errors: each method's highest rejection rate over
+        the correlations, and its width or power at the strongest of them."""
+        kinds, methods = self.table.index.unique("errors"), self.table.index.unique("method")
+        height = 1.5 + 0.3 * len(methods)
+        grid = panels(2 * len(kinds), title or self.title, height, len(kinds), sharey=True)
         for kind, left, right in zip(kinds, grid[::2], grid[1::2], strict=True):
-            xlabel = {"shared": "Correlation within clusters", "serial": "Autocorrelation"}[kind]
-            axes("", xlabel, "True null rejected (%)", left).set_ylim(0, 100 * top)
-            if worst[kind] > top:
-                left.set_title(
-                    f"Rates of up to {worst[kind]:.0%} run off the top", fontsize="small"
-                )
-            axes("", xlabel, "Power (%)" if has_power else "Median width of the interval", right)
-            for method, style in zip(methods, styles(methods), strict=True):
-                part = self.table.xs((kind, method), level=["errors", "method"])
-                left.errorbar(
-                    part.index, 100 * part["rate"], 196 * part["rate_error"], **style, ms=4
-                )
-                right.plot(100 * part["power"] if has_power else part["width"], **style, ms=4)
-            right.set_ylim(0, 1.05 * right.get_ylim()[1])
-            left.axhline(100 * self.alpha, color=GREY, linestyle="--", linewidth=1)
-        handles, labels = grid[1].get_legend_handles_labels()
-        grid[0].figure.legend(
-            handles, labels, loc="outside lower center", ncols=5, frameon=False, fontsize="small"
-        )
+            table = self.table.xs(kind)
+            by_rate = table.sort_values("rate", ascending=False).droplevel("rho")
+            worst = by_rate[~by_rate.index.duplicated()].loc[methods]
+            errors = f"{kind.capitalize()} errors"
+            axes(f"{errors}, at the worst correlation", "True null rejected (%)", "", left)
+            bars(left, 100 * worst["rate"], 196 * worst["rate_error"])
+            left.axvline(100 * self.alpha, color=GREY, linestyle="--", linewidth=1)
+
+            rho = table.index.unique("rho").max()
+            strongest = table.xs(rho)
+            if "power" in table:
+                axes(f"At a correlation of {rho:g}", "Power (%)", "", right)
+                bars(right, 100 * strongest["power"], 196 * strongest["power_error"])
+            else:
+                axes(f"At a correlation of {rho:g}", "Median width of the interval", "", right)
+                finite = strongest.replace(np.inf, np.nan)
+                bars(right, finite["width"], 1.96 * finite["width_error"], "%.3g")
         return grid
 
 

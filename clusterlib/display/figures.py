@@ -1,14 +1,17 @@
 """The look that all figures share. Matplotlib is imported only when one is drawn."""
 
-from collections import Counter
+from itertools import cycle
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from ..aliases import Axes
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"
-PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, BLACK)
+PALETTE = (BLUE, ORANGE, GREEN, PURPLE, BLACK, RED, SKY, GREY)  # the most distinct first
 
 # A method keeps its colour in every figure: the first word here that its name contains.
 _METHOD_COLOURS = {
@@ -18,13 +21,16 @@ _METHOD_COLOURS = {
     "minimum": RED,
     "ibragimov": GREY,
     "taber": PURPLE,
+    ", normal": GREY,
     "cv3": BLACK,
     "cv2": SKY,
     "cv": BLUE,
     "hc": ORANGE,
     "iid": RED,
 }
-_MARKERS, _DASHES = "osD^v<>P", ["-", "--", ":", "-."]
+_MARKERS = "osD^v<>P"
+# Behind a number, so that no line runs through it.
+BLANK = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
 
 
 def colour_of(method: str, default: str = GREY) -> str:
@@ -38,16 +44,14 @@ def literal(text: object) -> str:
 
 
 def styles(names: Any) -> list[dict[str, Any]]:
-    """A method's own colour, or an unused one, with dashes to part those that share a colour."""
-    known = [colour_of(str(name), default="") for name in names]
-    spare = [colour for colour in PALETTE if colour not in known] or [GREY]
-    unnamed, seen, found = 0, Counter[str](), []
-    for i, (name, colour) in enumerate(zip(names, known, strict=True)):
-        if not colour:
-            colour, unnamed = spare[unnamed % len(spare)], unnamed + 1
-        dashes, marker = _DASHES[seen[colour] % 4], _MARKERS[i % 8]
-        seen[colour] += 1
-        found.append({"color": colour, "ls": dashes, "marker": marker, "label": literal(name)})
+    """A method's own colour. One that has none, or finds it taken, gets an unused one."""
+    own = [colour_of(str(name), default="") for name in names]
+    spare = cycle([colour for colour in PALETTE if colour not in own] or [GREY])
+    found = []
+    for i, (name, colour) in enumerate(zip(names, own, strict=True)):
+        if not colour or colour in own[:i]:
+            colour = next(spare)
+        found.append({"color": colour, "marker": _MARKERS[i % 8], "label": literal(name)})
     return found
 
 
@@ -82,3 +86,33 @@ def legend(ax: Axes) -> None:
         ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
     else:
         ax.legend(frameon=False, fontsize="small")
+
+
+def bars(ax: Axes, values: pd.Series, margins: pd.Series, digits: str = "%.1f") -> None:
+    """A named bar for each method, with its margin of error and its value."""
+    from matplotlib.patheffects import withStroke
+
+    colours = [colour_of(str(method)) for method in values.index]
+    on_any_colour = {"path_effects": [withStroke(linewidth=3, foreground="white")]}
+    names = list(map(literal, values.index))
+    drawn = ax.barh(names, values, 0.6, xerr=margins, color=colours, error_kw=on_any_colour)
+    ax.bar_label(drawn, fmt=digits, padding=4, bbox=BLANK)
+    ax.margins(x=0.15)
+    ax.set_xlim(left=0)
+    ax.yaxis.set_inverted(True)
+
+
+def intervals(table: pd.DataFrame, title: str, xlabel: str, ax: Axes | None = None) -> Axes:
+    """A named line for each row, from its `lower` to its `upper`, with a dot at its `estimate`."""
+    ax = axes(title, xlabel, "", ax, height=1.4 + 0.3 * len(table))
+    limits = table[["lower", "upper"]].to_numpy()
+    finite = np.append(limits[np.isfinite(limits)], 0)
+    left, right = finite.min() - np.ptp(finite) / 20, finite.max() + np.ptp(finite) / 20
+    for y, (method, row) in enumerate(table.iterrows()):
+        ends = np.clip([row["lower"], row["upper"]], left, right)
+        ax.plot(ends, [y, y], color=colour_of(method), linewidth=2.5)
+        ax.plot(row["estimate"], y, "o", color=colour_of(method))
+    ax.axvline(0, color=GREY, linewidth=1, linestyle=":")
+    ax.set_yticks(range(len(table)), map(literal, table.index))
+    ax.set(xlim=(left, right), ylim=(len(table) - 0.5, -0.5))
+    return ax

@@ -9,14 +9,16 @@ from .files import notebooks
 
 
 def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
-    """A marked exercise has its starter cell. Any other solution becomes an empty cell."""
+    """No guards and no solutions. An exercise without a starter cell gets an empty one."""
     cells = []
     previous: list[str] = []
     for cell in notebook["cells"]:
         tags = cell["metadata"].get("tags", [])
+        if "guard" in tags:
+            continue
         if "solution" not in tags:
             cells.append(cell)
-        elif "grade" not in previous:
+        elif not {"grade", "solution"} & set(previous):
             is_code = cell["cell_type"] == "code"
             cell |= {"metadata": {}, "source": "# Your answer" if is_code else "*Your answer.*"}
             cells.append(cell | ({"outputs": [], "execution_count": None} if is_code else {}))

@@ -10,6 +10,7 @@ from ..aliases import Axes
 from ..design.data.sample import titled
 from ..display.figures import (
     BLACK,
+    BLANK,
     BLUE,
     GREEN,
     GREY,
@@ -18,7 +19,9 @@ from ..display.figures import (
     RED,
     SKY,
     axes,
+    bars,
     colour_of,
+    intervals,
     legend,
     literal,
     panels,
@@ -37,8 +40,10 @@ __all__ = [
     "SKY",
     "axes",
     "colour_of",
+    "each_method",
     "explore",
     "histograms",
+    "intervals",
     "lines",
     "matrices",
     "panels",
@@ -67,9 +72,9 @@ def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Axes | N
     low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
     edges = np.linspace(low, high, 50)
     for values, style in zip(samples.values(), styles(samples), strict=True):
-        ax.hist(
-            values, list(edges), density=True, alpha=0.5, color=style["color"], label=style["label"]
-        )
+        heights, _ = np.histogram(values, edges, density=True)
+        ax.stairs(heights, edges, color=style["color"], fill=True, alpha=0.15)
+        ax.stairs(heights, edges, color=style["color"], linewidth=2, label=style["label"])
     ax.legend(frameon=False)
     return ax
 
@@ -93,12 +98,7 @@ def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | N
     percent, margin = 100 * rates["rate"], 196 * rates["mc_error"]
     if rates.index.nlevels == 1:
         ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))
-        colours = [colour_of(method) for method in rates.index]
-        names = list(map(literal, rates.index))
-        bars = ax.barh(names, percent, 0.6, xerr=margin, color=colours, ecolor="0.35")
-        ax.bar_label(bars, fmt="%.1f", padding=4)
-        ax.margins(x=0.12)
-        ax.yaxis.set_inverted(True)
+        bars(ax, percent, margin)
         return ax
     ax = axes(title, xlabel or rates.index.names[0], what, ax)
     methods, swept = rates.index.unique("method"), rates.index.unique(0)
@@ -145,3 +145,36 @@ def size_and_power(size: pd.DataFrame, against: pd.DataFrame, title: str, effect
     left.axvline(5, color=GREY, linewidth=1, linestyle="--")
     power(against, effect, ax=right)
     return row
+
+
+def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None = None) -> Any:
+    """A sweep's `rejection_rates()` against 5%, with a small panel for each method.
+
+    The axes end at `top` percent, and a higher rate is an arrow at the edge, with its number.
+    """
+    methods, swept = rates.index.unique("method"), rates.index.unique(0)
+    rows = -(-len(methods) // 4)
+    columns = -(-len(methods) // rows)
+    grid = np.atleast_1d(
+        panels(rows * columns, title, 2.9 if rows == 1 else 2.4, rows, sharey=True)
+    )
+    top = top or 105 * rates["rate"].max()
+    for ax, method in zip(grid, methods, strict=False):
+        found = rates.xs(method, level="method")
+        x, percent = swept.get_indexer(found.index), 100 * found["rate"].to_numpy()
+        height, inside = np.minimum(percent, top), percent <= top
+        axes(literal(method), xlabel, "", ax).set_prop_cycle(color=[colour_of(method, BLUE)])
+        margin = np.where(inside, 196 * found["mc_error"], 0)
+        ax.errorbar(x, height, margin, marker="o", ms=4, elinewidth=0.7)
+        ax.plot(x[~inside], height[~inside], "^", ms=9)
+        for place, rate in zip(zip(x, height + margin, strict=True), percent, strict=True):
+            above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
+            ax.annotate(f"{rate:.0f}", place, **above, fontsize="small", bbox=BLANK)
+        ax.axhline(5, color=GREY, linewidth=1, linestyle="--")
+        ax.set_xticks(range(len(swept)), map(str, swept))
+        ax.set(xlim=(-0.4, len(swept) - 0.6), ylim=(0, 1.2 * top))
+    for ax in grid[len(methods) :]:
+        ax.set_visible(False)
+    for ax in grid[::columns]:
+        ax.set_ylabel("True null rejected (%)")
+    return grid

@@ -103,7 +103,7 @@ def test_other_models_are_refitted(model, formula, options, sound):
     at = study.table.loc["shared", 0.5]
     assert at.loc[sound, "rate"] < 0.05 + 4 * np.sqrt(0.0475 / 50) < at.loc["HC1", "rate"]
     assert at.loc[sound, "power"] > 0.6
-    assert "simulated" in repr(study) and study.plot()[1].get_ylabel() == "Power (%)"
+    assert "simulated" in repr(study) and study.plot()[1].get_xlabel() == "Power (%)"
 
 
 def test_refusals(panel):
