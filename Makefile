@@ -5,7 +5,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST = $(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(1)/pytest -q -n auto --dist loadfile $(ARGS)
 
 .PHONY: lab test floors-test released-test lint bench notebooks slides site pages-test install-test
-.PHONY: claims docs/replication.md docs/compare.png
+.PHONY: claims r-test docs/replication.md docs/compare.png
 
 # FETCH=no leaves the network alone.
 lab: .venv/installed
@@ -42,6 +42,10 @@ notebooks: .venv/installed
 # Ten times the replications and other seeds, for all notebooks or ONLY="01 08".
 claims: .venv/installed
 	$(ONE_THREAD) $(BIN)/python tools/check_claims.py $(ONLY) $(ARGS)
+
+# The R calls that the notebooks print, for all or ONLY="01 08".
+r-test: .venv/installed
+	$(ONE_THREAD) $(BIN)/python tools/pasted_calls.py $(ONLY)
 
 slides: .venv/site-installed
 	$(BIN)/python tools/build_slides.py

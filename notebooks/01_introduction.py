@@ -84,9 +84,8 @@ ax = cl.plots.rejection_rates(rates, "Without clustering, half of all fake laws 
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(rates.iloc[:2], 0.45, 0.58) and cl.simulate.between(
-    rates.iloc[2], 0.04, 0.06
-)
+assert cl.simulate.between(rates.iloc[:2], 0.45, 0.58)
+assert cl.simulate.between(rates.iloc[2], 0.04, 0.06)
 
 # %% [markdown]
 # The usual test finds an effect for about half of the laws that never existed. White's "robust"
@@ -124,7 +123,7 @@ assert persistence > 0.8
 # drift for each state.
 #
 # Rows whose errors may be related in this way form a **cluster**. Here there are 1,173 rows but
-# only 51 clusters, and it is the 51 that decides how well we can judge our own uncertainty.
+# only 51 clusters, and so only 51 drifts from which to judge our own uncertainty.
 
 # %% [markdown]
 # ## The repair
@@ -158,7 +157,7 @@ assert persistence > 0.8
 # $$
 #
 # Here $N$ counts rows and $K$ coefficients, not counting the state effects. The factor $c$, a
-# little above 1, makes up for residuals being smaller than errors. The formula is called a
+# little above 1, partly makes up for residuals being smaller than errors. The formula is called a
 # **sandwich**: $A$ is the bread and the sum in the middle is the meat. In plain words: find how far
 # each state pushes the estimate, square those pushes, and add them up. Notebook 3 explains why that
 # works.
@@ -203,7 +202,7 @@ cl.check(
 assert (N, G) == (1173, 51)
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** The exercises in this workbook mark themselves. Replace the three dots with your
+# **Exercise 1.** An exercise with an `answer` cell marks itself. Replace the three dots with your
 # answer, and run that cell and the folded one below it. Give an expression, or a number with at
 # least three significant digits.
 #
@@ -276,17 +275,16 @@ def with_few_states(rng, G):
     }
 
 
-few = cl.simulate.sweep(
-    with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=SEED + 1
-).rejection_rates()
+few = cl.simulate.sweep(with_few_states, "G", [4, 6, 10, 20], REPS, seed=SEED + 1).rejection_rates()
 ax = cl.plots.rejection_rates(
     few, "With few states, normal critical values reject too often", "Number of states"
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(few.loc[(4, "CV1, normal")], 0.15, 0.3)
+assert cl.simulate.between(few.loc[(4, "CV1, normal")], 0.17, 0.3)
 assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
+assert few.loc[(4, "CV1, t(G-1)"), "rate"] < 0.6 * few.loc[(4, "CV1, normal"), "rate"]
 
 # %% [markdown]
 # With four states the normal approximation rejects more than three times too often. The $t$
@@ -298,19 +296,20 @@ assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
 # ### Read the result
 #
 # The panel also records a real law: whether the state had to issue a permit to carry a concealed
-# gun to any applicant who qualified. Did those laws change violent crime? `cl.compare` shows one
-# coefficient under each method that applies. Look at the rows "iid" and "CV1, t(G-1)"; the others
-# are taught in notebooks 3 and 4.
+# gun to any applicant who qualified. Did those laws change violent crime?
 
-# %% exhibits={"real_law": "comparison.table"}
+# %% exhibits={"real_law": "three"}
 real = cl.ols("crime ~ law | state + year", states, cluster="state")
-comparison = cl.compare(real, "law", seed=SEED)
-se = comparison.table["se"]
-ax = comparison.plot(title="Clustering more than doubles the interval for the real law")
+three = pd.DataFrame({c: real.with_inference(c).tidy().loc["law"] for c in ("iid", "HC1", "CV1")}).T
+ax = cl.plots.intervals(
+    three,
+    "Clustering more than doubles the interval for the real law",
+    xlabel="Effect on the log crime rate, with 95% interval",
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert 2 < se["CV1, t(G-1)"] / se["iid"] < 3 and real.pvalues["law"] > 0.5
+assert 2 < three.loc["CV1", "se"] / three.loc["iid", "se"] < 3 and real.pvalues["law"] > 0.5
 assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"].abs().max() < 0.1
 
 # %% [markdown]
@@ -318,7 +317,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # interval says that the laws moved crime by a few percent at most. The clustered interval admits a
 # rise or a fall of about 8%, so this regression cannot rule out effects that would matter. (States
 # passed these laws in different years, which raises a doubt about the estimate itself. [Appendix
-# B](B_design_and_randomization.ipynb) explains it.)
+# O](O_what_is_estimated.ipynb) explains it.)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A colleague pastes a dataset below itself until every row appears ten times. By
@@ -389,46 +388,68 @@ cl.grade(
 # | HC0 to HC3 | variance estimators that allow heteroskedasticity |
 # | CV0 to CV3 | variance estimators that allow clustering as well |
 #
-# "The survey" always means Cameron and Miller (2010), and numbered equations carry its numbers. We
-# also draw on three teaching texts: "the handout" *Clustering in the Linear Model*, "the slides"
-# *Cluster-Robust Inference*, and "the lecture" *Cluster Robust Standard Errors* from a course on
-# multilevel models.
+#
+# "The survey" always means Cameron and Miller (2010), and numbered equations carry its numbers. You
+# do not need to have it, or any other text, beside you.
 
 # %% [markdown]
 # ## A map of the workbook
 #
-# | Notebook | Its question |
-# |---|---|
-# | [2. Consequences](02_consequences.ipynb) | How wrong is the usual standard error, and when? |
-# | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? |
-# | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or two treated ones? |
-# | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? |
-# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? |
-# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to probit, Poisson, instruments and GMM? |
-# | [8. Empirical example](08_empirical_example.ipynb) | Can we reproduce the survey's Table 1? |
-# | [9. Conclusion](09_conclusion.ipynb) | Can I trust the standard error in my own regression? |
-# | [A. Leverage and level](A_leverage_and_level.ipynb) | Does one cluster drive the result, and is the level right? |
-# | [B. Design](B_design_and_randomization.ipynb) | What is random in a census, and when is clustering needless? |
-# | [C. Classic studies](C_classic_studies.ipynb) | Do the famous tables come out again? |
+# Read the nine notebooks in order, each from top to bottom. One takes an afternoon. The appendices
+# go further into one subject each, and no notebook needs them.
 #
-# Read 2 and 3 first. After them, 4 to 7 can be taken in any order, though 7 is easier after 6. A
-# heading that says *optional* can be skipped on a first reading. The folded cells that begin
-# "Checks on the text" stop the notebook if a sentence near them is no longer true, and you need
-# never open them.
+# | Notebook | Its question | Appendices that go further |
+# |---|---|---|
+# | [2. Consequences](02_consequences.ipynb) | How wrong is the usual standard error, and when? | [C. Classic studies](C_classic_studies.ipynb) |
+# | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? | [B. Design](B_design_and_randomization.ipynb); [O. What is estimated](O_what_is_estimated.ipynb) |
+# | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or two treated ones? | [A. Leverage and level](A_leverage_and_level.ipynb); [D. Degrees of freedom](D_degrees_of_freedom.ipynb); [E. Wild bootstraps](E_wild_bootstraps.ipynb); [F. One number for each cluster](F_one_number_per_cluster.ipynb); [G. The methods compared](G_methods_compared.ipynb) |
+# | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? | [H. Two ways with few clusters](H_two_way_few_clusters.ipynb); [I. Rows that are pairs](I_dyads.ipynb) |
+# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | [J. Multilevel models](J_multilevel_models.ipynb) |
+# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to probit, Poisson, instruments and GMM? | [K. Few clusters](K_nonlinear_few_clusters.ipynb); [L. Cluster effects](L_nonlinear_cluster_effects.ipynb); [M. Weak instruments](M_weak_instruments.ipynb); [N. Your own estimator](N_your_own_estimator.ipynb) |
+# | [8. Empirical example](08_empirical_example.ipynb) | Can we reproduce the survey's Table 1? | |
+# | [9. Conclusion](09_conclusion.ipynb) | Can I trust the standard error in my own regression? | |
 
 # %% [markdown]
 # ## What to remember
 #
-# - When both the regressor and the error are correlated within clusters, the usual standard error
-#   can be far too small. Fixed effects and White's correction do not mend it.
+# - When a state's rows push the estimate the same way, the usual standard error can be far too
+#   small. Here neither fixed effects nor White's correction mended it.
 # - The estimation error is a sum of cluster scores, so its variance is bread, meat, bread.
-# - The number of clusters, not of rows, decides whether that estimate is reliable.
+# - The sandwich needs many clusters, and many treated ones. More rows in each do not make up for
+#   that.
 #
-# | | Clustered standard errors |
-# |---|---|
-# | Python | `cl.ols("y ~ x", data, cluster="state")` |
-# | Stata | `regress y x, vce(cluster state)` |
-# | R | `sandwich::vcovCL(lm(y ~ x, data), cluster = ~state)` |
+# Each notebook ends with its main calls. Paste the Python into a new cell, and it also writes the
+# file that Stata and R read. A comment gives the number that its line should show.
+#
+# ```python
+# guns = cl.datasets.load("guns")
+# guns.to_csv("guns.csv", index=False)
+# fit = cl.ols("np.log(violent) ~ law | state + year", guns, cluster="state")
+# fit.bse["law"]  # ?
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited guns.csv, clear
+# encode state, generate(g)
+# generate crime = log(violent)
+# xtset g year
+# xtreg crime law i.year, fe vce(cluster g)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# library(fixest)
+# guns <- read.csv("guns.csv")
+# fit <- feols(log(violent) ~ law | state + year, guns, cluster = ~state)
+# se(fit)["law"]  # ?
+# ```
+#
+# </details>
 #
 # **Reading.** Cameron and Miller (2010), *Robust Inference with Clustered Data*, UC Davis Working
 # Paper 10-7, section 1. As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo laws,
@@ -459,8 +480,8 @@ assert wrong_way.loc["CV1, by year", "rate"] > wrong_way.loc["iid", "rate"] + 0.
 wrong_way.round(3)
 
 # %% [markdown]
-# **Exercise 4.** The failure needed a persistent error *and* a persistent regressor. Design a
-# placebo that keeps the real crime rates but under which the usual test works. What does that
+# **Exercise 4.** Here a persistent error met a persistent regressor. Design a
+# placebo that keeps the real crime rates but under which White's test works. What does that
 # suggest about experiments that randomise row by row?
 
 
@@ -468,11 +489,11 @@ wrong_way.round(3)
 # Solution
 def coin_flips(rng):
     flipped = states.assign(placebo=rng.integers(2, size=len(states)))
-    return {"iid": cl.ols(MODEL, flipped).pvalues["placebo"]}
+    return {"HC1": cl.ols(MODEL, flipped, cov="HC1").pvalues["placebo"]}
 
 
 # A law that is switched on and off at random each year cannot line up with a slow drift.
-# When treatment is randomised row by row, its coefficient needs no clustering.
-flips = cl.simulate.run(coin_flips, REPS // 2, seed=SEED + 3).rejection_rates()
+# If a treatment is randomised row by row and has one effect for all, White's errors are enough.
+flips = cl.simulate.run(coin_flips, REPS, seed=SEED + 3).rejection_rates()
 assert cl.simulate.between(flips, 0.045, 0.055)
 flips.round(3)

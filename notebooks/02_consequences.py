@@ -19,7 +19,7 @@
 # - derive the true variance of OLS when errors are correlated within clusters;
 # - draw and tell apart three common patterns of correlation;
 # - estimate an intraclass correlation and turn it into a Moulton factor;
-# - say, before running anything, which coefficients in a regression are at risk.
+# - say in one sentence when the usual standard error fails, and so which coefficients are at risk.
 
 # %% exhibits={"school_gap": "naive.tidy().loc['sector']"}
 import numpy as np
@@ -104,8 +104,8 @@ assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 #
 # Let $A = (X'X)^{-1}$. Substituting the model into $\hat\beta = AX'y$ gives
 # $\hat\beta - \beta = AX'u = A\sum_g X_g'u_g$. Given $X$ each term has mean zero by CL3, so
-# **clustering does not bias OLS**. (It is no longer the most precise linear estimator, and notebook
-# 6 finds a better one.) The variance is the expected outer product of that error:
+# **clustering does not bias OLS**. (It is usually no longer the most precise linear estimator, and
+# notebook 6 finds a better one.) The variance is the expected outer product of that error:
 #
 # $$
 # \operatorname{Var}(\hat\beta \mid X)
@@ -262,7 +262,7 @@ cl.grade(
 #
 # $$
 # \operatorname{Var}(\bar y) = \frac{1}{n^2}\Big\{ \sum_i \operatorname{Var}(u_i)
-#   + \sum_i \sum_{j \ne i} \operatorname{Cov}(u_i, u_j) \Big\}. \tag{5}
+#   + \sum_i \sum_{j \ne i} \operatorname{Cov}(u_i, u_j) \Big\}.
 # $$
 #
 # Under equicorrelation there are $n$ variances and $n(n-1)$ equal covariances:
@@ -276,57 +276,9 @@ cl.grade(
 # $n$ grows the variance falls not to zero but to $\rho\sigma^2$: the shared shock never averages
 # out.
 #
-# Under AR(1), count the pairs. There are $n - s$ pairs at distance $s$, and each appears twice:
-#
-# $$
-# \operatorname{Var}(\bar y) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
-# $$
-#
-# The survey's example has $n = 10$ and $\rho = 0.5$.
-
-# %% exhibits={"mean_of_ten": "{e: cl.variance_of_mean(n, rho, e) for e in ('ar1', 'equicorrelated')}"}
-n, rho, s = 10, 0.5, np.arange(1, 10)
-cl.check(
-    "Variance of a mean of ten: independent, AR(1), equicorrelated",
-    by_hand=np.array([1, 1 + 2 / n * (n - s) @ rho**s, 1 + rho * (n - 1)]) / n,
-    library=[cl.variance_of_mean(n, *case) for case in [(0,), (rho, "ar1"), (rho,)]],
-    from_the_matrix=[M.mean() for M in (np.eye(n), autoregressive(n, rho), equicorrelated(n, rho))],
-    published=["0.1", "0.260", "0.55"],
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert round((1 + 2 / n * s @ rho**s) / n, 3) == 0.140
-
-# %% [markdown]
 # The **effective sample size** is the number of independent rows that would give the same variance,
-# $\sigma^2/\operatorname{Var}(\bar y)$.
-
-# %% exhibits={"worth_figure": "figure"}
-cases = {
-    "Independent": (0,),
-    "AR(1), rho = 0.5": (0.5, "ar1"),
-    "Equicorrelated, rho = 0.1": (0.1,),
-}
-worth = {
-    name: {n: 1 / cl.variance_of_mean(n, *case) for n in range(1, 101)}
-    for name, case in cases.items()
-}
-ax = cl.plots.lines(
-    pd.DataFrame(worth),
-    "In large clusters, a weak correlation that never fades costs the most",
-    xlabel="Rows in the cluster",
-    ylabel="Independent rows that they are worth",
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][100]
-
-# %% [markdown]
-# With $\rho = 0.1$, no cluster can ever be worth more than $1/\rho = 10$ independent rows. Under
-# AR(1) information keeps arriving, only more slowly. Real panels often lie between the two, as
-# exercise 5 shows.
+# $\sigma^2/\operatorname{Var}(\bar y)$. It can never exceed $1/\rho$. With $\rho = 0.1$, the
+# largest school in the world is worth ten independent pupils.
 
 # %% [markdown]
 # ### A tool: the Frisch-Waugh-Lovell theorem
@@ -396,8 +348,9 @@ cl.check(
 # Standard errors are too small by the factor $\sqrt\tau$. In plain words, three things multiply:
 # correlation in the error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no
 # comfort when clusters are large. Moulton (1990, as cited in the survey) had 18,946 workers in 49
-# states, regressors measured by state, and $\rho_u = 0.032$. The lecture has a second example, with
-# 81 rows in each cluster and $\rho_u = 0.1$, in which the standard error triples.
+# comfort when clusters are large. With $\rho_x = 1$ and $\rho_u = 0.1$, clusters of 81 rows triple
+# the standard error. Moulton (1990, as cited in the survey) had 18,946 workers in 49 states,
+# regressors measured by state, and $\rho_u = 0.032$.
 
 # %% exhibits={"moulton_tau": "tau"}
 size = 18_946 / 49
@@ -408,6 +361,9 @@ cl.check(
     library=[size, cl.moulton_factor(1, 0.032, size), cl.moulton_factor(1, 0.032, size) ** 0.5],
     published=["387", "13.3", "3.7"],
 )
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check("81 rows, rho_u = 0.1", library=cl.moulton_factor(1, 0.1, 81), published="9")
 
 
@@ -415,7 +371,7 @@ cl.check("81 rows, rho_u = 0.1", library=cl.moulton_factor(1, 0.1, 81), publishe
 def inflation(rho_u):
     curves = {
         f"rho_x = {rho_x}": {n: cl.moulton_factor(rho_x, rho_u, n) ** 0.5 for n in range(1, 501)}
-        for rho_x in (1, 0.5, 0.1, 0)
+        for rho_x in (1, 0.1, 0)
     }
     title = f"With rho_u = {rho_u:.3f}, the usual standard error gets worse as clusters grow"
     return cl.plots.lines(pd.DataFrame(curves), title, "Rows per cluster", "True s.e. / usual s.e.")
@@ -424,7 +380,7 @@ def inflation(rho_u):
 cl.plots.explore(inflation, rho_u=(0.032, 0, 0.3, 0.002))
 
 # %% [markdown]
-# Unequal sizes make matters worse. Since
+# Unequal sizes make matters worse, unless size is related to the regressor. Since
 # $\sum_g N_g^2/N = \bar N + \operatorname{Var}(N_g)/\bar N$, the size that counts is larger than
 # the mean. It is the size of the cluster that the average *row* lives in.
 
@@ -455,14 +411,16 @@ within = ((u - by_school.transform("mean")) ** 2).sum() / (N - G)
 between = (N_g * (by_school.mean() - u.mean()) ** 2).sum() / (G - 1)
 n_0 = (N - (N_g**2).sum() / N) / (G - 1)
 rho_u = (between - within) / (between + (n_0 - 1) * within)
-
-F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue  # F is MSB / MSW
 cl.check(
     "Intraclass correlation of the residuals",
     by_hand=rho_u,
     library=cl.intraclass_correlation(u, hsb["school"]),
-    statsmodels=(F - 1) / (F + n_0 - 1),
 )
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue  # F is MSB / MSW
+cl.check("The same", by_hand=rho_u, statsmodels=(F - 1) / (F + n_0 - 1))
 
 # %% [markdown]
 # `cl.moulton` does this for the regressor and the residuals of a fit, and reports the factor in
@@ -480,74 +438,16 @@ factors
 
 # %% tags=["guard"]
 # Checks on the text.
-assert 900 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 1) == 2.7
+assert 950 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 1) == 2.7
+assert 1000 < N * (naive.bse / naive.with_inference(cluster="school").bse)["sector"] ** 2 < 1050
 
 # %% [markdown]
 # ### Read the result
 #
-# Sector is the same for a whole school, so $\rho_x = 1$. The errors are only mildly correlated, but
-# schools are large, and the usual standard error is too small by a factor of about 2.7. For this
-# coefficient **the 7,185 pupils are worth fewer than 1,000 independent ones**. The last row comes
+# Sector is the same for a whole school, and $\rho_x$ is 1. The errors are only mildly correlated,
+# but schools are large, and the usual standard error is too small by a factor of about 2.7. For
+# this coefficient **the 7,185 pupils are worth about 1,000 independent ones**. The last row comes
 # from the cluster-robust estimator of the next notebook, which assumes no pattern, and it agrees.
-
-# %% [markdown]
-# ### Break it
-#
-# The Moulton correction is only as good as its assumptions. We simulate 50 clusters with 1,000 rows
-# in all, and a regressor that has no effect:
-#
-# $$
-# x_{ig} = \sqrt{w_x}\,\lambda_{ig}b_g + \sqrt{1-w_x}\,v_{ig}, \qquad y_{ig} = \sqrt{w_u}\,\lambda_{ig}a_g + \sqrt{1-w_u}\,e_{ig},
-# $$
-#
-# where $a$, $b$, $e$ and $v$ are independent standard normals. We test it with the usual standard
-# error, and with that standard error times $\sqrt\tau$.
-#
-# 1. **Equal sizes.** All loadings are 1, so the weights $w$ are the intraclass correlations:
-#    $\rho_x = 1$ and $\rho_u = 0.2$. The assumptions hold.
-# 2. **Unequal sizes.** The same, but the clusters have from one row to over a hundred.
-# 3. **Factor model.** Sizes are equal, and $w_x = w_u = 0.5$. The loadings vary so much that nearly
-#    a third are negative, as when a high oil price helps some firms and harms others. A row has the
-#    *same* loading in $x$ and in $y$.
-
-# %% exhibits={"moulton_test_figure": "figure"}
-designs = {
-    "Equal sizes": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
-    "Unequal sizes": lambda rng: cl.simulate.random_effects(
-        rng, cl.simulate.unequal_sizes(G=50, N=1000, spread=6), 0.2, rho_x=1
-    ),
-    "Factor model": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
-}
-
-
-def corrected_tests(rng, design):
-    fit = cl.ols("y ~ x", designs[design](rng), cluster="g", cov="iid")
-    t, found = abs(fit.tvalues["x"]), cl.moulton(fit, "x")
-    ratios = {"iid": 1, "Equation 4": found.factor, "With actual sizes": found.factor_unequal}
-    return {name: 2 * stats.t.sf(t / np.sqrt(ratio), 49) for name, ratio in ratios.items()}
-
-
-rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=SEED).rejection_rates()
-ax = cl.plots.rejection_rates(rates, "The Moulton correction works only where its model holds", " ")
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(rates.loc["Equal sizes"].iloc[1:], 0.04, 0.06)
-assert cl.simulate.between(rates.loc["Unequal sizes", "Equation 4"], 0.12, 0.3)
-assert cl.simulate.between(rates.loc["Unequal sizes", "With actual sizes"], 0.04, 0.075)
-assert cl.simulate.between(rates.loc["Factor model"], 0.2, 0.7)
-assert 0.25 < (designs["Factor model"](SEED)["loading"] < 0).mean() < 0.36
-large = cl.simulate.factor_model(SEED, [20] * 5000, 0.5, 0.5, spread=2)
-assert round(cl.intraclass_correlation(large["y"], large["g"]), 1) == 0.1
-assert np.ptp(designs["Unequal sizes"](SEED)["g"].value_counts()) > 100
-
-# %% [markdown]
-# Using the actual sizes mends the second design. Neither form mends the third. There, positive and
-# negative correlations largely cancel in the two averages, so that $\rho_x$ and $\rho_u$ are only
-# about 0.1. But a pair that is negatively correlated in $x$ is so in $u$ too, and the *products*
-# all add up. Use the factor to *understand* a problem or to plan a sample, and the estimator of
-# notebook 3 to compute standard errors. [Appendix C](C_classic_studies.ipynb) sets the two side by
-# side on Tennessee's class-size experiment.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
@@ -597,47 +497,65 @@ cl.grade(
 # %% [markdown]
 # ### Four cases
 #
-# Equation (4) sorts regressions into four cases. We simulate the model of the last section with all
-# loadings equal to 1, in 50 clusters of 500 rows.
+# Equation (4) sorts regressions into four cases. Take clusters of 500 rows, and errors whose shared
+# shock hits all rows equally.
 #
-# | Case | Regressor | Errors | $\tau$ |
-# |---|---|---|---|
-# | 1 | Constant within clusters, $\rho_x = 1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.1$ |
-# | 2 | Constant within clusters | Independent | 1 |
-# | 3 | Mildly correlated, $\rho_x = 0.1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.01$ |
-# | 4 | Independent across rows, $\rho_x = 0$ | $\rho_u = 0.1$ | 1 |
+# | Case | Regressor | Errors | $\tau$ | $\sqrt\tau$ |
+# |---|---|---|---|--:|
+# | 1 | Constant within clusters, $\rho_x = 1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.1$ | 7.13 |
+# | 2 | Constant within clusters | Independent | 1 | 1 |
+# | 3 | Mildly correlated, $\rho_x = 0.1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.01$ | 2.45 |
+# | 4 | Independent across rows, $\rho_x = 0$ | $\rho_u = 0.1$ | 1 | 1 |
+#
+# Petersen (2009; we read the draft of 2005) showed the same by simulation, for 500 firms over ten
+# years:
+#
+# $$
+# x_{gt} = \sqrt{\rho_x}\,b_g + \sqrt{1-\rho_x}\,v_{gt}, \qquad y_{gt} = x_{gt} + 2\big(\sqrt{\rho_u}\,a_g + \sqrt{1-\rho_u}\,e_{gt}\big),
+# $$
+#
+# where $a$, $b$, $e$ and $v$ are independent standard normals. The usual standard error is
+# $2/\sqrt{5000} = 0.0283$ throughout. We repeat two rows of his Table 1, which gives the slope's
+# true standard deviation.
 
-# %% exhibits={"four_cases": "spread.assign(predicted=predicted)"}
+# %% exhibits={"petersen": "petersen.loc[0.5].T"}
+PRINTED = {0: [0.0286, 0.0288, 0.0279, 0.0283], 0.5: [0.0289, 0.0414, 0.0508, 0.0577]}
+RHO_X = np.array([0, 0.25, 0.5, 0.75])
+
+
+def slopes(rng, rho_u):
+    found = {}
+    for rho_x in RHO_X:
+        firms = cl.simulate.random_effects(rng, sizes=[10] * 500, rho=rho_u, rho_x=rho_x)
+        found[rho_x] = firms["x"].cov(firms["x"] + 2 * firms["y"]) / firms["x"].var()
+    return found
+
+
+simulated = cl.simulate.sweep(slopes, "rho_u", PRINTED, REPS, seed=SEED + 1).results
+rows = {}
+for share, printed in PRINTED.items():
+    rows[share, "Printed"] = printed
+    rows[share, "Our simulation"] = simulated.loc[share].std()
+    rows[share, "Equation 4"] = 2 / np.sqrt(5000) * np.sqrt(1 + RHO_X * share * 9)
+petersen = pd.DataFrame(rows, RHO_X).T.rename_axis(index=["rho_u", None], columns="rho_x")
+petersen.round(4)
+
+# %% tags=["guard"] exhibits={"four_cases": "pd.DataFrame({'predicted': predicted}, list(CASES))"}
+# Checks on the text.
 CASES = {1: (1, 0.1), 2: (1, 0), 3: (0.1, 0.1), 4: (0, 0.1)}
 predicted = [np.sqrt(cl.moulton_factor(rho_x, rho_u, 500)) for rho_x, rho_u in CASES.values()]
 cl.check("The handout's cases 1 and 3", library=predicted[::2], published=["7.13", "2.45"])
-
-
-def usual_t(rng, case):
-    rho_x, rho_u = CASES[case]
-    data = cl.simulate.random_effects(rng, [500] * 50, rho_u, rho_x)
-    return {"t": cl.ols("y ~ x", data).tvalues["x"]}
-
-
-# A t statistic whose standard error is too small by root(tau) has that standard deviation.
-spread = (
-    cl.simulate.sweep(usual_t, "case", CASES, REPS // 2, seed=SEED + 1)
-    .results.groupby("case")
-    .std()
-)
-cl.check(
-    "Standard deviation of the usual t statistic in cases 1 to 4",
-    equation_4=predicted,
-    simulated=spread["t"],
-    rtol=4 / np.sqrt(REPS),  # four Monte Carlo standard errors
-)
+formula = petersen.xs("Equation 4", level=1)
+for row, draws in [("Printed", 5000), ("Our simulation", REPS)]:
+    assert np.allclose(petersen.xs(row, level=1), formula, rtol=4 / np.sqrt(2 * draws), atol=0)
 
 # %% [markdown]
-# The usual standard error fails only if the regressor *and* the error are both correlated. What to
-# do follows from where the regressor of interest varies.
+# Our figures have a Monte Carlo error of about 2%, and his of 1%. In this model the usual standard
+# error is right if either correlation is zero, and what to do follows from where the regressor of
+# interest varies.
 #
 # - **It is constant within clusters.** Correct the standard error, or run the regression on cluster
-#   means, as below.
+#   means with White's standard error, as below.
 # - **It varies mostly within clusters.** Add a dummy for each cluster. The dummies remove
 #   $\alpha_g$ and cost little information.
 # - **Only the controls** are constant within clusters, or have a large cluster component. Dummies
@@ -645,11 +563,11 @@ cl.check(
 # - **It varies mostly between clusters.** Dummies would throw away most of what you know. Leave
 #   them out unless you need them against bias, and correct the standard error.
 #
-# Dummies remove all correlation only under equicorrelation. With serial correlation or a factor
-# structure you may need the correction as well, as notebook 3 shows.
+# Dummies remove all correlation only under equicorrelation, and Part 4 shows how much that assumes.
+# Notebook 3 uses dummies and the correction together.
 
 # %% [markdown]
-# ### Regression on cluster means (optional)
+# ### Regression on cluster means
 #
 # Suppose that every regressor is constant within clusters, so that $X_g = \iota x_g'$. Then
 # $X_g'X_g = N_g x_g x_g'$ and $X_g'y_g = N_g x_g\bar y_g$, and
@@ -659,28 +577,21 @@ cl.check(
 # $$
 #
 # This is a regression of the $G$ means on $x_g$, weighted by size. With equal sizes $n$ the weights
-# cancel, and it is plain OLS on $\bar y_g = x_g'\beta + \bar u_g$. The $\bar u_g$ are independent
-# and have one variance, so the textbook formula is right *for that regression*:
+# cancel, and it is plain OLS on $\bar y_g = x_g'\beta + \bar u_g$. The $\bar u_g$ are independent.
+# If the clusters share one $\Omega_g$ they also have one variance, and the textbook formula is
+# right *for that regression*:
 #
 # $$
 # \operatorname{Var}(\hat\beta) = \operatorname{Var}(\bar u_g)\Big(\sum_g x_g x_g'\Big)^{-1}.
 # $$
 #
-# Part 2 gave $\operatorname{Var}(\bar u_g)$ for both patterns. Under equicorrelation it is
+# Part 2 gave $\operatorname{Var}(\bar u_g)$. Under equicorrelation it is
 # $\sigma^2[1 + \rho_u(n-1)]/n$, where the usual formula assumes $\sigma^2/n$. Their ratio is (4)
-# again. Under AR(1) with the same $\rho$ the ratio is smaller.
+# again.
 
 # %% exhibits={"three_routes": "shown"}
 schools = hsb.groupby("school").agg(
     mathach=("mathach", "mean"), sector=("sector", "first"), size=("mathach", "size")
-)
-X_bar = np.column_stack([np.ones(G), schools["sector"]])
-weighted = X_bar.T * schools["size"].to_numpy()
-cl.check(
-    "160 weighted means give the coefficients of 7,185 pupils",
-    by_hand=np.linalg.solve(weighted @ X_bar, weighted @ schools["mathach"]),
-    library=naive.params,
-    statsmodels=smf.wls("mathach ~ sector", schools, weights=schools["size"]).fit().params,
 )
 on_means = cl.ols("mathach ~ sector", schools, weights="size", cov="HC1")
 pd.Series(
@@ -693,11 +604,81 @@ pd.Series(
 
 # %% tags=["guard"]
 # Checks on the text.
+X_bar = np.column_stack([np.ones(G), schools["sector"]])
+weighted = X_bar.T * schools["size"].to_numpy()
+cl.check(
+    "160 weighted means give the coefficients of 7,185 pupils",
+    by_hand=np.linalg.solve(weighted @ X_bar, weighted @ schools["mathach"]),
+    library=naive.params,
+    statsmodels=smf.wls("mathach ~ sector", schools, weights=schools["size"]).fit().params,
+)
 assert abs(on_means.bse["sector"] / naive.bse["sector"] / np.sqrt(factors.factor_exact) - 1) < 0.06
 
 # %% [markdown]
 # Collapsing the data loses nothing about this coefficient, and it makes the real sample size plain:
 # we have compared 160 schools.
+
+# %% [markdown]
+# ### Panels: correlation that fades
+#
+# In a panel, a cluster's rows are periods, and its mean is an average over time. For any pattern of
+# correlation that average has
+#
+# $$
+# \operatorname{Var}(\bar u_g) = \frac{1}{n^2}\Big\{ \sum_t \operatorname{Var}(u_t) + \sum_t \sum_{r \ne t} \operatorname{Cov}(u_t, u_r) \Big\}, \tag{5}
+# $$
+#
+# as in Part 2. Under AR(1), count the pairs. There are $n - s$ pairs at distance $s$, and each
+# appears twice:
+#
+# $$
+# \operatorname{Var}(\bar y) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
+# $$
+#
+# The survey's example has $n = 10$ and $\rho = 0.5$.
+
+# %% exhibits={"mean_of_ten": "{e: cl.variance_of_mean(n, rho, e) for e in ('ar1', 'equicorrelated')}"}
+n, rho, s = 10, 0.5, np.arange(1, 10)
+cl.check(
+    "Variance of a mean of ten: independent, AR(1), equicorrelated",
+    by_hand=np.array([1, 1 + 2 / n * (n - s) @ rho**s, 1 + rho * (n - 1)]) / n,
+    library=[cl.variance_of_mean(n, *case) for case in [(0,), (rho, "ar1"), (rho,)]],
+    from_the_matrix=[M.mean() for M in (np.eye(n), autoregressive(n, rho), equicorrelated(n, rho))],
+    published=["0.1", "0.260", "0.55"],
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round((1 + 2 / n * s @ rho**s) / n, 3) == 0.140
+
+# %% [markdown]
+# The ratio to the usual variance is 2.6 under AR(1), and 5.5 under equicorrelation. The effective
+# sample size shows how the two patterns part as clusters grow.
+
+# %% exhibits={"worth_figure": "figure"}
+cases = {
+    "Independent": (0,),
+    "AR(1), rho = 0.5": (0.5, "ar1"),
+    "Equicorrelated, rho = 0.1": (0.1,),
+}
+worth = {
+    name: {n: 1 / cl.variance_of_mean(n, *case) for n in range(1, 101)}
+    for name, case in cases.items()
+}
+ax = cl.plots.lines(
+    pd.DataFrame(worth),
+    "In large clusters, a weak correlation that never fades costs the most",
+    xlabel="Rows in the cluster",
+    ylabel="Independent rows that they are worth",
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][100]
+
+# %% [markdown]
+# With $\rho = 0.1$, a shared shock caps the cluster's worth at ten rows. Under AR(1) information
+# keeps arriving, only more slowly. Real panels often lie between the two, as exercise 6 shows.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Is the coefficient on a pupil's socio-economic status, `ses`, at risk? Write the
@@ -766,24 +747,244 @@ cl.grade(
 assert 2 < ses_factor < 2.3
 
 # %% [markdown]
+# ## Part 4. What really matters: the scores
+
+# %% [markdown]
+# ### Break it
+#
+# The Moulton correction is only as good as its assumptions. We simulate 50 clusters with 1,000 rows
+# in all, and a regressor that has no effect:
+#
+# $$
+# x_{ig} = \sqrt{w_x}\,\lambda_{ig}b_g + \sqrt{1-w_x}\,v_{ig}, \qquad y_{ig} = \sqrt{w_u}\,\lambda_{ig}a_g + \sqrt{1-w_u}\,e_{ig},
+# $$
+#
+# where $a$, $b$, $e$ and $v$ are independent standard normals. We test it with the usual standard
+# error, and with that standard error times $\sqrt\tau$.
+#
+# 1. **Equal sizes.** All loadings are 1, so the weights $w$ are the intraclass correlations:
+#    $\rho_x = 1$ and $\rho_u = 0.2$. The assumptions hold.
+# 2. **Unequal sizes.** The same, but the clusters have from one row to over a hundred.
+# 3. **Factor model.** Sizes are equal, and $w_x = w_u = 0.5$. The loadings vary so much that nearly
+#    a third are negative, as when a high oil price helps some firms and harms others. A row has the
+#    *same* loading in $x$ and in $y$.
+
+# %% exhibits={"moulton_test_figure": "figure"}
+designs = {
+    "Equal sizes": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
+    "Unequal sizes": lambda rng: cl.simulate.random_effects(
+        rng, cl.simulate.unequal_sizes(G=50, N=1000, spread=6), 0.2, rho_x=1
+    ),
+    "Factor model": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
+}
+
+
+def corrected_tests(rng, design):
+    fit = cl.ols("y ~ x", designs[design](rng), cluster="g", cov="iid")
+    t, found = abs(fit.tvalues["x"]), cl.moulton(fit, "x")
+    ratios = {"iid": 1, "Equation 4": found.factor, "With actual sizes": found.factor_unequal}
+    return {name: 2 * stats.t.sf(t / np.sqrt(ratio), 49) for name, ratio in ratios.items()}
+
+
+rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=SEED).rejection_rates()
+ax = cl.plots.rejection_rates(rates, "The Moulton correction can fail where its model does", " ")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.loc["Equal sizes"].iloc[1:], 0.04, 0.06)
+assert cl.simulate.between(rates.loc["Unequal sizes", "Equation 4"], 0.17, 0.3)
+assert cl.simulate.between(rates.loc["Unequal sizes", "With actual sizes"], 0.04, 0.075)
+assert cl.simulate.between(rates.loc["Factor model"], 0.2, 0.7)
+assert 0.25 < (designs["Factor model"](SEED)["loading"] < 0).mean() < 0.36
+large = cl.simulate.factor_model(SEED, [20] * 5000, 0.5, 0.5, spread=2)
+assert round(cl.intraclass_correlation(large["y"], large["g"]), 1) == 0.1
+assert np.ptp(designs["Unequal sizes"](SEED)["g"].value_counts()) > 100
+assert round(cl.intraclass_correlation(large["x"], large["g"]), 1) == 0.1
+
+# %% [markdown]
+# Using the actual sizes mends the second design. Neither form mends the third. There, positive and
+# negative correlations largely cancel in the two averages, so that $\rho_x$ and $\rho_u$ are only
+# about 0.1. But a pair that is negatively correlated in $x$ is so in $u$ too, and the *products*
+# all add up. That points to what we should have been measuring.
+
+# %% [markdown]
+# ### Derive
+#
+# The coefficient's error is $x'u/x'x$. It depends on the regressor and the error only through their
+# products $s_{ig} = x_{ig}u_{ig}$, the rows' **scores**. A score says how far, and which way, one
+# row pushes the estimate. The scores have mean zero, and those of different clusters are
+# independent, so
+#
+# $$
+# \operatorname{Var}\Big(\sum_{g,i} s_{ig}\Big) = \sum_{g,i}\operatorname{E}[s_{ig}^2] + \sum_g\sum_i\sum_{j \ne i}\operatorname{E}[s_{ig}s_{jg}] .
+# $$
+#
+# White's estimator keeps only the first sum. So does the usual formula, which also assumes one
+# variance. Let $\rho_s$ be the intraclass correlation of the scores. With $\bar N$ rows in each
+# cluster, every row has $\bar N - 1$ partners, and the true variance is the first sum times
+#
+# $$
+# 1 + \rho_s(\bar N - 1).
+# $$
+#
+# This is the one idea of the workbook: **standard errors that ignore clusters fail when the scores
+# are correlated.** In plain words, the trouble is rows that push the estimate the same way.
+#
+# The Moulton factor is a special case. If $x$ and $u$ are independent, then
+# $\operatorname{E}[s_is_j] = \operatorname{E}[x_ix_j]\operatorname{E}[u_iu_j]$, and so
+# $\rho_s = \rho_x\rho_u$. But they need not be independent. Let the effect of $x$ differ between
+# clusters, around a mean of zero:
+#
+# $$
+# y_{ig} = 0.3\,b_g x_{ig} + e_{ig},
+# $$
+#
+# with independent standard normal $b$, $e$ and $x$. The regressor is as good as randomised row by
+# row, and neither it nor the error $u = y$ is correlated within clusters. Yet each score contains
+# $0.3\,b_gx_{ig}^2$, which has one sign throughout a cluster. We measure the three correlations in
+# one large simulated sample.
+
+
+# %% exhibits={"three_correlations": "correlations"}
+def slopes_differ(rng, G):
+    g = np.repeat(np.arange(G), 100)
+    x = rng.normal(size=len(g))
+    y = 0.3 * rng.normal(size=G)[g] * x + rng.normal(size=len(g))
+    return pd.DataFrame({"g": g, "x": x, "y": y})
+
+
+sample = slopes_differ(np.random.default_rng(SEED), G=5000)
+columns = {"Regressor": sample["x"], "Error": sample["y"], "Score": sample["x"] * sample["y"]}
+correlations = pd.Series({k: cl.intraclass_correlation(v, sample["g"]) for k, v in columns.items()})
+correlations.round(3).to_frame("intraclass correlation")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    correlations.iloc[:2].abs().max() < 0.002 and abs(correlations["Score"] - 0.09 / 1.27) < 0.005
+)
+
+# %% [markdown]
+# The Moulton factor is 1, and sees no danger. The scores give $1 + 0.07 \times 99$, or about 8. We
+# test the mean effect in samples of 50 clusters.
+
+
+# %% exhibits={"slopes_figure": "figure"}
+def three_tests(rng):
+    fit = cl.ols("y ~ x", slopes_differ(rng, G=50), cluster="g")
+    return {cov: fit.with_inference(cov).pvalues["x"] for cov in ("iid", "HC1", "CV1")}
+
+
+differing = cl.simulate.run(three_tests, REPS, seed=SEED + 2).rejection_rates()
+ax = cl.plots.rejection_rates(differing, "Correlated scores are enough to ruin the usual tests")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(differing.iloc[:2], 0.46, 0.55)
+assert cl.simulate.between(differing.iloc[2], 0.045, 0.06)
+
+# %% [markdown]
+# Both unclustered tests reject about half of the time. CV1 works, because it estimates the scores'
+# covariances directly. So use the Moulton factor to *understand* a problem or to plan a sample, and
+# the estimator of notebook 3 to compute standard errors. [Appendix C](C_classic_studies.ipynb) sets
+# the two side by side on Tennessee's class-size experiment.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** In the last design, raise the 0.3 to 1, and keep 100 rows in each cluster. Use a
+# pencil to find the true variance as a multiple of White's.
+#
+# <details><summary>Hint</summary>
+#
+# A score is now $b_gx^2 + xe$. Find its variance, and the covariance of two in one cluster. A
+# standard normal has $\operatorname{E}[x^4] = 3$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+second, fourth = stats.norm.moment(2), stats.norm.moment(4)
+rho_s = second**2 / (fourth + second)
+cl.grade(
+    "Exercise 4",
+    answer,
+    1 + 99 * rho_s,
+    mistakes={
+        "That is the scores' correlation. Turn it into a factor.": rho_s,
+        "The mean of x to the fourth is not 1.": 1 + 99 * second**2 / (second**2 + second),
+        "A row is not its own partner.": 1 + 100 * rho_s,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# A score has variance $3 + 1 = 4$. Two scores of one cluster have the covariance
+# $\operatorname{E}[b_g^2x_i^2x_j^2] = 1$. So $\rho_s = 1/4$, and White's standard error is about a
+# fifth of the truth.
+#
+# ```python
+# answer = 1 + 99 / 4
+# ```
+#
+# </details>
+
+# %% [markdown]
 # ## What to remember
 #
-# - Clustering leaves OLS unbiased but changes its variance to $A(\sum_g X_g'\Omega_g X_g)A$.
-# - Under equicorrelation the usual variance is too small by $1 + \rho_x\rho_u(\bar N - 1)$, and by
-#   more if sizes are unequal. Small correlations matter when clusters are large.
-# - Regressors that are constant within clusters suffer most.
-# - For those, when a shock is shared, more rows in a cluster add little. More clusters add much.
+# - Standard errors that ignore clusters fail when the **scores** $x_{ig}u_{ig}$ are correlated. The
+#   estimate stays unbiased.
+# - A shock that hits all rows equally does that through the regressor's own correlation. The usual
+#   variance is then too small by $1 + \rho_x\rho_u(\bar N - 1)$, and regressors that are constant
+#   within clusters suffer most.
+# - An effect that differs between clusters does it too, for any regressor.
+# - Small correlations matter when clusters are large. When a shock is shared, more rows in a
+#   cluster add little, and more clusters add much.
 #
-# | | Intraclass correlation | Cluster means |
-# |---|---|---|
-# | Python | `cl.intraclass_correlation(u, g)` | `data.groupby("g").mean()` |
-# | Stata | `loneway u g` | `collapse (mean) y x, by(g)` |
-# | R | from `anova(lm(u ~ factor(g)))` | `aggregate(cbind(y, x) ~ g, data, mean)` |
+# ```python
+# hsb = cl.datasets.load("hsb")
+# hsb.to_csv("hsb.csv", index=False)
+# u = cl.ols("mathach ~ sector", hsb).resid
+# cl.intraclass_correlation(u, hsb["school"])  # ?
+# means = hsb.groupby("school").mean().assign(n=hsb.groupby("school").size())
+# cl.ols("mathach ~ sector", means, weights="n", cov="HC1").bse["sector"]  # ?
+# ```
 #
-# **Reading.** Cameron and Miller (2010), section 2, and the handout *Clustering in the Linear
-# Model*, whose names CL1 to CL5 we use, and the lecture *Cluster Robust Standard Errors*. As cited
-# in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983) derive the factor, and
-# Moulton (1986, 1990) showed how much it matters.
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited hsb.csv, clear
+# regress mathach sector
+# predict u, residuals
+# loneway u school
+# collapse (mean) mathach sector (count) n = u, by(school)
+# regress mathach sector [aweight = n], vce(robust)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# hsb <- read.csv("hsb.csv")
+# u <- resid(lm(mathach ~ sector, hsb))
+# ratio <- anova(lm(u ~ factor(hsb$school)))$F[1]
+# n <- as.vector(table(hsb$school))
+# n_0 <- (sum(n) - sum(n^2) / sum(n)) / (length(n) - 1)
+# (ratio - 1) / (ratio + n_0 - 1)  # ?
+# means <- aggregate(cbind(mathach, sector) ~ school, hsb, mean)
+# fit <- lm(mathach ~ sector, means, weights = n)
+# sqrt(sandwich::vcovHC(fit, "HC1")["sector", "sector"])  # ?
+# ```
+#
+# </details>
+#
+# **Reading.** Cameron and Miller (2010), section 2. The names CL1 to CL5 and the four cases come
+# from the handout *Clustering in the Linear Model*, and the example of 81 rows from the lecture
+# *Cluster Robust Standard Errors*. As cited in the survey: Kloek (1981), Scott and Holt (1982) and
+# Greenwald (1983) derive the factor, and Moulton (1986, 1990) showed how much it matters.
 #
 # **Misprints in those texts.** In the AR(1) variance of a mean the survey prints $s$ where $n - s$
 # belongs, which would give 0.140 and not its correct 0.260. When it repeats the formula for a
@@ -793,7 +994,7 @@ assert 2 < ses_factor < 2.3
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 4.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and
+# **Exercise 5.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and
 # once as the deviation from its school's mean. Find its Moulton factor each time. How can a factor
 # be less than 1?
 
@@ -811,7 +1012,7 @@ cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - 
 pd.Series({"ses": plain.factor_exact, "Its deviation": relative.factor_exact}).round(2)
 
 # %% [markdown]
-# **Exercise 5.** Which of the three patterns describes women's wages over time in `nlswork`? Plot
+# **Exercise 6.** Which of the three patterns describes women's wages over time in `nlswork`? Plot
 # the correlation of residuals against the number of years between them, and propose a model.
 
 # %% tags=["solution"]

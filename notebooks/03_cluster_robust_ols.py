@@ -9,10 +9,11 @@
 # %% [markdown]
 # # 3. Cluster-robust inference for OLS
 #
-# Notebook 2 found the true variance of OLS, but the formula contains a matrix $\Omega_g$ for every
-# cluster. For a school of 45 pupils that is over a thousand unknown variances and covariances, and
-# we see the school once. **How can we get a standard error for the Catholic-school gap without
-# knowing, or even modelling, any of them?**
+# Notebook 2 found that the usual standard error fails when the scores are correlated. It found the
+# true variance too, but that formula contains a matrix $\Omega_g$ for every cluster. For a school
+# of 45 pupils that is over a thousand unknown variances and covariances, and we see the school
+# once. **How can we get a standard error for the Catholic-school gap without knowing, or even
+# modelling, any of them?**
 #
 # After this notebook you will be able to
 #
@@ -20,8 +21,6 @@
 # - choose the level at which to cluster;
 # - combine clustering with fixed effects, and get the small-sample factor right;
 # - handle long panels and stratified surveys, and bootstrap by cluster.
-#
-# Parts 1 to 3 are the core. Part 4 is optional, but for its last section, which notebook 4 uses.
 
 # %%
 import numpy as np
@@ -31,7 +30,7 @@ from scipy import linalg
 
 import clusterlib as cl
 
-REPS = 600  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -121,9 +120,9 @@ for ax in row:  # a few large products would make the rest invisible
 # %% [markdown]
 # ### The small-sample factor
 #
-# Residuals are smaller than errors, so CV0 is too small. The simplest case shows by how much. Let
-# $X$ be a constant and the clusters alike. Then step 4 reads $\hat s_g = s_g - \bar s$, and as for
-# any sample variance,
+# Residuals are smaller than errors, so CV0 is usually too small. The simplest case shows by how
+# much. Let $X$ be a constant and the clusters alike. Then step 4 reads $\hat s_g = s_g - \bar s$,
+# and as for any sample variance,
 #
 # $$
 # \operatorname{E}\sum_g (s_g - \bar s)^2 = (G-1)\operatorname{Var}(s_g),
@@ -201,12 +200,19 @@ V = G / (G - 1) * (N - 1) / (N - K) * sandwich(X, u, school)
 # ### Check
 #
 # The outcome is a mathematics score, `ses` is the pupil's socio-economic status, and `sector` is 1
-# at a Catholic school. The published values are the lecture's.
+# at a Catholic school.
 
 # %%
 fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
 model = smf.ols("mathach ~ ses + sector", hsb)
 other = model.fit(cov_type="cluster", cov_kwds={"groups": school})
+cl.check(
+    "Clustered standard errors", by_hand=np.sqrt(np.diag(V)), library=fit.bse, statsmodels=other.bse
+)
+fit
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 upper = np.triu_indices(K)
 cl.check(
     "The clustered covariance matrix",
@@ -225,7 +231,6 @@ cl.check(
 cl.check("Coefficients", library=fit.params, published=["11.79325", "2.94856", "1.93501"])
 cl.check("Standard errors", library=fit.bse, published=["0.20315", "0.12794", "0.31718"])
 cl.check("t statistics", library=fit.tvalues, published=["58.0532", "23.0469", "6.1007"])
-fit
 
 # %% [markdown]
 # ### White's estimator is the one-row case
@@ -236,12 +241,12 @@ fit
 # heteroskedasticity too: you never need to choose between them.
 
 # %%
-cl.check(
-    "One-row clusters give HC1",
-    one_row_clusters=fit.with_inference(cluster=hsb.index).bse,
-    library=fit.with_inference(cov="HC1").bse,
-    statsmodels=model.fit(cov_type="HC1").bse,
-)
+one_row = fit.with_inference(cluster=hsb.index)
+cl.check("One-row clusters give HC1", one_row=one_row.bse, white=fit.with_inference("HC1").bse)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+cl.check("HC1", library=one_row.bse, statsmodels=model.fit(cov_type="HC1").bse)
 
 # %% [markdown]
 # ### Read the result
@@ -261,7 +266,7 @@ assert list(compared["Ratio"].round(1)[["ses", "sector"]]) == [1.3, 2.1]
 # gap of 1.9 points survives, with a $t$ statistic of 6.1.
 
 # %% [markdown]
-# ### The rank limit (optional)
+# ### The rank limit
 #
 # The meat is a sum of $G$ matrices of rank one, so its rank is at most $G$. In fact the scores obey
 # one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. A Wald
@@ -271,16 +276,20 @@ assert list(compared["Ratio"].round(1)[["ses", "sector"]]) == [1.3, 2.1]
 # W = (R\hat\beta - r)'(R\hat VR')^{-1}(R\hat\beta - r),
 # $$
 #
-# and the inverse does not exist if $q > G - 1$. Single coefficients can still be tested.
+# and the inverse does not exist if $q > G - 1$. Long before that limit the test rejects too often,
+# as [appendix D](D_degrees_of_freedom.ipynb) shows. Single coefficients can still be tested.
 
 # %%
 four = hsb[hsb["school"].isin(np.unique(school)[:4])]
 wide = cl.ols("mathach ~ ses + I(ses**2) + I(ses**3) + I(ses**4)", four, cluster="school")
-cl.check("Rank with G = 4", found=np.linalg.matrix_rank(wide.cov_params(), rtol=1e-10), theory=3)
 try:
     wide.wald("ses = 0, I(ses ** 2) = 0, I(ses ** 3) = 0, I(ses ** 4) = 0")
 except cl.InputError as refusal:
     print(refusal)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+cl.check("Rank with G = 4", found=np.linalg.matrix_rank(wide.cov_params(), rtol=1e-10), theory=3)
 
 # %% [markdown]
 # ### Break it
@@ -312,9 +321,7 @@ def by_number_of_clusters(rng, G):
 rates = cl.simulate.sweep(
     by_number_of_clusters, "G", [5, 15, 50, 150], REPS, seed=SEED
 ).rejection_rates()
-ax = cl.plots.rejection_rates(
-    rates, "Fifty clusters are enough only if their sizes are alike", "Clusters"
-)
+row = cl.plots.each_method(rates, "Fifty clusters need not be enough", "Clusters")
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -322,12 +329,14 @@ assert cl.simulate.between(rates.xs("iid", level="method"), 0.3, 0.4)
 assert cl.simulate.between(rates.loc[[50, 150]].xs("CV1, equal sizes", level="method"), 0.05, 0.07)
 assert cl.simulate.between(rates.loc[50, "CV1, unequal sizes"], 0.1, 0.125)
 assert cl.simulate.between(rates.loc[150, "CV1, unequal sizes"], 0.065, 0.08)
+assert rates.loc[50, "rate"].iloc[2] > rates.loc[50, "rate"].iloc[1] + 0.02
 
 # %% [markdown]
-# More clusters never help the usual test. They do mend CV1, but at a pace that depends on the
-# sizes. With equal sizes, 50 clusters bring it within a point or two of 5%. With these unequal
-# sizes it rejects about 11% of the time at 50 clusters, and 7% or 8% at 150. No count is safe by
-# itself, and notebook 4 takes this up.
+# More clusters never help the usual test. They do mend CV1, but at a pace that depends on how
+# evenly the clusters share the work. With equal sizes and this normal regressor, 50 clusters bring
+# it within a point or two of 5%. With these unequal sizes it rejects about 11% of the time at 50
+# clusters, and 7% or 8% at 150. A skewed regressor, or a treatment that few clusters get, does the
+# same harm. No count is safe by itself, and notebook 4 takes this up.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** In the six rows, Ash and Birch turn out to share their teachers. Treat them as one
@@ -373,7 +382,8 @@ cl.grade(
 # %% [markdown]
 # ## Part 2. Choosing the clusters
 #
-# The derivation needs one thing: scores from different clusters must be uncorrelated.
+# The derivation needs one thing: **scores from different clusters must be uncorrelated.** Every
+# rule in this Part is that one, applied to a kind of study.
 
 # %% [markdown]
 # ### Nested levels
@@ -386,11 +396,10 @@ cl.grade(
 # $$
 #
 # The coarse meat is the fine meat plus the cross products of different households in one state. If
-# those have a non-zero mean, fine clustering leaves out part of the variance however large the
-# sample is. If their mean is zero, coarse clustering merely adds noise. The risks are unequal, so
-# the usual advice is to cluster at the coarsest level at which correlation is plausible, and at
-# least at the level at which the regressor of interest is measured, as long as enough clusters
-# remain.
+# those have a non-zero mean, fine clustering gets the variance wrong, usually too small, however
+# large the sample is. If their mean is zero, coarse clustering adds noise, and it rejects too often
+# if few clusters are left to carry the coefficient. So the usual advice is to cluster at the
+# coarsest level at which the scores may be correlated, as long as enough clusters remain.
 
 # %% [markdown]
 # ### State or state-year?
@@ -423,9 +432,8 @@ ax = cl.plots.rejection_rates(levels, "Clustering by state-year mends only part 
 # %% tags=["guard"]
 # Checks on the text.
 assert levels["rate"].is_monotonic_decreasing
-assert cl.simulate.between(levels.iloc[1], 0.2, 0.4) and cl.simulate.between(
-    levels.iloc[2], 0.04, 0.06
-)
+assert cl.simulate.between(levels.iloc[1], 0.2, 0.4)
+assert cl.simulate.between(levels.iloc[2], 0.04, 0.06)
 
 # %% [markdown]
 # ### Randomised treatment
@@ -438,11 +446,9 @@ assert cl.simulate.between(levels.iloc[1], 0.2, 0.4) and cl.simulate.between(
 # \operatorname{E}[v_i u_i\, v_j u_j] = \operatorname{E}[v_i v_j]\,\operatorname{E}[u_i u_j] .
 # $$
 #
-# When rows $i$ and $j$ were randomised separately, the first factor is zero, whatever the second
-# may be. **Cluster at the level at which treatment was assigned.** No coarser level is needed,
-# unless the effect differs between schools and you want its mean over schools that you did not
-# sample. We try it on the real test scores, with a fake treatment given to random pupils or to
-# random schools.
+# When rows $i$ and $j$ get their treatments by separate coins, the first factor is zero, whatever
+# the second may be. **Cluster on the groups that were randomised independently of each other.** We
+# try it on the real test scores, with a fake treatment given to random pupils or to random schools.
 
 # %% exhibits={"fake_trial_figure": "figure", "fake_trial": "100 * trials.rate"}
 codes = pd.factorize(school)[0]
@@ -461,46 +467,104 @@ def fake_trial(rng):
 
 
 trials = cl.simulate.run(fake_trial, REPS, seed=SEED + 2).rejection_rates()
-ax = cl.plots.rejection_rates(trials, "Cluster at the level at which treatment was assigned")
+ax = cl.plots.rejection_rates(trials, "Cluster on the groups that were randomised")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(trials.iloc[[0, 2]], 0.04, 0.06) and cl.simulate.between(
-    trials.iloc[1], 0.45, 0.56
-)
+assert cl.simulate.between(trials.iloc[[0, 2]], 0.04, 0.06)
+assert cl.simulate.between(trials.iloc[1], 0.45, 0.56)
 
 # %% [markdown]
-# The errors are just as correlated in both trials. But when pupils are randomised one by one,
-# White's standard error is enough. When schools are, it finds an effect half of the time. [Appendix
-# B](B_design_and_randomization.ipynb) builds the whole subject on this idea.
-
-# %% [markdown]
-# ### An example with two candidates (optional)
+# The errors are just as correlated in both trials, but the scores are not. When pupils are
+# randomised one by one, White's standard error is enough. When schools are, it finds an effect half
+# of the time.
 #
-# Petersen (2009, as cited in the survey) published a *simulated* panel of 500 firms over 10 years
-# for testing software. It has a firm effect in both the regressor and the error, and no year
-# effect. Comparing standard errors reveals which dimension matters.
+# The argument assumed one effect for all. If the effect differs between schools, the scores are
+# correlated even when pupils are randomised, as in Part 4 of notebook 2. You must then cluster by
+# school, if you want the mean effect over schools that you did not sample. [Appendix
+# B](B_design_and_randomization.ipynb) works this out.
+
+# %% [markdown]
+# ### Paired trials
+#
+# Many trials match the schools in pairs, toss one coin for each pair, and put a dummy for each pair
+# in the regression. Treatment goes to schools. But two partners are not randomised independently:
+# if one is treated, the other is not.
+#
+# Let the two be equally large. The pair's dummy makes $v = +\frac12$ in one and $-\frac12$ in the
+# other. It also makes their residuals add up to zero, so that their totals are $+U$ and $-U$. Each
+# school's score is therefore $U/2$: **the two scores are equal**. The meat gets $U^2$ from the
+# pair, but only
+#
+# $$
+# (U/2)^2 + (U/2)^2 = U^2/2
+# $$
+#
+# from the two schools. Clustering by school finds half of the variance, however many pairs there
+# are. We pair the real schools by their mean `ses`, and give a fake treatment to one of each pair.
+
+# %% exhibits={"paired_figure": "figure"}
+rank = hsb.groupby("school")["ses"].mean().rank(method="first").astype(int) - 1
+pair, place = np.divmod(hsb["school"].map(rank), 2)
+
+
+def paired_trial(rng):
+    treated = 1 * (place == rng.integers(2, size=G // 2)[pair])
+    found = cl.ols("mathach ~ d", hsb.assign(d=treated, pair=pair), absorb="pair", cluster="pair")
+    return {
+        "CV1, by school": found.with_inference(cluster="school").pvalues["d"],
+        "CV1, by pair": found.pvalues["d"],
+    }
+
+
+in_pairs = cl.simulate.run(paired_trial, REPS, seed=SEED + 8).rejection_rates()
+ax = cl.plots.rejection_rates(in_pairs, "With pair effects, 160 schools are not the right clusters")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(in_pairs.iloc[0], 0.145, 0.18)
+assert cl.simulate.between(in_pairs.iloc[1], 0.045, 0.065)
+
+# %% [markdown]
+# By school, the test rejects three times too often. By pair it is right. The same happens, less
+# strongly, in small strata: with $m$ schools in each, CV1 by school finds the share $(m-1)/m$ of
+# the variance.
+
+# %% [markdown]
+# ### The level belongs to the coefficient
+#
+# Our three trials had the same test scores, and needed three different levels: none, the school and
+# the pair. A score is an error *times a regressor*. So two coefficients of one regression can need
+# different clusters, and no look at the residuals alone can tell you which. [Appendix
+# A](A_leverage_and_level.ipynb) has a wage equation in which that happens, and tests one level
+# against another.
+#
+# Comparing standard errors is a first look at the scores. Petersen (2009, as cited in the survey)
+# published a *simulated* panel of 500 firms over 10 years for testing software. It has a firm
+# effect in both the regressor and the error, and no year effect. Comparing standard errors reveals
+# which dimension matters.
 
 # %%
 firms = cl.ols("y ~ x", cl.datasets.load("petersen"), cov="HC1")
+three_levels = {"White": firms} | {c: firms.with_inference(cluster=c) for c in ("firm", "year")}
+firm_errors = pd.Series({name: f.bse["x"] for name, f in three_levels.items()})
+firm_errors.to_frame("standard error, simulated panel").round(4)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check(
-    "Petersen's simulated panel: White, by firm, by year",
-    library=[
-        f.bse["x"] for f in (firms, *(firms.with_inference(cluster=c) for c in ("firm", "year")))
-    ],
-    published=["0.0284", "0.0506", "0.0334"],
+    "Petersen's simulated panel", library=firm_errors, published=["0.0284", "0.0506", "0.0334"]
 )
 
 # %% [markdown]
 # Clustering by firm nearly doubles the standard error. Clustering by year moves it a little, which
-# with ten clusters may well be noise. Notebook 5 clusters on both at once, and appendix A tests one
-# level against another.
+# with ten clusters may well be noise. Notebook 5 clusters on both at once.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** In one district, a charity draws 60 of the 120 villages by lot, and gives every
-# household in them a stove. You have a yearly health record for each person in every household, and
-# want the effect in these villages. Should you cluster by `"person"`, `"household"`, `"village"` or
-# `"village-year"`?
+# **Exercise 2.** In one district, a charity tosses a coin for each of the 120 villages, and gives
+# every household in the winning ones a stove. You have a yearly health record for each person in
+# every household, and want the effect in these villages. Should you cluster by `"person"`,
+# `"household"`, `"village"` or `"village-year"`?
 #
 # <details><summary>Hint</summary>
 #
@@ -595,11 +659,18 @@ cv0 = sandwich(x_dd, u_dd, pairs["g"].to_numpy()).item()
 
 absorbed = cl.ols("y ~ x", pairs, absorb="g", cluster="g")
 in_full = absorbed.with_inference(cl.Clustered(effects="all"))
-by_g = {"cov_type": "cluster", "cov_kwds": {"groups": pairs["g"]}}
-within, dummies = smf.ols("y ~ x", demeaned).fit(**by_g), smf.ols("y ~ x + C(g)", pairs).fit(**by_g)
 cl.check(
     "Simulated pairs: variance by demeaning, and with dummies",
     by_hand=cv0 * 300 / 299 * 599 / np.array([600 - 2, 600 - 301]),
+    library=[absorbed.bse["x"] ** 2, in_full.bse["x"] ** 2],
+)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+by_g = {"cov_type": "cluster", "cov_kwds": {"groups": pairs["g"]}}
+within, dummies = smf.ols("y ~ x", demeaned).fit(**by_g), smf.ols("y ~ x + C(g)", pairs).fit(**by_g)
+cl.check(
+    "The same",
     library=[absorbed.bse["x"] ** 2, in_full.bse["x"] ** 2],
     statsmodels=[r.cov_params().loc["x", "x"] for r in (within, dummies)],
 )
@@ -624,11 +695,8 @@ def variance_estimates(rng, n):
     }
 
 
-bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed=SEED + 3).means()
+bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 5, seed=SEED + 3).means()
 mean = bias["mean"].unstack()
-cl.check(
-    "Clusters of 2 and 3", ratio=(mean.iloc[:, 0] / mean.iloc[:, 1])[:2], published=["2", "1.5"]
-)
 ax = cl.plots.lines(
     mean,
     f"Counting the dummies overstates the variance (Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
@@ -639,6 +707,9 @@ ax = cl.plots.lines(
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.simulate.between(bias.xs("Not counting them", level="method"), 0.98, 1.02)
+cl.check(
+    "Clusters of 2 and 3", ratio=(mean.iloc[:, 0] / mean.iloc[:, 1])[:2], published=["2", "1.5"]
+)
 
 # %% [markdown]
 # A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=`
@@ -663,8 +734,8 @@ assert cl.simulate.between(bias.xs("Not counting them", level="method"), 0.98, 1
 # of two rows. That vanishes only if all loadings are equal. A good teacher who helps weak pupils
 # most is such a shock.
 #
-# By the logic of the Moulton factor, what is left matters only if the demeaned *regressor* is
-# correlated in the same pairs of rows. We simulate 60 clusters of 30 rows,
+# What is left matters if it makes the *scores* correlated, that is, if the rows that feel the shock
+# most also have unusual regressors. We simulate 60 clusters of 30 rows,
 #
 # $$
 # x_{ig} = \kappa_{ig}b_g + v_{ig}, \qquad y_{ig} = \lambda_{ig}a_g + e_{ig},
@@ -689,26 +760,24 @@ def after_demeaning(rng, unequal):
 
 CASES = ["nowhere", "in the error", "in both"]
 left = cl.simulate.sweep(after_demeaning, "unequal", CASES, REPS, seed=SEED + 4).rejection_rates()
-ax = cl.plots.rejection_rates(
-    left,
-    "Fixed effects fail when the same rows feel both shocks most",
-    "Where the loadings are unequal",
+row = cl.plots.each_method(
+    left, "Fixed effects fail when the same rows feel both shocks most", "Unequal loadings"
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(left.loc[CASES[:2]], 0.04, 0.06) and cl.simulate.between(
-    left.loc["in both", "CV1"], 0.04, 0.06
-)
+assert cl.simulate.between(left.loc[CASES[:2]], 0.04, 0.06)
+assert cl.simulate.between(left.loc["in both", "CV1"], 0.04, 0.06)
 assert cl.simulate.between(left.loc["in both"].iloc[:2], 0.22, 0.26)
 
 # %% [markdown]
-# Unequal loadings in the error alone do no harm. When the regressor shares them, the usual test
-# rejects about a quarter of the time in spite of the fixed effects. That is the normal case in a
-# panel, where a law and a state's shocks both persist, as in notebook 1. CV1 is right in all three.
+# Loadings that are unrelated to the regressor do no harm. When the regressor shares them, the usual
+# test rejects about a quarter of the time in spite of the fixed effects. That is the normal case in
+# a panel, where a law and a state's shocks both persist, as in notebook 1. CV1 is right in all
+# three.
 
 # %% [markdown]
-# ### Heteroskedasticity alone: Stock and Watson (optional)
+# ### Heteroskedasticity alone: Stock and Watson
 #
 # Suppose that the errors in (9) really are independent, with unequal variances $\sigma_t^2$ within
 # a unit of $T$ rows. The meat should be $\sum \ddot x_t\ddot x_t'\sigma_t^2$, and White would put
@@ -846,7 +915,7 @@ assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] 
 # ## Part 4. Long panels, surveys and the bootstrap
 
 # %% [markdown]
-# ### Many rows in each cluster (optional)
+# ### Many rows in each cluster
 #
 # Our argument fixed the cluster size and let $G$ grow. What if the number of periods $T$ grows too?
 # Consider the overall mean, whose variance is that of one cluster's mean divided by $G$. From
@@ -857,11 +926,11 @@ assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] 
 # \qquad \text{AR(1): } \approx \frac{\sigma^2}{GT}\cdot\frac{1+\rho}{1-\rho},
 # $$
 #
-# where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades,
-# the estimate converges at the rate $\sqrt{GT}$. If it does not, the rate is only $\sqrt G$. Hansen
-# (2007a, as cited in the survey) shows that we need not know which: the scores grow at just the
-# matching rate, and (7) is valid in both cases. We check that on 50 units whose errors have
-# $\rho = 0.5$ in either pattern.
+# where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades as
+# fast as this, the estimate converges at the rate $\sqrt{GT}$. If it does not fade at all, the rate
+# is only $\sqrt G$. Hansen (2007a, as cited in the survey) shows that we need not know which: the
+# scores grow at just the matching rate, and (7) is valid in both cases. We check that on 50 units
+# whose errors have $\rho = 0.5$ in either pattern.
 
 
 # %%
@@ -875,17 +944,8 @@ def long_panel(rng, T):
 
 
 periods = [2, 8, 32, 128]
-estimated = (
-    cl.simulate.sweep(long_panel, "T", periods, REPS // 4, seed=SEED + 6).means()["mean"].unstack()
-)
-cl.check(
-    "Variance of the mean (x 100)",
-    theory=[
-        [2 * cl.variance_of_mean(T, 0.5, e) for e in ("equicorrelated", "ar1")] for T in periods
-    ],
-    mean_of_cv1=100 * estimated[["Equicorrelated", "AR(1)"]],
-    rtol=4 * np.sqrt(2 / 49 / (REPS // 4)),  # four Monte Carlo standard errors
-)
+estimated = cl.simulate.sweep(long_panel, "T", periods, REPS // 4, seed=SEED + 6).means()
+estimated = estimated["mean"].unstack()
 ax = cl.plots.lines(
     np.sqrt(estimated),
     "CV1 follows the true standard error (dotted) at either rate",
@@ -897,8 +957,19 @@ for errors in ("equicorrelated", "ar1"):
 ax.set(xscale="log", yscale="log")
 ticks = ax.set_xticks(periods, periods)
 
+# %% tags=["guard"]
+# Checks on the text.
+cl.check(
+    "Variance of the mean (x 100)",
+    theory=[
+        [2 * cl.variance_of_mean(T, 0.5, e) for e in ("equicorrelated", "ar1")] for T in periods
+    ],
+    mean_of_cv1=100 * estimated[["Equicorrelated", "AR(1)"]],
+    rtol=4 * np.sqrt(2 / 49 / (REPS // 4)),  # four Monte Carlo standard errors
+)
+
 # %% [markdown]
-# ### Surveys: weights, clusters and strata (optional)
+# ### Surveys: weights, clusters and strata
 #
 # A large survey first divides the country into **strata**. In each stratum $h$ it draws $n_h$
 # areas, the **primary sampling units** (PSUs), and interviews people there. Sampling weights $w_i$
@@ -929,27 +1000,27 @@ meat = sum(len(s) * s.var(ddof=1) for _, s in scores.groupby("stratum"))
 survey = cl.ols("high_cholesterol ~ 1", people, weights="weight", cov=cl.Survey("psu", "stratum"))
 cl.check("Survey standard error", by_hand=np.sqrt(meat) / w.sum(), library=survey.bse)
 
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 # statsmodels has no strata. With one stratum, the formula must reduce to its clustered one.
 area = people.groupby(["stratum", "psu"]).ngroup()
-unstratified = survey.with_inference(cl.Survey(area))
 weighted = smf.wls("high_cholesterol ~ 1", people, weights=w)
 cl.check(
     "The same without strata",
-    library=unstratified.bse,
+    library=survey.with_inference(cl.Survey(area)).bse,
     statsmodels=weighted.fit(cov_type="cluster", cov_kwds={"groups": area}).bse,
 )
 
 # %% [markdown]
-# The library's tests compare the stratified version with R's `survey` package. The **design
-# effect** is the variance under the actual design over that of a simple random sample of the same
-# size.
+# The **design effect** is the variance under the actual design over that of a simple random sample
+# of the same size.
 
 # %%
 errors = pd.Series(
     {
         "Simple random sample": np.sqrt(share * (1 - share) / len(people)),
         "Weights": survey.with_inference(cov="HC1").bse.item(),
-        "Weights and PSUs": unstratified.bse.item(),
+        "Weights and PSUs": survey.with_inference(cl.Survey("stratum:psu")).bse.item(),
         "Weights, PSUs and strata": survey.bse.item(),
     }
 )
@@ -992,24 +1063,20 @@ for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
 
 boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
 cl.check("Bootstrap standard errors", by_hand=np.std(estimates, axis=0, ddof=1), library=boot.bse)
+
+# %% tags=["guard"]
+# Checks on the text.
 cl.check(
     "The same, against the sandwich", bootstrap=boot.bse, cv1=fit.bse, rtol=4 / np.sqrt(2 * 999)
 )
 
 # %% [markdown]
-# The approximation needs clusters that resemble one another. The handout's example, the price of 74
-# cars against their weight with 23 manufacturers as clusters, is at the edge of that.
+# The approximation needs clusters that resemble one another. The price of 74 cars against their
+# weight, with 23 manufacturers as clusters, is at the edge of that.
 
 # %%
 cars = cl.datasets.load("auto")
 prices = cl.ols("price ~ weight", cars, cluster="manufacturer")
-makers = {"groups": pd.factorize(cars["manufacturer"])[0]}
-cl.check("Manufacturers", library=prices.n_clusters["manufacturer"], published="23")
-cl.check(
-    "Clustered standard errors",
-    library=prices.bse,
-    statsmodels=smf.ols("price ~ weight", cars).fit(cov_type="cluster", cov_kwds=makers).bse,
-)
 three = cl.compare(prices, "weight", seed=SEED).table.loc[["iid", "CV1, t(G-1)", "Pairs bootstrap"]]
 three.round(3)
 
@@ -1018,6 +1085,13 @@ three.round(3)
 assert (three["se"].iloc[0] < 0.68 * three["se"].iloc[1:]).all()
 estimate, lower, upper = three.loc["Pairs bootstrap", ["estimate", "lower", "upper"]]
 assert upper - estimate > 1.3 * (estimate - lower)
+makers = {"groups": pd.factorize(cars["manufacturer"])[0]}
+cl.check("Manufacturers", library=prices.n_clusters["manufacturer"], published="23")
+cl.check(
+    "Clustered standard errors",
+    library=prices.bse,
+    statsmodels=smf.ols("price ~ weight", cars).fit(cov_type="cluster", cov_kwds=makers).bse,
+)
 
 # %% [markdown]
 # The two clustered standard errors agree that the usual one is too small by a third or more. But
@@ -1082,25 +1156,65 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 #
 # - $\hat\beta - \beta = A\sum_g s_g$. Independence across clusters gives $ABA$, and
 #   $\sum_g\hat s_g\hat s_g'$ estimates $B$ when there are many clusters of similar weight.
-# - White's estimator is the case of one-row clusters. $G$ clusters can test $G - 1$ restrictions.
-# - Cluster at least as coarsely as treatment was assigned or the regressor is measured. If both
-#   regressor and error persist, go further: by state, not by state-year.
+# - White's estimator is the case of one-row clusters. $G$ clusters can test at most $G - 1$
+#   restrictions, and reliably only far fewer.
+# - Choose clusters whose scores are uncorrelated: the state and not the state-year, and in a trial
+#   the groups that were randomised independently, which may be pairs. The right level depends on
+#   the coefficient.
 # - Use fixed effects against bias and cluster as well. Do not count nested dummies in $K$.
 #
-# | | Python | Stata | R |
-# |---|---|---|---|
-# | CV1 | `cl.ols(..., cluster="g")` | `regress y x, vce(cluster g)` | `sandwich::vcovCL(fit, ~g)` |
-# | Fixed effects | `absorb="g"` | `xtreg y x, fe vce(cluster g)` | `fixest::feols` with `cluster = ~g` |
-# | Survey | `cov=cl.Survey("psu", "h")` | `svyset psu [pw=w], strata(h)`, then `svy:` | `survey::svyglm` |
-# | Bootstrap | `cl.pairs_bootstrap(fit)` | `vce(bootstrap, cluster(g))` | `sandwich::vcovBS(fit, ~g)` |
+# ```python
+# hsb, people = cl.datasets.load("hsb"), cl.datasets.load("nhanes")
+# hsb.to_csv("hsb.csv", index=False)
+# people.to_csv("nhanes.csv", index=False)
+# fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
+# fit.bse["sector"]  # ?
+# cl.pairs_bootstrap(fit, seed=SEED).bse["sector"]  # about 0.32
+# cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school").bse["ses"]  # ?
+# design = cl.Survey("psu", "stratum")
+# cl.ols("high_cholesterol ~ female", people, weights="weight", cov=design).bse["female"]  # ?
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited hsb.csv, clear
+# regress mathach ses sector, vce(cluster school)
+# regress mathach ses sector, vce(bootstrap, cluster(school) reps(999) seed(1))
+# xtset school
+# xtreg mathach ses, fe vce(cluster school)
+# import delimited nhanes.csv, clear
+# svyset psu [pweight = weight], strata(stratum)
+# svy: regress high_cholesterol female
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# library(sandwich)
+# library(survey)
+# hsb <- read.csv("hsb.csv")
+# fit <- lm(mathach ~ ses + sector, hsb)
+# sqrt(vcovCL(fit, ~school)["sector", "sector"])  # ?
+# sqrt(vcovBS(fit, ~school, R = 999)["sector", "sector"])  # about 0.32
+# fixest::feols(mathach ~ ses | school, hsb, cluster = ~school)$se["ses"]  # ?
+# people <- read.csv("nhanes.csv")
+# design <- svydesign(~psu, strata = ~stratum, weights = ~weight, data = people, nest = TRUE)
+# SE(svyglm(high_cholesterol ~ female, design))["female"]  # ?
+# ```
+#
+# </details>
 #
 # **Reading.** Cameron and Miller (2010), section 3, and the lecture *Cluster Robust Standard
 # Errors*. As cited in the survey: White (1980, 1984), Liang and Zeger (1986) and Arellano (1987)
 # for the estimator; Rogers (1993), who brought it to Stata; Pepper (2002) on nested levels; Kézdi
-# (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect.
+# (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect. Known at
+# second hand: de Chaisemartin and Ramirez-Cuellar (2024) on paired trials.
 #
-# **Misprints in those texts.** Multiplying the meat by $c$ is the same as multiplying the residuals
-# by $\sqrt c$, and the lecture prints $c$ there. The survey bounds the rank by $G$, which is true
+# **Notes on those texts.** Multiplying the meat by $c$ is the same as multiplying the residuals by
+# $\sqrt c$, and the lecture misprints that as $c$. The survey bounds the rank by $G$, which is true
 # but cannot be reached.
 
 # %% [markdown]
@@ -1134,7 +1248,7 @@ cl.check(
 
 # %% tags=["solution"]
 # Solution
-# With many clusters the insurance is almost free. With five, the noisy standard error and the
+# With many equal clusters the insurance is almost free. With five, the noisy variance and the
 # t(4) critical value cost much of the power.
 def power(rng):
     data = cl.simulate.random_effects(rng, sizes=[1] * 500, rho=0, rho_x=0)

@@ -15,19 +15,27 @@
 # highly significant. Yet the whole case rests on one state. **When clusters are few, or few are
 # treated, what can we still believe?**
 #
-# After this notebook you will be able to
+# ## What to do
+#
+# 1. **Count the clusters that carry your coefficient:** the treated ones and the large ones.
+#    `cl.diagnose(fit, "x")` does it.
+# 2. **If they are few, do not report CV1.** Report Hansen's jackknife: `cov="CV3", dof="hansen"`.
+# 3. **Run the wild bootstrap beside it:** `cl.wild_bootstrap(fit, "x = 0")`. If the two disagree,
+#    say so.
+# 4. **With a handful treated, or a skewed outcome,** both can still reject too often. Read a $p$
+#    near 0.05 as undecided.
+# 5. **With one treated cluster,** no clustered standard error works. Conley and Taber's test may,
+#    if its assumption is credible.
+#
+# The rest of this notebook says why. After it you will be able to
 #
 # - explain the two separate reasons why CV1 rejects too often with few clusters;
 # - derive CV2 and CV3, and choose degrees of freedom to suit your design;
 # - run a wild cluster bootstrap and turn it into a confidence interval;
-# - pick a method for your own case, and know where that method fails.
-#
-# Parts 1 to 3 build the two methods that we recommend, Hansen's jackknife and the wild bootstrap.
-# Part 4 is optional. Parts 5 and 6 put the methods to the test.
+# - say where each of these methods fails.
 
 # %% exhibits={"california": "california.tidy().loc['treated']"}
 import warnings
-from functools import partial
 from itertools import product
 
 import numpy as np
@@ -38,7 +46,7 @@ from scipy import linalg, stats
 
 import clusterlib as cl
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 donors = cl.datasets.load("organ_donations")
@@ -50,7 +58,7 @@ california.tidy().round(4)
 assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state": 27}
 
 # %% [markdown]
-# We return to California in Part 6. Until then we have two smaller cases. One is the six rows of
+# We return to California in Part 5. Until then we have two smaller cases. One is the six rows of
 # notebook 3, for the pencil. The other is real, and small enough to compute by brute force: the
 # first ten of the High School and Beyond schools, four of them Catholic. We want the gap in
 # mathematics scores between Catholic and public schools, the coefficient on `sector`.
@@ -79,9 +87,10 @@ fit.tidy().round(3)
 # %% [markdown]
 # ### Why
 #
-# OLS chooses the line that makes the residuals small. A cluster with much influence pulls the line
-# towards itself, and so its residuals understate its errors. These are just the clusters that
-# matter most in the sandwich.
+# The sandwich adds up the squares of the clusters' *estimated* scores. But OLS chooses the line
+# that makes the residuals small. A cluster with much influence pulls the line towards itself, and
+# so its estimated score tends to understate its true one. These are just the clusters that matter
+# most.
 #
 # In the six rows, the mean gain is 4. Cedar's pupils gained 2, 1 and 0, so their residuals add up
 # to $-9$. But they are half of the sample, and have dragged the mean down. The other schools' mean
@@ -137,22 +146,24 @@ def adjusted_sandwich(power):
 
 
 cl.check(
-    "CV2 for the six rows", by_pencil=216 / 36, library=mean_gain.with_inference("CV2").bse ** 2
-)
-cl.check(
     "CV2 for the ten schools",
     by_hand=adjusted_sandwich(-1 / 2),
     library=fit.with_inference("CV2").cov_params(),
 )
 
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+cl.check(
+    "Six rows",
+    by_pencil=[216 / 36, 2 / 3 * 11],
+    library=[mean_gain.with_inference(c).bse ** 2 for c in ("CV2", "CV3")],
+)
 rows_alone = fit.with_inference("CV2", cluster=ten.index)
 hc2 = smf.ols(MODEL, ten).fit(cov_type="HC2")
 cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels=hc2.bse)
 
 # %% [markdown]
-# statsmodels has no CV2; the library's tests compare it with R's `clubSandwich`.
-#
-# *Optional details.* If $I - H_{gg}$ is not invertible, we invert only its non-zero eigenvalues.
+# If $I - H_{gg}$ is not invertible, we invert only its non-zero eigenvalues.
 # That is harmless for cluster dummies. But with one treated cluster it loses that cluster's shock,
 # and CV2 is far too small. The library never forms the $N_g \times N_g$ matrix. Since
 # $X_g'H_{gg} = (X_g'X_gA)X_g'$, and likewise for any function of $H_{gg}$, all the work can be done
@@ -168,7 +179,7 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 # \hat V_{\text{CV3}} = \frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)(\hat\beta_{(g)} - \hat\beta)' .
 # $$
 #
-# The factor makes it exact for the mean of equal clusters (exercise 7).
+# The factor makes it exact for the mean of equal clusters (exercise 6).
 #
 # **Six rows.** The mean of all six is 4.
 #
@@ -196,25 +207,26 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 # For the last step, note that $(X'X - X_g'X_g)AX_g' = X_g'(I - H_{gg})$, and multiply by the two
 # inverses. For Cedar the formula gives $-\frac16 \times 2 \times (-9) = 3$, as in the table. So CV3
 # has the *full* inverse where CV2 has its root. It corrects twice for what CV2 corrects once, and
-# errs on the large side.
+# usually errs on the large side.
 #
 # These corrections matter in practice. With 30 to 40 clusters, Angrist and Lavy (2002, as cited in
 # the survey) found corrected standard errors 10% to 50% above the uncorrected ones.
 
 # %%
-cl.check(
-    "CV3 for the six rows", by_pencil=2 / 3 * 11, library=mean_gain.with_inference("CV3").bse ** 2
-)
+
 
 shifts = np.array([np.linalg.lstsq(X[~rows], y[~rows])[0] - b for rows in clusters])
-crv3 = smf.ols(MODEL, ten).fit(cov_type="cluster-crv3", cov_kwds={"groups": school})
 cl.check(
     "CV3 for the ten schools",
     ten_refits=(G - 1) / G * shifts.T @ shifts,
     adjusted_residuals=(G - 1) / G * adjusted_sandwich(-1),
     library=fit.with_inference("CV3").cov_params(),
-    statsmodels=crv3.cov_params(),
 )
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+crv3 = smf.ols(MODEL, ten).fit(cov_type="cluster-crv3", cov_kwds={"groups": school})
+cl.check("CV3", library=fit.with_inference("CV3").cov_params(), statsmodels=crv3.cov_params())
 
 # %% [markdown]
 # If some coefficient cannot be estimated without cluster $g$, the deletion is *singular*. The
@@ -246,7 +258,7 @@ def variance_ratios(rng):
     return {c: null.with_inference(c).bse["sector"] ** 2 / truth for c in ("CV1", "CV2", "CV3")}
 
 
-ratios = cl.simulate.run(variance_ratios, 2 * REPS, seed=SEED)
+ratios = cl.simulate.run(variance_ratios, REPS, seed=SEED)
 bias = ratios.means()
 row = cl.plots.panels(
     3, "CV1 is too small, CV3 too large, and all three are noisy", 3.2, sharey=True
@@ -260,11 +272,9 @@ label = row[0].set_ylabel("Samples")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (
-    cl.simulate.between(bias.loc["CV1"], 0.75, 0.88)
-    and cl.simulate.between(bias.loc["CV2"], 0.95, 1.02)
-    and cl.simulate.between(bias.loc["CV3"], 1.1, 1.35)
-)
+assert cl.simulate.between(bias.loc["CV1"], 0.75, 0.88)
+assert cl.simulate.between(bias.loc["CV2"], 0.95, 1.02)
+assert cl.simulate.between(bias.loc["CV3"], 1.1, 1.35)
 assert 0.13 < (ratios.results["CV2"] < 0.5).mean() < 0.25
 
 # %% [markdown]
@@ -326,9 +336,11 @@ cl.grade(
 # variance estimate is.
 #
 # For the mean of $G$ equal clusters with normal errors, CV1 *is* the one-sample $t$ test on the
-# cluster means (notebook 3, exercise 5), and $t(G-1)$ is exact. With ten clusters that matters.
+# cluster means (notebook 3, exercise 5), and $t(G-1)$ is exact. With ten clusters that matters. The
+# critical value is 2.262, and a statistic of 1.96 has $p = 0.082$.
 
-# %%
+# %% tags=["guard"]
+# Checks on the text.
 cl.check(
     "Critical value of t(9), and its p-value at 1.960",
     by_hand=[stats.t.isf(0.025, 9), 2 * stats.t.sf(1.960, 9)],
@@ -338,9 +350,9 @@ cl.check(
 # %% [markdown]
 # ### Satterthwaite's idea, in a small case
 #
-# But $G - 1$ is a best case. Take ten equal clusters, of which $G_1$ are treated and $G_0$ are not,
-# and let their means be independent with variance 1. The estimate is a difference of two averages,
-# and CV2 is
+# But $G - 1$ is about the best case. Take ten equal clusters, of which $G_1$ are treated and $G_0$
+# are not, and let their means be independent with variance 1. The estimate is a difference of two
+# averages, and CV2 is
 #
 # $$
 # \hat V = \frac{S_1^2}{G_1} + \frac{S_0^2}{G_0},
@@ -359,7 +371,7 @@ cl.check(
 # $$
 
 # %% exhibits={"satterthwaite_figure": "figure"}
-means = np.random.default_rng(SEED).normal(size=(100 * REPS, 10))
+means = np.random.default_rng(SEED).normal(size=(50 * REPS, 10))
 grid = np.linspace(0.05, 4, 200)
 row = cl.plots.panels(
     2, "With two treated clusters the variance is far noisier than G - 1 says", sharey=True
@@ -393,7 +405,8 @@ assert np.mean(estimates / true_variance < 0.1) < stats.chi2.cdf(0.1 * nu, nu) /
 # With five treated, the matched curve is exact. With two, the estimate is often a small fraction of
 # the truth, which nine degrees of freedom would rule out. The matched curve has 1.5, and its 5%
 # critical value is about 6, not 2.26. The match is not perfect: it puts too much weight near zero,
-# so in extreme designs these tests are cautious.
+# so with equal variances these tests are cautious in extreme designs. If the two treated are the
+# noisier, they need not be.
 
 # %% [markdown]
 # ### The general case: derive
@@ -425,9 +438,9 @@ assert np.mean(estimates / true_variance < 0.1) < stats.chi2.cdf(0.1 * nu, nu) /
 # \nu = \frac{(\operatorname{tr}C)^2}{\operatorname{tr}C^2} .
 # $$
 #
-# In plain words, $\nu$ counts the clusters that really carry the variance. With CV2 and the working
-# model $\Omega = I$, this is the rule of **Bell and McCaffrey**. It depends only on the regressors,
-# and every coefficient gets its own number.
+# In plain words, $\nu$ counts the clusters that carry the variance, if $\Omega$ is what we assumed.
+# With CV2 and the working model $\Omega = I$, this is the rule of **Bell and McCaffrey**. It
+# depends only on the regressors, and every coefficient gets its own number.
 
 # %% exhibits={"bell_dof": "bell.dof['sector']"}
 z, M = (A @ X.T)[J], np.eye(N) - X @ A @ X.T
@@ -465,8 +478,8 @@ assert round(bell.dof["sector"]) == 6
 # ### Hansen's jackknife: derive
 #
 # CV2 is unbiased only under its working model, and can collapse when one cluster decides a
-# coefficient. Hansen (2024) starts from the jackknife, which errs only on the safe side, and then
-# removes its excess.
+# coefficient. Hansen (2024) starts from the jackknife, which on average errs only on the safe side,
+# and then removes its excess.
 #
 # **Step 1: take the jackknife without its factor,**
 # $\hat V_J = \sum_g(\hat\beta_{(g)} - \hat\beta)^2$. This is the sum of squares above with $p = 1$.
@@ -502,11 +515,7 @@ assert round(bell.dof["sector"]) == 6
 # $\frac{10}{60}$, and $a^2 = 1.7$.
 
 # %%
-cl.check(
-    "Hansen's variance for the six rows",
-    by_pencil=11 / 1.7,
-    library=mean_gain.with_inference("CV3", dof="hansen").bse ** 2,
-)
+
 
 D = weights_matrix(z, 1)
 C_terms = D @ M @ D.T
@@ -524,38 +533,70 @@ cl.check(
 # Checks on the text.
 # Never too small: for any block-diagonal Omega, the excess is a sum of positive forms.
 excess = M @ D.T @ D @ M - np.outer(z, z)
+assert np.isclose(mean_gain.with_inference("CV3", dof="hansen").bse.item() ** 2, 11 / 1.7)
 assert min(np.linalg.eigvalsh(excess[rows][:, rows])[0] for rows in clusters) > -1e-12
 
 # %% [markdown]
-# ### Two more rules (optional)
+# ### Donald and Lang
 #
-# **Young** takes Hansen's steps 2 to 4 from CV1, with $p = 0$. There $a^2$ is below 1, so the
-# standard error grows. **Imbens and Kolesár** keep CV2, and replace Bell and McCaffrey's
-# $\Omega = I$ by an equicorrelated matrix that is fitted to the residuals. With cluster fixed
-# effects a shared shock is removed, and those two rules coincide.
+# An older remedy accepts that there are only $G$ observations, and uses small-sample theory on
+# those. Split the regressors into $x_g$, which are constant within clusters, and $w_{ig}$, which
+# are not:
+#
+# $$
+# y_{ig} = x_g'\beta + w_{ig}'\gamma + \alpha_g + \varepsilon_{ig} . \tag{10}
+# $$
+#
+# **Step 1.** Give each cluster an intercept $\delta_g = x_g'\beta + \alpha_g$, estimate $\gamma$
+# from within the clusters, and set $\hat\delta_g = \bar y_g - \bar w_g'\hat\gamma$.
+#
+# **Step 2.** Averaging (10) shows that $\hat\delta_g = x_g'\beta + (\alpha_g + \bar\varepsilon_g)$,
+# apart from $\bar w_g'(\gamma - \hat\gamma)$. We can ignore that if clusters are large and have
+# shocks of their own, or if $\bar w_g$ is the same in all of them. If the two shocks are normal,
+# this is a classical regression with $G$ observations. With $L$ regressors in $x_g$, counting the
+# intercept, its $t$ statistics have the $t(G-L)$ distribution. Usually $L = 2$.
+#
+# With unequal sizes the error variance is $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, and we
+# weight by its inverse. The unweighted second step, with leverages $h_g$, has an expected sum of
+# squared residuals of $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve
+# for $\sigma_\alpha^2$.
 
 # %%
-D = weights_matrix(z, 0)
-C_terms = D @ M @ D.T
-young = fit.with_inference("CV1", dof="young")
+first = smf.ols("mathach ~ 0 + C(school) + ses", ten).fit()
+delta, noise = first.params.to_numpy()[:G], first.scale / np.bincount(school)
+X_bar = np.array([[1, X[rows, J][0]] for rows in clusters])
+
+slack = 1 - np.diag(X_bar @ np.linalg.pinv(X_bar))
+e = delta - X_bar @ np.linalg.lstsq(X_bar, delta)[0]
+shock_variance = max((e @ e - slack @ noise) / (G - 2), 0)
+inverse_variance = 1 / (shock_variance + noise)
+
+bread = np.linalg.inv(X_bar.T * inverse_variance @ X_bar)
+beta = bread @ X_bar.T @ (inverse_variance * delta)
+variance = inverse_variance @ (delta - X_bar @ beta) ** 2 / (G - 2) * bread[1, 1]
+
+two_step = cl.donald_lang(MODEL, ten, cluster="school")
 cl.check(
-    "Young: the standard error and the degrees of freedom",
-    by_hand=[np.linalg.norm(D @ u) / np.sqrt(np.trace(C_terms) / (z @ z)), matched_dof(C_terms)],
-    library=[young.bse["sector"], young.dof["sector"]],
+    "Donald-Lang p-value",
+    by_hand=2 * stats.t.sf(abs(beta[1]) / np.sqrt(variance), G - 2),
+    library=two_step.pvalues["sector"],
 )
 
-schoolmates = same_school & ~np.eye(N, dtype=bool)
-fitted = np.outer(u, u)[schoolmates].mean() * schoolmates + (u @ u / N) * np.eye(N)
-D = weights_matrix(z, 1 / 2)
-cl.check(
-    "Imbens-Kolesár: the degrees of freedom",
-    by_hand=matched_dof(D @ M @ fitted @ M @ D.T),
-    library=fit.with_inference("CV2", dof="imbens-kolesar").dof["sector"],
-)
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+second_step = sm.WLS(delta, X_bar, weights=inverse_variance).fit()
+cl.check("Donald-Lang", library=two_step.pvalues["sector"], statsmodels=second_step.pvalues[1])
+assert two_step.pvalues["sector"] < 0.05 < fit.pvalues["sector"]
 
 # %% [markdown]
-# [Appendix C](C_classic_studies.ipynb) has these methods at work in print: CV2 in Angrist and
-# Lavy's school trial, and Hansen's jackknife on Card and Krueger's restaurants.
+# Donald and Lang find the gap significant at 5%. Their test is accurate if all clusters' shocks are
+# normal with one variance, and can fail badly if a small treated group is noisier than the rest.
+# The sandwich assumes neither.
+#
+# [Appendix F](F_one_number_per_cluster.ipynb) takes this result apart, and derives two relatives of
+# the test: minimum distance, and that of Ibragimov and Müller. [Appendix
+# D](D_degrees_of_freedom.ipynb) has two more rules for degrees of freedom, and tests of several
+# restrictions at once.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Three of 50 equal states pass a law, and you compare their mean outcome with that
@@ -594,7 +635,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 3. The wild bootstrap
+# ## Part 3. Two bootstraps
 
 # %% [markdown]
 # ### Why
@@ -603,9 +644,70 @@ cl.grade(
 # that resembles our sample and in which the null hypothesis is true. It computes the $t$ statistic
 # on many samples from that world, and asks whether ours is unusual among them. Our $t$ may use a
 # poor standard error, but so does every one of the others.
+#
+# Why the $t$ statistic, and not the estimate? The bootstrap's world is a little wrong, so we should
+# choose a statistic whose distribution depends as little as possible on the world. The distribution
+# of $\hat\beta$ depends on all the $\Omega_g$. That of $t$ tends to the standard normal whatever
+# they are: it is *asymptotically pivotal*. The bootstrap then has only the small remainder to
+# estimate, and the error in the rejection rate shrinks faster with $G$. This is called *asymptotic
+# refinement*. For a bootstrap that resamples, the orders of that error are these (Hall 1992, known
+# at second hand).
+#
+# | Test | With normal critical values | With the bootstrap's |
+# |---|---|---|
+# | One-sided | $G^{-1/2}$ | $G^{-1}$ |
+# | Two-sided, equal-tailed | $G^{-1}$ | $G^{-1}$ |
+# | Two-sided, symmetric | $G^{-1}$ | $G^{-3/2}$ or smaller |
+#
+# With normal critical values the last two are one test, in which the errors of the two tails
+# largely cancel. The equal-tailed bootstrap improves each tail, but not the order of their sum. All
+# of this is for large $G$, and no bootstrap helps with two clusters.
 
 # %% [markdown]
-# ### Derive
+# ### The pairs percentile-$t$ bootstrap
+#
+# The block bootstrap of notebook 3 can give a test too. Draw $G$ clusters with replacement. The
+# true coefficient in this world is $\hat\beta$, so compute
+# $t^* = (\beta^* - \hat\beta)/\text{se}^*$, with the CV1 standard error of the draw. Reject if the
+# observed $t$ lies below the 2.5% quantile of the $t^*$ or above the 97.5% quantile. This is an
+# *equal-tailed* test, where the wild one was *symmetric*. Solving
+# $t^*_{0.025} \le (\hat\beta - \beta)/\text{se} \le t^*_{0.975}$ for $\beta$ gives the interval
+#
+# $$
+# \big[\hat\beta - t^*_{0.975}\,\text{se},\;\; \hat\beta - t^*_{0.025}\,\text{se}\big].
+# $$
+
+
+# %%
+def t_statistic(X, y, cluster, value):
+    """For the coefficient in position J, with CV1."""
+    A = np.linalg.inv(X.T @ X)
+    b = A @ X.T @ y
+    pushes = np.bincount(cluster, (A @ X.T)[J] * (y - X @ b))  # entry J of each A s_g
+    factor = G / (G - 1) * (len(y) - 1) / (len(y) - K)
+    return (b[J] - value) / np.sqrt(factor * pushes @ pushes)
+
+
+t_star = []
+for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
+    members = [np.flatnonzero(clusters[g]) for g in drawn]
+    rows = np.concatenate(members)
+    copy = np.repeat(np.arange(G), [len(each) for each in members])  # twice drawn, two clusters
+    if np.ptp(X[rows, J]) > 0:  # a draw may hold only one kind of school
+        t_star.append(t_statistic(X[rows], y[rows], copy, value=b[J]))
+
+with warnings.catch_warnings(record=True, action="always") as caught:
+    pairs = cl.pairs_bootstrap(fit, "sector = 0", seed=SEED)
+print(caught[0].message)
+by_hand = b[J] - np.quantile(t_star, [0.975, 0.025]) * fit.bse["sector"]
+cl.check("Percentile-t interval", by_hand=by_hand, library=pairs.conf_int())
+
+# %% [markdown]
+# The warning shows the weakness. Each draw has other regressors than our sample: sometimes one
+# Catholic school, sometimes none. With dummies and few clusters, that world is unlike ours.
+
+# %% [markdown]
+# ### The wild bootstrap: derive
 #
 # The wild bootstrap keeps every regressor, and makes only the errors random.
 #
@@ -621,8 +723,9 @@ cl.grade(
 # independent. The null is true by construction. Imposing it also stops the fit from shrinking the
 # residuals in the very direction that we are testing.
 #
-# In plain words: if the null is true, each cluster's errors might as well have gone the other way.
-# Flip them, and see how special the real sample looks.
+# In plain words: if the null is true and the errors are symmetric, each cluster's errors might as
+# well have gone the other way. Flip them, and see how special the real sample looks. Flipping
+# cannot imitate a skewed error, and does not mend one.
 
 # %% [markdown]
 # ### Six rows, eight flips
@@ -646,8 +749,13 @@ cl.grade(
 # The first row is our own sample, and the last is its mirror image. No other is as extreme, so
 # $p = 2/8$. That is the least that three clusters can ever give: even with no effect, all three
 # would lean the same way one time in four.
+#
+# In general $p \ge 2/2^G$, so with five clusters or fewer this test never rejects at 5%. Below
+# about a dozen, `weights="webb"` replaces the coin by a die with six values. [Appendix
+# E](E_wild_bootstraps.ipynb) has that and other variations.
 
-# %%
+# %% tags=["guard"]
+# Checks on the text.
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # of so few patterns
     eight = cl.wild_bootstrap(mean_gain, "Intercept = 0")
 flipped_means, meats = (
@@ -669,28 +777,12 @@ cl.check("The p-value", by_pencil=2 / 8, library=eight.pvalue)
 
 
 # %% exhibits={"wild_figure": "figure", "wild_p": "wild.pvalue"}
-def t_statistic(X, y, cluster, value):
-    """For the coefficient in position J, with CV1."""
-    A = np.linalg.inv(X.T @ X)
-    b = A @ X.T @ y
-    pushes = np.bincount(cluster, (A @ X.T)[J] * (y - X @ b))  # entry J of each A s_g
-    factor = G / (G - 1) * (len(y) - 1) / (len(y) - K)
-    return (b[J] - value) / np.sqrt(factor * pushes @ pushes)
-
-
-def restricted_residuals(value, fitted_on):
-    """Step 1, with the coefficients estimated from the rows `fitted_on`."""
+def wild_pvalue(value):
     others, target = np.delete(X, J, axis=1), y - value * X[:, J]
-    return target - others @ np.linalg.lstsq(others[fitted_on], target[fitted_on])[0]
-
-
-def wild_pvalue(value, to_flip=None):
-    residuals = restricted_residuals(value, fitted_on=np.arange(N))
-    if to_flip is None:
-        to_flip = residuals
+    residuals = target - others @ np.linalg.lstsq(others, target)[0]  # step 1
     t_star = []
     for signs in product([-1, 1], repeat=G):
-        y_star = (y - residuals) + np.array(signs)[school] * to_flip  # step 2
+        y_star = (y - residuals) + np.array(signs)[school] * residuals  # step 2
         t_star.append(t_statistic(X, y_star, school, value))  # step 3
     observed = t_statistic(X, y, school, value)
     return np.mean(np.abs(t_star) >= abs(observed) - 1e-9)  # step 4, with room for rounding
@@ -726,94 +818,7 @@ line = ax.axhline(0.05, color=cl.plots.GREY, linestyle="--")
 # %% tags=["guard"]
 # Checks on the text.
 assert wild_pvalue(lower - 0.001) <= 0.05 < wild_pvalue(lower + 0.001)
-
-# %% [markdown]
-# ### Three variations
-#
-# **Webb's weights.** The smallest possible $p$-value is $2/2^G$, so with five clusters or fewer a
-# 5% test can never reject. Webb's weights have six equally likely values, $\pm\sqrt{1/2}$, $\pm 1$
-# and $\pm\sqrt{3/2}$, and so give many more patterns. Use them below about a dozen clusters.
-#
-# **WCU.** Our bootstrap is called WCR, for wild, cluster, restricted. Leaving the null out of step
-# 1 gives the *unrestricted* one, WCU. Part 5 shows that it is worse.
-#
-# **WCR-S.** The restricted residuals are still shrunk by the other coefficients. WCR-S takes each
-# cluster's residuals from a restricted fit that leaves the cluster out, in the spirit of CV3. At
-# `sector = 0` it happens to give WCR's $p$-value, so we check it at `sector = 1`, where the two
-# differ.
-
-# %%
-left_out = np.zeros(N)
-for rows in clusters:
-    left_out[rows] = restricted_residuals(1, fitted_on=~rows)[rows]
-cl.check(
-    "WCR and WCR-S p-values for sector = 1",
-    by_hand=[wild_pvalue(1), wild_pvalue(1, to_flip=left_out)],
-    library=[cl.wild_bootstrap(fit, "sector = 1", jackknife=s).pvalue for s in (False, True)],
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert wild_pvalue(1) != wild_pvalue(1, to_flip=left_out)
-
-# %% [markdown]
-# The library runs no regression for a draw. With $\tilde s_g = X_g'\tilde u_g$, the estimate moves
-# by $\beta^* - \tilde\beta = A\sum_g v_g\tilde s_g$, and the draw's scores are
-# $v_g\tilde s_g - X_g'X_g(\beta^* - \tilde\beta)$. As in the table of eight flips, both need only
-# the clusters' totals.
-
-# %% [markdown]
-# ### The pairs percentile-$t$ bootstrap (optional)
-#
-# The block bootstrap of notebook 3 can give a test too. Draw $G$ clusters with replacement. The
-# true coefficient in this world is $\hat\beta$, so compute
-# $t^* = (\beta^* - \hat\beta)/\text{se}^*$, with the CV1 standard error of the draw. Reject if the
-# observed $t$ lies below the 2.5% quantile of the $t^*$ or above the 97.5% quantile. This is an
-# *equal-tailed* test, where the wild one was *symmetric*. Solving
-# $t^*_{0.025} \le (\hat\beta - \beta)/\text{se} \le t^*_{0.975}$ for $\beta$ gives the interval
-#
-# $$
-# \big[\hat\beta - t^*_{0.975}\,\text{se},\;\; \hat\beta - t^*_{0.025}\,\text{se}\big].
-# $$
-
-# %%
-t_star = []
-for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
-    members = [np.flatnonzero(clusters[g]) for g in drawn]
-    rows = np.concatenate(members)
-    copy = np.repeat(np.arange(G), [len(each) for each in members])  # twice drawn, two clusters
-    if np.ptp(X[rows, J]) > 0:  # a draw may hold only one kind of school
-        t_star.append(t_statistic(X[rows], y[rows], copy, value=b[J]))
-
-with warnings.catch_warnings(record=True, action="always") as caught:
-    pairs = cl.pairs_bootstrap(fit, "sector = 0", seed=SEED)
-print(caught[0].message)
-by_hand = b[J] - np.quantile(t_star, [0.975, 0.025]) * fit.bse["sector"]
-cl.check("Percentile-t interval", by_hand=by_hand, library=pairs.conf_int())
-
-# %% [markdown]
-# The warning shows the weakness. Each draw has other regressors than our sample: sometimes one
-# Catholic school, sometimes none. With dummies and few clusters, that world is unlike ours.
-
-# %% [markdown]
-# ### Why bootstrap $t$, and not the estimate? (optional)
-#
-# The bootstrap's world is a little wrong, so we should choose a statistic whose distribution
-# depends as little as possible on the world. The distribution of $\hat\beta$ depends on all the
-# $\Omega_g$. That of $t$ tends to the standard normal whatever they are: it is *asymptotically
-# pivotal*. The bootstrap then has only the small remainder to estimate, and the error in the
-# rejection rate shrinks faster with $G$. This is called *asymptotic refinement*. For a bootstrap
-# that resamples, the orders of that error are these (Hall 1992, known at second hand).
-#
-# | Test | With normal critical values | With the bootstrap's |
-# |---|---|---|
-# | One-sided | $G^{-1/2}$ | $G^{-1}$ |
-# | Two-sided, equal-tailed | $G^{-1}$ | $G^{-1}$ |
-# | Two-sided, symmetric | $G^{-1}$ | $G^{-3/2}$ or smaller |
-#
-# With normal critical values the last two are one test, in which the errors of the two tails
-# largely cancel. The equal-tailed bootstrap improves each tail, but not the order of their sum. All
-# of this is for large $G$, and no bootstrap helps with two clusters.
+assert wild_pvalue(upper + 0.001) <= 0.05 < wild_pvalue(upper - 0.001)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write the wild bootstrap for a mean, following the table of eight flips. Use it to
@@ -874,461 +879,147 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 4. Joint tests, and one number for each cluster (optional)
+# ## Part 4. Where the methods break
+#
+# The **size** of a test is how often it rejects a true null, which should be 5%. Its **power** is
+# how often it rejects a false one, which should be high. We measure size in two published
+# simulations, and set our run beside the printed one.
 
 # %% [markdown]
-# ### Several restrictions: the HTZ test
+# ### Few clusters that are alike
 #
-# To test $q$ restrictions $R\beta = r$ at once, we use the Wald statistic
-# $W = (R\hat\beta - r)'(R\hat VR')^{-1}(R\hat\beta - r)$. Here $R\hat VR'$ is a noisy *matrix*.
-# Among $q$ directions, it is likely to be far too small in at least one, and inverting it makes
-# that direction dominate. Comparing $W/q$ with $F(q, G-1)$ then rejects far too often.
-#
-# The cure is Satterthwaite's again: pretend that the matrix has a known distribution, and match its
-# spread. A sum of $\eta$ squared normals is a chi-square, and a sum of $\eta$ outer products of
-# normal vectors is called a *Wishart* matrix. If $\eta R\hat VR'$ were one, $W$ would be
-# Hotelling's $T^2$, for which
+# Cameron, Gelbach and Miller (2008, Table 2 of the working paper) have $G$ clusters of 30 rows,
+# with
 #
 # $$
-# \frac{\eta - q + 1}{\eta q}\,W \sim F(q,\; \eta - q + 1).
+# x_{ig} = b_g + v_{ig}, \qquad u_{ig} = a_g + e_{ig},
 # $$
 #
-# To choose $\eta$, use CV2 and take three steps.
-#
-# 1. Recombine the restrictions so that their true covariance under the working model is $I_q$.
-# 2. In a Wishart matrix divided by $\eta$, a diagonal entry then has variance $2/\eta$ and any
-#    other $1/\eta$. Its $q^2$ variances add up to $q(q+1)/\eta$.
-# 3. In our matrix, restriction $s$ has its own $D_s$, built as $D$ was in Part 2. Entry $(s,t)$ is
-#    the inner product of $D_sMu$ and $D_tMu$. With $C_{st} = D_sMD_t'$, the fourth moments of the
-#    normal give it the variance
-#    $\operatorname{tr}(C_{st}C_{st}) + \operatorname{tr}(C_{ss}C_{tt})$.
-#
-# Equating the two totals,
-#
-# $$
-# \eta = \frac{q(q+1)}{\sum_{s,t}\big[\operatorname{tr}(C_{st}C_{st}) + \operatorname{tr}(C_{ss}C_{tt})\big]} .
-# $$
-#
-# For $q = 1$ this is the Bell-McCaffrey rule. The name HTZ stands for Hotelling's $T^2$ with
-# Zhang's approximation.
-
-# %%
-q, Z = 2, (A @ X.T)[1:]  # the rows z' of the two slopes
-standardised = np.linalg.solve(np.linalg.cholesky(Z @ Z.T), Z)  # step 1
-Ds = [weights_matrix(row, 1 / 2) for row in standardised]
-
-total = 0
-for D_s, D_t in product(Ds, repeat=2):  # step 3
-    C_st, C_ss, C_tt = D_s @ M @ D_t.T, D_s @ M @ D_s.T, D_t @ M @ D_t.T
-    total += np.trace(C_st @ C_st) + np.trace(C_ss @ C_tt)
-eta = q * (q + 1) / total
-W = b[1:] @ np.linalg.solve(adjusted_sandwich(-1 / 2)[1:, 1:], b[1:])
-
-htz = fit.with_inference("CV2").wald("ses = 0, sector = 0", method="HTZ")
-cl.check(
-    "HTZ statistic and its denominator degrees of freedom",
-    by_hand=[(eta - q + 1) / (eta * q) * W, eta - q + 1],
-    library=[htz.statistic, htz.df_denom],
-)
-
-# %% [markdown]
-# We try it on twelve clusters of 20 rows, with the errors of Part 1. There are four normal
-# regressors, three of them constant within clusters, and we test that all four coefficients are
-# zero. To measure power, we give each a coefficient of 0.2.
+# where all four shocks are standard normal. They compare each $t$ statistic with 1.96, and give
+# each bootstrap 399 draws. We add Hansen's jackknife, which came later.
 
 
-# %%
-def joint_tests(rng, effect):
-    data = cl.simulate.random_effects(rng, sizes=[20] * 12, rho=RHO, rho_x=0.5)
-    data[["a", "b", "c"]] = rng.normal(size=(12, 3))[data["g"]]
-    data["y"] += effect * data[["x", "a", "b", "c"]].sum(axis=1)
-    found, null = cl.ols("y ~ x + a + b + c", data, cluster="g"), "x = 0, a = 0, b = 0, c = 0"
+# %% exhibits={"alike": "alike_table", "alike_figure": "figure"}
+def clusters_alike(rng, G):
+    data = cl.simulate.random_effects(rng, sizes=[30] * G, rho=0.5, rho_x=0.5)
+    found = cl.ols("y ~ x", data, cluster="g", dof="normal")
     return {
-        "CV1, chi-square": found.wald(null, "chi2").pvalue,
-        "CV1, F(4, G-1)": found.wald(null).pvalue,
-        "CV2, HTZ": found.with_inference("CV2").wald(null, "HTZ").pvalue,
-        "Wild bootstrap": cl.wild_bootstrap(found, null, 199, "webb", rng).pvalue,
+        "CV1": found.pvalues["x"],
+        "CV3": found.with_inference("CV3", dof="normal").pvalues["x"],
+        "Pairs bootstrap": cl.pairs_bootstrap(found, "x = 0", reps=399, seed=rng).pvalue,
+        "Wild bootstrap": cl.wild_bootstrap(found, "x = 0", reps=399, seed=rng).pvalue,
+        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["x"],
     }
 
 
-joint = cl.simulate.sweep(joint_tests, "effect", [0, 0.2], REPS, seed=SEED + 1).rejection_rates()
-row = cl.plots.size_and_power(
-    joint.loc[0],
-    joint.loc[0.2],
-    "Four restrictions on twelve clusters: the usual tests are useless",
-    effect="Each coefficient is 0.2",
+def beside(printed, ours):
+    """One table, with each printed row above ours."""
+    rows = pd.concat({"printed": printed, "ours": ours.round(1)}).swaplevel()
+    return rows.loc[ours.index]
+
+
+alike = cl.simulate.sweep(clusters_alike, "G", [5, 10, 30], REPS, seed=SEED + 1).rejection_rates()
+printed_size = pd.DataFrame(
+    [[19.5, 8.8, 8.1, 5.4], [13.2, 8.4, 8.2, 6.2], [6.9, 5.7, 5.4, 4.5]],
+    index=[5, 10, 30],
+    columns=["CV1", "CV3", "Pairs bootstrap", "Wild bootstrap"],
 )
+grid = cl.plots.each_method(alike, "With few clusters CV1 rejects far too often", "Clusters")
+alike_table = beside(printed_size, 100 * alike["rate"].unstack(sort=False))
+alike_table.rename_axis(["Clusters", "Size (%)"]).fillna("")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (
-    cl.simulate.between(joint.loc[0].iloc[:2], 0.25, 0.6)
-    and cl.simulate.between(joint.loc[0].iloc[2], 0, 0.03)
-    and cl.simulate.between(joint.loc[0].iloc[3], 0.04, 0.075)
-)
-assert joint.loc[0.2, "rate"].iloc[3] > joint.loc[0.2, "rate"].iloc[2] + 0.1
+theirs, our = printed_size.stack() / 100, alike["rate"]
+for case, rate in theirs.drop((5, "Wild bootstrap")).items():
+    assert abs(our[case] - rate) < 3.3 * np.sqrt(
+        our[case] * (1 - our[case]) * (1 / 1000 + 1 / REPS)
+    )
+assert our[5, "Wild bootstrap"] == 0 and cl.simulate.between(alike.loc[5, "CV1"], 0.18, 0.23)
+assert cl.simulate.between(alike.loc[10, "CV1"], 0.11, 0.14)
+assert cl.simulate.between(alike.loc[10].iloc[1:3], 0.07, 0.09)
+assert cl.simulate.between(alike.loc[[10, 30]].xs("Wild bootstrap", level="method"), 0.045, 0.058)
+assert cl.simulate.between(alike.xs("CV3, Hansen", level="method"), 0.02, 0.055)
 
 # %% [markdown]
-# The usual tests reject a true null a third of the time or more. HTZ is safe, and pays for its
-# caution with power. The wild bootstrap handles several restrictions too, and here it is near 5%
-# and more powerful. [Appendix C](C_classic_studies.ipynb) has a published case in which HTZ turns
-# $p = 0.0001$ into $p = 0.16$.
-
-# %% [markdown]
-# ### Donald and Lang
+# Both runs have 1,000 replications, so two rates can differ by two or three points through luck
+# alone. CV1 rejects four times too often with five clusters, and over twice too often with ten. CV3
+# and the pairs bootstrap remove most of the excess. From ten clusters on, the wild bootstrap is
+# near 5%, and Hansen's jackknife is never above it by more than chance.
 #
-# This tradition accepts that there are only $G$ observations, and uses small-sample theory on
-# those. Split the regressors into $x_g$, which are constant within clusters, and $w_{ig}$, which
-# are not:
+# One entry really differs. With five clusters our wild bootstrap never rejects, for the reason that
+# the eight flips showed. The printed 5.4% is possible only if the draws that tie with the sample
+# are not all counted against rejection.
+
+# %% [markdown]
+# ### Few treated clusters that are not like the rest
+#
+# That design is kind, since every cluster is like every other. Hansen (2025, Table 2) tries a
+# difference in differences with ten clusters, each with ten people in each of two periods:
 #
 # $$
-# y_{ig} = x_g'\beta + w_{ig}'\gamma + \alpha_g + \varepsilon_{ig} . \tag{10}
+# y_{igt} = \theta_{ig}D_{gt} + a_g + h_i\,c_g + e_{igt}, \qquad \theta_{ig} \sim N(0, \sigma^2).
 # $$
 #
-# **Step 1.** Give each cluster an intercept $\delta_g = x_g'\beta + \alpha_g$, estimate $\gamma$
-# from within the clusters, and set $\hat\delta_g = \bar y_g - \bar w_g'\hat\gamma$.
-#
-# **Step 2.** Averaging (10) shows that $\hat\delta_g = x_g'\beta + (\alpha_g + \bar\varepsilon_g)$,
-# apart from $\bar w_g'(\gamma - \hat\gamma)$. We can ignore that if clusters are large, or if
-# $\bar w_g$ is the same in all of them. If the two shocks are normal, this is a classical
-# regression with $G$ observations. With $L$ regressors in $x_g$, counting the intercept, its $t$
-# statistics have the $t(G-L)$ distribution. Usually $L = 2$.
-#
-# With unequal sizes the error variance is $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, and we
-# weight by its inverse. The unweighted second step, with leverages $h_g$, has an expected sum of
-# squared residuals of $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve
-# for $\sigma_\alpha^2$.
+# $D_{gt}$ is 1 in the second period for the $G_1$ treated clusters. The shocks $a$, $c$ and $e$ are
+# standard normal, and $h_i$ is $+1$ for half of a cluster and $-1$ for the rest. The effect
+# $\theta$ *differs between people*, around a mean of zero, so a large $\sigma$ makes the treated
+# clusters' scores far noisier than the controls'. He regresses on $D$, a period dummy, cluster
+# effects and two controls that are $N(D, 1)$. He reports how often a 95% interval covers the truth,
+# which is 100 less the size.
 
-# %%
-first = smf.ols("mathach ~ 0 + C(school) + ses", ten).fit()
-delta, noise = first.params.to_numpy()[:G], first.scale / np.bincount(school)
-X_bar = np.array([[1, X[rows, J][0]] for rows in clusters])
-
-slack = 1 - np.diag(X_bar @ np.linalg.pinv(X_bar))
-e = delta - X_bar @ np.linalg.lstsq(X_bar, delta)[0]
-shock_variance = max((e @ e - slack @ noise) / (G - 2), 0)
-inverse_variance = 1 / (shock_variance + noise)
-
-bread = np.linalg.inv(X_bar.T * inverse_variance @ X_bar)
-beta = bread @ X_bar.T @ (inverse_variance * delta)
-variance = inverse_variance @ (delta - X_bar @ beta) ** 2 / (G - 2) * bread[1, 1]
-
-two_step = cl.donald_lang(MODEL, ten, cluster="school")
-cl.check(
-    "Donald-Lang p-value",
-    by_hand=2 * stats.t.sf(abs(beta[1]) / np.sqrt(variance), G - 2),
-    library=two_step.pvalues["sector"],
-    statsmodels=sm.WLS(delta, X_bar, weights=inverse_variance).fit().pvalues[1],
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert two_step.pvalues["sector"] < 0.05 < min(fit.pvalues["sector"], wild.pvalue)
-
-# %% [markdown]
-# Donald and Lang find the gap significant at 5%, where CV1 and the wild bootstrap did not. To see
-# why, we walk from their test to CV2, and change one thing at a time.
-
-# %%
-by_school = pd.DataFrame({"sector": X_bar[:, 1], "size": np.bincount(school), "within": delta})
-by_school["pooled"] = np.bincount(school, y - b[1] * X[:, 1]) / by_school["size"]
-with_ols_slope = cl.ols("pooled ~ sector", by_school, weights="size")
-steps = {
-    "Donald-Lang": two_step,
-    "Weight the schools by size": cl.ols("within ~ sector", by_school, weights="size"),
-    "Use the OLS slope on ses": with_ols_slope,
-    "Give each school its own variance": with_ols_slope.with_inference("HC2", dof="bell-mccaffrey"),
-    "Allow for error in that slope: CV2": bell,
+# %% exhibits={"coverage": "coverage_table.xs('printed', level=1)", "our_coverage": "coverage_table.xs('ours', level=1)"}
+CASES = {
+    "4 treated, sigma = 1": (4, 1),
+    "4 treated, sigma = 10": (4, 10),
+    "2 treated, sigma = 10": (2, 10),
 }
-walk = pd.DataFrame({name: step.tidy().loc["sector"] for name, step in steps.items()}).T
-walk[["estimate", "se", "pvalue"]].round(3)
+
+
+def effects_differ(rng, case):
+    treated, sigma = CASES[case]
+    g, t, i = np.indices((10, 2, 10)).reshape(3, -1)
+    D, h = 1 * (g < treated) * t, np.where(i < 5, 1, -1)
+    a, c = rng.normal(size=(2, 10))
+    y = D * rng.normal(0, sigma, 200) + a[g] + h * c[g] + rng.normal(size=200)
+    data = {"y": y, "D": D, "z1": rng.normal(D), "z2": rng.normal(D), "t": t, "g": g}
+    found = cl.ols("y ~ D + z1 + z2 + t | g", data, cluster="g")
+    return {
+        "CV1": found.pvalues["D"],
+        "Wild bootstrap": cl.wild_bootstrap(found, "D = 0", reps=999, seed=rng).pvalue,
+        "CV2, Bell-McCaffrey": found.with_inference("CV2", dof="bell-mccaffrey").pvalues["D"],
+        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["D"],
+    }
+
+
+differing = cl.simulate.sweep(effects_differ, "case", CASES, REPS, seed=SEED + 2).rejection_rates()
+covered = 100 * (1 - differing["rate"].unstack(sort=False))
+printed_coverage = pd.DataFrame(
+    [[93, 93, 95, 95], [89, 89, 91, 91], [70, 69, 91, 94]], covered.index, covered.columns
+)
+coverage_table = beside(printed_coverage, covered)
+coverage_table.rename_axis(index=[None, "Coverage (%)"], columns=None)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert list(walk["pvalue"].round(2)) == [0.03, 0.03, 0.04, 0.08, 0.12]
-assert list(walk["estimate"].round(1)) == [3.9, 3.9, 3.3, 3.3, 3.3]
-assert first.params["ses"] < b[1] and ten.groupby("sector")["ses"].mean().is_monotonic_increasing
+for case, percent in printed_coverage.stack().items():
+    error = np.sqrt(percent * (100 - percent) * (1 / 20_000 + 1 / REPS))
+    assert abs(covered.stack()[case] - percent) < 0.5 + 3.3 * error, case
 
 # %% [markdown]
-# The weights make no difference. The slope on `ses` explains the larger estimate: Catholic pupils
-# are richer, and the slope within schools is flatter than that of OLS, so less of their lead is put
-# down to their families. But the significance goes only in the last two steps. It rests on pooling
-# one variance over all schools, and on treating the slope as known.
-
-# %% [markdown]
-# ### Minimum distance
+# His figures rest on 20,000 replications, and ours have an error of about one point. While effects
+# differ little, every method covers 93% or more. When they differ much, **the wild bootstrap covers
+# 69%** with two treated clusters, no better than CV1. Its flips keep each cluster's residuals at
+# their observed size, and two noisy clusters show that size badly. Hansen's interval does best, but
+# even it covers only 91% with four treated.
 #
-# Wooldridge asks whether there is a cluster shock at all. If $\alpha_g = 0$, then $\hat\delta$
-# differs from $\bar X\beta$, where $\bar X$ stacks the $x_g'$, only by sampling error. Step 1
-# estimates that error's covariance $V_\delta$ well when clusters are large. So minimise
-#
-# $$
-# (\hat\delta - \bar X\beta)'V_\delta^{-1}(\hat\delta - \bar X\beta),
-# $$
-#
-# which is GLS, with variance $(\bar X'V_\delta^{-1}\bar X)^{-1}$ and normal critical values. The
-# minimum is a sum of $G$ squared standard normals less $L$ fitted directions, so it is
-# $\chi^2(G-L)$. That tests the assumption. If the test rejects, go back to Donald and Lang.
-
-# %%
-V_delta = first.cov_params().to_numpy()[:G, :G]
-precision = np.linalg.inv(V_delta)
-beta = np.linalg.solve(X_bar.T @ precision @ X_bar, X_bar.T @ precision @ delta)
-gap = delta - X_bar @ beta
-
-distance = cl.minimum_distance(MODEL, ten, cluster="school")
-gls = sm.GLS(delta, X_bar, V_delta).fit()
-cl.check(
-    "Minimum distance: the coefficient and the chi-square statistic",
-    by_hand=[beta[1], gap @ precision @ gap],
-    library=[distance.params["sector"], distance.overid.statistic],
-    statsmodels=[gls.params[1], gls.ssr],
-)
-print(distance.overid)
-pd.Series(
-    {"Minimum distance": distance.bse["sector"], "Donald-Lang": two_step.bse["sector"]}, name="se"
-).round(2).to_frame()
-
-# %% tags=["guard"]
-# Checks on the text.
-assert distance.overid.pvalue < 0.01
-
-# %% [markdown]
-# Schools do have shocks of their own, so the small standard error of minimum distance would mislead
-# here.
-
-# %% [markdown]
-# ### Ibragimov and Müller
-#
-# If the coefficient can be estimated *inside* each cluster, do that. With large clusters, each
-# $\hat\beta_g$ is roughly normal around the truth, and they are independent. Then use the
-# one-sample test
-#
-# $$
-# t = \frac{\sqrt G\,(\bar\beta - \beta_0)}{\text{sd}(\hat\beta_g)}, \qquad \text{with } t(G-1).
-# $$
-#
-# The $\hat\beta_g$ have different variances, but a remarkable theorem, which we do not prove, says
-# that this only makes the two-sided test conservative, at any level up to 8.3%. The price is that
-# the method cannot handle a regressor that is constant within clusters, like `sector`, or dummies
-# for time.
-
-# %%
-slopes = np.array([np.polyfit(X[rows, 1], y[rows], 1)[0] for rows in clusters])
-cl.check(
-    "Ibragimov-Müller t statistic for ses",
-    by_hand=np.sqrt(G) * slopes.mean() / slopes.std(ddof=1),
-    library=cl.ibragimov_mueller(fit, "ses = 0").statistic,
-    scipy=stats.ttest_1samp(slopes, 0).statistic,
-)
-try:
-    cl.ibragimov_mueller(fit, "sector = 0")
-except cl.EstimationError as refusal:
-    print(refusal)
+# So adapted degrees of freedom and the wild bootstrap mend both problems *when the clusters are
+# about equally noisy*. When a few treated ones are far noisier, the jackknife is the safer. It pays
+# for that in power, most of all with two or three treated. [Appendix G](G_methods_compared.ipynb)
+# measures the price, and compares fifteen methods.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** The simplest method of all needs no first step. Find the mean score of each of the
-# ten schools, regress those on `sector` by OLS, and give the usual $p$-value.
-#
-# <details><summary>Hint</summary>
-#
-# `ten.groupby("school").mean()` is a data frame of ten rows, which `cl.ols` accepts.
-#
-# </details>
-
-# %% tags=["exercise"]
-answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-on_means = cl.ols("mathach ~ sector", ten.groupby("school").mean())
-cl.grade(
-    "Exercise 4",
-    answer,
-    on_means.pvalues["sector"],
-    mistakes={
-        "Two coefficients leave G - 2 degrees of freedom, not G - 1.": on_means.with_inference(
-            dof=G - 1
-        ).pvalues["sector"],
-        "Ten observations need the t distribution, not the normal.": on_means.with_inference(
-            dof="normal"
-        ).pvalues["sector"],
-    },
-)
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# This is Donald and Lang's test with no regressor that varies within schools, and with equal
-# weights. It does not control for `ses`, so it answers yet another question.
-#
-# ```python
-# answer = cl.ols("mathach ~ sector", ten.groupby("school").mean()).pvalues["sector"]
-# ```
-#
-# </details>
-
-# %% [markdown]
-# ## Part 5. Which method?
-
-# %% [markdown]
-# ### Break them all
-#
-# The **size** of a test is how often it rejects a true null, which should be 5%. Here is the size
-# of every method against $G$, including those of the optional sections. There are $30G$ rows, in
-# clusters whose sizes grow geometrically until the largest is about ten times the smallest. A third
-# of the clusters are drawn at random for a treatment that does nothing, and the outcome is that of
-# Part 1:
-#
-# $$
-# y_{ig} = \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig} .
-# $$
-#
-# Ibragimov and Müller's test cannot be applied to that regressor. So it alone gets one that varies
-# within the same clusters, from the factor model of notebook 2.
-
-# %%
-T_TESTS = {
-    "CV1, normal": ("CV1", "normal"),
-    "CV1, t(G-1)": ("CV1", "G-1"),
-    "CV2, t(G-1)": ("CV2", "G-1"),
-    "CV3, t(G-1)": ("CV3", "G-1"),
-    "CV1, Young": ("CV1", "young"),
-    "CV2, Bell-McCaffrey": ("CV2", "bell-mccaffrey"),
-    "CV2, Imbens-Kolesár": ("CV2", "imbens-kolesar"),
-    "CV3, Hansen": ("CV3", "hansen"),
-}
-
-
-def every_method(rng, G):
-    sizes = cl.simulate.unequal_sizes(G, N=30 * G, spread=2.5)
-    data = cl.simulate.few_treated(rng, sizes=sizes, treated=G // 3, rho=RHO)
-    found = cl.ols("y ~ x", data, cluster="g")
-    p = {}
-    for name, (cov, dof) in T_TESTS.items():
-        p[name] = found.with_inference(cov, dof=dof).pvalues["x"]
-
-    wild = partial(cl.wild_bootstrap, found, "x = 0", reps=199, weights="webb", seed=rng)
-    p["Pairs bootstrap"] = cl.pairs_bootstrap(found, "x = 0", reps=199, seed=rng).pvalue
-    p["Wild, WCU"] = wild(restricted=False).pvalue
-    p["Wild, WCR"] = wild().pvalue
-    p["Wild, WCR-S"] = wild(jackknife=True).pvalue
-
-    p["Minimum distance"] = cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"]
-    p["Donald-Lang"] = cl.donald_lang("y ~ x", data, cluster="g").pvalues["x"]
-    varying = cl.ols("y ~ x", cl.simulate.factor_model(rng, sizes=sizes), cluster="g")
-    p["Ibragimov-Müller"] = cl.ibragimov_mueller(varying, "x = 0").pvalue
-    return p
-
-
-by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24, 48], REPS, seed=SEED + 2).rejection_rates()
-
-# %% exhibits={"all_sizes": "shown", "sizes_figure": "cl.plots.rejection_rates(by_G.loc[:, [*methods[:2], 'CV3, Hansen', 'Wild, WCR-S'], :], '', 'Clusters')"}
-methods = by_G.index.unique("method")
-families = {
-    "Fixed degrees of freedom": methods[:4],
-    "Adapted degrees of freedom": methods[4:8],
-    "Bootstraps": methods[8:12],
-    "One number for each cluster": methods[12:],
-}
-grid = cl.plots.panels(
-    4, "With few clusters CV1 rejects far too often; several methods do not", rows=2
-)
-for ax, (title, names) in zip(grid, families.items(), strict=True):
-    cl.plots.rejection_rates(by_G[by_G.index.isin(names, "method")], title, "Clusters", ax=ax)
-    ax.set_ylim(0, 62 if "Minimum distance" in names else 36)
-
-(100 * by_G["rate"].unstack().T.loc[methods]).round(1)
-
-# %% tags=["guard"]
-# Checks on the text.
-of = by_G.swaplevel().sort_index().loc
-assert (by_G["reps"] == REPS).all()
-assert cl.simulate.between(of["CV1, t(G-1)", 6], 0.18, 0.24) and cl.simulate.between(
-    of["CV1, t(G-1)", 48], 0.06, 0.08
-)
-assert cl.simulate.between(of["CV2, t(G-1)", 6], 0.09, 0.14) and cl.simulate.between(
-    of["CV3, t(G-1)"], 0.045, 0.08
-)
-assert cl.simulate.between(of[methods[4:8]], 0.02, 0.07)
-assert cl.simulate.between(of[["Wild, WCR", "Wild, WCR-S"]], 0.03, 0.065) and cl.simulate.between(
-    of["Wild, WCU", 6], 0.12, 0.2
-)
-assert cl.simulate.between(of["Donald-Lang"], 0.04, 0.06) and cl.simulate.between(
-    of["Minimum distance"], 0.4, 0.7
-)
-assert cl.simulate.between(of["Pairs bootstrap"], 0.04, 0.065)
-assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
-
-# %% [markdown]
-# The table is in percent. A rate near 5 has a Monte Carlo error of one point, so read the pattern
-# and not the decimals.
-#
-# - **CV1** rejects too often, with $t(G-1)$ as well, and is still a little high at 48 clusters.
-# - Mending only the bias, with **CV2** and $t(G-1)$, is not enough. **CV3** goes further.
-# - The **adapted degrees of freedom** mend both problems. All four lie between about 2% and 7%.
-# - The **restricted wild bootstrap** is also near 5% throughout. With six clusters it clearly beats
-#   the unrestricted one.
-# - The **pairs bootstrap** does as well in this design. But it must discard draws, and it fails
-#   badly with one treated cluster, as California will show.
-# - **Donald-Lang** is accurate because this design is its model: normal shocks of one variance.
-#   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
-
-# %% [markdown]
-# ### Power
-#
-# A test that never rejects has a fine size and is useless. So we also ask for its **power**: how
-# often it finds an effect that is there. `cl.size_study`, which notebook 9 explains, simulates this
-# quickly on the regressors of any fit. We take the ten schools, with errors as large as their
-# residuals and $\rho = 0.2$, and let the true gap grow.
-
-# %% exhibits={"schools_power_figure": "figure"}
-SHOWN = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "CV3, Hansen", "Wild bootstrap, WCR-S"]
-curves = {}
-for gap in [0, 2, 4, 6, 8, 10]:
-    study = cl.size_study(fit, "sector", rhos=[RHO], reps=4 * REPS, seed=SEED, effect=gap)
-    found = study.table.loc["shared", RHO].loc[SHOWN, ["power", "power_error"]]
-    curves[gap] = found.set_axis(["rate", "mc_error"], axis=1)
-curves = pd.concat(curves)
-ax = cl.plots.power(
-    curves, "Ten schools can detect only a large gap, by any valid method", "True gap (test points)"
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(curves.loc[0].iloc[0], 0.08, 0.11) and cl.simulate.between(
-    curves.loc[0].iloc[1:], 0.035, 0.07
-)
-assert cl.simulate.between(curves.loc[4].iloc[1:], 0.39, 0.47) and cl.simulate.between(
-    curves.loc[6].iloc[1:], 0.69, 0.78
-)
-assert cl.simulate.between(curves.loc[8].iloc[1:], 0.88, 0.95)
-assert (curves["rate"].unstack()[SHOWN[3]] > curves["rate"].unstack()[SHOWN[2]] - 0.01).all()
-
-# %% [markdown]
-# At a gap of zero the curves show the size. CV1 lies above the others, but it starts above 5%, so
-# its extra rejections are not to be trusted. The three valid methods are close, with the bootstrap
-# a little ahead of the jackknife. All need a gap of about 7 points to find it four times in five,
-# and would miss one of 4 more often than not. The cure for that is more schools, not another
-# formula.
-#
-# Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
-# are not?
-
-
-# %%
-def size_at(G, spread):
-    sizes = cl.simulate.unequal_sizes(G, N=15 * G, spread=spread)
-    design = cl.ols("y ~ x", cl.simulate.few_treated(SEED, sizes, treated=G // 3), cluster="g")
-    table = cl.size_study(design, "x", rhos=[RHO], reps=1000, seed=SEED).table
-    rates = table.loc["shared", RHO].drop(["iid", "HC1"]).rename(columns={"rate_error": "mc_error"})
-    return cl.plots.rejection_rates(rates, f"With {G} clusters, which methods keep their size?")
-
-
-cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 5.** You want to tell a test of size 5% from one of size 6%, and so you want the 95%
+# **Exercise 4.** You want to tell a test of size 5% from one of size 6%, and so you want the 95%
 # Monte Carlo margin of a rate near 5% to be half a point. How many replications do you need?
 #
 # <details><summary>Hint</summary>
@@ -1344,7 +1035,7 @@ answer = ...
 # Run this cell to mark your answer.
 one_error = stats.bernoulli.var(0.05) / 0.005**2
 cl.grade(
-    "Exercise 5",
+    "Exercise 4",
     answer,
     1.96**2 * one_error,
     mistakes={"That makes one standard error half a point. The margin is 1.96 of them.": one_error},
@@ -1363,7 +1054,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 6. Few treated clusters
+# ## Part 5. One treated cluster
 
 # %% [markdown]
 # ### Why more controls do not help
@@ -1375,7 +1066,9 @@ cl.grade(
 #
 # CV1 cannot see this. If one cluster is treated, the treatment dummy fits that cluster's change
 # exactly, so its score is zero. The standard error then reflects only the small uncertainty about
-# the controls.
+# the controls. Nor can CV2, which only scales that zero up. The jackknife fails the other way.
+# Without the treated cluster it takes the estimate to be zero, so its standard error is about as
+# large as the estimate, and it cannot reject.
 
 # %% [markdown]
 # ### Conley and Taber: derive
@@ -1398,8 +1091,8 @@ cl.grade(
 # 3. Reject if the treated clusters' own $\Delta$ falls in either tail of these draws.
 #
 # In plain words: did California move more than states usually do? With one treated cluster among
-# $G$ there are only $G$ draws, so no $p$-value can be below $2/G$. The library warns of that, and
-# here we silence it.
+# $G$ there are only $G$ draws, so the doubled tail cannot be below $2/G$. The library warns of
+# that, and here we silence it.
 
 # %% exhibits={"taber_figure": "figure", "taber_p": "taber.pvalue"}
 no_effect = cl.ols("rate ~ C(quarter)", donors, absorb="state")
@@ -1435,134 +1128,17 @@ assert (changes < own).sum() == 2 and (changes > -own).sum() >= 2 and len(change
 # %% [markdown]
 # Three of the 27 states fell at least as far as California, itself included. The test is two-sided,
 # so it counts the three largest rises as well, and $p = 6/27$. Even the largest fall would have
-# given $p = 0.074$.
-
-# %% [markdown]
-# ### Break it
+# given $p = 0.074$. That floor comes from doubling one tail. A one-sided test, chosen in advance,
+# could reach $1/27$.
 #
-# We simulate 40 states over six years, with AR(1) errors of variance 1:
-#
-# $$
-# y_{gt} = \beta\,\text{law}_{gt} + \sigma_g u_{gt}, \qquad u_{gt} = 0.8\,u_{g,t-1} + 0.6\,e_{gt} .
-# $$
-#
-# First $\beta = 0$, and we vary how many states are treated. In the left panel every $\sigma_g$
-# is 1. In the right panel the treated states have $\sigma_g = 2$, as they might if they were small.
-
-
-# %% exhibits={"few_treated": "100 * by_treated[1].rate.unstack().T", "noisy_treated": "100 * by_treated[2].rate.unstack().T"}
-def difference_in_differences(rng, treated, noise=1, effect=0):
-    panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=treated)
-    ever_treated = panel.groupby("state")["placebo"].transform("max") == 1
-    panel["y"] = effect * panel["placebo"] + np.where(ever_treated, noise, 1) * panel["y"]
-    did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
-    wild = partial(cl.wild_bootstrap, did, "placebo = 0", reps=199, seed=rng)
-    return {
-        "CV1, t(G-1)": did.pvalues["placebo"],
-        "CV2, Bell-McCaffrey": did.with_inference("CV2", dof="bell-mccaffrey").pvalues["placebo"],
-        "CV3, Hansen": did.with_inference("CV3", dof="hansen").pvalues["placebo"],
-        "Wild, WCR": wild().pvalue,
-        "Wild, WCU": wild(restricted=False).pvalue,
-        "Conley-Taber": cl.conley_taber(did, "placebo = 0", time="year", reps=199, seed=rng).pvalue,
-    }
-
-
-row = cl.plots.panels(
-    2, "With one or two treated states, most methods are far from 5%", 4.5, sharey=True
-)
-by_treated = {}
-for ax, noise, title in zip(
-    row, [1, 2], ["Equal variances", "Treated twice as noisy"], strict=True
-):
-    experiment = partial(difference_in_differences, noise=noise)
-    study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], REPS // 2, seed=SEED + 3)
-    by_treated[noise] = study.rejection_rates()
-    cl.plots.rejection_rates(by_treated[noise], title, "Treated states", ax=ax).set_ylim(0, 95)
-percent = pd.concat(
-    {f"sigma = {noise}": rates["rate"].unstack(0) for noise, rates in by_treated.items()}, axis=1
-)
-(100 * percent).round(1)
-
-# %% tags=["guard"]
-# Checks on the text.
-alike, noisy = (by_treated[noise].swaplevel().sort_index().loc for noise in (1, 2))
-assert cl.simulate.between(
-    by_treated[1].loc[1].loc[["CV1, t(G-1)", "CV2, Bell-McCaffrey", "Wild, WCU"]], 0.7, 0.85
-)
-assert cl.simulate.between(by_treated[1].loc[1].loc[["CV3, Hansen", "Wild, WCR"]], 0, 0.005)
-assert cl.simulate.between(
-    by_treated[1].loc[2].loc[["CV2, Bell-McCaffrey", "CV3, Hansen", "Wild, WCR"]], 0, 0.025
-)
-assert cl.simulate.between(
-    alike[["CV2, Bell-McCaffrey", "CV3, Hansen"]].query("treated >= 4"), 0.04, 0.06
-)
-assert cl.simulate.between(alike["Conley-Taber"], 0.04, 0.06) and cl.simulate.between(
-    noisy["Conley-Taber"], 0.12, 0.32
-)
-assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.065)
-
-# %% [markdown]
-# - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time. The
-#   restricted bootstrap and Hansen's jackknife fail in the opposite way, and almost never reject a
-#   true null. For the jackknife the reason is simple: without that state it takes the estimate to
-#   be zero, so its standard error is about as large as the estimate. When WCR and WCU disagree
-#   widely, trust neither.
-# - With **two**, the jackknife, Bell-McCaffrey and WCR are all still very cautious. From four on,
-#   the first two are close to 5%.
-# - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
-#   they are noisier, it fails at every count. Hansen's jackknife stays safe.
-#
-# Caution has a price. We now keep two treated states and equal variances, and give the law an
-# effect.
-
-# %% exhibits={"two_treated_figure": "figure"}
-experiment = partial(difference_in_differences, treated=2)
-study = cl.simulate.sweep(experiment, "effect", [0, 1, 2, 3, 4, 5], REPS // 4, seed=SEED + 4)
-safe = study.rejection_rates().drop(["CV1, t(G-1)", "Wild, WCU"], level="method")
-ax = cl.plots.power(
-    safe,
-    "With two treated states, Conley-Taber's assumption buys much power",
-    "Effect of the law, in standard deviations of the error",
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(safe.loc[2, "Conley-Taber"], 0.75, 1) and cl.simulate.between(
-    safe.loc[2, "Wild, WCR"], 0, 0.15
-)
-assert cl.simulate.between(safe.loc[5, "Wild, WCR"], 0.9, 1) and cl.simulate.between(
-    safe.loc[5, "CV3, Hansen"], 0.5, 0.75
-)
-assert cl.simulate.between(safe.loc[2, "CV3, Hansen"], 0.16, 0.24)
-
-# %% [markdown]
-# Conley and Taber's test usually finds an effect of two standard deviations. The restricted
-# bootstrap rarely does, though it almost always finds one of five. Hansen's jackknife does better
-# than the bootstrap against small effects, and worse against large ones.
-#
-# The next picture shows the bootstrap's difficulty. With one treated state and a real effect, every
-# draw either keeps that state's residuals or flips them, so the draws pile up at plus and minus the
-# observed $t$. Add treated states, and the piles merge.
-
-
-# %% exhibits={"one_treated_figure": "figure"}
-def wild_draws(treated):
-    panel = cl.simulate.state_year(SEED, states=40, years=6, treated=treated)
-    panel["y"] += 2 * panel["placebo"]
-    did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
-    boot = cl.wild_bootstrap(did, "placebo = 0", seed=SEED)
-    return boot.plot(title=f"{treated} treated and a large simulated effect: p = {boot.pvalue:.3f}")
-
-
-cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
-
-# %% [markdown]
-# If the treatment was drawn by lot, there is a test that is exact with any errors: compare the real
-# $t$ with that of every other draw of the lottery. [Appendix B](B_design_and_randomization.ipynb)
-# derives it, as `cl.randomization_test`. But laws are not passed by lot.
+# The test stands or falls with its assumption. If the treated states are noisier than the controls,
+# as small states often are, it rejects far too often, and one treated state cannot show whether it
+# is. Appendix G simulates that. If the treatment was drawn by lot, [appendix
+# B](B_design_and_randomization.ipynb) has an exact test, with any errors, that it had no effect in
+# any cluster. But laws are not passed by lot.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 6.** A colleague claims that Ohio, which changed nothing, saw a *rise* in the same
+# **Exercise 5.** A colleague claims that Ohio, which changed nothing, saw a *rise* in the same
 # quarters. Use `changes` to find Conley and Taber's one-sided $p$-value for Ohio.
 #
 # <details><summary>Hint</summary>
@@ -1578,7 +1154,7 @@ answer = ...
 # Run this cell to mark your answer.
 ranks = changes.rank(ascending=False)
 cl.grade(
-    "Exercise 6",
+    "Exercise 5",
     answer,
     ranks["Ohio"] / len(changes),
     mistakes={
@@ -1602,90 +1178,104 @@ cl.grade(
 # %% [markdown]
 # ## Read the results
 #
-# Here is every method that applies, first for the ten schools. `cl.compare` makes most of the
-# table.
+# `cl.compare` shows one coefficient under each method. First the ten schools.
 
-
-# %% exhibits={"ten_schools_table": "schools_table"}
-def all_methods(fit, name, others):
-    table = cl.compare(fit, name, seed=SEED).table[["estimate", "pvalue", "lower", "upper"]].copy()
-    unrestricted = cl.wild_bootstrap(fit, f"{name} = 0", restricted=False, seed=SEED)
-    for method, test in {"Wild bootstrap, WCU": unrestricted, **others}.items():
-        table.loc[method] = [fit.params[name], test.pvalue, *test.conf_int()]
-    return table
-
-
-schools_table = all_methods(fit, "sector", {})
-for method, estimator in {
-    "Donald-Lang": cl.donald_lang,
-    "Minimum distance": cl.minimum_distance,
-}.items():
-    result = estimator(MODEL, ten, cluster="school")
-    schools_table.loc[method] = result.tidy().loc["sector", schools_table.columns]
-schools_table.round(3)
+# %%
+TAUGHT = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "CV3, Hansen", "Pairs bootstrap", "Wild bootstrap"]
+schools_table = cl.compare(fit, "sector", seed=SEED).table.loc[TAUGHT]
+schools_table[["estimate", "pvalue", "lower", "upper"]].round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-trusted = schools_table.filter(regex="Young|McCaffrey|Kolesar|Hansen|bootstrap$|WCR", axis=0).drop(
-    "Pairs bootstrap"
-)
+trusted = schools_table.iloc[[1, 2, 4]]
 assert trusted["pvalue"].between(0.08, 0.14).all()
 assert trusted["lower"].between(-1.5, -0.3).all() and trusted["upper"].between(7.3, 8).all()
 assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
 
 # %% [markdown]
-# The adapted $t$ tests and the restricted wild bootstraps agree: $p$ is between 0.08 and 0.14, and
-# the gap lies between about $-1$ and 8 points. (The table's bootstraps use Webb's weights, so their
-# $p$-values differ a little from Part 3's.) The pairs bootstrap is more cautious still. Ten schools
-# do not establish a gap. Donald and Lang's smaller $p$-value rests on stronger assumptions, as Part
-# 4 showed.
-#
-# Now California.
+# The two adapted $t$ tests and the wild bootstrap agree: $p$ is between 0.08 and 0.14, and the gap
+# lies between about $-1$ and 8 points. (The table's wild bootstrap uses Webb's weights, so its
+# $p$-value differs a little from Part 3's.) Ten schools do not establish a gap. Now California.
 
-# %% exhibits={"california_table": "california_table"}
-california_table = all_methods(california, "treated", {"Conley-Taber": taber})
-california_table.round(3)
+# %%
+california_table = cl.compare(california, "treated", seed=SEED).table.loc[TAUGHT]
+california_table.loc["Conley-Taber", "pvalue"] = taber.pvalue
+california_table[["pvalue"]].round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-p = california_table["pvalue"]
-assert p.filter(regex="CV1, t|CV2|Pairs|WCU").max() < 0.002
-assert p.filter(regex="Young|CV3|bootstrap$|WCR|Taber").drop("Pairs bootstrap").min() > 0.2
+assert list(california_table["pvalue"] < 0.002) == [True, True, False, True, False, False]
+assert california_table["pvalue"].iloc[[2, 4, 5]].min() > 0.2
 assert cl.diagnose(california, "treated").recommended is None
 assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 10 * 0.0225
 
 # %% [markdown]
-# Here the methods split into two camps. Plain CV1, CV2, the pairs bootstrap and WCU have $p$ near
-# zero, because they cannot see California's own shock. All the other clustered methods have $p$
-# above 0.2, for one of two reasons. The jackknife cannot reject whatever the effect, and WCR only
-# if it is over ten times the estimate. Young's rule and Conley-Taber borrow California's variance
-# from the other states, as the iid test does. (Conley and Taber's interval is unbounded because 27
-# states can never give $p \le 0.05$.) The fall may be real, but these data alone cannot tell it
-# from the ordinary movement of a state.
+# The methods split into two camps. CV1, CV2 and the pairs bootstrap have $p$ near zero, because
+# they cannot see California's own shock. The jackknife cannot reject whatever the effect, and the
+# wild bootstrap only if it is over ten times the estimate. Conley and Taber's test says that such a
+# move is ordinary. The fall may be real, but these data alone cannot tell it from the usual
+# movement of a state.
 
 # %% [markdown]
 # ## What to remember
 #
-# - CV1 is too small *and* too noisy with few or unequal clusters. CV2 and CV3 mend the first fault,
-#   and adapted degrees of freedom the second.
-# - The restricted wild bootstrap mends both, unless very few clusters are treated. Use Webb's
-#   weights below about a dozen clusters.
-# - Report two good methods, such as Hansen's jackknife and WCR-S. If they disagree, say so.
-# - With one treated cluster, any test that can reject rests on an assumption that you cannot check.
+# - With few or unequal clusters, CV1 is noisy and usually too small. CV2 and CV3 address its size,
+#   and adapted degrees of freedom its noise.
+# - Hansen's jackknife and the wild bootstrap are near 5% when the clusters are about equally noisy
+#   and the errors are not skewed. With a few noisy treated clusters both reject too often, and the
+#   bootstrap by far the more.
+# - With one treated cluster that was not drawn by lot, any test that can reject rests on an
+#   assumption that you cannot check.
 #
-# | | Python | Stata | R |
-# |---|---|---|---|
-# | CV2, Bell-McCaffrey | `cov="CV2", dof="bell-mccaffrey"` | `vce(hc2 g, dfadjust)` | `clubSandwich::coef_test(fit, "CR2", cluster = g)` |
-# | CV3, Hansen | `cov="CV3", dof="hansen"` | `jregress` | Hansen's function `jregress` |
-# | CV3 | `cov="CV3"` | `summclust` | `clubSandwich::vcovCR(fit, g, "CR3") * (G - 1) / G` |
-# | HTZ | `fit.wald(..., method="HTZ")` | `reg_sandwich`, then `test_sandwich` | `clubSandwich::Wald_test(fit, R, "CR2", cluster = g)` |
-# | Wild bootstrap | `cl.wild_bootstrap(fit, "x = 0")` | `boottest x` | `fwildclusterboot::boottest` |
+# ```python
+# ten.to_csv("ten.csv", index=False)
+# fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")
+# fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["sector"]  # ?
+# fit.with_inference("CV3").bse["sector"]  # ?
+# fit.with_inference("CV3", dof="hansen").pvalues["sector"]  # ?
+# cl.wild_bootstrap(fit, "sector = 0").pvalue  # ?
+# ```
 #
-# **Reading.** Cameron and Miller (2010), section 4. As cited there: Bell and McCaffrey (2002);
-# Donald and Lang (2007); Wooldridge (2006); Ibragimov and Müller (2010); Cameron, Gelbach and
-# Miller (2008); Conley and Taber (2011, then forthcoming). As cited in the slides *Cluster-Robust
-# Inference*: Imbens and Kolesár (2016), Young (2016), Pustejovsky and Tipton (2018), Hansen (2024),
-# and MacKinnon, Nielsen and Webb (2023).
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# ssc install boottest
+# import delimited ten.csv, clear
+# regress mathach ses sector, vce(hc2 school, dfadjust)
+# regress mathach ses sector, vce(jackknife, cluster(school) mse)
+# regress mathach ses sector, vce(cluster school)
+# boottest sector, reps(9999)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# library(clubSandwich)
+# ten <- read.csv("ten.csv")
+# g <- as.integer(factor(ten$school))
+# fit <- lm(mathach ~ ses + sector, ten)
+# coef_test(fit, "CR2", cluster = g)$p_Satt[3]  # ?
+# sqrt(9 / 10 * vcovCR(fit, g, "CR3")[3, 3])  # ?
+# null <- lm(mathach ~ ses, ten)
+# t_of <- function(signs) {
+#   drawn <- lm(fitted(null) + signs[g] * resid(null) ~ ten$ses + ten$sector)
+#   coef(drawn)[3] / sqrt(sandwich::vcovCL(drawn, g)[3, 3])
+# }
+# t_star <- apply(expand.grid(rep(list(c(1, -1)), 10)), 1, t_of)
+# mean(abs(t_star) >= abs(t_star[1]) - 1e-9)  # ?
+# ```
+#
+# </details>
+#
+# Hansen publishes his jackknife for both programs as `jregress`, and R's `fwildclusterboot` is a
+# fast wild bootstrap. We have run neither.
+#
+# **Reading.** Cameron and Miller (2010), section 4. As cited there: Bell and McCaffrey (2002),
+# Donald and Lang (2007), and Conley and Taber (2011, then forthcoming). For the two simulations,
+# Cameron, Gelbach and Miller (2008) and Hansen (2025). Hansen (2024), on the jackknife, is known at
+# second hand.
 #
 # **Misprints in the survey.** It gives the jackknife's scaling of the residuals as
 # $\sqrt{G/(G-1)}$, which is upside down. It gives a two-sided test that is not symmetric the orders
@@ -1694,7 +1284,7 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 7.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1, CV2 and
+# **Exercise 6.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1, CV2 and
 # CV3 are all equal.
 
 # %% [markdown] tags=["solution"]
@@ -1711,40 +1301,3 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # Solution
 mean = cl.ols("y ~ 1", cl.simulate.random_effects(SEED, sizes=[6] * 5), cluster="g")
 cl.check("A simulated mean", **{c: mean.with_inference(c).bse for c in ("CV1", "CV2", "CV3")})
-
-# %% [markdown]
-# **Exercise 8.** Keep only the first five schools. Test `sector = 0` by the wild bootstrap with
-# Rademacher and with Webb weights. Explain the Rademacher interval.
-
-# %% tags=["solution"]
-# Solution
-# Two of the 32 patterns always tie with the sample, so p is at least 1/16 and nothing is rejected.
-five = cl.ols(MODEL, ten[school < 5], cluster="school")
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    signs = cl.wild_bootstrap(five, "sector = 0")
-assert signs.pvalue >= 1 / 16 and signs.conf_int() == (-np.inf, np.inf)
-cl.wild_bootstrap(five, "sector = 0", weights="webb", seed=SEED)
-
-# %% [markdown]
-# **Exercise 9.** Donald and Lang's test looked excellent above. Find a design that breaks it and
-# does not break CV2 with Bell-McCaffrey degrees of freedom.
-
-
-# %% tags=["solution"]
-# Solution
-# It pools one variance over all clusters. Let a small treated group be noisier than the controls.
-def unequal_variances(rng):
-    data = cl.simulate.few_treated(rng, sizes=[20] * 20, treated=4)
-    data["y"] *= 1 + 2 * data["x"]
-    robust = cl.ols("y ~ x", data, cluster="g", cov="CV2", dof="bell-mccaffrey")
-    return {
-        "Donald-Lang": cl.donald_lang("y ~ x", data, cluster="g").pvalues["x"],
-        "CV2, Bell-McCaffrey": robust.pvalues["x"],
-    }
-
-
-broken = cl.simulate.run(unequal_variances, REPS, seed=SEED + 4).rejection_rates()
-assert cl.simulate.between(broken.iloc[0], 0.2, 0.35) and cl.simulate.between(
-    broken.iloc[1], 0.04, 0.075
-)
-broken.round(3)

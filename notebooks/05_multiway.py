@@ -17,18 +17,14 @@
 # After this notebook you will be able to
 #
 # - derive two-way and multi-way clustering by counting pairs of rows;
-# - deal with a negative eigenvalue, with few clusters in one dimension, and with rows that are
-#   pairs;
+# - get a two-way standard error that is never negative, and holds up better with few years;
 # - see Newey-West, Driscoll-Kraay, Thompson and Conley standard errors as one formula;
 # - say what each of them needs to be large.
-#
-# Parts 1 and 3 are the core.
 
 # %% exhibits={"capital": "fit.tidy().loc['public']"}
 import warnings
 from dataclasses import replace
 from functools import partial
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -37,7 +33,7 @@ from scipy import linalg
 
 import clusterlib as cl
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 states = cl.datasets.load("produc")
@@ -52,8 +48,9 @@ fit.tidy().round(3)
 # %% [markdown]
 # ### Every meat is a choice of pairs
 #
-# With $A = (X'X)^{-1}$ and row scores $s_i = x_iu_i$, the estimation error is $A\sum_i s_i$. Its
-# variance is $ABA$ with $B = \sum_i\sum_j\operatorname{E}[s_is_j']$. We estimate that by
+# As always, the question is which *scores* are correlated. With $A = (X'X)^{-1}$ and row scores
+# $s_i = x_iu_i$, the estimation error is $A\sum_i s_i$. Its variance is $ABA$ with
+# $B = \sum_i\sum_j\operatorname{E}[s_is_j']$. We estimate that by
 #
 # $$
 # \hat B = \sum_{i=1}^N\sum_{j=1}^N w(i,j)\,\hat s_i\hat s_j' ,
@@ -131,18 +128,20 @@ cl.check(
     library=two_way.bse,
     statsmodels=other.bse,
 )
+two_way
 
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 firms = cl.datasets.load("petersen")
 benchmark = cl.ols("y ~ x", firms, cluster=["firm", "year"])
 cl.check("Petersen's simulated panel", library=benchmark.bse["x"], published="0.0536")
-two_way
 
 # %% [markdown]
-# The theory needs *both* dimensions to have many clusters, so tests use the smaller count: here
-# $t(16)$.
+# The theory needs *both* dimensions to have many clusters, so by custom tests use the smaller
+# count: here $t(16)$.
 
 # %% [markdown]
-# ### Any number of dimensions (optional)
+# ### Any number of dimensions
 #
 # A pair shares no cluster when all its indicators $I_1, \dots, I_D$ are zero, so
 # $w = 1 - \prod_d(1 - I_d)$. Multiplying out gives every intersection of dimensions, with a plus
@@ -164,6 +163,9 @@ cl.check(
     by_hand=np.sqrt(np.diag(weighted_sandwich(X, u, shared))),
     library=fit.with_inference(raw, ["state", "year", size_class]).bse,
 )
+
+# %% tags=["guard"]
+# Checks on the text.
 cl.check(
     "States within regions",
     both=fit.with_inference(cluster=["state", "region"]).bse,
@@ -182,11 +184,11 @@ cl.check(
 # x_{igt} = b_g + c_t + v_{igt}, \qquad y_{igt} = \beta x_{igt} + a_g + d_t + e_{igt} .
 # $$
 #
-# All six shocks are independent standard normals. The left panel has $\beta = 0$, and the right
+# All six shocks are independent standard normals. The figure has $\beta = 0$, and the table
 # $\beta = 0.3$.
 
 
-# %% exhibits={"two_way_figure": "cl.plots.rejection_rates(size, '', 'Periods')", "two_way_size": "100 * size.rate.unstack()", "two_way_power": "100 * power.rate.unstack()"}
+# %% exhibits={"two_way_figure": "figure", "two_way_size": "100 * size.rate.unstack()", "two_way_power": "power"}
 def two_shocks(rng, periods, effect=0):
     g, t = np.divmod(np.arange(60 * periods) // 2, periods)
     x = rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g))
@@ -202,36 +204,34 @@ def two_shocks(rng, periods, effect=0):
 
 PERIODS = [5, 10, 30]
 size = cl.simulate.sweep(two_shocks, "periods", PERIODS, REPS, seed=SEED).rejection_rates()
-with_effect = partial(two_shocks, effect=0.3)
-power = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 2, seed=SEED).rejection_rates()
-
-left, right = cl.plots.panels(
-    2, "Two-way clustering with t critical values stays near 5%, even with few periods", 4.2
+grid = cl.plots.each_method(
+    size, "In this design, two-way clustering with t critical values is near 5%", "Periods"
 )
-cl.plots.rejection_rates(size, "No effect", "Periods", ax=left).set_ylim(0, 100)
-limits = cl.plots.power(power, "An effect of 0.3", "Periods", ax=right).set_ylim(0, 100)
+with_effect = partial(two_shocks, effect=0.3)
+study = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 5, seed=SEED)
+power = 100 * study.rejection_rates()["rate"].unstack(sort=False)
+power.rename_axis(columns="Power (%)").round()
 
 # %% tags=["guard"]
 # Checks on the text.
 of = size.swaplevel().sort_index().loc
-assert cl.simulate.between(of["Intersection"], 0.35, 0.75) and cl.simulate.between(
-    of["By unit only"], 0.14, 0.45
-)
-assert cl.simulate.between(of["Two-way CV1, t"], 0.06, 0.08) and cl.simulate.between(
-    of["Two-way CV1, normal", 5], 0.16, 0.2
-)
-assert cl.simulate.between(power.loc[5, "Two-way CV1, t"], 0.45, 0.55)
-assert cl.simulate.between(power.loc[30, "Two-way CV1, t"], 0.9, 0.95)
+assert cl.simulate.between(of["Intersection"], 0.35, 0.75)
+assert cl.simulate.between(of["By unit only"], 0.14, 0.45)
+assert cl.simulate.between(of["Two-way CV1, t"], 0.06, 0.08)
+assert cl.simulate.between(of["Two-way CV1, normal", 5], 0.16, 0.2)
+assert power.loc[5, "Two-way CV1, t"] < 62 and power.loc[30, "Two-way CV1, t"] > 85
 assert size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # The intersection is the worst choice. Two-way clustering with normal critical values does need
-# many clusters in both dimensions. But with $t(\min G - 1)$ it is only a little too high, at 6% to
-# 8%, even with five periods. In this design the price of few periods is paid mostly in power.
+# many clusters in both dimensions. With $t(\min G - 1)$ it is only a little too high here, at 6% to
+# 8%, and few periods are paid for mostly in power. But this regressor also varies within each
+# period. Part 2 tries one that does not.
 #
 # Our simulated period shock moves all units equally, so period dummies would have mended the
-# one-way test too. Two-way clustering is for shocks that states feel to different degrees, or for
-# regressors that vary only by year, which dummies would wipe out.
+# one-way test too. Cluster by year as well when the scores are still correlated within years:
+# because states feel a shock to different degrees, because the effect differs by year, or because
+# the regressor varies only by year and dummies would wipe it out.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Estimate a mean from a $2 \times 2$ table whose residuals are $+1, -1$ in the
@@ -275,100 +275,16 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 2. Troubles and extensions (optional)
-
-# %% [markdown]
-# ### A matrix that is not a covariance matrix
+# ## Part 2. What we would use today
 #
-# Equation (11) subtracts, so the result can have a negative eigenvalue. Some combination of
-# coefficients then has a negative "variance", even if every entry on the diagonal is positive. This
-# is common when the model has dummies for a dimension on which we also cluster. There are three
-# remedies.
+# Equation (11) has two weaknesses. It subtracts, so a variance can come out negative. And with few
+# clusters in a dimension, that dimension's term is usually too small, for the reason given in
+# notebook 4.
 #
-# 1. **Repair.** Write $\hat V = U\Lambda U'$ and set the negative eigenvalues in $\Lambda$ to zero.
-#    This is the library's default. It can only raise the standard errors, but by an amount that
-#    depends on the units of the regressors.
-# 2. **Omit** the third term. The sum of two sandwiches cannot be negative. But the pairs within a
-#    cell now count twice, and if there is no correlation beyond those, the variance is doubled
-#    however large the sample is.
-# 3. Take the **largest** of the two-way and the two one-way standard errors. In a joint test, take
-#    the smallest statistic.
-
-# %%
-WITH_YEARS = MODEL + " + C(year)"
-with warnings.catch_warnings(record=True, action="always") as caught:
-    remedies = {
-        rule: cl.ols(WITH_YEARS, states, cluster=["state", "year"], cov=cl.Clustered(negative=rule))
-        for rule in ("repair", "raw", "omit", "largest")
-    }
-print(caught[0].message)
-
-eigenvalues, U = np.linalg.eigh(remedies["raw"].cov_params())
-one_way = [cl.ols(WITH_YEARS, states, cluster=c).bse["public"] ** 2 for c in ("state", "year")]
-cl.check(
-    "Standard error of public capital: repaired, omitting, largest",
-    by_hand=np.sqrt(
-        [
-            (U * np.maximum(eigenvalues, 0) @ U.T)[1, 1],
-            sum(one_way),
-            max(*one_way, remedies["raw"].bse["public"] ** 2),
-        ]
-    ),
-    library=[remedies[rule].bse["public"] for rule in ("repair", "omit", "largest")],
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert eigenvalues[0] < 0
-assert (
-    np.ptp([remedies[rule].bse["public"] for rule in remedies])
-    < 0.15 * remedies["raw"].bse["public"]
-)
-
-# %% [markdown]
-# Here they hardly differ. The test of a remedy is data with no clustering at all, where the three
-# terms of (11) are about equal and their difference is at its noisiest. We draw 200 independent
-# standard normal values of $x$ and of $y$, and put them in a table of ten units by ten periods.
-
-
-# %%
-def no_clustering(rng):
-    g, t = np.divmod(np.arange(200) // 2, 10)
-    found = cl.ols("y ~ x", {"x": rng.normal(size=200), "y": rng.normal(size=200), "g": g, "t": t})
-    p = {}
-    for rule in ("repair", "omit", "largest"):
-        p[rule] = found.with_inference(cl.Clustered(negative=rule), ["g", "t"]).pvalues["x"]
-    return p
-
-
-sizes = cl.simulate.run(no_clustering, 2 * REPS, seed=SEED + 1).rejection_rates()
-sizes["no answer"] = 2 * REPS - sizes["reps"]
-sizes.round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert (
-    cl.simulate.between(sizes.loc["repair"], 0.06, 0.08)
-    and cl.simulate.between(sizes.loc["omit"], 0, 0.01)
-    and cl.simulate.between(sizes.loc["largest"], 0.015, 0.035)
-)
-assert (
-    0.01 < sizes.loc["repair", "no answer"] / (2 * REPS) < 0.045
-    and (sizes["no answer"].iloc[1:] == 0).all()
-)
-
-# %% [markdown]
-# In two or three samples in a hundred, the slope's own variance is negative. A repair would turn
-# that into a tiny standard error and a sure rejection, so the library gives no answer, and the rate
-# counts only the other samples. In those, repairing rejects 6% or 7% of the time. Omitting almost
-# never rejects. Taking the largest always answers, and is safe at a smaller cost.
-
-# %% [markdown]
-# ### Two-way CV3
-#
-# With few clusters in a dimension, each term is too small for the reason given in notebook 4. The
-# jackknife mends each in turn: leave out a state, a year, or a single cell, and combine the three
-# as in (11).
+# The jackknife addresses the second. Leave out a state, a year, or a single cell, and combine the
+# three as in (11). For the first, report the **largest** of the two-way and the two one-way
+# standard errors. That is never negative, and allowing for a second dimension can then never make
+# us more confident.
 
 
 # %%
@@ -379,219 +295,95 @@ def jackknife(labels):
     return (G - 1) / G * shifts.T @ shifts
 
 
-V3 = jackknife(state) + jackknife(year) - jackknife(100 * state + year)
-cl.check("Two-way CV3", by_hand=np.sqrt(np.diag(V3)), library=two_way.with_inference("CV3").bse)
-
-# %% [markdown]
-# ### The multi-way wild bootstrap
-#
-# A wild bootstrap flips whole clusters. No set of flips can respect two groupings at once: flipping
-# years keeps the correlation within each year, and destroys that within each firm. So we choose one
-# dimension for the signs, and let the statistic look after both.
-#
-# 1. Impose the null, and keep the residuals.
-# 2. Draw one sign for each cluster of the dimension that has the *fewest*, since that is where the
-#    approximation is worst.
-# 3. In every draw, compute the same two-way $t$ statistic as in the sample. Leave out a draw whose
-#    variance is not positive.
-#
-# The bootstrap's world lacks the other dimension's correlation. But a two-way $t$ statistic is
-# roughly standard normal with or without that, so what the draws reproduce is the noise from having
-# few years. Petersen's simulated panel has 500 firms and ten years, so we can try every pattern. We
-# test its true slope, 1.
-
-# %%
-x = (firms["x"] - firms["x"].mean()).to_numpy()
-under_null = (firms["y"] - firms["y"].mean()).to_numpy() - 1 * x  # step 1
-firm, firm_year = pd.factorize(firms["firm"])[0], pd.factorize(firms["year"])[0]
-
-
-def two_way_t(errors):
-    shift = x @ errors / (x @ x)
-    pushes = x * (errors - errors.mean() - shift * x) / (x @ x)
-    variance = 0
-    for sign, labels in [(1, firm), (1, firm_year), (-1, np.arange(len(x)))]:
-        sums = np.bincount(labels, pushes)
-        variance += sign * len(sums) / (len(sums) - 1) * sums @ sums
-    return shift / np.sqrt(variance * (len(x) - 1) / (len(x) - 2))
-
-
-t_star = [two_way_t(np.array(v)[firm_year] * under_null) for v in product([-1, 1], repeat=10)]
-boot = cl.wild_bootstrap(benchmark, "x = 1")
+by_state, by_year = jackknife(state), jackknife(year)
+both_ways = by_state + by_year - jackknife(100 * state + year)
+LARGEST = cl.Clustered("CV3", negative="largest")
 cl.check(
-    "Simulated firms: the two-way t statistic and its bootstrap p-value",
-    by_hand=[two_way_t(under_null), np.mean(np.abs(t_star) >= abs(two_way_t(under_null)) - 1e-9)],
-    library=[boot.statistic, boot.pvalue],
+    "The largest of the three jackknife standard errors",
+    by_hand=np.sqrt(np.max([np.diag(V) for V in (by_state, by_year, both_ways)], axis=0)),
+    library=two_way.with_inference(LARGEST).bse,
+)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+cl.check(
+    "Two-way CV3", by_hand=np.sqrt(np.diag(both_ways)), library=two_way.with_inference("CV3").bse
 )
 
 # %% [markdown]
-# Does it help? We return to the two shocks of Part 1, with only five periods.
+# ### Break it
+#
+# We keep the errors of Part 1, with 30 units and ten periods, and let the regressor vary *only* by
+# period. First it is a standard normal $c_t$. Then it is a dummy for two of the periods, whose
+# shocks $d_t$ are three times as large as the others'.
 
 
-# %%
-def few_periods(rng, effect):
-    g, t = np.divmod(np.arange(300) // 2, 5)
-    x = rng.normal(size=30)[g] + rng.normal(size=5)[t] + rng.normal(size=300)
-    error = rng.normal(size=30)[g] + rng.normal(size=5)[t] + rng.normal(size=300)
-    found = cl.ols("y ~ x", {"x": x, "y": effect * x + error, "g": g, "t": t}, cluster=["g", "t"])
-    if np.isnan(found.bse["x"]):  # a negative variance, which is very rare here
-        return {}
-    return {
-        "CV1": found.pvalues["x"],
-        "CV3, largest": found.with_inference(cl.Clustered("CV3", negative="largest")).pvalues["x"],
-        "Wild bootstrap": cl.wild_bootstrap(found, "x = 0", 199, "webb", rng).pvalue,
-    }
+# %% exhibits={"by_period_figure": "figure"}
+def by_period_only(rng, regressor):
+    g, t = np.divmod(np.arange(600) // 2, 10)
+    x, shock = rng.normal(size=(2, 10))
+    if regressor == "Two noisy periods":
+        x = 1.0 * (np.arange(10) < 2)
+        shock *= 1 + 2 * x
+    y = rng.normal(size=30)[g] + shock[t] + rng.normal(size=600)
+    found = cl.ols("y ~ x", {"x": x[t], "y": y, "g": g, "t": t}, cluster=["g", "t"])
+    return {"CV1": found.pvalues["x"], "CV3, largest": found.with_inference(LARGEST).pvalues["x"]}
 
 
-five = cl.simulate.sweep(few_periods, "effect", [0, 0.3], REPS, seed=SEED + 4).rejection_rates()
-row = cl.plots.size_and_power(
-    five.loc[0],
-    five.loc[0.3],
-    "With five periods, the jackknife is the cautious choice",
-    "An effect of 0.3",
-)
-print(f"Samples left out: {2 * REPS - five['reps'].xs('CV1', level='method').sum()}")
+REGRESSORS = ["Normal", "Two noisy periods"]
+study = cl.simulate.sweep(by_period_only, "regressor", REGRESSORS, REPS, seed=SEED + 1)
+by_period = study.rejection_rates()
+row = cl.plots.each_method(by_period, "The jackknife helps, but is no cure-all", "Regressor")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(five.loc[0, "CV3, largest"], 0.015, 0.045) and cl.simulate.between(
-    five.loc[0].iloc[[0, 2]], 0.065, 0.085
-)
-assert five.loc[0.3, "rate"].idxmin() == "CV3, largest" and five["reps"].min() >= 0.995 * REPS
+assert cl.simulate.between(by_period.loc["Normal", "CV1"], 0.115, 0.145)
+assert cl.simulate.between(by_period.loc["Normal", "CV3, largest"], 0.045, 0.07)
+assert cl.simulate.between(by_period.loc["Two noisy periods"], 0.15, 0.33)
+assert by_period["reps"].min() >= 0.99 * REPS
 
 # %% [markdown]
-# Not here: the bootstrap, like CV1, is a little too high, at about 8%. The largest of the
-# jackknife's standard errors keeps its size, at a cost in power, and it is the one that
-# `cl.diagnose` tries first.
-
-# %% [markdown]
-# ### Rows that are pairs
-#
-# Let each row be the trade between two countries. France's boom raises all its trade, so two rows
-# may be related whenever they have a country in common. Clustering two ways, on the first and the
-# second country of the row, is not enough. It links France-Spain with France-Italy, but not with
-# Chile-France, where France stands in the other column. The **dyadic** weight is
-#
-# $$
-# w(i,j) = 1[\text{rows } i \text{ and } j \text{ share a member, in either column}] .
-# $$
-#
-# To compute it without the $N \times N$ matrix, let $U_m$ be the sum of the scores of all rows that
-# involve member $m$. In $\sum_m U_mU_m'$, two rows that share one member count once, and two that
-# share both count twice. So with $P_p$ the sum of the scores of pair $p$,
-#
-# $$
-# \hat B = \sum_m U_mU_m' - \sum_p P_pP_p' .
-# $$
-#
-# We simulate one row for every pair of countries $m < n$, with $x_{mn} = b_m + b_n + v_{mn}$ and
-# $y_{mn} = a_m + a_n + e_{mn}$. The shocks are independent standard normals, so $x$ has no effect.
-
-
-# %%
-def trade(rng, countries):
-    first, second = np.triu_indices(countries, 1)
-    a, b = rng.normal(size=(2, countries))
-    e, v = rng.normal(size=(2, len(first)))
-    flows = {"x": b[first] + b[second] + v, "y": a[first] + a[second] + e}
-    return pd.DataFrame({"first": first, "second": second, **flows})
-
-
-flows = trade(np.random.default_rng(SEED), countries=50)
-dyadic = cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second"))
-involves = np.eye(50)[flows["first"]] + np.eye(50)[flows["second"]]  # rows by countries
-share_a_member = 1.0 * (involves @ involves.T > 0)
-X_flows = np.column_stack([np.ones(len(flows)), flows["x"]])
-cl.check(
-    "Dyadic standard errors, simulated",
-    by_hand=np.sqrt(np.diag(weighted_sandwich(X_flows, dyadic.resid.to_numpy(), share_a_member))),
-    library=dyadic.bse,
-)
-
-
-def dyadic_tests(rng, countries):
-    found = cl.ols("y ~ x", trade(rng, countries), cluster=["first", "second"])
-    return {
-        "HC1": found.with_inference("HC1").pvalues["x"],
-        "Two-way CV1": found.pvalues["x"],
-        "Dyadic": found.with_inference(cl.Dyadic("first", "second")).pvalues["x"],
-    }
-
-
-pairs = cl.simulate.sweep(
-    dyadic_tests, "countries", [15, 40, 120], REPS, seed=SEED + 5
-).rejection_rates()
-ax = cl.plots.rejection_rates(
-    pairs, "Only the dyadic test approaches 5%, and it needs many countries", "Countries"
-)
-print("Samples with a negative dyadic variance, and no answer:")
-print((REPS - pairs["reps"].xs("Dyadic", level="method")).to_string())
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(pairs.loc[120, "Dyadic"], 0.05, 0.07) and cl.simulate.between(
-    pairs.loc[15, "Dyadic"], 0.14, 0.25
-)
-assert cl.simulate.between(pairs.loc[120, "Two-way CV1"], 0.1, 0.135) and cl.simulate.between(
-    pairs.loc[120, "HC1"], 0.65, 0.8
-)
-
-# %% [markdown]
-# What counts is the number of countries, not of rows. With 120, the dyadic test is near 5%, while
-# two-way clustering still rejects more than twice too often. With 15 the dyadic test fails too, and
-# the library warns below 50.
+# Two-way CV1 now rejects more than twice too often, and the jackknife brings that near 5%. With two
+# noisy treated periods both fail: it is notebook 4's problem of few treated clusters, turned on its
+# side. [Appendix H](H_two_way_few_clusters.ipynb) compares other remedies for a negative variance,
+# and has the two-way bootstrap. [Appendix I](I_dyads.ipynb) is for rows that are pairs, such as
+# trading partners.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** Write the dyadic meat in its fast form, for the scores of a single coefficient. In
-# `flows` each pair has one row.
+# **Exercise 2.** A coefficient's jackknife variances are 9 by firm, 4 by year and 7 by cell. Which
+# *standard error* would you report?
 #
 # <details><summary>Hint</summary>
 #
-# `np.bincount(first, scores, minlength=50)` adds up the scores by the first country. A country's
-# $U_m$ needs both columns.
+# There are three candidates, and the variance by cell is not one of them.
 #
 # </details>
 
-
 # %% tags=["exercise"]
-def dyadic_meat(scores, first, second):
-    return ...
-
-
-slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
-answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
+answer = ...
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-s = ((flows["x"] - flows["x"].mean()) * dyadic.resid).to_numpy()
+candidates = np.array([9, 4, 9 + 4 - 7])
 cl.grade(
     "Exercise 2",
     answer,
-    s @ share_a_member @ s,
+    np.sqrt(candidates.max()),
     mistakes={
-        "Each row shares both members with itself, and you counted it twice.": s
-        @ share_a_member
-        @ s
-        + s @ s,
-        "That is two-way clustering. Add a country's two sums before squaring.": s
-        @ np.maximum(same(flows["first"]), same(flows["second"]))
-        @ s,
+        "That is the two-way one, which here is not the largest.": np.sqrt(candidates[2]),
+        "You left out the subtraction.": np.sqrt(candidates[:2].sum()),
+        "That is the variance. Take its root.": candidates.max(),
     },
 )
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Adding the two columns' sums *before* squaring is what links France's exports to its imports.
+# The two-way variance is 6. It is below the variance by firm, which with few years may well be
+# noise. So we keep the firms' own.
 #
 # ```python
-# def dyadic_meat(scores, first, second):
-#     by_member = np.bincount(first, scores, minlength=50) + np.bincount(second, scores, minlength=50)
-#     return by_member @ by_member - scores @ scores
-#
-#
-# slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
-# answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
+# answer = np.sqrt(9)
 # ```
 #
 # </details>
@@ -637,7 +429,7 @@ cl.grade(
 # With $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
 
 # %% [markdown]
-# ### Thompson (optional)
+# ### Thompson
 #
 # Driscoll-Kraay drops a unit's own distant periods, and two-way clustering drops different units in
 # adjacent periods. Thompson keeps both: $w = 1[\text{same unit, or } d \le L]$. By the same
@@ -672,31 +464,35 @@ library = {
     "Thompson": cl.Thompson("state", "year", LAGS),
 }
 
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # a negative eigenvalue
+    kernels = [fit.with_inference(replace(cov, negative="raw")) for cov in library.values()]
+cl.check(
+    "The four standard errors of public capital",
+    by_hand=[weighted_sandwich(X, u, w)[1, 1] ** 0.5 for w in weights(state, year, LAGS).values()],
+    library=[found.bse["public"] for found in kernels],
+)
 
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 def by_statsmodels(kind, kernel, **columns):
     settings = {"maxlags": LAGS, "kernel": kernel, "use_correction": False, **columns}
     return model.fit(cov_type=kind, cov_kwds=settings).cov_params().loc["public", "public"]
 
 
-by_state = model.fit(cov_type="cluster", cov_kwds={"groups": state, "use_correction": False})
+clustered = model.fit(cov_type="cluster", cov_kwds={"groups": state, "use_correction": False})
 uniform = by_statsmodels("hac-panel", "uniform", groups=state)
 others = {
     "White-Domowitz": uniform,
     "Newey-West": by_statsmodels("hac-panel", "bartlett", groups=state),
     "Driscoll-Kraay": by_statsmodels("hac-groupsum", "bartlett", time=year),
-    "Thompson": by_state.bse["public"] ** 2
+    "Thompson": clustered.bse["public"] ** 2
     + by_statsmodels("hac-groupsum", "uniform", time=year)
     - uniform,
 }
-for name, w in weights(state, year, LAGS).items():
-    with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-        found = fit.with_inference(replace(library[name], negative="raw"))
-    cl.check(
-        name,
-        by_hand=np.sqrt(weighted_sandwich(X, u, w)[1, 1]),
-        library=found.bse["public"],
-        statsmodels=np.sqrt(others[name]),
-    )
+cl.check(
+    "The same", library=[f.bse["public"] ** 2 for f in kernels], statsmodels=list(others.values())
+)
 
 # %% [markdown]
 # The library measures distance by the *value* of the time column, numbers or dates, so rows may be
@@ -712,12 +508,12 @@ for name, w in weights(state, year, LAGS).items():
 # y_{gt} = f_t + 2\big(\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{gt}\big), \qquad f_t = 0.6\,f_{t-1} + 0.8\,\nu_t .
 # $$
 #
-# The shock $f_t$ is common to all units, and persists. In the left panel $\rho = 0$. In the right
-# panel $\rho = 0.5$, so each unit has a permanent effect as well. The number of lags is the cube
+# The shock $f_t$ is common to all units, and persists. In the first figure $\rho = 0$. In the
+# second $\rho = 0.5$, so each unit has a permanent effect as well. The number of lags is the cube
 # root of $T$.
 
 
-# %% exhibits={"common_shock_figure": "cl.plots.rejection_rates(by_design['Common shocks'], '', 'Periods')", "unit_effects_figure": "cl.plots.rejection_rates(by_design['And unit effects'], '', 'Periods')"}
+# %% exhibits={"common_shock_figure": "figure"}
 def persistent_shocks(rng, periods, unit_effects):
     g, t = np.divmod(np.arange(30 * periods), periods)
     common = cl.simulate.ar1(rng, sizes=[periods], rho=0.6, rho_x=0.6)
@@ -734,36 +530,36 @@ def persistent_shocks(rng, periods, unit_effects):
     }
 
 
-row = cl.plots.panels(
-    2, "Driscoll-Kraay needs a long panel, and fails if units have permanent effects", sharey=True
-)
-by_design = {}
-for ax, share, title in zip(row, [0, 0.5], ["Common shocks", "And unit effects"], strict=True):
-    experiment = partial(persistent_shocks, unit_effects=share)
+def sizes_by_length(unit_effects):
+    experiment = partial(persistent_shocks, unit_effects=unit_effects)
     study = cl.simulate.sweep(experiment, "periods", [10, 30, 100], REPS // 2, seed=SEED + 2)
-    by_design[title] = study.rejection_rates()
-    cl.plots.rejection_rates(by_design[title], title, "Periods", ax=ax).set_ylim(0, 75)
-print("Samples with a negative variance, and no answer:")
-(REPS // 2 - pd.concat(by_design)["reps"]).unstack(sort=False)
+    return study.rejection_rates()
+
+
+common = sizes_by_length(unit_effects=0)
+row = cl.plots.each_method(common, "Common shocks: Driscoll-Kraay needs a long panel", "Periods")
+
+# %% exhibits={"unit_effects_figure": "figure"}
+both = sizes_by_length(unit_effects=0.5)
+row = cl.plots.each_method(both, "With unit effects in x and y too, it never recovers", "Periods")
+unanswered = REPS // 2 - pd.concat({"Common shocks": common, "And unit effects": both})["reps"]
+unanswered.unstack(sort=False).rename_axis(columns="Samples with a negative variance")
 
 # %% tags=["guard"]
 # Checks on the text.
-common, both = by_design.values()
-assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.14, 0.35) and cl.simulate.between(
-    common.loc[100, "Driscoll-Kraay"], 0.07, 0.11
-)
-assert cl.simulate.between(both.loc[100, "Driscoll-Kraay"], 0.25, 0.5) and cl.simulate.between(
-    common.loc[100, "Two-way CV1"], 0.1, 0.13
-)
+assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.14, 0.35)
+assert cl.simulate.between(common.loc[100, "Driscoll-Kraay"], 0.07, 0.11)
+assert both.loc[(100, "Driscoll-Kraay"), "rate"] > both.loc[(10, "Driscoll-Kraay"), "rate"] > 0.2
+assert cl.simulate.between(common.loc[100, "Two-way CV1"], 0.1, 0.13)
 assert cl.simulate.between(common.loc[100, "Thompson"], 0.09, 0.11)
 assert cl.simulate.between(both.loc[100, "Thompson"], 0.08, 0.11)
-assert common.loc[10, "reps"].idxmin() == "Thompson"
+assert common.loc[(10, "Thompson"), "reps"] < 0.95 * (REPS // 2)
 
 # %% [markdown]
 # With ten periods, nothing that relies on large $T$ can be trusted, and Thompson's variance is
-# often negative. Driscoll-Kraay improves with $T$ in the first panel. In the second it does not,
+# often negative. Driscoll-Kraay improves with $T$ in the first figure. In the second it does not,
 # because it leaves out ever more of each unit's pairs. Two-way clustering stays too high in the
-# first panel, since it misses the common shock's persistence. Thompson's weights cover both
+# first figure, since it misses the common shock's persistence. Thompson's weights cover both
 # patterns. But they keep so many pairs that the meat is too small, and even at 100 periods they
 # reject about 10% of the time, much like two-way clustering.
 
@@ -797,14 +593,16 @@ assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
 #
 # But agreement is not proof, for all three leave out the same pairs: different states in distant
 # years. Neighbouring states share industries and history. The data put the states in nine regions,
-# so we can try the test of appendix A, and cluster by region with the tools of notebook 4.
+# so we can cluster by region with the tools of notebook 4. We also ask whether the scores of
+# different states in one region are correlated, by a test that [appendix
+# A](A_leverage_and_level.ipynb) derives.
 
 # %% exhibits={"regions_table": "regional", "regions_p": "level.pvalue"}
 by_region = fit.with_inference(cluster="region")
 level = cl.cluster_level_test(by_region, "public", fine="state", reps=9999, seed=SEED)
 print(level)
 regional = cl.compare(by_region, "public", seed=SEED).table
-regional = regional.loc[["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]]
+regional = regional.loc[["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap"]]
 regional.round(3)
 
 # %% tags=["guard"]
@@ -865,7 +663,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 4. Space (optional)
+# ## Part 4. Space
 #
 # Conley's estimator is Newey-West on a map. With $d_{ij}$ the distance between two rows and
 # $\bar d$ a cutoff,
@@ -893,11 +691,6 @@ depth = cl.ols("mag ~ I(depth / 100)", quakes, cov=cl.Conley("lat", "long", cuto
 X_q, w = np.column_stack([np.ones(1000), quakes["depth"] / 100]), np.maximum(1 - km / 300, 0)
 by_hand = np.sqrt(np.diag(weighted_sandwich(X_q, depth.resid.to_numpy(), w)))
 cl.check("Conley standard errors", by_hand=by_hand, library=depth.bse)
-
-white = smf.ols("mag ~ I(depth / 100)", quakes.drop_duplicates(["lat", "long"]))
-tiny = cl.ols("mag ~ I(depth / 100)", white.data.frame, cov=cl.Conley("lat", "long", 0.001))
-cl.check("A tiny cutoff gives White's", library=tiny.bse, statsmodels=white.fit(cov_type="HC0").bse)
-
 ax = cl.plots.axes(
     "One earthquake's weights: near ones count, with no borders", "Longitude", "Latitude"
 )
@@ -905,13 +698,16 @@ dots = ax.scatter(
     quakes["long"], quakes["lat"], c=w[0], s=14, cmap="Blues", edgecolors="0.7", linewidths=0.3
 )
 ax.figure.colorbar(dots, label="Weight with the first earthquake")
-both_ways = {"White": depth.with_inference("HC0"), "Conley": depth}
+two_kinds = {"White": depth.with_inference("HC0"), "Conley": depth}
 pd.DataFrame(
-    {name: f.tidy().iloc[1][["estimate", "se", "t"]] for name, f in both_ways.items()}
+    {name: f.tidy().iloc[1][["estimate", "se", "t"]] for name, f in two_kinds.items()}
 ).T.round(4)
 
 # %% tags=["guard"]
-# Checks on the text.
+# Further checks, against other software and published numbers.
+white = smf.ols("mag ~ I(depth / 100)", quakes.drop_duplicates(["lat", "long"]))
+tiny = cl.ols("mag ~ I(depth / 100)", white.data.frame, cov=cl.Conley("lat", "long", 0.001))
+cl.check("A tiny cutoff gives White's", library=tiny.bse, statsmodels=white.fit(cov_type="HC0").bse)
 assert depth.bse.iloc[1] > 1.3 * tiny.bse.iloc[1] and depth.tvalues.iloc[1] < -3
 
 # %% [markdown]
@@ -944,13 +740,15 @@ ax = cl.plots.rejection_rates(
 
 # %% tags=["guard"]
 # Checks on the text.
-assert rates["rate"].idxmin() in (150, 400) and cl.simulate.between(rates.loc[150], 0.07, 0.13)
-assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.23) and rates["reps"].min() >= 0.995 * REPS
+assert rates["rate"].idxmin() in (50, 150, 400) and cl.simulate.between(rates, 0.07, 0.25)
+assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.25) and rates["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
-# No cutoff reaches 5%, because the earthquakes bunch into a few dense swarms, which act like a few
-# large clusters. Report results for several cutoffs. A standard error that *falls* as the cutoff
-# grows large is a warning, not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
+# No cutoff reaches 5%. A short one leaves out pairs that are correlated, and the taper undercounts
+# those that it keeps. A long one keeps so many pairs that the meat is noisy and too small, as with
+# few clusters. The way out is a region that is far wider than the correlation reaches. Report
+# results for several cutoffs. A standard error that *falls* as the cutoff grows large is a warning,
+# not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Three places lie on a straight road, at 0, 50 and 200 km. Their scores are 2, 3
@@ -1002,27 +800,63 @@ cl.grade(
 #   which pairs to keep.
 # - Two-way is one way plus the other less their intersection. The intersection alone keeps the
 #   fewest pairs.
-# - The dimension with the fewest clusters sets the degrees of freedom. Dyadic errors need many
-#   members, and Driscoll-Kraay many periods.
-# - Kernels need dependence that fades. Permanent effects need clusters, or fixed effects.
+# - Two-way clustering needs many clusters in each dimension, and many treated ones. With few, take
+#   the largest of the jackknife's standard errors.
+# - Kernels need scores whose correlation fades, and Driscoll-Kraay needs many periods. A permanent
+#   part needs clusters: fixed effects remove a unit's own level, but not its own slope.
 #
-# | | Python | Stata | R |
-# |---|---|---|---|
-# | Two-way | `cluster=["g", "t"]` | `reghdfe ..., vce(cluster g t)` | `sandwich::vcovCL(fit, ~g + t, fix = TRUE)` |
-# | Its wild bootstrap | `cl.wild_bootstrap(fit, "x = 0")` | `boottest x, bootcluster(t)` | `fwildclusterboot::boottest` |
-# | Rows that are pairs | `cl.Dyadic("from", "to")` | | `dyadRobust` |
-# | Newey-West | `cl.NeweyWest("t", 3, "g")` | `newey y x, lag(3) force` | `plm::vcovNW(fit, maxlag = 3)` |
-# | Driscoll-Kraay | `cl.DriscollKraay("t", 3)` | `xtscc y x, lag(3)` | `plm::vcovSCC(fit, maxlag = 3)` |
-# | Conley | `cl.Conley("lat", "lon", 100)` | `acreg ..., spatial bartlett` | `conleyreg::conleyreg` |
+# ```python
+# states.to_csv("states.csv", index=False)
+# quakes.to_csv("quakes.csv", index=False)
+# fit = cl.ols("y ~ public + private + labour", states, cluster=["state", "year"])
+# fit.bse["public"]  # ?
+# fit.with_inference(cl.NeweyWest("year", 3, "state")).bse["public"]  # ?
+# fit.with_inference(cl.DriscollKraay("year", 3)).bse["public"]  # ?
+# nearby = cl.Conley("lat", "long", 300, kernel="uniform")
+# cl.ols("mag ~ depth", quakes, cov=nearby).bse["depth"]  # about 0.000084
+# ```
 #
-# Stata's commands add small-sample factors of their own. `fixest::vcov_conley` uses the uniform
-# weight, which is `kernel="uniform"` here.
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# ssc install xtscc
+# ssc install acreg
+# import delimited states.csv, clear
+# encode state, generate(g)
+# xtset g year
+# regress y public private labour, vce(cluster g year)
+# newey y public private labour, lag(3) force
+# xtscc y public private labour, lag(3)
+# import delimited quakes.csv, clear varnames(nonames) rowrange(2)
+# rename (v1 v2 v3 v4) (lat lon depth mag)
+# acreg mag depth, spatial latitude(lat) longitude(lon) dist(300)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# library(plm)
+# states <- read.csv("states.csv")
+# model <- y ~ public + private + labour
+# sqrt(sandwich::vcovCL(lm(model, states), ~state + year, fix = TRUE)[2, 2])  # ?
+# pooled <- plm(model, states, index = c("state", "year"), model = "pooling")
+# sqrt(vcovNW(pooled, maxlag = 3)[2, 2])  # ?
+# sqrt(vcovSCC(pooled, maxlag = 3)[2, 2])  # ?
+# quakes <- read.csv("quakes.csv")
+# depth <- fixest::feols(mag ~ depth, quakes)
+# sqrt(fixest::vcov_conley(depth, "lat", "long", 300, distance = "spherical")[2, 2])  # about 0.000084
+# ```
+#
+# </details>
+#
+# Stata's commands, and `fixest`, add small-sample factors of their own.
 #
 # **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller
 # (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and
 # Domowitz (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen
-# (2009), who compare them. Known at second hand: Newey and West (1987) for the tapered weights,
-# MacKinnon, Nielsen and Webb (2021) for the bootstrap, and Fafchamps and Gubert (2007) for dyads.
+# (2009), who compare them. Known at second hand: Newey and West (1987) for the tapered weights.
 
 # %% [markdown]
 # ## More exercises

@@ -20,8 +20,6 @@
 # - say in advance how much precision it can gain;
 # - fit random-effects and hierarchical models, and read their variance components;
 # - use GLS in a panel with fixed effects, where the obvious estimate of the correlation is biased.
-#
-# Parts 1 to 3 are the core, and Part 4 is optional.
 
 # %%
 import warnings
@@ -36,7 +34,7 @@ from statsmodels.tsa.arima_process import arma_acf
 
 import clusterlib as cl
 
-REPS = 400  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -84,8 +82,9 @@ ols
 # $A$. That is the **model-based** variance. The library calls it `"iid"`, because it takes the
 # whitened errors to be iid.
 #
-# If the model is wrong, the scores still have mean zero and are still independent across clusters.
-# So the estimate is still consistent, and the sandwich still works:
+# If the model of $\Omega_g$ is wrong, the scores still have mean zero and are still independent
+# across clusters. Whatever correlation the whitening left behind is inside them. So the estimate is
+# still consistent, and with many clusters the sandwich still works:
 #
 # $$
 # \hat V = A\Big(\sum_g X_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}X_g\Big)A . \tag{13}
@@ -96,8 +95,10 @@ ols
 # In plain words: use your best guess at the correlation to weight the rows, and do not trust it
 # when you compute the standard error.
 #
-# One caution. GLS mixes a cluster's rows, so it needs each error to be unrelated to the regressors
-# in *all* of them. Pooled OLS needs that only row by row.
+# Three cautions. GLS mixes a cluster's rows, so it needs each error to be unrelated to the
+# regressors in *all* of them, where pooled OLS needs that only row by row. If the effect differs
+# with cluster size, new weights change what is estimated ([appendix O](O_what_is_estimated.ipynb)).
+# And (13) takes $\hat\Omega_g$ as known, so the working model must have few parameters.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -131,10 +132,14 @@ b, _, robust = gls(blocks)
 
 # %% tags=["uses-nys"]
 fit = cl.fgls(MODEL, youths, cluster="id", cov="CV0")
+cl.check("FGLS coefficients", by_hand=b, library=fit.params, on=youths)
+cl.check("Equation 13", by_hand=robust, library=fit.bse, on=youths)
+
+# %% tags=["guard", "uses-nys"]
+# Further checks, against other software and published numbers.
 by_child = {"groups": youths["id"], "use_correction": False}
 other = sm.GLS(y, X, sigma=linalg.block_diag(*blocks)).fit(cov_type="cluster", cov_kwds=by_child)
-cl.check("FGLS coefficients", by_hand=b, library=fit.params, statsmodels=other.params, on=youths)
-cl.check("Equation 13", by_hand=robust, library=fit.bse, statsmodels=other.bse, on=youths)
+cl.check("FGLS", library=[fit.params, fit.bse], statsmodels=[other.params, other.bse], on=youths)
 
 # %% [markdown]
 # If your software lacks (13), the pairs bootstrap of notebook 3 does the same job: draw whole
@@ -144,13 +149,12 @@ cl.check("Equation 13", by_hand=robust, library=fit.bse, statsmodels=other.bse, 
 
 # %% tags=["uses-nys"]
 boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
-cl.check(
-    "The bootstrap agrees",
-    bootstrap=boot.bse,
-    equation_13=robust,
-    rtol=4 / np.sqrt(2 * 999),
-    on=youths,
-)
+both_ways = pd.DataFrame({"Bootstrap": boot.bse, "Equation 13": fit.bse})
+both_ways.rename_axis(cl.plots.titled("Standard errors", youths)).round(4)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert np.allclose(boot.bse, robust, rtol=4 / np.sqrt(2 * 999))
 
 # %% [markdown]
 # ### How much can GLS gain? Derive
@@ -186,13 +190,6 @@ def exact_loss(p, rho, n):
 
 
 CASES = [(0.05, 20), (0.2, 50)]
-cl.check(
-    "The Scott-Holt bound, in percent",
-    by_hand=[100 / (1 + 4 * (1 - r) * (1 + (n - 1) * r) / (n * r) ** 2) for r, n in CASES],
-    library=[100 * cl.scott_holt_bound(r, n) for r, n in CASES],
-    exact_at_one_half=[100 * exact_loss(0.5, r, n) for r, n in CASES],
-    published=["12", "74"],
-)
 losses = {
     f"rho = {r}, n = {n}": {p: 100 * exact_loss(p, r, n) for p in np.linspace(0, 1, 101)}
     for r, n in CASES
@@ -204,6 +201,16 @@ ax = cl.plots.lines(
     ylabel="Variance wasted by OLS (%)",
 )
 bounds = ax.hlines([100 * cl.scott_holt_bound(*case) for case in CASES], 0, 1, cl.plots.GREY, ":")
+
+# %% tags=["guard"]
+# Checks on the text.
+cl.check(
+    "The Scott-Holt bound, in percent",
+    by_hand=[100 / (1 + 4 * (1 - r) * (1 + (n - 1) * r) / (n * r) ** 2) for r, n in CASES],
+    library=[100 * cl.scott_holt_bound(r, n) for r, n in CASES],
+    exact_at_one_half=[100 * exact_loss(0.5, r, n) for r, n in CASES],
+    published=["12", "74"],
+)
 
 # %% [markdown]
 # ### Break it
@@ -236,7 +243,7 @@ def working_model(rng, errors):
 
 rates = cl.simulate.sweep(working_model, "errors", designs, REPS, seed=SEED).rejection_rates()
 ax = cl.plots.rejection_rates(
-    rates, "A wrong working model ruins only the model-based errors", "True errors"
+    rates, "Here a wrong working model ruins only the model-based errors", "True errors"
 )
 
 # %% tags=["guard"]
@@ -247,7 +254,7 @@ assert cl.simulate.between(rates.xs("iid (model-based)", level="method").iloc[1:
 
 # %% [markdown]
 # With the wrong working model, the model-based test rejects several times too often. Equation (13)
-# stays near 5% in all three.
+# stays near 5% in all three, with these 50 equal clusters.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** One child has three answers with mean 6, and another has a single answer, 2. The
@@ -332,8 +339,8 @@ cl.grade(
 # \text{ML:} \quad \min_\theta\; N\log S(\theta) + \sum_g\log|\Lambda_g| .
 # $$
 #
-# Like dividing by $N$ in OLS, this makes variances too small, since it ignores that $\beta$ was
-# fitted. **Restricted** maximum likelihood integrates $\beta$ out instead. In $\beta$ the
+# Like dividing by $N$ in OLS, this tends to make variances too small, since it ignores that $\beta$
+# was fitted. **Restricted** maximum likelihood integrates $\beta$ out instead. In $\beta$ the
 # likelihood is a normal curve with covariance $\sigma^2(X'\Lambda^{-1}X)^{-1}$, so its integral is
 # its peak times $(2\pi\sigma^2)^{K/2}|X'\Lambda^{-1}X|^{-1/2}$. Then $\sigma^2 = S/(N-K)$, and
 #
@@ -360,15 +367,13 @@ theta = optimize.minimize_scalar(
     lambda t: reml(intercepts(t))[0], bounds=(0, 20), options={"xatol": 1e-7}
 ).x
 intercept = cl.random_effects(MODEL, youths, groups="id", method="reml")
+ratio = intercept.group_variance / intercept.residual_variance
+cl.check("REML: var(alpha) / var(epsilon)", by_hand=theta, library=ratio, rtol=1e-5, on=youths)
+
+# %% tags=["guard", "uses-nys"]
+# Further checks, against other software and published numbers.
 other = smf.mixedlm(MODEL, youths, groups="id").fit(method="powell", ftol=1e-14)
-cl.check(
-    "REML: var(alpha) / var(epsilon)",
-    by_hand=theta,
-    library=intercept.group_variance / intercept.residual_variance,
-    statsmodels=other.cov_re.iloc[0, 0] / other.scale,
-    rtol=1e-5,
-    on=youths,
-)
+cl.check("The same", library=ratio, statsmodels=other.cov_re.iloc[0, 0] / other.scale, rtol=1e-5)
 cl.check(
     "Model-based standard errors",
     by_hand=reml(intercepts(theta))[1],
@@ -400,8 +405,8 @@ cl.check(
 )
 
 # %% [markdown]
-# The handout fits this model to the price of 74 cars, with an effect for each manufacturer, and
-# advises clustering as well.
+# A random-effects fit can be clustered as well. Here is the price of 74 cars, with an effect for
+# each manufacturer.
 
 # %%
 cars = cl.random_effects(
@@ -414,43 +419,8 @@ pd.DataFrame({"Model-based": cars.with_inference("iid").bse, "Clustered": cars.b
 assert 1 < cars.bse["weight"] / cars.with_inference("iid").bse["weight"] < 1.1
 
 # %% [markdown]
-# Here the advice changes little: the slope's standard error rises by less than a tenth. But we know
+# Here that changes little: the slope's standard error rises by less than a tenth. But we know
 # that only because we looked. In Part 3 the same check raises a standard error by a quarter.
-
-# %% [markdown]
-# ### Two-way random effects (optional)
-#
-# Rows can receive shocks from two groupings that cut across each other, such as states and years:
-# $u_{gt} = \alpha_g + \delta_t + \varepsilon_{gt}$. The covariance is no longer block diagonal, but
-# the likelihood has the same form. In a balanced panel, the state means and the year means lie in
-# separate eigenspaces, and each can be shrunk by its own factor. The grand mean gets both shocks.
-# With $\theta_\alpha$ and $\theta_\delta$ the two variances over $\sigma_\varepsilon^2$, whitening
-# gives
-#
-# $$
-# (y_{gt} - \bar y_g - \bar y_t + \bar y) + \frac{\bar y_g - \bar y}{\sqrt{1 + T\theta_\alpha}} + \frac{\bar y_t - \bar y}{\sqrt{1 + G\theta_\delta}} + \frac{\bar y}{\sqrt{1 + T\theta_\alpha + G\theta_\delta}} .
-# $$
-#
-# We try it on the output of 48 states over 17 years, from notebook 5.
-
-# %%
-states = cl.datasets.load("produc").assign(one=1.0)
-states[["y", "public", "labour"]] = np.log(states[["gsp", "pcap", "emp"]])
-crossed = cl.mixed("y ~ public + labour", states, groups=["state", "year"])
-a, d = (
-    crossed.random_cov[name].iloc[0, 0] / crossed.residual_variance for name in ("state", "year")
-)
-
-v = states[["one", "public", "labour", "y"]].to_numpy().reshape(48, 17, 4)
-by_state, by_year, grand = v.mean(1, keepdims=True), v.mean(0, keepdims=True), v.mean((0, 1))
-white = v - by_state - by_year + grand + grand / np.sqrt(1 + 17 * a + 48 * d)
-white += (by_state - grand) / np.sqrt(1 + 17 * a) + (by_year - grand) / np.sqrt(1 + 48 * d)
-white = white.reshape(-1, 4)
-cl.check(
-    "Two-way random effects",
-    by_hand=np.linalg.lstsq(white[:, :3], white[:, 3])[0],
-    library=crossed.params,
-)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Random effects need $\alpha_g$ to be unrelated to the regressors, and Mundlak's
@@ -558,7 +528,7 @@ variances = {
 }
 ax = cl.plots.lines(
     pd.DataFrame(variances, ages),
-    cl.plots.titled("Children grow apart, which only the random slope can describe", youths),
+    cl.plots.titled("Children grow apart, which a random intercept cannot describe", youths),
     xlabel="Age",
     ylabel="Variance of the error",
 )
@@ -582,19 +552,16 @@ def growth_curves(p):
 best = optimize.minimize(
     lambda p: reml(growth_curves(p))[0], [1, 0.1, 0.3], jac="3-point", tol=1e-4
 ).x
+b, _, robust = gls(growth_curves(best))
+cl.check("Random-slope coefficients", by_hand=b, library=slope.params, rtol=1e-5, on=youths)
+
+# %% tags=["guard", "uses-nys"]
+# Further checks, against other software and published numbers.
 warnings.filterwarnings("ignore", "The MLE may be on the boundary")  # said of any small variance
 other = smf.mixedlm(MODEL, youths, groups="id", re_formula="~I(age - 13)").fit(
     method="powell", ftol=1e-14
 )
-b, _, robust = gls(growth_curves(best))
-cl.check(
-    "Coefficients",
-    by_hand=b,
-    library=slope.params,
-    statsmodels=other.fe_params,
-    rtol=1e-5,
-    on=youths,
-)
+cl.check("Coefficients", library=slope.params, statsmodels=other.fe_params, rtol=1e-5, on=youths)
 cl.check(
     "Model-based errors",
     by_hand=reml(growth_curves(best))[1],
@@ -619,8 +586,7 @@ cl.check(
 # %% [markdown]
 # ### Read the result
 #
-# Here is the lecture's comparison of four standard errors, with two more rows that apply equation
-# (13) to the multilevel fits.
+# Here are four standard errors, and two more rows that apply equation (13) to the multilevel fits.
 
 # %% tags=["uses-nys"] exhibits={"youth_errors": "errors"}
 fits = {
@@ -632,13 +598,13 @@ fits = {
     "Random slope, clustered": slope.with_inference(cluster="id"),
 }
 errors = pd.DataFrame({name: f.bse for name, f in fits.items()}).T
+errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
+
+# %% tags=["guard", "uses-nys"]
+# Further checks, against other software and published numbers.
 printed = "0.0731 0.00554 0.0155  0.0651 0.00516 0.0261  0.0551 0.00399 0.0261  0.00494 0.0221"
 eleven = np.delete(errors.iloc[:4].to_numpy(), 9)  # all but the random-slope intercept
 cl.check("Eleven of the lecture's twelve", library=eleven, published=printed.split(), on=youths)
-errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
-
-# %% tags=["guard"]
-# Checks on the text.
 if cl.datasets.available("nys"):
     female, age = errors["female"], errors["age"]
     assert female.iloc[1:].min() > 1.35 * female["OLS"] and age["OLS, clustered"] < age["OLS"]
@@ -654,104 +620,11 @@ if cl.datasets.available("nys"):
 #   shared error.
 # - The random-intercept model claims the most precision for `age`, but its own robust error takes
 #   the claim back. It had ignored that children grow at different rates.
-# - The random-slope model's two kinds of standard error nearly agree, which is a sign that its
-#   $\Omega_g$ is about right.
-
-# %% [markdown]
-# ### Cross-level terms
+# - The random-slope model's two kinds of standard error nearly agree. With many clusters a gap
+#   between them shows that a model is wrong, but agreement does not show that it is right.
 #
-# Does family background matter less at Catholic schools? In the High School and Beyond data, let
-# the slope on `ses` depend on `sector`. Equation (16) turns that into an interaction.
-
-# %%
-hsb = cl.datasets.load("hsb")
-with warnings.catch_warnings(record=True, action="always") as caught:
-    schools = cl.mixed("mathach ~ ses * sector", hsb, cluster="school", slopes=["ses"], cov="CV2")
-print(caught[0].message)
-schools.tidy().round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert schools.tvalues["ses:sector"] < -4
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    fuller = cl.mixed(
-        "mathach ~ ses * sector + mean_ses", with_means, groups="school", slopes="ses"
-    )
-assert fuller.params["sector"] < 0.7 * schools.params["sector"]
-assert abs(fuller.params["ses:sector"] - schools.params["ses:sector"]) < 0.1
-
-# %% [markdown]
-# It does: the slope is much flatter there. Sector explains so much of the variation in slopes that
-# what is left cannot be told apart from the intercepts, which is what the warning means. The robust
-# errors do not depend on that. (Exercise 2 warned that a school's mean status belongs in this
-# model. Adding it shrinks the coefficient on `sector`, but leaves the interaction much as it is.)
-#
-# A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the
-# random slope and trust the model, you forget that. We simulate 40 schools of 30 pupils. Half of
-# the schools have $x_g = 1$, each pupil has a standard normal $z_{ig}$, and
-#
-# $$
-# y_{ig} = 0.3\,c_g z_{ig} + \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig},
-# $$
-#
-# with standard normal $a$, $c$ and $e$. The slopes vary, but not with $x$, so the cross-level term
-# is zero.
-
-
-# %% exhibits={"cross_level_figure": "figure", "cross_level": "100 * rates.rate"}
-def cross_level(rng):
-    data = cl.simulate.few_treated(rng, sizes=[30] * 40, treated=20, rho=0.2)
-    data["z"] = rng.normal(size=1200)
-    data["y"] += 0.3 * rng.normal(size=40)[data["g"]] * data["z"]
-    data["xz"] = data["x"] * data["z"]
-    simple = cl.random_effects("y ~ x + z + xz", data, cluster="g", method="reml")
-    return {
-        "Random intercept, iid": simple.with_inference("iid").pvalues["xz"],
-        "Random intercept, CV2": simple.with_inference("CV2").pvalues["xz"],
-        "Random slope, model-based": cl.mixed(
-            "y ~ x + z + xz", data, groups="g", slopes="z"
-        ).pvalues["xz"],
-    }
-
-
-rates = cl.simulate.run(cross_level, REPS, seed=SEED + 1).rejection_rates()
-ax = cl.plots.rejection_rates(rates, "A cross-level term needs a random slope, or robust errors")
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(rates.iloc[0], 0.28, 0.4) and cl.simulate.between(
-    rates.iloc[1:], 0.045, 0.07
-)
-
-# %% [markdown]
-# ### Three levels (optional)
-#
-# Years lie within states, and states within regions. A shock at each level gives two rows the
-# covariance $\sigma_{\text{region}}^2$ if they share only a region, and
-# $\sigma_{\text{region}}^2 + \sigma_{\text{state}}^2$ if they share a state. The independent blocks
-# are now the regions, so robust errors must cluster on those. There are only nine, so we use the
-# tools of notebook 4.
-
-# %%
-nested = cl.mixed("y ~ public + labour", states, groups=["region", "state"], cluster="region")
-Omega = nested.residual_variance * np.eye(len(states))
-for level, variance in nested.random_cov.items():
-    Omega += variance.iloc[0, 0] * np.equal.outer(*[states[level].to_numpy()] * 2)
-other = sm.GLS(states["y"], states[["one", "public", "labour"]], sigma=Omega).fit()
-cl.check("Model-based errors", library=nested.with_inference("iid").bse, statsmodels=other.bse)
-
-careful = nested.with_inference("CV2", dof="bell-mccaffrey")
-pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": careful.bse}).round(
-    3
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert (careful.bse.to_numpy() > 2 * other.bse).all()
-
-# %% [markdown]
-# The robust errors are more than twice as large. Intercepts at three levels do not capture the
-# serial correlation within a state, which is the subject of Part 4.
+# [Appendix J](J_multilevel_models.ipynb) goes on to cross-level terms, three levels, and effects
+# that cut across each other.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** A growth model has a random intercept of variance 4 and a random slope on time of
@@ -796,7 +669,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 4. Serial correlation in panels (optional)
+# ## Part 4. Serial correlation in panels
 
 # %% [markdown]
 # ### Kiefer's unstructured matrix
@@ -804,7 +677,7 @@ cl.grade(
 # If every unit is seen in the same few periods and shares one $T \times T$ matrix $\Omega$, we need
 # no model at all. Each unit's residuals give one estimate of it, and we average:
 # $\hat\Omega = \frac1G\sum_g\hat u_g\hat u_g'$. This costs $T(T+1)/2$ parameters, so $G$ must be
-# much larger than $T$.
+# much larger than $T$. If it is not, even the sandwich (13) is far too small.
 
 # %% [markdown]
 # ### AR($p$)
@@ -818,6 +691,8 @@ cl.grade(
 # does not offer.
 
 # %%
+states = cl.datasets.load("produc").assign(one=1.0)
+states[["y", "public", "labour"]] = np.log(states[["gsp", "pcap", "emp"]])
 short = states[states["year"] < 1976]
 v = short[["one", "public", "labour", "y"]].to_numpy().reshape(48, 6, 4)
 U = cl.ols("y ~ public + labour", short).resid.to_numpy().reshape(48, 6)
@@ -831,7 +706,7 @@ whitened = {
         linalg.toeplitz(a ** np.arange(6)),
     ),
 }
-for correlation, (white, block) in whitened.items():
+for correlation, (white, _) in whitened.items():
     white = white.reshape(-1, 4)
     found = cl.fgls(
         "y ~ public + labour", short, cluster="state", time="year", correlation=correlation
@@ -840,12 +715,17 @@ for correlation, (white, block) in whitened.items():
         f"FGLS coefficients, {correlation}",
         by_hand=np.linalg.lstsq(white[:, :3], white[:, 3])[0],
         library=found.params,
-        statsmodels=sm.GLS(short["y"], v.reshape(-1, 4)[:, :3], np.kron(np.eye(48), block))
-        .fit()
-        .params,
     )
 
-# %%
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
+for correlation, (_, block) in whitened.items():
+    found = cl.fgls(
+        "y ~ public + labour", short, cluster="state", time="year", correlation=correlation
+    )
+    other = sm.GLS(short["y"], v.reshape(-1, 4)[:, :3], np.kron(np.eye(48), block)).fit()
+    cl.check(f"FGLS coefficients, {correlation}", library=found.params, statsmodels=other.params)
+
 second = cl.fgls("y ~ public + labour", short, cluster="state", time="year", correlation=cl.AR(2))
 a_1, a_2 = np.linalg.lstsq(
     np.column_stack([U[:, 1:-1].ravel(), U[:, :-2].ravel()]), U[:, 2:].ravel()
@@ -886,22 +766,23 @@ options = {"groups": "g", "absorb": "g", "time": "t", "correlation": cl.AR(1)}
 biased, corrected = (
     cl.fgls("y ~ x", panel, bias_correction=c, **options).ar.item() for c in (False, True)
 )
-cl.check("Simulated, with a = 0.6: the biased estimate", theory=m(0.6, 8), library=biased, rtol=0.1)
 cl.check(
     "Corrected", by_hand=optimize.brentq(lambda a: m(a, 8) - biased, 0, 0.99), library=corrected
 )
 
 limits = {f"T = {T}": {a: m(a, T) for a in np.linspace(0, 0.99, 40)} for T in (4, 8, 30)}
 ax = cl.plots.lines(
-    pd.DataFrame(limits).assign(**{"No bias": lambda table: table.index}),
-    "Demeaning hides much of the serial correlation in a short panel",
+    pd.DataFrame(limits),
+    "Demeaning hides much serial correlation in a short panel (dashes: no bias)",
     xlabel="True autocorrelation",
     ylabel="What the estimate converges to",
 )
+no_bias = ax.axline((0, 0), slope=1, color=cl.plots.GREY, linestyle="--")
 
 # %% tags=["guard"]
 # Checks on the text.
 assert abs(corrected - 0.6) < 0.04
+cl.check("Simulated, with a = 0.6: the biased estimate", theory=m(0.6, 8), library=biased, rtol=0.1)
 
 # %% [markdown]
 # ### Hausman and Kuersteiner's corrections
@@ -956,8 +837,9 @@ cl.check(
 
 
 # %%
-def gls_tests(rng, effect):
-    data = cl.simulate.state_year(rng, states=50, years=6, rho=0.8)
+def gls_tests(rng, effect, treated=25, noise=1):
+    data = cl.simulate.state_year(rng, states=50, years=6, rho=0.8, treated=treated)
+    data["y"] *= np.where(data.groupby("state")["placebo"].transform("max") == 1, noise, 1)
     data["y"] += effect * data["placebo"]
     fgls = partial(cl.fgls, "y ~ placebo", data, cov="iid", **DID)
     hansen = fgls(correlation=cl.AR(1), bias_correction=True)
@@ -974,24 +856,45 @@ def gls_tests(rng, effect):
 
 
 size = cl.simulate.run(partial(gls_tests, effect=0), REPS, seed=SEED + 4).rejection_rates()
-power = cl.simulate.run(partial(gls_tests, effect=0.4), REPS // 2, seed=SEED + 4).rejection_rates()
+power = cl.simulate.run(partial(gls_tests, effect=0.4), REPS // 4, seed=SEED + 4).rejection_rates()
 row = cl.plots.size_and_power(
-    size, power, "Corrected GLS keeps its size, and has more power than OLS", "An effect of 0.4"
+    size,
+    power,
+    "Where its model holds, corrected GLS keeps its size and gains power",
+    "An effect of 0.4",
 )
 
 # %% tags=["guard"]
 # Checks on the text.
 UNCORRECTED = ["AR(1), uncorrected", "Kiefer"]
-assert cl.simulate.between(size.loc[UNCORRECTED], 0.07, 0.11) and cl.simulate.between(
-    size.drop(UNCORRECTED), 0.04, 0.063
-)
-assert power.loc["AR(1), Hansen, CV1", "rate"] > power.loc["OLS, CV1", "rate"] + 0.1
+assert cl.simulate.between(size.loc[UNCORRECTED], 0.075, 0.11)
+assert cl.simulate.between(size.drop(UNCORRECTED), 0.04, 0.063)
+assert (power["rate"].drop("OLS, CV1") > power.loc["OLS, CV1", "rate"] + 0.07).all()
 
 # %% [markdown]
 # Uncorrected GLS rejects too often. Corrected GLS keeps its size and finds a real effect clearly
-# more often than clustered OLS does. That gain is the reason to model the correlation, and equation
-# (13) keeps the test valid if the model is wrong. It does not protect the gain: with a poor model,
-# GLS can be less precise than OLS.
+# more often than clustered OLS does. That gain comes from the strong serial correlation, and it is
+# the reason to model it.
+#
+# The corrections assume that all states share one covariance matrix. Now treat only ten states, and
+# double their errors.
+
+# %%
+unequal = partial(gls_tests, effect=0, treated=10, noise=2)
+noisier = cl.simulate.run(unequal, REPS // 2, seed=SEED + 6).rejection_rates().drop(UNCORRECTED)
+ax = cl.plots.rejection_rates(
+    noisier, "With noisier treated states, only the sandwiches come close"
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(noisier.loc[["AR(1), Hansen", "Hausman-Kuersteiner"]], 0.16, 0.25)
+assert noisier.filter(like="CV1", axis=0)["rate"].max() < 0.6 * noisier.loc["AR(1), Hansen", "rate"]
+
+# %% [markdown]
+# Both model-based tests now fail, and equation (13) removes most of the excess. So use the
+# corrected model for the weights, and the sandwich for the test. The sandwich does not protect the
+# gain: with a poor model, GLS can be less precise than OLS.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** In a panel with six periods and unit effects, the residuals' regression on their
@@ -1036,23 +939,56 @@ assert m(0.6, 6) < 0.3
 # %% [markdown]
 # ## What to remember
 #
-# - GLS is OLS on whitened rows, so every tool of notebooks 3 and 4 applies to it.
-# - Use a model of the correlation for the weights, and the sandwich for the standard errors.
-# - The gain is nil for regressors that vary only between equal clusters, and can be large under
-#   serial correlation.
+# - GLS is OLS on whitened rows, so the tools of notebooks 3 and 4 apply to it, with their limits.
+# - Use a model of the correlation with few parameters for the weights, and the sandwich for the
+#   standard errors.
+# - Under equicorrelation with one variance, the gain is nil for regressors that vary only between
+#   equal clusters. Under serial correlation it can be large.
 # - A hierarchical model is feasible GLS with $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$.
 # - With fixed effects, correct the estimated correlation before you use it.
 #
-# | | Python | Stata | R |
-# |---|---|---|---|
-# | Random effects | `cl.random_effects(..., cluster="g", method="swamy-arora")` | `xtreg y x, re vce(cluster g)` | `plm(..., model = "random")`, then `vcovHC(fit, type = "sss")` |
-# | Random slopes | `cl.mixed(..., cluster="g", slopes=["x"], method="ml")` | `mixed` with `vce(robust)` | `lme4::lmer(..., REML = FALSE)`, then `clubSandwich::vcovCR(fit, type = "CR1S")` |
-# | AR(1) | `cl.fgls(..., cluster="g", time="t", correlation=cl.AR(1))` | `xtgee ..., corr(ar 1) vce(robust)` | `nlme::gls` with `corAR1`, then `vcovCR` as above |
-# | Unstructured | the same, with `correlation="unstructured"` | `xtgee ..., corr(unstructured) vce(robust)` | `plm::pggls(..., model = "pooling")` |
+# ```python
+# states.to_csv("states.csv", index=False)
+# fit = cl.random_effects("y ~ public", states, cluster="state", method="swamy-arora")
+# fit.bse["public"]  # ?
+# cl.mixed("y ~ public", states, cluster="state", slopes="public", method="ml").bse["public"]  # ?
+# in_time = {"cluster": "state", "time": "year"}
+# cl.fgls("y ~ public", states, correlation="unstructured", **in_time).params["public"]  # ?
+# cl.fgls("y ~ public", states, correlation=cl.AR(1), **in_time).params["public"]  # ?
+# ```
 #
-# Without the second call, R prints model-based standard errors, and `pggls` has no others. `plm`
-# agrees with the library in balanced panels. `xtgee` and `gls` estimate the correlation in ways of
-# their own, so their coefficients differ a little.
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited states.csv, clear
+# encode state, generate(g)
+# xtset g year
+# xtreg y public, re vce(cluster g)
+# mixed y public || g: public, covariance(unstructured) vce(robust)
+# xtgee y public, corr(unstructured) vce(robust)
+# xtgee y public, corr(ar 1) vce(robust)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# library(plm)
+# states <- read.csv("states.csv")
+# fit <- plm(y ~ public, states, index = c("state", "year"), model = "random")
+# sqrt(vcovHC(fit, type = "sss")[2, 2])  # ?
+# slopes <- lme4::lmer(y ~ public + (public | state), states, REML = FALSE)
+# sqrt(clubSandwich::vcovCR(slopes, type = "CR1S")[2, 2])  # ?
+# coef(pggls(y ~ public, states, index = c("state", "year"), model = "pooling"))[2]  # ?
+# serial <- nlme::corAR1(form = ~ year | state)
+# coef(nlme::gls(y ~ public, states, correlation = serial))[2]  # ?, from its own estimate of a
+# ```
+#
+# </details>
+#
+# `xtgee` and `gls` estimate the correlation in ways of their own, so their coefficients differ from
+# ours.
 #
 # **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard
 # Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen
@@ -1102,8 +1038,7 @@ def both_methods(rng):
     }
 
 
-found = cl.simulate.run(both_methods, REPS, seed=SEED + 5).means()
-assert cl.simulate.between(found.loc["reml"], 0.5, 0.5) and cl.simulate.between(
-    found.loc["ml"], 0.35, 0.38
-)
+found = cl.simulate.run(both_methods, REPS // 2, seed=SEED + 5).means()
+assert cl.simulate.between(found.loc["reml"], 0.5, 0.5)
+assert cl.simulate.between(found.loc["ml"], 0.35, 0.38)
 found.round(3)

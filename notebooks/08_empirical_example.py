@@ -43,8 +43,7 @@
 # - judge a replication, including numbers that came from somebody else's random draws;
 # - say what today's methods conclude from ten clusters.
 #
-# The notebook stands alone. It derives what it needs briefly, and notebooks 3 to 7 go deeper.
-# Numbered equations carry the survey's numbers. Part 3 is optional.
+# The notebook derives what it needs briefly, so it also revises notebooks 3 to 7.
 
 # %%
 import warnings
@@ -166,15 +165,20 @@ V_hc1 = N / (N - K) * A @ (X.T * u**2) @ X @ A
 V_cv1 = cv1(A, X, u, occupation)
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk": "{c: 100 * fit.with_inference(c).tidy().loc['occrate', ['estimate', 'se']] for c in ('iid', 'HC1', 'CV1')}"}
+cl.check(
+    "Rows 1, 2 and 3",
+    by_hand=[100 * np.sqrt(V[J, J]) for V in (V_iid, V_hc1, V_cv1)],
+    library=[100 * fit.with_inference(cov).bse["occrate"] for cov in ("iid", "HC1", "CV1")],
+    published=["0.308", "0.320", "0.994"],
+    on=wages,
+)
+
+# %% tags=["guard", "uses-hersch_ten"]
+# Further checks, against other software and published numbers.
 clustered = reference.fit(cov_type="cluster", cov_kwds={"groups": occupation}, use_t=True)
 cl.check(
     "The coefficient and rows 1, 2 and 3",
     by_hand=100 * np.r_[b[J], np.sqrt([V[J, J] for V in (V_iid, V_hc1, V_cv1)])],
-    library=100
-    * np.r_[
-        fit.params["occrate"],
-        [fit.with_inference(cov=cov).bse["occrate"] for cov in ("iid", "HC1", "CV1")],
-    ],
     statsmodels=100
     * np.r_[
         clustered.params["occrate"],
@@ -203,10 +207,14 @@ cl.check(
     "Rows 4 and 5",
     by_hand=[2 * stats.norm.sf(abs(t)), 2 * stats.t.sf(abs(t), G - 1)],
     library=[fit.with_inference(dof=dof).pvalues["occrate"] for dof in ("normal", "G-1")],
-    statsmodels=[clustered.t_test("occrate", use_t=use_t).pvalue for use_t in (False, True)],
     published=["0.006", "0.022"],
     on=wages,
 )
+
+# %% tags=["guard", "uses-hersch_ten"]
+# Further checks, against other software and published numbers.
+others = [clustered.t_test("occrate", use_t=use_t).pvalue for use_t in (False, True)]
+cl.check("Rows 4 and 5", statsmodels=others, published=["0.006", "0.022"], on=wages)
 cl.check("The t statistic", by_hand=abs(t), published="2.77", on=wages)
 
 # %% [markdown]
@@ -237,13 +245,13 @@ for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
 p_by_hand = 2 * min(np.mean(np.array(t_star) <= t), np.mean(np.array(t_star) >= t))
 
 boot = cl.pairs_bootstrap(fit, "occrate = 0", reps=999, seed=SEED)
-cl.check("The draws of t*", by_hand=t_star, library=boot.t_draws, rtol=1e-6, on=wages)
 cl.check("Row 6, with our draws", by_hand=p_by_hand, library=boot.pvalue, on=wages)
 ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)")
 
 # %% tags=["guard"]
 # Checks on the text.
 assert np.mean(np.abs(boot.t_draws) > stats.t.isf(0.025, 9)) > 0.08
+cl.check("The draws of t*", by_hand=t_star, library=boot.t_draws, rtol=1e-6, on=wages)
 
 # %% [markdown]
 # The survey prints 0.110. We cannot expect its digits, because we do not have its random draws. The
@@ -284,7 +292,7 @@ power = cl.simulate.run(partial(four_rows, null=EFFECT), REPS // 4, seed=SEED).r
 row = cl.plots.size_and_power(
     size,
     power,
-    cl.plots.titled("With simulated wages, only the bootstrap comes close to 5%", wages),
+    cl.plots.titled("With these simulated wages, only the bootstrap comes close to 5%", wages),
     effect="An effect as large as the published one",
 )
 
@@ -300,7 +308,8 @@ if REAL:
 # The iid test rejects a true null most of the time. Clustering helps a great deal, but even with
 # $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is
 # weaker evidence than it looks. The other rows' power is bought with false alarms. The one test
-# that keeps its size would miss an effect of the published size more often than not.
+# that keeps its size under these errors would miss an effect of the published size more often than
+# not.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** The survey's $p$-value of 0.110 came from 999 random draws. What is its Monte
@@ -397,16 +406,23 @@ theta = optimize.minimize_scalar(deviance, bounds=(0, 10), options={"xatol": 1e-
 b_re, A_re, e = gls(theta)
 
 effects = cl.random_effects(MODEL, wages, groups="occ_id")
-mixed = smf.mixedlm(MODEL, wages, groups="occ_id").fit(reml=False, method="powell", ftol=1e-14)
-ratio = mixed.cov_re.iloc[0, 0] / mixed.scale
-
-# %% tags=["uses-hersch_ten"]
 cl.check(
     "The random-effects coefficient, and rho = theta / (1 + theta)",
     by_hand=[100 * b_re[J], theta / (1 + theta)],
     library=[100 * effects.params["occrate"], effects.icc],
-    statsmodels=[100 * mixed.params["occrate"], ratio / (1 + ratio)],
     published=["-2.669", "0.211"],
+    rtol=1e-5,
+    on=wages,
+)
+
+# %% tags=["guard", "uses-hersch_ten"]
+# Further checks, against other software and published numbers.
+mixed = smf.mixedlm(MODEL, wages, groups="occ_id").fit(reml=False, method="powell", ftol=1e-14)
+ratio = mixed.cov_re.iloc[0, 0] / mixed.scale
+cl.check(
+    "The same",
+    library=[effects.params["occrate"], effects.icc],
+    statsmodels=[mixed.params["occrate"], ratio / (1 + ratio)],
     rtol=1e-5,
     on=wages,
 )
@@ -414,11 +430,15 @@ cl.check(
 # %% [markdown]
 # The standard error of the transformed regression treats $\theta$ as known. The library, like Stata
 # and statsmodels, inverts the Hessian of the whole likelihood, which adds a little for having
-# estimated it. Here the two agree to the digits printed.
+# estimated it. Here both give the printed 1.429.
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_effects": "100 * effects.tidy().loc['occrate', ['estimate', 'se']]", "risk_rho": "effects.icc"}
 se_known = 100 * np.sqrt(e @ e / N * A_re[J, J])
-# A search over a flat minimum leaves the sixth digit to chance, so five are shown.
+print(cl.plots.titled("Row 8", wages))
+print(f"With theta known {se_known:.3f}, and by the library {100 * effects.bse['occrate']:.3f}")
+
+# %% tags=["guard", "uses-hersch_ten"]
+# Further checks, against other software and published numbers.
 cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", rtol=1e-5, on=wages)
 cl.check(
     "Row 8",
@@ -436,8 +456,8 @@ cl.check(
 # %% [markdown]
 # ### Rows 9 and 10: bootstrap standard errors
 #
-# Row 8 is right only if the random-effects model is. A bootstrap standard error needs no such
-# faith: draw whole occupations, fit the model again, and take the standard deviation of the
+# Row 8 is right only if the random-effects model is. A bootstrap standard error needs many clusters
+# instead: draw whole occupations, fit the model again, and take the standard deviation of the
 # estimates. The survey ran two bootstraps of 400 draws, without saying what it drew, and reports
 # 2.058 as "White-robust" and 2.148 as "cluster-robust". The first label suggests that single
 # workers were drawn. We try both schemes.
@@ -508,7 +528,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 3. Two-way clustering and the probit (optional)
+# ## Part 3. Two-way clustering and the probit
 #
 # The remaining methods appear only in columns 1 and 3. We build and check them on the ten
 # occupations, whose workers are spread over 175 industries. **These results are ours, and are not
@@ -537,18 +557,19 @@ V_two = cv1(A, X, u, occupation) + cv1(A, X, u, industry) - cv1(A, X, u, both)
 
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
     two_way = fit.with_inference(cl.Clustered(negative="raw"), cluster=["occ_id", "ind92"])
-pair = {"groups": np.column_stack([occupation, industry])}
 cl.check(
     "Two-way variances of the two injury rates (x 100 squared)",
     by_hand=1e4 * np.diag(V_two)[1:3],
     library=1e4 * np.diag(two_way.cov_params())[1:3],
-    statsmodels=1e4 * np.diag(reference.fit(cov_type="cluster", cov_kwds=pair).cov_params())[1:3],
     on=wages,
 )
 
 # %% tags=["guard"]
 # Checks on the text.
 assert np.linalg.eigvalsh(V_two)[0] < 0 and two_way.n_clusters["ind92"] == 175
+pair = {"groups": np.column_stack([occupation, industry])}
+other = reference.fit(cov_type="cluster", cov_kwds=pair).cov_params()
+assert np.allclose(two_way.cov_params().iloc[1:3, 1:3], other.iloc[1:3, 1:3], rtol=1e-8, atol=0)
 
 # %% [markdown]
 # ### Column 3: the same sandwich for a probit
@@ -581,15 +602,18 @@ s = np.array([X[rows].T @ r[rows] for rows in members])
 V_probit = G / (G - 1) * A_probit @ s.T @ s @ A_probit
 
 probit = cl.glm(PROBIT, wages, family="probit", cluster="occ_id")
-uncorrected = {"groups": occupation, "use_correction": False}
-other = smf.probit(PROBIT, wages).fit(disp=False, cov_type="cluster", cov_kwds=uncorrected)
 cl.check(
     "Probit coefficient and clustered standard error (x 100)",
     by_hand=100 * np.r_[b_probit[J], np.sqrt(V_probit[J, J])],
     library=100 * np.r_[probit.params["occrate"], probit.bse["occrate"]],
-    statsmodels=100 * np.r_[other.params["occrate"], other.bse["occrate"] * np.sqrt(G / (G - 1))],
     on=wages,
 )
+
+# %% tags=["guard", "uses-hersch_ten"]
+# Further checks, against other software and published numbers.
+uncorrected = {"groups": occupation, "use_correction": False}
+other = smf.probit(PROBIT, wages).fit(disp=False, cov_type="cluster", cov_kwds=uncorrected)
+cl.check("The same", library=probit.bse, statsmodels=other.bse * np.sqrt(G / (G - 1)), on=wages)
 
 # %% [markdown]
 # ### The random-effects probit
@@ -620,10 +644,10 @@ def log_likelihood(parameters):
 re_probit = cl.random_effects_glm(PROBIT, wages, family="probit", groups="occ_id")
 best = np.r_[re_probit.params, np.sqrt(re_probit.group_variance)]
 cl.check("Log likelihood", by_hand=log_likelihood(best), library=re_probit.llf, on=wages)
-nudges = np.diag(np.r_[re_probit.bse / 100, 0.001])
 
 # %% tags=["guard"]
 # Checks on the text.
+nudges = np.diag(np.r_[re_probit.bse / 100, 0.001])
 assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.llf
 
 # %% [markdown]
@@ -709,8 +733,9 @@ cl.grade(
 # %% [markdown]
 # ## Part 4. What today's methods say
 #
-# Notebook 4 derives the methods in the next table. CV2 and CV3 undo the shrinking of residuals, the
-# named rules choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten
+# Notebook 4 derives most methods in the next table, and appendices [D](D_degrees_of_freedom.ipynb)
+# and [E](E_wild_bootstraps.ipynb) the rest. CV2 and CV3 undo the shrinking of residuals, the named
+# rules choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten
 # occupations fixed and flips their residuals.
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_today": "today.table"}
@@ -722,7 +747,8 @@ ax = today.plot(title="Today's intervals are wide, and most of them include zero
 
 # %% [markdown]
 # The methods disagree, and the next cell shows why. The ten occupations are worth fewer than four
-# equal ones, because the most dangerous holds almost half of the information on the coefficient.
+# equal ones, because the most dangerous holds almost half of the variation that identifies the
+# coefficient. That share is its *partial leverage*.
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_leverage": "shown.partial_leverage.max()", "risk_effective": "min(map(diagnosis.leverage.effective_clusters, (0, 1)))"}
 diagnosis = cl.diagnose(fit, "occrate")
@@ -770,17 +796,55 @@ if REAL:
     assert cl.simulate.between(powers_today.loc[well_sized], 0.24, 0.33)
 
 # %% [markdown]
+# The three tests that reject on the real wages all have a size above 5%: CV1 far above, and the two
+# wild bootstraps by a point or two. Those that come nearest to 5% do not reject. It is tempting to
+# stop there. But a test that is a little oversized still carries evidence, and we can *correct* it
+# for its size. Simulate wages with no effect, and ask how often the test gives a $p$-value as small
+# as it did on the real ones.
+
+
+# %% tags=["uses-hersch_ten"] exhibits={"risk_corrected": "corrected"}
+def five_pvalues(found, rng):
+    wild = partial(cl.wild_bootstrap, found, "occrate = 0", weights="webb", seed=rng)
+    return {
+        "CV1, t(G-1)": found.pvalues["occrate"],
+        "Wild bootstrap": wild(reps=999).pvalue,
+        "Wild bootstrap, WCR-S": wild(reps=999, jackknife=True).pvalue,
+        "CV2, Bell-McCaffrey": found.with_inference("CV2", dof="bell-mccaffrey").pvalues["occrate"],
+        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["occrate"],
+    }
+
+
+def with_no_effect(rng):
+    shocks = np.sqrt(RHO) * rng.normal(size=G)[occupation] + np.sqrt(1 - RHO) * rng.normal(size=N)
+    return five_pvalues(cl.ols(MODEL, wages.assign(lnw=shocks), cluster="occ_id"), rng)
+
+
+by_luck = cl.simulate.run(with_no_effect, 2 * REPS, seed=SEED + 1).results
+real = today.table["pvalue"][by_luck.columns]
+corrected = pd.DataFrame({"p-value": real, "corrected for size": (by_luck <= real).mean()})
+corrected.rename_axis(cl.plots.titled("Method", wages)).round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+if REAL:
+    fair = corrected["corrected for size"]
+    assert fair.filter(like="Wild").between(0.02, 0.055).all()
+    assert fair.filter(like="CV").between(0.06, 0.13).all()
+
+# %% [markdown]
 # ### Read the result
 #
-# Young's test, CV3 with $t(9)$ and the pairs bootstrap come nearest to 5%, and **none of them
-# rejects** on the real wages. The tests that do reject all have a size above 5%: CV1 far above, and
-# the two wild bootstraps by a point or two. Bell-McCaffrey's and Hansen's are cautious, and do not
-# reject either. (`diagnose` advises Hansen's because it also tries unequal variances and skewed
-# errors, and puts safety before power.) So the verdict is that ten occupations do not establish a
-# link between risk and pay at the 5% level.
+# The corrected $p$-values have a Monte Carlo error of about 0.005. They lie much closer together
+# than the raw ones: a little under 0.05 for the two bootstraps, and between 0.06 and 0.13 for the
+# sandwiches. So **the evidence is borderline**. Ten occupations suggest a link between risk and
+# pay, and do not settle it.
 #
-# Nor do they show that there is none. The well-sized tests would detect an effect of the published
-# size in only about three samples out of ten.
+# The correction is only as good as the errors that we simulated. If the most dangerous occupation
+# has larger shocks than the others, every test is more oversized than this. That is why `diagnose`,
+# which also tries unequal variances and skew, advises Hansen's cautious one. Nor would a large
+# $p$-value have shown that there is no link. The well-sized tests would detect an effect of the
+# published size in only about three samples out of ten.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Write the jackknife yourself. Leave out one occupation at a time, and return the
@@ -878,17 +942,18 @@ for entry in judged[judged["note"] != ""].itertuples():
 # %% tags=["guard"]
 # Checks on the text.
 assert "differs" not in set(ledger["verdict"])
+assert not REAL or (entries.query("column == 'Column 2'")["verdict"] != "needs data").all()
 
 # %% [markdown]
 # With the real file, every entry of column 2 that involves no random draws comes out to the printed
-# digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: with
-# ten clusters, 400 draws do not fix even the first digit of a bootstrap standard error.
+# digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: here
+# 400 draws do not fix even the first digit of a bootstrap standard error.
 #
 # The published columns 1 and 3 have lessons of their own.
 #
 # - Two-way clustering leaves the occupation rate's standard error alone (0.515 against 0.516). But
 #   the survey's text reports that it raises the industry rate's from 0.563 to 1.015. A standard
-#   error needs clustering in the dimension in which *its own* regressor is grouped.
+#   error needs clustering in the dimension in which *its own* scores are correlated.
 # - Random effects bring no gain: their clustered standard error is 0.536, against 0.516 for OLS.
 # - The probit tells the same story as column 1. Clustering more than doubles its default standard
 #   error, and the second dimension adds little.
@@ -896,7 +961,7 @@ assert "differs" not in set(ledger["verdict"])
 # %% [markdown] tags=["exercise"]
 # **Exercise 5.** In column 1, clustering multiplies the standard error by $0.516/0.188 = 2.74$.
 # What multiple does the Moulton factor $1 + \rho(\bar N - 1)$ predict from that column's last three
-# rows? Why does it fall short?
+# rows? Why does it miss?
 #
 # <details><summary>Hint</summary>
 #
@@ -921,8 +986,10 @@ cl.grade(
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# It predicts 2.05, as the survey says. The rule assumes equal clusters, and occupations are far
-# from equal: ten of the 362 hold over a quarter of the workers.
+# It predicts 2.05, as the survey says. The rule assumes equal clusters, and ten of the 362
+# occupations hold over a quarter of the workers. With the actual sizes it would predict at least
+# 3.7, and so overshoot. It also assumes one correlation in all occupations, and ignores the
+# controls. Take it as an order of magnitude.
 #
 # ```python
 # answer = np.sqrt(1 + 0.207 * (5960 / 362 - 1))
@@ -930,24 +997,65 @@ cl.grade(
 #
 # </details>
 
-# %% [markdown]
+# %% tags=["guard"]
+# Checks on the text.
+largest = wages["occ_id"].value_counts().to_numpy()
+the_rest = (5960 - largest.sum()) ** 2 / 352  # the least possible sum of their squared sizes
+assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1)) ** 0.5, 1) == 3.7
+
+# %% [markdown] tags=["uses-hersch_ten"]
 # ## What to remember
 #
 # - A regressor that varies only between groups is informed by the number of groups. Here clustering
 #   triples the standard error, and allowing for heteroskedasticity alone does nothing.
 # - With ten clusters the reference distribution decides the $p$-value. A simulation on your own
-#   regressors tells you which to believe. Here the tests that keep their size do not reject.
+#   regressors shows which tests fail under the errors that you try. Here the evidence is
+#   borderline.
 # - Replicating a table means finding the choices that it leaves unstated: maximum likelihood, equal
 #   tails, whole clusters.
 # - Judge a published bootstrap by a band, not by its digits.
 #
-# | Row | Stata | R |
-# |---|---|---|
-# | 3 | `regress lnw occrate ..., vce(cluster occ_id)` | `sandwich::vcovCL(fit, cluster = ~occ_id)` |
-# | 7 | `reghdfe lnw occrate ..., noabsorb vce(cluster occ_id ind92)` | `sandwich::vcovCL(fit, cluster = ~occ_id + ind92)` |
-# | 8 | `xtreg lnw occrate ..., mle i(occ_id)` | `lme4::lmer(..., REML = FALSE)` |
-# | 10 | `xtreg lnw occrate ..., mle i(occ_id) vce(bootstrap, reps(400))` | resample occupations and call `lmer` |
-# | column 3 | `probit ..., vce(cluster occ_id)` and `xtprobit` | `glm` and `lme4::glmer(..., nAGQ = 12)` |
+# The numbers below are those of the real data, for rows 3 and 8 and the probit.
+#
+# ```python
+# wages.to_csv("wages.csv", index=False)
+# 100 * cl.ols(MODEL, wages, cluster="occ_id").bse["occrate"]  # ?
+# 100 * cl.random_effects(MODEL, wages, groups="occ_id").bse["occrate"]  # ?
+# 100 * cl.glm(PROBIT, wages, family="probit", cluster="occ_id").bse["occrate"]  # ?
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited wages.csv, clear
+# local x occrate blsrate potexp potexpsq educ union nonwhite northe midw west
+# regress lnw `x', vce(cluster occ_id)
+# regress lnw `x', vce(cluster occ_id ind92)
+# xtset occ_id
+# xtreg lnw `x', mle
+# xtreg lnw `x', mle vce(bootstrap, reps(400) seed(1))
+# probit high `x', vce(cluster occ_id)
+# xtprobit high `x'
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# library(sandwich)
+# wages <- read.csv("wages.csv")
+# model <- lnw ~ occrate + blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west
+# 100 * sqrt(vcovCL(lm(model, wages), ~occ_id)[2, 2])  # ?
+# 100 * sqrt(vcov(lme4::lmer(update(model, . ~ . + (1 | occ_id)), wages, REML = FALSE))[2, 2])  # ?
+# probit <- glm(update(model, high ~ .), binomial("probit"), wages)
+# 100 * sqrt(vcovCL(probit, wages$occ_id)[2, 2])  # ?, not ours
+# ```
+#
+# </details>
+#
+# R's probit differs because its bread is the *expected* Hessian. The library, like Stata, uses the
+# observed one.
 #
 # **Reading.** Cameron and Miller (2010), section 8. As cited there: Hersch (1998) for the data, and
 # Cameron, Gelbach and Miller (2008) on bootstraps with few clusters. The ten-occupation file is
@@ -967,7 +1075,7 @@ cl.grade(
 # Solution
 # No. REML allows for the coefficients that were fitted, and the variance between occupations
 # rests on ten means, two of which the intercept and occrate use up. The standard error grows by
-# about the root of 10/8, however many workers there are.
+# about the root of 10/8, and more workers would not close the gap.
 reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
 cl.check(
     "Row 8 by REML over row 8 by maximum likelihood",

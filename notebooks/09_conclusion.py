@@ -39,32 +39,34 @@ SEED = 1
 # to spread beyond OLS. Computing them is now easy. What is left is judgement, and it comes in three
 # steps.
 #
-# **1. Which rows may be related?** The data cannot settle this. Decide from how they came about,
-# and before you look at any $p$-value. [Appendix B](B_design_and_randomization.ipynb) derives the
-# rule: cluster where units were assigned or sampled together.
+# **1. Whose scores may be correlated?** The data cannot settle this. Decide from how they came
+# about, for the coefficient that you care about, and before you look at any $p$-value.
 #
 # | If | then | Notebook |
 # |---|---|---|
-# | treatment was assigned, or the regressor measured, for groups | cluster on those groups | 2, 3, B |
-# | rows were assigned one by one, and you mean only the groups that you have | do not cluster | B |
+# | treatment was assigned, or the regressor measured, for groups | cluster on those groups | 2, 3 |
+# | groups were randomised within pairs or small strata, whose dummies are in the model | cluster on the pairs or strata | 3 |
+# | the effect may differ between groups, and you mean groups beyond your sample | cluster on those groups | 2, B |
+# | rows were assigned one by one with the same chance, do not affect each other, and you mean only the groups that you have | do not cluster | B |
 # | units are followed over time | cluster on the unit, even with unit effects | 3 |
 # | there are nested levels | take the coarsest that is plausible, and test if in doubt | 3, A |
 # | the sample was drawn in clusters and strata | use that design | 3 |
 # | shocks are shared in two directions | cluster two ways | 5 |
-# | rows are pairs, such as trading partners | use dyadic errors | 5 |
+# | rows are pairs, such as trading partners | use dyadic errors | I |
 # | dependence fades with distance | use a kernel, and vary its reach | 5 |
 #
-# **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters, not
-# clusters. Appendix A defines that number for errors that are independent and for errors that are
-# wholly shared, and `diagnose` takes the smaller.
+# **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters: the
+# number of equal ones that would give as precise a variance. With three treated among a hundred it
+# is about three. `cl.diagnose` counts them, and [appendix A](A_leverage_and_level.ipynb) derives
+# the count.
 #
 # | If | then | Notebook |
 # |---|---|---|
-# | there are 100 or more, and no few clusters hold most of the squared scores | CV1 with $t(G-1)$ | 3 |
+# | there are 100 or more, and the outcome is not very skewed | CV1 with $t(G-1)$ | 3 |
 # | there are 40 to 100 | CV1, if a simulation on your design bears it out | 9 |
-# | there are fewer | CV3 with Hansen's degrees of freedom, beside the WCR-S bootstrap | 4 |
-# | you test several restrictions | CV2 with the HTZ test, or the wild bootstrap | 4 |
-# | few are treated and the outcome is skewed | a randomization test, if treatment was drawn by lot | B |
+# | there are fewer | Hansen's jackknife, beside the wild bootstrap; with a handful of noisy treated clusters both can still reject too often | 4 |
+# | you test several restrictions | CV2 with the HTZ test, or the wild bootstrap | D |
+# | few are treated and the outcome is skewed | after a lottery, a randomization test; it tests no effect on anyone, not an average of zero | B |
 # | one cluster is treated | no clustered test works; Conley-Taber, if its assumption is credible | 4 |
 #
 # **3. Is the estimator itself sound?** No standard error repairs a biased estimate.
@@ -72,9 +74,9 @@ SEED = 1
 # | If | then | Notebook |
 # |---|---|---|
 # | cluster effects may be related to the regressor | fixed effects; in a logit, the conditional one | 3, 7 |
-# | units adopt a treatment at different dates | do not rely on two-way fixed effects | B |
-# | you need more precision | GLS or GEE, with clustered errors | 6, 7 |
-# | instruments are weak | the Anderson-Rubin set, with a small-sample correction | 7 |
+# | units adopt a treatment at different dates | do not rely on two-way fixed effects | O |
+# | you need more precision, and effects are unrelated to cluster size | GLS or GEE, with clustered errors | 6, 7, O |
+# | instruments are weak | the Anderson-Rubin set, with a small-sample correction | 7, M |
 
 # %% [markdown]
 # ## A simulation on your own design
@@ -82,20 +84,20 @@ SEED = 1
 # %% [markdown]
 # ### Why
 #
-# Rules of thumb come from other people's simulations. But how well a test works depends mostly on
-# the regressors and the clusters, and you know those exactly. The only unknown is the errors, and
+# Rules of thumb come from other people's simulations. How well a test works depends on the
+# regressors and the clusters, which you know exactly, and on the pattern of the errors, of which
 # you can try a range.
 
 # %% [markdown]
 # ### Derive
 #
-# Let $y = X\beta + u$. The estimation error is $\hat\beta - \beta = AX'u$, and the residuals are
-# $\hat u = (I - XAX')u$. Neither contains $\beta$. So the $t$ statistic for a *true* hypothesis
-# depends only on $X$, the clusters and $u$, and we lose nothing by setting $\beta = 0$. Multiplying
-# $u$ by a constant scales the error and its standard error alike, so the variance does not matter
-# either. That leaves only the *pattern* of the errors to choose. (Widths of intervals do depend on
-# the variance, so the library scales them to your residuals. It also adds the correlation that it
-# finds in those residuals.)
+# Let $y = X\beta + u$, fitted by OLS. The estimation error is $\hat\beta - \beta = AX'u$, and the
+# residuals are $\hat u = (I - XAX')u$. Neither contains $\beta$. So the $t$ statistic for a *true*
+# hypothesis depends only on $X$, the clusters and $u$, and we lose nothing by setting $\beta = 0$.
+# Multiplying $u$ by a constant scales the error and its standard error alike, so the variance does
+# not matter either. That leaves only the *pattern* of the errors to choose. (Widths of intervals do
+# depend on the variance, so the library scales them to your residuals. It also adds the correlation
+# that it finds in those residuals.)
 #
 # In plain words, you need not know the answer in order to test the test. We draw the errors
 # $\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}$ from standard normal shocks, use them as the outcome, and
@@ -119,7 +121,12 @@ def one_replication(rng):
 
 
 by_hand = cl.simulate.run(one_replication, REPS, seed=SEED).rejection_rates()
+print(by_hand.round(3))
 study = cl.size_study(prices, "weight", reps=REPS, seed=SEED + 1)
+study
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check(
     "Rejection rates of iid and CV1 at a correlation of 0.5",
     statsmodels_in_a_loop=by_hand["rate"],
@@ -127,12 +134,12 @@ cl.check(
     rtol=0,
     atol=4 * np.sqrt(2) * by_hand["mc_error"].max(),  # the two use different draws
 )
-study
 
 # %% [markdown]
-# `cl.size_study` does this for nine methods at once, and never refits. Every clustered test depends
-# on the errors only through the sums $X_g'u_g$, so thousands of replications are a few matrix
-# products.
+# The first two lines are our loop's. `cl.size_study` does the same for nine methods at once, and
+# never refits. (Young's is derived in [appendix D](D_degrees_of_freedom.ipynb), and WCR-S in
+# [appendix E](E_wild_bootstraps.ipynb).) Every clustered test depends on the errors only through
+# the sums $X_g'u_g$, so thousands of replications are a few matrix products.
 
 # %%
 rate = study.table["rate"]["shared"].unstack()
@@ -143,9 +150,9 @@ grid = study.plot(
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(found.loc[0.5, "iid"], 0.11, 0.14) and cl.simulate.between(
-    found.xs("CV1, t(G-1)", level="method"), 0.055, 0.07
-)
+assert cl.simulate.between(found.loc[0.5, "iid"], 0.11, 0.14)
+assert cl.simulate.between(found.xs("CV1, t(G-1)", level="method"), 0.055, 0.07)
+assert (rate["CV1, t(G-1)"] > rate["CV3, Hansen"] + 0.005).all()
 assert cl.simulate.between(found.xs("CV3, Hansen", level="method"), 0.035, 0.055)
 
 # %% [markdown]
@@ -173,20 +180,20 @@ def noisier_when_heavy(rng):
     }
 
 
-worse = cl.simulate.run(noisier_when_heavy, REPS, seed=SEED + 2).rejection_rates()
-ax = cl.plots.rejection_rates(
-    worse, "With unequal variances, both do worse than the study predicted (crosses)"
+worse = cl.simulate.run(noisier_when_heavy, 2 * REPS, seed=SEED + 2).rejection_rates()
+variances = {"Equal": found.loc[0.5].loc[worse.index], "Unequal": worse}
+row = cl.plots.each_method(
+    pd.concat(variances), "With unequal variances, both do worse than the study said", "Variances"
 )
-crosses = ax.plot(100 * rate.loc[0.5, worse.index], range(2), "x", color=cl.plots.ORANGE, ms=9)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (worse["rate"] > rate.loc[0.5, worse.index]).all()
+assert (worse["rate"] > rate.loc[0.5, worse.index] + 0.01).all()
 assert worse.loc["CV3, Hansen", "rate"] < worse.loc["CV1, t(G-1)", "rate"] - 0.02
 
 # %% [markdown]
-# So a method that fails in the study can be ruled out, while one that passes has cleared only a
-# first hurdle.
+# So a method that fails in the study is not safe, while one that passes has cleared only a first
+# hurdle.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** A researcher tries five tests, each of size exactly 5%, and reports the smallest
@@ -228,8 +235,8 @@ cl.grade(
 # %% [markdown]
 # ## One page
 #
-# `cl.diagnose` gathers the measures of appendix A, the table of methods and a recommendation. It
-# chooses by the simulation that you have just seen, made harder.
+# `cl.diagnose` gathers the count of effective clusters, the table of methods and a recommendation.
+# It chooses by the simulation that you have just seen, made harder.
 #
 # 1. With 100 effective clusters or more it takes CV1, unless a few large residuals bring that count
 #    down.
@@ -250,7 +257,7 @@ page
 
 # %% tags=["guard"]
 # Checks on the text.
-assert page.recommended != "CV1, t(G-1)"
+assert page.recommended not in (None, "CV1, t(G-1)")
 
 # %% [markdown]
 # It will also tell you when to stop. Here is California's organ-donation rule from notebook 4.
@@ -379,7 +386,7 @@ fit
 # **A warning about the example.** The states passed these laws in different years. A regression
 # with state and year effects then uses early adopters as controls for late ones, and if a law's
 # effect changes over time, the *estimate* can be far off. Nothing below can detect that. [Appendix
-# B](B_design_and_randomization.ipynb) shows how it happens.
+# O](O_what_is_estimated.ipynb) shows how it happens.
 
 # %% tags=["template"]
 diagnosis = cl.diagnose(fit, COEFFICIENT)
@@ -410,8 +417,8 @@ if not FILE and FORMULA == "np.log(violent) ~ law" and TIME and is_simple:
 
 # %% [markdown]
 # In the crime panel, the state effects remove any shared shock, so every method passes in the top
-# row. Serial correlation, in the bottom row, is the real threat. The iid and HC1 rates run off the
-# top of that panel, and every clustered method withstands it.
+# row. Serial correlation, in the bottom row, is the real threat. There the iid and HC1 tests fail,
+# and every clustered method withstands it.
 #
 # The table of methods exports through pandas, with `to_latex`, `to_csv` or `to_html`.
 
@@ -429,15 +436,60 @@ print(textwrap.fill(diagnosis.report(), 100))
 #
 # - Choose the clusters from the design of the study, and the method from the effective number of
 #   clusters.
-# - The size of a test depends on the regressors and the errors' pattern, not on the coefficients.
-#   So you can simulate it.
+# - In OLS, a test's size depends on the regressors and the errors' pattern, and not on the
+#   coefficients. So you can simulate it. In a logit or with instruments the coefficients matter
+#   too, and a simulation holds only near those that it assumes.
 # - Choose before you see the $p$-values, and report the methods that disagree.
 # - Sometimes the honest answer is that no standard error can be trusted.
 #
-# | Python | Stata | R |
-# |---|---|---|
-# | `cl.diagnose(fit, "x")` | `summclust`, then `boottest` | `summclust`, `clubSandwich` and `fwildclusterboot` |
-# | `cl.size_study(fit, "x")` | a program for `simulate` | a loop with `replicate` |
+# Stata and R have nothing like `diagnose`, but they have the tests that it chooses from, and a size
+# study is a short loop. Here is CV1's size for the cars.
+#
+# ```python
+# cars = cl.datasets.load("auto")
+# cars.to_csv("auto.csv", index=False)
+# fit = cl.ols("price ~ weight", cars, cluster="manufacturer")
+# fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["weight"]  # ?
+# study = cl.size_study(fit, "weight", rhos=[0.5], reps=10_000, seed=SEED)
+# study.table.loc[("shared", 0.5, "CV1, t(G-1)"), "rate"]  # about 0.063
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited auto.csv, clear
+# encode manufacturer, generate(g)
+# regress price weight, vce(hc2 g, dfadjust)
+# generate y = .
+# local rejected 0
+# forvalues r = 1/2000 {
+#     quietly bysort g: replace y = rnormal() if _n == 1
+#     quietly by g: replace y = y[1]
+#     quietly replace y = y + rnormal()
+#     quietly regress y weight, vce(cluster g)
+#     quietly test weight
+#     local rejected = `rejected' + (r(p) <= 0.05)
+# }
+# display `rejected' / 2000
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# cars <- read.csv("auto.csv")
+# g <- as.integer(factor(cars$manufacturer))
+# fit <- lm(price ~ weight, cars)
+# clubSandwich::coef_test(fit, "CR2", cluster = g)$p_Satt[2]  # ?
+# rejects <- function() {
+#   null <- lm(rnorm(23)[g] + rnorm(74) ~ cars$weight)
+#   abs(coef(null)[2]) / sqrt(sandwich::vcovCL(null, g)[2, 2]) > qt(0.975, 22)
+# }
+# mean(replicate(10000, rejects()))  # about 0.063
+# ```
+#
+# </details>
 #
 # **Reading.** Cameron and Miller (2010), section 9. As cited there, for the practitioner:
 # Wooldridge (2003, 2006), Cameron and Trivedi (2005, 2009), and Nichols and Schaffer (2007).
@@ -446,11 +498,12 @@ print(textwrap.fill(diagnosis.report(), 100))
 # ## More exercises
 #
 # **Exercise 3.** You are planning a trial with 2,000 pupils, half of them treated. Use
-# `cl.size_study` to compare 10 schools of 200 with 40 schools of 50, before you collect any data.
+# `cl.size_study` to compare 10 schools of 200 with 40 schools of 50 at $\rho = 0.15$, before you
+# collect any data.
 
 # %% tags=["solution"]
 # Solution
-# The study needs only the design. Four times the schools give an interval about half as wide.
+# The study needs only the design. At rho = 0.15, four times the schools about halve the interval.
 widths = {}
 for schools in (10, 40):
     plan = cl.simulate.few_treated(

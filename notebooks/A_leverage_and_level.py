@@ -21,7 +21,8 @@
 # - compute the jackknife quickly, even with huge clusters;
 # - test a fine level of clustering against a coarse one.
 #
-# It builds on Part 1 of notebook 4. Part 2 is optional.
+# It builds on Parts 1 to 3 of notebook 4. Its last section also clusters two ways, as in Parts 1
+# and 2 of notebook 5.
 
 # %% exhibits={"marriage": "fit.tidy().loc['msp']"}
 import timeit
@@ -33,13 +34,17 @@ import statsmodels.formula.api as smf
 
 import clusterlib as cl
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 MODEL = "ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)"
 women = cl.datasets.load("nlswork").query("20 <= age <= 40")
 women = women.dropna(subset=["msp", "union", "grade", "ind_code"])
 fit = cl.ols(MODEL, women, cluster="ind_code")
+fit.tidy().loc[["msp", "union"]].round(4)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check(
     "Rows, and the coefficient on msp with its CV1 standard error",
     library=[fit.nobs, fit.params["msp"], fit.bse["msp"]],
@@ -47,9 +52,8 @@ cl.check(
 )
 
 # %% [markdown]
-# `msp` is 1 for a woman who is married and lives with her spouse. The published values in this
-# notebook are those of the example that comes with the Stata package `summclust` (MacKinnon,
-# Nielsen and Webb 2023).
+# `msp` is 1 for a woman who is married and lives with her spouse. The example comes with the Stata
+# package `summclust` (MacKinnon, Nielsen and Webb 2023), and we reproduce its numbers.
 
 # %% [markdown]
 # ## Part 1. Which clusters matter?
@@ -83,9 +87,9 @@ cl.check(
 # L_{gj} = \frac{\tilde x_g'\tilde x_g}{\tilde x'\tilde x}
 # $$
 #
-# of the information on it. These **partial leverages** add up to 1. In plain words, a cluster has a
-# say in a coefficient to the extent that the regressor varies in it, in ways that the controls
-# cannot predict.
+# of the information on it, if the errors are independent. These **partial leverages** add up to 1.
+# In plain words, a cluster has a say in a coefficient to the extent that the regressor varies in
+# it, in ways that the controls cannot predict.
 
 # %% [markdown]
 # ### Influence
@@ -99,13 +103,13 @@ cl.check(
 #
 # It is tempting to save work by partialling out the controls once, and then deleting rows of
 # $\tilde x$. That is wrong: cluster $g$ helped to estimate what was partialled out, so it has not
-# really been left out. Only effects for the clusters themselves may be removed first, since a
-# cluster's mean involves no other cluster.
+# really been left out. Only terms that belong to a single cluster, such as its own effect or trend,
+# may be removed first.
 #
 # The matrix can be singular. If all women with some rare level of schooling work in one industry,
 # that level's dummy cannot be estimated without it. A pseudo-inverse then still gives the right
-# value for the other coefficients. If the lost coefficient is the one that you care about, it rests
-# on one cluster, and no standard error can be trusted.
+# value for every coefficient that can be estimated. If the lost coefficient is the one that you
+# care about, it rests on one cluster, and no standard error can be trusted.
 
 # %% [markdown]
 # ### By hand, and checked
@@ -131,17 +135,10 @@ without = [
 found = cl.leverage(fit, "msp")
 table = found.table
 cl.check(
-    "Leverage",
-    by_hand=leverage,
-    library=table["leverage"],
-    statsmodels=np.bincount(industry, model.fit().get_influence().hat_matrix_diag),
-)
-cl.check("Partial leverage", by_hand=partial, library=table["partial_leverage"])
-cl.check("Delete-one estimates", by_hand=without, library=table["beta_without"], rtol=1e-7)
-cl.check(
-    "Least and greatest leverage, and least and greatest delete-one estimate",
-    library=table[["leverage", "beta_without"]].agg(["min", "max"]).T,
-    published=["0.085945", "17.008305", "-0.032772", "-0.019198"],
+    "Leverage, partial leverage and the delete-one estimates",
+    by_hand=[leverage, partial, without],
+    library=table[["leverage", "partial_leverage", "beta_without"]].T,
+    rtol=1e-7,
 )
 row = found.plot(title="Three industries hold two thirds of the information on marriage")
 
@@ -149,6 +146,17 @@ row = found.plot(title="Three industries hold two thirds of the information on m
 # Checks on the text.
 assert table["partial_leverage"].nlargest(3).sum() > 0.65
 assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
+cl.check(
+    "Leverage",
+    by_hand=leverage,
+    library=table["leverage"],
+    statsmodels=np.bincount(industry, model.fit().get_influence().hat_matrix_diag),
+)
+cl.check(
+    "Least and greatest leverage, and least and greatest delete-one estimate",
+    library=table[["leverage", "beta_without"]].agg(["min", "max"]).T,
+    published=["0.085945", "17.008305", "-0.032772", "-0.019198"],
+)
 
 # %% [markdown]
 # Partial leverage follows size almost exactly, since `msp` varies about as much within each
@@ -176,7 +184,7 @@ assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
 # $$
 #
 # equal ones, where cv is the coefficient of variation of the $\gamma_g$. We do not know $\rho$, so
-# we look at 0 and 1.
+# we look at 0 and 1. (In between, $G^*$ can be higher than at either, though not for `msp`.)
 
 
 # %% exhibits={"effective_industries": "dict(best=effective(0), worst=effective(1))"}
@@ -225,10 +233,15 @@ ax = cl.plots.rejection_rates(
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(rates.loc[0], 0.04, 0.06) and cl.simulate.between(
-    rates.loc[12, "CV1, t(G-1)"], 0.15, 0.25
-)
-assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.1)
+assert cl.simulate.between(rates.loc[0], 0.04, 0.06)
+assert cl.simulate.between(rates.loc[12, "CV1, t(G-1)"], 0.17, 0.25)
+assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.095)
+
+# %% [markdown]
+# It does. $G$ is 40 throughout, and would pass any rule of thumb. CV1 is right while the effective
+# number is 40 too, and rejects about four times too often when that is 4. The jackknife holds up
+# far better. So a small $G^*$ is a warning. A large one is no guarantee, since it knows nothing of
+# skewed errors.
 
 # %% [markdown]
 # ### Read the result
@@ -241,16 +254,23 @@ assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.1)
 with warnings.catch_warnings(record=True, action="always") as caught:
     kept, dropped = (fit.with_inference(cl.Clustered("CV3", singular=s)) for s in ("keep", "drop"))
 print(caught[0].message)
-cl.check(
-    "CV3, keeping and dropping the singular deletions",
-    library=[kept.bse["msp"], dropped.bse["msp"]],
-    published=["0.011150", "0.006701"],
-)
+pd.Series(
+    {
+        "CV1": fit.bse["msp"],
+        "CV3, keeping them": kept.bse["msp"],
+        "CV3, dropping them": dropped.bse["msp"],
+    }
+).to_frame("standard error").round(4)
 
 # %% tags=["guard"]
 # Checks on the text.
 assert set(table["size"].nlargest(2).index) == {4, 11}
 assert {4, 11} < set((table["beta_without"] - fit.params["msp"]).abs().nlargest(3).index)
+cl.check(
+    "CV3, keeping and dropping the singular deletions",
+    library=[kept.bse["msp"], dropped.bse["msp"]],
+    published=["0.011150", "0.006701"],
+)
 
 # %% [markdown]
 # Those two are the largest industries. Dropping them throws away two of the three deletions that
@@ -293,8 +313,8 @@ cl.grade(
 # <details><summary>Solution</summary>
 #
 # The result is 3.19. With $G_1$ treated and $G_0$ controls, the formula gives
-# $G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$ as controls are added. They cannot raise the
-# effective number much above the number treated.
+# $G^2/(G_0^2/G_1 + G_1^2/G_0)$, which tends to $G_1$ as controls are added. When they far outnumber
+# the treated, the effective number is close to the number treated.
 #
 # ```python
 # def effective_clusters(x, cluster):
@@ -308,7 +328,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 2. Three ways to compute CV3 (optional)
+# ## Part 2. Three ways to compute CV3
 #
 # Notebook 4 showed that three formulas give the same matrix.
 #
@@ -367,7 +387,7 @@ times = {
 }
 ax = cl.plots.lines(
     pd.DataFrame(times),
-    "Cross-products are fast for any G (8,192 simulated rows, timed just now)",
+    "Three ways to the same jackknife (8,192 simulated rows, timed just now)",
     xlabel="Clusters",
     ylabel="Milliseconds",
 )
@@ -423,7 +443,7 @@ cl.grade(
 # Suppose that fine clusters $h$ lie inside coarse clusters $g$. Notebook 3 showed that the coarse
 # meat is the fine meat plus the cross products of fine scores within a coarse cluster. Clustering
 # too finely gives a standard error that is inconsistent. Clustering too coarsely gives one that is
-# noisy, and with few clusters too small.
+# noisy, and with few clusters usually too small.
 #
 # Going as coarse as possible can leave too few clusters to estimate a variance. Reporting the
 # largest of several standard errors costs power, and all of them may still be too small. If
@@ -481,16 +501,38 @@ assert by_spell.pvalue < 0.001 and spells.pvalue > 0.1
 
 # %% [markdown]
 # Treating the rows as independent is firmly rejected: a woman's years belong together. But there is
-# no sign that different women in one industry are related.
+# no sign that the scores of `msp` are related between different women in one industry.
+#
+# That is a finding about one coefficient, and not about the errors. Try `union`, in the very same
+# regression.
+
+# %%
+print(
+    f"Correlation of residuals within industries: {cl.intraclass_correlation(fit.resid, industry):.3f}"
+)
+unions = cl.cluster_level_test(fit, "union", fine="spell", reps=999, seed=SEED)
+print(unions)
+levels_of = {"By woman": fit.with_inference(cluster="idcode").bse, "By industry": fit.bse}
+pd.DataFrame(levels_of).loc[["msp", "union"]].round(4)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(cl.intraclass_correlation(fit.resid, industry), 1) == 0.1 and unions.statistic > 30
+assert round(levels_of["By industry"]["union"] / levels_of["By woman"]["union"]) == 5
 
 # %% [markdown]
-# ### Ibragimov and Müller's test (optional)
+# The residuals *are* correlated within industries. Marriage is about as common in all of them, so
+# an industry's shock cancels out of its score. Union membership differs much between industries,
+# and its standard error grows fivefold. **The right level depends on the coefficient.**
+
+# %% [markdown]
+# ### Ibragimov and Müller's test
 #
 # A second test estimates the coefficient separately in each coarse cluster, with a standard error
-# $\sigma_g$ that uses the fine clusters. If those suffice, the estimates are independent
-# $N(\beta, \sigma_g^2)$ variables. Their sample variance does not depend on $\beta$, so we can
-# simulate its distribution, and reject if the real estimates are more spread out. Small industries
-# cannot support all our dummies, so we use a shorter model.
+# $\sigma_g$ that uses the fine clusters. If those suffice, and each coarse cluster has many, the
+# estimates are independent $N(\beta, \sigma_g^2)$ variables. Their sample variance does not depend
+# on $\beta$, so we can simulate its distribution, and reject if the real estimates are more spread
+# out. Small industries cannot support all our dummies, so we use a shorter model.
 
 # %%
 SHORT = "ln_wage ~ msp + grade + age"
@@ -510,7 +552,8 @@ cl.check("Its p-value", by_hand=np.mean(simulated >= estimates.var(ddof=1)), lib
 assert spread.pvalue > 0.1
 
 # %% [markdown]
-# With so large a $p$-value, this test too finds no reason to go from spells to industries.
+# With so large a $p$-value, this test too finds no reason to go from spells to industries for
+# `msp`.
 
 # %% [markdown]
 # ### Break it
@@ -544,7 +587,7 @@ def test_then_choose(rng, shock):
 
 
 rates = cl.simulate.sweep(
-    test_then_choose, "shock", [0, 0.1, 0.2, 0.4], REPS, seed=SEED + 1
+    test_then_choose, "shock", [0, 0.1, 0.4], REPS, seed=SEED + 1
 ).rejection_rates()
 level = rates.xs("level", level="method")
 ax = cl.plots.rejection_rates(
@@ -556,20 +599,16 @@ level.rename(columns={"rate": "level test rejects"}).round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (
-    cl.simulate.between(level.loc[0], 0.04, 0.06)
-    and cl.simulate.between(level.loc[0.1], 0.2, 0.5)
-    and cl.simulate.between(level.loc[0.4], 0.9, 1)
-)
-assert cl.simulate.between(rates.loc[0.1, "Test, then choose"], 0.08, 0.15) and cl.simulate.between(
-    rates.loc[0.1, "Always fine"], 0.12, 0.25
-)
+assert cl.simulate.between(level.loc[0], 0.04, 0.06)
+assert cl.simulate.between(level.loc[0.1], 0.2, 0.5) and cl.simulate.between(level.loc[0.4], 0.9, 1)
+assert cl.simulate.between(rates.loc[0.1, "Test, then choose"], 0.08, 0.15)
+assert cl.simulate.between(rates.loc[0.1, "Always fine"], 0.12, 0.25)
 assert cl.simulate.between(rates.xs("Always coarse", level="method"), 0.04, 0.07)
 
 # %% [markdown]
 # The table shows that the level test has the right size, but it often misses a shock that is large
-# enough to matter. So a rejection is a good reason to go coarser, while a failure to reject is only
-# weak permission to stay fine.
+# enough to matter. So a rejection is a good reason to go coarser, if you mean to speak of clusters
+# beyond your own, while a failure to reject is only weak permission to stay fine.
 
 # %% [markdown]
 # ### Read the result
@@ -577,6 +616,9 @@ assert cl.simulate.between(rates.xs("Always coarse", level="method"), 0.04, 0.07
 # So was industry the right level? Our tests asked whether it is coarser than we need. They could
 # not see a different fault. Clusters must be independent, and a woman who changes industry has rows
 # in two of them.
+#
+# So we also cluster by woman, and both ways. "The largest CV3" is notebook 5's rule: the largest of
+# the jackknife's standard errors by woman, by industry and both ways.
 
 # %%
 movers = (women.groupby("idcode")["ind_code"].nunique() > 1).mean()
@@ -655,13 +697,41 @@ cl.grade(
 # - Report the clusters' sizes, their partial leverages and the delete-one estimates.
 # - A small effective number of clusters warns that CV1 is unreliable, whatever $G$ is.
 # - All of this, and CV3 too, needs only each cluster's $X_g'X_g$ and $X_g'y_g$.
-# - A test can show that a level is too fine. It cannot show that it is coarse enough, or that the
-#   clusters do not cut across another grouping.
+# - A test can show that one coefficient's scores are related beyond a level. It cannot show that a
+#   level is coarse enough, or that the clusters do not cut across another grouping.
 #
-# | | Python | Stata | R |
-# |---|---|---|---|
-# | Leverage | `cl.leverage(fit, "x")` | `summclust` | `summclust::summclust` |
-# | Level test | `cl.cluster_level_test(fit, "x", fine="h")` | `mnwsvt` | |
+# ```python
+# women.to_csv("women.csv", index=False)
+# fit = cl.ols("ln_wage ~ msp + union + grade + age", women, cluster="ind_code")
+# table = cl.leverage(fit, "msp").table
+# table["partial_leverage"].max()  # ?
+# table["beta_without"].min()  # ?
+# cl.cluster_level_test(fit, "union", fine="spell").statistic  # ?
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# ssc install summclust
+# import delimited women.csv, clear
+# summclust ln_wage msp union grade age, cluster(ind_code)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# women <- read.csv("women.csv")
+# fit <- lm(ln_wage ~ msp + union + grade + age, women)
+# x <- resid(lm(msp ~ union + grade + age, women))
+# max(rowsum(x^2, women$ind_code)) / sum(x^2)  # ?
+# min(sapply(unique(women$ind_code), function(g) coef(update(fit, data = women[women$ind_code != g, ]))[2]))  # ?
+# ```
+#
+# </details>
+#
+# The authors of the level test publish it for Stata as `mnwsvt`, which we have not run.
 #
 # **Reading.** The slides *Cluster-Robust Inference* and, as cited there, MacKinnon, Nielsen and
 # Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of Econometrics*, on the level) and
@@ -672,7 +742,8 @@ cl.grade(
 # `summclust` prints partial leverages from 0.000700 to 0.353148. Those belong not to `msp` but to
 # `union`, in the model that leaves `msp` out.
 
-# %%
+# %% tags=["guard"]
+# Checks on the text.
 shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="ind_code")
 cl.check(
     "Partial leverage of union",
@@ -701,8 +772,8 @@ assert np.isnan(within.effective_clusters(1))
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# For example: "Married women earn 2.7% less (95% interval 0.6% to 4.8%, clustered by woman). We
-# find no sign that different women in one industry have related errors, though with twelve
+# For example: "Married women earn 2.7% less (95% interval 0.6% to 4.8%, clustered by woman). A
+# score-variance test does not call for clustering this coefficient by industry, though with twelve
 # industries, worth at most 5.5 equal ones, that test is weak. Clustering by woman and by industry
 # with the jackknife gives $p = 0.04$. Clustering by industry alone, which splits the 40% of women
 # who change industry, gives $p = 0.06$ with Hansen's degrees of freedom."

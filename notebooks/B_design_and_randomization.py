@@ -18,12 +18,9 @@
 #
 # - say from the design of a study whether clustering is needed, needless or too cautious;
 # - run a test that is exact with any outcome, and know when it is not;
-# - plan a trial that assigns whole clusters;
-# - recognise two cases in which the standard error is right and the estimate is not what you
-#   wanted.
+# - plan a trial that assigns whole clusters.
 #
-# It builds on notebook 3, and Part 3 on notebook 4. Parts 1 to 3 belong together. Parts 4 to 6 are
-# optional, and each stands alone.
+# It builds on notebook 3, and Part 3 on notebook 4.
 
 # %%
 import warnings
@@ -32,13 +29,12 @@ from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 from scipy import stats
 from statsmodels.stats.power import TTestIndPower
 
 import clusterlib as cl
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -294,17 +290,20 @@ def one_study(rng, q, correlation, h):
 
 formulas = pd.DataFrame({name: three_variances(**design) for name, design in DESIGNS.items()}).T
 simulated = {
-    name: cl.simulate.run(partial(one_study, **design), REPS, seed=SEED).means()["mean"]
+    name: cl.simulate.run(partial(one_study, **design), REPS // 2, seed=SEED).means()["mean"]
     for name, design in DESIGNS.items()
 }
 simulated = pd.DataFrame(simulated).T
+pd.concat({"By formula": formulas, "Simulated": simulated}, axis=1).round(1)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check(
     "Three variances in four simulated designs",
     formulas=formulas,
     simulated=simulated,
-    rtol=0.03 + 4 * np.sqrt(2 / REPS),  # step 1's approximation, and four Monte Carlo errors
+    rtol=0.03 + 4 * np.sqrt(4 / REPS),  # step 1's approximation, and four Monte Carlo errors
 )
-pd.concat({"By formula": formulas, "Simulated": simulated}, axis=1).round(1)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -408,11 +407,14 @@ cl.grade(
 # %% [markdown]
 # ## Part 3. Randomization inference
 #
-# In 2001, 39 Israeli high schools took part in a lottery (Angrist and Lavy 2009). They were matched
-# in pairs by past results, with one group of three, and in each group the winners could offer their
-# pupils cash for passing the final examination. Did the offer raise the pass rate? Appendix C
-# reproduces the paper's regressions, which are by sex. Here we take all pupils, and use nothing but
-# the lottery.
+# In 2001, Israeli high schools took part in a lottery (Angrist and Lavy 2009). They were matched in
+# pairs by past results, and the winners could offer their pupils cash for passing the final
+# examination. Did the offer raise the pass rate? Appendix C reproduces the paper's regressions,
+# which are by sex. Here we take all pupils, and use nothing but the lottery.
+#
+# Our file has 39 schools, in 18 pairs and one group of three with two winners. The lottery had 40
+# schools, in 20 pairs. So reassigning within the file's groups only **approximates the real
+# lottery**, and our $p$-values are not quite exact.
 
 # %% exhibits={"awards": "trial.tidy().loc['treated']"}
 pupils = cl.datasets.load("awards").query("year == 2001")
@@ -422,6 +424,10 @@ trial.tidy().round(3)
 # %% tags=["guard"]
 # Checks on the text.
 assert sorted(pupils.groupby("pair")["school_id"].nunique()) == [2] * 18 + [3]
+assert (
+    6 not in set(pupils["pair"])
+    and pupils.query("pair == 7").groupby("school_id")["treated"].max().sum() == 2
+)
 
 # %% [markdown]
 # ### Derive
@@ -446,8 +452,8 @@ assert sorted(pupils.groupby("pair")["school_id"].nunique()) == [2] * 18 + [3]
 # %% [markdown]
 # ### By hand, and checked
 #
-# The list must be that of the real lottery, so we reassign only within pairs. All 19 groups give
-# 786,432 assignments. We list those of the first eight groups, which are 384.
+# The list must follow the lottery, so we reassign only within the matched groups. All 19 groups
+# give 786,432 assignments. We list those of the first eight groups, which are 384.
 
 # %%
 first_eight = pupils[pupils["pair"].isin(np.unique(pupils["pair"])[:8])]
@@ -532,36 +538,51 @@ def skewed_trial(rng, effect):
     }
 
 
-size = cl.simulate.run(partial(skewed_trial, effect=0), 2 * REPS, seed=SEED + 1).rejection_rates()
+size = cl.simulate.run(partial(skewed_trial, effect=0), REPS, seed=SEED + 1).rejection_rates()
 power = cl.simulate.run(partial(skewed_trial, effect=3), REPS // 2, seed=SEED + 1).rejection_rates()
 row = cl.plots.size_and_power(
     size,
     power,
-    "With a skewed outcome, only the randomization test keeps its size",
+    "With few treated and a skewed outcome, only randomization keeps its size",
     "An effect of 3",
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (
-    cl.simulate.between(size.iloc[0], 0.15, 0.19)
-    and cl.simulate.between(size.iloc[1:3], 0.075, 0.12)
-    and cl.simulate.between(size.iloc[3], 0.05, 0.05)
-)
+assert cl.simulate.between(size.iloc[0], 0.15, 0.19)
+assert cl.simulate.between(size.iloc[1:3], 0.08, 0.12)
+assert cl.simulate.between(size.iloc[3], 0.05, 0.05)
 assert power["rate"].idxmin() == "Randomization"
 
 # %% [markdown]
-# The randomization test rejects 5% of the time, as it must. It has the least power of the four, but
-# the others owe some of theirs to rejecting too often.
+# The randomization test rejects 5% of the time, as it must. Against this positive effect it has the
+# least power of the four, though the others owe some of theirs to rejecting too often. Under skew,
+# power depends on the sign. So we try a negative effect, and a small positive one.
+
+# %%
+other_effects = cl.simulate.sweep(skewed_trial, "effect", [-3, 1], REPS // 2, seed=SEED + 4)
+other_power = 100 * other_effects.rejection_rates()["rate"].unstack(0)
+other_power.rename_axis("Power (%)").round()
+
+# %% tags=["guard"]
+# Checks on the text.
+assert other_power.loc["Randomization", -3] > other_power.loc["Wild bootstrap", -3]
+assert other_power.loc["Randomization", 1] < 7
+
+# %% [markdown]
+# Against $-3$ it beats the bootstrap. Against $+1$ it has no power at all: the reassignments that
+# treat no giant have large negative $t$ statistics, and a modest positive one does not stand out
+# among them. An exact test need not be a good one.
 
 # %% [markdown]
 # ### Break it: why $t$, and when the test is not exact
 #
 # Any statistic gives an exact test of the sharp null. But we usually care about the *average*
 # effect, and a treatment can leave that at zero while it helps some and harms others. The
-# reassignments then mix the noisy treated outcomes with the quiet controls. A plain difference of
-# means is compared with draws that are too narrow. The $t$ statistic divides each draw by its own
-# standard error, so that its distribution depends much less on who is in which group.
+# reassignments then mix the noisy treated outcomes with the quiet controls. If the treated are the
+# fewer, a plain difference of means is compared with draws that are too narrow. The $t$ statistic
+# divides each draw by its own standard error, so that its distribution depends much less on who is
+# in which group.
 #
 # We simulate the means of 40 clusters as standard normals, and treat ten. Treatment multiplies a
 # cluster's outcome by `spread`, so its average effect is zero. The sharp null holds only if
@@ -586,7 +607,7 @@ weak = cl.simulate.sweep(
 ).rejection_rates()
 ax = cl.plots.rejection_rates(
     weak,
-    "When only the average effect is zero, the t statistic stays near 5%",
+    "With ten treated and normal outcomes, the t statistic stays near 5%",
     "Spread of the treated, relative to the controls",
 )
 
@@ -598,8 +619,9 @@ assert cl.simulate.between(weak.loc[1], 0.05, 0.05) and cl.simulate.between(
 assert cl.simulate.between(weak.loc[2:].xs("t statistic", level="method"), 0.055, 0.085)
 
 # %% [markdown]
-# With $t$, the test is exact for the sharp null, and not far off for the average effect. It is
-# **not exact** if
+# With $t$, the test is exact for the sharp null. For the average effect it is not far off here,
+# with ten treated clusters and normal outcomes. With three or five treated, or skewed effects, it
+# can reject two or three times too often. It is **not exact** if
 #
 # - you use it to test the average effect, and effects differ between clusters, as here;
 # - the reassignments are not those of the real lottery, for instance because they ignore its pairs;
@@ -632,6 +654,10 @@ sums = np.zeros(1)
 for estimate in by_pair:  # each estimate doubles the list of signed sums
     sums = np.concatenate([sums + estimate, sums - estimate])
 sign_pvalue = np.mean(np.abs(sums) >= abs(by_pair.sum()) - 1e-12)
+print(f"p = {sign_pvalue:.3f}, over all {len(sums):,} patterns")
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check(
     "The sign-change p-value, over all 524,288 patterns",
     by_hand=sign_pvalue,
@@ -646,7 +672,7 @@ assert sign_pvalue > 0.1
 
 # %% [markdown]
 # It does not reject either. It counts every pair once, where the regression counted every pupil
-# once, and Part 5 shows that this can matter.
+# once, and [appendix O](O_what_is_estimated.ipynb) shows that this can matter.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write a randomization test for a trial with one row for each cluster and no pairs.
@@ -709,7 +735,7 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 4. Planning a trial (optional)
+# ## Part 4. Planning a trial
 #
 # ### Derive
 #
@@ -782,7 +808,7 @@ curves = pd.DataFrame(
 )
 ax = cl.plots.lines(
     curves,
-    "On a fixed budget, a modest number of pupils in many schools is best",
+    "At these correlations, a modest number of pupils in many schools is best",
     xlabel="Pupils in each school (more pupils mean fewer schools)",
     ylabel="Smallest detectable effect (s.d.)",
 )
@@ -809,7 +835,9 @@ def planned_trial(rng, schools):
     return {"CV2": cl.ols("y ~ x", data, cluster="g", cov="CV2", dof="bell-mccaffrey").pvalues["x"]}
 
 
-found = cl.simulate.sweep(planned_trial, "schools", PLANS, REPS, seed=SEED + 3).rejection_rates()
+found = cl.simulate.sweep(
+    planned_trial, "schools", PLANS, REPS // 2, seed=SEED + 3
+).rejection_rates()
 plans = pd.DataFrame(
     {
         "pupils in all": {G: G * n for G, n in PLANS.items()},
@@ -819,6 +847,10 @@ plans = pd.DataFrame(
         "mc_error": found["mc_error"].droplevel("method"),
     }
 ).rename_axis("schools")
+plans.round(2)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 cl.check(
     "Power of the three plans",
     formula=plans["power by formula"],
@@ -826,17 +858,17 @@ cl.check(
     rtol=0,
     atol=4 * plans["mc_error"].max(),
 )
-plans.round(2)
 
 # %% tags=["guard"]
 # Checks on the text.
 assert list(plans["power by formula"].round(1)) == [0.8, 0.6, 0.3]
+assert max(PLANS, key=lambda G: power_of(0.4, G, PLANS[G], 0.01)) == 20
 
 # %% [markdown]
 # The plan with the fewest pupils has the most power. Three times as many pupils, in ten schools,
-# would usually miss an effect that the 40 schools would usually find. Unequal sizes raise the
-# design effect, and a good control, such as last year's scores, lowers it. For such a design, use
-# `cl.size_study` with `effect=`.
+# would usually miss an effect that the 40 schools would usually find. With a correlation of 0.01
+# the middle plan would win. Unequal sizes raise the standard error, and a good control, such as
+# last year's scores, lowers it. For such a design, use `cl.size_study` with `effect=`.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** You can have only 20 schools, but may test as many pupils as you like. With
@@ -878,273 +910,65 @@ cl.grade(
 # </details>
 
 # %% [markdown]
-# ## Part 5. When size is related to the effect (optional)
-#
-# Let cluster $g$ have $N_g$ people and the effect $\tau_g$. "The average effect" can mean two
-# things:
-#
-# $$
-# \tau_{\text{people}} = \frac{\sum_g N_g\tau_g}{\sum_g N_g}, \qquad \tau_{\text{clusters}} = \frac1G\sum_g\tau_g .
-# $$
-#
-# Since the mean of a product is the product of the means plus the covariance,
-# $\tau_{\text{people}} = \tau_{\text{clusters}} + \operatorname{Cov}(N_g, \tau_g)/\bar N$. They are
-# equal only if size is unrelated to the effect.
-#
-# OLS on the rows counts each person once, and estimates the first. Weighting each row by $1/N_g$
-# counts each cluster once, and estimates the second. So does a regression on cluster means. Random
-# effects weight a cluster by $N_g/[1 + \rho(N_g - 1)]$, which lies in between and depends on
-# $\rho$. That answers neither question.
-#
-# We simulate 60 small schools of 10 pupils, in which the effect is 1, and 20 large ones of 90, in
-# which it is $-1$. Half of the schools are treated at random, and the errors have variance 1 and
-# $\rho = 0.02$. So $\tau_{\text{clusters}} = 0.5$, while
-# $\tau_{\text{people}} = (600 - 1800)/2400 = -0.5$.
-
-
-# %%
-def three_averages(rng):
-    data = cl.simulate.few_treated(rng, sizes=[10] * 60 + [90] * 20, treated=40, rho=0.02)
-    size = data.groupby("g")["y"].transform("size")
-    data["y"] += np.where(size == 10, 1, -1) * data["x"]
-    return {
-        "Each pupil once": cl.ols("y ~ x", data).params["x"],
-        "Random effects": cl.random_effects("y ~ x", data, groups="g").params["x"],
-        "Each school once": cl.ols("y ~ x", data, weights=1 / size).params["x"],
-    }
-
-
-averages = cl.simulate.run(three_averages, REPS, seed=SEED + 4)
-ax = cl.plots.histograms(
-    averages.results,
-    "Three estimators on the same simulated trials, and two signs",
-    "Estimated effect",
-)
-ax.vlines([-0.5, 0.5], 0, ax.get_ylim()[1], cl.plots.GREY, "--", label="The two targets")
-ax.legend(frameon=False)
-averages.means().round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-found = averages.means()
-assert (
-    cl.simulate.between(found.iloc[0], -0.5, -0.47)
-    and cl.simulate.between(found.iloc[1], 0.3, 0.48)
-    and cl.simulate.between(found.iloc[2], 0.5, 0.5)
-)
-
-# %% [markdown]
-# The programme helps most schools and harms most pupils, and both statements are true. Each
-# weighting is centred near its own target. Random effects land near the schools' average, because
-# the differing effects look to them like a large school shock. So do not choose between rows and
-# cluster means by their standard errors. Choose by the question, and say which you chose.
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 5.** In Angrist and Lavy's trial, the pupils' pass rate rose by the coefficient of
-# `trial`. Estimate the effect on the average *school* instead.
-#
-# <details><summary>Hint</summary>
-#
-# Give `cl.ols` the weights $1/N_g$. `pupils.groupby("school_id")["treated"].transform("size")` has
-# each pupil's $N_g$.
-#
-# </details>
-
-# %% tags=["exercise"]
-answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-school_means = pupils.groupby("school_id")[["Bagrut_status", "treated"]].mean()
-per_school = smf.ols("Bagrut_status ~ treated", school_means).fit().params["treated"]
-cl.grade(
-    "Exercise 5",
-    answer,
-    per_school,
-    mistakes={"That counts each pupil once.": trial.params["treated"]},
-)
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# It is about 7 points, against 5 for the average pupil. The gap is well within the standard error,
-# so it need not mean that small schools gained more.
-#
-# ```python
-# school_size = pupils.groupby("school_id")["treated"].transform("size")
-# answer = cl.ols("Bagrut_status ~ treated", pupils, weights=1 / school_size).params["treated"]
-# ```
-#
-# </details>
-
-# %% tags=["guard"]
-# Checks on the text.
-assert [round(per_school, 2), round(trial.params["treated"], 2)] == [0.07, 0.05]
-assert per_school - trial.params["treated"] < trial.bse["treated"] / 2
-
-# %% [markdown]
-# ## Part 6. Staggered adoption: what clustering does not mend (optional)
-#
-# An early state passes a law in year 2, and a late one in year 3. Without the law, both would have
-# an outcome of zero. The law always helps: by 1 in its first year, and by 4 in its second.
-#
-# | Outcome | Year 1 | Year 2 | Year 3 |
-# |---|--:|--:|--:|
-# | Early | 0 | **1** | **4** |
-# | Late | 0 | 0 | **1** |
-#
-# What does the regression on state and year effects find? By the Frisch-Waugh-Lovell theorem, its
-# coefficient is $\tilde x'y/\tilde x'x$, where $\tilde x$ is the law's dummy less its state mean
-# and its year mean, plus its overall mean.
-#
-# | $\tilde x$ | Year 1 | Year 2 | Year 3 |
-# |---|--:|--:|--:|
-# | Early | -1/6 | **1/3** | **-1/6** |
-# | Late | 1/6 | -1/3 | **1/6** |
-#
-# The treated cells, in bold, add up to $\tilde x'x = 1/3$. So the three effects get the weights
-# $1$, $-\frac12$ and $\frac12$:
-#
-# $$
-# \hat\beta = 1 \times 1 - \tfrac12 \times 4 + \tfrac12 \times 1 = -0.5 .
-# $$
-#
-# Every effect is positive, and the estimate is negative. In plain words, in year 3 the regression
-# uses the early state as a *control* for the late one. The early state's effect is still growing,
-# and that growth is subtracted.
-#
-# More data only make us surer of the wrong sign. We take 25 states of each kind, and add AR(1)
-# errors with standard deviation 0.5 and autocorrelation 0.5.
-
-
-# %%
-def staggered(rng):
-    panel = cl.simulate.ar1(rng, sizes=[3] * 50, rho=0.5)
-    years_in_force = np.maximum(panel["t"] - np.where(panel["g"] < 25, 0, 1), 0)
-    panel["law"] = 1 * (years_in_force > 0)
-    panel["y"] = 0.5 * panel["y"] + np.array([0, 1, 4])[years_in_force]
-    return cl.ols("y ~ law", panel, absorb=["g", "t"], cluster="g")
-
-
-two_states = pd.DataFrame(
-    {
-        "y": [0, 1, 4, 0, 0, 1],
-        "law": [0, 1, 1, 0, 0, 1],
-        "g": list("EEELLL"),
-        "t": [1, 2, 3] * 2,
-    }
-)
-cl.check(
-    "Two states",
-    by_pencil=1 - 4 / 2 + 1 / 2,
-    library=cl.ols("y ~ law | g + t", two_states).params,
-    statsmodels=smf.ols("y ~ law + C(g) + C(t)", two_states).fit().params["law"],
-)
-staggered(SEED)
-
-
-# %% exhibits={"staggered": "100 * nulls[['rate']]"}
-def two_nulls(rng):
-    fit = staggered(rng)
-    return {
-        "The regression's own target, -0.5": fit.t_test("law = -0.5").pvalue,
-        "No effect, 0": fit.pvalues["law"],
-        "The true average effect, 2": fit.t_test("law = 2").pvalue,
-    }
-
-
-nulls = cl.simulate.run(two_nulls, REPS, seed=SEED + 5).rejection_rates()
-nulls.rename_axis("Value tested").rename(columns={"rate": "share rejected"}).round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(nulls.iloc[0], 0, 0.06) and cl.simulate.between(nulls.iloc[1:], 0.9, 1)
-
-# %% [markdown]
-# The standard error is valid: the test of the regression's own target, $-0.5$, rejects no more than
-# it should. And it nearly always finds a significant harm from a law that only ever helped. No
-# choice of clusters, bootstrap or jackknife can mend that, for the fault is in the estimate.
-#
-# The cure is to compare newly treated states only with states that are *not yet treated*. The
-# library has no estimator for that, and the reading list says where to find some.
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 6.** Keep the first-year effect at 1 in both states. How large must the second-year
-# effect be for the regression to give exactly zero?
-#
-# <details><summary>Hint</summary>
-#
-# Use the three weights.
-#
-# </details>
-
-# %% tags=["exercise"]
-answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def estimate_if(second_year):
-    changed = two_states.assign(y=[0, 1, second_year, 0, 0, 1])
-    return cl.ols("y ~ law | g + t", changed).params["law"]
-
-
-per_unit = estimate_if(5) - estimate_if(4)
-cl.grade(
-    "Exercise 6",
-    answer,
-    4 - estimate_if(4) / per_unit,
-    mistakes={"You left out the late state's own effect, which has weight 1/2.": -1 / per_unit},
-)
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# Solve $1 - \frac12\tau + \frac12 = 0$. If the effect did not grow at all, the weights would add up
-# to 1 and the estimate would be right. The trouble comes from effects that differ, and not from
-# staggering alone.
-#
-# ```python
-# answer = 3
-# ```
-#
-# </details>
-
-# %% [markdown]
 # ## What to remember
 #
 # - In a census, the assignment is what is random.
 # - Cluster if clusters were assigned, or if clusters were sampled and you want to speak of the
-#   rest. Correlated outcomes alone are no reason, and clustering without one can be far too
-#   cautious.
-# - If there was a lottery, rerun it. The test is exact for the sharp null, and with $t$ it is
-#   approximately right for the average effect.
-# - Power comes from the number of clusters.
-# - A standard error describes the noise around what the estimator estimates. Weights and staggered
-#   laws decide what that is.
+#   rest. If they were assigned in pairs, cluster by pair (notebook 3). Correlated outcomes alone
+#   are no reason, and clustering without one can be far too cautious.
+# - If there was a lottery, rerun it. The test is exact for the sharp null. With $t$ it is close for
+#   the average effect, given ten or more clusters in each arm and effects that are not skewed.
+# - Unless the correlation is tiny, power comes from the number of clusters.
 #
-# | | Python | Stata | R |
-# |---|---|---|---|
-# | Randomization test | `cl.randomization_test(fit, "x = 0", strata="pair")` | `ritest` | `ri2` |
-# | Power | `power_of` above, or `cl.size_study` | `power twomeans, cluster` | `power.t.test(..., strict = TRUE)` on cluster means |
-# | Staggered adoption | | `csdid` | `did` |
+# ```python
+# pupils = cl.datasets.load("awards").query("year == 2001")
+# pupils.to_csv("awards.csv", index=False)
+# fit = cl.ols("Bagrut_status ~ treated", pupils, cluster="school_id")
+# cl.randomization_test(fit, "treated = 0", strata="pair", seed=SEED).pvalue  # about 0.32
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# ssc install ritest
+# import delimited awards.csv, clear
+# ritest treated _b[treated]/_se[treated], cluster(school_id) strata(pair) reps(1999): regress bagrut_status treated, vce(cluster school_id)
+# power twomeans 0 0.3, sd(1) k1(20) k2(20) m1(15) m2(15) rho(0.15)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# pupils <- read.csv("awards.csv")
+# schools <- unique(pupils[c("school_id", "pair", "treated")])
+# t_of <- function(winners) {
+#   fit <- lm(pupils$Bagrut_status ~ winners[match(pupils$school_id, schools$school_id)])
+#   coef(fit)[2] / sqrt(sandwich::vcovCL(fit, pupils$school_id)[2, 2])
+# }
+# t_star <- replicate(1999, t_of(ave(schools$treated, schools$pair, FUN = sample)))
+# mean(abs(t_star) >= abs(t_of(schools$treated)))  # about 0.32
+# school_sd <- sqrt(0.15 + 0.85 / 15)
+# power.t.test(20, 0.3, school_sd, strict = TRUE)$power  # ?, the power in Part 4
+# ```
+#
+# </details>
 #
 # **Reading.** Abadie, Athey, Imbens and Wooldridge (2023), *When Should You Adjust Standard Errors
 # for Clustering?* The derivation in Part 2 is our own route to their result. We know all of the
 # following only at second hand. On randomization: Young (2019), MacKinnon and Webb (2020), and
-# Canay, Romano and Shaikh (2017). On the trial: Angrist and Lavy (2009). On staggered adoption: de
-# Chaisemartin and D'Haultfœuille (2020) and Goodman-Bacon (2021) for the problem, Callaway and
-# Sant'Anna (2021) for a cure, and Roth, Sant'Anna, Bilinski and Poe (2023) for a survey.
+# Canay, Romano and Shaikh (2017). On the trial: Angrist and Lavy (2009).
 
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 7.** Test the school trial again, but reassign the schools freely, as if there had been
+# **Exercise 5.** Test the school trial again, but reassign the schools freely, as if there had been
 # no pairs. Which $p$-value is the right one? Why are they so alike?
 
 # %% tags=["solution"]
 # Solution
-# Only the real lottery gives an exact test. The two agree here because the matching did little:
+# The one within pairs, which follows the lottery. They agree because the matching did little:
 # in 2001 a school's pass rate is hardly related to its partner's.
 free = cl.randomization_test(trial, "treated = 0", seed=SEED)
 partners = rates[0].corr(rates[1])

@@ -28,14 +28,17 @@
 # | 1 | Class size in Tennessee (Angrist and Pischke 2009) | Notebook 2, the Moulton factor |
 # | 2 | The drinking age (Angrist and Pischke 2014); the beer tax (Stock and Watson) | Notebook 3, fixed effects |
 # | 3 | Placebo laws (Bertrand, Duflo and Mullainathan 2004); the wild bootstrap (Cameron, Gelbach and Miller 2008) | Notebooks 1 and 4 |
-# | 4 | Cash for passing exams (Angrist and Lavy 2009); joint tests (Pustejovsky and Tipton 2018) | Notebook 4, CV2 |
+# | 4 | Cash for passing exams (Angrist and Lavy 2009); joint tests (Pustejovsky and Tipton 2018) | Notebook 4, CV2; appendix D; notebook 6 for its last section |
 # | 5 | The minimum wage (Hansen 2025) | Notebook 4, the jackknife |
 #
-# The printed numbers live in the library's *ledger*, and `cl.replicate` recomputes them from the
-# data. The function below lays them out as tables. We know four of these tables only at second
-# hand, from other people's transcriptions, and we say so each time.
+# We compute each table here. The printed numbers come from the library's *ledger*, and the function
+# `beside` only lays them out above ours. We know four of these tables at second hand, from other
+# people's transcriptions, and we say so each time.
 
 # %%
+import warnings
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
@@ -48,15 +51,14 @@ SEED = 1
 
 
 # %%
-def side_by_side(part):
-    """A table of the ledger, with each printed number above ours."""
-    ledger = cl.replicate(part)
-    ledger = ledger[ledger["description"].str.contains(": ")]
-    cells = pd.MultiIndex.from_frame(ledger["description"].str.split(": ", expand=True))
-    pairs = pd.DataFrame({"printed": ledger["printed"], "ours": ledger["computed"]}).set_axis(cells)
-    rows, columns = cells.unique(0), cells.unique(1)
-    table = pairs.stack().unstack(1).reindex(pd.MultiIndex.from_product([rows, pairs.columns]))
-    return table[columns].fillna("").rename_axis(index=[None, None], columns=None)
+def beside(part, ours, digits=3):
+    """Our numbers, by row and column, each below the one that the ledger has as printed."""
+    printed = cl.replicate(part).set_index("description")["printed"]
+    table = {}
+    for row, values in ours.items():
+        table[row, "printed"] = {column: printed.get(f"{row}: {column}") for column in values}
+        table[row, "ours"] = {column: f"{value:.{digits}f}" for column, value in values.items()}
+    return pd.DataFrame(table).T.fillna("")
 
 
 def today(fit, name):
@@ -64,6 +66,17 @@ def today(fit, name):
     methods = ["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]
     print(cl.diagnose(fit, name).advice[1])
     return cl.compare(fit, name, seed=SEED).table.loc[methods].round(3)
+
+
+# %% tags=["guard"]
+# Checks on the text.
+def reproduced(table):
+    """How many printed entries our numbers round to, and how many there are."""
+    printed, ours = (table.xs(row, level=1).stack() for row in ("printed", "ours"))
+    printed = printed[printed != ""]
+    half_unit = 0.5 * 10.0 ** -printed.str.partition(".")[2].str.len()
+    gap = abs(printed.astype(float) - ours[printed.index].astype(float))
+    return (gap <= half_unit * 1.001).sum(), len(printed)
 
 
 # %% [markdown]
@@ -108,6 +121,10 @@ star["size"] = star["classroom"].map(star["classroom"].value_counts())
 
 pupils = star[star["size"] <= 27].dropna(subset="score")
 classes = cl.ols("score ~ size", pupils, cluster="classroom")
+classes.tidy().round(3)
+
+# %% tags=["guard"]
+# Further checks, against other software and published numbers.
 by_class = {"cov_type": "cluster", "cov_kwds": {"groups": pupils["classroom"]}}
 cl.check(
     "The standard error, clustered by class",
@@ -119,21 +136,43 @@ cl.check(
 # %% [markdown]
 # ### Their table and ours
 
-# %% exhibits={"star": "star_table[['printed', 'computed']]"}
-star_table = cl.replicate("star").set_index("description").rename_axis(None)
-star_table[["printed", "computed", "verdict", "note"]]
+
+# %% exhibits={"star": "cl.replicate('star').set_index('description')[['printed', 'computed']]"}
+def pairwise(values):
+    """Moulton's correlation: the mean product of two classmates' values, over the variance."""
+    centred = values - values.mean()
+    totals = centred.groupby(pupils["classroom"]).sum()
+    return (totals @ totals - centred @ centred) / (counts @ (counts - 1)) / centred.var()
+
+
+counts, usual = pupils["classroom"].value_counts(), classes.with_inference("iid").bse["size"]
+by_pairs = cl.moulton_factor(pairwise(pupils["size"]), pairwise(classes.resid), counts)
+by_anova = cl.moulton(classes, "size").factor_unequal
+errors = {
+    "White's standard error": classes.with_inference("HC1").bse["size"],
+    "Moulton factor with Moulton's correlation": usual * np.sqrt(by_pairs),
+    "Moulton factor with the ANOVA correlation": usual * np.sqrt(by_anova),
+    "Clustered by class": classes.bse["size"],
+    "Block bootstrap": cl.pairs_bootstrap(classes, reps=1000, seed=SEED).bse["size"],
+}
+printed = cl.replicate("star").set_index("description")["printed"].iloc[2:]
+star_table = printed.rename_axis(None).to_frame().assign(ours=pd.Series(errors).round(4))
+star_table.fillna("exercise 1")
 
 # %% tags=["guard"]
 # Checks on the text.
-errors = star_table["computed"].astype(float).iloc[2:]
-assert (errors.iloc[1:] / errors.iloc[0]).between(2.4, 2.6).all()
-assert "differs" not in set(star_table["verdict"]) and classes.n_clusters == {"classroom": 318}
+printed, ours = star_table["printed"].astype(float), star_table["ours"]
+assert (abs(printed - ours).iloc[:4] <= 0.0005).all() and abs(
+    ours.iloc[4] / printed.iloc[4] - 1
+) < 0.1
+assert (printed.iloc[1:] / printed.iloc[0]).between(2.4, 2.6).all()
+assert round(classes.params["size"], 2) == -0.62 and classes.n_clusters == {"classroom": 318}
 
 # %% [markdown]
-# Each pupil more in a class costs 0.62 of a percentile. The other rows are standard errors. Two
-# multiply the usual one by the root of the Moulton factor, with the correlations estimated in two
-# ways; notebook 2 derives the one by analysis of variance (ANOVA). All five remedies for clustering
-# agree, and each gives about two and a half times White's standard error.
+# Each pupil more in a class costs 0.62 of a percentile. Two of the standard errors multiply the
+# usual one by the root of the Moulton factor, with the correlations estimated in two ways; notebook
+# 2 derives the one by analysis of variance (ANOVA). All five remedies for clustering agree, and
+# each gives about two and a half times White's standard error.
 #
 # One entry took some finding. The 0.222 needs Moulton's own estimate of a correlation, the mean
 # product of two classmates' values over the variance, for the *regressor* as well as the residual.
@@ -187,7 +226,8 @@ cl.grade(
 # <details><summary>Solution</summary>
 #
 # The weighted regression on 318 means has exactly the slope of the regression on 5,743 pupils. Its
-# errors are independent, so it needs no clustering.
+# errors are independent, and the classes are of similar size, so the default standard error will
+# do. With very unequal groups, use White's.
 #
 # ```python
 # means = pupils.groupby("classroom").agg(
@@ -210,11 +250,38 @@ cl.grade(
 # columns 3 and 4 weight by population. All cluster by state.
 
 # %%
-side_by_side("drinking_age")
+deaths = cl.datasets.load("drinking_age")
+CAUSES = {
+    "All": "All deaths",
+    "Motor Vehicle": "Motor vehicle",
+    "Suicide": "Suicide",
+    "Internal": "Internal causes",
+}
+# The year effects span the first state's trend, so it gets none.
+trends = pd.get_dummies(deaths["state"], prefix="trend", drop_first=True).mul(
+    deaths["year"], axis=0
+)
+plain = "mrate ~ legal + C(state) + C(year)"
+trending = " + ".join([plain, *trends])
+columns = {
+    "column 1": (plain, None),
+    "column 2": (trending, None),
+    "column 3": (plain, "pop"),
+    "column 4": (trending, "pop"),
+}
+
+ours = {}
+for cause, label in CAUSES.items():
+    rows = deaths.join(trends)[deaths["cause"] == cause]
+    fits = {c: cl.ols(f, rows, cluster="state", weights=w) for c, (f, w) in columns.items()}
+    ours[label] = {column: fit.params["legal"] for column, fit in fits.items()}
+    ours[f"{label}, se"] = {column: fit.bse["legal"] for column, fit in fits.items()}
+drinking_table = beside("drinking_age", ours)
+drinking_table
 
 # %% tags=["guard"]
 # Checks on the text.
-assert set(cl.replicate("drinking_age")["verdict"]) == {"reproduced"}
+assert reproduced(drinking_table) == (32, 32)
 
 # %% [markdown]
 # All 32 numbers come out. Legal drinking goes with about 11 more deaths per 100,000, most of them
@@ -225,9 +292,19 @@ assert set(cl.replicate("drinking_age")["verdict"]) == {"reproduced"}
 # notebook 3 gives, and then the first standard error is not 4.59.
 
 # %%
-deaths = cl.datasets.load("drinking_age")
 all_causes = deaths[deaths["cause"] == "All"]
 drinking = cl.ols("mrate ~ legal", all_causes, absorb=["state", "year"], cluster="state")
+counted = drinking.with_inference(cl.Clustered(effects="all")).bse["legal"]
+print(
+    f"Standard error {drinking.bse['legal']:.2f}, and {counted:.2f} with the state effects counted."
+)
+drinking_today = today(drinking, "legal")
+drinking_today
+
+# %% tags=["guard"]
+# Checks on the text.
+assert drinking_today["pvalue"].max() < 0.05 and drinking_today["lower"].min() < 1.5
+assert drinking_today["upper"].between(19, 21).all()
 dummies = smf.ols("mrate ~ legal + C(state) + C(year)", all_causes)
 cl.check(
     "Column 1, with the state effects counted",
@@ -237,13 +314,6 @@ cl.check(
     ],
     published="4.59",
 )
-drinking_today = today(drinking, "legal")
-drinking_today
-
-# %% tags=["guard"]
-# Checks on the text.
-assert drinking_today["pvalue"].max() < 0.05 and drinking_today["lower"].min() < 1.5
-assert drinking_today["upper"].between(19, 21).all()
 
 # %% [markdown]
 # **Today.** Column 1's effect survives each of these methods, though anything from about 1 to 20
@@ -259,11 +329,35 @@ assert drinking_today["upper"].between(19, 21).all()
 # conditions. Column 7 is column 4 for the first and last years alone.
 
 # %%
-side_by_side("traffic")
+roads = cl.datasets.load("fatalities").eval("rate = 10_000 * fatal / pop")
+roads["age"] = np.floor(roads["drinkage"])
+LAWS, ECONOMY = "C(year) + punish + miles", "unemp + np.log(income)"
+models = {
+    "column 2": ("1", roads),
+    "column 3": ("C(year)", roads),
+    "column 4": (f"{LAWS} + C(age) + {ECONOMY}", roads),
+    "column 5": (f"{LAWS} + C(age)", roads),
+    "column 6": (f"{LAWS} + drinkage + {ECONOMY}", roads),
+    "column 7": (f"{LAWS} + C(age) + {ECONOMY}", roads[roads["year"].isin([1982, 1988])]),
+}
+
+fits, year_tests = {"column 1": cl.ols("rate ~ beertax", roads, cov="HC1")}, {}
+for column, (controls, rows) in models.items():
+    fit = cl.ols(f"rate ~ beertax + {controls} | state", rows, cluster="state", singletons="keep")
+    fits[column] = fit
+    if years := [f"{name} = 0" for name in fit.params.filter(like="year").index]:
+        year_tests[column] = fit.wald(", ".join(years)).statistic
+ours = {
+    "Beer tax": {column: fit.params["beertax"] for column, fit in fits.items()},
+    "Beer tax, se": {column: fit.bse["beertax"] for column, fit in fits.items()},
+    "F for the years": year_tests,
+}
+traffic_table = beside("traffic", ours)
+traffic_table
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.replicate("traffic")["verdict"].value_counts()["reproduced"] == 21
+assert reproduced(traffic_table) == (19, 19)
 
 # %% [markdown]
 # State effects turn the sign round, since states with high taxes had dangerous roads to begin with.
@@ -274,13 +368,7 @@ assert cl.replicate("traffic")["verdict"].value_counts()["reproduced"] == 21
 # things.
 
 # %%
-roads = cl.datasets.load("fatalities").eval("rate = 10_000 * fatal / pop")
 beer = cl.ols("rate ~ beertax", roads, absorb=["state", "year"], cluster="state")
-cl.check(
-    "Column 3: clustered, and White's",
-    library=[beer.bse["beertax"], beer.with_inference(cov="HC1").bse["beertax"]],
-    published=["0.36", "0.25"],
-)
 beer_today = today(beer, "beertax")
 beer_today
 
@@ -297,6 +385,11 @@ bars = ax.bar(say.index.str.upper()[:15], say.iloc[:15])
 # Checks on the text.
 assert 0.5 < say.iloc[:3].sum() < 0.55 and beer_today["pvalue"].min() > 0.05
 assert beer_today["pvalue"].iloc[1:].min() > 0.09 and 6 < beer_today.loc["CV3, Hansen", "dof"] < 7
+cl.check(
+    "Column 3: clustered, and White's",
+    library=[beer.bse["beertax"], beer.with_inference(cov="HC1").bse["beertax"]],
+    published=["0.36", "0.25"],
+)
 
 # %% [markdown]
 # **Today.** Forty-eight states sound like enough. But the estimate comes from *changes* in the tax,
@@ -358,8 +451,16 @@ cl.grade(
 # residuals have the same persistence.
 
 # %%
-placebo_ledger = cl.replicate("bdm").set_index("description").rename_axis(None)
-placebo_ledger[["printed", "computed", "verdict"]].head(3)
+wages = cl.datasets.load("state_wages")
+left = wages.assign(u=cl.ols("log_wage ~ C(year) | state", wages).resid)
+left = left.pivot(index="state", columns="year", values="u").to_numpy()
+lags = {k: np.polyfit(left[:, :-k].ravel(), left[:, k:].ravel(), 1)[0] for k in (1, 2, 3)}
+persistence = pd.DataFrame({"printed": [0.509, 0.440, 0.332], "ours": lags.values()}, list(lags))
+persistence.rename_axis("Autocorrelation at lag").round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert np.allclose(persistence["printed"], persistence["ours"], atol=0.01)
 
 # %% [markdown]
 # ### Derive: the regression is a comparison of two means
@@ -378,7 +479,6 @@ placebo_ledger[["printed", "computed", "verdict"]].head(3)
 # *Collapsing* the data to those, and running an ordinary $t$ test, is one of the paper's remedies.
 
 # %%
-wages = cl.datasets.load("state_wages")
 panel = wages.pivot(index="state", columns="year", values="log_wage")
 treated = pd.Series(np.random.default_rng(SEED).permutation(50) < 25, panel.index)
 d = panel.loc[:, 1990:].mean(axis=1) - panel.loc[:, :1989].mean(axis=1)
@@ -397,36 +497,61 @@ cl.check(
 # %% [markdown]
 # ### Their table and ours
 #
-# The ledger uses this shortcut to try 20,000 laws. To vary $G$ it draws states with replacement, as
-# the paper does. The last two rows add a true effect of 2% to the wages.
+# To vary $G$ we draw states with replacement, as the paper does. The last two rows test a null that
+# is wrong by 2%, which is the same as adding that effect to the wages.
+
 
 # %%
-rates = side_by_side("bdm")
-rates.filter(like="G =")
+def fake_law(rng, G, first, last):
+    """Half of G drawn states get a law in a year from `first` to `last`."""
+    drawn = panel.iloc[rng.integers(50, size=G)].reset_index(drop=True).rename_axis("state")
+    data = drawn.stack().reset_index(name="log_wage")
+    data["after"] = data["year"] >= rng.integers(first, last + 1)
+    return data.assign(law=1 * (data["after"] & (data["state"] < G / 2)))
 
-# %%
-rates.loc["Rejections by iid"].iloc[:, :2]
+
+def bertrand(rng, G):
+    data = fake_law(rng, G, 1985, 1995)
+    clustered = cl.ols("log_wage ~ law | state + year", data, cluster="state", dof="normal")
+    iid = clustered.with_inference("iid", dof="normal")
+    before, after = data.groupby(["after", "state"])["log_wage"].mean().to_numpy().reshape(2, G)
+    return {
+        "Rejections by iid": iid.pvalues["law"],
+        "Rejections when clustered": clustered.pvalues["law"],
+        "Rejections when collapsed": stats.ttest_ind(*np.split(after - before, 2)).pvalue,
+        "Power against 2% by iid": iid.t_test("law = -0.02").pvalue,
+        "Power against 2% when clustered": clustered.t_test("law = -0.02").pvalue,
+    }
+
+
+def by_number_of_states(experiment):
+    study = cl.simulate.sweep(experiment, "G", [50, 20, 10, 6], REPS, seed=SEED + 1)
+    return study.rejection_rates().rename(lambda G: f"G = {G}", level="G")
+
+
+placebos = by_number_of_states(bertrand)
+beside("bdm", placebos["rate"].unstack(sort=False).to_dict())
 
 # %% tags=["guard"]
 # Checks on the text.
-assert set(placebo_ledger["verdict"]) == {"close on rebuilt data"}
-ours = cl.replicate("bdm")["computed"].astype(float)
-assert ours.filter(regex=r"bdm\.iid").between(0.4, 0.47).all()
-assert ours["bdm.clustered_50"] < 0.065 and ours["bdm.clustered_6"] > 0.1
-assert ours.filter(like="collapsed").between(0.04, 0.06).all()
-assert 0.2 < ours["bdm.power_clustered_50"] < 0.25 and ours["bdm.uncorrelated"] < 0.06
+of = placebos.swaplevel().sort_index().loc
+assert cl.simulate.between(of["Rejections by iid"], 0.4, 0.47)
+assert cl.simulate.between(of["Rejections when clustered", "G = 50"], 0.045, 0.06)
+assert cl.simulate.between(of["Rejections when clustered", "G = 6"], 0.1, 0.13)
+assert cl.simulate.between(of["Rejections when collapsed"], 0.04, 0.06)
+assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2, 0.25)
 
 # %% [markdown]
-# The usual test calls more than 40% of the imaginary laws significant, however many states there
-# are. If the law is switched on and off at random, so that it has no persistence, the problem
-# vanishes. Clustering mends it with 50 states and not with 6, while collapsing keeps its size
-# throughout. Honesty has a price: with 50 states, the clustered test finds a true effect of 2% in
-# fewer than one sample in four.
+# The usual test calls about four in ten of the imaginary laws significant, however many states
+# there are. (The paper also switches its laws on and off at random, as exercise 4 of notebook 1
+# does, and the problem vanishes.) Clustering mends it with 50 states and not with 6. Collapsing
+# keeps its size throughout, but that is no fair race: it uses $t(G-2)$, where the clustered test
+# uses 1.96. Honesty has a price. With 50 states, the clustered test finds a true effect of 2% in
+# about one sample in four.
 #
 # **How close is close?** The published rates come from a few hundred laws each, and have standard
-# errors of up to 0.03. So the digits cannot agree, and the data differ as well. The ledger asks
-# that each lie within three standard errors of ours, and its verdict is *close on rebuilt data*,
-# never *reproduced*.
+# errors of up to 0.03. Ours have up to 0.016, and the data differ as well. So this table
+# illustrates the paper, and does not reproduce it.
 #
 # ### Cameron, Gelbach and Miller
 #
@@ -434,15 +559,32 @@ assert 0.2 < ours["bdm.power_clustered_50"] < 0.25 and ours["bdm.uncorrelated"] 
 # working paper) repeated the experiment with the wild cluster bootstrap of notebook 4. Their laws
 # start in years 6 to 15 of the 21, and they count the state dummies in $K$.
 
+
 # %%
-side_by_side("cgm")
+def cameron(rng, G):
+    data, counted = fake_law(rng, G, 1984, 1993), cl.Clustered(effects="all")
+    found = cl.ols(
+        "log_wage ~ law | state + year", data, cluster="state", cov=counted, dof="normal"
+    )
+    return {
+        "Rejections by iid": found.with_inference("iid", dof="normal").pvalues["law"],
+        "Rejections when clustered": found.pvalues["law"],
+        "Rejections by the wild bootstrap": cl.wild_bootstrap(
+            found, "law = 0", 399, seed=rng
+        ).pvalue,
+    }
+
+
+bootstraps = by_number_of_states(cameron)
+beside("cgm", bootstraps["rate"].unstack(sort=False).to_dict())
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.replicate("cgm.wild")["computed"].astype(float).between(0.04, 0.06).all()
+assert cl.simulate.between(bootstraps.xs("Rejections by the wild bootstrap", level=1), 0.04, 0.06)
 
 # %% [markdown]
-# The wild bootstrap keeps its size even with six states.
+# The wild bootstrap is near 5% here even with six states. There it is helped by its coarseness, as
+# we shall see next.
 #
 # ### What today's methods say
 #
@@ -452,8 +594,7 @@ assert cl.replicate("cgm.wild")["computed"].astype(float).between(0.04, 0.06).al
 
 # %%
 def six_states(rng, effect):
-    drawn = panel.iloc[rng.integers(50, size=6)].reset_index(drop=True).rename_axis("state")
-    data = cl.simulate.placebo_law(rng, drawn.stack().reset_index(name="log_wage"))
+    data = fake_law(rng, 6, 1984, 1995).rename(columns={"law": "placebo"})
     data["log_wage"] += effect * data["placebo"]
     found = cl.ols("log_wage ~ placebo", data, absorb=["state", "year"], cluster="state")
     return {
@@ -464,7 +605,7 @@ def six_states(rng, effect):
     }
 
 
-six = cl.simulate.sweep(six_states, "effect", [0, 0.1], REPS // 2, seed=SEED).rejection_rates()
+six = cl.simulate.sweep(six_states, "effect", [0, 0.1], REPS, seed=SEED).rejection_rates()
 row = cl.plots.size_and_power(
     six.loc[0],
     six.loc[0.1],
@@ -475,20 +616,18 @@ row = cl.plots.size_and_power(
 # %% tags=["guard"]
 # Checks on the text.
 size, power = six.loc[0], six.loc[0.1]
-assert cl.simulate.between(size.loc["CV1, normal"], 0.1, 0.14) and cl.simulate.between(
-    size.iloc[1:3], 0.035, 0.065
-)
-assert cl.simulate.between(size.iloc[3], 0.07, 0.08) and cl.simulate.between(
-    power.iloc[1:], 0.3, 0.5
-)
+assert cl.simulate.between(size.loc["CV1, normal"], 0.1, 0.14)
+assert cl.simulate.between(size.iloc[1:3], 0.035, 0.065)
+assert cl.simulate.between(size.iloc[3], 0.07, 0.08)
+assert cl.simulate.between(power.iloc[1:], 0.3, 0.47)
 
 # %% [markdown]
 # Merely using $t(5)$ removes most of the excess, because this design is kind: the states have
 # equally many rows, and half are treated. Notebook 4 has designs in which it is not enough.
-# Hansen's jackknife is safe. The bootstrap rejects 7% or 8% of the time. That is more than in the
-# table above, where only 64 patterns of signs were possible and ties counted against rejection.
-# Here it has Webb's six-point weights, as is now usual. No method makes six states informative: the
-# last three miss even a rise in wages of 10% more often than not.
+# Hansen's jackknife keeps its size here. The bootstrap rejects 7% or 8% of the time. That is more
+# than in the table above, where only 64 patterns of signs were possible and ties counted against
+# rejection. Here it has Webb's six-point weights, as is now usual. With this regression six states
+# say little: the last three miss even a rise in wages of 10% more often than not.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write the collapsed test. Given each state's change `d` and the flags `treated`,
@@ -527,7 +666,8 @@ cl.grade(
 # <details><summary>Solution</summary>
 #
 # The test is exact if the $d_g$ are normal with one variance, whatever the serial correlation
-# within a state. That is why it keeps its size with six states.
+# within a state. It keeps its size here because the treated states are like the controls. It would
+# not if a few treated states were noisier.
 #
 # ```python
 # def collapsed_pvalue(d, treated):
@@ -557,26 +697,26 @@ cl.grade(
 # does not give the printed digits.
 
 # %%
-side_by_side("angrist_lavy")
-
-# %%
 awards = cl.datasets.load("awards")
 BACKGROUND = "C(qrtl) + father_ed + mother_ed + immigrant + I(siblings >= 4)"
+SHORT = "Bagrut_status ~ treated + C(school_type)"
+ours = {}
+for sex, of_one_sex in awards[awards["year"] == 2001].groupby("sex"):
+    for label, formula in {"": SHORT, " with all controls": f"{SHORT} + {BACKGROUND}"}.items():
+        fit = cl.ols(formula, of_one_sex, cluster="school_id", cov="CV2")
+        ours[f"{sex}s{label}"] = {"effect": fit.params["treated"], "se": fit.bse["treated"]}
+awards_table = beside("angrist_lavy", ours, digits=4)
+awards_table
+
+# %%
 girls = awards[(awards["sex"] == "Girl") & (awards["year"] == 2001)]
-offer = cl.ols(
-    f"Bagrut_status ~ treated + C(school_type) + {BACKGROUND}", girls, cluster="school_id"
-)
-cl.check(
-    "Girls, with all controls",
-    library=offer.with_inference("CV2").bse["treated"],
-    published="0.047",
-)
+offer = cl.ols(f"{SHORT} + {BACKGROUND}", girls, cluster="school_id")
 offer_today = today(offer, "treated")
 offer_today
 
 # %% tags=["guard"]
 # Checks on the text.
-assert set(cl.replicate("angrist_lavy")["verdict"]) == {"reproduced"}
+assert reproduced(awards_table) == (8, 8)
 assert (
     offer_today["pvalue"].iloc[1:].between(0.03, 0.05).all()
     and offer_today["lower"].iloc[1:].max() < 0.012
@@ -599,12 +739,42 @@ assert offer.n_clusters == {"school_id": 34} and awards["school_id"].nunique() =
 # **The choice it took.** Their standard test corrects the sandwich by $G/(G-1)$ alone, so CV1 does
 # not give its digits.
 
+
 # %%
-side_by_side("pustejovsky_tipton.awards")
+def both_tests(fit, names):
+    (G,), null = fit.n_clusters.values(), ", ".join(f"{name} = 0" for name in names)
+    F = fit.with_inference("CV0").wald(null).statistic * (G - 1) / G
+    htz = fit.with_inference("CV2").wald(null, method="HTZ")
+    standard = {"standard F": F, "standard p": stats.f.sf(F, len(names), G - 1)}
+    return standard | {"HTZ F": htz.statistic, "HTZ df": htz.df_denom, "HTZ p": htz.pvalue}
+
+
+cohorts = awards[awards["sex"] == "Girl"].copy()
+offered = cohorts["treated"] * (cohorts["year"] == 2001)
+for number, half in enumerate(["lower", "upper"], start=1):
+    cohorts[half] = offered * (cohorts["half"] == number)
+    for sector in ("Religious", "Secular"):
+        cohorts[f"{half}_{sector}"] = cohorts[half] * (cohorts["school_type"] == sector)
+gaps = ["lower_Religious", "lower_Secular", "upper_Religious", "upper_Secular"]
+
+formula = f"Bagrut_status ~ lower + upper + {BACKGROUND}"
+with_effects = partial(
+    cl.ols, data=cohorts, absorb=["school_id", "year:school_type"], cluster="school_id"
+)
+common, by_sector = with_effects(formula), with_effects(" + ".join([formula, *gaps]))
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # of the lone school
+    ours = {
+        "Upper half": both_tests(common, ["upper"]),
+        "Both halves": both_tests(common, ["lower", "upper"]),
+        "Upper half by sector": both_tests(by_sector, gaps[2:]),
+        "Both halves by sector": both_tests(by_sector, gaps),
+    }
+joint_table = beside("pustejovsky_tipton.awards", ours, digits=5)
+joint_table
 
 # %% tags=["guard"]
 # Checks on the text.
-assert set(cl.replicate("pustejovsky_tipton")["verdict"]) == {"reproduced"}
+assert reproduced(joint_table) == (20, 20)
 
 # %% [markdown]
 # Look at the last test, which has four restrictions. The standard test has $p = 0.0001$. HTZ finds
@@ -612,19 +782,34 @@ assert set(cl.replicate("pustejovsky_tipton")["verdict"]) == {"reproduced"}
 # the few treated schools of that sector, and one of them on a single school. These *are* today's
 # methods, and they turn a discovery into nothing.
 #
-# ### A digit that would not come out (optional)
+# ### A digit that would not come out
 #
 # Their Table 2 returns to the drinking age, now for road deaths and with the beer tax as a control.
-# For random effects they print an HTZ statistic of 7.785. The library gives 7.778.
+# Its last rows test whether random and fixed effects estimate the same coefficients, by adding the
+# regressors' deviations from their state means.
 
 # %%
 on_roads = deaths[deaths["cause"] == "Motor Vehicle"].dropna()
-random = cl.random_effects(
-    "mrate ~ legal + beertaxa + C(year)", on_roads, cluster="state", cov="CV2", method="reml"
-)
-random.wald("legal = 0", method="HTZ")
+regressors = on_roads[["legal", "beertaxa"]]
+deviations = (regressors - regressors.groupby(on_roads["state"]).transform("mean")).add_suffix("_d")
+formula, on_roads = "mrate ~ legal + beertaxa + C(year)", on_roads.join(deviations)
+by_reml = partial(cl.random_effects, data=on_roads, cluster="state", cov="CV2", method="reml")
+random = by_reml(formula)
+ours = {
+    "Random effects": both_tests(random, ["legal"]),
+    "Fixed effects": both_tests(cl.ols(f"{formula} | state", on_roads, cluster="state"), ["legal"]),
+    "Hausman test": both_tests(by_reml(" + ".join([formula, *deviations])), list(deviations)),
+}
+panel_table = beside("pustejovsky_tipton.drinking", ours, digits=5)
+panel_table
+
+# %% tags=["guard"]
+# Checks on the text.
+assert reproduced(panel_table.loc[["Fixed effects"]]) == (5, 5)
+assert set(cl.replicate("pustejovsky_tipton")["verdict"]) == {"reproduced"}
 
 # %% [markdown]
+# For random effects they print an HTZ statistic of 7.785, and the library gives 7.778.
 # Neither is a slip. Under the random-effects model the errors of state $g$ have covariance
 # $\Omega_g$, and its residuals have the smaller $S_g = \Omega_g - X_g(X'\Omega^{-1}X)^{-1}X_g'$.
 # CV2 multiplies the residuals by a matrix $B_g$ that undoes the difference,
@@ -665,12 +850,10 @@ cl.check("The paper's adjustment", by_hand=f_statistic(1), published="7.785")
 cl.check(
     "The library's", by_hand=f_statistic(-1), library=random.wald("legal = 0", "HTZ").statistic
 )
-side_by_side("pustejovsky_tipton.drinking")
 
 # %% [markdown]
-# With the paper's adjustment, which the ledger uses for this table, every digit comes out. The
-# difference is a tenth of a percent, and no conclusion turns on it. (The last rows test whether
-# random and fixed effects estimate the same coefficients. Neither version rejects that at 5%.)
+# With the paper's adjustment, which the ledger uses, every digit of the table comes out. No
+# conclusion turns on the difference. By neither version do random and fixed effects differ at 5%.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** In the girls' regression `offer`, test whether the three types of school have the
@@ -728,8 +911,7 @@ assert offer.with_inference(cov="CV2").wald(same_rate, "HTZ").pvalue > offer.wal
 # and 11) asks how sure we can be, clustering first by store and then by the survey's five regions.
 #
 # Their file may not be shipped, and `clusterlib fetch` tries to download it. Without it this part
-# runs on simulated stores, labelled so, and the ledger's table is empty. The text describes the
-# real data.
+# runs on simulated stores, labelled so. The text describes the real data.
 #
 # **The choices it took.** A part-time worker counts as a half, and a manager as one. Only the 384
 # stores with both waves are kept. Two stores share a questionnaire number, so a store is a row of
@@ -741,13 +923,18 @@ stores = stores[stores.groupby("store")["fte"].transform("count") == 2].copy()
 stores["law"] = stores["nj"] * stores["after"]
 by_store = cl.ols("fte ~ law + nj + after", stores, cluster="store")
 by_region = by_store.with_inference(cluster="region")
-cl.check(
-    "The estimate, and CV1 by store and by region",
-    library=[by_store.params["law"], by_store.bse["law"], by_region.bse["law"]],
-    published=["2.75", "1.34", "1.17"],
-    on=stores,
+
+ours = {}
+for level, fit in {"store": by_store, "region": by_region}.items():
+    ours[f"CV1 by {level}"] = fit.tidy().loc["law", ["se", "pvalue", "lower", "upper"]]
+    # The summary has Hansen's own standard error and his a, beside the library's.
+    jackknife = fit.with_inference("CV3", dof="hansen").summary().table.loc["law"]
+    ours[f"Jackknife by {level}"] = jackknife[["hansen_se", "pvalue", "lower", "upper", "dof", "a"]]
+HIS_NAMES = {"hansen_se": "se", "pvalue": "p", "dof": "K"}
+hansen_table = beside(
+    "hansen", {k: v.rename(HIS_NAMES).to_dict() for k, v in ours.items()}, digits=4
 )
-side_by_side("hansen")
+hansen_table.rename_axis(columns=cl.plots.titled("Hansen's tables", stores))
 
 # %% [markdown]
 # One printed number is a misprint. The jackknife interval by store is symmetric about 2.75 and ends
@@ -760,31 +947,22 @@ side_by_side("hansen")
 
 # %% tags=["uses-card_krueger"]
 intervals = {
-    f"{name}, by {level}": by_store.with_inference(cov, level, dof).conf_int().loc["law"]
+    f"{name}, by {level}": by_store.with_inference(cov, level, dof).tidy().loc["law"]
     for level in ("store", "region")
     for name, cov, dof in [("CV1", "CV1", "G-1"), ("CV3, Hansen", "CV3", "hansen")]
 }
-ax = cl.plots.axes(
+ax = cl.plots.intervals(
+    pd.DataFrame(intervals).T,
     cl.plots.titled("With five regions, CV1 hides how little is known", stores),
     xlabel="Effect on employment in a store, with 95% interval",
-    ylabel="",
-    height=2.8,
 )
-for name, limits in intervals.items():
-    ax.plot(limits, [name, name], color=cl.plots.colour_of(name), linewidth=3)
-    ax.plot(by_store.params["law"], name, "o", color=cl.plots.colour_of(name))
-ax.axvline(0, color=cl.plots.GREY, linestyle=":")
-ax.margins(y=0.2)
-ax.invert_yaxis()
 
 # %% tags=["guard"]
 # Checks on the text.
 if cl.datasets.available("card_krueger"):
-    width = {name: np.ptp(limits) for name, limits in intervals.items()}
+    width = {name: row["upper"] - row["lower"] for name, row in intervals.items()}
     assert 3.5 < width["CV3, Hansen, by region"] / width["CV3, Hansen, by store"] < 4
-    assert by_store.n_clusters == {"store": 384} and "differs" not in set(
-        cl.replicate("hansen")["verdict"]
-    )
+    assert by_store.n_clusters == {"store": 384} and reproduced(hansen_table) == (19, 20)
 
 # %% [markdown]
 # **Today.** Going from 384 clusters to five makes the CV1 standard error *smaller*, which should
@@ -841,17 +1019,52 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 #
 # - Published tables can be reproduced, but "clustered by state" is not a recipe. These studies use
 #   three different small-sample factors, and CV2.
-# - With many similar clusters, as in Tennessee, the choice of method does not matter.
+# - With many clusters that each have a similar say, as in Tennessee, the cluster-robust methods
+#   agree.
 # - The count of clusters can mislead. Forty-eight states left the beer tax about 6 degrees of
 #   freedom, and 35 schools left a joint test 3.7.
 # - A published simulation is judged by its Monte Carlo error, and rebuilt data can show no more
 #   than that a result is close.
 #
-# | To match | Python | Stata | R |
-# |---|---|---|---|
-# | *Mastering 'Metrics* | `cov=cl.Clustered(effects="all")` | `regress y x i.g, vce(cluster g)` | `sandwich::vcovCL(lm(y ~ x + factor(g)), ~g)` |
-# | Stock and Watson | `absorb="g"` | `xtreg y x, fe vce(cluster g)` | `fixest::feols` with `cluster = ~g` |
-# | Angrist and Lavy | `cov="CV2"` | `regress y x, vce(hc2 g)` | `clubSandwich::vcovCR(fit, g, "CR2")` |
+# To match *Mastering 'Metrics*, Stock and Watson, and Angrist and Lavy:
+#
+# ```python
+# all_causes.to_csv("drinking.csv", index=False)
+# roads.to_csv("roads.csv", index=False)
+# girls.to_csv("girls.csv", index=False)
+# cl.ols("mrate ~ legal + C(state) + C(year)", all_causes, cluster="state").bse["legal"]  # ?
+# cl.ols("rate ~ beertax | state + year", roads, cluster="state").bse["beertax"]  # ?
+# cl.ols(SHORT, girls, cluster="school_id", cov="CV2").bse["treated"]  # ?
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited drinking.csv, clear
+# regress mrate legal i.state i.year, vce(cluster state)
+# import delimited roads.csv, clear
+# encode state, generate(g)
+# xtset g year
+# xtreg rate beertax i.year, fe vce(cluster g)
+# import delimited girls.csv, clear
+# encode school_type, generate(type)
+# regress bagrut_status treated i.type, vce(hc2 school_id)
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# drinking <- lm(mrate ~ legal + factor(state) + factor(year), read.csv("drinking.csv"))
+# sqrt(sandwich::vcovCL(drinking, ~state)[2, 2])  # ?
+# fixest::feols(rate ~ beertax | state + year, read.csv("roads.csv"), cluster = ~state)$se[1]  # ?
+# girls <- read.csv("girls.csv")
+# offer <- lm(Bagrut_status ~ treated + school_type, girls)
+# sqrt(clubSandwich::vcovCR(offer, girls$school_id, "CR2")[2, 2])  # ?
+# ```
+#
+# </details>
 #
 # **Reading.** Start with Bertrand, Duflo and Mullainathan (2004), *Quarterly Journal of Economics*,
 # and chapter 8 of Angrist and Pischke (2009). Then Cameron, Gelbach and Miller (2008), *Review of
@@ -867,7 +1080,7 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 
 # %% tags=["solution"]
 # Solution
-# The slope hardly moves, as it should not in an experiment. The standard error falls by about a
+# The slope hardly moves, since schools have much the same mix of sizes. Its error falls by about a
 # third, because differences between schools were much of what a class's pupils had in common.
 within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom")
 assert abs(within.params["size"] - classes.params["size"]) < 0.01

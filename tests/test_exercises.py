@@ -6,6 +6,7 @@ from itertools import pairwise
 import matplotlib.pyplot as plt
 import nbformat
 import numpy as np
+import pasted_calls
 import pytest
 
 import clusterlib as cl
@@ -64,11 +65,18 @@ def test_the_students_copy_runs_and_marks_each_answer(path, tmp_path, monkeypatc
             assert verdict(cell, names) == "not answered yet"
             solution = next(solved)
             done.append((cell, solution, work(cell, solution)))
-        elif not tagged(cell, "guard"):
+        else:
             exec(cell.source, names)
             plt.close("all")
-    assert len(done) >= (2 if path.stem[:2] in ("01", "09") else 3)
+    assert len(done) >= (2 if path.stem[0].isdigit() else 1)
 
     # A reader may run everything and then go back, so later cells must leave the exercises intact.
     for cell, solution, answer in done:
         np.testing.assert_array_equal(work(cell, solution), answer)
+
+    # And she may paste the closing calls. Their numbers are those of the real data.
+    monkeypatch.chdir(tmp_path)
+    calls = pasted_calls.block(path.with_suffix(".py"), "python")
+    found = pasted_calls.in_python(calls, names)
+    if path.stem[:2] != "08" or cl.datasets.available("hersch_ten"):
+        assert found and pasted_calls.misstated(calls, found) == []

@@ -13,6 +13,7 @@ import check_claims
 import exhibits
 import jupytext
 import nbformat
+import pasted_calls
 import pytest
 import yaml
 from helpers import ROOT
@@ -139,6 +140,18 @@ class TestNotebook:
         assert text.count("cl.grade(") == text.count("<summary>Hint</summary>")
         numbers = [int(n) for n in re.findall(r"\*\*Exercise (\d+)\.", text)]
         assert numbers == list(range(1, len(numbers) + 1))
+
+    def test_equations_come_in_the_order_of_their_numbers(self, source):
+        numbers = [int(n) for n in re.findall(r"\\tag\{(\d+)\}", source.read_text("utf-8"))]
+        assert numbers == sorted(numbers)
+
+    def test_r_and_python_state_the_same_numbers_unless_a_remark_says_why_not(self, source):
+        python, r = (
+            list(pasted_calls.STATED.finditer(pasted_calls.block(source, language)))
+            for language in ("python", "r")
+        )
+        in_r = {line["number"] for line in r if not line["remark"]}
+        assert in_r and in_r <= {line["number"] for line in python}
 
     def test_make_claims_can_change_every_seed(self, source):
         text = source.read_text(encoding="utf-8")

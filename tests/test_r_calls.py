@@ -1,4 +1,4 @@
-"""Each R call that a notebook prints gives the estimator of the Python beside it."""
+"""The R functions that the notebooks name give the library's estimators, to many digits."""
 
 from functools import partial
 

@@ -3,13 +3,15 @@
 import pkgutil
 
 import pytest
-from helpers import reference
+from helpers import ROOT, reference
 from public_api import arguments, command_line, members
 
+RELEASES = sorted(path.stem for path in (ROOT / "tests" / "reference").glob("released_*.json"))
 
-@pytest.fixture(params=["cf590cc", "28ebd28"])
+
+@pytest.fixture(params=RELEASES)
 def released(request):
-    return reference(f"released_{request.param}")
+    return reference(request.param)
 
 
 def today(path):

@@ -80,12 +80,13 @@ class Leverage(Displayed):
         if x.nunique() == 1:
             x = table["partial_leverage"].map(settled).rank(method="first")
             xlabel = "Clusters, by partial leverage"
-        for ax, (column, words, level, meaning) in zip(row, contents, strict=True):
-            axes("", xlabel, words, ax).plot(x, table[column], "o", c=BLUE)
+        for ax, (column, ylabel, level, meaning) in zip(row, contents, strict=True):
+            axes("", xlabel, ylabel, ax).plot(x, table[column], "o", c=BLUE)
             ax.axhline(level, color=GREY, linestyle="--", label=meaning)
             label = (table[column] - level).abs().map(settled).idxmax()
             point = x[label], table.loc[label, column]
-            ax.annotate(literal(label), point, (-4, 5), textcoords="offset points", ha="right")
+            words = label if isinstance(label, str) else f"{table.index.name} {label}"
+            ax.annotate(literal(words), point, (-4, 5), textcoords="offset points", ha="right")
             ax.margins(0.1)
             ax.legend(frameon=False)
         return row

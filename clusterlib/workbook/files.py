@@ -19,6 +19,18 @@ NOTEBOOKS = (
     "A_leverage_and_level",
     "B_design_and_randomization",
     "C_classic_studies",
+    "D_degrees_of_freedom",
+    "E_wild_bootstraps",
+    "F_one_number_per_cluster",
+    "G_methods_compared",
+    "H_two_way_few_clusters",
+    "I_dyads",
+    "J_multilevel_models",
+    "K_nonlinear_few_clusters",
+    "L_nonlinear_cluster_effects",
+    "M_weak_instruments",
+    "N_your_own_estimator",
+    "O_what_is_estimated",
 )
 
 

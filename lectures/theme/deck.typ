@@ -22,15 +22,17 @@
 // printed.lua wraps each slide in this.
 #let slide(title, words, question: false, simulated: false, body) = page(fill: if question { rgb("#fff4dc") } else { white }, {
   if simulated { place(bottom + right, dy: 14pt, text(24pt, fill: rgb("#555555"))[Simulated]) }
-  let all = {
+  let all(gap) = {
     show heading: set text(46pt, weight: 600, fill: if question { rgb("#8a4b00") } else { blue })
     show heading: set block(below: 32pt)
     heading(title)
+    v(gap)
     body
+    v(gap)
   }
   layout(room => {
-    assert(measure(all, width: room.width).height <= room.height, message: "This slide is too full: " + words)
-    all
+    assert(measure(all(0pt), width: room.width).height <= room.height, message: "This slide is too full: " + words)
+    block(height: room.height, all(1fr))
   })
 })
 

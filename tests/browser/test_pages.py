@@ -47,6 +47,7 @@ def test_a_notebook_page(visit, name):
     formulas_are_rendered(page, "article")
     assert page.locator("article details").count() >= 3
     assert page.locator("article details[open]").count() == 0
+    assert "Checks on the text" not in page.locator("article").text_content()
     assert page.evaluate(OVERHANG) <= 1
     for theme in ("light", "dark"):
         page.emulate_media(color_scheme=theme)

@@ -1,0 +1,448 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Appendix G. The methods for few clusters, compared
+#
+# Notebook 4 recommends Hansen's jackknife, with the wild bootstrap beside it. **How do they compare
+# with all the others, and what does their caution cost?** We measure size against the number of
+# clusters and the number treated, and then power.
+#
+# This appendix builds on notebook 4. It also runs the methods of appendices
+# [D](D_degrees_of_freedom.ipynb), [E](E_wild_bootstraps.ipynb) and
+# [F](F_one_number_per_cluster.ipynb), whose rows you can read without their derivations. A rate
+# near 5% has a Monte Carlo error of 0.7 points.
+
+# %%
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+import clusterlib as cl
+
+REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+SEED = 1
+
+# %% [markdown]
+# ## Unequal clusters
+#
+# There are $30G$ rows, in clusters whose sizes grow geometrically until the largest is about ten
+# times the smallest. A third of the clusters are drawn at random for a treatment that does nothing,
+# and the shocks are standard normal:
+#
+# $$
+# y_{ig} = \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig} .
+# $$
+#
+# Ibragimov and Müller's one-sample test cannot be applied to that regressor. So it alone gets one
+# that varies within the same clusters, from the factor model of notebook 2.
+
+# %%
+RHO = 0.2
+T_TESTS = {
+    "CV1, normal": ("CV1", "normal"),
+    "CV1, t(G-1)": ("CV1", "G-1"),
+    "CV2, t(G-1)": ("CV2", "G-1"),
+    "CV3, t(G-1)": ("CV3", "G-1"),
+    "CV1, Young": ("CV1", "young"),
+    "CV2, Bell-McCaffrey": ("CV2", "bell-mccaffrey"),
+    "CV2, Imbens-Kolesár": ("CV2", "imbens-kolesar"),
+    "CV3, Hansen": ("CV3", "hansen"),
+}
+
+
+def every_method(rng, G, noise=1):
+    sizes = cl.simulate.unequal_sizes(G, N=30 * G, spread=2.5)
+    data = cl.simulate.few_treated(rng, sizes=sizes, treated=G // 3, rho=RHO)
+    data["y"] *= np.where(data["x"] == 1, noise, 1)
+    found = cl.ols("y ~ x", data, cluster="g")
+    p = {}
+    for name, (cov, dof) in T_TESTS.items():
+        p[name] = found.with_inference(cov, dof=dof).pvalues["x"]
+
+    wild = partial(cl.wild_bootstrap, found, "x = 0", reps=199, weights="webb", seed=rng)
+    p["Pairs bootstrap"] = cl.pairs_bootstrap(found, "x = 0", reps=199, seed=rng).pvalue
+    p["Wild, WCU"] = wild(restricted=False).pvalue
+    p["Wild, WCR"] = wild().pvalue
+    p["Wild, WCR-S"] = wild(jackknife=True).pvalue
+
+    p["Minimum distance"] = cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"]
+    p["Donald-Lang"] = cl.donald_lang("y ~ x", data, cluster="g").pvalues["x"]
+    varying = cl.ols("y ~ x", cl.simulate.factor_model(rng, sizes=sizes), cluster="g")
+    p["Ibragimov-Müller"] = cl.ibragimov_mueller(varying, "x = 0").pvalue
+    return p
+
+
+by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24, 48], REPS, seed=SEED + 2).rejection_rates()
+
+# %% exhibits={"all_sizes": "100 * by_G.rate.unstack().T", "sizes_figure": "cl.plots.each_method(by_G.loc[:, ['CV1, t(G-1)', 'CV3, Hansen', 'Wild, WCR-S'], :], '', 'Clusters')[0]"}
+grid = cl.plots.each_method(
+    by_G, "With equal variances CV1 rejects far too often; many methods do not", "Clusters", top=22
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+of = by_G.swaplevel().sort_index().loc
+assert (by_G["reps"] == REPS).all()
+assert cl.simulate.between(of["CV1, t(G-1)", 6], 0.18, 0.24)
+assert cl.simulate.between(of["CV1, t(G-1)", 48], 0.062, 0.08)
+assert cl.simulate.between(of["CV2, t(G-1)", 6], 0.09, 0.14)
+assert cl.simulate.between(of["CV3, t(G-1)"], 0.045, 0.08)
+assert cl.simulate.between(of[list(T_TESTS)[4:]], 0.02, 0.065)
+assert cl.simulate.between(of[["Wild, WCR", "Wild, WCR-S"]], 0.035, 0.065)
+assert cl.simulate.between(of["Wild, WCU", 6], 0.13, 0.2)
+assert cl.simulate.between(of["Donald-Lang"], 0.04, 0.06)
+assert cl.simulate.between(of["Minimum distance"], 0.4, 0.7)
+assert cl.simulate.between(of["Pairs bootstrap"], 0.04, 0.065)
+assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
+
+# %% [markdown]
+# An arrow marks a rate that runs off the top.
+#
+# - **CV1** rejects too often, with $t(G-1)$ as well, and is still a little high at 48 clusters.
+# - Mending only the bias, with **CV2** and $t(G-1)$, is not enough. **CV3** goes further.
+# - The four rules with **adapted degrees of freedom**, from Young's to Hansen's, lie between about
+#   2% and 7%.
+# - The **restricted wild bootstrap** is also near 5% throughout. With six clusters it clearly beats
+#   the unrestricted one.
+# - The **pairs bootstrap** does as well in this design. But it must discard draws, and it fails
+#   badly with one treated cluster, as California showed.
+# - **Donald-Lang** is accurate because this design is its model: normal shocks of one variance.
+#   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
+
+# %% [markdown]
+# ### Break it: noisier treated clusters
+#
+# Every cluster above had the same variance. We keep twelve clusters, four of them treated, and
+# multiply the treated clusters' errors by three.
+
+# %% exhibits={"noisy_figure": "figure"}
+noisier = cl.simulate.run(
+    partial(every_method, G=12, noise=3), REPS, seed=SEED + 1
+).rejection_rates()
+noisier = noisier.drop(["CV1, normal", "Minimum distance", "Ibragimov-Müller"])
+ax = cl.plots.rejection_rates(noisier, "With noisier treated clusters, no method is at 5%")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(noisier, 0.063, 0.25)
+assert cl.simulate.between(noisier.loc[["CV1, Young", "Wild, WCR", "Wild, WCR-S"]], 0.1, 0.13)
+assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.065, 0.085)
+
+# %% [markdown]
+# Young's rule and the restricted bootstraps now reject more than twice too often, and Hansen's
+# jackknife 7% or 8% of the time. The first figure is therefore a best case.
+
+# %% [markdown]
+# ### Power
+#
+# A test that never rejects has a fine size and is useless. `cl.size_study`, which notebook 9
+# explains, simulates power quickly on the regressors of any fit. We take the ten schools of
+# notebook 4, with errors as large as their residuals and $\rho = 0.2$, and let the true gap grow.
+
+# %% exhibits={"schools_power_figure": "figure"}
+hsb = cl.datasets.load("hsb")
+ten = hsb[hsb["school"].isin(hsb["school"].unique()[:10])].reset_index(drop=True)
+MODEL = "mathach ~ ses + sector"
+fit = cl.ols(MODEL, ten, cluster="school")
+
+SHOWN = ["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]
+curves = {}
+for gap in [0, 2, 4, 6, 8, 10]:
+    study = cl.size_study(fit, "sector", rhos=[RHO], reps=2 * REPS, seed=SEED, effect=gap)
+    found = study.table.loc["shared", RHO].loc[SHOWN, ["power", "power_error"]]
+    curves[gap] = found.set_axis(["rate", "mc_error"], axis=1)
+curves = pd.concat(curves)
+ax = cl.plots.power(
+    curves, "At a correlation of 0.2, these tests detect only a large gap", "True gap (test points)"
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(curves.loc[0].iloc[0], 0.08, 0.11)
+assert cl.simulate.between(curves.loc[0].iloc[1:], 0.035, 0.07)
+assert cl.simulate.between(curves.loc[4].iloc[1:], 0.39, 0.47)
+assert cl.simulate.between(curves.loc[6].iloc[1:], 0.69, 0.78)
+assert cl.simulate.between(curves.loc[8].iloc[1:], 0.88, 0.95)
+assert (curves["rate"].unstack().loc[4:6, SHOWN[1:]].diff(axis=1).iloc[:, 1] > 0.02).all()
+
+# %% [markdown]
+# At a gap of zero the curves show the size. CV1 lies above the others, but it starts above 5%, so
+# its extra rejections are not to be trusted. The bootstrap is a little ahead of the jackknife. At
+# this $\rho$ both need a gap of about 7 points to find it four times in five, and would miss one of
+# 4 more often than not. A smaller $\rho$ would help, and so would more schools.
+#
+# Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
+# are not?
+
+
+# %%
+def size_at(G, spread):
+    sizes = cl.simulate.unequal_sizes(G, N=15 * G, spread=spread)
+    design = cl.ols("y ~ x", cl.simulate.few_treated(SEED, sizes, treated=G // 3), cluster="g")
+    table = cl.size_study(design, "x", rhos=[RHO], reps=1000, seed=SEED).table
+    rates = table.loc["shared", RHO].drop(["iid", "HC1"]).rename(columns={"rate_error": "mc_error"})
+    return cl.plots.rejection_rates(rates, f"With {G} clusters, which methods keep their size?")
+
+
+cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
+
+# %% [markdown]
+# ## Few treated clusters
+#
+# We simulate 40 states over six years, with AR(1) errors of variance 1:
+#
+# $$
+# y_{gt} = \beta\,\text{law}_{gt} + \sigma_g u_{gt}, \qquad u_{gt} = 0.8\,u_{g,t-1} + 0.6\,e_{gt} .
+# $$
+#
+# First $\beta = 0$, and we vary how many states are treated. In the left panel every $\sigma_g$
+# First $\beta = 0$, and we vary how many states are treated. In the first figure every $\sigma_g$
+# is 1. In the second the treated states have $\sigma_g = 2$, as they might if they were small.
+
+
+# %% exhibits={"few_treated": "100 * equal.rate.unstack().T"}
+def difference_in_differences(rng, treated, noise=1, effect=0):
+    panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=treated)
+    ever_treated = panel.groupby("state")["placebo"].transform("max") == 1
+    panel["y"] = effect * panel["placebo"] + np.where(ever_treated, noise, 1) * panel["y"]
+    did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
+    wild = partial(cl.wild_bootstrap, did, "placebo = 0", reps=199, seed=rng)
+    return {
+        "CV1, t(G-1)": did.pvalues["placebo"],
+        "CV2, Bell-McCaffrey": did.with_inference("CV2", dof="bell-mccaffrey").pvalues["placebo"],
+        "CV3, Hansen": did.with_inference("CV3", dof="hansen").pvalues["placebo"],
+        "Wild, WCR": wild().pvalue,
+        "Wild, WCU": wild(restricted=False).pvalue,
+        "Conley-Taber": cl.conley_taber(did, "placebo = 0", time="year", reps=199, seed=rng).pvalue,
+    }
+
+
+def sizes_by_number_treated(noise):
+    experiment = partial(difference_in_differences, noise=noise)
+    study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], REPS, seed=SEED + 3)
+    return study.rejection_rates()
+
+
+equal = sizes_by_number_treated(noise=1)
+grid = cl.plots.each_method(
+    equal, "Equal variances: with one or two treated, most methods are far off", "Treated", top=22
+)
+
+# %% exhibits={"noisy_treated": "100 * twice.rate.unstack().T"}
+twice = sizes_by_number_treated(noise=2)
+grid = cl.plots.each_method(
+    twice, "Treated twice as noisy: Conley-Taber fails at every count", "Treated", top=22
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+alike, noisy = (rates.swaplevel().sort_index().loc for rates in (equal, twice))
+blind, cautious = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "Wild, WCU"], ["CV3, Hansen", "Wild, WCR"]
+assert cl.simulate.between(equal.loc[1].loc[blind], 0.7, 0.85)
+assert cl.simulate.between(equal.loc[1].loc[cautious], 0, 0.005)
+assert cl.simulate.between(equal.loc[2].loc[["CV2, Bell-McCaffrey", *cautious]], 0, 0.02)
+assert cl.simulate.between(
+    alike[["CV2, Bell-McCaffrey", "CV3, Hansen"]].query("treated >= 4"), 0.04, 0.06
+)
+assert cl.simulate.between(alike["Conley-Taber"], 0.04, 0.06)
+assert cl.simulate.between(noisy["Conley-Taber"], 0.13, 0.32)
+assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.06)
+assert cl.simulate.between(noisy["Wild, WCR", 4], 0.085, 0.105)
+assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
+
+# %% [markdown]
+# - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time.
+#   Hansen's jackknife fails in the opposite way, and almost never rejects. So does WCR here, though
+#   it rejects far too often if that state is several times noisier.
+# - With **two** and equal variances, the jackknife, Bell-McCaffrey and WCR are all still very
+#   cautious. From four on, the first two are close to 5%.
+# - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
+#   they are noisier, it fails at every count.
+# - With four noisy states, WCR rejects about twice too often, and more than WCU. Hansen's jackknife
+#   stays near 5% or below. That is with normal errors: skewed shocks to the treated can double or
+#   triple its size, as [appendix B](B_design_and_randomization.ipynb) begins to show.
+#
+# Caution has a price. We now keep two treated states and equal variances, and give the law an
+# effect.
+
+# %% exhibits={"two_treated_figure": "figure"}
+experiment = partial(difference_in_differences, treated=2)
+study = cl.simulate.sweep(experiment, "effect", [0, 1, 2, 3, 4, 5], REPS // 5, seed=SEED + 4)
+safe = study.rejection_rates().drop(
+    ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "Wild, WCU"], level="method"
+)
+ax = cl.plots.power(
+    safe,
+    "With two treated states, Conley-Taber's assumption buys much power",
+    "Effect of the law, in standard deviations of the error",
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(safe.loc[2, "Conley-Taber"], 0.8, 1)
+assert cl.simulate.between(safe.loc[2, "Wild, WCR"], 0, 0.1)
+assert cl.simulate.between(safe.loc[5, "Wild, WCR"], 0.9, 1)
+assert cl.simulate.between(safe.loc[5, "CV3, Hansen"], 0.5, 0.75)
+assert safe.loc[(2, "CV3, Hansen"), "rate"] > safe.loc[(2, "Wild, WCR"), "rate"] + 0.05
+
+# %% [markdown]
+# Conley and Taber's test usually finds an effect of two standard deviations. The restricted
+# bootstrap rarely does, though it almost always finds one of five. Hansen's jackknife does better
+# than the bootstrap against small effects, and worse against large ones.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** A test has a true size of 5.7%. A simulation with 250 replications finds 21
+# rejections, or 8.4%. How likely is a result at least that high?
+#
+# <details><summary>Hint</summary>
+#
+# The number of rejections is binomial. `stats.binom.sf(k, n, p)` is the chance of *more than* `k`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+chances = stats.binom.pmf(np.arange(251), 250, 0.057)
+cl.grade(
+    "Exercise 1",
+    answer,
+    chances[21:].sum(),
+    mistakes={
+        "Exactly 21 counts too.": chances[22:].sum(),
+        "That is the chance of exactly 21.": chances[21],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# About one time in twenty. A table with dozens of such entries will usually have one, so read its
+# pattern and not its worst cell.
+#
+# ```python
+# answer = stats.binom.sf(20, 250, 0.057)
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Every method on the two real examples
+#
+# Notebook 4 showed five methods for the ten schools and for California. Here are the rest.
+
+
+# %% exhibits={"ten_schools_table": "schools_table"}
+def all_methods(fit, name, others):
+    table = cl.compare(fit, name, seed=SEED).table[["estimate", "pvalue", "lower", "upper"]].copy()
+    unrestricted = cl.wild_bootstrap(fit, f"{name} = 0", restricted=False, seed=SEED)
+    for method, test in {"Wild bootstrap, WCU": unrestricted, **others}.items():
+        table.loc[method] = [fit.params[name], test.pvalue, *test.conf_int()]
+    return table
+
+
+schools_table = all_methods(fit, "sector", {})
+for method, estimator in {
+    "Donald-Lang": cl.donald_lang,
+    "Minimum distance": cl.minimum_distance,
+}.items():
+    result = estimator(MODEL, ten, cluster="school")
+    schools_table.loc[method] = result.tidy().loc["sector", schools_table.columns]
+schools_table.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+trusted = schools_table.filter(regex="Young|McCaffrey|Kolesar|Hansen|bootstrap$|WCR", axis=0).drop(
+    "Pairs bootstrap"
+)
+assert trusted["pvalue"].between(0.08, 0.14).all()
+assert trusted["lower"].between(-1.5, -0.3).all() and trusted["upper"].between(7.3, 8).all()
+assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
+
+# %% [markdown]
+# The adapted $t$ tests and the restricted wild bootstraps agree, with $p$ between 0.08 and 0.14.
+# The pairs bootstrap is more cautious still. Donald and Lang's smaller $p$-value rests on stronger
+# assumptions, as appendix F shows.
+
+# %% exhibits={"california_table": "california_table"}
+donors = cl.datasets.load("organ_donations")
+california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    taber = cl.conley_taber(california, "treated = 0", time="quarter")
+california_table = all_methods(california, "treated", {"Conley-Taber": taber})
+california_table.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+p = california_table["pvalue"]
+assert p.filter(regex="CV1, t|CV2|Pairs|WCU").max() < 0.002
+assert p.filter(regex="Young|CV3|bootstrap$|WCR|Taber").drop("Pairs bootstrap").min() > 0.2
+assert cl.diagnose(california, "treated").recommended is None
+assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 10 * 0.0225
+
+# %% [markdown]
+# Plain CV1, CV2, the pairs bootstrap and WCU cannot see California's own shock. Young's rule and
+# Conley-Taber borrow California's variance from the other states, as the iid test does. (Conley and
+# Taber's interval is unbounded because with 27 states a doubled tail is never below 0.05.)
+
+# %% [markdown]
+# ## What to remember
+#
+# - With equal variances and normal errors, many methods are near 5% from six clusters on, and their
+#   powers are alike.
+# - Noisier treated clusters separate them. Of those that we tried, Hansen's jackknife was among the
+#   least harmed.
+# - With two treated clusters, caution costs much power. Conley and Taber win it back by an
+#   assumption.
+#
+# The calls for most methods are at the end of notebook 4, and of appendices D, E and F. Here is
+# California, by CV1 and by Conley and Taber.
+#
+# ```python
+# donors.to_csv("donors.csv", index=False)
+# fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
+# fit.bse["treated"]  # ?
+# cl.conley_taber(fit, "treated = 0", time="quarter").pvalue  # ?
+# ```
+#
+# <details><summary>In Stata</summary>
+#
+# ```stata
+# import delimited donors.csv, clear
+# encode state, generate(g)
+# xtset g
+# xtreg rate treated i.quarter, fe vce(cluster g)
+# bysort quarter: egen after = max(treated)
+# collapse (mean) rate (max) treated, by(g after)
+# bysort g (after): generate change = rate - rate[1]
+# keep if after
+# egen place = rank(change)
+# summarize place if treated
+# display 2 * r(mean) / _N
+# ```
+#
+# </details>
+#
+# <details><summary>In R</summary>
+#
+# ```r
+# donors <- read.csv("donors.csv")
+# fixest::feols(rate ~ treated | state + quarter, donors, cluster = ~state)$se["treated"]  # ?
+# after <- ave(donors$treated, donors$quarter, FUN = max)
+# means <- tapply(donors$rate, list(donors$state, after), mean)
+# change <- means[, 2] - means[, 1]
+# 2 * mean(change <= change["California"])  # ?
+# ```
+#
+# </details>
