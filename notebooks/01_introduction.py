@@ -105,7 +105,7 @@ errors = states.assign(u=cl.ols("crime ~ C(year) | state", states).resid)
 paths = errors.pivot(index="year", columns="state", values="u")
 persistence = np.corrcoef(paths.iloc[1:].stack(), paths.iloc[:-1].stack())[0, 1]
 ax = cl.plots.lines(
-    paths[["Delaware", "Michigan", "New York", "Tennessee"]],
+    paths[["Delaware", "New York", "Tennessee"]],
     f"A state's error persists: its correlation with last year's is {persistence:.2f}",
     xlabel="Year",
     ylabel="Log crime rate, net of the effects",
@@ -275,7 +275,9 @@ def with_few_states(rng, G):
     }
 
 
-few = cl.simulate.sweep(with_few_states, "G", [4, 6, 10, 20], REPS, seed=SEED + 1).rejection_rates()
+few = cl.simulate.sweep(
+    with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=SEED + 1
+).rejection_rates()
 ax = cl.plots.rejection_rates(
     few, "With few states, normal critical values reject too often", "Number of states"
 )
@@ -425,7 +427,7 @@ cl.grade(
 # guns = cl.datasets.load("guns")
 # guns.to_csv("guns.csv", index=False)
 # fit = cl.ols("np.log(violent) ~ law | state + year", guns, cluster="state")
-# fit.bse["law"]  # ?
+# fit.bse["law"]  # 0.0403
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -446,7 +448,7 @@ cl.grade(
 # library(fixest)
 # guns <- read.csv("guns.csv")
 # fit <- feols(log(violent) ~ law | state + year, guns, cluster = ~state)
-# se(fit)["law"]  # ?
+# se(fit)["law"]  # 0.0403
 # ```
 #
 # </details>

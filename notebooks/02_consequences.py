@@ -771,11 +771,11 @@ assert 2 < ses_factor < 2.3
 
 # %% exhibits={"moulton_test_figure": "figure"}
 designs = {
-    "Equal sizes": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
-    "Unequal sizes": lambda rng: cl.simulate.random_effects(
+    "Equal": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
+    "Unequal": lambda rng: cl.simulate.random_effects(
         rng, cl.simulate.unequal_sizes(G=50, N=1000, spread=6), 0.2, rho_x=1
     ),
-    "Factor model": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
+    "Factor": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
 }
 
 
@@ -787,18 +787,18 @@ def corrected_tests(rng, design):
 
 
 rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=SEED).rejection_rates()
-ax = cl.plots.rejection_rates(rates, "The Moulton correction can fail where its model does", " ")
+row = cl.plots.each_method(rates, "The Moulton correction can fail where its model does", "Design")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(rates.loc["Equal sizes"].iloc[1:], 0.04, 0.06)
-assert cl.simulate.between(rates.loc["Unequal sizes", "Equation 4"], 0.17, 0.3)
-assert cl.simulate.between(rates.loc["Unequal sizes", "With actual sizes"], 0.04, 0.075)
-assert cl.simulate.between(rates.loc["Factor model"], 0.2, 0.7)
-assert 0.25 < (designs["Factor model"](SEED)["loading"] < 0).mean() < 0.36
+assert cl.simulate.between(rates.loc["Equal"].iloc[1:], 0.04, 0.06)
+assert cl.simulate.between(rates.loc["Unequal", "Equation 4"], 0.17, 0.3)
+assert cl.simulate.between(rates.loc["Unequal", "With actual sizes"], 0.04, 0.075)
+assert cl.simulate.between(rates.loc["Factor"], 0.2, 0.7)
+assert 0.25 < (designs["Factor"](SEED)["loading"] < 0).mean() < 0.36
 large = cl.simulate.factor_model(SEED, [20] * 5000, 0.5, 0.5, spread=2)
 assert round(cl.intraclass_correlation(large["y"], large["g"]), 1) == 0.1
-assert np.ptp(designs["Unequal sizes"](SEED)["g"].value_counts()) > 100
+assert np.ptp(designs["Unequal"](SEED)["g"].value_counts()) > 100
 assert round(cl.intraclass_correlation(large["x"], large["g"]), 1) == 0.1
 
 # %% [markdown]
@@ -947,9 +947,9 @@ cl.grade(
 # hsb = cl.datasets.load("hsb")
 # hsb.to_csv("hsb.csv", index=False)
 # u = cl.ols("mathach ~ sector", hsb).resid
-# cl.intraclass_correlation(u, hsb["school"])  # ?
+# cl.intraclass_correlation(u, hsb["school"])  # 0.138
 # means = hsb.groupby("school").mean().assign(n=hsb.groupby("school").size())
-# cl.ols("mathach ~ sector", means, weights="n", cov="HC1").bse["sector"]  # ?
+# cl.ols("mathach ~ sector", means, weights="n", cov="HC1").bse["sector"]  # 0.423
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -973,10 +973,10 @@ cl.grade(
 # ratio <- anova(lm(u ~ factor(hsb$school)))$F[1]
 # n <- as.vector(table(hsb$school))
 # n_0 <- (sum(n) - sum(n^2) / sum(n)) / (length(n) - 1)
-# (ratio - 1) / (ratio + n_0 - 1)  # ?
+# (ratio - 1) / (ratio + n_0 - 1)  # 0.138
 # means <- aggregate(cbind(mathach, sector) ~ school, hsb, mean)
 # fit <- lm(mathach ~ sector, means, weights = n)
-# sqrt(sandwich::vcovHC(fit, "HC1")["sector", "sector"])  # ?
+# sqrt(sandwich::vcovHC(fit, "HC1")["sector", "sector"])  # 0.423
 # ```
 #
 # </details>

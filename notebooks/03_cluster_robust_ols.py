@@ -30,7 +30,7 @@ from scipy import linalg
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 600  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -334,9 +334,9 @@ assert rates.loc[50, "rate"].iloc[2] > rates.loc[50, "rate"].iloc[1] + 0.02
 # %% [markdown]
 # More clusters never help the usual test. They do mend CV1, but at a pace that depends on how
 # evenly the clusters share the work. With equal sizes and this normal regressor, 50 clusters bring
-# it within a point or two of 5%. With these unequal sizes it rejects about 11% of the time at 50
-# clusters, and 7% or 8% at 150. A skewed regressor, or a treatment that few clusters get, does the
-# same harm. No count is safe by itself, and notebook 4 takes this up.
+# it within a point or two of 5%. With these unequal sizes it rejects about twice too often at 50
+# clusters, and is still too high at 150. A skewed regressor, or a treatment that few clusters get,
+# does the same harm. No count is safe by itself, and notebook 4 takes this up.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** In the six rows, Ash and Birch turn out to share their teachers. Treat them as one
@@ -695,7 +695,7 @@ def variance_estimates(rng, n):
     }
 
 
-bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 5, seed=SEED + 3).means()
+bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed=SEED + 3).means()
 mean = bias["mean"].unstack()
 ax = cl.plots.lines(
     mean,
@@ -955,7 +955,8 @@ ax = cl.plots.lines(
 for errors in ("equicorrelated", "ar1"):
     ax.plot(periods, [np.sqrt(cl.variance_of_mean(T, 0.5, errors) / 50) for T in periods], "k:")
 ax.set(xscale="log", yscale="log")
-ticks = ax.set_xticks(periods, periods)
+ax.minorticks_off()
+ticks = ax.set_xticks(periods, periods), ax.set_yticks([0.025, 0.05, 0.1], [0.025, 0.05, 0.1])
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -1168,11 +1169,11 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # hsb.to_csv("hsb.csv", index=False)
 # people.to_csv("nhanes.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
-# fit.bse["sector"]  # ?
+# fit.bse["sector"]  # 0.317
 # cl.pairs_bootstrap(fit, seed=SEED).bse["sector"]  # about 0.32
-# cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school").bse["ses"]  # ?
+# cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school").bse["ses"]  # 0.130
 # design = cl.Survey("psu", "stratum")
-# cl.ols("high_cholesterol ~ female", people, weights="weight", cov=design).bse["female"]  # ?
+# cl.ols("high_cholesterol ~ female", people, weights="weight", cov=design).bse["female"]  # 0.00748
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -1197,12 +1198,12 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # library(survey)
 # hsb <- read.csv("hsb.csv")
 # fit <- lm(mathach ~ ses + sector, hsb)
-# sqrt(vcovCL(fit, ~school)["sector", "sector"])  # ?
+# sqrt(vcovCL(fit, ~school)["sector", "sector"])  # 0.317
 # sqrt(vcovBS(fit, ~school, R = 999)["sector", "sector"])  # about 0.32
-# fixest::feols(mathach ~ ses | school, hsb, cluster = ~school)$se["ses"]  # ?
+# fixest::feols(mathach ~ ses | school, hsb, cluster = ~school)$se["ses"]  # 0.130
 # people <- read.csv("nhanes.csv")
 # design <- svydesign(~psu, strata = ~stratum, weights = ~weight, data = people, nest = TRUE)
-# SE(svyglm(high_cholesterol ~ female, design))["female"]  # ?
+# SE(svyglm(high_cholesterol ~ female, design))["female"]  # 0.00748
 # ```
 #
 # </details>

@@ -899,7 +899,7 @@ cl.grade(
 # each bootstrap 399 draws. We add Hansen's jackknife, which came later.
 
 
-# %% exhibits={"alike": "alike_table", "alike_figure": "figure"}
+# %%
 def clusters_alike(rng, G):
     data = cl.simulate.random_effects(rng, sizes=[30] * G, rho=0.5, rho_x=0.5)
     found = cl.ols("y ~ x", data, cluster="g", dof="normal")
@@ -914,8 +914,8 @@ def clusters_alike(rng, G):
 
 def beside(printed, ours):
     """One table, with each printed row above ours."""
-    rows = pd.concat({"printed": printed, "ours": ours.round(1)}).swaplevel()
-    return rows.loc[ours.index]
+    rows = pd.concat({"printed": printed, "ours": ours}).swaplevel().loc[ours.index]
+    return rows.map("{:.3g}".format).replace("nan", "")
 
 
 alike = cl.simulate.sweep(clusters_alike, "G", [5, 10, 30], REPS, seed=SEED + 1).rejection_rates()
@@ -925,8 +925,7 @@ printed_size = pd.DataFrame(
     columns=["CV1", "CV3", "Pairs bootstrap", "Wild bootstrap"],
 )
 grid = cl.plots.each_method(alike, "With few clusters CV1 rejects far too often", "Clusters")
-alike_table = beside(printed_size, 100 * alike["rate"].unstack(sort=False))
-alike_table.rename_axis(["Clusters", "Size (%)"]).fillna("")
+beside(printed_size, 100 * alike["rate"].unstack(sort=False)).rename_axis(["Clusters", "Size (%)"])
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -968,7 +967,7 @@ assert cl.simulate.between(alike.xs("CV3, Hansen", level="method"), 0.02, 0.055)
 # effects and two controls that are $N(D, 1)$. He reports how often a 95% interval covers the truth,
 # which is 100 less the size.
 
-# %% exhibits={"coverage": "coverage_table.xs('printed', level=1)", "our_coverage": "coverage_table.xs('ours', level=1)"}
+# %% exhibits={"coverage": "printed_coverage", "our_coverage": "covered"}
 CASES = {
     "4 treated, sigma = 1": (4, 1),
     "4 treated, sigma = 10": (4, 10),
@@ -997,8 +996,7 @@ covered = 100 * (1 - differing["rate"].unstack(sort=False))
 printed_coverage = pd.DataFrame(
     [[93, 93, 95, 95], [89, 89, 91, 91], [70, 69, 91, 94]], covered.index, covered.columns
 )
-coverage_table = beside(printed_coverage, covered)
-coverage_table.rename_axis(index=[None, "Coverage (%)"], columns=None)
+beside(printed_coverage, covered).rename_axis(index=[None, "Coverage (%)"], columns=None)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -1230,10 +1228,10 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")
-# fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["sector"]  # ?
-# fit.with_inference("CV3").bse["sector"]  # ?
-# fit.with_inference("CV3", dof="hansen").pvalues["sector"]  # ?
-# cl.wild_bootstrap(fit, "sector = 0").pvalue  # ?
+# fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["sector"]  # 0.123
+# fit.with_inference("CV3").bse["sector"]  # 2.07
+# fit.with_inference("CV3", dof="hansen").pvalues["sector"]  # 0.138
+# cl.wild_bootstrap(fit, "sector = 0").pvalue  # 0.102
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -1256,15 +1254,15 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # ten <- read.csv("ten.csv")
 # g <- as.integer(factor(ten$school))
 # fit <- lm(mathach ~ ses + sector, ten)
-# coef_test(fit, "CR2", cluster = g)$p_Satt[3]  # ?
-# sqrt(9 / 10 * vcovCR(fit, g, "CR3")[3, 3])  # ?
+# coef_test(fit, "CR2", cluster = g)$p_Satt[3]  # 0.123
+# sqrt(9 / 10 * vcovCR(fit, g, "CR3")[3, 3])  # 2.07
 # null <- lm(mathach ~ ses, ten)
 # t_of <- function(signs) {
 #   drawn <- lm(fitted(null) + signs[g] * resid(null) ~ ten$ses + ten$sector)
 #   coef(drawn)[3] / sqrt(sandwich::vcovCL(drawn, g)[3, 3])
 # }
 # t_star <- apply(expand.grid(rep(list(c(1, -1)), 10)), 1, t_of)
-# mean(abs(t_star) >= abs(t_star[1]) - 1e-9)  # ?
+# mean(abs(t_star) >= abs(t_star[1]) - 1e-9)  # 0.102
 # ```
 #
 # </details>

@@ -33,7 +33,7 @@ from scipy import linalg
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 states = cl.datasets.load("produc")
@@ -208,7 +208,7 @@ grid = cl.plots.each_method(
     size, "In this design, two-way clustering with t critical values is near 5%", "Periods"
 )
 with_effect = partial(two_shocks, effect=0.3)
-study = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 5, seed=SEED)
+study = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 3, seed=SEED)
 power = 100 * study.rejection_rates()["rate"].unstack(sort=False)
 power.rename_axis(columns="Power (%)").round()
 
@@ -331,7 +331,7 @@ def by_period_only(rng, regressor):
 
 
 REGRESSORS = ["Normal", "Two noisy periods"]
-study = cl.simulate.sweep(by_period_only, "regressor", REGRESSORS, REPS, seed=SEED + 1)
+study = cl.simulate.sweep(by_period_only, "regressor", REGRESSORS, 2 * REPS, seed=SEED + 1)
 by_period = study.rejection_rates()
 row = cl.plots.each_method(by_period, "The jackknife helps, but is no cure-all", "Regressor")
 
@@ -340,7 +340,7 @@ row = cl.plots.each_method(by_period, "The jackknife helps, but is no cure-all",
 assert cl.simulate.between(by_period.loc["Normal", "CV1"], 0.115, 0.145)
 assert cl.simulate.between(by_period.loc["Normal", "CV3, largest"], 0.045, 0.07)
 assert cl.simulate.between(by_period.loc["Two noisy periods"], 0.15, 0.33)
-assert by_period["reps"].min() >= 0.99 * REPS
+assert by_period["reps"].min() >= 0.99 * 2 * REPS
 
 # %% [markdown]
 # Two-way CV1 now rejects more than twice too often, and the jackknife brings that near 5%. With two
@@ -532,36 +532,40 @@ def persistent_shocks(rng, periods, unit_effects):
 
 def sizes_by_length(unit_effects):
     experiment = partial(persistent_shocks, unit_effects=unit_effects)
-    study = cl.simulate.sweep(experiment, "periods", [10, 30, 100], REPS // 2, seed=SEED + 2)
+    study = cl.simulate.sweep(experiment, "periods", [10, 30, 100], REPS, seed=SEED + 2)
     return study.rejection_rates()
 
 
 common = sizes_by_length(unit_effects=0)
-row = cl.plots.each_method(common, "Common shocks: Driscoll-Kraay needs a long panel", "Periods")
+row = cl.plots.each_method(
+    common, "Common shocks: even 100 periods leave all four too high", "Periods"
+)
 
 # %% exhibits={"unit_effects_figure": "figure"}
 both = sizes_by_length(unit_effects=0.5)
-row = cl.plots.each_method(both, "With unit effects in x and y too, it never recovers", "Periods")
-unanswered = REPS // 2 - pd.concat({"Common shocks": common, "And unit effects": both})["reps"]
+row = cl.plots.each_method(
+    both, "With unit effects in x and y too, Driscoll-Kraay gets ever worse", "Periods"
+)
+unanswered = REPS - pd.concat({"Common shocks": common, "And unit effects": both})["reps"]
 unanswered.unstack(sort=False).rename_axis(columns="Samples with a negative variance")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.14, 0.35)
+assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.13, 0.25)
 assert cl.simulate.between(common.loc[100, "Driscoll-Kraay"], 0.07, 0.11)
 assert both.loc[(100, "Driscoll-Kraay"), "rate"] > both.loc[(10, "Driscoll-Kraay"), "rate"] > 0.2
 assert cl.simulate.between(common.loc[100, "Two-way CV1"], 0.1, 0.13)
 assert cl.simulate.between(common.loc[100, "Thompson"], 0.09, 0.11)
 assert cl.simulate.between(both.loc[100, "Thompson"], 0.08, 0.11)
-assert common.loc[(10, "Thompson"), "reps"] < 0.95 * (REPS // 2)
+assert common.loc[(10, "Thompson"), "reps"] < 0.95 * REPS
 
 # %% [markdown]
 # With ten periods, nothing that relies on large $T$ can be trusted, and Thompson's variance is
-# often negative. Driscoll-Kraay improves with $T$ in the first figure. In the second it does not,
-# because it leaves out ever more of each unit's pairs. Two-way clustering stays too high in the
-# first figure, since it misses the common shock's persistence. Thompson's weights cover both
-# patterns. But they keep so many pairs that the meat is too small, and even at 100 periods they
-# reject about 10% of the time, much like two-way clustering.
+# often negative. Driscoll-Kraay improves with $T$ in the first figure, though slowly. In the second
+# it gets worse, because it leaves out ever more of each unit's pairs. Two-way clustering stays too
+# high in the first figure, since it misses the common shock's persistence. Thompson's weights cover
+# both patterns. But they keep so many pairs that the meat is too small, and even at 100 periods
+# they reject about 10% of the time, much like two-way clustering.
 
 # %% [markdown]
 # ### Read the result
@@ -809,11 +813,11 @@ cl.grade(
 # states.to_csv("states.csv", index=False)
 # quakes.to_csv("quakes.csv", index=False)
 # fit = cl.ols("y ~ public + private + labour", states, cluster=["state", "year"])
-# fit.bse["public"]  # ?
-# fit.with_inference(cl.NeweyWest("year", 3, "state")).bse["public"]  # ?
-# fit.with_inference(cl.DriscollKraay("year", 3)).bse["public"]  # ?
+# fit.bse["public"]  # 0.0611
+# fit.with_inference(cl.NeweyWest("year", 3, "state")).bse["public"]  # 0.0331
+# fit.with_inference(cl.DriscollKraay("year", 3)).bse["public"]  # 0.0422
 # nearby = cl.Conley("lat", "long", 300, kernel="uniform")
-# cl.ols("mag ~ depth", quakes, cov=nearby).bse["depth"]  # about 0.000084
+# cl.ols("mag ~ depth", quakes, cov=nearby).bse["depth"]  # 0.0000897
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -840,13 +844,13 @@ cl.grade(
 # library(plm)
 # states <- read.csv("states.csv")
 # model <- y ~ public + private + labour
-# sqrt(sandwich::vcovCL(lm(model, states), ~state + year, fix = TRUE)[2, 2])  # ?
+# sqrt(sandwich::vcovCL(lm(model, states), ~state + year, fix = TRUE)[2, 2])  # 0.0611
 # pooled <- plm(model, states, index = c("state", "year"), model = "pooling")
-# sqrt(vcovNW(pooled, maxlag = 3)[2, 2])  # ?
-# sqrt(vcovSCC(pooled, maxlag = 3)[2, 2])  # ?
+# sqrt(vcovNW(pooled, maxlag = 3)[2, 2])  # 0.0331
+# sqrt(vcovSCC(pooled, maxlag = 3)[2, 2])  # 0.0422
 # quakes <- read.csv("quakes.csv")
 # depth <- fixest::feols(mag ~ depth, quakes)
-# sqrt(fixest::vcov_conley(depth, "lat", "long", 300, distance = "spherical")[2, 2])  # about 0.000084
+# sqrt(fixest::vcov_conley(depth, "lat", "long", 300, distance = "spherical")[2, 2])  # 0.0000901, nearly
 # ```
 #
 # </details>

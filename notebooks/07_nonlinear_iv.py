@@ -33,7 +33,7 @@ from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 ohio, epil = cl.datasets.load("ohio"), cl.datasets.load("epil")
@@ -940,13 +940,13 @@ assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 
 # ```python
 # for name in ("ohio", "epil", "cigarettes"):
 #     cl.datasets.load(name).to_csv(f"{name}.csv", index=False)
-# cl.glm("resp ~ age + smoke", ohio, family="logit", cluster="id").bse["smoke"]  # ?
+# cl.glm("resp ~ age + smoke", ohio, family="logit", cluster="id").bse["smoke"]  # 0.178
 # working = {"correlation": "exchangeable", "cov": "CV0", "ddof": 0}
-# cl.gee("resp ~ age + smoke", ohio, family="logit", cluster="id", **working).bse["smoke"]  # ?
-# cl.conditional_logit("resp ~ age", ohio, groups="id").bse["age"]  # ?
-# cl.glm("y ~ period | subject", epil, family="poisson", cluster="subject").bse["period"]  # ?
-# cl.random_effects_glm("resp ~ age", ohio, family="logit", groups="id", points=40).params["age"]  # ?
-# cl.iv("packs ~ [price ~ sales_tax]", states, cluster="state").bse["price"]  # ?
+# cl.gee("resp ~ age + smoke", ohio, family="logit", cluster="id", **working).bse["smoke"]  # 0.178
+# cl.conditional_logit("resp ~ age", ohio, groups="id").bse["age"]  # 0.0678
+# cl.glm("y ~ period | subject", epil, family="poisson", cluster="subject").bse["period"]  # 0.0355
+# cl.random_effects_glm("resp ~ age", ohio, family="logit", groups="id", points=40).params["age"]  # -0.176
+# cl.iv("packs ~ [price ~ sales_tax]", states, cluster="state").bse["price"]  # 0.200
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -974,15 +974,15 @@ assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 
 # library(sandwich)
 # library(survival)
 # ohio <- read.csv("ohio.csv")
-# sqrt(vcovCL(glm(resp ~ age + smoke, binomial, ohio), ~id)[3, 3])  # ?
+# sqrt(vcovCL(glm(resp ~ age + smoke, binomial, ohio), ~id)[3, 3])  # 0.178
 # gee <- geepack::geeglm(resp ~ age + smoke, binomial, ohio, id = id, corstr = "exchangeable")
-# sqrt(vcov(gee)[3, 3])  # ?
-# sqrt(vcov(clogit(resp ~ age + strata(id), ohio)))  # ?
+# sqrt(vcov(gee)[3, 3])  # 0.178
+# sqrt(vcov(clogit(resp ~ age + strata(id), ohio)))  # 0.0678
 # epil <- subset(read.csv("epil.csv"), ave(y, subject) > 0)
-# sqrt(vcovCL(glm(y ~ period + factor(subject), poisson, epil), ~subject)[2, 2])  # ?
-# lme4::fixef(lme4::glmer(resp ~ age + (1 | id), ohio, binomial, nAGQ = 40))[2]  # ?
+# sqrt(vcovCL(glm(y ~ period + factor(subject), poisson, epil), ~subject)[2, 2])  # 0.0355
+# lme4::fixef(lme4::glmer(resp ~ age + (1 | id), ohio, binomial, nAGQ = 40))[2]  # -0.176
 # states <- read.csv("cigarettes.csv")
-# sqrt(vcovCL(AER::ivreg(packs ~ price | sales_tax, data = states), ~state, "HC1")[2, 2])  # ?
+# sqrt(vcovCL(AER::ivreg(packs ~ price | sales_tax, data = states), ~state, "HC1")[2, 2])  # 0.200
 # ```
 #
 # </details>

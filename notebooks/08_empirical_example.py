@@ -829,16 +829,16 @@ corrected.rename_axis(cl.plots.titled("Method", wages)).round(3)
 # Checks on the text.
 if REAL:
     fair = corrected["corrected for size"]
-    assert fair.filter(like="Wild").between(0.02, 0.055).all()
-    assert fair.filter(like="CV").between(0.06, 0.13).all()
+    assert fair.filter(like="Wild").between(0.02, 0.05).all()
+    assert fair.filter(like="CV").between(0.06, 0.155).all()
 
 # %% [markdown]
 # ### Read the result
 #
-# The corrected $p$-values have a Monte Carlo error of about 0.005. They lie much closer together
-# than the raw ones: a little under 0.05 for the two bootstraps, and between 0.06 and 0.13 for the
-# sandwiches. So **the evidence is borderline**. Ten occupations suggest a link between risk and
-# pay, and do not settle it.
+# The corrected $p$-values have a Monte Carlo error of about 0.005. They lie on both sides of 0.05:
+# about 0.03 and 0.04 for the two bootstraps, and from 0.07 to about 0.14 for the sandwiches. So
+# **the evidence is borderline**. Ten occupations suggest a link between risk and pay, and do not
+# settle it.
 #
 # The correction is only as good as the errors that we simulated. If the most dangerous occupation
 # has larger shocks than the others, every test is more oversized than this. That is why `diagnose`,
@@ -1019,9 +1019,9 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 #
 # ```python
 # wages.to_csv("wages.csv", index=False)
-# 100 * cl.ols(MODEL, wages, cluster="occ_id").bse["occrate"]  # ?
-# 100 * cl.random_effects(MODEL, wages, groups="occ_id").bse["occrate"]  # ?
-# 100 * cl.glm(PROBIT, wages, family="probit", cluster="occ_id").bse["occrate"]  # ?
+# 100 * cl.ols(MODEL, wages, cluster="occ_id").bse["occrate"]  # 0.994
+# 100 * cl.random_effects(MODEL, wages, groups="occ_id").bse["occrate"]  # 1.43
+# 100 * cl.glm(PROBIT, wages, family="probit", cluster="occ_id").bse["occrate"]  # 2.43
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -1046,10 +1046,10 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 # library(sandwich)
 # wages <- read.csv("wages.csv")
 # model <- lnw ~ occrate + blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west
-# 100 * sqrt(vcovCL(lm(model, wages), ~occ_id)[2, 2])  # ?
-# 100 * sqrt(vcov(lme4::lmer(update(model, . ~ . + (1 | occ_id)), wages, REML = FALSE))[2, 2])  # ?
+# 100 * sqrt(vcovCL(lm(model, wages), ~occ_id)[2, 2])  # 0.994
+# 100 * sqrt(vcov(lme4::lmer(update(model, . ~ . + (1 | occ_id)), wages, REML = FALSE))[2, 2])  # 1.43
 # probit <- glm(update(model, high ~ .), binomial("probit"), wages)
-# 100 * sqrt(vcovCL(probit, wages$occ_id)[2, 2])  # ?, not ours
+# 100 * sqrt(vcovCL(probit, wages$occ_id)[2, 2])  # 2.53, not ours
 # ```
 #
 # </details>

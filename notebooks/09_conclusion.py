@@ -180,7 +180,7 @@ def noisier_when_heavy(rng):
     }
 
 
-worse = cl.simulate.run(noisier_when_heavy, 2 * REPS, seed=SEED + 2).rejection_rates()
+worse = cl.simulate.run(noisier_when_heavy, REPS, seed=SEED + 2).rejection_rates()
 variances = {"Equal": found.loc[0.5].loc[worse.index], "Unequal": worse}
 row = cl.plots.each_method(
     pd.concat(variances), "With unequal variances, both do worse than the study said", "Variances"
@@ -449,7 +449,7 @@ print(textwrap.fill(diagnosis.report(), 100))
 # cars = cl.datasets.load("auto")
 # cars.to_csv("auto.csv", index=False)
 # fit = cl.ols("price ~ weight", cars, cluster="manufacturer")
-# fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["weight"]  # ?
+# fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["weight"]  # 0.00761
 # study = cl.size_study(fit, "weight", rhos=[0.5], reps=10_000, seed=SEED)
 # study.table.loc[("shared", 0.5, "CV1, t(G-1)"), "rate"]  # about 0.063
 # ```
@@ -481,7 +481,7 @@ print(textwrap.fill(diagnosis.report(), 100))
 # cars <- read.csv("auto.csv")
 # g <- as.integer(factor(cars$manufacturer))
 # fit <- lm(price ~ weight, cars)
-# clubSandwich::coef_test(fit, "CR2", cluster = g)$p_Satt[2]  # ?
+# clubSandwich::coef_test(fit, "CR2", cluster = g)$p_Satt[2]  # 0.00761
 # rejects <- function() {
 #   null <- lm(rnorm(23)[g] + rnorm(74) ~ cars$weight)
 #   abs(coef(null)[2]) / sqrt(sandwich::vcovCL(null, g)[2, 2]) > qt(0.975, 22)

@@ -34,7 +34,7 @@ import statsmodels.formula.api as smf
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 MODEL = "ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)"
@@ -704,9 +704,9 @@ cl.grade(
 # women.to_csv("women.csv", index=False)
 # fit = cl.ols("ln_wage ~ msp + union + grade + age", women, cluster="ind_code")
 # table = cl.leverage(fit, "msp").table
-# table["partial_leverage"].max()  # ?
-# table["beta_without"].min()  # ?
-# cl.cluster_level_test(fit, "union", fine="spell").statistic  # ?
+# table["partial_leverage"].max()  # 0.311
+# table["beta_without"].min()  # -0.0190
+# cl.cluster_level_test(fit, "union", fine="spell").statistic  # 39.0
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -725,8 +725,8 @@ cl.grade(
 # women <- read.csv("women.csv")
 # fit <- lm(ln_wage ~ msp + union + grade + age, women)
 # x <- resid(lm(msp ~ union + grade + age, women))
-# max(rowsum(x^2, women$ind_code)) / sum(x^2)  # ?
-# min(sapply(unique(women$ind_code), function(g) coef(update(fit, data = women[women$ind_code != g, ]))[2]))  # ?
+# max(rowsum(x^2, women$ind_code)) / sum(x^2)  # 0.311
+# min(sapply(unique(women$ind_code), function(g) coef(update(fit, data = women[women$ind_code != g, ]))[2]))  # -0.0190
 # ```
 #
 # </details>

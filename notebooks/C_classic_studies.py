@@ -153,16 +153,16 @@ errors = {
     "Moulton factor with Moulton's correlation": usual * np.sqrt(by_pairs),
     "Moulton factor with the ANOVA correlation": usual * np.sqrt(by_anova),
     "Clustered by class": classes.bse["size"],
-    "Block bootstrap": cl.pairs_bootstrap(classes, reps=1000, seed=SEED).bse["size"],
+    "Block bootstrap": cl.pairs_bootstrap(classes, reps=9999, seed=SEED).bse["size"],
 }
 printed = cl.replicate("star").set_index("description")["printed"].iloc[2:]
-star_table = printed.rename_axis(None).to_frame().assign(ours=pd.Series(errors).round(4))
-star_table.fillna("exercise 1")
+ours = {row: f"{errors[row]:.4f}" if row in errors else "exercise 1" for row in printed.index}
+pd.DataFrame({"printed": printed, "ours": ours})
 
 # %% tags=["guard"]
 # Checks on the text.
-printed, ours = star_table["printed"].astype(float), star_table["ours"]
-assert (abs(printed - ours).iloc[:4] <= 0.0005).all() and abs(
+printed, ours = printed.astype(float), pd.Series(errors)
+assert (abs(printed.iloc[:4] - ours.iloc[:4]) <= 0.0005).all() and abs(
     ours.iloc[4] / printed.iloc[4] - 1
 ) < 0.1
 assert (printed.iloc[1:] / printed.iloc[0]).between(2.4, 2.6).all()
@@ -525,7 +525,7 @@ def bertrand(rng, G):
 
 
 def by_number_of_states(experiment):
-    study = cl.simulate.sweep(experiment, "G", [50, 20, 10, 6], REPS, seed=SEED + 1)
+    study = cl.simulate.sweep(experiment, "G", [50, 20, 10, 6], REPS // 2, seed=SEED + 1)
     return study.rejection_rates().rename(lambda G: f"G = {G}", level="G")
 
 
@@ -550,7 +550,7 @@ assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2,
 # about one sample in four.
 #
 # **How close is close?** The published rates come from a few hundred laws each, and have standard
-# errors of up to 0.03. Ours have up to 0.016, and the data differ as well. So this table
+# errors of up to 0.03. So do ours, nearly, and the data differ as well. So this table
 # illustrates the paper, and does not reproduce it.
 #
 # ### Cameron, Gelbach and Miller
@@ -605,17 +605,17 @@ def six_states(rng, effect):
     }
 
 
-six = cl.simulate.sweep(six_states, "effect", [0, 0.1], REPS, seed=SEED).rejection_rates()
+size = cl.simulate.run(partial(six_states, effect=0), REPS, seed=SEED).rejection_rates()
+power = cl.simulate.run(partial(six_states, effect=0.1), REPS // 4, seed=SEED).rejection_rates()
 row = cl.plots.size_and_power(
-    six.loc[0],
-    six.loc[0.1],
+    size,
+    power,
     "With six states, most of the excess came from the critical value",
     effect="Wages raised by 10%",
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-size, power = six.loc[0], six.loc[0.1]
 assert cl.simulate.between(size.loc["CV1, normal"], 0.1, 0.14)
 assert cl.simulate.between(size.iloc[1:3], 0.035, 0.065)
 assert cl.simulate.between(size.iloc[3], 0.07, 0.08)
@@ -1032,9 +1032,9 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # all_causes.to_csv("drinking.csv", index=False)
 # roads.to_csv("roads.csv", index=False)
 # girls.to_csv("girls.csv", index=False)
-# cl.ols("mrate ~ legal + C(state) + C(year)", all_causes, cluster="state").bse["legal"]  # ?
-# cl.ols("rate ~ beertax | state + year", roads, cluster="state").bse["beertax"]  # ?
-# cl.ols(SHORT, girls, cluster="school_id", cov="CV2").bse["treated"]  # ?
+# cl.ols("mrate ~ legal + C(state) + C(year)", all_causes, cluster="state").bse["legal"]  # 4.59
+# cl.ols("rate ~ beertax | state + year", roads, cluster="state").bse["beertax"]  # 0.357
+# cl.ols(SHORT, girls, cluster="school_id", cov="CV2").bse["treated"]  # 0.0607
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -1057,11 +1057,11 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 #
 # ```r
 # drinking <- lm(mrate ~ legal + factor(state) + factor(year), read.csv("drinking.csv"))
-# sqrt(sandwich::vcovCL(drinking, ~state)[2, 2])  # ?
-# fixest::feols(rate ~ beertax | state + year, read.csv("roads.csv"), cluster = ~state)$se[1]  # ?
+# sqrt(sandwich::vcovCL(drinking, ~state)[2, 2])  # 4.59
+# fixest::feols(rate ~ beertax | state + year, read.csv("roads.csv"), cluster = ~state)$se[1]  # 0.357
 # girls <- read.csv("girls.csv")
 # offer <- lm(Bagrut_status ~ treated + school_type, girls)
-# sqrt(clubSandwich::vcovCR(offer, girls$school_id, "CR2")[2, 2])  # ?
+# sqrt(clubSandwich::vcovCR(offer, girls$school_id, "CR2")[2, 2])  # 0.0607
 # ```
 #
 # </details>

@@ -26,7 +26,7 @@ from scipy import linalg, stats
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 hsb = cl.datasets.load("hsb")
@@ -237,7 +237,7 @@ cl.grade(
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school", cov="CV2")
-# fit.wald("ses = 0, sector = 0", method="HTZ").statistic  # ?
+# fit.wald("ses = 0, sector = 0", method="HTZ").statistic  # 24.5
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -257,7 +257,7 @@ cl.grade(
 # library(clubSandwich)
 # ten <- read.csv("ten.csv")
 # fit <- lm(mathach ~ ses + sector, ten)
-# Wald_test(fit, constrain_zero(2:3), "CR2", cluster = ten$school)$Fstat  # ?
+# Wald_test(fit, constrain_zero(2:3), "CR2", cluster = ten$school)$Fstat  # 24.5
 # ```
 #
 # </details>

@@ -185,7 +185,7 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")
 # cl.wild_bootstrap(fit, "sector = 0", weights="webb", seed=SEED).pvalue  # about 0.09
-# cl.wild_bootstrap(fit, "sector = 1", jackknife=True).pvalue  # ?
+# cl.wild_bootstrap(fit, "sector = 1", jackknife=True).pvalue  # 0.242
 # ```
 #
 # <details><summary>In Stata</summary>

@@ -25,7 +25,7 @@ from scipy import stats
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 hsb = cl.datasets.load("hsb")
@@ -234,8 +234,8 @@ cl.grade(
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")
-# cl.ibragimov_mueller(fit, "ses = 0").statistic  # ?
-# cl.ols("mathach ~ sector", ten.groupby("school").mean()).bse["sector"]  # ?
+# cl.ibragimov_mueller(fit, "ses = 0").statistic  # 4.42
+# cl.ols("mathach ~ sector", ten.groupby("school").mean()).bse["sector"]  # 2.01
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -257,9 +257,9 @@ cl.grade(
 # ```r
 # ten <- read.csv("ten.csv")
 # slopes <- sapply(split(ten, ten$school), function(one) coef(lm(mathach ~ ses, one))[2])
-# t.test(slopes)$statistic  # ?
+# t.test(slopes)$statistic  # 4.42
 # means <- aggregate(cbind(mathach, sector) ~ school, ten, mean)
-# sqrt(vcov(lm(mathach ~ sector, means))[2, 2])  # ?
+# sqrt(vcov(lm(mathach ~ sector, means))[2, 2])  # 2.01
 # ```
 #
 # </details>

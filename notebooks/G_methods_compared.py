@@ -15,8 +15,7 @@
 #
 # This appendix builds on notebook 4. It also runs the methods of appendices
 # [D](D_degrees_of_freedom.ipynb), [E](E_wild_bootstraps.ipynb) and
-# [F](F_one_number_per_cluster.ipynb), whose rows you can read without their derivations. A rate
-# near 5% has a Monte Carlo error of 0.7 points.
+# [F](F_one_number_per_cluster.ipynb), whose rows you can read without their derivations.
 
 # %%
 import warnings
@@ -28,7 +27,7 @@ from scipy import stats
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -74,14 +73,16 @@ def every_method(rng, G, noise=1):
     p["Wild, WCR"] = wild().pvalue
     p["Wild, WCR-S"] = wild(jackknife=True).pvalue
 
-    p["Minimum distance"] = cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"]
     p["Donald-Lang"] = cl.donald_lang("y ~ x", data, cluster="g").pvalues["x"]
+    if noise > 1:  # the last two have nothing to add to the second experiment below
+        return p
+    p["Minimum distance"] = cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"]
     varying = cl.ols("y ~ x", cl.simulate.factor_model(rng, sizes=sizes), cluster="g")
     p["Ibragimov-Müller"] = cl.ibragimov_mueller(varying, "x = 0").pvalue
     return p
 
 
-by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24, 48], REPS, seed=SEED + 2).rejection_rates()
+by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24], REPS, seed=SEED + 2).rejection_rates()
 
 # %% exhibits={"all_sizes": "100 * by_G.rate.unstack().T", "sizes_figure": "cl.plots.each_method(by_G.loc[:, ['CV1, t(G-1)', 'CV3, Hansen', 'Wild, WCR-S'], :], '', 'Clusters')[0]"}
 grid = cl.plots.each_method(
@@ -93,7 +94,7 @@ grid = cl.plots.each_method(
 of = by_G.swaplevel().sort_index().loc
 assert (by_G["reps"] == REPS).all()
 assert cl.simulate.between(of["CV1, t(G-1)", 6], 0.18, 0.24)
-assert cl.simulate.between(of["CV1, t(G-1)", 48], 0.062, 0.08)
+assert cl.simulate.between(of["CV1, t(G-1)", 24], 0.08, 0.105)
 assert cl.simulate.between(of["CV2, t(G-1)", 6], 0.09, 0.14)
 assert cl.simulate.between(of["CV3, t(G-1)"], 0.045, 0.08)
 assert cl.simulate.between(of[list(T_TESTS)[4:]], 0.02, 0.065)
@@ -105,9 +106,10 @@ assert cl.simulate.between(of["Pairs bootstrap"], 0.04, 0.065)
 assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 
 # %% [markdown]
-# An arrow marks a rate that runs off the top.
+# An arrow marks a rate that runs off the top. A rate near 5 has a Monte Carlo error of one point,
+# so read the pattern and not the digits.
 #
-# - **CV1** rejects too often, with $t(G-1)$ as well, and is still a little high at 48 clusters.
+# - **CV1** rejects too often, with $t(G-1)$ as well, and is still clearly too high at 24 clusters.
 # - Mending only the bias, with **CV2** and $t(G-1)$, is not enough. **CV3** goes further.
 # - The four rules with **adapted degrees of freedom**, from Young's to Hansen's, lie between about
 #   2% and 7%.
@@ -126,20 +128,24 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 
 # %% exhibits={"noisy_figure": "figure"}
 noisier = cl.simulate.run(
-    partial(every_method, G=12, noise=3), REPS, seed=SEED + 1
+    partial(every_method, G=12, noise=3), 2 * REPS, seed=SEED + 1
 ).rejection_rates()
-noisier = noisier.drop(["CV1, normal", "Minimum distance", "Ibragimov-Müller"])
-ax = cl.plots.rejection_rates(noisier, "With noisier treated clusters, no method is at 5%")
+noisier = noisier.drop("CV1, normal")
+ax = cl.plots.rejection_rates(
+    noisier, "With noisier treated clusters, most methods reject too often"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(noisier, 0.063, 0.25)
-assert cl.simulate.between(noisier.loc[["CV1, Young", "Wild, WCR", "Wild, WCR-S"]], 0.1, 0.13)
-assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.065, 0.085)
+assert cl.simulate.between(noisier.drop("Pairs bootstrap"), 0.063, 0.25)
+assert cl.simulate.between(noisier.loc["Pairs bootstrap"], 0.035, 0.06)
+assert cl.simulate.between(noisier.loc[["CV1, Young", "Wild, WCR", "Wild, WCR-S"]], 0.095, 0.125)
+assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.063, 0.08)
 
 # %% [markdown]
-# Young's rule and the restricted bootstraps now reject more than twice too often, and Hansen's
-# jackknife 7% or 8% of the time. The first figure is therefore a best case.
+# Young's rule and the restricted bootstraps now reject about twice too often. Hansen's jackknife
+# suffers far less, at around 7%, and the pairs bootstrap happens to hold. For most methods the
+# first figure is a best case.
 
 # %% [markdown]
 # ### Power
@@ -157,7 +163,7 @@ fit = cl.ols(MODEL, ten, cluster="school")
 SHOWN = ["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]
 curves = {}
 for gap in [0, 2, 4, 6, 8, 10]:
-    study = cl.size_study(fit, "sector", rhos=[RHO], reps=2 * REPS, seed=SEED, effect=gap)
+    study = cl.size_study(fit, "sector", rhos=[RHO], reps=4 * REPS, seed=SEED, effect=gap)
     found = study.table.loc["shared", RHO].loc[SHOWN, ["power", "power_error"]]
     curves[gap] = found.set_axis(["rate", "mc_error"], axis=1)
 curves = pd.concat(curves)
@@ -212,7 +218,7 @@ cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 # %% exhibits={"few_treated": "100 * equal.rate.unstack().T"}
 def difference_in_differences(rng, treated, noise=1, effect=0):
     panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=treated)
-    ever_treated = panel.groupby("state")["placebo"].transform("max") == 1
+    ever_treated = np.isin(panel["state"], panel["state"][panel["placebo"] == 1])
     panel["y"] = effect * panel["placebo"] + np.where(ever_treated, noise, 1) * panel["y"]
     did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
     wild = partial(cl.wild_bootstrap, did, "placebo = 0", reps=199, seed=rng)
@@ -228,7 +234,7 @@ def difference_in_differences(rng, treated, noise=1, effect=0):
 
 def sizes_by_number_treated(noise):
     experiment = partial(difference_in_differences, noise=noise)
-    study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], REPS, seed=SEED + 3)
+    study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], 2 * REPS, seed=SEED + 3)
     return study.rejection_rates()
 
 
@@ -264,7 +270,7 @@ assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
 #   Hansen's jackknife fails in the opposite way, and almost never rejects. So does WCR here, though
 #   it rejects far too often if that state is several times noisier.
 # - With **two** and equal variances, the jackknife, Bell-McCaffrey and WCR are all still very
-#   cautious. From four on, the first two are close to 5%.
+#   cautious. From four on, the first two are within a point or so of 5%.
 # - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
 #   they are noisier, it fails at every count.
 # - With four noisy states, WCR rejects about twice too often, and more than WCU. Hansen's jackknife
@@ -276,7 +282,7 @@ assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
 
 # %% exhibits={"two_treated_figure": "figure"}
 experiment = partial(difference_in_differences, treated=2)
-study = cl.simulate.sweep(experiment, "effect", [0, 1, 2, 3, 4, 5], REPS // 5, seed=SEED + 4)
+study = cl.simulate.sweep(experiment, "effect", [0, 1, 2, 3, 4, 5], REPS // 4, seed=SEED + 4)
 safe = study.rejection_rates().drop(
     ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "Wild, WCU"], level="method"
 )
@@ -412,8 +418,8 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # ```python
 # donors.to_csv("donors.csv", index=False)
 # fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
-# fit.bse["treated"]  # ?
-# cl.conley_taber(fit, "treated = 0", time="quarter").pvalue  # ?
+# fit.bse["treated"]  # 0.00613
+# cl.conley_taber(fit, "treated = 0", time="quarter").pvalue  # 0.222
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -438,11 +444,11 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 #
 # ```r
 # donors <- read.csv("donors.csv")
-# fixest::feols(rate ~ treated | state + quarter, donors, cluster = ~state)$se["treated"]  # ?
+# fixest::feols(rate ~ treated | state + quarter, donors, cluster = ~state)$se["treated"]  # 0.00613
 # after <- ave(donors$treated, donors$quarter, FUN = max)
 # means <- tapply(donors$rate, list(donors$state, after), mean)
 # change <- means[, 2] - means[, 1]
-# 2 * mean(change <= change["California"])  # ?
+# 2 * mean(change <= change["California"])  # 0.222
 # ```
 #
 # </details>

@@ -18,6 +18,7 @@
 
 # %%
 import warnings
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -186,20 +187,21 @@ def few_periods(rng, effect):
     }
 
 
-five = cl.simulate.sweep(few_periods, "effect", [0, 0.3], REPS, seed=SEED + 4).rejection_rates()
+size = cl.simulate.run(partial(few_periods, effect=0), REPS, seed=SEED + 4).rejection_rates()
+power = cl.simulate.run(partial(few_periods, effect=0.3), REPS // 4, seed=SEED).rejection_rates()
 row = cl.plots.size_and_power(
-    five.loc[0],
-    five.loc[0.3],
+    size,
+    power,
     "With five periods, the jackknife is the cautious choice",
     "An effect of 0.3",
 )
-print(f"Samples left out: {2 * REPS - five['reps'].xs('CV1', level='method').sum()}")
+print(f"Samples left out: {REPS + REPS // 4 - (size + power).loc['CV1', 'reps']}")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(five.loc[0, "CV3, largest"], 0.015, 0.045)
-assert cl.simulate.between(five.loc[0].iloc[[0, 2]], 0.065, 0.085)
-assert five.loc[0.3, "rate"].idxmin() == "CV3, largest" and five["reps"].min() >= 0.995 * REPS
+assert cl.simulate.between(size.loc["CV3, largest"], 0.015, 0.045)
+assert cl.simulate.between(size.iloc[[0, 2]], 0.065, 0.085)
+assert power["rate"].idxmin() == "CV3, largest" and size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # Not here: the bootstrap, like CV1, is a little too high, at 7% or 8%. The largest of the
@@ -256,8 +258,8 @@ cl.grade(
 # firms = cl.datasets.load("petersen")
 # firms.to_csv("petersen.csv", index=False)
 # fit = cl.ols("y ~ x", firms, cluster=["firm", "year"])
-# fit.bse["x"]  # ?
-# cl.wild_bootstrap(fit, "x = 1").pvalue  # ?
+# fit.bse["x"]  # 0.0536
+# cl.wild_bootstrap(fit, "x = 1").pvalue  # 0.539
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -276,14 +278,14 @@ cl.grade(
 # ```r
 # firms <- read.csv("petersen.csv")
 # se_of <- function(fit) sqrt(sandwich::vcovCL(fit, firms[c("firm", "year")], fix = TRUE)[2, 2])
-# se_of(lm(y ~ x, firms))  # ?
+# se_of(lm(y ~ x, firms))  # 0.0536
 # under_null <- resid(lm(y - x ~ 1, firms))
 # t_of <- function(signs) {
 #   drawn <- lm(signs[firms$year] * under_null ~ firms$x)
 #   coef(drawn)[2] / se_of(drawn)
 # }
 # t_star <- apply(expand.grid(rep(list(c(1, -1)), 10)), 1, t_of)
-# mean(abs(t_star) >= abs(t_star[1]) - 1e-9)  # ?
+# mean(abs(t_star) >= abs(t_star[1]) - 1e-9)  # 0.539
 # ```
 #
 # </details>

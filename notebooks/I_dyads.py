@@ -21,7 +21,7 @@ import pandas as pd
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 
@@ -125,7 +125,7 @@ def through_hubs(rng):
     return {"Dyadic": cl.ols("y ~ x", spokes, cov=cl.Dyadic("first", "second")).pvalues["x"]}
 
 
-hubs = cl.simulate.run(through_hubs, REPS // 2, seed=SEED + 6).rejection_rates()
+hubs = cl.simulate.run(through_hubs, REPS, seed=SEED + 6).rejection_rates()
 hubs.round(3)
 
 # %% tags=["guard"]
@@ -200,7 +200,7 @@ cl.grade(
 #
 # ```python
 # flows.to_csv("flows.csv", index=False)
-# cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second")).bse["x"]  # ?
+# cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second")).bse["x"]  # 0.0782
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -229,7 +229,7 @@ cl.grade(
 # s <- sandwich::estfun(fit)
 # by_member <- rowsum(rbind(s, s), c(flows$first, flows$second))
 # A <- solve(crossprod(model.matrix(fit)))
-# sqrt((A %*% (crossprod(by_member) - crossprod(s)) %*% A)[2, 2])  # ?
+# sqrt((A %*% (crossprod(by_member) - crossprod(s)) %*% A)[2, 2])  # 0.0782
 # ```
 #
 # </details>

@@ -24,7 +24,7 @@ import statsmodels.api as sm
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -210,8 +210,8 @@ cl.grade(
 #
 # ```python
 # states.to_csv("states.csv", index=False)
-# cl.mixed("y ~ public + labour", states, groups=["state", "year"]).bse["public"]  # ?
-# cl.mixed("y ~ public + labour", states, groups=["region", "state"]).bse["public"]  # ?
+# cl.mixed("y ~ public + labour", states, groups=["state", "year"]).bse["public"]  # 0.0226
+# cl.mixed("y ~ public + labour", states, groups=["region", "state"]).bse["public"]  # 0.0246
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -230,8 +230,8 @@ cl.grade(
 # ```r
 # library(lme4)
 # states <- read.csv("states.csv")
-# sqrt(vcov(lmer(y ~ public + labour + (1 | state) + (1 | year), states))[2, 2])  # ?
-# sqrt(vcov(lmer(y ~ public + labour + (1 | region / state), states))[2, 2])  # ?
+# sqrt(vcov(lmer(y ~ public + labour + (1 | state) + (1 | year), states))[2, 2])  # 0.0226
+# sqrt(vcov(lmer(y ~ public + labour + (1 | region / state), states))[2, 2])  # 0.0246
 # ```
 #
 # </details>

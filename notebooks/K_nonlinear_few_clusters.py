@@ -15,6 +15,7 @@
 # This appendix builds on notebook 4, and on Part 1 of notebook 7.
 
 # %%
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -115,7 +116,7 @@ cl.check("Mancl-DeRouen", by_hand=corrected(-1), statsmodels=other.bse)
 # We change one thing at a time: first the critical value, and then the correction.
 
 
-# %% exhibits={"eight_clusters": "100 * eight.rate.unstack(0, sort=False)"}
+# %% exhibits={"eight_clusters": "100 * pd.DataFrame({'0.0': size.rate, '0.5': power.rate})"}
 def binary_outcome(rng, effect):
     data = cl.simulate.random_effects(rng, sizes=[25] * 8, rho=0.15, rho_x=1)
     data["y"] = 1 * (effect * data["x"] + data["y"] > 0)
@@ -132,23 +133,23 @@ def binary_outcome(rng, effect):
     }
 
 
-eight = cl.simulate.sweep(binary_outcome, "effect", [0, 0.5], REPS, seed=SEED).rejection_rates()
+size = cl.simulate.run(partial(binary_outcome, effect=0), REPS, seed=SEED).rejection_rates()
+power = cl.simulate.run(partial(binary_outcome, effect=0.5), REPS // 4, seed=SEED).rejection_rates()
 row = cl.plots.size_and_power(
-    eight.loc[0],
-    eight.loc[0.5],
+    size,
+    power,
     "The problems of few clusters carry over, and so do the cures",
     "An effect of 0.5",
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-size = eight.loc[0]
 assert cl.simulate.between(size.iloc[0], 0.19, 0.23)
 assert cl.simulate.between(size.iloc[1], 0.13, 0.16)
 assert cl.simulate.between(size.iloc[2], 0.08, 0.1)
 assert cl.simulate.between(size.iloc[3], 0.04, 0.06)
 assert cl.simulate.between(size.iloc[4], 0.065, 0.08)
-assert eight["reps"].min() >= 0.995 * REPS
+assert size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # CV0 with normal critical values is what GEE programs usually print. With eight clusters it rejects
@@ -208,7 +209,7 @@ cl.grade(
 # ```python
 # ohio.to_csv("ohio.csv", index=False)
 # fit = cl.glm("resp ~ age + smoke", ohio, family="logit", cluster="id")
-# fit.with_inference("CV3").bse["smoke"]  # ?
+# fit.with_inference("CV3").bse["smoke"]  # 0.179
 # cl.wild_bootstrap(fit, "smoke = 0", seed=SEED).pvalue  # about 0.14
 # ```
 #
@@ -230,7 +231,7 @@ cl.grade(
 # ohio <- read.csv("ohio.csv")
 # fit <- glm(resp ~ age + smoke, binomial, ohio)
 # shifts <- sapply(unique(ohio$id), function(g) coef(update(fit, data = ohio[ohio$id != g, ]))[3] - coef(fit)[3])
-# sqrt(536 / 537 * sum(shifts^2))  # ?
+# sqrt(536 / 537 * sum(shifts^2))  # 0.179
 # X <- model.matrix(fit)
 # m <- fitted(glm(resp ~ age, binomial, ohio))
 # psi <- rowsum(X %*% solve(crossprod(X, X * m * (1 - m)))[, 3] * (ohio$resp - m), ohio$id)

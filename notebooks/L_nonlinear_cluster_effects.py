@@ -181,8 +181,8 @@ cl.grade(
 # ```python
 # epil.to_csv("epil.csv", index=False)
 # plain = {"family": "poisson", "groups": "subject"}
-# cl.random_effects_glm("y ~ lbase", epil, effects="normal", **plain).params["lbase"]  # ?
-# cl.random_effects_glm("y ~ lbase", epil, effects="gamma", **plain).params["lbase"]  # ?
+# cl.random_effects_glm("y ~ lbase", epil, effects="normal", **plain).params["lbase"]  # 0.997
+# cl.random_effects_glm("y ~ lbase", epil, effects="gamma", **plain).params["lbase"]  # 1.00
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -200,9 +200,9 @@ cl.grade(
 #
 # ```r
 # epil <- read.csv("epil.csv")
-# lme4::fixef(lme4::glmer(y ~ lbase + (1 | subject), epil, poisson, nAGQ = 12))[2]  # ?
+# lme4::fixef(lme4::glmer(y ~ lbase + (1 | subject), epil, poisson, nAGQ = 12))[2]  # 0.997
 # # lbase is constant for a patient, so gamma effects make her total a negative binomial.
-# coef(MASS::glm.nb(y ~ lbase, aggregate(y ~ subject + lbase, epil, sum)))[2]  # ?
+# coef(MASS::glm.nb(y ~ lbase, aggregate(y ~ subject + lbase, epil, sum)))[2]  # 1.00
 # ```
 #
 # </details>

@@ -168,7 +168,7 @@ cl.grade(
 # ```python
 # epil.to_csv("epil.csv", index=False)
 # start = {"Intercept": 0, "lbase": 0, "log_alpha": 0}
-# cl.mle(negative_binomial, start, epil, cluster="subject").bse["lbase"]  # ?
+# cl.mle(negative_binomial, start, epil, cluster="subject").bse["lbase"]  # 0.106
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -188,7 +188,7 @@ cl.grade(
 # best <- optim(c(1, 1, 0), function(p) -sum(each_row(p)), method = "BFGS", hessian = TRUE, control = list(reltol = 1e-14))
 # s <- rowsum(numDeriv::jacobian(each_row, best$par), epil$subject)
 # A <- solve(best$hessian)
-# sqrt(59 / 58 * (A %*% crossprod(s) %*% A)[2, 2])  # ?
+# sqrt(59 / 58 * (A %*% crossprod(s) %*% A)[2, 2])  # 0.106
 # ```
 #
 # </details>

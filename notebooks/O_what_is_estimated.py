@@ -23,7 +23,7 @@ import statsmodels.formula.api as smf
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
@@ -63,7 +63,7 @@ def three_averages(rng):
     }
 
 
-averages = cl.simulate.run(three_averages, REPS // 2, seed=SEED + 4)
+averages = cl.simulate.run(three_averages, REPS, seed=SEED + 4)
 ax = cl.plots.histograms(
     averages.results,
     "Three estimators on the same simulated trials, and two signs",
@@ -273,7 +273,7 @@ cl.grade(
 # pupils = cl.datasets.load("awards").query("year == 2001")
 # pupils.to_csv("awards.csv", index=False)
 # size = pupils.groupby("school_id")["treated"].transform("size")
-# cl.ols("Bagrut_status ~ treated", pupils, weights=1 / size, cluster="school_id").bse["treated"]  # ?
+# cl.ols("Bagrut_status ~ treated", pupils, weights=1 / size, cluster="school_id").bse["treated"]  # 0.0608
 # ```
 #
 # <details><summary>In Stata</summary>
@@ -292,7 +292,7 @@ cl.grade(
 # pupils <- read.csv("awards.csv")
 # size <- ave(pupils$treated, pupils$school_id, FUN = length)
 # fit <- lm(Bagrut_status ~ treated, pupils, weights = 1 / size)
-# sqrt(sandwich::vcovCL(fit, ~school_id)["treated", "treated"])  # ?
+# sqrt(sandwich::vcovCL(fit, ~school_id)["treated", "treated"])  # 0.0608
 # ```
 #
 # </details>

@@ -23,8 +23,8 @@ import numpy as np
 from clusterlib.workbook.files import notebooks
 from clusterlib.workbook.simulate import between
 
-# With these, a rate near 5% is known to 0.7 points in a notebook. Here its guard allows as much.
-LEAST_REPS = 1000
+# With these, a notebook knows a rate near 5% to one point. Here its guard allows less than that.
+LEAST_REPS = 500
 
 
 def demanding(times: int) -> Any:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,11 @@ from ..design.errors import InputError
 from ..design.names import position, spellings
 
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
+
+
+@lru_cache(maxsize=256)  # a simulation tests one hypothesis thousands of times
+def _constraints(spec: str, k: int) -> LinearConstraints:
+    return LinearConstraints.from_spec(spec, [f"b{j}" for j in range(k)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,15 +53,15 @@ class Hypothesis:
             raise InputError(f"Write {text!r} as equations between commas: 'a = 0, b = c'.")
         spec = ", ".join(" - ".join(f"({side})" for side in sides) for sides in equations)
         try:
-            parsed = LinearConstraints.from_spec(spec, [f"b{j}" for j in range(len(names))])
+            parsed = _constraints(spec, len(names))
         except (FormulaicError, RuntimeError, ZeroDivisionError) as error:
             raise InputError(f"{text!r} is not a linear hypothesis such as 'a = 2 * b'.") from error
-        R = np.asarray(parsed.constraint_matrix, dtype=float)
+        R = np.array(parsed.constraint_matrix, dtype=float)
         if np.linalg.matrix_rank(R) < len(R):
             raise InputError(
                 f"A restriction in {text!r} is empty, or repeats or contradicts the others."
             )
-        return cls(text, R, np.asarray(parsed.constraint_values, dtype=float))
+        return cls(text, R, np.array(parsed.constraint_values, dtype=float))
 
     @classmethod
     def of(cls, spec: Any, names: tuple[str, ...]) -> "Hypothesis":

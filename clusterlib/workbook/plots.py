@@ -158,6 +158,7 @@ def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None 
     grid = np.atleast_1d(
         panels(rows * columns, title, 2.9 if rows == 1 else 2.4, rows, sharey=True)
     )
+    joined = "o-" if pd.api.types.is_numeric_dtype(swept) else "o"  # a line would suggest an order
     top = top or 105 * rates["rate"].max()
     for ax, method in zip(grid, methods, strict=False):
         found = rates.xs(method, level="method")
@@ -165,7 +166,7 @@ def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None 
         height, inside = np.minimum(percent, top), percent <= top
         axes(literal(method), xlabel, "", ax).set_prop_cycle(color=[colour_of(method, BLUE)])
         margin = np.where(inside, 196 * found["mc_error"], 0)
-        ax.errorbar(x, height, margin, marker="o", ms=4, elinewidth=0.7)
+        ax.errorbar(x, height, margin, fmt=joined, ms=4, elinewidth=0.7)
         ax.plot(x[~inside], height[~inside], "^", ms=9)
         for place, rate in zip(zip(x, height + margin, strict=True), percent, strict=True):
             above = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
