@@ -92,13 +92,14 @@ assert cl.simulate.between(rates.iloc[2], 0.04, 0.06)
 # standard error does no better. Clustering by state brings the rate back to about 5%.
 #
 # The thin lines show *Monte Carlo error*. A rate $p$ estimated from $n$ replications has standard
-# error $\sqrt{p(1-p)/n}$, and the lines reach 1.96 of those to either side. Every rejection rate in
-# this workbook comes with them, so that you can tell a real difference from the luck of the draw.
+# error $\sqrt{p(1-p)/n}$, and the lines reach 1.96 of those to either side. Our figures of
+# rejection rates carry them, so that you can tell a real difference from the luck of the draw.
 
 # %% [markdown]
 # ## Why the usual standard error fails
 #
-# Take the state and year effects out of the crime rate and look at what is left.
+# Take the state and year effects out of the crime rate and look at what is left. (`C(year)` stands
+# for a dummy for each year.)
 
 # %% exhibits={"persistence_figure": "figure", "persistence": "persistence"}
 errors = states.assign(u=cl.ols("crime ~ C(year) | state", states).resid)
@@ -110,6 +111,7 @@ ax = cl.plots.lines(
     xlabel="Year",
     ylabel="Log crime rate, net of the effects",
 )
+zero = ax.axhline(0, color=cl.plots.GREY, linewidth=1)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -165,7 +167,7 @@ assert persistence > 0.8
 # %% [markdown]
 # ### By hand, and checked
 #
-# We write the effects out as dummies: `C(state)` stands for one for each state.
+# We write all the effects out as dummies.
 
 # %%
 reference = smf.ols("crime ~ placebo + C(state) + C(year)", one_law)
@@ -417,11 +419,10 @@ cl.grade(
 # - When a state's rows push the estimate the same way, the usual standard error can be far too
 #   small. Here neither fixed effects nor White's correction mended it.
 # - The estimation error is a sum of cluster scores, so its variance is bread, meat, bread.
-# - The sandwich needs many clusters, and many treated ones. More rows in each do not make up for
-#   that.
+# - The sandwich needs many clusters. Notebook 4 shows that it needs many treated ones too.
 #
 # Each notebook ends with its main calls. Paste the Python into a new cell, and it also writes the
-# file that Stata and R read. A comment gives the number that its line should show.
+# file that Stata and R read. In Python and R, a comment gives the number that its line should show.
 #
 # ```python
 # guns = cl.datasets.load("guns")
@@ -430,7 +431,7 @@ cl.grade(
 # fit.bse["law"]  # 0.0403
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited guns.csv, clear

@@ -24,7 +24,6 @@
 # %% exhibits={"school_gap": "naive.tidy().loc['sector']"}
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 from scipy import linalg, stats
 
 import clusterlib as cl
@@ -277,8 +276,8 @@ cl.grade(
 # out.
 #
 # The **effective sample size** is the number of independent rows that would give the same variance,
-# $\sigma^2/\operatorname{Var}(\bar y)$. It can never exceed $1/\rho$. With $\rho = 0.1$, the
-# largest school in the world is worth ten independent pupils.
+# $\sigma^2/\operatorname{Var}(\bar y)$. Under equicorrelation it can never exceed $1/\rho$. With
+# $\rho = 0.1$, the largest school in the world is worth ten independent pupils.
 
 # %% [markdown]
 # ### A tool: the Frisch-Waugh-Lovell theorem
@@ -302,7 +301,8 @@ cl.grade(
 #
 # In plain words, a coefficient comes only from the part of its regressor that the others cannot
 # predict. If we partial $W$ out of $y$ as well, and regress one residual on the other, we get the
-# same $\hat\beta$ and the same $\hat u$.
+# same $\hat\beta$ and the same $\hat u$. We check the theorem with `ses`, a pupil's socio-economic
+# status, as the control.
 
 # %%
 x_tilde = cl.ols("sector ~ ses", hsb).resid
@@ -347,7 +347,6 @@ cl.check(
 #
 # Standard errors are too small by the factor $\sqrt\tau$. In plain words, three things multiply:
 # correlation in the error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no
-# comfort when clusters are large. Moulton (1990, as cited in the survey) had 18,946 workers in 49
 # comfort when clusters are large. With $\rho_x = 1$ and $\rho_u = 0.1$, clusters of 81 rows triple
 # the standard error. Moulton (1990, as cited in the survey) had 18,946 workers in 49 states,
 # regressors measured by state, and $\rho_u = 0.032$.
@@ -380,7 +379,7 @@ def inflation(rho_u):
 cl.plots.explore(inflation, rho_u=(0.032, 0, 0.3, 0.002))
 
 # %% [markdown]
-# Unequal sizes make matters worse, unless size is related to the regressor. Since
+# Unequal sizes usually make matters worse. Since
 # $\sum_g N_g^2/N = \bar N + \operatorname{Var}(N_g)/\bar N$, the size that counts is larger than
 # the mean. It is the size of the cluster that the average *row* lives in.
 
@@ -398,9 +397,9 @@ cl.plots.explore(inflation, rho_u=(0.032, 0, 0.3, 0.002))
 # \hat\rho = \frac{\text{MSB} - \text{MSW}}{\text{MSB} + (n_0 - 1)\,\text{MSW}} .
 # $$
 #
-# With unequal sizes, $\sigma_\alpha^2$ enters $\sum_g N_g\bar u_g^2$ with weight $N$ and
-# $N\bar u^2$ with weight $\sum_g N_g^2/N$. The same formula then holds with
-# $n_0 = (N - \sum_g N_g^2/N)/(G-1)$.
+# With unequal sizes, write $(G-1)\text{MSB} = \sum_g N_g\bar u_g^2 - N\bar u^2$. Then
+# $\sigma_\alpha^2$ enters the first term with weight $N$, and the second with weight
+# $\sum_g N_g^2/N$. The same formula then holds with $n_0 = (N - \sum_g N_g^2/N)/(G-1)$.
 
 # %%
 u = naive.resid
@@ -419,14 +418,16 @@ cl.check(
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+import statsmodels.formula.api as smf
+
 F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue  # F is MSB / MSW
 cl.check("The same", by_hand=rho_u, statsmodels=(F - 1) / (F + n_0 - 1))
 
 # %% [markdown]
 # `cl.moulton` does this for the regressor and the residuals of a fit, and reports the factor in
 # several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. The
-# others estimate $\rho_x$ by analysis of variance, and so differ from it a little. We check it
-# against equation (3).
+# rules of thumb estimate $\rho_x$ by analysis of variance. We check the exact one against equation
+# (3).
 
 # %% exhibits={"school_rho": "rho_u", "school_size": "N / G", "school_tau": "factors.factor_exact"}
 factors = cl.moulton(naive.with_inference(cluster="school"), "sector")
@@ -527,7 +528,8 @@ def slopes(rng, rho_u):
     found = {}
     for rho_x in RHO_X:
         firms = cl.simulate.random_effects(rng, sizes=[10] * 500, rho=rho_u, rho_x=rho_x)
-        found[rho_x] = firms["x"].cov(firms["x"] + 2 * firms["y"]) / firms["x"].var()
+        x, error = firms["x"], 2 * firms["y"]  # the simulator's y is pure error
+        found[rho_x] = x.cov(x + error) / x.var()
     return found
 
 
@@ -632,7 +634,7 @@ assert abs(on_means.bse["sector"] / naive.bse["sector"] / np.sqrt(factors.factor
 # appears twice:
 #
 # $$
-# \operatorname{Var}(\bar y) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
+# \operatorname{Var}(\bar u_g) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
 # $$
 #
 # The survey's example has $n = 10$ and $\rho = 0.5$.
@@ -952,7 +954,7 @@ cl.grade(
 # cl.ols("mathach ~ sector", means, weights="n", cov="HC1").bse["sector"]  # 0.423
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited hsb.csv, clear
@@ -983,8 +985,9 @@ cl.grade(
 #
 # **Reading.** Cameron and Miller (2010), section 2. The names CL1 to CL5 and the four cases come
 # from the handout *Clustering in the Linear Model*, and the example of 81 rows from the lecture
-# *Cluster Robust Standard Errors*. As cited in the survey: Kloek (1981), Scott and Holt (1982) and
-# Greenwald (1983) derive the factor, and Moulton (1986, 1990) showed how much it matters.
+# *Cluster Robust Standard Errors* (course S-043/Stat-151). Our copies name no author, and you do
+# not need them. As cited in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983)
+# derive the factor, and Moulton (1986, 1990) showed how much it matters.
 #
 # **Misprints in those texts.** In the AR(1) variance of a mean the survey prints $s$ where $n - s$
 # belongs, which would give 0.140 and not its correct 0.260. When it repeats the formula for a
@@ -1012,8 +1015,10 @@ cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - 
 pd.Series({"ses": plain.factor_exact, "Its deviation": relative.factor_exact}).round(2)
 
 # %% [markdown]
-# **Exercise 6.** Which of the three patterns describes women's wages over time in `nlswork`? Plot
-# the correlation of residuals against the number of years between them, and propose a model.
+# **Exercise 6.** Which of the three patterns describes women's wages over time in `nlswork`? Load
+# it with `cl.datasets.load`, and regress `ln_wage` on `grade`, `age` and year dummies; `idcode` is
+# the woman. Plot the correlation of her residuals against the number of years between them, and
+# propose a model.
 
 # %% tags=["solution"]
 # Solution

@@ -63,7 +63,7 @@ SEED = 1
 # \operatorname{Var}(\hat\beta) = ABA, \qquad B = \sum_g \operatorname{E}[s_g s_g'] .
 # $$
 #
-# This is equation (3), since $\operatorname{E}[s_g s_g'] = X_g'\Omega_g X_g$.
+# This is notebook 2's equation (3), since $\operatorname{E}[s_g s_g'] = X_g'\Omega_g X_g$.
 #
 # **Step 3: drop the expectation.** Each $s_g s_g'$ is an unbiased estimate of its own expectation.
 # The differences between the two are independent and have mean zero, so by the law of large numbers
@@ -332,11 +332,12 @@ assert cl.simulate.between(rates.loc[150, "CV1, unequal sizes"], 0.065, 0.08)
 assert rates.loc[50, "rate"].iloc[2] > rates.loc[50, "rate"].iloc[1] + 0.02
 
 # %% [markdown]
-# More clusters never help the usual test. They do mend CV1, but at a pace that depends on how
-# evenly the clusters share the work. With equal sizes and this normal regressor, 50 clusters bring
-# it within a point or two of 5%. With these unequal sizes it rejects about twice too often at 50
-# clusters, and is still too high at 150. A skewed regressor, or a treatment that few clusters get,
-# does the same harm. No count is safe by itself, and notebook 4 takes this up.
+# The usual test stays near 37%, however many clusters there are. More clusters do mend CV1, but at
+# a pace that depends on how evenly the clusters share the work. With equal sizes and this normal
+# regressor, 50 clusters bring it within a point or two of 5%. With these unequal sizes it rejects
+# about twice too often at 50 clusters, and is still too high at 150. A skewed regressor, or a
+# treatment that few clusters get, does the same harm. No count is safe by itself, and notebook 4
+# takes this up.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** In the six rows, Ash and Birch turn out to share their teachers. Treat them as one
@@ -411,8 +412,8 @@ cl.grade(
 # We simulate 40 states over 12 years, with ten people in each cell. Person $i$ has
 # $y_{igt} = \eta_{gt} + e_{igt}$. Both terms are standard normal, and a state's shock follows an
 # AR(1), $\eta_{gt} = 0.8\,\eta_{g,t-1} + 0.6\,\nu_{gt}$. Half of the states get a placebo law in
-# one year. In the code, `absorb=` removes state and year effects without making their dummies; Part
-# 3 explains how.
+# one year. In the code, `absorb=`, like the bar of notebook 1, removes state and year effects
+# without making their dummies; Part 3 explains how.
 
 
 # %% exhibits={"level_figure": "figure", "level_rates": "100 * levels.rate"}
@@ -541,8 +542,7 @@ assert cl.simulate.between(in_pairs.iloc[1], 0.045, 0.065)
 #
 # Comparing standard errors is a first look at the scores. Petersen (2009, as cited in the survey)
 # published a *simulated* panel of 500 firms over 10 years for testing software. It has a firm
-# effect in both the regressor and the error, and no year effect. Comparing standard errors reveals
-# which dimension matters.
+# effect in both the regressor and the error, and no year effect.
 
 # %%
 firms = cl.ols("y ~ x", cl.datasets.load("petersen"), cov="HC1")
@@ -715,8 +715,8 @@ cl.check(
 # A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=`
 # drops such *singletons* and reports them, since they would otherwise inflate $G$.
 #
-# The textbooks do not agree on the count. [Appendix C](C_classic_studies.ipynb) reproduces one
-# famous table that needs each.
+# Textbooks do not agree on whether to count the dummies in $K$. [Appendix
+# C](C_classic_studies.ipynb) reproduces one famous table that needs each.
 
 # %% [markdown]
 # ### Fixed effects do not replace clustering
@@ -772,7 +772,7 @@ assert cl.simulate.between(left.loc["in both"].iloc[:2], 0.22, 0.26)
 
 # %% [markdown]
 # Loadings that are unrelated to the regressor do no harm. When the regressor shares them, the usual
-# test rejects about a quarter of the time in spite of the fixed effects. That is the normal case in
+# test rejects over a fifth of the time in spite of the fixed effects. That is the normal case in
 # a panel, where a law and a state's shocks both persist, as in notebook 1. CV1 is right in all
 # three.
 
@@ -848,10 +848,11 @@ assert cl.simulate.between(ratio.drop("HC1", level="method"), 0.97, 1.03)
 assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "spread"]
 
 # %% [markdown]
-# The table divides each estimate by the true variance. In this design HC1 is far too large with
-# four periods, and still too large with thirty. Stock and Watson's estimator is right on average,
-# and so is CV1. In the longer panel CV1 varies far more from sample to sample. But it would also
-# survive serial correlation, and that makes it the usual choice.
+# The table divides each estimate by the true variance, and `spread` is that ratio's standard
+# deviation. In this design HC1 is far too large with four periods, and still too large with thirty.
+# Stock and Watson's estimator is right on average, and so is CV1. In the longer panel CV1 varies
+# far more from sample to sample. But it would also survive serial correlation, and that makes it
+# the usual choice.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write the fixed-effects estimator for one regressor, and return its CV1 standard
@@ -928,9 +929,9 @@ assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] 
 #
 # where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades as
 # fast as this, the estimate converges at the rate $\sqrt{GT}$. If it does not fade at all, the rate
-# is only $\sqrt G$. Hansen (2007a, as cited in the survey) shows that we need not know which: the
-# scores grow at just the matching rate, and (7) is valid in both cases. We check that on 50 units
-# whose errors have $\rho = 0.5$ in either pattern.
+# is only $\sqrt G$. Christian Hansen (2007a, as cited in the survey) shows that we need not know
+# which: the scores grow at just the matching rate, and (7) is valid in both cases. We check that on
+# 50 units whose errors have $\rho = 0.5$ in either pattern.
 
 
 # %%
@@ -1162,7 +1163,8 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # - Choose clusters whose scores are uncorrelated: the state and not the state-year, and in a trial
 #   the groups that were randomised independently, which may be pairs. The right level depends on
 #   the coefficient.
-# - Use fixed effects against bias and cluster as well. Do not count nested dummies in $K$.
+# - Use fixed effects against bias, and cluster as well. Do not count the clusters' own dummies in
+#   $K$.
 #
 # ```python
 # hsb, people = cl.datasets.load("hsb"), cl.datasets.load("nhanes")
@@ -1176,7 +1178,7 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # cl.ols("high_cholesterol ~ female", people, weights="weight", cov=design).bse["female"]  # 0.00748
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited hsb.csv, clear

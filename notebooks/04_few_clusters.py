@@ -18,12 +18,12 @@
 # ## What to do
 #
 # 1. **Count the clusters that carry your coefficient:** the treated ones and the large ones.
-#    `cl.diagnose(fit, "x")` does it.
+#    `cl.diagnose(fit, "x")` does it (notebook 9).
 # 2. **If they are few, do not report CV1.** Report Hansen's jackknife: `cov="CV3", dof="hansen"`.
 # 3. **Run the wild bootstrap beside it:** `cl.wild_bootstrap(fit, "x = 0")`. If the two disagree,
 #    say so.
-# 4. **With a handful treated, or a skewed outcome,** both can still reject too often. Read a $p$
-#    near 0.05 as undecided.
+# 4. **With a handful treated, or a skewed outcome** (appendix B), both can still reject too often.
+#    Read a $p$ near 0.05 as undecided.
 # 5. **With one treated cluster,** no clustered standard error works. Conley and Taber's test may,
 #    if its assumption is credible.
 #
@@ -40,7 +40,6 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import linalg, stats
 
@@ -65,7 +64,6 @@ assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state
 
 # %% exhibits={"ten_schools": "fit.tidy().loc['sector']"}
 six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
-mean_gain = cl.ols("gain ~ 1", six, cluster="school")
 
 hsb = cl.datasets.load("hsb")
 ten = hsb[hsb["school"].isin(hsb["school"].unique()[:10])].reset_index(drop=True)
@@ -153,6 +151,7 @@ cl.check(
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+mean_gain = cl.ols("gain ~ 1", six, cluster="school")
 cl.check(
     "Six rows",
     by_pencil=[216 / 36, 2 / 3 * 11],
@@ -189,7 +188,7 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 # | Birch | 9, 2, 1, 0 | 3 | -1 | 1 |
 # | Cedar | 9, 5, 7 | 7 | 3 | 9 |
 #
-# So CV3 is $\frac23 \times 11 = 7.33$, and our four estimates are 3.39, 5.08, 6 and 7.33.
+# So CV3 is $\frac23 \times 11 = 7.33$, and CV0 to CV3 are 3.39, 5.08, 6 and 7.33.
 #
 # **The jackknife is a sandwich too.** Without cluster $g$ the normal equations are
 #
@@ -213,8 +212,6 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 # the survey) found corrected standard errors 10% to 50% above the uncorrected ones.
 
 # %%
-
-
 shifts = np.array([np.linalg.lstsq(X[~rows], y[~rows])[0] - b for rows in clusters])
 cl.check(
     "CV3 for the ten schools",
@@ -478,8 +475,8 @@ assert round(bell.dof["sector"]) == 6
 # ### Hansen's jackknife: derive
 #
 # CV2 is unbiased only under its working model, and can collapse when one cluster decides a
-# coefficient. Hansen (2024) starts from the jackknife, which on average errs only on the safe side,
-# and then removes its excess.
+# coefficient. Bruce Hansen (2024) starts from the jackknife, which on average errs only on the safe
+# side, and then removes its excess.
 #
 # **Step 1: take the jackknife without its factor,**
 # $\hat V_J = \sum_g(\hat\beta_{(g)} - \hat\beta)^2$. This is the sum of squares above with $p = 1$.
@@ -515,8 +512,6 @@ assert round(bell.dof["sector"]) == 6
 # $\frac{10}{60}$, and $a^2 = 1.7$.
 
 # %%
-
-
 D = weights_matrix(z, 1)
 C_terms = D @ M @ D.T
 jackknife_variance = np.sum(shifts[:, J] ** 2)  # step 1
@@ -557,9 +552,10 @@ assert min(np.linalg.eigvalsh(excess[rows][:, rows])[0] for rows in clusters) > 
 # intercept, its $t$ statistics have the $t(G-L)$ distribution. Usually $L = 2$.
 #
 # With unequal sizes the error variance is $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, and we
-# weight by its inverse. The unweighted second step, with leverages $h_g$, has an expected sum of
-# squared residuals of $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve
-# for $\sigma_\alpha^2$.
+# weight by its inverse. The unweighted second step, whose hat matrix has the diagonal $h_g$, has an
+# expected sum of squared residuals of
+# $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve for
+# $\sigma_\alpha^2$.
 
 # %%
 first = smf.ols("mathach ~ 0 + C(school) + ses", ten).fit()
@@ -584,6 +580,8 @@ cl.check(
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+import statsmodels.api as sm
+
 second_step = sm.WLS(delta, X_bar, weights=inverse_variance).fit()
 cl.check("Donald-Lang", library=two_step.pvalues["sector"], statsmodels=second_step.pvalues[1])
 assert two_step.pvalues["sector"] < 0.05 < fit.pvalues["sector"]
@@ -651,7 +649,8 @@ cl.grade(
 # they are: it is *asymptotically pivotal*. The bootstrap then has only the small remainder to
 # estimate, and the error in the rejection rate shrinks faster with $G$. This is called *asymptotic
 # refinement*. For a bootstrap that resamples, the orders of that error are these (Hall 1992, known
-# at second hand).
+# at second hand). A *symmetric* test compares $|t|$ with the draws' absolute values, and an
+# *equal-tailed* one cuts 2.5% from each tail.
 #
 # | Test | With normal critical values | With the bootstrap's |
 # |---|---|---|
@@ -669,9 +668,9 @@ cl.grade(
 # The block bootstrap of notebook 3 can give a test too. Draw $G$ clusters with replacement. The
 # true coefficient in this world is $\hat\beta$, so compute
 # $t^* = (\beta^* - \hat\beta)/\text{se}^*$, with the CV1 standard error of the draw. Reject if the
-# observed $t$ lies below the 2.5% quantile of the $t^*$ or above the 97.5% quantile. This is an
-# *equal-tailed* test, where the wild one was *symmetric*. Solving
-# $t^*_{0.025} \le (\hat\beta - \beta)/\text{se} \le t^*_{0.975}$ for $\beta$ gives the interval
+# observed $t$ lies below the 2.5% quantile of the $t^*$ or above the 97.5% quantile. This is the
+# equal-tailed test. Solving $t^*_{0.025} \le (\hat\beta - \beta)/\text{se} \le t^*_{0.975}$ for
+# $\beta$ gives the interval
 #
 # $$
 # \big[\hat\beta - t^*_{0.975}\,\text{se},\;\; \hat\beta - t^*_{0.025}\,\text{se}\big].
@@ -964,8 +963,8 @@ assert cl.simulate.between(alike.xs("CV3, Hansen", level="method"), 0.02, 0.055)
 # standard normal, and $h_i$ is $+1$ for half of a cluster and $-1$ for the rest. The effect
 # $\theta$ *differs between people*, around a mean of zero, so a large $\sigma$ makes the treated
 # clusters' scores far noisier than the controls'. He regresses on $D$, a period dummy, cluster
-# effects and two controls that are $N(D, 1)$. He reports how often a 95% interval covers the truth,
-# which is 100 less the size.
+# effects and two covariates that are $N(D, 1)$. He reports how often a 95% interval covers the
+# truth, which is 100 less the size.
 
 # %% exhibits={"coverage": "printed_coverage", "our_coverage": "covered"}
 CASES = {
@@ -1210,18 +1209,18 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # %% [markdown]
 # The methods split into two camps. CV1, CV2 and the pairs bootstrap have $p$ near zero, because
 # they cannot see California's own shock. The jackknife cannot reject whatever the effect, and the
-# wild bootstrap only if it is over ten times the estimate. Conley and Taber's test says that such a
-# move is ordinary. The fall may be real, but these data alone cannot tell it from the usual
-# movement of a state.
+# wild bootstrap could reject only one that is over ten times the estimate. Conley and Taber's test
+# says that such a move is ordinary. The fall may be real, but these data alone cannot tell it from
+# the usual movement of a state.
 
 # %% [markdown]
 # ## What to remember
 #
 # - With few or unequal clusters, CV1 is noisy and usually too small. CV2 and CV3 address its size,
 #   and adapted degrees of freedom its noise.
-# - Hansen's jackknife and the wild bootstrap are near 5% when the clusters are about equally noisy
-#   and the errors are not skewed. With a few noisy treated clusters both reject too often, and the
-#   bootstrap by far the more.
+# - With ten or more equally noisy clusters, several of them treated, and no skew, Hansen's
+#   jackknife and the wild bootstrap are near 5%. With a few much noisier treated clusters both can
+#   reject too often, the bootstrap the more.
 # - With one treated cluster that was not drawn by lot, any test that can reject rests on an
 #   assumption that you cannot check.
 #
@@ -1234,7 +1233,7 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # cl.wild_bootstrap(fit, "sector = 0").pvalue  # 0.102
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install boottest

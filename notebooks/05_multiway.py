@@ -157,7 +157,7 @@ cl.check("Petersen's simulated panel", library=benchmark.bse["x"], published="0.
 # %%
 size_class = pd.qcut(states["emp"], 12, labels=False)
 shared = np.maximum.reduce([same(state), same(year), same(size_class)])
-raw = cl.Clustered("CV0", negative="raw")
+raw = cl.Clustered("CV0", negative="raw")  # with no repair of a negative variance
 cl.check(
     "Three ways: state, year and size class",
     by_hand=np.sqrt(np.diag(weighted_sandwich(X, u, shared))),
@@ -224,8 +224,8 @@ assert size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # The intersection is the worst choice. Two-way clustering with normal critical values does need
-# many clusters in both dimensions. With $t(\min G - 1)$ it is only a little too high here, at 6% to
-# 8%, and few periods are paid for mostly in power. But this regressor also varies within each
+# many clusters in both dimensions. With $t(\min G - 1)$ it is only a little too high here, at about
+# 7%, and few periods are paid for mostly in power. But this regressor also varies within each
 # period. Part 2 tries one that does not.
 #
 # Our simulated period shock moves all units equally, so period dummies would have mended the
@@ -330,24 +330,24 @@ def by_period_only(rng, regressor):
     return {"CV1": found.pvalues["x"], "CV3, largest": found.with_inference(LARGEST).pvalues["x"]}
 
 
-REGRESSORS = ["Normal", "Two noisy periods"]
+REGRESSORS = ["Continuous", "Two noisy periods"]
 study = cl.simulate.sweep(by_period_only, "regressor", REGRESSORS, 2 * REPS, seed=SEED + 1)
 by_period = study.rejection_rates()
 row = cl.plots.each_method(by_period, "The jackknife helps, but is no cure-all", "Regressor")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(by_period.loc["Normal", "CV1"], 0.115, 0.145)
-assert cl.simulate.between(by_period.loc["Normal", "CV3, largest"], 0.045, 0.07)
+assert cl.simulate.between(by_period.loc["Continuous", "CV1"], 0.115, 0.145)
+assert cl.simulate.between(by_period.loc["Continuous", "CV3, largest"], 0.045, 0.07)
 assert cl.simulate.between(by_period.loc["Two noisy periods"], 0.15, 0.33)
 assert by_period["reps"].min() >= 0.99 * 2 * REPS
 
 # %% [markdown]
-# Two-way CV1 now rejects more than twice too often, and the jackknife brings that near 5%. With two
-# noisy treated periods both fail: it is notebook 4's problem of few treated clusters, turned on its
-# side. [Appendix H](H_two_way_few_clusters.ipynb) compares other remedies for a negative variance,
-# and has the two-way bootstrap. [Appendix I](I_dyads.ipynb) is for rows that are pairs, such as
-# trading partners.
+# With the continuous regressor, two-way CV1 now rejects more than twice too often, and the
+# jackknife brings that near 5%. With two noisy treated periods both fail: it is notebook 4's
+# problem of few treated clusters, turned on its side. [Appendix H](H_two_way_few_clusters.ipynb)
+# compares other remedies for a negative variance, and has the two-way bootstrap. [Appendix
+# I](I_dyads.ipynb) is for rows that are pairs, such as trading partners.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A coefficient's jackknife variances are 9 by firm, 4 by year and 7 by cell. Which
@@ -415,10 +415,11 @@ cl.grade(
 # w_d = 1 - \frac{d}{L+1} .
 # $$
 #
-# These are the **Bartlett weights** of Newey and West. They undercount every covariance, so $L$
-# must grow with the number of periods $T$, though more slowly. In a panel, apply them within each
-# unit. In plain words, Newey-West clusters by stretches of time, and averages over every place
-# where the borders could be drawn.
+# Weights that depend on distance are called a *kernel*. These *taper* to zero, and are the
+# **Bartlett weights** of Newey and West. They undercount every covariance, so $L$ must grow with
+# the number of periods $T$, though more slowly. In a panel, apply them within each unit. In plain
+# words, Newey-West clusters by stretches of time, and averages over every place where the borders
+# could be drawn.
 
 # %% [markdown]
 # ### Driscoll-Kraay
@@ -501,7 +502,7 @@ cl.check(
 # %% [markdown]
 # ### Break it
 #
-# Each estimator is right for its own pattern. We simulate 30 units, with $x$ and $y$ drawn
+# Each estimator assumes its own pattern. We simulate 30 units, with $x$ and $y$ drawn
 # independently from one model:
 #
 # $$
@@ -547,7 +548,8 @@ row = cl.plots.each_method(
     both, "With unit effects in x and y too, Driscoll-Kraay gets ever worse", "Periods"
 )
 unanswered = REPS - pd.concat({"Common shocks": common, "And unit effects": both})["reps"]
-unanswered.unstack(sort=False).rename_axis(columns="Samples with a negative variance")
+print(f"Of {REPS} samples, these had a negative variance and no answer:")
+print(unanswered[unanswered > 0].to_string())
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -561,11 +563,12 @@ assert common.loc[(10, "Thompson"), "reps"] < 0.95 * REPS
 
 # %% [markdown]
 # With ten periods, nothing that relies on large $T$ can be trusted, and Thompson's variance is
-# often negative. Driscoll-Kraay improves with $T$ in the first figure, though slowly. In the second
-# it gets worse, because it leaves out ever more of each unit's pairs. Two-way clustering stays too
-# high in the first figure, since it misses the common shock's persistence. Thompson's weights cover
-# both patterns. But they keep so many pairs that the meat is too small, and even at 100 periods
-# they reject about 10% of the time, much like two-way clustering.
+# often negative. Newey-West misses the common shock, and gets worse with $T$. Driscoll-Kraay
+# improves with $T$ in the first figure, though slowly. In the second it gets worse, because it
+# leaves out ever more of each unit's pairs. Two-way clustering stays too high in the first figure,
+# since it misses the common shock's persistence. Thompson's weights cover both patterns. But they
+# keep so many pairs that the meat is too small, and even at 100 periods they reject about 10% of
+# the time, much like two-way clustering.
 
 # %% [markdown]
 # ### Read the result
@@ -581,25 +584,26 @@ with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
 table = pd.DataFrame(
     {name: f.tidy().loc["public", ["se", "pvalue"]] for name, f in choices.items()}
 ).T
-keeps_states = ["By state", "Two-way", "Thompson"]
 table.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
+keeps_states = ["By state", "Two-way", "Thompson"]
 assert table.loc[keeps_states, "se"].min() > 1.3 * table.drop(keeps_states)["se"].max()
 assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
 
 # %% [markdown]
-# The three estimators that keep all of a state's pairs agree with one another, and the rest are far
-# smaller. So there is dependence within states that lasts far longer than three years, and
-# Driscoll-Kraay misses it. With two-way errors, 1% more public capital goes with 0.15% more output,
-# in an interval from 0.02 to 0.28.
+# The three that keep all of a state's pairs (by state, two-way and Thompson) agree with one
+# another, and the rest are far smaller. So there is dependence within states that lasts far longer
+# than three years, and Driscoll-Kraay misses it. With two-way errors, 1% more public capital goes
+# with 0.15% more output, in an interval from 0.02 to 0.28.
 #
 # But agreement is not proof, for all three leave out the same pairs: different states in distant
 # years. Neighbouring states share industries and history. The data put the states in nine regions,
 # so we can cluster by region with the tools of notebook 4. We also ask whether the scores of
 # different states in one region are correlated, by a test that [appendix
-# A](A_leverage_and_level.ipynb) derives.
+# A](A_leverage_and_level.ipynb) derives. It asks whether the variance by region exceeds that by
+# state by more than chance.
 
 # %% exhibits={"regions_table": "regional", "regions_p": "level.pvalue"}
 by_region = fit.with_inference(cluster="region")
@@ -680,7 +684,7 @@ cl.grade(
 # straight-line distance $c$ subtend the angle $2\arcsin(c/2)$, and the Earth's radius turns that
 # into kilometres. Newey and West's variance could not be negative, because it came from overlapping
 # windows. These two weights do not come from windows on a map, so Conley's matrix can have a
-# negative eigenvalue. The library then repairs it, and warns.
+# negative eigenvalue. The library then sets that to zero, and warns.
 #
 # Are deep earthquakes weaker? We have 1,000 from near Fiji. Their depth is largely fixed by where
 # they lie along the sinking plate.
@@ -750,9 +754,9 @@ assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.25) and rates["reps"].m
 # %% [markdown]
 # No cutoff reaches 5%. A short one leaves out pairs that are correlated, and the taper undercounts
 # those that it keeps. A long one keeps so many pairs that the meat is noisy and too small, as with
-# few clusters. The way out is a region that is far wider than the correlation reaches. Report
-# results for several cutoffs. A standard error that *falls* as the cutoff grows large is a warning,
-# not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
+# few clusters. The way out is data from an area that is far wider than the correlation reaches.
+# Report results for several cutoffs. A standard error that *falls* as the cutoff grows large is a
+# warning, not a comfort: as $w$ approaches 1 everywhere, the meat approaches zero.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Three places lie on a straight road, at 0, 50 and 200 km. Their scores are 2, 3
@@ -816,14 +820,17 @@ cl.grade(
 # fit.bse["public"]  # 0.0611
 # fit.with_inference(cl.NeweyWest("year", 3, "state")).bse["public"]  # 0.0331
 # fit.with_inference(cl.DriscollKraay("year", 3)).bse["public"]  # 0.0422
-# nearby = cl.Conley("lat", "long", 300, kernel="uniform")
+# nearby = cl.Conley("lat", "long", 300, kernel="uniform")  # untapered, as in Stata and R
 # cl.ols("mag ~ depth", quakes, cov=nearby).bse["depth"]  # 0.0000897
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install xtscc
+# ssc install ranktest
+# ssc install ivreg2
+# ssc install hdfe
 # ssc install acreg
 # import delimited states.csv, clear
 # encode state, generate(g)

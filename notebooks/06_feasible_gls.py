@@ -22,7 +22,6 @@
 # - use GLS in a panel with fixed effects, where the obvious estimate of the correlation is biased.
 
 # %%
-import warnings
 from functools import partial
 
 import numpy as np
@@ -30,7 +29,6 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import linalg, optimize, stats
-from statsmodels.tsa.arima_process import arma_acf
 
 import clusterlib as cl
 
@@ -38,7 +36,7 @@ REPS = 500  # replications in each simulation; with far fewer, chance can trip a
 SEED = 1
 
 # %% [markdown]
-# The youth survey may not be shipped with the workbook, and `clusterlib fetch` tries to download
+# We are not allowed to ship the youth survey. In a terminal, `clusterlib fetch` tries to download
 # it. Without it, the cells that use it run on a simulated stand-in and say so. The text describes
 # the real data. A higher `attit` means more tolerance of such behaviour.
 
@@ -68,9 +66,9 @@ ols
 # P_gy_g = P_gX_g\beta + P_gu_g, \qquad \operatorname{Var}(P_gu_g) = P_g\Omega_gP_g' = I .
 # $$
 #
-# The new errors are independent with equal variance: they are *white*. By the Gauss-Markov theorem,
-# OLS on these rows is the best linear unbiased estimator. It is called generalised least squares.
-# **Feasible** GLS first estimates $\Omega_g$, from a model with few parameters:
+# The new errors are uncorrelated, with equal variance: they are *white*. By the Gauss-Markov
+# theorem, OLS on these rows is the best linear unbiased estimator. It is called generalised least
+# squares. **Feasible** GLS first estimates $\Omega_g$, from a model with few parameters:
 #
 # $$
 # \hat\beta_{\text{FGLS}} = A\sum_g X_g'\hat\Omega_g^{-1}y_g, \qquad A = \Big(\sum_g X_g'\hat\Omega_g^{-1}X_g\Big)^{-1}. \tag{12}
@@ -104,7 +102,8 @@ ols
 # ### By hand, and checked
 #
 # The simplest working model is equicorrelation, also called *exchangeable*. We estimate $\rho$ as
-# the mean product of two OLS residuals of one child, over the mean square.
+# the mean product of two OLS residuals of one child, over the mean square, with $K$ taken off each
+# count.
 
 # %% tags=["uses-nys"]
 X = np.column_stack([np.ones(len(youths)), youths["age"], youths["female"]])
@@ -347,6 +346,9 @@ cl.grade(
 # $$
 # \text{REML:} \quad \min_\theta\; (N-K)\log S(\theta) + \sum_g\log|\Lambda_g| + \log|X'\Lambda^{-1}X| .
 # $$
+#
+# In the library, `groups=` gives such a model with its own standard errors, and `cluster=` with the
+# sandwich.
 
 
 # %% tags=["uses-nys"]
@@ -504,8 +506,9 @@ assert np.isclose(mundlak.params["ses"], cl.ols("mathach ~ ses | school", with_m
 # y_{ig} = (x_{ig}'W_g)\gamma + (x_{ig}'v_g + u_{ig}) . \tag{16}
 # $$
 #
-# The products in $x_{ig}'W_g$ are ordinary interaction terms, called *cross-level* terms. If $v_g$
-# is unrelated to the regressors, the second bracket is an ordinary error with mean zero, so OLS on
+# The products in $x_{ig}'W_g$ are ordinary interaction terms, called *cross-level* terms. If a
+# child's slope on age depends on her sex, then age times sex enters the model. If $v_g$ is
+# unrelated to the regressors, the second bracket is an ordinary error with mean zero, so OLS on
 # (16) is consistent. Let $Z_g$ hold the columns of $X_g$ whose coefficients are random, and let
 # $\Sigma$ be the covariance of those coefficients. The error's covariance is
 #
@@ -552,11 +555,13 @@ def growth_curves(p):
 best = optimize.minimize(
     lambda p: reml(growth_curves(p))[0], [1, 0.1, 0.3], jac="3-point", tol=1e-4
 ).x
-b, _, robust = gls(growth_curves(best))
+b = gls(growth_curves(best))[0]
 cl.check("Random-slope coefficients", by_hand=b, library=slope.params, rtol=1e-5, on=youths)
 
 # %% tags=["guard", "uses-nys"]
 # Further checks, against other software and published numbers.
+import warnings
+
 warnings.filterwarnings("ignore", "The MLE may be on the boundary")  # said of any small variance
 other = smf.mixedlm(MODEL, youths, groups="id", re_formula="~I(age - 13)").fit(
     method="powell", ftol=1e-14
@@ -571,7 +576,7 @@ cl.check(
 )
 cl.check(
     "Robust errors",
-    by_hand=robust,
+    by_hand=gls(growth_curves(best))[2],
     library=slope.with_inference("CV0", "id").bse,
     rtol=1e-5,
     on=youths,
@@ -586,7 +591,7 @@ cl.check(
 # %% [markdown]
 # ### Read the result
 #
-# Here are four standard errors, and two more rows that apply equation (13) to the multilevel fits.
+# Here are the standard errors of three fits, model-based and clustered.
 
 # %% tags=["uses-nys"] exhibits={"youth_errors": "errors"}
 fits = {
@@ -686,9 +691,11 @@ cl.grade(
 # by regressing residuals on their lags. For $p = 1$, whitening replaces each row by
 # $y_t - ay_{t-1}$, whose error is $\varepsilon_t$. The first row has no predecessor and has
 # variance $\sigma_\varepsilon^2/(1 - a^2)$, so we multiply it by $\sqrt{1 - a^2}$. For larger $p$,
-# use $y_t - a_1y_{t-1} - \dots - a_py_{t-p}$, and whiten the first $p$ rows with the Cholesky
-# factor of their covariance. Very long clusters could each have their own $a_j$, which the library
-# does not offer.
+# use $y_t - a_1y_{t-1} - \dots - a_py_{t-p}$, and multiply the first $p$ rows by
+# $\sigma_\varepsilon$ times the inverse Cholesky factor of their covariance. Very long clusters
+# could each have their own $a_j$, which the library does not offer.
+#
+# We check Kiefer's matrix and AR(1) on the first six years of notebook 5's 48 states.
 
 # %%
 states = cl.datasets.load("produc").assign(one=1.0)
@@ -719,6 +726,8 @@ for correlation, (white, _) in whitened.items():
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+from statsmodels.tsa.arima_process import arma_acf
+
 for correlation, (_, block) in whitened.items():
     found = cl.fgls(
         "y ~ public + labour", short, cluster="state", time="year", correlation=correlation
@@ -749,9 +758,9 @@ cl.check("FGLS coefficients, AR(2)", library=second.params, statsmodels=other.pa
 # $$
 #
 # which falls short of $a$ by an amount of order $1/T$. But we know the function $m$. So solve
-# $m(a) = \hat a$ for $a$; with $p$ lags these are $p$ equations. If no stationary $a$ does that,
-# the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns. We check it on a
-# simulated panel of 2,000 units and eight periods, with $a = 0.6$.
+# $m(a) = \hat a$ for $a$; with $p$ lags these are $p$ equations. If no $a$ between $-1$ and 1 does
+# that, the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns. We check it on
+# a simulated panel of 2,000 units and eight periods, with $a = 0.6$.
 
 
 # %%
@@ -805,6 +814,10 @@ cl.check("Simulated, with a = 0.6: the biased estimate", theory=m(0.6, 8), libra
 # $$
 # z\Big(1 + \frac{(1 + z^2)/2 + 2(T-2)}{2G}\Big).
 # $$
+#
+# With $d_g$ and $y_g$ a state's demeaned law and outcome, (12) gives the statistic
+# $t = \sum_g d_g'\hat\Omega^{-1}y_g\big/\sqrt{\sum_g d_g'\hat\Omega^{-1}d_g}$. The two traces below
+# are these sums.
 
 # %%
 laws = cl.simulate.state_year(SEED, states=50, years=6)
@@ -837,7 +850,7 @@ cl.check(
 
 
 # %%
-UNCORRECTED = ["AR(1), uncorrected", "Kiefer"]
+UNCORRECTED = ["AR(1), uncorrected", "Kiefer, uncorrected"]
 
 
 def gls_tests(rng, effect, treated=25, noise=1):
@@ -852,7 +865,7 @@ def gls_tests(rng, effect, treated=25, noise=1):
         "AR(1), uncorrected": fgls(correlation=cl.AR(1), bias_correction=False),
         "AR(1), Hansen": hansen,
         "AR(1), Hansen, CV1": hansen.with_inference("CV1"),
-        "Kiefer": fgls(correlation="unstructured", bias_correction=False),
+        "Kiefer, uncorrected": fgls(correlation="unstructured", bias_correction=False),
     }
     p = {name: found.pvalues["placebo"] for name, found in fits.items()}
     return p | {"Hausman-Kuersteiner": cl.hausman_kuersteiner(unbiased, "placebo = 0").pvalue}
@@ -944,8 +957,8 @@ assert m(0.6, 6) < 0.3
 # - GLS is OLS on whitened rows, so the tools of notebooks 3 and 4 apply to it, with their limits.
 # - Use a model of the correlation with few parameters for the weights, and the sandwich for the
 #   standard errors.
-# - Under equicorrelation with one variance, the gain is nil for regressors that vary only between
-#   equal clusters. Under serial correlation it can be large.
+# - With equal clusters and one equicorrelated error, GLS gains nothing for a regressor that varies
+#   only within or only between them. For a mixture, or under serial correlation, it can gain much.
 # - A hierarchical model is feasible GLS with $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$.
 # - With fixed effects, correct the estimated correlation before you use it.
 #
@@ -959,7 +972,7 @@ assert m(0.6, 6) < 0.3
 # cl.fgls("y ~ public", states, correlation=cl.AR(1), **in_time).params["public"]  # 1.02
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited states.csv, clear
@@ -994,12 +1007,12 @@ assert m(0.6, 6) < 0.3
 #
 # **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard
 # Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen
-# (2007b), Hausman and Kuersteiner (2008), and Moulton (1986) and Davis (2002) on multi-way random
-# effects. Mundlak (1978) is known at second hand.
+# (2007b), and Hausman and Kuersteiner (2008). Mundlak (1978) is known at second hand.
 #
-# **A digit in the lecture.** It prints 0.0595 for the intercept's standard error in the
-# random-slope model, where ours rounds to 0.0596. R's `lme4` gives the lecture's digits with its
-# default optimiser, which warns on this model and stops just short of the maximum.
+# **A digit in the lecture.** Part 3's table reproduces the lecture's, but for one entry. It prints
+# 0.0595 for the intercept's standard error in the random-slope model, where ours rounds to 0.0596.
+# R's `lme4` gives the lecture's digits with its default optimiser, which warns on this model and
+# stops just short of the maximum.
 
 # %% [markdown]
 # ## More exercises
@@ -1025,8 +1038,9 @@ cl.check(
 )
 
 # %% [markdown]
-# **Exercise 6.** Simulate eight clusters of ten rows many times, and compare the mean of the ML and
-# the REML estimates of $\sigma_\alpha^2$ with the truth.
+# **Exercise 6.** Simulate eight clusters of ten rows many times, with
+# $\sigma_\alpha^2 = \sigma_\varepsilon^2 = 0.5$ and one regressor that is constant within clusters.
+# Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth.
 
 
 # %% tags=["solution"]

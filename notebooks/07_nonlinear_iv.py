@@ -29,7 +29,6 @@ import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
-from statsmodels.sandbox.regression.gmm import IV2SLS
 
 import clusterlib as cl
 
@@ -254,6 +253,10 @@ assert (pooled_poisson.bse > 3 * pooled_poisson.with_inference("iid").bse).all()
 #
 # If the working covariance is right, this reduces to $A$. We solve (19) by alternating between a
 # GLS step and an update of $R$ from the standardised residuals.
+#
+# In a logit, a row has variance $m(1-m)$ and derivative $m(1-m)x'$, so its standardised derivative
+# is $\sqrt{m(1-m)}\,x'$. We estimate $\rho$ from each child's six pairs of rows, and take the three
+# coefficients off each count. (`.mT` transposes each child's matrix.)
 
 # %% exhibits={"wheeze_rho": "rho", "wheeze_gee": "pd.DataFrame({'Pooled logit': logit.tidy().loc['smoke'], 'GEE': gee.tidy().loc['smoke']}).T"}
 X_g, y_g, b = X.reshape(G, 4, 3), y.reshape(G, 4), logit.params.to_numpy().copy()
@@ -302,9 +305,10 @@ cl.check(
 # \hat V = H^{-1}\Big(\sum_g\hat s_g\hat s_g'\Big)H^{-1} . \tag{21}
 # $$
 #
-# A correct mean is enough whenever the score is a multiple of $y - m$, as it is throughout the
-# *linear exponential family*. Other likelihoods, such as the tobit, need each row's whole
-# distribution to be right. [Appendix N](N_your_own_estimator.ipynb) fits a likelihood of your own.
+# A correct mean is enough whenever the score is a multiple of $y - m$, as in the table above. Such
+# densities form the *linear exponential family*. Other likelihoods, such as that of a censored
+# outcome, need each row's whole distribution to be right. [Appendix N](N_your_own_estimator.ipynb)
+# fits a likelihood of your own.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Fit the wheezing model by GEE with an AR(1) working correlation. By what multiple
@@ -453,7 +457,8 @@ cl.check(
 # $\operatorname{E}[y_{ig}] = p_{ig}\operatorname{E}[Y_g]$, and the score has mean zero for any
 # $\alpha_g$ and any correlation. So dummies cause no bias here. The sandwich needs many clusters,
 # with none holding much of the total count. A cluster with $Y_g = 0$ has a zero score, and is
-# dropped. We estimate the trend in the seizure counts over their four periods.
+# dropped. The bread inverts the sum of $Y_g$ times the variance of $x$ under the weights $p_{ig}$.
+# We estimate the trend in the seizure counts over their four periods.
 
 # %%
 counts, period = epil["y"].to_numpy().reshape(59, 4), np.arange(1, 5)
@@ -500,7 +505,8 @@ cl.check("The trend", library=poisson.params, statsmodels=dummies.params["period
 # over $v$ by a weighted sum at a few nodes, chosen so that it is exact for polynomials. In a large
 # cluster the integrand is a narrow spike, which fixed nodes would miss. So the library *adapts*: it
 # centres the nodes on each cluster's peak and scales them by its width. Twelve are then usually
-# enough, and it warns if they are not. For four rows, many fixed nodes will do.
+# enough, and it warns if they are not. For four rows, many fixed nodes will do. We ask the library
+# for 40, so that the check holds to five digits.
 
 # %%
 nodes, weights = special.roots_hermitenorm(150)
@@ -705,6 +711,8 @@ demand
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+from statsmodels.sandbox.regression.gmm import IV2SLS
+
 cl.check(
     "2SLS coefficients", by_hand=b, library=demand.params, statsmodels=IV2SLS(y, X, Z).fit().params
 )
@@ -733,13 +741,13 @@ cl.check(
 )
 
 # %% [markdown]
-# Clustered, the taxes are still very strong instruments. The familiar threshold of 10 was worked
-# out for iid errors, and does not carry over. [Appendix M](M_weak_instruments.ipynb) derives the
-# *effective* $F$ that the summary prints, and its critical value.
+# An $F$ of 216 is very strong. The usual rule, made for iid errors, asks for 10, and a more careful
+# one for about 20. [Appendix M](M_weak_instruments.ipynb) derives the *effective* $F$ that the
+# summary prints, and quotes its critical value.
 
 # %% tags=["guard"]
 # Checks on the text.
-assert demand.first_stage["F"].item() > 100
+assert demand.first_stage["F"].round().item() == 216
 
 # %% [markdown]
 # ### Weak instruments: Anderson and Rubin
@@ -785,7 +793,8 @@ cl.check("The 95% set for the elasticity", by_search=sorted(ends), library=rubin
 #
 # Two warnings. The test assumes one effect for all: valid instruments that move different people
 # can fail it. And with several instruments it is a joint test, for which CV1 rejects too often even
-# with 60 clusters. `cl.diagnose` chooses a corrected version, and appendix M compares them.
+# with 60 clusters. Pass `cov="CV2", dof="bell-mccaffrey"` to correct it. Appendix M compares the
+# corrections.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that
@@ -910,7 +919,7 @@ def overid_tests(rng, size):
     found = cl.iv("y ~ [x ~ a + b + c + d]", data, cluster="g")
     return {
         "Sargan (iid)": found.with_inference("iid").overid.pvalue,
-        "Clustered J (CV)": found.overid.pvalue,
+        "Clustered J": found.overid.pvalue,
     }
 
 
@@ -922,7 +931,11 @@ ax = cl.plots.rejection_rates(
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.simulate.between(rates.loc[40, "Sargan (iid)"], 0.6, 0.72)
-assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 0.06)
+assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
+
+# %% [markdown]
+# With 40 rows in a cluster, Sargan's test rejects valid instruments two times in three. The
+# clustered $J$ stays near 5%.
 
 # %% [markdown]
 # ## What to remember
@@ -932,8 +945,8 @@ assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 
 # - Clustering cannot repair scores that do not have mean zero. Pooled models need the mean given
 #   the row's own regressors. GEE and fixed-effects Poisson need it given those of all the cluster's
 #   rows. Random-effects logit and probit need the whole distribution.
-# - Compare pooled, GEE and random-effects models by their average marginal effects. These should
-#   agree unless effects vary with cluster size.
+# - Compare pooled, GEE and random-effects models by their average marginal effects. If these
+#   disagree, suspect one of those assumptions, or effects that vary with cluster size.
 # - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report
 #   the Anderson-Rubin set, with a small-sample correction.
 #
@@ -949,7 +962,7 @@ assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 
 # cl.iv("packs ~ [price ~ sales_tax]", states, cluster="state").bse["price"]  # 0.200
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited ohio.csv, clear
@@ -988,7 +1001,8 @@ assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 
 # </details>
 #
 # The two calls with `groups=` give model-based standard errors, and `cluster=` in its place makes
-# them robust. Stata's `xtgee` adds the factor $G/(G-1)$.
+# them robust. In the GEE call, `cov` and `ddof` are there only to match R. Stata's `xtgee` adds the
+# factor $G/(G-1)$.
 #
 # **Reading.** Cameron and Miller (2010), section 7. As cited there: Liang and Zeger (1986) on GEE;
 # Wooldridge (2006) on nonlinear models; Shore-Sheppard (1996) and Hoxby and Paserman (1998) on
@@ -998,7 +1012,7 @@ assert cl.simulate.between(rates.xs("Clustered J (CV)", level="method"), 0.035, 
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 5.** Give the demand equation a useless instrument: a column of random numbers. Compare
+# **Exercise 5.** Replace the two taxes by a useless instrument: a column of random numbers. Compare
 # the usual interval with the Anderson-Rubin set. Which would you rather referee?
 
 # %% tags=["solution"]

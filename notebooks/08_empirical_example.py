@@ -63,7 +63,7 @@ SEED = 1
 # ## The data
 #
 # Columns 1 and 3 use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work in the ten
-# largest, and it is the one that we rebuild. Its file may not be shipped with the workbook, so
+# largest, and it is the one that we rebuild. We are not allowed to ship its file. In a terminal,
 # `clusterlib fetch` tries to download it.
 #
 # Without the file, the notebook runs on a simulated stand-in and labels every result so. The
@@ -307,9 +307,9 @@ if REAL:
 # %% [markdown]
 # The iid test rejects a true null most of the time. Clustering helps a great deal, but even with
 # $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is
-# weaker evidence than it looks. The other rows' power is bought with false alarms. The one test
-# that keeps its size under these errors would miss an effect of the published size more often than
-# not.
+# weaker evidence than it looks. The power of rows 1, 4 and 5 is bought with false alarms. The
+# bootstrap, which alone keeps its size under these errors, would miss an effect of the published
+# size more often than not.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** The survey's $p$-value of 0.110 came from 999 random draws. What is its Monte
@@ -628,8 +628,8 @@ cl.check("The same", library=probit.bse, statsmodels=other.bse * np.sqrt(G / (G 
 # \tag{23}
 # $$
 #
-# The library evaluates each integral at 12 well-placed points (notebook 7 shows how). A brute-force
-# grid confirms its log likelihood, and that no small change to a parameter improves on it.
+# The library evaluates each integral at 12 well-placed points (see notebook 7). A brute-force
+# grid confirms its log likelihood.
 
 
 # %% tags=["uses-hersch_ten"]
@@ -686,10 +686,10 @@ if REAL:
 
 # %% [markdown]
 # The probit repeats the lesson of the linear model: clustering more than doubles the standard error
-# of the occupation's rate, and the random-effects model gives a larger one still. Adding industry
-# as a second dimension hardly moves that standard error. The industry rate looks significant only
-# in the random-effects probit, whose default standard error ignores any shock to an industry. All
-# of these rest on ten occupations, so Part 4's cautions apply to them too.
+# of the occupation's rate. For OLS, adding industry as a second dimension hardly moves that
+# standard error. The industry rate looks significant only in the random-effects probit, whose
+# default standard error ignores any shock to an industry. All of these rest on ten occupations, so
+# Part 4's cautions apply to them too.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Put our random-effects probit's coefficient on `occrate` on the scale of the
@@ -736,7 +736,9 @@ cl.grade(
 # Notebook 4 derives most methods in the next table, and appendices [D](D_degrees_of_freedom.ipynb)
 # and [E](E_wild_bootstraps.ipynb) the rest. CV2 and CV3 undo the shrinking of residuals, the named
 # rules choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten
-# occupations fixed and flips their residuals.
+# occupations fixed and flips their residuals. Young applies Hansen's recipe to CV1, Imbens and
+# Kolesár's rule is Bell and McCaffrey's with correlated errors, and WCR-S flips jackknifed
+# residuals.
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_today": "today.table"}
 today = cl.compare(fit, "occrate", reps=9999, seed=SEED)
@@ -748,24 +750,25 @@ ax = today.plot(title="Today's intervals are wide, and most of them include zero
 # %% [markdown]
 # The methods disagree, and the next cell shows why. The ten occupations are worth fewer than four
 # equal ones, because the most dangerous holds almost half of the variation that identifies the
-# coefficient. That share is its *partial leverage*.
+# coefficient. That share is its *partial leverage*. It is occupation 355 below, and `beta_without`
+# is the estimate without it.
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_leverage": "shown.partial_leverage.max()", "risk_effective": "min(map(diagnosis.leverage.effective_clusters, (0, 1)))"}
 diagnosis = cl.diagnose(fit, "occrate")
 print(*diagnosis.advice[:2], sep="\n")
-diagnosis.leverage.table.nlargest(3, "partial_leverage").round(3)
+diagnosis.leverage.table.nlargest(3, "partial_leverage").drop(columns="leverage").round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
 if REAL:
     assert "about 3.7 equal" in diagnosis.advice[1]
     assert 0.45 < diagnosis.leverage.table["partial_leverage"].max() < 0.5
-    assert diagnosis.leverage.table["partial_leverage"].idxmax() == means["rate"].idxmax()
+    assert diagnosis.leverage.table["partial_leverage"].idxmax() == means["rate"].idxmax() == 355
 
 # %% [markdown]
 # When methods disagree, we should not count heads, but ask which of them can be believed on these
-# regressors. `cl.size_study` runs the simulation of Part 1 for all of them but the pairs bootstrap,
-# whose rates we already have.
+# regressors. `cl.size_study` runs the simulation of Part 1 for most of them. We add the pairs
+# bootstrap's rates from there.
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_trust": "today.table[['pvalue']].assign(size=100 * sizes_today.rate, power=100 * powers_today.rate)"}
 study = cl.size_study(fit, "occrate", rhos=[RHO], reps=8 * REPS, seed=SEED, effect=-EFFECT)
@@ -796,11 +799,11 @@ if REAL:
     assert cl.simulate.between(powers_today.loc[well_sized], 0.24, 0.33)
 
 # %% [markdown]
-# The three tests that reject on the real wages all have a size above 5%: CV1 far above, and the two
-# wild bootstraps by a point or two. Those that come nearest to 5% do not reject. It is tempting to
-# stop there. But a test that is a little oversized still carries evidence, and we can *correct* it
-# for its size. Simulate wages with no effect, and ask how often the test gives a $p$-value as small
-# as it did on the real ones.
+# The three tests in this figure that reject on the real wages all have a size above 5%: CV1 far
+# above, and the two wild bootstraps by a point or two. Those that come nearest to 5% do not reject.
+# It is tempting to stop there. But a test that is a little oversized still carries evidence, and we
+# can *correct* it for its size. Simulate wages with no effect, and ask how often the test gives a
+# $p$-value as small as it did on the real ones.
 
 
 # %% tags=["uses-hersch_ten"] exhibits={"risk_corrected": "corrected"}
@@ -841,10 +844,10 @@ if REAL:
 # settle it.
 #
 # The correction is only as good as the errors that we simulated. If the most dangerous occupation
-# has larger shocks than the others, every test is more oversized than this. That is why `diagnose`,
-# which also tries unequal variances and skew, advises Hansen's cautious one. Nor would a large
-# $p$-value have shown that there is no link. The well-sized tests would detect an effect of the
-# published size in only about three samples out of ten.
+# has larger shocks than the others, expect the tests to reject more often than this. That is why
+# `diagnose`, which also tries unequal variances and skew, advises Hansen's cautious one. Nor would
+# a large $p$-value have shown that there is no link. The well-sized tests would detect an effect of
+# the published size in only about three samples out of ten.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Write the jackknife yourself. Leave out one occupation at a time, and return the
@@ -1024,7 +1027,7 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 # 100 * cl.glm(PROBIT, wages, family="probit", cluster="occ_id").bse["occrate"]  # 2.43
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited wages.csv, clear

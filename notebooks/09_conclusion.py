@@ -57,7 +57,8 @@ SEED = 1
 #
 # **2. How much do the clusters tell you about this coefficient?** Count *effective* clusters: the
 # number of equal ones that would give as precise a variance. With three treated among a hundred it
-# is about three. `cl.diagnose` counts them, and [appendix A](A_leverage_and_level.ipynb) derives
+# is about three. `cl.diagnose` counts them for errors with a correlation of $\rho = 0$ and of
+# $\rho = 1$ within clusters. Go by the smaller. [Appendix A](A_leverage_and_level.ipynb) derives
 # the count.
 #
 # | If | then | Notebook |
@@ -65,7 +66,7 @@ SEED = 1
 # | there are 100 or more, and the outcome is not very skewed | CV1 with $t(G-1)$ | 3 |
 # | there are 40 to 100 | CV1, if a simulation on your design bears it out | 9 |
 # | there are fewer | Hansen's jackknife, beside the wild bootstrap; with a handful of noisy treated clusters both can still reject too often | 4 |
-# | you test several restrictions | CV2 with the HTZ test, or the wild bootstrap | D |
+# | you test several restrictions | CV2 with a small-sample $F$ test (HTZ), or the wild bootstrap | D |
 # | few are treated and the outcome is skewed | after a lottery, a randomization test; it tests no effect on anyone, not an average of zero | B |
 # | one cluster is treated | no clustered test works; Conley-Taber, if its assumption is credible | 4 |
 #
@@ -74,8 +75,8 @@ SEED = 1
 # | If | then | Notebook |
 # |---|---|---|
 # | cluster effects may be related to the regressor | fixed effects; in a logit, the conditional one | 3, 7 |
-# | units adopt a treatment at different dates | do not rely on two-way fixed effects | O |
-# | you need more precision, and effects are unrelated to cluster size | GLS or GEE, with clustered errors | 6, 7, O |
+# | units adopt a treatment at different dates | do not rely on unit and period effects | O |
+# | you need more precision; cluster effects are unrelated to the regressors, and the treatment's effect to cluster size | GLS or GEE, with clustered errors | 6, 7, O |
 # | instruments are weak | the Anderson-Rubin set, with a small-sample correction | 7, M |
 
 # %% [markdown]
@@ -96,8 +97,8 @@ SEED = 1
 # hypothesis depends only on $X$, the clusters and $u$, and we lose nothing by setting $\beta = 0$.
 # Multiplying $u$ by a constant scales the error and its standard error alike, so the variance does
 # not matter either. That leaves only the *pattern* of the errors to choose. (Widths of intervals do
-# depend on the variance, so the library scales them to your residuals. It also adds the correlation
-# that it finds in those residuals.)
+# depend on the variance, so the library scales them to your residuals. Besides a few fixed
+# correlations, it tries the one that it finds in those residuals.)
 #
 # In plain words, you need not know the answer in order to test the test. We draw the errors
 # $\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}$ from standard normal shocks, use them as the outcome, and
@@ -136,13 +137,13 @@ cl.check(
 )
 
 # %% [markdown]
-# The first two lines are our loop's. `cl.size_study` does the same for nine methods at once, and
-# never refits. (Young's is derived in [appendix D](D_degrees_of_freedom.ipynb), and WCR-S in
-# [appendix E](E_wild_bootstraps.ipynb).) Every clustered test depends on the errors only through
-# the sums $X_g'u_g$, so thousands of replications are a few matrix products.
+# The first two lines are our loop's, and agree with the column `shared 0.50` up to Monte Carlo
+# error. `cl.size_study` does the same for nine methods at once, and never refits. (Young's is
+# derived in [appendix D](D_degrees_of_freedom.ipynb), and WCR-S in [appendix
+# E](E_wild_bootstraps.ipynb).) Every clustered test depends on the errors only through the sums
+# $X_g'u_g$, so thousands of replications are a few matrix products.
 
 # %%
-rate = study.table["rate"]["shared"].unstack()
 found = study.table.loc["shared"].rename(columns={"rate_error": "mc_error"})
 grid = study.plot(
     title="For these cars iid fails and CV1 is a little high; safety costs a wider interval"
@@ -150,6 +151,7 @@ grid = study.plot(
 
 # %% tags=["guard"]
 # Checks on the text.
+rate = study.table["rate"]["shared"].unstack()
 assert cl.simulate.between(found.loc[0.5, "iid"], 0.11, 0.14)
 assert cl.simulate.between(found.xs("CV1, t(G-1)", level="method"), 0.055, 0.07)
 assert (rate["CV1, t(G-1)"] > rate["CV3, Hansen"] + 0.005).all()
@@ -236,17 +238,17 @@ cl.grade(
 # ## One page
 #
 # `cl.diagnose` gathers the count of effective clusters, the table of methods and a recommendation.
-# It chooses by the simulation that you have just seen, made harder.
+# It chooses by a size study with more patterns of errors, though none as harsh as our last.
 #
 # 1. With 100 effective clusters or more it takes CV1, unless a few large residuals bring that count
 #    down.
-# 2. Otherwise it tries the methods in a fixed order on your design, with CV1 first if there are 40,
-#    and takes the first that keeps its size under six patterns of errors. Five are normal, some
-#    with unequal variances. The sixth is made from your own residuals, dealt out to other clusters
-#    of like size. That keeps their skewness and their outliers, and cuts any link with the
-#    regressor.
-# 3. If none passes, it tries the preferred one with its $p$-value *doubled*. That last resort is
-#    the library's own and not the literature's, and it costs power.
+# 2. Otherwise it tries the methods in a fixed order on your design: CV1 if there are 40, then
+#    Hansen's jackknife, then the wild bootstrap. It takes the first that rejects at most about 7%
+#    under six patterns of errors. Five are normal, some with unequal variances. The sixth is made
+#    from your own residuals, dealt out to other clusters of like size. That keeps their skewness
+#    and their outliers, and cuts any link with the regressor.
+# 3. If none passes, it tries its preferred one, for OLS the jackknife, with its $p$-value
+#    *doubled*. That last resort is the library's own and not the literature's, and it costs power.
 # 4. If that fails too, it says that no method is reliable.
 #
 # It never looks at the estimate, so it cannot be tempted by a small $p$-value.
@@ -339,8 +341,8 @@ assert (
 #
 # Do not report the method that gave the smallest $p$-value, or leave out one that disagreed.
 #
-# The diagnosis holds the recommended `pvalue` and `conf_int()`, and drafts the paragraph. The
-# reason for the clusters is yours to add.
+# The diagnosis holds the recommended `pvalue` and `conf_int()`, and drafts the paragraph. Add what
+# it leaves out, such as the reason for the clusters, the delete-one range and a second method.
 
 # %% exhibits={"cars_report": "page.report()"}
 print(textwrap.fill(page.report(), 100))
@@ -392,6 +394,10 @@ fit
 diagnosis = cl.diagnose(fit, COEFFICIENT)
 diagnosis
 
+# %% [markdown]
+# On the left of the next figure is each cluster's share of the information on the coefficient. On
+# the right is the estimate without that cluster. Look for one that stands apart.
+
 # %% tags=["template"]
 row = diagnosis.leverage.plot()
 
@@ -426,7 +432,7 @@ if not FILE and FORMULA == "np.log(violent) ~ law" and TIME and is_simple:
 print(diagnosis.comparison.to_latex(float_format="%.3f"))
 
 # %% [markdown]
-# Last, the paragraph for your paper. Add your reason for the clusters.
+# Last, the paragraph for your paper. Complete it from the list above.
 
 # %% tags=["template"]
 print(textwrap.fill(diagnosis.report(), 100))
@@ -454,7 +460,7 @@ print(textwrap.fill(diagnosis.report(), 100))
 # study.table.loc[("shared", 0.5, "CV1, t(G-1)"), "rate"]  # about 0.063
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited auto.csv, clear
@@ -499,7 +505,7 @@ print(textwrap.fill(diagnosis.report(), 100))
 #
 # **Exercise 3.** You are planning a trial with 2,000 pupils, half of them treated. Use
 # `cl.size_study` to compare 10 schools of 200 with 40 schools of 50 at $\rho = 0.15$, before you
-# collect any data.
+# collect any data. Fit a regression to invented data, and compare the intervals' widths.
 
 # %% tags=["solution"]
 # Solution

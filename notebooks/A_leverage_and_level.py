@@ -14,7 +14,7 @@
 # are twelve. The standard error looks small. **How many of those twelve industries really stand
 # behind it, and was industry the right level in the first place?**
 #
-# After this notebook you will be able to
+# After this appendix you will be able to
 #
 # - measure each cluster's leverage and its influence on one coefficient;
 # - turn unequal clusters into an effective number of clusters;
@@ -330,7 +330,7 @@ cl.grade(
 # %% [markdown]
 # ## Part 2. Three ways to compute CV3
 #
-# Notebook 4 showed that three formulas give the same matrix.
+# Notebook 4 computed CV3 in two ways, and Part 1 added a third.
 #
 # 1. **Adjust the residuals** by $(I - H_{gg})^{-1}$. Solving an $N_g \times N_g$ system takes about
 #    $N_g^3$ steps, or $N^3/G^2$ for all clusters.
@@ -587,12 +587,12 @@ def test_then_choose(rng, shock):
 
 
 rates = cl.simulate.sweep(
-    test_then_choose, "shock", [0, 0.1, 0.4], REPS, seed=SEED + 1
+    test_then_choose, "shock", [0, 0.1, 0.4], 2 * REPS, seed=SEED + 1
 ).rejection_rates()
 level = rates.xs("level", level="method")
 ax = cl.plots.rejection_rates(
     rates.drop("level", level="method"),
-    "Testing first still rejects too often unless the coarse shock is large",
+    "Testing first rejects too often when the test misses the coarse shock",
     "Standard deviation of the slope across coarse clusters",
 )
 level.rename(columns={"rate": "level test rejects"}).round(3)
@@ -709,7 +709,7 @@ cl.grade(
 # cl.cluster_level_test(fit, "union", fine="spell").statistic  # 39.0
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install summclust
@@ -733,10 +733,10 @@ cl.grade(
 #
 # The authors of the level test publish it for Stata as `mnwsvt`, which we have not run.
 #
-# **Reading.** The slides *Cluster-Robust Inference* and, as cited there, MacKinnon, Nielsen and
-# Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of Econometrics*, on the level) and
-# Ibragimov and Müller (2016). The effective number of clusters is due to Carter, Schnepel and
-# Steigerwald (2017), known at second hand.
+# **Reading.** The slides *Cluster-Robust Inference* (our copy names no author) and, as cited there,
+# MacKinnon, Nielsen and Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of
+# Econometrics*, on the level) and Ibragimov and Müller (2016). The effective number of clusters is
+# due to Carter, Schnepel and Steigerwald (2017), known at second hand.
 #
 # **Misprints in those texts.** The slides print the average cluster size as $G/N$. The example of
 # `summclust` prints partial leverages from 0.000700 to 0.353148. Those belong not to `msp` but to

@@ -20,7 +20,7 @@
 # - run a test that is exact with any outcome, and know when it is not;
 # - plan a trial that assigns whole clusters.
 #
-# It builds on notebook 3, and Part 3 on notebook 4.
+# It builds on notebooks 3 and 4.
 
 # %%
 import warnings
@@ -65,7 +65,8 @@ SEED = 1
 # Their mean is 2, so the estimate is unbiased. Their variance is
 # $(16 + 4 + 0 + 0 + 4 + 16)/6 = 6.67$. That is the *true* variance, and we found it with no error
 # term and no model. If the lottery draws four people instead, it has 70 results. The next cell
-# lists both lotteries, and computes White's variance and the clustered one for every result.
+# lists both lotteries, and computes White's variance and the clustered one for every result, in
+# notebook 4's forms HC2 and CV2.
 
 # %% exhibits={"two_lotteries": "summary"}
 eight = pd.DataFrame({"village": list("AABBCCDD"), "y0": [1, 3, 3, 5, 5, 7, 7, 9]})
@@ -176,9 +177,8 @@ cl.grade(
 # %% [markdown]
 # ### Derive
 #
-# (In this Part alone, $p$ is a probability of being sampled, and $n$ a population.) Let $R_i$ be 1
-# if person $i$ is sampled, and $W_i$ be 1 if she is treated. Let $u_i(1)$ and $u_i(0)$ be her
-# potential outcomes less their population means.
+# Let $R_i$ be 1 if person $i$ is sampled, and $W_i$ be 1 if she is treated. Let $u_i(1)$ and
+# $u_i(0)$ be her potential outcomes less their population means.
 #
 # **Step 1: write the error as a sum.** The treated mean divides by the number treated, which is
 # close to $Nm$, and the controls' mean by about $N(1-m)$. So
@@ -315,6 +315,8 @@ assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 
 # %% [markdown]
 # ### Read the result
+#
+# The simulated true variances have a Monte Carlo error of about 6%.
 #
 # 1. **Needless.** With nothing clustered and one effect for all, the three variances are equal,
 #    although the outcomes are correlated within clusters.
@@ -791,8 +793,8 @@ cl.check(
 # ### More schools, or larger ones?
 #
 # Suppose that a school costs 400 dollars, a pupil costs 10, and you have 22,000. Then
-# $G = 22{,}000/(400 + 10n)$. Exercise 2 of notebook 2 found the $n$ that minimises the variance:
-# $\sqrt{40\,(1-\rho)/\rho}$.
+# $G = 22{,}000/(400 + 10n)$. As in exercise 2 of notebook 2, the variance is proportional to
+# $(400 + 10n)\,[\rho + (1-\rho)/n]$, and least at $n = \sqrt{40\,(1-\rho)/\rho}$.
 
 
 # %%
@@ -914,8 +916,8 @@ cl.grade(
 #
 # - In a census, the assignment is what is random.
 # - Cluster if clusters were assigned, or if clusters were sampled and you want to speak of the
-#   rest. If they were assigned in pairs, cluster by pair (notebook 3). Correlated outcomes alone
-#   are no reason, and clustering without one can be far too cautious.
+#   rest. If they were assigned in pairs and the model has pair dummies, cluster by pair (notebook
+#   3). Correlated outcomes alone are no reason, and clustering without one can be far too cautious.
 # - If there was a lottery, rerun it. The test is exact for the sharp null. With $t$ it is close for
 #   the average effect, given ten or more clusters in each arm and effects that are not skewed.
 # - Unless the correlation is tiny, power comes from the number of clusters.
@@ -927,12 +929,13 @@ cl.grade(
 # cl.randomization_test(fit, "treated = 0", strata="pair", seed=SEED).pvalue  # about 0.31
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install ritest
 # import delimited awards.csv, clear
 # ritest treated _b[treated]/_se[treated], cluster(school_id) strata(pair) reps(1999): regress bagrut_status treated, vce(cluster school_id)
+# * A z test, so its power is a little higher than ours.
 # power twomeans 0 0.3, sd(1) k1(20) k2(20) m1(15) m2(15) rho(0.15)
 # ```
 #

@@ -13,7 +13,7 @@
 # economist has heard of. Few readers have run them. **Do their numbers come out again, and do their
 # conclusions survive today's methods?**
 #
-# After this notebook you will be able to
+# After this appendix you will be able to
 #
 # - reproduce eight published results from their data;
 # - find the choices that a table leaves unstated, and tell those that matter from those that do
@@ -21,7 +21,8 @@
 # - judge a published simulation, whose digits nobody can reproduce;
 # - say which of the eight conclusions rest on enough clusters.
 #
-# Each study stands alone, so read the one that goes with your notebook.
+# Each study stands alone, so run all the cells, and read the one that goes with your notebook. The
+# sections on today's methods need notebook 4.
 #
 # | Part | Study | Goes with |
 # |---|---|---|
@@ -62,7 +63,7 @@ def beside(part, ours, digits=3):
 
 
 def today(fit, name):
-    """The usual clustered test, and two that notebook 4 recommends."""
+    """The usual test, Hansen's jackknife (notebook 4) and the WCR-S bootstrap (appendix E)."""
     methods = ["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap, WCR-S"]
     print(cl.diagnose(fit, name).advice[1])
     return cl.compare(fit, name, seed=SEED).table.loc[methods].round(3)
@@ -176,7 +177,8 @@ assert round(classes.params["size"], 2) == -0.62 and classes.n_clusters == {"cla
 #
 # One entry took some finding. The 0.222 needs Moulton's own estimate of a correlation, the mean
 # product of two classmates' values over the variance, for the *regressor* as well as the residual.
-# With unequal classes that estimate is below 1, even though classmates have the same class size.
+# With unequal classes that estimate need not be 1, and here it is less, even though classmates have
+# the same class size.
 #
 # ### What today's methods say
 
@@ -393,8 +395,10 @@ cl.check(
 
 # %% [markdown]
 # **Today.** Forty-eight states sound like enough. But the estimate comes from *changes* in the tax,
-# and most states hardly changed theirs. Hansen's rule leaves about 6 degrees of freedom, not 47.
-# Column 3's estimate was not significant at 5% before, and the evidence is weaker than it looked.
+# and most states hardly changed theirs. The figure shows the 15 largest shares of the tax's
+# variation, after state and year effects (see [appendix A](A_leverage_and_level.ipynb)). Hansen's
+# rule leaves about 6 degrees of freedom, not 47. Column 3's estimate was not significant at 5%
+# before, and the evidence is weaker than it looked.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Keep only 1982 and 1988 in `roads`, and fit `rate ~ beertax` with state and year
@@ -446,9 +450,9 @@ cl.grade(
 # to 1999. They gave half of the states an imaginary law from a random year between 1985 and 1995,
 # and counted how often $|t|$ exceeded 1.96.
 #
-# We do not have their file. Ours is a panel of state wages from the same survey and years, which
-# other people built, and we do not know just how. The best evidence that it is close is that its
-# residuals have the same persistence.
+# We do not have their file. Ours is a panel of state wages from the same source, the Current
+# Population Survey, and the same years, which other people built, and we do not know just how. The
+# best evidence that it is close is that its residuals have the same persistence.
 
 # %%
 wages = cl.datasets.load("state_wages")
@@ -543,8 +547,8 @@ assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2,
 
 # %% [markdown]
 # The usual test calls about four in ten of the imaginary laws significant, however many states
-# there are. (The paper also switches its laws on and off at random, as exercise 4 of notebook 1
-# does, and the problem vanishes.) Clustering mends it with 50 states and not with 6. Collapsing
+# there are. (The paper also switches its laws on and off at random, and the problem vanishes:
+# compare exercise 4 of notebook 1.) Clustering mends it with 50 states and not with 6. Collapsing
 # keeps its size throughout, but that is no fair race: it uses $t(G-2)$, where the clustered test
 # uses 1.96. Honesty has a price. With 50 states, the clustered test finds a true effect of 2% in
 # about one sample in four.
@@ -691,7 +695,7 @@ cl.grade(
 # to offer cash to pupils who earned the *Bagrut*, the certificate that admits to university.
 # Angrist and Lavy (2009, Table 2, known at second hand) regress passing on the offer and the type
 # of school, and then add the pupil's family background and earlier marks. Some schools teach one
-# sex only, so each regression has 34.
+# sex only, so each regression has 34 of the 39.
 #
 # **The choice it took.** Their standard errors are CV2, the correction of Bell and McCaffrey. CV1
 # does not give the printed digits.
@@ -734,7 +738,8 @@ assert offer.n_clusters == {"school_id": 34} and awards["school_id"].nunique() =
 # few clusters. Pustejovsky and Tipton (2018, Table 1 of their manuscript) follow the girls of 2000
 # to 2002 in 35 schools, with school effects. They estimate the effect in the upper and the lower
 # half of earlier marks, and then let it differ between Arab, religious and secular schools. Beside
-# the standard $F$ test they print the HTZ test of notebook 4, which they call AHT.
+# the standard $F$ test they print the HTZ test of [appendix D](D_degrees_of_freedom.ipynb), which
+# they call AHT.
 #
 # **The choice it took.** Their standard test corrects the sandwich by $G/(G-1)$ alone, so CV1 does
 # not give its digits.
@@ -785,8 +790,8 @@ assert reproduced(joint_table) == (20, 20)
 # ### A digit that would not come out
 #
 # Their Table 2 returns to the drinking age, now for road deaths and with the beer tax as a control.
-# Its last rows test whether random and fixed effects estimate the same coefficients, by adding the
-# regressors' deviations from their state means.
+# Its last rows, a *Hausman test*, ask whether random and fixed effects estimate the same
+# coefficients, by adding the regressors' deviations from their state means.
 
 # %%
 on_roads = deaths[deaths["cause"] == "Motor Vehicle"].dropna()
@@ -853,7 +858,7 @@ cl.check(
 
 # %% [markdown]
 # With the paper's adjustment, which the ledger uses, every digit of the table comes out. No
-# conclusion turns on the difference. By neither version do random and fixed effects differ at 5%.
+# conclusion turns on the difference. By neither test do random and fixed effects differ at 5%.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** In the girls' regression `offer`, test whether the three types of school have the
@@ -908,10 +913,10 @@ assert offer.with_inference(cov="CV2").wald(same_rate, "HTZ").pvalue > offer.wal
 # **Did New Jersey's higher minimum wage cost jobs?** Card and Krueger (1994) surveyed fast-food
 # restaurants in New Jersey and Pennsylvania before and after the rise of 1992. Employment in New
 # Jersey went *up* by comparison, by 2.75 full-time workers a store. Hansen (2025, Tables 1, 10
-# and 11) asks how sure we can be, clustering first by store and then by the survey's five regions.
+# and 11) asks how sure we can be, clustering first by store and then by their five regions.
 #
-# Their file may not be shipped, and `clusterlib fetch` tries to download it. Without it this part
-# runs on simulated stores, labelled so. The text describes the real data.
+# We are not allowed to ship their file. In a terminal, `clusterlib fetch` tries to download it.
+# Without it this part runs on simulated stores, labelled so. The text describes the real data.
 #
 # **The choices it took.** A part-time worker counts as a half, and a manager as one. Only the 384
 # stores with both waves are kept. Two stores share a questionnaire number, so a store is a row of
@@ -1037,7 +1042,7 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # cl.ols(SHORT, girls, cluster="school_id", cov="CV2").bse["treated"]  # 0.0607
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited drinking.csv, clear

@@ -45,7 +45,7 @@ z, M = (A @ X.T)[J], np.eye(N) - X @ A @ X.T
 
 
 def weights_matrix(z, power):
-    """The matrix D of step 2."""
+    """The matrix D of notebook 4, Part 2."""
     D = np.zeros((G, N))
     for g, rows in enumerate(clusters):
         slack = M[rows][:, rows]  # I - H_gg
@@ -60,10 +60,11 @@ def matched_dof(C):
 # %% [markdown]
 # ## Two more rules
 #
-# **Young** applies Hansen's steps 2 to 4 to CV1, with $p = 0$. There $a^2$ is below 1, so the
-# standard error grows. **Imbens and Kolesár** keep CV2, and replace Bell and McCaffrey's
-# $\Omega = I$ by an equicorrelated matrix that is fitted to the residuals. With cluster fixed
-# effects a shared shock is removed, and those two rules coincide.
+# **Young** applies Hansen's steps 2 to 4, from notebook 4, to unadjusted residuals. Their factor
+# $a^2 = \operatorname{tr}C/z'z$ is below 1, so the standard error grows. **Imbens and Kolesár**
+# keep CV2, and replace Bell and McCaffrey's $\Omega = I$ by an equicorrelated matrix that is fitted
+# to the residuals. With cluster fixed effects a shared shock is removed, and those two rules
+# coincide.
 
 # %%
 D = weights_matrix(z, 0)
@@ -86,7 +87,7 @@ cl.check(
 )
 
 # %% [markdown]
-# Young's rule borrows strength from its working model. That makes it powerful when the clusters are
+# Young's rule borrows strength from its working model. That makes it accurate when the clusters are
 # equally noisy, and too generous when a few treated ones are noisier. [Appendix
 # G](G_methods_compared.ipynb) shows both.
 
@@ -186,9 +187,9 @@ assert joint.loc[0.2, "rate"].iloc[3] > joint.loc[0.2, "rate"].iloc[2] + 0.1
 # %% [markdown]
 # The usual tests reject a true null a third of the time or more. HTZ is cautious here, and pays for
 # it with power. (Like Bell and McCaffrey's rule, it can reject too often if a few treated clusters
-# are far noisier than the rest.) The wild bootstrap handles several restrictions too, and here it
-# is near 5% and more powerful. [Appendix C](C_classic_studies.ipynb) has a published case in which
-# HTZ turns $p = 0.0001$ into $p = 0.16$.
+# are far noisier than the rest.) The wild bootstrap handles several restrictions too, with $W$ in
+# the place of $|t|$, and here it is near 5% and more powerful. [Appendix
+# C](C_classic_studies.ipynb) has a published case in which HTZ turns $p = 0.0001$ into $p = 0.16$.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** A test of three restrictions has $W = 15$ with CV2, and the matching gives
@@ -240,7 +241,7 @@ cl.grade(
 # fit.wald("ses = 0, sector = 0", method="HTZ").statistic  # 24.5
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install reg_sandwich

@@ -72,13 +72,13 @@ def wild_pvalue(value, to_flip=None):
 # **Webb's weights.** Notebook 4's bootstrap cannot give a $p$-value below $2/2^G$. Webb's weights
 # have six equally likely values, $\pm\sqrt{1/2}$, $\pm 1$ and $\pm\sqrt{3/2}$, with mean 0 and
 # variance 1, and so give many more patterns. Use them below about a dozen clusters. They let a test
-# reject with five or six, but do not make it exact: [appendix C](C_classic_studies.ipynb) finds 7%
-# or 8% with six states.
+# reject with five clusters, but do not make it exact: [appendix C](C_classic_studies.ipynb) finds
+# 7% or 8% with six states.
 #
 # **WCU.** Notebook 4's bootstrap is called WCR, for wild, cluster, restricted. Leaving the null out
 # of step 1 gives the *unrestricted* one, WCU. It is the worse of the two when clusters are equally
-# noisy, though not always when a few treated ones are noisier. [Appendix
-# G](G_methods_compared.ipynb) shows both cases. When the two disagree widely, trust neither.
+# noisy, though the gap can vanish when a few treated ones are noisier ([appendix
+# G](G_methods_compared.ipynb)). When the two disagree widely, trust neither.
 #
 # **WCR-S.** The restricted residuals are still shrunk by the other coefficients. WCR-S takes each
 # cluster's residuals from a restricted fit that leaves the cluster out, in the spirit of CV3. At
@@ -100,11 +100,11 @@ cl.check(
 assert wild_pvalue(1) != wild_pvalue(1, to_flip=left_out)
 
 # %% [markdown]
-# ## No regression for a draw
+# ## Why the library is fast
 # The library runs no regression for a draw. With $\tilde s_g = X_g'\tilde u_g$, the estimate moves
 # by $\beta^* - \tilde\beta = A\sum_g v_g\tilde s_g$, and the draw's scores are
-# $v_g\tilde s_g - X_g'X_g(\beta^* - \tilde\beta)$. As in notebook 4's table of eight flips, both
-# need only the clusters' totals.
+# $v_g\tilde s_g - X_g'X_g(\beta^* - \tilde\beta)$. As in notebook 4's table of eight flips, no row
+# is needed: only each cluster's score and $X_g'X_g$.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Impose `sector = 0`, and flip the first school alone. Use the formula above, and
@@ -159,8 +159,8 @@ cl.grade(
 #
 # We simulate 40 states over six years with AR(1) errors of variance 1, and a law whose effect is 2.
 # With one treated state, every draw either keeps that state's residuals or flips them. They contain
-# the effect, so the draws pile up at plus and minus the observed $t$. Add treated states, and the
-# piles merge.
+# the effect, so the draws pile up at plus and minus the observed $t$, and even this large effect is
+# not detected. Add treated states, and the piles merge.
 
 
 # %% exhibits={"one_treated_figure": "figure"}
@@ -169,7 +169,7 @@ def wild_draws(treated):
     panel["y"] += 2 * panel["placebo"]
     did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
     boot = cl.wild_bootstrap(did, "placebo = 0", seed=SEED)
-    return boot.plot(title=f"{treated} treated and a large simulated effect: p = {boot.pvalue:.3f}")
+    return boot.plot(title=f"{treated} treated and a large effect: p = {boot.pvalue:.3f}")
 
 
 cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
@@ -177,9 +177,10 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 # %% [markdown]
 # ## What to remember
 #
-# - Use Webb's weights below about a dozen clusters, and WCR-S if clusters differ in leverage.
-# - Every draw needs only the clusters' scores, so many draws cost little.
-# - No variation helps with one treated cluster, unless you assume that it is like the others.
+# - Use Webb's weights below about a dozen clusters. WCR-S is meant for clusters of unequal
+#   leverage, and in appendix G it changes little.
+# - Every draw needs only each cluster's score and $X_g'X_g$, so many draws cost little.
+# - None of these variations helps with one treated cluster.
 #
 # ```python
 # ten.to_csv("ten.csv", index=False)
@@ -188,7 +189,7 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 # cl.wild_bootstrap(fit, "sector = 1", jackknife=True).pvalue  # 0.242
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install boottest

@@ -9,9 +9,9 @@
 # %% [markdown]
 # # Appendix F. One number for each cluster
 #
-# In notebook 4, Donald and Lang's test found a significant gap between ten schools, and no sandwich
-# or bootstrap did. **Where does that significance come from?** We take the test apart, and then
-# derive two others that also reduce each cluster to one number.
+# In notebook 4, Donald and Lang's test found a significant Catholic gap in ten schools, and no
+# sandwich or bootstrap did. **Where does that significance come from?** We take the test apart, and
+# then derive two others that also reduce each cluster to one number.
 #
 # This appendix builds on Parts 1 and 2 of notebook 4. The first cell rebuilds its ten schools, and
 # Donald and Lang's first step: an intercept $\hat\delta_g$ for each school.
@@ -19,7 +19,6 @@
 # %%
 import numpy as np
 import pandas as pd
-import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import stats
 
@@ -49,7 +48,7 @@ bell = fit.with_inference("CV2", dof="bell-mccaffrey")
 # %% [markdown]
 # ## From Donald and Lang to CV2
 #
-# We walk from their test to CV2, and change one thing at a time.
+# We walk from their test to CV2, a step at a time.
 
 # %%
 by_school = pd.DataFrame({"sector": X_bar[:, 1], "size": np.bincount(school), "within": delta})
@@ -59,7 +58,7 @@ steps = {
     "Donald-Lang": two_step,
     "Weight the schools by size": cl.ols("within ~ sector", by_school, weights="size"),
     "Use the OLS slope on ses": with_ols_slope,
-    "Give each school its own variance": with_ols_slope.with_inference("HC2", dof="bell-mccaffrey"),
+    "Own variances, adapted dof": with_ols_slope.with_inference("HC2", dof="bell-mccaffrey"),
     "Allow for error in that slope: CV2": bell,
 }
 walk = pd.DataFrame({name: step.tidy().loc["sector"] for name, step in steps.items()}).T
@@ -74,24 +73,25 @@ assert first.params["ses"] < b[1] and ten.groupby("sector")["ses"].mean().is_mon
 # %% [markdown]
 # The weights make no difference. The slope on `ses` explains the larger estimate: Catholic pupils
 # are richer, and the slope within schools is flatter than that of OLS, so less of their lead is put
-# down to their families. But the significance goes only in the last two steps. It rests on pooling
-# one variance over all schools, and on treating the slope as known.
+# down to their families. But the significance goes only when each school gets its own variance. It
+# rests on pooling one variance over all schools.
 
 # %% [markdown]
 # ## Minimum distance
 #
 # Wooldridge asks whether there is a cluster shock at all. If $\alpha_g = 0$, then $\hat\delta$
-# differs from $\bar X\beta$, where $\bar X$ stacks the $x_g'$, only by sampling error. Step 1
-# estimates that error's covariance $V_\delta$ well when clusters are large. So minimise
+# differs from $\bar X\beta$, where $\bar X$ stacks the $x_g'$, only by sampling error. Donald and
+# Lang's first step estimates that error's covariance $V_\delta$ well when clusters are large. So
+# minimise
 #
 # $$
 # (\hat\delta - \bar X\beta)'V_\delta^{-1}(\hat\delta - \bar X\beta),
 # $$
 #
-# which is GLS, with variance $(\bar X'V_\delta^{-1}\bar X)^{-1}$ and normal critical values. The
-# minimum is a sum of $G$ squared standard normals less $L$ fitted directions, so it is
-# $\chi^2(G-L)$. That tests the assumption, but it often misses a shock that is large enough to
-# matter. Donald and Lang's test is the safer.
+# which is generalised least squares (notebook 6), with variance $(\bar X'V_\delta^{-1}\bar X)^{-1}$
+# and normal critical values. The minimum is a sum of $G$ squared standard normals less one for each
+# of the $L$ columns of $\bar X$, so it is $\chi^2(G-L)$. That tests the assumption, but it often
+# misses a shock that is large enough to matter. Donald and Lang's test is the safer.
 
 # %%
 V_delta = first.cov_params().to_numpy()[:G, :G]
@@ -113,6 +113,8 @@ pd.Series(
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+import statsmodels.api as sm
+
 gls = sm.GLS(delta, X_bar, V_delta).fit()
 cl.check(
     "Minimum distance",
@@ -122,8 +124,8 @@ cl.check(
 assert distance.overid.pvalue < 0.01
 
 # %% [markdown]
-# Schools do have shocks of their own, so the small standard error of minimum distance would mislead
-# here.
+# The estimate is that of OLS, since both assume independent errors. But schools do have shocks of
+# their own, so the small standard error of minimum distance would mislead here.
 
 # %% [markdown]
 # ## Ibragimov and Müller
@@ -238,7 +240,7 @@ cl.grade(
 # cl.ols("mathach ~ sector", ten.groupby("school").mean()).bse["sector"]  # 2.01
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited ten.csv, clear

@@ -119,6 +119,22 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 #   badly with one treated cluster, as California showed.
 # - **Donald-Lang** is accurate because this design is its model: normal shocks of one variance.
 #   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
+#
+# Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
+# are not? `spread` is 0 for equal sizes, and was 2.5 above. The slider uses `cl.size_study`, which
+# notebook 9 explains.
+
+
+# %%
+def size_at(G, spread):
+    sizes = cl.simulate.unequal_sizes(G, N=15 * G, spread=spread)
+    design = cl.ols("y ~ x", cl.simulate.few_treated(SEED, sizes, treated=G // 3), cluster="g")
+    table = cl.size_study(design, "x", rhos=[RHO], reps=1000, seed=SEED).table
+    rates = table.loc["shared", RHO].drop(["iid", "HC1"]).rename(columns={"rate_error": "mc_error"})
+    return cl.plots.rejection_rates(rates, f"With {G} clusters, which methods keep their size?")
+
+
+cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 
 # %% [markdown]
 # ### Break it: noisier treated clusters
@@ -144,15 +160,15 @@ assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.063, 0.08)
 
 # %% [markdown]
 # Young's rule and the restricted bootstraps now reject about twice too often. Hansen's jackknife
-# suffers far less, at around 7%, and the pairs bootstrap happens to hold. For most methods the
+# suffers far less, at 6% to 8%, and the pairs bootstrap happens to hold. For most methods the
 # first figure is a best case.
 
 # %% [markdown]
 # ### Power
 #
-# A test that never rejects has a fine size and is useless. `cl.size_study`, which notebook 9
-# explains, simulates power quickly on the regressors of any fit. We take the ten schools of
-# notebook 4, with errors as large as their residuals and $\rho = 0.2$, and let the true gap grow.
+# A test that never rejects has a fine size and is useless. `cl.size_study` also simulates power
+# quickly on the regressors of any fit. We take the ten schools of notebook 4, with errors as large
+# as their residuals and $\rho = 0.2$, and let the true gap grow.
 
 # %% exhibits={"schools_power_figure": "figure"}
 hsb = cl.datasets.load("hsb")
@@ -185,21 +201,6 @@ assert (curves["rate"].unstack().loc[4:6, SHOWN[1:]].diff(axis=1).iloc[:, 1] > 0
 # its extra rejections are not to be trusted. The bootstrap is a little ahead of the jackknife. At
 # this $\rho$ both need a gap of about 7 points to find it four times in five, and would miss one of
 # 4 more often than not. A smaller $\rho$ would help, and so would more schools.
-#
-# Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
-# are not?
-
-
-# %%
-def size_at(G, spread):
-    sizes = cl.simulate.unequal_sizes(G, N=15 * G, spread=spread)
-    design = cl.ols("y ~ x", cl.simulate.few_treated(SEED, sizes, treated=G // 3), cluster="g")
-    table = cl.size_study(design, "x", rhos=[RHO], reps=1000, seed=SEED).table
-    rates = table.loc["shared", RHO].drop(["iid", "HC1"]).rename(columns={"rate_error": "mc_error"})
-    return cl.plots.rejection_rates(rates, f"With {G} clusters, which methods keep their size?")
-
-
-cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 
 # %% [markdown]
 # ## Few treated clusters
@@ -210,7 +211,6 @@ cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 # y_{gt} = \beta\,\text{law}_{gt} + \sigma_g u_{gt}, \qquad u_{gt} = 0.8\,u_{g,t-1} + 0.6\,e_{gt} .
 # $$
 #
-# First $\beta = 0$, and we vary how many states are treated. In the left panel every $\sigma_g$
 # First $\beta = 0$, and we vary how many states are treated. In the first figure every $\sigma_g$
 # is 1. In the second the treated states have $\sigma_g = 2$, as they might if they were small.
 
@@ -259,6 +259,7 @@ assert cl.simulate.between(equal.loc[2].loc[["CV2, Bell-McCaffrey", *cautious]],
 assert cl.simulate.between(
     alike[["CV2, Bell-McCaffrey", "CV3, Hansen"]].query("treated >= 4"), 0.04, 0.06
 )
+assert cl.simulate.between(alike["Wild, WCR", 4], 0.06, 0.085)
 assert cl.simulate.between(alike["Conley-Taber"], 0.04, 0.06)
 assert cl.simulate.between(noisy["Conley-Taber"], 0.13, 0.32)
 assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.06)
@@ -267,15 +268,16 @@ assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
 
 # %% [markdown]
 # - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time.
-#   Hansen's jackknife fails in the opposite way, and almost never rejects. So does WCR here, though
-#   it rejects far too often if that state is several times noisier.
+#   Hansen's jackknife fails in the opposite way, and almost never rejects. So does WCR here. But in
+#   Hansen's (2025) Table 9, with one far noisier treated cluster among ten, it rejects 40% of the
+#   time.
 # - With **two** and equal variances, the jackknife, Bell-McCaffrey and WCR are all still very
-#   cautious. From four on, the first two are within a point or so of 5%.
+#   cautious. From four on, the first two are within a point or so of 5%. WCR overshoots at four.
 # - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
 #   they are noisier, it fails at every count.
-# - With four noisy states, WCR rejects about twice too often, and more than WCU. Hansen's jackknife
-#   stays near 5% or below. That is with normal errors: skewed shocks to the treated can double or
-#   triple its size, as [appendix B](B_design_and_randomization.ipynb) begins to show.
+# - With four noisy states, WCR rejects about twice too often. Hansen's jackknife never exceeds 5%
+#   by more than a point or two. That is with normal errors: skewed shocks to the treated can double
+#   or triple its size, as [appendix B](B_design_and_randomization.ipynb) begins to show.
 #
 # Caution has a price. We now keep two treated states and equal variances, and give the law an
 # effect.
@@ -346,7 +348,8 @@ cl.grade(
 # %% [markdown]
 # ## Every method on the two real examples
 #
-# Notebook 4 showed five methods for the ten schools and for California. Here are the rest.
+# Notebook 4 showed five methods for the ten schools and for California. Here they are with the
+# rest.
 
 
 # %% exhibits={"ten_schools_table": "schools_table"}
@@ -405,8 +408,8 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # %% [markdown]
 # ## What to remember
 #
-# - With equal variances and normal errors, many methods are near 5% from six clusters on, and their
-#   powers are alike.
+# - With equal variances, normal errors and a third of the clusters treated, many methods are near
+#   5% from six clusters on.
 # - Noisier treated clusters separate them. Of those that we tried, Hansen's jackknife was among the
 #   least harmed.
 # - With two treated clusters, caution costs much power. Conley and Taber win it back by an
@@ -422,7 +425,7 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # cl.conley_taber(fit, "treated = 0", time="quarter").pvalue  # 0.222
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited donors.csv, clear

@@ -13,8 +13,8 @@
 # result is noisy, and may not be a covariance matrix at all. **Which repair should we use, and does
 # a bootstrap help?**
 #
-# This appendix builds on Parts 1 and 2 of notebook 5, and on the wild bootstrap of notebook 4. It
-# uses the same 48 states over 17 years.
+# This appendix builds on Parts 1 and 2 of notebook 5, and on the wild bootstrap of notebook 4.  It
+# starts from the same 48 states over 17 years.
 
 # %%
 import warnings
@@ -75,16 +75,17 @@ cl.check(
 
 # %% tags=["guard"]
 # Checks on the text.
-assert eigenvalues[0] < 0
+assert eigenvalues[0] < 0 and (np.diag(remedies["raw"].cov_params())[4:] < 0).mean() > 0.5
 assert (
     np.ptp([remedies[rule].bse["public"] for rule in remedies])
     < 0.15 * remedies["raw"].bse["public"]
 )
 
 # %% [markdown]
-# Here they hardly differ. The test of a remedy is data with no clustering at all, where the three
-# terms of (11) are about equal and their difference is at its noisiest. We draw 200 independent
-# standard normal values of $x$ and of $y$, and put them in a table of ten units by ten periods.
+# For public capital they hardly differ, though most of the year dummies had negative variances. The
+# test of a remedy is data with no clustering at all, where the three terms of (11) are about equal
+# and their difference is at its noisiest. We draw 200 independent standard normal values of $x$ and
+# of $y$, and put them in a table of ten units by ten periods.
 
 
 # %%
@@ -114,15 +115,15 @@ assert (
 # %% [markdown]
 # In two or three samples in a hundred, the slope's own variance is negative. A repair would turn
 # that into a tiny standard error and a sure rejection, so the library gives no answer, and the rate
-# counts only the other samples. In those, repairing rejects 6% or 7% of the time. Omitting almost
-# never rejects. Taking the largest always answers, and is safe at a smaller cost.
+# counts only the other samples. In those, repairing rejects about 6% or 7% of the time. Omitting
+# almost never rejects. Taking the largest always answers, and is safe at a smaller cost.
 
 # %% [markdown]
 # ## The multi-way wild bootstrap
 #
 # A wild bootstrap flips whole clusters. No set of flips can respect two groupings at once: flipping
-# years keeps the correlation within each year, and destroys that within each firm. So we choose one
-# dimension for the signs, and let the statistic look after both.
+# years keeps the correlation within each year, and destroys that within each state or firm. So we
+# choose one dimension for the signs, and let the statistic look after both.
 #
 # 1. Impose the null, and keep the residuals.
 # 2. Draw one sign for each cluster of the dimension that has the *fewest*, since that is where the
@@ -130,10 +131,10 @@ assert (
 # 3. In every draw, compute the same two-way $t$ statistic as in the sample. Leave out a draw whose
 #    variance is not positive.
 #
-# The bootstrap's world lacks the other dimension's correlation. But if the two kinds of shock add,
-# a two-way $t$ statistic is roughly standard normal with or without that, so what the draws
-# reproduce is the noise from having few years. Petersen's simulated panel has 500 firms and ten
-# years, so we can try every pattern. We test its true slope, 1.
+# The bootstrap's world lacks the other dimension's correlation. But if the error is a firm's shock
+# plus a year's, the two-way $t$ statistic has much the same distribution with or without the firms'
+# shocks. So the draws need only reproduce the noise from having few years. Petersen's simulated
+# panel has 500 firms and ten years, so we can try every pattern. We test its true slope, 1.
 
 # %%
 firms = cl.datasets.load("petersen")
@@ -204,8 +205,8 @@ assert cl.simulate.between(size.iloc[[0, 2]], 0.065, 0.085)
 assert power["rate"].idxmin() == "CV3, largest" and size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
-# Not here: the bootstrap, like CV1, is a little too high, at 7% or 8%. The largest of the
-# jackknife's standard errors keeps its size in this design, at a cost in power, and it is the one
+# The bootstrap does not help here. Like CV1, it is a little too high, at 7% or 8%. The largest of
+# the jackknife's standard errors is cautious in this design, at a cost in power, and it is the one
 # that `cl.diagnose` tries first. Notebook 5 has a design in which it fails too.
 
 # %% [markdown] tags=["exercise"]
@@ -252,7 +253,8 @@ cl.grade(
 #
 # - A two-way matrix can have a negative eigenvalue although its diagonal is positive. Taking the
 #   largest standard error always gives an answer.
-# - A two-way bootstrap can flip only one dimension. Choose the one with the fewest clusters.
+# - A two-way bootstrap can flip only one dimension. Choose the one with the fewest clusters. With
+#   five periods it did no better than CV1.
 #
 # ```python
 # firms = cl.datasets.load("petersen")
@@ -262,7 +264,7 @@ cl.grade(
 # cl.wild_bootstrap(fit, "x = 1").pvalue  # 0.539
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install boottest

@@ -13,7 +13,7 @@
 # scores, when every row is a pair?**
 #
 # This appendix builds on Part 1 of notebook 5, which wrote every meat as
-# $\sum_i\sum_j w(i,j)\,\hat s_i\hat s_j'$. The first cell repeats its two functions.
+# $\sum_i\sum_j w(i,j)\,\hat s_i\hat s_j'$. The first cell repeats its function for that.
 
 # %%
 import numpy as np
@@ -30,10 +30,6 @@ def weighted_sandwich(X, u, w):
     return A @ scores.T @ w @ scores @ A
 
 
-def same(labels):
-    return 1.0 * np.equal.outer(np.asarray(labels), np.asarray(labels))
-
-
 # %% [markdown]
 # ## Derive
 #
@@ -48,7 +44,8 @@ def same(labels):
 #
 # To compute it without the $N \times N$ matrix, let $U_m$ be the sum of the scores of all rows that
 # involve member $m$. In $\sum_m U_mU_m'$, two rows that share one member count once, and two that
-# share both count twice. So with $P_p$ the sum of the scores of pair $p$,
+# share both count twice, as does a row with itself. So with $P_p$ the sum of the scores of the rows
+# for the pair of members $p$,
 #
 # $$
 # \hat B = \sum_m U_mU_m' - \sum_p P_pP_p' .
@@ -158,6 +155,9 @@ answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
+either_column = np.any(
+    flows[["first", "second"]].to_numpy()[:, None] == flows[["first", "second"]].to_numpy(), axis=2
+)
 s = ((flows["x"] - flows["x"].mean()) * dyadic.resid).to_numpy()
 cl.grade(
     "Exercise 1",
@@ -169,7 +169,7 @@ cl.grade(
         @ s
         + s @ s,
         "That is two-way clustering. Add a country's two sums before squaring.": s
-        @ np.maximum(same(flows["first"]), same(flows["second"]))
+        @ either_column
         @ s,
     },
 )
@@ -196,14 +196,14 @@ cl.grade(
 #
 # - Two rows may be related if they share a member in *either* column. Two-way clustering misses
 #   some of those pairs.
-# - The dyadic sandwich needs many members, with no few of them in most of the rows.
+# - The dyadic sandwich needs many members that share the rows fairly evenly.
 #
 # ```python
 # flows.to_csv("flows.csv", index=False)
 # cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second")).bse["x"]  # 0.0782
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited flows.csv, clear

@@ -10,8 +10,8 @@
 # # Appendix J. Multilevel models
 #
 # Notebook 6 gave each cluster its own intercept and slope. **What if the slopes have causes of
-# their own, or there is more than one kind of cluster?** Each answer is feasible GLS with another
-# $\Omega$.
+# their own, or there is more than one kind of cluster?** The first adds an interaction, and the
+# second changes $\Omega$.
 #
 # This appendix builds on Parts 1 to 3 of notebook 6, and uses CV2 from notebook 4.
 
@@ -51,10 +51,10 @@ assert abs(fuller.params["ses:sector"] - schools.params["ses:sector"]) < 0.1
 
 # %% [markdown]
 # It does: the slope is much flatter there. Sector explains so much of the variation in slopes that
-# what is left cannot be told apart from the intercepts, which is what the warning means. The robust
-# errors do not depend on that. (Exercise 2 of notebook 6 warned that a school's mean status belongs
-# in this model. Adding it shrinks the coefficient on `sector`, but leaves the interaction much as
-# it is.)
+# what is left is estimated to be perfectly correlated with the intercepts, which is what the
+# warning means. The robust errors do not depend on that. (Exercise 2 of notebook 6 suggests that a
+# school's mean status belongs in this model. Adding it shrinks the coefficient on `sector`, but
+# leaves the interaction much as it is.)
 #
 # A cross-level term is really a comparison of 160 slopes, not of 7,185 pupils. If you leave out the
 # random slope and trust the model, you forget that. We simulate 40 schools of 30 pupils. Half of
@@ -93,19 +93,19 @@ assert cl.simulate.between(rates.iloc[0], 0.28, 0.4)
 assert cl.simulate.between(rates.iloc[1:], 0.045, 0.07)
 
 # %% [markdown]
-# Here either cure works. But the random slope assumes that slopes vary as much in both kinds of
-# school. If they vary more in the rarer kind, its model-based test fails too. So prefer the robust
-# errors.
+# Here both CV2 and a random slope work. But the random slope assumes that slopes vary as much in
+# both kinds of school. If they vary more in the rarer kind, its model-based test fails too. So
+# prefer the robust errors.
 
 # %% [markdown]
 # ## Two-way random effects
 #
 # Rows can receive shocks from two groupings that cut across each other, such as states and years:
 # $u_{gt} = \alpha_g + \delta_t + \varepsilon_{gt}$. The covariance is no longer block diagonal, but
-# the likelihood has the same form. In a balanced panel, the state means and the year means lie in
-# separate eigenspaces, and each can be shrunk by its own factor. The grand mean gets both shocks.
-# With $\theta_\alpha$ and $\theta_\delta$ the two variances over $\sigma_\varepsilon^2$, whitening
-# gives
+# the likelihood has the same form. With $G$ states in all $T$ years, the four terms below are
+# eigenvectors of $\Omega$. As in quasi-demeaning, each is divided by the root of its eigenvalue
+# over $\sigma_\varepsilon^2$. With $\theta_\alpha$ and $\theta_\delta$ the two variances over
+# $\sigma_\varepsilon^2$, whitening gives
 #
 # $$
 # (y_{gt} - \bar y_g - \bar y_t + \bar y) + \frac{\bar y_g - \bar y}{\sqrt{1 + T\theta_\alpha}} + \frac{\bar y_t - \bar y}{\sqrt{1 + G\theta_\delta}} + \frac{\bar y}{\sqrt{1 + T\theta_\alpha + G\theta_\delta}} .
@@ -138,8 +138,8 @@ cl.check(
 # Years lie within states, and states within regions. A shock at each level gives two rows the
 # covariance $\sigma_{\text{region}}^2$ if they share only a region, and
 # $\sigma_{\text{region}}^2 + \sigma_{\text{state}}^2$ if they share a state. The independent blocks
-# are now the regions, so robust errors must cluster on those. There are only nine, so we use the
-# tools of notebook 4.
+# are now the regions, so robust errors must cluster on those. There are only nine, so we use
+# notebook 4's CV2.
 
 # %%
 nested = cl.mixed("y ~ public + labour", states, groups=["region", "state"], cluster="region")
@@ -149,7 +149,7 @@ for level, variance in nested.random_cov.items():
 other = sm.GLS(states["y"], states[["one", "public", "labour"]], sigma=Omega).fit()
 cl.check("Model-based errors", library=nested.with_inference("iid").bse, statsmodels=other.bse)
 
-careful = nested.with_inference("CV2", dof="bell-mccaffrey")
+careful = nested.with_inference("CV2")
 pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": careful.bse}).round(
     3
 )
@@ -159,8 +159,9 @@ pd.DataFrame({"Model-based": nested.with_inference("iid").bse, "CV2 by region": 
 assert (careful.bse.to_numpy() > 2 * other.bse).all()
 
 # %% [markdown]
-# The robust errors are more than twice as large. Intercepts at three levels do not capture the
-# serial correlation within a state, which is the subject of notebook 6's Part 4.
+# The robust errors are more than twice as large. One likely reason is that intercepts for regions
+# and states do not capture the serial correlation within a state, which is the subject of notebook
+# 6's Part 4.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** In a three-level model, the region's shock has variance 1, the state's 3, and the
@@ -208,13 +209,16 @@ cl.grade(
 # - Nested and crossed effects are both choices of $\Omega$. With nested ones, cluster at the top
 #   level.
 #
+# These calls give the model-based errors. In Python, add `cluster="region"` to the second for
+# robust ones.
+#
 # ```python
 # states.to_csv("states.csv", index=False)
 # cl.mixed("y ~ public + labour", states, groups=["state", "year"]).bse["public"]  # 0.0226
 # cl.mixed("y ~ public + labour", states, groups=["region", "state"]).bse["public"]  # 0.0246
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited states.csv, clear

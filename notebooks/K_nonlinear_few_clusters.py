@@ -37,10 +37,11 @@ ohio, epil = cl.datasets.load("ohio"), cl.datasets.load("epil")
 # The wild bootstrap of notebook 4 flips residuals, and a flipped binary outcome is no longer
 # binary. But all that the flips did was to multiply each cluster's score by $\pm1$, and that we can
 # do directly. Fit the model under the null. Let $\psi_g$ be the tested coefficient's entry of
-# $As_g$ at that fit. Under the null the $\psi_g$ have mean zero, so the one-sample $t$ statistic of
-# the $G$ values is a test, a form of the score test. Compare it with the same statistic for
-# $v_g\psi_g$, where each $v_g$ is a random sign. With the seizure counts of twelve patients we can
-# try every pattern.
+# $As_g$, with the full model's bread and scores evaluated at that fit. Under the null the $\psi_g$
+# have mean zero, so the one-sample $t$ statistic of the $G$ values is a test, a form of the score
+# test. Compare it with the same statistic for $v_g\psi_g$, where each $v_g$ is a random sign. With
+# the seizure counts of twelve patients we can try every pattern. We test log age, `lage`, given the
+# log of the earlier count, `lbase`.
 
 # %%
 twelve = epil[epil["subject"] % 5 == 1]
@@ -157,9 +158,9 @@ assert size["reps"].min() >= 0.995 * REPS
 # Kauermann-Carroll about as many again. Only Mancl-DeRouen gets down to about 5%. The score
 # bootstrap rejects 7% or 8%.
 #
-# These eight clusters are alike. The cures carry over with their limits: if two treated clusters
-# have far larger shocks than the rest, Mancl-DeRouen and the bootstrap both reject over twice too
-# often.
+# These eight clusters are alike. The cures carry over with their limits. In a run that is not
+# shown, two treated clusters had far larger shocks than the rest, and Mancl-DeRouen and the
+# bootstrap both rejected over twice too often.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Under the null, four clusters have $\psi_g$ = 3, 2, 1 and $-1$. List the 16
@@ -202,18 +203,19 @@ cl.grade(
 # %% [markdown]
 # ## What to remember
 #
-# - The wild bootstrap flips scores, and so needs no residuals.
+# - The score bootstrap flips scores, and so needs no residuals.
 # - Kauermann-Carroll is CV2, and Mancl-DeRouen is much like CV3. With few clusters, use the second,
-#   and $t$ critical values.
+#   and $t$ critical values. Notebook 4's `cov="CV3", dof="hansen"` is available too.
 #
 # ```python
 # ohio.to_csv("ohio.csv", index=False)
 # fit = cl.glm("resp ~ age + smoke", ohio, family="logit", cluster="id")
 # fit.with_inference("CV3").bse["smoke"]  # 0.179
+# gee.with_inference("mancl-derouen").bse["smoke"]  # 0.179
 # cl.wild_bootstrap(fit, "smoke = 0", seed=SEED).pvalue  # about 0.14
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install boottest

@@ -36,9 +36,11 @@ epil = cl.datasets.load("epil")
 # $C(0, k) = 0$. Row $n$ is either a zero or a one, so
 # $C(n,k) = C(n-1,k) + e^{x_n'\beta}C(n-1,k-1)$, and the library uses this recursion.
 #
-# How fast does the bias of the dummies fade as clusters grow? We simulate 100 clusters of $T$ rows
-# from $y_{ig} = 1[x_{ig} + \alpha_g + e_{ig} > 0]$, with logistic $e$ and
-# $\alpha_g \sim N(0, 0.5^2)$. Half of the variance of $x$ is shared within a cluster.
+# ## How fast the dummies' bias fades
+#
+# We simulate 100 clusters of $T$ rows from $y_{ig} = 1[x_{ig} + \alpha_g + e_{ig} > 0]$, with
+# logistic $e$ and $\alpha_g \sim N(0, 0.5^2)$. Half of the variance of $x$ is shared within a
+# cluster.
 
 
 # %% exhibits={"incidental_figure": "figure"}
@@ -78,26 +80,31 @@ assert cl.simulate.between(bias.xs("Conditional logit", level="method"), 0.99, 1
 assert cl.simulate.between(bias.loc[10, "A dummy for each cluster"], 1.1, 1.2)
 
 # %% [markdown]
-# Even with ten rows, the dummies overstate this coefficient by a tenth or more, and a stronger one
-# by more still. The conditional logit stays near the truth.
+# In this design the bias falls roughly as $1/T$, and is still a tenth or more with ten rows. At
+# that rate it takes some 50 rows to bring it to 2% or 3%. The conditional logit stays near the
+# truth.
 
 # %% [markdown]
 # ## Random effects in a Poisson model
 #
-# This model is the exception: with gamma effects, its score for $\beta$ needs only the mean to be
-# right. Let the mean be $\lambda_{ig}a_g$, with $a_g$ a gamma variable of mean 1 and variance
-# $1/\kappa$. The integrand is then $a^{Y_g + \kappa - 1}e^{-a(M_g + \kappa)}$ times constants, with
+# Unlike the random-effects logit, a Poisson model with gamma effects needs only its mean to be
+# right. Let the mean be $\lambda_{ig}a_g$, with $\lambda_{ig} = e^{x_{ig}'\beta}$, and $a_g$ a
+# gamma variable of mean 1 and variance $1/\kappa$. The integrand is then
+# $a^{Y_g + \kappa - 1}e^{-a(M_g + \kappa)}$ times constants, with $Y_g = \sum_i y_{ig}$ and
 # $M_g = \sum_i\lambda_{ig}$. That is a gamma density again, so
 #
 # $$
 # L_g = \frac{\Gamma(Y_g + \kappa)}{\Gamma(\kappa)}\,\frac{\kappa^\kappa}{(M_g + \kappa)^{Y_g + \kappa}}\prod_i\frac{\lambda_{ig}^{y_{ig}}}{y_{ig}!} .
 # $$
+#
+# Its score for $\beta$ is
+# $\sum_i x_{ig}\big(y_{ig} - \lambda_{ig}\frac{Y_g + \kappa}{M_g + \kappa}\big)$. If
+# $\operatorname{E}[y_{ig} \mid X_g] = \lambda_{ig}$, then $Y_g$ has mean $M_g$, and the score has
+# mean zero.
 
 # %%
 options = {"family": "poisson", "cluster": "subject"}
-gamma, normal = (
-    cl.random_effects_glm("y ~ lbase", epil, effects=e, **options) for e in ("gamma", "normal")
-)
+gamma = cl.random_effects_glm("y ~ lbase", epil, effects="gamma", **options)
 y_e, lbase = (epil[name].to_numpy().reshape(59, 4) for name in ("y", "lbase"))
 rate = np.exp(gamma.params["Intercept"] + gamma.params["lbase"] * lbase)
 kappa = 1 / gamma.group_variance
@@ -116,6 +123,7 @@ cl.check(
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+normal = cl.random_effects_glm("y ~ lbase", epil, effects="normal", **options)
 v = np.linspace(-8, 8, 1601)
 index = (
     normal.params["Intercept"]
@@ -185,7 +193,7 @@ cl.grade(
 # cl.random_effects_glm("y ~ lbase", epil, effects="gamma", **plain).params["lbase"]  # 1.00
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited epil.csv, clear

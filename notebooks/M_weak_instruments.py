@@ -13,8 +13,9 @@
 # that are weak. **How strong is strong enough, and which version of that test can be trusted?**
 #
 # This appendix builds on Part 3 of notebook 7 and on notebook 4, and it runs the HTZ test of
-# [appendix D](D_degrees_of_freedom.ipynb). The first cell rebuilds the demand for cigarettes, with
-# two taxes as instruments for the log price `p`.
+# [appendix D](D_degrees_of_freedom.ipynb), which is Bell and McCaffrey's rule for several
+# restrictions. The first cell rebuilds the demand for cigarettes, with two taxes as instruments for
+# the log price `p`.
 
 # %%
 from functools import partial
@@ -23,7 +24,6 @@ from itertools import product
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
-from scipy import stats
 
 import clusterlib as cl
 
@@ -43,9 +43,10 @@ y, state = states["q"].to_numpy(), pd.factorize(states["state"])[0]
 # %% [markdown]
 # ## The effective $F$
 #
-# How large must $F$ be? The familiar threshold of 10 was worked out for iid errors, and does not
-# carry over. With several instruments, the clustered $F$ weights each by its own precision. But
-# 2SLS weights them by their variance, and its bias depends on the noise in *that* combination.
+# How large must $F$ be? The usual rule of 10 assumes iid errors, and a looser standard of bias than
+# the one below. With several instruments, the clustered $F$ weights each by its own precision. But
+# 2SLS weights them by how much they vary in the sample, and its bias depends on the noise in *that*
+# combination.
 #
 # Partial the controls out of the instruments. Let $Q = Z'Z$, and let the first-stage coefficients
 # $\hat\pi$ have clustered covariance $V$. 2SLS divides by $\hat\pi'Q\hat\pi$, whose mean is
@@ -76,18 +77,21 @@ cl.check(
     library=demand.first_stage["effective_F"],
 )
 
-stages = {cov: demand.with_inference(cov).first_stage.loc["p"] for cov in ("iid", "CV1")}
+stages = {cov: demand.with_inference(cov).first_stage.loc["p"] for cov in ("iid", "HC1", "CV1")}
 pd.DataFrame(stages).T[["F", "effective_F", "critical_value"]].round(1)
 
 # %% tags=["guard"]
 # Checks on the text.
+from scipy import stats
+
 assert stages["CV1"]["effective_F"] > 10 * stages["CV1"]["critical_value"]
-assert 0.7 < stages["CV1"]["F"] / stages["iid"]["F"] < 0.8
+assert round(stages["HC1"]["F"] / stages["iid"]["F"], 1) == 0.8
+assert round(stages["CV1"]["F"] / stages["HC1"]["F"], 1) == 0.9
 assert round(stats.ncx2.ppf(0.95, 1, 10), 1) == 23.1
 
 # %% [markdown]
-# Clustering takes about a quarter off $F$, though there are only two rows for each state. By either
-# measure the taxes are very strong instruments.
+# Allowing for heteroskedasticity takes a fifth off $F$. With only two rows for each state,
+# clustering takes a tenth of the rest. By either measure the taxes are very strong instruments.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Two instruments have first-stage coefficients 2 and 1. $Q$ is diagonal with
@@ -140,7 +144,8 @@ cl.grade(
 #    $e = p - f$. Including $\tilde u$ soaks up noise, and makes $f$ more precise: that is the
 #    "efficient".
 # 3. Draw one sign $v_g$ for each cluster, and use it in both equations: $p^* = f + v_ge$ and
-#    $y^* = \beta_0p^* + v_g\tilde u$.
+#    $y^* = \beta_0p^* + v_g\tilde u$. (Leaving out the controls' part does not change the $t$
+#    statistic.)
 # 4. Fit 2SLS, and compute the clustered $t$ for $\beta_0$. Its distribution is skewed, so use equal
 #    tails.
 #
@@ -228,18 +233,19 @@ assert power.loc["WRE wild bootstrap", -1] < 0.12
 
 # %% [markdown]
 # The usual $t$ test fails badly. Anderson-Rubin's size does not depend on $\pi$ at all, since under
-# the null it never looks at $x$. But it is a joint test of four restrictions, and notebook 4's
-# warning applies, the more so. **With its default, CV1, it rejects about twice too often, even with
-# 60 clusters.** Here CV3 removes most of the excess, and HTZ or the bootstrap the rest. With very
-# uneven clusters CV3 is not enough, and with skewed instruments and errors none is exact. The WRE
-# bootstrap also keeps its size here, though unlike Anderson-Rubin it has no guarantee.
+# the null it never looks at $x$. But it is a joint test of four restrictions, and those need far
+# more clusters than a $t$ test. **With its default, CV1, it rejects about twice too often, even
+# with 60 clusters.** Here CV3 removes most of the excess, and HTZ or the bootstrap the rest. In
+# runs that are not shown, CV3 was not enough with very uneven clusters, and none was near 5% with
+# skewed instruments and errors. The WRE bootstrap also keeps its size here, though unlike
+# Anderson-Rubin it has no guarantee.
 #
 # Power is lopsided. Against $-1$ the valid tests have almost none, and against $+1$ Anderson-Rubin
 # nearly always rejects. The test looks for the instruments in $y - \beta_0x$. At $\beta_0 = +1$ the
 # error $u$ nearly cancels out of that, and at $-1$ it nearly doubles. So the confidence set is
 # lopsided too.
 #
-# `cl.diagnose` chooses a version for an IV fit. Here are the safer versions for the cigarettes.
+# Here is the usual test beside two safer ones, for the cigarettes.
 
 # %% exhibits={"elasticity": "elasticity"}
 careful = {
@@ -273,7 +279,7 @@ assert (elasticity["pvalue"] > 0.2).all() and (elasticity["upper"] < -0.4).all()
 # cl.anderson_rubin(fit, "p = -1", cov="CV2", dof="bell-mccaffrey").pvalue  # 0.645
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # ssc install avar

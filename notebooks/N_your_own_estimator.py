@@ -12,12 +12,11 @@
 # The sandwich needs only scores and bread. **How do you get clustered errors for a model that no
 # library has?** Give it the log likelihood or the moments, and it finds the derivatives.
 #
-# This appendix builds on notebook 7, and its last section on the strata of notebook 3.
+# This appendix builds on notebook 7. Its own last section also needs the strata of notebook 3.
 
 # %%
 import numpy as np
 import statsmodels.api as sm
-import statsmodels.formula.api as smf
 from scipy import optimize, stats
 
 import clusterlib as cl
@@ -30,8 +29,9 @@ SEED = 1
 #
 # `cl.mle` takes a function that returns each row's log likelihood, finds the derivatives
 # numerically, and applies equation (21) of notebook 7. We fit a negative binomial to the seizure
-# counts of 59 people with epilepsy. This model's score for $\beta$ is a multiple of $y - m$, so a
-# correct mean is enough for its slope.
+# counts of 59 people with epilepsy. It is a count model with mean $m$ and variance $m + am^2$, and
+# `log_alpha` is $\log a$. Its score for $\beta$ is a multiple of $y - m$, so a correct mean is
+# enough for its slope.
 
 # %%
 epil = cl.datasets.load("epil")
@@ -49,6 +49,8 @@ own
 
 # %% tags=["guard"]
 # Further checks, against other software and published numbers.
+import statsmodels.formula.api as smf
+
 model = smf.negativebinomial("y ~ lbase", epil)
 best = model.fit(disp=False, method="newton", start_params=[1.7, 1, 0.4]).params.to_numpy()
 A, s = np.linalg.inv(-model.hessian(best)), model.score_obs(best).reshape(59, 4, 3).sum(axis=1)
@@ -67,7 +69,6 @@ cl.check("Negative binomial", statsmodels_derivatives=by_hand[:2], library=own.b
 # %%
 data = cl.simulate.random_effects(SEED, sizes=[4] * 300, rho=0.2, rho_x=0.5)
 data["y"] += np.exp(0.5 * data["x"]) + 2 * data.groupby("g")["x"].transform("mean")
-data["region"] = data["g"] // 30
 
 
 def within_moments(p, data):
@@ -87,7 +88,8 @@ assert abs(additive.params["beta"] - 0.5) < 3 * additive.bse["beta"]
 # ## Moments in a stratified survey
 #
 # In a stratified survey, the meat is the one of notebook 3, with each cluster's $h_g$ centred on
-# its stratum's mean. It enters both the weights and the standard errors.
+# its stratum's mean. It enters both the weights and the standard errors. We treat the 300 clusters
+# as ten regions of 30.
 
 
 # %%
@@ -103,6 +105,7 @@ def minimise(W):
 
 
 second = minimise(np.linalg.inv(stratified_meat([minimise(np.eye(2))])))
+data["region"] = data["g"] // 30
 stratified = cl.gmm(within_moments, {"beta": 0}, data, cluster="g", strata="region")
 cl.check(
     "Two-step GMM with strata, simulated", by_hand=second, library=stratified.params, rtol=1e-6
@@ -110,8 +113,8 @@ cl.check(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** With no parameter to estimate, $J$ simply tests that the moments have mean zero.
-# Write it, for a matrix with a row of moments for each observation. Apply it to `within_moments` at
-# the true $\beta = 0.5$.
+# Write $J = h'B^{-1}h$, without strata, for a matrix with a row of moments for each observation.
+# Apply it to `within_moments` at the true $\beta = 0.5$.
 #
 # <details><summary>Hint</summary>
 #
@@ -171,7 +174,7 @@ cl.grade(
 # cl.mle(negative_binomial, start, epil, cluster="subject").bse["lbase"]  # 0.106
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited epil.csv, clear

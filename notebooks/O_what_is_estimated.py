@@ -41,9 +41,9 @@ SEED = 1
 # equal only if size is unrelated to the effect.
 #
 # OLS on the rows counts each person once, and estimates the first. Weighting each row by $1/N_g$
-# counts each cluster once, and estimates the second. So does a regression on cluster means. Random
-# effects weight a cluster by $N_g/[1 + \rho(N_g - 1)]$, which lies in between and depends on
-# $\rho$. That answers neither question.
+# counts each cluster once, and estimates the second. So does an *unweighted* regression on cluster
+# means. Random effects weight a cluster by $N_g/[1 + \rho(N_g - 1)]$, which lies in between and
+# depends on $\rho$. That answers neither question.
 #
 # We simulate 60 small schools of 10 pupils, in which the effect is 1, and 20 large ones of 90, in
 # which it is $-1$. Half of the schools are treated at random, and the errors have variance 1 and
@@ -88,8 +88,8 @@ assert cl.simulate.between(found.iloc[2], 0.5, 0.5)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Angrist and Lavy (2009) offered the pupils of some schools cash for passing an
-# examination. The pupils' pass rate rose by the coefficient of `trial`, below. Estimate the effect
-# on the average *school* instead.
+# examination. The regression `trial`, below, puts the effect on the average pupil at 0.047.
+# Estimate the effect on the average *school* instead.
 #
 # <details><summary>Hint</summary>
 #
@@ -208,12 +208,14 @@ nulls.rename_axis("Value tested").rename(columns={"rate": "share rejected"}).rou
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(nulls.iloc[0], 0, 0.06) and cl.simulate.between(nulls.iloc[1:], 0.9, 1)
+assert cl.simulate.between(nulls.iloc[0], 0.035, 0.06) and cl.simulate.between(
+    nulls.iloc[1:], 0.9, 1
+)
 
 # %% [markdown]
 # The standard error is valid: the test of the regression's own target, $-0.5$, rejects about 5% of
-# the time or less. And it nearly always finds a significant harm from a law that only ever helped.
-# No choice of clusters, bootstrap or jackknife can mend that, for the fault is in the estimate.
+# the time. And it nearly always finds a significant harm from a law that only ever helped. No
+# choice of clusters, bootstrap or jackknife can mend that, for the fault is in the estimate.
 #
 # The cure is to compare newly treated states only with states that are *not yet treated*. The
 # library has no estimator for that, and the reading list says where to find some.
@@ -265,8 +267,8 @@ cl.grade(
 #
 # - If effects differ with cluster size, the weights decide what is estimated. Choose them by the
 #   question.
-# - If laws start at different dates and their effects change, two-way fixed effects can give some
-#   effects a negative weight.
+# - If laws start at different dates and their effects change, a regression with state and year
+#   effects can give some effects a negative weight.
 # - No standard error warns of either.
 #
 # ```python
@@ -276,7 +278,7 @@ cl.grade(
 # cl.ols("Bagrut_status ~ treated", pupils, weights=1 / size, cluster="school_id").bse["treated"]  # 0.0608
 # ```
 #
-# <details><summary>In Stata</summary>
+# <details><summary>In Stata 18 (which we have not run)</summary>
 #
 # ```stata
 # import delimited awards.csv, clear

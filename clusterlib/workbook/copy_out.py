@@ -18,7 +18,7 @@ def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
             continue
         if "solution" not in tags:
             cells.append(cell)
-        elif not {"grade", "solution"} & set(previous):
+        elif "grade" not in previous:
             is_code = cell["cell_type"] == "code"
             cell |= {"metadata": {}, "source": "# Your answer" if is_code else "*Your answer.*"}
             cells.append(cell | ({"outputs": [], "execution_count": None} if is_code else {}))
