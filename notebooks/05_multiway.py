@@ -815,7 +815,7 @@ cl.grade(
 #
 # ```python
 # states.to_csv("states.csv", index=False)
-# quakes.to_csv("quakes.csv", index=False)
+# quakes.rename(columns={"long": "lon"}).to_csv("quakes.csv", index=False)  # Stata reserves "long"
 # fit = cl.ols("y ~ public + private + labour", states, cluster=["state", "year"])
 # fit.bse["public"]  # 0.0611
 # fit.with_inference(cl.NeweyWest("year", 3, "state")).bse["public"]  # 0.0331
@@ -838,8 +838,7 @@ cl.grade(
 # regress y public private labour, vce(cluster g year)
 # newey y public private labour, lag(3) force
 # xtscc y public private labour, lag(3)
-# import delimited quakes.csv, clear varnames(nonames) rowrange(2)
-# rename (v1 v2 v3 v4) (lat lon depth mag)
+# import delimited quakes.csv, clear
 # acreg mag depth, spatial latitude(lat) longitude(lon) dist(300)
 # ```
 #
@@ -857,7 +856,7 @@ cl.grade(
 # sqrt(vcovSCC(pooled, maxlag = 3)[2, 2])  # 0.0422
 # quakes <- read.csv("quakes.csv")
 # depth <- fixest::feols(mag ~ depth, quakes)
-# sqrt(fixest::vcov_conley(depth, "lat", "long", 300, distance = "spherical")[2, 2])  # 0.0000901, nearly
+# sqrt(fixest::vcov_conley(depth, "lat", "lon", 300, distance = "spherical")[2, 2])  # 0.0000901, nearly
 # ```
 #
 # </details>
