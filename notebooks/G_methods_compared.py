@@ -259,7 +259,7 @@ assert cl.simulate.between(equal.loc[2].loc[["CV2, Bell-McCaffrey", *cautious]],
 assert cl.simulate.between(
     alike[["CV2, Bell-McCaffrey", "CV3, Hansen"]].query("treated >= 4"), 0.04, 0.06
 )
-assert cl.simulate.between(alike["Wild, WCR", 4], 0.06, 0.085)
+assert cl.simulate.between(alike["Wild, WCR", 4], 0.055, 0.07)
 assert cl.simulate.between(alike["Conley-Taber"], 0.04, 0.06)
 assert cl.simulate.between(noisy["Conley-Taber"], 0.13, 0.32)
 assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.06)
@@ -272,7 +272,7 @@ assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
 #   Hansen's (2025) Table 9, with one far noisier treated cluster among ten, it rejects 40% of the
 #   time.
 # - With **two** and equal variances, the jackknife, Bell-McCaffrey and WCR are all still very
-#   cautious. From four on, the first two are within a point or so of 5%. WCR overshoots at four.
+#   cautious. From four on, the first two are within a point or so of 5%. WCR is a bit high at four.
 # - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
 #   they are noisier, it fails at every count.
 # - With four noisy states, WCR rejects about twice too often. Hansen's jackknife never exceeds 5%

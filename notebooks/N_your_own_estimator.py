@@ -150,6 +150,9 @@ cl.grade(
 # not reject is the Anderson-Rubin idea for any GMM model.
 #
 # ```python
+# import pandas as pd
+#
+#
 # def j_statistic(moments, cluster):
 #     h_g = pd.DataFrame(moments).groupby(cluster).sum().to_numpy()
 #     h = h_g.sum(axis=0)
