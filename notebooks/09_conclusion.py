@@ -108,7 +108,7 @@ SEED = 1
 # %% [markdown]
 # ### By hand, and checked
 
-# %% exhibits={"cars_sizes": "100 * study.table.rate['shared'].unstack(0, sort=False)[[0, 0.1, 0.5]]"}
+# %% exhibits={"cars_sizes": "100 * study.table.rate['shared'].unstack(sort=False).T[[0, 0.1, 0.5]]"}
 cars = cl.datasets.load("auto")
 prices = cl.ols("price ~ weight", cars, cluster="manufacturer")
 maker = pd.factorize(cars["manufacturer"])[0]

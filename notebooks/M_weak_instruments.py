@@ -219,7 +219,7 @@ ax = cl.plots.rejection_rates(
     size, "Anderson-Rubin survives weak instruments, but needs notebook 4's tools"
 )
 study = cl.simulate.sweep(weak_instruments, "value", [-1, 1], REPS // 8, seed=SEED + 3)
-power = study.rejection_rates()["rate"].unstack(0, sort=False)
+power = study.rejection_rates()["rate"].unstack(sort=False).T
 (100 * power).rename_axis(index="Power (%)", columns="False null").round()
 
 # %% tags=["guard"]

@@ -40,7 +40,9 @@ class SizeStudy(Exported, Displayed):
         if has_power:
             cells += " / " + self.table["power"].map("{:.0%}".format).str.rstrip("%")
         cells += self.table["width"].map(" ({:.3g})".format)
-        wide = cells.unstack(["errors", "rho"], sort=False)
+        # Not sort=False: for outer levels, pandas 2.2 then puts values under the wrong labels.
+        wide = cells.unstack(["errors", "rho"])
+        wide = wide.loc[cells.index.unique("method"), cells.index.droplevel("method").unique()]
         wide.columns = [f"{errors} {rho:.2f}" for errors, rho in wide.columns]
         cell = f"% of true nulls rejected at {100 * self.alpha:g}%"
         cell += " / power in %" * has_power + " (median width of the interval)"

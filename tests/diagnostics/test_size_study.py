@@ -111,3 +111,12 @@ def test_refusals(panel):
         cl.size_study(cl.random_effects_glm("binary ~ x", panel, family="logit", cluster="g"), "x")
     with pytest.raises(cl.InputError, match="rhos must"):
         cl.size_study(cl.ols("y ~ x", panel, cluster="g"), "x", rhos=[2])
+
+
+def test_each_printed_rate_stands_by_its_own_method_and_correlation():
+    data = cl.simulate.few_treated(1, [10] * 12, treated=4)
+    study = cl.size_study(cl.ols("y ~ x", data, cluster="g"), "x", rhos=[0, 0.5], reps=100, seed=1)
+    printed = study.summary().table
+    assert list(printed.index) == list(study.table.index.unique("method"))
+    for (errors, rho, method), rate in study.table["rate"].items():
+        assert printed.loc[method, f"{errors} {rho:.2f}"].startswith(f"{100 * rate:.1f} ")
