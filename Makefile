@@ -5,7 +5,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST = $(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(1)/pytest -q -n auto --dist loadfile $(ARGS)
 
 .PHONY: lab test floors-test released-test lint bench notebooks slides site pages-test install-test
-.PHONY: claims r-test docs/replication.md docs/compare.png
+.PHONY: claims ledger-test r-test docs/replication.md docs/compare.png
 
 # FETCH=no leaves the network alone.
 lab: .venv/installed
@@ -43,6 +43,10 @@ notebooks: .venv/installed
 claims: .venv/installed
 	$(ONE_THREAD) $(BIN)/python tools/check_claims.py $(ONLY) $(ARGS)
 
+# The ledger's verdicts under 20 seeds.
+ledger-test: .venv/installed
+	$(BIN)/python tools/check_ledger.py
+
 # The R calls that the notebooks print, for all or ONLY="01 08".
 r-test: .venv/installed
 	$(ONE_THREAD) $(BIN)/python tools/pasted_calls.py $(ONLY)
@@ -61,7 +65,8 @@ install-test: .venv/installed
 	bash tools/check_install.sh "$(ONLY)"
 
 docs/replication.md: .venv/installed
-	{ sed '/^## The ledger/q' $@; echo; $(BIN)/clusterlib replicate --markdown; } > $@.new
+	{ sed '/^## The ledger/q' $@; echo; $(BIN)/clusterlib replicate --markdown | \
+	  sed -n '/^### Where the printed/,$$p'; } > $@.new
 	mv $@.new $@
 
 # The README's figure, drawn by the README's example.

@@ -15,7 +15,7 @@ export PATH="$scratch/env/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
 clusterlib workbook course --student
 jupyter execute --timeout=600 course/${1:-01*}.ipynb
-clusterlib replicate | tail -n 1
+clusterlib replicate star bdm traffic pustejovsky_tipton simulation.angrist_pischke | tail -n 1
 
 pip install --quiet --force-reinstall --no-deps "git+file://$root"
 clusterlib workbook from_git | tail -n 1

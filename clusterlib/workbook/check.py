@@ -16,6 +16,11 @@ class CheckError(AssertionError):
     """Two routes to one number disagree."""
 
 
+def half_unit(printed: str) -> float:
+    """The most that rounding to these digits can have changed a number."""
+    return 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
+
+
 def rounds_to(value: float, printed: str) -> bool:
     """Whether a value agrees with a printed number to the digits printed.
 
@@ -24,8 +29,7 @@ def rounds_to(value: float, printed: str) -> bool:
     """
     if printed.startswith("<"):
         return bool(value < float(printed[1:]))
-    half_unit = 0.5 * 10.0 ** int(Decimal(printed).as_tuple().exponent)
-    return bool(abs(value - float(printed)) <= half_unit * (1 + 1e-9))
+    return bool(abs(value - float(printed)) <= half_unit(printed) * (1 + 1e-9))
 
 
 def _shown(values: Array, digits: int, noise: float) -> str:

@@ -17,7 +17,8 @@ QUICK_SECONDS = 4
 
 def _replicate(arguments: argparse.Namespace) -> int:
     table = ledger.replicate(*arguments.prefixes)
-    print(report(table, arguments.markdown))
+    rows = arguments.rows or arguments.markdown or bool(arguments.prefixes)
+    print(report(table, arguments.markdown, rows))
     return int((table["verdict"] == ledger.DIFFERS).any())
 
 
@@ -76,10 +77,13 @@ def main(argv: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     replicate = commands.add_parser(
-        "replicate", help="recompute the published numbers; exit with 1 if any differs"
+        "replicate", help="recompute the published numbers; exit with 1 if any differs unexplained"
     )
-    replicate.add_argument("prefixes", nargs="*", metavar="PART", help="such as table1 or star")
-    replicate.add_argument("--markdown", action="store_true", help="print Markdown tables")
+    replicate.add_argument(
+        "prefixes", nargs="*", metavar="PART", help="such as table1 or simulation.cgm, row by row"
+    )
+    replicate.add_argument("--rows", action="store_true", help="print every number")
+    replicate.add_argument("--markdown", action="store_true", help="the same, in Markdown")
     replicate.set_defaults(run=_replicate)
 
     fetch = commands.add_parser("fetch", help="download the data that may not be shipped")

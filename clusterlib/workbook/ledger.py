@@ -1,15 +1,16 @@
 """The ledger: every published number beside our own, with a verdict."""
 
+from collections.abc import Mapping
 from decimal import Decimal
+from math import isclose
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..design.errors import unknown
 from ..display.progress import progress
 from . import datasets
-from .check import rounds_to
+from .check import half_unit, rounds_to
 from .files import shipped
 from .replications import (  # noqa: F401  (importing registers them)
     class_size,
@@ -17,15 +18,19 @@ from .replications import (  # noqa: F401  (importing registers them)
     placebo_laws,
     road_deaths,
     school_awards,
+    simulations,
     survey_text,
     table1,
     teaching_texts,
 )
-from .replications.registry import COMPUTATIONS, Absent, Band, Formulas, Numbers, Rebuilt
+from .replications.bands import Band, critical_value
+from .replications.registry import COMPUTATIONS, REBUILT_DATA, Absent, Formulas, Numbers
 
-REPRODUCED, WITHIN_BAND, CLOSE = "reproduced", "within simulation error", "close on rebuilt data"
-MISPRINT, NEEDS_DATA, DIFFERS = "misprint", "needs data", "differs"
-VERDICTS = (REPRODUCED, WITHIN_BAND, CLOSE, MISPRINT, NEEDS_DATA, DIFFERS)
+REPRODUCED, WITHIN_BAND = "reproduced", "within simulation error"
+ILLUSTRATION, CLOSE = "illustration", "close on rebuilt data"
+MISPRINT, EXPLAINED = "misprint", "explained difference"
+NEEDS_DATA, DIFFERS = "needs data", "differs"
+VERDICTS = (REPRODUCED, WITHIN_BAND, ILLUSTRATION, CLOSE, MISPRINT, EXPLAINED, NEEDS_DATA, DIFFERS)
 
 
 def published() -> pd.DataFrame:
@@ -33,7 +38,8 @@ def published() -> pd.DataFrame:
     return pd.read_csv(shipped("data") / "published.csv", dtype=str, keep_default_na=False)
 
 
-def _compute(group: str) -> Numbers | Absent:
+def compute(group: str) -> Numbers | Absent:
+    """Our numbers for one table. Stand-ins are never used."""
     computation = COMPUTATIONS[group]
     if isinstance(computation, Absent):
         return computation
@@ -53,40 +59,93 @@ def _like(value: float, printed: str) -> str:
     return f"{value:.{0 if whole else 1 - int(number.exponent)}f}"
 
 
-def judge(result: Any, printed: str, right: str = "") -> tuple[str, str, str]:
-    """Our value as text, the verdict, and what explains it. `right` corrects a misprint.
+def _band(result: Band, printed: str, z: float) -> tuple[float, float]:
+    """Where the printed number may lie, given both runs' errors and its own rounding."""
+    lower, upper = result.limits(z)
+    return max(lower - half_unit(printed), 0), upper + half_unit(printed)
 
-    >>> judge(0.99432, "0.994")
-    ('0.9943', 'reproduced', '')
-    >>> judge(1583, "1584", right="1583")
-    ('1583', 'misprint', 'should be 1583')
+
+def agrees(result: float | Band, printed: str, z: float) -> bool:
+    if not isinstance(result, Band):
+        return rounds_to(result, printed)
+    lower, upper = _band(result, printed, z)
+    return bool(lower <= float(printed) <= upper)
+
+
+def judge(result: Any, entry: Any, z: float, basis: str) -> tuple[str, str, str]:
+    """Our value as text, the verdict, and a note, for one entry of `published`.
+
+    Where the printed number is known not to agree, the entry has the `right` one, and ours must
+    agree with that. It is a misprint unless the entry says `why` else they differ.
     """
     if isinstance(result, Absent):
         return "", NEEDS_DATA, result.what
-    if isinstance(result, Band):
-        inside = result.lower <= float(printed) <= result.upper
-        band = f"band {result.lower:.3f} to {result.upper:.3f}"
-        agreement = CLOSE if isinstance(result, Rebuilt) else WITHIN_BAND
-        return f"{result.value:.3f}", agreement if inside else DIFFERS, band
     if isinstance(result, Formulas):
-        as_printed, corrected = np.isclose([result.printed, result.corrected], result.direct)
-        verdict = MISPRINT if corrected and not as_printed else DIFFERS
-        example = f"the printed form gives {result.printed:.4g} in our example"
-        return f"{result.direct:.4g}", verdict, f"should be {right}; {example}"
-    shown = _like(result, printed)
-    if rounds_to(result, printed):
-        return shown, REPRODUCED, ""
-    if right and rounds_to(result, right):
-        return shown, MISPRINT, f"should be {right}"
-    return shown, DIFFERS, ""
+        as_printed, as_right = (
+            isclose(form, result.direct, rel_tol=1e-5)
+            for form in (result.printed, result.corrected)
+        )
+        shown = f"{result.direct:.4g}"
+        notes = [f"the printed form gives {result.printed:.4g} in our example"]
+        if as_printed:  # the example shows neither that it is wrong nor that it is right
+            return shown, DIFFERS, notes[0]
+    else:
+        as_printed = agrees(result, entry.printed, z)
+        as_right = bool(entry.right) and agrees(result, entry.right, z)
+        shown, notes = _like(getattr(result, "value", result), entry.printed), []
+    if isinstance(result, Band):
+        limits = [_like(limit, entry.printed) for limit in _band(result, entry.printed, z)]
+        notes = ["band {} to {}".format(*limits)]
+
+    if not as_printed and not as_right:
+        verdict = DIFFERS
+    elif not as_printed:
+        verdict = EXPLAINED if entry.why else MISPRINT
+        notes.insert(0, entry.why or f"should be {entry.right}")
+    elif entry.admits:
+        verdict = CLOSE if basis == REBUILT_DATA else ILLUSTRATION
+        notes.append(f"only an illustration, since {entry.admits} can pass too")
+    else:
+        verdict = WITHIN_BAND if isinstance(result, Band) else REPRODUCED
+    return shown, verdict, "; ".join(notes)
+
+
+def _counts_as(verdict: str, basis: str) -> str:
+    return {REPRODUCED: basis, WITHIN_BAND: basis, CLOSE: ILLUSTRATION}.get(verdict, verdict)
+
+
+def _entries() -> pd.DataFrame:
+    """The printed numbers by id, with the `group` that computes each and its `key` there."""
+    entries = published().set_index("id")
+    parts = entries.index.to_series().str.rpartition(".")
+    return entries.assign(group=parts[0], key=parts[2])
+
+
+def verdicts(results: Mapping[str, Numbers | Absent]) -> pd.DataFrame:
+    """The ledger's rows for the groups that have been computed."""
+    entries, rows = _entries(), {}
+    for group, numbers in results.items():
+        table, basis = entries[entries["group"] == group], getattr(COMPUTATIONS[group], "basis", "")
+        ours = [numbers if isinstance(numbers, Absent) else numbers[key] for key in table["key"]]
+        z = critical_value(max(1, sum(isinstance(result, Band) for result in ours)))
+        for result, entry in zip(ours, table.itertuples(), strict=True):
+            shown, verdict, note = judge(result, entry, z, basis)
+            rows[entry.Index] = shown, verdict, note, entry.read, _counts_as(verdict, basis)
+    columns = ["computed", "verdict", "note", "read", "counts_as"]
+    judged = pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("id")
+    return entries[["source", "place", "description", "printed"]].join(judged, how="inner")
 
 
 def replicate(*prefixes: str) -> pd.DataFrame:
     """Recompute the published numbers: all, or those whose id starts with one of `prefixes`.
 
-    The verdicts are "reproduced" (to the printed digits), "within simulation error",
-    "close on rebuilt data", "misprint", "needs data" and "differs". The column `read` says
-    whether the printed number was read at first or second hand. Stand-ins are never used.
+    All of them take over a minute, nearly all of it for the part "simulation".
+
+    Only the verdicts "reproduced" (to the printed digits) and "within simulation error" are
+    replications. The column `counts_as` says whether they come from real data, by formula or by
+    simulation. "illustration" and "close on rebuilt data" count as illustrations, since a wrong
+    method or wrong data could earn them too. The rest are "misprint", "explained difference",
+    "needs data" and "differs". `read` says whether we read the number at first or second hand.
 
     >>> replicate("hsb.se")[["printed", "computed", "verdict"]]
                       printed  computed     verdict
@@ -95,18 +154,10 @@ def replicate(*prefixes: str) -> pd.DataFrame:
     hsb.se_ses        0.12794  0.127937  reproduced
     hsb.se_sector     0.31718  0.317177  reproduced
     """
-    ledger = published().set_index("id")
+    entries = _entries()
     for prefix in prefixes:
-        if not ledger.index.str.startswith(prefix).any():
+        if not entries.index.str.startswith(prefix).any():
             raise unknown("part of the ledger", prefix, COMPUTATIONS)
-    ledger = ledger[ledger.index.str.startswith(prefixes or "")]
-    groups = ledger.index.str.rpartition(".").get_level_values(0)
-    waiting = progress(groups.unique(), "Replicating", delay=0)  # the first group is the slowest
-    results = {group: _compute(group) for group in waiting}
-    rows = []
-    for group, entry in zip(groups, ledger.itertuples(), strict=True):
-        numbers, key = results[group], entry.Index.rpartition(".")[2]
-        result = numbers if isinstance(numbers, Absent) else numbers[key]
-        rows.append(judge(result, entry.printed, entry.right))
-    verdicts = pd.DataFrame(rows, ledger.index, ["computed", "verdict", "note"])
-    return ledger.drop(columns=["right", "read"]).join([verdicts, ledger["read"]])
+    wanted = entries[entries.index.str.startswith(prefixes or "")]
+    groups = progress(wanted["group"].unique(), "Replicating", delay=0)
+    return verdicts({group: compute(group) for group in groups}).loc[wanted.index]

@@ -1,40 +1,46 @@
 """The ledger as the command line prints it: in plain text, or in Markdown."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from .ledger import NEEDS_DATA, VERDICTS
+from .ledger import DIFFERS, EXPLAINED, ILLUSTRATION, MISPRINT, NEEDS_DATA, VERDICTS
+from .replications.registry import FORMULA, REAL_DATA, SIMULATION
 
+_REPLICATED = [REAL_DATA, FORMULA, SIMULATION]
+_NOT_REPLICATED = [ILLUSTRATION, MISPRINT, EXPLAINED, NEEDS_DATA, DIFFERS]
 _SHOWN = ["description", "printed", "computed", "verdict", "note"]
 
 Rows = Sequence[Sequence[str]]
 
 
-def _text_table(title: str, rows: Rows) -> list[str]:
+def _text_table(rows: Rows) -> list[str]:
     widths = [max(map(len, cells)) for cells in zip(*rows, strict=True)]
-    return [title, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
+    return ["", *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows), ""]
 
 
-def _markdown_table(title: str, rows: Rows) -> list[str]:
+def _markdown_table(rows: Rows) -> list[str]:
     header, *body = rows
     ruled = [[name.capitalize() for name in header], ["---"] * len(header), *body]
-    return [f"### {title}", "", *(f"| {' | '.join(row)} |" for row in ruled), ""]
+    return ["", *(f"| {' | '.join(row)} |" for row in ruled), ""]
 
 
-def _tally(ledger: pd.DataFrame, zeros: bool) -> str:
-    counts = ledger["verdict"].value_counts().reindex(VERDICTS, fill_value=0)
-    return ", ".join(f"{n} {verdict}" for verdict, n in counts.items() if n or zeros)
+def _tally(labels: pd.Series, order: Sequence[str], zeros: bool = False) -> str:
+    counts = labels.value_counts().reindex(order, fill_value=0)
+    return ", ".join(f"{n} {label}" for label, n in counts.items() if n or zeros)
 
 
 def _capital(text: str) -> str:
     return text[0].upper() + text[1:]
 
 
-def _studies(ledger: pd.DataFrame) -> Rows:
-    rows = [["source", "read at", "verdicts"]]
-    for (source, read), part in ledger.groupby(["source", "read"], sort=False):
-        rows.append([_capital(source), read, _tally(part, zeros=False)])
+def _by_source(ledger: pd.DataFrame) -> Rows:
+    rows = [["source", "replicated", "not replicated"]]
+    for source, part in [*ledger.groupby("source", sort=False), ("all sources", ledger)]:
+        name = _capital(source) + "*" * (set(part["read"]) == {"second hand"})
+        tallies = [_tally(part["counts_as"], kinds) for kinds in (_REPLICATED, _NOT_REPLICATED)]
+        rows.append([name, *tallies])
     return rows
 
 
@@ -45,14 +51,27 @@ def _missing_files(lacking: pd.DataFrame) -> Rows:
     return rows
 
 
-def report(ledger: pd.DataFrame, markdown: bool) -> str:
-    """A line for each study, a line for each missing file, and then every computed number."""
-    table: Callable[[str, Rows], list[str]] = _markdown_table if markdown else _text_table
-    lines = table("The studies", _studies(ledger))
-    lacking = ledger["verdict"] == NEEDS_DATA
+def _disagreement(row: Any) -> str:
+    place = f"{_capital(row.source)}, {row.place}. {row.description}"
+    verdict = f"{_capital(row.verdict)}: {row.note}" if row.note else _capital(row.verdict)
+    return f"- {place}: printed {row.printed}, ours {row.computed}.\n  {verdict}."
+
+
+def report(ledger: pd.DataFrame, markdown: bool, rows: bool) -> str:
+    """Every computed number if `rows`, then the disagreements, the missing files and a summary."""
+    heading, table = ("### ", _markdown_table) if markdown else ("", _text_table)
+    lacking, lines = ledger["verdict"] == NEEDS_DATA, []
+    if rows:
+        for (source, place), part in ledger[~lacking].groupby(["source", "place"], sort=False):
+            lines += [f"{heading}{_capital(source)}, {place}"]
+            lines += table([_SHOWN, *part[_SHOWN].to_numpy()])
+    apart = ledger[ledger["verdict"].isin([MISPRINT, EXPLAINED, DIFFERS])]
+    if len(apart):
+        lines += [f"{heading}Where the printed number is not ours", ""]
+        lines += [*map(_disagreement, apart.itertuples()), ""]
     if lacking.any():
-        title = "Not computed, for want of data (`clusterlib fetch` tries to get the files)"
-        lines += table(title, _missing_files(ledger[lacking]))
-    for (source, place), part in ledger[~lacking].groupby(["source", "place"], sort=False):
-        lines += table(f"{_capital(source)}, {place}", [_SHOWN, *part[_SHOWN].to_numpy()])
-    return "\n".join([*lines, f"In all: {_tally(ledger, zeros=True)}."])
+        lines += [f"{heading}Not computed, for want of data (`clusterlib fetch` tries to get it)"]
+        lines += table(_missing_files(ledger[lacking]))
+    lines += [f"{heading}Summary by source (a star marks one that we know at second hand)"]
+    lines += table(_by_source(ledger))
+    return "\n".join([*lines, f"In all: {_tally(ledger['verdict'], VERDICTS, zeros=True)}."])

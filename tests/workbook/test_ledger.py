@@ -1,5 +1,9 @@
+import re
+from dataclasses import replace
+from functools import cache
 from itertools import product
 
+import check_ledger
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,47 +15,149 @@ import clusterlib as cl
 from clusterlib.workbook import ledger
 from clusterlib.workbook.cli import main
 from clusterlib.workbook.datasets import hersch, stand_ins
-from clusterlib.workbook.ledger_report import report
-from clusterlib.workbook.replications import placebo_laws, small_sample_tests, table1
+from clusterlib.workbook.replications import bands, placebo_laws, small_sample_tests, table1
 from clusterlib.workbook.replications.registry import (
     COMPUTATIONS,
-    Band,
+    REAL_DATA,
+    REBUILT_DATA,
+    SIMULATION,
     Computation,
     Formulas,
-    Rebuilt,
 )
 
 R = reference("core")
+FIVE_PERCENT = bands.Share(0.05, 0.01)  # with z = 2, from 0.042 to 0.059
+
+
+@pytest.fixture(scope="module", autouse=True)
+def simulate_once():
+    with pytest.MonkeyPatch.context() as patch:
+        for group, computation in COMPUTATIONS.items():
+            if group.startswith("simulation"):
+                patch.setitem(COMPUTATIONS, group, replace(computation, run=cache(computation.run)))
+        yield
 
 
 @pytest.mark.parametrize(
-    ("result", "printed", "right", "verdict"),
+    ("result", "printed", "more", "verdict"),
     [
-        (0.9944, "0.994", "", "reproduced"),
-        (0.9946, "0.994", "", "differs"),
-        (np.nan, "0.994", "", "differs"),
-        (1582, "1584", "1583", "differs"),
-        (Band(2.3, 1.7, 2.9), "2.058", "", "within simulation error"),
-        (Band(0.31, 0.28, 0.34), "2.058", "", "differs"),
-        (Rebuilt(0.43, 0.36, 0.50), "0.49", "", "close on rebuilt data"),
-        (Rebuilt(0.43, 0.36, 0.50), "0.51", "", "differs"),
-        (Formulas(printed=1, corrected=2, direct=2), "a", "b", "misprint"),
-        (Formulas(printed=1, corrected=2, direct=3), "a", "b", "differs"),
-        (Formulas(printed=2, corrected=2, direct=2), "a", "b", "differs"),
+        (0.9944, "0.994", {}, "reproduced"),
+        (0.9946, "0.994", {}, "differs"),
+        (np.nan, "0.994", {}, "differs"),
+        (1583, "1584", {"right": "1583"}, "misprint"),
+        (1582, "1584", {"right": "1583"}, "differs"),
+        (1583, "1584", {"right": "1583", "why": "a reason"}, "explained difference"),
+        (1582, "1584", {"right": "1583", "why": "a reason"}, "differs"),
+        (FIVE_PERCENT, "0.059", {}, "within simulation error"),
+        (FIVE_PERCENT, "0.060", {}, "differs"),
+        (FIVE_PERCENT, "0.06", {}, "within simulation error"),  # it may have been 0.055
+        (bands.Band(np.nan, 0.1), "0.05", {}, "differs"),
+        (FIVE_PERCENT, "0.059", {"admits": "CV1"}, "illustration"),
+        (FIVE_PERCENT, "0.060", {"admits": "CV1"}, "differs"),
+        (FIVE_PERCENT, "0.100", {"right": "0.050", "why": "a reason"}, "explained difference"),
+        (FIVE_PERCENT, "0.100", {"right": "0.020", "why": "a reason"}, "differs"),
+        (Formulas(printed=1, corrected=2, direct=2), "a", {"right": "b"}, "misprint"),
+        (Formulas(printed=1, corrected=2, direct=3), "a", {"right": "b"}, "differs"),
+        (Formulas(printed=2, corrected=2, direct=2), "a", {"right": "b"}, "differs"),
     ],
 )
-def test_verdicts(result, printed, right, verdict):
-    assert ledger.judge(result, printed, right)[1] == verdict
+def test_verdicts(result, printed, more, verdict):
+    entry = pd.Series({"printed": printed, "right": "", "why": "", "admits": ""} | more)
+    assert ledger.judge(result, entry, 2, SIMULATION)[1] == verdict
 
 
-def test_the_docs_show_todays_ledger(wages, nys, restaurants, capsys):
+def test_a_wrong_method_fails_every_row_that_is_within_simulation_error(wages):
+    results = check_ledger.everything(bands.SEED)
+    assert (ledger.verdicts(results)["verdict"] == "within simulation error").sum() > 300
+    assert check_ledger.unfounded(results) == []
+
+
+def test_that_check_finds_a_row_that_cannot_fail(wages, monkeypatch):
+    unmarked = ledger.published().assign(admits="")
+    monkeypatch.setattr(ledger, "published", lambda: unmarked)
+    results = {"table1.column2": ledger.compute("table1.column2")}
+    assert check_ledger.unfounded(results) == ["table1.column2.row6"]
+
+
+def test_noise_earns_most_verdicts_on_rebuilt_data_so_none_counts():
+    panel = cl.datasets.load("state_wages")
+    spread = cl.ols("log_wage ~ C(year) | state", panel).resid.std()
+    noise = cl.simulate.state_year(0, states=50, years=21, rho=0.65)
+    noise["log_wage"] = spread * noise["y"] / cl.ols("y ~ C(year) | state", noise).resid.std()
+    rebuilt = [g for g, each in COMPUTATIONS.items() if getattr(each, "basis", "") == REBUILT_DATA]
+    table = ledger.verdicts({group: COMPUTATIONS[group].run(noise) for group in rebuilt})
+    assert (table["verdict"] == "close on rebuilt data").mean() > 0.5
+    assert set(cl.replicate(*rebuilt)["counts_as"]) == {"illustration"}
+
+
+def test_a_misprint_is_an_error_of_the_source():
+    table = cl.replicate("section3", "traffic")
+    explained = table.index[table["verdict"] == "explained difference"]
+    assert list(explained) == ["section3.rank", "traffic.clustered_t"]
+    assert "misprint" not in set(table["verdict"])
+
+
+def test_the_docs_show_todays_summary(wages, nys, restaurants, capsys):
     if cl.datasets.available("hersch"):
         pytest.skip("the page was made without the full wage file")
     assert main(["replicate", "--markdown"]) == 0
-    shown = capsys.readouterr().out
-    assert shown in (ROOT / "docs" / "replication.md").read_text(), "run `make docs/replication.md`"
-    column2 = shown.partition("Table 1 column 2")[2].partition("###")[0]
-    assert column2.count("| reproduced |") == 11 and column2.count("within simulation") == 3
+    rows, start, summary = capsys.readouterr().out.partition("### Where the printed")
+    page = (ROOT / "docs" / "replication.md").read_text(encoding="utf-8")
+    assert start + summary in page, "run `make docs/replication.md`"
+    assert rows.partition("Table 1 column 2")[2].partition("###")[0].count("| reproduced |") == 11
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/replication.md"])
+def test_the_headline_is_the_ledgers(page, no_third_party_data):
+    table = cl.replicate()
+    computed, lacking = (table[(table["computed"] != "") == wanted] for wanted in (True, False))
+    at_hand = [cl.datasets.THIRD_PARTY[n].filename for n in ("hersch_ten", "nys", "card_krueger")]
+    with_files, counts = lacking["note"].isin(at_hand).sum(), table["counts_as"].value_counts()
+    text = " ".join((ROOT / page).read_text(encoding="utf-8").split())
+    for claim in [
+        f"lists {len(table)} printed numbers",
+        f"recomputes {len(computed)} of them, from {computed['source'].nunique()} sources",
+        f"Another {with_files} need",
+        f"remaining {len(lacking) - with_files} have never been recomputed",
+    ]:
+        assert claim in text
+    rows = re.findall(r"\| (\d+) \| \*\*(.+?)\*\*", text)
+    shown = {kind.lower().removeprefix("replicated ").rstrip("s"): int(n) for n, kind in rows}
+    assert shown == counts.drop("needs data").to_dict()
+
+
+def test_the_command_ends_with_a_summary_and_has_the_rows_on_request(no_third_party_data, capsys):
+    assert main(["replicate"]) == 0
+    short = capsys.readouterr().out
+    assert main(["replicate", "--rows"]) == 0
+    assert capsys.readouterr().out.endswith(short) and len(short.splitlines()) < 60
+    assert "printed 0.054, ours 0.0000" in short
+    summary = short.partition("Summary by source")[2]
+    for source in set(ledger.published()["source"]):
+        assert summary.lower().count(f"  {source.lower()}") == 1
+    for file in cl.datasets.THIRD_PARTY.values():
+        assert short.count(file.filename) == 1
+
+
+@pytest.mark.parametrize(
+    ("notebook", "name", "ids", "scale"),
+    [
+        ("02", "PRINTED", r"petersen.table1.slope_500_(?:0|50)_", 1),
+        ("04", "printed_size", r"cgm.table2.(?:cv1|jackknife|pairs_t|wild)_(?:5|10|30)_", 100),
+        (
+            "04",
+            "printed_coverage",
+            r"hansen.table2.(?:cv1|wild|bell_mccaffrey|adjusted)_10_(?:1_4|10_4|10_2)_",
+            100,
+        ),
+    ],
+)
+def test_the_notebooks_quote_the_ledgers_simulations(notebook, name, ids, scale):
+    (source,) = (ROOT / "notebooks").glob(f"{notebook}*.py")
+    typed = source.read_text(encoding="utf-8").partition(f"\n{name} = ")[2]
+    rows = re.findall(r"\[([\d., ]+)\]", re.split(r"\]\]|\]}", typed)[0] + "]")
+    printed = ledger.published().query("id.str.contains(@ids)")["printed"].astype(float)
+    close(np.sort(np.array(",".join(rows).split(","), float)), np.sort(scale * printed))
 
 
 def test_without_data_the_ledger_names_the_file(no_third_party_data):
@@ -60,22 +166,6 @@ def test_without_data_the_ledger_names_the_file(no_third_party_data):
     assert set(wage_rows["verdict"]) == {"needs data"} and set(wage_rows["computed"]) == {""}
     assert set(wage_rows["note"]) == {"CGM_JBES_2011_hersch.DAT", "mus212occfewcluster.dta"}
     assert set(table.loc[table["source"] == "lecture", "verdict"]) == {"reproduced"}
-
-
-def test_with_no_download_the_score_is_the_readmes(no_third_party_data, capsys):
-    table = cl.replicate()
-    counts = table["verdict"].value_counts()
-    confirmed = table[table["verdict"].isin(ledger.VERDICTS[:3])]
-    assert len(confirmed) >= 150 and confirmed["source"].nunique() >= 9 and "differs" not in counts
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert all(f"| {verdict.capitalize()} | {n} |" in readme for verdict, n in counts.items())
-
-    lines = report(table, markdown=False).splitlines()
-    opening = lines[2 : lines.index("")]
-    assert len(opening) == table["source"].nunique()
-    assert sum("second hand" in line for line in opening) == 4
-    for file in cl.datasets.THIRD_PARTY.values():
-        assert sum(file.filename in line for line in lines) == 1
 
 
 def test_notebook_8_opens_with_the_ledgers_table_1():
@@ -122,7 +212,8 @@ def test_the_two_forms_of_cv2_differ_only_under_random_effects():
 
 
 def test_a_difference_fails_the_command(monkeypatch, capsys):
-    monkeypatch.setitem(COMPUTATIONS, "auto", Computation(lambda: {"manufacturer": 22}, None))
+    wrong = Computation(lambda: {"manufacturer": 22}, None, REAL_DATA)
+    monkeypatch.setitem(COMPUTATIONS, "auto", wrong)
     assert main(["replicate", "auto"]) == 1
     assert "1 differs" in capsys.readouterr().out
     assert main(["replicate", "tabel1"]) == 2

@@ -7,7 +7,7 @@ from scipy.interpolate import interp1d
 from ...diagnostics.moulton import moulton, moulton_factor
 from ...few_clusters.pairs import pairs_bootstrap
 from ...models.ols import ols
-from .bands import SEED, bootstrap_se_band
+from . import bands
 from .registry import Numbers, computes
 
 
@@ -52,6 +52,7 @@ def standard_errors(star: pd.DataFrame) -> Numbers:
     plain, classroom = fit.with_inference(cov="iid").bse["size"], pupils["classroom"]
     rho_x, rho_u = (pairwise_correlation(v, classroom) for v in (pupils["size"], fit.resid))
     means = pupils.groupby("classroom").mean().assign(rows=classroom.value_counts())
+    draws = pairs_bootstrap(fit, reps=20_000, seed=bands.SEED).draws["size"]
     return {
         "N": fit.nobs,
         "slope": fit.params["size"],
@@ -59,8 +60,6 @@ def standard_errors(star: pd.DataFrame) -> Numbers:
         "moulton": plain * np.sqrt(moulton_factor(rho_x, rho_u, means["rows"])),
         "anova": plain * np.sqrt(moulton(fit, "size").factor_unequal),
         "clustered": fit.bse["size"],
-        "bootstrap": bootstrap_se_band(
-            pairs_bootstrap(fit, reps=20_000, seed=SEED).draws["size"], 1000
-        ),
+        "bootstrap": bands.standard_deviation(draws, published_reps=1000),
         "means": ols("score ~ size", means, weights="rows").bse["size"],
     }

@@ -15,12 +15,12 @@ from scipy import stats
 
 from ...covariance.cv1 import cv1_factor
 from ...design.arrays import Array
-from ...few_clusters.multipliers import Multipliers
 from ...models.ols import ols
-from .bands import SEED, rebuilt_rate_band
-from .registry import Numbers, Rebuilt, computes
+from . import bands
+from .many_regressions import Regressions, signs, tail
+from .registry import REBUILT_DATA, Numbers, computes
 
-BATCHES, LAWS = 100, 200  # the laws of a batch share their bootstrap signs
+BATCHES, LAWS = 250, 200  # the laws of a batch share their bootstrap signs
 STATES = (6, 10, 20, 50)
 
 
@@ -81,19 +81,11 @@ class Placebos:
     def t_collapsed(self) -> Array:
         return _gap(self.d) / np.sqrt(self._unexplained() / (self.G - 2) * 4 / self.G)
 
-    def wild_pvalues(self, signs: Array) -> Array:
-        """The restricted wild bootstrap, with reps x G `signs`. Ties count against rejection."""
-        residuals = self.d - self.d.mean(axis=1, keepdims=True)
-        treated, controls = (
-            half @ flips.T
-            for half, flips in zip(np.hsplit(residuals, 2), np.hsplit(signs, 2), strict=True)
-        )
-        # No flip changes the sum of squares, so t* follows from the two halves' sums.
-        total = np.sum(residuals**2, axis=1, keepdims=True)
-        unexplained = total - (treated**2 + controls**2) / (self.G / 2)
-        observed = (_gap(self.d) * self.G / 2) ** 2 / self._unexplained()
-        beyond = (treated - controls) ** 2 >= (1 - 1e-9) * observed[:, None] * unexplained
-        return beyond.mean(axis=1)
+    def wild_pvalues(self, flips: Array) -> Array:
+        """The restricted wild bootstrap, which is that of d on the treatment dummy."""
+        treated = (np.arange(self.G) < self.G / 2)[:, None]
+        fits = Regressions.of([np.ones(1), treated], self.d[..., None])
+        return tail(abs(fits.wild_t(flips)), abs(fits.estimate / fits.se()))
 
 
 def _wages(panel: pd.DataFrame) -> Array:
@@ -132,38 +124,37 @@ def _cgm_batch(rng: np.random.Generator, wages: Array) -> dict[str, Array]:
     for G in STATES:
         drawn = rng.integers(states, size=(LAWS, G))
         laws = Placebos.of(wages, drawn, _lasting_laws(rng, years, 6, 15))
-        signs = np.concatenate(list(Multipliers("rademacher", G, 399).draw(rng, G)))
         rejected |= {
             f"iid_{G}": abs(laws.t_iid()) > 1.96,
             f"clustered_{G}": abs(laws.t_clustered(count_states=True)) > 1.96,
-            f"wild_{G}": laws.wild_pvalues(signs) <= 0.05,
+            f"wild_{G}": laws.wild_pvalues(signs(rng, G, 399)) <= 0.05,
         }
     return rejected
 
 
 def _rates(
     batch: Callable[..., dict[str, Array]], panel: pd.DataFrame, published_reps: int
-) -> dict[str, Rebuilt]:
-    rng, wages = np.random.default_rng(SEED), _wages(panel)
-    rates = pd.concat(pd.DataFrame(batch(rng, wages)) for _ in range(BATCHES)).mean()
-    return {key: rebuilt_rate_band(rate, published_reps) for key, rate in rates.items()}
+) -> dict[str, bands.Band]:
+    rng, wages = np.random.default_rng(bands.SEED), _wages(panel)
+    rejected = pd.concat(pd.DataFrame(batch(rng, wages)) for _ in range(BATCHES))
+    return {key: bands.rate(events, published_reps) for key, events in rejected.items()}
 
 
-def _autocorrelations(panel: pd.DataFrame) -> dict[str, Rebuilt]:
+def _autocorrelations(panel: pd.DataFrame) -> dict[str, bands.Band]:
     """The residuals' slopes on their own lags. Nothing is drawn, so "close" is within 0.01."""
     residuals = _wages(panel.assign(log_wage=ols("log_wage ~ C(year) | state", panel).resid))
-    found = {}
+    found: dict[str, bands.Band] = {}
     for lag in (1, 2, 3):
         slope = np.polyfit(residuals[:, :-lag].ravel(), residuals[:, lag:].ravel(), 1)[0]
-        found[f"lag{lag}"] = Rebuilt(slope, slope - 0.01, slope + 0.01)
+        found[f"lag{lag}"] = bands.Tolerance(slope, 0.01)
     return found
 
 
-@computes("bdm", "state_wages")
+@computes("bdm", "state_wages", REBUILT_DATA)
 def bertrand_duflo_mullainathan(panel: pd.DataFrame) -> Numbers:
     return _rates(_bdm_batch, panel, published_reps=400) | _autocorrelations(panel)
 
 
-@computes("cgm", "state_wages")
+@computes("cgm", "state_wages", REBUILT_DATA)
 def cameron_gelbach_miller(panel: pd.DataFrame) -> Numbers:
     return _rates(_cgm_batch, panel, published_reps=1000)

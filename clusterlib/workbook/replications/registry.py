@@ -4,18 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-
-@dataclass(frozen=True)
-class Band:
-    """A simulated number, and the range in which a run of the published length would fall."""
-
-    value: float
-    lower: float
-    upper: float
-
-
-class Rebuilt(Band):
-    """A number from a reconstruction of the authors' data, and the range that counts as close."""
+# What a computation rests on.
+REAL_DATA, FORMULA, SIMULATION = "from real data", "by formula", "by simulation"
+REBUILT_DATA = "on rebuilt data"
 
 
 @dataclass(frozen=True)
@@ -41,16 +32,17 @@ Numbers = Mapping[str, Any]
 class Computation:
     run: Callable[..., Numbers]
     dataset: str | None
+    basis: str
 
 
 COMPUTATIONS: dict[str, Computation | Absent] = {}
 
 
-def computes(group: str, dataset: str | None = None) -> Callable[[Any], Any]:
+def computes(group: str, dataset: str | None = None, basis: str = REAL_DATA) -> Callable:
     """Register the function that gives the ledger's rows `group.key`, from a dataset or none."""
 
     def register(function: Callable[..., Numbers]) -> Callable[..., Numbers]:
-        COMPUTATIONS[group] = Computation(function, dataset)
+        COMPUTATIONS[group] = Computation(function, dataset, basis)
         return function
 
     return register

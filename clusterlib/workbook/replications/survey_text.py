@@ -9,10 +9,10 @@ from ...diagnostics.moulton import moulton_factor, variance_of_mean
 from ...models.fgls import scott_holt_bound
 from ...models.ols import ols
 from ..simulate import designs
-from .registry import Formulas, Numbers, computes
+from .registry import FORMULA, Formulas, Numbers, computes
 
 
-@computes("section2")
+@computes("section2", basis=FORMULA)
 def consequences() -> Numbers:
     size = 18_946 / 49
     n, rho, s = 10, 0.5, np.arange(1, 10)
@@ -36,7 +36,7 @@ def _dummies_over_demeaning(size: int) -> float:
     return (fit.with_inference(Clustered(effects="all")).bse["x"] / fit.bse["x"]) ** 2
 
 
-@computes("section3")
+@computes("section3", basis=FORMULA)
 def cluster_robust_ols() -> Numbers:
     G = 4
     fit = ols(
@@ -49,7 +49,7 @@ def cluster_robust_ols() -> Numbers:
     }
 
 
-@computes("section4")
+@computes("section4", basis=FORMULA)
 def few_clusters() -> Numbers:
     G = 5
     data = designs.random_effects(0, [4] * G)
@@ -66,6 +66,6 @@ def few_clusters() -> Numbers:
     }
 
 
-@computes("section6")
+@computes("section6", basis=FORMULA)
 def feasible_gls() -> Numbers:
     return {"low": 100 * scott_holt_bound(0.05, 20), "high": 100 * scott_holt_bound(0.2, 50)}

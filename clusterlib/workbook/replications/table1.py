@@ -10,8 +10,8 @@ from ...models.glm import glm
 from ...models.ols import ols
 from ...models.random_effects import random_effects
 from ...models.random_effects_glm import random_effects_glm
-from .bands import SEED, bootstrap_se_band, pvalue_band
-from .registry import Numbers, computes
+from . import bands
+from .registry import FORMULA, Numbers, computes
 
 REGRESSORS = (
     "occrate + blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west"
@@ -36,8 +36,8 @@ def _two_way(fit: Fit) -> Fit:
 
 def _random_effects_rows(data: pd.DataFrame, reps: int) -> Numbers:
     fit = random_effects(f"lnw ~ {REGRESSORS}", data, cluster="occ_id", cov="iid")
-    draws = 100 * pairs_bootstrap(fit, reps=reps, seed=SEED).draws["occrate"]
-    band = bootstrap_se_band(draws, published_reps=400)
+    draws = 100 * pairs_bootstrap(fit, reps=reps, seed=bands.SEED).draws["occrate"].dropna()
+    band = bands.standard_deviation(draws, published_reps=400)
     return {
         "re_coefficient": 100 * fit.params["occrate"],
         "row8": 100 * fit.bse["occrate"],
@@ -65,12 +65,13 @@ def column1(data: pd.DataFrame, reps: int = 3000) -> Numbers:
 @computes("table1.column2", "hersch_ten")
 def column2(data: pd.DataFrame, reps: int = 3000) -> Numbers:
     fit = ols(f"lnw ~ {REGRESSORS}", data, cluster="occ_id")
+    bootstrap = pairs_bootstrap(fit, "occrate = 0", 20_000, bands.SEED)
     return {
         **_pooled_rows(fit),
         **_random_effects_rows(data, reps),
         "row4": fit.with_inference(dof="normal").pvalues["occrate"],
         "row5": fit.pvalues["occrate"],
-        "row6": pvalue_band(pairs_bootstrap(fit, "occrate = 0", 20_000, SEED).pvalue, 999),
+        "row6": bands.equal_tailed(bootstrap.pvalue, 20_000, published_reps=999),
         "t": abs(fit.tvalues["occrate"]),
         "residual_dof": fit.with_inference(cov="iid").dof["occrate"],
     }
@@ -90,7 +91,7 @@ def column3(data: pd.DataFrame) -> Numbers:
     }
 
 
-@computes("section8")
+@computes("section8", basis=FORMULA)
 def arithmetic() -> Numbers:
     """Sums that the text does on the table's rounded entries. They replicate no estimate."""
     return {

@@ -11,7 +11,7 @@ from ...diagnostics.moulton import moulton_factor
 from ...inference.fit import Fit
 from ...models.mixed import mixed
 from ...models.ols import ols
-from .registry import COMPUTATIONS, Absent, Formulas, Numbers, computes
+from .registry import COMPUTATIONS, FORMULA, Absent, Formulas, Numbers, computes
 
 
 def _by_name(**series: pd.Series) -> dict[str, float]:
@@ -68,7 +68,7 @@ def automobiles(data: pd.DataFrame) -> Numbers:
     return ols("price ~ weight", data, cluster="manufacturer").n_clusters
 
 
-@computes("handout")
+@computes("handout", basis=FORMULA)
 def moulton_examples() -> Numbers:
     return {
         "case1": np.sqrt(moulton_factor(1, 0.1, 500)),
@@ -76,7 +76,7 @@ def moulton_examples() -> Numbers:
     }
 
 
-@computes("lecture", "auto")
+@computes("lecture", "auto", FORMULA)
 def lecture_formulas(data: pd.DataFrame) -> Numbers:
     tau, sigma2 = 2.0, 3.0
     # Two errors of one cluster, as combinations of the shared shock and their own two.
@@ -92,7 +92,7 @@ def lecture_formulas(data: pd.DataFrame) -> Numbers:
     }
 
 
-@computes("slides", "auto")
+@computes("slides", "auto", FORMULA)
 def slide_formulas(data: pd.DataFrame) -> Numbers:
     # For a mean, leverage is proportional to size: find the size at which it is the average, k/G.
     table = leverage(ols("price ~ 1", data, cluster="manufacturer"), "Intercept").table
