@@ -22,6 +22,7 @@ from .few_clusters.anderson_rubin import anderson_rubin
 from .few_clusters.conley_taber import conley_taber
 from .few_clusters.hausman_kuersteiner import hausman_kuersteiner
 from .few_clusters.ibragimov_mueller import ibragimov_mueller
+from .few_clusters.lau_li import lau_li
 from .few_clusters.pairs import pairs_bootstrap
 from .few_clusters.randomization import randomization_test
 from .few_clusters.two_step import donald_lang, minimum_distance
@@ -82,6 +83,7 @@ __all__ = [
     "ibragimov_mueller",
     "intraclass_correlation",
     "iv",
+    "lau_li",
     "leverage",
     "marginal_effects",
     "minimum_distance",

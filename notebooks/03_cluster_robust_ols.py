@@ -527,9 +527,9 @@ assert cl.simulate.between(in_pairs.iloc[0], 0.145, 0.18)
 assert cl.simulate.between(in_pairs.iloc[1], 0.045, 0.065)
 
 # %% [markdown]
-# By school, the test rejects three times too often. By pair it is right. The same happens, less
-# strongly, in small strata: with $m$ schools in each, CV1 by school finds the share $(m-1)/m$ of
-# the variance.
+# By school, the test rejects three times too often, and the library warns of that when you fit it.
+# By pair it is right. The same happens, less strongly, in small strata: with $m$ schools in each,
+# CV1 by school finds the share $(m-1)/m$ of the variance.
 
 # %% [markdown]
 # ### The level belongs to the coefficient

@@ -1013,7 +1013,8 @@ for case, percent in printed_coverage.stack().items():
 # So adapted degrees of freedom and the wild bootstrap mend both problems *when the clusters are
 # about equally noisy*. When a few treated ones are far noisier, the jackknife is the safer. It pays
 # for that in power, most of all with two or three treated. [Appendix G](G_methods_compared.ipynb)
-# measures the price, and compares fifteen methods.
+# measures the price, and compares fifteen methods. The command `clusterlib replicate simulation`
+# reruns both papers' tables for all their designs.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** You want to tell a test of size 5% from one of size 6%, and so you want the 95%

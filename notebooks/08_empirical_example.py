@@ -744,7 +744,7 @@ cl.grade(
 today = cl.compare(fit, "occrate", reps=9999, seed=SEED)
 today
 
-# %% tags=["uses-hersch_ten"] exhibits={"column_two": "cl.replicate('table1').set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']]"}
+# %% tags=["uses-hersch_ten"] exhibits={"column_two": "cl.replicate('table1').set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']].assign(band=lambda rows: rows['note'].str.partition(';')[0].str.removeprefix('band '))"}
 ax = today.plot(title="Today's intervals are wide, and most of them include zero")
 
 # %% [markdown]
@@ -762,6 +762,7 @@ diagnosis.leverage.table.nlargest(3, "partial_leverage").drop(columns="leverage"
 # Checks on the text.
 if REAL:
     assert "about 3.7 equal" in diagnosis.advice[1]
+    assert diagnosis.recommended in ("CV2, Bell-McCaffrey", "CV3, Hansen")
     assert 0.45 < diagnosis.leverage.table["partial_leverage"].max() < 0.5
     assert diagnosis.leverage.table["partial_leverage"].idxmax() == means["rate"].idxmax() == 355
 
@@ -845,9 +846,10 @@ if REAL:
 #
 # The correction is only as good as the errors that we simulated. If the most dangerous occupation
 # has larger shocks than the others, expect the tests to reject more often than this. That is why
-# `diagnose`, which also tries unequal variances and skew, advises Hansen's cautious one. Nor would
-# a large $p$-value have shown that there is no link. The well-sized tests would detect an effect of
-# the published size in only about three samples out of ten.
+# `diagnose`, which also tries unequal variances and skew, advises a sandwich with adapted degrees
+# of freedom, and neither bootstrap. Nor would a large $p$-value have shown that there is no link.
+# The well-sized tests would detect an effect of the published size in only about three samples out
+# of ten.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Write the jackknife yourself. Leave out one occupation at a time, and return the
@@ -913,8 +915,8 @@ if REAL:
 #
 # The library keeps a *ledger* of the numbers that our sources print. `cl.replicate` computes each
 # afresh, from real data only, and gives a verdict. For a number that came from a bootstrap, it
-# makes many more draws than the authors did, and finds the band that holds 99% of runs of their
-# length.
+# makes many more draws than the authors did, and finds the band in which their run could have
+# fallen by chance.
 #
 # **Columns 1 and 3 have never been run on their data**, because we have no copy of the full sample.
 # It is the file `CGM_JBES_2011_hersch.DAT` in the Harvard Dataverse deposit doi:10.7910/DVN/N2IA8K.
@@ -949,8 +951,10 @@ assert not REAL or (entries.query("column == 'Column 2'")["verdict"] != "needs d
 
 # %% [markdown]
 # With the real file, every entry of column 2 that involves no random draws comes out to the printed
-# digits, and the three that do fall inside their bands. The band for rows 9 and 10 is wide: here
-# 400 draws do not fix even the first digit of a bootstrap standard error.
+# digits, and the three that do fall inside their bands. Such agreement is worth only as much as a
+# band excludes. Row 6's would also admit the symmetric $p$-value, so the ledger calls it an
+# illustration. The band for rows 9 and 10 excludes a bootstrap of workers, but it is wide: here 400
+# draws do not fix even the first digit of a bootstrap standard error.
 #
 # The published columns 1 and 3 have lessons of their own.
 #

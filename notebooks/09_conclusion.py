@@ -63,12 +63,13 @@ SEED = 1
 #
 # | If | then | Notebook |
 # |---|---|---|
+# | the model has effects for pairs or small strata | cluster on those, however many there are | 3 |
 # | there are 100 or more, and the outcome is not very skewed | CV1 with $t(G-1)$ | 3 |
 # | there are 40 to 100 | CV1, if a simulation on your design bears it out | 9 |
 # | there are fewer | Hansen's jackknife, beside the wild bootstrap; with a handful of noisy treated clusters both can still reject too often | 4 |
 # | you test several restrictions | CV2 with a small-sample $F$ test (HTZ), or the wild bootstrap | D |
 # | few are treated and the outcome is skewed | after a lottery, a randomization test; it tests no effect on anyone, not an average of zero | B |
-# | one cluster is treated | no clustered test works; Conley-Taber, if its assumption is credible | 4 |
+# | one cluster is treated | no clustered test works; Conley-Taber or Lau-Li, if its assumption is credible | 4, G |
 #
 # **3. Is the estimator itself sound?** No standard error repairs a biased estimate.
 #
@@ -237,21 +238,20 @@ cl.grade(
 # %% [markdown]
 # ## One page
 #
-# `cl.diagnose` gathers the count of effective clusters, the table of methods and a recommendation.
-# It chooses by a size study with more patterns of errors, though none as harsh as our last.
+# `cl.diagnose` recommends a method, and gives its $p$-value and interval. It chooses by a size
+# study with more patterns of errors, though none as harsh as our last.
 #
-# 1. With 100 effective clusters or more it takes CV1, unless a few large residuals bring that count
-#    down.
-# 2. Otherwise it tries the methods in a fixed order on your design: CV1 if there are 40, then
-#    Hansen's jackknife, then the wild bootstrap. It takes the first that rejects at most about 7%
-#    under six patterns of errors. Five are normal, some with unequal variances. The sixth is made
-#    from your own residuals, dealt out to other clusters of like size. That keeps their skewness
-#    and their outliers, and cuts any link with the regressor.
-# 3. If none passes, it tries its preferred one, for OLS the jackknife, with its $p$-value
-#    *doubled*. That last resort is the library's own and not the literature's, and it costs power.
-# 4. If that fails too, it says that no method is reliable.
+# 1. It tries the methods in a fixed order on your design: CV1 if there are 40 effective clusters,
+#    then Hansen's jackknife, then others. It takes the first that rejects at most 7% under six
+#    patterns of errors. Five are normal, some with unequal variances. The sixth is made from your
+#    own residuals, dealt out to other clusters, which keeps their skewness and their outliers.
+# 2. If that method is very cautious, it takes a later one that passes too and has more power.
+# 3. If none passes, it *calibrates* a test. Each pattern says how often a statistic as extreme as
+#    yours would arise by chance, and the $p$-value is the largest of those answers (Dufour 2006,
+#    known at second hand).
 #
-# It never looks at the estimate, so it cannot be tempted by a small $p$-value.
+# It never looks at the estimate, so it cannot be tempted by a small $p$-value. Give it a list of
+# coefficients, such as an event study's leads, and it advises on their joint test.
 
 # %% exhibits={"cars_advice": "page.advice[0]", "cars_worth": "page.advice[1]"}
 page = cl.diagnose(prices, "weight")

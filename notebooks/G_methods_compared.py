@@ -407,6 +407,74 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # Taber's interval is unbounded because with 27 states a doubled tail is never below 0.05.)
 
 # %% [markdown]
+# ## One treated cluster: Lau and Li
+#
+# Conley and Taber need California to be exactly as noisy as the other states. Lau and Li (2025) ask
+# only for a bound. Let $\hat\theta_0$ be the treated cluster's change from before to after, and let
+# the $m$ controls' changes have the mean $\bar\theta$ and the standard deviation $S$. Suppose that
+# all are independent and normal, the controls with standard deviation $\sigma$ and the treated one
+# with $r\sigma$. If the law has no effect,
+#
+# $$
+# \hat\theta_0 - \bar\theta \sim N\big(0,\ (r^2 + 1/m)\,\sigma^2\big), \qquad (m-1)S^2/\sigma^2 \sim \chi^2(m-1),
+# $$
+#
+# and the two are independent. A normal over the root of a scaled chi-square is a $t$, so
+#
+# $$
+# \frac{T}{\sqrt{r^2 + 1/m}} \sim t(m-1), \qquad T = \frac{\hat\theta_0 - \bar\theta}{S}.
+# $$
+#
+# A quieter treated cluster only makes this test cautious. Lau and Li show that unequal controls do
+# no harm either, at the 5% level, for $r \ge 0.5$ and 5 to 50 controls. So it is enough that the
+# treated cluster be *at most* $r$ times as noisy as every control. They call that bound $\rho$, and
+# so does the library.
+
+# %%
+after = donors.groupby("quarter")["treated"].transform("max")
+changes = donors.groupby(["state", after])["rate"].mean().unstack().diff(axis=1)[1]
+controls = changes.drop("California")
+T = (changes["California"] - controls.mean()) / controls.std()
+bounded = cl.lau_li(california, "treated", rho=1)
+cl.check(
+    "Lau and Li's T, and its p-value for r = 1",
+    by_hand=[T, 2 * stats.t.sf(abs(T) / np.sqrt(1 + 1 / 26), 25)],
+    library=[bounded.statistic, bounded.pvalue],
+)
+bounded
+
+# %% [markdown]
+# California's fall is less than one standard deviation of the other states' changes. The test does
+# not reject even if California is only half as noisy as they are. Had it rejected, you would report
+# `largest_rho`, the most noise at which it still does, and let the reader judge that bound.
+#
+# The data cannot check the bound, and a wrong one breaks the test. Here the treated state of our
+# simulated panel is twice as noisy as the others.
+
+
+# %%
+def one_noisy_state(rng):
+    panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=1)
+    panel["y"] *= 1 + panel.groupby("state")["placebo"].transform("max")
+    did = cl.ols("y ~ placebo | state + year", panel, cluster="state")
+    return {f"Bound of {r}": cl.lau_li(did, "placebo", rho=r).pvalue for r in (1, 2, 3)}
+
+
+bounds = cl.simulate.run(one_noisy_state, 2 * REPS, seed=SEED + 6).rejection_rates()
+bounds.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert abs(T) < 1 and bounded.largest_rho < 0.5
+assert cl.simulate.between(bounds.iloc[0], 0.29, 0.33)
+assert cl.simulate.between(bounds.iloc[1], 0.048, 0.052)
+assert cl.simulate.between(bounds.iloc[2], 0, 0.01)
+
+# %% [markdown]
+# With the true bound of 2 the test has its size. A bound of 1 rejects about three true nulls in ten,
+# and a bound of 3 is very cautious.
+
+# %% [markdown]
 # ## What to remember
 #
 # - With equal variances, normal errors and a third of the clusters treated, many methods are near
@@ -415,6 +483,7 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 #   least harmed.
 # - With two treated clusters, caution costs much power. Conley and Taber win it back by an
 #   assumption.
+# - With one, every test rests on an assumption about its noise. Lau and Li's test makes it a number.
 #
 # The calls for most methods are at the end of notebook 4, and of appendices D, E and F. Here is
 # California, by CV1 and by Conley and Taber.
@@ -456,3 +525,5 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # ```
 #
 # </details>
+#
+# **Reading.** Conley and Taber (2011), as cited in the survey. Hansen (2025), and Lau and Li (2025).

@@ -43,6 +43,60 @@ def skewed_regressor(rng: Rng, G: int) -> pd.DataFrame:
     return data.assign(x=rng.lognormal(size=G)[data["g"]] + 0.3 * rng.normal(size=len(data)))
 
 
+def stratified(rng: Rng, strata: int, size: int, spread: float = 0) -> pd.DataFrame:
+    """One cluster is treated in each stratum s of `size` clusters."""
+    data = linear(rng, strata * size, 1, spread)
+    s = data["g"] // size
+    x = 1.0 * (data["g"] % size == rng.integers(size, size=strata)[s])
+    return data.assign(s=s, x=x, y=data["y"] + rng.normal(size=strata)[s])
+
+
+def weighted(rng: Rng, G: int, treated: int, sigma: float) -> pd.DataFrame:
+    """Weights that differ between states as populations do, and say nothing of the errors."""
+    data = states(rng, G, treated)
+    return data.assign(w=rng.lognormal(0, sigma, G)[data["g"]])
+
+
+def events(rng: Rng, G: int, treated: int, dates: int = 1) -> pd.DataFrame:
+    """An event study: x, x2 and x3 are leads, and the period before the event is the base."""
+    data = states(rng, G, 1)
+    start = np.where(rng.permutation(G) < treated, 5 + rng.integers(dates, size=G), 99)
+    since = data["t"] - start[data["g"]]
+    leads = {"x": since == -2, "x2": since == -3, "x3": since == -4, "after": since >= 0}
+    return data.assign(**{name: 1.0 * values for name, values in leads.items()})
+
+
+def arms(rng: Rng, G: int, each: int, shock: str = "normal") -> pd.DataFrame:
+    """Three treatments, for `each` clusters each."""
+    data = linear(rng, G, 1, 1, shock)
+    arm = (rng.permutation(G) // each)[data["g"]]
+    return data.assign(x=1.0 * (arm == 0), x2=1.0 * (arm == 1), x3=1.0 * (arm == 2))
+
+
+def differing_effects(rng: Rng, G: int, treated: int, sigma: float) -> pd.DataFrame:
+    """As in Hansen (2025): effects that differ between people, around a mean of zero."""
+    g, t, _ = np.indices((G, 2, 10)).reshape(3, -1)
+    x = 1.0 * (g < treated) * t
+    return pd.DataFrame({"g": g, "t": t, "x": x, "y": rng.normal(0, np.hypot(1, sigma * x))})
+
+
+def count_panel(rng: Rng, G: int, treated: int) -> pd.DataFrame:
+    data = states(rng, G, treated)
+    mean = rng.lognormal(2, 0.7, G)[data["g"]] * np.exp(0.3 * data["y"])
+    return data.assign(y=rng.poisson(mean))
+
+
+def gravity(rng: Rng, countries: int) -> pd.DataFrame:
+    """Flows from o to d in three years, and agreements between one pair g in five."""
+    o, d, t = np.indices((countries, countries, 3)).reshape(3, -1)
+    g, pairs = np.minimum(o, d) * countries + np.maximum(o, d), countries**2
+    size = rng.normal(0, 0.8, countries)
+    mean = np.exp(3 + size[o] + size[d] + rng.normal(0, 0.6, pairs)[g])
+    x = 1.0 * (rng.random(pairs) < 0.2)[g]
+    flows = pd.DataFrame({"g": g, "o": o, "d": d, "t": t, "x": x, "y": rng.poisson(mean)})
+    return flows[o != d]
+
+
 def binary(rng: Rng, G: int, treated: int, index: float, spread: float = 0) -> pd.DataFrame:
     data = _trial(rng, G, treated, spread)
     chance = special.expit(index + rng.normal(size=G)[data["g"]] + 0.3 * data["z"])
@@ -72,6 +126,14 @@ def instrumented(rng: Rng, G: int, strength: float, skewed: bool = False) -> pd.
     return pd.DataFrame({"g": g, "x": x, "y": y, "z": z, "z2": clustered(), "z3": clustered()})
 
 
+def many_instruments(rng: Rng, G: int, count: int, strength: float) -> pd.DataFrame:
+    """All are relevant. Together they have the given strength."""
+    data = instrumented(rng, G, 0)
+    Z = (rng.normal(size=(G, count))[data["g"]] + rng.normal(size=(len(data), count))) / np.sqrt(2)
+    data["x"] += strength * Z.sum(axis=1) / np.sqrt(count)
+    return data.join(pd.DataFrame(Z).add_prefix("w"))
+
+
 def crossed(rng: Rng, G: int, H: int, N: int, shock: str = "normal") -> pd.DataFrame:
     g, h = rng.integers(G, size=N), rng.integers(H, size=N)
     x = rng.normal(size=G)[g] + rng.normal(size=H)[h] + rng.normal(size=N)
@@ -99,6 +161,13 @@ def placebo(
     return data.assign(x=1.0 * data["g"].isin(order[:treated]))[data["g"].isin(order[:G])]
 
 
+def firm_sizes(rng: Rng, G: int, treated: int) -> pd.DataFrame:
+    """Levels of a persistent, lognormal size over seven years, in which a few firms are giants."""
+    data = cl.simulate.ar1(rng, [7] * G, rho=0.9)
+    size = rng.lognormal(0, 1.35, G)[data["g"]] * np.exp(0.2 * data["y"])
+    return data.assign(x=1.0 * (rng.permutation(G) < treated)[data["g"]], y=size)
+
+
 def placebo_law(rng: Rng, name: str, time: str, outcome: str, treated: int) -> pd.DataFrame:
     data = cl.simulate.placebo_law(rng, _real(name, "state", outcome), "g", time, treated)
     return data.assign(x=data["placebo"], t=data[time])
@@ -116,6 +185,20 @@ IV = partial(cl.iv, "y ~ [x ~ z]", cluster="g")
 IV3 = partial(cl.iv, "y ~ [x ~ z + z2 + z3]", cluster="g")
 TWO_WAY = partial(cl.ols, "y ~ x", cluster=["g", "h"])
 TWO_WAY_LOGIT = partial(cl.glm, "y ~ x", family="logit", cluster=["g", "h"])
+STRATA = partial(cl.ols, "y ~ x | s", cluster="g")
+DUMMIES = partial(cl.ols, "y ~ x + C(s)", cluster="g")
+WLS = partial(DID, weights="w")
+EVENTS = partial(cl.ols, "y ~ x + x2 + x3 + after | g + t", cluster="g")
+ARMS = partial(cl.ols, "y ~ x + x2 + x3", cluster="g")
+EFFECTS = partial(cl.random_effects, "y ~ x + z", cluster="g")
+SERIAL = partial(cl.fgls, "y ~ x | g + t", cluster="g", correlation=cl.AR(1), time="t")
+GEE = partial(cl.gee, "y ~ x + z", cluster="g", correlation="exchangeable")
+COUNT_DID = partial(cl.glm, "y ~ x | g + t", family="poisson", cluster="g")
+GRAVITY = partial(cl.glm, "y ~ x | o^t + d^t", family="poisson", cluster="g")
+
+
+def several(count: int) -> Model:
+    return partial(cl.iv, f"y ~ [x ~ {' + '.join(f'w{i}' for i in range(count))}]", cluster="g")
 
 
 def _design(
@@ -166,4 +249,35 @@ DESIGNS = {
     "Two-way, 40 by 6": _design(TWO_WAY, crossed, 40, 6, 500),
     "Two-way, 20 by 20, lognormal shocks": _design(TWO_WAY, crossed, 20, 20, 500, "lognormal"),
     "Two-way logit, 12 by 12": _design(TWO_WAY_LOGIT, crossed_binary),
+    "OLS, 60 pairs": _design(STRATA, stratified, 60, 2),
+    "OLS, 20 strata of 3, as dummies": _design(DUMMIES, stratified, 20, 3),
+    "OLS, firms' sizes, 14 of 140": _design(MEANS, firm_sizes, 140, 14),
+    "DiD, 4 of 10, effects that differ": _design(DID, differing_effects, 10, 4, 10),
+    "Logit, 6 of 30, unequal sizes": _design(LOGIT, binary, 30, 6, 0, 2),
+    "2SLS, G = 40, eight instruments": _design(several(8), many_instruments, 40, 8, 0.7),
+    "2SLS, G = 40, eight weak instruments": _design(several(8), many_instruments, 40, 8, 0.25),
+    "Joint: event study, 10 of 40": _design(EVENTS, events, 40, 10),
+}
+
+# These were written down before the rules were settled, and run only afterwards.
+UNSEEN = {
+    "OLS, 12 pairs, unequal sizes": _design(STRATA, stratified, 12, 2, 3),
+    "OLS, 8 strata of 5": _design(STRATA, stratified, 8, 5),
+    "OLS, 5 of 50, lognormal, treated twice as noisy": _design(
+        OLS, linear, 50, 5, 0, "lognormal", 1
+    ),
+    "OLS, 4 of 12, treated three times as noisy": _design(OLS, linear, 12, 4, 0, "normal", 2),
+    "DiD, weighted, 12 of 50": _design(WLS, weighted, 50, 12, 1),
+    "DiD, one lead of an event study, 6 of 30": _design(EVENTS, events, 30, 6),
+    "Real: DiD, road deaths, 8 of 48": _design(DID, placebo_law, "fatalities", "year", "fatal", 8),
+    "GLS, random effects, 5 of 20, unequal": _design(EFFECTS, linear, 20, 5, 3),
+    "GLS, AR(1), 8 of 24": _design(SERIAL, states, 24, 8),
+    "GEE logit, 8 of 24, unequal": _design(partial(GEE, family="logit"), binary, 24, 8, -1, 2),
+    "GEE Poisson, 10 of 40": _design(partial(GEE, family="poisson"), counts, 40, 10, 0.7),
+    "Poisson DiD, 8 of 30": _design(COUNT_DID, count_panel, 30, 8),
+    "Poisson gravity, 14 countries": _design(GRAVITY, gravity, 14),
+    "2SLS, G = 20, four instruments": _design(several(4), many_instruments, 20, 4, 0.6),
+    "Joint: staggered event study, 15 of 30": _design(EVENTS, events, 30, 15, 4),
+    "Joint: three arms of 5 among 30": _design(ARMS, arms, 30, 5),
+    "Joint: three arms of 8 among 48, lognormal": _design(ARMS, arms, 48, 8, "lognormal"),
 }

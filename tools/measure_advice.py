@@ -2,7 +2,7 @@
 
     python tools/measure_advice.py [samples [part of a design's name]]
 
-prints the table in docs/diagnose.md.
+prints the tables in docs/diagnose.md.
 """
 
 import sys
@@ -12,7 +12,7 @@ from zlib import crc32
 
 import numpy as np
 import pandas as pd
-from advice_designs import DESIGNS, Rng
+from advice_designs import DESIGNS, UNSEEN, Rng
 from scipy import stats
 
 import clusterlib as cl
@@ -22,73 +22,87 @@ from clusterlib.diagnostics.methods import methods_for
 KEEPS = 0.075
 # The effect for power, in standard deviations of the estimate. A z test would find it 80% of times.
 DISTANCE = 2.8
+HEADER = """| Design | Advice | Calibrated | False rejections | CV1's | Power | Best that holds |
+|---|--:|--:|--:|--:|--:|---|"""
 
 
 def _with_effect(rng: Rng, data: pd.DataFrame, is_linear: bool, effect: float) -> pd.DataFrame:
-    """Events are removed at random where x is high, since counts cannot be shifted."""
+    """Counts cannot be shifted, so events are removed at random where x is high, or low."""
     if is_linear:
-        return data.assign(y=data["y"] + rng.choice([-1, 1]) * effect * data["x"])
-    kept = np.exp(-effect * (data["x"] - data["x"].min()))
-    return data.assign(y=rng.binomial(data["y"], kept))
+        return data.assign(y=data["y"] + effect * data["x"])
+    index = effect * data["x"]
+    return data.assign(y=rng.binomial(data["y"], np.exp(index - index.max())))
 
 
-def _rivals(fit: cl.Fit, rng: Rng) -> dict[str, float]:
+def _rivals(fit: cl.Fit, names: tuple[str, ...], rng: Rng) -> dict[str, float]:
     """The p-value of each clustered method that `diagnose` or `size_study` can try."""
     found = {}
-    for method in methods_for(fit, "x"):
+    for method in methods_for(fit, names):
         if method.name not in ("iid", "HC1") and (method.advised(fit) or method.studied(fit)):
-            with suppress(cl.EstimationError):
-                found[method.name] = method.run(fit, "x", 399, rng).pvalue
+            with suppress(cl.EstimationError, cl.InputError):
+                found[method.name] = method.run(fit, names, 199, rng).pvalue
     return found
 
 
 def one_sample(rng: Rng, design: str, effect: float = 0, rivals: bool = True) -> dict[str, float]:
-    """A sample that cannot be fitted gets no advice."""
-    model, draw = DESIGNS[design]
-    data, found = draw(rng), {"estimate": np.nan, "advice": np.nan}
+    """A sample that cannot be fitted is left out."""
+    model, draw = (DESIGNS | UNSEEN)[design]
+    names = ("x", "x2", "x3") if design.startswith("Joint") else ("x",)
+    data, found = draw(rng), {}
     quietly = warnings.catch_warnings(action="ignore", category=cl.ResultWarning)
     with quietly, suppress(cl.EstimationError):
         fit = model(data)
         if effect:
             fit = model(_with_effect(rng, data, fit.estimate.linear, effect))
         if "x" in fit.params:
-            found = {"estimate": fit.params["x"], "advice": cl.diagnose(fit, "x", seed=rng).pvalue}
-            found |= _rivals(fit, rng) if rivals else {}
+            page = cl.diagnose(fit, names, seed=rng)
+            found = {"estimate": fit.params["x"], "advice": page.pvalue}
+            found["calibrated"] = float("calibrated" in str(page.recommended))
+            found |= _rivals(fit, names, rng) if rivals else {}
     return found
 
 
 def samples(design: str, count: int, effect: float = 0, rivals: bool = True) -> pd.DataFrame:
-    seeds = np.random.SeedSequence([crc32(design.encode()), int(effect > 0)]).spawn(count)
+    seeds = np.random.SeedSequence([crc32(design.encode()), 5 + int(np.sign(effect))]).spawn(count)
     rngs = map(np.random.default_rng, seeds)
-    return pd.DataFrame([one_sample(rng, design, effect, rivals) for rng in rngs])
+    return pd.DataFrame([one_sample(rng, design, effect, rivals) for rng in rngs]).dropna(how="all")
 
 
-def record(design: str, count: int) -> list[str]:
-    count = count if "OLS" in design or "DiD" in design else count // 2  # the others are slow
+def measure(design: str, count: int) -> list[pd.DataFrame]:
+    """The samples with no effect, and a fifth as many with a positive and with a negative one."""
     null = samples(design, count)
-    spread = stats.iqr(null.pop("estimate"), scale="normal", nan_policy="omit")
-    power = (samples(design, count // 4, DISTANCE * spread) <= 0.05).mean()
-    size = (null <= 0.05).mean()
-    rivals = size.drop("advice")
-    sound = power[rivals.index[rivals <= KEEPS]]
-    best = f"{sound.idxmax()}: {100 * sound.max():.0f}" if len(sound) else "none"
-    return [
+    effect = DISTANCE * stats.iqr(null["estimate"], scale="normal")
+    return [null, *(samples(design, count // 5, sign * effect) for sign in (1, -1))]
+
+
+def row(design: str, null: pd.DataFrame, *alternatives: pd.DataFrame) -> str:
+    size = (null.drop(columns=["estimate", "calibrated"]) <= 0.05).mean()
+    power = pd.DataFrame([(each <= 0.05).mean() for each in alternatives])
+    given, rivals = null["advice"].notna().mean(), size.drop("advice")
+    sound = power.mean()[rivals.index[rivals <= KEEPS]]
+
+    def both(method: str) -> str:
+        return ", ".join(f"{100 * value:.0f}" for value in power[method])
+
+    cells = [
         design,
-        f"{100 * null['advice'].notna().mean():.0f}",
-        f"{100 * size['advice']:.1f}",
-        f"{100 * size['CV1, t(G-1)']:.1f}",
-        f"{100 * power['advice']:.0f}",
-        best,
+        f"{100 * given:.0f}",
+        f"{100 * null['calibrated'].mean():.0f}",
+        f"{100 * size['advice'] / given:.1f}",
+        f"{100 * size.filter(regex=r'CV1, [tF]').item():.1f}",
+        both("advice"),
+        f"{sound.idxmax()}: {both(sound.idxmax())}" if len(sound) else "none",
     ]
+    return f"| {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
     from joblib import Parallel, delayed
 
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 800
-    chosen = [design for design in DESIGNS if "".join(sys.argv[2:]) in design]
-    print("| Design | Advice given | False rejections | CV1's | Power | Best that keeps its size |")
-    print("|---|--:|--:|--:|--:|---|")
-    jobs = (delayed(record)(design, count) for design in chosen)
-    for cells in Parallel(n_jobs=-1, return_as="generator")(jobs):
-        print(f"| {' | '.join(cells)} |", flush=True)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    for designs in (DESIGNS, UNSEEN):
+        chosen = [design for design in designs if "".join(sys.argv[2:]) in design]
+        results = Parallel(-1, return_as="generator")(delayed(measure)(d, count) for d in chosen)
+        print(f"\n{HEADER}")
+        for design, tables in zip(chosen, results, strict=True):
+            print(row(design, *tables), flush=True)

@@ -5,6 +5,9 @@ from numbers import Real
 from typing import Any, Literal
 
 from ..aliases import Columns, Dof
+from ..covariance.cv1 import cv1_factor
+from ..covariance.estimate import Estimate
+from ..covariance.recovered import small_strata_note
 from ..design.errors import InputError, listing, require_choice, warn
 from ..design.grouping import Grouping
 from .base import Covariance
@@ -102,6 +105,19 @@ class Options:
                     f"kept, and has no meaning for cov={cov.name!r} as given."
                 )
         return cls(cov, dof)
+
+    def doubts(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> tuple[str, ...]:
+        """Whether these standard errors are far too small on this design. Young's rule mends it."""
+        cov = self.cov
+        if not isinstance(cov, Clustered) or len(clusters) > 1 or self.dof == "young":
+            return ()
+        K = cov.parameters(estimate, clusters)
+        factors = {"CV0": 1, "CV1": cv1_factor(clusters[0].count, estimate.N, K)}
+        return (
+            small_strata_note(estimate, clusters[0], factors[cov.name])
+            if cov.name in factors
+            else ()
+        )
 
     def warn_if_ignored(self, cluster: Columns) -> None:
         """For a call that names clusters together with this covariance."""

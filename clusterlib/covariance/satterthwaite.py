@@ -4,7 +4,7 @@ A variance estimate is a sum of G squares, sum_g (a_g'u_g)^2. If those terms are
 covariance C, the sum has mean tr(C) and variance 2 tr(C^2), as does a multiple of a chi-square
 with tr(C)^2/tr(C^2) degrees of freedom.
 
-Each rule takes three steps. `contrast` finds the weights a_g that its covariance puts on the
+Each rule takes three steps. `_contrast` finds the weights a_g that its covariance puts on the
 residuals. `_Covariance` is C for those weights under a working model of the errors. For iid errors
 of variance 1 the residuals have covariance I - ZZ', and so
 
@@ -86,18 +86,19 @@ class Satterthwaite:
     def _contrast(self, directions: Array) -> Contrast:
         return self.estimate.hat(self.clusters).contrast(directions, POWERS[self.cov])
 
-    def contrast(self, weights: Array) -> tuple[Contrast, Array]:
-        """The weights on the residuals, and the part of the estimate that each singular deletion
-        of CV3 sets to zero."""
+    def directions(self, weights: Array) -> tuple[Array, Array]:
+        """The same in two parts: what the residuals estimate, and what a singular deletion of CV3
+        sets to zero."""
         directions = self._directions(weights)
         zeroed, bread = np.zeros_like(directions), self.estimate.bread
         if self.cov == "CV3":
             for g, U in self.estimate.cached(unidentified, self.clusters).items():
                 zeroed[g, : bread.shape[1]] = weights @ U @ U.T @ bread
-        return self._contrast(directions - zeroed), zeroed
+        return directions - zeroed, zeroed
 
     def _terms(self, weights: Array) -> tuple[Contrast, _Covariance]:
-        a, zeroed = self.contrast(weights)
+        directions, zeroed = self.directions(weights)
+        a = self._contrast(directions)
         C = _Covariance.under_iid(a, a)
         return a, C.less(-zeroed, zeroed) if zeroed.any() else C
 

@@ -58,6 +58,11 @@ class Design:
     def weights_or_one(self) -> Array | float:
         return 1.0 if self.weights is None else self.weights
 
+    def named_groupings(self) -> list[Grouping]:
+        """The absorbed effects, and the levels of each column that the regressors read."""
+        columns = self.sample.select_each(self.regressors.columns) if self.regressors else {}
+        return [*self.absorb, *(Grouping.of(values, name) for name, values in columns.items())]
+
     def rows(self, *first: Grouping | Array) -> Grouping:
         """Every row a group of its own, numbered by what it holds and not by where it stands.
 

@@ -1,8 +1,9 @@
 """Finding a coefficient by its name, however its levels are spelt."""
 
 import re
+from collections.abc import Iterable
 
-from .errors import unknown
+from .errors import InputError, unknown
 
 # A level in brackets, with or without formulaic's "T." before it and a float's ".0" after it.
 _LEVEL = re.compile(r"\[(?:T\.)?([^][]*?)(?:(?<=\d)\.0)?\]")
@@ -34,3 +35,28 @@ def position(name: str, names: tuple[str, ...]) -> int:
     if len(matches) != 1:
         raise unknown("coefficient", name, names)
     return matches[0]
+
+
+def _term(name: str) -> list[str]:
+    """A coefficient's factors without their levels, in any order."""
+    return sorted(_LEVEL.sub("", "".join(name.split())).split(":"))
+
+
+def positions(wanted: str | Iterable[str], names: tuple[str, ...]) -> list[int]:
+    """Where some coefficients stand. The name of a term stands for all of its coefficients.
+
+    >>> positions("C(year)", ("Intercept", "C(year)[T.1988]", "C(year)[T.1989]", "x"))
+    [1, 2]
+    """
+    found: list[int] = []
+    for name in (
+        wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+    ):
+        is_term = name not in names and not _LEVEL.search(str(name))
+        in_term = [
+            j for j, other in enumerate(names) if is_term and _term(other) == _term(str(name))
+        ]
+        found += in_term or [position(name, names)]
+    if not found or len(set(found)) < len(found):
+        raise InputError(f"Name at least one coefficient, and none twice, not {wanted!r}.")
+    return found

@@ -1,98 +1,45 @@
 """Which method to use. It looks at the design and the residuals, and never at the estimate.
 
 1. If no clustered test can work, say so.
-2. With plenty of effective clusters, take CV1.
-3. Otherwise try each candidate under simulated errors, and take the first that keeps its size.
-4. If none does, try the preferred one with its p-value doubled.
+2. Try each named method under simulated errors, and take the first that keeps its size. If that one
+   is very cautious, take a later one that keeps its size too and has more power.
+3. If none keeps its size, calibrate a test to those simulations.
 """
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..choices.clustered import Clustered
-from ..choices.options import Options
-from ..covariance.cv3 import lost_coefficients
-from ..covariance.estimate import Estimate
-from ..design.arrays import Array, settled
+from ..covariance.recovered import LOW_SHARE
+from ..design.arrays import settled
 from ..design.errors import EstimationError, InputError
-from ..design.grouping import Grouping
-from ..inference.fit import Fit
-from ..models.first_stage import first_stage, reduced_form
-from .leverage import effective_number
-from .method import Analytic, Doubled, Method, Rubin, Wild
-from .methods import methods_for
-from .null_design import MOST_BOOTSTRAP_CLUSTERS
-from .trials import MultiwayTrials, OneWayTrials, Rates, keeps_size
+from ..display.progress import progress
+from .calibrated import Calibrated
+from .fits import always
+from .method import Analytic, Method, Rubin, Score, Wild
+from .methods import TO_CALIBRATE, methods_for, suited
+from .null_design import NullDesign
+from .situation import Situation
+from .stress import ALPHA, LEAST_REPS, StressTest, keeps_size
 
-ALPHA = 0.05
-# CV1 is tried from the first number of effective clusters, and trusted from the second.
+# A method that rejects less often than this, on average over the patterns, is very cautious.
+CAUTIOUS = 0.04
+# A later method takes its place for so much more power, which is more than luck would give.
+GAIN = 0.03
+# CV1 is tried from the first number of effective clusters. From the second, a nonlinear model's is
+# too, and one that cannot be simulated is trusted.
 MANY, PLENTY = 40, 100
+# Beyond this multiple of a normal's kurtosis, only a simulation can vouch for a method.
+HEAVY_TAILS = 2
 # From about this F, the t test of 2SLS keeps its size however endogenous the regressor is
 # (Lee, McCrary, Moreira and Porter 2022, known at second hand).
 STRONG = 104.7
+# The WRE bootstrap of a lone endogenous regressor kept its size even with weak instruments, in the
+# record of docs/diagnose.md. For any other coefficient it needs this F, the usual rule of thumb.
+MODERATE = 10
 
-
-@dataclass(frozen=True, eq=False)
-class Situation:
-    """What the advice rests on, besides its simulation."""
-
-    fit: Fit
-    j: int
-
-    @property
-    def name(self) -> str:
-        return self.fit.estimate.names[self.j]
-
-    @cached_property
-    def _z(self) -> Array:
-        """The estimate's weights on the rows, scaled to length 1."""
-        z = self.fit.estimate.scores.x @ self.fit.estimate.bread[self.j]
-        return z / np.linalg.norm(z)
-
-    def effective_in(self, clusters: Grouping) -> float:
-        """The lesser of G*(0) and G*(1), unless a shared shock hardly reaches the estimate."""
-        own, shared = clusters.sums(self._z**2), clusters.sums(self._z) ** 2
-        reaches = settled(shared.sum()) >= 1
-        return min(effective_number(own), effective_number(shared if reaches else own))
-
-    @cached_property
-    def weakest(self) -> Grouping:
-        return min(self.fit.clusters, key=lambda each: (self.effective_in(each), each.name))
-
-    @property
-    def effective(self) -> float:
-        return self.effective_in(self.weakest)
-
-    @cached_property
-    def effective_given_residuals(self) -> float:
-        """The same count from the actual scores, which is lower if a few residuals dominate.
-
-        Squares of normal variables count for a third as many as equal shares would.
-        """
-        scores = (each.sums(self._z, self.fit.estimate.scores.u) for each in self.fit.clusters)
-        return min(self.effective, *(3 * effective_number(psi**2) for psi in scores))
-
-    @cached_property
-    def indispensable(self) -> list[object]:
-        """The clusters without which the coefficient cannot be estimated."""
-        estimate, found = self.fit.estimate, []
-        for clusters in self.fit.clusters:
-            found += list(clusters.labels[lost_coefficients(estimate, clusters)[:, self.j]])
-        return found
-
-    @cached_property
-    def strength(self) -> float:
-        """The instruments' effective or conditional F. CV1 overstates it, so CV3 is used."""
-        if self.fit.estimate.kind != "iv":
-            return np.inf
-        options = Options.checked(Clustered("CV3", negative="omit"), None, self.fit.clusters)
-        try:
-            table = first_stage(replace(self.fit, options=options))
-        except (InputError, EstimationError):  # more instruments than the clusters can test
-            return 0.0
-        return float(settled(table["conditional_F" if len(table) > 1 else "effective_F"].min()))
+# For each method's name, its rate under each pattern.
+Rates = dict[str, dict[str, float]]
 
 
 @dataclass(frozen=True)
@@ -101,88 +48,111 @@ class Advice:
 
     method: Method | None
     rates: Rates = field(default_factory=dict)
+    is_simulated: bool = True
+
+
+def is_cv1(method: Method) -> bool:
+    return isinstance(method, Analytic) and method.cov == "CV1" and method.dof == "G-1"
+
+
+def _simulated(method: Method) -> Method:
+    return method.reduced if isinstance(method, Rubin) else method
 
 
 def advise(situation: Situation) -> Advice:
-    if situation.indispensable or not situation.fit.estimate.scores.u.any():
+    if not situation.fit.estimate.scores.u.any() or situation.indispensable:
         return Advice(None)
-    candidates = _candidates(situation)
-    if candidates and _is_cv1(candidates[0]) and situation.effective_given_residuals >= PLENTY:
-        return Advice(candidates[0])
+    known: dict[NullDesign, StressTest] = {}
 
-    known: Rates = {}
-    tried: Rates = {}
-    for method in candidates:
-        if method.name not in known:  # methods of one kind share their draws
-            alike = [each for each in candidates if _kind(each) == _kind(method)]
-            known |= _simulate(situation, alike, ALPHA)
-        tried[method.name] = known[method.name]
-        if keeps_size(tried[method.name]) and _can_run(method, situation):
-            return Advice(method, tried)
+    def tests_of(method: Method) -> StressTest:
+        null = situation.reduced_null if isinstance(method, Rubin) else situation.null
+        return known.get(null) or known.setdefault(null, StressTest(null))
 
-    preferred = next((m for m in candidates if not _is_cv1(m) and _can_run(m, situation)), None)
-    if preferred is None:
-        return Advice(None, tried)
-    doubled = Doubled.of(preferred)
-    tried[doubled.name] = _simulate(situation, [preferred], ALPHA / 2)[preferred.name]
-    return Advice(doubled if keeps_size(tried[doubled.name]) else None, tried)
+    def can_simulate(method: Method) -> bool:
+        return tests_of(method).reps(_simulated(method)) >= LEAST_REPS
+
+    candidates, chosen, tried = _candidates(situation), None, {}
+    for method in progress(candidates, "Trying methods"):
+        tests, simulated = tests_of(method), _simulated(method)
+        if chosen and (tests is not tests_of(chosen) or not _is_cautious(tried[chosen.name])):
+            break
+        if not can_simulate(method):
+            if is_cv1(method) and situation.effective / situation.tails >= PLENTY:
+                return Advice(method, is_simulated=False)
+        elif _can_run(method, situation):
+            tried[method.name] = tests.rates(simulated)
+            if keeps_size(tried[method.name]) and (
+                not chosen or tests.power(simulated) > tests.power(_simulated(chosen)) + GAIN
+            ):
+                chosen = method
+    if chosen:
+        return Advice(chosen, tried)
+
+    for method in _usable(suited(TO_CALIBRATE, situation.fit, situation.names), situation):
+        if can_simulate(method) and _can_run(method, situation):
+            return Advice(_calibrated(method, tests_of(method)), tried)
+
+    # If there are too many clusters to simulate, the first formula after CV1 is the best guess.
+    untried = [m for m in candidates if isinstance(_simulated(m), Analytic) and not can_simulate(m)]
+    guesses = (m for m in sorted(untried, key=is_cv1) if _can_run(m, situation))
+    guess = next(guesses, None) if situation.tails <= HEAVY_TAILS else None
+    return Advice(guess, tried, is_simulated=not untried)
 
 
-def _is_cv1(method: Method) -> bool:
-    return isinstance(method, Analytic) and method.cov == "CV1"
+def _is_cautious(rates: dict[str, float]) -> bool:
+    return bool(settled(np.mean(list(rates.values()))) < CAUTIOUS)
+
+
+def _calibrated(method: Method, tests: StressTest) -> Calibrated | None:
+    """Tails are told apart only where the simulated statistic has the real one's skew. A nonlinear
+    model's Wald statistic has not, and a joint or Anderson-Rubin statistic has one tail."""
+    is_linear = isinstance(method, Score) or tests.null.estimate.linear
+    by_tail = is_linear and len(tests.null.tested) == 1 and not isinstance(method, Rubin)
+    results = [tests.run(_simulated(method), pattern, times=2) for pattern in tests.patterns]
+    calibrated = Calibrated.of(method, results, by_tail)
+    return calibrated if calibrated.level(ALPHA) else None
 
 
 def _candidates(situation: Situation) -> list[Method]:
-    """In order of preference."""
+    """The named methods, in order of preference."""
     fit = situation.fit
+    advised = [method for method in methods_for(fit, situation.names) if method.advised(fit)]
 
-    def is_candidate(method: Method) -> bool:
-        reduced = method.reduced if isinstance(method, Rubin) else method
-        if isinstance(reduced, Wild) and fit.estimate.linear:
-            return situation.weakest.count <= MOST_BOOTSTRAP_CLUSTERS
-        if not isinstance(method, Rubin) and situation.strength < STRONG:
-            return False
-        if _is_cv1(method):
-            # A likelihood's Wald test bends with large shocks, which the simulation cannot show.
-            enough = MANY if fit.estimate.linear else PLENTY
-            return situation.effective_given_residuals >= enough
-        return True
+    # A likelihood's Wald test bends with large shocks, which a linear simulation cannot show.
+    if fit.estimate.linear:
+        has_enough = situation.effective >= MANY
+    else:
+        has_enough = situation.effective / situation.tails >= PLENTY
+    if not (has_enough and situation.cv1_share >= LOW_SHARE):
+        advised = [method for method in advised if not is_cv1(method)]
+    if situation.cv1_share < LOW_SHARE and (strata := situation.strata):
+        name = f"CV1 on {strata.name}"
+        advised.append(Analytic(name, always, "CV1", None, strata, preference=3))
+    return sorted(_usable(advised, situation), key=lambda method: method.preference)
 
-    advised = [method for method in methods_for(fit, situation.name) if method.advised(fit)]
-    return sorted(filter(is_candidate, advised), key=lambda method: method.preference)
+
+def _usable(methods: list[Method], situation: Situation) -> list[Method]:
+    """Those that the instruments are strong enough for, and that take no more than seconds."""
+
+    def is_usable(method: Method) -> bool:
+        simulated = _simulated(method)
+        if not isinstance(method, Rubin):
+            if isinstance(method, Wild):
+                return situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
+            if situation.strength < STRONG:
+                return False
+            if isinstance(method, Analytic) and method.refits(situation.fit):
+                return situation.can_refit
+        needs_leverages = isinstance(simulated, Analytic) and simulated.needs_leverages
+        return not (needs_leverages and situation.is_wide)
+
+    return list(filter(is_usable, methods))
 
 
 def _can_run(method: Method, situation: Situation) -> bool:
-    """A jackknife that refits fails if some cluster holds all the events."""
-    if not (isinstance(method, Analytic) and method.refits(situation.fit)):
-        return True
+    """A jackknife fails if one cluster holds all the events, and a joint test if it has too many
+    restrictions. A few draws show whether a bootstrap does."""
     try:
-        return not np.isnan(method.run(situation.fit, situation.name, None, 0).pvalue)
-    except EstimationError:
+        return not np.isnan(method.run(situation.fit, situation.names, reps=19, seed=0).pvalue)
+    except (EstimationError, InputError):
         return False
-
-
-def _simulate(situation: Situation, alike: list[Method], alpha: float) -> Rates:
-    fit = situation.fit
-    estimate, tested = fit.estimate, [situation.j]
-    if isinstance(alike[0], Rubin):
-        estimate, tested = _reduced(estimate)
-    methods = [_as_simulated(method) for method in alike]
-    if len(fit.clusters) > 1:
-        return MultiwayTrials(estimate, fit.clusters, tested, alpha).rates(methods)
-    return OneWayTrials(estimate, fit.clusters[0], tested, alpha).rates(methods)
-
-
-def _as_simulated(method: Method) -> Method:
-    return replace(method.reduced, name=method.name) if isinstance(method, Rubin) else method
-
-
-def _kind(method: Method) -> tuple[type, type]:
-    return type(method), type(_as_simulated(method))
-
-
-def _reduced(estimate: Estimate) -> tuple[Estimate, list[int]]:
-    """Under the null, Anderson and Rubin regress the structural error on the instruments."""
-    reduced = reduced_form(estimate.design, estimate.resid)
-    excluded = sorted(set(reduced.names) - set(estimate.design.names))
-    return reduced, [reduced.names.index(name) for name in excluded]

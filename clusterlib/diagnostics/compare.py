@@ -13,7 +13,7 @@ from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
-from .method import Method, Pairs, Wild
+from .method import Method, Names, Pairs, Wild
 from .methods import methods_for
 
 COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
@@ -30,6 +30,10 @@ class Comparison(Exported, Displayed):
     notes: tuple[str, ...]
 
     def summary(self) -> Summary:
+        if "estimate" not in self.table:
+            return Summary(
+                self.fit.titled("The joint test by each method"), {}, self.table, self.notes
+            )
         facts = {
             "Estimate": number(self.fit.params[self.name]),
             "Clusters": self.fit.describe_clusters(),
@@ -39,6 +43,8 @@ class Comparison(Exported, Displayed):
         return Summary(title, facts, self.table.drop(columns="estimate"), self.notes)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        if "estimate" not in self.table:
+            raise InputError("A joint test has no intervals to draw.")
         title = title or f"How the interval for {literal(self.name)} depends on the method"
         xlabel = f"Coefficient on {literal(self.name)}, with {100 * (1 - self.alpha):g}% interval"
         return intervals(self.table, self.fit.titled(title), xlabel, ax)
@@ -67,8 +73,8 @@ def compare(
     require_level(alpha)
     if reps:
         require_count("reps", reps, 2)
-    chosen = [method for method in methods_for(fit, name) if is_wanted(method, fit, reps)]
-    return comparison_of(chosen, fit, name, alpha, reps, seed)
+    chosen = [method for method in methods_for(fit, (name,)) if is_wanted(method, fit, reps)]
+    return comparison_of(chosen, fit, (name,), alpha, reps, seed)
 
 
 def is_wanted(method: Method, fit: Fit, reps: int | None) -> bool:
@@ -78,17 +84,18 @@ def is_wanted(method: Method, fit: Fit, reps: int | None) -> bool:
 
 
 def comparison_of(
-    methods: list[Method], fit: Fit, name: str, alpha: float, reps: int | None, seed: Seed
+    methods: list[Method], fit: Fit, names: Names, alpha: float, reps: int | None, seed: Seed
 ) -> Comparison:
-    rows, notes = {}, {}
+    """A joint test has no estimate and no interval, so its table has only `dof` and `pvalue`."""
+    rows, notes, estimate = {}, {}, fit.params[names[0]]
     for method in progress(methods, "Methods"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ResultWarning)
             try:
-                test = method.run(fit, name, reps, seed)
+                test = method.run(fit, names, reps, seed)
                 pieces = test.pieces(alpha) or [(np.nan, np.nan)]
                 limits = pieces[0][0], pieces[-1][1]
-                rows[method.name] = [fit.params[name], test.se, test.dof, test.pvalue, *limits]
+                rows[method.name] = [estimate, test.se, test.dof, test.pvalue, *limits]
                 if len(pieces) > 1:
                     parts = " and ".join(interval(*piece) for piece in pieces)
                     notes[method.name] = f"{method.name}: the set has a gap. It is {parts}."
@@ -97,4 +104,5 @@ def comparison_of(
         for warning in caught:
             notes.setdefault(str(warning.message), f"{method.name}: {warning.message}")
     table = Table.from_dict(rows, orient="index", columns=COLUMNS).rename_axis("method")
-    return Comparison(fit, name, alpha, table, tuple(notes.values()))
+    table = table if len(names) == 1 else table[["dof", "pvalue"]]
+    return Comparison(fit, ", ".join(names), alpha, table, tuple(notes.values()))

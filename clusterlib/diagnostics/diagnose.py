@@ -1,24 +1,30 @@
 """One page on whether a standard error can be trusted."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from ..aliases import Seed
+from ..covariance.hat_with_effect import DENSE_LEVELS
 from ..design.arrays import settled
-from ..design.errors import InputError, ResultWarning, require_level
-from ..design.names import position
-from ..display.summary import Summary, number
+from ..design.errors import InputError, ResultWarning, listing, require_level
+from ..design.names import positions
+from ..display.summary import Summary, interval, number
 from ..inference.fit import Fit, require_fit
-from .advice import Situation, advise
+from .advice import advise
 from .advice_words import paragraph, sentences
 from .compare import Comparison, comparison_of, is_wanted
+from .fits import least_squares
 from .leverage import Leverage, leverage
-from .method import Method, Outcome
+from .method import Analytic, Method, Outcome, no_interval
 from .methods import methods_for
+from .situation import Situation
+
+# The table of methods has 9,999 draws of so many clusters' sums at most, which take a second.
+MOST_SUMS = 5000
 
 
 def _quietly() -> warnings.catch_warnings:
@@ -30,7 +36,7 @@ def _quietly() -> warnings.catch_warnings:
 class Diagnosis:
     """The result of `diagnose`. `recommended` names a row of `comparison.table`, or is None if no
     method is reliable, and `advice` gives the reasons in sentences. The rest is computed when it is
-    first used, as it all is when the page is shown."""
+    first used. The printed page leaves out whatever would take long, and says how to get it."""
 
     recommended: str | None
     advice: tuple[str, ...]
@@ -41,13 +47,13 @@ class Diagnosis:
     @cached_property
     def _test(self) -> Outcome:
         if self._method is None:
-            return Outcome(np.nan, lambda alpha: (np.nan, np.nan))
+            return Outcome(np.nan, no_interval)
         with _quietly():
-            return self._method.run(self._situation.fit, self._situation.name, None, self._seed)
+            return self._method.run(self._situation.fit, self._situation.names, None, self._seed)
 
     @property
     def pvalue(self) -> float:
-        """That of the recommended method for a coefficient of zero, or NaN if there is none."""
+        """That of the recommended method for true values of zero, or NaN if there is none."""
         return float(self._test.pvalue)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
@@ -56,18 +62,22 @@ class Diagnosis:
         An Anderson-Rubin set may have a gap between these limits, which `report` shows.
         """
         require_level(alpha)
-        lower, upper = self._test.conf_int(alpha)
+        if len(self._situation.names) > 1:
+            raise InputError("A joint test has no interval. Diagnose one coefficient at a time.")
+        with _quietly():
+            lower, upper = self._test.conf_int(alpha)
         return float(lower), float(upper)
 
     def report(self, alpha: float = 0.05) -> str:
         """A paragraph for a paper: the clusters, the method and its result."""
         require_level(alpha)
-        return paragraph(self._situation, self._method, self._test, alpha)
+        with _quietly():
+            return paragraph(self._situation, self._method, self._test, alpha)
 
     @cached_property
     def leverage(self) -> Leverage:
-        """In the dimension that has the fewest effective clusters."""
-        fit, name = self._situation.fit, self._situation.name
+        """For the coefficient and the dimension that have the fewest effective clusters."""
+        fit, name = self._situation.fit, self._situation.weakest_name
         with _quietly():
             return leverage(fit.with_inference("CV1", self._situation.weakest, "G-1"), name)
 
@@ -77,27 +87,54 @@ class Diagnosis:
 
     @cached_property
     def comparison(self) -> Comparison:
-        fit, name = self._situation.fit, self._situation.name
-        shown = [method for method in methods_for(fit, name) if is_wanted(method, fit, None)]
+        fit, names = self._situation.fit, self._situation.names
+        shown = [method for method in methods_for(fit, names) if is_wanted(method, fit, None)]
         shown += [self._method] if self._method and self._method not in shown else []
-        return comparison_of(shown, fit, name, 0.05, None, self._seed)
+        return comparison_of(shown, fit, names, 0.05, None, self._seed)
+
+    def _answer(self) -> Summary:
+        situation, (name, *others) = self._situation, self._situation.names
+        fit, facts = situation.fit, {"Method": self.recommended or "none is reliable"}
+        if self._method:
+            facts["p-value"] = f"{self.pvalue:.4f}"
+        if others:
+            title = f"Are {listing(situation.names)} all zero?"
+            return Summary(fit.titled(title), facts)
+        is_by_formula = isinstance(getattr(self._method, "plain", self._method), Analytic)
+        if self._method and (is_by_formula or situation.is_quick_to_fit or least_squares(fit)):
+            with _quietly():
+                pieces = [interval(*piece) for piece in self._test.pieces(0.05)]
+            facts["95% interval"] = " and ".join(pieces) or "empty"
+        elif self._method:
+            facts["95% interval"] = "conf_int() searches for it, with a refit at each step"
+        title = f"Can the standard error of {name} be trusted?"
+        return Summary(fit.titled(title), {"Estimate": number(fit.params[name])} | facts)
 
     def _sections(self) -> list[Summary]:
-        found = self.leverage
-        say = settled(found.table["partial_leverage"].to_numpy())
-        top = found.table.iloc[np.argsort(-say, kind="stable")[:5]]
+        situation = self._situation
+        sections = [self._answer(), Summary("Why", {}, text=self.advice)]
+        regression = situation.null.regression
+        width = regression.columns.shape[1] + max(
+            map(regression.crossing_levels, situation.fit.clusters)
+        )
+        if not (
+            situation.can_delete and situation.G * width <= MOST_SUMS and width <= DENSE_LEVELS
+        ):
+            later = "On a fit of this size, .facts, .leverage and .comparison may take a while."
+            return [*sections, Summary(later, {})]
+        table = self.leverage.table
+        top = table.iloc[
+            np.argsort(-settled(table["partial_leverage"].to_numpy()), kind="stable")[:5]
+        ]
         return [
-            Summary(
-                found.fit.titled(f"Can the standard error of {found.name} be trusted?"),
-                self.facts,
-                text=self.advice,
-            ),
+            *sections,
+            Summary("The design", self.facts),
             Summary(f"The {len(top)} clusters with the most say", {}, top),
             self.comparison.summary(),
         ]
 
     def as_text(self) -> str:
-        return "\n\n".join(section.as_text() for section in self._sections())
+        return "\n\n".join(section.as_text().rstrip() for section in self._sections())
 
     def as_html(self) -> str:
         return "".join(section.as_html() for section in self._sections())
@@ -138,17 +175,20 @@ def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
     }
 
 
-def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
-    """Which method to trust for one coefficient, with its p-value, its interval and the reasons.
+def diagnose(fit: Fit, name: str | Sequence[str], *, seed: Seed = 0) -> Diagnosis:
+    """Which method to trust for a coefficient, with its p-value, its interval and the reasons.
+
+    Give a list of coefficients, or a term such as "C(year)", for the test that all are zero.
 
     Each model has its own candidates. The first that keeps its size is recommended, in a simulation
-    on the fit's regressors with normal errors and with errors shaped like its residuals. The last
-    resort is one of them with its p-value doubled. The choice does not look at the estimate or at
+    on the fit's regressors with normal errors and with errors shaped like its residuals. If none
+    does, a test is calibrated to that simulation. The choice does not look at the estimate or at
     any p-value. docs/diagnose.md has the rules and their measured record. `seed` is for the
     bootstraps that give p-values, and not for the advice: give it to the advised call to
     get the same p-value.
 
-    The page also shows the clusters' sizes and leverage, and the `compare` table.
+    The page opens with the answer. Then come the clusters' sizes and leverage, and the `compare`
+    table.
 
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")
@@ -157,7 +197,9 @@ def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
     None
     """
     require_fit(fit)
-    situation = Situation(fit, position(name, fit.estimate.names))
+    situation = Situation(
+        fit, sorted(positions(name, fit.estimate.names), key=fit.estimate.names.__getitem__)
+    )
     if not fit.clusters:
         raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
     if fit.estimate.regression is None:
@@ -169,5 +211,5 @@ def diagnose(fit: Fit, name: str, *, seed: Seed = 0) -> Diagnosis:
         seed = int(np.random.default_rng(seed).integers(2**63))
     with _quietly():
         advice = advise(situation)
-    method, words = advice.method, tuple(sentences(situation, advice))
+        method, words = advice.method, tuple(sentences(situation, advice))
     return Diagnosis(method.name if method else None, words, situation, method, seed)

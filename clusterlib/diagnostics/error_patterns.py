@@ -1,112 +1,178 @@
-"""The errors under which `diagnose` tries a method, as draws of the clusters' sums Z_g'e_g."""
+"""The errors under which `diagnose` tries a method. `_variances` has the table.
 
-from collections.abc import Iterator
+The estimate is z'y, so a cluster's errors reach it only through z_g'e_g. Each pattern therefore
+gives a cluster one shock for each tested coefficient, shaped like z_g. What matters is how the
+shocks' variances differ between clusters, and whether they are skewed.
+"""
+
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
+from scipy import optimize
 
 from ..design.arrays import Array, settled
 from ..design.grouping import Grouping
 from .null_design import NullDesign
+from .shocks import Pattern, Shocks, Source
 
-# The name of the pattern that takes its shape from the fit.
 RESIDUALS = "errors like your residuals"
-# Residuals are exchanged within blocks of about this many clusters, at least and at most.
-SMALLEST_BLOCK, LARGEST_BLOCK = 15, 64
+# A shared shock's part in a row's variance. With 20 rows it then makes most of a cluster's mean.
+RHO = 0.2
+# A cluster is influential if its say in the estimate is this multiple of its share of the rows.
+INFLUENTIAL = 1.2
+# Influential clusters, such as a few treated ones, may have errors this many times as large.
+NOISIER = 2
+# The residuals may show a greater ratio than that. Beyond this one, no test's size changes.
+NOISIEST = 10
+# A side that has this share of the say, or more, can upset a test by being noisy.
+DECISIVE = 0.4
+# So few clusters say nothing of the errors' shape. With more, less normal noise is mixed in.
+SHAPELESS = 5
+# A share below this is rounding error.
+NEGLIGIBLE = 1e-7
+
+
+def _variances(shocks: "ClusterShocks") -> dict[str, Array]:
+    """The normal patterns, as the variance of each cluster's shock."""
+    alike = {"a shock shared by each cluster": shocks.shared, "independent errors": np.ones(1)}
+    if np.isin(shocks.null.estimate.design.y, (0, 1)).all():
+        return alike  # a 0/1 outcome's mean fixes its variance, so no rows can be the noisier
+    noisier = np.where(shocks.is_influential, NOISIER**2, 1)
+    return {
+        "shared shocks, larger in the influential clusters": noisier * shocks.shared,
+        "independent errors, larger in the influential clusters": noisier,
+        "an effect that differs between clusters": 1 - RHO + RHO * shocks.information,
+        **alike,
+    }
+
+
+def patterns(null: NullDesign) -> dict[str, Pattern]:
+    """The residuals' pattern in all dimensions at once, and then the normal ones in each alone.
+
+    The hardest come first, so that a method that fails does so soon.
+    """
+    dimensions = [ClusterShocks(null, clusters) for clusters in null.clusters]
+
+    def like_residuals(rng: np.random.Generator, count: int) -> Shocks:
+        return {s: v for each in dimensions for s, v in each.resampled(rng, count).items()}
+
+    found: dict[str, Pattern] = {RESIDUALS: like_residuals}
+    for each in dimensions:
+        suffix = f" (by {each.clusters.name})" * (len(dimensions) > 1)
+        for name, variances in _variances(each).items():
+            found[name + suffix] = partial(each.normal, variances)
+    return found
 
 
 @dataclass(frozen=True, eq=False)
-class Patterns:
+class ClusterShocks:
+    """The shocks in one dimension of clusters. Independent errors give each a variance of 1."""
+
     null: NullDesign
-
-    def draw(self, rng: np.random.Generator, count: int) -> Iterator[tuple[str, Array]]:
-        """Each pattern's name and `count` x G x m sums. The first five are normal."""
-        null, N = self.null, self.null.estimate.N
-        G, m = null.reach.shape
-        own = (rng.standard_normal((G, count, m)) @ null.roots.mT).swapaxes(0, 1)
-        shock = rng.standard_normal((count, G, 1))
-        correlated = 2 * own + shock * null.hat.column_sums
-        # A slope that differs between clusters is the kind of shock that survives cluster effects.
-        slope = shock * null.reach * np.sqrt(N / (null.r @ null.r))
-        spread = np.where(self._is_influential, 2.0, 1.0)[:, None]
-
-        yield "independent errors", own
-        yield "a shock shared by each cluster", correlated
-        yield "independent errors, larger in the influential clusters", spread * own
-        yield "shared shocks, larger in the influential clusters", spread * correlated
-        yield "a slope that differs between clusters", 2 * own + slope
-        yield RESIDUALS, self._exchanged(rng, count, own)
+    clusters: Grouping
 
     @cached_property
-    def _is_influential(self) -> Array:
-        """Whether each cluster has well above average say for its size."""
-        null = self.null
-        say = null.reach @ null.r / (null.r @ null.r) * null.estimate.N / null.clusters.sizes
-        return settled(say) > 1.5
+    def sources(self) -> list[Source]:
+        """The columns of z, made orthonormal within each cluster."""
+        z = self.null.z / np.linalg.norm(self.null.z, axis=0)
+        values, vectors = np.linalg.eigh(self.clusters.cross_products(z))
+        is_real = values > NEGLIGIBLE * np.maximum(values[:, -1:], NEGLIGIBLE**2)
+        roots = vectors / np.sqrt(np.where(is_real, values, np.inf))[:, None] @ vectors.mT
+        shapes = [np.sum(z * root[self.clusters.codes], axis=1) for root in roots.swapaxes(0, 1)]
+        return [Source(self.clusters, shape) for shape in shapes]
 
-    def _exchanged(self, rng: np.random.Generator, count: int, normal: Array) -> Array:
-        """Each cluster gets another's residuals, and so their skewness, tails and serial pattern.
-
-        A few clusters can be exchanged in only a few ways, so some normal noise is added.
-        """
-        sums, variance = np.empty_like(normal), 0.0
-        for members, table in self._transplants:
-            places = np.arange(len(members))
-            donors = rng.permuted(np.tile(places, (count, 1)), axis=1)
-            sums[:, members] = table[places, donors]
-            variance += np.mean((table @ self.null.r) ** 2, axis=1).sum()
-        noise = min(1.0, (5 / self.null.clusters.count) ** 2)
-        scale = np.sqrt(variance / (self.null.r @ self.null.r))
-        return np.sqrt(1 - noise) * sums + np.sqrt(noise) * scale * normal
-
-    def _blocks(self) -> list[Array]:
-        """Clusters of like size, since a mean of few rows is more erratic than one of many."""
-        sizes, G = self.null.clusters.sizes, self.null.clusters.count
-        most = np.clip(20_000_000 // self.null.estimate.N, SMALLEST_BLOCK, LARGEST_BLOCK)
-        for_sizes = min(G // SMALLEST_BLOCK, np.ceil(np.log(sizes.max() / sizes.min()) / np.log(3)))
-        ties = np.random.default_rng(2).random(G)  # so that equal clusters are mixed
-        return np.array_split(np.lexsort((ties, sizes)), int(max(np.ceil(G / most), for_sizes)))
-
-    def _donors(self, members: Array) -> Array:
-        """The fit pulls influential clusters' residuals to zero. They look mildest in just the
-        samples that reject, so others stand in for them where there are enough."""
-        ordinary = members[~self._is_influential[members]]
-        return np.resize(ordinary, len(members)) if 2 * len(ordinary) > len(members) else members
+    def _along(self, values: Array) -> Array:
+        """Each source's part of N values, q x G."""
+        return np.array([self.clusters.sums(s.shape, values) for s in self.sources])
 
     @cached_property
-    def _transplants(self) -> list[tuple[Array, Array]]:
-        """For each block, its clusters and Z_g'e if cluster g (first axis) had h's residuals.
+    def _weights(self) -> Array:
+        w = np.broadcast_to(self.null.estimate.design.weights_or_one, len(self.null.z))
+        return w / w.mean()
 
-        The rows of both are put in order and laid on the interval from 0 to 1. Each row of g then
-        gets the mean of h's residuals over its own stretch of that interval. The sums are
-        centred, since the null says that they have mean zero.
+    @cached_property
+    def information(self) -> Array:
+        """Each cluster's say in the estimate, in average rows. It adds up to N."""
+        squares = self.null.z**2 / np.mean(self.null.z**2, axis=0)
+        return self.clusters.sums(squares.mean(axis=1))
+
+    @cached_property
+    def is_influential(self) -> Array:
+        return settled(self.information / self.clusters.sums(self._weights)) > INFLUENTIAL
+
+    @cached_property
+    def shared(self) -> Array:
+        """The variances under a shock that does not average out over a cluster's rows.
+
+        Cluster effects remove a constant one. It is then taken to move with the regressor, as a
+        state's shock in the years after a law does.
         """
-        clusters, order = self.null.clusters, np.empty(self.null.estimate.N, dtype=int)
-        order[self._rows().codes] = np.arange(len(order))
-        hat, u = self.null.hat, self.null.estimate.scores.u[order]
-        sizes, starts = clusters.sizes, np.cumsum(clusters.sizes) - clusters.sizes
-        places, running = np.arange(len(u) + 1.0), np.append(0, np.cumsum(u))
-        found = []
-        for members in self._blocks():
-            donors = self._donors(members)
-            table = np.empty((len(members), len(members), hat.width))
-            for i, g in enumerate(members):
-                stretches = np.outer(sizes[donors], np.linspace(0, 1, sizes[g] + 1))
-                totals = np.diff(np.interp(starts[donors, None] + stretches, places, running))
-                rows = order[starts[g] :][: sizes[g]]
-                table[i] = hat.combined(totals, rows) * (sizes[g] / sizes[donors, None])
-            found.append((members, table - table.mean(axis=1, keepdims=True)))
-        return found
+        reach = np.mean(self._along(np.sqrt(self._weights)) ** 2, axis=0)
+        if reach.mean() < NEGLIGIBLE:
+            reach = self.clusters.sums(self._weights)
+        return 1 - RHO + RHO * reach
 
-    def _rows(self) -> Grouping:
-        """By cluster, then by period if the model shows one, then by the regressor."""
-        estimate, clusters = self.null.estimate, self.null.clusters
-        design, name = estimate.design, estimate.names[self.null.j]
-        keys: list[Grouping | Array] = [] if design.time is None else [design.time]
-        keys += sorted(
-            (e for e in design.absorb if not e.nested_in(clusters)), key=lambda e: e.name
-        )
-        if name in design.names:
-            keys.append(design.X[:, design.names.index(name)])
-        return design.rows(clusters, *keys)
+    def normal(self, variances: Array, rng: np.random.Generator, count: int) -> Shocks:
+        return {s: np.sqrt(variances)[:, None] * s.normal(rng, count) for s in self.sources}
+
+    @cached_property
+    def _signs(self) -> Array:
+        """+1 for the more treated clusters and -1 for the rest, q x G.
+
+        A high outcome raises the estimate in the first kind and lowers it in the second. These
+        signs undo that, so that a skewed residual keeps its direction in any cluster.
+        """
+        x = self.null.regressors - self.null.regressors.min(axis=0)
+        x *= np.sqrt(self._weights)[:, None] / (x.max(axis=0) + 1e-300)
+        along = [self.clusters.sums(s.shape, v) for s, v in zip(self.sources, x.T, strict=True)]
+        return np.where(np.array(along) > NEGLIGIBLE, 1, -1)
+
+    @cached_property
+    def _residuals(self) -> tuple[Array, Array]:
+        """The clusters that have residual shocks to give, and those shocks, q x donors."""
+        # The part of a shock that the fit leaves. Dividing by its root undoes the fit's pull.
+        left = [self.clusters.sums(s.shape**2) - self.null.explained(s) for s in self.sources]
+        share = np.mean(left, axis=0)
+        donors = np.flatnonzero(share > NEGLIGIBLE)
+        shocks = self._signs * self._along(self.null.estimate.scores.u)
+        return donors, shocks[:, donors] / np.sqrt(share[donors])
+
+    @cached_property
+    def _fitted(self) -> tuple[Array, Array]:
+        """Each cluster's standard deviation, and the standardised shocks to draw from."""
+        donors, shocks = self._residuals
+        spread, sd = np.linalg.norm(shocks, axis=0), np.sqrt(self.shared)
+        if not spread.any():
+            return sd, np.zeros((len(self.sources), 1))
+
+        # Large clusters may be the noisier. Absolute values keep an outlier from deciding that.
+        sizes = np.column_stack([np.ones(len(sd)), sd])
+        sd = sizes @ optimize.nnls(sizes[donors], spread)[0]
+
+        # So may the treated. But if they are quiet, that is no comfort: it marks the samples that
+        # reject. Their shocks are then left out.
+        squares, kept = (spread / sd[donors]) ** 2, np.ones(len(donors), dtype=bool)
+        for side in (self._signs[0] > 0, self._signs[0] < 0):
+            own, others = squares[side[donors]], squares[~side[donors]]
+            say = self.information[side].sum() / self.information.sum()
+            if settled(say) >= DECISIVE and len(own) and others.any():
+                ratio = np.sqrt(own.mean() / others.mean())
+                sd[side] *= np.clip(ratio, 1, NOISIEST)
+                if ratio < 1 and 2 * len(own) < len(others):
+                    kept = ~side[donors]
+        pool = (shocks / sd[donors])[:, kept]
+        return sd, pool - pool.mean(axis=1, keepdims=True)
+
+    @property
+    def residual_shocks(self) -> Array:
+        return self._fitted[1]
+
+    def resampled(self, rng: np.random.Generator, count: int) -> Shocks:
+        """Each cluster gets the residual shock of any other, and so their skewness and tails."""
+        sd, pool = self._fitted
+        drawn = pool[:, rng.integers(pool.shape[1], size=(len(sd), count))]
+        normal = (np.abs(pool).mean() or 1.0) * rng.standard_normal(drawn.shape)
+        weight = min(1.0, SHAPELESS / pool.shape[1])
+        shocks = (self._signs * sd)[..., None] * ((1 - weight) * drawn + weight * normal)
+        return dict(zip(self.sources, shocks, strict=True))

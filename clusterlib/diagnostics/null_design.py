@@ -1,226 +1,216 @@
-"""Many tests of one coefficient at once, on a user's regressors, under a true null.
+"""Thousands of t or F tests at once, on a fit's regressors, with nothing refitted.
 
-Every clustered test depends on the errors e only through the sums Z_g'e_g, where Z is an
-orthonormal basis for the regressors. So R replications are an R x G x m array of such sums, and
-nothing is refitted:
+With Z an orthonormal basis for the regressors, the errors e move the estimate by z'e. A variance
+estimate adds up the squares of one score for each cluster,
 
-    the estimate is       b = r'Z'e = r' sum_g Z_g'e_g,
-    the score sums are    s_g = Z_g'u_g = Z_g'e_g - H_g Z'e,    with H_g = Z_g'Z_g.
+    a_g'u_g = a_g'e_g - (Z_g'a_g)'(Z'e),
+
+where u are the residuals, and a is z for CV1 and z scaled up for CV2 and CV3. Both are linear in
+the shocks behind e. So the rows are summed once, and each replication is a product of matrices.
 """
 
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import stats
+from scipy import sparse, special, stats
 
 from ..choices.dof import RULES
 from ..covariance.cv1 import cv1_factor, cv1_parameters
 from ..covariance.estimate import Estimate
-from ..covariance.hat import HatBlocks, slack_power
-from ..covariance.hat_with_effect import HatBlocksWithEffect
-from ..covariance.satterthwaite import Satterthwaite
-from ..design.arrays import Array, require_memory
+from ..covariance.hat import HatBlocks
+from ..covariance.multiway import multiway_terms
+from ..covariance.recovered import lost_to
+from ..covariance.satterthwaite import POWERS, Satterthwaite
+from ..design.arrays import Array, Matrix
 from ..design.grouping import Grouping
-from ..few_clusters.multipliers import WEIGHTS, advised_weights
-from ..few_clusters.resampling import FARTHEST, bootstrap_pvalues
-from ..few_clusters.wild_linear import Curves, Perturbation, free_directions, row_products
-from .method import Analytic, Wild
-
-STUDY_DRAWS = 199
-MOST_BOOTSTRAP_CLUSTERS = 150
-RANDOM_ROWS = 10_000
+from .method import Analytic
+from .shocks import Shocks, Source, in_rows
 
 
-@dataclass(frozen=True, eq=False)
-class Replications:
-    """For each replication: the sums Z_g'e_g (G x m), their total Z'e, and the estimate."""
+def remembered(method: Callable[..., Any]) -> Callable[..., Any]:
+    """For a method that reads all the rows: keep each result in its object's `known`."""
 
-    sums: Array
-    total: Array
-    b: Array
-    H: Array
+    @wraps(method)
+    def remembering(self: Any, *arguments: Any) -> Any:
+        if (method, arguments) not in self.known:
+            self.known[method, arguments] = method(self, *arguments)
+        return self.known[method, arguments]
 
-    @cached_property
-    def s(self) -> Array:
-        G, m = self.sums.shape[1:]
-        return self.sums - (self.total @ self.H.reshape(G * m, m).T).reshape(self.sums.shape)
+    return remembering
 
 
-@dataclass(frozen=True, eq=False)
-class _TTest:
-    """The variance estimate is sum_g (own_g'Z_g'e_g + shared_g'Z'e)^2."""
+def wald(b: Array, V: Array) -> Array:
+    """b'V^-1 b by elimination, or NaN if V is not positive. The q coefficients' axes come first."""
+    total = np.zeros(())
+    while len(b):
+        pivot = np.where(V[0, 0] > 0, V[0, 0], np.nan)
+        slopes, total = V[1:, 0] / pivot, total + b[0] ** 2 / pivot
+        b, V = b[1:] - slopes * b[0], V[1:, 1:] - slopes[:, None] * V[0, 1:]
+    return total
 
-    own: Array
-    shared: Array
-    critical: float
+
+def _compact(matrix: Matrix) -> Matrix:
+    """Sparse or dense, whichever multiplies faster."""
+    matrix = sparse.csr_array(matrix)
+    return matrix.toarray() if 10 * matrix.nnz > np.prod(matrix.shape) else matrix
 
 
-@dataclass(frozen=True, eq=False)
 class NullDesign:
-    estimate: Estimate
-    clusters: Grouping
-    j: int
-    alpha: float
-    _t_tests: dict[str, _TTest] = field(default_factory=dict, init=False)
+    """The joint test of the coefficients at the positions `tested`, of which there are q.
 
-    @classmethod
-    def of(cls, estimate: Estimate, clusters: Grouping, j: int, alpha: float) -> "NullDesign":
-        """Effects that reach across clusters become columns, and nested ones stay swept out."""
-        regression = estimate.require_regression("A size study")
-        width = len(regression.coef) + regression.crossing_levels(clusters)
-        require_memory(4 * clusters.count, width**2, "A size study", "Use fewer dummies.")
-        if isinstance(estimate.hat(clusters), HatBlocksWithEffect):
-            Z, k = regression.shared_columns(clusters), len(regression.coef)
-            nested = regression.effects.nested_in((clusters,)) if regression.effects else None
-            flat = replace(regression, effects=nested, nuisance=Z[:, k:])
-            estimate = replace(estimate, regression=flat)
-        return cls(estimate, clusters, j, alpha)
+    If `is_wide`, the absorbed effects are too many to write out. They then stay swept out, and
+    the scores are shrunk by as much as the effects shrink them on average.
+    """
+
+    def __init__(
+        self, estimate: Estimate, clusters: tuple[Grouping, ...], tested: list[int], is_wide: bool
+    ) -> None:
+        self.estimate, self.tested, self.is_wide = estimate, tested, is_wide
+        self.clusters = tuple(sorted(clusters, key=lambda dimension: dimension.name))
+        self.regression = estimate.require_regression("A size study")
+        self.R = np.eye(len(estimate.names))[tested]
+        self.z = estimate.scores.x @ estimate.bread[tested].T
+        self.terms = list(multiway_terms(self.clusters))
+        self.most_cells = max(cells.count for _, cells in self.terms)
+        self.known: dict[Any, Any] = {}
 
     # What the regressors fix.
 
-    @property
-    def hat(self) -> HatBlocks:
-        return self.estimate.hat(self.clusters)
+    @remembered
+    def hat(self, cells: Grouping) -> HatBlocks:
+        if self.is_wide:
+            return HatBlocks(self.regression.columns, cells)
+        return self.estimate.hat(cells)
 
-    @cached_property
-    def r(self) -> Array:
-        row = self.estimate.bread[self.j]
-        return np.pad(row, (0, self.hat.width - len(row)))
+    @remembered
+    def _kept(self, cells: Grouping) -> float:
+        """The share of the scores' variance that the unwritten effects leave."""
+        effects = self.regression.effects
+        if not (self.is_wide and effects):
+            return 1.0
+        lost = [lost_to(levels, cells, self.z, effects.w).max() for levels in effects.groupings]
+        return float(np.prod(1 - np.array(lost)))
 
-    @cached_property
-    def H(self) -> Array:
-        return self.hat.products()
+    @remembered
+    def _weights(self, cov: str, cells: Grouping) -> list[tuple[Array, Matrix]]:
+        """For each coefficient: a, and the G x m matrix by which Z'e enters the scores."""
+        hat, found = self.hat(cells), []
+        for z, row in zip(self.z.T, self.R, strict=True):
+            if cov == "CV1":
+                found.append((z, _compact(hat.sums(z))))
+            else:
+                directions, zeroed = Satterthwaite(self.estimate, cells, cov).directions(row)
+                a = hat.row_weights(directions, POWERS[cov])
+                reach = sparse.csr_array(hat.sums(a))
+                zeroed = sparse.csr_array(zeroed)
+                zeroed.resize(reach.shape)  # a large effect's dummies come last
+                found.append((a, _compact(reach - zeroed)))
+        return found
 
-    @cached_property
-    def reach(self) -> Array:
-        """Z_g'z_g, where z = Zr are the estimate's weights on the rows."""
-        return self.H @ self.r
+    @remembered
+    def _own(self, cov: str, cells: Grouping, source: Source) -> list[Matrix]:
+        weights = self._weights(cov, cells)
+        return [_compact(cells.table(source.groups, a * source.shape)) for a, _ in weights]
 
-    @property
+    @remembered
+    def _total(self, cells: Grouping, source: Source) -> Matrix:
+        return _compact(self.hat(cells).sums_by(source.groups, source.shape).T)
+
+    @remembered
+    def _estimated(self, source: Source) -> Array:
+        return source.groups.sums(self.z, source.shape).T
+
+    def explained(self, source: Source) -> Array:
+        """How much of the sum of squares of each group's shape the regressors fit."""
+        return (self._total(source.groups, source) ** 2).sum(axis=0)
+
+    @remembered
+    def _factor(self, cov: str, cells: Grouping, alone: Grouping | None = None) -> float:
+        G, K = cells.count, cv1_parameters(self.estimate, (alone,) if alone else self.clusters)
+        return {"CV1": cv1_factor(G, self.estimate.N, K), "CV2": 1, "CV3": (G - 1) / G}[cov]
+
+    def cv1_share(self, cells: Grouping) -> float:
+        """The least share of a coefficient's true variance that CV1 recovers, for iid errors."""
+        lost = max((reach**2).sum() / (z @ z) for z, reach in self._weights("CV1", cells))
+        return float(self._factor("CV1", cells) * self._kept(cells) * (1 - lost))
+
+    @remembered
+    def _reference(self, cov: str, rule: str, G: int) -> tuple[float, float]:
+        """The denominator's degrees of freedom, and the number that turns Wald's W into F."""
+        q = len(self.tested)
+        if rule not in RULES:
+            return G - 1, 1 / q
+        design = Satterthwaite(self.estimate, self.clusters[0], cov)
+        if q == 1:
+            dof, scale = RULES[rule][0](design, self.R[0])
+            return dof, 1 / scale**2
+        eta = design.hotelling(self.R)
+        return eta - q + 1, (eta - q + 1) / (eta * q)
+
+    @remembered
     def pull(self) -> Array:
-        """What imposing the null adds to the score sums, for each unit of the estimate."""
-        return self.reach / (self.r @ self.r)
+        """What imposing the null adds to CV1's scores for each unit of the estimates, q x G x q."""
+        own = self.clusters[0].cross_products(self.z)
+        return (own @ np.linalg.inv(own.sum(axis=0))).swapaxes(0, 1)
 
     @cached_property
-    def _cv1_factor(self) -> float:
-        K = cv1_parameters(self.estimate, (self.clusters,))
-        return cv1_factor(self.clusters.count, self.estimate.N, K)
+    def effect(self) -> Source:
+        """The same shock to all of its groups is a true value for the first coefficient."""
+        return Source(self.clusters[0], self.z @ np.linalg.inv(self.z.T @ self.z)[0])
 
     @cached_property
-    def roots(self) -> Array:
-        """Matrices R_g with R_g R_g' = H_g: R_g times standard normals is a draw of Z_g'e_g.
+    def regressors(self) -> Array:
+        """The tested columns as the user gave them. A marginal effect has none, and gets z."""
+        design, names = self.estimate.design, [self.estimate.names[j] for j in self.tested]
+        if not set(names) <= set(design.names):
+            return self.z
+        return design.X[:, [design.names.index(name) for name in names]]
 
-        Eigenvectors, and the basis Z itself, change with the processor and with the order of the
-        rows and columns. The symmetric root undoes the first. For the second, it is turned
-        towards fixed random columns W, by the orthogonal factor of Z'W, which turns along with Z.
-        """
-        values, vectors = np.linalg.eigh(self.H)
-        lengths = np.sqrt(np.where(values > 1e-12, values, 0))
-        symmetric = vectors * lengths[:, None] @ vectors.mT
-        rng, rows = np.random.default_rng(0), self.estimate.design.rows(self.clusters).codes
-        # In a large sample, neighbours share a row of W, each with a random multiplier.
-        N, m = len(rows), len(self.r)
-        W = rng.standard_normal((min(N, max(RANDOM_ROWS, 4 * m)), m))
-        multipliers = np.ones(N) if len(W) == N else rng.standard_normal(N)[rows]
-        neighbours = Grouping("row of W", rows * len(W) // N, pd.RangeIndex(len(W)))
-        left, _, right = np.linalg.svd(self.hat.sums_by(neighbours, multipliers).T @ W)
-        return symmetric @ (left @ right)
+    # What the shocks make of them. The replications are always the last axis.
 
-    def fitted(self, sums: Array) -> Replications:
-        """Least squares on R x G x m sums Z_g'e_g."""
-        total = sums.sum(axis=1)
-        return Replications(sums, total, total @ self.r, self.H)
+    def estimates(self, shocks: Shocks) -> Array:
+        return sum((self._estimated(source) @ v for source, v in shocks.items()), np.zeros(()))
 
-    # The t tests.
+    def scores(self, cov: str, cells: Grouping, shocks: Shocks) -> Array:
+        """q x G x replications."""
+        total = sum(self._total(cells, source) @ v for source, v in shocks.items())
+        found = np.array([-(reach @ total) for _, reach in self._weights(cov, cells)])
+        for source, v in shocks.items():
+            for scores, own in zip(found, self._own(cov, cells, source), strict=True):
+                scores += own @ v
+        return found * np.sqrt(self._kept(cells)) if self.is_wide else found
 
-    def _t_test(self, method: Analytic) -> _TTest:
-        if method.name not in self._t_tests:
-            G, weights = self.clusters.count, np.eye(len(self.estimate.params))[self.j]
-            design = Satterthwaite(self.estimate, self.clusters, str(method.cov))
-            contrast, zeroed = design.contrast(weights)
-            rule = RULES.get(str(method.dof))
-            dof, scale = rule[0](design, weights) if rule else (G - 1, 1.0)
-            root = scale * np.sqrt(
-                {"CV1": self._cv1_factor, "CV2": 1, "CV3": 1 - 1 / G}[design.cov]
-            )
-            critical = stats.t.isf(self.alpha / 2, dof)
-            shared = zeroed - np.einsum("gij,gj->gi", self.H, contrast.own)
-            self._t_tests[method.name] = _TTest(root * contrast.own, root * shared, critical)
-        return self._t_tests[method.name]
+    def cells_for(self, method: Analytic) -> list[tuple[int, Grouping]]:
+        """The one-way terms of the method's covariance, with their signs."""
+        if method.alone:
+            return [(1, method.alone)]
+        return self.terms[: len(self.clusters) if method.clustered.negative == "omit" else None]
 
-    def terms(self, method: Analytic, found: Replications) -> Array:
-        """The R x G terms whose sum of squares is the variance estimate."""
-        test = self._t_test(method)
-        return np.einsum("rgm,gm->rg", found.sums, test.own) + found.total @ test.shared.T
+    def tests(self, method: Analytic, shocks: Shocks, alpha: float) -> tuple[Array, Array]:
+        """The p-values, and the widths of the intervals. A variance that is not positive gives
+        no test, and counts as a rejection."""
+        cov, b, parts = method.clustered, self.estimates(shocks), []
+        for sign, cells in self.cells_for(method):
+            scores = self.scores(cov.name, cells, shocks)
+            squares = np.einsum("igr,jgr->ijr", scores, scores)
+            parts.append(sign * self._factor(cov.name, cells, method.alone) * squares)
+        V = np.sum(parts, axis=0)
+        rivals = parts[: len(self.clusters)] if cov.negative == "largest" else []
+        W = np.fmin.reduce([wald(b, each) for each in (V, *rivals)])
+        fewest = min(cells.count for _, cells in self.cells_for(method))
+        dof, to_f = self._reference(cov.name, str(method.dof), fewest)
+        widths = 2 * special.stdtrit(dof, 1 - alpha / 2) * np.sqrt(np.abs(V[0, 0]) / to_f)
+        return np.nan_to_num(special.fdtrc(len(b), dof, W * to_f)), widths
 
-    def margins(self, method: Analytic, found: Replications) -> Array:
-        """Half the width of each interval. The test rejects if |b| reaches it."""
-        terms = self.terms(method, found)
-        return self._t_test(method).critical * np.sqrt(row_products(terms, terms))
-
-    # The wild bootstraps.
-
-    def multipliers(self, rng: np.random.Generator, reps: int) -> Array:
-        G = self.clusters.count
-        return rng.choice(WEIGHTS[advised_weights(G)][0], (reps, STUDY_DRAWS, G))
-
-    @cached_property
-    def _deleting(self) -> Array:
-        """The matrices that turn restricted score sums into those of jackknife residuals.
-
-        With F the directions that the null leaves free, they are I + H_g F (I - F'H_g F)^-1 F'.
-        """
-        F = free_directions(self.r[None], len(self.r))
-        if not F.size:
-            return np.ones_like(self.H)
-        values, vectors = np.linalg.eigh(F.T @ self.H @ F)
-        inverse = vectors * slack_power(values, -1)[:, None] @ vectors.mT
-        return np.eye(len(self.r)) + self.H @ F @ inverse @ F.T
-
-    def _perturbation(self, method: Wild, s: Array) -> Perturbation:
-        if method.jackknife:
-            s = (s.swapaxes(0, 1) @ self._deleting.mT).swapaxes(0, 1)
-        return Perturbation(s @ self.r, s, self.reach)
-
-    def _cv1_errors(self, found: Replications) -> Array:
-        return np.sqrt(self._cv1_factor) * np.linalg.norm(found.s @ self.r, axis=1) + 1e-300
-
-    def wild_rejects(self, method: Wild, found: Replications, v: Array) -> Array:
-        """`v` holds the weights: draws x G, or as many such arrays as there are replications."""
-        restricted = self._perturbation(method, found.s + found.b[:, None, None] * self.pull)
-        scores = restricted.scores(v)
-        errors = np.sqrt(self._cv1_factor * row_products(scores, scores))
-        draws = restricted.moves(v) / np.where(errors > 0, errors, np.nan)
-        return (
-            bootstrap_pvalues(found.b / self._cv1_errors(found), draws, "symmetric") <= self.alpha
-        )
-
-    def score_rejects(self, found: Replications, v: Array) -> Array:
-        """The score bootstrap, with weights `v` (draws x G) that all replications share.
-
-        A likelihood's scores under the null are its residuals times its regressors, so they are
-        those of least squares, on the rows as the likelihood weights them. The statistic grows
-        with |sum psi_g| / sqrt(sum psi_g^2), which therefore gives the same p-value.
-        """
-        psi = (found.s + found.b[:, None, None] * self.pull) @ self.r
-        observed = found.b / np.sqrt(row_products(psi, psi) + 1e-300)
-        draws = psi @ v.T / np.sqrt(psi**2 @ (v**2).T + 1e-300)
-        return bootstrap_pvalues(observed, draws, "symmetric") <= self.alpha
-
-    def wild_widths(self, method: Wild, found: Replications, v: Array) -> Array:
-        """Each end of each interval is found by bisection on the log of t, to about 0.1%."""
-        se, widths = self._cv1_errors(found), np.zeros(len(found.b))
-        fixed = self._perturbation(method, found.s)
-        moving = self._perturbation(method, se[:, None, None] * self.pull)
-        curves = Curves.of(fixed, moving, v, self._cv1_factor)
-        for sign in (1, -1):
-            low, high = np.full(len(se), 0.1), np.full(len(se), FARTHEST)
-            for _ in range(14):
-                middle = np.sqrt(low * high)
-                pvalues = bootstrap_pvalues(middle, curves(sign * middle[:, None]), "symmetric")
-                rejected = pvalues <= self.alpha
-                low, high = np.where(rejected, low, middle), np.where(rejected, middle, high)
-            widths += np.where(high == FARTHEST, np.inf, low * se)
-        return widths
+    def unclustered(self, cov: str, shocks: Shocks, alpha: float) -> tuple[Array, Array]:
+        """The same for "iid" and "HC1", which need every residual."""
+        e, Z, z = in_rows(shocks), self.regression.columns, self.z[:, 0]
+        if effects := self.regression.effects:
+            root = np.sqrt(effects.w)[:, None]
+            e = root * effects.sweep(e / root)
+        weights = np.full(len(z), z @ z) if cov == "iid" else len(z) * z**2
+        dof = len(z) - self.regression.K
+        se = np.sqrt(weights @ (e - Z @ (Z.T @ e)) ** 2 / dof)
+        return 2 * stats.t.sf(np.abs(z @ e) / se, dof), 2 * stats.t.isf(alpha / 2, dof) * se

@@ -5,6 +5,7 @@ from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import stats
 
 from ..aliases import Column, Seed
 from ..design.arrays import Array
@@ -15,11 +16,20 @@ from ..display.summary import Displayed, Summary
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
 from .fits import ols, one_way
+from .method import Method, Wild
 from .methods import methods_for
 from .moulton import anova_icc
 from .null_design import NullDesign
-from .size_by_algebra import ByAlgebra, Serial
-from .size_by_refits import ByRefits
+from .refits import ByRefits
+from .shocks import Serial, Source, equicorrelated
+from .trials import DRAWS, Results, Trials
+
+# The wild bootstrap's interval is searched for in so many replications.
+SEARCHED = 200
+COLUMNS = ["rate", "rate_error", "width", "width_error", "power", "power_error"]
+
+# For each kind of errors and correlation, the results under the null and under any effect.
+Cases = dict[tuple[str, float], tuple[dict[str, Results], dict[str, Results]]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,8 +85,8 @@ class SizeStudy(Exported, Displayed):
         return grid
 
 
-def _rate(rejected: Array) -> list[float]:
-    answered = rejected[~np.isnan(rejected)]
+def _rate(pvalues: Array, alpha: float) -> list[float]:
+    answered = pvalues[~np.isnan(pvalues)] <= alpha
     rate = answered.mean() if len(answered) else np.nan
     return [rate, np.sqrt(rate * (1 - rate) / max(len(answered), 1))]
 
@@ -134,22 +144,37 @@ def size_study(
         raise InputError(f"rhos must lie in [0, 1), not {correlations}.")
     if effect is not None and not (isinstance(effect, Real) and np.isfinite(effect)):
         raise InputError(f"effect must be a number, in the coefficient's units, not {effect!r}.")
-    study = _set_up(fit, position(name, fit.estimate.names), time, alpha)
-
+    j = position(name, fit.estimate.names)
+    if not fit.clusters:
+        raise InputError(
+            "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
+        )
+    estimate, rng = fit.estimate, np.random.default_rng(seed)
+    if estimate.regression and estimate.linear:
+        estimate.regression.require_residuals(estimate.design.outcome)
+    methods = [m for m in methods_for(fit, (estimate.names[j],)) if m.studied(fit)]
     fitted = _fitted_correlation(fit)
-    cases, found = (
-        [("shared", rho) for rho in sorted({*correlations, fitted})],
-        f"shared {fitted:.2f}",
-    )
-    if isinstance(study, ByAlgebra) and study.serial:
-        cases += [("serial", rho) for rho in sorted({0.5, 0.9, round(study.serial.fitted, 2)})]
-        found += f", serial {study.serial.fitted:.2f}"
-    under_null, under_effect = study.run(cases, reps, effect, np.random.default_rng(seed))
+    correlations, found = sorted({*correlations, fitted}), f"shared {fitted:.2f}"
 
-    columns = ["rate", "rate_error", "width", "width_error"]
-    rows = {
-        key: _rate(rejected) + _median(widths) for key, (rejected, widths) in under_null.items()
-    }
+    if (ols & one_way)(fit):
+        serial = None if time is None else Serial.of(fit, time)
+        found += f", serial {serial.fitted:.2f}" if serial else ""
+        trials = Trials(NullDesign(estimate, fit.clusters, [j], is_wide=False), alpha)
+        cases = _by_algebra(trials, methods, correlations, serial, reps, effect, rng)
+        notes = _notes(trials, serial)
+    elif time is None:
+        study = ByRefits(fit, estimate.names[j], alpha, methods)
+        cases = {
+            ("shared", rho): (
+                study.run(rho, reps, rng),
+                {} if effect is None else study.run(rho, reps, rng, effect),
+            )
+            for rho in correlations
+        }
+        notes = study.notes()
+    else:
+        raise InputError("time= is for a fit by cl.ols with one dimension of clusters.")
+
     facts = {
         "Clusters": fit.describe_clusters(),
         "Replications": f"{reps:,}; a rate near {100 * alpha:g}% has a Monte Carlo error of "
@@ -157,27 +182,73 @@ def size_study(
         "Fitted": found,
     }
     if effect is not None:
-        columns += ["power", "power_error"]
-        rows = {key: row + _rate(under_effect[key][0]) for key, row in rows.items()}
         facts["Power"] = f"against a coefficient of {effect:g}"
-    table = Table(rows, columns).T.rename_axis(["errors", "rho", "method"])
     title = f"How each method would test {name} on this design, with simulated errors"
-    return SizeStudy(title, alpha, table, facts, study.notes())
+    return SizeStudy(title, alpha, _table(cases, alpha), facts, notes)
 
 
-def _set_up(fit: Fit, j: int, time: Column | None, alpha: float) -> ByAlgebra | ByRefits:
-    if not fit.clusters:
-        raise InputError(
-            "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
+def _table(cases: Cases, alpha: float) -> Table:
+    rows = {}
+    for case, (under_null, under_effect) in cases.items():
+        for method, results in under_null.items():
+            power = _rate(under_effect[method].pvalues, alpha) if under_effect else []
+            row = _rate(results.pvalues, alpha) + _median(results.widths) + power
+            rows[*case, method] = dict(zip(COLUMNS, row, strict=False))
+    return Table(rows).T.rename_axis(["errors", "rho", "method"])
+
+
+def _by_algebra(
+    trials: Trials,
+    methods: list[Method],
+    correlations: list[float],
+    serial: Serial | None,
+    reps: int,
+    effect: float | None,
+    rng: np.random.Generator,
+) -> Cases:
+    estimate, (clusters,), (j,) = trials.null.estimate, trials.null.clusters, trials.null.tested
+    methods = [m for m in methods if trials.can_bootstrap or not isinstance(m, Wild)]
+    rows, shared = Source.even(estimate.design.rows(clusters)), [Source.even(clusters)]
+    patterns = {("shared", rho): equicorrelated(rows, shared, rho) for rho in correlations}
+    if serial:
+        for rho in sorted({0.5, 0.9, round(serial.fitted, 2)}):
+            patterns["serial", rho] = serial.pattern(rows, rho)
+
+    critical = stats.t.isf(trials.alpha / 2, estimate.residual_dof)
+    iid_width, cases = 2 * critical * np.sqrt(estimate.model_cov[j, j]), {}
+    for case, pattern in patterns.items():
+        results = trials.run(methods, pattern, reps, rng, searched=SEARCHED)
+        # Effects may absorb part of the errors, so match the residuals' variance, not the errors'.
+        scale = iid_width / np.sqrt(np.mean(results["iid"].widths ** 2))
+        under_null = {name: r._replace(widths=scale * r.widths) for name, r in results.items()}
+        power = {} if effect is None else trials.run(methods, pattern, reps, rng, effect / scale)
+        cases[case] = under_null, power
+    return cases
+
+
+def _notes(trials: Trials, serial: Serial | None) -> tuple[str, ...]:
+    (clusters,), z = trials.null.clusters, trials.null.z
+    notes = [
+        "The errors are normal, have one variance (after any weighting), and are independent "
+        "across clusters. 'shared' errors are equally correlated within a cluster. Real "
+        "errors that are skewed, or noisier in some clusters, can make any method do worse "
+        "than it does here."
+    ]
+    if serial:
+        notes.append(
+            f"'serial' errors get {serial.share:.0%} of their variance from a shock to each "
+            "cluster and period that follows an AR(1), and the rest from independent noise."
         )
-    estimate, name = fit.estimate, fit.estimate.names[j]
-    if estimate.regression and estimate.linear:
-        estimate.regression.require_residuals(estimate.design.outcome)
-    methods = [method for method in methods_for(fit, name) if method.studied(fit)]
-    if not (ols & one_way)(fit):
-        if time is not None:
-            raise InputError("time= is for a fit by cl.ols with one dimension of clusters.")
-        return ByRefits(fit, name, alpha, methods)
-    regression, (clusters,) = fit.least_squares("size_study"), fit.clusters
-    serial = None if time is None else Serial.of(fit, regression, clusters, time)
-    return ByAlgebra(fit, NullDesign.of(estimate, clusters, j, alpha), serial, methods)
+    elif np.abs(clusters.sums(z)).max() < 1e-8 * np.linalg.norm(z):
+        notes.append(
+            "This model removes any shock that a whole cluster shares, so these correlations "
+            "cannot affect the estimate. Give time= to study serial correlation."
+        )
+    if trials.can_bootstrap:
+        notes.append(
+            f"Each bootstrap has {DRAWS} draws, and its width rests on {SEARCHED} replications "
+            "at most."
+        )
+    else:
+        notes.append("The bootstraps are left out: there are too many clusters or dummies.")
+    return tuple(notes)

@@ -66,7 +66,7 @@ class Fit(Displayed, TablePlugin):
         each = np.eye(len(estimate.names))
         variances = usable_variances(estimate, variance, each)
         usable = ~np.isnan(variances)
-        notes = variance.notes
+        notes = variance.notes + options.doubts(estimate, clusters)
         if not usable.all():
             notes += (
                 f"The variance of {listing(np.compress(~usable, estimate.names).tolist())} is "

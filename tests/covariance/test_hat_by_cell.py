@@ -7,7 +7,10 @@ from helpers import close, quietly
 
 import clusterlib as cl
 from clusterlib.covariance.hat_by_cell import HatBlocksByCell
-from clusterlib.diagnostics.advice import Situation, advise
+from clusterlib.design.design import Design
+from clusterlib.design.grouping import Grouping
+from clusterlib.diagnostics.advice import advise
+from clusterlib.diagnostics.situation import Situation
 
 
 def two_fits(absorb, weights, N=900):
@@ -25,7 +28,10 @@ def two_fits(absorb, weights, N=900):
 
 @pytest.mark.parametrize("weights", [None, "w"])
 @pytest.mark.parametrize("absorb", [["h"], ["g", "h"]])
-def test_every_method_agrees(absorb, weights):
+def test_every_method_agrees(absorb, weights, monkeypatch):
+    # Draws are dealt to the rows by their regressors, which dummies add to. Here they are not.
+    monkeypatch.setattr(Design, "rows", lambda design, *first: Grouping.of_rows(len(design.y)))
+
     def results(fit):
         finer = cl.wild_bootstrap(fit, "t = 0", 99, seed=1, jackknife=True, bootcluster="half")
         return [
@@ -46,5 +52,5 @@ def test_advice_on_a_large_sample_does_not_depend_on_the_order_of_the_rows():
     found = []
     for rows in (data, data.sample(frac=1, random_state=0)):
         fit = cl.ols("y ~ placebo | state + year", rows, cluster="state")
-        found.append(advise(Situation(fit, 0)).rates)
+        found.append(advise(Situation(fit, [0])).rates)
     assert found[0] and found[0] == found[1]

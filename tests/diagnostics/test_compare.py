@@ -34,8 +34,8 @@ def test_a_misspelt_coefficient(panel):
 @pytest.mark.parametrize("cluster", ["g", ["g", "t"]])
 def test_the_call_that_a_method_shows_gives_its_result(panel, cluster):
     fit = cl.ols("y ~ 0 + I(x / 2)", panel, cluster=cluster)
-    for method in methods_for(fit, "I(x / 2)"):
-        call = method.call(fit, "I(x / 2)")
+    for method in methods_for(fit, ("I(x / 2)",)):
+        call = method.call(fit, ("I(x / 2)",))
         result = eval(call if call.startswith("fit") else f"{call[:-1]}, seed=1)")
         pvalue = result.pvalues["I(x / 2)"] if isinstance(result, cl.Fit) else result.pvalue
-        close(pvalue, method.run(fit, "I(x / 2)", None, 1).pvalue)
+        close(pvalue, method.run(fit, ("I(x / 2)",), None, 1).pvalue)

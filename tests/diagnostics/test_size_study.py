@@ -1,50 +1,9 @@
 import numpy as np
 import pytest
-from helpers import close, quietly
+from helpers import close
 from scipy import stats
 
 import clusterlib as cl
-from clusterlib.diagnostics.method import Analytic, Wild
-from clusterlib.diagnostics.methods import methods_for
-from clusterlib.diagnostics.null_design import NullDesign
-from clusterlib.diagnostics.size_by_algebra import clustered_outcomes
-from clusterlib.few_clusters.multipliers import Multipliers
-
-
-@pytest.mark.parametrize("absorb", [None, ["g", "t"]])
-@pytest.mark.parametrize("name", ["x", "alone"])
-def test_each_replication_is_what_the_library_gives_for_those_errors(panel, absorb, name):
-    data, rng = panel.eval("alone = (g == 1) * w"), np.random.default_rng(0)
-    outcomes = rng.normal(size=(12, len(data))) + rng.normal(size=(12, 12))[:, data["g"]]
-    with quietly():
-        fits = [
-            cl.ols(f"y ~ z + {name}", data.assign(y=y), absorb=absorb, weights="w", cluster="g")
-            for y in outcomes
-        ]
-        null = NullDesign.of(fits[0].estimate, fits[0].clusters[0], len(fits[0].params) - 1, 0.3)
-        sums = np.array([null.hat.sums(np.sqrt(data["w"].to_numpy()) * y) for y in outcomes])
-        v = np.tile(next(Multipliers("webb", 12, 199).draw(1, 1)), (12, 1, 1))
-        studied = [each for each in methods_for(fits[0], name) if each.studied(fits[0])][2:]
-        found = clustered_outcomes(null, studied, sums, v, widths=12)
-        assert len(found) == 7
-        for method, cov, dof in [
-            (m.name, m.cov, m.dof) for m in studied if isinstance(m, Analytic)
-        ]:
-            rows = [fit.with_inference(cov, dof=dof).tidy(0.3).loc[name] for fit in fits]
-            assert list(found[method][0]) == [row["pvalue"] <= 0.3 for row in rows]
-            close(found[method][1], [row["upper"] - row["lower"] for row in rows])
-    for method in [m.name for m in studied if isinstance(m, Wild)]:
-        boots = [
-            cl.wild_bootstrap(f, f"{name} = 0", 199, "webb", 1, jackknife="WCR-S" in method)
-            for f in fits
-        ]
-        assert list(found[method][0]) == [boot.pvalue <= 0.3 for boot in boots]
-        if name == "x":  # the search is by bisection, to about 0.1%
-            close(
-                np.median(found[method][1]),
-                np.median([np.ptp(b.conf_int(0.3)) for b in boots]),
-                0.003,
-            )
 
 
 def test_rates_and_widths_match_theory_for_a_balanced_mean():

@@ -18,8 +18,8 @@ from ..estimation.families import FAMILIES
 from ..inference.fit import Fit
 from ..models.first_stage import endogenous, reduced_form
 from .method import Analytic, Method
-from .null_design import STUDY_DRAWS
-from .size_by_algebra import Case, Results
+from .shocks import Source, equicorrelated, in_rows
+from .trials import DRAWS, Results
 
 # An interval that needs a search is found in this many replications.
 SEARCHED_WIDTHS = 10
@@ -44,42 +44,33 @@ class ByRefits:
             )
 
     def run(
-        self, cases: list[Case], reps: int, effect: float | None, rng: np.random.Generator
-    ) -> tuple[Results, Results]:
-        """The results under the null and, if there is an `effect`, under that."""
-        under_null = self._simulate(cases, reps, 0.0, rng)
-        return under_null, {} if effect is None else self._simulate(cases, reps, effect, rng)
-
-    def _simulate(
-        self, cases: list[Case], reps: int, effect: float, rng: np.random.Generator
-    ) -> Results:
+        self, rho: float, reps: int, rng: np.random.Generator, effect: float = 0
+    ) -> dict[str, Results]:
+        """The errors are equicorrelated. A method that gives no p-value gets NaN."""
         found = defaultdict(list)
         for i in progress(range(reps), "Refitting"):
-            for kind, rho in cases:
-                design = self._draw(rng, rho, effect)
-                with warnings.catch_warnings(action="ignore", category=ResultWarning):
-                    outcomes = self._outcomes(design, rng, effect == 0 and i < SEARCHED_WIDTHS)
-                for method in self.methods:
-                    found[kind, rho, method.name].append(
-                        outcomes.get(method.name, (np.nan, np.nan))
-                    )
-                    self.unanswered[method.name] += method.name not in outcomes
-        return {key: tuple(np.transpose(rows)) for key, rows in found.items()}
+            design = self._draw(rng, rho, effect)
+            with warnings.catch_warnings(action="ignore", category=ResultWarning):
+                outcomes = self._outcomes(design, rng, effect == 0 and i < SEARCHED_WIDTHS)
+            for method in self.methods:
+                found[method.name].append(outcomes.get(method.name, (np.nan,) * 3))
+                self.unanswered[method.name] += method.name not in outcomes
+        return {name: Results(*np.transpose(rows)) for name, rows in found.items()}
 
     def _outcomes(
         self, design: Design, rng: np.random.Generator, search: bool
-    ) -> dict[str, tuple[float, float]]:
+    ) -> dict[str, tuple[float, float, float]]:
         outcomes = {}
         with suppress(EstimationError):
             estimate = self.fit.estimate.refit(design)
             fit = Fit.of(estimate, estimate.design.clusters, Options.checked(None, None, None))
             for method in self.methods if self.name in estimate.names else ():
                 with suppress(EstimationError, InputError):
-                    test = method.run(fit, self.name, STUDY_DRAWS, rng)
+                    test = method.run(fit, (self.name,), DRAWS, rng)
                     wanted = search or isinstance(method, Analytic)
                     lower, upper = test.conf_int(self.alpha) if wanted else (np.nan, np.nan)
                     if not np.isnan(test.pvalue):
-                        outcomes[method.name] = float(test.pvalue <= self.alpha), upper - lower
+                        outcomes[method.name] = test.pvalue, upper - lower, fit.params[self.name]
         return outcomes
 
     # Drawing a sample in which the coefficient is `effect`.
@@ -89,14 +80,15 @@ class ByRefits:
         design = self.fit.estimate.design
         return replace(design, clusters=self.fit.clusters, drawn_rows=design.positions)
 
-    def _shocks(self, rng: np.random.Generator) -> Array:
-        """A standard normal for each row, made of one shock for each of its clusters."""
-        each = [rng.standard_normal(c.count)[c.codes] for c in self.fit.clusters]
-        return np.sum(each, axis=0) / np.sqrt(len(each))
+    @cached_property
+    def _rows(self) -> Source:
+        return Source.even(self._design.rows(*self.fit.clusters))
 
     def _normal(self, rng: np.random.Generator, rho: float) -> Array:
-        own = rng.standard_normal(self.fit.nobs)
-        return np.sqrt(rho) * self._shocks(rng) + np.sqrt(1 - rho) * own
+        clusters = sorted(self.fit.clusters, key=lambda dimension: dimension.name)
+        return in_rows(equicorrelated(self._rows, list(map(Source.even, clusters)), rho)(rng, 1))[
+            :, 0
+        ]
 
     def _draw(self, rng: np.random.Generator, rho: float, effect: float) -> Design:
         if not self.fit.estimate.linear:
@@ -135,7 +127,8 @@ class ByRefits:
             return 1.0 * (special.ndtr(self._normal(rng, rho)) < mean)
         # A lognormal factor of mean 1 that has the share rho of the variance at the average mean.
         sigma = np.sqrt(np.log1p(rho / (1 - rho) / mean.mean()))
-        return rng.poisson(mean * np.exp(sigma * self._shocks(rng) - sigma**2 / 2)).astype(float)
+        mean, places = mean * np.exp(sigma * self._normal(rng, 1) - sigma**2 / 2), self._rows.groups
+        return rng.poisson(places.sums(mean))[places.codes].astype(float)
 
     def notes(self) -> tuple[str, ...]:
         estimate = self.fit.estimate
@@ -151,7 +144,7 @@ class ByRefits:
             errors += " The dimensions have equal parts of the shock."
         notes = [
             f"{errors} Real errors can make any method do worse than it does here.",
-            f"Each bootstrap has {STUDY_DRAWS} draws. Its width, and Anderson and Rubin's, "
+            f"Each bootstrap has {DRAWS} draws. Its width, and Anderson and Rubin's, "
             f"rests on {SEARCHED_WIDTHS} replications.",
         ]
         if failed := +self.unanswered:
