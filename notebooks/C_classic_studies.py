@@ -1081,13 +1081,17 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # ## More exercises
 #
 # **Exercise 6.** STAR drew its lots within schools. Add school effects to the class-size
-# regression. What happens to the slope and to its clustered standard error, and why?
+# regression. What happens to the slope and to its clustered standard error, and why? The fit warns
+# about CV1, so follow its advice.
 
 # %% tags=["solution"]
 # Solution
-# The slope hardly moves, since schools have much the same mix of sizes. Its error falls by about a
-# third, because differences between schools were much of what a class's pupils had in common.
-within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom")
+# The slope hardly moves, since schools have much the same mix of sizes. Its error falls, because
+# differences between schools were much of what a class's pupils had in common. But CV1 overstates
+# the gain. A school has about four classes, and its effect takes up a quarter of their variance,
+# as a pair's effect takes up half in a paired trial. CV2 puts that back.
+within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom", cov="CV2")
 assert abs(within.params["size"] - classes.params["size"]) < 0.01
-assert 0.6 < within.bse["size"] / classes.bse["size"] < 0.7
+assert 0.7 < within.bse["size"] / classes.bse["size"] < 0.85
+assert round(pupils.groupby("school")["classroom"].nunique().mean()) == 4
 within.tidy().round(3)

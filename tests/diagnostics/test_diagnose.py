@@ -105,12 +105,13 @@ def test_the_calibrated_level_holds_under_each_pattern_and_is_reached_under_one(
 
 @pytest.mark.parametrize(("formula", "size"), [("y ~ x | s", 2), ("y ~ x + C(s)", 3)])
 def test_cv1_is_not_trusted_in_small_strata_however_many(formula, size):
+    data = stratified(np.random.default_rng(0), 60, size)
     with quietly():
-        fit = cl.ols(formula, stratified(np.random.default_rng(0), 60, size), cluster="g")
+        fit = cl.ols(formula, data, cluster="g")
     page = cl.diagnose(fit, "x")
     share = (fit.bse["x"] / fit.with_inference(dof="young").bse["x"]) ** 2
     assert f"CV1 recovers only {share:.0%}" in " ".join(page.advice)
-    exact = fit.with_inference("CV1", cluster="s").conf_int().loc["x"]
+    exact = cl.ols("y ~ x | s", data, cluster="s").conf_int().loc["x"]
     assert 0.9 < np.ptp(page.conf_int()) / np.ptp(exact) < 1.15
 
 
