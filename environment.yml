@@ -6,7 +6,7 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.14
   - pandas>=2.2.2
-  - formulaic>=1.2.1
+  - formulaic>=1.2.2
   - matplotlib>=3.8.4
   - joblib>=1.4
   - cloudpickle>=3.0
@@ -14,13 +14,13 @@ dependencies:
   - pooch>=1.8
   - requests>=2.31
   - charset-normalizer>=3.3
-  - jinja2>=3.1.2
-  - openpyxl>=3.1
+  - jinja2>=3.1.6
+  - openpyxl>=3.1.5
   - jupyterlab>=4
   - jupytext>=1.16
   - statsmodels>=0.15
   - ipywidgets>=7.7
-  - python-calamine>=0.2
+  - python-calamine>=0.4
   - pyreadstat>=1.2.7
   - rdata>=0.11.2
   - distributed>=2025.1

@@ -1,6 +1,7 @@
 """What every choice for `cov=` provides."""
 
 from abc import ABC, abstractmethod
+from copy import deepcopy
 from typing import ClassVar
 
 from ..aliases import Column
@@ -13,7 +14,13 @@ class Covariance(ABC):
     """A recipe for a Variance. It never looks at which model made the estimate's scores."""
 
     uses_clusters: ClassVar[bool] = False
+    # For a plain sandwich of the residuals, the usual causes of a variance that is far too small.
+    collapses_when: ClassVar[str] = ""
     name: str
+
+    def __post_init__(self) -> None:
+        """Keep copies of any arrays, which the caller may edit later."""
+        vars(self).update(deepcopy(vars(self)))
 
     @property
     def values(self) -> tuple[Column, ...]:

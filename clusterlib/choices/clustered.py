@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ..covariance.cv1 import cv0, cv1_factor, cv1_parameters
+from ..covariance.cv1 import cv0, cv1_factor, cv1_parameters, fixest_parameters
 from ..covariance.cv2 import adjusted_scores, cv2
 from ..covariance.cv3 import cv3, delete_each, lost_coefficients, singular_note
 from ..covariance.estimate import Estimate
@@ -34,6 +34,7 @@ class Clustered(Covariance):
     effects
         How CV1's K counts absorbed effects that are nested in the clusters: "nested" as one
         parameter, like Stata's xtreg, or "all" in full, like areg and a regression on dummies.
+        "fixest" is like "nested", but counts the other effects' levels, and not their rank.
     singular
         Whether CV3 should "keep" or "drop" a deletion that leaves a coefficient unidentified.
     negative
@@ -55,14 +56,14 @@ class Clustered(Covariance):
 
     name: Literal["CV0", "CV1", "CV2", "CV3"] = "CV1"
     _: KW_ONLY
-    effects: Literal["nested", "all"] = "nested"
+    effects: Literal["nested", "all", "fixest"] = "nested"
     singular: Literal["keep", "drop"] = "keep"
     negative: Literal["repair", "raw", "largest", "omit"] = "repair"
     factor: Literal["each", "min"] = "each"
 
     def __post_init__(self) -> None:
         require_choice("cluster-robust covariance", self.name, self.NAMES)
-        require_choice("effects=", self.effects, ["nested", "all"])
+        require_choice("effects=", self.effects, ["nested", "all", "fixest"])
         require_choice("singular=", self.singular, ["keep", "drop"])
         require_choice("negative=", self.negative, ["repair", "raw", "largest", "omit"])
         require_choice("factor=", self.factor, ["each", "min"])
@@ -71,8 +72,18 @@ class Clustered(Covariance):
         if self.name != "CV1" and (self.effects, self.factor) != ("nested", "each"):
             raise InputError(f"effects= and factor= are options of CV1, not of {self.name}.")
 
+    @property
+    def collapses_when(self) -> str:  # type: ignore[override]
+        """CV2 and CV3 have warnings of their own."""
+        return (
+            "a regressor belongs to one cluster, as a cluster's dummy or a lone treatment does. "
+            "Absorb dummies that are only controls. For a treatment, ask cl.diagnose"
+        ) * (self.name in ("CV0", "CV1"))
+
     def parameters(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
         """The K of the CV1 factor."""
+        if self.effects == "fixest":
+            return fixest_parameters(estimate, clusters)
         return cv1_parameters(estimate, clusters if self.effects == "nested" else ())
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
@@ -106,12 +117,17 @@ class Clustered(Covariance):
         if deletions.failed.any() and self.singular == "keep":
             raise EstimationError(
                 f"There is no estimate without cluster {listing(cells.labels[deletions.failed])}"
-                f" of {cells.name!r}. cl.Clustered('CV3', singular='drop') leaves those out."
+                f" of {cells.name!r}. If two others have one, cl.Clustered('CV3', singular='drop') "
+                "leaves those out."
             )
         if deletions.singular.any():
             treatment = (
                 "CV3 keeps these deletions. Its standard errors for those coefficients depend on "
-                "how they are coded; cl.Clustered('CV3', singular='drop') leaves them out."
+                "how they are coded"
+            )
+            can_drop = np.sum(~deletions.singular) >= 2
+            treatment += (
+                "; cl.Clustered('CV3', singular='drop') leaves them out." if can_drop else "."
             )
             if self.singular == "drop":
                 shifts, treatment = shifts[~deletions.singular], "CV3 leaves these deletions out."
@@ -119,7 +135,7 @@ class Clustered(Covariance):
         if (G := len(shifts)) < 2:
             raise EstimationError(
                 f"Only {G} deletions of {cells.name!r} are not singular. Keep the singular ones, "
-                "or give cluster dummies to absorb= and not to the formula."
+                "or absorb the clusters' own dummies and trends, as in 'y ~ x | state[year]'."
             )
         return Variance(cv3(shifts), "(G-1)/G", f"{(G - 1) / G:.4f}", G - 1, tuple(notes))
 

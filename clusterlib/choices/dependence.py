@@ -32,6 +32,7 @@ class _Kernel(Covariance):
     negative: Literal["repair", "raw"] = "repair"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("kernel=", self.kernel, ["bartlett", "uniform"])
         require_choice("negative=", self.negative, ["repair", "raw"])
 
@@ -45,6 +46,10 @@ class _Kernel(Covariance):
 
 
 class _Serial(_Kernel):
+    collapses_when = (
+        "a regressor belongs to one period, as in an event study, or when the lags reach across "
+        "most of the series. Cluster on the units, or use fewer lags"
+    )
     time: Column
     lags: float
 
@@ -193,6 +198,10 @@ class Conley(_Kernel):
     """
 
     name = "Conley"
+    collapses_when = (
+        "the cutoff reaches across most of the map, or across all the places that a regressor "
+        "belongs to. The cutoff is in kilometres"
+    )
 
     lat: Column
     lon: Column

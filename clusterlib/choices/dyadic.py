@@ -37,6 +37,7 @@ class Dyadic(Covariance):
     """
 
     name: ClassVar[str] = "Dyadic"  # type: ignore[misc]
+    collapses_when = "a regressor belongs to one member, as its dummy does"
 
     first: Column
     second: Column
@@ -44,6 +45,7 @@ class Dyadic(Covariance):
     negative: Literal["repair", "raw"] = "repair"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("negative=", self.negative, ["repair", "raw"])
 
     @property

@@ -8,10 +8,13 @@ from ..aliases import Columns, Dof
 from ..covariance.cv1 import cv1_factor
 from ..covariance.estimate import Estimate
 from ..covariance.recovered import small_strata_note
+from ..covariance.variance import Variance
+from ..design.arrays import Array
 from ..design.errors import InputError, listing, require_choice, warn
 from ..design.grouping import Grouping
 from .base import Covariance
 from .clustered import Clustered, ManclDeRouen
+from .collapse import collapse_note
 from .dof import RULES
 from .unclustered import Heteroskedastic, ModelBased, StockWatson
 
@@ -106,18 +109,22 @@ class Options:
                 )
         return cls(cov, dof)
 
-    def doubts(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> tuple[str, ...]:
-        """Whether these standard errors are far too small on this design. Young's rule mends it."""
+    def doubts(
+        self,
+        estimate: Estimate,
+        clusters: tuple[Grouping, ...],
+        variance: Variance,
+        variances: Array,
+    ) -> tuple[str, ...]:
+        """Whether standard errors are far too small on this design. Young's rule mends that."""
         cov = self.cov
-        if not isinstance(cov, Clustered) or len(clusters) > 1 or self.dof == "young":
+        if self.dof == "young":
             return ()
-        K = cov.parameters(estimate, clusters)
-        factors = {"CV0": 1, "CV1": cv1_factor(clusters[0].count, estimate.N, K)}
-        return (
-            small_strata_note(estimate, clusters[0], factors[cov.name])
-            if cov.name in factors
-            else ()
-        )
+        if isinstance(cov, Clustered) and cov.name in ("CV0", "CV1") and len(clusters) == 1:
+            c = cv1_factor(clusters[0].count, estimate.N, cov.parameters(estimate, clusters))
+            if note := small_strata_note(estimate, clusters[0], c if cov.name == "CV1" else 1):
+                return note
+        return collapse_note(cov, estimate, clusters, variance, variances)
 
     def warn_if_ignored(self, cluster: Columns) -> None:
         """For a call that names clusters together with this covariance."""

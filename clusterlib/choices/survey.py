@@ -39,6 +39,7 @@ class Survey(Covariance):
     """
 
     name: ClassVar[str] = "survey"  # type: ignore[misc]
+    collapses_when = "a regressor belongs to one PSU, as its dummy does"
 
     psu: Column
     strata: Columns = None
@@ -46,6 +47,7 @@ class Survey(Covariance):
     single_psu: Literal["refuse", "centre", "certainty"] = "refuse"
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_choice("single_psu=", self.single_psu, ["refuse", "centre", "certainty"])
 
     @property

@@ -11,6 +11,7 @@ from ..covariance.variance import Variance, repaired
 from ..design.arrays import row_blocks
 from ..design.errors import InputError
 from ..design.grouping import Grouping
+from ..design.slopes import plain
 from .base import Covariance
 
 
@@ -36,6 +37,10 @@ class Heteroskedastic(Covariance):
     """HC0 (White 1980) and HC1 to HC3 (MacKinnon and White 1985): each row its own cluster."""
 
     name: str
+
+    @property
+    def collapses_when(self) -> str:  # type: ignore[override]
+        return "a regressor belongs to one row" * (self.name in ("HC0", "HC1"))
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         require_row_scores(estimate, self.name)
@@ -64,10 +69,11 @@ class StockWatson(Covariance):
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         design, scores = estimate.design, estimate.scores
-        if estimate.kind != "ols" or not design.absorb or design.weights is not None:
+        has_only_levels = design.absorb and plain(design.absorb) == design.absorb
+        if estimate.kind != "ols" or not has_only_levels or design.weights is not None:
             raise InputError(
-                "cov='stock-watson' is for unweighted cl.ols with the units first in absorb=. "
-                "Otherwise use cov='HC1', or cluster on the units."
+                "cov='stock-watson' is for unweighted cl.ols with the units first in absorb=, "
+                "and no absorbed slopes. Otherwise use cov='HC1', or cluster on the units."
             )
         variances = row_variances(scores.u, design.absorb[0], estimate.K)
         V = estimate.bread @ ((scores.x.T * variances) @ scores.x) @ estimate.bread.T

@@ -59,6 +59,7 @@ class Estimate:
     the bread and scores at the estimate that obeys Rb = r. `shifts` is a fast way to the
     jackknife's b_(g) - b, and gives NaN where it cannot serve. `details` become attributes of the
     Fit, and `notes` its warnings. `fitted` is given where y - resid would not be the fitted mean.
+    The `unidentified` quantities have zeros in `params` and `bread`, and are shown as NaN.
     """
 
     model: str
@@ -81,6 +82,7 @@ class Estimate:
     shifts: Callable[["Estimate", Grouping], Array] | None = None
     details: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    unidentified: tuple[str, ...] = ()
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

@@ -22,6 +22,7 @@ from ..design.arrays import Array, Matrix
 from ..design.effects import Effects
 from ..design.grouping import Grouping
 from ..design.regression import Regression
+from ..design.slopes import plain
 from .hat import Contrast, HatBlocks, slack_power
 from .hat_by_cell import HatBlocksByCell
 from .lanczos import function_times
@@ -43,7 +44,7 @@ def hat_blocks(regression: Regression, clusters: Grouping) -> HatBlocks:
 def written_out(regression: Regression, clusters: Grouping) -> HatBlocks:
     """The blocks with a column for every level of the effects that reach across clusters."""
     effects, levels = regression.effects, regression.crossing_levels(clusters)
-    if effects and levels:
+    if effects and levels and plain(effects.groupings) == effects.groupings:
         cells, N = reduce(and_, effects.groupings, clusters), len(regression.u)
         if 2 * cells.count <= N and clusters.count * (len(regression.coef) + levels) <= N:
             return HatBlocksByCell.of(regression, effects, clusters, cells)

@@ -17,6 +17,7 @@ import numpy as np
 from ..design.arrays import Array
 from ..design.errors import listing
 from ..design.grouping import Grouping
+from ..design.slopes import plain
 from .estimate import Estimate
 
 # With this share, a 5% test rejects 7% of true nulls however many clusters there are.
@@ -28,8 +29,9 @@ SMALL_STRATUM = 8
 def lost_to(levels: Grouping, clusters: Grouping, z: Array, w: Array) -> Array:
     """sum_g |P z_g|^2 / |z|^2 for each column of z, if P projects on these weighted dummies."""
     cells = levels & clusters
-    totals = levels.sums(w)[cells.within(levels).codes]
-    return (1 / totals) @ cells.sums(z, np.sqrt(w)) ** 2 / np.sum(z**2, axis=0)
+    column = np.sqrt(w) * levels.loading
+    totals = levels.sums(column**2)[cells.within(levels).codes] + 1e-300
+    return (1 / totals) @ cells.sums(z, column) ** 2 / np.sum(z**2, axis=0)
 
 
 def _are_small(spans: Array, G: int) -> Array:
@@ -41,7 +43,7 @@ def _strata(estimate: Estimate, clusters: Grouping) -> Iterator[tuple[Grouping, 
     """Each set of effects that has many small levels, with its dummies in the formula, if any."""
     design, G = estimate.design, clusters.count
     enough = max(3, G / 2 / SMALL_STRATUM)  # fewer cannot hold half of the clusters
-    for effect in design.absorb:
+    for effect in plain(design.absorb):
         if effect.count >= enough and not effect.nested_in(clusters):
             spans = (effect & clusters).within(effect).sizes
             if _are_small(spans, G).sum() >= enough:

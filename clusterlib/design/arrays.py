@@ -1,6 +1,8 @@
 """The array type, and the limits that keep work arrays small."""
 
-from typing import Any, TypeAlias
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +12,7 @@ from .errors import InputError
 Array = NDArray[Any]
 # An Array, or a SciPy sparse array where it has a column for each level of a large effect.
 Matrix: TypeAlias = Any
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 BLOCK_CELLS = 2_000_000
 CACHE_CELLS = 16_000  # arithmetic on so few stays in the processor's cache, and is far faster
@@ -37,6 +40,22 @@ def settled(values: Any) -> Any:
     True False
     """
     return np.vectorize(lambda value: float(f"{value:.9e}"), otypes=[float])(values)[()]
+
+
+def within_memory(function: Function) -> Function:
+    """What passes `require_memory` may still be too much for this computer."""
+
+    @wraps(function)
+    def guarded(*arguments: Any, **options: Any) -> Any:
+        try:
+            return function(*arguments, **options)
+        except MemoryError as error:
+            raise InputError(
+                f"This needs more memory than there is. {error} Absorb dummies where the model "
+                "allows it, or use fewer rows, columns or draws."
+            ) from None
+
+    return cast(Function, guarded)
 
 
 def require_memory(rows: int, columns: int, what: str, way_out: str) -> None:

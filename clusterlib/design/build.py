@@ -23,6 +23,7 @@ from .formula.parse import Parsed, parse
 from .formula.side import Side
 from .grouping import Grouping
 from .redundancy import made_exact, redundant_bases, rounded_again
+from .slopes import Slopes, split_slopes
 
 
 def build(
@@ -51,7 +52,8 @@ def build(
     """
     # 1. Find every column that the model reads.
     frame, parsed = as_frame(data), parse(formula)
-    absorb = _all_effects(parsed, absorb)
+    absorb, trends = split_slopes(_all_effects(parsed, absorb), frame)
+    trending = [column(frame, variable, "slope") for _, variable in trends]
     outcome, regressors = Side(parsed.outcome, frame), Side(parsed.regressors, frame)
     instruments = None if parsed.instruments is None else Side(parsed.instruments, frame)
     sides = [outcome, regressors, *([instruments] if instruments else [])]
@@ -64,7 +66,7 @@ def build(
     # 2. Choose the rows, with one mask for all of them.
     sample = Sample.complete(
         frame,
-        [*_read_by(sides), *extras.values(), *varying, *_later(frame, later_values)],
+        [*_read_by(sides), *extras.values(), *varying, *trending, *_later(frame, later_values)],
         [*(s for found in labels.values() for s in found), *_later(frame, later_labels)],
     )
     if "weights" in extras:
@@ -76,6 +78,9 @@ def build(
             rows = before.select(sample.mask)
             codes = {role: tuple(g.take(rows) for g in found) for role, found in codes.items()}
     require_several(codes["cluster"] + codes["groups"])
+    by_name = {effect.name: effect for effect in codes["absorb"]}
+    for (levels, _), values in zip(trends, trending, strict=True):
+        codes["absorb"] += (Slopes.within_levels(by_name[levels], sample.select(values)),)
 
     # 3. Evaluate the formula on those rows.
     for side in sides if sample.dropped else ():
@@ -102,7 +107,7 @@ def build(
         slope_names=tuple(str(s.name) for s in varying),
         regressors=regressors,
         offset_column=offset if isinstance(offset, str) else None,
-        absorb_columns=_names_among(absorb),
+        absorb_columns=_names_among(absorb, [levels for levels, _ in trends]),
         **arrays,
     )
     warn(*dict.fromkeys(parsed.slips.doubts), *ratio_doubts(parsed.slips, regressors, sample))
@@ -122,8 +127,8 @@ def _all_effects(parsed: Parsed, absorb: Columns) -> Any:
     return list(parsed.effects)
 
 
-def _names_among(spec: Any) -> tuple[str, ...]:
-    parts = spec if isinstance(spec, list | tuple) else [spec]
+def _names_among(spec: Any, more: list[str]) -> tuple[str, ...]:
+    parts = [*spec, *more] if isinstance(spec, list | tuple) else [spec]
     return tuple(parts) if all(isinstance(part, str) for part in parts) else ()
 
 

@@ -13,6 +13,7 @@ from .data.sample import Sample
 from .errors import EstimationError, InputError, listing
 from .formula.side import Side
 from .grouping import Grouping
+from .slopes import Slopes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -73,6 +74,7 @@ class Design:
         if self.instruments is not None:
             columns |= zip(self.instrument_names, self.instruments.T, strict=True)
         columns |= {f"groups of {g.name}": g.codes for g in (*self.groups, *self.absorb)}
+        columns |= {f"slopes {g.name}": g.values for g in self.absorb if isinstance(g, Slopes)}
         names = sorted(columns, key=lambda name: sorted(name.split(":")))  # a:b is b:a
         keys = [key.codes if isinstance(key, Grouping) else key for key in first]
         keys += [columns[name] for name in names]

@@ -1,7 +1,7 @@
 """Absorbing fixed effects without forming their dummies."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from scipy import linalg, sparse
@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from .arrays import Array, Matrix, blocks, require_memory
 from .errors import EstimationError
 from .grouping import Grouping
+from .slopes import Slopes, plain
 
 # Up to this many levels outside the largest effect are solved for directly.
 DIRECT_LEVELS = 3000
@@ -28,12 +29,18 @@ def singletons(effects: tuple[Grouping, ...]) -> Array:
         alone |= found
 
 
+def loaded(effect: Grouping, values: Array, rows: slice = slice(None)) -> Array:
+    """Values for these rows, times the effect's column. For dummies that takes no work."""
+    return (values.T * effect.loading[rows]).T if isinstance(effect, Slopes) else values
+
+
 @dataclass(frozen=True, eq=False)
 class Effects:
     """The weighted projection on the dummies of several groupings.
 
     The largest effect is removed by its group means. The others then solve the small system
-    D'W M D a = D'W M v, where M removes those means (the Frisch-Waugh-Lovell theorem).
+    D'W M D a = D'W M v, where M removes those means (the Frisch-Waugh-Lovell theorem). The columns
+    of absorbed `Slopes` are among those others.
 
     >>> rows = Effects((Grouping.of([0, 0, 1, 1], "unit"), Grouping.of([0, 1, 0, 1], "period")))
     >>> rows.sweep(np.array([1.0, 2.0, 3.0, 8.0])).round(9), rows.rank
@@ -45,7 +52,7 @@ class Effects:
 
     @cached_property
     def largest(self) -> Grouping:
-        return max(self.groupings, key=lambda grouping: grouping.count)
+        return max(plain(self.groupings), key=lambda grouping: grouping.count)
 
     @property
     def rest(self) -> tuple[Grouping, ...]:
@@ -55,22 +62,36 @@ class Effects:
     def w(self) -> Array:
         return np.ones(len(self.largest.codes)) if self.weights is None else self.weights
 
+    def _w(self, *effects: Grouping) -> Array:
+        """The weights, times these effects' columns where those are not just ones."""
+        return reduce(np.multiply, [e.loading for e in effects if isinstance(e, Slopes)], self.w)
+
+    def lengths(self, effect: Grouping) -> Array:
+        """Of an effect's weighted columns. A slope that has no variation gets 1."""
+        squares = effect.sums(self._w(effect, effect))
+        return np.sqrt(np.where(squares > 0, squares, 1))
+
     @cached_property
     def _tables(self) -> list[Matrix]:
         """The weight of each pair of levels, of the largest effect and of one of the rest."""
-        return [self.largest.table(grouping, self.w) for grouping in self.rest]
+        return [self.largest.table(grouping, self._w(grouping)) for grouping in self.rest]
 
     @cached_property
     def _totals(self) -> Array:
-        return self._tables[0].sum(axis=1) if self.rest else self.largest.sums(self.w)
+        is_tabled = self.rest and not isinstance(self.rest[0], Slopes)
+        return self._tables[0].sum(axis=1) if is_tabled else self.largest.sums(self.w)
 
     @cached_property
     def _products(self) -> tuple[sparse.csr_array, Matrix]:
         """D'WD, and the cross-product of D with the largest effect's normalised dummies."""
         rest, tables = self.rest, self._tables
-        own = [
-            [sparse.diags_array(table.sum(axis=0)) if a is b else a.table(b, self.w) for b in rest]
+        squares = {
+            a: a.sums(self._w(a, a)) if isinstance(a, Slopes) else table.sum(axis=0)
             for a, table in zip(rest, tables, strict=True)
+        }
+        own = [
+            [sparse.diags_array(squares[a]) if a is b else a.table(b, self._w(a, b)) for b in rest]
+            for a in rest
         ]
         if self._direct and not any(map(sparse.issparse, tables)):
             cross = np.hstack(tables)
@@ -86,7 +107,7 @@ class Effects:
     def _cholesky(self) -> tuple[Array, Array]:
         """A largest set of independent dummies, and the Cholesky factor of their D'W M D."""
         own, cross = self._products
-        system, scale = own.toarray(), np.sqrt(own.diagonal())
+        system, scale = own.toarray(), np.sqrt(own.diagonal() + 1e-200)
         if sparse.issparse(cross) and cross.nnz > 0.05 * np.prod(cross.shape):
             cross = cross.toarray()
         system -= cross.T @ cross
@@ -102,7 +123,7 @@ class Effects:
             solution[kept] = linalg.cho_solve((factor, False), right[kept])
             return solution
         own, cross = self._products
-        scale = np.sqrt(own.diagonal())
+        scale = np.sqrt(own.diagonal() + 1e-200)
 
         def times(a: Array) -> Array:
             return (own @ (a / scale) - cross.T @ (cross @ (a / scale))) / scale
@@ -119,8 +140,8 @@ class Effects:
         """For each effect, the weighted sums of N x k `values` in its levels."""
         if values.shape[1] == 1:  # which is faster as a vector
             weighted = values[:, 0] * self.w
-            return {grouping: grouping.sums(weighted)[:, None] for grouping in self.groupings}
-        return {grouping: grouping.sums(values, self.w) for grouping in self.groupings}
+            return {e: e.sums(loaded(e, weighted))[:, None] for e in self.groupings}
+        return {effect: effect.sums(values, self._w(effect)) for effect in self.groupings}
 
     def coefficients(
         self, values: Array, sums: dict[Grouping, Array] | None = None
@@ -146,7 +167,7 @@ class Effects:
         swept = values.copy()
         for block in blocks(len(values), 32 * values.shape[1]):
             for grouping, level in levels:
-                swept[block] -= level.take(grouping.codes[block], axis=0)
+                swept[block] -= loaded(grouping, level.take(grouping.codes[block], axis=0), block)
         return swept
 
     @cached_property
@@ -160,9 +181,10 @@ class Effects:
             return self.largest.count
         if self._direct:
             return self.largest.count + len(self._cholesky[0])
-        ordered = (self.largest, *self.rest)
+        ordered = (self.largest, *plain(self.rest))
         redundant = [max(_islands(a, b) for a in ordered[:i]) for i, b in enumerate(ordered) if i]
-        return sum(grouping.count for grouping in ordered) - sum(redundant)
+        slopes = [_free_slopes(e, ordered) for e in self.rest if isinstance(e, Slopes)]
+        return sum(grouping.count for grouping in ordered) - sum(redundant) + sum(slopes)
 
     def nested_in(self, clusters: tuple[Grouping, ...]) -> "Effects | None":
         """The effects that never cross the boundary of a cluster, in some dimension."""
@@ -179,7 +201,7 @@ class Effects:
             return np.empty((N, 0))
         way_out = "Use cov='CV1', or cluster at a level in which the effects are nested."
         require_memory(2 * N, levels, "The leverage of these effects", way_out)
-        D = sparse.vstack([g.indicator((g.sums(self.w) ** -0.5)[g.codes]) for g in others]).T
+        D = sparse.vstack([g.indicator(g.loading / self.lengths(g)[g.codes]) for g in others]).T
         D = D.toarray() if first is None else first.sweep(D.toarray())
         D *= np.sqrt(self.w)[:, None]
         values, vectors = np.linalg.eigh(D.T @ D)
@@ -188,6 +210,14 @@ class Effects:
     def leverages(self) -> Array:
         rest = self.basis_beyond(replace(self, groupings=(self.largest,)))
         return self.w / self._totals[self.largest.codes] + np.einsum("ij,ij->i", rest, rest)
+
+
+def _free_slopes(slopes: Slopes, dummies: tuple[Grouping, ...]) -> int:
+    """Those whose variable varies, less any common slopes that effects for its values span."""
+    values = Grouping.of(slopes.values, "values")
+    varying = np.sum((slopes & values).within(slopes).sizes > 1)
+    spanned = [_islands(slopes, effect) for effect in dummies if effect.nested_in(values)]
+    return int(varying - max(spanned, default=0))
 
 
 def _islands(a: Grouping, b: Grouping) -> int:

@@ -53,6 +53,11 @@ class Grouping:
     def count(self) -> int:
         return len(self.labels)
 
+    @property
+    def loading(self) -> Array | float:
+        """What each row has in its group's column, if the groups are absorbed: a dummy's 1."""
+        return 1.0
+
     @cached_property
     def sizes(self) -> Array:
         return np.bincount(self.codes, minlength=self.count)

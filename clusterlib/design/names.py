@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from .errors import InputError, unknown
 
@@ -37,9 +38,17 @@ def position(name: str, names: tuple[str, ...]) -> int:
     return matches[0]
 
 
+@lru_cache(maxsize=4096)  # a simulation tests one hypothesis thousands of times
 def _term(name: str) -> list[str]:
     """A coefficient's factors without their levels, in any order."""
-    return sorted(_LEVEL.sub("", "".join(name.split())).split(":"))
+    return sorted(_LEVEL.sub("", "".join(name.split())).replace("`", "").split(":"))
+
+
+def of_term(term: str, names: tuple[str, ...]) -> list[int]:
+    """Where the coefficients of a term stand. Nowhere, if it names a coefficient or a level."""
+    if term in names or _LEVEL.search(str(term)):
+        return []
+    return [j for j, name in enumerate(names) if _term(name) == _term(str(term))]
 
 
 def positions(wanted: str | Iterable[str], names: tuple[str, ...]) -> list[int]:
@@ -52,11 +61,7 @@ def positions(wanted: str | Iterable[str], names: tuple[str, ...]) -> list[int]:
     for name in (
         wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
     ):
-        is_term = name not in names and not _LEVEL.search(str(name))
-        in_term = [
-            j for j, other in enumerate(names) if is_term and _term(other) == _term(str(name))
-        ]
-        found += in_term or [position(name, names)]
+        found += of_term(name, names) or [position(name, names)]
     if not found or len(set(found)) < len(found):
         raise InputError(f"Name at least one coefficient, and none twice, not {wanted!r}.")
     return found

@@ -7,11 +7,13 @@ import pandas as pd
 
 from .arrays import Array
 from .data.column_types import holds_numbers
+from .data.columns import column
 from .design import Design
 from .effects import Effects
 from .errors import InputError
 from .formula.parse import parse
 from .formula.side import Columns, Side
+from .slopes import Slopes, as_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,10 @@ class Regressors:
         side, sample = design.regressors, design.sample
         if side is None and (sample.frame.columns.empty or not design.X.size):
             raise InputError(f"{user} needs a model that was fitted from a formula to the rows.")
-        side = side or Side(parse(design.formula).regressors, sample.frame)
+        # Only the right-hand side is read: statsmodels' "wins + losses ~ x" is no outcome of ours.
+        side = side or Side(
+            parse("y ~" + design.formula.partition("~")[2]).regressors, sample.frame
+        )
         columns = sample.select_each(side.columns)
         X = side.matrix(columns, sample.index)
         if set(design.names) <= set(side.names):
@@ -68,19 +73,25 @@ def _close(first: Array, second: Array, scale: Array | None = None) -> bool:
     return first.shape == second.shape and bool((np.abs(first - second) <= 1e-6 * size).all())
 
 
-def effects_at(design: Design, total: Array, labels: list[pd.Series]) -> Array:
-    """The sum of the absorbed effects for new labels, given its `total` in each fitted row.
+def effects_at(
+    design: Design, totals: Array, labels: list[pd.Series], frame: pd.DataFrame
+) -> Array:
+    """The sum of the absorbed effects for a `frame` of new rows, which have these `labels`, given
+    its `totals` in the fitted rows. There is a column for each column of those.
 
     It is NaN for a new level, and for levels that no chain of fitted rows links. To find those,
     arbitrary effects are estimated too: where their sum is not recovered, nor is the real one.
     """
     rng = np.random.default_rng(0)
-    arbitrary = {effect: rng.normal(size=effect.count) for effect in design.absorb}
-    probe = sum(values[effect.codes] for effect, values in arbitrary.items())
-    fitted = Effects(design.absorb).coefficients(np.column_stack([total, probe]))
-    sums, errors = np.zeros((2, len(labels[0])))
+    arbitrary = {e: rng.normal(size=e.count) / (np.std(e.loading) or 1) for e in design.absorb}
+    probe = sum(values[effect.codes] * effect.loading for effect, values in arbitrary.items())
+    fitted = Effects(design.absorb).coefficients(np.column_stack([totals, probe]))
+    sums, errors = np.zeros((len(frame), totals.shape[1])), np.zeros(len(frame))
     for effect, values in zip(design.absorb, labels, strict=True):
         codes = pd.Index(effect.labels.to_list()).get_indexer(values.to_list())
-        sums += np.where(codes >= 0, fitted[effect][codes, 0], np.nan)
-        errors += fitted[effect][codes, 1] - arbitrary[effect][codes]
-    return np.where(np.abs(errors) < 1e-6, sums, np.nan)
+        loading = np.where(codes >= 0, 1.0, np.nan)
+        if isinstance(effect, Slopes):
+            loading *= as_numbers(column(frame, effect.variable, "slope")) - effect.centres[codes]
+        sums += loading[:, None] * fitted[effect][codes, :-1]
+        errors += loading * (fitted[effect][codes, -1] - arbitrary[effect][codes])
+    return np.where(np.abs(errors[:, None]) < 1e-6, sums, np.nan)

@@ -12,6 +12,7 @@ from ..covariance.hat_with_effect import DENSE_LEVELS
 from ..design.arrays import settled
 from ..design.errors import InputError, ResultWarning, listing, require_level
 from ..design.names import positions
+from ..design.pickling import HoldsFunctions
 from ..display.summary import Summary, interval, number
 from ..inference.fit import Fit, require_fit
 from .advice import advise
@@ -33,7 +34,7 @@ def _quietly() -> warnings.catch_warnings:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis:
+class Diagnosis(HoldsFunctions):
     """The result of `diagnose`. `recommended` names a row of `comparison.table`, or is None if no
     method is reliable, and `advice` gives the reasons in sentences. The rest is computed when it is
     first used. The printed page leaves out whatever would take long, and says how to get it."""

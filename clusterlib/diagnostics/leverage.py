@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..covariance.cv3 import delete_each, singular_note
-from ..design.arrays import Array, settled
+from ..design.arrays import Array, settled, within_memory
 from ..design.errors import InputError, warn
 from ..design.names import position
 from ..display.figures import BLUE, GREY, axes, literal, panels
@@ -96,6 +96,7 @@ def _zero_if_noise(shares: Array) -> Array:
     return np.where(shares > 1e-20, shares, 0.0)
 
 
+@within_memory
 def leverage(fit: Fit, name: str) -> Leverage:
     """Each cluster's size, leverage, partial leverage and delete-one estimate.
 

@@ -11,7 +11,7 @@ from ..aliases import Column, Seed
 from ..design.arrays import Array
 from ..design.errors import InputError, require_count, require_level
 from ..design.names import position
-from ..display.figures import GREY, axes, bars, panels
+from ..display.figures import GREY, axes, bars, literal, panels
 from ..display.summary import Displayed, Summary
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
@@ -63,7 +63,7 @@ class SizeStudy(Exported, Displayed):
         the correlations, and its width or power at the strongest of them."""
         kinds, methods = self.table.index.unique("errors"), self.table.index.unique("method")
         height = 1.5 + 0.3 * len(methods)
-        grid = panels(2 * len(kinds), title or self.title, height, len(kinds), sharey=True)
+        grid = panels(2 * len(kinds), title or literal(self.title), height, len(kinds), sharey=True)
         for kind, left, right in zip(kinds, grid[::2], grid[1::2], strict=True):
             table = self.table.xs(kind)
             by_rate = table.sort_values("rate", ascending=False).droplevel("rho")

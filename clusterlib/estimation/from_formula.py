@@ -6,6 +6,7 @@ from typing import Any
 from ..aliases import Columns, Data, Dof
 from ..choices.options import Cov, Options
 from ..covariance.estimate import Estimate
+from ..design.arrays import within_memory
 from ..design.build import build
 from ..design.design import Design
 from ..design.errors import warn
@@ -13,6 +14,7 @@ from ..design.formula.parse import require_parts
 from ..inference.fit import Fit
 
 
+@within_memory
 def fit_formula(
     estimator: Callable[[Design], Estimate],
     formula: str,

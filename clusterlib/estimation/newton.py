@@ -12,7 +12,7 @@ import numpy as np
 
 from ..design.arrays import Array, row_blocks
 from ..design.design import Design
-from ..design.effects import Effects
+from ..design.effects import Effects, loaded
 from ..design.errors import EstimationError
 from ..design.regression import Regression, least_squares
 from ..display.progress import progress
@@ -69,7 +69,7 @@ def _by_normal_equations(design: Design, w: Array) -> Fitter | None:
         b = np.linalg.solve(gram, right / lengths) / lengths
         values = X @ b
         for effect in sums:
-            values += (on_z[effect][:, 0] - on_X[effect] @ b).take(effect.codes)
+            values += loaded(effect, (on_z[effect][:, 0] - on_X[effect] @ b).take(effect.codes))
         return values
 
     return fitted

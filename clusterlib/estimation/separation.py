@@ -10,6 +10,7 @@ from ..design.design import Design
 from ..design.effects import Effects
 from ..design.errors import EstimationError, listing
 from ..design.regression import least_squares
+from ..design.slopes import plain
 from .families import Family
 
 
@@ -56,12 +57,13 @@ def _separated_by_several(design: Design) -> Array:
     if len(design.absorb) < 2 or not zero.any():
         return separated
     linked = Effects(tuple(effect.take(~zero) for effect in design.absorb))
-    most = 1 + sum(effect.count - 1 for effect in design.absorb)
+    most = 1 + sum(effect.count for effect in design.absorb) - len(plain(design.absorb))
     if linked.rank == most or linked.rank == Effects(design.absorb).rank:
         return separated  # the positive rows fix every effect
 
     # Maximise the sum of s, where 0 <= s <= 1 and Da + s <= 0 in the rows with zeros.
-    D = sparse.vstack([effect.indicator() for effect in design.absorb]).T.tocsr()
+    ones = np.ones(len(zero))
+    D = sparse.vstack([e.indicator(ones * e.loading) for e in design.absorb]).T.tocsr()
     levels, zeros = D.shape[1], int(zero.sum())
     found = optimize.linprog(
         np.r_[np.zeros(levels), -np.ones(zeros)],

@@ -17,12 +17,23 @@ from ..design.data.labels import coded, label_column, label_columns
 from ..design.data.sample import Sample
 from ..design.design import Design, require_several
 from ..design.errors import InputError, warn
+from ..design.pickling import HoldsFunctions
 from ..inference.fit import Fit
 from .maximise import jacobian
 
 
+def _in_order(values: pd.Series | pd.DataFrame, rows: pd.Index) -> pd.Series | pd.DataFrame:
+    """pandas sorts rows in many an operation. Their labels say where they belong."""
+    is_fresh = isinstance(values.index, pd.RangeIndex)  # as when it is made from an array
+    if is_fresh or values.index.equals(rows) or len(values) != len(rows):
+        return values
+    if not (values.index.is_unique and rows.isin(values.index).all()):
+        raise InputError("The index of the function's result does not match the data's.")
+    return values.reindex(rows)
+
+
 @dataclass(frozen=True, eq=False)
-class RowFunction:
+class RowFunction(HoldsFunctions):
     """The function is always called on all the data, and `rows` are taken from its result. So it
     may mix a cluster's rows, as demeaning does, and can still be resampled."""
 
@@ -34,6 +45,8 @@ class RowFunction:
     def _call(self, function: Callable[..., Any], params: Array) -> Array:
         with np.errstate(all="ignore"):
             values = function(params) if self.data is None else function(params, self.data)
+        if isinstance(values, pd.Series | pd.DataFrame) and isinstance(self.data, pd.DataFrame):
+            values = _in_order(values, self.data.index)
         return np.atleast_1d(np.asarray(values, dtype=float))[self.rows]
 
     def __call__(self, params: Array) -> Array:
@@ -112,7 +125,7 @@ def fit_function(
         )
     if isinstance(function.data, pd.DataFrame):
         function = replace(function, data=frame)
-    elif isinstance(function.data, dict):
+    elif isinstance(function.data, dict | list | tuple | np.ndarray):
         function = replace(function, data=deepcopy(function.data))
 
     undefined = ~np.isfinite(first.reshape(len(first), -1)).all(axis=1)

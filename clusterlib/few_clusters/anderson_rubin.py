@@ -13,6 +13,7 @@ from ..choices.dof import RULES
 from ..choices.options import Cov, Options
 from ..design.arrays import Array
 from ..design.errors import InputError, ResultWarning, listing, require_level
+from ..design.pickling import HoldsFunctions
 from ..display.figures import BLUE, GREY, axes, literal
 from ..display.progress import counted, progress
 from ..display.summary import Displayed, Summary, interval
@@ -26,7 +27,7 @@ from .wild import wild_bootstrap
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class AndersonRubin(Displayed):
+class AndersonRubin(Displayed, HoldsFunctions):
     """The result of `anderson_rubin`."""
 
     fit: Fit

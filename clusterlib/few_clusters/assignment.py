@@ -112,8 +112,7 @@ def _periods(design: Design, name: str, clusters: Grouping, time: Column | None)
     if _is_constant(x, clusters):
         return Grouping.of(np.zeros(len(x)), "time")
     if time is None:
-        columns = design.sample.select_each(design.regressors.columns if design.regressors else {})
-        candidates = [*design.absorb, *(Grouping.of(v, k) for k, v in columns.items())]
+        candidates = design.named_groupings()
         candidates += [] if design.time is None else [Grouping.of(design.time, "time")]
         # Periods are shared by most clusters, and are not the treatment under another name.
         candidates = [p for p in candidates if 3 * (p & clusters).count > p.count * clusters.count]

@@ -19,6 +19,8 @@ from ..inference.wald import TTest
 
 # The closed form of the critical value is known to hold from these on.
 LEAST_RHO, LEAST_CONTROLS = 0.5, 5
+# The least squared cosine between the fit's weights on the treated rows and those of plain means.
+LEAST_AGREEMENT = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,15 +115,24 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
         )
     net, w = fit.estimate.resid + fit.estimate.params[j] * x, design.weights_or_one
 
-    def means(rows: Array) -> Array:
-        return clusters.sums(net, w * rows) / clusters.sums(w * rows)
+    def shares(rows: Array) -> Array:
+        return w * rows / clusters.sums(w * rows)[clusters.codes]
 
     own = clusters.codes == treated[0]
     if x[own].all():
-        values = means(np.ones(len(x)))
+        contrast = shares(np.ones(len(x)))
     else:
         before, after = _before_and_after(design, clusters, x, own, time)
-        values = means(after) - means(before)
+        contrast = shares(after) - shares(before)
+    values = clusters.sums(net, contrast)
+
+    # The fit must weigh the treated cluster's rows as that contrast does. A trend would not.
+    z, ours = (fit.estimate.scores.x @ fit.estimate.bread[j])[own], (contrast / np.sqrt(w))[own]
+    if (z @ ours) ** 2 < LEAST_AGREEMENT * (z @ z) * (ours @ ours):
+        raise InputError(
+            "lau_li compares plain means, but another term, such as a trend for each cluster, "
+            f"explains much of {names[j]!r} in the treated one. Leave that term out."
+        )
     estimates = pd.Series(values, clusters.labels.rename(clusters.name), name="estimate")
     if np.ptp(np.delete(values, treated)) <= 1e-10 * np.abs(design.y).max():
         raise InputError(

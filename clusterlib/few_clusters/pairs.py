@@ -12,7 +12,7 @@ from ..covariance.cv1 import cv1_factor, cv1_parameters
 from ..covariance.estimate import Estimate
 from ..covariance.hat_with_effect import DENSE_LEVELS
 from ..covariance.sandwich import sandwich
-from ..design.arrays import BLOCK_CELLS, Array, blocks, require_memory
+from ..design.arrays import BLOCK_CELLS, Array, blocks, require_memory, within_memory
 from ..design.errors import (
     EstimationError,
     InputError,
@@ -118,6 +118,7 @@ class PairsBootstrap(Displayed):
         return Summary(self.fit.titled("Pairs cluster bootstrap"), facts, table)
 
 
+@within_memory
 def pairs_bootstrap(
     fit: Fit,
     hypothesis: str | None = None,

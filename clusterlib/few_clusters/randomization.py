@@ -8,8 +8,9 @@ import numpy as np
 from ..aliases import Axes, Column, Columns, Seed
 from ..covariance.cv1 import cv0, cv1_factor, cv1_parameters
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array, blocks, require_memory
+from ..design.arrays import Array, blocks, require_memory, within_memory
 from ..design.errors import EstimationError, InputError, require_count, require_level, warn
+from ..design.pickling import HoldsFunctions
 from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
 from ..inference.fit import Fit, require_fit
@@ -20,7 +21,7 @@ from .wild_linear import Curves, free_directions, row_products
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RandomizationTest(Displayed):
+class RandomizationTest(Displayed, HoldsFunctions):
     """The result of `randomization_test`. `draws` has t for each assignment, the actual first."""
 
     fit: Fit
@@ -75,6 +76,7 @@ class RandomizationTest(Displayed):
         return Summary(self.fit.titled("Randomization test"), facts)
 
 
+@within_memory
 def randomization_test(
     fit: Fit,
     hypothesis: str,

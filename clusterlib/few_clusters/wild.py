@@ -7,9 +7,10 @@ import numpy as np
 
 from ..aliases import Axes, Columns, Restrictions, Seed, Tails, Weights
 from ..choices.clustered import Clustered
-from ..design.arrays import Array
+from ..design.arrays import Array, within_memory
 from ..design.errors import EstimationError, InputError, require_choice, require_level, warn
 from ..design.grouping import Grouping
+from ..design.pickling import HoldsFunctions
 from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
@@ -26,7 +27,7 @@ Test = Callable[[Array], tuple[float, Array]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WildBootstrap(Displayed):
+class WildBootstrap(Displayed, HoldsFunctions):
     """The result of `wild_bootstrap`. `statistic` and `draws` are t, or F if q > 1. `clusters` are
     the groups that shared a weight."""
 
@@ -100,6 +101,7 @@ class WildBootstrap(Displayed):
         return Summary(self.fit.titled(f"Wild cluster bootstrap ({self.variant})"), facts)
 
 
+@within_memory
 def wild_bootstrap(
     fit: Fit,
     hypothesis: Restrictions,

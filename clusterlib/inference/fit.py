@@ -14,7 +14,7 @@ from ..choices.dof import RULES, reference, satterthwaite
 from ..choices.options import Cov, Options, suits
 from ..covariance.estimate import Derived, Estimate
 from ..covariance.variance import Variance
-from ..design.arrays import Array
+from ..design.arrays import Array, within_memory
 from ..design.data.sample import titled
 from ..design.design import require_several
 from ..design.errors import (
@@ -32,6 +32,7 @@ from .fit_summary import summarise
 from .hypothesis import Hypothesis
 from .prediction import fitted_values, predict
 from .table_plugin import TablePlugin, ask_maketables_first
+from .unidentified import checked_hypothesis
 from .wald import TestResult, TTest, usable_variances, wald_statistic
 
 # Methods that other modules call. Tab completion and the reference leave them out.
@@ -61,12 +62,15 @@ class Fit(Displayed, TablePlugin):
     _scale: Array
 
     @classmethod
+    @within_memory
     def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> "Fit":
         variance = options.cov(estimate, clusters)
         each = np.eye(len(estimate.names))
         variances = usable_variances(estimate, variance, each)
         usable = ~np.isnan(variances)
-        notes = variance.notes + options.doubts(estimate, clusters)
+        if estimate.unidentified:  # which the estimate's own notes explain
+            usable |= np.isin(estimate.names, estimate.unidentified)
+        notes = variance.notes + options.doubts(estimate, clusters, variance, variances)
         if not usable.all():
             notes += (
                 f"The variance of {listing(np.compress(~usable, estimate.names).tolist())} is "
@@ -102,7 +106,9 @@ class Fit(Displayed, TablePlugin):
 
     @property
     def params(self) -> pd.Series:
-        return self._series(self.estimate.params, "estimate")
+        params = self._series(self.estimate.params, "estimate")
+        lost = self.estimate.unidentified
+        return params.mask(params.index.isin(lost)) if lost else params
 
     @property
     def bse(self) -> pd.Series:
@@ -192,7 +198,10 @@ class Fit(Displayed, TablePlugin):
 
     def t_test(self, hypothesis: Restrictions) -> TTest:
         """Estimate and test one combination of coefficients, written as "a + 2 * b = 1"."""
-        null = Hypothesis.of(hypothesis, self.estimate.names).single("t_test")
+        null, can_test = checked_hypothesis(hypothesis, self.estimate)
+        null.single("t_test")
+        if not can_test:
+            return TTest(null.text, float(null.r[0]), np.nan, np.nan, np.nan)
         (variance,) = usable_variances(self.estimate, self.variance, null.R)
         if np.isnan(variance):
             warn(f"The variance for {null.text} is zero, negative or undefined: it has no test.")
@@ -207,7 +216,7 @@ class Fit(Displayed, TablePlugin):
     def wald(
         self, hypothesis: Restrictions, method: Literal["F", "chi2", "HTZ"] = "F"
     ) -> TestResult:
-        r"""Test q linear restrictions, written as "a = 0, b = c".
+        r"""Test q linear restrictions, written as "a = 0, b = c", or a whole term, as "C(year)".
 
         $W = (Rb - r)' (R V R')^{-1} (Rb - r)$. "chi2" refers $W$ to $\chi^2(q)$, and "F" refers
         $W/q$ to $F(q, \text{dof})$. "HTZ" needs CV2, and refers $(\eta - q + 1) W/(\eta q)$ to
@@ -215,7 +224,9 @@ class Fit(Displayed, TablePlugin):
         2018).
         """
         require_choice("method", method, ["F", "chi2", "HTZ"])
-        null = Hypothesis.of(hypothesis, self.estimate.names)
+        null, can_test = checked_hypothesis(hypothesis, self.estimate)
+        if not can_test:
+            return TestResult.f(null.text, np.nan, null.q, self.variance.dof)
         W = wald_statistic(self.estimate, self.variance, null)
         if method == "HTZ":
             return self._hotelling(null, W)

@@ -1,19 +1,39 @@
 """Linear hypotheses, from text such as "a = 0, b = c" to R beta = r."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.utils.constraints import LinearConstraints
 
 from ..design.arrays import Array
 from ..design.errors import InputError
-from ..design.names import position, spellings
+from ..design.names import of_term, position, spellings
 
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
+# A comma that is not followed by the bracket which would close it in.
+_OUTER_COMMA = re.compile(r",(?![^()[\]]*(?:\([^()]*\)[^()[\]]*)*[)\]])")
+
+
+def _expanded(part: str, names: tuple[str, ...]) -> str:
+    """A term that stands alone, or is set to zero, means all of its coefficients."""
+    in_term = of_term(re.sub(r"=\s*0\s*$", "", part).strip(), names)
+    spelt = (f"`{names[j]}`" if re.fullmatch(_NUMBER, names[j]) else names[j] for j in in_term)
+    return ", ".join(spelt) or part
+
+
+def _by_label(weights: pd.Series, names: tuple[str, ...]) -> Array:
+    """Weights that have names are matched by them, and the other coefficients get zeros."""
+    if weights.index.equals(pd.RangeIndex(len(weights))):
+        return weights.to_numpy()
+    row = np.zeros(len(names))
+    np.add.at(row, [position(name, names) for name in weights.index], weights.to_numpy(float))
+    return row
 
 
 @lru_cache(maxsize=256)  # a simulation tests one hypothesis thousands of times
@@ -38,6 +58,7 @@ class Hypothesis:
     def parse(cls, text: str, names: tuple[str, ...]) -> "Hypothesis":
         if not isinstance(text, str) or not text.strip():
             raise InputError(f"A hypothesis is text such as 'x = 0', not {text!r}.")
+        expanded = ",".join(_expanded(part, names) for part in _OUTER_COMMA.split(text))
         # formulaic's parser takes neither names like C(g)[T.2], nor 1e-3, nor "= -1".
         worded = sorted((n for n in names if not re.fullmatch(_NUMBER, n)), key=len, reverse=True)
         known = "|".join(map(spellings, worded)) or "$^"
@@ -48,7 +69,7 @@ class Hypothesis:
                 return np.format_float_positional(float(match[3]), trim="0")
             return f"b{position(match[1] or match[2] or match[4], names)}"
 
-        equations = [part.split("=") for part in token.sub(plain, text).split(",")]
+        equations = [part.split("=") for part in token.sub(plain, expanded).split(",")]
         if any(len(sides) > 2 or not all(map(str.strip, sides)) for sides in equations):
             raise InputError(f"Write {text!r} as equations between commas: 'a = 0, b = c'.")
         spec = ", ".join(" - ".join(f"({side})" for side in sides) for sides in equations)
@@ -74,12 +95,22 @@ class Hypothesis:
             f"A hypothesis is text such as 'x = 0', or independent rows of {len(names)} numbers."
         )
         try:
-            matrix, values = spec if isinstance(spec, tuple) and np.ndim(spec[0]) else (spec, 0)
-            R = np.atleast_2d(np.asarray(matrix, dtype=float))
+            matrix, values = (
+                spec if isinstance(spec, tuple) and not np.isscalar(spec[0]) else (spec, 0)
+            )
+            if isinstance(matrix, pd.DataFrame):
+                values = values.loc[matrix.index] if isinstance(values, pd.Series) else values
+                matrix = [row for _, row in matrix.iterrows()]
+            listed = matrix if isinstance(matrix, list | tuple) else [matrix]
+            if any(isinstance(row, Mapping | pd.Series) for row in listed):
+                matrix = [_by_label(pd.Series(row), names) for row in listed]
+            R = np.atleast_2d(np.array(matrix, dtype=float))
             r = np.broadcast_to(np.ravel(values), len(R)).astype(float)
-        except (TypeError, ValueError):
+        except InputError:
+            raise
+        except (TypeError, ValueError, KeyError):
             raise wanted from None
-        if R.shape[1:] != (len(names),) or np.linalg.matrix_rank(np.nan_to_num(R)) < len(R):
+        if R.shape[1:] != (len(names),) or np.isnan(R).any() or np.linalg.matrix_rank(R) < len(R):
             raise wanted
         rows = (
             " + ".join(f"{w:g} * {n}" for w, n in zip(row, names, strict=True) if w) for row in R

@@ -15,8 +15,10 @@ from ..design.data.labels import label_column
 from ..design.design import Design
 from ..design.effects import Effects
 from ..design.errors import InputError, warn
+from ..design.identified import CANCELS, free_direction
 from ..design.new_data import Regressors, effects_at
 from ..design.regression import least_squares
+from ..design.slopes import Slopes
 
 
 def fitted_values(estimate: Estimate) -> Array:
@@ -34,18 +36,17 @@ def predict(estimate: Estimate, data: Data, offset: Column) -> pd.Series:
     regressors = Regressors.of(design, "predict")
     columns = {name: column(frame, name, "formula") for name in regressors.columns}
     labels = [label_column(frame, name, "absorb") for name in design.absorb_columns]
+    trending = [column(frame, e.variable, "slope") for e in design.absorb if isinstance(e, Slopes)]
     offsets = _offsets(design, frame, offset)
     complete = np.ones(len(frame), dtype=bool)
-    for values in (*columns.values(), *labels, *offsets):
+    for values in (*columns.values(), *labels, *trending, *offsets):
         complete &= ~is_missing(values)
 
     predicted = np.full(len(frame), np.nan)
     if complete.any():
-        kept = [design.names.index(name) for name in estimate.names]
         X = regressors({k: v[complete] for k, v in columns.items()}, frame.index[complete])
-        index = X[:, kept] @ estimate.params + sum(numbers(s[complete]) for s in offsets)
-        if labels:
-            index += _absorbed(estimate, kept, [values[complete] for values in labels])
+        index = _index(estimate, X, [values[complete] for values in labels], frame[complete])
+        index += sum(numbers(values[complete]) for values in offsets)
         predicted[complete] = response.mean(index) if response else index
     return pd.Series(predicted, frame.index, name="fitted")
 
@@ -57,14 +58,25 @@ def _offsets(design: Design, frame: pd.DataFrame, offset: Column) -> list[pd.Ser
     return [] if spec is None else [column(frame, spec, "offset")]
 
 
-def _absorbed(estimate: Estimate, kept: list[int], labels: list[pd.Series]) -> Array:
-    design, fitted = estimate.design, fitted_values(estimate)
-    index = np.log(fitted) if estimate.response else fitted  # only Poisson absorbs effects
-    total = index - design.X[:, kept] @ estimate.params - design.offset_or_zero
-    effects = effects_at(design, total, labels)
-    if unknown := np.isnan(effects).sum():
-        warn(f"{unknown:,} rows get no prediction: the effects of their levels were not estimated.")
-    return effects
+def _index(estimate: Estimate, X: Array, labels: list[pd.Series], frame: pd.DataFrame) -> Array:
+    """x'b with any effects for new rows, and NaN where the fit does not identify it."""
+    design = estimate.design
+    b = pd.Series(estimate.params, estimate.names).reindex(design.names, fill_value=0).to_numpy()
+    v = free_direction(design, estimate.names)
+    index, free = X @ b, X @ v
+    if labels:
+        fitted = fitted_values(estimate)
+        total = np.log(fitted) if estimate.response else fitted  # only Poisson absorbs effects
+        totals = np.column_stack([total - design.X @ b - design.offset_or_zero, design.X @ v])
+        effects, taken_back = effects_at(design, totals, labels, frame).T
+        index, free = index + effects, free - taken_back
+    index[np.abs(free) > CANCELS * (1 + np.abs(X) @ np.abs(v))] = np.nan
+    if unknown := np.isnan(index).sum():
+        warn(
+            f"{unknown:,} rows get no prediction: the effects of their levels were not estimated, "
+            "or they need a column that was dropped, as that of an empty cell is."
+        )
+    return index
 
 
 def _explained(fit: Any, within: bool = False, adjusted: bool = False) -> float:

@@ -1,12 +1,20 @@
 """The attributes through which maketables reads a fit, to put several in one table."""
 
+import re
 import sys
+from copy import copy
 from typing import Any
 
 import pandas as pd
 
 _COLUMNS = {"estimate": "b", "pvalue": "p", "lower": "ci95l", "upper": "ci95u"}
 _DETAILS = {"r2": "rsquared", "adj_r2": "rsquared_adj", "r2_within": "rsquared_within", "ll": "llf"}
+_LATEX = str.maketrans(
+    {mark: f"\\{mark}" for mark in "_$%&#{}"}
+    | {"^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "\\": r"\textbackslash{}"}
+)
+# The names that maketables has been given, and that LaTeX would take for commands.
+_NAMES: set[str] = set()
 
 
 def ask_maketables_first() -> None:
@@ -18,6 +26,26 @@ def ask_maketables_first() -> None:
         reader = module.PluginExtractor()
         reader.can_handle = lambda model: isinstance(model, TablePlugin)
         readers.insert(0, reader)
+        _escape_in_latex(sys.modules["maketables.mtable"].MTable)
+
+
+def _escape_in_latex(table_class: Any) -> None:
+    """maketables escapes text for HTML and not for LaTeX, and does not tell a plug-in which it is
+    writing. So wrap its writer. Only the names of our fits are escaped: a label may be LaTeX."""
+    write = table_class._output_tex
+
+    def escaped(cell: Any) -> Any:
+        if not (isinstance(cell, str) and _NAMES):
+            return cell
+        names = "|".join(map(re.escape, sorted(_NAMES, key=len, reverse=True)))
+        return re.sub(rf"(?<![\w\\$])(?:{names})", lambda name: name[0].translate(_LATEX), cell)
+
+    def write_escaped(table: Any, *arguments: Any, **options: Any) -> Any:
+        safe = copy(table)
+        safe.df = table.df.rename(index=escaped, columns=escaped).map(escaped)
+        return write(safe, *arguments, **options)
+
+    table_class._output_tex = write_escaped
 
 
 class TablePlugin:
@@ -28,6 +56,10 @@ class TablePlugin:
 
     @property
     def __maketables_coef_table__(self: Any) -> pd.DataFrame:
+        effects = [effect.name for effect in self.estimate.design.absorb]
+        names = [self.endog_names, *self.estimate.names, *self.n_clusters, *effects]
+        parts = (part for name in names for part in name.split(":"))
+        _NAMES.update(part for part in parts if part != part.translate(_LATEX))
         return pd.DataFrame(self.tidy()).rename(columns=_COLUMNS)
 
     @property

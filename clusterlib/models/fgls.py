@@ -17,6 +17,7 @@ from ..design.errors import EstimationError, InputError
 from ..design.grouping import Grouping
 from ..design.panel import Panel
 from ..design.regression import least_squares, orthonormalise
+from ..design.slopes import plain
 from ..estimation import correlations
 from ..estimation.autoregression import regress_on_lags, stationary, without_bias
 from ..estimation.correlations import AR, Whitening
@@ -98,7 +99,9 @@ def _hausman_kuersteiner(design: Design, panel: Panel, others: Array) -> Array:
 def _dummies(effects: list[Grouping], N: int) -> Array:
     way_out = "Absorb only the groups and effects with few levels, such as periods."
     require_memory(2 * N, sum(effect.count for effect in effects), "The other effects", way_out)
-    return np.hstack([np.empty((N, 0)), *(effect.indicator().T.toarray() for effect in effects)])
+    return np.hstack(
+        [np.empty((N, 0)), *(e.indicator(np.ones(N) * e.loading).T.toarray() for e in effects)]
+    )
 
 
 def _whitening(
@@ -136,7 +139,7 @@ def _whitening(
 
 def estimate_fgls(design: Design, correlation: str | AR, bias_correction: bool) -> Estimate:
     groups, (N, k) = design.single_grouping("Feasible GLS"), design.X.shape
-    own = [e for e in design.absorb if e.count == groups.count and e.nested_in(groups)]
+    own = [e for e in plain(design.absorb) if e.count == groups.count and e.nested_in(groups)]
     others = _dummies([effect for effect in design.absorb if effect not in own], N)
     whitening = _whitening(design, correlation, bool(own), bool(own) and bias_correction, others)
     white = whitening.apply(np.column_stack([design.X, design.y, others, np.ones(N)]))

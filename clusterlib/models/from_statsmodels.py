@@ -11,7 +11,7 @@ import pandas as pd
 from ..aliases import Columns, Data, Dof
 from ..choices.options import Cov, Options
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array
+from ..design.arrays import Array, within_memory
 from ..design.design import Design, require_several
 from ..design.errors import InputError, warn
 from ..design.redundancy import made_exact, rounded_again
@@ -29,6 +29,7 @@ _GLM_FAMILIES = {
 }
 
 
+@within_memory
 def from_statsmodels(
     result: Any,
     cluster: Columns = None,
@@ -127,11 +128,15 @@ def _require_same_maximum(estimate: Estimate, params: Array) -> None:
 
 def _warn_of_other_errors(fit: Fit, result: Any) -> None:
     kind = getattr(result, "cov_type", "nonrobust")
-    if kind == "nonrobust":
-        return
     theirs = pd.Series(np.asarray(result.bse), result.model.exog_names)
     gap = (fit.bse / theirs - 1).abs().max()
-    if gap > 1e-5 or fit.options.cov.name == "iid":
+    if kind == "nonrobust":
+        if gap > 1e-4 and type(result.model).__name__ == "GLM" and not fit.estimate.aliased.any():
+            warn(
+                "statsmodels' GLM takes the expected Hessian, and this fit the observed one, as "
+                f"Stata does. With this link their standard errors differ by up to {gap:.2%}."
+            )
+    elif gap > 1e-5 or fit.options.cov.name == "iid":
         warn(
             f"The result has cov_type={kind!r}. This fit uses {fit.variance.label}, with the "
             f"factor {fit.variance.factor}, and its standard errors differ by up to {gap:.2%}. "

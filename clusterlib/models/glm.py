@@ -12,13 +12,14 @@ from ..covariance.estimate import Estimate, Response
 from ..covariance.sandwich import Scores
 from ..design.arrays import Array
 from ..design.design import Design
+from ..design.effects import Effects
 from ..design.errors import EstimationError, InputError, listing
 from ..design.formula.parse import parse
 from ..design.regression import least_squares
 from ..estimation.deletions import shifts_by_steps
 from ..estimation.families import Family, family_named
 from ..estimation.from_formula import fit_formula
-from ..estimation.newton import maximum_index, newton_regression
+from ..estimation.newton import MAX_STEPS, maximum_index, newton_regression, scores_and_weights
 from ..estimation.separation import without_separated_rows
 from ..inference.fit import Fit
 
@@ -71,19 +72,27 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
     if free.size:
         names = ("the other regressors",) * free.shape[1]
         eta = maximum_index(replace(design, X=free, offset=eta, names=names), family)
-    for _ in range(0 if free.size else 1000 * len(design.absorb)):
-        before = eta  # only Poisson effects are left, and each has a closed form given the others
-        for effect in design.absorb:
-            observed, fitted = (
-                effect.sums(v, design.weights) for v in (design.y, family.mean(eta))
-            )
-            eta = eta + np.log(observed / fitted)[effect.codes]
-        if np.abs(eta - before).max() < 1e-12:
-            break
+    elif design.absorb:
+        eta = _with_effects_fitted(design, family, eta)
     regression = newton_regression(design, family, eta)
     if len(regression.coef) < R.shape[1]:
         raise EstimationError("The null model predicts some outcomes perfectly.")
     return regression.basis.T, Scores(regression.basis.Z, regression.u)
+
+
+def _with_effects_fitted(design: Design, family: Family, eta: Array) -> Array:
+    """Poisson effects, with no regressor beside them. The largest starts at its closed form."""
+    largest, w = Effects(design.absorb).largest, design.weights_or_one
+    ratios = largest.sums(w * design.y) / largest.sums(w * family.mean(eta))
+    eta = eta + np.log(ratios)[largest.codes]
+    for _ in range(MAX_STEPS):
+        score, weight = scores_and_weights(design, family, eta)
+        step = score / weight - Effects(design.absorb, w * weight).sweep(score / weight)
+        size = np.abs(step).max()
+        eta = eta + step / max(1, size / 2)  # a long step would overshoot
+        if size < 1e-7:  # whose square is the error that is left
+            return eta
+    raise EstimationError("The effects did not converge under the null hypothesis.")
 
 
 def _without_collinear(design: Design, kept: Array) -> Design:

@@ -1,5 +1,6 @@
 """Average marginal effects, as one more estimate with the same scores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,18 +12,23 @@ from ..covariance.estimate import Estimate, normal_quadrature
 from ..design.arrays import Array
 from ..design.data.column_types import holds_numbers
 from ..design.design import Design
-from ..design.errors import EstimationError, InputError
+from ..design.errors import EstimationError, InputError, listing, warn
 from ..design.formula.side import Side
+from ..design.identified import depends_on, free_direction
 from ..design.new_data import Regressors
 from ..inference.fit import Fit
 
 _STEPS = {"Compare", "Mod", "FloorDiv", "C", "isin", "between", "gt", "ge", "lt", "le", "eq", "ne"}
 _STEPS |= {"cut", "qcut", "digitize", "round", "floor", "ceil", "sign"}
+# A derivative has settled if a step ten times smaller changes it by less than the first share. One
+# that always changes by more than the second does not exist.
+SETTLED, UNSETTLED = 1e-7, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
 class _Change:
-    """The columns of X that one variable enters, with their values before and after it moves."""
+    """The columns of X that one variable enters, with their values before and after it moves.
+    There are none if its effect is not identified."""
 
     name: str
     columns: Array
@@ -36,44 +42,72 @@ def _is_category(side: Side, name: str) -> bool:
     return any(text.startswith(starts) for text in side.factors)
 
 
-def _moves(side: Side, name: str, values: pd.Series) -> dict[str, tuple[Any, Any, Any]]:
-    """For each effect of a variable: its value before and after, and the size of that change."""
+def _derivative(at: Callable[[Array], Array], x: Array, X: Array) -> Array:
+    """Of the columns X = at(x), with NaN where there is none, as for the root of zero.
+
+    No one step suits every row: log1p bends within a unit of zero, however large x gets elsewhere.
+    So the step shrinks until each entry has settled. It stays inside the sample's range.
+    """
+    found, least, last = np.zeros_like(X), np.full_like(X, np.inf), None
+    typical = X.std(axis=0) / x.std() + 1e-300
+    for h in x.std() * 10.0 ** -np.arange(3, 18):
+        low, high = np.maximum(x - h, x.min()), np.minimum(x + h, x.max())
+        slopes = (at(high) - at(low)) / np.where(high > low, high - low, np.nan)[:, None]
+        if last is not None:
+            change = np.abs(slopes - last) / (np.abs(last) + typical)
+            better = (change < least) & (least > SETTLED)
+            found[better], least[better] = slopes[better], change[better]
+            if (least <= SETTLED).all():
+                break
+        last = slopes
+    return np.where(least < UNSETTLED, found, np.nan)
+
+
+def _moves(
+    regressors: Regressors, name: str, rows: pd.Index
+) -> dict[str, tuple[Array, Array, Array]]:
+    """For each effect of a variable: X before and after it moves, and the size of that move."""
+    side, data = regressors.side, regressors.columns
+    values, unit = data[name], np.ones(len(rows))
+
+    def at(value: Any) -> Array:
+        return regressors(data | {name: pd.Series(value, rows)}, rows)
+
     levels = values.drop_duplicates().sort_values().tolist()
     if holds_numbers(values) and set(levels) == {0, 1}:
-        return {name: (levels[0], levels[1], 1.0)}
+        return {name: (at(levels[0]), at(levels[1]), unit)}
     if not holds_numbers(values) or _is_category(side, name):
-        return {f"{name}[{level}]": (levels[0], level, 1.0) for level in levels[1:]}
+        return {f"{name}[{level}]": (at(levels[0]), at(level), unit) for level in levels[1:]}
     if side.uses(name, _STEPS):
         raise InputError(
             f"The formula jumps in {name!r}, so it has no slope. Make the step a column."
         )
-    # Steps stay inside the sample's range, and are small beside a positive value, as logs need.
-    x = values.to_numpy(float)
-    h = 1e-6 * (np.minimum(x, x.std()) if x.min() > 0 else x.std())
-    low, high = np.maximum(x - h, x.min()), np.minimum(x + h, x.max())
-    return {name: (low, high, high - low)} if len(levels) > 1 else {}
-
-
-def _changes(design: Design) -> list[_Change]:
-    regressors, rows = Regressors.of(design, "marginal_effects"), design.sample.index
-    data, changes = regressors.columns, []
+    if len(levels) == 1:
+        return {}
+    # Each row moves along its tangent, by a small part of the columns' spread.
     X = regressors(data, rows)
-    for name, values in data.items():
-        for label, (*ends, size) in _moves(regressors.side, name, values).items():
-            low, high = (regressors(data | {name: pd.Series(end, rows)}, rows) for end in ends)
+    slopes = _derivative(at, values.to_numpy(float), X)
+    speed = np.max(np.abs(slopes) / (X.std(axis=0) + 1e-300), axis=1, keepdims=True)
+    step = 1e-5 / np.where(speed > 0, speed, 1)
+    return {name: (X - step * slopes, X + step * slopes, 2 * step[:, 0])}
+
+
+def _changes(estimate: Estimate) -> list[_Change]:
+    design = estimate.design
+    regressors, rows = Regressors.of(design, "marginal_effects"), design.sample.index
+    X, v, changes = regressors(regressors.columns, rows), free_direction(design, estimate.names), []
+    for name in regressors.columns:
+        for label, (low, high, sizes) in _moves(regressors, name, rows).items():
+            if np.isnan(low).any() or any(depends_on(end - X, v).any() for end in (low, high)):
+                low = high = X  # which leaves no columns
             columns = np.flatnonzero(((low != X) | (high != X)).any(axis=0))
-            sizes = np.broadcast_to(size, len(low))
             changes.append(_Change(label, columns, low[:, columns], high[:, columns], sizes))
     return changes
 
 
 def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
     design, response = estimate.design, estimate.response
-    if response is None or design.absorb:
-        raise InputError(
-            f"Marginal effects need the mean of the outcome, which {estimate.model} does not "
-            "estimate. They are for glm without absorb=, gee and random_effects_glm."
-        )
+    assert response is not None
     kept = [design.names.index(name) for name in estimate.names]
     z, w = normal_quadrature(40) if response.sigma else (np.zeros(1), np.ones(1))
 
@@ -104,6 +138,7 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
         constrained=None,
         shifts=None,
         details={},
+        unidentified=tuple(change.name for change in changes if not change.columns.size),
     )
 
 
@@ -128,7 +163,27 @@ def marginal_effects(fit: Fit) -> Fit:
     smoke    0.036
     Name: estimate, dtype: float64
     """
-    changes = _changes(fit.estimate.design) if fit.estimate.response else []
-    if fit.estimate.response and not changes:
+    estimate = fit.estimate
+    if estimate.linear:
+        raise InputError(
+            f"marginal_effects is for nonlinear models. In {estimate.model} an effect is a "
+            "coefficient, or a combination of them that fit.t_test gives."
+        )
+    if estimate.response is None or estimate.design.absorb:
+        raise InputError(
+            f"Marginal effects need the mean of the outcome at other regressors, which this fit "
+            f"({estimate.model}) does not give. They are for glm without absorb=, gee and "
+            "random_effects_glm."
+        )
+    if not (changes := _changes(estimate)):
         raise InputError("The formula has no variable whose effect could be computed.")
-    return Fit.of(_estimate(fit.estimate, changes), fit.clusters, fit.options)
+    effects = _estimate(estimate, changes)
+    if effects.unidentified:
+        note = (
+            f"The effect of {listing(effects.unidentified)} is not identified, and is NaN. It "
+            "passes through an empty cell or a dropped column, or the formula has no slope in "
+            "some row."
+        )
+        warn(note)
+        effects = replace(effects, notes=(*effects.notes, note))
+    return Fit.of(effects, fit.clusters, fit.options)

@@ -42,6 +42,7 @@ def ols(
         are "CV1" and "G-1" with clusters, and "iid" and "residual" without.
     absorb
         One or several columns whose fixed effects are swept out. No intercept is then reported.
+        "state[year]" gives each state a level and a slope in `year`.
     singletons
         "drop" or "keep" the rows that are alone in an absorbed level. They say nothing about
         the slopes, but kept they count in N and G, as in Stata's xtreg.

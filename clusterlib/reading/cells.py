@@ -2,10 +2,8 @@
 
 import datetime
 import re
-import string
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -13,15 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..design.arrays import Array
-from ..design.data.column_types import is_text
+from ..design.data.column_types import MISSING, MOST_MARKS, is_text
 from ..design.errors import InputError, listing, warn
 from ..display.progress import progress
+from .options import Options
 
-_WORDS = ["", ".", "-", "na", "n/a", "#n/a", "nan", "null", "none"]
-_WORDS += [f".{letter}" for letter in string.ascii_lowercase]  # Stata's kinds of missing
-MISSING = {
-    "".join(letters) for word in _WORDS for letters in product(*({c, c.upper()} for c in word))
-}
 # A number with each decimal mark, and with or without marks between its thousands.
 _NUMBER = {
     mark: re.compile(
@@ -125,12 +119,13 @@ def _settled_mark(column: Column, shown: set[str], sep: str | None) -> str:
 
 
 def typed_table(
-    table: pd.DataFrame, decimal: str | None, sep: str | None, shown: frozenset[str] = frozenset()
+    table: pd.DataFrame, options: Options, sep: str | None, shown: frozenset[str] = frozenset()
 ) -> pd.DataFrame:
     """Type the columns of cells, and leave those that pandas has typed. `shown` has the decimal
     marks of the latter."""
     untyped = [name for name in table if is_text(table[name])]
-    columns = [Column.of(table[name], decimal) for name in progress(untyped, "Columns")]
+    table = options.without_marks(table, "")
+    columns = [Column.of(table[name], options.decimal) for name in progress(untyped, "Columns")]
     marks, typed = marks_shown(columns) | shown, dict(table.items())
     for column in columns:
         if column.ambiguous:
@@ -174,10 +169,15 @@ def _other(column: Column) -> pd.Series:
     if doubtful.any():
         warn(
             f"Column {column.name!r} has {listing(text[doubtful].unique())}, kept as text. If "
-            "that means missing, replace it."
+            "that means missing, give it to na_values=."
         )
     if any(map(is_number, given.iloc[:200])):
         numeric, counts = given.map(is_number), np.bincount(column.codes)[given.index]
-        if 0.5 <= np.average(numeric, weights=counts) < 1:
-            warn(f"Column {column.name!r} was kept as text, because of {listing(given[~numeric])}.")
+        others = given[~numeric & ~doubtful]
+        only_marks = len(others) <= MOST_MARKS < numeric.sum()
+        if len(others) and (only_marks or np.average(numeric, weights=counts) >= 0.5):
+            warn(
+                f"Column {column.name!r} was kept as text, because of {listing(others)}. What "
+                "marks a missing number can be given to na_values=."
+            )
     return text

@@ -1,7 +1,10 @@
 """Formats whose cells have types. Other libraries read them, and no number is reread as text."""
 
+import codecs
 import importlib
+import re
 import warnings
+import zipfile
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -11,9 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..design.data.column_types import is_text
 from ..design.errors import InputError, listing
 from .cells import typed_table
 from .layout import table_of
+from .options import Options
 
 Sheet = str | int | None
 
@@ -21,7 +26,8 @@ Sheet = str | int | None
 @dataclass(frozen=True)
 class Format:
     name: str
-    read: Callable[[Path, Sheet, str | None], pd.DataFrame]
+    read: Callable[[Path, Options], pd.DataFrame]
+    takes: tuple[str, ...] = ()
 
 
 def _package(name: str, format_name: str) -> Any:
@@ -31,7 +37,7 @@ def _package(name: str, format_name: str) -> Any:
         raise InputError(f"{format_name} files need another package: pip install {name}") from None
 
 
-def _chosen(tables: dict[str, pd.DataFrame], sheet: Sheet, what: str) -> pd.DataFrame:
+def _chosen(tables: dict[Any, Any], sheet: Sheet, what: str) -> Any:
     if sheet is None and len(tables) == 1:
         return next(iter(tables.values()))
     if isinstance(sheet, str) and sheet in tables:
@@ -39,42 +45,81 @@ def _chosen(tables: dict[str, pd.DataFrame], sheet: Sheet, what: str) -> pd.Data
     raise InputError(f"it has {len(tables)} {what} ({listing(tables)}). Choose one with sheet=.")
 
 
-def read_sheet(
-    file: Path, kind: str, sheet: Sheet, decimal: str | None, header: int | None
-) -> pd.DataFrame:
-    engine = "calamine" if find_spec("python_calamine") else "openpyxl"
-    if kind != ".xlsx":
-        _package("python-calamine", f"Spreadsheet ({kind})")
-    options = {"header": None, "dtype": object, "na_filter": False, "engine": engine}
-    with file.open("rb") as opened:  # with no name to go by, the readers look at the contents
-        sheets = pd.read_excel(opened, None if sheet is None else [sheet], **options)
-    filled = {name: cells for name, cells in sheets.items() if cells.size}
+def _has_far_cells(file: Path) -> bool:
+    """Whether a sheet spans more cells than it has bytes, as one stray cell can make it."""
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(file) as archive:
+        for member in archive.infolist():
+            with archive.open(member) as opened:
+                span = re.search(rb'<dimension ref="([A-Z]+\d+:[A-Z]+\d+)"', opened.read(4096))
+            if span and np.prod(range_boundaries(span[1].decode())[2:]) > member.file_size:
+                return True
+    return False
+
+
+def _sparse_rows(sheet: Any) -> list[list[object]]:
+    """An openpyxl sheet without the columns and the ends of rows that are empty."""
+    sheet.reset_dimensions()
+    rows = [{j: v for j, v in enumerate(row) if v is not None} for row in sheet.values]
+    used = sorted(set().union(*rows))
+    return [[row.get(j, "") for j in used] if row else [] for row in rows]
+
+
+def _sheet(file: Path, options: Options) -> pd.DataFrame:
+    is_xlsx = zipfile.is_zipfile(file) and file.suffix.lower() not in (".xlsb", ".ods")
+    if not is_xlsx:
+        _package("python-calamine", f"Spreadsheet ({file.suffix})")
+    is_sparse = is_xlsx and _has_far_cells(file)
+    engine = "calamine" if find_spec("python_calamine") and not is_sparse else "openpyxl"
+    # With no name to go by, the readers look at the contents.
+    with file.open("rb") as opened, pd.ExcelFile(opened, engine) as book:
+        names, sheet = book.sheet_names, options.sheet
+        if sheet is not None:
+            by_place = isinstance(sheet, int) and -len(names) <= sheet < len(names)
+            names = [names[sheet] if by_place else _chosen({n: n for n in names}, sheet, "sheets")]
+
+        def rows(name: Any) -> list[list[object]]:
+            if is_sparse:
+                return _sparse_rows(book.book[name])
+            cells = book.parse(name, header=None, dtype=object, na_filter=False)
+            return cells.where(cells.notna(), "").to_numpy().tolist()
+
+        filled = {name: cells for name in names if any(cells := rows(name))}
     cells = _chosen(filled, None, "sheets with data")
-    rows = cells.where(cells.notna(), "").to_numpy().tolist()
-    return typed_table(table_of(rows, header), decimal, sep=None)
+    return typed_table(table_of(cells, options.header), options, sep=None)
 
 
-def _stata(file: Path, sheet: Sheet, encoding: str | None) -> pd.DataFrame:
+def _stata(file: Path, options: Options) -> pd.DataFrame:
     frame = pd.read_stata(file, convert_categoricals=False).infer_objects()  # pandas 2 needs it
     if dates := list(frame.select_dtypes("datetime")):
         stored = pd.read_stata(file, convert_categoricals=False, convert_dates=False, columns=dates)
         for name in dates:  # pandas makes a date of a variable that Stata shows as a year
             if frame[name].dt.year.astype(float).equals(stored[name].astype(float)):
                 frame[name] = stored[name]
+    if options.encoding is None:
+        return frame
+    # Before version 118 a file does not name its encoding, and pandas takes it for Latin-1.
+    with file.open("rb") as opened:
+        is_unicode = re.search(rb"<release>1(1[89]|2)", opened.read(64))
+    if is_unicode and codecs.lookup(options.encoding).name != "utf-8":
+        raise InputError("this version of Stata's format is always UTF-8. Leave out encoding=.")
+    for name in [] if is_unicode else [name for name in frame if is_text(frame[name])]:
+        frame[name] = frame[name].map(lambda text: text.encode("latin1").decode(options.encoding))
     return frame
 
 
 def _through_readstat(name: str, function: str) -> Format:
-    def read(file: Path, sheet: Sheet, encoding: str | None) -> pd.DataFrame:
+    def read(file: Path, options: Options) -> pd.DataFrame:
         reader = getattr(_package("pyreadstat", name), function)
-        options = {"encoding": encoding} if encoding else {}
-        return reader(str(file), dates_as_pandas_datetime=True, **options)[0]
+        given = {"encoding": options.encoding} if options.encoding else {}
+        return reader(str(file), dates_as_pandas_datetime=True, **given)[0]
 
-    return Format(name, read)
+    return Format(name, read, () if function == "read_por" else ("encoding",))
 
 
 def _through_arrow(name: str, reader: Callable[[Path], pd.DataFrame]) -> Format:
-    def read(file: Path, sheet: Sheet, encoding: str | None) -> pd.DataFrame:
+    def read(file: Path, options: Options) -> pd.DataFrame:
         if not (name == "Parquet" and find_spec("fastparquet")):
             _package("pyarrow", name)
         return reader(file)
@@ -92,7 +137,7 @@ def _r_times(values: Any, attributes: Any) -> pd.DatetimeIndex:
     return times.tz_convert(str(attributes.get("tzone", [""])[0]) or "UTC")
 
 
-def _r(file: Path, sheet: Sheet, encoding: str | None) -> pd.DataFrame:
+def _r(file: Path, options: Options) -> pd.DataFrame:
     rdata = _package("rdata", "R")
     classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
     classes["Date"] = lambda days, _: pd.to_datetime(_r_numbers(days), unit="D")
@@ -100,22 +145,23 @@ def _r(file: Path, sheet: Sheet, encoding: str | None) -> pd.DataFrame:
     with warnings.catch_warnings():  # a tibble is read as the data frame that it also is
         warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding")
         parsed = rdata.parser.parse_file(file)
-        found = rdata.conversion.convert(parsed, classes, default_encoding=encoding)
+        found = rdata.conversion.convert(parsed, classes, default_encoding=options.encoding)
     objects = found if isinstance(found, dict) else {file.stem: found}
     frames = {str(name): v for name, v in objects.items() if isinstance(v, pd.DataFrame)}
-    frame = _chosen(frames, sheet, "data frames").rename(columns=str)
+    frame = _chosen(frames, options.sheet, "data frames").rename(columns=str)
     numbered = pd.api.types.is_integer_dtype(frame.index)
     return frame.reset_index(drop=True) if numbered else frame.rename_axis("rownames").reset_index()
 
 
+SPREADSHEET = Format("spreadsheet", _sheet, ("sheet", "decimal", "header"))
 FORMATS = {
-    ".dta": Format("Stata", _stata),
+    ".dta": Format("Stata", _stata, ("encoding",)),
     ".sav": _through_readstat("SPSS", "read_sav"),
     ".zsav": _through_readstat("SPSS", "read_sav"),
     ".por": _through_readstat("SPSS", "read_por"),
     ".sas7bdat": _through_readstat("SAS", "read_sas7bdat"),
     ".xpt": _through_readstat("SAS", "read_xport"),
-    **dict.fromkeys([".rds", ".rda", ".rdata"], Format("R", _r)),
+    **dict.fromkeys([".rds", ".rda", ".rdata"], Format("R", _r, ("sheet", "encoding"))),
     **dict.fromkeys([".parquet", ".pq"], _through_arrow("Parquet", pd.read_parquet)),
     **dict.fromkeys([".feather", ".arrow"], _through_arrow("Feather", pd.read_feather)),
 }

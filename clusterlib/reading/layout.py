@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 from statistics import median
 
 import pandas as pd
 
+from ..design.data.column_types import MISSING
 from ..design.errors import InputError, listing, warn
 from ..display.progress import progress
-from .cells import MISSING, is_number
+from .cells import is_number
 
 Row = list[object]  # text, or whatever a spreadsheet's cells hold
 # Rows that are not empty, by their number in the file, counted from 1.
@@ -115,12 +117,32 @@ def is_total(cell: object) -> bool:
     return bool(re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", str(cell).strip()))
 
 
+def _legend(body: Rows, width: int) -> list[int]:
+    """The rows below the last number, from the first that cannot be data with missing numbers.
+
+    Such a row follows an empty one, is too short, or has new words in a column of numbers.
+    """
+    foot = list(takewhile(lambda n: not any(map(is_number, body[n])), reversed(body)))[::-1]
+    data = [row for n, row in body.items() if n < foot[0]] if foot else []
+    numeric = [j for j in range(width) if _mostly_numbers(data[:LOOKED_AT], j)]
+    seen = {j: MISSING | {row[j] for row in data if j < len(row)} for j in numeric}
+    for i, n in enumerate(foot if numeric else ()):
+        row = body[n]
+        has_words = any(row[j] not in seen[j] for j in numeric if j < len(row))
+        if has_words or (
+            len(_filled(row)) < min(3, width) and (n - 1 not in body or len(row) < width)
+        ):
+            return foot[i:]
+    return []
+
+
 def _without_extras(body: Rows, names: Row) -> Rows:
     """Drop repeated headers and, at the foot of the table, notes and a total."""
     first, last = _filled(names)[0], _filled(names)[-1]
     first = min(first, *(_filled(row)[0] for row in list(body.values())[:LOOKED_AT]))
     extras = [n for n, row in body.items() if row[: last + 1] == names[: last + 1]]
-    for n in reversed(body):
+    extras += _legend(body, last + 1)
+    for n in (n for n in reversed(body) if n not in extras):
         is_note = _filled(body[n]) == [first] and last - first > 1 and not is_number(body[n][first])
         if not (is_note or is_total("".join(map(str, body[n][first : first + 1])))):
             break

@@ -12,8 +12,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ..design.errors import InputError, listing, require_choice, require_count
-from .formats import FORMATS, SIGNATURES, UNREADABLE, read_sheet
+from ..design.errors import InputError, listing
+from .formats import FORMATS, SIGNATURES, SPREADSHEET, UNREADABLE
+from .options import Options
+from .plain_types import with_plain_types
 from .text import read_text
 
 _COMPRESSED: dict[str, Any] = {".gz": gzip, ".bz2": bz2, ".xz": lzma}
@@ -28,17 +30,20 @@ def read(
     sep: str | None = None,
     decimal: Literal[".", ","] | None = None,
     header: int | None = None,
+    na_values: Any = None,
 ) -> pd.DataFrame:
     """Read a table from text, a spreadsheet, or a Stata, SPSS, SAS, R, Parquet or Feather file.
 
     Any of them may be compressed. A cell that has a type keeps its value, and labelled numbers stay
     numbers. In text, the encoding, the separator, the decimal mark and the header are detected.
-    Titles and empty rows are skipped, "." is missing, and labels with leading zeros stay text, as
-    do dates that are not year-month-day. Where a file is ambiguous, a warning or an error names
-    the option that settles it.
+    Titles and empty rows are skipped, marks such as ".", ".." and ":" are missing among numbers,
+    and labels with leading zeros stay text, as do dates that are not year-month-day. Where a file
+    is ambiguous, a warning or an error names the option that settles it.
 
     `sheet` chooses among a workbook's sheets, or an R file's data frames. `header` is the row that
-    holds the names, counted from 0 as in pandas, empty rows included.
+    holds the names, counted from 0 as in pandas, empty rows included. `na_values` has further
+    marks for a missing value, as in pandas: one, a list, or a dict by column. An option that the
+    file's format cannot use is refused.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -50,27 +55,28 @@ def read(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read takes the path of a file, not {type(path).__name__}.")
     path = Path(path).expanduser()
-    if decimal is not None:
-        require_choice("decimal=", decimal, ".,")
-    if header is not None:
-        require_count("header=", header, 0)
-    kind = ""
+    options, format_ = Options(sheet, encoding, sep, decimal, header, na_values), None
     try:
         with tempfile.TemporaryDirectory() as scratch:
             file = _unpacked(path, Path(scratch))
             kind = _kind(file)
-            if kind in _WORKBOOKS:
-                return read_sheet(file, kind, sheet, decimal, header)
-            if kind in FORMATS:
-                return FORMATS[kind].read(file, sheet, encoding)
-            return read_text(file, Path(scratch), encoding, sep, decimal, header)
+            if format_ := SPREADSHEET if kind in _WORKBOOKS else FORMATS.get(kind):
+                options.require_only(format_.takes, format_.name)
+                table = format_.read(file, options)
+            else:
+                options.require_only(("encoding", "sep", "decimal", "header"), "text")
+                table = read_text(file, Path(scratch), options)
+            return with_plain_types(options.without_marks(table))
     except (Warning, MemoryError):  # the caller has made warnings errors
         raise
     except InputError as error:
         raise InputError(f"Cannot read {path.name}: {error}") from None
     except Exception as error:  # each reader has its own errors for a damaged file
-        name = "spreadsheet" if kind in _WORKBOOKS else kind in FORMATS and FORMATS[kind].name
-        doubt = f" Is it a whole {name} file? It may have been cut off." if name else ""
+        doubt = ""
+        if isinstance(error, UnicodeError):
+            doubt = " Name its encoding with encoding=."
+        elif format_ and not isinstance(error, ImportError | PermissionError):
+            doubt = f" Is it a whole {format_.name} file? It may have been cut off."
         raise InputError(f"Cannot read {path.name}: {str(error).rstrip('.')}.{doubt}") from error
 
 

@@ -14,10 +14,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.data.column_types import is_text
-from .cells import MISSING, Column, is_number, marks_shown, typed_table
+from ..design.data.column_types import MISSING, is_text
+from .cells import Column, is_number, marks_shown, typed_table
 from .encoding import start_in_utf8
 from .layout import LOOKED_AT, Row, column_names, header_row, is_total, numbered
+from .options import Options
 
 SEPARATORS, ZEROS = 0, 1  # what is counted
 
@@ -27,10 +28,9 @@ def csv_rows(text: str, sep: str, strict: bool = False) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=sep, skipinitialspace=True, strict=strict)
 
 
-def regular_table(
-    file: Path, sep: str, decimal: str | None, header: int | None
-) -> pd.DataFrame | None:
+def regular_table(file: Path, sep: str, options: Options) -> pd.DataFrame | None:
     """The table, or None if it is not regular."""
+    decimal, header = options.decimal, options.header
     head = start_in_utf8(file) or ""
     cells = list(islice(csv_rows(head, sep), LOOKED_AT))[:-1]  # the last may be cut short
     rows = numbered(cells)
@@ -60,9 +60,16 @@ def regular_table(
     counts = _counts_in_file(file, sep) - _counts(f"\n{above}".encode(), sep)
     if again := _mistyped(table, numeric, counts[ZEROS], sep):
         table[again] = pd.read_csv(file, usecols=again, dtype=str, **layout)[again]
-    if _has_odd_rows(table, rows[top]) or not _has_every_cell(table, counts[SEPARATORS], sep):
+    # A legend at the foot puts words under the numbers, or has none and follows an empty line.
+    last = table.iloc[-1].dropna()
+    has_legend = bool(numeric) and not any(map(is_number, last))
+    if (
+        has_legend
+        or _has_odd_rows(table, rows[top])
+        or not _has_every_cell(table, counts[SEPARATORS], sep)
+    ):
         return None
-    return typed_table(table, decimal, sep, frozenset(shown))
+    return typed_table(table, options, sep, frozenset(shown))
 
 
 def _numeric_columns(

@@ -13,19 +13,13 @@ from ..design.errors import InputError
 from .cells import is_number, typed_table
 from .encoding import decoded, start_in_utf8
 from .layout import LOOKED_AT, table_of
+from .options import Options
 from .regular import csv_rows, regular_table
 
 
-def read_text(
-    file: Path,
-    scratch: Path,
-    encoding: str | None,
-    sep: str | None,
-    decimal: str | None,
-    header: int | None,
-) -> pd.DataFrame:
+def read_text(file: Path, scratch: Path, options: Options) -> pd.DataFrame:
     """pandas parses a regular table. Any other is taken row by row, to name its faults."""
-    sep = {r"\s+": " ", r"\t": "\t"}.get(sep or "", sep)
+    sep, encoding = {r"\s+": " ", r"\t": "\t"}.get(options.sep or "", options.sep), options.encoding
     if sep and len(sep) != 1:
         raise InputError(rf"sep= must be one character, or '\s+' for any spaces, not {sep!r}.")
 
@@ -33,7 +27,7 @@ def read_text(
     head = None if encoding else start_in_utf8(file)
     if head and not _declares_separator(head) and (mark := sep or _separator(head)) != " ":
         with suppress(UnicodeDecodeError):
-            if (table := regular_table(file, mark, decimal, header)) is not None:
+            if (table := regular_table(file, mark, options)) is not None:
                 return table
 
     text = decoded(file.read_bytes(), encoding)
@@ -43,9 +37,9 @@ def read_text(
     if sep == " ":
         text = "\n".join(line.strip() for line in re.split(r"\r\n?|\n", text.replace("\t", " ")))
     (prepared := scratch / "prepared.txt").write_bytes(text.encode())
-    if (table := regular_table(prepared, sep, decimal, header)) is not None:
+    if (table := regular_table(prepared, sep, options)) is not None:
         return table
-    return typed_table(table_of(_all_rows(text, sep), header), decimal, sep)
+    return typed_table(table_of(_all_rows(text, sep), options.header), options, sep)
 
 
 def _declares_separator(text: str) -> bool:

@@ -154,9 +154,9 @@ def test_what_may_be_a_slip_gets_a_warning(panel, right, message):
         cl.ols(f"y ~ {right}", panel)
 
 
-@pytest.mark.parametrize("right", ["(x + z)**2 - x:z", "d/x", "x - 1", "0 + 2:x", "C(d)/x"])
+@pytest.mark.parametrize("right", ["(x + z)**2 - x:z", "d/x", "x - 1", "0 + x", "C(d)/x"])
 def test_proper_formula_algebra_gets_none(panel, right):
-    expected = smf.ols(f"y ~ {right.replace('2:', '')}", panel).fit().fittedvalues
+    expected = smf.ols(f"y ~ {right}", panel).fit().fittedvalues
     close(cl.ols(f"y ~ {right}", panel).fittedvalues, expected)
 
 
@@ -282,3 +282,24 @@ def test_a_fit_with_local_functions_pickles_and_still_predicts(panel):
 
     fit = cl.ols("y ~ halved(np.abs(x)) + center(z) + C(d)", panel)
     close(pickle.loads(pickle.dumps(fit)).predict(panel[:9]), fit.fittedvalues[:9])
+
+
+@pytest.mark.parametrize("term", ["x:2", "2:x", "x:z:0.5"])
+def test_a_number_in_an_interaction_is_refused(panel, term):
+    with pytest.raises(cl.InputError, match=r"I\("):
+        cl.ols(f"y ~ {term}", panel)
+
+
+def test_a_chain_of_methods_is_pointed_to_a_form_that_works(panel):
+    with pytest.raises(cl.InputError, match=r"I\(\(x > 0\)"):
+        cl.ols("y ~ (x > 0).astype(int)", panel)
+    fit = cl.ols("y ~ I((x > 0).astype(int))", panel)
+    close(fit.params, cl.ols("y ~ I(x > 0)", panel).params)
+
+
+@pytest.mark.parametrize(
+    ("a", "b"), [("GDP real pc", "GDP real"), ("age<30", "age>30"), ("class", "lambda")]
+)
+def test_quoted_names_stay_apart(panel, a, b):
+    fit = cl.ols(f"y ~ I(`{a}` / `{b}`) + `{b}`", panel.rename(columns={"x": a, "w": b}))
+    close(fit.params, cl.ols("y ~ I(x / w) + w", panel).params)

@@ -76,7 +76,8 @@ def test_rows_that_cannot_be_predicted_get_nan(panel):
     ],
 )
 def test_predicting_fitted_rows_gives_their_fitted_values(panel, model):
-    fit = model(panel)
+    with quietly():
+        fit = model(panel)
     close(fit.predict(panel[::3]), fit.fittedvalues[::3])
     close(fit.fittedvalues + fit.resid, panel[fit.estimate.design.outcome], atol=1e-12)
 

@@ -158,7 +158,7 @@ def test_random_effects_probit_effects_match_the_rescaled_probit(panel):
         [effect(best), J @ V @ J],
         1e-6,
     )
-    with pytest.raises(cl.InputError, match="mean of the outcome"):
+    with pytest.raises(cl.InputError, match="for nonlinear models"):
         cl.marginal_effects(cl.ols("y ~ x", panel))
 
 

@@ -1,5 +1,7 @@
 """The one place that decides what a column holds: numbers, truth values, text or categories."""
 
+import string
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -7,10 +9,23 @@ import pandas as pd
 from pandas.api import types
 
 from ..arrays import Array
-from ..errors import InputError
+from ..errors import InputError, warn
+from ..formula.quoted import written
 
 _DECORATED_NUMBER = r"[-+(]?\s*[$€£¥]?\s*[-+]?[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?\s*[%$€£)]?"
 _NUMERIC = {"integer", "floating", "mixed-integer-float", "decimal", "boolean"}
+
+# What programs and statistical offices write for a missing number, in any case of letters.
+_MARKS = ["", ".", "..", "...", "\u2026", ":", "-", "--", "---", "\u2013", "\u2014", "\u2212"]
+_MARKS += ["na", "n/a", "n.a.", "#n/a", "nan", "null", "none"]
+_MARKS += ["(na)", "(d)", "(s)", "(x)", "[x]", "[c]"]
+_MARKS += [f".{letter}" for letter in string.ascii_lowercase]  # Stata's kinds of missing
+_MARKS += [f": {letter}" for letter in string.ascii_lowercase]  # Eurostat's, with a flag
+MISSING = {"".join(each) for mark in _MARKS for each in product(*({c, c.upper()} for c in mark))}
+# Text that is numbers but for so many other values probably has marks of its own for missing ones.
+MOST_MARKS = 2
+# So many numbers among those could still be the codes of categories.
+MOST_CODES = 10
 
 
 def is_text(values: Any) -> bool:
@@ -69,19 +84,23 @@ def require_regressor(values: pd.Series) -> None:
     """Refuse a column that, standing alone in a formula, would become dummies by mistake."""
     if holds_numbers(values) or isinstance(values.dtype, pd.CategoricalDtype):
         return
+    way_out = (
+        f"Convert it to numbers, or write C({written(values.name)}) if its values are categories."
+    )
     if not is_text(values):
-        raise InputError(
-            f"Column {values.name!r} has type {values.dtype}. "
-            f"Convert it to numbers, or write C({values.name}) for categories."
-        )
+        raise InputError(f"Column {values.name!r} has type {values.dtype}. {way_out}")
     text = values.astype(str).str.strip()
-    present = text[~text.str.lower().isin([".", "", "-", "na", "n/a", "nan", "null"])]
-    if present.empty or present.str.fullmatch(_DECORATED_NUMBER).mean() >= 0.5:
-        raise InputError(
-            f"Column {values.name!r} looks numeric but is stored as text, such as "
-            f"{_worst_value(values)!r}. Convert it to numbers, or write C({values.name}) "
-            "if its values are categories."
-        )
+    counts = text[~text.isin(MISSING)].value_counts(sort=False)
+    is_number = np.asarray(counts.index.astype(str).str.fullmatch(_DECORATED_NUMBER), dtype=bool)
+    only_marks = np.sum(~is_number) <= MOST_MARKS
+    doubt = (
+        f"Column {values.name!r} looks numeric but is stored as text, such as "
+        f"{_worst_value(values)!r}. {way_out}"
+    )
+    if 2 * counts[is_number].sum() >= counts.sum() or (only_marks and is_number.sum() > MOST_CODES):
+        raise InputError(doubt)
+    if only_marks and is_number.sum() > MOST_MARKS:
+        warn(doubt)
 
 
 def _worst_value(values: pd.Series) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..data.sample import Sample
 from ..errors import listing
+from .quoted import written
 from .side import Side
 from .slips import Slips
 
@@ -19,6 +20,7 @@ def ratio_doubts(slips: Slips, side: Side, sample: Sample) -> Iterator[str]:
 
     for a, b in dict.fromkeys(slips.ratios):
         if {a, b} <= set(side.factors) and is_measurement(a) and is_measurement(b):
+            a, b = (written(text) if not side.factors[text].code else text for text in (a, b))
             yield f"In a formula, {a}/{b} means {a} + {a}:{b}. For the ratio, write I({a} / {b})."
 
 

@@ -1,5 +1,6 @@
 """Dividing "y ~ x + [p ~ z] | a + b" into its parts, with formulaic's tokens and parser."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,9 +10,10 @@ from formulaic import Formula, SimpleFormula
 from formulaic.errors import FormulaicError
 from formulaic.parser import DefaultFormulaParser
 from formulaic.parser.algos.tokenize import tokenize
-from formulaic.parser.types import Token
+from formulaic.parser.types import Factor, Term, Token
 
 from ..errors import InputError
+from .quoted import hidden, shown
 from .slips import Slips
 
 
@@ -74,16 +76,30 @@ def readable_errors(text: str) -> Iterator[None]:
         raise
     except (FormulaicError, SyntaxError, ValueError) as error:
         cause = str(error).partition("\n")[0]
-        raise InputError(f"Cannot use the formula {text!r}: {cause}") from error
+        hint = " A chain of methods goes inside I(), as in I((x > 0).astype(int))." * (")." in text)
+        raise InputError(f"Cannot use the formula {text!r}: {cause}{hint}") from error
 
 
 def _sides(text: str, slips: Slips) -> tuple[SimpleFormula, SimpleFormula]:
-    slips.inspect(DefaultFormulaParser().get_ast(text))
-    formula = Formula(text)
+    plain, slips.quoted = hidden(text)
+    slips.inspect(DefaultFormulaParser().get_ast(plain))
+    formula = Formula(plain)
     left, right = getattr(formula, "lhs", None), getattr(formula, "rhs", None)
     if not isinstance(left, SimpleFormula) or not isinstance(right, SimpleFormula):
         raise InputError(f"The formula {text!r} must have the form 'y ~ x + z'.")
-    return left, right
+    return _named_again(left, slips.quoted), _named_again(right, slips.quoted)
+
+
+def _named_again(side: SimpleFormula, quoted: dict[str, str]) -> SimpleFormula:
+    """With the quoted names back in place of their stand-ins."""
+
+    def named(factor: Factor) -> Factor:
+        is_name = factor.eval_method is Factor.EvalMethod.LOOKUP
+        text = quoted.get(factor.expr, factor.expr) if is_name else shown(factor.expr, quoted)
+        return Factor(text, eval_method=factor.eval_method, kind=factor.kind)
+
+    terms = dict.fromkeys(Term(map(named, term.factors)) for term in side)
+    return SimpleFormula(list(terms), _ordering="none") if quoted else side
 
 
 def _marks(text: str) -> Iterator[tuple[str, int]]:
@@ -137,11 +153,14 @@ def _split_effects(text: str) -> tuple[str, tuple[str, ...]]:
     effects = [""]
     for token in tokenize(text[bar + 1 :]):
         word = token.token
-        if token.kind is Token.Kind.PYTHON and word.startswith("C(") and word[2:-1].isidentifier():
-            effects[-1] += word[2:-1]
-        elif token.kind is Token.Kind.NAME:
+        if token.kind is Token.Kind.PYTHON:
+            word = re.sub(r"^C\((\w+|`[^`]+`)\)", r"\1", word)
+            if "(" in re.sub("`[^`]*`", "", word):
+                raise misplaced
+            effects[-1] += word.replace("`", "")
+        elif token.kind is Token.Kind.NAME or word in ("[", "]", ","):
             effects[-1] += word
-        elif word in (":", "^", "#"):
+        elif word in (":", "^", "#", "##"):
             effects[-1] += ":"
         elif word == "+":
             effects.append("")

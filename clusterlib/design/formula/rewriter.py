@@ -10,15 +10,17 @@ import inspect
 import operator
 from collections import ChainMap
 from collections.abc import Callable, Mapping
+from copy import copy
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from formulaic.transforms import TRANSFORMS
-from formulaic.utils.code import sanitize_variable_names
 
 from ..data.columns import column
 from ..errors import InputError, caller, unknown
 from .arithmetic import exclusive_or, negation
+from .quoted import hidden
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -75,9 +77,9 @@ class Rewriter(ast.NodeTransformer):
         self.columns: dict[str, pd.Series] = {}
         self.constants: dict[str, Any] = {}
         self.syntax: set[str] = set()
-        self.quoted: dict[str, str] = {}
+        plain, self.quoted = hidden(text)
         self.frame, self.visible, self.in_lookup = frame, visible_names(), False
-        tree = _code(sanitize_variable_names(text, {}, self.quoted, template="_quoted_{}"))
+        tree = _code(plain)
         names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
         self.local = {name.id for name in names if isinstance(name.ctx, ast.Store)}
         self.code = ast.unparse(self.visit(tree))
@@ -117,7 +119,8 @@ class Rewriter(ast.NodeTransformer):
     def _outside(self, name: str, value: Any) -> ast.expr:
         if self._is_vector(value):  # the caller's own vector must follow the rows too
             return self._column(name, value)
-        self.constants[name] = value
+        is_data = isinstance(value, np.ndarray | pd.Series | pd.DataFrame | list | dict | set)
+        self.constants[name] = copy(value) if is_data else value  # the caller may edit it later
         if isinstance(value, pd.DataFrame) and len(value) == len(self.frame) and not self.in_lookup:
             return _code(f"_on_rows(_constants[{name!r}])")
         return _code(f"_constants[{name!r}]")

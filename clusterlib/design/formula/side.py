@@ -128,6 +128,12 @@ class Side:
             raise InputError(f"{text!r} is neither a number nor a category. Convert it first.")
         return np.asarray(value, dtype=float)
 
+    def levels(self, text: str, columns: Columns, rows: pd.Index) -> pd.Series | None:
+        """A factor's labels, if it is a category or a dummy."""
+        value = self.value(text, columns, rows)
+        is_dummy = type(value) is np.ndarray and value.ndim == 1 and np.isin(value, (0, 1)).all()
+        return _labels(value) if is_dummy or _is_categorical(value) else None
+
     def matrix(self, columns: Columns, rows: pd.Index) -> Array:
         values = {text: self.value(text, columns, rows) for text in self.factors}
         if self._categories is None:
@@ -164,7 +170,9 @@ class Side:
             for factor, coding in self._spec.factor_contrasts.items():
                 values[factor.expr] = _spelt_as(values[factor.expr], coding.levels)
         width = sum(np.prod([float(len(categories.get(k, [0]))) for k in term]) for term in terms)
-        require_memory(N, int(width), "The design matrix", "Use absorb= for many dummies.")
+        require_memory(
+            N, int(width), "The design matrix", "Where the model has absorb=, give it the dummies."
+        )
         recipe = self._spec or self._as_lookups()
         with readable_errors(str(self.terms)), np.errstate(all="ignore"):
             blank = pd.DataFrame(index=range(N))

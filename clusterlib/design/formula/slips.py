@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from formulaic.parser.types import ASTNode, Term, Token
 
 from ..errors import InputError, listing
+from .quoted import shown
 
 Node: TypeAlias = ASTNode | Token
 
@@ -16,8 +17,7 @@ Node: TypeAlias = ASTNode | Token
 def _written(node: Node) -> str:
     """A piece of a formula as Python arithmetic."""
     if isinstance(node, Token):
-        quoted = node.kind is Token.Kind.NAME and not node.token.isidentifier()
-        return f"`{node.token}`" if quoted else node.token
+        return node.token
     symbol = node.operator.symbol.replace("^", "**").replace(":", "*")
     parts = [f"({_written(a)})" if isinstance(a, ASTNode) else _written(a) for a in node.args]
     return symbol + parts[0] if len(parts) == 1 else f" {symbol} ".join(parts)
@@ -28,8 +28,12 @@ def _terms(node: Node) -> list[Term]:
     return list(found)
 
 
-def _is_number(node: Node) -> bool:
-    return isinstance(node, Token) and node.kind is Token.Kind.VALUE
+def _has_number(node: Node) -> bool:
+    """In a sum, 0 and 1 are about the intercept."""
+    if isinstance(node, Token):
+        return node.kind is Token.Kind.VALUE
+    parts = [part for part in node.args if getattr(part, "token", "") not in ("0", "1")]
+    return node.operator.symbol in ("+", "-") and any(map(_has_number, parts))
 
 
 def _not_arithmetic(node: Node, consequence: str) -> InputError:
@@ -41,12 +45,21 @@ def _not_arithmetic(node: Node, consequence: str) -> InputError:
 @dataclass
 class Slips:
     """What is certainly a slip is refused. What may be one goes into `doubts`, and `ratios` has
-    the a and b of each a/b, which is in doubt if they turn out to be measurements."""
+    the a and b of each a/b, which is in doubt if they turn out to be measurements. `quoted` has the
+    names for which the tree has stand-ins."""
 
     doubts: list[str] = field(default_factory=list)
     ratios: list[tuple[str, str]] = field(default_factory=list)
+    quoted: dict[str, str] = field(default_factory=dict)
 
     def inspect(self, tree: Node | None) -> None:
+        try:
+            self._inspect(tree)
+        except InputError as error:
+            raise InputError(shown(str(error), self.quoted)) from None
+        self.doubts = [shown(doubt, self.quoted) for doubt in self.doubts]
+
+    def _inspect(self, tree: Node | None) -> None:
         if not isinstance(tree, ASTNode) or tree.operator.symbol != "~" or len(tree.args) != 2:
             return
         outcome, regressors = tree.args
@@ -68,12 +81,13 @@ class Slips:
                 )
             case "^" | "**", [base, _] if len(_terms(base)) == 1:
                 raise _not_arithmetic(node, "a power of one term is that term again")
-            case "*" | "/", [left, right] if _is_number(left) or _is_number(right):
+            case "*" | "/" | ":", [left, right] if _has_number(left) or _has_number(right):
                 raise _not_arithmetic(node, "a number cannot be a term")
             case "*" | ":", [left, right]:
                 self._product(node, _terms(left), _terms(right))
             case "/", [Token() as left, Token() as right]:
-                self.ratios.append((left.token, right.token))
+                a, b = (self.quoted.get(side.token, side.token) for side in (left, right))
+                self.ratios.append((a, b))
             case "-", [*left, right]:
                 self._removal([term for part in left for term in _terms(part)], right)
 

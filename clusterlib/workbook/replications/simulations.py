@@ -14,6 +14,7 @@ from scipy import stats
 from ...covariance.cv1 import cv1_factor
 from ...design.arrays import Array
 from ...display.progress import progress
+from ..simulate.workers import in_parallel
 from . import bands
 from .many_regressions import CV2, JACKKNIFE, Regressions, resample_counts, signs, tail
 from .registry import SIMULATION, Numbers, computes
@@ -136,10 +137,10 @@ def _repeat(design: Callable[..., Results], case: tuple, reps: int, seed: int) -
 
 def _table(design: Callable[..., Results], cases: Iterable[tuple], reps: int) -> Results:
     """Every replication's results, under names such as "cv1_10_1": the method, then the case."""
-    from joblib import Parallel, delayed
+    from joblib import delayed
 
     tasks = [delayed(_repeat)(design, case, reps, bands.SEED) for case in cases]
-    finished = Parallel(n_jobs=-1, return_as="generator")(tasks)
+    finished = in_parallel(tasks)
     table: Results = {}
     for _, results in zip(progress(tasks, "Simulating"), finished, strict=True):
         table |= results

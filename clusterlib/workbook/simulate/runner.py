@@ -12,7 +12,7 @@ import pandas as pd
 from ...aliases import Seed
 from ...design.errors import require_count, require_level
 from ...display.progress import is_static
-from .workers import can_share, catching_warnings
+from .workers import can_share, catching_warnings, in_parallel
 
 Experiment = Callable[..., Mapping[str, Any]]
 BATCH = 25
@@ -69,7 +69,7 @@ def _batch(experiment: Experiment, seeds: list[Any]) -> tuple[list[Any], Counter
 
 
 def _run_all(experiments: list[Experiment], reps: int, seed: Seed, n_jobs: int) -> Study:
-    from joblib import Parallel, delayed
+    from joblib import delayed
     from tqdm.auto import tqdm
 
     require_count("reps", reps, 2)
@@ -83,7 +83,7 @@ def _run_all(experiments: list[Experiment], reps: int, seed: Seed, n_jobs: int) 
         for start in range(0, reps, BATCH)
     ]
     if can_share(experiments, seeds[::reps], n_jobs):
-        batches = Parallel(n_jobs=n_jobs, return_as="generator")(tasks)
+        batches = in_parallel(tasks, n_jobs)
     else:
         batches = (function(*arguments) for function, arguments, _ in tasks)
     rows: list[Any] = []

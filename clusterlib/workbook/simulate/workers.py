@@ -5,8 +5,9 @@ import pickle
 import random
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,18 @@ def can_share(experiments: Sequence[Callable[..., Any]], seeds: Sequence[Any], n
             )
             return False
     return True
+
+
+def in_parallel(tasks: list[Any], n_jobs: int = -1) -> Iterable[Any]:
+    """The results of joblib's delayed tasks, as they come if the backend in force can do that."""
+    from joblib import Parallel, wrap_non_picklable_objects
+
+    try:
+        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:  # multiprocessing, which cannot send a lambda either
+        parallel = Parallel(n_jobs=n_jobs)
+        tasks = [(wrap_non_picklable_objects(partial(f, *a, **k)), (), {}) for f, a, k in tasks]
+    return parallel(tasks)
 
 
 def _global_states() -> bytes:
