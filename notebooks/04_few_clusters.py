@@ -49,7 +49,8 @@ REPS = 1000  # replications in each simulation; with far fewer, chance can trip 
 SEED = 1
 
 donors = cl.datasets.load("organ_donations")
-california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # Part 5 says why
+    california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
 california.tidy().round(4)
 
 # %% tags=["guard"]

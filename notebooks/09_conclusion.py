@@ -22,6 +22,7 @@
 
 # %%
 import textwrap
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -266,7 +267,8 @@ assert page.recommended not in (None, "CV1, t(G-1)")
 
 # %% exhibits={"california_advice": "verdict.advice[0]"}
 donors = cl.datasets.load("organ_donations")
-california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # the fit warns too
+    california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
 verdict = cl.diagnose(california, "treated")
 print(*verdict.advice[:2], sep="\n")
 

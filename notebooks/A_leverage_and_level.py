@@ -39,6 +39,8 @@ SEED = 1
 
 MODEL = "ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)"
 women = cl.datasets.load("nlswork").query("20 <= age <= 40")
+# The library warns that one rare grade's standard error has collapsed. We have no use for that one.
+warnings.filterwarnings("ignore", r"The standard errors of 'C\(grade\)")
 women = women.dropna(subset=["msp", "union", "grade", "ind_code"])
 fit = cl.ols(MODEL, women, cluster="ind_code")
 fit.tidy().loc[["msp", "union"]].round(4)

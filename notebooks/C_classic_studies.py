@@ -259,12 +259,8 @@ CAUSES = {
     "Suicide": "Suicide",
     "Internal": "Internal causes",
 }
-# The year effects span the first state's trend, so it gets none.
-trends = pd.get_dummies(deaths["state"], prefix="trend", drop_first=True).mul(
-    deaths["year"], axis=0
-)
-plain = "mrate ~ legal + C(state) + C(year)"
-trending = " + ".join([plain, *trends])
+plain, trending = "mrate ~ legal | state + year", "mrate ~ legal | state[year] + year"
+in_full = cl.Clustered(effects="all")  # explained below
 columns = {
     "column 1": (plain, None),
     "column 2": (trending, None),
@@ -274,8 +270,10 @@ columns = {
 
 ours = {}
 for cause, label in CAUSES.items():
-    rows = deaths.join(trends)[deaths["cause"] == cause]
-    fits = {c: cl.ols(f, rows, cluster="state", weights=w) for c, (f, w) in columns.items()}
+    rows = deaths[deaths["cause"] == cause]
+    fits = {
+        c: cl.ols(f, rows, cluster="state", cov=in_full, weights=w) for c, (f, w) in columns.items()
+    }
     ours[label] = {column: fit.params["legal"] for column, fit in fits.items()}
     ours[f"{label}, se"] = {column: fit.bse["legal"] for column, fit in fits.items()}
 drinking_table = beside("drinking_age", ours)
@@ -290,13 +288,13 @@ assert reproduced(drinking_table) == (32, 32)
 # on the road.
 #
 # **The choice it took.** The state effects must be counted among the $K$ coefficients of CV1's
-# factor, as they are when entered as dummies. `absorb=` leaves them out, for the reason that
-# notebook 3 gives, and then the first standard error is not 4.59.
+# factor, as they are when entered as dummies. By default the library leaves them out, for the reason
+# that notebook 3 gives, and then the first standard error is not 4.59.
 
 # %%
 all_causes = deaths[deaths["cause"] == "All"]
 drinking = cl.ols("mrate ~ legal", all_causes, absorb=["state", "year"], cluster="state")
-counted = drinking.with_inference(cl.Clustered(effects="all")).bse["legal"]
+counted = drinking.with_inference(in_full).bse["legal"]
 print(
     f"Standard error {drinking.bse['legal']:.2f}, and {counted:.2f} with the state effects counted."
 )
@@ -1037,7 +1035,8 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # all_causes.to_csv("drinking.csv", index=False)
 # roads.to_csv("roads.csv", index=False)
 # girls.to_csv("girls.csv", index=False)
-# cl.ols("mrate ~ legal + C(state) + C(year)", all_causes, cluster="state").bse["legal"]  # 4.59
+# in_full = cl.Clustered(effects="all")
+# cl.ols("mrate ~ legal | state + year", all_causes, cluster="state", cov=in_full).bse["legal"]  # 4.59
 # cl.ols("rate ~ beertax | state + year", roads, cluster="state").bse["beertax"]  # 0.357
 # cl.ols(SHORT, girls, cluster="school_id", cov="CV2").bse["treated"]  # 0.0607
 # ```

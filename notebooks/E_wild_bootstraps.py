@@ -167,7 +167,8 @@ cl.grade(
 def wild_draws(treated):
     panel = cl.simulate.state_year(SEED, states=40, years=6, treated=treated)
     panel["y"] += 2 * panel["placebo"]
-    did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
+    with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # CV1 collapses
+        did = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
     boot = cl.wild_bootstrap(did, "placebo = 0", seed=SEED)
     return boot.plot(title=f"{treated} treated and a large effect: p = {boot.pvalue:.3f}")
 

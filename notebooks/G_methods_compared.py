@@ -387,8 +387,8 @@ assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
 
 # %% exhibits={"california_table": "california_table"}
 donors = cl.datasets.load("organ_donations")
-california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
     taber = cl.conley_taber(california, "treated = 0", time="quarter")
 california_table = all_methods(california, "treated", {"Conley-Taber": taber})
 california_table.round(3)
@@ -490,7 +490,7 @@ assert cl.simulate.between(bounds.iloc[2], 0, 0.01)
 #
 # ```python
 # donors.to_csv("donors.csv", index=False)
-# fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
+# fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")  # with a warning
 # fit.bse["treated"]  # 0.00613
 # cl.conley_taber(fit, "treated = 0", time="quarter").pvalue  # 0.222
 # ```

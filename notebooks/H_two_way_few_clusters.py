@@ -60,7 +60,8 @@ with warnings.catch_warnings(record=True, action="always") as caught:
 print(caught[0].message)
 
 eigenvalues, U = np.linalg.eigh(remedies["raw"].cov_params())
-one_way = [cl.ols(WITH_YEARS, states, cluster=c).bse["public"] ** 2 for c in ("state", "year")]
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # about the year dummies
+    one_way = [cl.ols(WITH_YEARS, states, cluster=c).bse["public"] ** 2 for c in ("state", "year")]
 cl.check(
     "Standard error of public capital: repaired, omitting, largest",
     by_hand=np.sqrt(

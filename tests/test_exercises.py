@@ -17,6 +17,10 @@ from clusterlib.workbook.files import notebooks
 FEW_REPS = 20
 
 
+# Appendix G's closing calls fit California by CV1, and say that a warning comes.
+pytestmark = pytest.mark.filterwarnings("ignore:The standard errors of 'treated' are far too small")
+
+
 def tagged(cell, tag):
     return tag in cell.metadata.get("tags", [])
 

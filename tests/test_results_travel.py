@@ -16,7 +16,9 @@ RESULTS = {
     "ols": lambda: FIT,
     "trends": lambda: cl.ols("y ~ center(x) | g[t]", DATA, cluster="g"),
     "iv": lambda: cl.iv("y ~ x + [p ~ z]", DATA, cluster="g"),
-    "margins": lambda: cl.marginal_effects(cl.glm("binary ~ x", DATA, family="probit", cluster="g")),
+    "margins": lambda: cl.marginal_effects(
+        cl.glm("binary ~ x", DATA, family="probit", cluster="g")
+    ),
     "gee": lambda: cl.gee("count ~ x", DATA, family="poisson", cluster="g"),
     "mixed": lambda: cl.mixed("y ~ x", DATA, cluster="g"),
     "fgls": lambda: cl.fgls("y ~ x", DATA, cluster="g", correlation=cl.AR(1), time="t"),

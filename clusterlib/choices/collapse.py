@@ -44,7 +44,9 @@ def _diagonal_sum(
 def _has_little_leverage(Z: Array, clusters: tuple[Grouping, ...]) -> bool:
     """No cluster loses more of its part of the variance than its leverage."""
     leverages = np.einsum("ik,ik->i", Z, Z)
-    return sum(dimension.sums(leverages).max() for dimension in clusters) < 1 - COLLAPSED_IN_CLUSTERS
+    return (
+        sum(dimension.sums(leverages).max() for dimension in clusters) < 1 - COLLAPSED_IN_CLUSTERS
+    )
 
 
 def collapse_note(

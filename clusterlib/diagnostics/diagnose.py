@@ -191,9 +191,11 @@ def diagnose(fit: Fit, name: str | Sequence[str], *, seed: Seed = 0) -> Diagnosi
     The page opens with the answer. Then come the clusters' sizes and leverage, and the `compare`
     table.
 
+    >>> import warnings
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")
-    >>> fit = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
+    >>> with warnings.catch_warnings(action="ignore"):  # that CV1 has collapsed
+    ...     fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
     >>> print(cl.diagnose(fit, "treated").recommended)
     None
     """

@@ -81,9 +81,11 @@ def conley_taber(
     It assumes that all clusters have errors of one distribution. The fit must be by unweighted
     `cl.ols` on a balanced panel, with one row for each cluster and `time`, and effects for both.
 
+    >>> import warnings
     >>> import clusterlib as cl
     >>> panel = cl.simulate.state_year(1, states=41, treated=1)
-    >>> fit = cl.ols("y ~ placebo", panel, absorb=["state", "year"], cluster="state")
+    >>> with warnings.catch_warnings(action="ignore"):  # that CV1 has collapsed
+    ...     fit = cl.ols("y ~ placebo | state + year", panel, cluster="state")
     >>> len(cl.conley_taber(fit, "placebo = 0", time="year").draws)
     41
     """

@@ -93,9 +93,11 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
     is known to hold at 5% for `rho` of 0.5 or more, with 5 to 50 controls. A large p-value is only
     approximate. `time` names the periods, if the fit's effects or regressors do not show them.
 
+    >>> import warnings
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")
-    >>> fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
+    >>> with warnings.catch_warnings(action="ignore"):  # that CV1 has collapsed
+    ...     fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
     >>> print(f"{cl.lau_li(fit, 'treated').statistic:.2f}")
     -0.73
     """

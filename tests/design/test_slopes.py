@@ -112,7 +112,7 @@ def test_prediction_and_leverage_equal_those_with_dummies(panel):
     absorbed, dummies = both(cluster="g")
     new = panel.assign(x=panel["x"] + 1).iloc[::-1]
     close(absorbed.predict(new), dummies.predict(new), 1e-6)
-    close(*(cl.leverage(fit, "x").effective_clusters() for fit in (absorbed, dummies)))
+    close(*(cl.leverage(fit, "x").effective_clusters(0) for fit in (absorbed, dummies)))
 
 
 def test_many_levels_are_solved_for_iteratively_with_the_same_result(panel, monkeypatch):

@@ -242,7 +242,9 @@ def test_the_page(panel):
 
 
 def test_it_gives_up_with_a_reason(panel):
-    one = cl.diagnose(cl.ols("y ~ one", panel.eval("one = 1 * (g == 4)"), cluster="g"), "one")
+    with pytest.warns(cl.ResultWarning, match="ask cl.diagnose"):
+        lone = cl.ols("y ~ one", panel.eval("one = 1 * (g == 4)"), cluster="g")
+    one = cl.diagnose(lone, "one")
     assert one.recommended is None and "without cluster 4" in one.advice[0]
     assert "cl.lau_li" in one.advice[1] and "cannot check" in one.advice[1]
     weak = cl.diagnose(cl.iv("y ~ [x ~ w]", panel, cluster="g"), "x")

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -68,7 +70,9 @@ def test_ibragimov_mueller_refuses_what_a_cluster_cannot_identify(panel, name, a
 
 
 def did(data):
-    return cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far too small")  # CV1, with one treated state
+        return cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")
 
 
 def test_conley_taber_with_one_treated_state_ranks_before_after_changes():

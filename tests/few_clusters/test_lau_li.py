@@ -5,6 +5,8 @@ from helpers import close
 
 import clusterlib as cl
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*far too small")  # CV1, with one treated cluster
+
 
 def of_numbers(values, rho=1, hypothesis="x"):
     data = pd.DataFrame({"y": values, "g": range(len(values))}).eval("x = 1 * (g == 0)")

@@ -4,6 +4,7 @@ and Tipton's (2018) Table 2, and Stock and Watson's Table 10.1."""
 import numpy as np
 import pandas as pd
 
+from ...choices.clustered import Clustered
 from ...models.ols import ols
 from ...models.random_effects import random_effects
 from .registry import Numbers, computes
@@ -12,16 +13,13 @@ from .small_sample_tests import both_tests
 
 @computes("drinking_age", "drinking_age")
 def drinking_age(deaths: pd.DataFrame) -> Numbers:
-    # As dummies the states count in K, which the printed standard errors need.
-    plain = "mrate ~ legal + C(state) + C(year)"
-    # The year effects span the first state's trend, so it gets none.
-    others = pd.get_dummies(deaths["state"], prefix="trend", drop_first=True)
-    deaths, trends = deaths.join(others.mul(deaths["year"], axis=0)), " + ".join([plain, *others])
+    in_full = Clustered(effects="all")  # the printed standard errors count the states in K
+    plain, trends = "mrate ~ legal | state + year", "mrate ~ legal | state[year] + year"
     columns = [(plain, None), (trends, None), (plain, "pop"), (trends, "pop")]
     numbers: dict[str, float] = {}
     for cause, panel in deaths.groupby("cause"):
         for column, (formula, weights) in enumerate(columns, start=1):
-            fit = ols(formula, panel, cluster="state", weights=weights)
+            fit = ols(formula, panel, cluster="state", cov=in_full, weights=weights)
             key = f"{cause.split()[0].lower()}{column}"
             numbers |= {key: fit.params["legal"], f"{key}_se": fit.bse["legal"]}
     return numbers
