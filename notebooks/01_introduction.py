@@ -204,9 +204,9 @@ cl.check(
 assert (N, G) == (1173, 51)
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** An exercise with an `answer` cell marks itself. Replace the three dots with your
+# **Exercise 1.** Every exercise marks itself. Replace the three dots with your
 # answer, and run that cell and the folded one below it. Give an expression, or a number with at
-# least three significant digits.
+# least three significant digits. A *discussion question* has no single answer, and is not marked.
 #
 # Compute the clustered standard error of the placebo law with *years* as the clusters. Use the
 # arrays `X`, `u` and `A` from above, and leave out the factor $c$. The law's position among the
@@ -460,30 +460,69 @@ cl.grade(
 
 # %% [markdown]
 # ## More exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** Would clustering by *year* have mended the placebo experiment? Predict, and then
+# find how often its 5% test rejects. Use 200 placebo laws and `seed=SEED`, and give a share.
 #
-# **Exercise 3.** Would clustering by *year* have mended the placebo experiment? Predict, then run
-# it.
+# <details><summary>Hint</summary>
+#
+# Copy `three_tests`, change its clusters, and hand it to `cl.simulate.run`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
 
 
-# %% tags=["solution"]
-# Solution
-def by_year(rng):
-    clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def both_clusterings(rng):
+    found = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
     return {
-        "iid": clustered.with_inference(cov="iid").pvalues["placebo"],
-        "CV1, by year": clustered.pvalues["placebo"],
+        "year": found.pvalues["placebo"],
+        "state": found.with_inference(cluster="state").pvalues["placebo"],
+        "iid": found.with_inference("iid").pvalues["placebo"],
     }
 
 
-# No, it is even worse than iid. It takes a state's successive years to be independent, which is
-# the assumption that fails. It also judges the noise from one series alone, the yearly gap between
-# treated and control states, and the fitted law has already soaked up most of that gap's drift.
-wrong_way = cl.simulate.run(by_year, REPS // 2, seed=SEED + 2).rejection_rates()
-assert wrong_way.loc["CV1, by year", "rate"] > wrong_way.loc["iid", "rate"] + 0.05
-wrong_way.round(3)
+rejects = cl.simulate.run(both_clusterings, 200, seed=SEED).rejection_rates()["rate"]
+cl.grade(
+    "Exercise 3",
+    answer,
+    rejects["year"],
+    mistakes={
+        "That is still clustered by state.": rejects["state"],
+        "That is the usual test, with no clusters.": rejects["iid"],
+        "Give a share, and not a percentage.": 100 * rejects["year"],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# No, it is even worse than the usual test. It takes a state's successive years to be independent,
+# which is the assumption that fails. It also judges the noise from one series alone, the yearly gap
+# between treated and control states, and the fitted law has already soaked up most of that gap's
+# drift.
+#
+# ```python
+# def by_year(rng):
+#     clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
+#     return {"by year": clustered.pvalues["placebo"]}
+#
+#
+# answer = cl.simulate.run(by_year, 200, seed=SEED).rejection_rates()["rate"]
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+wrong_way = cl.simulate.run(both_clusterings, REPS // 2, seed=SEED + 2).rejection_rates()
+assert wrong_way.loc["year", "rate"] > wrong_way.loc["iid", "rate"] + 0.05
 
 # %% [markdown]
-# **Exercise 4.** Here a persistent error met a persistent regressor. Design a
+# **Discussion question 4.** Here a persistent error met a persistent regressor. Design a
 # placebo that keeps the real crime rates but under which White's test works. What does that
 # suggest about experiments that randomise row by row?
 

@@ -680,7 +680,7 @@ assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][
 
 # %% [markdown]
 # With $\rho = 0.1$, a shared shock caps the cluster's worth at ten rows. Under AR(1) information
-# keeps arriving, only more slowly. Real panels often lie between the two, as exercise 6 shows.
+# keeps arriving, only more slowly. Real panels often lie between the two, as question 6 shows.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Is the coefficient on a pupil's socio-economic status, `ses`, at risk? Write the
@@ -690,7 +690,8 @@ assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][
 # \tau = 1 + \rho_u\,\frac{\sum_g\sum_i\sum_{j \ne i} x_{ig}x_{jg}}{x'x},
 # $$
 #
-# for a regression on one variable and an intercept, and apply it with $\rho_u = 0.1$.
+# for a regression on one variable and an intercept, and apply it with $\rho_u = 0.1$. Whenever an
+# exercise asks for a function, the marking tries it on other data.
 #
 # <details><summary>Hint</summary>
 #
@@ -701,28 +702,31 @@ assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][
 
 
 # %% tags=["exercise"]
-def exact_factor(x, cluster, rho_u):
-    return ...
+def exact_factor(x, cluster, rho_u): ...  # your code
 
 
-answer = exact_factor(hsb["ses"], hsb["school"], 0.1)
+exact_factor(hsb["ses"], hsb["school"], 0.1)
 
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
 def by_blocks(x):
-    parts = [part.to_numpy() for _, part in x.groupby(hsb["school"])]
-    return sum(part @ equicorrelated(len(part), 0.1) @ part for part in parts) / (x @ x)
+    parts = [part.to_numpy() for _, part in x.groupby(unseen["g"])]
+    return sum(part @ equicorrelated(len(part), 0.3) @ part for part in parts) / (x @ x)
 
 
-ses_factor = by_blocks(hsb["ses"] - hsb["ses"].mean())
+unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
+unseen["x"] += 3
+unseen_factor = by_blocks(unseen["x"] - unseen["x"].mean())
 cl.grade(
     "Exercise 3",
-    answer,
-    ses_factor,
+    exact_factor,
+    unseen_factor,
+    on=[unseen["x"], unseen["g"], 0.3],
     mistakes={
-        "You kept the terms with i = j.": ses_factor + 0.1,
-        "That is the root of the factor.": np.sqrt(ses_factor),
+        "Partial out the intercept first. The mean of x need not be zero.": by_blocks(unseen["x"]),
+        "You kept the terms with i = j.": unseen_factor + 0.3,
+        "That is the root of the factor.": np.sqrt(unseen_factor),
     },
 )
 
@@ -739,14 +743,15 @@ cl.grade(
 #     return 1 + rho_u * (all_pairs - x @ x) / (x @ x)
 #
 #
-# answer = exact_factor(hsb["ses"], hsb["school"], 0.1)
+# exact_factor(hsb["ses"], hsb["school"], 0.1)
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
-assert 2 < ses_factor < 2.3
+centred = hsb["ses"] - hsb["ses"].mean()
+assert 2 < 0.9 + 0.1 * (centred.groupby(hsb["school"]).sum() ** 2).sum() / (centred @ centred) < 2.3
 
 # %% [markdown]
 # ## Part 4. What really matters: the scores
@@ -996,29 +1001,65 @@ cl.grade(
 
 # %% [markdown]
 # ## More exercises
-#
-# **Exercise 5.** Add the pupil's socio-economic status, `ses`, to the regression, once as it is and
-# once as the deviation from its school's mean. Find its Moulton factor each time. How can a factor
-# be less than 1?
 
-# %% tags=["solution"]
-# Solution
-# Deviations from a school's mean add up to zero, so they are negatively correlated within it.
-# The school's shock then cancels out of x'u, and the factor is exactly 1 - rho_u.
-hsb["relative"] = hsb["ses"] - hsb.groupby("school")["ses"].transform("mean")
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** Add the pupil's socio-economic status, `ses`, to the regression on `sector`: once as
+# it is, and once as the deviation from its school's mean. Find its exact Moulton factor each time.
+# How can a factor be less than 1?
+#
+# <details><summary>Hint</summary>
+#
+# `cl.moulton(fit, name).factor_exact` gives the factor, and
+# `hsb.groupby("school")["ses"].transform("mean")` the means.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # as it is, and as a deviation
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+deviations = hsb.assign(relative=hsb["ses"] - hsb.groupby("school")["ses"].transform("mean"))
 plain, relative = (
-    cl.moulton(cl.ols(f"mathach ~ {x} + sector", hsb, cluster="school"), x)
+    cl.moulton(cl.ols(f"mathach ~ {x} + sector", deviations, cluster="school"), x)
     for x in ("ses", "relative")
 )
+exact_factors = [plain.factor_exact, relative.factor_exact]
+cl.grade(
+    "Exercise 5",
+    answer,
+    exact_factors,
+    mistakes={
+        "Those are the multiples of the standard error.": np.sqrt(exact_factors),
+        "You gave them in the other order.": exact_factors[::-1],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Deviations from a school's mean add up to zero, so they are negatively correlated within it. The
+# school's shock then cancels out of $x'u$, and the factor is exactly $1 - \rho_u$.
+#
+# ```python
+# hsb["relative"] = hsb["ses"] - hsb.groupby("school")["ses"].transform("mean")
+# answer = [
+#     cl.moulton(cl.ols(f"mathach ~ {x} + sector", hsb, cluster="school"), x).factor_exact
+#     for x in ("ses", "relative")
+# ]
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
 assert 1 < plain.factor_exact < factors.factor_exact
 cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
-pd.Series({"ses": plain.factor_exact, "Its deviation": relative.factor_exact}).round(2)
 
 # %% [markdown]
-# **Exercise 6.** Which of the three patterns describes women's wages over time in `nlswork`? Load
-# it with `cl.datasets.load`, and regress `ln_wage` on `grade`, `age` and year dummies; `idcode` is
-# the woman. Plot the correlation of her residuals against the number of years between them, and
-# propose a model.
+# **Discussion question 6.** Which of the three patterns describes women's wages over time in
+# `nlswork`? Load it with `cl.datasets.load`, and regress `ln_wage` on `grade`, `age` and year
+# dummies; `idcode` is the woman. Plot the correlation of her residuals against the number of years
+# between them, and propose a model.
 
 # %% tags=["solution"]
 # Solution

@@ -564,7 +564,7 @@ cl.check(
 # **Exercise 2.** In one district, a charity tosses a coin for each of the 120 villages, and gives
 # every household in the winning ones a stove. You have a yearly health record for each person in
 # every household, and want the effect in these villages. Should you cluster by `"person"`,
-# `"household"`, `"village"` or `"village-year"`?
+# `"household"`, `"village-year"`, `"village"` or `"district"`?
 #
 # <details><summary>Hint</summary>
 #
@@ -577,14 +577,24 @@ answer = ...  # text, in quotes
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
+toss, home, member, wave = np.indices((4, 3, 2, 5)).reshape(4, -1)
+levels = {
+    "person": [toss, home, member],
+    "household": [toss, home],
+    "village-year": [toss, wave],
+    "village": [toss],
+    "district": [0 * toss],
+}
+by_size = sorted(levels, key=lambda level: np.unique(levels[level], axis=1).shape[1])
 cl.grade(
     "Exercise 2",
     answer,
-    "village",
+    by_size[1],
     mistakes={
-        "That links one person's years, but not her neighbours, who share her treatment.": "person",
-        "Households in one village share their treatment, and perhaps their errors.": "household",
-        "A village keeps its treatment from year to year, and its shocks persist.": "village-year",
+        "That leaves a single cluster, whose score is zero.": by_size[0],
+        "Rows that share a toss of the coin would still be in different clusters.": by_size[2],
+        "That splits rows that share their treatment, and perhaps their shocks.": by_size[3],
+        "That links very few of the rows that share a treatment.": by_size[4],
     },
 )
 
@@ -592,7 +602,8 @@ cl.grade(
 # <details><summary>Solution</summary>
 #
 # The lottery drew villages, so their scores are uncorrelated. Any finer cluster leaves out pairs of
-# rows that have the same treatment and may have related errors.
+# rows that have the same treatment and may have related errors. The district is one cluster, and
+# gives no standard error at all.
 #
 # ```python
 # answer = "village"
@@ -867,24 +878,31 @@ assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "s
 
 
 # %% tags=["exercise"]
-def within_se(x, y, cluster):
-    return ...
+def within_se(x, y, cluster): ...  # your code
 
 
-answer = within_se(hsb["ses"], hsb["mathach"], hsb["school"])
+within_se(hsb["ses"], hsb["mathach"], hsb["school"])
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-by_school = cl.ols("mathach ~ ses", hsb, absorb="school", cluster="school")
+unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
+demeaned = cl.ols("y ~ x | g", unseen, cluster="g")
+unseen_se = {
+    "right": demeaned.bse["x"],
+    "dummies": demeaned.with_inference(cl.Clustered(effects="all")).bse["x"],
+    "CV0": demeaned.with_inference("CV0").bse["x"],
+    "pooled": cl.ols("y ~ x", unseen, cluster="g").bse["x"],
+}
 cl.grade(
     "Exercise 3",
-    answer,
-    by_school.bse["ses"],
+    within_se,
+    unseen_se["right"],
+    on=[unseen["x"], unseen["y"], unseen["g"]],
     mistakes={
-        "You counted the school dummies in K.": by_school.with_inference(
-            cl.Clustered(effects="all")
-        ).bse["ses"],
-        "That is CV0. Apply the factor of equation 8.": by_school.with_inference("CV0").bse["ses"],
+        "You counted the cluster dummies in K.": unseen_se["dummies"],
+        "That is CV0. Apply the factor of equation 8.": unseen_se["CV0"],
+        "K counts the slope and one intercept.": unseen_se["CV0"] * np.sqrt(5 / 4),
+        "That is pooled OLS. Subtract each cluster's own mean.": unseen_se["pooled"],
     },
 )
 
@@ -903,13 +921,14 @@ cl.grade(
 #     return np.sqrt(G / (G - 1) * (N - 1) / (N - 2) * (scores @ scores)) / (x @ x)
 #
 #
-# answer = within_se(hsb["ses"], hsb["mathach"], hsb["school"])
+# within_se(hsb["ses"], hsb["mathach"], hsb["school"])
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
+by_school = cl.ols("mathach ~ ses | school", hsb, cluster="school")
 assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] < 1.25
 
 # %% [markdown]
@@ -1119,11 +1138,15 @@ answer = ...
 # Run this cell to mark your answer.
 totals, counts = six.groupby("school")["gain"].agg(["sum", "size"]).to_numpy().T
 samples = np.indices((3, 3, 3)).reshape(3, -1)
+sample_means = totals[samples].sum(axis=0) / counts[samples].sum(axis=0)
 cl.grade(
     "Exercise 4",
     answer,
-    np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)),
+    np.var(sample_means),
     mistakes={
+        "These are all the samples there are. Divide by 27, and not by 26.": np.var(
+            sample_means, ddof=1
+        ),
         "You averaged the schools' means. Average the pupils.": np.var(
             (totals / counts)[samples].mean(axis=0)
         ),
@@ -1223,8 +1246,8 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 5.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1 is exactly
-# the textbook variance of the mean of the $G$ cluster means.
+# **Discussion question 5.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1
+# is exactly the textbook variance of the mean of the $G$ cluster means.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1245,8 +1268,9 @@ cl.check(
 )
 
 # %% [markdown]
-# **Exercise 6.** What does it cost to cluster when you did not need to? Simulate independent
-# errors, and compare the power of tests that use HC1 and CV1 with 100, 20 and 5 clusters.
+# **Discussion question 6.** What does it cost to cluster when you did not need to? Simulate
+# independent errors, and compare the power of tests that use HC1 and CV1 with 100, 20 and 5
+# clusters.
 
 
 # %% tags=["solution"]

@@ -179,7 +179,7 @@ cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels
 # \hat V_{\text{CV3}} = \frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)(\hat\beta_{(g)} - \hat\beta)' .
 # $$
 #
-# The factor makes it exact for the mean of equal clusters (exercise 6).
+# The factor makes it exact for the mean of equal clusters (question 6).
 #
 # **Six rows.** The mean of all six is 4.
 #
@@ -305,6 +305,8 @@ cl.grade(
     mistakes={
         "You left out the factor (G-1)/G.": jackknife * 3 / 2,
         "The factor is upside down.": jackknife * 9 / 4,
+        "Centre on the full-sample estimate, and not on the mean of the three.": 2
+        * cl.leverage(revised, "Intercept").table["beta_without"].var(ddof=0),
         "That is CV1. Leave out each school, and refit.": revised.bse**2,
     },
 )
@@ -334,7 +336,7 @@ cl.grade(
 # variance estimate is.
 #
 # For the mean of $G$ equal clusters with normal errors, CV1 *is* the one-sample $t$ test on the
-# cluster means (notebook 3, exercise 5), and $t(G-1)$ is exact. With ten clusters that matters. The
+# cluster means (notebook 3, question 5), and $t(G-1)$ is exact. With ten clusters that matters. The
 # critical value is 2.262, and a statistic of 1.96 has $p = 0.082$.
 
 # %% tags=["guard"]
@@ -834,26 +836,30 @@ assert wild_pvalue(upper + 0.001) <= 0.05 < wild_pvalue(upper - 0.001)
 
 
 # %% tags=["exercise"]
-def wild_mean_test(y, cluster, value):
-    return ...
+def wild_mean_test(y, cluster, value): ...  # your code
 
 
-answer = wild_mean_test(y, school, 10)
+wild_mean_test(y, school, 10)
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-overall = cl.ols("mathach ~ 1", ten, cluster="school")
-restricted = cl.wild_bootstrap(overall, "Intercept = 10").pvalue
+unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 4, 5, 7, 9, 12, 20])
+overall = cl.ols("y ~ 1", unseen, cluster="g")
+null_mean = round(overall.params["Intercept"] - 1.5 * overall.bse["Intercept"], 2)
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    restricted, unrestricted = (
+        cl.wild_bootstrap(overall, f"Intercept = {null_mean}", restricted=imposed).pvalue
+        for imposed in (True, False)
+    )
 cl.grade(
     "Exercise 3",
-    answer,
+    wild_mean_test,
     restricted,
+    on=[unseen["y"].to_numpy(), unseen["g"].to_numpy(), null_mean],
     mistakes={
-        "That is WCU. Flip the residuals from the null, not those from the fit.": cl.wild_bootstrap(
-            overall, "Intercept = 10", restricted=False
-        ).pvalue,
-        "The sample and its mirror image count too.": restricted - 2 / 2**G,
+        "The sample and its mirror image tie with t, and count too.": restricted - 2 / 2**8,
         "That is one tail. Compare absolute values.": restricted / 2,
+        "That is WCU. Flip the residuals from the null, not those from the fit.": unrestricted,
     },
 )
 
@@ -873,7 +879,7 @@ cl.grade(
 #     return np.mean(np.abs(t_star) >= abs(t_star[0]) - 1e-9)
 #
 #
-# answer = wild_mean_test(y, school, 10)
+# wild_mean_test(y, school, 10)
 # ```
 #
 # </details>
@@ -1020,6 +1026,7 @@ for case, percent in printed_coverage.stack().items():
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** You want to tell a test of size 5% from one of size 6%, and so you want the 95%
 # Monte Carlo margin of a rate near 5% to be half a point. How many replications do you need?
+# Take the margin to be 1.96 standard errors.
 #
 # <details><summary>Hint</summary>
 #
@@ -1283,8 +1290,8 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 6.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1, CV2 and
-# CV3 are all equal.
+# **Discussion question 6.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that
+# CV1, CV2 and CV3 are all equal.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -619,7 +619,7 @@ assert level.pvalue < 0.015 and regional["pvalue"].between(0.1, 0.185).all()
 
 # %% [markdown]
 # The test rejects clustering by state. By region, $p$ is between 0.11 and 0.18, and the coefficient
-# is not significant. Exercise 5 asks whether it is an effect at all.
+# is not significant. Question 5 asks whether it is an effect at all.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Confirm the window argument. `pushes` holds each year's contribution $A\hat s_t$
@@ -871,9 +871,9 @@ cl.grade(
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 5.** Add state and year effects to the public-capital regression. Does the choice of
-# standard error still matter? Which would you report, and what do you conclude about public
-# capital?
+# **Discussion question 5.** Add state and year effects to the public-capital regression. Does the
+# choice of standard error still matter? Which would you report, and what do you conclude about
+# public capital?
 
 # %% tags=["solution"]
 # Solution

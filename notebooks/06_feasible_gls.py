@@ -1017,8 +1017,8 @@ assert m(0.6, 6) < 0.3
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 5.** Show that GLS under equicorrelation equals OLS when all regressors are constant
-# within clusters and the clusters are equal. What changes if they are unequal?
+# **Discussion question 5.** Show that GLS under equicorrelation equals OLS when all regressors are
+# constant within clusters and the clusters are equal. What changes if they are unequal?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1038,9 +1038,10 @@ cl.check(
 )
 
 # %% [markdown]
-# **Exercise 6.** Simulate eight clusters of ten rows many times, with
+# **Discussion question 6.** Simulate eight clusters of ten rows many times, with
 # $\sigma_\alpha^2 = \sigma_\varepsilon^2 = 0.5$ and one regressor that is constant within clusters.
-# Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth.
+# Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth, and
+# explain the difference.
 
 
 # %% tags=["solution"]

@@ -168,27 +168,28 @@ cl.check("A statsmodels fit, adopted", adopted=adopted.bse, library=logit.bse)
 
 
 # %% tags=["exercise"]
-def poisson_errors(X, y, b, cluster):
-    return ...
+def poisson_errors(X, y, b, cluster): ...  # your code
 
 
 seizures = smf.poisson("y ~ lbase", epil)
-answer = poisson_errors(
-    seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"]
-)
+poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-pooled_poisson = cl.glm("y ~ lbase", epil, family="poisson", cluster="subject")
+unseen = cl.simulate.random_effects(SEED, sizes=[4, 6, 9, 13, 18])
+unseen["y"] = np.round(np.exp(1 + unseen["x"] / 2 + unseen["y"]))
+pooled_poisson = cl.glm("y ~ x", unseen, family="poisson", cluster="g")
+unseen_model = smf.poisson("y ~ x", unseen)
 cl.grade(
     "Exercise 1",
-    answer,
+    poisson_errors,
     pooled_poisson.bse,
+    on=[unseen_model.exog, unseen_model.endog, pooled_poisson.params, unseen["g"]],
     mistakes={
         "Those are the model's own errors, from the bread alone.": pooled_poisson.with_inference(
             "iid"
         ).bse,
-        "You squared the rows' scores. Add them up by patient first.": pooled_poisson.with_inference(
+        "You squared the rows' scores. Add them up by cluster first.": pooled_poisson.with_inference(
             "HC1"
         ).bse,
         "You left out G/(G-1).": pooled_poisson.with_inference("CV0").bse,
@@ -209,14 +210,15 @@ cl.grade(
 #
 #
 # seizures = smf.poisson("y ~ lbase", epil)
-# answer = poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
+# poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (pooled_poisson.bse > 3 * pooled_poisson.with_inference("iid").bse).all()
+by_patient = cl.glm("y ~ lbase", epil, family="poisson", cluster="subject")
+assert (by_patient.bse > 3 * by_patient.with_inference("iid").bse).all()
 
 # %% [markdown]
 # ### Generalised estimating equations: derive
@@ -1012,8 +1014,8 @@ assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 5.** Replace the two taxes by a useless instrument: a column of random numbers. Compare
-# the usual interval with the Anderson-Rubin set. Which would you rather referee?
+# **Discussion question 5.** Replace the two taxes by a useless instrument: a column of random
+# numbers. Compare the usual interval with the Anderson-Rubin set. Which would you rather referee?
 
 # %% tags=["solution"]
 # Solution

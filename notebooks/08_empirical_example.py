@@ -853,7 +853,7 @@ if REAL:
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Write the jackknife yourself. Leave out one occupation at a time, and return the
-# CV3 standard error of the coefficient in position `J`: the root of
+# CV3 standard error of the coefficient in position `j`: the root of
 # $\frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)^2$.
 #
 # <details><summary>Hint</summary>
@@ -864,24 +864,25 @@ if REAL:
 
 
 # %% tags=["exercise"]
-def jackknife_se(X, y, cluster):
-    return ...
+def jackknife_se(X, y, cluster, j): ...  # your code
 
 
-answer = jackknife_se(X, y, occupation)
+jackknife_se(X, y, occupation, J)
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-cv3 = fit.with_inference(cov="CV3").bse["occrate"]
-deleted = diagnosis.leverage.table["beta_without"]
+unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
+unseen_model = smf.ols("y ~ t + x", unseen)
+unseen_fit = cl.ols("y ~ t + x", unseen, cluster="g", cov="CV3")
+cv3, deleted = unseen_fit.bse["x"], cl.leverage(unseen_fit, "x").table["beta_without"]
 cl.grade(
     "Exercise 4",
-    answer,
+    jackknife_se,
     cv3,
+    on=[unseen_model.exog, unseen_model.endog, unseen["g"].to_numpy(), 2],
     mistakes={
-        "You left out the factor (G-1)/G.": cv3 * np.sqrt(G / (G - 1)),
-        "Centre on the full-sample estimate, not on the mean.": deleted.std(ddof=0)
-        * np.sqrt(G - 1),
+        "You left out the factor (G-1)/G.": cv3 * np.sqrt(5 / 4),
+        "Centre on the full-sample estimate, not on the mean.": np.sqrt(4 * deleted.var(ddof=0)),
         "That is the variance. Take its root.": cv3**2,
     },
 )
@@ -890,16 +891,16 @@ cl.grade(
 # <details><summary>Solution</summary>
 #
 # On the real data the result is almost twice the CV1 standard error of row 3. Most of it comes from
-# one deletion, as exercise 7 shows.
+# one deletion, as question 7 shows.
 #
 # ```python
-# def jackknife_se(X, y, cluster):
-#     full, labels = least_squares(X, y)[0][J], np.unique(cluster)
-#     shifts = [least_squares(X[cluster != g], y[cluster != g])[0][J] - full for g in labels]
+# def jackknife_se(X, y, cluster, j):
+#     full, labels = least_squares(X, y)[0][j], np.unique(cluster)
+#     shifts = [least_squares(X[cluster != g], y[cluster != g])[0][j] - full for g in labels]
 #     return np.sqrt((len(labels) - 1) / len(labels) * np.sum(np.square(shifts)))
 #
 #
-# answer = jackknife_se(X, y, occupation)
+# jackknife_se(X, y, occupation, J)
 # ```
 #
 # </details>
@@ -907,8 +908,9 @@ cl.grade(
 # %% tags=["guard"]
 # Checks on the text.
 if REAL:
-    assert 1.7 < cv3 / fit.bse["occrate"] < 2
-    assert ((deleted - b[J]) ** 2).max() > 0.5 * ((deleted - b[J]) ** 2).sum()
+    assert 1.7 < fit.with_inference("CV3").bse["occrate"] / fit.bse["occrate"] < 2
+    squared_shifts = (diagnosis.leverage.table["beta_without"] - b[J]) ** 2
+    assert squared_shifts.max() > 0.5 * squared_shifts.sum()
 
 # %% [markdown]
 # ## Part 5. Our table beside theirs
@@ -1074,31 +1076,65 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 
 # %% [markdown]
 # ## More exercises
-#
-# **Exercise 6.** Fit the random-effects model by restricted maximum likelihood (`method="reml"`),
-# the default of R's `lmer`. Could the survey have used it? Why is the gap so large with 1,594 rows?
 
-# %% tags=["solution", "uses-hersch_ten"]
-# Solution
-# No. REML allows for the coefficients that were fitted, and the variance between occupations
-# rests on ten means, two of which the intercept and occrate use up. The standard error grows by
-# about the root of 10/8, and more workers would not close the gap.
+# %% [markdown] tags=["exercise"]
+# **Exercise 6.** Fit the random-effects model by restricted maximum likelihood, the default of R's
+# `lmer`. By what multiple does the standard error of `occrate` in row 8 grow? Could the survey have
+# used it, and why is the gap so large with 1,594 rows?
+#
+# <details><summary>Hint</summary>
+#
+# Add `method="reml"` to the call that made `effects`, and divide one `bse` by the other.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
 reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
+growth = reml.bse["occrate"] / effects.bse["occrate"]
+cl.grade(
+    "Exercise 6",
+    answer,
+    growth,
+    mistakes={
+        "That is the ratio of the variances.": growth**2,
+        "Your ratio is upside down.": 1 / growth,
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The survey cannot have used it. REML allows for the coefficients that were fitted, and the variance
+# between occupations rests on ten means, two of which the intercept and `occrate` use up. The
+# standard error grows by about $\sqrt{10/8}$, and more workers would not close the gap.
+#
+# ```python
+# reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
+# answer = reml.bse["occrate"] / effects.bse["occrate"]
+# ```
+#
+# </details>
+
+# %% tags=["guard", "uses-hersch_ten"]
 cl.check(
     "Row 8 by REML over row 8 by maximum likelihood",
     rule_of_thumb=np.sqrt(10 / 8),
-    library=reml.bse["occrate"] / effects.bse["occrate"],
+    library=growth,
     rtol=0.02,
     on=wages,
 )
 
 # %% [markdown]
-# **Exercise 7.** Leave out one occupation at a time. Does any single one drive the estimate? What
-# would you tell the readers of a paper that rested on column 2?
+# **Discussion question 7.** Leave out one occupation at a time, and plot the estimate against its
+# injury rate. What would you tell the readers of a paper that rested on column 2?
 
 # %% tags=["solution", "uses-hersch_ten"]
 # Solution
-# Yes, the most dangerous. An occupation with an extreme injury rate pulls the line towards
+# The most dangerous occupation drives the estimate. Its extreme injury rate pulls the line towards
 # itself, which shrinks its own residual and with it CV1. A paper should show this plot.
 without = [cl.ols(MODEL, wages[occupation != g]).params["occrate"] for g in range(G)]
 ax = cl.plots.axes(

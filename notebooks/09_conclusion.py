@@ -216,11 +216,21 @@ answer = [..., ...]  # as shares, such as 0.05
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
+samples, tests = np.arange(100), np.arange(5)[:, None]
+least, most = (
+    np.any(rejects, axis=0).mean() for rejects in (samples + 0 * tests < 5, samples // 5 == tests)
+)
 cl.grade(
     "Exercise 1",
     answer,
-    [0.05, 5 * 0.05],
-    mistakes={"That upper limit is for independent tests. It can be worse.": [0.05, 1 - 0.95**5]},
+    [least, most],
+    mistakes={
+        "That upper limit is for independent tests. It can be worse.": [
+            least,
+            1 - (1 - least) ** 5,
+        ],
+        "Give shares, and not percentages.": [100 * least, 100 * most],
+    },
 )
 
 # %% [markdown] tags=["solution"]
@@ -505,9 +515,10 @@ print(textwrap.fill(diagnosis.report(), 100))
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 3.** You are planning a trial with 2,000 pupils, half of them treated. Use
+# **Discussion question 3.** You are planning a trial with 2,000 pupils, half of them treated. Use
 # `cl.size_study` to compare 10 schools of 200 with 40 schools of 50 at $\rho = 0.15$, before you
 # collect any data. Fit a regression to invented data, and compare the intervals' widths.
+# What would you tell the funder?
 
 # %% tags=["solution"]
 # Solution

@@ -292,22 +292,32 @@ cl.check(
 
 
 # %% tags=["exercise"]
-def effective_clusters(x, cluster):
-    return ...
+def effective_clusters(x, cluster): ...  # your code
 
 
 trial = cl.simulate.few_treated(SEED, sizes=[5] * 100, treated=3)
-answer = effective_clusters(trial["x"], trial["g"])
+effective_clusters(trial["x"], trial["g"])
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-three = cl.ols("y ~ x", cl.simulate.few_treated(SEED, sizes=[5] * 100, treated=3), cluster="g")
+unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
+unseen["x"] += 3
+unseen_leverage = cl.leverage(cl.ols("y ~ x", unseen, cluster="g"), "x")
+effective = unseen_leverage.effective_clusters(0)
 cl.grade(
     "Exercise 1",
-    answer,
-    cl.leverage(three, "x").effective_clusters(0),
+    effective_clusters,
+    effective,
+    on=[unseen["x"], unseen["g"]],
     mistakes={
-        "That is the number treated. Partial out the intercept, and the controls count a little.": 3
+        "Partial out the intercept first.": cl.leverage(
+            cl.ols("y ~ 0 + x", unseen, cluster="g"), "x"
+        ).effective_clusters(0),
+        "That is for rho = 1. Square first, and then add up.": unseen_leverage.effective_clusters(
+            1
+        ),
+        "The variance of the gammas divides by G, and not by G - 1.": 5
+        / (1 + (5 / effective - 1) * 5 / 4),
     },
 )
 
@@ -324,7 +334,7 @@ cl.grade(
 #     return gamma.sum() ** 2 / (gamma @ gamma)
 #
 #
-# answer = effective_clusters(trial["x"], trial["g"])
+# effective_clusters(trial["x"], trial["g"])
 # ```
 #
 # </details>
@@ -755,21 +765,56 @@ cl.check(
 
 # %% [markdown]
 # ## More exercises
-#
-# **Exercise 4.** Absorb industry effects in the wage regression. What happens to the sum of the
-# leverages, and to the effective number of clusters at $\rho = 1$?
 
-# %% tags=["solution"]
-# Solution
-# The intercept is absorbed, so the sum falls by one. A shock that is shared by a whole industry
-# now cannot affect the estimate at all, and only G*(0) has a meaning.
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** Absorb industry effects in the wage regression. Find the sum of the leverages, and the
+# effective number of clusters for `msp` at $\rho = 0$. What becomes of the number at $\rho = 1$?
+#
+# <details><summary>Hint</summary>
+#
+# Fit `MODEL` to `women` with `absorb="ind_code"`, and hand the fit to `cl.leverage`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # the sum, and the effective number
+
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def sum_and_number(absorb):
+    found = cl.leverage(cl.ols(MODEL, women, absorb=absorb, cluster="ind_code"), "msp")
+    return [found.table["leverage"].sum(), found.effective_clusters(0)]
+
+
+cl.grade(
+    "Exercise 4",
+    answer,
+    sum_and_number("ind_code"),
+    mistakes={"Those are without the industry effects.": sum_and_number(None)},
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The intercept is absorbed, so the sum falls by one. A shock that is shared by a whole industry now
+# cannot affect the estimate at all, so the number at $\rho = 1$ has no meaning, and is NaN.
+#
+# ```python
+# within = cl.leverage(cl.ols(MODEL, women, absorb="ind_code", cluster="ind_code"), "msp")
+# answer = [within.table["leverage"].sum(), within.effective_clusters(0)]
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
 within = cl.leverage(cl.ols(MODEL, women, absorb="ind_code", cluster="ind_code"), "msp")
 cl.check("Sum of leverages", library=within.table["leverage"].sum(), by_hand=K - 1)
 assert np.isnan(within.effective_clusters(1))
 
 # %% [markdown]
-# **Exercise 5.** Write a few sentences for a paper that report the marriage gap honestly. Which
-# interval would you give?
+# **Discussion question 5.** Write a few sentences for a paper that report the marriage gap
+# honestly. Which interval would you give?
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -690,35 +690,43 @@ assert sign_pvalue > 0.1
 
 
 # %% tags=["exercise"]
-def lottery_pvalue(y, treated):
-    return ...
+def lottery_pvalue(y, treated): ...  # your code
 
 
 outcomes = np.array([12.0, 9, 7, 8, 5, 4, 6, 1])
-answer = lottery_pvalue(outcomes, np.arange(8) < 3)
+lottery_pvalue(outcomes, np.arange(8) < 3)
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
+unseen = np.array([0.1, 1.1, 0.8, 0.2, 0.9, 0.4, 0.6, 0.3, 0.7, 0.5])
+unseen_treated = np.isin(np.arange(10), [1, 2, 5, 6])
 upper_tail = stats.permutation_test(
-    [[12, 9, 7], [8, 5, 4, 6, 1]],
+    [unseen[unseen_treated], unseen[~unseen_treated]],
     lambda one, other: np.mean(one) - np.mean(other),
     alternative="greater",
 )
-as_extreme = np.abs(upper_tail.null_distribution) >= upper_tail.statistic - 1e-9
+excess = np.abs(upper_tail.null_distribution) - upper_tail.statistic
+as_extreme, ties = np.sum(excess > -1e-9), np.sum(np.abs(excess) < 1e-9)
+lost_ties = {
+    f"You lost {lost} of the ties, of which the real assignment is one. Use >= and a tolerance.": (
+        as_extreme - lost
+    )
+    / len(excess)
+    for lost in range(1, ties + 1)
+}
 cl.grade(
     "Exercise 3",
-    answer,
-    as_extreme.mean(),
-    mistakes={
-        "That is one tail. Compare absolute values.": upper_tail.pvalue,
-        "The real assignment is on the list too.": (as_extreme.sum() - 1) / len(as_extreme),
-    },
+    lottery_pvalue,
+    as_extreme / len(excess),
+    on=[unseen, unseen_treated],
+    mistakes={"That is one tail. Compare absolute values.": upper_tail.pvalue, **lost_ties},
 )
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# There are 56 assignments, so the $p$-value is a multiple of $1/56$.
+# There are 56 assignments, so the $p$-value is a multiple of $1/56$. Some tie with the real
+# one, and without the tolerance, rounding error would decide which of those count.
 #
 # ```python
 # def lottery_pvalue(y, treated):
@@ -731,7 +739,7 @@ cl.grade(
 #
 #
 # outcomes = np.array([12.0, 9, 7, 8, 5, 4, 6, 1])
-# answer = lottery_pvalue(outcomes, np.arange(8) < 3)
+# lottery_pvalue(outcomes, np.arange(8) < 3)
 # ```
 #
 # </details>
@@ -966,8 +974,8 @@ cl.grade(
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 5.** Test the school trial again, but reassign the schools freely, as if there had been
-# no pairs. Which $p$-value is the right one? Why are they so alike?
+# **Discussion question 5.** Test the school trial again, but reassign the schools freely, as if
+# there had been no pairs. Which $p$-value would you defend, and why are they so alike?
 
 # %% tags=["solution"]
 # Solution

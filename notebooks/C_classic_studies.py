@@ -195,8 +195,8 @@ assert star_today["pvalue"].max() < 0.015 and np.ptp(star_today["lower"]) < 0.04
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Reproduce the table's last row. Collapse `pupils` to one row for each class,
-# regress the mean score on size with the class's number of *rows* as its weight, and give the
-# default standard error of the slope.
+# regress the mean score on size with the class's number of *rows* as its weight, and compare
+# the slope's default standard error with the printed one. Then give White's, HC1, as your answer.
 #
 # <details><summary>Hint</summary>
 #
@@ -212,15 +212,19 @@ answer = ...
 # Run this cell to mark your answer.
 collapsed = pupils.groupby("classroom")[["score", "size"]].mean()
 collapsed["rows"] = pupils["classroom"].value_counts()
+by_rows, unweighted, by_size = (
+    cl.ols("score ~ size", collapsed, weights=w, cov="HC1") for w in ("rows", None, "size")
+)
 cl.grade(
     "Exercise 1",
     answer,
-    cl.ols("score ~ size", collapsed, weights="rows").bse["size"],
+    by_rows.bse["size"],
     mistakes={
-        "You left out the weights.": cl.ols("score ~ size", collapsed).bse["size"],
-        "Weight by the rows that have a score, not by class size.": cl.ols(
-            "score ~ size", collapsed, weights="size"
-        ).bse["size"],
+        "That is the default standard error. Give White's.": by_rows.with_inference("iid").bse[
+            "size"
+        ],
+        "You left out the weights.": unweighted.bse["size"],
+        "Weight by the rows that have a score, not by class size.": by_size.bse["size"],
     },
 )
 
@@ -228,14 +232,14 @@ cl.grade(
 # <details><summary>Solution</summary>
 #
 # The weighted regression on 318 means has exactly the slope of the regression on 5,743 pupils. Its
-# errors are independent, and the classes are of similar size, so the default standard error will
-# do. With very unequal groups, use White's.
+# errors are independent, and the classes are of similar size, so the two standard errors are
+# close. With very unequal groups, only White's can be relied on.
 #
 # ```python
 # means = pupils.groupby("classroom").agg(
 #     score=("score", "mean"), size=("size", "first"), rows=("score", "count")
 # )
-# answer = cl.ols("score ~ size", means, weights="rows").bse["size"]
+# answer = cl.ols("score ~ size", means, weights="rows", cov="HC1").bse["size"]
 # ```
 #
 # </details>
@@ -546,7 +550,7 @@ assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2,
 # %% [markdown]
 # The usual test calls about four in ten of the imaginary laws significant, however many states
 # there are. (The paper also switches its laws on and off at random, and the problem vanishes:
-# compare exercise 4 of notebook 1.) Clustering mends it with 50 states and not with 6. Collapsing
+# compare question 4 of notebook 1.) Clustering mends it with 50 states and not with 6. Collapsing
 # keeps its size throughout, but that is no fair race: it uses $t(G-2)$, where the clustered test
 # uses 1.96. Honesty has a price. With 50 states, the clustered test finds a true effect of 2% in
 # about one sample in four.
@@ -645,22 +649,28 @@ assert cl.simulate.between(power.iloc[1:], 0.3, 0.47)
 
 
 # %% tags=["exercise"]
-def collapsed_pvalue(d, treated):
-    return ...
+def collapsed_pvalue(d, treated): ...  # your code
 
 
-answer = collapsed_pvalue(d, treated)
+collapsed_pvalue(d, treated)
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-two_sample = stats.ttest_ind(d[treated], d[~treated])
+unseen = pd.Series(np.random.default_rng(SEED).normal(size=9))
+unseen_treated = pd.Series(np.arange(9) < 3)
+two_groups = unseen[unseen_treated], unseen[~unseen_treated]
+two_sample, welch = stats.ttest_ind(*two_groups), stats.ttest_ind(*two_groups, equal_var=False)
 cl.grade(
     "Exercise 3",
-    answer,
+    collapsed_pvalue,
     two_sample.pvalue,
+    on=[unseen, unseen_treated],
     mistakes={
         "That is one tail. The test is two-sided.": two_sample.pvalue / 2,
         "You used the normal distribution.": 2 * stats.norm.sf(abs(two_sample.statistic)),
+        "Two means leave G - 2 degrees of freedom.": 2 * stats.t.sf(abs(two_sample.statistic), 8),
+        "That gives each group its own variance. Pool them.": 2
+        * stats.t.sf(abs(welch.statistic), 7),
     },
 )
 
@@ -679,7 +689,7 @@ cl.grade(
 #     return 2 * stats.t.sf(abs(one.mean() - other.mean()) / np.sqrt(variance), len(d) - 2)
 #
 #
-# answer = collapsed_pvalue(d, treated)
+# collapsed_pvalue(d, treated)
 # ```
 #
 # </details>
@@ -1078,19 +1088,52 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 
 # %% [markdown]
 # ## More exercises
-#
-# **Exercise 6.** STAR drew its lots within schools. Add school effects to the class-size
-# regression. What happens to the slope and to its clustered standard error, and why? The fit warns
-# about CV1, so follow its advice.
 
-# %% tags=["solution"]
-# Solution
+# %% [markdown] tags=["exercise"]
+# **Exercise 6.** STAR drew its lots within schools. Add school effects to the class-size regression.
+# The fit warns about CV1, so follow its advice, and give the slope's standard error. Why has it
+# changed?
+#
+# <details><summary>Hint</summary>
+#
+# Start from the call that made `classes`, and add `absorb="school"`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom", cov="CV2")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    unmended = within.with_inference("CV1").bse["size"]
+cl.grade(
+    "Exercise 6",
+    answer,
+    within.bse["size"],
+    mistakes={
+        "That is CV1. Read the warning.": unmended,
+        "You left out the school effects.": classes.with_inference("CV2").bse["size"],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
 # The slope hardly moves, since schools have much the same mix of sizes. Its error falls, because
 # differences between schools were much of what a class's pupils had in common. But CV1 overstates
-# the gain. A school has about four classes, and its effect takes up a quarter of their variance,
-# as a pair's effect takes up half in a paired trial. CV2 puts that back.
-within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom", cov="CV2")
+# the gain. A school has about four classes, and its effect takes up a quarter of their variance, as
+# a pair's effect takes up half in a paired trial. CV2 puts that back.
+#
+# ```python
+# within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom", cov="CV2")
+# answer = within.bse["size"]
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
 assert abs(within.params["size"] - classes.params["size"]) < 0.01
 assert 0.7 < within.bse["size"] / classes.bse["size"] < 0.85
 assert round(pupils.groupby("school")["classroom"].nunique().mean()) == 4
-within.tidy().round(3)

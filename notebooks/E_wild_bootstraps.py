@@ -224,15 +224,47 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 
 # %% [markdown]
 # ## More exercises
-#
-# **Exercise 2.** Keep only the first five schools. Test `sector = 0` by the wild bootstrap with
-# Rademacher and with Webb weights. Explain the Rademacher interval.
 
-# %% tags=["solution"]
-# Solution
-# Two of the 32 patterns always tie with the sample, so p is at least 1/16 and nothing is rejected.
-five = cl.ols(MODEL, ten[school < 5], cluster="school")
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** Keep only the last five schools, and give the wild bootstrap's $p$-value for
+# `sector = 0` with Rademacher weights. Then explain its interval, and try Webb's weights.
+#
+# <details><summary>Hint</summary>
+#
+# `ten[school >= 5]` holds those schools. Expect a warning.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+five = cl.ols(MODEL, ten[school >= 5], cluster="school")
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    signs = cl.wild_bootstrap(five, "sector = 0")
-assert signs.pvalue >= 1 / 16 and signs.conf_int() == (-np.inf, np.inf)
-cl.wild_bootstrap(five, "sector = 0", weights="webb", seed=SEED)
+    five_signs = cl.wild_bootstrap(five, "sector = 0")
+cl.grade(
+    "Exercise 2",
+    answer,
+    five_signs.pvalue,
+    mistakes={
+        "That is the t test with CV1, and no bootstrap.": five.pvalues["sector"],
+    },
+)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Two of the 32 patterns always tie with the sample, so $p$ is at least $1/16$ whatever the null.
+# No value is rejected at 5%, and the interval is the whole line. Webb's weights have $6^5$ patterns.
+#
+# ```python
+# five = cl.ols(MODEL, ten[school >= 5], cluster="school")
+# answer = cl.wild_bootstrap(five, "sector = 0").pvalue
+# cl.wild_bootstrap(five, "sector = 0", weights="webb", seed=SEED)
+# ```
+#
+# </details>
+
+# %% tags=["guard"]
+assert five_signs.pvalue >= 1 / 16 and five_signs.conf_int() == (-np.inf, np.inf)

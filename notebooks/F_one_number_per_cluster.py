@@ -273,8 +273,8 @@ cl.grade(
 # %% [markdown]
 # ## More exercises
 #
-# **Exercise 2.** Find a design that breaks Donald and Lang's test, and does far less harm to CV2
-# with Bell-McCaffrey degrees of freedom.
+# **Discussion question 2.** Find a design that breaks Donald and Lang's test, and does far less
+# harm to CV2 with Bell-McCaffrey degrees of freedom.
 
 
 # %% tags=["solution"]

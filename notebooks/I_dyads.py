@@ -146,30 +146,28 @@ assert cl.simulate.between(hubs, 0.19, 0.25)
 
 
 # %% tags=["exercise"]
-def dyadic_meat(scores, first, second):
-    return ...
+def dyadic_meat(scores, first, second): ...  # your code
 
 
 slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
-answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
+dyadic_meat(slope_scores, flows["first"], flows["second"])
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-either_column = np.any(
-    flows[["first", "second"]].to_numpy()[:, None] == flows[["first", "second"]].to_numpy(), axis=2
-)
-s = ((flows["x"] - flows["x"].mean()) * dyadic.resid).to_numpy()
+unseen = trade(np.random.default_rng(SEED), countries=7)
+members, s = unseen[["first", "second"]].to_numpy(), unseen["y"].to_numpy()
+same_column = np.any(members[:, None] == members, axis=2)
+linked = same_column | np.any(members[:, None] == members[:, ::-1], axis=2)
 cl.grade(
     "Exercise 1",
-    answer,
-    s @ share_a_member @ s,
+    dyadic_meat,
+    s @ linked @ s,
+    on=[unseen["y"], unseen["first"], unseen["second"]],
     mistakes={
-        "Each row shares both members with itself, and you counted it twice.": s
-        @ share_a_member
-        @ s
+        "Each row shares both members with itself, and you counted it twice.": s @ linked @ s
         + s @ s,
         "That is two-way clustering. Add a country's two sums before squaring.": s
-        @ either_column
+        @ same_column
         @ s,
     },
 )
@@ -186,7 +184,7 @@ cl.grade(
 #
 #
 # slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
-# answer = dyadic_meat(slope_scores, flows["first"], flows["second"])
+# dyadic_meat(slope_scores, flows["first"], flows["second"])
 # ```
 #
 # </details>

@@ -17,7 +17,6 @@
 
 # %%
 import numpy as np
-import pandas as pd
 from scipy import integrate, special, stats
 
 import clusterlib as cl
@@ -219,10 +218,40 @@ cl.grade(
 
 # %% [markdown]
 # ## More exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** In a Poisson model with a normal effect of variance $\sigma^2$, how should the
+# coefficients of the pooled and the random-effects model differ? Fit `y ~ lbase` to the seizures
+# both ways, with and without `subject` 49. Give the two slopes without him.
 #
-# **Exercise 2.** In a Poisson model with a normal effect of variance $\sigma^2$, how do the
-# coefficients of the pooled and the random-effects model differ? Fit both to the seizures, and see
-# whether the data agree.
+# <details><summary>Hint</summary>
+#
+# Average $e^{x'\beta + \alpha}$ over $\alpha$. `cl.random_effects_glm` needs `effects="normal"`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # pooled, and random effects
+
+
+# %% tags=["grade"]
+# Run this cell to mark your answer.
+def two_slopes(patients, effects="normal"):
+    pooled = cl.glm("y ~ lbase", patients, **options)
+    mixed = cl.random_effects_glm("y ~ lbase", patients, effects=effects, **options)
+    return [pooled.params["lbase"], mixed.params["lbase"]]
+
+
+others = epil[epil["subject"] != 49]
+cl.grade(
+    "Exercise 2",
+    answer,
+    two_slopes(others),
+    mistakes={
+        "Those are with all the patients.": two_slopes(epil),
+        "The second is for a gamma effect.": two_slopes(others, "gamma"),
+    },
+)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -234,15 +263,15 @@ cl.grade(
 # and the pooled model gives most weight to the largest counts. Without him the two are 0.98 and
 # 0.93. Look at the most influential cluster before you explain a gap.
 #
+# ```python
+# others = epil[epil["subject"] != 49]
+# pooled = cl.glm("y ~ lbase", others, **options)
+# mixed = cl.random_effects_glm("y ~ lbase", others, effects="normal", **options)
+# answer = [pooled.params["lbase"], mixed.params["lbase"]]
+# ```
+#
 # </details>
 
-# %% tags=["solution"]
-# Solution
-slopes = {}
-for name, patients in {"All patients": epil, "Without 49": epil[epil["subject"] != 49]}.items():
-    pooled = cl.glm("y ~ lbase", patients, **options)
-    mixed = cl.random_effects_glm("y ~ lbase", patients, effects="normal", **options)
-    slopes[name] = {"Pooled": pooled.params["lbase"], "Random effects": mixed.params["lbase"]}
-slopes = pd.DataFrame(slopes).round(2)
-assert slopes.to_numpy().tolist() == [[1.18, 0.98], [1.0, 0.93]]
-slopes
+# %% tags=["guard"]
+assert np.round(two_slopes(epil), 2).tolist() == [1.18, 1.0]
+assert np.round(two_slopes(others), 2).tolist() == [0.98, 0.93]

@@ -124,22 +124,26 @@ cl.check(
 
 
 # %% tags=["exercise"]
-def j_statistic(moments, cluster):
-    return ...
+def j_statistic(moments, cluster): ...  # your code
 
 
-answer = j_statistic(within_moments([0.5], data), data["g"])
+j_statistic(within_moments([0.5], data), data["g"])
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
-at_the_truth = within_moments([0.5], data)
-by_cluster = at_the_truth.reshape(300, 4, 2).sum(axis=1)
+unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 4, 5, 8, 12])
+unseen_moments = unseen[["x", "y"]].to_numpy()
+by_cluster = unseen.groupby("g")[["x", "y"]].sum().to_numpy()
+explained = sm.OLS(np.ones(6), by_cluster).fit().ess
 cl.grade(
     "Exercise 1",
-    answer,
-    sm.OLS(np.ones(300), by_cluster).fit().ess,
+    j_statistic,
+    explained,
+    on=[unseen_moments, unseen["g"]],
     mistakes={
-        "That meat treats the rows as independent.": sm.OLS(np.ones(1200), at_the_truth).fit().ess,
+        "That meat treats the rows as independent.": sm.OLS(np.ones(34), unseen_moments).fit().ess,
+        "You centred the clusters' sums. Under the null their mean is zero.": explained
+        / (1 - explained / 6),
     },
 )
 
@@ -159,7 +163,7 @@ cl.grade(
 #     return h @ np.linalg.solve(h_g.T @ h_g, h)
 #
 #
-# answer = j_statistic(within_moments([0.5], data), data["g"])
+# j_statistic(within_moments([0.5], data), data["g"])
 # ```
 #
 # </details>

@@ -138,7 +138,7 @@ class TestNotebook:
         for part in re.split(r"^# ## ", text, flags=re.M):
             assert "cl.grade(" in part or not part.startswith("Part "), part.partition("\n")[0]
         assert text.count("cl.grade(") == text.count("<summary>Hint</summary>")
-        numbers = [int(n) for n in re.findall(r"\*\*Exercise (\d+)\.", text)]
+        numbers = [int(n) for n in re.findall(r"\*\*(?:Exercise|Discussion question) (\d+)", text)]
         assert numbers == list(range(1, len(numbers) + 1))
 
     def test_equations_come_in_the_order_of_their_numbers(self, source):

@@ -1,6 +1,6 @@
 """Marking a reader's answer to an exercise."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -36,9 +36,21 @@ def _words(text: Any) -> list[str] | None:
     return text.casefold().split() if isinstance(text, str) else None
 
 
-def _has_digits(values: Array, digits: int) -> Array:
-    """Whether each value can be written with so many significant digits."""
-    return np.array([value == float(f"{value:.{digits}g}") for value in values.ravel()], dtype=bool)
+def _is_count(target: Any) -> bool:
+    return np.asarray(target).dtype.kind in "biu"
+
+
+def _equal_if_rounded(given: Array, wanted: Array, precisions: Sequence[int]) -> bool:
+    """Whether each value is the wanted one, in full or rounded to so many significant digits."""
+    given, wanted = given.ravel(), wanted.ravel()
+    noise = 1e-10 * np.abs(wanted[np.isfinite(wanted)]).max(initial=0) or 1e-10
+    agree = np.isclose(given, wanted, rtol=1e-5, atol=noise, equal_nan=True)
+    for digits in precisions:
+        is_short = np.array([value == float(f"{value:.{digits}g}") for value in given], dtype=bool)
+        # Within half a unit in the last place, so that a tie may be rounded either way.
+        unit = [10.0 ** (np.floor(np.log10(abs(w))) - digits + 1) if w else 0 for w in wanted]
+        agree |= is_short & np.isclose(given, wanted, rtol=1e-12, atol=np.multiply(unit, 0.5))
+    return bool(agree.all())
 
 
 def _matches(answer: Any, target: Any) -> bool:
@@ -48,17 +60,9 @@ def _matches(answer: Any, target: Any) -> bool:
     given, wanted = _numbers(answer, target), _numbers(target, target)
     if given is None or wanted is None or given.shape != wanted.shape:
         return False
-    given, wanted = given.ravel(), wanted.ravel()
-    if np.asarray(target).dtype.kind in "biu":  # a count is not rounded
+    if _is_count(target):
         return bool(np.allclose(given, wanted, rtol=1e-12, atol=1e-9))
-    noise = 1e-10 * np.abs(wanted[np.isfinite(wanted)]).max(initial=0) or 1e-10
-    agree = np.isclose(given, wanted, rtol=1e-5, atol=noise, equal_nan=True)
-    for digits in (3, 4, 5):
-        # Within half a unit in the last place, so that a tie may be rounded either way.
-        typed = _has_digits(given, digits)
-        unit = [10.0 ** (np.floor(np.log10(abs(w))) - digits + 1) if w else 0 for w in wanted]
-        agree |= typed & np.isclose(given, wanted, rtol=1e-12, atol=np.multiply(unit, 0.5))
-    return bool(agree.all())
+    return _equal_if_rounded(given, wanted, [3, 4, 5])
 
 
 def _form(values: Array) -> str:
@@ -77,15 +81,21 @@ def _unrecognised(answer: Any, expected: Any) -> str:
         return f"The answer should be {_form(wanted)}, and yours is a {type(answer).__name__}."
     if given.shape != wanted.shape:
         return f"The answer should be {_form(wanted)}, and yours is {_form(given)}."
-    if not np.allclose(given, wanted, rtol=0.05, atol=0):
-        return "Not right yet."
-    if _has_digits(given, 2).all():
+    if _is_count(expected):
+        if np.array_equal(given.round(), wanted):
+            return "Close. Give a whole number."
+    elif _equal_if_rounded(given, wanted, [1, 2, 3, 4, 5]):
         return "Close. Give at least three significant digits."
-    return "Close, but not equal. Check the details, and do not round along the way."
+    return "Not right yet."
 
 
 def grade(
-    what: str, answer: Any, expected: Any, *, mistakes: Mapping[str, Any] | None = None
+    what: str,
+    answer: Any,
+    expected: Any,
+    *,
+    mistakes: Mapping[str, Any] | None = None,
+    on: Sequence[Any] | None = None,
 ) -> None:
     """Say whether an answer is right, without raising and without showing what was expected.
 
@@ -99,7 +109,18 @@ def grade(
     ? Exercise 1: not answered yet
     ✗ Exercise 1: That is the variance: take its root.
     ✓ Exercise 1: right
+
+    If the answer is a function, it is called `on` these arguments, and its result is marked.
+
+    >>> grade("Exercise 2", np.mean, 2, on=[[1, 2, 6]], mistakes={"That is the mean.": 3})
+    ✗ Exercise 2: That is the mean.
     """
+    if on is not None and not _is_blank(answer):
+        try:
+            answer = answer(*on)
+        except Exception as error:  # the reader's code may fail in any way
+            show(f"✗ {what}: On other data, your function raised {type(error).__name__}: {error}")
+            return
     if _is_blank(answer):
         show(f"? {what}: {UNANSWERED}")
     elif _matches(answer, expected):

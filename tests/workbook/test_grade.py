@@ -48,8 +48,13 @@ def test_right(said, answer, expected):
     ("answer", "expected", "feedback"),
     [
         (2.4, 6**0.5, "three significant digits"),
-        (6**0.5 * 1.0003, 6**0.5, "Close, but not equal"),
-        (1580, 1583, "Close"),
+        ([2.45, 0.3], [6**0.5, 1 / 3], "three significant digits"),
+        (2.5, 6**0.5, "Not right"),
+        (2.46, 6**0.5, "Not right"),
+        (6**0.5 * 1.0003, 6**0.5, "Not right"),
+        (1580, 1583, "Not right"),
+        (15.06, 15, "whole number"),
+        (15.6, 15, "Not right"),
         (0, 1.2e-9, "Not right"),
         (np.nan, 2.0, "Not right"),
         (np.inf, 2.0, "Not right"),
@@ -73,3 +78,12 @@ def test_a_known_mistake_gets_its_feedback_and_the_answer_stays_secret(said):
     mistakes = {"You forgot the root.": 7.654321**2, "You forgot the factor.": 7.65}
     assert said(58.6, 7.654321, mistakes=mistakes) == "You forgot the root."
     assert not any("7" in said(wrong, 7.654321) for wrong in (7.6, 1, [1, 2], "x"))
+
+
+def test_a_function_is_called_on_the_given_arguments(said):
+    data = [np.array([1.0, 2.0, 6.0])]
+    assert said(np.median, 2.0, on=data) == "right"
+    assert said(np.mean, 2.0, on=data, mistakes={"The mean.": 3.0}) == "The mean."
+    assert said(lambda x: None, 2.0, on=data) == said(..., 2.0, on=data) == "not answered yet"
+    assert "raised IndexError" in said(lambda x: x[3], 2.0, on=data)
+    assert "not callable" in said(2.0, 2.0, on=data)
