@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Install a wheel, and then the git URL, into a clean environment outside the checkout, and use it.
 # Runs the notebooks whose names match the first argument: by default the first, or "*" for all.
+# nbgrader is tested here, since in the checkout's environment it would add its menus to JupyterLab.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
 scratch="$(mktemp -d)"
@@ -16,6 +17,9 @@ export PATH="$scratch/env/bin:$PATH" OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 clusterlib workbook course --student
 jupyter execute --timeout=600 course/${1:-01*}.ipynb
 clusterlib replicate star bdm traffic pustejovsky_tipton simulation.angrist_pischke | tail -n 1
+
+pip install --quiet --constraint "$root/constraints.txt" "${wheel}[grading]" pytest pytest-xdist
+pytest -q -n 2 --noconftest -c /dev/null --rootdir . "$root/tests/grading"
 
 pip install --quiet --force-reinstall --no-deps "git+file://$root"
 clusterlib workbook from_git | tail -n 1

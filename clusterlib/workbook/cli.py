@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ..design.errors import InputError
 from . import datasets, ledger
-from .copy_out import copy_notebooks
+from .copy_out import copy_notebooks, copy_problem_sets
 from .datasets.third_party import UnreachableError
 from .files import version
 from .ledger_report import report
@@ -60,12 +60,16 @@ def _fetch(arguments: argparse.Namespace) -> int:
 
 
 def _workbook(arguments: argparse.Namespace) -> int:
-    written = copy_notebooks(arguments.folder, arguments.student)
+    folder = arguments.folder
+    if arguments.problem_sets:
+        written = copy_problem_sets(folder)
+        next_step = f"files, solutions included. In {folder}, run: nbgrader generate_assignment ps1"
+    else:
+        written = copy_notebooks(folder, arguments.student)
+        next_step = f"notebooks. Open them with: jupyter lab {folder}"
     for name in (name for name, new in written.items() if not new):
         print(f"Kept your {name}. Rename or delete it to get a fresh copy.")
-    print(
-        f"Wrote {sum(written.values())} notebooks. Open them with: jupyter lab {arguments.folder}"
-    )
+    print(f"Wrote {sum(written.values())} {next_step}")
     return 0
 
 
@@ -95,7 +99,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     workbook = commands.add_parser("workbook", help="write the notebooks into a folder")
     workbook.add_argument("folder", type=Path, metavar="DIR", help="files in it are never replaced")
-    workbook.add_argument("--student", action="store_true", help="leave out the solutions")
+    edition = workbook.add_mutually_exclusive_group()
+    edition.add_argument("--student", action="store_true", help="leave out the solutions")
+    edition.add_argument(
+        "--problem-sets", action="store_true", help="write a course for nbgrader instead"
+    )
     workbook.set_defaults(run=_workbook)
 
     arguments = parser.parse_args(argv)

@@ -5,7 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from ..design.errors import InputError
-from .files import notebooks
+from .files import notebooks, problem_sets
+
+NBGRADER_SETTINGS = """c = get_config()
+c.CourseDirectory.course_id = "clustering"
+c.ExecutePreprocessor.timeout = 300  # seconds for one cell"""
 
 
 def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
@@ -26,20 +30,44 @@ def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
     return notebook | {"cells": cells}
 
 
-def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:
-    """For each notebook, whether it was written. A file that is already there is never touched."""
+def _write_new(folder: Path, texts: dict[str, str]) -> dict[str, bool]:
+    """For each file, whether it was written. One that is already there is never touched."""
     written = {}
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for source in notebooks():
-            notebook = json.loads(source.read_text(encoding="utf-8"))
-            text = json.dumps(_for_students(notebook) if student else notebook, indent=1)
+        for name, text in texts.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
             try:
-                with (folder / source.name).open("x", encoding="utf-8") as file:
+                with (folder / name).open("x", encoding="utf-8") as file:
                     file.write(text + "\n")
-                written[source.name] = True
+                written[name] = True
             except FileExistsError:
-                written[source.name] = False
+                written[name] = False
     except OSError as error:
         raise InputError(f"Cannot write the notebooks to {folder}: {error.strerror}.") from error
     return written
+
+
+def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:
+    texts = {}
+    for source in notebooks():
+        notebook = json.loads(source.read_text(encoding="utf-8"))
+        texts[source.name] = json.dumps(_for_students(notebook) if student else notebook, indent=1)
+    return _write_new(folder, texts)
+
+
+def copy_problem_sets(folder: Path) -> dict[str, bool]:
+    """A course as nbgrader expects it: its settings, and one folder for each assignment."""
+    try:
+        import jupytext
+    except ImportError as error:
+        raise InputError(
+            "The problem sets need jupytext and nbgrader. Install this package with its "
+            "extra `grading`."
+        ) from error
+
+    texts = {"nbgrader_config.py": NBGRADER_SETTINGS}
+    for source in problem_sets():
+        notebook = jupytext.read(source)
+        del notebook.metadata["jupytext"]  # the copy is paired with no source
+        texts[f"source/{source.stem}/{source.stem}.ipynb"] = jupytext.writes(notebook, "ipynb")
+    return _write_new(folder, texts)

@@ -49,3 +49,8 @@ def shipped(folder: str) -> Path:
 def notebooks(suffix: str = ".ipynb") -> list[Path]:
     """The workbook's notebooks, or with ".py" their sources."""
     return [shipped("notebooks") / f"{name}{suffix}" for name in NOTEBOOKS]
+
+
+def problem_sets() -> list[Path]:
+    """Their sources, with the solutions."""
+    return sorted(shipped("problem_sets").glob("ps[0-9].py"))

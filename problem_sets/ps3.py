@@ -1,0 +1,384 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Problem set 3. How much less do people smoke when prices rise?
+#
+# Baltagi and Levin (1992) studied cigarette sales in 46 US states, and their panel now runs from 1963
+# to 1992. We regress the log of packs per head, `q`, on the logs of the real price, `p`, and of real
+# income, `m`. The coefficient on `p` is an elasticity.
+#
+# This set goes with notebooks 5 and 6, and takes about two hours. It has 30 marks: 20 for code and 10
+# for written answers.
+#
+# Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
+# pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
+# calls them on other data, with NumPy arrays as arguments, so they must not use variables from
+# outside. Store answers unrounded. Before you hand in, restart the kernel and run all cells.
+
+# %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
+import numpy as np
+import pandas as pd
+
+import clusterlib as cl
+
+panel = cl.datasets.load("cigarette_panel")
+panel[["q", "p", "m"]] = np.log(panel[["sales", "price", "income"]])
+
+y, state, year = (panel[name].to_numpy() for name in ("q", "state", "year"))
+state_dummies = pd.get_dummies(state, dtype=float)
+year_dummies = pd.get_dummies(year, dtype=float, drop_first=True)
+X_states = np.column_stack([panel[["p", "m"]], state_dummies])
+X_both = np.column_stack([X_states, year_dummies])
+panel.groupby("year")[["sales", "price"]].mean().iloc[::5].round(1)
+
+# %% [markdown]
+# ## Part 1. Build it
+#
+# **Question 1.** Fit OLS, and return the two-way clustered covariance matrix of notebook 5's equation
+# (11). Use no small-sample factor, and do not repair it. Several rows may share both of their labels.
+
+
+# %% nbgrader={"grade": false, "grade_id": "two_way", "locked": false, "schema_version": 3, "solution": true, "task": false}
+def two_way(X, y, first, second):
+    ### BEGIN SOLUTION
+    A = np.linalg.inv(X.T @ X)
+    row_scores = pd.DataFrame(X * (y - X @ A @ X.T @ y)[:, None])
+
+    def meat(*labels):
+        scores = row_scores.groupby(list(labels)).sum().to_numpy()
+        return scores.T @ scores
+
+    return A @ (meat(first) + meat(second) - meat(first, second)) @ A
+    ### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "two_way_panel", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
+# 3 marks: one row in each cell.
+assert np.shape(two_way(X_states, y, state, year)) == (48, 48)
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(1, sizes=[6] * 7)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
+    pushes = np.linalg.pinv(other_X) * cl.ols("y ~ x", other).resid.to_numpy()
+    linked = (g[:, None] == g) | (t[:, None] == t)
+    np.testing.assert_allclose(
+        two_way(other_X, other_y, g, t), pushes @ linked @ pushes.T, rtol=1e-6
+    )
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "two_way_cells", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: several rows in a cell, and some cells empty.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(2, sizes=[3, 5, 8, 12, 14]).sample(frac=1, random_state=0)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
+    t = t // 3
+    pushes = np.linalg.pinv(other_X) * cl.ols("y ~ x", other).resid.to_numpy()
+    linked = (g[:, None] == g) | (t[:, None] == t)
+    np.testing.assert_allclose(
+        two_way(other_X, other_y, g, t), pushes @ linked @ pushes.T, rtol=1e-6
+    )
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 2.** Errors that follow $u_t = \rho u_{t-1} + e_t$ within each unit become independent, with
+# one variance, under the Prais-Winsten transformation. It turns a unit's first value into
+# $\sqrt{1 - \rho^2}\,v_1$, and each later one into $v_t - \rho v_{t-1}$.
+#
+# Apply it to every column of the two-dimensional array `V`. A unit's periods are consecutive whole
+# numbers, but units may have different spans, and the rows may come in any order. Return them in the
+# order in which they came.
+
+
+# %% nbgrader={"grade": false, "grade_id": "transform", "locked": false, "schema_version": 3, "solution": true, "task": false}
+def prais_winsten(V, unit, period, rho):
+    ### BEGIN SOLUTION
+    order = np.argsort(period, kind="stable")
+    earlier = pd.DataFrame(V).iloc[order].groupby(unit[order]).shift().sort_index().to_numpy()
+    return np.where(np.isnan(earlier), np.sqrt(1 - rho**2) * V, V - rho * earlier)
+    ### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "transform_later", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: each unit's later periods, in a sorted panel.
+assert np.shape(prais_winsten(X_states, state, year, 0.9)) == X_states.shape
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(3, sizes=[5] * 4)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    g, t = other["g"].to_numpy(), other["t"].to_numpy()
+    follows = (g[:, None] == g) & (t[:, None] == t + 1)
+    wanted = (np.diag(np.where(t == 0, 0.8, 1)) - 0.6 * follows) @ other_X
+    found = np.asarray(prais_winsten(other_X, g, t, 0.6))
+    np.testing.assert_allclose(found[t > 0], wanted[t > 0])
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "transform_first", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: each unit's first period too.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(4, sizes=[5] * 4)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    g, t = other["g"].to_numpy(), other["t"].to_numpy()
+    follows = (g[:, None] == g) & (t[:, None] == t + 1)
+    wanted = (np.diag(np.where(t == 0, 0.8, 1)) - 0.6 * follows) @ other_X
+    found = np.asarray(prais_winsten(other_X, g, t, 0.6))
+    np.testing.assert_allclose(found, wanted)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "transform_shuffled", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: unequal spans, in any order.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(5, sizes=[2, 3, 5, 8, 12]).sample(frac=1, random_state=0)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    g, t = other["g"].to_numpy(), other["t"].to_numpy()
+    follows = (g[:, None] == g) & (t[:, None] == t + 1)
+    wanted = (np.diag(np.where(t == 0, 0.8, 1)) - 0.6 * follows) @ other_X
+    found = np.asarray(prais_winsten(other_X, g, t, 0.6))
+    np.testing.assert_allclose(found[t > 0], wanted[t > 0])
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 3.** Use that function for GLS with a given `rho`. Return three arrays: the coefficients, their
+# model-based standard errors, and their standard errors clustered by unit. The first kind uses the
+# transformed residuals' sum of squares over $N - K$. The second is notebook 6's equation (13), with no
+# small-sample factor.
+
+
+# %% nbgrader={"grade": false, "grade_id": "gls", "locked": false, "schema_version": 3, "solution": true, "task": false}
+def gls(X, y, unit, period, rho):
+    ### BEGIN SOLUTION
+    transformed = prais_winsten(np.column_stack([y, X]), unit, period, rho)
+    y, X = transformed[:, 0], transformed[:, 1:]
+    A = np.linalg.inv(X.T @ X)
+    b = A @ X.T @ y
+    u = y - X @ b
+    scores = pd.DataFrame(X * u[:, None]).groupby(unit).sum().to_numpy()
+    model_based = u @ u / (len(y) - len(b)) * A
+    return b, np.sqrt(np.diag(model_based)), np.sqrt(np.diag(A @ scores.T @ scores @ A))
+    ### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "gls_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the coefficients.
+assert np.shape(gls(X_both, y, state, year, 0.9)) == (3, 77)
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(6, sizes=[6] * 7)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
+    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
+    weighted = np.linalg.solve(omega, other_X).T
+    bread = np.linalg.inv(weighted @ other_X)
+    np.testing.assert_allclose(gls(other_X, other_y, g, t, 0.6)[0], bread @ weighted @ other_y)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "gls_model", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the model-based standard errors.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(7, sizes=[6] * 7)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
+    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
+    weighted = np.linalg.solve(omega, other_X).T
+    bread = np.linalg.inv(weighted @ other_X)
+    left = other_y - other_X @ bread @ weighted @ other_y
+    wanted = np.sqrt(left @ np.linalg.solve(omega, left) / 40 * np.diag(bread))
+    np.testing.assert_allclose(gls(other_X, other_y, g, t, 0.6)[1], wanted)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "gls_robust", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the clustered standard errors.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.ar1(8, sizes=[6] * 7)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
+    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
+    weighted = np.linalg.solve(omega, other_X).T
+    bread = np.linalg.inv(weighted @ other_X)
+    pushes = bread @ weighted * (other_y - other_X @ bread @ weighted @ other_y)
+    wanted = np.sqrt(np.diag(pushes @ (g[:, None] == g) @ pushes.T))
+    np.testing.assert_allclose(gls(other_X, other_y, g, t, 0.6)[2], wanted)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# ## Part 2. Use it
+#
+# **Question 4.** With state effects alone (`X_states`), store in `errors` three standard errors of the
+# elasticity: clustered by state, by year, and by both. Use no small-sample factors. (What does
+# `two_way` return if you give it the same labels twice?)
+
+# %% nbgrader={"grade": false, "grade_id": "errors", "locked": false, "schema_version": 3, "solution": true, "task": false}
+### BEGIN SOLUTION
+pairs = {"state": (state, state), "year": (year, year), "both": (state, year)}
+errors = [np.sqrt(two_way(X_states, y, *labels)[0, 0]) for labels in pairs.values()]
+pd.Series(errors, list(pairs)).round(3)
+### END SOLUTION
+
+# %% nbgrader={"grade": true, "grade_id": "errors_one_way", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: by state and by year.
+assert np.size(errors) == 3
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    wanted = [
+        cl.ols("q ~ p + m | state", panel, cluster=level, cov="CV0").bse["p"]
+        for level in ("state", "year")
+    ]
+    np.testing.assert_allclose(np.ravel(errors)[:2], wanted, rtol=0.005)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "errors_two_way", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: by both.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    wanted = cl.ols("q ~ p + m | state", panel, cluster=["state", "year"], cov="CV0").bse["p"]
+    np.testing.assert_allclose(np.ravel(errors)[2], wanted, rtol=0.005)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 5.** With state and year effects (`X_both`), store in `elasticities` the GLS estimates for
+# `rho` = 0, 0.5 and 0.9.
+
+# %% nbgrader={"grade": false, "grade_id": "elasticities", "locked": false, "schema_version": 3, "solution": true, "task": false}
+### BEGIN SOLUTION
+elasticities = [gls(X_both, y, state, year, rho)[0][0] for rho in (0, 0.5, 0.9)]
+np.round(elasticities, 2)
+### END SOLUTION
+
+# %% nbgrader={"grade": true, "grade_id": "elasticities_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the three estimates.
+assert np.size(elasticities) == 3
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    wanted = []
+    for rho in (0, 0.5, 0.9):
+        omega = (state[:, None] == state) * rho ** abs(year[:, None] - year)
+        weighted = np.linalg.solve(omega, X_both).T
+        wanted.append(np.linalg.solve(weighted @ X_both, weighted @ y)[0])
+    np.testing.assert_allclose(np.ravel(elasticities), wanted, rtol=0.005)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown] nbgrader={"grade": false, "grade_id": "explain", "locked": true, "points": 4, "schema_version": 3, "solution": false, "task": true}
+# **Question 6** (4 marks, about 120 words). In question 4, which dimension matters more, and why? Repeat
+# it with `X_both`, and explain what changes. Which standard error would you report for that model?
+#
+# === BEGIN MARK SCHEME ===
+#
+# - 1 mark. With state effects alone the year matters more: 0.070 by year, against 0.040 by state.
+# - 1 mark. Prices move together across the states, and so do the errors (federal taxes, news about
+#   health). So one year's scores are correlated.
+# - 1 mark. Year effects take out the national movements. The elasticity then rests on each state's own
+#   slow drift in price and in sales, and the state matters more: 0.214 by state, against 0.059 by year.
+# - 1 mark. By state, or the largest of the three, with a reason. The two-way error alone earns the
+#   mark if the answer notes that it hardly differs.
+#
+# === END MARK SCHEME ===
+
+# %% [markdown]
+# *Your answer.*
+
+# %% [markdown]
+# ## Part 3. Judge it
+#
+# An adviser to a treasury, invented for this question, runs the next cell and reports:
+#
+# > OLS with state and year effects gives an elasticity of $-1.03$, but is inefficient, because the errors
+# > are serially correlated. GLS estimates the same number more precisely, at $-0.41$. It has removed the
+# > correlation, so there is no need to cluster, and the standard error is 0.026. A tax that raises the
+# > price by 10% will therefore lower sales for good by between 3.6% and 4.6%.
+
+# %% nbgrader={"grade": false, "grade_id": "flawed", "locked": true, "schema_version": 3, "solution": false, "task": false}
+by_ols = cl.ols("q ~ p + m | state + year", panel, cluster="state")
+by_gls = cl.fgls(
+    "q ~ p + m | state + year", panel, cluster="state", time="year", correlation=cl.AR(1)
+)
+pd.DataFrame(
+    {
+        "OLS, by state": by_ols.tidy().loc["p"],
+        "GLS, model-based": by_gls.with_inference("iid").tidy().loc["p"],
+    }
+).T.round(3)
+
+# %% [markdown] nbgrader={"grade": false, "grade_id": "judge", "locked": true, "points": 6, "schema_version": 3, "solution": false, "task": true}
+# **Question 7** (6 marks, about 250 words). Referee the report, claim by claim. End with what you would
+# tell the treasury in its place.
+#
+# === BEGIN MARK SCHEME ===
+#
+# - 1 mark. The model-based error is right only if the errors are AR(1) with one variance in all states.
+#   Clustered by state, the GLS standard error is 0.039, half as large again.
+# - 1 mark. The estimates differ by 2.8 of OLS's own clustered standard errors. If both estimated one
+#   number, and GLS efficiently, their difference would have a smaller standard error than that. So they
+#   very likely do not.
+# - 1 mark. GLS needs each error to be unrelated to the prices of *other* years too. That fails if
+#   smokers adjust slowly, since past prices then sit in the error.
+# - 1 mark. With $\rho$ near 1, GLS is close to first differences, and measures the response within a year.
+#   Question 5 shows the estimate shrinking as $\rho$ grows. So it cannot support "for good".
+# - 1 mark. Another threat that no standard error mends: prices respond to demand, or sales are not
+#   consumption, because people buy across state borders.
+# - 1 mark. Advice that gives both estimates with clustered intervals, and says what each measures.
+#
+# === END MARK SCHEME ===
+
+# %% [markdown]
+# *Your answer.*

@@ -1,0 +1,376 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3 (ipykernel)
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # Problem set 4. How much more do urban women use contraception?
+#
+# The Bangladesh Fertility Survey of 1988 asked 1,934 women in 60 districts whether they used
+# contraception. We fit a logit for `use` on whether she lives in a town, whether she has a living child,
+# and a quadratic in her age, which is measured from its mean.
+#
+# This set goes with notebooks 7 to 9, and takes about two hours. It has 30 marks: 20 for code and 10
+# for written answers.
+#
+# Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
+# pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
+# calls them on other data, with NumPy arrays as arguments, so they must not use variables from
+# outside. Store answers unrounded. Before you hand in, restart the kernel and run all cells.
+
+# %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
+import numpy as np
+import pandas as pd
+from scipy import special
+
+import clusterlib as cl
+
+women = cl.datasets.load("contraception")
+MODEL = "use ~ urban + mother + age + I(age**2)"
+
+X = np.column_stack([np.ones(len(women)), women[["urban", "mother", "age"]], women["age"] ** 2])
+y, district = women["use"].to_numpy(), women["district"].to_numpy()
+women.groupby("urban")["use"].agg(women="size", share="mean").round(2)
+
+# %% [markdown]
+# ## Part 1. Build it
+#
+# **Question 1.** Return the logit's coefficients, by Newton's method. Start from zero, and stop when no
+# coefficient moves by more than $10^{-10}$. `special.expit` is the logistic function.
+
+
+# %% nbgrader={"grade": false, "grade_id": "logit", "locked": false, "schema_version": 3, "solution": true, "task": false}
+def logit(X, y):
+    ### BEGIN SOLUTION
+    b = np.zeros(X.shape[1])
+    for _ in range(100):
+        p = special.expit(X @ b)
+        step = np.linalg.solve(X.T * (p * (1 - p)) @ X, X.T @ (y - p))
+        b = b + step
+        if np.abs(step).max() <= 1e-10:
+            return b
+    raise RuntimeError("Newton's method did not converge.")
+    ### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "logit_near", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: within 2% of the maximum.
+assert np.shape(logit(X, y)) == (5,)
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.random_effects(1, sizes=[8, 12, 15, 20, 30, 35])
+    other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
+    other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
+    other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
+    np.testing.assert_allclose(logit(other_X, other["y"].to_numpy()), other_fit.params, rtol=0.02)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "logit_exact", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: at the maximum.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.random_effects(2, sizes=[8, 12, 15, 20, 30, 35])
+    other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
+    other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
+    other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
+    np.testing.assert_allclose(logit(other_X, other["y"].to_numpy()), other_fit.params, rtol=1e-7)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 2.** Given the coefficients `b`, return their $K \times K$ clustered covariance matrix, with
+# the factor $G/(G-1)$.
+
+
+# %% nbgrader={"grade": false, "grade_id": "covariance", "locked": false, "schema_version": 3, "solution": true, "task": false}
+def logit_covariance(X, y, b, cluster):
+    ### BEGIN SOLUTION
+    p = special.expit(X @ b)
+    A = np.linalg.inv(X.T * (p * (1 - p)) @ X)
+    scores = pd.DataFrame(X * (y - p)[:, None]).groupby(cluster).sum().to_numpy()
+    G = len(scores)
+    return G / (G - 1) * A @ scores.T @ scores @ A
+    ### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "covariance_sandwich", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
+# 3 marks: the sandwich, whatever its factor.
+assert np.shape(logit_covariance(X, y, np.zeros(5), district)) == (5, 5)
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.random_effects(3, sizes=[8, 12, 15, 20, 30, 35]).sample(
+        frac=1, random_state=0
+    )
+    other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
+    other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
+    other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
+    wanted = other_fit.cov_params().to_numpy()
+    found = np.asarray(
+        logit_covariance(
+            other_X, other["y"].to_numpy(), other_fit.params.to_numpy(), other["g"].to_numpy()
+        )
+    )
+    np.testing.assert_allclose(found / found[0, 0], wanted / wanted[0, 0], rtol=1e-6)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "covariance_factor", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the factor too.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.random_effects(4, sizes=[8, 12, 15, 20, 30, 35])
+    other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
+    other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
+    other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
+    found = logit_covariance(
+        other_X, other["y"].to_numpy(), other_fit.params.to_numpy(), other["g"].to_numpy()
+    )
+    np.testing.assert_allclose(found, other_fit.cov_params(), rtol=1e-6)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 3.** Column `j` of `X` is a 0/1 variable. Its average marginal effect is the mean, over all
+# rows, of the probability with that column set to 1 less the probability with it set to 0. Return the
+# effect and its standard error. For that, use the delta method with the coefficients' covariance matrix
+# `V`, and treat `X` as fixed. Leave `X` as you found it.
+
+
+# %% nbgrader={"grade": false, "grade_id": "effect", "locked": false, "schema_version": 3, "solution": true, "task": false}
+def average_effect(X, b, V, j):
+    ### BEGIN SOLUTION
+    X_1, X_0 = X.copy(), X.copy()
+    X_1[:, j], X_0[:, j] = 1, 0
+    p_1, p_0 = special.expit(X_1 @ b), special.expit(X_0 @ b)
+    gradient = (X_1.T @ (p_1 * (1 - p_1)) - X_0.T @ (p_0 * (1 - p_0))) / len(X)
+    return np.mean(p_1 - p_0), np.sqrt(gradient @ V @ gradient)
+    ### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "effect_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the effect.
+assert np.shape(average_effect(X.copy(), np.zeros(5), np.eye(5), 1)) == (2,)
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.random_effects(5, sizes=[8, 12, 15, 20, 30, 35])
+    other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
+    other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
+    other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
+    other_b, other_V = other_fit.params.to_numpy(), other_fit.cov_params().to_numpy()
+    found = average_effect(other_X, other_b, other_V, 2)
+    np.testing.assert_allclose(found[0], cl.marginal_effects(other_fit).params["d"], rtol=1e-6)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "effect_error", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
+# 3 marks: its standard error.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    other = cl.simulate.random_effects(6, sizes=[8, 12, 15, 20, 30, 35])
+    other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
+    other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
+    other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
+    other_b, other_V = other_fit.params.to_numpy(), other_fit.cov_params().to_numpy()
+    found = average_effect(other_X, other_b, other_V, 2)
+    np.testing.assert_allclose(found[1], cl.marginal_effects(other_fit).bse["d"], rtol=1e-5)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# ## Part 2. Use it
+#
+# **Question 4.** Store in `gap` the average marginal effect of `urban`, as a share, and its standard error
+# clustered by district.
+
+# %% nbgrader={"grade": false, "grade_id": "gap", "locked": false, "schema_version": 3, "solution": true, "task": false}
+### BEGIN SOLUTION
+b = logit(X, y)
+gap = average_effect(X, b, logit_covariance(X, y, b, district), 1)
+np.round(gap, 3)
+### END SOLUTION
+
+# %% nbgrader={"grade": true, "grade_id": "gap_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: both numbers. A slip in the small-sample factor is not counted again.
+assert np.size(gap) == 2
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    wanted = cl.marginal_effects(cl.glm(MODEL, women, family="logit", cluster="district")).tidy()
+    np.testing.assert_allclose(np.ravel(gap), wanted.loc["urban", ["estimate", "se"]], rtol=0.01)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 5.** Refit the logit without each district in turn. Store in `most_influential` the label of
+# the district whose removal changes the *coefficient* on `urban` most, and in `jackknife` that
+# coefficient's CV3 standard error.
+
+# %% nbgrader={"grade": false, "grade_id": "jackknife", "locked": false, "schema_version": 3, "solution": true, "task": false}
+### BEGIN SOLUTION
+labels = np.unique(district)
+shifts = np.array([logit(X[district != g], y[district != g])[1] for g in labels]) - logit(X, y)[1]
+most_influential = labels[np.abs(shifts).argmax()]
+jackknife = np.sqrt((len(labels) - 1) / len(labels) * shifts @ shifts)
+print(most_influential, round(jackknife, 3))
+### END SOLUTION
+
+
+# %% nbgrader={"grade": true, "grade_id": "influential_marks", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the district.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    found = cl.glm(MODEL, women, family="logit", cluster="district")
+    deleted = cl.leverage(found, "urban").table["beta_without"]
+    assert most_influential == (deleted - found.params["urban"]).abs().idxmax()
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "jackknife_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the standard error.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    wanted = cl.glm(MODEL, women, family="logit", cluster="district", cov="CV3").bse["urban"]
+    np.testing.assert_allclose(jackknife, wanted, rtol=0.005)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown]
+# **Question 6.** Compare women within one district, by the conditional logit. Store in `conditional` the
+# coefficient on `urban`, its model-based standard error, and its standard error clustered by district.
+# Expect a warning that some districts were dropped.
+
+# %% nbgrader={"grade": false, "grade_id": "conditional", "locked": false, "schema_version": 3, "solution": true, "task": false}
+### BEGIN SOLUTION
+within = cl.conditional_logit(MODEL, women, groups="district", cluster="district")
+conditional = [
+    within.params["urban"],
+    within.with_inference("iid").bse["urban"],
+    within.bse["urban"],
+]
+np.round(conditional, 3)
+### END SOLUTION
+
+# %% nbgrader={"grade": true, "grade_id": "conditional_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the coefficient and its model-based standard error.
+assert np.size(conditional) == 3
+
+
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    varied = women[women.groupby("district")["use"].transform("nunique") == 2]
+    found = cl.conditional_logit(MODEL, varied, groups="district")
+    wanted = found.tidy().loc["urban", ["estimate", "se"]]
+    np.testing.assert_allclose(np.ravel(conditional)[:2], wanted, rtol=0.005)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "conditional_clustered", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the clustered standard error.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    varied = women[women.groupby("district")["use"].transform("nunique") == 2]
+    found = cl.conditional_logit(MODEL, varied, groups="district", cluster="district")
+    np.testing.assert_allclose(np.ravel(conditional)[2], found.bse["urban"], rtol=0.005)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+# %% [markdown] nbgrader={"grade": false, "grade_id": "report", "locked": true, "points": 4, "schema_version": 3, "solution": false, "task": true}
+# **Question 7** (4 marks, about 120 words). Run `cl.diagnose` on the pooled logit. Then write the
+# paragraph of a paper that reports the gap between town and country, following notebook 9.
+#
+# === BEGIN MARK SCHEME ===
+#
+# - 1 mark. The gap on a scale that a reader understands: 17 percentage points, with a clustered
+#   standard error of 4.3.
+# - 1 mark. The level and number of the clusters, and why: one district's women share clinics and customs.
+# - 1 mark. That the 60 districts count unequally, with a number. District 14 has 101 of the 562 urban
+#   women, and without it the coefficient falls from 0.77 to 0.62. The effective number of clusters
+#   serves as well.
+# - 1 mark. An interval for the coefficient from a named method that allows for this, such as the one
+#   that `diagnose` recommends, or CV3 (0.35 to 1.18). The gap remains clearly above zero.
+#
+# === END MARK SCHEME ===
+
+# %% [markdown]
+# *Your answer.*
+
+# %% [markdown]
+# ## Part 3. Judge it
+#
+# An analyst, invented for this question, runs the next cell and reports:
+#
+# > The odds ratio is 2.15, so living in a town makes a woman twice as likely to use contraception.
+# > White's standard error equals the default one, which shows that the default is valid. In any case,
+# > the conditional logit removes the districts' effects, and with them all need to cluster. Its
+# > coefficient is 21% smaller, so districts explain exactly 21% of the gap.
+
+# %% nbgrader={"grade": false, "grade_id": "flawed", "locked": true, "schema_version": 3, "solution": false, "task": false}
+pooled = cl.glm(MODEL, women, family="logit")
+varied = women[women.groupby("district")["use"].transform("nunique") == 2]
+fits = {
+    "Pooled": pooled,
+    "Pooled, White": pooled.with_inference("HC1"),
+    "Conditional": cl.conditional_logit(MODEL, varied, groups="district"),
+}
+pd.DataFrame({name: fit.tidy().loc["urban"] for name, fit in fits.items()}).T.round(3)
+
+# %% [markdown] nbgrader={"grade": false, "grade_id": "judge", "locked": true, "points": 6, "schema_version": 3, "solution": false, "task": true}
+# **Question 8** (6 marks, about 250 words). Referee the report, claim by claim, with numbers from your
+# own work.
+#
+# === BEGIN MARK SCHEME ===
+#
+# - 1 mark. Twice the odds is not twice the probability. The average probabilities are 0.52 and 0.34, a
+#   ratio of 1.5.
+# - 1 mark. "Makes" is a causal claim, and women who live in towns differ in ways that are not measured.
+# - 1 mark. White's error still takes the women to be independent, so its agreement with the default
+#   says nothing about clustering. By district the standard error is 0.186, against 0.106.
+# - 1 mark. Conditioning removes a district's intercept, but not a gap that differs between districts.
+#   Its clustered standard error is 0.177, against the model-based 0.127.
+# - 2 marks. The two coefficients do not compare. The conditional one holds the district's effect fixed,
+#   and the pooled one averages over it, so their scales differ (1 mark). The conditional one also learns
+#   about `urban` only from districts with both kinds of women, and "exactly" ignores the sampling error
+#   of the difference (1 mark for either).
+#
+# === END MARK SCHEME ===
+
+# %% [markdown]
+# *Your answer.*
