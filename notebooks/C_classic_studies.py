@@ -196,7 +196,8 @@ assert star_today["pvalue"].max() < 0.015 and np.ptp(star_today["lower"]) < 0.04
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Reproduce the table's last row. Collapse `pupils` to one row for each class,
 # regress the mean score on size with the class's number of *rows* as its weight, and compare
-# the slope's default standard error with the printed one. Then give White's, HC1, as your answer.
+# the slope's default standard error with the printed one. Then drop the weights, and give that
+# regression's slope and default standard error.
 #
 # <details><summary>Hint</summary>
 #
@@ -206,40 +207,32 @@ assert star_today["pvalue"].max() < 0.015 and np.ptp(star_today["lower"]) < 0.04
 # </details>
 
 # %% tags=["exercise"]
-answer = ...
+answer = [..., ...]  # the slope, and its standard error
 
 # %% tags=["grade"]
 # Run this cell to mark your answer.
 collapsed = pupils.groupby("classroom")[["score", "size"]].mean()
 collapsed["rows"] = pupils["classroom"].value_counts()
-by_rows, unweighted, by_size = (
-    cl.ols("score ~ size", collapsed, weights=w, cov="HC1") for w in ("rows", None, "size")
+unweighted, by_rows = (
+    cl.ols("score ~ size", collapsed, weights=w).tidy().loc["size", ["estimate", "se"]]
+    for w in (None, "rows")
 )
-cl.grade(
-    "Exercise 1",
-    answer,
-    by_rows.bse["size"],
-    mistakes={
-        "That is the default standard error. Give White's.": by_rows.with_inference("iid").bse[
-            "size"
-        ],
-        "You left out the weights.": unweighted.bse["size"],
-        "Weight by the rows that have a score, not by class size.": by_size.bse["size"],
-    },
-)
+cl.grade("Exercise 1", answer, unweighted, mistakes={"Those are still weighted.": by_rows})
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
 # The weighted regression on 318 means has exactly the slope of the regression on 5,743 pupils. Its
-# errors are independent, and the classes are of similar size, so the two standard errors are
-# close. With very unequal groups, only White's can be relied on.
+# errors are independent, and the classes are of similar size, so the default standard error will
+# do, and the weights change little. With very unequal groups, use White's.
 #
 # ```python
 # means = pupils.groupby("classroom").agg(
 #     score=("score", "mean"), size=("size", "first"), rows=("score", "count")
 # )
-# answer = cl.ols("score ~ size", means, weights="rows", cov="HC1").bse["size"]
+# print(cl.ols("score ~ size", means, weights="rows").bse["size"])
+# plain = cl.ols("score ~ size", means)
+# answer = [plain.params["size"], plain.bse["size"]]
 # ```
 #
 # </details>

@@ -130,6 +130,9 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
 
     # The fit must weigh the treated cluster's rows as that contrast does. A trend would not.
     z, ours = (fit.estimate.scores.x @ fit.estimate.bread[j])[own], (contrast / np.sqrt(w))[own]
+    if not x[own].all():  # a change is blind to the cluster's level, with or without its effect
+        level = np.sqrt(w * own)[own]
+        z = z - level * (level @ z) / (level @ level)
     if (z @ ours) ** 2 < LEAST_AGREEMENT * (z @ z) * (ours @ ours):
         raise InputError(
             "lau_li compares plain means, but another term, such as a trend for each cluster, "

@@ -92,6 +92,7 @@ def test_conley_taber_with_one_treated_state_ranks_before_after_changes():
     assert outside.pvalue <= 0.05 < inside.pvalue
 
 
+@pytest.mark.filterwarnings("ignore:.*far too small")  # CV1, with one treated state
 def test_conley_taber_refusals():
     data = cl.simulate.state_year(0, states=10, treated=1)
     with pytest.warns(cl.ResultWarning, match="never rejects"):
