@@ -20,7 +20,10 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside. Store answers unrounded. Before you hand in, restart the kernel and run all cells.
+# outside, nor change their arguments. Store answers unrounded.
+#
+# You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
+# restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
 
 # %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
 import numpy as np
@@ -200,7 +203,10 @@ assert np.size(interval) == 2
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    wanted = cl.ols(MODEL, pupils, cluster="school").conf_int().loc["single_sex"].to_numpy()
+    pupils = cl.datasets.load("london_exams")
+    pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
+    model = "exam ~ reading + girl + single_sex"
+    wanted = cl.ols(model, pupils, cluster="school").conf_int().loc["single_sex"].to_numpy()
     np.testing.assert_allclose(np.ravel(interval), wanted, atol=0.002)
 
 
@@ -208,11 +214,12 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown]
-# **Question 5.** The residuals' intraclass correlation is 0.114. For `reading` and for `single_sex`, in
-# that order, store two multiples of the usual standard error:
+# **Question 5.** By what ratio does the usual standard error fall short? Store two ratios in each of
+# these variables, the first for `reading` and the second for `single_sex`:
 #
-# - in `predicted`, the true standard error if the errors were equicorrelated;
-# - in `actual`, the clustered standard error.
+# - `predicted`: the true standard error when `rho` is 0.114, the residuals' intraclass correlation, over
+#   that when `rho` is 0;
+# - `actual`: the clustered standard error over the usual one.
 
 # %% nbgrader={"grade": false, "grade_id": "multiples", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
@@ -224,13 +231,16 @@ pd.DataFrame({"predicted": predicted, "actual": actual}, ["reading", "single_sex
 ### END SOLUTION
 
 # %% nbgrader={"grade": true, "grade_id": "predicted_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the predicted multiples.
+# 2 marks: the predicted ratios.
 assert np.size(predicted) == 2
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    found = cl.ols(MODEL, pupils, cluster="school")
+    pupils = cl.datasets.load("london_exams")
+    pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
+    model = "exam ~ reading + girl + single_sex"
+    found = cl.ols(model, pupils, cluster="school")
     wanted = [cl.moulton(found, name).factor_exact ** 0.5 for name in ("reading", "single_sex")]
     np.testing.assert_allclose(np.ravel(predicted), wanted, rtol=0.005)
 
@@ -239,13 +249,16 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% nbgrader={"grade": true, "grade_id": "actual_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the actual multiples.
+# 2 marks: the actual ratios.
 assert np.size(actual) == 2
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    wanted = cl.ols(MODEL, pupils, cluster="school").bse / cl.ols(MODEL, pupils).bse
+    pupils = cl.datasets.load("london_exams")
+    pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
+    model = "exam ~ reading + girl + single_sex"
+    wanted = cl.ols(model, pupils, cluster="school").bse / cl.ols(model, pupils).bse
     np.testing.assert_allclose(np.ravel(actual), wanted[["reading", "single_sex"]], rtol=0.01)
 
 
@@ -253,7 +266,7 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown] nbgrader={"grade": false, "grade_id": "explain", "locked": true, "points": 4, "schema_version": 3, "solution": false, "task": true}
-# **Question 6** (4 marks, about 120 words). Why are the predicted multiples of the two coefficients so
+# **Question 6** (4 marks, about 120 words). Why are the predicted ratios of the two coefficients so
 # different? For one of them the prediction falls well short. Propose a cause, and support it with one
 # further calculation.
 #
@@ -261,7 +274,7 @@ hidden_test()
 #
 # - 1 mark. `single_sex` is constant within a school, so a school's shock does not average out. `reading`
 #   varies mostly within schools. The predictions are 3.01 and 1.29.
-# - 1 mark. It falls short for `reading`, whose actual multiple is 1.79. What matters is the correlation
+# - 1 mark. It falls short for `reading`, whose actual ratio is 1.79. What matters is the correlation
 #   of the *scores*, and equicorrelation describes only a shock that all pupils share alike.
 # - 1 mark. A cause that correlates the scores, above all a slope on `reading` that differs by school.
 # - 1 mark. Evidence. For example, with school effects, which remove any shared shock, the clustered
@@ -269,6 +282,9 @@ hidden_test()
 #   their spread is compared with their standard errors.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*
@@ -298,9 +314,10 @@ pd.DataFrame(
 #
 # - 1 mark. HC1 allows unequal variances, and still takes the pupils to be independent. The evidence on
 #   this coefficient comes from 65 schools, and by school the $t$ statistic is 2.44.
-# - 2 marks. Coarser clusters are safer only if many remain. Here there are three (1 mark). The
-#   regressor is constant within them, and one holds all the controls, so the fit forces that
-#   cluster's residuals to add up to zero and its noise goes unmeasured (1 mark).
+# - 1 mark. Coarser clusters are safer only if many remain. Here there are three.
+# - 1 mark for either reason why three mislead so badly. One cluster holds all the controls, and the fit
+#   forces its residuals to add up to zero, so their noise goes unmeasured. And what is left is a single
+#   contrast, of boys' with girls' schools, which here happens to be almost nil.
 # - 1 mark. School effects would absorb `single_sex`, and leave nothing to estimate. (Nor would they
 #   remove the correlation of other coefficients' scores, as question 6 showed.)
 # - 1 mark. "Raise" is a causal claim. Families choose schools, and no standard error mends that.
@@ -308,6 +325,9 @@ pd.DataFrame(
 #   clusters.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*

@@ -20,14 +20,17 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside. Store answers unrounded. Before you hand in, restart the kernel and run all cells.
+# outside, nor change their arguments. Store answers unrounded.
+#
+# You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
+# restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
 
 # %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
 from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import stats
 
 import clusterlib as cl
 
@@ -67,8 +70,8 @@ def cv3(X, y, cluster):
     ### END SOLUTION
 
 
-# %% nbgrader={"grade": true, "grade_id": "deletions_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the estimates without each cluster.
+# %% nbgrader={"grade": true, "grade_id": "deletions_marks", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
+# 3 marks: the estimates without each cluster.
 assert np.shape(estimates_without(X, y, nation)) == (9, 2)
 
 
@@ -85,8 +88,8 @@ def hidden_test():
 hidden_test()
 ### END HIDDEN TESTS
 
-# %% nbgrader={"grade": true, "grade_id": "cv3_centre", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: CV3, whatever its factor.
+# %% nbgrader={"grade": true, "grade_id": "cv3_centre", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: CV3, whatever its factor.
 assert np.shape(cv3(X, y, nation)) == (2, 2)
 
 
@@ -103,8 +106,8 @@ hidden_test()
 ### END HIDDEN TESTS
 
 
-# %% nbgrader={"grade": true, "grade_id": "cv3_factor", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: the factor too.
+# %% nbgrader={"grade": true, "grade_id": "cv3_factor", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the factor too.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
     other = cl.simulate.random_effects(3, sizes=[2, 3, 5, 8, 12])
@@ -119,61 +122,7 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown]
-# **Question 2.** Return the matrix CV2, which replaces each cluster's residuals by
-# $(I - H_{gg})^{-1/2}\hat u_g$ and has no further factor. You may assume that the inverse exists.
-
-
-# %% nbgrader={"grade": false, "grade_id": "cv2", "locked": false, "schema_version": 3, "solution": true, "task": false}
-def cv2(X, y, cluster):
-    ### BEGIN SOLUTION
-    A = np.linalg.inv(X.T @ X)
-    u = y - X @ A @ X.T @ y
-    scores = []
-    for g in np.unique(cluster):
-        X_g, u_g = X[cluster == g], u[cluster == g]
-        M_g = np.eye(len(X_g)) - X_g @ A @ X_g.T
-        scores.append(X_g.T @ np.linalg.solve(linalg.sqrtm(M_g), u_g))
-    scores = np.array(scores)
-    return A @ scores.T @ scores @ A
-    ### END SOLUTION
-
-
-# %% nbgrader={"grade": true, "grade_id": "cv2_single_rows", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: clusters of one row, where CV2 is HC2.
-assert np.shape(cv2(X, y, nation)) == (2, 2)
-
-
-### BEGIN HIDDEN TESTS
-def hidden_test():
-    other = cl.simulate.random_effects(4, sizes=[2, 3, 5, 8, 12])
-    other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
-    wanted = cl.ols("y ~ x + t", other, cov="HC2").cov_params()
-    np.testing.assert_allclose(
-        cv2(other_X, other["y"].to_numpy(), np.arange(30)), wanted, rtol=1e-6
-    )
-
-
-hidden_test()
-### END HIDDEN TESTS
-
-
-# %% nbgrader={"grade": true, "grade_id": "cv2_any", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: any clusters.
-### BEGIN HIDDEN TESTS
-def hidden_test():
-    other = cl.simulate.random_effects(5, sizes=[2, 3, 5, 8, 12]).sample(frac=1, random_state=0)
-    other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
-    wanted = cl.ols("y ~ x + t", other, cluster="g", cov="CV2").cov_params()
-    np.testing.assert_allclose(
-        cv2(other_X, other["y"].to_numpy(), other["g"].to_numpy()), wanted, rtol=1e-6
-    )
-
-
-hidden_test()
-### END HIDDEN TESTS
-
-# %% [markdown]
-# **Question 3.** Return the $p$-value of the wild cluster bootstrap for the null that coefficient `j`
+# **Question 2.** Return the $p$-value of the wild cluster bootstrap for the null that coefficient `j`
 # equals `value`. Impose the null, go through all $2^G$ patterns of signs, and use the $t$ statistic with
 # CV1. A pattern counts if $|t^*| \ge |t| - 10^{-9}$.
 
@@ -197,8 +146,8 @@ def wild_pvalue(X, y, cluster, j, value):
     ### END SOLUTION
 
 
-# %% nbgrader={"grade": true, "grade_id": "wild_zero", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
-# 3 marks: a null value of zero, give or take the ties.
+# %% nbgrader={"grade": true, "grade_id": "wild_zero", "locked": true, "points": 4, "schema_version": 3, "solution": false, "task": false}
+# 4 marks: a null value of zero, give or take the ties.
 assert 0 <= wild_pvalue(X, y, nation, 1, 0) <= 1
 
 
@@ -253,25 +202,27 @@ hidden_test()
 # %% [markdown]
 # ## Part 2. Use it
 #
-# **Question 4.** Test that the slope on `uvb` is zero. Store three $p$-values in `pvalues`: those of CV2
+# **Question 3.** Test that the slope on `uvb` is zero. Store three $p$-values in `pvalues`: those of CV1
 # and of CV3, each with $t(G-1)$, and that of the wild bootstrap.
 
 # %% nbgrader={"grade": false, "grade_id": "pvalues", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
-slope = np.linalg.lstsq(X, y)[0][1]
-errors = np.sqrt([cv2(X, y, nation)[1, 1], cv3(X, y, nation)[1, 1]])
-pvalues = [*(2 * stats.t.sf(abs(slope) / errors, 8)), wild_pvalue(X, y, nation, 1, 0)]
+fit = cl.ols(MODEL, counties, cluster="nation")
+by_jackknife = 2 * stats.t.sf(abs(fit.params["uvb"]) / np.sqrt(cv3(X, y, nation)[1, 1]), 8)
+pvalues = [fit.pvalues["uvb"], by_jackknife, wild_pvalue(X, y, nation, 1, 0)]
 np.round(pvalues, 3)
 ### END SOLUTION
 
-# %% nbgrader={"grade": true, "grade_id": "p_cv2", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: by CV2.
+# %% nbgrader={"grade": true, "grade_id": "p_cv1", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: by CV1.
 assert np.size(pvalues) == 3
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    wanted = cl.ols(MODEL, counties, cluster="nation", cov="CV2", dof=8).pvalues["uvb"]
+    counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
+    model = "mortality ~ uvb"
+    wanted = cl.ols(model, counties, cluster="nation").pvalues["uvb"]
     np.testing.assert_allclose(np.ravel(pvalues)[0], wanted, rtol=0.01)
 
 
@@ -283,7 +234,9 @@ hidden_test()
 # 1 mark: by CV3. A slip in its factor is not counted again.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    found = cl.ols(MODEL, counties, cluster="nation", cov="CV3")
+    counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
+    model = "mortality ~ uvb"
+    found = cl.ols(model, counties, cluster="nation", cov="CV3")
     wanted = 2 * stats.t.sf(abs(found.tvalues["uvb"]) * np.sqrt([1, 8 / 9]), 8)
     assert np.isclose(np.ravel(pvalues)[1], wanted, rtol=0.01).any()
 
@@ -296,10 +249,9 @@ hidden_test()
 # 1 mark: by the wild bootstrap, give or take the ties.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    import warnings
-
-    with warnings.catch_warnings(action="ignore"):  # nbgrader gives nothing to a cell that warns
-        wanted = cl.wild_bootstrap(cl.ols(MODEL, counties, cluster="nation"), "uvb = 0").pvalue
+    counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
+    model = "mortality ~ uvb"
+    wanted = cl.wild_bootstrap(cl.ols(model, counties, cluster="nation"), "uvb = 0").pvalue
     assert abs(np.ravel(pvalues)[2] - wanted) < 3 / 2**9
 
 
@@ -307,9 +259,9 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown]
-# **Question 5.** Add a dummy for each nation to the model. Store in `within` the slope on `uvb` from all
-# the counties, and then the slope without the one nation whose removal changes it most. `cl.ols` may do
-# the fitting.
+# **Question 4.** Add a dummy for each nation to the model, and leave out one nation at a time. Store in
+# `most_influential` the name of the one whose removal changes the slope on `uvb` most, and in
+# `slope_without` the slope without it.
 
 # %% nbgrader={"grade": false, "grade_id": "within", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
@@ -320,19 +272,21 @@ without = pd.Series(
         for name in np.unique(nation)
     }
 )
-within = [whole, without[(without - whole).abs().idxmax()]]
+most_influential = (without - whole).abs().idxmax()
+slope_without = without[most_influential]
 without.round(2)
 ### END SOLUTION
 
-# %% nbgrader={"grade": true, "grade_id": "within_whole", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: the slope from all the counties.
-assert np.size(within) == 2
 
-
+# %% nbgrader={"grade": true, "grade_id": "within_nation", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the nation.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    wanted = cl.ols("mortality ~ uvb + C(nation)", counties).params["uvb"]
-    np.testing.assert_allclose(np.ravel(within)[0], wanted, rtol=0.005)
+    counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
+    found = cl.ols("mortality ~ uvb | nation", counties, cluster="nation")
+    deleted = cl.leverage(found, "uvb").table["beta_without"]
+    wanted = (deleted - found.params["uvb"]).abs().idxmax()
+    assert most_influential == wanted
 
 
 hidden_test()
@@ -340,34 +294,38 @@ hidden_test()
 
 
 # %% nbgrader={"grade": true, "grade_id": "within_without", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the slope without that nation.
+# 2 marks: the slope.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
     found = cl.ols("mortality ~ uvb | nation", counties, cluster="nation")
     deleted = cl.leverage(found, "uvb").table["beta_without"]
-    wanted = max(deleted, key=lambda slope: abs(slope - found.params["uvb"]))
-    np.testing.assert_allclose(np.ravel(within)[1], wanted, rtol=0.005)
+    wanted = (deleted - found.params["uvb"]).abs().idxmax()
+    np.testing.assert_allclose(slope_without, deleted[wanted], rtol=0.005)
 
 
 hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown] nbgrader={"grade": false, "grade_id": "explain", "locked": true, "points": 4, "schema_version": 3, "solution": false, "task": true}
-# **Question 6** (4 marks, about 120 words). Return to the model without dummies. Why is CV3's standard
-# error so much larger than CV1's here? Is $t(8)$ the right reference distribution for CV2? Support each
+# **Question 5** (4 marks, about 120 words). Return to the model without dummies. Why is CV3's standard
+# error so much larger than CV1's here? Is $t(8)$ the right reference distribution? Support each
 # answer with a number.
 #
 # === BEGIN MARK SCHEME ===
 #
 # - 1 mark. Italy has the sunniest counties and over a quarter of the rows. A number that shows its
-#   weight: it holds 0.51 of the slope's partial leverage, or without it the slope goes from -3.29 to -5.36.
+#   weight: without it the slope goes from -3.29 to -5.36, or it holds 0.51 of the partial leverage.
 # - 1 mark. The fitted line passes close to such a cluster, so its residuals are too small, and CV1 (1.45)
 #   with them. CV3 (2.43) uses each cluster's residuals from a fit without it.
 # - 1 mark. No: $t(G-1)$ is for clusters that count equally, and this variance rests on a few.
-# - 1 mark. Bell and McCaffrey's rule gives 2.5 degrees of freedom, and $p = 0.17$. Hansen's degrees of
-#   freedom or the effective number of clusters serve as well.
+# - 1 mark. Hansen's rule gives 1.6 degrees of freedom for CV3, and Bell and McCaffrey's 2.5 for CV2.
+#   Either serves, as does the effective number of clusters.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*
@@ -391,7 +349,7 @@ pd.DataFrame(
 ).T.round(3)
 
 # %% [markdown] nbgrader={"grade": false, "grade_id": "judge", "locked": true, "points": 6, "schema_version": 3, "solution": false, "task": true}
-# **Question 7** (6 marks, about 250 words). Referee the column, claim by claim. End with the sentence
+# **Question 6** (6 marks, about 250 words). Referee the column, claim by claim. End with the sentence
 # that you would publish in its place.
 #
 # === BEGIN MARK SCHEME ===
@@ -400,15 +358,20 @@ pd.DataFrame(
 #   even CV1 gives $p = 0.053$.
 # - 1 mark. Dummies remove a shock that a nation's counties share equally. They do not remove a slope
 #   that differs between nations, nor a gradient from north to south, so regions need not be independent.
+#   With the dummies, and still clustered by nation, $p = 0.36$.
 # - 1 mark. The result within nations is Italy's: without it the slope goes from -2.84 to 2.46.
-# - 1 mark. A large $p$-value proves nothing. With so few clusters the intervals are wide, and hold
-#   large effects of both signs.
+# - 1 mark. A large $p$-value proves nothing. The methods with $p$ near 0.2 give wide intervals, which
+#   hold large effects of both signs.
 # - 1 mark. "Protects" is a causal claim. Complexion, holidays and the recording of deaths also vary
 #   with latitude.
 # - 1 mark. A sentence with the estimate, the nine clusters, and an interval from a method for few
-#   clusters, which it names. Hansen's jackknife gives -12.3 to 5.8.
+#   clusters, which it names. Hansen's jackknife gives -12.3 to 5.8, and the wild bootstrap -16.7 to
+#   0.05. Accept too what `diagnose` recommends.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*

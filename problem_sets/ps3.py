@@ -19,7 +19,10 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside. Store answers unrounded. Before you hand in, restart the kernel and run all cells.
+# outside, nor change their arguments. Store answers unrounded.
+#
+# You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
+# restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
 
 # %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
 import numpy as np
@@ -97,28 +100,40 @@ def hidden_test():
 hidden_test()
 ### END HIDDEN TESTS
 
+
+# %% nbgrader={"grade": true, "grade_id": "two_way_negative", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: a negative variance.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    signs, rows, columns = np.array([[1.0, -1, -1, 1], [0, 0, 1, 1], [0, 1, 0, 1]])
+    np.testing.assert_allclose(
+        two_way(np.ones((4, 1)), signs, rows.astype(int), columns.astype(int)), [[-4 / 16]]
+    )
+
+
+hidden_test()
+### END HIDDEN TESTS
+
 # %% [markdown]
 # **Question 2.** Errors that follow $u_t = \rho u_{t-1} + e_t$ within each unit become independent, with
 # one variance, under the Prais-Winsten transformation. It turns a unit's first value into
 # $\sqrt{1 - \rho^2}\,v_1$, and each later one into $v_t - \rho v_{t-1}$.
 #
-# Apply it to every column of the two-dimensional array `V`. A unit's periods are consecutive whole
-# numbers, but units may have different spans, and the rows may come in any order. Return them in the
-# order in which they came.
+# Apply it to every column of the two-dimensional array `V`, and return a new array. Each unit's rows
+# are adjacent and in the order of time, with no gaps. Units may have different numbers of rows.
 
 
 # %% nbgrader={"grade": false, "grade_id": "transform", "locked": false, "schema_version": 3, "solution": true, "task": false}
-def prais_winsten(V, unit, period, rho):
+def prais_winsten(V, unit, rho):
     ### BEGIN SOLUTION
-    order = np.argsort(period, kind="stable")
-    earlier = pd.DataFrame(V).iloc[order].groupby(unit[order]).shift().sort_index().to_numpy()
-    return np.where(np.isnan(earlier), np.sqrt(1 - rho**2) * V, V - rho * earlier)
+    is_first = np.append(True, unit[1:] != unit[:-1])
+    return np.where(is_first[:, None], np.sqrt(1 - rho**2) * V, V - rho * np.roll(V, 1, axis=0))
     ### END SOLUTION
 
 
 # %% nbgrader={"grade": true, "grade_id": "transform_later", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: each unit's later periods, in a sorted panel.
-assert np.shape(prais_winsten(X_states, state, year, 0.9)) == X_states.shape
+# 2 marks: each unit's later periods.
+assert np.shape(prais_winsten(X_states.copy(), state, 0.9)) == X_states.shape
 
 
 ### BEGIN HIDDEN TESTS
@@ -128,7 +143,7 @@ def hidden_test():
     g, t = other["g"].to_numpy(), other["t"].to_numpy()
     follows = (g[:, None] == g) & (t[:, None] == t + 1)
     wanted = (np.diag(np.where(t == 0, 0.8, 1)) - 0.6 * follows) @ other_X
-    found = np.asarray(prais_winsten(other_X, g, t, 0.6))
+    found = np.asarray(prais_winsten(other_X, g, 0.6))
     np.testing.assert_allclose(found[t > 0], wanted[t > 0])
 
 
@@ -136,34 +151,17 @@ hidden_test()
 ### END HIDDEN TESTS
 
 
-# %% nbgrader={"grade": true, "grade_id": "transform_first", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: each unit's first period too.
+# %% nbgrader={"grade": true, "grade_id": "transform_first", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: each unit's first period too, with unequal units.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    other = cl.simulate.ar1(4, sizes=[5] * 4)
+    other = cl.simulate.ar1(4, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     g, t = other["g"].to_numpy(), other["t"].to_numpy()
     follows = (g[:, None] == g) & (t[:, None] == t + 1)
     wanted = (np.diag(np.where(t == 0, 0.8, 1)) - 0.6 * follows) @ other_X
-    found = np.asarray(prais_winsten(other_X, g, t, 0.6))
+    found = np.asarray(prais_winsten(other_X, g, 0.6))
     np.testing.assert_allclose(found, wanted)
-
-
-hidden_test()
-### END HIDDEN TESTS
-
-
-# %% nbgrader={"grade": true, "grade_id": "transform_shuffled", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: unequal spans, in any order.
-### BEGIN HIDDEN TESTS
-def hidden_test():
-    other = cl.simulate.ar1(5, sizes=[2, 3, 5, 8, 12]).sample(frac=1, random_state=0)
-    other_X = np.column_stack([np.ones(len(other)), other["x"]])
-    g, t = other["g"].to_numpy(), other["t"].to_numpy()
-    follows = (g[:, None] == g) & (t[:, None] == t + 1)
-    wanted = (np.diag(np.where(t == 0, 0.8, 1)) - 0.6 * follows) @ other_X
-    found = np.asarray(prais_winsten(other_X, g, t, 0.6))
-    np.testing.assert_allclose(found[t > 0], wanted[t > 0])
 
 
 hidden_test()
@@ -177,9 +175,9 @@ hidden_test()
 
 
 # %% nbgrader={"grade": false, "grade_id": "gls", "locked": false, "schema_version": 3, "solution": true, "task": false}
-def gls(X, y, unit, period, rho):
+def gls(X, y, unit, rho):
     ### BEGIN SOLUTION
-    transformed = prais_winsten(np.column_stack([y, X]), unit, period, rho)
+    transformed = prais_winsten(np.column_stack([y, X]), unit, rho)
     y, X = transformed[:, 0], transformed[:, 1:]
     A = np.linalg.inv(X.T @ X)
     b = A @ X.T @ y
@@ -192,7 +190,7 @@ def gls(X, y, unit, period, rho):
 
 # %% nbgrader={"grade": true, "grade_id": "gls_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
 # 2 marks: the coefficients.
-assert np.shape(gls(X_both, y, state, year, 0.9)) == (3, 77)
+assert np.shape(gls(X_both.copy(), y.copy(), state, 0.9)) == (3, 77)
 
 
 ### BEGIN HIDDEN TESTS
@@ -203,7 +201,7 @@ def hidden_test():
     omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
     weighted = np.linalg.solve(omega, other_X).T
     bread = np.linalg.inv(weighted @ other_X)
-    np.testing.assert_allclose(gls(other_X, other_y, g, t, 0.6)[0], bread @ weighted @ other_y)
+    np.testing.assert_allclose(gls(other_X, other_y, g, 0.6)[0], bread @ weighted @ other_y)
 
 
 hidden_test()
@@ -222,7 +220,7 @@ def hidden_test():
     bread = np.linalg.inv(weighted @ other_X)
     left = other_y - other_X @ bread @ weighted @ other_y
     wanted = np.sqrt(left @ np.linalg.solve(omega, left) / 40 * np.diag(bread))
-    np.testing.assert_allclose(gls(other_X, other_y, g, t, 0.6)[1], wanted)
+    np.testing.assert_allclose(gls(other_X, other_y, g, 0.6)[1], wanted)
 
 
 hidden_test()
@@ -241,7 +239,7 @@ def hidden_test():
     bread = np.linalg.inv(weighted @ other_X)
     pushes = bread @ weighted * (other_y - other_X @ bread @ weighted @ other_y)
     wanted = np.sqrt(np.diag(pushes @ (g[:, None] == g) @ pushes.T))
-    np.testing.assert_allclose(gls(other_X, other_y, g, t, 0.6)[2], wanted)
+    np.testing.assert_allclose(gls(other_X, other_y, g, 0.6)[2], wanted)
 
 
 hidden_test()
@@ -268,6 +266,9 @@ assert np.size(errors) == 3
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    panel = cl.datasets.load("cigarette_panel").eval(
+        "q = log(sales)\np = log(price)\nm = log(income)"
+    )
     wanted = [
         cl.ols("q ~ p + m | state", panel, cluster=level, cov="CV0").bse["p"]
         for level in ("state", "year")
@@ -283,6 +284,9 @@ hidden_test()
 # 1 mark: by both.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    panel = cl.datasets.load("cigarette_panel").eval(
+        "q = log(sales)\np = log(price)\nm = log(income)"
+    )
     wanted = cl.ols("q ~ p + m | state", panel, cluster=["state", "year"], cov="CV0").bse["p"]
     np.testing.assert_allclose(np.ravel(errors)[2], wanted, rtol=0.005)
 
@@ -292,11 +296,11 @@ hidden_test()
 
 # %% [markdown]
 # **Question 5.** With state and year effects (`X_both`), store in `elasticities` the GLS estimates for
-# `rho` = 0, 0.5 and 0.9.
+# `rho` = 0.3, 0.6 and 0.9.
 
 # %% nbgrader={"grade": false, "grade_id": "elasticities", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
-elasticities = [gls(X_both, y, state, year, rho)[0][0] for rho in (0, 0.5, 0.9)]
+elasticities = [gls(X_both, y, state, rho)[0][0] for rho in (0.3, 0.6, 0.9)]
 np.round(elasticities, 2)
 ### END SOLUTION
 
@@ -307,11 +311,17 @@ assert np.size(elasticities) == 3
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    panel = cl.datasets.load("cigarette_panel").eval(
+        "q = log(sales)\np = log(price)\nm = log(income)"
+    )
+    g, t, q = (panel[name].to_numpy() for name in ("state", "year", "q"))
+    columns = np.column_stack(
+        [panel[["p", "m"]], pd.get_dummies(g), pd.get_dummies(t, drop_first=True)]
+    )
     wanted = []
-    for rho in (0, 0.5, 0.9):
-        omega = (state[:, None] == state) * rho ** abs(year[:, None] - year)
-        weighted = np.linalg.solve(omega, X_both).T
-        wanted.append(np.linalg.solve(weighted @ X_both, weighted @ y)[0])
+    for rho in (0.3, 0.6, 0.9):
+        weighted = np.linalg.solve((g[:, None] == g) * rho ** abs(t[:, None] - t), columns).T
+        wanted.append(np.linalg.solve(weighted @ columns, weighted @ q)[0])
     np.testing.assert_allclose(np.ravel(elasticities), wanted, rtol=0.005)
 
 
@@ -333,6 +343,9 @@ hidden_test()
 #   mark if the answer notes that it hardly differs.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*
@@ -361,15 +374,15 @@ pd.DataFrame(
 
 # %% [markdown] nbgrader={"grade": false, "grade_id": "judge", "locked": true, "points": 6, "schema_version": 3, "solution": false, "task": true}
 # **Question 7** (6 marks, about 250 words). Referee the report, claim by claim. End with what you would
-# tell the treasury in its place.
+# tell the treasury in its place. (Which changes in price does GLS learn from, when $\rho$ is near 1?)
 #
 # === BEGIN MARK SCHEME ===
 #
 # - 1 mark. The model-based error is right only if the errors are AR(1) with one variance in all states.
 #   Clustered by state, the GLS standard error is 0.039, half as large again.
-# - 1 mark. The estimates differ by 2.8 of OLS's own clustered standard errors. If both estimated one
-#   number, and GLS efficiently, their difference would have a smaller standard error than that. So they
-#   very likely do not.
+# - 1 mark. The two very likely do not estimate the same number. They differ by 0.62, where their
+#   clustered standard errors are 0.219 and 0.039. However they are correlated, the standard error of
+#   the difference is at most the sum of those.
 # - 1 mark. GLS needs each error to be unrelated to the prices of *other* years too. That fails if
 #   smokers adjust slowly, since past prices then sit in the error.
 # - 1 mark. With $\rho$ near 1, GLS is close to first differences, and measures the response within a year.
@@ -379,6 +392,9 @@ pd.DataFrame(
 # - 1 mark. Advice that gives both estimates with clustered intervals, and says what each measures.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*

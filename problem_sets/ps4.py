@@ -19,7 +19,10 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside. Store answers unrounded. Before you hand in, restart the kernel and run all cells.
+# outside, nor change their arguments. Store answers unrounded.
+#
+# You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
+# restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
 
 # %% nbgrader={"grade": false, "grade_id": "setup", "locked": true, "schema_version": 3, "solution": false, "task": false}
 import numpy as np
@@ -151,7 +154,7 @@ hidden_test()
 # **Question 3.** Column `j` of `X` is a 0/1 variable. Its average marginal effect is the mean, over all
 # rows, of the probability with that column set to 1 less the probability with it set to 0. Return the
 # effect and its standard error. For that, use the delta method with the coefficients' covariance matrix
-# `V`, and treat `X` as fixed. Leave `X` as you found it.
+# `V`, and treat `X` as fixed.
 
 
 # %% nbgrader={"grade": false, "grade_id": "effect", "locked": false, "schema_version": 3, "solution": true, "task": false}
@@ -166,7 +169,7 @@ def average_effect(X, b, V, j):
 
 
 # %% nbgrader={"grade": true, "grade_id": "effect_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the effect.
+# 2 marks: the effect, with `X` left as it was.
 assert np.shape(average_effect(X.copy(), np.zeros(5), np.eye(5), 1)) == (2,)
 
 
@@ -177,7 +180,8 @@ def hidden_test():
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
     other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
     other_b, other_V = other_fit.params.to_numpy(), other_fit.cov_params().to_numpy()
-    found = average_effect(other_X, other_b, other_V, 2)
+    found = np.ravel(average_effect(other_X, other_b, other_V, 2))
+    assert (other_X[:, 2] == other["d"]).all()
     np.testing.assert_allclose(found[0], cl.marginal_effects(other_fit).params["d"], rtol=1e-6)
 
 
@@ -194,7 +198,7 @@ def hidden_test():
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
     other_fit = cl.glm("y ~ x + d", other, family="logit", cluster="g")
     other_b, other_V = other_fit.params.to_numpy(), other_fit.cov_params().to_numpy()
-    found = average_effect(other_X, other_b, other_V, 2)
+    found = np.ravel(average_effect(other_X, other_b, other_V, 2))
     np.testing.assert_allclose(found[1], cl.marginal_effects(other_fit).bse["d"], rtol=1e-5)
 
 
@@ -221,7 +225,9 @@ assert np.size(gap) == 2
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    wanted = cl.marginal_effects(cl.glm(MODEL, women, family="logit", cluster="district")).tidy()
+    women = cl.datasets.load("contraception")
+    model = "use ~ urban + mother + age + I(age**2)"
+    wanted = cl.marginal_effects(cl.glm(model, women, family="logit", cluster="district")).tidy()
     np.testing.assert_allclose(np.ravel(gap), wanted.loc["urban", ["estimate", "se"]], rtol=0.01)
 
 
@@ -247,7 +253,9 @@ print(most_influential, round(jackknife, 3))
 # 1 mark: the district.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    found = cl.glm(MODEL, women, family="logit", cluster="district")
+    women = cl.datasets.load("contraception")
+    model = "use ~ urban + mother + age + I(age**2)"
+    found = cl.glm(model, women, family="logit", cluster="district")
     deleted = cl.leverage(found, "urban").table["beta_without"]
     assert most_influential == (deleted - found.params["urban"]).abs().idxmax()
 
@@ -256,11 +264,13 @@ hidden_test()
 ### END HIDDEN TESTS
 
 
-# %% nbgrader={"grade": true, "grade_id": "jackknife_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the standard error.
+# %% nbgrader={"grade": true, "grade_id": "jackknife_marks", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
+# 3 marks: the standard error.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    wanted = cl.glm(MODEL, women, family="logit", cluster="district", cov="CV3").bse["urban"]
+    women = cl.datasets.load("contraception")
+    model = "use ~ urban + mother + age + I(age**2)"
+    wanted = cl.glm(model, women, family="logit", cluster="district", cov="CV3").bse["urban"]
     np.testing.assert_allclose(jackknife, wanted, rtol=0.005)
 
 
@@ -268,45 +278,26 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown]
-# **Question 6.** Compare women within one district, by the conditional logit. Store in `conditional` the
-# coefficient on `urban`, its model-based standard error, and its standard error clustered by district.
-# Expect a warning that some districts were dropped.
+# **Question 6.** Compare women within one district, by the conditional logit. Store in `conditional_se`
+# the standard error of its coefficient on `urban`, clustered by district. Expect a warning that some
+# districts were dropped.
 
 # %% nbgrader={"grade": false, "grade_id": "conditional", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
 within = cl.conditional_logit(MODEL, women, groups="district", cluster="district")
-conditional = [
-    within.params["urban"],
-    within.with_inference("iid").bse["urban"],
-    within.bse["urban"],
-]
-np.round(conditional, 3)
+conditional_se = within.bse["urban"]
+within.tidy().round(3)
 ### END SOLUTION
 
-# %% nbgrader={"grade": true, "grade_id": "conditional_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the coefficient and its model-based standard error.
-assert np.size(conditional) == 3
 
-
+# %% nbgrader={"grade": true, "grade_id": "conditional_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the standard error.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
-    varied = women[women.groupby("district")["use"].transform("nunique") == 2]
-    found = cl.conditional_logit(MODEL, varied, groups="district")
-    wanted = found.tidy().loc["urban", ["estimate", "se"]]
-    np.testing.assert_allclose(np.ravel(conditional)[:2], wanted, rtol=0.005)
-
-
-hidden_test()
-### END HIDDEN TESTS
-
-
-# %% nbgrader={"grade": true, "grade_id": "conditional_clustered", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: the clustered standard error.
-### BEGIN HIDDEN TESTS
-def hidden_test():
-    varied = women[women.groupby("district")["use"].transform("nunique") == 2]
-    found = cl.conditional_logit(MODEL, varied, groups="district", cluster="district")
-    np.testing.assert_allclose(np.ravel(conditional)[2], found.bse["urban"], rtol=0.005)
+    women = cl.datasets.load("contraception")
+    model = "use ~ urban + mother + age + I(age**2)"
+    wanted = cl.conditional_logit(model, women, groups="district", cluster="district").bse["urban"]
+    np.testing.assert_allclose(conditional_se, wanted, rtol=0.005)
 
 
 hidden_test()
@@ -314,7 +305,8 @@ hidden_test()
 
 # %% [markdown] nbgrader={"grade": false, "grade_id": "report", "locked": true, "points": 4, "schema_version": 3, "solution": false, "task": true}
 # **Question 7** (4 marks, about 120 words). Run `cl.diagnose` on the pooled logit. Then write the
-# paragraph of a paper that reports the gap between town and country, following notebook 9.
+# paragraph of a paper that reports the gap between town and country, both as a marginal effect and
+# as a coefficient. Follow notebook 9.
 #
 # === BEGIN MARK SCHEME ===
 #
@@ -323,11 +315,14 @@ hidden_test()
 # - 1 mark. The level and number of the clusters, and why: one district's women share clinics and customs.
 # - 1 mark. That the 60 districts count unequally, with a number. District 14 has 101 of the 562 urban
 #   women, and without it the coefficient falls from 0.77 to 0.62. The effective number of clusters
-#   serves as well.
+#   serves as well: 24.9 for independent errors, and 2.6 if a district's errors were all one shock.
 # - 1 mark. An interval for the coefficient from a named method that allows for this, such as the one
 #   that `diagnose` recommends, or CV3 (0.35 to 1.18). The gap remains clearly above zero.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*
@@ -365,12 +360,16 @@ pd.DataFrame({name: fit.tidy().loc["urban"] for name, fit in fits.items()}).T.ro
 #   says nothing about clustering. By district the standard error is 0.186, against 0.106.
 # - 1 mark. Conditioning removes a district's intercept, but not a gap that differs between districts.
 #   Its clustered standard error is 0.177, against the model-based 0.127.
-# - 2 marks. The two coefficients do not compare. The conditional one holds the district's effect fixed,
-#   and the pooled one averages over it, so their scales differ (1 mark). The conditional one also learns
-#   about `urban` only from districts with both kinds of women, and "exactly" ignores the sampling error
-#   of the difference (1 mark for either).
+# - 1 mark. The two coefficients answer different questions. The conditional one compares women within
+#   a district, and has a larger scale, since it holds the district's effect fixed. (So the scale
+#   cannot explain a *fall*.)
+# - 1 mark. "Exactly" ignores sampling error. The fall is mostly one district's doing: without number
+#   14, the coefficients are 0.62 and 0.57.
 #
 # === END MARK SCHEME ===
+
+# %%
+# Your calculations
 
 # %% [markdown]
 # *Your answer.*

@@ -9,7 +9,11 @@ from .files import notebooks, problem_sets
 
 NBGRADER_SETTINGS = """c = get_config()
 c.CourseDirectory.course_id = "clustering"
-c.ExecutePreprocessor.timeout = 300  # seconds for one cell"""
+c.ExecutePreprocessor.timeout = 300  # seconds for one cell
+c.OverwriteCells.add_missing_cells = True  # a student may delete a test that looks empty
+c.IgnorePattern.enabled = True  # or else a warning would cost a test's marks
+c.IgnorePattern.pattern = "Warning"
+"""
 
 
 def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:

@@ -34,21 +34,23 @@ SLIPS = {
     "ps2": (
         {
             "(G - 1) / G * ": "",
-            "linalg.sqrtm(M_g)": "np.diag(np.sqrt(np.diag(M_g)))",
             ">= abs(t_statistic(y)) - 1e-9": "> abs(t_statistic(y)) + 1e-9",
             "y - value * X[:, j]": "y",
+            "(without - whole).abs()": "without.abs()",
         },
-        {"cv3_factor", "cv2_any", "p_cv2", "wild_ties", "wild_value"},
-        13,
+        {"cv3_factor", "wild_ties", "wild_value", "within_nation", "within_without"},
+        12,
     ),
     "ps3": (
         {
             "meat(first, second)": "meat(np.arange(len(y)))",
-            'np.argsort(period, kind="stable")': "np.arange(len(V))",
             "(len(y) - len(b))": "len(y)",
+            # Neither a warning nor a reused name should cost anything.
+            "is_first = ": "np.log(0 * rho)\n    is_first = ",
+            "np.round(elasticities, 2)": "panel = state = None",
         },
-        {"two_way_cells", "errors_one_way", "transform_shuffled", "gls_model"},
-        13,
+        {"two_way_cells", "errors_one_way", "gls_model"},
+        15,
     ),
     "ps4": (
         {
@@ -57,7 +59,7 @@ SLIPS = {
             "np.sqrt(gradient @ V @ gradient)": "np.sqrt(gradient**2 @ np.diag(V))",
         },
         {"logit_exact", "covariance_factor", "effect_error", "jackknife_marks"},
-        12,
+        11,
     ),
 }
 
@@ -83,6 +85,8 @@ def hand_in(course, name, student, answers):
     notebook = nbformat.read(course / "release" / name / f"{name}.ipynb", 4)
     for label, cell in solutions_in(notebook).items():
         cell.source = answers.get(label, cell.source)
+    # She tidies away the cells that hold nothing but a comment.
+    notebook.cells = [c for c in notebook.cells if not re.fullmatch(r"# .*\s*", c.source)]
     folder = course / "submitted" / student / name
     folder.mkdir(parents=True)
     nbformat.write(notebook, folder / f"{name}.ipynb")

@@ -12,7 +12,7 @@ import clusterlib as cl
 from clusterlib.workbook.cli import main
 from clusterlib.workbook.files import notebooks, problem_sets
 
-pytestmark = pytest.mark.filterwarnings("ignore:Dropped 3 groups")
+pytestmark = pytest.mark.filterwarnings("ignore::clusterlib.ResultWarning")
 
 
 def ps1(pupils, MODEL, predicted, actual, interval, by_kind, **_):
@@ -25,11 +25,13 @@ def ps1(pupils, MODEL, predicted, actual, interval, by_kind, **_):
     ]
 
 
-def ps2(counties, MODEL, within, by_nation, **_):
+def ps2(counties, MODEL, slope_without, by_nation, **_):
     fit = cl.ols(MODEL, counties, cluster="nation")
     adjusted = fit.with_inference("CV2", dof="bell-mccaffrey")
     return [
-        *within,
+        slope_without,
+        *cl.ols("mortality ~ uvb | nation", counties, cluster="nation").tidy().loc["uvb"],
+        *cl.wild_bootstrap(fit, "uvb = 0").conf_int(),
         *cl.leverage(fit, "uvb").table.loc["Italy"],
         *fit.tidy().loc["uvb"],
         *adjusted.tidy().loc["uvb"],
@@ -46,20 +48,26 @@ def ps3(two_way, X_both, y, state, year, errors, by_ols, by_gls, **_):
         *(two_way(X_both, y, level, level)[0, 0] ** 0.5 for level in (state, year)),
         *(by_ols.params["p"], by_gls.params["p"], by_gls.bse["p"], model_based.bse["p"]),
         *10 * model_based.conf_int().loc["p"],
-        (by_ols.params["p"] - by_gls.params["p"]) / by_ols.bse["p"],
+        by_ols.params["p"] - by_gls.params["p"],
+        by_ols.bse["p"],
     ]
 
 
-def ps4(women, MODEL, X, b, gap, conditional, pooled, **_):
+def ps4(women, MODEL, X, b, gap, within, pooled, **_):
     fit = cl.glm(MODEL, women, family="logit", cluster="district")
     town, country = (special.expit(X @ b + (urban - X[:, 1]) * b[1]).mean() for urban in (1, 0))
     assert women.groupby("district")["urban"].sum().agg(["max", "sum"]).tolist() == [101, 562]
-    assert round(100 * (1 - conditional[0] / b[1])) == 21
+    assert round(100 * (1 - within.params["urban"] / b[1])) == 21
     return [
-        *(town, country, town / country, 100 * gap[1], *conditional, b[1], np.exp(b[1])),
+        *(town, country, town / country, 100 * gap[1], b[1], np.exp(b[1])),
         *(fit.bse["urban"], pooled.bse["urban"]),
         *fit.with_inference("CV3").conf_int().loc["urban"],
         cl.leverage(fit, "urban").table.loc[14, "beta_without"],
+        *map(cl.leverage(fit, "urban").effective_clusters, (0, 1)),
+        *(within.bse["urban"], within.with_inference("iid").bse["urban"]),
+        cl.conditional_logit(MODEL, women.query("district != 14"), groups="district").params[
+            "urban"
+        ],
     ]
 
 
@@ -71,7 +79,7 @@ def test_every_decimal_in_the_questions_and_guides_is_computed(source):
             exec(cell.source, names)
     computed = np.abs(globals()[source.stem](**names))
     text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    chosen = {"0.5", "0.9"} if source.stem == "ps3" else set()  # the values of rho to try
+    chosen = {"0.3", "0.6", "0.9"} if source.stem == "ps3" else set()  # the values of rho to try
     for quoted in set(re.findall(r"\d+\.\d+", text)) - chosen:
         digits = len(quoted.partition(".")[2])
         assert quoted in [f"{value:.{digits}f}" for value in computed]
