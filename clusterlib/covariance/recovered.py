@@ -28,10 +28,10 @@ SMALL_STRATUM = 8
 
 def lost_to(levels: Grouping, clusters: Grouping, z: Array, w: Array) -> Array:
     """sum_g |P z_g|^2 / |z|^2 for each column of z, if P projects on these weighted dummies."""
-    cells = levels & clusters
     column = np.sqrt(w) * levels.loading
-    totals = levels.sums(column**2)[cells.within(levels).codes] + 1e-300
-    return (1 / totals) @ cells.sums(z, column) ** 2 / np.sum(z**2, axis=0)
+    totals = levels.sums(column**2) + 1e-300
+    lost = [(1 / totals) @ (levels.table(clusters, column * v) ** 2).sum(axis=1) for v in z.T]
+    return np.array(lost) / np.sum(z**2, axis=0)
 
 
 def _are_small(spans: Array, G: int) -> Array:
@@ -45,7 +45,7 @@ def _strata(estimate: Estimate, clusters: Grouping) -> Iterator[tuple[Grouping, 
     enough = max(3, G / 2 / SMALL_STRATUM)  # fewer cannot hold half of the clusters
     for effect in plain(design.absorb):
         if effect.count >= enough and not effect.nested_in(clusters):
-            spans = (effect & clusters).within(effect).sizes
+            spans = (effect.table(clusters, np.ones(estimate.N)) > 0).sum(axis=1)
             if _are_small(spans, G).sum() >= enough:
                 yield effect, []
     if len(design.names) > enough:

@@ -2,19 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import LinearOperator, cg
 
 from .arrays import Array, Matrix, blocks, require_memory
-from .errors import EstimationError
 from .grouping import Grouping
+from .level_system import REDUNDANT, LevelSystem, is_direct
 from .slopes import Slopes, plain
-
-# Up to this many levels outside the largest effect are solved for directly.
-DIRECT_LEVELS = 3000
 
 
 def singletons(effects: tuple[Grouping, ...]) -> Array:
@@ -38,9 +35,9 @@ def loaded(effect: Grouping, values: Array, rows: slice = slice(None)) -> Array:
 class Effects:
     """The weighted projection on the dummies of several groupings.
 
-    The largest effect is removed by its group means. The others then solve the small system
-    D'W M D a = D'W M v, where M removes those means (the Frisch-Waugh-Lovell theorem). The columns
-    of absorbed `Slopes` are among those others.
+    The largest effect, with any slopes of its own, is removed level by level. The others then
+    solve the smaller system D'W M D a = D'W M v, where M is that removal (the Frisch-Waugh-Lovell
+    theorem).
 
     >>> rows = Effects((Grouping.of([0, 0, 1, 1], "unit"), Grouping.of([0, 1, 0, 1], "period")))
     >>> rows.sweep(np.array([1.0, 2.0, 3.0, 8.0])).round(9), rows.rank
@@ -59,6 +56,16 @@ class Effects:
         return tuple(grouping for grouping in self.groupings if grouping is not self.largest)
 
     @cached_property
+    def _first(self) -> tuple[Grouping, ...]:
+        """The largest effect and its slopes."""
+        slopes = (e for e in self.rest if isinstance(e, Slopes))
+        return self.largest, *(e for e in slopes if np.array_equal(e.codes, self.largest.codes))
+
+    @property
+    def _others(self) -> tuple[Grouping, ...]:
+        return tuple(effect for effect in self.groupings if effect not in self._first)
+
+    @cached_property
     def w(self) -> Array:
         return np.ones(len(self.largest.codes)) if self.weights is None else self.weights
 
@@ -68,73 +75,47 @@ class Effects:
 
     def lengths(self, effect: Grouping) -> Array:
         """Of an effect's weighted columns. A slope that has no variation gets 1."""
-        squares = effect.sums(self._w(effect, effect))
+        squares = self._squares(effect)
         return np.sqrt(np.where(squares > 0, squares, 1))
 
-    @cached_property
-    def _tables(self) -> list[Matrix]:
-        """The weight of each pair of levels, of the largest effect and of one of the rest."""
-        return [self.largest.table(grouping, self._w(grouping)) for grouping in self.rest]
+    def _table(self, effect: Grouping) -> Matrix:
+        """The cross-products of the first columns with this effect's."""
+        parts = [first.table(effect, self._w(first, effect)) for first in self._first]
+        return _joined(parts, axis=0)
+
+    def _squares(self, effect: Grouping) -> Array:
+        return effect.sums(self._w(effect, effect))
 
     @cached_property
-    def _totals(self) -> Array:
-        is_tabled = self.rest and not isinstance(self.rest[0], Slopes)
-        return self._tables[0].sum(axis=1) if is_tabled else self.largest.sums(self.w)
-
-    @cached_property
-    def _products(self) -> tuple[sparse.csr_array, Matrix]:
-        """D'WD, and the cross-product of D with the largest effect's normalised dummies."""
-        rest, tables = self.rest, self._tables
-        squares = {
-            a: a.sums(self._w(a, a)) if isinstance(a, Slopes) else table.sum(axis=0)
-            for a, table in zip(rest, tables, strict=True)
-        }
-        own = [
-            [sparse.diags_array(squares[a]) if a is b else a.table(b, self._w(a, b)) for b in rest]
-            for a in rest
-        ]
-        if self._direct and not any(map(sparse.issparse, tables)):
-            cross = np.hstack(tables)
-        else:
-            cross = sparse.hstack([sparse.csr_array(table) for table in tables], format="csr")
-        return sparse.block_array(own, format="csr"), sparse.diags_array(self._totals**-0.5) @ cross
+    def _root(self) -> sparse.csr_array:
+        """The matrix that makes the first columns orthonormal, by Gram-Schmidt in every level."""
+        first = self._first
+        gram = np.array([[a.sums(self._w(a, b)) for b in first] for a in first])
+        root = np.zeros_like(gram)
+        for j, v in enumerate(root):
+            v[j] = 1
+            for earlier in root[:j]:
+                v -= np.einsum("ag,ag->g", earlier, gram[j]) * earlier
+            left = np.einsum("ag,abg,bg->g", v, gram, v)
+            v /= np.sqrt(np.where(left > REDUNDANT * gram[j, j], left, np.inf))
+        count = self.largest.count
+        j, a, g = np.nonzero(root)
+        size = len(first) * count
+        return sparse.csr_array((root[j, a, g], (j * count + g, a * count + g)), (size, size))
 
     @property
-    def _direct(self) -> bool:
-        return sum(grouping.count for grouping in self.rest) <= DIRECT_LEVELS
+    def is_iterative(self) -> bool:
+        return not is_direct(sum(effect.count for effect in self._others))
 
     @cached_property
-    def _cholesky(self) -> tuple[Array, Array]:
-        """A largest set of independent dummies, and the Cholesky factor of their D'W M D."""
-        own, cross = self._products
-        system, scale = own.toarray(), np.sqrt(own.diagonal() + 1e-200)
-        if sparse.issparse(cross) and cross.nnz > 0.05 * np.prod(cross.shape):
-            cross = cross.toarray()
-        system -= cross.T @ cross
-        system /= np.outer(scale, scale)
-        factor, pivots, rank, _ = linalg.lapack.dpstrf(system, tol=1e-11)
-        kept = pivots[: rank if system.diagonal().max() > 1e-11 else 0] - 1
-        return kept, np.triu(factor[: len(kept), : len(kept)]) * scale[kept]
-
-    def _solve(self, right: Array, sizes: Array) -> Array:
-        solution = np.zeros_like(right)
-        if self._direct:
-            kept, factor = self._cholesky
-            solution[kept] = linalg.cho_solve((factor, False), right[kept])
-            return solution
-        own, cross = self._products
-        scale = np.sqrt(own.diagonal() + 1e-200)
-
-        def times(a: Array) -> Array:
-            return (own @ (a / scale) - cross.T @ (cross @ (a / scale))) / scale
-
-        system = LinearOperator(own.shape, times, dtype=float)
-        for j, size in enumerate(sizes):
-            scaled, failed = cg(system, right[:, j] / scale, rtol=0, atol=1e-14 * size + 1e-300)
-            if failed:
-                raise EstimationError("The effects could not be absorbed: they are barely linked.")
-            solution[:, j] = scaled / scale
-        return solution
+    def _system(self) -> LevelSystem:
+        others = self._others
+        upper = [[sparse.csr_array((a.count, b.count)) for b in others] for a in others]
+        for (i, a), (j, b) in combinations(enumerate(others), 2):
+            upper[i][j] = sparse.csr_array(a.table(b, self._w(a, b)))
+        squares = np.concatenate([self._squares(effect) for effect in others])
+        cross = _joined([self._root @ self._table(effect) for effect in others], axis=1)
+        return LevelSystem(squares, sparse.block_array(upper, format="csr"), cross)
 
     def sums(self, values: Array) -> dict[Grouping, Array]:
         """For each effect, the weighted sums of N x k `values` in its levels."""
@@ -144,20 +125,20 @@ class Effects:
         return {effect: effect.sums(values, self._w(effect)) for effect in self.groupings}
 
     def coefficients(
-        self, values: Array, sums: dict[Grouping, Array] | None = None
+        self, values: Array, sums: dict[Grouping, Array] | None = None, slack: float = 0.0
     ) -> dict[Grouping, Array]:
         """For each effect, its levels' coefficients in the regression of N x k `values` on them."""
         sums = sums or self.sums(values)
-        means = sums[self.largest] / self._totals[:, None]
-        if not self.rest:
-            return {self.largest: means}
-        cross, root = self._products[1], np.sqrt(self._totals)[:, None]
-        right = np.vstack([sums[grouping] for grouping in self.rest])
-        sizes = np.zeros(0) if self._direct else np.sqrt(self.w @ values**2)
-        solution = self._solve(right - cross.T @ (root * means), sizes)
-        ends = np.cumsum([grouping.count for grouping in self.rest])
-        others = zip(self.rest, np.split(solution, ends[:-1]), strict=True)
-        return {self.largest: means - cross @ solution / root, **dict(others)}
+        along_first = self._root @ np.vstack([sums[effect] for effect in self._first])
+        found = {}
+        if self._others:
+            system = self._system
+            right = np.vstack([sums[effect] for effect in self._others])
+            sizes = np.sqrt(self.w @ values**2) if self.is_iterative else np.zeros(0)
+            solution = system.solve(right - system.cross.T @ along_first, sizes, slack)
+            along_first -= system.cross @ solution
+            found = _by_effect(self._others, solution)
+        return _by_effect(self._first, self._root.T @ along_first) | found
 
     def sweep(self, values: Array) -> Array:
         """The residuals of `values` (N, or N x k) from a weighted regression on the dummies."""
@@ -174,13 +155,14 @@ class Effects:
     def rank(self) -> int:
         """The number of parameters absorbed.
 
-        Beyond DIRECT_LEVELS only redundancies between pairs of effects are found, so with three
-        or more effects the count can be a little high, which is the cautious side.
+        Where they are solved for by iteration, only redundancies between pairs of effects are
+        found. So with three or more effects the count can be a little high, which is the cautious side.
         """
         if not self.rest:
             return self.largest.count
-        if self._direct:
-            return self.largest.count + len(self._cholesky[0])
+        if not self.is_iterative:
+            others = len(self._system.cholesky[0]) if self._others else 0
+            return int(np.count_nonzero(self._root.diagonal())) + others
         ordered = (self.largest, *plain(self.rest))
         redundant = [max(_islands(a, b) for a in ordered[:i]) for i, b in enumerate(ordered) if i]
         slopes = [_free_slopes(e, ordered) for e in self.rest if isinstance(e, Slopes)]
@@ -209,7 +191,19 @@ class Effects:
 
     def leverages(self) -> Array:
         rest = self.basis_beyond(replace(self, groupings=(self.largest,)))
-        return self.w / self._totals[self.largest.codes] + np.einsum("ij,ij->i", rest, rest)
+        return self.w / self.largest.sums(self.w)[self.largest.codes] + np.einsum("ij,ij->i", rest, rest)
+
+
+def _joined(tables: list[Matrix], axis: int) -> Matrix:
+    if not any(map(sparse.issparse, tables)):
+        return np.concatenate(tables, axis)
+    stack = sparse.hstack if axis else sparse.vstack
+    return stack([sparse.csr_array(table) for table in tables], format="csr")
+
+
+def _by_effect(effects: tuple[Grouping, ...], stacked: Array) -> dict[Grouping, Array]:
+    ends = np.cumsum([effect.count for effect in effects])
+    return dict(zip(effects, np.split(stacked, ends[:-1]), strict=True))
 
 
 def _free_slopes(slopes: Slopes, dummies: tuple[Grouping, ...]) -> int:

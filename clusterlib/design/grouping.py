@@ -128,6 +128,10 @@ class Grouping:
 
     def nested_in(self, other: "Grouping") -> bool:
         """Whether each of these groups lies inside one group of `other`."""
+        if self.count < other.count:
+            return False
+        if self.count == other.count and np.array_equal(self.codes, other.codes):
+            return True
         return bool((self.within(other).codes[self.codes] == other.codes).all())
 
     def within(self, other: "Grouping") -> "Grouping":

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from .arrays import Array
+from .arrays import Array, row_blocks
 from .effects import Effects
 from .errors import EstimationError, listing
 from .grouping import Grouping
@@ -158,7 +158,7 @@ def least_squares(
     )
 
     def norms(values: Array) -> Array:
-        return np.sqrt(np.einsum("i,ik,ik->k", w, values, values))
+        return np.sqrt(sum(w[rows] @ values[rows] ** 2 for rows in row_blocks(*values.shape)))
 
     def prepared(values: Array) -> Array:
         swept = effects.sweep(values) if effects else values

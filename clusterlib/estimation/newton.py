@@ -15,6 +15,7 @@ from ..design.design import Design
 from ..design.effects import Effects, loaded
 from ..design.errors import EstimationError
 from ..design.regression import Regression, least_squares
+from ..design.slopes import plain
 from ..display.progress import progress
 from .families import Family
 from .separation import refuse_separation
@@ -23,6 +24,9 @@ MAX_STEPS = 100
 # A step that moves no index by more than this hardly changes the weights. So it cannot overshoot,
 # and it is no sign of an estimate that is running to infinity.
 SMALL_STEP = 0.02
+# Where effects are solved for by iteration, a miss by this share is close enough
+# to steer the steps.
+SLACK = 1e-6
 
 # From an outcome to its fitted values, in a regression on X and the effects with given weights.
 Fitter = Callable[[Array], Array]
@@ -46,7 +50,9 @@ def newton_regression(design: Design, family: Family, eta: Array) -> Regression:
     return replace(regression, u=score / np.sqrt(weight))
 
 
-def _by_normal_equations(design: Design, w: Array) -> Fitter | None:
+def _by_normal_equations(
+    design: Design, w: Array, effects: Effects | None, slack: float
+) -> Fitter | None:
     """They are fast, and the next step mends their rounding. None if X is nearly collinear."""
     X, k = design.X, design.X.shape[1]
     gram = np.zeros((k, k))
@@ -55,16 +61,16 @@ def _by_normal_equations(design: Design, w: Array) -> Fitter | None:
     lengths = np.sqrt(np.diag(gram)) + 1e-150
 
     # By Frisch-Waugh-Lovell, take away what the effects explain.
-    effects = Effects(design.absorb, w) if design.absorb else None
     sums = effects.sums(X) if effects else {}
-    on_X = effects.coefficients(X, sums) if effects else {}
+    on_X = effects.coefficients(X, sums, slack) if effects else {}
     gram -= sum(sums[effect].T @ on_X[effect] for effect in sums)
     gram /= np.outer(lengths, lengths)
-    if not (k and np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > 1e-8):
+    least = max(1e-8, 1000 * slack)
+    if not (k and np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > least):
         return None
 
     def fitted(z: Array) -> Array:
-        on_z = effects.coefficients(z[:, None]) if effects else {}
+        on_z = effects.coefficients(z[:, None], slack=slack) if effects else {}
         right = (w * z) @ X - sum(on_z[effect][:, 0] @ sums[effect] for effect in sums)
         b = np.linalg.solve(gram, right / lengths) / lengths
         values = X @ b
@@ -83,7 +89,31 @@ def _by_least_squares(design: Design, w: Array, z: Array) -> Array:
 
 def _fitter(design: Design, weight: Array) -> Fitter:
     w = weight if design.weights is None else weight * design.weights
-    return _by_normal_equations(design, w) or partial(_by_least_squares, design, w)
+    effects = Effects(design.absorb, w) if design.absorb else None
+    for slack in (SLACK, 0) if effects and effects.is_iterative else (0,):
+        if fitter := _by_normal_equations(design, w, effects, slack):
+            return fitter
+    return partial(_by_least_squares, design, w)
+
+
+def matching_totals(design: Design, family: Family, eta: Array) -> Array:
+    """A Poisson index, with each effect in turn moved so that its levels' means add up to y."""
+    y, mean = design.weights_or_one * design.y, design.weights_or_one * family.mean(eta)
+    for effect in plain(design.absorb):
+        ratios = effect.sums(y) / effect.sums(mean)
+        mean *= ratios.take(effect.codes)
+        eta = eta + np.log(ratios).take(effect.codes)
+    return eta
+
+
+def _start(design: Design, family: Family) -> Array:
+    """An index of the model that is near the maximum."""
+    offset = np.broadcast_to(design.offset_or_zero, len(design.y))
+    if design.absorb:
+        return matching_totals(design, family, offset)
+    eta = family.start(design.y)  # which need not be an index of the model, so it is fitted too
+    score, weight = scores_and_weights(design, family, eta)
+    return _fitter(design, weight)(eta - offset + score / weight) + offset
 
 
 def maximum_index(design: Design, family: Family) -> Array:
@@ -93,11 +123,7 @@ def maximum_index(design: Design, family: Family) -> Array:
     def height(eta: Array) -> float:
         return float(np.sum(w * family.kernel(y, eta)))
 
-    # The starting values need not be an index of the model, so the first step fits them too.
-    eta = family.start(y)
-    score, weight = scores_and_weights(design, family, eta)
-    working = eta - design.offset_or_zero + score / weight
-    eta = _fitter(design, weight)(working) + design.offset_or_zero
+    eta = _start(design, family)
     best, size = height(eta), np.inf
 
     for _ in progress(iter(range(MAX_STEPS)), "Newton steps"):  # their number is not known
@@ -112,11 +138,12 @@ def maximum_index(design: Design, family: Family) -> Array:
             while (best := height(eta + step)) < lowest:
                 step /= 2
         eta += step
-        if size < 2e-4:
+        if size < 1e-3:
             # These weights serve for the rest: each cheap step multiplies the error by `size`.
             error = size**2
-            while error > 1e-14:
+            while error > 1e-12:
                 eta += fitted(family.score(y, eta) / weight)
                 error *= size
             return eta
+        del fitted  # and its tables, before the next are made
     raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")

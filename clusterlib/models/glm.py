@@ -19,7 +19,7 @@ from ..design.regression import least_squares
 from ..estimation.deletions import shifts_by_steps
 from ..estimation.families import Family, family_named
 from ..estimation.from_formula import fit_formula
-from ..estimation.newton import MAX_STEPS, maximum_index, newton_regression, scores_and_weights
+from ..estimation.newton import MAX_STEPS, matching_totals, maximum_index, newton_regression, scores_and_weights
 from ..estimation.separation import without_separated_rows
 from ..inference.fit import Fit
 
@@ -81,10 +81,8 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
 
 
 def _with_effects_fitted(design: Design, family: Family, eta: Array) -> Array:
-    """Poisson effects, with no regressor beside them. The largest starts at its closed form."""
-    largest, w = Effects(design.absorb).largest, design.weights_or_one
-    ratios = largest.sums(w * design.y) / largest.sums(w * family.mean(eta))
-    eta = eta + np.log(ratios)[largest.codes]
+    """Poisson effects, with no regressor beside them."""
+    eta, w = matching_totals(design, family, eta), design.weights_or_one
     for _ in range(MAX_STEPS):
         score, weight = scores_and_weights(design, family, eta)
         step = score / weight - Effects(design.absorb, w * weight).sweep(score / weight)

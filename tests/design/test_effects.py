@@ -5,7 +5,7 @@ import statsmodels.formula.api as smf
 from helpers import close, quietly, reference
 
 import clusterlib as cl
-from clusterlib.design import effects
+from clusterlib.design import level_system
 
 
 @pytest.fixture
@@ -20,7 +20,7 @@ def panel(panel):
     "absorb", [["g"], ["t", "g"], ["g", "t", "third"], ["g", "d"], ["g", "island"]]
 )
 def test_absorbing_equals_dummies(panel, absorb, weights, direct_levels, monkeypatch):
-    monkeypatch.setattr(effects, "DIRECT_LEVELS", direct_levels)
+    monkeypatch.setattr(level_system, "DIRECT_LEVELS", direct_levels)
     options = {"weights": weights, "cluster": "g"}
     fit = cl.ols("y ~ x + z", panel, absorb=absorb, singletons="keep", **options)
     with quietly():
@@ -65,7 +65,7 @@ def test_singletons_are_dropped_in_turn_and_reported(panel):
 
 @pytest.mark.parametrize("direct_levels", [3000, 0])
 def test_a_regressor_that_the_effects_wipe_out_is_named(panel, direct_levels, monkeypatch):
-    monkeypatch.setattr(effects, "DIRECT_LEVELS", direct_levels)
+    monkeypatch.setattr(level_system, "DIRECT_LEVELS", direct_levels)
     data = panel.eval("age = 0.1 * g + t / 3")
     with pytest.warns(cl.ResultWarning, match="Dropped 'age': collinear with the absorbed"):
         fit = cl.ols("y ~ age + x", data, absorb=["g", "t"], weights="w")

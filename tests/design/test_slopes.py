@@ -6,7 +6,7 @@ import pytest
 from helpers import close, quietly, reference, unbalanced_panel
 
 import clusterlib as cl
-from clusterlib.design import effects
+from clusterlib.design import level_system
 
 FIXEST = reference("trends")
 AS_FIXEST = cl.Clustered("CV1", effects="fixest")
@@ -117,7 +117,7 @@ def test_prediction_and_leverage_equal_those_with_dummies(panel):
 
 def test_many_levels_are_solved_for_iteratively_with_the_same_result(panel, monkeypatch):
     direct = cl.ols("y ~ x | g[t] + t", panel)
-    monkeypatch.setattr(effects, "DIRECT_LEVELS", 2)
+    monkeypatch.setattr(level_system, "DIRECT_LEVELS", 2)
     close(cl.ols("y ~ x | g[t] + t", panel).tidy(), direct.tidy(), 1e-6)
 
 
