@@ -116,6 +116,10 @@ class HatBlocks:
         """`sums`, over other groups than the clusters."""
         return replace(self, clusters=groups).sums(v)
 
+    def spillover(self, groups: Grouping, e: Array, z: Array) -> tuple[Matrix, Matrix]:
+        """Two factors of the matrix e_h'Z_h Z_g'z_g, for groups h and clusters g."""
+        return self.sums_by(groups, e), self.sums(z)
+
     def turned(self, directions: Array) -> "HatBlocks":
         """The blocks of the columns Z @ directions."""
         return replace(self, Z=self.Z @ directions)

@@ -25,16 +25,31 @@ from ..design.regression import Regression
 from ..design.slopes import plain
 from .hat import Contrast, HatBlocks, slack_power
 from .hat_by_cell import HatBlocksByCell
+from .hat_by_row import HatBlocksByRow, suits_small_clusters
 from .lanczos import function_times
 
 # An effect with more levels than this is not written out as columns.
 DENSE_LEVELS = 200
 
 
+def _is_large_and_crosses(effect: Grouping, clusters: Grouping) -> bool:
+    return effect.count > DENSE_LEVELS and not effect.nested_in(clusters)
+
+
+def written_levels(regression: Regression, clusters: Grouping) -> int:
+    """How many dummies the general algebra would write out as columns."""
+    effects = regression.effects
+    if effects and _is_large_and_crosses(effects.largest, clusters):
+        return sum(effect.count for effect in effects.rest)
+    return regression.crossing_levels(clusters)
+
+
 def hat_blocks(regression: Regression, clusters: Grouping) -> HatBlocks:
     """A regression's blocks. Its own k columns come first, then any for absorbed effects."""
-    effects = regression.effects
-    if effects and effects.largest.count > DENSE_LEVELS and not effects.largest.nested_in(clusters):
+    effects, written = regression.effects, written_levels(regression, clusters)
+    if effects and written > DENSE_LEVELS and suits_small_clusters(effects, clusters, written):
+        return HatBlocksByRow.of(regression.columns, effects, clusters)
+    if effects and _is_large_and_crosses(effects.largest, clusters):
         largest = replace(effects, groupings=(effects.largest,))
         Z = np.column_stack([regression.columns, effects.basis_beyond(largest)])
         return HatBlocksWithEffect(Z, clusters, largest)

@@ -99,9 +99,9 @@ class Effects:
             left = np.einsum("ag,abg,bg->g", v, gram, v)
             v /= np.sqrt(np.where(left > REDUNDANT * gram[j, j], left, np.inf))
         count = self.largest.count
-        j, a, g = np.nonzero(root)
-        size = len(first) * count
-        return sparse.csr_array((root[j, a, g], (j * count + g, a * count + g)), (size, size))
+        row, column, level = np.nonzero(root)
+        places = row * count + level, column * count + level
+        return sparse.csr_array((root[row, column, level], places), (len(first) * count,) * 2)
 
     @property
     def is_iterative(self) -> bool:
@@ -156,7 +156,8 @@ class Effects:
         """The number of parameters absorbed.
 
         Where they are solved for by iteration, only redundancies between pairs of effects are
-        found. So with three or more effects the count can be a little high, which is the cautious side.
+        found. So with three or more effects the count can be a little high, which is the
+        cautious side.
         """
         if not self.rest:
             return self.largest.count
@@ -191,7 +192,9 @@ class Effects:
 
     def leverages(self) -> Array:
         rest = self.basis_beyond(replace(self, groupings=(self.largest,)))
-        return self.w / self.largest.sums(self.w)[self.largest.codes] + np.einsum("ij,ij->i", rest, rest)
+        return self.w / self.largest.sums(self.w)[self.largest.codes] + np.einsum(
+            "ij,ij->i", rest, rest
+        )
 
 
 def _joined(tables: list[Matrix], axis: int) -> Matrix:

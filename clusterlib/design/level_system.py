@@ -50,12 +50,11 @@ class LevelSystem:
     @cached_property
     def _scaled(self) -> LinearOperator:
         """S for dummies of length 1."""
-        upper, cross, lengths = self.upper, self.cross, self._lengths
+        upper, cross, lengths = self.upper, sparse.csr_array(self.cross), self._lengths
         swept = aslinearoperator(cross.T) @ aslinearoperator(cross)
-        if sparse.issparse(cross):
-            links = np.diff(cross.indptr).astype(float)
-            if links @ links < 4 * cross.nnz:  # if few workers move, the product is the sparser
-                swept = cross.T @ cross
+        links = np.diff(cross.indptr).astype(float)
+        if links @ links < 4 * cross.nnz:  # if few workers move, the product is the sparser
+            swept = cross.T @ cross
 
         def times(scaled: Array) -> Array:
             a = scaled / lengths
@@ -66,7 +65,9 @@ class LevelSystem:
     @cached_property
     def _preconditioner(self) -> sparse.dia_array:
         """One over the diagonal of that matrix, which is tiny for a firm that few have left."""
-        diagonal = 1 - (self.cross**2).sum(axis=0) / self._lengths**2
+        cross = sparse.csr_array(self.cross)
+        swept = np.bincount(cross.indices, cross.data**2, len(self.squares))
+        diagonal = 1 - swept / self._lengths**2
         return sparse.diags_array(1 / np.maximum(diagonal, 1e-6))
 
     def solve(self, right: Array, sizes: Array, slack: float) -> Array:

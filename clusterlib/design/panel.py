@@ -59,3 +59,10 @@ class Panel:
     @cached_property
     def present(self) -> Array:
         return self.spread(np.ones(len(self.periods), dtype=bool))
+
+    @cached_property
+    def patterns(self) -> list[tuple[Array, Array]]:
+        """Each set of periods that some units have, and those units' rows in the order of time."""
+        sets, which = np.unique(self.present, axis=0, return_inverse=True)
+        rows = self.spread(np.arange(len(self.periods)))
+        return [(seen, rows[which.ravel() == i][:, seen]) for i, seen in enumerate(sets)]

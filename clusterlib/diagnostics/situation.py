@@ -9,7 +9,7 @@ from ..choices.clustered import Clustered
 from ..choices.options import Options
 from ..covariance.cv3 import lost_coefficients
 from ..covariance.estimate import Estimate
-from ..covariance.hat_with_effect import DENSE_LEVELS
+from ..covariance.hat_with_effect import DENSE_LEVELS, written_levels
 from ..covariance.recovered import SMALL_STRATUM
 from ..design.arrays import Array, settled
 from ..design.errors import EstimationError, InputError
@@ -70,16 +70,8 @@ class Situation:
     @cached_property
     def dummies(self) -> int:
         """How many columns the leverages need for absorbed effects (see `hat_blocks`)."""
-        effects = self.fit.estimate.require_regression("diagnose").effects
-        if not effects:
-            return 0
-        counts = []
-        for clusters in self.fit.clusters:
-            written = [e for e in effects.groupings if not e.nested_in(clusters)]
-            if effects.largest in written and effects.largest.count > DENSE_LEVELS:
-                written = list(effects.rest)
-            counts.append(sum(effect.count for effect in written))
-        return max(counts)
+        regression = self.fit.estimate.require_regression("diagnose")
+        return max(written_levels(regression, clusters) for clusters in self.fit.clusters)
 
     @property
     def G(self) -> int:

@@ -52,7 +52,7 @@ def quasi_demean(values: Array, groups: Grouping, theta: float) -> Array:
     return values - (groups.means(values).T * share).T[groups.codes]
 
 
-def exchangeable(u: Array, groups: Grouping, K: int) -> Whitening:
+def common_correlation(u: Array, groups: Grouping, K: int) -> float:
     """The mean product within groups over the mean square, each less K degrees of freedom."""
     pairs = groups.sizes @ (groups.sizes - 1) / 2
     if pairs <= K:
@@ -64,6 +64,11 @@ def exchangeable(u: Array, groups: Grouping, K: int) -> Whitening:
             f"The estimated correlation, {rho:.3f}, is impossible for groups of "
             f"{groups.sizes.max()} rows. Use a random-effects model, or no working correlation."
         )
+    return rho
+
+
+def exchangeable(u: Array, groups: Grouping, K: int) -> Whitening:
+    rho = common_correlation(u, groups, K)
     theta = rho / (1 - rho)
     return Whitening(lambda v: quasi_demean(v, groups, theta) / np.sqrt(1 - rho), {"rho": rho})
 
@@ -87,22 +92,20 @@ def mean_products(u: Array, panel: Panel, K: int = 0) -> Array:
 
 def unstructured(matrix: Array, panel: Panel) -> Whitening:
     """One inverse root for each pattern of observed periods."""
-    patterns, which = np.unique(panel.present, axis=0, return_inverse=True)
     roots = []
-    for seen in patterns:
+    for seen, _ in panel.patterns:
         values, vectors = np.linalg.eigh(matrix[np.ix_(seen, seen)])
         if values[0] <= 1e-10 * values[-1]:
             raise EstimationError(
                 f"The unstructured matrix for {len(matrix)} periods is not positive definite: "
-                f"{len(which)} units are too few, or too unevenly observed. Use cl.AR(p)."
+                f"{panel.units.count} units are too few, or too unevenly observed. Use cl.AR(p)."
             )
         roots.append(vectors / np.sqrt(values) @ vectors.T)
 
     def apply(values: Array) -> Array:
-        grid = panel.spread(values)
-        for i, (seen, root) in enumerate(zip(patterns, roots, strict=True)):
-            cells = np.ix_(which.ravel() == i, seen)
-            grid[cells] = root @ grid[cells]
-        return panel.gather(grid)
+        white = np.empty_like(values)
+        for (_, rows), root in zip(panel.patterns, roots, strict=True):
+            white[rows] = root @ values[rows]
+        return white
 
     return Whitening(apply, {"omega": pd.DataFrame(matrix)})

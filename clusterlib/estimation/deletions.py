@@ -1,4 +1,4 @@
-"""The jackknife of a logit, probit or Poisson model, for all clusters at once.
+"""The jackknife of a logit, probit or Poisson model or a GEE, for all clusters at once.
 
 Leaving out a cluster moves the estimate only a little. So each refit starts from the full estimate,
 and keeps the Hessian that it has there. In the orthonormal columns Z that Hessian is I - H_g, and
@@ -8,6 +8,8 @@ the steps for deletion g are
 
 The first step is the jackknife of least squares. The scores are exact, and therefore so is the end.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -49,14 +51,22 @@ def shifts_by_steps(family: Family, eta: Array, estimate: Estimate, clusters: Gr
         scores[place, rows] = 0
         return scores @ weighted
 
-    moves = -hat.scores(regression.u, -1)
+    return by_steps(estimate, hat, scores_without)
+
+
+def by_steps(
+    estimate: Estimate, hat: HatBlocks, scores_without: Callable[[Array, Array], Array]
+) -> Array:
+    """The same, given the others' score as a function of some clusters and of their moves."""
+    G, k = hat.clusters.count, len(estimate.params)
+    moves = -hat.scores(estimate.scores.u, -1)
     last = np.linalg.norm(moves, axis=1)
     allowed = TOLERANCE * np.median(last)
     moving, done = np.ones(G, dtype=bool), np.zeros(G, dtype=bool)
     moving[list(hat.blind_spots())] = False
     for _ in range(MOST_STEPS):
         active, scores = np.flatnonzero(moving), np.zeros_like(moves)
-        batches = blocks(len(active), len(eta), CACHE_CELLS)
+        batches = blocks(len(active), estimate.N, CACHE_CELLS)
         with np.errstate(all="ignore"):  # a move that overflows is given up below
             for block in progress(batches, "Leaving clusters out"):
                 scores[active[block]] = scores_without(active[block], moves[active[block]])

@@ -65,7 +65,10 @@ class Logit(Family):
         return 1 / (1 + np.exp(np.minimum(-eta, 700)))
 
     def slope(self, eta: Array) -> Array:
-        return self.variance(eta)
+        odds = np.exp(-np.abs(eta))
+        return odds / (1 + odds) ** 2
+
+    variance = slope
 
     def loglik(self, y: Array, eta: Array) -> Array:
         return np.minimum((2 * y - 1) * eta, 0) - np.log1p(np.exp(-np.abs(eta)))

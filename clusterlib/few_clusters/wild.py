@@ -7,7 +7,7 @@ import numpy as np
 
 from ..aliases import Axes, Columns, Restrictions, Seed, Tails, Weights
 from ..choices.clustered import Clustered
-from ..design.arrays import Array, within_memory
+from ..design.arrays import BLOCK_CELLS, Array, within_memory
 from ..design.errors import EstimationError, InputError, require_choice, require_level, warn
 from ..design.grouping import Grouping
 from ..design.pickling import HoldsFunctions
@@ -199,7 +199,10 @@ def _linear(
     observed: Callable[[Array], float],
 ) -> Test:
     widest = max(grouping.count for grouping in (wild.layout.groups, *wild.layout.clusters))
-    draws = multipliers.draw(seed, (32 if wild.layout.is_plain else 2) * widest * wild.null.q)
+    cells = 2 * widest * wild.null.q
+    if wild.layout.is_plain:  # small blocks stay in the cache, but a product needs many draws
+        cells = max(cells, min(16 * cells, BLOCK_CELLS // 100))
+    draws = multipliers.draw(seed, cells)
     if wild.null.q > 1:
         found = wild.f_draws(draws)
         return lambda r: (observed(r), found)

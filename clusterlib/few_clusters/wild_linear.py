@@ -41,7 +41,7 @@ class Perturbation:
 
     @classmethod
     def of(cls, hat: HatBlocks, z: Array, e: Array) -> "Perturbation":
-        return cls(hat.clusters.sums(z, e), hat.sums(e), hat.sums(z))
+        return cls(hat.clusters.sums(z, e), *hat.spillover(hat.clusters, e, z))
 
     def moves(self, v: Array) -> Array:
         """b* - b for each row of weights."""
@@ -70,7 +70,7 @@ class SplitPerturbation(Perturbation):
     @classmethod
     def between(cls, hat: HatBlocks, groups: Grouping, z: Array, e: Array) -> "SplitPerturbation":
         split = groups.indicator(z * e) @ hat.clusters.indicator().T
-        return cls(groups.sums(z, e), hat.sums_by(groups, e), hat.sums(z), split)
+        return cls(groups.sums(z, e), *hat.spillover(groups, e, z), split)
 
     def scores(self, v: Array) -> Array:
         return v @ self.split - (v @ self.sums) @ self.reach.T

@@ -1,11 +1,11 @@
 """Generalised estimating equations."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
-from scipy import linalg
 
 from ..aliases import Column, Columns, Data, Dof, FamilyName
 from ..choices.options import Cov
@@ -13,18 +13,23 @@ from ..covariance.estimate import Estimate, Response
 from ..design.arrays import Array
 from ..design.design import Design
 from ..design.errors import EstimationError, require_choice, require_count
+from ..design.grouping import Grouping
 from ..design.panel import Panel
 from ..design.regression import least_squares
 from ..display.progress import progress
 from ..estimation import correlations
-from ..estimation.autoregression import lagged_products, stationary
-from ..estimation.correlations import AR, Whitening
+from ..estimation.correlations import AR
+from ..estimation.deletions import by_steps
 from ..estimation.families import FAMILIES, Family, Gaussian
 from ..estimation.from_formula import fit_formula
 from ..estimation.newton import MAX_STEPS
+from ..estimation.working_correlation import WorkingCorrelation
 from ..inference.fit import Fit
 from .glm import estimate_glm
 from .ols import estimate_ols
+
+# With more patterns of observed periods than this, the jackknife is faster by refitting.
+MOST_PATTERNS = 100
 
 
 def gee(
@@ -69,21 +74,32 @@ def gee(
     return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
-def _whitening(
-    design: Design, panel: Panel | None, r: Array, correlation: str | AR, K: int
-) -> Whitening:
-    if correlation == "independence":
-        return Whitening(np.asarray)
-    if panel is None:
-        return correlations.exchangeable(r, design.groups[0], K)
-    variance = r @ r / (len(r) - K)
-    if isinstance(correlation, AR):  # the Yule-Walker equations
-        rho = lagged_products(r, panel, correlation.p, K) / variance
-        a, notes = stationary(linalg.solve_toeplitz(np.append(1, rho[:-1]), rho))
-        return correlations.autoregressive(a, panel, notes)
-    matrix = correlations.mean_products(r, panel, K) / variance
-    np.fill_diagonal(matrix, 1)
-    return correlations.unstructured(matrix, panel)
+def _pearson(family: Family, y: Array, eta: Array) -> tuple[Array, Array]:
+    """The residuals and the mean's slope, each over the outcome's standard deviation."""
+    sd = np.sqrt(np.maximum(family.variance(eta), 1e-300))
+    return (y - family.mean(eta)) / sd, family.slope(eta) / sd
+
+
+def _shifts(
+    family: Family, working: WorkingCorrelation, eta: Array, estimate: Estimate, clusters: Grouping
+) -> Array:
+    """The jackknife's b_(g) - b, where each deletion also estimates the correlation afresh."""
+    is_ragged = working.panel is not None and len(working.panel.patterns) > MOST_PATTERNS
+    if is_ragged or not working.groups.nested_in(clusters):
+        return np.full((clusters.count, len(estimate.params)), np.nan)
+    design, basis = estimate.design, estimate.require_regression("CV3").basis
+    X = np.asfortranarray(design.X[:, basis.kept] @ basis.T)  # what a move does to the index
+
+    def scores_without(deleted: Array, moves: Array) -> Array:
+        scores = np.full_like(moves, np.nan)
+        for i, (g, move) in enumerate(zip(deleted, moves, strict=True)):
+            r, slope = _pearson(family, design.y, eta + X @ move)
+            kept = clusters.codes != g
+            with suppress(EstimationError, np.linalg.LinAlgError):  # a refit will name the cause
+                scores[i] = (slope * working.solve(r * kept, kept)) @ X
+        return scores
+
+    return by_steps(estimate, estimate.hat(clusters), scores_without)
 
 
 def estimate_gee(
@@ -100,10 +116,10 @@ def estimate_gee(
     K, eta = first.K if ddof is None else ddof, first.predict(design.X) + offset
     timed = correlation not in ("independence", "exchangeable")
     panel = Panel.of(groups, design.time, spaced=isinstance(correlation, AR)) if timed else None
+    working = WorkingCorrelation(correlation, groups, panel, K)
     for _ in progress(iter(range(MAX_STEPS)), "GEE steps"):  # OLS on whitened Pearson residuals
-        sd = np.sqrt(np.maximum(family.variance(eta), 1e-300))
-        r, slope = (y - family.mean(eta)) / sd, family.slope(eta) / sd
-        whitening = _whitening(design, panel, r, correlation, K)
+        r, slope = _pearson(family, y, eta)
+        whitening = working.whitening(r)
         rows = np.column_stack([design.X * slope[:, None], (eta - offset) * slope + r])
         white = whitening.apply(rows)
         regression = least_squares(white[:, :-1], white[:, -1])
@@ -124,6 +140,7 @@ def estimate_gee(
         resid=y - family.mean(eta),
         refit=partial(estimate_gee, family=family, correlation=correlation, ddof=ddof),
         response=Response(family),
+        shifts=partial(_shifts, family, working, eta),
         details=whitening.details,
         notes=whitening.notes,
     )

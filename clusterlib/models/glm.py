@@ -19,7 +19,13 @@ from ..design.regression import least_squares
 from ..estimation.deletions import shifts_by_steps
 from ..estimation.families import Family, family_named
 from ..estimation.from_formula import fit_formula
-from ..estimation.newton import MAX_STEPS, matching_totals, maximum_index, newton_regression, scores_and_weights
+from ..estimation.newton import (
+    MAX_STEPS,
+    matching_totals,
+    maximum_index,
+    newton_regression,
+    scores_and_weights,
+)
 from ..estimation.separation import without_separated_rows
 from ..inference.fit import Fit
 

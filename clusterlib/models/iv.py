@@ -16,6 +16,7 @@ from ..design.design import Design
 from ..design.errors import EstimationError, listing, require_choice
 from ..design.regression import Regression, least_squares, orthonormalise
 from ..estimation.from_formula import fit_formula
+from ..estimation.iv_deletions import iv_shifts
 from ..estimation.moments import efficient_root, inverse_root, overidentification
 from ..inference.fit import Fit
 from ..inference.prediction import r_squareds
@@ -116,6 +117,7 @@ def estimate_iv(design: Design, method: str) -> Estimate:
         kind="iv",
         resid=u / root,
         refit=partial(estimate_iv, method=method),
+        shifts=iv_shifts,
         details=details,
         notes=(f"Dropped the instrument {listing(spare)}: collinear with the others.",)
         if spare
@@ -137,4 +139,5 @@ def estimate_iv(design: Design, method: str) -> Estimate:
         model_cov=u @ u / (len(u) - regression.K) * bread @ bread.T,
         resid=u / root,
         regression=None,
+        shifts=None,
     )
