@@ -31,7 +31,7 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# All jobs, or ONLY="cv1 growth".
+# All jobs, or ONLY="cv1 poisson --only peers".
 bench: .venv/installed
 	$(BIN)/python tests/benchmarks/run.py $(ONLY)
 

@@ -60,7 +60,8 @@ class HatBlocksByRow(HatBlocks):
         inverse = np.zeros(own.shape)
         if len(kept):
             upper = linalg.lapack.dpotri(factor)[0]
-            inverse[np.ix_(kept, kept)] = upper + np.triu(upper, 1).T
+            inverse[np.ix_(kept, kept)] = upper + upper.T
+            inverse[kept, kept] /= 2
         return cls(Z, clusters, D, U, kept, factor, inverse)
 
     def _blocks(self, rows: Array) -> Array:

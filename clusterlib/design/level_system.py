@@ -39,12 +39,14 @@ class LevelSystem:
         """A largest set of independent dummies, and the upper Cholesky factor of their S."""
         system, cross = (self.upper + self.upper.T).toarray(), self.cross
         np.fill_diagonal(system, self.squares)
-        if sparse.issparse(cross) and cross.nnz > 0.05 * np.prod(cross.shape):
+        if sparse.issparse(cross) and cross.nnz > 0.02 * np.prod(cross.shape):
             cross = cross.toarray()
         system -= cross.T @ cross
-        system /= np.outer(self._lengths, self._lengths)
-        factor, pivots, rank, _ = linalg.lapack.dpstrf(system, tol=REDUNDANT)
-        kept = pivots[: rank if system.diagonal().max() > REDUNDANT else 0] - 1
+        system /= self._lengths
+        system /= self._lengths[:, None]
+        is_empty = system.diagonal().max() <= REDUNDANT
+        factor, pivots, rank, _ = linalg.lapack.dpstrf(system.T, tol=REDUNDANT, overwrite_a=True)
+        kept = pivots[: 0 if is_empty else rank] - 1
         return kept, np.triu(factor[: len(kept), : len(kept)]) * self._lengths[kept]
 
     @cached_property

@@ -1,23 +1,10 @@
-"""Simulated data, and each package's route to the same two numbers."""
+"""Each package's route to the same two numbers."""
 
 import tempfile
 
 import numpy as np
-import pandas as pd
 
 import clusterlib as cl
-
-
-def simulate(N, G, k):
-    """Unsorted rows in G clusters `g`, crossed with 100 levels of `h`."""
-    rng = np.random.default_rng(0)
-    g, h = rng.integers(G, size=N), rng.integers(100, size=N)
-    columns = {f"x{j}": rng.normal(size=N) + 0.5 * rng.normal(size=G)[g] for j in range(k)}
-    y = 0.3 * columns["x1"] + 0.5 * rng.normal(size=G)[g] + rng.normal(size=N)
-    y += 0.2 * rng.normal(size=G)[g] * columns["x0"]
-    index = 0.2 * columns["x0"] + 0.5 * rng.normal(size=G)[g] + 0.2 * rng.normal(size=100)[h]
-    outcomes = {"y": y, "d": 1.0 * (y > 0), "n": rng.poisson(np.exp(index))}
-    return pd.DataFrame(columns | outcomes | {"g": g, "h": h}, copy=False)
 
 
 def formula(data, outcome="y"):
@@ -84,10 +71,30 @@ def our_logit(data, **options):
     return cl.glm(formula(data, "d"), data, family="logit", cluster="g", **options)
 
 
-def our_poisson(data):
-    return result(
-        cl.glm(formula(data, "n"), data, family="poisson", absorb=["g", "h"], cluster="g")
-    )
+def our_poisson(data, effects):
+    return result(cl.glm(formula(data, "n") + effects, data, family="poisson", cluster="g"))
+
+
+def our_workers(data):
+    return result(clustered(data, absorb=["worker", "g"], cov=cl.Clustered(effects="fixest")))
+
+
+def our_event_study(data):
+    fit = cl.ols("y ~ C(since) | g[t] + t", data, weights="w", cluster="g")
+    return fit.params.iloc[0], fit.bse.iloc[0]
+
+
+def gravity_ols(data):
+    return clustered(data, absorb=["o^t", "d^t", "g"])
+
+
+def jackknife(fit):
+    errors = fit.with_inference("CV3").bse
+    return errors.iloc[0], errors.iloc[-1]
+
+
+def our_leverage(fit):
+    return tuple(cl.leverage(fit, "x0").table[["leverage", "beta_without"]].max())
 
 
 def statsmodels_logit(data):
@@ -104,10 +111,11 @@ def pyfixest_logit(data):
     return fit.coef()["x0"], fit.se()["x0"]
 
 
-def pyfixest_poisson(data):
+def pyfixest_poisson(data, effects):
     import pyfixest
 
-    fit = pyfixest.fepois(formula(data, "n") + " | g + h", data, vcov={"CRV1": "g"})
+    options = {"vcov": {"CRV1": "g"}, "ssc": pyfixest.ssc(k_adj=False)}  # G/(G-1) alone
+    fit = pyfixest.fepois(formula(data, "n") + effects, data, **options)
     return fit.coef()["x0"], fit.se()["x0"]
 
 
@@ -151,7 +159,7 @@ def our_randomization(fit):
 
 def our_gee(data):
     options = {"cov": "CV0", "correlation": "exchangeable"}
-    return result(cl.gee(formula(data, "d"), data, family="logit", cluster="g", **options))
+    return cl.gee(formula(data, "d"), data, family="logit", cluster="g", **options)
 
 
 def our_cv2(data):

@@ -1,8 +1,9 @@
-"""Time clusterlib, its peers and its release, and print the tables in docs/performance.md.
+"""Time clusterlib and its peers, and print the tables in docs/performance.md.
 
 Each measurement has a process of its own. Exits with 1 if any answers disagree.
 """
 
+import argparse
 import io
 import multiprocessing
 import os
@@ -20,9 +21,6 @@ from pathlib import Path
 
 import numpy as np
 from jobs import JOBS
-from routes import simulate
-
-RELEASE = "cf590cc"
 
 
 def resident_peak():
@@ -38,10 +36,10 @@ def timed(route, data):
 
 
 def best_time(route, data):
-    """The best of at least two runs, repeated for five seconds. The first touches new memory."""
+    """The best of five seconds of runs. They follow a first run, which touches new memory."""
     runs = [timed(route, data)]
     end = time.perf_counter() + 5
-    while time.perf_counter() < end:
+    while runs[0][0] < 20 and time.perf_counter() < end:
         runs.append(timed(route, data))
     return min(runs, key=lambda found: found[0])
 
@@ -50,12 +48,12 @@ def in_python(key, peer):
     """Seconds, the growth of the peak resident memory in MB, and the answers."""
     warnings.simplefilter("ignore")
     job = JOBS[key]
-    route = job.peers[peer][0] if peer else job.ours
+    route = job.peers[peer] if peer else job.ours
     try:
-        timed(route, simulate(3000, 50, job.shape[2]))  # imports and compilation are not timed
+        timed(route, job.design(3000, 50, job.shape[2]))  # imports and compilation are not timed
     except ImportError:
         return None
-    data = simulate(*job.shape)
+    data = job.design(*job.shape)
     before = resident_peak()
     seconds, answer = timed(route, data)
     peak = resident_peak() - before
@@ -69,7 +67,7 @@ def in_r(key, package):
     if not shutil.which("Rscript") or subprocess.run(is_there, check=False).returncode:
         return None
     with tempfile.TemporaryDirectory() as folder:
-        simulate(*JOBS[key].shape).to_csv(file := Path(folder, "data.csv"), index=False)
+        JOBS[key].design(*JOBS[key].shape).to_csv(file := Path(folder, "data.csv"), index=False)
         command = ["Rscript", Path(__file__).with_name("peers.R"), key, file]
         seconds, peak, *answer = map(float, subprocess.check_output(command, text=True).split())
     return seconds, peak, answer
@@ -80,16 +78,11 @@ def alone(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def in_the_release(key):
-    """A new process finds the released library first. None outside a git checkout."""
-    root = Path(__file__).parents[2]
-    archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=root, capture_output=True, check=False
-    )
-    if archive.returncode:
-        return None
+def at_commit(key, commit):
+    """A new process finds that commit's library first."""
+    archive = subprocess.check_output(["git", "archive", commit], cwd=Path(__file__).parents[2])
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         sys.path.insert(0, folder)
         try:
@@ -98,82 +91,94 @@ def in_the_release(key):
             sys.path.remove(folder)
 
 
-def cost(key, N, G):
-    """Our seconds, and our peak allocation in MB on top of the data."""
-    route, data = JOBS[key].ours, simulate(N, G, JOBS[key].shape[2])
-    seconds, start = best_time(route, data)[0], route.prepare(data)
-    tracemalloc.start()
-    route.run(start)
-    return seconds, tracemalloc.get_traced_memory()[1] / 1e6
-
-
 def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
-def rivals(key):
-    """Each rival's name, its target and its measurements."""
-    job = JOBS[key]
-    if job.release:  # first, so that the machine's speed has the least time to drift
-        yield RELEASE, job.release, in_the_release(key)
-    for peer, (route, target) in job.peers.items():
-        found = alone(in_python, key, peer) if route.run else in_r(key, peer.removeprefix("R "))
-        yield peer, target, found
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
 
 
-def against_rivals(keys):
-    times, memory = ("Ours (s)", "Rival (s)", "Ratio", "Target"), ("Ours (MB)", "Rival (MB)")
-    row("Job", "N", "G", "Rival", *times, *memory, "Agree")
-    row(*["---"] * 11)
+def three_digits(number):
+    return f"{float(f'{number:.3g}'):,g}"
+
+
+def rivals(key, commit):
+    """The measurements of those that are installed, fastest first."""
+    found = {commit: at_commit(key, commit)} if commit else {}
+    for peer, route in JOBS[key].peers.items() if not commit else ():
+        found[peer] = alone(in_python, key, peer) if route.run else in_r(key, peer[2:])
+        if found[peer] is None:
+            print(f"{peer} is not installed.", file=sys.stderr)
+            del found[peer]
+    return sorted(found.items(), key=lambda item: item[1][0])
+
+
+def against_rivals(keys, commit):
+    header(
+        "Job", "Rows", "Clusters", "Our seconds", "Our MB", "Peer", "Its seconds", "Its MB", "Ratio"
+    )
     agreed = True
     for key in keys:
         job = JOBS[key]
-        if not (job.peers or job.release):
-            continue
         seconds, peak, answer = alone(in_python, key, None)
-        for rival, target, found in rivals(key):
-            start = job.title, f"{job.shape[0]:,}", f"{job.shape[1]:,}", rival, f"{seconds:.3f}"
-            aim = f"{target}x" if target else ""
-            if found is None:
-                row(*start, "not installed", "", aim, f"{peak:.0f}", "", "")
-                continue
-            tolerances = (1e-9, 0) if rival == RELEASE else (job.rtol, job.atol)
-            same = np.allclose(answer, found[2], *tolerances)
-            agreed &= same
-            verdict = "yes" if same else f"NO: {answer} against {found[2]}"
-            speeds = f"{found[0]:.3f}", f"{found[0] / seconds:,.1f}x", aim
-            row(*start, *speeds, f"{peak:.0f}", f"{found[1]:.0f}", verdict)
+        ours = [job.title, *(f"{n:,}" for n in job.shape[:2]), three_digits(seconds), round(peak)]
+        for rival, (its_seconds, its_peak, its_answer) in rivals(key, commit):
+            ratio = f"{its_seconds / seconds:,.1f}"
+            row(*ours, rival, three_digits(its_seconds), round(its_peak), ratio)
+            ours = [""] * len(ours)
+            if not np.allclose(answer, its_answer, job.rtol, job.atol):
+                print(f"{rival} disagrees: {its_answer} against {answer}", file=sys.stderr)
+                agreed = False
     return agreed
 
 
-def growth():
-    print()
-    row("Job", "Seconds", "Time at 10 N", "Memory at 10 N", "Time at 10 G", "Memory at 10 G")
-    row(*["---"] * 6)
-    costs = {}
-    for key, job in JOBS.items():
-        if key == "read":  # which has no clusters
-            continue
-        N, G, _ = job.shape
-        base, costs[key], wider = (
-            alone(cost, key, *shape) for shape in [(N, G), (10 * N, G), (N, 10 * G)]
-        )
-        ratios = np.divide([costs[key], wider], base).ravel()
-        row(job.title, f"{base[0]:.3f}", *(f"{ratio:.1f}x" for ratio in ratios))
-    seconds, peak = costs["cv3"]
-    print(
-        f"\nCV3 on 10 million rows takes {seconds:.1f} s, and peaks at {peak / 880:.2f} times "
-        "the design matrix."
+def cost(key, N, G):
+    """Our seconds, and our peak allocation on top of the data."""
+    warnings.simplefilter("ignore")
+    job = JOBS[key]
+    data = job.design(N, G, job.shape[2])
+    tracemalloc.start()
+    seconds = timed(job.ours, data)[0]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return seconds if seconds > 20 else best_time(job.ours, data)[0], peak
+
+
+def growth(keys):
+    """Ten times the rows, first in larger clusters and then in more of them."""
+    header(
+        "Job",
+        "Rows",
+        "Clusters",
+        "Seconds",
+        "Larger: time",
+        "Larger: memory",
+        "More: time",
+        "More: memory",
     )
+    for key in keys:
+        N, G, _ = JOBS[key].shape
+        base, *grown = (alone(cost, key, *s) for s in [(N, G), (10 * N, G), (10 * N, 10 * G)])
+        ratios = (f"{ratio:.1f}" for ratio in np.divide(grown, base).ravel())
+        row(JOBS[key].title, f"{N:,}", f"{G:,}", three_digits(base[0]), *ratios)
 
 
 if __name__ == "__main__":
     os.environ["CLUSTERLIB_STATIC"] = "1"  # no progress bars among the tables
-    wanted = sys.argv[1:] or [*JOBS, "growth"]
-    if unknown := set(wanted) - {*JOBS, "growth"}:
-        sys.exit(f"Unknown jobs {sorted(unknown)}. The choices are {[*JOBS, 'growth']}.")
-    jobs = [key for key in wanted if key in JOBS]
-    agreed = not jobs or against_rivals(jobs)
-    if "growth" in wanted:
-        growth()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("jobs", nargs="*", help=", ".join(JOBS))
+    parser.add_argument("--only", choices=["peers", "growth"], help="print one of the two tables")
+    parser.add_argument("--against", metavar="COMMIT", help="race that commit, and not the peers")
+    options = parser.parse_args()
+    if unknown := set(options.jobs) - set(JOBS):
+        parser.error(f"unknown jobs {sorted(unknown)}")
+    keys, agreed = options.jobs or list(JOBS), True
+    if options.only != "growth":
+        raced = [key for key in keys if JOBS[key].peers or options.against]
+        agreed = against_rivals(raced, options.against)
+    if options.only != "peers" and not options.against:
+        print()
+        growth([key for key in keys if key not in ("small", "read")])
     sys.exit(0 if agreed else 1)
