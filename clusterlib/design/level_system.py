@@ -14,6 +14,8 @@ from .errors import EstimationError
 DIRECT_LEVELS = 3000
 # A column with less than this share of its sum of squares left is redundant.
 REDUNDANT = 1e-11
+# S is singular, and rounding can make it indefinite. Iteration would then fail without this ridge.
+RIDGE = 1e-14
 
 
 def is_direct(levels: int) -> bool:
@@ -60,17 +62,17 @@ class LevelSystem:
 
         def times(scaled: Array) -> Array:
             a = scaled / lengths
-            return (self.squares * a + upper @ a + a @ upper - swept @ a) / lengths
+            return (self.squares * a + upper @ a + a @ upper - swept @ a) / lengths + RIDGE * scaled
 
         return LinearOperator(upper.shape, times, dtype=float)
 
     @cached_property
     def _preconditioner(self) -> sparse.dia_array:
-        """One over the diagonal of that matrix, which is tiny for a firm that few have left."""
+        """One over the diagonal of that matrix, which is small for a firm that few have left."""
         cross = sparse.csr_array(self.cross)
         swept = np.bincount(cross.indices, cross.data**2, len(self.squares))
         diagonal = 1 - swept / self._lengths**2
-        return sparse.diags_array(1 / np.maximum(diagonal, 1e-6))
+        return sparse.diags_array(1 / np.maximum(diagonal, 0.01))
 
     def solve(self, right: Array, sizes: Array, slack: float) -> Array:
         """A solution of Sa = right. An iterative one misses by the share `slack` of `right`, or by

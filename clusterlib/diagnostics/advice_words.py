@@ -72,6 +72,8 @@ def _cause(situation: Situation, advice: Advice) -> str:
 def _worth(situation: Situation) -> str:
     clusters, effective = situation.weakest, situation.effective
     subject = "this coefficient" if len(situation.names) == 1 else situation.weakest_name
+    if not situation.fit.estimate.linear:  # whose rows' weights depend on the coefficient
+        subject += ", if the null is true"
     words = (
         f"The {clusters.count:,} clusters of {clusters.name!r} are worth about {effective:.1f} "
         f"equal ones for {subject}."

@@ -34,7 +34,10 @@ run <- switch(arguments[1],
   },
   pairs = function() c(coef(fit)[["x0"]], sqrt(sandwich::vcovBS(fit, data$g, R = 999)["x0", "x0"])),
   slope = function() mixed(lme4::lmer(model("y", "(x0 | g)"), data)),
-  probit = function() mixed(lme4::glmer(model("d", "(1 | g)"), data, binomial("probit"), nAGQ = 12))
+  probit = function() {
+    with_hessian <- lme4::glmerControl(calc.derivs = TRUE) # which lme4 2 skips in large samples
+    mixed(lme4::glmer(model("d", "(1 | g)"), data, binomial("probit"), with_hessian, nAGQ = 12))
+  }
 )
 
 timed <- function() {

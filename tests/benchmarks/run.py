@@ -7,7 +7,6 @@ import argparse
 import io
 import multiprocessing
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -23,43 +22,36 @@ import numpy as np
 from jobs import JOBS
 
 
-def resident_peak():
-    unit = 1e-6 if sys.platform == "darwin" else 1024e-6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
-
-
-def timed(route, data):
-    start = route.prepare(data)
+def timed(route, start):
     began = time.perf_counter()
     answer = route.run(start)
     return time.perf_counter() - began, answer
 
 
-def best_time(route, data):
-    """The best of five seconds of runs. They follow a first run, which touches new memory."""
-    runs = [timed(route, data)]
-    end = time.perf_counter() + 5
-    while runs[0][0] < 20 and time.perf_counter() < end:
-        runs.append(timed(route, data))
-    return min(runs, key=lambda found: found[0])
-
-
-def in_python(key, peer):
-    """Seconds, the growth of the peak resident memory in MB, and the answers."""
+def measure(route, data):
+    """Seconds, the peak allocation in MB, and the answers. Memory is traced in a first run, whose
+    time counts only if it is long. Then the best of five seconds of runs counts."""
     warnings.simplefilter("ignore")
+    start = route.prepare(data)
+    tracemalloc.start()
+    seconds, answer = timed(route, start)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    end = time.perf_counter() + 5
+    while seconds < 20 and time.perf_counter() < end:
+        seconds = min(seconds, timed(route, route.prepare(data))[0])
+    return seconds, peak, answer
+
+
+def in_python(key, peer=None, shape=None):
     job = JOBS[key]
-    route = job.peers[peer] if peer else job.ours
+    route, k = job.peers[peer] if peer else job.ours, job.shape[2]
     try:
-        timed(route, job.design(3000, 50, job.shape[2]))  # imports and compilation are not timed
+        with warnings.catch_warnings(action="ignore"):  # imports and compilation are not timed
+            route.run(route.prepare(job.design(3000, 50, k)))
     except ImportError:
         return None
-    data = job.design(*job.shape)
-    before = resident_peak()
-    seconds, answer = timed(route, data)
-    peak = resident_peak() - before
-    if seconds < 20:
-        seconds, answer = best_time(route, data)
-    return seconds, peak, answer
+    return measure(route, job.design(*shape or job.shape[:2], k))
 
 
 def in_r(key, package):
@@ -86,7 +78,7 @@ def at_commit(key, commit):
             files.extractall(folder, filter="data")
         sys.path.insert(0, folder)
         try:
-            return alone(in_python, key, None)
+            return alone(in_python, key)
         finally:
             sys.path.remove(folder)
 
@@ -122,7 +114,7 @@ def against_rivals(keys, commit):
     agreed = True
     for key in keys:
         job = JOBS[key]
-        seconds, peak, answer = alone(in_python, key, None)
+        seconds, peak, answer = alone(in_python, key)
         ours = [job.title, *(f"{n:,}" for n in job.shape[:2]), three_digits(seconds), round(peak)]
         for rival, (its_seconds, its_peak, its_answer) in rivals(key, commit):
             ratio = f"{its_seconds / seconds:,.1f}"
@@ -132,18 +124,6 @@ def against_rivals(keys, commit):
                 print(f"{rival} disagrees: {its_answer} against {answer}", file=sys.stderr)
                 agreed = False
     return agreed
-
-
-def cost(key, N, G):
-    """Our seconds, and our peak allocation on top of the data."""
-    warnings.simplefilter("ignore")
-    job = JOBS[key]
-    data = job.design(N, G, job.shape[2])
-    tracemalloc.start()
-    seconds = timed(job.ours, data)[0]
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds if seconds > 20 else best_time(job.ours, data)[0], peak
 
 
 def growth(keys):
@@ -160,7 +140,8 @@ def growth(keys):
     )
     for key in keys:
         N, G, _ = JOBS[key].shape
-        base, *grown = (alone(cost, key, *s) for s in [(N, G), (10 * N, G), (10 * N, 10 * G)])
+        shapes = [(N, G), (10 * N, G), (10 * N, 10 * G)]
+        base, *grown = (alone(in_python, key, None, shape)[:2] for shape in shapes)
         ratios = (f"{ratio:.1f}" for ratio in np.divide(grown, base).ravel())
         row(JOBS[key].title, f"{N:,}", f"{G:,}", three_digits(base[0]), *ratios)
 

@@ -97,3 +97,17 @@ def test_the_pairs_bootstrap_equals_that_of_the_dummies(panel, absorb):
     fit = cl.ols("y ~ x", panel, absorb=absorb, cluster="g")
     ours, theirs = (cl.pairs_bootstrap(f, "x = 0", 50, seed=1) for f in (fit, dummies))
     close(ours.draws["x"], theirs.draws["x"])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_iteration_copes_with_counts_that_span_many_powers_of_ten(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    g, h, k = (rng.integers(levels, size=150) for levels in (15, 8, 5))
+    x = 6 * rng.normal(size=150)
+    y = rng.poisson(np.exp(x + 3 * rng.normal(size=15)[g] + 2 * rng.normal(size=150)))
+    data = {"y": y, "x": x, "g": g, "h": h, "k": k}
+    with quietly():
+        direct = cl.glm("y ~ x | g + h + k", data, family="poisson", cluster="g")
+        monkeypatch.setattr(level_system, "DIRECT_LEVELS", 0)
+        iterated = cl.glm("y ~ x | g + h + k", data, family="poisson", cluster="g")
+    close([iterated.params, iterated.bse], [direct.params, direct.bse], 1e-6)
