@@ -27,7 +27,7 @@ def iv(**options):
 LONG = [
     ("Newton steps", logit),
     ("Leaving clusters out", lambda: logit(cov="CV3")),
-    ("Leaving clusters out", lambda: iv(cov="CV3")),
+    ("Leaving clusters out", lambda: iv(cov="CV3", method="gmm")),
     ("GEE steps", lambda: cl.gee("d ~ z", DATA, family="logit", cluster="g")),
     ("Maximising", lambda: cl.mixed("y ~ z", DATA, groups="g")),
     ("Maximising", lambda: cl.mle(lambda p, d: -((d["y"] - p[0]) ** 2), [0], DATA)),

@@ -1,4 +1,4 @@
-# Rscript peers.R JOB FILE prints seconds, peak megabytes and two answers.
+# Rscript peers.R JOB FILE prints seconds and two answers.
 arguments <- commandArgs(trailingOnly = TRUE)
 
 data <- read.csv(arguments[2])
@@ -45,10 +45,7 @@ timed <- function() {
   answer <<- run()
   as.numeric(Sys.time() - began, units = "secs")
 }
-before <- sum(gc(reset = TRUE)[, 2])
 seconds <- timed()
-memory <- gc()
-peak <- sum(memory[, ncol(memory)]) - before
 end <- Sys.time() + 5
 while (seconds < 20 && Sys.time() < end) seconds <- min(seconds, timed())
-cat(sprintf("%.15g", c(seconds, peak, answer)), "\n")
+cat(sprintf("%.15g", c(seconds, answer)), "\n")

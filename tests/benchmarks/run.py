@@ -61,8 +61,8 @@ def in_r(key, package):
     with tempfile.TemporaryDirectory() as folder:
         JOBS[key].design(*JOBS[key].shape).to_csv(file := Path(folder, "data.csv"), index=False)
         command = ["Rscript", Path(__file__).with_name("peers.R"), key, file]
-        seconds, peak, *answer = map(float, subprocess.check_output(command, text=True).split())
-    return seconds, peak, answer
+        seconds, *answer = map(float, subprocess.check_output(command, text=True).split())
+    return seconds, None, answer
 
 
 def alone(function, *arguments):
@@ -108,17 +108,15 @@ def rivals(key, commit):
 
 
 def against_rivals(keys, commit):
-    header(
-        "Job", "Rows", "Clusters", "Our seconds", "Our MB", "Peer", "Its seconds", "Its MB", "Ratio"
-    )
+    header("Job", "Rows", "Clusters", "Our seconds", "Peer", "Its seconds", "Ratio")
     agreed = True
     for key in keys:
         job = JOBS[key]
-        seconds, peak, answer = alone(in_python, key)
-        ours = [job.title, *(f"{n:,}" for n in job.shape[:2]), three_digits(seconds), round(peak)]
-        for rival, (its_seconds, its_peak, its_answer) in rivals(key, commit):
+        seconds, _, answer = alone(in_python, key)
+        ours = [job.title, *(f"{n:,}" for n in job.shape[:2]), three_digits(seconds)]
+        for rival, (its_seconds, _, its_answer) in rivals(key, commit):
             ratio = f"{its_seconds / seconds:,.1f}"
-            row(*ours, rival, three_digits(its_seconds), round(its_peak), ratio)
+            row(*ours, rival, three_digits(its_seconds), ratio)
             ours = [""] * len(ours)
             if not np.allclose(answer, its_answer, job.rtol, job.atol):
                 print(f"{rival} disagrees: {its_answer} against {answer}", file=sys.stderr)
@@ -133,6 +131,7 @@ def growth(keys):
         "Rows",
         "Clusters",
         "Seconds",
+        "MB",
         "Larger: time",
         "Larger: memory",
         "More: time",
@@ -143,7 +142,7 @@ def growth(keys):
         shapes = [(N, G), (10 * N, G), (10 * N, 10 * G)]
         base, *grown = (alone(in_python, key, None, shape)[:2] for shape in shapes)
         ratios = (f"{ratio:.1f}" for ratio in np.divide(grown, base).ravel())
-        row(JOBS[key].title, f"{N:,}", f"{G:,}", three_digits(base[0]), *ratios)
+        row(JOBS[key].title, f"{N:,}", f"{G:,}", *map(three_digits, base), *ratios)
 
 
 if __name__ == "__main__":
