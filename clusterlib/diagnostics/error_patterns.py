@@ -148,7 +148,9 @@ class ClusterShocks:
 
         # Large clusters may be the noisier. Absolute values keep an outlier from deciding that.
         sizes = np.column_stack([np.ones(len(sd)), sd])
-        sd = sizes @ optimize.nnls(sizes[donors], spread)[0]
+        # Equal clusters make the two columns collinear, on which SciPy 1.14's nnls can fail.
+        found = optimize.lsq_linear(sizes[donors], spread / spread.max(), (0, np.inf), "bvls")
+        sd = spread.max() * sizes @ found.x
 
         # So may the treated. But if they are quiet, that is no comfort: it marks the samples that
         # reject. Their shocks are then left out.
