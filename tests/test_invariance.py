@@ -50,7 +50,8 @@ def everything_random(data, terms, options):
     with quietly():
         fit = cl.ols(f"y ~ {' + '.join(terms)}", data, cluster="g", **options)
         rows = cl.ols(f"y ~ {' + '.join(terms)}", data, **options)
-        study = cl.size_study(fit, "d", time="t", reps=100, seed=1)
+        in_order = cl.ols(f"y ~ {' + '.join(terms)}", data.sort_index(), cluster="g", **options)
+        study = cl.size_study(in_order, "d", time="t", reps=100, seed=1)
         pages = [cl.diagnose(fit, "d"), study, cl.cluster_level_test(fit, "d", reps=99, seed=1)]
         draws = [
             study.table.to_numpy(),

@@ -1,8 +1,6 @@
 """Simulated errors. Every one is a sum of shocks to groups of rows: clusters, cells or single rows.
 
-    e_i = sum over the sources of  shape_i x (the shock to row i's group).
-
-Shocks are dealt to groups by their labels, so the order of the rows never matters.
+e_i = sum over the sources of  shape_i x (the shock to row i's group).
 """
 
 from collections.abc import Callable
@@ -75,14 +73,9 @@ class Serial:
         share = 1.0 if cells.count == fit.nobs else max(anova_icc(u, cells), 0.05)
         return cls(Source.even(cells), panel, share, float(np.clip(a[0], -0.99, 0.99)))
 
-    def pattern(self, rows: Source, rho: float) -> Pattern:
-        def draw(rng: np.random.Generator, count: int) -> Shocks:
-            paths = rng.standard_normal((*self.panel.shape, count))
-            for t in range(1, paths.shape[1]):
-                paths[:, t] = rho * paths[:, t - 1] + np.sqrt(1 - rho**2) * paths[:, t]
-            return {
-                self.cells: np.sqrt(self.share) * self.panel.gather(paths),
-                rows: np.sqrt(1 - self.share) * rows.normal(rng, count),
-            }
-
-        return draw
+    def paths(self, rng: np.random.Generator, rho: float, count: int) -> Array:
+        """The cells' shocks, with variance 1 and autocorrelation rho."""
+        paths = rng.standard_normal((*self.panel.shape, count))
+        for t in range(1, paths.shape[1]):
+            paths[:, t] = rho * paths[:, t - 1] + np.sqrt(1 - rho**2) * paths[:, t]
+        return self.panel.gather(paths)

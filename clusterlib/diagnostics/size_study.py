@@ -8,10 +8,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from ..aliases import Column, Seed
-from ..design.arrays import Array
+from ..design.arrays import Array, blocks
 from ..design.errors import InputError, require_count, require_level
+from ..design.grouping import Grouping
 from ..design.names import position
 from ..display.figures import GREY, axes, bars, literal, panels
+from ..display.progress import progress
 from ..display.summary import Displayed, Summary
 from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit
@@ -21,8 +23,8 @@ from .methods import methods_for
 from .moulton import anova_icc
 from .null_design import NullDesign
 from .refits import ByRefits
-from .shocks import Serial, Source, equicorrelated
-from .trials import DRAWS, Results, Trials
+from .shocks import Serial, Source
+from .trials import DRAWS, Results, Trials, joined
 
 # The wild bootstrap's interval is searched for in so many replications.
 SEARCHED = 200
@@ -208,22 +210,39 @@ def _by_algebra(
 ) -> Cases:
     estimate, (clusters,), (j,) = trials.null.estimate, trials.null.clusters, trials.null.tested
     methods = [m for m in methods if trials.can_bootstrap or not isinstance(m, Wild)]
-    rows, shared = Source.even(estimate.design.rows(clusters)), [Source.even(clusters)]
-    patterns = {("shared", rho): equicorrelated(rows, shared, rho) for rho in correlations}
+    rows, shared = Source.even(Grouping.of_rows(estimate.N)), Source.even(clusters)
+    cases = [("shared", rho) for rho in correlations]
     if serial:
-        for rho in sorted({0.5, 0.9, round(serial.fitted, 2)}):
-            patterns["serial", rho] = serial.pattern(rows, rho)
+        cases += [("serial", rho) for rho in sorted({0.5, 0.9, round(serial.fitted, 2)})]
+    draws = DRAWS * trials.can_bootstrap
 
+    def simulate(effects: list[float], searched: int) -> list[dict[str, Results]]:
+        """The cases share their random numbers, so that chance blurs their differences less."""
+        found: list[list[dict[str, Results]]] = [[] for _ in cases]
+        for block in progress(blocks(reps, max(estimate.N, draws * trials.G)), "Testing"):
+            count = block.stop - block.start
+            noise, common = rows.normal(rng, count), shared.normal(rng, count)
+            v = trials.multipliers(rng, count, draws)
+            for (kind, rho), size, batches in zip(cases, effects, found, strict=True):
+                source, share, values = shared, rho, common
+                if serial and kind == "serial":
+                    source, share = serial.cells, serial.share
+                    values = serial.paths(rng, rho, count)
+                shocks = {source: np.sqrt(share) * values, rows: np.sqrt(1 - share) * noise}
+                batches.append(trials.on(methods, shocks, v, size, searched - block.start))
+        return [joined(batches) for batches in found]
+
+    under_null = simulate([0.0] * len(cases), SEARCHED)
+    # Effects may absorb part of the errors, so match the residuals' variance, not the errors'.
     critical = stats.t.isf(trials.alpha / 2, estimate.residual_dof)
-    iid_width, cases = 2 * critical * np.sqrt(estimate.model_cov[j, j]), {}
-    for case, pattern in patterns.items():
-        results = trials.run(methods, pattern, reps, rng, searched=SEARCHED)
-        # Effects may absorb part of the errors, so match the residuals' variance, not the errors'.
-        scale = iid_width / np.sqrt(np.mean(results["iid"].widths ** 2))
-        under_null = {name: r._replace(widths=scale * r.widths) for name, r in results.items()}
-        power = {} if effect is None else trials.run(methods, pattern, reps, rng, effect / scale)
-        cases[case] = under_null, power
-    return cases
+    iid_width = 2 * critical * np.sqrt(estimate.model_cov[j, j])
+    scales = [iid_width / np.sqrt(np.mean(results["iid"].widths ** 2)) for results in under_null]
+    scaled = [
+        {name: r._replace(widths=scale * r.widths) for name, r in results.items()}
+        for scale, results in zip(scales, under_null, strict=True)
+    ]
+    power = [{}] * len(cases) if effect is None else simulate([effect / s for s in scales], 0)
+    return dict(zip(cases, zip(scaled, power, strict=True), strict=True))
 
 
 def _notes(trials: Trials, serial: Serial | None) -> tuple[str, ...]:

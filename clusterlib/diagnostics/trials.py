@@ -1,6 +1,5 @@
 """The loop of every simulation without refits: draw errors, and run each method on them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -44,8 +43,8 @@ class Trials:
         m = regression.columns.shape[1] + regression.crossing_levels(self.null.clusters[0])
         return self.G <= MOST_BOOTSTRAP_CLUSTERS and self.G * m**2 <= MOST_BOOTSTRAP_NUMBERS
 
-    def _test(self, method: Method, shocks: Shocks, v: Array, widths: bool) -> tuple[Array, Array]:
-        null = self.null
+    def _test(self, method: Method, shocks: Shocks, v: Array, searched: int) -> tuple[Array, Array]:
+        null, widths = self.null, np.full(next(iter(shocks.values())).shape[1], np.nan)
         if isinstance(method, Analytic):
             if method.cov in ("iid", "HC1"):
                 return null.unclustered(str(method.cov), shocks, self.alpha)
@@ -56,11 +55,27 @@ class Trials:
             pvalues = stats.chi2.sf(W, len(psi))
         elif isinstance(method, Wild) and null.estimate.linear:
             pvalues = self._wild.pvalues(method.jackknife, shocks, v)
-            if widths:
-                return pvalues, self._wild.widths(method.jackknife, shocks, v, self.alpha)
+            if searched > 0:
+                first = {source: values[:, :searched] for source, values in shocks.items()}
+                found = self._wild.widths(method.jackknife, first, v[:searched], self.alpha)
+                widths[:searched] = found
         else:
             pvalues = score_bootstrap(null, shocks, v)
-        return pvalues, np.full(len(pvalues), np.nan)
+        return pvalues, widths
+
+    def multipliers(self, rng: np.random.Generator, *shape: int) -> Array:
+        return rng.choice(WEIGHTS[advised_weights(self.G)][0], (*shape, self.G))
+
+    def on(
+        self, methods: Sequence[Method], shocks: Shocks, v: Array, effect: float, searched: int = 0
+    ) -> dict[str, Results]:
+        """For these errors and bootstrap weights, when the first coefficient is `effect`. A
+        bootstrap's interval takes a search, which is made in the first `searched` replications."""
+        if effect:
+            count = next(iter(shocks.values())).shape[1]
+            shocks = shocks | {self.null.effect: np.full((self.G, count), effect)}
+        b = self.null.estimates(shocks)[0]
+        return {m.name: Results(*self._test(m, shocks, v, searched), b) for m in methods}
 
     def run(
         self,
@@ -69,22 +84,17 @@ class Trials:
         reps: int,
         rng: np.random.Generator,
         effect: float = 0,
-        searched: int = 0,
     ) -> dict[str, Results]:
-        """The first coefficient is `effect`. A bootstrap's interval takes a search, which is made
-        in the first `searched` replications."""
         has_bootstraps = any(isinstance(method, Wild) for method in methods)
         numbers = sum(source.groups.count for source in pattern(rng, 1)) + self.null.most_cells
         size = min(SHARING if has_bootstraps else reps, blocks(reps, numbers)[0].stop)
-        shift, values = self.null.effect, WEIGHTS[advised_weights(self.G)][0]
-        found = defaultdict(list)
+        batches = []
         for start in progress(range(0, reps, size), "Testing"):
-            count = min(size, reps - start)
-            shocks = pattern(rng, count)
-            if effect:
-                shocks[shift] = np.full((self.G, count), effect)
-            v = rng.choice(values, (DRAWS * has_bootstraps, self.G))
-            b = self.null.estimates(shocks)[0]
-            for method in methods:
-                found[method.name].append([*self._test(method, shocks, v, start < searched), b])
-        return {name: Results(*np.hstack(parts)) for name, parts in found.items()}
+            shocks = pattern(rng, min(size, reps - start))
+            v = self.multipliers(rng, DRAWS * has_bootstraps)
+            batches.append(self.on(methods, shocks, v, effect))
+        return joined(batches)
+
+
+def joined(batches: list[dict[str, Results]]) -> dict[str, Results]:
+    return {name: Results(*np.hstack([each[name] for each in batches])) for name in batches[0]}

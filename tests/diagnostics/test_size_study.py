@@ -79,3 +79,9 @@ def test_each_printed_rate_stands_by_its_own_method_and_correlation():
     assert list(printed.index) == list(study.table.index.unique("method"))
     for (errors, rho, method), rate in study.table["rate"].items():
         assert printed.loc[method, f"{errors} {rho:.2f}"].startswith(f"{100 * rate:.1f} ")
+
+
+def test_a_seed_gives_the_rates_that_both_releases_gave():
+    fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+    rates = cl.size_study(fit, "weight", reps=2000, seed=2).table.loc[("shared", 0.5), "rate"]
+    assert rates[["iid", "CV1, t(G-1)", "CV3, Hansen"]].tolist() == [0.124, 0.0665, 0.0435]
