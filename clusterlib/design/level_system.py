@@ -52,40 +52,43 @@ class LevelSystem:
         return kept, np.triu(factor[: len(kept), : len(kept)]) * self._lengths[kept]
 
     @cached_property
-    def _scaled(self) -> LinearOperator:
-        """S for dummies of length 1."""
-        upper, cross, lengths = self.upper, sparse.csr_array(self.cross), self._lengths
-        swept = aslinearoperator(cross.T) @ aslinearoperator(cross)
+    def _swept(self) -> LinearOperator:
+        """(U'D)'(U'D). If few workers move, this product is sparser than its factors."""
+        cross = sparse.csr_array(self.cross)
         links = np.diff(cross.indptr).astype(float)
-        if links @ links < 4 * cross.nnz:  # if few workers move, the product is the sparser
-            swept = cross.T @ cross
+        if links @ links < 4 * cross.nnz:
+            return cross.T @ cross
+        return aslinearoperator(cross.T) @ aslinearoperator(cross)
 
-        def times(scaled: Array) -> Array:
-            a = scaled / lengths
-            return (self.squares * a + upper @ a + a @ upper - swept @ a) / lengths + RIDGE * scaled
-
-        return LinearOperator(upper.shape, times, dtype=float)
+    def _times(self, stacked: Array) -> Array:
+        """S for dummies of length 1, times several columns that are laid out as one vector."""
+        lengths = self._lengths[:, None]
+        a = stacked.reshape(len(lengths), -1) / lengths
+        product = self.squares[:, None] * a + self.upper @ a + self.upper.T @ a - self._swept @ a
+        return (product / lengths).ravel() + RIDGE * stacked
 
     @cached_property
-    def _preconditioner(self) -> sparse.dia_array:
-        """One over the diagonal of that matrix, which is small for a firm that few have left."""
+    def _diagonal(self) -> Array:
+        """That of the same matrix. It is small for a firm that few have left."""
         cross = sparse.csr_array(self.cross)
         swept = np.bincount(cross.indices, cross.data**2, len(self.squares))
-        diagonal = 1 - swept / self._lengths**2
-        return sparse.diags_array(1 / np.maximum(diagonal, 0.01))
+        return np.maximum(1 - swept / self._lengths**2, 0.01)
 
     def solve(self, right: Array, sizes: Array, slack: float) -> Array:
         """A solution of Sa = right. An iterative one misses by the share `slack` of `right`, or by
         the rounding error of columns of these `sizes`."""
-        solution = np.zeros_like(right)
         if is_direct(len(right)):
             kept, factor = self.cholesky
+            solution = np.zeros_like(right)
             solution[kept] = linalg.cho_solve((factor, False), right[kept])
             return solution
-        for j, size in enumerate(sizes):
-            scaled, rounding = right[:, j] / self._lengths, 1e-14 * size + 1e-300
-            a, failed = cg(self._scaled, scaled, rtol=slack, atol=rounding, M=self._preconditioner)
-            if failed:
-                raise EstimationError("The effects could not be absorbed: they are barely linked.")
-            solution[:, j] = a / self._lengths
-        return solution
+
+        # Each column is measured in the miss that it is allowed, so one search serves them all.
+        scaled = right / self._lengths[:, None]
+        allowed = np.maximum(slack * np.linalg.norm(scaled, axis=0), 1e-14 * sizes + 1e-300)
+        system = LinearOperator((right.size, right.size), self._times, dtype=float)
+        guide = sparse.diags_array(np.repeat(1 / self._diagonal, len(sizes)))
+        a, failed = cg(system, (scaled / allowed).ravel(), rtol=0, atol=len(sizes) ** 0.5, M=guide)
+        if failed:
+            raise EstimationError("The effects could not be absorbed: they are barely linked.")
+        return a.reshape(right.shape) * allowed / self._lengths[:, None]

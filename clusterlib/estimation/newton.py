@@ -24,9 +24,9 @@ MAX_STEPS = 100
 # A step that moves no index by more than this hardly changes the weights. So it cannot overshoot,
 # and it is no sign of an estimate that is running to infinity.
 SMALL_STEP = 0.02
-# Where effects are solved for by iteration, a miss by this share is close enough
-# to steer the steps.
-SLACK = 1e-6
+# Where effects are solved for by iteration, the regressors need only be swept this closely. They
+# steer the steps, and have no say in where the steps end.
+SLACK = 1e-3
 
 # From an outcome to its fitted values, in a regression on X and the effects with given weights.
 Fitter = Callable[[Array], Array]
@@ -65,7 +65,7 @@ def _by_normal_equations(
     on_X = effects.coefficients(X, sums, slack) if effects else {}
     gram -= sum(sums[effect].T @ on_X[effect] for effect in sums)
     gram /= np.outer(lengths, lengths)
-    least = max(1e-8, 1000 * slack)
+    least = max(1e-8, slack)
     if not (k and np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > least):
         return None
 
@@ -139,11 +139,13 @@ def maximum_index(design: Design, family: Family) -> Array:
                 step /= 2
         eta += step
         if size < 1e-3:
-            # These weights serve for the rest: each cheap step multiplies the error by `size`.
-            error = size**2
-            while error > 1e-12:
-                eta += fitted(family.score(y, eta) / weight)
-                error *= size
+            # These weights serve for the rest. Each cheap step shrinks the error at a steady rate.
+            rate = size
+            while size * rate > 1e-12 and rate < 1:
+                step = fitted(family.score(y, eta) / weight)
+                eta += step
+                rate = np.abs(step).max() / size
+                size *= rate
             return eta
         del fitted  # and its tables, before the next are made
     raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")
