@@ -7,7 +7,7 @@ os.environ["CLUSTERLIB_STATIC"] = "1"
 
 def pytest_ignore_collect(collection_path):
     """Leave a reader's own notebooks alone."""
-    from clusterlib.workbook.files import NOTEBOOKS
+    from clusterlib.basics.shipped import NOTEBOOKS
 
     if collection_path.suffix == ".ipynb" and collection_path.stem not in NOTEBOOKS:
         return True

@@ -1,13 +1,20 @@
 """Cluster-robust inference, following Cameron and Miller (2010)."""
 
+from . import datasets, simulate
+from .advice.diagnose import diagnose
+from .basics.errors import EstimationError, InputError, ResultWarning
+from .basics.shipped import version as _version
+from .bootstrap.pairs import pairs_bootstrap
+from .bootstrap.wild import wild_bootstrap
 from .choices.clustered import Clustered
-from .choices.dependence import Conley, DriscollKraay, NeweyWest, Thompson
 from .choices.dyadic import Dyadic
 from .choices.survey import Survey
-from .design.errors import EstimationError, InputError, ResultWarning
+from .choices.time_and_space import Conley, DriscollKraay, NeweyWest, Thompson
+from .cluster_estimates.ibragimov_mueller import ibragimov_mueller
+from .cluster_estimates.lau_li import lau_li
+from .cluster_estimates.two_step import donald_lang, minimum_distance
+from .comparison.compare import compare
 from .diagnostics.cluster_level import cluster_level_test
-from .diagnostics.compare import compare
-from .diagnostics.diagnose import diagnose
 from .diagnostics.leverage import leverage
 from .diagnostics.moulton import (
     design_effect,
@@ -16,18 +23,11 @@ from .diagnostics.moulton import (
     moulton_factor,
     variance_of_mean,
 )
-from .diagnostics.size_study import size_study
 from .estimation.correlations import AR
-from .few_clusters.anderson_rubin import anderson_rubin
-from .few_clusters.conley_taber import conley_taber
-from .few_clusters.hausman_kuersteiner import hausman_kuersteiner
-from .few_clusters.ibragimov_mueller import ibragimov_mueller
-from .few_clusters.lau_li import lau_li
-from .few_clusters.pairs import pairs_bootstrap
-from .few_clusters.randomization import randomization_test
-from .few_clusters.two_step import donald_lang, minimum_distance
-from .few_clusters.wild import wild_bootstrap
+from .former_paths import keep_former_paths as _keep_former_paths
 from .inference.fit import Fit
+from .inference.hausman_kuersteiner import hausman_kuersteiner
+from .ledger.verdicts import replicate
 from .models.conditional_logit import conditional_logit
 from .models.fgls import fgls, scott_holt_bound
 from .models.from_statsmodels import from_statsmodels
@@ -41,14 +41,19 @@ from .models.mle import mle
 from .models.ols import ols
 from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
+from .randomization.conley_taber import conley_taber
+from .randomization.reassignment_test import randomization_test
 from .reading.read import read
-from .workbook import datasets, plots, simulate
+from .signatures import unquote_signatures as _unquote_signatures
+from .size_studies.size_study import size_study
+from .weak_instruments.anderson_rubin import anderson_rubin
+from .workbook import plots
 from .workbook.check import check
-from .workbook.files import version as _version
 from .workbook.grade import grade
-from .workbook.ledger import replicate
 
 __version__ = _version()
+_keep_former_paths()
+_unquote_signatures()
 
 __all__ = [
     "AR",

@@ -1,5 +1,6 @@
 """The site's configuration. `make site` builds it."""
 
+import inspect
 import re
 
 project = html_title = "Cluster-robust inference"
@@ -36,5 +37,15 @@ def as_markup(app, what, name, obj, options, lines):
         lines[i] = re.sub(r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])", converted, line)
 
 
+def as_typed(app, what, name, obj, options, signature, returns):
+    """Sphinx would expand the aliases. A result's class is listed without its arguments."""
+    if signature and signature != "()":
+        typed = inspect.signature(obj)
+        parameters = [p for p in typed.parameters.values() if p.name not in ("self", "cls")]
+        arguments = typed.replace(parameters=parameters, return_annotation=typed.empty)
+        return str(arguments), "" if what == "class" else typed.return_annotation
+
+
 def setup(app):
+    app.connect("autodoc-process-signature", as_typed)
     app.connect("autodoc-process-docstring", as_markup, priority=400)

@@ -950,6 +950,10 @@ cl.grade(
 # - Small correlations matter when clusters are large. When a shock is shared, more rows in a
 #   cluster add little, and more clusters add much.
 #
+# **In the library.** The Moulton factor and the design effect are in
+# [`cl.diagnostics.moulton`](../clusterlib/diagnostics/moulton.py), and the sandwich of scores is
+# [`cl.covariance.sandwich`](../clusterlib/covariance/sandwich.py).
+#
 # ```python
 # hsb = cl.datasets.load("hsb")
 # hsb.to_csv("hsb.csv", index=False)

@@ -1233,6 +1233,13 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # - With one treated cluster that was not drawn by lot, any test that can reject rests on an
 #   assumption that you cannot check.
 #
+# **In the library.** CV2 is [`cl.covariance.cv2`](../clusterlib/covariance/cv2.py) and the
+# jackknife [`cl.covariance.cv3`](../clusterlib/covariance/cv3.py), both by the algebra of
+# [`cl.covariance.hat`](../clusterlib/covariance/hat.py). The degrees of freedom are in
+# [`cl.covariance.satterthwaite`](../clusterlib/covariance/satterthwaite.py), the wild bootstrap in
+# [`cl.bootstrap.wild_draws`](../clusterlib/bootstrap/wild_draws.py), and the test for one treated
+# cluster in [`cl.randomization.conley_taber`](../clusterlib/randomization/conley_taber.py).
+#
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")

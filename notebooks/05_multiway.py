@@ -813,6 +813,11 @@ cl.grade(
 # - Kernels need scores whose correlation fades, and Driscoll-Kraay needs many periods. A permanent
 #   part needs clusters: fixed effects remove a unit's own level, but not its own slope.
 #
+# **In the library.** Inclusion and exclusion is
+# [`cl.covariance.multiway`](../clusterlib/covariance/multiway.py), the repair of a negative
+# eigenvalue is in [`cl.covariance.variance`](../clusterlib/covariance/variance.py), and the weights
+# over time and space are in [`cl.covariance.kernels`](../clusterlib/covariance/kernels.py).
+#
 # ```python
 # states.to_csv("states.csv", index=False)
 # quakes.rename(columns={"long": "lon"}).to_csv("quakes.csv", index=False)  # Stata reserves "long"

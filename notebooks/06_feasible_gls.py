@@ -962,6 +962,11 @@ assert m(0.6, 6) < 0.3
 # - A hierarchical model is feasible GLS with $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$.
 # - With fixed effects, correct the estimated correlation before you use it.
 #
+# **In the library.** Feasible GLS is [`cl.models.fgls`](../clusterlib/models/fgls.py), random
+# effects [`cl.models.random_effects`](../clusterlib/models/random_effects.py), and the hierarchical
+# model [`cl.models.mixed`](../clusterlib/models/mixed.py). The autoregression and its correction
+# are in [`cl.estimation.autoregression`](../clusterlib/estimation/autoregression.py).
+#
 # ```python
 # states.to_csv("states.csv", index=False)
 # fit = cl.random_effects("y ~ public", states, cluster="state", method="swamy-arora")

@@ -952,6 +952,13 @@ assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
 # - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report
 #   the Anderson-Rubin set, with a small-sample correction.
 #
+# **In the library.** The pooled models are [`cl.models.glm`](../clusterlib/models/glm.py), and the
+# others [`cl.models.gee`](../clusterlib/models/gee.py),
+# [`cl.models.random_effects_glm`](../clusterlib/models/random_effects_glm.py),
+# [`cl.models.iv`](../clusterlib/models/iv.py) and [`cl.models.gmm`](../clusterlib/models/gmm.py).
+# Each only supplies the scores and the bread of a
+# [`cl.covariance.estimate`](../clusterlib/covariance/estimate.py).
+#
 # ```python
 # for name in ("ohio", "epil", "cigarettes"):
 #     cl.datasets.load(name).to_csv(f"{name}.csv", index=False)

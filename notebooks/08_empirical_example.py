@@ -1026,6 +1026,11 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 #
 # The numbers below are those of the real data, for rows 3 and 8 and the probit.
 #
+# **In the library.** The table's models are [`cl.models.ols`](../clusterlib/models/ols.py),
+# [`cl.models.random_effects`](../clusterlib/models/random_effects.py) and
+# [`cl.models.glm`](../clusterlib/models/glm.py). The ledger recomputes the table in
+# [`cl.ledger.sources.table1`](../clusterlib/ledger/sources/table1.py).
+#
 # ```python
 # wages.to_csv("wages.csv", index=False)
 # 100 * cl.ols(MODEL, wages, cluster="occ_id").bse["occrate"]  # 0.994

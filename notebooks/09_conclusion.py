@@ -463,6 +463,10 @@ print(textwrap.fill(diagnosis.report(), 100))
 # Stata and R have nothing like `diagnose`, but they have the tests that it chooses from, and a size
 # study is a short loop. Here is CV1's size for the cars.
 #
+# **In the library.** The advice is chosen by [`cl.advice.choice`](../clusterlib/advice/choice.py),
+# under the errors in [`cl.advice.error_patterns`](../clusterlib/advice/error_patterns.py). The size
+# study is [`cl.size_studies.size_study`](../clusterlib/size_studies/size_study.py).
+#
 # ```python
 # cars = cl.datasets.load("auto")
 # cars.to_csv("auto.csv", index=False)

@@ -712,6 +712,11 @@ cl.grade(
 # - A test can show that one coefficient's scores are related beyond a level. It cannot show that a
 #   level is coarse enough, or that the clusters do not cut across another grouping.
 #
+# **In the library.** Leverage is
+# [`cl.diagnostics.leverage`](../clusterlib/diagnostics/leverage.py), the jackknife's algebra
+# [`cl.covariance.hat`](../clusterlib/covariance/hat.py), and the tests of the level
+# [`cl.diagnostics.cluster_level`](../clusterlib/diagnostics/cluster_level.py).
+#
 # ```python
 # women.to_csv("women.csv", index=False)
 # fit = cl.ols("ln_wage ~ msp + union + grade + age", women, cluster="ind_code")

@@ -930,6 +930,11 @@ cl.grade(
 #   the average effect, given ten or more clusters in each arm and effects that are not skewed.
 # - Unless the correlation is tiny, power comes from the number of clusters.
 #
+# **In the library.** The randomization test is
+# [`cl.randomization.reassignment_test`](../clusterlib/randomization/reassignment_test.py), and the
+# other assignments come from
+# [`cl.randomization.assignment`](../clusterlib/randomization/assignment.py).
+#
 # ```python
 # pupils = cl.datasets.load("awards").query("year == 2001")
 # pupils.to_csv("awards.csv", index=False)

@@ -1034,6 +1034,12 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 #
 # To match *Mastering 'Metrics*, Stock and Watson, and Angrist and Lavy:
 #
+# **In the library.** The ledger recomputes these studies in
+# [`cl.ledger.sources.class_size`](../clusterlib/ledger/sources/class_size.py),
+# [`cl.ledger.sources.placebo_laws`](../clusterlib/ledger/sources/placebo_laws.py),
+# [`cl.ledger.sources.school_awards`](../clusterlib/ledger/sources/school_awards.py) and
+# [`cl.ledger.sources.minimum_wage`](../clusterlib/ledger/sources/minimum_wage.py), among others.
+#
 # ```python
 # all_causes.to_csv("drinking.csv", index=False)
 # roads.to_csv("roads.csv", index=False)

@@ -235,6 +235,11 @@ cl.grade(
 # - A joint test inverts a noisy matrix, and needs far more clusters than a $t$ test. Use HTZ or the
 #   wild bootstrap.
 #
+# **In the library.** The degrees of freedom are in
+# [`cl.covariance.satterthwaite`](../clusterlib/covariance/satterthwaite.py). Imbens and Kolesar's,
+# and those of the joint test, are in
+# [`cl.covariance.satterthwaite_extensions`](../clusterlib/covariance/satterthwaite_extensions.py).
+#
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school", cov="CV2")

@@ -183,6 +183,12 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 # - Every draw needs only each cluster's score and $X_g'X_g$, so many draws cost little.
 # - None of these variations helps with one treated cluster.
 #
+# **In the library.** The draws are
+# [`cl.bootstrap.wild_draws`](../clusterlib/bootstrap/wild_draws.py), their weights
+# [`cl.bootstrap.multipliers`](../clusterlib/bootstrap/multipliers.py), and the variations
+# [`cl.bootstrap.wild_linear`](../clusterlib/bootstrap/wild_linear.py) and
+# [`cl.bootstrap.subclusters`](../clusterlib/bootstrap/subclusters.py).
+#
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")

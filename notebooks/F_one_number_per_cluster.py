@@ -233,6 +233,11 @@ cl.grade(
 #   about normal.
 # - [Appendix G](G_methods_compared.ipynb) sets all three beside the sandwiches.
 #
+# **In the library.** Donald and Lang's estimator and minimum distance are in
+# [`cl.cluster_estimates.two_step`](../clusterlib/cluster_estimates/two_step.py), and the test on
+# separate fits is
+# [`cl.cluster_estimates.ibragimov_mueller`](../clusterlib/cluster_estimates/ibragimov_mueller.py).
+#
 # ```python
 # ten.to_csv("ten.csv", index=False)
 # fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")

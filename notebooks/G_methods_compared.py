@@ -488,6 +488,10 @@ assert cl.simulate.between(bounds.iloc[2], 0, 0.01)
 # The calls for most methods are at the end of notebook 4, and of appendices D, E and F. Here is
 # California, by CV1 and by Conley and Taber.
 #
+# **In the library.** The list of methods is
+# [`cl.comparison.catalogue`](../clusterlib/comparison/catalogue.py), and
+# [`cl.comparison.compare`](../clusterlib/comparison/compare.py) runs them side by side.
+#
 # ```python
 # donors.to_csv("donors.csv", index=False)
 # fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")  # with a warning

@@ -257,6 +257,10 @@ cl.grade(
 # - A two-way bootstrap can flip only one dimension. Choose the one with the fewest clusters. With
 #   five periods it did no better than CV1.
 #
+# **In the library.** The choices for two dimensions are in
+# [`cl.choices.clustered`](../clusterlib/choices/clustered.py), and the two-way bootstrap is in
+# [`cl.bootstrap.wild_linear`](../clusterlib/bootstrap/wild_linear.py).
+#
 # ```python
 # firms = cl.datasets.load("petersen")
 # firms.to_csv("petersen.csv", index=False)

@@ -196,6 +196,9 @@ cl.grade(
 #   some of those pairs.
 # - The dyadic sandwich needs many members that share the rows fairly evenly.
 #
+# **In the library.** The dyadic covariance is
+# [`cl.choices.dyadic`](../clusterlib/choices/dyadic.py).
+#
 # ```python
 # flows.to_csv("flows.csv", index=False)
 # cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second")).bse["x"]  # 0.0782

@@ -212,6 +212,9 @@ cl.grade(
 # These calls give the model-based errors. In Python, add `cluster="region"` to the second for
 # robust ones.
 #
+# **In the library.** The model is [`cl.models.mixed`](../clusterlib/models/mixed.py), and its
+# likelihood [`cl.estimation.mixed_likelihood`](../clusterlib/estimation/mixed_likelihood.py).
+#
 # ```python
 # states.to_csv("states.csv", index=False)
 # cl.mixed("y ~ public + labour", states, groups=["state", "year"]).bse["public"]  # 0.0226

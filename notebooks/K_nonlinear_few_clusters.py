@@ -207,6 +207,10 @@ cl.grade(
 # - Kauermann-Carroll is CV2, and Mancl-DeRouen is much like CV3. With few clusters, use the second,
 #   and $t$ critical values. Notebook 4's `cov="CV3", dof="hansen"` is available too.
 #
+# **In the library.** The score bootstrap is
+# [`cl.bootstrap.wild_score`](../clusterlib/bootstrap/wild_score.py), and the jackknife of a
+# likelihood [`cl.estimation.jackknife_steps`](../clusterlib/estimation/jackknife_steps.py).
+#
 # ```python
 # ohio.to_csv("ohio.csv", index=False)
 # fit = cl.glm("resp ~ age + smoke", ohio, family="logit", cluster="id")

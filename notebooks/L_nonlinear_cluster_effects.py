@@ -185,6 +185,11 @@ cl.grade(
 # - A Poisson model with gamma effects has a closed form, and its slopes need only the mean to be
 #   right.
 #
+# **In the library.** The conditional logit is
+# [`cl.models.conditional_logit`](../clusterlib/models/conditional_logit.py), gamma effects are
+# [`cl.models.gamma_effects`](../clusterlib/models/gamma_effects.py), and normal ones
+# [`cl.models.random_effects_glm`](../clusterlib/models/random_effects_glm.py).
+#
 # ```python
 # epil.to_csv("epil.csv", index=False)
 # plain = {"family": "poisson", "groups": "subject"}

@@ -272,6 +272,11 @@ assert (elasticity["pvalue"] > 0.2).all() and (elasticity["upper"] < -0.4).all()
 # - Judge strength by the effective $F$, and against its own critical value.
 # - With weak instruments, report the Anderson-Rubin set, by HTZ or the wild bootstrap.
 #
+# **In the library.** The instruments' strength is measured in
+# [`cl.models.first_stage`](../clusterlib/models/first_stage.py). The test that does not need it is
+# [`cl.weak_instruments.anderson_rubin`](../clusterlib/weak_instruments/anderson_rubin.py), and the
+# WRE bootstrap is [`cl.bootstrap.wild_iv`](../clusterlib/bootstrap/wild_iv.py).
+#
 # ```python
 # states.to_csv("cigarettes.csv", index=False)
 # fit = cl.iv("q ~ m + C(year) + [p ~ sales_tax + excise_tax]", states, cluster="state")

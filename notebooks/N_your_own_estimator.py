@@ -175,6 +175,10 @@ cl.grade(
 # - The sandwich is valid only if your scores or moments have mean zero although the rows are
 #   correlated.
 #
+# **In the library.** A likelihood of your own goes to
+# [`cl.models.mle`](../clusterlib/models/mle.py), and moments to
+# [`cl.models.gmm`](../clusterlib/models/gmm.py).
+#
 # ```python
 # epil.to_csv("epil.csv", index=False)
 # start = {"Intercept": 0, "lbase": 0, "log_alpha": 0}

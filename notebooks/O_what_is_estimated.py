@@ -271,6 +271,9 @@ cl.grade(
 #   effects can give some effects a negative weight.
 # - No standard error warns of either.
 #
+# **In the library.** The weighted regressions are [`cl.models.ols`](../clusterlib/models/ols.py),
+# and the absorbed effects [`cl.regression.effects`](../clusterlib/regression/effects.py).
+#
 # ```python
 # pupils = cl.datasets.load("awards").query("year == 2001")
 # pupils.to_csv("awards.csv", index=False)

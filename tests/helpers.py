@@ -72,3 +72,9 @@ def has_size(experiment, reps):
     rates = cl.simulate.run(experiment, reps, seed=0, n_jobs=1).rejection_rates(0.1)
     assert (rates["reps"] == reps).all()
     close(rates["rate"], 0.1, 0, atol=4 * np.sqrt(0.09 / reps))
+
+
+def did(data):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*far too small")  # CV1, with one treated state
+        return cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")

@@ -14,8 +14,8 @@ import pasted_calls
 import pytest
 
 import clusterlib as cl
-from clusterlib.workbook.copy_out import copy_notebooks
-from clusterlib.workbook.files import notebooks
+from clusterlib.basics.shipped import notebooks
+from clusterlib.command_line.copy_out import copy_notebooks
 
 # The simulations and the guards on them have their full run under nbval.
 FEW_REPS = 20

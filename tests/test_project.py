@@ -19,21 +19,10 @@ import yaml
 from helpers import ROOT
 
 import clusterlib as cl
-from clusterlib.workbook.files import NOTEBOOKS, notebooks
+from clusterlib.basics.shipped import NOTEBOOKS, notebooks
 
-LAYERS = [
-    "design",
-    "display",
-    "reading",
-    "covariance",
-    "choices",
-    "inference",
-    "estimation",
-    "models",
-    "few_clusters",
-    "diagnostics",
-    "workbook",
-]
+ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+LAYERS = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE, re.M)
 SOURCES = notebooks(".py")
 
 
@@ -57,6 +46,20 @@ def test_a_package_imports_only_from_those_above_it_and_never_statsmodels(layer)
             top, _, rest = name.partition(".")
             assert top != "statsmodels", path
             assert top != "clusterlib" or rest.split(".")[0] in allowed, (path, name)
+
+
+def test_the_architecture_names_every_package_and_the_tests_mirror_them():
+    def folders(parent, pattern):
+        return {path.parent.name for path in (ROOT / parent).glob(f"*/{pattern}")}
+
+    assert folders("clusterlib", "__init__.py") == set(LAYERS)
+    assert folders("tests", "test_*.py") == {*LAYERS, "browser", "grading"}
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_a_notebook_links_to_the_library_files_that_it_derives(source):
+    linked = re.findall(r"\]\(\.\./(clusterlib/.*?)\)", source.read_text(encoding="utf-8"))
+    assert linked and all((ROOT / path).is_file() for path in linked)
 
 
 def test_importing_the_library_loads_neither_matplotlib_nor_statsmodels():

@@ -1,10 +1,16 @@
 """A program written against any release keeps working."""
 
+import ast
+import importlib
+import inspect
 import pkgutil
+import textwrap
 
 import pytest
 from helpers import ROOT, reference
-from public_api import arguments, command_line, members
+from public_api import arguments, command_line, library, members
+
+from clusterlib.former_paths import MOVED
 
 RELEASES = sorted(path.stem for path in (ROOT / "tests" / "reference").glob("released_*.json"))
 
@@ -37,6 +43,27 @@ def test_the_released_names_and_arguments_hold(released):
         path: breaks(old or [], today(path) or []) for path, old in released["library"].items()
     }
     assert {path: reasons for path, reasons in found.items() if reasons} == {}
+
+
+@pytest.mark.parametrize(("former", "present"), MOVED.items())
+def test_a_module_that_has_moved_can_be_imported_as_before(former, present):
+    modules = [importlib.import_module(f"clusterlib.{path}") for path in (former, present)]
+    assert modules[0] is modules[1]
+
+
+def test_every_public_signature_reads_as_it_was_typed():
+    called = [path for path, parameters in library().items() if parameters]
+    assert len(called) > 100
+    for item in map(pkgutil.resolve_name, called):
+        sources = item.__mro__[:-1] if inspect.isclass(item) else [item]
+        typed = " ".join(
+            ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(s)))) for s in sources
+        )
+        for parameter in inspect.signature(item).parameters.values():
+            if parameter.annotation is not parameter.empty:
+                assert (
+                    f"{parameter.name}: {inspect.formatannotation(parameter.annotation)}" in typed
+                )
 
 
 def test_the_released_commands_and_flags_hold(released):

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from public_api import result_of
+
 import clusterlib as cl
+from clusterlib.basics.shipped import NOTEBOOKS
 from clusterlib.inference.fit import FOR_THE_LIBRARY
-from clusterlib.workbook.files import NOTEBOOKS
 
 TASKS = tomllib.loads((Path(__file__).parents[1] / "docs" / "api.toml").read_text("utf-8"))
 SHARED_ARGUMENTS = TASKS.pop("arguments")
@@ -17,7 +19,8 @@ ENTRIES = {name: entry for entries in TASKS.values() for name, entry in entries.
 INTRODUCTION = """# API reference
 
 Every name is reached as `cl.name`, after `import clusterlib as cl`. Start with `cl.ols` and
-`cl.diagnose`. The [conventions](../docs/conventions.md) give the small-sample factors.
+`cl.diagnose`. The [conventions](../docs/conventions.md) give the small-sample factors, and
+[`aliases.py`](../clusterlib/aliases.py) says what types such as `Data` and `Columns` allow.
 """
 
 
@@ -34,13 +37,12 @@ def _arguments(name: str, item: Any) -> list[str]:
 
 def _result(item: Any) -> list[str]:
     """The class that a test or a diagnostic returns, which has no public name of its own."""
-    result = inspect.signature(item).return_annotation
-    module = getattr(result, "__module__", "")
-    if not re.match(r"clusterlib\.(few_clusters|diagnostics)\.", module):
+    result = result_of(item)
+    if result in (None, cl.Fit, cl.simulate.Study):
         return []
     return [
         "",
-        f".. autoclass:: {module}.{result.__name__}()",
+        f".. autoclass:: {result.__module__}.{result.__name__}()",
         "   :members:",
         "   :undoc-members:",
     ]

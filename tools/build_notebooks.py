@@ -13,7 +13,7 @@ import nbformat
 from nbclient import NotebookClient
 
 import clusterlib as cl
-from clusterlib.workbook.files import notebooks
+from clusterlib.basics.shipped import notebooks
 
 
 def execute(notebook: nbformat.NotebookNode, beside: Path, collected: Path) -> None:

@@ -4,6 +4,7 @@ The pages are first copied to build/source in the repository's layout, so that t
 both here and on the site. Any warning, a broken link among them, fails the build.
 """
 
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -12,7 +13,7 @@ import api_reference
 import nbformat
 from sphinx.cmd.build import main as sphinx
 
-from clusterlib.workbook.files import notebooks
+from clusterlib.basics.shipped import notebooks
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
@@ -24,6 +25,21 @@ def contents(caption: str, *pages: str) -> str:
     return "\n".join(
         ["", "```{toctree}", ":hidden:", ":glob:", f":caption: {caption}", "", *pages, "```", ""]
     )
+
+
+def show_linked_code() -> None:
+    """Give each library file that a page links to a page of its own, and turn the link to that."""
+
+    def page_for(link: re.Match[str]) -> str:
+        page = SOURCE / f"{link[1]}.md"
+        page.parent.mkdir(parents=True, exist_ok=True)
+        code = (ROOT / f"{link[1]}.py").read_text(encoding="utf-8")
+        page.write_text(f"---\norphan: true\n---\n# {link[1]}.py\n```python\n{code}```", "utf-8")
+        return f"](../{link[1]}.md)"
+
+    for page in [*SOURCE.glob("*/*.md"), *SOURCE.glob("*/*.ipynb")]:
+        text = re.sub(r"\]\(\.\./(clusterlib/[\w/]+)\.py\)", page_for, page.read_text("utf-8"))
+        page.write_text(text, "utf-8")
 
 
 def stage() -> None:
@@ -55,5 +71,6 @@ if __name__ == "__main__":
     for folder in (SOURCE, SITE):
         shutil.rmtree(folder, ignore_errors=True)
     stage()
+    show_linked_code()
     shutil.copytree(ROOT / "build" / "slides", SITE / "slides")
     sys.exit(sphinx(["-q", "-W", "-c", str(ROOT / "docs"), str(SOURCE), str(SITE)]))

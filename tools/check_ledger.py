@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 import clusterlib as cl
-from clusterlib.workbook import ledger
-from clusterlib.workbook.replications import bands, table1
-from clusterlib.workbook.replications.registry import COMPUTATIONS, Absent
+from clusterlib.ledger import bands
+from clusterlib.ledger import verdicts as ledger
+from clusterlib.ledger.registry import COMPUTATIONS, Absent
+from clusterlib.ledger.sources import table1
 
 SEEDS = 20
 

@@ -21,7 +21,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
-from clusterlib.workbook.files import notebooks
+from clusterlib.basics.shipped import notebooks
 
 FOLDER = Path(__file__).resolve().parents[1] / "lectures" / "exhibits"
 # Across a slide, a figure of this size has lettering as large as that of the slide's tables.

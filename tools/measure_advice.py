@@ -16,7 +16,7 @@ from advice_designs import DESIGNS, UNSEEN, Rng
 from scipy import stats
 
 import clusterlib as cl
-from clusterlib.diagnostics.methods import methods_for
+from clusterlib.comparison.catalogue import methods_for
 
 # A method keeps its size if it rejects no more often than this.
 KEEPS = 0.075

@@ -17,8 +17,8 @@ from typing import Any
 import jupytext
 import matplotlib.pyplot as plt
 
+from clusterlib.basics.shipped import notebooks
 from clusterlib.workbook.check import rounds_to
-from clusterlib.workbook.files import notebooks
 
 STATED = re.compile(r"^(?P<call>.+?)  # (?P<number>(?:about )?-?[\d.]+)(?P<remark>,.*)?$", re.M)
 

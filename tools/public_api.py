@@ -12,7 +12,7 @@ from typing import Any
 from unittest import mock
 
 import clusterlib as cl
-from clusterlib.workbook.cli import main
+from clusterlib.command_line.main import main
 
 
 def arguments(item: Any) -> list[str] | None:
@@ -33,6 +33,12 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
             yield name, arguments(member) if inspect.isroutine(member) else None
 
 
+def result_of(function: Any) -> Any:
+    """The class of the library's own that a function returns, if it does."""
+    result = inspect.signature(function, eval_str=True).return_annotation
+    return result if getattr(result, "__module__", "").startswith("clusterlib") else None
+
+
 def library() -> dict[str, Any]:
     exported = {f"clusterlib.{name}": getattr(cl, name) for name in cl.__all__}
     for path, module in list(exported.items()):
@@ -43,10 +49,8 @@ def library() -> dict[str, Any]:
         found[path] = arguments(item)
         if inspect.isclass(item):
             classes[path] = item
-        elif callable(item):
-            result = inspect.signature(item).return_annotation
-            if getattr(result, "__module__", "").startswith("clusterlib"):
-                classes[f"{result.__module__}.{result.__name__}"] = result
+        elif callable(item) and (result := result_of(item)):
+            classes[f"{result.__module__}.{result.__name__}"] = result
     for path, cls in classes.items():
         found |= {f"{path}.{name}": value for name, value in members(cls)}
     return found

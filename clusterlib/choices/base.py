@@ -5,9 +5,9 @@ from copy import deepcopy
 from typing import ClassVar
 
 from ..aliases import Column
+from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
-from ..design.grouping import Grouping
 
 
 class Covariance(ABC):

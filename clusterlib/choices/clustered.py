@@ -1,19 +1,24 @@
 """The choices CV0 to CV3, in any number of dimensions. `covariance/` has their formulas."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from ..covariance.cv1 import cv0, cv1_factor, cv1_parameters, fixest_parameters
+from ..basics.errors import EstimationError, InputError, listing, require_choice
+from ..basics.grouping import Grouping
+from ..covariance.cv1 import cv0, cv1_factor
 from ..covariance.cv2 import adjusted_scores, cv2
-from ..covariance.cv3 import cv3, delete_each, lost_coefficients, singular_note
+from ..covariance.cv3 import cv3
+from ..covariance.deletions import delete_each
 from ..covariance.estimate import Estimate
 from ..covariance.multiway import multiway_terms
+from ..covariance.parameter_count import cv1_parameters, fixest_parameters
 from ..covariance.sandwich import sandwich
+from ..covariance.singular import lost_coefficients, singular_note
 from ..covariance.variance import Variance, repaired
-from ..design.errors import EstimationError, InputError, listing, require_choice
-from ..design.grouping import Grouping
 from .base import Covariance
 
 

@@ -9,17 +9,16 @@ where c is its factor. That needs no formula for w: the covariance itself is ask
 would take away more, so a warning is never a false alarm.
 """
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
+from ..basics.arrays import Array, settled
+from ..basics.errors import listing, quietly
+from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import Scores
 from ..covariance.variance import Variance
-from ..design.arrays import Array, settled
-from ..design.errors import ResultWarning, listing
-from ..design.grouping import Grouping
 from .base import Covariance
 
 # Lags as long as the series leave a third of the variance.
@@ -36,7 +35,7 @@ def _diagonal_sum(
     cov: Covariance, estimate: Estimate, clusters: tuple[Grouping, ...], scores: Scores
 ) -> float:
     identity = np.eye(scores.x.shape[1])
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):  # said once already
+    with quietly():  # the covariance has given its own warnings already
         found = cov(replace(estimate, bread=identity, model_cov=identity, scores=scores), clusters)
     return float(np.trace(found.matrix if found.unrepaired is None else found.unrepaired))
 

@@ -5,18 +5,19 @@ from collections.abc import Callable
 import numpy as np
 
 from ..aliases import Dof
+from ..basics.arrays import Array
+from ..basics.errors import InputError
+from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.satterthwaite import Satterthwaite
+from ..covariance.satterthwaite_extensions import imbens_kolesar
 from ..covariance.variance import Variance
-from ..design.arrays import Array
-from ..design.errors import InputError
-from ..design.grouping import Grouping
 from .base import Covariance
 
 # Each rule, and the covariances for which it is defined.
 RULES: dict[str, tuple[Callable[..., tuple[float, float]], tuple[str, ...]]] = {
     "bell-mccaffrey": (Satterthwaite.bell_mccaffrey, ("CV2", "CV3", "HC2")),
-    "imbens-kolesar": (Satterthwaite.imbens_kolesar, ("CV2",)),
+    "imbens-kolesar": (imbens_kolesar, ("CV2",)),
     "young": (Satterthwaite.young, ("CV1",)),
     "hansen": (Satterthwaite.hansen, ("CV3",)),
 }

@@ -5,17 +5,17 @@ from numbers import Real
 from typing import Any, Literal
 
 from ..aliases import Columns, Dof
+from ..basics.arrays import Array
+from ..basics.errors import InputError, listing, require_choice, warn
+from ..basics.grouping import Grouping
 from ..covariance.cv1 import cv1_factor
 from ..covariance.estimate import Estimate
-from ..covariance.recovered import small_strata_note
 from ..covariance.variance import Variance
-from ..design.arrays import Array
-from ..design.errors import InputError, listing, require_choice, warn
-from ..design.grouping import Grouping
 from .base import Covariance
 from .clustered import Clustered, ManclDeRouen
 from .collapse import collapse_note
 from .dof import RULES
+from .small_strata import small_strata_note
 from .unclustered import Heteroskedastic, ModelBased, StockWatson
 
 COVARIANCES: dict[str, Covariance] = {

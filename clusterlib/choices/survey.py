@@ -1,20 +1,38 @@
 """The covariance for a stratified cluster sample."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from ..aliases import Column, Columns
+from ..basics.arrays import Array
+from ..basics.errors import InputError, listing, require_choice
+from ..basics.grouping import Grouping
+from ..columns.column_types import is_missing
+from ..columns.labels import coded, label_column
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
-from ..covariance.survey import centred_in_strata
 from ..covariance.variance import Variance
-from ..design.data.column_types import is_missing
-from ..design.data.labels import coded, label_column
-from ..design.errors import InputError, listing, require_choice
-from ..design.grouping import Grouping
 from .base import Covariance
+
+
+def centred_in_strata(sums: Array, strata: Grouping, centre_single: bool) -> Array:
+    """sqrt(n_h/(n_h - 1)) (s_g - mean_h s) for the score sums of the n_h PSUs in stratum h.
+
+    A stratum with one PSU has no variation of its own. It adds nothing, unless `centre_single`
+    measures it from the mean of all PSUs, which errs on the high side.
+
+    >>> centred_in_strata(np.array([[1.0], [3.0]]), Grouping.of([0, 0], "h"), False) ** 2
+    array([[2.],
+           [2.]])
+    """
+    n, centres = strata.sizes, strata.means(sums)
+    if centre_single:
+        centres[n == 1] = sums.mean(axis=0)
+    return (sums - centres[strata.codes]) * np.sqrt(n / np.maximum(n - 1, 1))[strata.codes, None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..basics.arrays import Array, row_blocks
+from ..basics.errors import InputError
+from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
-from ..covariance.stock_watson import row_variances
 from ..covariance.variance import Variance, repaired
-from ..design.arrays import row_blocks
-from ..design.errors import InputError
-from ..design.grouping import Grouping
-from ..design.slopes import plain
+from ..regression.slopes import plain
 from .base import Covariance
 
 
@@ -60,6 +59,19 @@ class Heteroskedastic(Covariance):
         V = factor * sum(parts, np.zeros(()))
         label = f"{self.name} (heteroskedasticity-robust)"
         return Variance(V, label, words, estimate.residual_dof, tuple(notes))
+
+
+def row_variances(u: Array, units: Grouping, K: int) -> Array:
+    """Estimates of each error's variance from residuals demeaned within units of T rows.
+
+    They are (T u_it^2 - s_i^2)/(T - 2), with s_i^2 = sum_t u_it^2/(T - 1) and the first term
+    scaled up for the slopes fitted (Stock and Watson 2008). With T = 2 only the sum of the two
+    variances matters, and 2 u_it^2 estimates their mean. K counts slopes and effects.
+    """
+    T, N = units.sizes[units.codes], len(u)
+    squares = T * u**2 * (N - units.count) / (N - K)
+    pooled = units.sums(u**2)[units.codes] / np.maximum(T - 1, 1)
+    return np.where(T > 2, (squares - pooled) / np.maximum(T - 2, 1), squares)
 
 
 class StockWatson(Covariance):

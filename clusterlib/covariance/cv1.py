@@ -1,14 +1,14 @@
 """CV0 and CV1: the sandwich with one score sum for each cluster (Liang and Zeger 1986).
 
-s_g = X_g'u_g,    CV0 = A (sum_g s_g s_g') A',    CV1 = c CV0.
+    s_g = X_g'u_g,    CV0 = A (sum_g s_g s_g') A',    CV1 = c CV0.
+
+Least squares makes the s_g add up to zero, so they are too small. The factor c is a rough mend.
 """
 
-from dataclasses import replace
 from typing import TypeVar
 
-from ..design.arrays import Array
-from ..design.grouping import Grouping
-from ..design.slopes import plain
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
 from .estimate import Estimate
 from .sandwich import sandwich
 
@@ -27,34 +27,3 @@ def cv1_factor(G: int, N: Count, K: int) -> Count:
     4.0
     """
     return G / (G - 1) * (N - 1) / (N - K)
-
-
-def cv1_parameters(estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
-    """The K of that factor. Nonlinear models take K = 1, which leaves G/(G-1).
-
-    Effects that are nested in the clusters take nothing from the clusters' sums, which are all
-    that CV1 uses. So they count as one parameter, like the intercept that they replace. Absorbed
-    slopes count in full, as they do in fixest, and as regressors would.
-    """
-    if not estimate.linear:
-        return 1
-    absorbed = estimate.regression.effects if estimate.regression else None
-    nested = absorbed.nested_in(clusters) if absorbed else None
-    if nested and plain(nested.groupings) != nested.groupings:
-        nested = replace(nested, groupings=plain(nested.groupings))
-    return estimate.K - (nested.rank - 1 if nested else 0)
-
-
-def fixest_parameters(estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
-    """fixest's K, which counts levels and looks for no redundancy beyond one for each effect."""
-    effects = estimate.design.absorb
-    if not (estimate.linear and effects):
-        return cv1_parameters(estimate, clusters)
-    names = {dimension.name for dimension in clusters}
-    if names <= {e.name for e in effects}:  # then fixest goes by the names alone
-        nested = [e for e in effects if names & {e.name, *e.name.split(":")}]
-    else:
-        nested = [e for e in effects if any(map(e.nested_in, clusters))]
-    levels = [e.count - 1 for e in plain(effects) if e not in nested]
-    slopes = [e.count for e in effects if e not in plain(effects)]
-    return len(estimate.params) + 1 + sum(levels) + sum(slopes)

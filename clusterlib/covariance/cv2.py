@@ -8,8 +8,8 @@ iid, u_g has covariance sigma^2 (I - H_gg), where H_gg is the cluster's block of
 is unbiased for them. `hat.py` finds s_g without forming the N_g x N_g matrix.
 """
 
-from ..design.arrays import Array
-from ..design.grouping import Grouping
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
 from .estimate import Estimate
 from .sandwich import sandwich
 

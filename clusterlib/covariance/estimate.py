@@ -5,24 +5,18 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
-from scipy import special
 
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, InputError
-from ..design.grouping import Grouping
-from ..design.regression import Regression
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError
+from ..basics.grouping import Grouping
+from ..design.matrices import Design
+from ..regression.least_squares import Regression
+from .absorbed.choose import hat_blocks
 from .hat import HatBlocks
-from .hat_with_effect import hat_blocks
+from .response import Response
 from .sandwich import Scores
 
 Kind = Literal["ols", "gls", "iv", "nonlinear"]
-
-
-def normal_quadrature(points: int) -> tuple[Array, Array]:
-    """Nodes and weights for an expectation over a standard normal variable."""
-    nodes, weights = special.roots_hermitenorm(points)
-    return nodes[weights > 0], weights[weights > 0] / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -32,57 +26,35 @@ class Derived:
     compute: Callable[[Any], Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Response:
-    """The outcome's mean is that of `family` at x'b + sigma v, averaged over a standard normal v.
-
-    If sigma is estimated, `with_sigma` holds the bread and model_cov of (b, sigma).
-    """
-
-    family: Any
-    sigma: float = 0.0
-    with_sigma: tuple[Array, Array] | None = None
-
-    def mean(self, index: Array) -> Array:
-        z, w = normal_quadrature(40) if self.sigma else (np.zeros(1), np.ones(1))
-        return self.family.mean(index[:, None] + self.sigma * z) @ w
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Estimate:
-    """Coefficients that satisfy  params - beta = bread @ (sum of scores), to first order.
-
-    `model_cov` is the covariance if the model's own assumptions hold. `refit` estimates the
-    same model on another design. `regression` is the weighted or whitened least-squares
-    problem behind the estimate, if it has one. Scores may not be split within `units`.
-    `asymptotic` marks a linear model that has no exact t distribution. `constrained(R, r)` gives
-    the bread and scores at the estimate that obeys Rb = r. `shifts` is a fast way to the
-    jackknife's b_(g) - b, and gives NaN where it cannot serve. `details` become attributes of the
-    Fit, and `notes` its warnings. `fitted` is given where y - resid would not be the fitted mean.
-    The `unidentified` quantities have zeros in `params` and `bread`, and are shown as NaN.
-    """
+    """Coefficients that satisfy  params - beta = bread @ (sum of scores), to first order."""
 
     model: str
     kind: Kind
-    design: Design
+    design: Design  # y, X and the clusters
     names: tuple[str, ...]
     params: Array
     bread: Array
     scores: Scores
-    model_cov: Array
+    model_cov: Array  # the covariance if the model's own assumptions hold
     resid: Array
-    aliased: Array
-    refit: Callable[[Design], "Estimate"]
-    regression: Regression | None = None
-    fitted: Array | None = None
-    units: Grouping | None = None
-    asymptotic: bool = False
+    aliased: Array  # marks the coefficients that also stand for a dropped, collinear column
+    refit: Callable[[Design], "Estimate"]  # the same model on other rows
+    regression: Regression | None = None  # the weighted least squares behind it, if there is one
+    details: Mapping[str, Any] = field(default_factory=dict)  # further attributes of the Fit
+    notes: tuple[str, ...] = ()  # its warnings
+
+    # OLS needs none of these.
+    fitted: Array | None = None  # the mean, where y - resid would lose its digits
+    units: Grouping | None = None  # groups whose rows share one likelihood term
+    asymptotic: bool = False  # a linear model that has no exact t distribution
     response: Response | None = None
+    # From R and r to the bread and scores at the estimate that obeys Rb = r.
     constrained: Callable[[Array, Array], tuple[Array, Scores]] | None = None
+    # A fast way to the jackknife's b_(g) - b. It gives NaN where a refit is needed.
     shifts: Callable[["Estimate", Grouping], Array] | None = None
-    details: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-    unidentified: tuple[str, ...] = ()
+    unidentified: tuple[str, ...] = ()  # quantities that are zero in `params`, and shown as NaN
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod

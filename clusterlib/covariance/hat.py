@@ -6,7 +6,7 @@ any function f. So the scores of CV2 and CV3 are
 
     Z_g' (I - H_gg)^power u_g = (I - H_g)^power Z_g'u_g,
 
-and a power of I - H_g is taken through its eigenvalues. Start at `HatBlocks.scores`.
+and a power of I - H_g is taken through its eigenvalues.
 """
 
 from collections.abc import Callable
@@ -15,11 +15,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.arrays import Array, Matrix, row_blocks
-from ..design.grouping import Grouping
+from ..basics.arrays import Array, Matrix, row_blocks
+from ..basics.grouping import Grouping
+from .low_rank import Contrast
+from .spectra import spectra
 
-# A direction in which the other clusters hold less than this share of the information is theirs
-# not at all: deleting the cluster is then singular.
+# An eigenvalue this close to 1 counts as 1: the other clusters then say nothing in its direction.
 SINGULAR = 1e-9
 
 
@@ -27,23 +28,6 @@ def slack_power(eigenvalues: Array, power: float) -> Array:
     """(1 - eigenvalue)^power, and zero in singular directions, as for a pseudo-inverse."""
     slack = 1 - eigenvalues
     return np.where(slack > SINGULAR, np.maximum(slack, SINGULAR) ** power, 0.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Contrast:
-    """The weights a_g in a variance estimate sum_g (a_g'u_g)^2, through their inner products.
-
-    `shared` has the rows Z_g'a_g, `total` is the sum of each a_g, and a_g'b_g is the inner product
-    of row g of `own` with row g of the other contrast's `dual`.
-    """
-
-    own: Matrix
-    dual: Matrix
-    shared: Matrix
-    total: Array
-
-    def inner(self, other: "Contrast") -> Array:
-        return (self.own * other.dual).sum(axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +41,10 @@ class HatBlocks:
 
     Z: Array
     clusters: Grouping
+
+    @property
+    def width(self) -> int:
+        return int(self.Z.shape[1])
 
     def scores(self, u: Array, power: float) -> Array:
         """Z_g'(I - H_gg)^power u_g: those of CV2 for power -1/2, and of CV3 for -1."""
@@ -83,79 +71,62 @@ class HatBlocks:
     @cached_property
     def _spectra(self) -> list[tuple[Array, Array, Array]]:
         """Batches of clusters, with the eigenvalues of each H_g and its eigenvectors as rows."""
-        m, spectra, large, products = self.Z.shape[1], [], [], []
-        for groups, rows in self.clusters.batches(m):
-            Z_g = self.Z.take(rows, axis=0)
-            if rows.shape[1] >= m:
-                large.append(groups)
-                products.append(Z_g.mT @ Z_g)
-            else:  # fewer rows than columns: the N_g-sized problem is the smaller one
-                values, U = np.linalg.eigh(Z_g @ Z_g.mT)
-                lengths = np.sqrt(np.where(values > 1e-20, values, np.inf))
-                spectra.append((groups, values, U.mT @ Z_g / lengths[..., None]))
-        if large:
-            values, vectors = np.linalg.eigh(np.concatenate(products))
-            spectra.append((np.concatenate(large), values, vectors.mT))
-        return spectra
+        return spectra(self.Z, self.clusters)
 
-    # The rest serves leverage, the degrees of freedom and the bootstrap.
+    def blind_spots(self) -> dict[int, Array]:
+        """The eigenvectors whose eigenvalue is 1, by cluster. No other cluster informs them."""
+        found: dict[int, Array] = {}
+        for groups, values, E in self._spectra:
+            singular = 1 - values <= SINGULAR
+            found |= {int(groups[i]): E[i, singular[i]] for i in np.flatnonzero(singular.any(1))}
+        return dict(sorted(found.items()))
 
-    @property
-    def width(self) -> int:
-        return int(self.Z.shape[1])
+    # A cluster's leverage is the trace of its block.
 
     def products(self) -> Array:
         """Every H_g, G x m x m."""
         return self.clusters.cross_products(self.Z)
 
-    def combined(self, weights: Array, rows: Array) -> Array:
-        """weights @ Z[rows]."""
-        return weights @ self.Z.take(rows, axis=0)
-
-    def sums_by(self, groups: Grouping, v: Array) -> Matrix:
-        """`sums`, over other groups than the clusters."""
-        return replace(self, clusters=groups).sums(v)
-
-    def spillover(self, groups: Grouping, e: Array, z: Array) -> tuple[Matrix, Matrix]:
-        """Two factors of the matrix e_h'Z_h Z_g'z_g, for groups h and clusters g."""
-        return self.sums_by(groups, e), self.sums(z)
-
-    def turned(self, directions: Array) -> "HatBlocks":
-        """The blocks of the columns Z @ directions."""
-        return replace(self, Z=self.Z @ directions)
-
     def traces(self) -> Array:
         return self.clusters.sums(np.einsum("im,im->i", self.Z, self.Z))
 
-    def rows(self, coefficients: Array) -> Array:
-        """Z_g times row g of `coefficients`, for all N rows."""
+    # For a coefficient r'Z'y, cluster g's score is a_g'u_g, with a_g = (I - H_gg)^power Z_g r.
+    # Degrees of freedom are found from those weights a_g.
+
+    def rows(self, directions: Array) -> Array:
+        """Z_g r_g for all N rows, where r_g is row g of the G x m `directions`."""
         codes, blocks = self.clusters.codes, row_blocks(*self.Z.shape)
-        parts = [np.einsum("im,im->i", self.Z[i], coefficients.take(codes[i], 0)) for i in blocks]
+        parts = [np.einsum("im,im->i", self.Z[i], directions.take(codes[i], 0)) for i in blocks]
         return np.concatenate(parts)
 
-    def deleted_residuals(self, u: Array) -> Array:
-        """(I - H_gg)^-1 u_g: each cluster's residuals from the fit that leaves it out."""
-        return u + self.rows(self.scores(u, -1))
-
     def row_weights(self, directions: Array, power: float) -> Array:
-        """a_g = (I - H_gg)^power Z_g r_g for the G x m `directions` r_g, for all N rows."""
+        """a_g = Z_g t_g, with t_g = (I - H_g)^power r_g."""
         return self.rows(self.powered(directions, power))
 
     def contrast(self, directions: Array, power: float) -> Contrast:
-        """The same a_g = Z_g t_g through t_g alone, since a_g'b_g = t_g'H_g t_g."""
+        """The same weights through t_g alone, since Z_g'a_g = H_g t_g and a_g'a_g = t_g'H_g t_g."""
         t = self.powered(directions, power)
         shared = self._apply(lambda values: values, t)
         return Contrast(t, shared, shared, (self.column_sums * t).sum(axis=1))
 
     @cached_property
     def column_sums(self) -> Matrix:
-        """Z_g'1: what a shock of 1 to every row of a cluster adds to its sums."""
+        """Z_g'1, G x m."""
         return self.sums(np.ones(len(self.Z)))
 
-    def blind_spots(self) -> dict[int, Array]:
-        """For each singular deletion, rows that span what only that cluster informs."""
-        found: dict[int, Array] = {}
-        for groups, values, E in self._spectra:
-            singular = 1 - values <= SINGULAR
-            found |= {int(groups[i]): E[i, singular[i]] for i in np.flatnonzero(singular.any(1))}
-        return dict(sorted(found.items()))
+    # The wild bootstrap flips residuals by group, and may first replace them by jackknife ones.
+
+    def sums_by(self, groups: Grouping, v: Array) -> Matrix:
+        return replace(self, clusters=groups).sums(v)
+
+    def spillover(self, groups: Grouping, e: Array, z: Array) -> tuple[Matrix, Matrix]:
+        """Two factors of the matrix e_h'Z_h Z_g'z_g, for groups h and clusters g."""
+        return self.sums_by(groups, e), self.sums(z)
+
+    def deleted_residuals(self, u: Array) -> Array:
+        """(I - H_gg)^-1 u_g: each cluster's residuals from the fit that leaves it out."""
+        return u + self.rows(self.scores(u, -1))
+
+    def turned(self, directions: Array) -> "HatBlocks":
+        """The blocks of a model that has only the columns Z @ directions."""
+        return replace(self, Z=self.Z @ directions)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..design.arrays import BLOCK_CELLS, Array
+from ..basics.arrays import BLOCK_CELLS, Array
 from ..display.progress import progress
 
 EARTH_RADIUS_KM = 6371.0088

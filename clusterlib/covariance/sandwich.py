@@ -8,8 +8,8 @@ code has Z_g' after T.
 
 from dataclasses import dataclass
 
-from ..design.arrays import Array
-from ..design.grouping import Grouping
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
 
 
 @dataclass(frozen=True, eq=False)

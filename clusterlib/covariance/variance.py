@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..design.arrays import Array
+from ..basics.arrays import Array
 from .estimate import Estimate
 
 

@@ -1,1 +1,1 @@
-"""From a formula and a data frame to arrays, with one row mask and coded clusters."""
+"""The arrays that an estimator is given, and the way to them from a formula and data."""

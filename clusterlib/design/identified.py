@@ -6,10 +6,10 @@ from operator import and_
 
 import numpy as np
 
-from .arrays import Array
-from .design import Design
-from .grouping import Grouping
-from .regression import least_squares
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
+from ..regression.least_squares import least_squares
+from .matrices import Design
 
 # A sum that is this small beside its terms is rounding error, even in single precision.
 CANCELS = 1e-5

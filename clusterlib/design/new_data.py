@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .arrays import Array
-from .data.column_types import holds_numbers
-from .data.columns import column
-from .design import Design
-from .effects import Effects
-from .errors import InputError
-from .formula.parse import parse
-from .formula.side import Columns, Side
-from .slopes import Slopes, as_numbers
+from ..basics.arrays import Array
+from ..basics.errors import InputError
+from ..columns.column_types import holds_numbers
+from ..columns.lookup import column
+from ..formula.parse import parse
+from ..formula.side import Columns, Side
+from ..regression.effects import Effects
+from ..regression.slopes import Slopes, as_numbers
+from .matrices import Design
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, require_memory
-from .errors import InputError, warn
-from .grouping import Grouping
+from ..basics.arrays import Array, require_memory
+from ..basics.errors import InputError, warn
+from ..basics.grouping import Grouping
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from .arrays import Array
-from .effects import Effects
-from .grouping import Grouping
-from .regression import COLLINEAR, orthonormalise
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
+from ..regression.basis import COLLINEAR, orthonormalise
+from ..regression.effects import Effects
 
 # A relation holds "up to rounding" if it misses by less than this many times what rounding moves.
 ROUNDINGS = 8

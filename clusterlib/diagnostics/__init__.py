@@ -1,1 +1,1 @@
-"""Tools that ask how far a standard error can be trusted."""
+"""Three descriptions of a fit's clusters: Moulton factors, leverage, and tests of their level."""

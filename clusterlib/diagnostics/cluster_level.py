@@ -1,5 +1,7 @@
 """Tests of fine clusters against coarse ones."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Literal
 
@@ -7,15 +9,16 @@ import numpy as np
 from scipy import stats
 
 from ..aliases import Columns, Seed
-from ..covariance.cv1 import cv1_factor, cv1_parameters
+from ..basics.arrays import Array, blocks
+from ..basics.coefficient_names import position
+from ..basics.errors import EstimationError, InputError, require_choice, require_count
+from ..basics.grouping import Grouping
+from ..bootstrap.multipliers import Multipliers
+from ..bootstrap.wild_draws import Perturbation
+from ..cluster_estimates.ibragimov_mueller import separate_estimates
+from ..covariance.cv1 import cv1_factor
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array, blocks
-from ..design.errors import EstimationError, InputError, require_choice, require_count
-from ..design.grouping import Grouping
-from ..design.names import position
-from ..few_clusters.ibragimov_mueller import separate_estimates
-from ..few_clusters.multipliers import Multipliers
-from ..few_clusters.wild_linear import Perturbation
+from ..covariance.parameter_count import cv1_parameters
 from ..inference.fit import Fit
 from ..inference.wald import TestResult
 

@@ -1,14 +1,17 @@
 """Which clusters carry a coefficient."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..covariance.cv3 import delete_each, singular_note
-from ..design.arrays import Array, settled, within_memory
-from ..design.errors import InputError, warn
-from ..design.names import position
+from ..basics.arrays import Array, settled, within_memory
+from ..basics.coefficient_names import position
+from ..basics.errors import InputError, warn
+from ..covariance.deletions import delete_each
+from ..covariance.singular import singular_note
 from ..display.figures import BLUE, GREY, axes, literal, panels
 from ..display.summary import Displayed, Summary, number
 from ..display.table import Table

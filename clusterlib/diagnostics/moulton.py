@@ -1,5 +1,7 @@
 """How much clustering inflates a variance: the Moulton factor and its relatives."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -8,13 +10,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ..aliases import Column
-from ..design.arrays import Array
-from ..design.data.column_types import is_missing, numbers
-from ..design.data.columns import column
-from ..design.design import require_several
-from ..design.errors import InputError, require_choice, require_count
-from ..design.grouping import Grouping
-from ..design.names import position
+from ..basics.arrays import Array
+from ..basics.coefficient_names import position
+from ..basics.errors import InputError, require_choice, require_count
+from ..basics.grouping import Grouping
+from ..columns.column_types import is_missing, numbers
+from ..columns.lookup import column
+from ..design.matrices import require_several
 from ..display.summary import Displayed, Summary, number
 from ..inference.fit import Fit
 

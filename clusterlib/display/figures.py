@@ -1,5 +1,7 @@
 """The look that all figures share. Matplotlib is imported only when one is drawn."""
 
+from __future__ import annotations
+
 from itertools import cycle
 from typing import Any
 

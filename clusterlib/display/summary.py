@@ -1,5 +1,7 @@
 """One layout for results, as text and as HTML in which a user's text stays text."""
 
+from __future__ import annotations
+
 import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -8,7 +10,7 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ..design.arrays import settled
+from ..basics.arrays import settled
 
 
 def number(value: float) -> str:

@@ -1,5 +1,7 @@
 """A data frame whose exports keep a user's text as text."""
 
+from __future__ import annotations
+
 import re
 from typing import Any
 
@@ -27,7 +29,7 @@ class Table(pd.DataFrame):
     """
 
     @property
-    def _constructor(self) -> type["Table"]:
+    def _constructor(self) -> type[Table]:
         return Table
 
     def _for_spreadsheets(self) -> pd.DataFrame:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, optimize
 
-from ..design.arrays import Array
-from ..design.errors import EstimationError
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError
 from ..design.panel import Panel
 
 LARGEST_ROOT = 0.995

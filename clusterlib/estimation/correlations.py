@@ -1,5 +1,7 @@
 """Working correlations for feasible GLS and GEE. Each is fitted to residuals, and then whitens."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -8,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.arrays import Array
-from ..design.errors import EstimationError, require_choice, require_count
-from ..design.grouping import Grouping
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, require_choice, require_count
+from ..basics.grouping import Grouping
 from ..design.panel import Panel
 from .autoregression import innovations
 

@@ -5,8 +5,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import special
 
-from ..design.arrays import Array
-from ..design.errors import InputError, require_choice
+from ..basics.arrays import Array
+from ..basics.errors import InputError, require_choice
 
 
 class Family(ABC):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import Scores
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.grouping import Grouping
-from ..design.regression import Basis, orthonormalise
+from ..design.matrices import Design
+from ..regression.basis import Basis, orthonormalise
 from .maximise import jacobian, maximise
 
 

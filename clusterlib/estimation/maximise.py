@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from ..design.arrays import Array
-from ..design.errors import EstimationError
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError
 from ..display.progress import counted
 
 

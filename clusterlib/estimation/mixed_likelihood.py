@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..design.arrays import Array, require_memory
-from ..design.grouping import Grouping
+from ..basics.arrays import Array, require_memory
+from ..basics.grouping import Grouping
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError, listing
+from ..basics.grouping import Grouping
+from ..choices.survey import centred_in_strata
 from ..covariance.multiway import multiway_terms
 from ..covariance.sandwich import Scores
-from ..covariance.survey import centred_in_strata
-from ..design.arrays import Array
-from ..design.errors import EstimationError, InputError, listing
-from ..design.grouping import Grouping
 from ..inference.wald import TestResult
 
 

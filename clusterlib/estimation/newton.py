@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from ..design.arrays import Array, row_blocks
-from ..design.design import Design
-from ..design.effects import Effects, loaded
-from ..design.errors import EstimationError
-from ..design.regression import Regression, least_squares
-from ..design.slopes import plain
+from ..basics.arrays import Array, row_blocks
+from ..basics.errors import EstimationError
+from ..design.matrices import Design
 from ..display.progress import progress
+from ..regression.effects import Effects, loaded
+from ..regression.least_squares import Regression, least_squares
+from ..regression.slopes import plain
 from .families import Family
 from .separation import refuse_separation
 
@@ -147,5 +147,5 @@ def maximum_index(design: Design, family: Family) -> Array:
                 rate = np.abs(step).max() / size
                 size *= rate
             return eta
-        del fitted  # and its tables, before the next are made
+        del fitted  # this frees its large tables before the next step makes new ones
     raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")

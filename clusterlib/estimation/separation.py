@@ -5,12 +5,12 @@ from contextlib import suppress
 import numpy as np
 from scipy import optimize, sparse
 
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.effects import Effects
-from ..design.errors import EstimationError, listing
-from ..design.regression import least_squares
-from ..design.slopes import plain
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, listing
+from ..design.matrices import Design
+from ..regression.effects import Effects, dummies
+from ..regression.least_squares import least_squares
+from ..regression.slopes import plain
 from .families import Family
 
 
@@ -62,8 +62,7 @@ def _separated_by_several(design: Design) -> Array:
         return separated  # the positive rows fix every effect
 
     # Maximise the sum of s, where 0 <= s <= 1 and Da + s <= 0 in the rows with zeros.
-    ones = np.ones(len(zero))
-    D = sparse.vstack([e.indicator(ones * e.loading) for e in design.absorb]).T.tocsr()
+    D = dummies(design.absorb, np.ones(len(zero)))
     levels, zeros = D.shape[1], int(zero.sum())
     found = optimize.linprog(
         np.r_[np.zeros(levels), -np.ones(zeros)],

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Columns, Data
-from ..design.arrays import Array
-from ..design.data.columns import as_frame
-from ..design.data.sample import Sample
-from ..design.errors import InputError
-from ..design.formula.parse import parse
-from ..design.formula.side import Side
+from ..basics.arrays import Array
+from ..basics.errors import InputError
+from ..columns.lookup import as_frame
+from ..columns.sample import Sample
+from ..formula.parse import parse
+from ..formula.side import Side
 
 
 def fitted_sample(model: Any, cluster: Columns, data: Data) -> Sample:

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Data
+from ..basics.arrays import Array
+from ..basics.errors import InputError, warn
+from ..basics.pickling import HoldsFunctions
 from ..choices.options import Options
+from ..columns.labels import coded, label_column, label_columns
+from ..columns.lookup import as_frame
+from ..columns.sample import Sample
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array
-from ..design.data.columns import as_frame
-from ..design.data.labels import coded, label_column, label_columns
-from ..design.data.sample import Sample
-from ..design.design import Design, require_several
-from ..design.errors import InputError, warn
-from ..design.pickling import HoldsFunctions
+from ..design.matrices import Design, require_several
 from ..inference.fit import Fit
 from .maximise import jacobian
 
@@ -86,10 +86,8 @@ class RowFunction(HoldsFunctions):
         if self.derivative is None:
             return
         T = np.diag(self.scales(params))
-        expected, given = (
-            replace(self, derivative=None).slopes(params, T),
-            self._call(self.derivative, params),
-        )
+        expected = replace(self, derivative=None).slopes(params, T)
+        given = self._call(self.derivative, params)
         if given.shape != expected.shape:
             raise InputError(
                 f"The derivative has shape {given.shape}, and should have {expected.shape}."

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
-from ..design.arrays import Array
-from ..design.errors import EstimationError
-from ..design.grouping import Grouping
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError
+from ..basics.grouping import Grouping
 from ..design.panel import Panel
 from . import correlations
 from .autoregression import autocorrelations, lagged_products, stationary

@@ -1,8 +1,10 @@
 """The result of every model."""
 
+from __future__ import annotations
+
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -10,24 +12,19 @@ import pandas as pd
 from scipy import special
 
 from ..aliases import Column, Columns, Data, Dof, Restrictions
+from ..basics.arrays import Array, within_memory
+from ..basics.errors import InputError, listing, require_choice, require_level, warn
+from ..basics.grouping import Grouping
 from ..choices.dof import RULES, reference, satterthwaite
 from ..choices.options import Cov, Options, suits
+from ..columns.sample import titled
 from ..covariance.estimate import Derived, Estimate
+from ..covariance.satterthwaite_extensions import hotelling
 from ..covariance.variance import Variance
-from ..design.arrays import Array, within_memory
-from ..design.data.sample import titled
-from ..design.design import require_several
-from ..design.errors import (
-    InputError,
-    listing,
-    require_choice,
-    require_level,
-    warn,
-)
-from ..design.grouping import Grouping
-from ..design.regression import Regression
+from ..design.matrices import require_several
 from ..display.summary import Displayed, Summary
 from ..display.table import Table
+from ..regression.least_squares import Regression
 from .fit_summary import summarise
 from .hypothesis import Hypothesis
 from .prediction import fitted_values, predict
@@ -63,7 +60,7 @@ class Fit(Displayed, TablePlugin):
 
     @classmethod
     @within_memory
-    def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> "Fit":
+    def of(cls, estimate: Estimate, clusters: tuple[Grouping, ...], options: Options) -> Fit:
         variance = options.cov(estimate, clusters)
         each = np.eye(len(estimate.names))
         variances = usable_variances(estimate, variance, each)
@@ -81,7 +78,7 @@ class Fit(Displayed, TablePlugin):
         se = scale * np.sqrt(variances)
         return cls(estimate, clusters, options, variance, estimate.notes + notes, se, dof, scale)
 
-    def with_inference(self, cov: Cov = None, cluster: Columns = None, dof: Dof = None) -> "Fit":
+    def with_inference(self, cov: Cov = None, cluster: Columns = None, dof: Dof = None) -> Fit:
         """The same coefficients with other standard errors, without refitting.
 
         What is not named stays as it was, except that new clusters switch a covariance that
@@ -166,7 +163,8 @@ class Fit(Displayed, TablePlugin):
         if "estimate" in vars(self) and name in self.estimate.details:
             value = self.estimate.details[name]
             return value.compute(self) if isinstance(value, Derived) else deepcopy(value)
-        ask_maketables_first()  # it starts by probing for an attribute, whenever it was imported
+        # maketables may be imported after us. It begins by asking for an attribute that we lack.
+        ask_maketables_first()
         raise AttributeError(f"This fit has no attribute {name!r}.")
 
     def __dir__(self) -> list[str]:
@@ -245,7 +243,7 @@ class Fit(Displayed, TablePlugin):
         if self.options.cov.name not in ("CV2", "HC2"):
             raise InputError("method='HTZ' needs CV2. Use fit.with_inference(cov='CV2').wald(...).")
         q = null.q
-        eta = satterthwaite(self.estimate, self.clusters, self.options.cov).hotelling(null.R)
+        eta = hotelling(satterthwaite(self.estimate, self.clusters, self.options.cov), null.R)
         if eta <= q - 1:
             raise InputError(
                 f"The clusters hold too little information for an HTZ test of {q} restrictions "
@@ -276,7 +274,8 @@ class Fit(Displayed, TablePlugin):
 
     def summary(self) -> Summary:
         """The coefficients, with everything needed to say how their inference was made."""
-        return summarise(self)
+        chosen = self.estimate, self.options, self.variance, self.describe_clusters()
+        return summarise(*chosen, self.tidy(), partial(getattr, self), self.notes)
 
 
 def require_fit(fit: Any) -> None:

@@ -1,70 +1,78 @@
 """The page that a Fit shows."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..aliases import Dof
+from ..basics.errors import EstimationError, InputError
 from ..choices.dof import RULES
-from ..design.errors import EstimationError, InputError
+from ..choices.options import Options
+from ..columns.sample import titled
+from ..covariance.estimate import Estimate
+from ..covariance.variance import Variance
 from ..display.summary import Summary, number, t_distribution
 
-if TYPE_CHECKING:
-    from .fit import Fit
 
-
-def summarise(fit: "Fit") -> Summary:
-    estimate, design = fit.estimate, fit.estimate.design
-    clusters = fit.describe_clusters()
-    if fit.clusters and not fit.options.cov.uses_clusters:
+def summarise(
+    estimate: Estimate,
+    options: Options,
+    variance: Variance,
+    clusters: str,
+    table: pd.DataFrame,
+    detail: Callable[[str], Any],
+    notes: tuple[str, ...],
+) -> Summary:
+    """`table` has the coefficients, and `detail` computes a test such as "overid" by its name."""
+    design = estimate.design
+    if clusters != "none" and not options.cov.uses_clusters:
         clusters += "; clusters are ignored by this covariance"
     facts = {
-        "Rows": f"{fit.nobs:,}; dropped: {design.sample.describe_dropped()}",
+        "Rows": f"{estimate.N:,}; dropped: {design.sample.describe_dropped()}",
         "Clusters": clusters,
-        "Covariance": fit.variance.label,
-        "Factor": fit.variance.factor,
-        "Reference": _reference(fit),
+        "Covariance": variance.label,
+        "Factor": variance.factor,
+        "Reference": _reference(options.dof, table["dof"].iloc[0]),
         "Absorbed": ", ".join(f"{e.name} ({e.count:,} levels)" for e in design.absorb),
-        "Model": _other_parameters(fit),
-        "First stage": _specification_test(fit, "first_stage"),
-        "Overid": _specification_test(fit, "overid"),
+        "Model": _other_parameters(estimate.details),
     }
-    title = fit.titled(f"{estimate.model}: {design.formula}")
-    table = fit.tidy()
-    if fit.options.dof == "hansen":
-        table = _with_hansens_figures(fit, table)
+    for name, heading in [("first_stage", "First stage"), ("overid", "Overid")]:
+        if name in estimate.details:
+            facts[heading] = _specification_test(detail, name)
+    if options.dof == "hansen":
+        table = _with_hansens_figures(table, variance)
         facts["Reference"] += " (se = hansen_se / a)"
-    return Summary(title, {k: v for k, v in facts.items() if v}, table, fit.notes)
+    title = titled(f"{estimate.model}: {design.formula}", design.sample.frame)
+    return Summary(title, {k: v for k, v in facts.items() if v}, table, notes)
 
 
-def _with_hansens_figures(fit: "Fit", table: pd.DataFrame) -> pd.DataFrame:
+def _with_hansens_figures(table: pd.DataFrame, variance: Variance) -> pd.DataFrame:
     """Hansen (2024) prints the jackknife without (G-1)/G, and divides the critical value by a."""
-    G = fit.clusters[0].count
-    own = np.sqrt(np.diag(fit.variance.matrix) * G / (G - 1))
+    G = variance.dof + 1
+    own = np.sqrt(np.diag(variance.matrix) * G / (G - 1))
     return table.assign(hansen_se=own, a=own / table["se"])
 
 
-def _reference(fit: "Fit") -> str:
-    if fit.options.dof not in RULES:
-        return t_distribution(fit.dof.iloc[0])
-    authors = str(fit.options.dof).title().replace("Mcc", "McC")
-    rescaled = "; standard errors rescaled" if fit.options.dof in ("young", "hansen") else ""
+def _reference(rule: Dof, dof: float) -> str:
+    if rule not in RULES:
+        return t_distribution(dof)
+    authors = str(rule).title().replace("Mcc", "McC")
+    rescaled = "; standard errors rescaled" if rule in ("young", "hansen") else ""
     return f"t, with {authors} degrees of freedom{rescaled}"
 
 
-def _other_parameters(fit: "Fit") -> str:
-    details = fit.estimate.details
+def _other_parameters(details: Mapping[str, Any]) -> str:
     scalars = {name: value for name, value in details.items() if isinstance(value, float)}
     for series in ("ar", "components"):
         scalars |= dict(details.get(series, {}))
     return ", ".join(f"{name} = {number(value)}" for name, value in scalars.items())
 
 
-def _specification_test(fit: "Fit", name: str) -> str:
-    if name not in fit.estimate.details:
-        return ""
+def _specification_test(detail: Callable[[str], Any], name: str) -> str:
     try:
-        result = getattr(fit, name)
+        result = detail(name)
     except (InputError, EstimationError) as error:
         return f"not available. {error}"
     return _first_stage(result) if name == "first_stage" else result.brief

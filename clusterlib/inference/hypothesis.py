@@ -11,9 +11,9 @@ import pandas as pd
 from formulaic.errors import FormulaicError
 from formulaic.utils.constraints import LinearConstraints
 
-from ..design.arrays import Array
-from ..design.errors import InputError
-from ..design.names import of_term, position, spellings
+from ..basics.arrays import Array
+from ..basics.coefficient_names import of_term, position, spellings
+from ..basics.errors import InputError
 
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
 # A comma that is not followed by the bracket which would close it in.

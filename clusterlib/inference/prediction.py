@@ -7,22 +7,30 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Column, Data
+from ..basics.arrays import Array
+from ..basics.errors import InputError, warn
+from ..columns.column_types import is_missing, numbers
+from ..columns.labels import label_column
+from ..columns.lookup import as_frame, column
 from ..covariance.estimate import Derived, Estimate
-from ..design.arrays import Array
-from ..design.data.column_types import is_missing, numbers
-from ..design.data.columns import as_frame, column
-from ..design.data.labels import label_column
-from ..design.design import Design
-from ..design.effects import Effects
-from ..design.errors import InputError, warn
 from ..design.identified import CANCELS, free_direction
+from ..design.matrices import Design
 from ..design.new_data import Regressors, effects_at
-from ..design.regression import least_squares
-from ..design.slopes import Slopes
+from ..regression.effects import Effects
+from ..regression.least_squares import least_squares
+from ..regression.slopes import Slopes
 
 
 def fitted_values(estimate: Estimate) -> Array:
     return estimate.design.y - estimate.resid if estimate.fitted is None else estimate.fitted
+
+
+def fitted_index(estimate: Estimate) -> Array:
+    """A nonlinear model's x'b in the fitted rows, with any offset and absorbed effects."""
+    design = estimate.design
+    if design.absorb:  # only Poisson models absorb effects
+        return np.log(fitted_values(estimate))
+    return design.columns(estimate.names) @ estimate.params + design.offset_or_zero
 
 
 def predict(estimate: Estimate, data: Data, offset: Column) -> pd.Series:
@@ -65,8 +73,7 @@ def _index(estimate: Estimate, X: Array, labels: list[pd.Series], frame: pd.Data
     v = free_direction(design, estimate.names)
     index, free = X @ b, X @ v
     if labels:
-        fitted = fitted_values(estimate)
-        total = np.log(fitted) if estimate.response else fitted  # only Poisson absorbs effects
+        total = fitted_index(estimate) if estimate.response else fitted_values(estimate)
         totals = np.column_stack([total - design.X @ b - design.offset_or_zero, design.X @ v])
         effects, taken_back = effects_at(design, totals, labels, frame).T
         index, free = index + effects, free - taken_back

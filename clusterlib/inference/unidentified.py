@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..aliases import Restrictions
+from ..basics.errors import InputError, warn
 from ..covariance.estimate import Estimate
-from ..design.errors import InputError, warn
 from ..design.identified import depends_on, free_direction, through_empty_cells
 from .hypothesis import Hypothesis
 

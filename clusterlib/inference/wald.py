@@ -1,14 +1,16 @@
 """Wald tests of linear hypotheses."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, stats
 
+from ..basics.arrays import Array
+from ..basics.errors import InputError, require_level
 from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
-from ..design.arrays import Array
-from ..design.errors import InputError, require_level
 from ..display.summary import interval, number, t_distribution
 from .hypothesis import Hypothesis
 
@@ -28,12 +30,12 @@ class TestResult:
     df_denom: float = np.inf
 
     @classmethod
-    def chi2(cls, hypothesis: str, statistic: float, df: int) -> "TestResult":
+    def chi2(cls, hypothesis: str, statistic: float, df: int) -> TestResult:
         pvalue = float(stats.chi2.sf(statistic, df))
         return cls(hypothesis, float(statistic), pvalue, f"chi2({df})", df)
 
     @classmethod
-    def f(cls, hypothesis: str, statistic: float, df: int, df_denom: float) -> "TestResult":
+    def f(cls, hypothesis: str, statistic: float, df: int, df_denom: float) -> TestResult:
         if np.isinf(df_denom):
             pvalue = stats.chi2.sf(df * statistic, df)
         else:

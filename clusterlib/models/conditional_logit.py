@@ -1,21 +1,23 @@
 """The logit model with a fixed effect for each group, which conditioning removes."""
 
+from __future__ import annotations
+
 from functools import partial
 
 import numpy as np
 from scipy import special
 
 from ..aliases import Columns, Data, Dof
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
 from ..choices.options import Cov
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.effects import Effects
-from ..design.grouping import Grouping
+from ..design.matrices import Design
 from ..estimation.families import FAMILIES
-from ..estimation.from_formula import fit_formula
+from ..estimation.fit_formula import fit_formula
 from ..estimation.likelihood import Maximum, standardised
 from ..inference.fit import Fit
+from ..regression.effects import Effects
 
 
 def conditional_logit(

@@ -1,5 +1,7 @@
 """Feasible GLS with a model for the correlation within groups."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -8,21 +10,22 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Column, Columns, Data, Dof, Singletons
+from ..basics.arrays import Array, require_memory
+from ..basics.errors import EstimationError, InputError
+from ..basics.grouping import Grouping
 from ..choices.options import Cov
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array, require_memory
-from ..design.design import Design
-from ..design.effects import Effects
-from ..design.errors import EstimationError, InputError
-from ..design.grouping import Grouping
+from ..design.matrices import Design
 from ..design.panel import Panel
-from ..design.regression import least_squares, orthonormalise
-from ..design.slopes import plain
 from ..estimation import correlations
 from ..estimation.autoregression import regress_on_lags, stationary, without_bias
 from ..estimation.correlations import AR, Whitening
-from ..estimation.from_formula import fit_formula
+from ..estimation.fit_formula import fit_formula
 from ..inference.fit import Fit
+from ..regression.basis import orthonormalise
+from ..regression.effects import Effects, dummies
+from ..regression.least_squares import least_squares
+from ..regression.slopes import plain
 
 
 def fgls(
@@ -99,9 +102,7 @@ def _hausman_kuersteiner(design: Design, panel: Panel, others: Array) -> Array:
 def _dummies(effects: list[Grouping], N: int) -> Array:
     way_out = "Absorb only the groups and effects with few levels, such as periods."
     require_memory(2 * N, sum(effect.count for effect in effects), "The other effects", way_out)
-    return np.hstack(
-        [np.empty((N, 0)), *(e.indicator(np.ones(N) * e.loading).T.toarray() for e in effects)]
-    )
+    return dummies(effects, np.ones(N)).toarray() if effects else np.empty((N, 0))
 
 
 def _whitening(
@@ -144,7 +145,9 @@ def estimate_fgls(design: Design, correlation: str | AR, bias_correction: bool) 
     whitening = _whitening(design, correlation, bool(own), bool(own) and bias_correction, others)
     white = whitening.apply(np.column_stack([design.X, design.y, others, np.ones(N)]))
     weights = None
-    if own:  # a group's whitened dummy c is a dummy again for the rows divided by c, at weight c^2
+    if own:
+        # Whitening turns a group's dummy into some column c, which cannot be absorbed. Dividing
+        # each row by its c makes it a dummy again, and the weight c^2 undoes that division.
         ones = np.where(np.abs(white[:, -1]) > 1e-100, white[:, -1], 1e-100)
         white, weights = white / ones[:, None], ones**2
     nuisance = white[:, k + 1 : -1] if others.size else None

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
+from ..basics.arrays import Array
+from ..basics.errors import InputError
 from ..choices.dof import RULES, reference
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
 from ..covariance.variance import Variance
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import InputError
+from ..design.matrices import Design
 from ..inference.fit import Fit
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import TestResult, wald_statistic
@@ -32,7 +32,7 @@ def reduced_form(design: Design, outcome: Array) -> Estimate:
 def endogenous(estimate: Estimate) -> dict[str, Array]:
     design = estimate.design
     names = [name for name in estimate.names if name not in design.instrument_names]
-    return {name: design.X[:, design.names.index(name)] for name in names}
+    return {name: design.column(name) for name in names}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,8 +59,12 @@ class _Stage:
         return self.R @ self.reduced.params
 
     def test(self) -> TestResult:
-        """An interacted regressor is zero outside its group, so some instruments may meet no
-        residual at all. They are left out of the test, or, if they explain something, end it."""
+        """The F test of the excluded instruments.
+
+        An interacted regressor is zero outside its group, and so are its first stage's residuals.
+        An instrument that varies only there has a coefficient with no variance. If that coefficient
+        is zero it is left out of the test, and otherwise F is infinite.
+        """
         white = sandwich(self.R @ self.reduced.bread, self.reduced.scores.rows())
         sizes, directions = np.linalg.eigh(white)
         noisy = sizes > 1e-14 * sizes[-1]

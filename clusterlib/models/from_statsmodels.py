@@ -1,5 +1,7 @@
 """Taking over a model that statsmodels has fitted. Its arrays are read; it is never imported."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -9,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Columns, Data, Dof
+from ..basics.arrays import Array, within_memory
+from ..basics.errors import InputError, warn
 from ..choices.options import Cov, Options
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array, within_memory
-from ..design.design import Design, require_several
-from ..design.errors import InputError, warn
+from ..design.matrices import Design, require_several
 from ..design.redundancy import made_exact, rounded_again
 from ..estimation.families import FAMILIES, Family
 from ..estimation.statsmodels_rows import fitted_sample
@@ -117,7 +119,7 @@ def _without_rounding(X: Array) -> Array:
 
 def _require_same_maximum(estimate: Estimate, params: Array) -> None:
     design = estimate.design
-    X = design.X[:, [design.names.index(name) for name in estimate.names]]
+    X = design.columns(estimate.names)
     ours, theirs = X @ estimate.params, design.X @ params
     noise = np.sqrt(np.sum((X @ estimate.model_cov) * X))
     if np.linalg.norm(ours - theirs) > 0.01 * noise + 1e-9 * np.linalg.norm(ours):

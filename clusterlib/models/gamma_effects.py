@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..covariance.estimate import Estimate, Response
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.grouping import Grouping
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
+from ..covariance.estimate import Estimate
+from ..covariance.response import Response
+from ..design.matrices import Design
 from ..estimation.families import FAMILIES
 from ..estimation.likelihood import Maximum, standardised
 from .glm import estimate_glm

@@ -1,5 +1,7 @@
 """Generalised estimating equations."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -8,23 +10,24 @@ from typing import Literal
 import numpy as np
 
 from ..aliases import Column, Columns, Data, Dof, FamilyName
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, require_choice, require_count
+from ..basics.grouping import Grouping
 from ..choices.options import Cov
-from ..covariance.estimate import Estimate, Response
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, require_choice, require_count
-from ..design.grouping import Grouping
+from ..covariance.estimate import Estimate
+from ..covariance.response import Response
+from ..design.matrices import Design
 from ..design.panel import Panel
-from ..design.regression import least_squares
 from ..display.progress import progress
 from ..estimation import correlations
 from ..estimation.correlations import AR
-from ..estimation.deletions import by_steps
 from ..estimation.families import FAMILIES, Family, Gaussian
-from ..estimation.from_formula import fit_formula
+from ..estimation.fit_formula import fit_formula
+from ..estimation.jackknife_steps import by_steps
 from ..estimation.newton import MAX_STEPS
 from ..estimation.working_correlation import WorkingCorrelation
 from ..inference.fit import Fit
+from ..regression.least_squares import least_squares
 from .glm import estimate_glm
 from .ols import estimate_ols
 

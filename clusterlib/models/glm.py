@@ -1,5 +1,7 @@
 """Pooled logit, probit and Poisson regression."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 
@@ -7,18 +9,16 @@ import numpy as np
 from scipy import linalg
 
 from ..aliases import Column, Columns, Data, Dof, FamilyName, Singletons
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError, listing
 from ..choices.options import Cov
-from ..covariance.estimate import Estimate, Response
+from ..covariance.estimate import Estimate
+from ..covariance.response import Response
 from ..covariance.sandwich import Scores
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.effects import Effects
-from ..design.errors import EstimationError, InputError, listing
-from ..design.formula.parse import parse
-from ..design.regression import least_squares
-from ..estimation.deletions import shifts_by_steps
+from ..design.matrices import Design
 from ..estimation.families import Family, family_named
-from ..estimation.from_formula import fit_formula
+from ..estimation.fit_formula import fit_formula
+from ..estimation.jackknife_steps import shifts_by_steps
 from ..estimation.newton import (
     MAX_STEPS,
     matching_totals,
@@ -27,7 +27,10 @@ from ..estimation.newton import (
     scores_and_weights,
 )
 from ..estimation.separation import without_separated_rows
+from ..formula.parse import parse
 from ..inference.fit import Fit
+from ..regression.effects import Effects
+from ..regression.least_squares import least_squares
 
 
 def glm(

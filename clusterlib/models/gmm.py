@@ -1,5 +1,7 @@
 """The generalised method of moments, for moments that the user writes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any, Literal
@@ -9,18 +11,18 @@ from numpy.typing import ArrayLike
 from scipy import optimize
 
 from ..aliases import Columns, Data, Dof, Start
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError, listing
 from ..choices.options import Cov, Options
 from ..choices.survey import Survey
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import Scores, sandwich
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, InputError, listing
-from ..design.regression import orthonormalise
+from ..design.matrices import Design
 from ..display.progress import counted
 from ..estimation.moments import efficient_root, overidentification
 from ..estimation.user_function import RowFunction, fit_function
 from ..inference.fit import Fit
+from ..regression.basis import orthonormalise
 
 
 def gmm(
@@ -62,10 +64,8 @@ def gmm(
             raise InputError("strata= needs one column of sampling units in cluster=.")
         cov = Survey(cluster, strata)
     estimator = partial(estimate_gmm, steps=steps, weight=weight)
-    function, options = (
-        RowFunction(moments, jacobian, data, slice(None)),
-        Options.checked(cov, dof, cluster),
-    )
+    function = RowFunction(moments, jacobian, data, slice(None))
+    options = Options.checked(cov, dof, cluster)
     return fit_function(
         estimator, function, start, options, dimensions=2, cluster=cluster, strata=strata
     )

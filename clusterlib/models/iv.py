@@ -1,5 +1,7 @@
 """Instrumental variables: two-stage least squares and two-step GMM."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -7,20 +9,21 @@ from typing import Literal
 import numpy as np
 
 from ..aliases import Column, Columns, Data, Dof, Singletons
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, listing, require_choice
 from ..choices.options import Cov
 from ..choices.unclustered import Heteroskedastic
 from ..covariance.estimate import Derived, Estimate
 from ..covariance.sandwich import Scores
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, listing, require_choice
-from ..design.regression import Regression, least_squares, orthonormalise
-from ..estimation.from_formula import fit_formula
-from ..estimation.iv_deletions import iv_shifts
+from ..design.matrices import Design
+from ..estimation.fit_formula import fit_formula
+from ..estimation.jackknife_iv import iv_shifts
 from ..estimation.moments import efficient_root, inverse_root, overidentification
 from ..inference.fit import Fit
 from ..inference.prediction import r_squareds
 from ..inference.wald import TestResult
+from ..regression.basis import orthonormalise
+from ..regression.least_squares import Regression, least_squares
 from .first_stage import first_stage, reduced_form
 
 
@@ -78,10 +81,8 @@ def _overid(moments: Scores, slope: Array, K: int, fit: Fit) -> TestResult:
 
 
 def estimate_iv(design: Design, method: str) -> Estimate:
-    first, plain = (
-        reduced_form(design, design.y),
-        least_squares(design.X, design.y, design.weights, design.absorb),
-    )
+    first = reduced_form(design, design.y)
+    plain = least_squares(design.X, design.y, design.weights, design.absorb)
     # Both sets of columns are orthonormal, so their products are the whole first stage.
     Z, Q, names = first.scores.x, plain.basis.Z, plain.basis.names(design.names)
     suspect = [name not in design.instrument_names for name in design.names]

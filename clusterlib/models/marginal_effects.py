@@ -1,5 +1,7 @@
 """Average marginal effects, as one more estimate with the same scores."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,21 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..covariance.estimate import Estimate, normal_quadrature
-from ..design.arrays import Array
-from ..design.data.column_types import holds_numbers
-from ..design.design import Design
-from ..design.errors import EstimationError, InputError, listing, warn
-from ..design.formula.side import Side
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError, listing, warn
+from ..columns.column_types import holds_numbers
+from ..covariance.estimate import Estimate
+from ..covariance.response import normal_quadrature
 from ..design.identified import depends_on, free_direction
+from ..design.matrices import Design
 from ..design.new_data import Regressors
+from ..formula.side import Side
 from ..inference.fit import Fit
 
 _STEPS = {"Compare", "Mod", "FloorDiv", "C", "isin", "between", "gt", "ge", "lt", "le", "eq", "ne"}
 _STEPS |= {"cut", "qcut", "digitize", "round", "floor", "ceil", "sign"}
-# A derivative has settled if a step ten times smaller changes it by less than the first share. One
-# that always changes by more than the second does not exist.
-SETTLED, UNSETTLED = 1e-7, 1e-2
+# A derivative has settled if a step ten times smaller changes it by less than this share.
+SETTLED = 1e-7
+# If every step changes it by more than this share, it does not exist.
+UNSETTLED = 1e-2
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,7 @@
 """Hierarchical linear models: random slopes, a third level, or crossed intercepts."""
 
+from __future__ import annotations
+
 from functools import partial
 from itertools import combinations
 from typing import Any, Literal
@@ -8,16 +10,17 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Columns, Data, Dof
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError, listing, require_choice
 from ..choices.options import Cov
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, InputError, listing, require_choice
-from ..design.regression import least_squares, orthonormalise
-from ..estimation.from_formula import fit_formula
+from ..design.matrices import Design
+from ..estimation.fit_formula import fit_formula
 from ..estimation.maximise import maximise
 from ..estimation.mixed_likelihood import MixedLikelihood, Term
 from ..inference.fit import Fit
+from ..regression.basis import orthonormalise
+from ..regression.least_squares import least_squares
 
 
 def mixed(

@@ -1,5 +1,7 @@
 """Maximum likelihood for a log likelihood that the user writes."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,11 +10,11 @@ import numpy as np
 from scipy import optimize
 
 from ..aliases import Columns, Data, Dof, Start
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, listing
 from ..choices.options import Cov, Options
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, listing
+from ..design.matrices import Design
 from ..display.progress import counted
 from ..estimation.likelihood import Maximum, standardised
 from ..estimation.user_function import RowFunction, fit_function

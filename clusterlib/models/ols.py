@@ -1,15 +1,17 @@
 """Ordinary and weighted least squares."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from ..aliases import Column, Columns, Data, Dof, Singletons
 from ..choices.options import Cov
 from ..covariance.estimate import Estimate
-from ..design.design import Design
-from ..design.regression import least_squares
-from ..estimation.from_formula import fit_formula
+from ..design.matrices import Design
+from ..estimation.fit_formula import fit_formula
 from ..inference.fit import Fit
 from ..inference.prediction import r_squareds
+from ..regression.least_squares import least_squares
 
 
 def ols(

@@ -1,5 +1,7 @@
 """The linear model with a random intercept for each group."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -8,16 +10,16 @@ import numpy as np
 from scipy import optimize
 
 from ..aliases import Columns, Data, Dof
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, require_choice
+from ..basics.grouping import Grouping
 from ..choices.options import Cov
 from ..covariance.estimate import Estimate
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, require_choice
-from ..design.grouping import Grouping
-from ..design.regression import Regression, least_squares
+from ..design.matrices import Design
 from ..estimation.correlations import quasi_demean
-from ..estimation.from_formula import fit_formula
+from ..estimation.fit_formula import fit_formula
 from ..inference.fit import Fit
+from ..regression.least_squares import Regression, least_squares
 
 METHODS = {"ml": "ML", "reml": "REML", "swamy-arora": "Swamy-Arora"}
 
@@ -65,7 +67,7 @@ class _Profile:
     reml: bool
 
     @classmethod
-    def of(cls, pooled: Regression, groups: Grouping, reml: bool) -> "_Profile":
+    def of(cls, pooled: Regression, groups: Grouping, reml: bool) -> _Profile:
         W = np.column_stack([pooled.basis.Z, pooled.u])
         means = groups.means(W)
         deviations = W - means[groups.codes]

@@ -1,5 +1,7 @@
 """Logit, probit and Poisson models with a random intercept, by adaptive quadrature."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -8,14 +10,15 @@ import numpy as np
 from scipy import linalg, special
 
 from ..aliases import Column, Columns, Data, Dof, FamilyName
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError, InputError, require_choice, require_count
+from ..basics.grouping import Grouping
 from ..choices.options import Cov
-from ..covariance.estimate import Estimate, Response, normal_quadrature
-from ..design.arrays import Array
-from ..design.design import Design
-from ..design.errors import EstimationError, InputError, require_choice, require_count
-from ..design.grouping import Grouping
+from ..covariance.estimate import Estimate
+from ..covariance.response import Response, normal_quadrature
+from ..design.matrices import Design
 from ..estimation.families import Family, family_named
-from ..estimation.from_formula import fit_formula
+from ..estimation.fit_formula import fit_formula
 from ..estimation.likelihood import Maximum, standardised
 from ..inference.fit import Fit
 from .gamma_effects import estimate_gamma_effects
@@ -128,10 +131,8 @@ def estimate_normal_effects(design: Design, family: Family, points: int) -> Esti
         )
     _, X, T = standardised(design.X)
     likelihood = _Likelihood(family, X, design.y, design.offset_or_zero, groups, points)
-    start, model = (
-        np.append(np.linalg.solve(T, pooled.params), 0.5),
-        f"Random-effects {family.name}",
-    )
+    start = np.append(np.linalg.solve(T, pooled.params), 0.5)
+    model = f"Random-effects {family.name}"
     found = Maximum.find(likelihood.by_group, start, T, len(X), model, groups)
 
     sigma, notes = found.params[-1], pooled.notes

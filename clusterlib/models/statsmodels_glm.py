@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..covariance.estimate import Estimate, Response
-from ..design.arrays import Array
-from ..design.design import Design
+from ..basics.arrays import Array
+from ..covariance.estimate import Estimate
+from ..covariance.response import Response
+from ..design.matrices import Design
 from ..estimation.likelihood import Maximum, standardised
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.arrays import Array
-from ..design.data.column_types import MISSING, MOST_MARKS, is_text
-from ..design.errors import InputError, listing, warn
+from ..basics.arrays import Array
+from ..basics.errors import InputError, listing, warn
+from ..columns.column_types import MISSING, MOST_MARKS, is_text
 from ..display.progress import progress
 from .options import Options
 

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from ..design.errors import InputError, warn
+from ..basics.errors import InputError, warn
 
 _CODE_PAGES = "cp1252 cp1250 cp1251 cp1253 cp1254 cp932 gb18030 cp949 cp950".split()  # noqa: SIM905
 

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.data.column_types import is_text
-from ..design.errors import InputError, listing
+from ..basics.errors import InputError, listing
+from ..columns.column_types import is_text
 from .cells import typed_table
 from .layout import table_of
 from .options import Options

@@ -7,8 +7,8 @@ from statistics import median
 
 import pandas as pd
 
-from ..design.data.column_types import MISSING
-from ..design.errors import InputError, listing, warn
+from ..basics.errors import InputError, listing, warn
+from ..columns.column_types import MISSING
 from ..display.progress import progress
 from .cells import is_number
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..design.data.column_types import is_text
-from ..design.errors import InputError, listing, require_choice, require_count, unknown
+from ..basics.errors import InputError, listing, require_choice, require_count, unknown
+from ..columns.column_types import is_text
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """`read`: unpack a file if it is compressed, and choose its reader."""
 
+from __future__ import annotations
+
 import bz2
 import gzip
 import lzma
@@ -12,7 +14,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ..design.errors import InputError, listing
+from ..basics.errors import InputError, listing
 from .formats import FORMATS, SIGNATURES, SPREADSHEET, UNREADABLE
 from .options import Options
 from .plain_types import with_plain_types

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.data.column_types import MISSING, is_text
+from ..columns.column_types import MISSING, is_text
 from .cells import Column, is_number, marks_shown, typed_table
 from .encoding import start_in_utf8
 from .layout import LOOKED_AT, Row, column_names, header_row, is_total, numbered

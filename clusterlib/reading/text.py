@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..design.errors import InputError
+from ..basics.errors import InputError
 from .cells import is_number, typed_table
 from .encoding import decoded, start_in_utf8
 from .layout import LOOKED_AT, table_of

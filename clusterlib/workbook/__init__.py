@@ -1,1 +1,1 @@
-"""What the notebooks need beside the estimators: data, simulations, figures and checks."""
+"""What the notebooks call to check numbers, mark exercises and draw figures."""

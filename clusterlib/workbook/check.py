@@ -1,5 +1,7 @@
 """The check that every notebook applies to its own numbers."""
 
+from __future__ import annotations
+
 import sys
 from decimal import Decimal
 from typing import Any
@@ -7,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..design.arrays import Array, settled
-from ..design.data.sample import titled
-from ..design.errors import InputError
+from ..basics.arrays import Array, settled
+from ..basics.errors import InputError
+from ..columns.sample import titled
 
 
 class CheckError(AssertionError):

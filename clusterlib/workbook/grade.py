@@ -1,12 +1,14 @@
 """Marking a reader's answer to an exercise."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..design.arrays import Array
+from ..basics.arrays import Array
 from .check import show
 
 UNANSWERED, RIGHT = "not answered yet", "right"

@@ -1,5 +1,7 @@
 """The figures that several notebooks share. Each returns its Matplotlib axes."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Axes
-from ..design.data.sample import titled
+from ..columns.sample import titled
 from ..display.figures import (
     BLACK,
     BLANK,

@@ -1,5 +1,7 @@
 """Figures with sliders, which fall back to a still picture where there is no live kernel."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from numbers import Integral
 from typing import Any

@@ -3,7 +3,7 @@
 import pytest
 from helpers import ROOT
 
-from clusterlib.workbook.files import NOTEBOOKS
+from clusterlib.basics.shipped import NOTEBOOKS
 
 SITE = ROOT / "build" / "site"
 PAGES = sorted(str(p.relative_to(SITE)) for p in SITE.rglob("*.html") if "slides" not in p.parts)

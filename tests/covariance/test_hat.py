@@ -10,7 +10,7 @@ from helpers import close, matrix, quietly, reference, same, unbalanced_panel
 from scipy import linalg, stats
 
 import clusterlib as cl
-from clusterlib.covariance import hat_with_effect
+from clusterlib.covariance.absorbed import choose
 
 R = reference("few_clusters")
 
@@ -18,7 +18,7 @@ R = reference("few_clusters")
 @pytest.fixture(params=["dense effects", "sparse effects"])
 def form(request, monkeypatch):
     if request.param == "sparse effects":
-        monkeypatch.setattr(hat_with_effect, "DENSE_LEVELS", 0)
+        monkeypatch.setattr(choose, "DENSE_LEVELS", 0)
 
 
 @pytest.fixture

@@ -143,3 +143,9 @@ def test_true_and_one_are_the_same_level_in_new_data(panel, term):
     fit = cl.ols(f"y ~ {term}", data)
     apart = data[~(data["a"] & data["b"])]
     close(fit.predict(apart), fit.fittedvalues[apart.index])
+
+
+@pytest.mark.parametrize(("fitted_as", "given_as"), [(bool, int), (int, bool)])
+def test_a_category_may_be_stored_in_another_way_in_new_data(panel, fitted_as, given_as):
+    fit = cl.ols("y ~ C(a)", panel.assign(a=(panel["x"] > 0).astype(fitted_as)))
+    close(fit.predict(panel.assign(a=(panel["x"] > 0).astype(given_as))), fit.fittedvalues)

@@ -7,7 +7,7 @@ from scipy import linalg
 from statsmodels.tsa.arima_process import arma_acf
 
 import clusterlib as cl
-from clusterlib.design.grouping import Grouping
+from clusterlib.basics.grouping import Grouping
 from clusterlib.design.panel import Panel
 from clusterlib.estimation.autoregression import limit_after_demeaning
 

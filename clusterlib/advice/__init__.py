@@ -1,0 +1,1 @@
+"""`diagnose`: which method to trust, chosen by size studies."""

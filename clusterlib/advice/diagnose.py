@@ -1,0 +1,215 @@
+"""One page on whether a standard error can be trusted."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..aliases import Seed
+from ..basics.arrays import settled
+from ..basics.coefficient_names import positions
+from ..basics.errors import InputError, listing, quietly, require_level
+from ..basics.pickling import HoldsFunctions
+from ..bootstrap.multipliers import repeatable
+from ..comparison.catalogue import methods_for
+from ..comparison.compare import Comparison, comparison_of, is_wanted
+from ..comparison.kinds_of_fit import least_squares
+from ..comparison.kinds_of_method import Analytic, Method, Outcome, no_interval
+from ..covariance.absorbed.choose import DENSE_LEVELS, crossing_levels
+from ..diagnostics.leverage import Leverage, leverage
+from ..display.summary import Summary, interval, number
+from ..inference.fit import Fit, require_fit
+from .choice import advise
+from .sentences import paragraph, sentences
+from .situation import Situation
+
+# The page shows the table of methods only if clusters times columns is at most this. Its
+# bootstraps then take about a second.
+MOST_SUMS = 5000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagnosis(HoldsFunctions):
+    """The result of `diagnose`. `recommended` names a row of `comparison.table`, or is None if no
+    method is reliable, and `advice` gives the reasons in sentences. The rest is computed when it is
+    first used. The printed page leaves out whatever would take long, and says how to get it."""
+
+    recommended: str | None
+    advice: tuple[str, ...]
+    _situation: Situation
+    _method: Method | None
+    _seed: Seed
+
+    @cached_property
+    def _test(self) -> Outcome:
+        if self._method is None:
+            return Outcome(np.nan, no_interval)
+        with quietly():
+            return self._method.run(self._situation.fit, self._situation.names, None, self._seed)
+
+    @property
+    def pvalue(self) -> float:
+        """That of the recommended method for true values of zero, or NaN if there is none."""
+        return float(self._test.pvalue)
+
+    def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """The recommended method's interval, or two NaNs. It was chosen for alpha = 0.05.
+
+        An Anderson-Rubin set may have a gap between these limits, which `report` shows.
+        """
+        require_level(alpha)
+        if len(self._situation.names) > 1:
+            raise InputError("A joint test has no interval. Diagnose one coefficient at a time.")
+        with quietly():
+            lower, upper = self._test.conf_int(alpha)
+        return float(lower), float(upper)
+
+    def report(self, alpha: float = 0.05) -> str:
+        """A paragraph for a paper: the clusters, the method and its result."""
+        require_level(alpha)
+        with quietly():
+            return paragraph(self._situation, self._method, self._test, alpha)
+
+    @cached_property
+    def leverage(self) -> Leverage:
+        """For the coefficient and the dimension that have the fewest effective clusters."""
+        fit, name = self._situation.fit, self._situation.weakest_name
+        with quietly():
+            return leverage(fit.with_inference("CV1", self._situation.weakest, "G-1"), name)
+
+    @cached_property
+    def facts(self) -> dict[str, str]:
+        return _facts(self._situation.fit, self.leverage)
+
+    @cached_property
+    def comparison(self) -> Comparison:
+        fit, names = self._situation.fit, self._situation.names
+        shown = [method for method in methods_for(fit, names) if is_wanted(method, fit, None)]
+        shown += [self._method] if self._method and self._method not in shown else []
+        return comparison_of(shown, fit, names, 0.05, None, self._seed)
+
+    def _answer(self) -> Summary:
+        situation, (name, *others) = self._situation, self._situation.names
+        fit, facts = situation.fit, {"Method": self.recommended or "none is reliable"}
+        if self._method:
+            facts["p-value"] = f"{self.pvalue:.4f}"
+        if others:
+            title = f"Are {listing(situation.names)} all zero?"
+            return Summary(fit.titled(title), facts)
+        is_by_formula = isinstance(getattr(self._method, "plain", self._method), Analytic)
+        if self._method and (is_by_formula or situation.is_quick_to_fit or least_squares(fit)):
+            with quietly():
+                pieces = [interval(*piece) for piece in self._test.pieces(0.05)]
+            facts["95% interval"] = " and ".join(pieces) or "empty"
+        elif self._method:
+            facts["95% interval"] = "conf_int() searches for it, with a refit at each step"
+        title = f"Can the standard error of {name} be trusted?"
+        return Summary(fit.titled(title), {"Estimate": number(fit.params[name])} | facts)
+
+    def _sections(self) -> list[Summary]:
+        situation = self._situation
+        sections = [self._answer(), Summary("Why", {}, text=self.advice)]
+        regression = situation.null.regression
+        levels = max(crossing_levels(regression, each) for each in situation.fit.clusters)
+        width = regression.columns.shape[1] + levels
+        if not (
+            situation.can_delete and situation.G * width <= MOST_SUMS and width <= DENSE_LEVELS
+        ):
+            later = "On a fit of this size, .facts, .leverage and .comparison may take a while."
+            return [*sections, Summary(later, {})]
+        table = self.leverage.table
+        top = table.iloc[
+            np.argsort(-settled(table["partial_leverage"].to_numpy()), kind="stable")[:5]
+        ]
+        return [
+            *sections,
+            Summary("The design", self.facts),
+            Summary(f"The {len(top)} clusters with the most say", {}, top),
+            self.comparison.summary(),
+        ]
+
+    def as_text(self) -> str:
+        return "\n\n".join(section.as_text().rstrip() for section in self._sections())
+
+    def as_html(self) -> str:
+        return "".join(section.as_html() for section in self._sections())
+
+    __repr__ = as_text
+    _repr_html_ = as_html
+
+
+def _treated(found: Leverage) -> dict[str, str]:
+    design = found.fit.estimate.design
+    x = design.column(found.name) if found.name in design.names else np.zeros(0)
+    if not (np.isin(x, [0, 1]).all() and 0 < x.sum() < len(x)):
+        return {"Treated": "not counted: the regressor is not a 0/1 variable"}
+    share = found.fit.clusters[0].means(x)
+    always, never = int(np.sum(share == 1)), int(np.sum(share == 0))
+    return {
+        "Treated": f"{always} in every row, {len(share) - always - never} in some rows, {never} "
+        f"in none, of the clusters of {found.fit.clusters[0].name!r}"
+    }
+
+
+def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
+    table = found.table
+
+    def spread(column: str, show: Callable[[float], str]) -> str:
+        return "{} to {}, median {}".format(*map(show, table[column].agg(["min", "max", "median"])))
+
+    return {
+        "Model": f"{fit.estimate.model}: {fit.estimate.design.formula}",
+        "Estimate": number(fit.params[found.name]),
+        "Clusters": fit.describe_clusters(),
+        f"Rows per {table.index.name}": spread("size", lambda n: f"{n:,.0f}"),
+        **_treated(found),
+        "Leverage": spread("leverage", number),
+        "Partial leverage": spread("partial_leverage", number),
+        "Effective clusters": found.summary().facts["Effective clusters"],
+        "Without one cluster": spread("beta_without", number),
+    }
+
+
+def diagnose(fit: Fit, name: str | Sequence[str], *, seed: Seed = 0) -> Diagnosis:
+    """Which method to trust for a coefficient, with its p-value, its interval and the reasons.
+
+    Give a list of coefficients, or a term such as "C(year)", for the test that all are zero.
+
+    Each model has its own candidates. The first that keeps its size is recommended, in a simulation
+    on the fit's regressors with normal errors and with errors shaped like its residuals. If none
+    does, a test is calibrated to that simulation. The choice does not look at the estimate or at
+    any p-value. docs/diagnose.md has the rules and their measured record. `seed` is for the
+    bootstraps that give p-values, and not for the advice: give it to the advised call to
+    get the same p-value.
+
+    The page opens with the answer. Then come the clusters' sizes and leverage, and the `compare`
+    table.
+
+    >>> import warnings
+    >>> import clusterlib as cl
+    >>> donors = cl.datasets.load("organ_donations")
+    >>> with warnings.catch_warnings(action="ignore"):  # that CV1 has collapsed
+    ...     fit = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
+    >>> print(cl.diagnose(fit, "treated").recommended)
+    None
+    """
+    require_fit(fit)
+    situation = Situation(
+        fit, sorted(positions(name, fit.estimate.names), key=fit.estimate.names.__getitem__)
+    )
+    if not fit.clusters:
+        raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
+    if fit.estimate.regression is None:
+        raise InputError(
+            f"diagnose needs leverages, which {fit.estimate.model} does not have. Diagnose the "
+            "pooled model or 2SLS with the same regressors and clusters, or use cl.compare."
+        )
+    if not isinstance(seed, int):  # so that the p-value and the table use the same draws
+        seed = repeatable(seed)
+    with quietly():
+        advice = advise(situation)
+        method, words = advice.method, tuple(sentences(situation, advice))
+    return Diagnosis(method.name if method else None, words, situation, method, seed)

@@ -1,0 +1,1 @@
+"""What every other package uses: arrays, groupings of rows, errors and names."""

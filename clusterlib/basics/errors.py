@@ -1,0 +1,76 @@
+"""The library's errors and its warning, and helpers that word them."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable
+from numbers import Integral, Real
+from types import FrameType
+
+
+class InputError(ValueError):
+    """The data or the options cannot be used as given."""
+
+
+class EstimationError(ValueError):
+    """The input is well formed, but the estimate does not exist or was not found."""
+
+
+class ResultWarning(UserWarning):
+    """A result was computed, but there is a reason to doubt it."""
+
+
+def caller() -> tuple[FrameType | None, int]:
+    """The nearest frame outside the library, and how many levels up it is."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("clusterlib."):
+        frame, level = frame.f_back, level + 1
+    return frame, level
+
+
+def warn(*messages: str) -> None:
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=caller()[1])
+
+
+def quietly() -> warnings.catch_warnings:
+    """A context for work whose warnings the user has had, or will have, in other words."""
+    return warnings.catch_warnings(action="ignore", category=ResultWarning)
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """Quote a few items for a message.
+
+    >>> listing("abcd", most=2)
+    "'a', 'b' and 2 more"
+    """
+    shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
+    rest = f" and {len(shown) - most} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest
+
+
+def unknown(what: str, value: object, choices: Iterable[object]) -> InputError:
+    """The error for a name that is not among the choices, with the nearest ones."""
+    by_lower_case = {str(choice).lower(): choice for choice in choices}
+    nearest = difflib.get_close_matches(str(value).lower(), by_lower_case, n=4, cutoff=0.6)
+    if nearest:
+        hint = f"Did you mean {listing(by_lower_case[name] for name in nearest)}?"
+    else:
+        hint = f"The choices are {listing(by_lower_case.values(), most=15)}."
+    return InputError(f"Unknown {what} {value!r}. {hint}")
+
+
+def require_choice(what: str, value: object, choices: Iterable[str]) -> None:
+    options = list(choices)
+    if not isinstance(value, str) or value not in options:
+        raise unknown(what, value, options)
+
+
+def require_count(what: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}.")
+
+
+def require_level(alpha: object) -> None:
+    if not isinstance(alpha, Real) or not 0 < float(alpha) < 1:
+        raise InputError(f"alpha must lie between 0 and 1 (0.05 gives 95%), not {alpha!r}.")

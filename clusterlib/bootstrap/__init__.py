@@ -1,0 +1,1 @@
+"""The wild bootstraps and the pairs bootstrap."""

@@ -1,0 +1,31 @@
+"""A p-value from a statistic and its draws."""
+
+import numpy as np
+
+from ..basics.arrays import Array
+
+TAILS = ("equal", "symmetric")
+# A draw this close to the statistic, relatively, is a tie and counts against rejection.
+TIE = 1e-9
+
+
+def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:
+    """The share of draws at least as extreme as the statistic.
+
+    >>> draws = np.array([-3.0, -1, 0, 1, 1, 1, 2, 4])
+    >>> bootstrap_pvalue(-2, draws, "equal"), bootstrap_pvalue(-2, draws, "symmetric")
+    (0.25, 0.375)
+    """
+    return float(bootstrap_pvalues(np.asarray(statistic), draws, tails))
+
+
+def bootstrap_pvalues(statistics: Array, draws: Array, tails: str) -> Array:
+    """The same for many statistics, each with a row of draws. A draw that is NaN does not count."""
+    t, usable = statistics[..., None], np.sum(~np.isnan(draws), axis=-1)
+    slack = TIE * np.maximum(1.0, np.abs(t))
+    if tails == "symmetric":
+        beyond = np.sum(np.abs(draws) >= np.abs(t) - slack, axis=-1)
+    else:
+        below, above = np.sum(draws <= t + slack, axis=-1), np.sum(draws >= t - slack, axis=-1)
+        beyond = np.minimum(2 * np.minimum(below, above), usable)
+    return beyond / np.where((usable > 0) & ~np.isnan(statistics), usable, np.nan)

@@ -1,0 +1,78 @@
+"""The share of the true variance that CV1 recovers on average, and when more clusters cannot help.
+
+An estimate is z'y. If the errors are iid and P projects on the regressors, CV1 has the mean
+
+    c (1 - sum_g |P z_g|^2 / |z|^2)
+
+times the true variance, where z_g is z with the other clusters' rows set to zero. The sum usually
+fades as clusters are added. But a dummy for each stratum of m clusters keeps it at 1/m, and so
+CV1 is half the truth in a paired trial (de Chaisemartin and Ramirez-Cuellar 2024, known at second
+hand).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..basics.arrays import Array
+from ..basics.errors import listing
+from ..basics.grouping import Grouping
+from ..covariance.estimate import Estimate
+from ..regression.slopes import plain
+
+# With this share, a 5% test rejects 7% of true nulls however many clusters there are.
+LOW_SHARE = 0.85
+# A stratum is small if it has at most this many clusters, and less than a third of them all.
+SMALL_STRATUM = 8
+
+
+def lost_to(levels: Grouping, clusters: Grouping, z: Array, w: Array) -> Array:
+    """sum_g |P z_g|^2 / |z|^2 for each column of z, if P projects on these weighted dummies."""
+    column = np.sqrt(w) * levels.loading
+    totals = levels.sums(column**2) + 1e-300
+    lost = [(1 / totals) @ (levels.table(clusters, column * v) ** 2).sum(axis=1) for v in z.T]
+    return np.array(lost) / np.sum(z**2, axis=0)
+
+
+def _are_small(spans: Array, G: int) -> Array:
+    """From the number of clusters in each level. A level inside one cluster costs nothing."""
+    return (spans > 1) & (spans <= SMALL_STRATUM) & (3 * spans < G)
+
+
+def _strata(estimate: Estimate, clusters: Grouping) -> Iterator[tuple[Grouping, list[str]]]:
+    """Each set of effects that has many small levels, with its dummies in the formula, if any."""
+    design, G = estimate.design, clusters.count
+    enough = max(3, G / 2 / SMALL_STRATUM)  # fewer cannot hold half of the clusters
+    for effect in plain(design.absorb):
+        if effect.count >= enough and not effect.nested_in(clusters):
+            spans = (effect.table(clusters, np.ones(estimate.N)) > 0).sum(axis=1)
+            if _are_small(spans, G).sum() >= enough:
+                yield effect, []
+    if len(design.names) > enough:
+        binary = np.flatnonzero(((design.X == 0) | (design.X == 1)).all(axis=0))
+        spans = (clusters.sums(design.X[:, binary]) > 0).sum(axis=0)
+        small = binary[_are_small(spans, G)]
+        if len(small) >= enough:
+            dummies = design.X[:, small]
+            level = np.where(dummies.any(axis=1), dummies.argmax(axis=1), -1)
+            yield Grouping.of(level, ""), [design.names[j] for j in small]
+
+
+def small_strata_note(estimate: Estimate, clusters: Grouping, factor: float) -> tuple[str, ...]:
+    """A warning if effects for small strata keep the share low. `factor` is CV1's c."""
+    if estimate.regression is None:
+        return ()
+    effects = estimate.regression.effects
+    for strata, dummies in _strata(estimate, clusters):
+        others = [j for j, name in enumerate(estimate.names) if name not in ("Intercept", *dummies)]
+        z = estimate.scores.x @ estimate.bread[others].T
+        w = effects.w if effects else np.broadcast_to(estimate.design.weights_or_one, len(z))
+        shares = factor * (1 - lost_to(strata, clusters, z, w))
+        if low := [estimate.names[j] for j in np.compress(shares < LOW_SHARE, others)]:
+            return (
+                f"The effects for {listing(dummies or [strata.name], most=2)} group the clusters "
+                "into pairs or small strata. This covariance then recovers at most "
+                f"{shares.min():.0%} of the true variance of {listing(low)}, and more clusters "
+                "would not help. Cluster on the pairs or strata, or use cov='CV2'.",
+            )
+    return ()

@@ -1,0 +1,1 @@
+"""Tests that first reduce each cluster to one number."""

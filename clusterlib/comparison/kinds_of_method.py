@@ -1,0 +1,255 @@
+"""What a method of inference is: how to run it, and how to tell a user about it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ..aliases import Dof, Seed
+from ..basics.arrays import Array
+from ..basics.grouping import Grouping
+from ..bootstrap.intervals import limits_by_search
+from ..bootstrap.multipliers import advised_weights
+from ..bootstrap.pairs import pairs_bootstrap
+from ..bootstrap.wild import wild_bootstrap
+from ..choices.clustered import Clustered
+from ..choices.dof import RULES
+from ..choices.options import Cov, Options
+from ..covariance.cv1 import cv0
+from ..inference.fit import Fit
+from ..models.first_stage import endogenous
+from ..weak_instruments.anderson_rubin import anderson_rubin
+from .kinds_of_fit import Condition, least_squares, never, two_stage
+
+# The coefficients of one test.
+Names = tuple[str, ...]
+# A bootstrap gets only so many draws if its interval takes a search with refits.
+SEARCHED_DRAWS = 1999
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One method's test that coefficients are zero. The interval is found only if it is wanted."""
+
+    pvalue: float
+    conf_int: Callable[[float], tuple[float, float]]
+    se: float = np.nan
+    dof: float = np.nan
+    # Only where the values that are not rejected may lie in several intervals.
+    conf_set: Callable[[float], list[tuple[float, float]]] | None = None
+
+    def pieces(self, alpha: float) -> list[tuple[float, float]]:
+        return self.conf_set(alpha) if self.conf_set else [self.conf_int(alpha)]
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A name, and the fits to which it `applies`.
+
+    `compare` shows it if it is `listed`, but where it `refits` the model only if `reps` is given.
+    `size_study` runs it where it is `studied`. `diagnose` tries it where it is `advised`, in the
+    order of `preference`. If it can test several coefficients at once, it has a `joint` name.
+    """
+
+    name: str
+    applies: Condition
+    _: KW_ONLY
+    listed: bool = True
+    refits: Condition = never
+    studied: Condition = never
+    advised: Condition = never
+    preference: int = 0
+    joint: str | None = None
+
+    def suits(self, fit: Fit, names: Names) -> bool:
+        return self.applies(fit) and (len(names) == 1 or self.joint is not None)
+
+    def in_words(self, fit: Fit) -> str:
+        """For the paragraph of a paper."""
+        return self.name
+
+    @abstractmethod
+    def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome: ...
+
+    def call(self, fit: Fit, names: Names) -> str:
+        """The code that a user would write."""
+        return "the pvalue and conf_int() of this diagnosis"
+
+
+def _null(names: Names) -> str:
+    return ", ".join(f"{name} = 0" if name.isidentifier() else f"`{name}` = 0" for name in names)
+
+
+def no_interval(alpha: float) -> tuple[float, float]:
+    return np.nan, np.nan
+
+
+@dataclass(frozen=True)
+class Analytic(Method):
+    """A covariance with a t distribution, on the fit's clusters or on some others `alone`."""
+
+    cov: Cov
+    dof: Dof = None
+    alone: Grouping | None = None
+
+    @property
+    def clustered(self) -> Clustered:
+        return self.cov if isinstance(self.cov, Clustered) else Clustered(self.cov)  # type: ignore[arg-type]
+
+    @property
+    def needs_leverages(self) -> bool:
+        return self.clustered.name != "CV1" or self.dof in RULES
+
+    def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
+        clusters = (self.alone,) if self.alone else fit.clusters
+        options = Options.checked(self.cov, self.dof, clusters)
+        # A rule for the degrees of freedom is costly, so it is kept from the other coefficients.
+        plain = replace(options, dof=None) if self.dof in RULES else options
+        other = replace(Fit.of(fit.estimate, clusters, plain), options=options)
+        R = np.eye(len(fit.params))[[fit.estimate.names.index(name) for name in names]]
+        if len(names) > 1:
+            joint = other.wald(R, "HTZ" if self.dof in RULES else "F")
+            return Outcome(joint.pvalue, no_interval, dof=joint.df_denom)
+        test = other.t_test(R)
+        return Outcome(test.pvalue, test.conf_int, test.se, test.dof)
+
+    def call(self, fit: Fit, names: Names) -> str:
+        options = {"cov": self.cov, "cluster": self.alone and self.alone.name, "dof": self.dof}
+        if len(names) == 1:
+            return f"fit.with_inference({_keywords(options)})"
+        method = ", method='HTZ'" * (self.dof in RULES)
+        plain = _keywords(options | {"dof": None})
+        return f"fit.with_inference({plain}).wald({_null(names)!r}{method})"
+
+    def in_words(self, fit: Fit) -> str:
+        errors = {
+            "CV1": "conventional cluster-robust (CV1) standard errors",
+            "CV2": "bias-reduced (CV2) standard errors",
+            "CV3": "jackknife (CV3) standard errors",
+        }[self.clustered.name]
+        if len(fit.clusters) > 1 and self.clustered.negative == "largest":
+            errors = f"the largest of the multi-way and one-way {errors}"
+        elif len(fit.clusters) > 1 and self.clustered.negative == "omit":
+            errors += ", from the sum of the one-way variances,"
+        reference = {
+            "hansen": "the scale and degrees of freedom of Hansen (2024)",
+            "young": "the scale and degrees of freedom of Young (2016)",
+            "bell-mccaffrey": "the degrees of freedom of Bell and McCaffrey (2002)",
+        }
+        if self.dof in RULES and self.name == self.joint:
+            return f"{errors} in the HTZ test of Pustejovsky and Tipton (2018)"
+        if self.alone:
+            errors += (
+                f", clustered on the {self.alone.count:,} levels of {self.alone.name} instead,"
+            )
+        usual = f"{(self.alone.count if self.alone else _fewest(fit)) - 1} degrees of freedom"
+        return f"{errors} and {reference.get(str(self.dof), usual)}"
+
+
+@dataclass(frozen=True)
+class Pairs(Method):
+    def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
+        boot = pairs_bootstrap(fit, _null(names), reps or 999, seed)
+        return Outcome(boot.pvalue, boot.conf_int, se=boot.bse[names[0]])
+
+
+@dataclass(frozen=True)
+class Wild(Method):
+    jackknife: bool = False
+
+    def options(self, fit: Fit, names: Names) -> dict[str, Any]:
+        found: dict[str, Any] = {} if least_squares(fit) else {"reps": SEARCHED_DRAWS}
+        found |= {"weights": advised_weights(_fewest(fit))}
+        found |= {"jackknife": True} if self.jackknife else {}
+        return found | ({"tails": "equal"} if two_stage(fit) and len(names) == 1 else {})
+
+    def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
+        options: dict[str, Any] = self.options(fit, names) | ({"reps": reps} if reps else {})
+        boot = wild_bootstrap(fit, _null(names), seed=seed, **options)
+        return Outcome(boot.pvalue, boot.conf_int if len(names) == 1 else no_interval)
+
+    def call(self, fit: Fit, names: Names) -> str:
+        return f"cl.wild_bootstrap(fit, {_null(names)!r}, {_keywords(self.options(fit, names))})"
+
+    def in_words(self, fit: Fit) -> str:
+        if two_stage(fit):
+            return f"the WRE bootstrap of Davidson and MacKinnon (2010), {_drawn(fit)}"
+        if not least_squares(fit):
+            return f"the score bootstrap of Kline and Santos (2012), {_drawn(fit)}"
+        return f"the wild cluster bootstrap ({'WCR-S' if self.jackknife else 'WCR'}), {_drawn(fit)}"
+
+
+@dataclass(frozen=True)
+class Score(Method):
+    """A likelihood's score test. Its statistic is linear in the errors, as a simulation's is."""
+
+    def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
+        estimate, j = fit.estimate, [fit.estimate.names.index(name) for name in names]
+        R = np.eye(len(estimate.names))[j]
+
+        def pvalue(values: Array) -> float:
+            assert estimate.constrained is not None
+            bread, scores = estimate.constrained(R, values)
+            psi = scores.sums(fit.clusters[0]) @ (R @ bread).T
+            explained = psi @ np.linalg.lstsq(psi, np.ones(len(psi)))[0]
+            return float(stats.chi2.sf(explained.sum(), len(R)))
+
+        def conf_int(alpha: float) -> tuple[float, float]:
+            b, se = estimate.params[j], float(np.sqrt(cv0(estimate, fit.clusters[0])[j, j][0]))
+            return limits_by_search(lambda t: pvalue(b - t * se), alpha, b[0], se, first_exit=True)
+
+        return Outcome(pvalue(np.zeros(len(R))), conf_int if len(R) == 1 else no_interval)
+
+    def in_words(self, fit: Fit) -> str:
+        return "the cluster-robust score test"
+
+
+@dataclass(frozen=True)
+class Rubin(Method):
+    """The Anderson-Rubin test, which is the method `reduced` applied to the instruments."""
+
+    reduced: Method
+
+    def suits(self, fit: Fit, names: Names) -> bool:
+        return self.applies(fit) and set(endogenous(fit.estimate)) == set(names)
+
+    def options(self, fit: Fit, reps: int | None) -> dict[str, Any]:
+        if isinstance(self.reduced, Analytic):
+            return {"cov": self.reduced.cov, "dof": self.reduced.dof}
+        return {"reps": reps or SEARCHED_DRAWS, "weights": advised_weights(_fewest(fit))}
+
+    def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
+        test = anderson_rubin(fit, _null(names), seed=seed, **self.options(fit, reps))
+        is_by_formula = isinstance(self.reduced, Analytic)
+        dof = test.test.df_denom if is_by_formula else np.nan
+        if len(names) > 1:
+            return Outcome(test.pvalue, no_interval, dof=dof)
+        return Outcome(test.pvalue, test.conf_int, dof=dof, conf_set=test.conf_set)
+
+    def call(self, fit: Fit, names: Names) -> str:
+        return f"cl.anderson_rubin(fit, {_null(names)!r}, {_keywords(self.options(fit, None))})"
+
+    def in_words(self, fit: Fit) -> str:
+        wild = f"the restricted wild bootstrap, {_drawn(fit)}"
+        how = self.reduced.in_words(fit) if isinstance(self.reduced, Analytic) else wild
+        return f"the Anderson-Rubin test, which allows for weak instruments, with {how}"
+
+
+def _fewest(fit: Fit) -> int:
+    return min(dimension.count for dimension in fit.clusters)
+
+
+def _drawn(fit: Fit) -> str:
+    return f"with the null imposed and {advised_weights(_fewest(fit)).capitalize()} weights"
+
+
+def _keywords(options: dict[str, Any]) -> str:
+    def shown(value: object) -> str:
+        if isinstance(value, Clustered):
+            return f"cl.Clustered({value.name!r}, negative={value.negative!r})"
+        return repr(value)
+
+    return ", ".join(f"{name}={shown(value)}" for name, value in options.items() if value)

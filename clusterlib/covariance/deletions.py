@@ -1,0 +1,59 @@
+"""Leaving out each cluster, in any model, and whether or not the rest identify it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..basics.arrays import Array
+from ..basics.errors import EstimationError
+from ..basics.grouping import Grouping
+from ..display.progress import progress
+from .cv3 import linear_shifts
+from .estimate import Estimate
+from .singular import lost_coefficients, unidentified
+
+
+@dataclass(frozen=True, eq=False)
+class Deletions:
+    """`shifts` holds b_(g) - b and `lost` marks what a deletion does not identify. Both are G x k.
+
+    A lost coefficient takes its value from the solution of least length, which is 0 for a dummy
+    that only the deleted cluster has. `failed` marks refits that gave no estimate at all.
+    """
+
+    shifts: Array
+    lost: Array
+    failed: Array
+
+    @property
+    def singular(self) -> Array:
+        return np.asarray(self.lost.any(axis=1))
+
+
+def delete_each(estimate: Estimate, clusters: Grouping) -> Deletions:
+    is_least_squares = estimate.kind in ("ols", "gls")
+    return estimate.cached(_by_algebra if is_least_squares else _by_refits, clusters)
+
+
+def _by_algebra(estimate: Estimate, clusters: Grouping) -> Deletions:
+    shifts = linear_shifts(estimate, clusters)
+    for g, free in estimate.cached(unidentified, clusters).items():
+        b_without = estimate.params + shifts[g]
+        shifts[g] -= free @ (free.T @ b_without)  # what the other clusters leave free is set to 0
+    failed = np.zeros(clusters.count, dtype=bool)
+    return Deletions(shifts, lost_coefficients(estimate, clusters), failed)
+
+
+def _by_refits(estimate: Estimate, clusters: Grouping) -> Deletions:
+    G, b = clusters.count, estimate.params
+    without, failed = np.full((G, len(b)), np.nan), np.zeros(G, dtype=bool)
+    if estimate.shifts:
+        without = b + estimate.shifts(estimate, clusters)
+    for g in progress(np.flatnonzero(np.isnan(without[:, 0])), "Leaving clusters out"):
+        others = estimate.design.resample(clusters, np.delete(np.arange(G), g))
+        try:
+            refit = estimate.refit(others)
+            without[g] = estimate.align(refit, refit.params)
+        except EstimationError:
+            failed[g] = True
+    return Deletions(np.nan_to_num(without) - b, np.isnan(without), failed)

@@ -1,1 +1,0 @@
-"""Inference that does not lean on G being large: bootstraps and group-level tests."""

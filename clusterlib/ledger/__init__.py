@@ -1,0 +1,1 @@
+"""Every published number beside our own, with a verdict."""

@@ -1,0 +1,1 @@
+"""Least squares, and the absorbing of fixed effects."""

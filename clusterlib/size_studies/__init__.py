@@ -1,0 +1,1 @@
+"""How often each method rejects, in simulations on a fit's own regressors."""

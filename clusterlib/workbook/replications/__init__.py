@@ -1,1 +1,0 @@
-"""The computations behind the ledger. None of them sees a printed result."""
