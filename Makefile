@@ -5,7 +5,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST = $(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(1)/pytest -q -n auto --dist loadfile $(ARGS)
 
 .PHONY: lab test floors-test released-test lint bench notebooks slides site pages-test install-test
-.PHONY: claims ledger-test r-test docs/replication.md docs/compare.png
+.PHONY: conda-test claims ledger-test r-test docs/replication.md docs/compare.png
 
 # FETCH=no leaves the network alone.
 lab: .venv/installed
@@ -17,10 +17,17 @@ endif
 test: .venv/installed
 	$(call PYTEST,$(BIN))
 
-# At the oldest versions that pyproject.toml allows. Tables print differently there, so the
-# notebooks' checks are run and their outputs are not compared.
+# At other versions than the pinned ones, tables print differently. So the notebooks' checks are run,
+# and their outputs are not compared.
+OTHER_VERSIONS := --nbval-lax -m "not pinned_only"
+
+# At the oldest versions that pyproject.toml allows.
 floors-test: .venv-floors/installed
-	$(call PYTEST,.venv-floors/bin) --nbval-lax
+	$(call PYTEST,.venv-floors/bin) $(OTHER_VERSIONS)
+
+# In the environment of environment.yml. It needs micromamba.
+conda-test: .venv-conda/installed
+	$(call PYTEST,micromamba run --prefix $(CURDIR)/.venv-conda .venv-conda/bin) $(OTHER_VERSIONS)
 
 # The released notebooks against today's library. It needs the git history.
 released-test: .venv/installed
@@ -52,14 +59,16 @@ r-test: .venv/installed
 	$(ONE_THREAD) $(BIN)/python tools/pasted_calls.py $(ONLY)
 
 slides: .venv/site-installed
+	@echo "Building the slides and their PDFs."
 	$(BIN)/python tools/build_slides.py
 
+# REPOSITORY=owner/name adds the links to Colab and to GitHub.
 site: slides
-	$(BIN)/python tools/build_site.py
+	$(BIN)/python tools/build_site.py $(REPOSITORY)
 
 # Needs Chromium or Chrome.
 pages-test: site
-	$(BIN)/pytest -q -n 2 tests/browser/test_pages.py tests/browser/test_lectures.py
+	$(BIN)/pytest -q -n 2 --dist loadgroup $(wildcard tests/browser/test_*.py)
 
 install-test: .venv/installed
 	bash tools/check_install.sh "$(ONLY)"
@@ -76,11 +85,13 @@ docs/compare.png: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: try make PYTHON=python3.12")'
+	@echo "Installing the library, Jupyter and the test tools into .venv. This takes a few minutes, once."
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test]"
 	touch $@
 
 .venv/site-installed: .venv/installed
+	@echo "Installing the tools that build the site and the slides. This takes a minute or two, once."
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test,site]"
 	touch $@
 
@@ -88,4 +99,9 @@ docs/compare.png: .venv/installed
 	$(PYTHON) -m venv .venv-floors
 	$(PYTHON) tools/floors.py > .venv-floors/floors.txt
 	.venv-floors/bin/pip install --quiet --constraint .venv-floors/floors.txt --editable ".[test]"
+	touch $@
+
+.venv-conda/installed: environment.yml pyproject.toml
+	rm -rf .venv-conda
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-conda --file environment.yml
 	touch $@

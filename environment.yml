@@ -21,19 +21,19 @@ dependencies:
   - statsmodels>=0.15
   - ipywidgets>=7.7
   - python-calamine>=0.4
-  - pyreadstat>=1.2.7
   - rdata>=0.11.2
   - distributed>=2025.1
   - pytest>=8
   - nbval>=0.11
   - pytest-xdist>=3.5
   - hypothesis>=6.100
-  - linearmodels>=7
   - polars>=1
   - pyarrow>=16
   - ruff
   - mypy
   - pip
   - pip:
+      - linearmodels>=7
+      - pyreadstat>=1.2.7
       - maketables>=0.1.7
       - --editable .

@@ -26,7 +26,7 @@ from .diagnostics.moulton import (
 from .estimation.correlations import AR
 from .former_paths import keep_former_paths as _keep_former_paths
 from .inference.fit import Fit
-from .inference.hausman_kuersteiner import hausman_kuersteiner
+from .inference.gls_size_correction import hausman_kuersteiner
 from .ledger.verdicts import replicate
 from .models.conditional_logit import conditional_logit
 from .models.fgls import fgls, scott_holt_bound
@@ -42,7 +42,7 @@ from .models.ols import ols
 from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
 from .randomization.conley_taber import conley_taber
-from .randomization.reassignment_test import randomization_test
+from .randomization.reassignment import randomization_test
 from .reading.read import read
 from .signatures import unquote_signatures as _unquote_signatures
 from .size_studies.size_study import size_study

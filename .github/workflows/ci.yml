@@ -22,3 +22,22 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: bash .ci/run
+
+  # Of these three, only Linux has been seen to pass.
+  conda:
+    runs-on: ${{ matrix.system }}
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [ubuntu-latest, macos-latest, windows-latest]
+    env:
+      OMP_NUM_THREADS: 1
+      OPENBLAS_NUM_THREADS: 1
+      LOKY_MAX_CPU_COUNT: 1
+    steps:
+      - uses: actions/checkout@v7
+      - uses: mamba-org/setup-micromamba@v2
+        with:
+          environment-file: environment.yml
+      - run: pytest -q -n auto --dist loadfile --nbval-lax -m "not pinned_only"
+        shell: bash -el {0}

@@ -24,11 +24,12 @@ from .stress import ALPHA, LEAST_REPS, StressTest, keeps_size
 
 # A method that rejects less often than this, on average over the patterns, is very cautious.
 CAUTIOUS = 0.04
-# A later method takes its place for so much more power, which is more than luck would give.
+# A less preferred method replaces it only if its power is higher by this much.
 GAIN = 0.03
 # A linear model's CV1 is a candidate from this many effective clusters on.
 MANY = 40
-# A nonlinear model's needs this many. They also vouch for CV1 where it is too large to simulate.
+# In a nonlinear model it needs this many, after a discount for heavy tails. With so many, CV1 is
+# also advised for any model that is too large to simulate.
 PLENTY = 100
 # Beyond this multiple of a normal's kurtosis, only a simulation can vouch for a method.
 HEAVY_TAILS = 2

@@ -133,7 +133,7 @@ class ClusterShocks:
     @cached_property
     def _residuals(self) -> tuple[Array, Array]:
         """The clusters that have residual shocks to give, and those shocks, q x donors."""
-        # The part of a shock that the fit leaves. Dividing by its root undoes the fit's pull.
+        # The regressors fit part of each shock. Dividing by the root of the rest restores its size.
         left = [self.clusters.sums(s.shape**2) - self.null.explained(s) for s in self.sources]
         share = np.mean(left, axis=0)
         donors = np.flatnonzero(share > NEGLIGIBLE)

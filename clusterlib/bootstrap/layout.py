@@ -10,6 +10,7 @@ from ..aliases import Columns
 from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..basics.grouping import Grouping
+from ..choices.base import require_whole_units
 from ..covariance.cv1 import cv1_factor
 from ..covariance.estimate import Estimate
 from ..covariance.multiway import multiway_terms
@@ -51,7 +52,7 @@ class Layout:
             groups = next(alike, groups)
         else:
             groups = min(clusters, key=lambda dimension: (dimension.count, dimension.name))
-        fit.estimate.require_whole_units((groups,))
+        require_whole_units(fit.estimate, (groups,))
         return cls(fit.estimate, clusters, groups)
 
     @property

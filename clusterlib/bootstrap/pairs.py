@@ -21,8 +21,10 @@ from ..basics.errors import (
     warn,
 )
 from ..basics.grouping import Grouping
+from ..choices.base import require_whole_units
 from ..covariance.absorbed.choose import DENSE_LEVELS, crossing_levels
 from ..covariance.cv1 import cv1_factor
+from ..covariance.deletions import align
 from ..covariance.estimate import Estimate
 from ..covariance.parameter_count import cv1_parameters
 from ..covariance.sandwich import sandwich
@@ -155,7 +157,7 @@ def pairs_bootstrap(
         null = Hypothesis.parse(hypothesis, names).single("pairs_bootstrap")
     R = np.vstack([np.eye(len(names)), *([null.R] if null else [])])
     require_memory(reps, len(R), "The bootstrap draws", "Lower reps.")
-    estimate.require_whole_units((clusters,))
+    require_whole_units(estimate, (clusters,))
 
     rng = np.random.default_rng(seed)
     algebra = _Algebra.of(estimate, clusters, R)
@@ -197,8 +199,8 @@ def _refit(estimate: Estimate, clusters: Grouping, R: Array, drawn: Array) -> tu
         other = estimate.refit(design)
     except EstimationError:
         return np.full(len(R), np.nan), np.full(len(R), np.nan)
-    shift = estimate.align(other, other.params) - estimate.params
-    bread = np.nan_to_num(estimate.align(other, other.bread))
+    shift = align(estimate, other, other.params) - estimate.params
+    bread = np.nan_to_num(align(estimate, other, other.bread))
     variance = np.diag(sandwich(R @ bread, other.scores.sums(other.design.clusters[0])))
     lost = (R[:, np.isnan(shift)] != 0).any(axis=1)
     return np.where(lost, np.nan, R @ np.nan_to_num(shift)), np.where(lost, np.nan, variance)

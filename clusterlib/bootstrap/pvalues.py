@@ -12,6 +12,9 @@ TIE = 1e-9
 def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:
     """The share of draws at least as extreme as the statistic.
 
+    With "symmetric" tails it is the share with |t*| >= |t|. With "equal" tails it is twice the
+    smaller of the shares with t* <= t and with t* >= t, and at most 1.
+
     >>> draws = np.array([-3.0, -1, 0, 1, 1, 1, 2, 4])
     >>> bootstrap_pvalue(-2, draws, "equal"), bootstrap_pvalue(-2, draws, "symmetric")
     (0.25, 0.375)

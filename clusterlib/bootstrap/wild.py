@@ -193,7 +193,8 @@ def _linear(
 ) -> Test:
     widest = max(grouping.count for grouping in (wild.layout.groups, *wild.layout.clusters))
     cells = 2 * widest * wild.null.q
-    if wild.layout.is_plain:  # small blocks stay in the cache, but a product needs many draws
+    if wild.layout.is_plain:
+        # Smaller blocks fit the cache. About 100 draws stay in each, to keep the products fast.
         cells = max(cells, min(16 * cells, BLOCK_CELLS // 100))
     draws = multipliers.draw(seed, cells)
     if wild.null.q > 1:

@@ -1,7 +1,8 @@
 """The wild bootstrap of a linear model, with no regression for any draw.
 
 Let b and e be the coefficients and residuals, usually with the null imposed. A draw is
-y* = Xb + e*, where e*_g = v_g e_g. If the coefficient tested is z'y, for N weights z, then
+y* = Xb + e*, where e*_g = v_g e_g. The tested coefficient is a weighted sum z'y, where z is one
+column of X(X'X)^-1. For that coefficient
 
     b* - b = sum_g v_g z_g'e_g,
 
@@ -24,7 +25,10 @@ from ..covariance.low_rank import LowRank
 
 
 def imposed(z: Array, gap: Array) -> Array:
-    """What imposing a hypothesis adds to the residuals, if the q estimates zy miss it by `gap`."""
+    """What imposing q restrictions Rb = r adds to the residuals: z'(zz')^-1 (Rb - r).
+
+    Here z has a row of N weights for each restriction, and `gap` is Rb - r.
+    """
     return np.linalg.solve(z @ z.T, gap) @ z
 
 
@@ -62,8 +66,8 @@ class Curves:
     """Every draw's t* as a function of the observed t, which the hypothesised value sets.
 
     The hypothesis lies t standard errors from the estimate, so its residuals are
-    u + t imposed(z, se): a `fixed` part and a `moving` one. Five numbers a to e then give
-    t* = (a + bt) / sqrt(c + 2dt + et^2), and an interval needs no new draws.
+    u + t imposed(z, se): a `fixed` part and a `moving` one. Five numbers for each draw then give
+    t* = (n0 + n1 t) / sqrt(d0 + 2 d1 t + d2 t^2), and an interval needs no new draws.
 
     Here is the whole bootstrap of a mean, with all 16 patterns of signs for four clusters of one:
 
@@ -90,10 +94,10 @@ class Curves:
 
     def __call__(self, t: float | Array) -> Array:
         """The t*, with NaN for a draw that has no variance."""
-        a, b, c, d, e = self.coefficients
-        variance = c + 2 * d * t + e * t**2
-        is_usable = variance > 1e-14 * np.abs(c + e * t**2)
-        return (a + b * t) / np.sqrt(np.where(is_usable, variance, np.nan))
+        n0, n1, d0, d1, d2 = self.coefficients
+        variance = d0 + 2 * d1 * t + d2 * t**2
+        is_usable = variance > 1e-14 * np.abs(d0 + d2 * t**2)
+        return (n0 + n1 * t) / np.sqrt(np.where(is_usable, variance, np.nan))
 
 
 def row_products(x: Array, y: Array) -> Array:

@@ -63,7 +63,7 @@ class LinearWild:
         blocks = []
         for v in draws:
             each = [Curves.of(fixed, moving, v, c).coefficients for c, (fixed, moving) in terms]
-            # The terms agree on the moves, and their variances add up.
+            # A multi-way statistic has one numerator, and the sum of its terms' variances.
             blocks.append(np.vstack([each[0][:2], np.sum(each, axis=0)[2:]]))
         return Curves(np.hstack(blocks))
 

@@ -5,6 +5,7 @@ from copy import deepcopy
 from typing import ClassVar
 
 from ..aliases import Column
+from ..basics.errors import InputError
 from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
@@ -34,3 +35,12 @@ class Covariance(ABC):
 
     @abstractmethod
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance: ...
+
+
+def require_whole_units(estimate: Estimate, clusters: tuple[Grouping, ...]) -> None:
+    for dimension in clusters:
+        if estimate.units and not estimate.units.nested_in(dimension):
+            raise InputError(
+                f"Clusters in {dimension.name!r} split the groups in {estimate.units.name!r}, "
+                "whose rows share one likelihood term. Cluster on the groups or above them."
+            )

@@ -19,7 +19,7 @@ from ..covariance.parameter_count import cv1_parameters, fixest_parameters
 from ..covariance.sandwich import sandwich
 from ..covariance.singular import lost_coefficients, singular_note
 from ..covariance.variance import Variance, repaired
-from .base import Covariance
+from .base import Covariance, require_whole_units
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Clustered(Covariance):
         return cv1_parameters(estimate, clusters if self.effects == "nested" else ())
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
-        estimate.require_whole_units(clusters)
+        require_whole_units(estimate, clusters)
         if len(clusters) > 1:
             return self._multiway(estimate, clusters)
         term = self._term(estimate, clusters[0], clusters)

@@ -13,7 +13,7 @@ from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
 from .base import Covariance
 from .clustered import Clustered, ManclDeRouen
-from .collapse import collapse_note
+from .collapsed_variance import collapse_note
 from .dof import RULES
 from .small_strata import small_strata_note
 from .unclustered import Heteroskedastic, ModelBased, StockWatson

@@ -18,7 +18,7 @@ from ..basics.arrays import Array
 from ..basics.errors import listing
 from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
-from ..regression.slopes import plain
+from ..regression.absorbed_slopes import plain
 
 # With this share, a 5% test rejects 7% of true nulls however many clusters there are.
 LOW_SHARE = 0.85

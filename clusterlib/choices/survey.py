@@ -16,7 +16,7 @@ from ..columns.labels import coded, label_column
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
 from ..covariance.variance import Variance
-from .base import Covariance
+from .base import Covariance, require_whole_units
 
 
 def centred_in_strata(sums: Array, strata: Grouping, centre_single: bool) -> Array:
@@ -86,7 +86,7 @@ class Survey(Covariance):
         cells = psus & strata
         by_psu = cells.within(strata)
         used = Grouping(psus.name, cells.codes[sample.mask[sampled]], cells.labels)
-        estimate.require_whole_units((used,))
+        require_whole_units(estimate, (used,))
 
         active = by_psu.sums(used.sizes) > 0
         single = strata.labels[active & (by_psu.sizes == 1)]

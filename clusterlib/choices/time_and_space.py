@@ -18,7 +18,7 @@ from ..covariance.estimate import Estimate
 from ..covariance.kernels import serial_meat, spatial_meat
 from ..covariance.variance import Variance, repaired
 from ..design.matrices import require_several
-from .base import Covariance
+from .base import Covariance, require_whole_units
 
 
 def _require_distance(name: str, value: Any) -> None:
@@ -80,7 +80,7 @@ class _Serial(_Kernel):
     def _meat(self, estimate: Estimate, periods: Grouping, units: Grouping | None) -> Array:
         """Scores are summed in each period of each unit, and then paired over time."""
         cells = periods & units if units else periods
-        estimate.require_whole_units((cells,))
+        require_whole_units(estimate, (cells,))
         owners = cells.within(units).codes if units else np.zeros(cells.count)
         times = periods.labels.to_numpy()[cells.within(periods).codes]
         return serial_meat(estimate.scores.sums(cells), owners, times, self.lags, self.kernel)
@@ -232,7 +232,7 @@ class Conley(_Kernel):
                 )
             coordinates.append(Grouping.of(numbers(values), role))
         places = coordinates[0] & coordinates[1]
-        estimate.require_whole_units((places,))
+        require_whole_units(estimate, (places,))
         lat, lon = (c.labels.to_numpy(float)[places.within(c).codes] for c in coordinates)
         meat = spatial_meat(estimate.scores.sums(places), lat, lon, self.cutoff_km, self.kernel)
         return self._variance(estimate, meat, f"{self.cutoff_km:g} km", estimate.residual_dof)

@@ -10,7 +10,7 @@ from ..basics.grouping import Grouping
 from ..covariance.estimate import Estimate
 from ..covariance.sandwich import sandwich
 from ..covariance.variance import Variance, repaired
-from ..regression.slopes import plain
+from ..regression.absorbed_slopes import plain
 from .base import Covariance
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ..basics.arrays import Array
 from ..basics.errors import EstimationError, InputError
 from ..basics.grouping import Grouping
+from ..covariance.deletions import align
 from ..covariance.estimate import Estimate
 from ..design.matrices import Design
 from ..display.progress import progress
@@ -31,7 +32,7 @@ def separate_estimates(
             alone = estimate.refit((design or estimate.design).resample(clusters, np.array([g])))
         except (EstimationError, InputError) as error:
             raise EstimationError(f"{problem}. {error}") from error
-        params = estimate.align(alone, alone.params)[used]
+        params = align(estimate, alone, alone.params)[used]
         if np.isnan(params).any():
             raise EstimationError(
                 f"{problem}: the regressor does not vary there apart from the others. For a "
@@ -39,7 +40,7 @@ def separate_estimates(
             )
         yield (
             weights[used] @ params,
-            weights[used] @ estimate.align(alone, alone.bread)[used],
+            weights[used] @ align(estimate, alone, alone.bread)[used],
             alone,
         )
 

@@ -132,7 +132,7 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
 
     # The fit must weigh the treated cluster's rows as that contrast does. A trend would not.
     z, ours = (fit.estimate.scores.x @ fit.estimate.bread[j])[own], (contrast / np.sqrt(w))[own]
-    if not x[own].all():  # a change is blind to the cluster's level, with or without its effect
+    if not x[own].all():  # a change over time ignores the cluster's mean, so take that out of z
         level = np.sqrt(w * own)[own]
         z = z - level * (level @ z) / (level @ level)
     if (z @ ours) ** 2 < LEAST_AGREEMENT * (z @ z) * (ours @ ours):

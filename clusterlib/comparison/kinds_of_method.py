@@ -155,6 +155,9 @@ class Pairs(Method):
         boot = pairs_bootstrap(fit, _null(names), reps or 999, seed)
         return Outcome(boot.pvalue, boot.conf_int, se=boot.bse[names[0]])
 
+    def call(self, fit: Fit, names: Names) -> str:
+        return f"cl.pairs_bootstrap(fit, {_null(names)!r})"
+
 
 @dataclass(frozen=True)
 class Wild(Method):

@@ -2,7 +2,8 @@
 
     s_g = X_g'u_g,    CV0 = A (sum_g s_g s_g') A',    CV1 = c CV0.
 
-Least squares makes the s_g add up to zero, so they are too small. The factor c is a rough mend.
+Residuals are smaller than errors, and the s_g even add up to zero. So CV0 tends to be too small,
+and the factor c roughly corrects that. `choices/clustered.py` multiplies the two.
 """
 
 from typing import TypeVar

@@ -15,7 +15,7 @@ from .sandwich import sandwich
 
 
 def adjusted_scores(estimate: Estimate, clusters: Grouping, power: float) -> Array:
-    """X_g' (I - H_gg)^power u_g for every cluster, G x k."""
+    """Z_g' (I - H_gg)^power u_g for every cluster, G x k."""
     scores = estimate.hat(clusters).scores(estimate.scores.u, power)
     k = estimate.bread.shape[1]
     return scores[:, :k]  # any further columns are those of absorbed effects

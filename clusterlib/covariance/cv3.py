@@ -2,8 +2,11 @@
 
     CV3 = (G-1)/G sum_g (b_(g) - b)(b_(g) - b)'.
 
-A linear model needs no refits, since b_(g) - b = -A X_g' (I - H_gg)^-1 u_g: the scores of CV2,
-with the power -1 in place of -1/2. Other models are refitted, by `deletions.py`.
+OLS and GLS need no refits, since b_(g) - b = -A X_g' (I - H_gg)^-1 u_g: the scores of CV2, with the
+power -1 in place of -1/2.
+
+If the other clusters cannot estimate a coefficient, I - H_gg is singular. `deletions.py` then takes
+the shortest solution, which is 0 for that cluster's own dummy. It also refits the other models.
 """
 
 from ..basics.arrays import Array
@@ -20,6 +23,7 @@ def linear_shifts(estimate: Estimate, clusters: Grouping) -> Array:
 def cv3(shifts: Array) -> Array:
     """From the G x k changes b_(g) - b.
 
+    >>> import numpy as np
     >>> cv3(np.array([[1.0], [-1.0]]))
     array([[1.]])
     """

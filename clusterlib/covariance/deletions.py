@@ -53,7 +53,18 @@ def _by_refits(estimate: Estimate, clusters: Grouping) -> Deletions:
         others = estimate.design.resample(clusters, np.delete(np.arange(G), g))
         try:
             refit = estimate.refit(others)
-            without[g] = estimate.align(refit, refit.params)
+            without[g] = align(estimate, refit, refit.params)
         except EstimationError:
             failed[g] = True
     return Deletions(np.nan_to_num(without) - b, np.isnan(without), failed)
+
+
+def align(estimate: Estimate, other: Estimate, values: Array) -> Array:
+    """Put a refit's values in the estimate's order, with NaN where it identifies nothing."""
+    if other.names == estimate.names and (other.aliased == estimate.aliased).all():
+        return values
+    aligned = np.full((len(estimate.names), *values.shape[1:]), np.nan)
+    for name, value, aliased in zip(other.names, values, other.aliased, strict=True):
+        if name in estimate.names and (not aliased or estimate.aliased[estimate.names.index(name)]):
+            aligned[estimate.names.index(name)] = value
+    return aligned

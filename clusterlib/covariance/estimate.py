@@ -49,7 +49,7 @@ class Estimate:
     fitted: Array | None = None  # the mean, where y - resid would lose its digits
     units: Grouping | None = None  # groups whose rows share one likelihood term
     asymptotic: bool = False  # a linear model that has no exact t distribution
-    response: Response | None = None
+    response: Response | None = None  # a nonlinear model's mean, as a function of x'b
     # From R and r to the bread and scores at the estimate that obeys Rb = r.
     constrained: Callable[[Array, Array], tuple[Array, Scores]] | None = None
     # A fast way to the jackknife's b_(g) - b. It gives NaN where a refit is needed.
@@ -71,7 +71,7 @@ class Estimate:
         defaults: dict[str, Any] = {
             "names": basis.names(design.names),
             "params": regression.coef,
-            "bread": basis.T,  # the matrix T of Z = XT, and not a transpose
+            "bread": basis.T,
             "scores": Scores(basis.Z, u),
             "model_cov": scale * basis.T @ basis.T.T,
             "aliased": basis.aliased[basis.kept],
@@ -112,24 +112,6 @@ class Estimate:
 
     def hat(self, clusters: Grouping) -> HatBlocks:
         return self.cached(_hat_blocks, clusters)
-
-    def require_whole_units(self, clusters: tuple[Grouping, ...]) -> None:
-        for dimension in clusters:
-            if self.units and not self.units.nested_in(dimension):
-                raise InputError(
-                    f"Clusters in {dimension.name!r} split the groups in {self.units.name!r}, "
-                    "whose rows share one likelihood term. Cluster on the groups or above them."
-                )
-
-    def align(self, other: "Estimate", values: Array) -> Array:
-        """Put a refit's values in this estimate's order, with NaN where it identifies nothing."""
-        if other.names == self.names and (other.aliased == self.aliased).all():
-            return values
-        aligned = np.full((len(self.names), *values.shape[1:]), np.nan)
-        for name, value, aliased in zip(other.names, values, other.aliased, strict=True):
-            if name in self.names and (not aliased or self.aliased[self.names.index(name)]):
-                aligned[self.names.index(name)] = value
-        return aligned
 
 
 def _hat_blocks(estimate: Estimate, clusters: Grouping) -> HatBlocks:

@@ -58,6 +58,8 @@ class HatBlocks:
         """(I - H_g)^power times row g of the G x m `vectors`."""
         if power == 0:
             return vectors
+        # Only the change to each vector is computed. It is zero along H_g's zero eigenvalues, so
+        # their eigenvectors are never needed.
         return vectors + self._apply(lambda values: slack_power(values, power) - 1, vectors)
 
     def _apply(self, f: Callable[[Array], Array], vectors: Array) -> Array:
@@ -90,8 +92,8 @@ class HatBlocks:
     def traces(self) -> Array:
         return self.clusters.sums(np.einsum("im,im->i", self.Z, self.Z))
 
-    # For a coefficient r'Z'y, cluster g's score is a_g'u_g, with a_g = (I - H_gg)^power Z_g r.
-    # Degrees of freedom are found from those weights a_g.
+    # Coefficient j is r'Z'y, where the direction r' is row j of T. Cluster g's score for it is
+    # a_g'u_g, with a_g = (I - H_gg)^power Z_g r. Degrees of freedom come from those weights a_g.
 
     def rows(self, directions: Array) -> Array:
         """Z_g r_g for all N rows, where r_g is row g of the G x m `directions`."""
@@ -107,20 +109,21 @@ class HatBlocks:
         """The same weights through t_g alone, since Z_g'a_g = H_g t_g and a_g'a_g = t_g'H_g t_g."""
         t = self.powered(directions, power)
         shared = self._apply(lambda values: values, t)
-        return Contrast(t, shared, shared, (self.column_sums * t).sum(axis=1))
+        return Contrast(own=t, dual=shared, shared=shared, total=(self.column_sums * t).sum(axis=1))
 
     @cached_property
     def column_sums(self) -> Matrix:
         """Z_g'1, G x m."""
         return self.sums(np.ones(len(self.Z)))
 
-    # The wild bootstrap flips residuals by group, and may first replace them by jackknife ones.
+    # The wild bootstrap flips the residuals e of whole groups, which are usually the clusters.
+    # It may first replace them by jackknife residuals, from the model that obeys the hypothesis.
 
     def sums_by(self, groups: Grouping, v: Array) -> Matrix:
         return replace(self, clusters=groups).sums(v)
 
     def spillover(self, groups: Grouping, e: Array, z: Array) -> tuple[Matrix, Matrix]:
-        """Two factors of the matrix e_h'Z_h Z_g'z_g, for groups h and clusters g."""
+        """Z_h'e_h and Z_g'z_g. Their product is what group h adds to cluster g's fitted z_g'e_g."""
         return self.sums_by(groups, e), self.sums(z)
 
     def deleted_residuals(self, u: Array) -> Array:

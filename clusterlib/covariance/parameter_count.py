@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..basics.grouping import Grouping
-from ..regression.slopes import plain
+from ..regression.absorbed_slopes import plain
 from .estimate import Estimate
 
 

@@ -1,9 +1,11 @@
 """Bread x meat x bread, with the meat built from score sums.
 
-Every estimator has b - beta = A (sum_i s_i), to first order. A textbook takes s_i = x_i u_i and
-A = (X'X)^-1 for OLS. In orthonormal columns Z = XT we take s_i = z_i u_i and A = T, which gives
-the same product A s_i with less rounding. So where this package's equations have X_g' after A, the
-code has Z_g' after T.
+Every estimator has b - beta = A (sum_i s_i), to first order, for some bread A and scores s_i. For
+OLS they are A = (X'X)^-1 and s_i = x_i u_i.
+
+Only the product A s_i matters. With orthonormal columns Z = XT, A X_g' = TT'X_g' = T Z_g'. So
+least squares stores T as its bread and z_i u_i as its scores, which has less rounding. Where this
+package's equations have A and X_g', its code has T and Z_g'.
 """
 
 from dataclasses import dataclass

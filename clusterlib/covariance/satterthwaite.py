@@ -34,49 +34,55 @@ def matched_dof(C: LowRank) -> float:
 
 @dataclass(frozen=True, eq=False)
 class Satterthwaite:
-    """The rules for one estimate, its clusters and its covariance. Each takes the k weights of a
-    combination of coefficients, and returns degrees of freedom and a multiplier for its error."""
+    """The rules for one estimate, its clusters and its covariance. Each takes a combination of the
+    k coefficients, and returns its degrees of freedom and a multiplier for its standard error."""
 
     estimate: Estimate
     clusters: Grouping
     cov: str
 
-    def directions(self, weights: Array) -> tuple[Array, Array]:
+    def directions(self, combination: Array) -> tuple[Array, Array]:
         """The combination as r'Z'y. Each cluster gets a copy of r, in two parts that add up to it.
 
-        The second is usually zero. It is what CV3 sets to zero if the other clusters cannot
-        estimate it, as when only this one is treated.
+        The second is the part that the other clusters cannot estimate, as when only this one is
+        treated. CV3 sets that part of the estimate to zero. Usually there is none.
         """
         r = np.zeros((self.clusters.count, self.estimate.hat(self.clusters).width))
         zeroed, k = np.zeros_like(r), self.estimate.bread.shape[1]
-        r[:, :k] = weights @ self.estimate.bread
+        r[:, :k] = combination @ self.estimate.bread
         if self.cov == "CV3":
             for g, free in self.estimate.cached(unidentified, self.clusters).items():
-                zeroed[g, :k] = weights @ free @ free.T @ self.estimate.bread
+                zeroed[g, :k] = combination @ free @ free.T @ self.estimate.bread
         return r - zeroed, zeroed
 
-    def terms(self, weights: Array) -> tuple[Contrast, LowRank]:
+    def terms(self, combination: Array) -> tuple[Contrast, LowRank]:
         """The weights a_g, and C. A part that is set to zero adds its own covariance to C."""
-        directions, zeroed = self.directions(weights)
+        directions, zeroed = self.directions(combination)
         a = self.estimate.hat(self.clusters).contrast(directions, POWERS[self.cov])
         C = a.covariance(a)
-        return a, C.less(-zeroed, zeroed) if zeroed.any() else C
+        if zeroed.any():
+            C = C.less(-zeroed, zeroed)  # C + zeroed zeroed'
+        return a, C
 
-    def bell_mccaffrey(self, weights: Array) -> tuple[float, float]:
+    def bell_mccaffrey(self, combination: Array) -> tuple[float, float]:
         """Bell and McCaffrey (2002). CV2 is unbiased for these errors, so it is not rescaled."""
-        return matched_dof(self.terms(weights)[1]), 1.0
+        return matched_dof(self.terms(combination)[1]), 1.0
 
-    def young(self, weights: Array) -> tuple[float, float]:
+    def young(self, combination: Array) -> tuple[float, float]:
         """For CV1 (Young 2016)."""
         K = cv1_parameters(self.estimate, (self.clusters,))
-        return self._without_bias(weights, cv1_factor(self.clusters.count, self.estimate.N, K))
+        return self._without_bias(combination, cv1_factor(self.clusters.count, self.estimate.N, K))
 
-    def hansen(self, weights: Array) -> tuple[float, float]:
-        """For CV3 (Hansen 2024)."""
+    def hansen(self, combination: Array) -> tuple[float, float]:
+        """For CV3 (Hansen 2024). His K is the matched degrees of freedom, and his a^2 is tr(C)/r'r.
+
+        His variance lacks CV3's factor (G-1)/G, so our multiplier is sqrt(G/(G-1)) / a.
+        """
         G = self.clusters.count
-        return self._without_bias(weights, (G - 1) / G)
+        return self._without_bias(combination, (G - 1) / G)
 
-    def _without_bias(self, weights: Array, factor: float) -> tuple[float, float]:
-        C = self.terms(weights)[1]
-        truth, mean = np.sum((weights @ self.estimate.bread) ** 2), factor * C.trace()
+    def _without_bias(self, combination: Array, factor: float) -> tuple[float, float]:
+        C = self.terms(combination)[1]
+        truth = np.sum((combination @ self.estimate.bread) ** 2)  # r'r, the variance of r'Z'y
+        mean = factor * C.trace()
         return matched_dof(C), float(np.sqrt(truth / mean)) if mean > 1e-12 * truth else np.nan

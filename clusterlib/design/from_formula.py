@@ -17,11 +17,11 @@ from ..columns.labels import coded, label_column, label_columns
 from ..columns.lookup import as_frame, column
 from ..columns.sample import Sample
 from ..columns.time import in_periods
-from ..formula.doubts import endogeneity_doubts, ratio_doubts
+from ..formula.column_doubts import endogeneity_doubts, ratio_doubts
 from ..formula.parse import Parsed, parse
 from ..formula.side import Side
+from ..regression.absorbed_slopes import Slopes, split_slopes
 from ..regression.effects import singletons as singleton_rows
-from ..regression.slopes import Slopes, split_slopes
 from .matrices import Design, require_several
 from .redundancy import made_exact, redundant_bases, rounded_again
 

@@ -13,7 +13,7 @@ from ..basics.errors import EstimationError, InputError, listing
 from ..basics.grouping import Grouping
 from ..columns.sample import Sample
 from ..formula.side import Side
-from ..regression.slopes import Slopes
+from ..regression.absorbed_slopes import Slopes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -11,8 +11,8 @@ from ..columns.column_types import holds_numbers
 from ..columns.lookup import column
 from ..formula.parse import parse
 from ..formula.side import Columns, Side
+from ..regression.absorbed_slopes import Slopes, as_numbers
 from ..regression.effects import Effects
-from ..regression.slopes import Slopes, as_numbers
 from .matrices import Design
 
 

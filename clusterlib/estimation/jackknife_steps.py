@@ -37,7 +37,8 @@ def shifts_by_steps(family: Family, eta: Array, estimate: Estimate, clusters: Gr
 
     design, hat = estimate.design, HatBlocks(shared_columns(regression, clusters), clusters)
     weight = scores_and_weights(design, family, eta)[1] * design.weights_or_one
-    X = np.asfortranarray(hat.Z / np.sqrt(weight)[:, None])  # what a move does to the index
+    # A move in the coefficients on the orthonormal columns adds X @ move to the index.
+    X = np.asfortranarray(hat.Z / np.sqrt(weight)[:, None])
     weighted = (X.T * design.weights_or_one).T
 
     def scores_without(deleted: Array, moves: Array) -> Array:

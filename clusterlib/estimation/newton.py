@@ -14,9 +14,9 @@ from ..basics.arrays import Array, row_blocks
 from ..basics.errors import EstimationError
 from ..design.matrices import Design
 from ..display.progress import progress
+from ..regression.absorbed_slopes import plain
 from ..regression.effects import Effects, loaded
 from ..regression.least_squares import Regression, least_squares
-from ..regression.slopes import plain
 from .families import Family
 from .separation import refuse_separation
 

@@ -8,9 +8,9 @@ from scipy import optimize, sparse
 from ..basics.arrays import Array
 from ..basics.errors import EstimationError, listing
 from ..design.matrices import Design
+from ..regression.absorbed_slopes import plain
 from ..regression.effects import Effects, dummies
 from ..regression.least_squares import least_squares
-from ..regression.slopes import plain
 from .families import Family
 
 

@@ -16,9 +16,9 @@ from ..covariance.estimate import Derived, Estimate
 from ..design.identified import CANCELS, free_direction
 from ..design.matrices import Design
 from ..design.new_data import Regressors, effects_at
+from ..regression.absorbed_slopes import Slopes
 from ..regression.effects import Effects
 from ..regression.least_squares import least_squares
-from ..regression.slopes import Slopes
 
 
 def fitted_values(estimate: Estimate) -> Array:

@@ -49,7 +49,7 @@ def _partial_sums(eta: Array, most: int) -> Array:
     """[t, g, s] is log sum exp(d'eta) over all d with s ones among group g's first t rows."""
     table = np.full((eta.shape[1] + 1, len(eta), most + 1), -np.inf)
     table[:, :, 0] = 0
-    for t, column in enumerate(eta.T):  # row t either is not one of the ones, or is
+    for t, column in enumerate(eta.T):  # if d_t is 0 the earlier rows have s ones, or else s - 1
         table[t + 1, :, 1:] = np.logaddexp(table[t, :, 1:], table[t, :, :-1] + column[:, None])
     return table
 

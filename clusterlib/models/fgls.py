@@ -22,10 +22,10 @@ from ..estimation.autoregression import regress_on_lags, stationary, without_bia
 from ..estimation.correlations import AR, Whitening
 from ..estimation.fit_formula import fit_formula
 from ..inference.fit import Fit
+from ..regression.absorbed_slopes import plain
 from ..regression.basis import orthonormalise
 from ..regression.effects import Effects, dummies
 from ..regression.least_squares import least_squares
-from ..regression.slopes import plain
 
 
 def fgls(

@@ -23,9 +23,9 @@ from ..estimation import correlations
 from ..estimation.correlations import AR
 from ..estimation.families import FAMILIES, Family, Gaussian
 from ..estimation.fit_formula import fit_formula
+from ..estimation.gee_correlation import WorkingCorrelation
 from ..estimation.jackknife_steps import by_steps
 from ..estimation.newton import MAX_STEPS
-from ..estimation.working_correlation import WorkingCorrelation
 from ..inference.fit import Fit
 from ..regression.least_squares import least_squares
 from .glm import estimate_glm
@@ -91,7 +91,8 @@ def _shifts(
     if is_ragged or not working.groups.nested_in(clusters):
         return np.full((clusters.count, len(estimate.params)), np.nan)
     design, basis = estimate.design, estimate.require_regression("CV3").basis
-    X = np.asfortranarray(design.X[:, basis.kept] @ basis.T)  # what a move does to the index
+    # A move in the coefficients on the orthonormal columns adds X @ move to the index.
+    X = np.asfortranarray(design.X[:, basis.kept] @ basis.T)
 
     def scores_without(deleted: Array, moves: Array) -> Array:
         scores = np.full_like(moves, np.nan)

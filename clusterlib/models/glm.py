@@ -97,7 +97,7 @@ def _with_effects_fitted(design: Design, family: Family, eta: Array) -> Array:
         step = score / weight - Effects(design.absorb, w * weight).sweep(score / weight)
         size = np.abs(step).max()
         eta = eta + step / max(1, size / 2)  # a long step would overshoot
-        if size < 1e-7:  # whose square is the error that is left
+        if size < 1e-7:  # Newton's method squares the error, so about 1e-14 is left
             return eta
     raise EstimationError("The effects did not converge under the null hypothesis.")
 

@@ -61,6 +61,7 @@ def ols(
     sector      1.93501  0.31718
     """
     columns = {"absorb": absorb, "weights": weights, "singletons": singletons}
+    # This builds a Design, gives it to estimate_ols, and adds the standard errors.
     return fit_formula(estimate_ols, formula, data, cluster, cov, dof, columns)
 
 

@@ -25,8 +25,8 @@ def require_alone(
     by_name, of_one_cluster = _read_from_the_formula(estimate, name, clusters, periods)
     others = [Grouping.of(x, each) for each, x in columns.items() if each not in of_one_cluster]
 
-    # A column that was computed beforehand shows only in its values. With a path for nearly every
-    # cluster, any trait of the clusters would look like one.
+    # A column that was computed beforehand is found by its values: the path and the period fix it.
+    # That search is skipped if few clusters share a path, since any trait would then pass for one.
     by_value = [
         other.name
         for other in ([*others, *design.absorb] if 2 * paths.count <= clusters.count else [])

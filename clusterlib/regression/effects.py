@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 
 from ..basics.arrays import Array, Matrix, blocks, require_memory
 from ..basics.grouping import Grouping
+from .absorbed_slopes import Slopes, plain
 from .level_system import REDUNDANT, LevelSystem, is_direct
-from .slopes import Slopes, plain
 
 
 def singletons(effects: tuple[Grouping, ...]) -> Array:

@@ -77,11 +77,12 @@ def least_squares(
     """
     problem = Partialled.of(X, y, weights, absorb, nuisance)
     basis = orthonormalise(problem.X, problem.lengths)
-    gamma = problem.y @ basis.Z
+    gamma = problem.y @ basis.Z  # Z'y, the coefficients on Z
     u = problem.y - basis.Z @ gamma
     if gamma @ gamma > 100 * (u @ u):  # a close fit leaves rounding error in u, so regress u too
         step = u @ basis.Z
         gamma, u = gamma + step, u - basis.Z @ step
     if np.linalg.norm(u) <= 1e-14 * problem.outcome_length:  # the fit is exact
         u = np.zeros_like(u)
-    return Regression(basis, basis.T @ gamma, u, problem.effects, problem.nuisance)
+    b = basis.T @ gamma  # basis.T is the matrix T, and not a transpose
+    return Regression(basis, b, u, problem.effects, problem.nuisance)

@@ -83,7 +83,7 @@ class LevelSystem:
             solution[kept] = linalg.cho_solve((factor, False), right[kept])
             return solution
 
-        # Each column is measured in the miss that it is allowed, so one search serves them all.
+        # Each column is divided by its own tolerance, so that one run of the iteration serves all.
         scaled = right / self._lengths[:, None]
         allowed = np.maximum(slack * np.linalg.norm(scaled, axis=0), 1e-14 * sizes + 1e-300)
         system = LinearOperator((right.size, right.size), self._times, dtype=float)

@@ -67,6 +67,7 @@ def test_verdicts(result, printed, more, verdict):
     assert ledger.judge(result, entry, 2, SIMULATION)[1] == verdict
 
 
+@pytest.mark.pinned_only
 def test_a_wrong_method_fails_every_row_that_is_within_simulation_error(wages):
     results = check_ledger.everything(bands.SEED)
     assert (ledger.verdicts(results)["verdict"] == "within simulation error").sum() > 300

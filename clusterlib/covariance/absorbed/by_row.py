@@ -22,7 +22,7 @@ from ...basics.grouping import Grouping
 from ...regression.effects import Effects, dummies
 from ...regression.level_system import LevelSystem
 from ..hat import SINGULAR, slack_power
-from .in_rows import HatBlocksInRows
+from .unwritten import UnwrittenHatBlocks
 
 
 def suits_small_clusters(effects: Effects, clusters: Grouping, written: int) -> bool:
@@ -34,7 +34,7 @@ def suits_small_clusters(effects: Effects, clusters: Grouping, written: int) -> 
 
 
 @dataclass(frozen=True, eq=False)
-class HatBlocksByRow(HatBlocksInRows):
+class HatBlocksByRow(UnwrittenHatBlocks):
     """Z holds only the regressors. M is I - UU', and `inverse` is that of D'MD. `factor` is the
     Cholesky factor of its `kept` columns, which are a largest independent set."""
 

@@ -18,8 +18,8 @@ import numpy as np
 
 from ...basics.arrays import Array
 from ...basics.grouping import Grouping
+from ...regression.absorbed_slopes import plain
 from ...regression.least_squares import Regression
-from ...regression.slopes import plain
 from ..hat import HatBlocks
 from .by_cell import HatBlocksByCell
 from .by_row import HatBlocksByRow, suits_small_clusters

@@ -19,12 +19,12 @@ from scipy import sparse
 from ...basics.arrays import Array, Matrix
 from ...regression.effects import Effects
 from ..hat import HatBlocks, slack_power
-from .in_rows import HatBlocksInRows
 from .lanczos import function_times
+from .unwritten import UnwrittenHatBlocks
 
 
 @dataclass(frozen=True, eq=False)
-class HatBlocksWithEffect(HatBlocksInRows):
+class HatBlocksWithEffect(UnwrittenHatBlocks):
     effect: Effects
 
     # Step 1.

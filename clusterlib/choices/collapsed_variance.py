@@ -21,7 +21,8 @@ from ..covariance.sandwich import Scores
 from ..covariance.variance import Variance
 from .base import Covariance
 
-# Lags as long as the series leave a third of the variance.
+# Warn if a covariance would recover less than this share of the true variance. Lags as long as the
+# series recover a third.
 COLLAPSED = 0.35
 # With clusters, one outlying cluster can leave a fifth. That is for `leverage` to show.
 COLLAPSED_IN_CLUSTERS = 0.15

@@ -7,7 +7,7 @@ from ..hat import HatBlocks
 from ..low_rank import Contrast
 
 
-class HatBlocksInRows(HatBlocks, ABC):
+class UnwrittenHatBlocks(HatBlocks, ABC):
     """Z lacks the dummies, so H_g is not the whole story. The work is done on N-vectors instead."""
 
     @abstractmethod

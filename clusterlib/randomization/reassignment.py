@@ -19,6 +19,7 @@ from ..bootstrap.wild_draws import Curves, row_products
 from ..bootstrap.wild_linear import free_directions
 from ..covariance.absorbed.choose import shared_columns
 from ..covariance.cv1 import cv0, cv1_factor
+from ..covariance.deletions import align
 from ..covariance.estimate import Estimate
 from ..covariance.parameter_count import cv1_parameters
 from ..display.progress import progress
@@ -166,7 +167,7 @@ def _refitted(estimate: Estimate, j: int, assignment: Assignment, given: Array) 
     except EstimationError:
         return np.nan
     errors = np.sqrt(np.diag(cv0(other, other.design.clusters[0])))
-    return float(estimate.align(other, other.params)[j] / estimate.align(other, errors)[j])
+    return float(align(estimate, other, other.params)[j] / align(estimate, other, errors)[j])
 
 
 def _curves(
