@@ -68,7 +68,7 @@ site: slides
 
 # Needs Chromium or Chrome.
 pages-test: site
-	$(BIN)/pytest -q -n 2 --dist loadgroup $(wildcard tests/browser/test_*.py)
+	$(BIN)/pytest -q -n 2 $(wildcard tests/browser/test_*.py)
 
 install-test: .venv/installed
 	bash tools/check_install.sh "$(ONLY)"

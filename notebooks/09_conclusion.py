@@ -515,6 +515,9 @@ print(textwrap.fill(diagnosis.report(), 100))
 #
 # **Reading.** Cameron and Miller (2010), section 9. As cited there, for the practitioner:
 # Wooldridge (2003, 2006), Cameron and Trivedi (2005, 2009), and Nichols and Schaffer (2007).
+# The survey has two successors, which we know only at second hand: Cameron and Miller (2026),
+# *Inference for Regression with Clustered or Spatially Correlated Data*, I and II, NBER working
+# papers 35800 and 35801.
 
 # %% [markdown]
 # ## More exercises

@@ -931,7 +931,7 @@ cl.grade(
 # - Unless the correlation is tiny, power comes from the number of clusters.
 #
 # **In the library.** The randomization test is
-# [`cl.randomization.reassignment`](../clusterlib/randomization/reassignment_test.py), and the
+# [`cl.randomization.reassignment`](../clusterlib/randomization/reassignment.py), and the
 # other assignments come from
 # [`cl.randomization.assignment`](../clusterlib/randomization/assignment.py).
 #

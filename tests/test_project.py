@@ -113,6 +113,7 @@ def test_the_version_is_that_of_pyproject():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     command = [shutil.which("clusterlib", path=Path(sys.executable).parent), "--version"]
     assert cl.__version__ == version
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == version
     assert subprocess.check_output(command, text=True).split() == ["clusterlib", version]
 
 
@@ -190,10 +191,12 @@ def test_a_sync_changes_nothing(tmp_path):
 
 
 def test_the_readme_example_runs(capsys):
-    example = (ROOT / "README.md").read_text(encoding="utf-8").split("```python")[1].split("```")[0]
-    names = {}
+    readme, names = (ROOT / "README.md").read_text(encoding="utf-8"), {}
+    example, shown = (
+        readme.split(f"```{kind}\n")[1].split("```")[0] for kind in ("python", "text")
+    )
     exec(example, names)
-    assert "Can the standard error of capital be trusted?" in capsys.readouterr().out
+    assert "p-value" in shown and capsys.readouterr().out.startswith(shown)
     assert len(names["fit"].params) == 3
 
 

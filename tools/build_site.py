@@ -2,6 +2,9 @@
 
 The pages are first copied to build/source in the repository's layout, so that their links hold
 both here and on the site. Any warning, a broken link among them, fails the build.
+
+Given a GitHub repository as owner/name, the pages link to it, and build/colab gets the notebooks
+for Colab.
 """
 
 import re
@@ -11,12 +14,14 @@ from pathlib import Path
 
 import api_reference
 import nbformat
+import site_downloads
+from site_downloads import Repository
 from sphinx.cmd.build import main as sphinx
 
 from clusterlib.basics.shipped import notebooks
 
 ROOT = Path(__file__).resolve().parents[1]
-SOURCE, SITE = ROOT / "build" / "source", ROOT / "build" / "site"
+SOURCE, SITE, COLAB = (ROOT / "build" / name for name in ("source", "site", "colab"))
 # The tags of the code cells that are folded, and the words that stand for them.
 FOLDED = {"solution": "Solution", "grade": "How it is marked"}
 
@@ -42,35 +47,54 @@ def show_linked_code() -> None:
         page.write_text(text, "utf-8")
 
 
-def stage() -> None:
+def notebook_page(path: Path, repository: Repository | None) -> nbformat.NotebookNode:
+    notebook = nbformat.read(path, 4)
+    notebook.cells = [c for c in notebook.cells if "guard" not in c.metadata.get("tags", [])]
+    for cell in notebook.cells:
+        folded = FOLDED.keys() & cell.metadata.get("tags", [])
+        if cell.cell_type == "code" and folded:
+            prompt = FOLDED[folded.pop()]
+            cell.metadata.tags.append("hide-cell")
+            cell.metadata.mystnb = {"code_prompt_show": prompt, "code_prompt_hide": prompt}
+    title, _, rest = notebook.cells[0].source.partition("\n")
+    notebook.cells[0].source = f"{title}\n\n{site_downloads.buttons(path.stem, repository)}\n{rest}"
+    return notebook
+
+
+def stage(repository: Repository | None) -> None:
     shutil.copytree(ROOT / "docs", SOURCE / "docs")
     for folder in ("api", "data", "notebooks"):
         (SOURCE / folder).mkdir()
     shutil.copy(ROOT / "data" / "README.md", SOURCE / "data")
     for path in notebooks():
-        notebook = nbformat.read(path, 4)
-        notebook.cells = [c for c in notebook.cells if "guard" not in c.metadata.get("tags", [])]
-        for cell in notebook.cells:
-            folded = FOLDED.keys() & cell.metadata.get("tags", [])
-            if cell.cell_type == "code" and folded:
-                prompt = FOLDED[folded.pop()]
-                cell.metadata.tags.append("hide-cell")
-                cell.metadata.mystnb = {"code_prompt_show": prompt, "code_prompt_hide": prompt}
-        nbformat.write(notebook, SOURCE / "notebooks" / path.name)
+        nbformat.write(notebook_page(path, repository), SOURCE / "notebooks" / path.name)
     for name, text in api_reference.pages().items():
         (SOURCE / "api" / name).write_text(text, encoding="utf-8")
-    shutil.copy(ROOT / "README.md", SOURCE)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    if repository:
+        readme = re.sub(r"Put .* in place of `URL`\. ", "", readme)
+        readme = readme.replace("git+URL", repository.for_pip)
+    (SOURCE / "README.md").write_text(readme, encoding="utf-8")
     with (SOURCE / "docs" / "home.md").rename(SOURCE / "index.md").open("a") as home:
+        home.write(site_downloads.instructions(repository))
         home.write(contents("Notebooks", "notebooks/*"))
         home.write(
             contents("Reference", "Install and run <README>", "api/index", "docs/*", "data/README")
         )
+    show_linked_code()
 
 
 if __name__ == "__main__":
-    for folder in (SOURCE, SITE):
+    repository = Repository.named(sys.argv[1]) if sys.argv[1:] else None
+    for folder in (SOURCE, SITE, COLAB):
         shutil.rmtree(folder, ignore_errors=True)
-    stage()
-    show_linked_code()
+    print("Packing the notebooks and the library for download.", flush=True)
+    site_downloads.write_downloads(SITE / "downloads")
+    if repository:
+        site_downloads.write_for_colab(COLAB, repository)
+    print("Writing the pages, which takes a minute or two.", flush=True)
+    stage(repository)
     shutil.copytree(ROOT / "build" / "slides", SITE / "slides")
-    sys.exit(sphinx(["-q", "-W", "-c", str(ROOT / "docs"), str(SOURCE), str(SITE)]))
+    if failed := sphinx(["-q", "-W", "-c", str(ROOT / "docs"), str(SOURCE), str(SITE)]):
+        sys.exit(failed)
+    print(f"Done. Open {(SITE / 'index.html').relative_to(ROOT)} in a browser.")

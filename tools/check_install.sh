@@ -24,3 +24,6 @@ pytest -q -n 2 --noconftest -c /dev/null --rootdir . "$root/tests/grading"
 pip install --quiet --force-reinstall --no-deps "git+file://$root"
 clusterlib workbook from_git | tail -n 1
 clusterlib replicate hsb | tail -n 1
+
+pip install --quiet --target cff cffconvert # apart, since it needs an old jsonschema
+PYTHONPATH=cff python cff/bin/cffconvert --validate --infile "$root/CITATION.cff"

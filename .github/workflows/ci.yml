@@ -34,6 +34,7 @@ jobs:
       OMP_NUM_THREADS: 1
       OPENBLAS_NUM_THREADS: 1
       LOKY_MAX_CPU_COUNT: 1
+      PYTHONUTF8: 1
     steps:
       - uses: actions/checkout@v7
       - uses: mamba-org/setup-micromamba@v2

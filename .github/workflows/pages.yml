@@ -1,5 +1,6 @@
 # Publishes the site and the slides. It has not been tried on GitHub.
 # Choose "GitHub Actions" as the source under Settings > Pages, and start it from the Actions tab.
+# It also replaces the branch colab-notebooks, from which Colab opens the notebooks.
 name: Pages
 
 on: workflow_dispatch
@@ -15,12 +16,33 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.11"
-      - run: make site
+      - run: make site REPOSITORY="$GITHUB_REPOSITORY"
+      - uses: actions/upload-artifact@v4
+        with:
+          name: colab
+          path: build/colab
       - uses: actions/upload-pages-artifact@v4
         with:
           path: build/site
-  deploy:
+  colab:
     needs: build
+    runs-on: ubuntu-latest
+    permissions:
+      contents: write
+    steps:
+      - uses: actions/download-artifact@v4
+        with:
+          name: colab
+      - env:
+          GH_TOKEN: ${{ github.token }}
+        run: |
+          gh auth setup-git
+          git init --quiet
+          git add .
+          git -c user.name="$GITHUB_ACTOR" -c user.email= commit --quiet -m "Notebooks for Colab"
+          git push --force "$GITHUB_SERVER_URL/$GITHUB_REPOSITORY" HEAD:refs/heads/colab-notebooks
+  deploy:
+    needs: [build, colab]
     runs-on: ubuntu-latest
     permissions:
       pages: write

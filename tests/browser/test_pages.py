@@ -1,7 +1,10 @@
 """The built site in a real browser. `make pages-test` runs this, and `make test` does not."""
 
+import io
+
 import pytest
 from helpers import ROOT
+from PIL import Image
 
 from clusterlib.basics.shipped import NOTEBOOKS
 
@@ -29,9 +32,9 @@ PROSE = """(element) => {
   return copy.textContent;
 }"""
 
-# How many pixels of the page, and of its widest block of source code, lie beyond the right edge.
-OVERHANG = """() => [document.documentElement, ...document.querySelectorAll(".cell_input pre")]
-  .map((box) => box.scrollWidth - box.clientWidth).reduce((a, b) => Math.max(a, b))"""
+# How many pixels of the widest such element lie beyond its right edge.
+OVERHANG = """(selector) => Math.max(...[...document.querySelectorAll(selector)]
+  .map((box) => box.scrollWidth - box.clientWidth))"""
 
 
 def formulas_are_rendered(page, selector):
@@ -48,7 +51,11 @@ def test_a_notebook_page(visit, name):
     assert page.locator("article details").count() >= 3
     assert page.locator("article details[open]").count() == 0
     assert "Checks on the text" not in page.locator("article").text_content()
-    assert page.evaluate(OVERHANG) <= 1
+    assert page.evaluate(OVERHANG, "html, .cell_input pre") <= 1
+    contents = page.locator(".toc-tree").bounding_box()
+    assert contents["x"] + contents["width"] <= 1280 and contents["width"] > 150
+    files = page.locator("a[download]").evaluate_all("links => links.map((a) => a.href)")
+    assert len(files) == 2 and all(page.request.get(file).ok for file in files)
     for theme in ("light", "dark"):
         page.emulate_media(color_scheme=theme)
         assert page.evaluate(CONTRAST) > 4.5
@@ -58,7 +65,30 @@ def test_a_notebook_page(visit, name):
 def test_a_page_fits_a_phone(visit, name):
     page = visit(f"site/{name}", width=375)
     page.evaluate("window.MathJax?.startup?.promise")
-    assert page.evaluate(OVERHANG) <= 1
+    assert page.evaluate(OVERHANG, "html") <= 1
+
+
+def test_on_a_phone_code_scrolls_and_a_wide_formula_shows_that_it_does(visit):
+    page = visit("site/notebooks/04_few_clusters.html", width=375)
+    page.evaluate("MathJax.startup.promise")
+    assert page.evaluate(OVERHANG, ".cell_input pre") > 100
+
+    def has_shadow(formula):
+        picture = Image.open(io.BytesIO(formula.screenshot())).convert("RGB")
+        return picture.getpixel((picture.width - 2, 1)) != (255, 255, 255)
+
+    formulas = [f for f in page.locator("div.math").all() if f.is_visible()]
+    by_overhang = sorted(formulas, key=lambda f: f.evaluate("e => e.scrollWidth - e.clientWidth"))
+    assert [has_shadow(by_overhang[i]) for i in (0, -1)] == [False, True]
+
+
+def test_a_notebook_leads_to_the_code_and_the_glossary_to_a_derivation(visit):
+    page = visit("site/notebooks/04_few_clusters.html")
+    page.get_by_role("link", name="cl.covariance.cv2").click()
+    assert "def cv2(" in page.locator("article pre").inner_text()
+    page = visit("site/docs/glossary.html")
+    page.locator("tr", has_text="BRL").get_by_role("link").click()
+    assert page.locator(":target h3").inner_text().startswith("CV2: derive")
 
 
 def test_the_first_page_leads_to_the_slides(visit):
@@ -73,6 +103,7 @@ def test_the_reference_has_mathematics_arguments_and_a_way_to_the_derivation(vis
     page = visit("site/api/fit-a-model.html")
     formulas_are_rendered(page, "article")
     assert "singletons" in page.locator("#glm .field-list").inner_text()
+    assert "data: Data, *, cluster: Columns = None" in page.locator("#ols dt").first.text_content()
     assert ">>>" not in page.locator("#ols .field-list").inner_text()
     page.click("#glm > p a")
     assert page.locator(":target h3").inner_text().startswith("Pooled logit")
