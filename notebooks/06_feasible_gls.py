@@ -826,7 +826,7 @@ Y, D = (laws[name].to_numpy().reshape(50, 6) for name in ("y", "placebo"))
 Y, D = ((W - W.mean(axis=1, keepdims=True))[:, 1:] for W in (Y, D))
 
 V = np.column_stack([np.ones(50), D])
-M_V = np.eye(50) - V @ np.linalg.pinv(V)
+M_V = np.eye(50) - V @ np.linalg.pinv(V, 1e-10)  # the columns of V are collinear
 precision = np.linalg.inv(Y.T @ M_V @ Y / np.trace(M_V))
 D = D - D.mean(axis=0)  # the year effects
 information = np.trace(D @ precision @ D.T)

@@ -120,6 +120,7 @@ def check_secrecy(student, marking, shown):
 
 
 @pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+@pytest.mark.pinned_only
 def test_the_students_copy_runs_and_marks_each_answer(path, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(cl, "check", lambda *arguments, **options: None)
     copy_notebooks(tmp_path, student=True)

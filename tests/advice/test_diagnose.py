@@ -22,6 +22,7 @@ from clusterlib.size_studies.trials import Results
         "2SLS, G = 25, weak instrument",
     ],
 )
+@pytest.mark.pinned_only
 def test_a_little_of_the_record(design):
     """Too few samples to tell 5% from 7.5%, but enough for the 15% or more of CV1."""
     pvalues = samples(design, 100, rivals=False)["advice"]

@@ -16,7 +16,7 @@ def brute_force(data, tested, values, absorb, restricted, jackknife):
     dummies = [pd.get_dummies(data[e], dtype=float) for e in absorb]
     others = data[[c for c in ("x", "z", "count") if c not in tested]]
     X = np.column_stack([data[tested], others, np.ones(len(g)), *dummies]) * root[:, None]
-    y, inverse = data["y"].to_numpy() * root, np.linalg.pinv(X)
+    y, inverse = data["y"].to_numpy() * root, np.linalg.pinv(X, 1e-10)
 
     def wald(outcome, centre):
         b = inverse @ outcome
@@ -26,7 +26,7 @@ def brute_force(data, tested, values, absorb, restricted, jackknife):
         return (b[:q] - centre) @ np.linalg.solve(scores.T @ scores, b[:q] - centre)
 
     free, target = (X[:, q:], y - X[:, :q] @ values) if restricted else (X, y)
-    e = target - free @ np.linalg.pinv(free) @ target
+    e = target - free @ np.linalg.pinv(free, 1e-10) @ target
     fitted = y - e
     for h in np.unique(g) if jackknife else []:
         e[g == h] = (target - free @ np.linalg.pinv(free[g != h], 1e-10) @ target[g != h])[g == h]

@@ -86,7 +86,8 @@ def test_one_and_two_way_cv3_equal_refits(panel, form, model):
 def dense_rules(X, y, labels, j):
     """The four rules as written in their sources, with N x N matrices."""
     N, member = len(X), (labels == np.unique(labels)[:, None]).astype(float)
-    z, M = np.linalg.pinv(X)[j], np.eye(N) - X @ np.linalg.pinv(X)
+    inverse = np.linalg.pinv(X, 1e-10)  # the default cutoff may miss that the dummies are collinear
+    z, M = inverse[j], np.eye(N) - X @ inverse
     u, together = M @ y, same(labels)
 
     def dof(C):

@@ -99,6 +99,7 @@ def test_a_misprint_is_an_error_of_the_source():
     assert "misprint" not in set(table["verdict"])
 
 
+@pytest.mark.pinned_only
 def test_the_docs_show_todays_summary(wages, nys, restaurants, capsys):
     if cl.datasets.available("hersch"):
         pytest.skip("the page was made without the full wage file")
@@ -110,6 +111,7 @@ def test_the_docs_show_todays_summary(wages, nys, restaurants, capsys):
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/replication.md"])
+@pytest.mark.pinned_only
 def test_the_headline_is_the_ledgers(page, no_third_party_data):
     table = cl.replicate()
     computed, lacking = (table[(table["computed"] != "") == wanted] for wanted in (True, False))
@@ -128,6 +130,7 @@ def test_the_headline_is_the_ledgers(page, no_third_party_data):
     assert shown == counts.drop("needs data").to_dict()
 
 
+@pytest.mark.pinned_only
 def test_the_command_ends_with_a_summary_and_has_the_rows_on_request(no_third_party_data, capsys):
     assert main(["replicate"]) == 0
     short = capsys.readouterr().out
@@ -154,6 +157,7 @@ def test_the_command_ends_with_a_summary_and_has_the_rows_on_request(no_third_pa
         ),
     ],
 )
+@pytest.mark.pinned_only
 def test_the_notebooks_quote_the_ledgers_simulations(notebook, name, ids, scale):
     (source,) = (ROOT / "notebooks").glob(f"{notebook}*.py")
     typed = source.read_text(encoding="utf-8").partition(f"\n{name} = ")[2]
