@@ -710,7 +710,8 @@ bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed
 mean = bias["mean"].unstack()
 ax = cl.plots.lines(
     mean,
-    f"Counting the dummies overstates the variance (Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
+    "Counting the dummies overstates the variance "
+    f"(Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
     xlabel="Rows per cluster",
     ylabel="Mean estimate / true variance",
 )

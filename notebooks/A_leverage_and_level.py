@@ -520,7 +520,8 @@ assert by_spell.pvalue < 0.001 and spells.pvalue > 0.1
 
 # %%
 print(
-    f"Correlation of residuals within industries: {cl.intraclass_correlation(fit.resid, industry):.3f}"
+    "Correlation of residuals within industries: "
+    f"{cl.intraclass_correlation(fit.resid, industry):.3f}"
 )
 unions = cl.cluster_level_test(fit, "union", fine="spell", reps=999, seed=SEED)
 print(unions)

@@ -339,8 +339,10 @@ def between_designs(sampled, correlation):
     errors = np.sqrt(variances / (len(cluster) * P * sampled))
     ratio = errors / errors["True"]
     ax = cl.plots.axes(
-        f"White's standard error is {ratio['HC0']:.2f} times the truth, and the clustered {ratio['CV0']:.2f} times",
-        xlabel=f"Standard error, with {sampled:.0%} of clusters sampled and assignment correlation {correlation:g}",
+        f"White's standard error is {ratio['HC0']:.2f} times the truth, "
+        f"and the clustered {ratio['CV0']:.2f} times",
+        xlabel=f"Standard error, with {sampled:.0%} of clusters sampled "
+        f"and assignment correlation {correlation:g}",
         ylabel="",
         height=2.6,
     )
