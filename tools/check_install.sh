@@ -25,5 +25,6 @@ pip install --quiet --force-reinstall --no-deps "git+file://$root"
 clusterlib workbook from_git | tail -n 1
 clusterlib replicate hsb | tail -n 1
 
-pip install --quiet --target cff cffconvert # apart, since it needs an old jsonschema
+# cffconvert needs an old jsonschema, so it is installed apart.
+pip install --quiet --no-warn-conflicts --target cff cffconvert
 PYTHONPATH=cff python cff/bin/cffconvert --validate --infile "$root/CITATION.cff"
