@@ -421,12 +421,12 @@ cl.grade(
 # - The estimation error is a sum of cluster scores, so its variance is bread, meat, bread.
 # - The sandwich needs many clusters. Notebook 4 shows that it needs many treated ones too.
 #
-# Each notebook ends with its main calls. Paste the Python into a new cell, and it also writes the
-# file that Stata and R read. In Python and R, a comment gives the number that its line should show.
-#
 # **In the library.** Least squares is [`cl.models.ols`](../clusterlib/models/ols.py), and the
 # clustered errors are [`cl.covariance.cv1`](../clusterlib/covariance/cv1.py). To read such a file
 # in any copy of the workbook, run its name with two question marks, as in `cl.covariance.cv1??`.
+#
+# Each notebook ends with its main calls. Paste the Python into a new cell, and it also writes the
+# file that Stata and R read. In Python and R, a comment gives the number that its line should show.
 #
 # ```python
 # guns = cl.datasets.load("guns")

@@ -1024,12 +1024,12 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 #   tails, whole clusters.
 # - Judge a published bootstrap by a band, not by its digits.
 #
-# The numbers below are those of the real data, for rows 3 and 8 and the probit.
-#
 # **In the library.** The table's models are [`cl.models.ols`](../clusterlib/models/ols.py),
 # [`cl.models.random_effects`](../clusterlib/models/random_effects.py) and
 # [`cl.models.glm`](../clusterlib/models/glm.py). The ledger recomputes the table in
 # [`cl.ledger.sources.table1`](../clusterlib/ledger/sources/table1.py).
+#
+# The numbers below are those of the real data, for rows 3 and 8 and the probit.
 #
 # ```python
 # wages.to_csv("wages.csv", index=False)

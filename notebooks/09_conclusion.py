@@ -65,7 +65,7 @@ SEED = 1
 # | If | then | Notebook |
 # |---|---|---|
 # | the model has effects for pairs or small strata | cluster on those, however many there are | 3 |
-# | there are 100 or more, and the outcome is not very skewed | CV1 with $t(G-1)$ | 3 |
+# | there are 100 or more effective clusters, and the outcome is not very skewed | CV1 with $t(G-1)$ | 3 |
 # | there are 40 to 100 | CV1, if a simulation on your design bears it out | 9 |
 # | there are fewer | Hansen's jackknife, beside the wild bootstrap; with a handful of noisy treated clusters both can still reject too often | 4 |
 # | you test several restrictions | CV2 with a small-sample $F$ test (HTZ), or the wild bootstrap | D |
@@ -460,12 +460,12 @@ print(textwrap.fill(diagnosis.report(), 100))
 # - Choose before you see the $p$-values, and report the methods that disagree.
 # - Sometimes the honest answer is that no standard error can be trusted.
 #
-# Stata and R have nothing like `diagnose`, but they have the tests that it chooses from, and a size
-# study is a short loop. Here is CV1's size for the cars.
-#
 # **In the library.** The advice is chosen by [`cl.advice.choice`](../clusterlib/advice/choice.py),
 # under the errors in [`cl.advice.error_patterns`](../clusterlib/advice/error_patterns.py). The size
 # study is [`cl.size_studies.size_study`](../clusterlib/size_studies/size_study.py).
+#
+# Stata and R have nothing like `diagnose`, but they have the tests that it chooses from, and a size
+# study is a short loop. Here is CV1's size for the cars.
 #
 # ```python
 # cars = cl.datasets.load("auto")

@@ -1032,13 +1032,13 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # - A published simulation is judged by its Monte Carlo error, and rebuilt data can show no more
 #   than that a result is close.
 #
-# To match *Mastering 'Metrics*, Stock and Watson, and Angrist and Lavy:
-#
 # **In the library.** The ledger recomputes these studies in
 # [`cl.ledger.sources.class_size`](../clusterlib/ledger/sources/class_size.py),
 # [`cl.ledger.sources.placebo_laws`](../clusterlib/ledger/sources/placebo_laws.py),
 # [`cl.ledger.sources.school_awards`](../clusterlib/ledger/sources/school_awards.py) and
 # [`cl.ledger.sources.minimum_wage`](../clusterlib/ledger/sources/minimum_wage.py), among others.
+#
+# To match *Mastering 'Metrics*, Stock and Watson, and Angrist and Lavy:
 #
 # ```python
 # all_causes.to_csv("drinking.csv", index=False)

@@ -236,7 +236,7 @@ cl.grade(
 #   wild bootstrap.
 #
 # **In the library.** The degrees of freedom are in
-# [`cl.covariance.satterthwaite`](../clusterlib/covariance/satterthwaite.py). Imbens and Kolesar's,
+# [`cl.covariance.satterthwaite`](../clusterlib/covariance/satterthwaite.py). Imbens and Kolesár's,
 # and those of the joint test, are in
 # [`cl.covariance.satterthwaite_extensions`](../clusterlib/covariance/satterthwaite_extensions.py).
 #

@@ -485,12 +485,12 @@ assert cl.simulate.between(bounds.iloc[2], 0, 0.01)
 #   assumption.
 # - With one, every test rests on an assumption about its noise. Lau and Li's test makes it a number.
 #
-# The calls for most methods are at the end of notebook 4, and of appendices D, E and F. Here is
-# California, by CV1 and by Conley and Taber.
-#
 # **In the library.** The list of methods is
 # [`cl.comparison.catalogue`](../clusterlib/comparison/catalogue.py), and
 # [`cl.comparison.compare`](../clusterlib/comparison/compare.py) runs them side by side.
+#
+# The calls for most methods are at the end of notebook 4, and of appendices D, E and F. Here is
+# California, by CV1 and by Conley and Taber.
 #
 # ```python
 # donors.to_csv("donors.csv", index=False)

@@ -209,11 +209,11 @@ cl.grade(
 # - Nested and crossed effects are both choices of $\Omega$. With nested ones, cluster at the top
 #   level.
 #
-# These calls give the model-based errors. In Python, add `cluster="region"` to the second for
-# robust ones.
-#
 # **In the library.** The model is [`cl.models.mixed`](../clusterlib/models/mixed.py), and its
 # likelihood [`cl.estimation.mixed_likelihood`](../clusterlib/estimation/mixed_likelihood.py).
+#
+# These calls give the model-based errors. In Python, add `cluster="region"` to the second for
+# robust ones.
 #
 # ```python
 # states.to_csv("states.csv", index=False)
