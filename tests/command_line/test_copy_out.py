@@ -14,9 +14,13 @@ def test_edits_survive_and_a_deleted_notebook_comes_back(tmp_path, capsys):
     second.unlink()
     assert main(["workbook", str(tmp_path / "new")]) == 0
     assert first.read_text() == "my notes" and "Wrote 1 " in capsys.readouterr().out
-    copy, original = (nbformat.read(p, 4).cells for p in (second, ROOT / "notebooks" / second.name))
-    (changed,) = (ours for ours, theirs in zip(copy, original, strict=True) if ours != theirs)
-    assert "`cl.diagnostics.moulton`" in changed.source and "../clusterlib" not in changed.source
+    expected = nbformat.read(ROOT / "notebooks" / second.name, 4)
+    (linked,) = (cell for cell in expected.cells if "../clusterlib" in cell.source)
+    for module in ("diagnostics.moulton", "covariance.sandwich"):
+        link = f"[`cl.{module}`](../clusterlib/{module.replace('.', '/')}.py)"
+        linked.source = linked.source.replace(link, f"`cl.{module}`")
+    assert "`cl.diagnostics.moulton`" in linked.source and "../clusterlib" not in linked.source
+    assert nbformat.read(second, 4) == expected
 
 
 def test_the_student_copy_has_no_solutions_or_guards(tmp_path):
