@@ -12,6 +12,11 @@ from scipy import sparse
 from ..basics.arrays import Array, Matrix
 
 
+def is_faster_written(G: int, m: int) -> bool:
+    """Whether one product with a G x G matrix beats two with its G x m factors."""
+    return 100 + 2 * m > G
+
+
 @dataclass(frozen=True, eq=False)
 class LowRank:
     """diag(d) - LR'. For products, d and L may have a leading axis of replications."""
@@ -23,8 +28,7 @@ class LowRank:
     __array_ufunc__ = None  # so that NumPy leaves `v @ self` to __rmatmul__
 
     def __rmatmul__(self, v: Array) -> Array:
-        G, m = self.R.shape
-        if 100 + 2 * m > G:  # one G x G product is then the faster
+        if is_faster_written(*self.R.shape):
             return v @ self._written
         return v * self.d[..., None, :] - (v @ self.L) @ self.R.T
 

@@ -26,6 +26,10 @@ class Response:
     sigma: float = 0.0
     with_sigma: tuple[Array, Array] | None = None
 
+    def quadrature(self) -> tuple[Array, Array]:
+        """Values of v, and their weights."""
+        return normal_quadrature(40) if self.sigma else (np.zeros(1), np.ones(1))
+
     def mean(self, index: Array) -> Array:
-        z, w = normal_quadrature(40) if self.sigma else (np.zeros(1), np.ones(1))
+        z, w = self.quadrature()
         return self.family.mean(index[:, None] + self.sigma * z) @ w

@@ -274,8 +274,18 @@ class Fit(Displayed, TablePlugin):
 
     def summary(self) -> Summary:
         """The coefficients, with everything needed to say how their inference was made."""
-        chosen = self.estimate, self.options, self.variance, self.describe_clusters()
-        return summarise(*chosen, self.tidy(), partial(getattr, self), self.notes)
+        clusters = self.describe_clusters()
+        if self.clusters and not self.options.cov.uses_clusters:
+            clusters += "; clusters are ignored by this covariance"
+        return summarise(
+            self.estimate,
+            self.options,
+            self.variance,
+            clusters=clusters,
+            table=self.tidy(),
+            detail=partial(getattr, self),
+            notes=self.notes,
+        )
 
 
 def require_fit(fit: Any) -> None:

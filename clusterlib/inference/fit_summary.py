@@ -27,8 +27,6 @@ def summarise(
 ) -> Summary:
     """`table` has the coefficients, and `detail` computes a test such as "overid" by its name."""
     design = estimate.design
-    if clusters != "none" and not options.cov.uses_clusters:
-        clusters += "; clusters are ignored by this covariance"
     facts = {
         "Rows": f"{estimate.N:,}; dropped: {design.sample.describe_dropped()}",
         "Clusters": clusters,

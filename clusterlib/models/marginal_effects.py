@@ -14,7 +14,6 @@ from ..basics.arrays import Array
 from ..basics.errors import EstimationError, InputError, listing, warn
 from ..columns.column_types import holds_numbers
 from ..covariance.estimate import Estimate
-from ..covariance.response import normal_quadrature
 from ..design.identified import depends_on, free_direction
 from ..design.matrices import Design
 from ..design.new_data import Regressors
@@ -113,7 +112,7 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
     design, response = estimate.design, estimate.response
     assert response is not None
     kept = [design.names.index(name) for name in estimate.names]
-    z, w = normal_quadrature(40) if response.sigma else (np.zeros(1), np.ones(1))
+    z, w = response.quadrature()
 
     def by_row(change: _Change, values: Array) -> Array:
         """The mean outcome and its derivatives in (b, sigma), over the size of the change."""

@@ -193,10 +193,13 @@ class Effects:
         values, vectors = np.linalg.eigh(D.T @ D)
         return D @ (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10]))
 
+    def shares_of_level(self) -> Array:
+        """Each row's share of the weight in its level of the largest effect."""
+        return self.w / self.largest.sums(self.w)[self.largest.codes]
+
     def leverages(self) -> Array:
         rest = self.basis_beyond(replace(self, groupings=(self.largest,)))
-        own = self.w / self.largest.sums(self.w)[self.largest.codes]
-        return own + np.einsum("ij,ij->i", rest, rest)
+        return self.shares_of_level() + np.einsum("ij,ij->i", rest, rest)
 
 
 def _joined(tables: list[Matrix], axis: int) -> Matrix:

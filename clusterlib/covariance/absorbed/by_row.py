@@ -22,6 +22,7 @@ from ...basics.grouping import Grouping
 from ...regression.effects import Effects, dummies
 from ...regression.level_system import LevelSystem
 from ..hat import SINGULAR, slack_power
+from ..low_rank import is_faster_written
 from .unwritten import UnwrittenHatBlocks
 
 
@@ -51,8 +52,7 @@ class HatBlocksByRow(UnwrittenHatBlocks):
         D = dummies(crossing, np.sqrt(w))
         U = dummies([clusters], 0 * w)  # with no nested effect, M is the identity
         if nested:
-            levels = nested.largest
-            U = dummies([levels], np.sqrt(w / levels.sums(w)[levels.codes]))
+            U = dummies([nested.largest], np.sqrt(nested.shares_of_level()))
         own = D.T @ D
         kept, factor = LevelSystem(own.diagonal(), sparse.triu(own, 1), U.T @ D).cholesky
         inverse = np.zeros(own.shape)
@@ -107,7 +107,7 @@ class HatBlocksByRow(UnwrittenHatBlocks):
             for by, v in [(groups, e), (self.clusters, z)]
         )
         between = linalg.block_diag(np.eye(self.width), self.inverse)
-        if 100 + 2 * len(between) > self.clusters.count:  # as `LowRank` will then write it out
+        if is_faster_written(self.clusters.count, len(between)):
             return left @ between, right
         return left, aslinearoperator(right) @ aslinearoperator(between)
 

@@ -32,8 +32,7 @@ class HatBlocksWithEffect(UnwrittenHatBlocks):
     @cached_property
     def _dummies(self) -> Array:
         """Each row's entry in its level's dummy, when the dummies have length 1."""
-        levels, w = self.effect.largest, self.effect.w
-        return np.sqrt(w / levels.sums(w)[levels.codes])
+        return np.sqrt(self.effect.shares_of_level())
 
     @cached_property
     def _spectrum(self) -> tuple[Array, sparse.csc_array]:

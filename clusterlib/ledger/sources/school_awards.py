@@ -1,11 +1,9 @@
 """The Achievement Awards trial: Angrist and Lavy (2009), and Pustejovsky and Tipton's (2018)
 Table 1."""
 
-import warnings
-
 import pandas as pd
 
-from ...basics.errors import ResultWarning
+from ...basics.errors import quietly
 from ...models.ols import ols
 from ..registry import Numbers, computes
 from .small_sample_tests import both_tests
@@ -42,7 +40,7 @@ def joint_tests(awards: pd.DataFrame) -> Numbers:
         for model in (formula, " + ".join([formula, *gaps]))
     )
     # One coefficient rests on a single school. Appendix C discusses the warning.
-    with warnings.catch_warnings(action="ignore", category=ResultWarning):
+    with quietly():
         return {
             **both_tests("upper", common, ["upper"]),
             **both_tests("both", common, ["lower", "upper"]),
