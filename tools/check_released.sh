@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Have each released library write its notebooks, as a user's copy did, and run them on today's.
+# Have each released library write its notebooks and problem sets, and run them on today's.
 # The first argument may choose notebooks by their prefixes, as in "01 08".
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
@@ -13,8 +13,12 @@ for names in "$root"/tests/reference/released_*.json; do
     release="${release#released_}"
     mkdir -p "source/$release"
     git -C "$root" archive "$release" | tar -x -C "source/$release"
-    write="from clusterlib.workbook.cli import main; main(['workbook', '../../$release'])"
-    (cd "source/$release" && python -c "$write")
+    write="import sys; from clusterlib.workbook.cli import main; sys.exit(main(sys.argv[1:]))"
+    (cd "source/$release" && python -c "$write" workbook "../../$release")
+    if grep -q -e --problem-sets "$names"; then
+        (cd "source/$release" && python -c "$write" workbook course --problem-sets)
+        cp "source/$release"/course/source/*/*.ipynb "$release"
+    fi
 done
 rm -r source
 
