@@ -4,22 +4,44 @@ BIN := .venv/bin
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 PYTEST = $(ONE_THREAD) LOKY_MAX_CPU_COUNT=1 $(1)/pytest -q -n auto --dist loadfile $(ARGS)
 
-.PHONY: lab test floors-test released-test lint bench notebooks slides site pages-test install-test
-.PHONY: conda-test claims ledger-test r-test docs/replication.md docs/compare.png
+.PHONY: lab lab-sources quick test newcomer-test floors-test conda-test released-test release-checks
+.PHONY: lint bench notebooks slides site pages-test install-test
+.PHONY: claims ledger-test r-test docs/replication.md docs/compare.png
 
-# FETCH=no leaves the network alone.
+# The reader's own copy, which git ignores and nothing overwrites. FETCH=no leaves the network alone.
+WORKBOOK ?= my_workbook
 lab: .venv/installed
 ifneq ($(FETCH),no)
 	@$(BIN)/clusterlib fetch --quick
 endif
-	$(BIN)/jupyter lab notebooks --LabApp.default_url=/lab/tree/01_introduction.ipynb $(ARGS)
+	@$(BIN)/clusterlib workbook "$(WORKBOOK)"
+	$(BIN)/jupyter lab "$(WORKBOOK)" --LabApp.default_url=/lab/tree/01_introduction.ipynb $(ARGS)
+
+# For authors: the notebooks with their guards, each paired with its .py source.
+lab-sources: .venv/installed
+	$(BIN)/jupyter lab . --LabApp.default_url=/lab/tree/notebooks $(ARGS)
+
+# The library's tests and examples, without the slow ones and without running a notebook.
+QUICK := tests clusterlib -m "not slow and not pinned_only"
+quick: lint
+	$(call PYTEST,$(BIN)) $(QUICK)
 
 test: .venv/installed
 	$(call PYTEST,$(BIN))
 
+# The notebooks that look for third-party files, with none in a folder or in the user's cache.
+newcomer-test: .venv/installed
+	empty=$$(mktemp -d) && trap 'rm -rf "$$empty"' EXIT && unset CLUSTERLIB_DATA && \
+	  HOME=$$empty XDG_CACHE_HOME=$$empty $(call PYTEST,$(BIN)) -m third_party
+
 # At other versions than the pinned ones, tables print differently. So the notebooks' checks are run,
-# and their outputs are not compared.
+# and their outputs are not compared. SHORT=yes runs the docstring examples, the models' tests and
+# one notebook.
+ifeq ($(SHORT),yes)
+OTHER_VERSIONS := --nbval-lax -m "not slow" clusterlib tests/models notebooks/01_introduction.ipynb
+else
 OTHER_VERSIONS := --nbval-lax -m "not pinned_only"
+endif
 
 # At the oldest versions that pyproject.toml allows.
 floors-test: .venv-floors/installed
@@ -29,7 +51,10 @@ floors-test: .venv-floors/installed
 conda-test: .venv-conda/installed
 	$(call PYTEST,micromamba run --prefix $(CURDIR)/.venv-conda .venv-conda/bin) $(OTHER_VERSIONS)
 
-# The released notebooks against today's library. It needs the git history.
+# What a release must pass beside .ci/run.
+release-checks: floors-test conda-test released-test
+
+# The released notebooks against today's library: all, or ONLY="01 ps". It needs the git history.
 released-test: .venv/installed
 	$(ONE_THREAD) bash tools/check_released.sh "$(ONLY)"
 
@@ -68,7 +93,7 @@ site: slides
 
 # Needs Chromium or Chrome.
 pages-test: site
-	$(BIN)/pytest -q -n 2 $(wildcard tests/browser/test_*.py)
+	$(BIN)/pytest -q -n 2 --dist loadfile $(wildcard tests/browser/test_*.py)
 
 install-test: .venv/installed
 	bash tools/check_install.sh "$(ONLY)"

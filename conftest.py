@@ -2,6 +2,8 @@
 
 import os
 
+import pytest
+
 os.environ["CLUSTERLIB_STATIC"] = "1"
 
 
@@ -14,16 +16,19 @@ def pytest_ignore_collect(collection_path):
     return None
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Exempt a notebook cell from comparison only if it runs on other data than it was stored with.
+    """Compare a cell's output only if the third-party files are as they were when it was stored.
 
-    Such a cell is tagged `uses-NAME`. It still runs, and its checks still raise.
+    The notebook's metadata says which files it looked for, and from which cell on. Every cell still
+    runs, and its checks still raise.
     """
-    import clusterlib as cl
+    from clusterlib.datasets import THIRD_PARTY
 
-    present = {name for name in cl.datasets.THIRD_PARTY if cl.datasets.available(name)}
     for item in items:
-        if hasattr(item, "cell"):
-            changed = present ^ set(item.parent.nb.metadata.get("real_data", []))
-            if {f"uses-{name}" for name in changed} & set(item.cell.metadata.get("tags", [])):
+        sought = item.parent.nb.metadata.get("third_party", {}) if hasattr(item, "cell") else {}
+        for name, use in sought.items():
+            item.add_marker("third_party")
+            is_as_stored = use["found"] == (THIRD_PARTY[name].find() is not None)
+            if not is_as_stored and item.cell.execution_count >= use["first_cell"]:
                 item.options["check"] = False

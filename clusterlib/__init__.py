@@ -50,6 +50,7 @@ from .weak_instruments.anderson_rubin import anderson_rubin
 from .workbook import plots
 from .workbook.check import check
 from .workbook.grade import grade
+from .workbook.mark import mark
 
 __version__ = _version()
 _keep_former_paths()
@@ -91,6 +92,7 @@ __all__ = [
     "lau_li",
     "leverage",
     "marginal_effects",
+    "mark",
     "minimum_distance",
     "mixed",
     "mle",

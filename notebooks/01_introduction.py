@@ -204,40 +204,28 @@ cl.check(
 assert (N, G) == (1173, 51)
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** Every exercise marks itself. Replace the three dots with your
-# answer, and run that cell and the folded one below it. Give an expression, or a number with at
-# least three significant digits. A *discussion question* has no single answer, and is not marked.
+# **Exercise 1.** Every exercise marks itself. Replace the three dots with your answer, and run the
+# cell. Give an expression, or a number with at least three significant digits. If we ask for a
+# function, as here, `cl.mark` tries it on other data. A *discussion question* has no single
+# answer, and is not marked.
 #
-# Compute the clustered standard error of the placebo law with *years* as the clusters. Use the
-# arrays `X`, `u` and `A` from above, and leave out the factor $c$. The law's position among the
-# coefficients is `j`.
+# Write a function that returns the clustered standard error of the coefficient in position `j`,
+# without the factor $c$. Then see what it gives for the placebo law with *years* as the clusters.
 #
 # <details><summary>Hint</summary>
 #
-# Copy the loop that builds the meat, and let it run over `np.unique(year)`.
+# Your function must make its own bread and meat, from its arguments. A standard error is the root
+# of an entry on the diagonal.
 #
 # </details>
 
-# %% tags=["exercise"]
-year = one_law["year"].to_numpy()
-answer = ...
 
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-plain = cl.ols(MODEL, one_law, cluster="state", cov="CV0")
-cl.grade(
-    "Exercise 1",
-    answer,
-    plain.with_inference(cluster="year").bse["placebo"],
-    mistakes={
-        "Those are still the states' scores.": plain.bse["placebo"],
-        "That is White's estimator: you added rows where you should add years.": plain.with_inference(
-            "HC0"
-        ).bse["placebo"],
-        "That is the variance. Take its root.": plain.with_inference(cluster="year").bse["placebo"]
-        ** 2,
-    },
-)
+# %% tags=["exercise"]
+def clustered_se(X, u, cluster, j): ...  # your code
+
+
+cl.mark("first-sandwich", clustered_se)
+clustered_se(X, u, one_law["year"].to_numpy(), j)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -246,15 +234,17 @@ cl.grade(
 # exercise 3 asks whether it can be trusted.
 #
 # ```python
-# year = one_law["year"].to_numpy()
-# scores = np.array([X[year == t].T @ u[year == t] for t in np.unique(year)])
-# answer = np.sqrt((A @ scores.T @ scores @ A)[j, j])
+# def clustered_se(X, u, cluster, j):
+#     A = np.linalg.inv(X.T @ X)
+#     scores = np.array([X[cluster == g].T @ u[cluster == g] for g in np.unique(cluster)])
+#     return np.sqrt((A @ scores.T @ scores @ A)[j, j])
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
+plain = cl.ols(MODEL, one_law, cluster="state", cov="CV0")
 assert plain.with_inference(cluster="year").bse["placebo"] < plain.bse["placebo"] / 2
 
 # %% [markdown]
@@ -337,26 +327,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 
 # %% tags=["exercise"]
 answer = [..., ...]  # the usual variance, and the sandwich
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-last_year = states[states["year"] == 1999]
-once, ten_times = (
-    cl.ols("crime ~ law", pd.concat([last_year] * m), cluster="state", cov="CV0") for m in (1, 10)
-)
-usual, clustered = once.nobs / ten_times.nobs, (ten_times.bse["law"] / once.bse["law"]) ** 2
-cl.grade(
-    "Exercise 2",
-    answer,
-    [usual, clustered],
-    mistakes={
-        "The second holds for White's estimator. A cluster adds its copies up before squaring.": [
-            usual,
-            usual,
-        ],
-        "Those are the multiples of the standard errors.": np.sqrt([usual, clustered]),
-    },
-)
+cl.mark("ten-copies", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -467,7 +438,8 @@ cl.grade(
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Would clustering by *year* have mended the placebo experiment? Predict, and then
-# find how often its 5% test rejects. Use 200 placebo laws and `seed=SEED`, and give a share.
+# find how often its 5% test rejects. Use 1,000 placebo laws, and give a share. The marking allows
+# for the luck of your draws.
 #
 # <details><summary>Hint</summary>
 #
@@ -477,30 +449,7 @@ cl.grade(
 
 # %% tags=["exercise"]
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def both_clusterings(rng):
-    found = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
-    return {
-        "year": found.pvalues["placebo"],
-        "state": found.with_inference(cluster="state").pvalues["placebo"],
-        "iid": found.with_inference("iid").pvalues["placebo"],
-    }
-
-
-rejects = cl.simulate.run(both_clusterings, 200, seed=SEED).rejection_rates()["rate"]
-cl.grade(
-    "Exercise 3",
-    answer,
-    rejects["year"],
-    mistakes={
-        "That is still clustered by state.": rejects["state"],
-        "That is the usual test, with no clusters.": rejects["iid"],
-        "Give a share, and not a percentage.": 100 * rejects["year"],
-    },
-)
+cl.mark("placebo-by-year", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -516,14 +465,20 @@ cl.grade(
 #     return {"by year": clustered.pvalues["placebo"]}
 #
 #
-# answer = cl.simulate.run(by_year, 200, seed=SEED).rejection_rates()["rate"]
+# answer = cl.simulate.run(by_year, 1000, seed=SEED).rejection_rates()["rate"]
 # ```
 #
 # </details>
 
+
 # %% tags=["guard"]
-wrong_way = cl.simulate.run(both_clusterings, REPS // 2, seed=SEED + 2).rejection_rates()
-assert wrong_way.loc["year", "rate"] > wrong_way.loc["iid", "rate"] + 0.05
+def by_year(rng):
+    found = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
+    return {"year": found.pvalues["placebo"]}
+
+
+wrong_way = cl.simulate.run(by_year, REPS // 2, seed=SEED + 2).rejection_rates()
+assert wrong_way.loc["year", "rate"] > rates.loc["iid", "rate"] + 0.05
 
 # %% [markdown]
 # **Discussion question 4.** Here a persistent error met a persistent regressor. Design a

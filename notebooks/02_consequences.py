@@ -224,19 +224,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-ones, three_rows = np.ones((3, 1)), linalg.block_diag(equicorrelated(2, 0.5), 1)
-cl.grade(
-    "Exercise 1",
-    answer,
-    true_variance(ones, three_rows),
-    mistakes={
-        "That is the usual formula, which forgets the correlation.": true_variance(ones, np.eye(3)),
-        "The covariance stands in the block twice.": true_variance(ones, np.triu(three_rows)),
-    },
-)
+cl.mark("mean-of-three-rows", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -464,20 +452,7 @@ assert 1000 < N * (naive.bse / naive.with_inference(cluster="school").bse)["sect
 
 # %% tags=["exercise"]
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def best_size(rho):
-    return min(range(1, 200), key=lambda n: (400 + 10 * n) * cl.variance_of_mean(n, rho))
-
-
-cl.grade(
-    "Exercise 2",
-    answer,
-    best_size(0.15),
-    mistakes={"You have swapped rho and 1 - rho.": best_size(0.85)},
-)
+cl.mark("optimal-cluster-size", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -690,8 +665,7 @@ assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][
 # \tau = 1 + \rho_u\,\frac{\sum_g\sum_i\sum_{j \ne i} x_{ig}x_{jg}}{x'x},
 # $$
 #
-# for a regression on one variable and an intercept, and apply it with $\rho_u = 0.1$. Whenever an
-# exercise asks for a function, the marking tries it on other data.
+# for a regression on one variable and an intercept, and apply it with $\rho_u = 0.1$.
 #
 # <details><summary>Hint</summary>
 #
@@ -705,30 +679,8 @@ assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][
 def exact_factor(x, cluster, rho_u): ...  # your code
 
 
+cl.mark("exact-moulton-factor", exact_factor)
 exact_factor(hsb["ses"], hsb["school"], 0.1)
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def by_blocks(x):
-    parts = [part.to_numpy() for _, part in x.groupby(unseen["g"])]
-    return sum(part @ equicorrelated(len(part), 0.3) @ part for part in parts) / (x @ x)
-
-
-unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
-unseen["x"] += 3
-unseen_factor = by_blocks(unseen["x"] - unseen["x"].mean())
-cl.grade(
-    "Exercise 3",
-    exact_factor,
-    unseen_factor,
-    on=[unseen["x"], unseen["g"], 0.3],
-    mistakes={
-        "Partial out the intercept first. The mean of x need not be zero.": by_blocks(unseen["x"]),
-        "You kept the terms with i = j.": unseen_factor + 0.3,
-        "That is the root of the factor.": np.sqrt(unseen_factor),
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -909,21 +861,7 @@ assert cl.simulate.between(differing.iloc[2], 0.045, 0.06)
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-second, fourth = stats.norm.moment(2), stats.norm.moment(4)
-rho_s = second**2 / (fourth + second)
-cl.grade(
-    "Exercise 4",
-    answer,
-    1 + 99 * rho_s,
-    mistakes={
-        "That is the scores' correlation. Turn it into a factor.": rho_s,
-        "The mean of x to the fourth is not 1.": 1 + 99 * second**2 / (second**2 + second),
-        "A row is not its own partner.": 1 + 100 * rho_s,
-    },
-)
+cl.mark("effects-that-differ", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1020,24 +958,7 @@ cl.grade(
 
 # %% tags=["exercise"]
 answer = [..., ...]  # as it is, and as a deviation
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-deviations = hsb.assign(relative=hsb["ses"] - hsb.groupby("school")["ses"].transform("mean"))
-plain, relative = (
-    cl.moulton(cl.ols(f"mathach ~ {x} + sector", deviations, cluster="school"), x)
-    for x in ("ses", "relative")
-)
-exact_factors = [plain.factor_exact, relative.factor_exact]
-cl.grade(
-    "Exercise 5",
-    answer,
-    exact_factors,
-    mistakes={
-        "Those are the multiples of the standard error.": np.sqrt(exact_factors),
-        "You gave them in the other order.": exact_factors[::-1],
-    },
-)
+cl.mark("moulton-factor-below-one", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1056,6 +977,11 @@ cl.grade(
 # </details>
 
 # %% tags=["guard"]
+deviations = hsb.assign(relative=hsb["ses"] - hsb.groupby("school")["ses"].transform("mean"))
+plain, relative = (
+    cl.moulton(cl.ols(f"mathach ~ {x} + sector", deviations, cluster="school"), x)
+    for x in ("ses", "relative")
+)
 assert 1 < plain.factor_exact < factors.factor_exact
 cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
 

@@ -352,21 +352,7 @@ assert rates.loc[50, "rate"].iloc[2] > rates.loc[50, "rate"].iloc[1] + 0.02
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-merged = mean_gain.with_inference(cluster=six["school"] == "C")
-uncorrected = merged.with_inference("CV0").bse ** 2
-cl.grade(
-    "Exercise 1",
-    answer,
-    merged.bse**2,
-    mistakes={
-        "That is CV0. Multiply by the small-sample factor.": uncorrected,
-        "There are only two clusters now, so the factor changes.": 3 / 2 * uncorrected,
-        "That is the standard error. Give the variance.": merged.bse,
-    },
-)
+cl.mark("two-schools-merge", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -574,29 +560,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...  # text, in quotes
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-toss, home, member, wave = np.indices((4, 3, 2, 5)).reshape(4, -1)
-levels = {
-    "person": [toss, home, member],
-    "household": [toss, home],
-    "village-year": [toss, wave],
-    "village": [toss],
-    "district": [0 * toss],
-}
-by_size = sorted(levels, key=lambda level: np.unique(levels[level], axis=1).shape[1])
-cl.grade(
-    "Exercise 2",
-    answer,
-    by_size[1],
-    mistakes={
-        "That leaves a single cluster, whose score is zero.": by_size[0],
-        "Rows that share a toss of the coin would still be in different clusters.": by_size[2],
-        "That splits rows that share their treatment, and perhaps their shocks.": by_size[3],
-        "That links very few of the rows that share a treatment.": by_size[4],
-    },
-)
+cl.mark("stoves-in-villages", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -882,30 +846,8 @@ assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "s
 def within_se(x, y, cluster): ...  # your code
 
 
+cl.mark("within-estimator", within_se)
 within_se(hsb["ses"], hsb["mathach"], hsb["school"])
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
-demeaned = cl.ols("y ~ x | g", unseen, cluster="g")
-unseen_se = {
-    "right": demeaned.bse["x"],
-    "dummies": demeaned.with_inference(cl.Clustered(effects="all")).bse["x"],
-    "CV0": demeaned.with_inference("CV0").bse["x"],
-    "pooled": cl.ols("y ~ x", unseen, cluster="g").bse["x"],
-}
-cl.grade(
-    "Exercise 3",
-    within_se,
-    unseen_se["right"],
-    on=[unseen["x"], unseen["y"], unseen["g"]],
-    mistakes={
-        "You counted the cluster dummies in K.": unseen_se["dummies"],
-        "That is CV0. Apply the factor of equation 8.": unseen_se["CV0"],
-        "K counts the slope and one intercept.": unseen_se["CV0"] * np.sqrt(5 / 4),
-        "That is pooled OLS. Subtract each cluster's own mean.": unseen_se["pooled"],
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1134,28 +1076,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-totals, counts = six.groupby("school")["gain"].agg(["sum", "size"]).to_numpy().T
-samples = np.indices((3, 3, 3)).reshape(3, -1)
-sample_means = totals[samples].sum(axis=0) / counts[samples].sum(axis=0)
-cl.grade(
-    "Exercise 4",
-    answer,
-    np.var(sample_means),
-    mistakes={
-        "These are all the samples there are. Divide by 27, and not by 26.": np.var(
-            sample_means, ddof=1
-        ),
-        "You averaged the schools' means. Average the pupils.": np.var(
-            (totals / counts)[samples].mean(axis=0)
-        ),
-        "You divided by six pupils, but a sample has from three to nine.": np.var(
-            totals[samples].sum(axis=0) / 6
-        ),
-    },
-)
+cl.mark("every-bootstrap-sample", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1175,6 +1096,8 @@ cl.grade(
 
 # %% tags=["guard"]
 # Checks on the text.
+totals, counts = six.groupby("school")["gain"].agg(["sum", "size"]).to_numpy().T
+samples = np.indices((3, 3, 3)).reshape(3, -1)
 assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) < 4.3
 
 # %% [markdown]

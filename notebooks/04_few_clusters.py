@@ -293,23 +293,7 @@ assert 0.13 < (ratios.results["CV2"] < 0.5).mean() < 0.25
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-revised = cl.ols("gain ~ 1", six.replace({"gain": {9: 15}}), cluster="school")
-jackknife = revised.with_inference("CV3").bse ** 2
-cl.grade(
-    "Exercise 1",
-    answer,
-    jackknife,
-    mistakes={
-        "You left out the factor (G-1)/G.": jackknife * 3 / 2,
-        "The factor is upside down.": jackknife * 9 / 4,
-        "Centre on the full-sample estimate, and not on the mean of the three.": 2
-        * cl.leverage(revised, "Intercept").table["beta_without"].var(ddof=0),
-        "That is CV1. Leave out each school, and refit.": revised.bse**2,
-    },
-)
+cl.mark("jackknife-by-pencil", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -611,17 +595,7 @@ assert two_step.pvalues["sector"] < 0.05 < fit.pvalues["sector"]
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-three_states = cl.simulate.few_treated(SEED, sizes=[2] * 50, treated=3)
-three_laws = cl.ols("y ~ x", three_states, cluster="g")
-cl.grade(
-    "Exercise 2",
-    answer,
-    three_laws.with_inference("CV2", dof="bell-mccaffrey").dof["x"],
-    mistakes={"That is G - 1, the best case.": three_laws.dof["x"]},
-)
+cl.mark("three-treated-states", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -839,29 +813,8 @@ assert wild_pvalue(upper + 0.001) <= 0.05 < wild_pvalue(upper - 0.001)
 def wild_mean_test(y, cluster, value): ...  # your code
 
 
+cl.mark("wild-bootstrap-of-a-mean", wild_mean_test)
 wild_mean_test(y, school, 10)
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 4, 5, 7, 9, 12, 20])
-overall = cl.ols("y ~ 1", unseen, cluster="g")
-null_mean = round(overall.params["Intercept"] - 1.5 * overall.bse["Intercept"], 2)
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    restricted, unrestricted = (
-        cl.wild_bootstrap(overall, f"Intercept = {null_mean}", restricted=imposed).pvalue
-        for imposed in (True, False)
-    )
-cl.grade(
-    "Exercise 3",
-    wild_mean_test,
-    restricted,
-    on=[unseen["y"].to_numpy(), unseen["g"].to_numpy(), null_mean],
-    mistakes={
-        "The sample and its mirror image tie with t, and count too.": restricted - 2 / 2**8,
-        "That is one tail. Compare absolute values.": restricted / 2,
-        "That is WCU. Flip the residuals from the null, not those from the fit.": unrestricted,
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1036,16 +989,7 @@ for case, percent in printed_coverage.stack().items():
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-one_error = stats.bernoulli.var(0.05) / 0.005**2
-cl.grade(
-    "Exercise 4",
-    answer,
-    1.96**2 * one_error,
-    mistakes={"That makes one standard error half a point. The margin is 1.96 of them.": one_error},
-)
+cl.mark("how-many-replications", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1155,19 +1099,7 @@ assert (changes < own).sum() == 2 and (changes > -own).sum() >= 2 and len(change
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-ranks = changes.rank(ascending=False)
-cl.grade(
-    "Exercise 5",
-    answer,
-    ranks["Ohio"] / len(changes),
-    mistakes={
-        "That is the test for a fall.": changes.rank()["Ohio"] / len(changes),
-        "Ohio is one of the draws, so it counts too.": (ranks["Ohio"] - 1) / len(changes),
-    },
-)
+cl.mark("conley-taber-for-ohio", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -246,20 +246,7 @@ assert size["reps"].min() >= 0.995 * REPS
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-signs = np.array([1, -1, -1, 1])
-by_row, by_column = same([0, 0, 1, 1]), same([0, 1, 0, 1])
-cl.grade(
-    "Exercise 1",
-    answer,
-    signs @ np.maximum(by_row, by_column) @ signs,
-    mistakes={
-        "You forgot to subtract the intersection.": signs @ (by_row + by_column) @ signs,
-        "That is the intersection's meat, which enters with a minus sign.": signs @ signs,
-    },
-)
+cl.mark("two-by-two-meat", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -361,20 +348,7 @@ assert by_period["reps"].min() >= 0.99 * 2 * REPS
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-candidates = np.array([9, 4, 9 + 4 - 7])
-cl.grade(
-    "Exercise 2",
-    answer,
-    np.sqrt(candidates.max()),
-    mistakes={
-        "That is the two-way one, which here is not the largest.": np.sqrt(candidates[2]),
-        "You left out the subtraction.": np.sqrt(candidates[:2].sum()),
-        "That is the variance. Take its root.": candidates.max(),
-    },
-)
+cl.mark("largest-of-three", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -638,25 +612,7 @@ series = states[states["state"] == "CALIFORNIA"]
 labour = series["labour"] - series["labour"].mean()
 pushes = labour * cl.ols("y ~ labour", series).resid / (labour @ labour)
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-one_state = cl.ols(
-    "y ~ labour", states[states["state"] == "CALIFORNIA"], cov=cl.NeweyWest("year", 2)
-)
-newey = one_state.bse["labour"] ** 2
-cl.grade(
-    "Exercise 3",
-    answer,
-    newey,
-    mistakes={
-        "Each year has been counted three times.": 3 * newey,
-        "That is White's variance. Add within windows before squaring.": one_state.with_inference(
-            "HC0"
-        ).bse["labour"]
-        ** 2,
-    },
-)
+cl.mark("newey-west-from-windows", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -770,24 +726,7 @@ assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.25) and rates["reps"].m
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-three_scores, apart = np.array([2, 3, -5]), abs(np.subtract.outer([0, 50, 200], [0, 50, 200]))
-taper = np.maximum(1 - apart / 100, 0)
-cl.grade(
-    "Exercise 4",
-    answer,
-    three_scores @ taper @ three_scores,
-    mistakes={
-        "That is the uniform weight. Halfway to the cutoff, a pair counts half.": three_scores
-        @ (apart <= 100)
-        @ three_scores,
-        "The pair enters twice, as (i, j) and as (j, i).": three_scores
-        @ np.triu(taper)
-        @ three_scores,
-    },
-)
+cl.mark("three-places-on-a-road", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

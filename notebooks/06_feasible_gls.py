@@ -40,7 +40,7 @@ SEED = 1
 # it. Without it, the cells that use it run on a simulated stand-in and say so. The text describes
 # the real data. A higher `attit` means more tolerance of such behaviour.
 
-# %% tags=["uses-nys"] exhibits={"youths": "ols.tidy()"}
+# %% exhibits={"youths": "ols.tidy()"}
 youths = cl.datasets.load("nys", stand_in=True)
 MODEL = "attit ~ age + female"
 ols = cl.ols(MODEL, youths, cluster="id")
@@ -105,7 +105,7 @@ ols
 # the mean product of two OLS residuals of one child, over the mean square, with $K$ taken off each
 # count.
 
-# %% tags=["uses-nys"]
+# %%
 X = np.column_stack([np.ones(len(youths)), youths["age"], youths["female"]])
 y, u = youths["attit"].to_numpy(), ols.resid.to_numpy()
 children = list(youths.groupby("id").indices.values())
@@ -129,12 +129,12 @@ def gls(blocks):
 blocks = [rho + (1 - rho) * np.eye(len(i)) for i in children]
 b, _, robust = gls(blocks)
 
-# %% tags=["uses-nys"]
+# %%
 fit = cl.fgls(MODEL, youths, cluster="id", cov="CV0")
 cl.check("FGLS coefficients", by_hand=b, library=fit.params, on=youths)
 cl.check("Equation 13", by_hand=robust, library=fit.bse, on=youths)
 
-# %% tags=["guard", "uses-nys"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 by_child = {"groups": youths["id"], "use_correction": False}
 other = sm.GLS(y, X, sigma=linalg.block_diag(*blocks)).fit(cov_type="cluster", cov_kwds=by_child)
@@ -146,7 +146,7 @@ cl.check("FGLS", library=[fit.params, fit.bse], statsmodels=[other.params, other
 # model with cluster effects, a cluster that is drawn twice must get two effects, which the library
 # sees to.
 
-# %% tags=["uses-nys"]
+# %%
 boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
 both_ways = pd.DataFrame({"Bootstrap": boot.bse, "Equation 13": fit.bse})
 both_ways.rename_axis(cl.plots.titled("Standard errors", youths)).round(4)
@@ -269,22 +269,7 @@ assert cl.simulate.between(rates.xs("iid (model-based)", level="method").iloc[1:
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-four_answers = np.array([6, 6, 6, 2])
-two_children = linalg.block_diag(0.5 + 0.5 * np.eye(3), 1)
-cl.grade(
-    "Exercise 1",
-    answer,
-    sm.GLS(four_answers, np.ones(4), two_children).fit().params,
-    mistakes={
-        "That is OLS, which counts the first child three times.": four_answers.mean(),
-        "That counts each child once, as it should if the correlation were 1.": four_answers[
-            2:
-        ].mean(),
-    },
-)
+cl.mark("gls-mean-of-two-children", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -351,7 +336,7 @@ cl.grade(
 # sandwich.
 
 
-# %% tags=["uses-nys"]
+# %%
 def reml(blocks):
     """The criterion above, and the model-based standard errors."""
     b, A, _ = gls(blocks)
@@ -372,7 +357,7 @@ intercept = cl.random_effects(MODEL, youths, groups="id", method="reml")
 ratio = intercept.group_variance / intercept.residual_variance
 cl.check("REML: var(alpha) / var(epsilon)", by_hand=theta, library=ratio, rtol=1e-5, on=youths)
 
-# %% tags=["guard", "uses-nys"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 other = smf.mixedlm(MODEL, youths, groups="id").fit(method="powell", ftol=1e-14)
 cl.check("The same", library=ratio, statsmodels=other.cov_re.iloc[0, 0] / other.scale, rtol=1e-5)
@@ -389,7 +374,7 @@ cl.check(
 # Now Swamy-Arora and quasi-demeaning by hand. Sex does not vary within a child, so the within
 # regression has only age.
 
-# %% tags=["uses-nys"]
+# %%
 means = youths.groupby("id")[["attit", "age", "female"]].mean()
 mean_of_row, N_g = means.loc[youths["id"]].to_numpy(), youths.groupby("id").size()
 y_w, age_w = y - mean_of_row[:, 0], X[:, 1] - mean_of_row[:, 1]
@@ -441,23 +426,7 @@ assert 1 < cars.bse["weight"] / cars.with_inference("iid").bse["weight"] < 1.1
 # %% tags=["exercise"]
 hsb = cl.datasets.load("hsb")
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-with_means = cl.datasets.load("hsb")
-with_means["mean_ses"] = with_means.groupby("school")["ses"].transform("mean")
-mundlak = cl.ols("mathach ~ ses + mean_ses", with_means, cluster="school")
-cl.grade(
-    "Exercise 2",
-    answer,
-    mundlak.tvalues["mean_ses"],
-    mistakes={
-        "The mean is constant within a school, so its test must be clustered.": mundlak.with_inference(
-            "iid"
-        ).tvalues["mean_ses"],
-        "That is the t statistic of the pupil's own status.": mundlak.tvalues["ses"],
-    },
-)
+cl.mark("mundlak-test", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -477,6 +446,9 @@ cl.grade(
 
 # %% tags=["guard"]
 # Checks on the text.
+with_means = cl.datasets.load("hsb")
+with_means["mean_ses"] = with_means.groupby("school")["ses"].transform("mean")
+mundlak = cl.ols("mathach ~ ses + mean_ses", with_means, cluster="school")
 assert mundlak.tvalues["mean_ses"] > 9
 assert np.isclose(mundlak.params["ses"], cl.ols("mathach ~ ses | school", with_means).params["ses"])
 
@@ -520,7 +492,7 @@ assert np.isclose(mundlak.params["ses"], cl.ols("mathach ~ ses | school", with_m
 # $Z_g = \iota$. A random slope on age makes the variance a quadratic in age. The data show that we
 # need something of the kind.
 
-# %% tags=["uses-nys"] exhibits={"growing_apart_figure": "figure"}
+# %% exhibits={"growing_apart_figure": "figure"}
 slope = cl.mixed(MODEL, youths, groups="id", slopes=["age"])
 ages = np.arange(11, 16)
 Z = np.column_stack([np.ones(5), ages])
@@ -546,7 +518,7 @@ ticks = ax.set_xticks(ages)
 # with the slope at $-0.98$. The library centres for you.
 
 
-# %% tags=["uses-nys"]
+# %%
 def growth_curves(p):
     L, centred = np.array([[p[0], 0], [p[1], p[2]]]), X[:, :2] - [0, 13]
     return [np.eye(len(i)) + centred[i] @ L @ L.T @ centred[i].T for i in children]
@@ -558,7 +530,7 @@ best = optimize.minimize(
 b = gls(growth_curves(best))[0]
 cl.check("Random-slope coefficients", by_hand=b, library=slope.params, rtol=1e-5, on=youths)
 
-# %% tags=["guard", "uses-nys"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 import warnings
 
@@ -593,7 +565,7 @@ cl.check(
 #
 # Here are the standard errors of three fits, model-based and clustered.
 
-# %% tags=["uses-nys"] exhibits={"youth_errors": "errors"}
+# %% exhibits={"youth_errors": "errors"}
 fits = {
     "OLS": ols.with_inference("iid"),
     "OLS, clustered": ols,
@@ -605,7 +577,7 @@ fits = {
 errors = pd.DataFrame({name: f.bse for name, f in fits.items()}).T
 errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
 
-# %% tags=["guard", "uses-nys"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 printed = "0.0731 0.00554 0.0155  0.0651 0.00516 0.0261  0.0551 0.00399 0.0261  0.00494 0.0221"
 eleven = np.delete(errors.iloc[:4].to_numpy(), 9)  # all but the random-slope intercept
@@ -644,21 +616,7 @@ if cl.datasets.available("nys"):
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-two_times = np.array([[1, 0], [1, 2]])
-from_effects = two_times @ np.array([[4, 0.5], [0.5, 1]]) @ two_times.T
-cl.grade(
-    "Exercise 3",
-    answer,
-    from_effects[0, 1] / np.sqrt(np.prod(np.diag(from_effects) + 2)),
-    mistakes={
-        "That is the covariance. Divide by the two standard deviations.": from_effects[0, 1],
-        "The variances include the rows' own errors.": from_effects[0, 1]
-        / np.sqrt(np.prod(np.diag(from_effects))),
-    },
-)
+cl.mark("growth-model-correlation", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -923,18 +881,7 @@ assert noisier.filter(like="CV1", axis=0)["rate"].max() < 0.6 * noisier.loc["AR(
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-cl.grade(
-    "Exercise 4",
-    answer,
-    optimize.brentq(lambda a: m(a, 6) - 0.3, 0, 0.99),
-    mistakes={
-        "You applied m, where you should invert it.": m(0.3, 6),
-        "That subtracts the bias once, which is only the fallback.": 0.6 - m(0.3, 6),
-    },
-)
+cl.mark("corrected-autocorrelation", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

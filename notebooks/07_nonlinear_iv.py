@@ -171,30 +171,9 @@ cl.check("A statsmodels fit, adopted", adopted=adopted.bse, library=logit.bse)
 def poisson_errors(X, y, b, cluster): ...  # your code
 
 
+cl.mark("poisson-sandwich", poisson_errors)
 seizures = smf.poisson("y ~ lbase", epil)
 poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = cl.simulate.random_effects(SEED, sizes=[4, 6, 9, 13, 18])
-unseen["y"] = np.round(np.exp(1 + unseen["x"] / 2 + unseen["y"]))
-pooled_poisson = cl.glm("y ~ x", unseen, family="poisson", cluster="g")
-unseen_model = smf.poisson("y ~ x", unseen)
-cl.grade(
-    "Exercise 1",
-    poisson_errors,
-    pooled_poisson.bse,
-    on=[unseen_model.exog, unseen_model.endog, pooled_poisson.params, unseen["g"]],
-    mistakes={
-        "Those are the model's own errors, from the bread alone.": pooled_poisson.with_inference(
-            "iid"
-        ).bse,
-        "You squared the rows' scores. Add them up by cluster first.": pooled_poisson.with_inference(
-            "HC1"
-        ).bse,
-        "You left out G/(G-1).": pooled_poisson.with_inference("CV0").bse,
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -325,24 +304,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def robust_over_model(correlation):
-    found = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=correlation)
-    return found.bse["smoke"] / found.with_inference("iid").bse["smoke"]
-
-
-cl.grade(
-    "Exercise 2",
-    answer,
-    robust_over_model(cl.AR(1)),
-    mistakes={
-        "That is the exchangeable working model.": robust_over_model("exchangeable"),
-        "That is working independence.": robust_over_model("independence"),
-    },
-)
+cl.mark("gee-with-fading-correlation", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -357,8 +319,14 @@ cl.grade(
 #
 # </details>
 
+
 # %% tags=["guard"]
 # Checks on the text.
+def robust_over_model(correlation):
+    found = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=correlation)
+    return found.bse["smoke"] / found.with_inference("iid").bse["smoke"]
+
+
 assert (
     round(robust_over_model(cl.AR(1)), 2) == 1.09
     and abs(robust_over_model("exchangeable") - 1) < 0.02
@@ -643,23 +611,7 @@ assert (
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-changers = pd.DataFrame(
-    {"person": np.arange(160) // 2, "x": [0, 1] * 80, "y": [0, 1] * 60 + [1, 0] * 20}
-)
-log_odds = cl.conditional_logit("y ~ x", changers, groups="person").params["x"]
-cl.grade(
-    "Exercise 3",
-    answer,
-    log_odds,
-    mistakes={
-        "That is the estimate with a dummy for each person, which is twice too large.": 2
-        * log_odds,
-        "Those are the odds. Take the logarithm.": np.exp(log_odds),
-    },
-)
+cl.mark("conditional-logit-by-pencil", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -812,22 +764,7 @@ cl.check("The 95% set for the elasticity", by_search=sorted(ends), library=rubin
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-reduced_forms, V_forms = np.array([0.2, 0.1]), np.array([[0.01, 0.002], [0.002, 0.004]])
-contrast = np.array([1, 1])
-numerator = (contrast @ reduced_forms) ** 2
-cl.grade(
-    "Exercise 4",
-    answer,
-    numerator / (contrast @ V_forms @ contrast),
-    mistakes={
-        "You left out the covariance.": numerator / np.trace(V_forms),
-        "The covariance enters with a plus sign, since the null value is negative.": numerator
-        / ([1, -1] @ V_forms @ [1, -1]),
-    },
-)
+cl.mark("anderson-rubin-by-pencil", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -75,7 +75,7 @@ SEED = 1
 # the industry's (`blsrate`), experience and its square, schooling, and dummies for union
 # membership, race and region.
 
-# %% tags=["uses-hersch_ten"]
+# %%
 wages = cl.datasets.load("hersch_ten", stand_in=True)
 CONTROLS = "blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west"
 MODEL = f"lnw ~ occrate + {CONTROLS}"
@@ -94,7 +94,7 @@ assert fit.params["occrate"] < 0
 # reflects skills that the controls miss. Our subject is not its sign but its precision. The picture
 # shows the difficulty.
 
-# %% tags=["uses-hersch_ten"] exhibits={"ten_points_figure": "figure"}
+# %% exhibits={"ten_points_figure": "figure"}
 net = wages.assign(net=fit.resid + fit.params["occrate"] * wages["occrate"])
 means = net.groupby("occ_id").agg(rate=("occrate", "mean"), net=("net", "mean"), se=("net", "sem"))
 ax = cl.plots.axes(
@@ -164,7 +164,7 @@ V_iid = u @ u / (N - K) * A
 V_hc1 = N / (N - K) * A @ (X.T * u**2) @ X @ A
 V_cv1 = cv1(A, X, u, occupation)
 
-# %% tags=["uses-hersch_ten"] exhibits={"risk": "{c: 100 * fit.with_inference(c).tidy().loc['occrate', ['estimate', 'se']] for c in ('iid', 'HC1', 'CV1')}"}
+# %% exhibits={"risk": "{c: 100 * fit.with_inference(c).tidy().loc['occrate', ['estimate', 'se']] for c in ('iid', 'HC1', 'CV1')}"}
 cl.check(
     "Rows 1, 2 and 3",
     by_hand=[100 * np.sqrt(V[J, J]) for V in (V_iid, V_hc1, V_cv1)],
@@ -173,7 +173,7 @@ cl.check(
     on=wages,
 )
 
-# %% tags=["guard", "uses-hersch_ten"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 clustered = reference.fit(cov_type="cluster", cov_kwds={"groups": occupation}, use_t=True)
 cl.check(
@@ -201,7 +201,7 @@ cl.check(
 # from ten score vectors, and these add up to $X'\hat u = 0$, so only nine are free. The situation
 # resembles a $t$ test on ten observations, and row 5 accordingly uses $t(G-1)$.
 
-# %% tags=["uses-hersch_ten"]
+# %%
 t = b[J] / np.sqrt(V_cv1[J, J])
 cl.check(
     "Rows 4 and 5",
@@ -211,7 +211,7 @@ cl.check(
     on=wages,
 )
 
-# %% tags=["guard", "uses-hersch_ten"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 others = [clustered.t_test("occrate", use_t=use_t).pvalue for use_t in (False, True)]
 cl.check("Rows 4 and 5", statsmodels=others, published=["0.006", "0.022"], on=wages)
@@ -234,7 +234,7 @@ cl.check("The t statistic", by_hand=abs(t), published="2.77", on=wages)
 # The *equal-tailed* $p$-value is twice the share of draws that lie beyond the observed $t$ on its
 # own side. An occupation that is drawn twice counts as two clusters.
 
-# %% tags=["uses-hersch_ten"] exhibits={"pairs_figure": "figure", "pairs_p": "boot.pvalue"}
+# %% exhibits={"pairs_figure": "figure", "pairs_p": "boot.pvalue"}
 members = [np.flatnonzero(occupation == g) for g in range(G)]
 t_star = []
 for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
@@ -271,7 +271,7 @@ cl.check("The draws of t*", by_hand=t_star, library=boot.t_draws, rtol=1e-6, on=
 # true null, `occrate = 0`, should reject 5% of the time. A test of a null that is wrong by 0.0275,
 # the size of the published coefficient, should reject as often as it can. That rate is its *power*.
 
-# %% tags=["uses-hersch_ten"] exhibits={"four_rows_figure": "figure", "four_rows": "100 * size.rate"}
+# %% exhibits={"four_rows_figure": "figure", "four_rows": "100 * size.rate"}
 RHO, EFFECT = 0.211, 0.0275
 
 
@@ -324,18 +324,7 @@ if REAL:
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-cl.grade(
-    "Exercise 1",
-    answer,
-    2 * stats.binom.std(999, 0.110 / 2) / 999,
-    mistakes={
-        "You took 0.110 for the share. It is twice the share.": stats.binom.std(999, 0.110) / 999,
-        "That is the error of the share. Double it.": stats.binom.std(999, 0.110 / 2) / 999,
-    },
-)
+cl.mark("error-of-a-bootstrap-pvalue", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -386,7 +375,7 @@ cl.grade(
 # \hat\theta = \arg\min_\theta\; N \log S(\theta) + \sum_g \log(1 + N_g\theta).
 # $$
 
-# %% tags=["uses-hersch_ten"]
+# %%
 sizes = np.bincount(occupation)
 W = np.column_stack([X, y])
 W_mean = pd.DataFrame(W).groupby(occupation).transform("mean").to_numpy()
@@ -415,7 +404,7 @@ cl.check(
     on=wages,
 )
 
-# %% tags=["guard", "uses-hersch_ten"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 mixed = smf.mixedlm(MODEL, wages, groups="occ_id").fit(reml=False, method="powell", ftol=1e-14)
 ratio = mixed.cov_re.iloc[0, 0] / mixed.scale
@@ -432,12 +421,12 @@ cl.check(
 # and statsmodels, inverts the Hessian of the whole likelihood, which adds a little for having
 # estimated it. Here both give the printed 1.429.
 
-# %% tags=["uses-hersch_ten"] exhibits={"risk_effects": "100 * effects.tidy().loc['occrate', ['estimate', 'se']]", "risk_rho": "effects.icc"}
+# %% exhibits={"risk_effects": "100 * effects.tidy().loc['occrate', ['estimate', 'se']]", "risk_rho": "effects.icc"}
 se_known = 100 * np.sqrt(e @ e / N * A_re[J, J])
 print(cl.plots.titled("Row 8", wages))
 print(f"With theta known {se_known:.3f}, and by the library {100 * effects.bse['occrate']:.3f}")
 
-# %% tags=["guard", "uses-hersch_ten"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", rtol=1e-5, on=wages)
 cl.check(
@@ -463,7 +452,7 @@ cl.check(
 # workers were drawn. We try both schemes.
 
 
-# %% tags=["uses-hersch_ten"] exhibits={"two_bootstraps_figure": "figure", "two_bootstraps": "dict(workers=by_worker.std(), occupations=by_occupation.std())"}
+# %% exhibits={"two_bootstraps_figure": "figure", "two_bootstraps": "dict(workers=by_worker.std(), occupations=by_occupation.std())"}
 def drawing_workers(rng):
     resampled = wages.iloc[rng.integers(N, size=N)]
     return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
@@ -504,15 +493,7 @@ assert by_occupation.std() > 3 * by_worker.std()
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-cl.grade(
-    "Exercise 2",
-    answer,
-    1 - np.sqrt((1 - RHO) / (1 + 99 * RHO)),
-    mistakes={"You put rho where theta belongs.": 1 - 1 / np.sqrt(1 + 100 * RHO)},
-)
+cl.mark("share-of-the-mean-removed", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -550,7 +531,7 @@ cl.grade(
 # coefficients this one does. By default the library repairs that and warns. The survey's formula is
 # the raw one, so we ask for it.
 
-# %% tags=["uses-hersch_ten"]
+# %%
 industry = pd.factorize(wages["ind92"])[0]
 both = occupation * (industry.max() + 1) + industry
 V_two = cv1(A, X, u, occupation) + cv1(A, X, u, industry) - cv1(A, X, u, both)
@@ -589,7 +570,7 @@ assert np.allclose(two_way.cov_params().iloc[1:3, 1:3], other.iloc[1:3, 1:3], rt
 # $A = (\sum_i w_i x_i x_i')^{-1}$. This has the form that it had for OLS, with $r_i$ in the role of
 # the residual, so the same sandwich applies. The customary factor is just $G/(G-1)$.
 
-# %% tags=["uses-hersch_ten"]
+# %%
 wages["high"] = (wages["wage"] >= 12).astype(int)
 PROBIT = f"high ~ occrate + {CONTROLS}"
 q, b_probit = 2 * wages["high"].to_numpy() - 1, np.zeros(K)
@@ -609,7 +590,7 @@ cl.check(
     on=wages,
 )
 
-# %% tags=["guard", "uses-hersch_ten"]
+# %% tags=["guard"]
 # Further checks, against other software and published numbers.
 uncorrected = {"groups": occupation, "use_correction": False}
 other = smf.probit(PROBIT, wages).fit(disp=False, cov_type="cluster", cov_kwds=uncorrected)
@@ -632,7 +613,7 @@ cl.check("The same", library=probit.bse, statsmodels=other.bse * np.sqrt(G / (G 
 # grid confirms its log likelihood.
 
 
-# %% tags=["uses-hersch_ten"]
+# %%
 def log_likelihood(parameters):
     v = np.linspace(-7, 7, 501)
     index = (X @ parameters[:-1])[:, None] + parameters[-1] * v
@@ -661,7 +642,7 @@ assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.ll
 # %% [markdown]
 # ### The results on ten occupations
 
-# %% tags=["uses-hersch_ten"]
+# %%
 results = {
     "OLS, clustered on occupation": fit,
     "OLS, clustered two ways": two_way,
@@ -704,19 +685,7 @@ if REAL:
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-conditional, total = 100 * re_probit.params["occrate"], 1 + re_probit.group_variance
-cl.grade(
-    "Exercise 3",
-    answer,
-    conditional / np.sqrt(total),
-    mistakes={
-        "Divide by the standard deviation, not by the variance.": conditional / total,
-        "Multiply by 100, as the table does.": conditional / np.sqrt(total) / 100,
-    },
-)
+cl.mark("rescale-the-probit", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -740,11 +709,11 @@ cl.grade(
 # Kolesár's rule is Bell and McCaffrey's with correlated errors, and WCR-S flips jackknifed
 # residuals.
 
-# %% tags=["uses-hersch_ten"] exhibits={"risk_today": "today.table"}
+# %% exhibits={"risk_today": "today.table"}
 today = cl.compare(fit, "occrate", reps=9999, seed=SEED)
 today
 
-# %% tags=["uses-hersch_ten"] exhibits={"column_two": "cl.replicate('table1').set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']].assign(band=lambda rows: rows['note'].str.partition(';')[0].str.removeprefix('band '))"}
+# %% exhibits={"column_two": "cl.replicate('table1').set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']].assign(band=lambda rows: rows['note'].str.partition(';')[0].str.removeprefix('band '))"}
 ax = today.plot(title="Today's intervals are wide, and most of them include zero")
 
 # %% [markdown]
@@ -753,7 +722,7 @@ ax = today.plot(title="Today's intervals are wide, and most of them include zero
 # coefficient. That share is its *partial leverage*. It is occupation 355 below, and `beta_without`
 # is the estimate without it.
 
-# %% tags=["uses-hersch_ten"] exhibits={"risk_leverage": "shown.partial_leverage.max()", "risk_effective": "min(map(diagnosis.leverage.effective_clusters, (0, 1)))"}
+# %% exhibits={"risk_leverage": "shown.partial_leverage.max()", "risk_effective": "min(map(diagnosis.leverage.effective_clusters, (0, 1)))"}
 diagnosis = cl.diagnose(fit, "occrate")
 print(*diagnosis.advice[:2], sep="\n")
 diagnosis.leverage.table.nlargest(3, "partial_leverage").drop(columns="leverage").round(3)
@@ -771,7 +740,7 @@ if REAL:
 # regressors. `cl.size_study` runs the simulation of Part 1 for most of them. We add the pairs
 # bootstrap's rates from there.
 
-# %% tags=["uses-hersch_ten"] exhibits={"risk_trust": "today.table[['pvalue']].assign(size=100 * sizes_today.rate, power=100 * powers_today.rate)"}
+# %% exhibits={"risk_trust": "today.table[['pvalue']].assign(size=100 * sizes_today.rate, power=100 * powers_today.rate)"}
 study = cl.size_study(fit, "occrate", rhos=[RHO], reps=8 * REPS, seed=SEED, effect=-EFFECT)
 found = study.table.loc["shared", RHO].drop(["iid", "HC1"])
 sizes_today = found[["rate", "rate_error"]].set_axis(["rate", "mc_error"], axis=1)
@@ -807,7 +776,7 @@ if REAL:
 # $p$-value as small as it did on the real ones.
 
 
-# %% tags=["uses-hersch_ten"] exhibits={"risk_corrected": "corrected"}
+# %% exhibits={"risk_corrected": "corrected"}
 def five_pvalues(found, rng):
     wild = partial(cl.wild_bootstrap, found, "occrate = 0", weights="webb", seed=rng)
     return {
@@ -867,25 +836,8 @@ if REAL:
 def jackknife_se(X, y, cluster, j): ...  # your code
 
 
+cl.mark("write-the-jackknife", jackknife_se)
 jackknife_se(X, y, occupation, J)
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
-unseen_model = smf.ols("y ~ t + x", unseen)
-unseen_fit = cl.ols("y ~ t + x", unseen, cluster="g", cov="CV3")
-cv3, deleted = unseen_fit.bse["x"], cl.leverage(unseen_fit, "x").table["beta_without"]
-cl.grade(
-    "Exercise 4",
-    jackknife_se,
-    cv3,
-    on=[unseen_model.exog, unseen_model.endog, unseen["g"].to_numpy(), 2],
-    mistakes={
-        "You left out the factor (G-1)/G.": cv3 * np.sqrt(5 / 4),
-        "Centre on the full-sample estimate, not on the mean.": np.sqrt(4 * deleted.var(ddof=0)),
-        "That is the variance. Take its root.": cv3**2,
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -926,7 +878,7 @@ if REAL:
 # `CLUSTERLIB_DATA` names, and the next cell will fill in both columns. It shows a dash wherever the
 # real data are missing.
 
-# %% tags=["uses-hersch_ten", "uses-hersch"]
+# %%
 ledger = cl.replicate("table1")
 entries = ledger[ledger["place"].str.startswith("Table 1")]
 entries = entries.assign(column=entries["place"].str.removeprefix("Table 1 ").str.capitalize())
@@ -940,7 +892,7 @@ table.swaplevel(axis=1)[["Column 1", "Column 2", "Column 3"]].rename_axis(
     index=None, columns=[None, None]
 )
 
-# %% tags=["uses-hersch_ten", "uses-hersch"]
+# %%
 judged = entries[entries["verdict"] != "needs data"]
 print(*(f"{n} {verdict}" for verdict, n in entries["verdict"].value_counts().items()), sep=", ")
 for entry in judged[judged["note"] != ""].itertuples():
@@ -981,16 +933,7 @@ assert not REAL or (entries.query("column == 'Column 2'")["verdict"] != "needs d
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-factor = cl.moulton_factor(1, 0.207, 5960 / 362)
-cl.grade(
-    "Exercise 5",
-    answer,
-    np.sqrt(factor),
-    mistakes={"That is the ratio of the variances. Take its root.": factor},
-)
+cl.mark("moulton-for-column-one", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1012,7 +955,7 @@ largest = wages["occ_id"].value_counts().to_numpy()
 the_rest = (5960 - largest.sum()) ** 2 / 352  # the least possible sum of their squared sizes
 assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1)) ** 0.5, 1) == 3.7
 
-# %% [markdown] tags=["uses-hersch_ten"]
+# %% [markdown]
 # ## What to remember
 #
 # - A regressor that varies only between groups is informed by the number of groups. Here clustering
@@ -1095,20 +1038,7 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
-growth = reml.bse["occrate"] / effects.bse["occrate"]
-cl.grade(
-    "Exercise 6",
-    answer,
-    growth,
-    mistakes={
-        "That is the ratio of the variances.": growth**2,
-        "Your ratio is upside down.": 1 / growth,
-    },
-)
+cl.mark("reml-against-ml", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1124,11 +1054,12 @@ cl.grade(
 #
 # </details>
 
-# %% tags=["guard", "uses-hersch_ten"]
+# %% tags=["guard"]
+reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
 cl.check(
     "Row 8 by REML over row 8 by maximum likelihood",
     rule_of_thumb=np.sqrt(10 / 8),
-    library=growth,
+    library=reml.bse["occrate"] / effects.bse["occrate"],
     rtol=0.02,
     on=wages,
 )
@@ -1137,7 +1068,7 @@ cl.check(
 # **Discussion question 7.** Leave out one occupation at a time, and plot the estimate against its
 # injury rate. What would you tell the readers of a paper that rested on column 2?
 
-# %% tags=["solution", "uses-hersch_ten"]
+# %% tags=["solution"]
 # Solution
 # The most dangerous occupation drives the estimate. Its extreme injury rate pulls the line towards
 # itself, which shrinks its own residual and with it CV1. A paper should show this plot.

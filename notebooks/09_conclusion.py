@@ -213,25 +213,7 @@ assert worse.loc["CV3, Hansen", "rate"] < worse.loc["CV1, t(G-1)", "rate"] - 0.0
 
 # %% tags=["exercise"]
 answer = [..., ...]  # as shares, such as 0.05
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-samples, tests = np.arange(100), np.arange(5)[:, None]
-least, most = (
-    np.any(rejects, axis=0).mean() for rejects in (samples + 0 * tests < 5, samples // 5 == tests)
-)
-cl.grade(
-    "Exercise 1",
-    answer,
-    [least, most],
-    mistakes={
-        "That upper limit is for independent tests. It can be worse.": [
-            least,
-            1 - (1 - least) ** 5,
-        ],
-        "Give shares, and not percentages.": [100 * least, 100 * most],
-    },
-)
+cl.mark("smallest-of-five-pvalues", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -300,22 +282,7 @@ assert verdict.recommended is None
 # %% tags=["exercise"]
 crime = cl.datasets.load("guns")
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def effective_since(start):
-    panel = cl.datasets.load("guns").query(f"year >= {start}")
-    found = cl.ols("np.log(violent) ~ law | state + year", panel, cluster="state")
-    return cl.leverage(found, "law").effective_clusters(0)
-
-
-cl.grade(
-    "Exercise 2",
-    answer,
-    effective_since(1995),
-    mistakes={"That is for all 23 years.": effective_since(1977)},
-)
+cl.mark("effective-clusters-in-a-window", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -331,8 +298,15 @@ cl.grade(
 #
 # </details>
 
+
 # %% tags=["guard"]
 # Checks on the text.
+def effective_since(start):
+    panel = cl.datasets.load("guns").query(f"year >= {start}")
+    found = cl.ols("np.log(violent) ~ law | state + year", panel, cluster="state")
+    return cl.leverage(found, "law").effective_clusters(0)
+
+
 assert effective_since(1995) < effective_since(1977) / 2
 assert (
     cl.datasets.load("guns").query("year >= 1995").groupby("state")["law"].nunique() == 2
@@ -362,92 +336,8 @@ print(textwrap.fill(page.report(), 100))
 # %% [markdown]
 # ## Your own data
 #
-# Change the next cell, and run from there. `cl.read` opens CSV, Excel, Stata and Parquet files, and
-# copes with titles, decimal commas and labels such as `00501`. A formula is Python code, so write
-# it yourself and never paste one from a source that you do not trust. Put a column name that has
-# spaces in backticks.
-
-# %% tags=["settings"]
-FILE = None  # such as "my_data.xlsx"; None uses the crime panel of notebook 1
-FORMULA = "np.log(violent) ~ law"  # for 2SLS: "y ~ x + [price ~ tax]"
-COEFFICIENT = "law"
-CLUSTER = "state"  # two ways: ["state", "year"]; in a survey, the primary sampling unit
-ABSORB = ["state", "year"]  # fixed effects, or None
-TIME = "year"  # a panel's periods, or None
-FAMILY = None  # or "logit", "probit", "poisson"
-WEIGHTS = None  # a column of sampling weights
-STRATA = None  # a survey's strata
-
-# %% tags=["template"]
-data = cl.read(FILE) if FILE else cl.datasets.load("guns")
-options = {"cluster": CLUSTER, "absorb": ABSORB, "weights": WEIGHTS}
-if STRATA:  # the units' labels may repeat from one stratum to the next
-    options |= {"cluster": f"{STRATA}:{CLUSTER}", "cov": cl.Survey(CLUSTER, STRATA)}
-
-has_instruments = FORMULA.count("~") > 1
-if FAMILY:
-    fit = cl.glm(FORMULA, data, family=FAMILY, **options)
-elif has_instruments:
-    fit = cl.iv(FORMULA, data, **options)
-else:
-    fit = cl.ols(FORMULA, data, **options)
-fit
-
-# %% [markdown]
-# Check the rows that were dropped and the number of clusters. A wrong count is the most common sign
-# of a mistyped label.
-#
-# **A warning about the example.** The states passed these laws in different years. A regression
-# with state and year effects then uses early adopters as controls for late ones, and if a law's
-# effect changes over time, the *estimate* can be far off. Nothing below can detect that. [Appendix
-# O](O_what_is_estimated.ipynb) shows how it happens.
-
-# %% tags=["template"]
-diagnosis = cl.diagnose(fit, COEFFICIENT)
-diagnosis
-
-# %% [markdown]
-# On the left of the next figure is each cluster's share of the information on the coefficient. On
-# the right is the estimate without that cluster. Look for one that stands apart.
-
-# %% tags=["template"]
-row = diagnosis.leverage.plot()
-
-# %% [markdown]
-# The size study is instant for OLS with one dimension of clusters. Any other model is refitted in
-# each replication, so it gets a tenth as many, and may still take a few minutes.
-
-# %% tags=["template"]
-is_simple = not FAMILY and not has_instruments and len(fit.n_clusters) == 1
-settings = {"time": TIME, "reps": REPS} if is_simple else {"reps": REPS // 10}
-own_study = cl.size_study(fit, COEFFICIENT, seed=SEED, **settings)
-grid = own_study.plot()
-
-# %% tags=["guard"]
-# Checks on the text.
-if not FILE and FORMULA == "np.log(violent) ~ law" and TIME and is_simple:
-    found = own_study.table.rename(columns={"rate_error": "mc_error"})
-    ignoring = found.index.isin(["iid", "HC1"], level="method")
-    assert cl.simulate.between(found.loc["shared"], 0.035, 0.065) and cl.simulate.between(
-        found[~ignoring], 0.035, 0.065
-    )
-    assert cl.simulate.between(found[ignoring].query("errors == 'serial' and rho == 0.9"), 0.3, 0.6)
-
-# %% [markdown]
-# In the crime panel, the state effects remove any shared shock, so every method passes in the top
-# row. Serial correlation, in the bottom row, is the real threat. There the iid and HC1 tests fail,
-# and every clustered method withstands it.
-#
-# The table of methods exports through pandas, with `to_latex`, `to_csv` or `to_html`.
-
-# %% tags=["template"]
-print(diagnosis.comparison.to_latex(float_format="%.3f"))
-
-# %% [markdown]
-# Last, the paragraph for your paper. Complete it from the list above.
-
-# %% tags=["template"]
-print(textwrap.fill(diagnosis.report(), 100))
+# The [template](template.ipynb) does all of this for a file of your own. Its settings are in its
+# first cell.
 
 # %% [markdown]
 # ## What to remember

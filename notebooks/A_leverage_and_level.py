@@ -295,31 +295,9 @@ cl.check(
 def effective_clusters(x, cluster): ...  # your code
 
 
+cl.mark("write-effective-clusters", effective_clusters)
 trial = cl.simulate.few_treated(SEED, sizes=[5] * 100, treated=3)
 effective_clusters(trial["x"], trial["g"])
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 5, 8, 12])
-unseen["x"] += 3
-unseen_leverage = cl.leverage(cl.ols("y ~ x", unseen, cluster="g"), "x")
-effective = unseen_leverage.effective_clusters(0)
-cl.grade(
-    "Exercise 1",
-    effective_clusters,
-    effective,
-    on=[unseen["x"], unseen["g"]],
-    mistakes={
-        "Partial out the intercept first.": cl.leverage(
-            cl.ols("y ~ 0 + x", unseen, cluster="g"), "x"
-        ).effective_clusters(0),
-        "That is for rho = 1. Square first, and then add up.": unseen_leverage.effective_clusters(
-            1
-        ),
-        "The variance of the gammas divides by G, and not by G - 1.": 5
-        / (1 + (5 / effective - 1) * 5 / 4),
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -423,19 +401,7 @@ scales = ax.set(xscale="log", yscale="log")
 
 # %% tags=["exercise"]
 answer = [..., ..., ...]
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-xx, xy = np.array([1, 2, 7]), np.array([3, 3, 4])
-cl.grade(
-    "Exercise 2",
-    answer,
-    (xy.sum() - xy) / (xx.sum() - xx),
-    mistakes={
-        "Take the cluster out of X'X as well.": (xy.sum() - xy) / xx.sum(),
-        "Those are the estimates from each cluster alone.": xy / xx,
-    },
-)
+cl.mark("delete-one-by-pencil", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -678,19 +644,7 @@ assert list(levels["pvalue"].round(2)[1:]) == [0.01, 0.01, 0.06, 0.01, 0.04]
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-products = np.concatenate([np.triu(np.outer(s, s), 1).ravel() for s in ([1, 2, 3], [-2, -4])])
-cl.grade(
-    "Exercise 3",
-    answer,
-    products.sum() / np.linalg.norm(products),
-    mistakes={
-        "That is theta. Divide by its standard deviation.": 2 * products.sum(),
-        "Divide by the root of the variance.": 2 * products.sum() / (4 * products @ products),
-    },
-)
+cl.mark("score-variance-statistic", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -784,21 +738,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = [..., ...]  # the sum, and the effective number
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def sum_and_number(absorb):
-    found = cl.leverage(cl.ols(MODEL, women, absorb=absorb, cluster="ind_code"), "msp")
-    return [found.table["leverage"].sum(), found.effective_clusters(0)]
-
-
-cl.grade(
-    "Exercise 4",
-    answer,
-    sum_and_number("ind_code"),
-    mistakes={"Those are without the industry effects.": sum_and_number(None)},
-)
+cl.mark("leverage-with-industry-effects", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -134,19 +134,7 @@ assert villages["Mean of HC2"] < 0.5 * villages["True variance"]
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-paired = lotteries["Villages drawn"]["estimate"].iloc[1:-1]
-cl.grade(
-    "Exercise 1",
-    answer,
-    paired.var(ddof=0),
-    mistakes={
-        "These are all the results, not a sample of them. Divide by 4, not by 3.": paired.var(),
-        "That is the lottery without pairs.": lotteries["Villages drawn"]["estimate"].var(ddof=0),
-    },
-)
+cl.mark("paired-lottery", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -374,26 +362,7 @@ cl.plots.explore(between_designs, sampled=(1, 0.05, 1, 0.05), correlation=(0.2, 
 
 # %% tags=["exercise"]
 answer = [..., ...]  # true, and cluster
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-deviations = np.repeat([-1, 1], 100)
-squared_totals = np.sum(deviations.reshape(2, 100).sum(axis=1) ** 2) / len(deviations)
-cl.grade(
-    "Exercise 2",
-    answer,
-    [6 - 0.1 * deviations.var(), 6 + 0.1 * (squared_totals - deviations.var())],
-    mistakes={
-        "A person is not her own neighbour: subtract the mean of d squared.": [
-            6,
-            6 + 0.1 * squared_totals,
-        ],
-        "You left out the sampling probability p.": [
-            6 - deviations.var(),
-            6 + squared_totals - deviations.var(),
-        ],
-    },
-)
+cl.mark("sampling-a-tenth", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -695,34 +664,9 @@ assert sign_pvalue > 0.1
 def lottery_pvalue(y, treated): ...  # your code
 
 
+cl.mark("write-a-randomization-test", lottery_pvalue)
 outcomes = np.array([12.0, 9, 7, 8, 5, 4, 6, 1])
 lottery_pvalue(outcomes, np.arange(8) < 3)
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = np.array([0.1, 1.1, 0.8, 0.2, 0.9, 0.4, 0.6, 0.3, 0.7, 0.5])
-unseen_treated = np.isin(np.arange(10), [1, 2, 5, 6])
-upper_tail = stats.permutation_test(
-    [unseen[unseen_treated], unseen[~unseen_treated]],
-    lambda one, other: np.mean(one) - np.mean(other),
-    alternative="greater",
-)
-excess = np.abs(upper_tail.null_distribution) - upper_tail.statistic
-as_extreme, ties = np.sum(excess > -1e-9), np.sum(np.abs(excess) < 1e-9)
-lost_ties = {
-    f"You lost {lost} of the ties, of which the real assignment is one. Use >= and a tolerance.": (
-        as_extreme - lost
-    )
-    / len(excess)
-    for lost in range(1, ties + 1)
-}
-cl.grade(
-    "Exercise 3",
-    lottery_pvalue,
-    as_extreme / len(excess),
-    on=[unseen, unseen_treated],
-    mistakes={"That is one tail. Compare absolute values.": upper_tail.pvalue, **lost_ties},
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -894,20 +838,7 @@ assert max(PLANS, key=lambda G: power_of(0.4, G, PLANS[G], 0.01)) == 20
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-cl.grade(
-    "Exercise 4",
-    answer,
-    detectable(20, np.inf, 0.15),
-    mistakes={
-        "With 20 schools, use the quantiles of t(18) and not 2.8.": 2.8
-        * standard_error(20, np.inf, 0.15),
-        "That effect would be found only half of the time.": stats.t.isf(0.025, 18)
-        * standard_error(20, np.inf, 0.15),
-    },
-)
+cl.mark("limit-of-twenty-schools", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

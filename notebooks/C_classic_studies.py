@@ -208,16 +208,7 @@ assert star_today["pvalue"].max() < 0.015 and np.ptp(star_today["lower"]) < 0.04
 
 # %% tags=["exercise"]
 answer = [..., ...]  # the slope, and its standard error
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-collapsed = pupils.groupby("classroom")[["score", "size"]].mean()
-collapsed["rows"] = pupils["classroom"].value_counts()
-unweighted, by_rows = (
-    cl.ols("score ~ size", collapsed, weights=w).tidy().loc["size", ["estimate", "se"]]
-    for w in (None, "rows")
-)
-cl.grade("Exercise 1", answer, unweighted, mistakes={"Those are still weighted.": by_rows})
+cl.mark("star-class-means", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -409,19 +400,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-two_years = cl.ols(
-    "rate ~ beertax | state + year", roads[roads["year"].isin([1982, 1988])], cluster="state"
-)
-multiple = two_years.with_inference(cl.Clustered(effects="all")).bse / two_years.bse
-cl.grade(
-    "Exercise 2",
-    answer,
-    multiple["beertax"],
-    mistakes={"That is the ratio of the variances.": multiple["beertax"] ** 2},
-)
+cl.mark("counting-the-state-effects", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -645,27 +624,8 @@ assert cl.simulate.between(power.iloc[1:], 0.3, 0.47)
 def collapsed_pvalue(d, treated): ...  # your code
 
 
+cl.mark("write-the-collapsed-test", collapsed_pvalue)
 collapsed_pvalue(d, treated)
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = pd.Series(np.random.default_rng(SEED).normal(size=9))
-unseen_treated = pd.Series(np.arange(9) < 3)
-two_groups = unseen[unseen_treated], unseen[~unseen_treated]
-two_sample, welch = stats.ttest_ind(*two_groups), stats.ttest_ind(*two_groups, equal_var=False)
-cl.grade(
-    "Exercise 3",
-    collapsed_pvalue,
-    two_sample.pvalue,
-    on=[unseen, unseen_treated],
-    mistakes={
-        "That is one tail. The test is two-sided.": two_sample.pvalue / 2,
-        "You used the normal distribution.": 2 * stats.norm.sf(abs(two_sample.statistic)),
-        "Two means leave G - 2 degrees of freedom.": 2 * stats.t.sf(abs(two_sample.statistic), 8),
-        "That gives each group its own variance. Pool them.": 2
-        * stats.t.sf(abs(welch.statistic), 7),
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -875,21 +835,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-same_rate = ", ".join(f"{name} = 0" for name in offer.params.filter(like="school_type").index)
-cl.grade(
-    "Exercise 4",
-    answer,
-    offer.with_inference(cov="CV2").wald(same_rate, method="HTZ").pvalue,
-    mistakes={
-        "That is the standard F test with CV1.": offer.wald(same_rate).pvalue,
-        "That is CV2 with G - 1 degrees of freedom. Ask for method='HTZ'.": (
-            offer.with_inference(cov="CV2").wald(same_rate).pvalue
-        ),
-    },
-)
+cl.mark("three-types-of-school", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -906,6 +852,7 @@ cl.grade(
 
 # %% tags=["guard"]
 # Checks on the text.
+same_rate = "C(school_type)"
 assert offer.with_inference(cov="CV2").wald(same_rate, "HTZ").pvalue > offer.wald(same_rate).pvalue
 
 # %% [markdown]
@@ -923,7 +870,7 @@ assert offer.with_inference(cov="CV2").wald(same_rate, "HTZ").pvalue > offer.wal
 # stores with both waves are kept. Two stores share a questionnaire number, so a store is a row of
 # the file.
 
-# %% tags=["uses-card_krueger"]
+# %%
 stores = cl.datasets.load("card_krueger", stand_in=True)
 stores = stores[stores.groupby("store")["fte"].transform("count") == 2].copy()
 stores["law"] = stores["nj"] * stores["after"]
@@ -951,7 +898,7 @@ hansen_table.rename_axis(columns=cl.plots.titled("Hansen's tables", stores))
 # calls $\nu$. The library divides the standard error by $a$ instead, which gives the same $p$-value
 # and interval. Its summary shows both forms.
 
-# %% tags=["uses-card_krueger"]
+# %%
 intervals = {
     f"{name}, by {level}": by_store.with_inference(cov, level, dof).tidy().loc["law"]
     for level in ("store", "region")
@@ -990,19 +937,7 @@ if cl.datasets.available("card_krueger"):
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-critical = stats.t.isf(0.025, 1.42)
-cl.grade(
-    "Exercise 5",
-    answer,
-    2.75 + 2.09 * critical / 1.41,
-    mistakes={
-        "You did not divide by a.": 2.75 + 2.09 * critical,
-        "That leaves 5% in one tail. Leave 2.5%.": 2.75 + 2.09 * stats.t.isf(0.05, 1.42) / 1.41,
-    },
-)
+cl.mark("rebuild-hansens-interval", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1018,6 +953,7 @@ cl.grade(
 
 # %% tags=["guard"]
 # Checks on the text.
+critical = stats.t.isf(0.025, 1.42)
 assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 12.4
 
 # %% [markdown]
@@ -1101,21 +1037,7 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom", cov="CV2")
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    unmended = within.with_inference("CV1").bse["size"]
-cl.grade(
-    "Exercise 6",
-    answer,
-    within.bse["size"],
-    mistakes={
-        "That is CV1. Read the warning.": unmended,
-        "You left out the school effects.": classes.with_inference("CV2").bse["size"],
-    },
-)
+cl.mark("star-with-school-effects", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -1133,6 +1055,7 @@ cl.grade(
 # </details>
 
 # %% tags=["guard"]
+within = cl.ols("score ~ size", pupils, absorb="school", cluster="classroom", cov="CV2")
 assert abs(within.params["size"] - classes.params["size"]) < 0.01
 assert 0.7 < within.bse["size"] / classes.bse["size"] < 0.85
 assert round(pupils.groupby("school")["classroom"].nunique().mean()) == 4

@@ -22,7 +22,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+from scipy import linalg
 
 import clusterlib as cl
 
@@ -203,18 +203,7 @@ assert joint.loc[0.2, "rate"].iloc[3] > joint.loc[0.2, "rate"].iloc[2] + 0.1
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-cl.grade(
-    "Exercise 1",
-    answer,
-    stats.beta.cdf(6 / (6 + 15), 4 / 2, 3 / 2),
-    mistakes={
-        "That is W/q against F(q, eta). Each restriction costs more.": stats.f.sf(15 / 3, 3, 6),
-        "That is the chi-square test, which takes the matrix as known.": stats.chi2.sf(15, 3),
-    },
-)
+cl.mark("htz-pvalue", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -223,6 +212,8 @@ cl.grade(
 # 0.14, where the chi-square test gives 0.002.
 #
 # ```python
+# from scipy import stats
+#
 # answer = stats.f.sf(4 / 18 * 15, 3, 4)
 # ```
 #

@@ -119,26 +119,7 @@ assert wild_pvalue(1) != wild_pvalue(1, to_flip=left_out)
 
 # %% tags=["exercise"]
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def after_flipping_one(residuals):
-    return np.linalg.lstsq(X, y - 2 * clusters[0] * residuals)[0][J]
-
-
-under_null = cl.ols("mathach ~ ses", ten).resid
-cl.grade(
-    "Exercise 1",
-    answer,
-    after_flipping_one(under_null),
-    mistakes={
-        "You dropped the first school's score. Change its sign.": after_flipping_one(
-            under_null / 2
-        ),
-        "You flipped all the other schools.": -after_flipping_one(under_null),
-    },
-)
+cl.mark("flip-one-school", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -243,20 +224,7 @@ cl.plots.explore(wild_draws, treated=(1, 1, 12, 1))
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-five = cl.ols(MODEL, ten[school >= 5], cluster="school")
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    five_signs = cl.wild_bootstrap(five, "sector = 0")
-cl.grade(
-    "Exercise 2",
-    answer,
-    five_signs.pvalue,
-    mistakes={
-        "That is the t test with CV1, and no bootstrap.": five.pvalues["sector"],
-    },
-)
+cl.mark("wild-bootstrap-of-five-schools", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -273,4 +241,7 @@ cl.grade(
 # </details>
 
 # %% tags=["guard"]
+five = cl.ols(MODEL, ten[school >= 5], cluster="school")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    five_signs = cl.wild_bootstrap(five, "sector = 0")
 assert five_signs.pvalue >= 1 / 16 and five_signs.conf_int() == (-np.inf, np.inf)

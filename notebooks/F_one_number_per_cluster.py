@@ -194,23 +194,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-on_means = cl.ols("mathach ~ sector", ten.groupby("school").mean())
-cl.grade(
-    "Exercise 1",
-    answer,
-    on_means.pvalues["sector"],
-    mistakes={
-        "Two coefficients leave G - 2 degrees of freedom, not G - 1.": on_means.with_inference(
-            dof=G - 1
-        ).pvalues["sector"],
-        "Ten observations need the t distribution, not the normal.": on_means.with_inference(
-            dof="normal"
-        ).pvalues["sector"],
-    },
-)
+cl.mark("regression-on-ten-means", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

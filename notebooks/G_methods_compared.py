@@ -320,19 +320,7 @@ assert safe.loc[(2, "CV3, Hansen"), "rate"] > safe.loc[(2, "Wild, WCR"), "rate"]
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-chances = stats.binom.pmf(np.arange(251), 250, 0.057)
-cl.grade(
-    "Exercise 1",
-    answer,
-    chances[21:].sum(),
-    mistakes={
-        "Exactly 21 counts too.": chances[22:].sum(),
-        "That is the chance of exactly 21.": chances[21],
-    },
-)
+cl.mark("an-unlucky-simulation", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -222,20 +222,7 @@ assert power["rate"].idxmin() == "CV3, largest" and size["reps"].min() >= 0.995 
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-values, vectors = np.linalg.eigh([[1, 2], [2, 1]])
-cl.grade(
-    "Exercise 1",
-    answer,
-    vectors[0] ** 2 @ np.maximum(values, 0),
-    mistakes={
-        "Set the negative eigenvalue to zero. Do not change its sign.": vectors[0] ** 2
-        @ abs(values),
-        "That is the raw variance. The repair changes the diagonal too.": vectors[0] ** 2 @ values,
-    },
-)
+cl.mark("repair-a-matrix", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -149,28 +149,9 @@ assert cl.simulate.between(hubs, 0.19, 0.25)
 def dyadic_meat(scores, first, second): ...  # your code
 
 
+cl.mark("write-the-dyadic-meat", dyadic_meat)
 slope_scores = (flows["x"] - flows["x"].mean()) * dyadic.resid
 dyadic_meat(slope_scores, flows["first"], flows["second"])
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = trade(np.random.default_rng(SEED), countries=7)
-members, s = unseen[["first", "second"]].to_numpy(), unseen["y"].to_numpy()
-same_column = np.any(members[:, None] == members, axis=2)
-linked = same_column | np.any(members[:, None] == members[:, ::-1], axis=2)
-cl.grade(
-    "Exercise 1",
-    dyadic_meat,
-    s @ linked @ s,
-    on=[unseen["y"], unseen["first"], unseen["second"]],
-    mistakes={
-        "Each row shares both members with itself, and you counted it twice.": s @ linked @ s
-        + s @ s,
-        "That is two-way clustering. Add a country's two sums before squaring.": s
-        @ same_column
-        @ s,
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

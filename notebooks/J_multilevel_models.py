@@ -176,19 +176,7 @@ assert (careful.bse.to_numpy() > 2 * other.bse).all()
 
 # %% tags=["exercise"]
 answer = [..., ...]  # different states, and one state
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-shares = np.array([1, 3, 4]) / 8
-cl.grade(
-    "Exercise 1",
-    answer,
-    shares.cumsum()[:2],
-    mistakes={
-        "Two rows of one state share their region too.": shares[:2],
-        "Those are the covariances. Divide by a row's variance.": 8 * shares.cumsum()[:2],
-    },
-)
+cl.mark("three-level-correlations", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

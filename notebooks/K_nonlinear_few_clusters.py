@@ -175,19 +175,7 @@ assert size["reps"].min() >= 0.995 * REPS
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-sums = np.array(list(product([1, -1], repeat=4))) @ [3, 2, 1, -1]
-cl.grade(
-    "Exercise 1",
-    answer,
-    np.mean(abs(sums) >= sums[0]),
-    mistakes={
-        "That is one tail. Compare absolute values.": np.mean(sums >= sums[0]),
-        "The patterns that tie with the sample count too.": np.mean(abs(sums) > sums[0]),
-    },
-)
+cl.mark("score-bootstrap-by-pencil", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -148,23 +148,7 @@ cl.check(
 
 # %% tags=["exercise"]
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def chance_of_none(kappa):
-    return stats.gamma(kappa, scale=1 / kappa).expect(lambda a: np.exp(-2 * a))
-
-
-cl.grade(
-    "Exercise 1",
-    answer,
-    chance_of_none(2),
-    mistakes={
-        "That is the plain Poisson, with no effect.": stats.poisson.pmf(0, 2),
-        "Kappa is one over the variance.": chance_of_none(1 / 2),
-    },
-)
+cl.mark("chance-of-a-zero-count", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -237,26 +221,7 @@ cl.grade(
 
 # %% tags=["exercise"]
 answer = [..., ...]  # pooled, and random effects
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def two_slopes(patients, effects="normal"):
-    pooled = cl.glm("y ~ lbase", patients, **options)
-    mixed = cl.random_effects_glm("y ~ lbase", patients, effects=effects, **options)
-    return [pooled.params["lbase"], mixed.params["lbase"]]
-
-
-others = epil[epil["subject"] != 49]
-cl.grade(
-    "Exercise 2",
-    answer,
-    two_slopes(others),
-    mistakes={
-        "Those are with all the patients.": two_slopes(epil),
-        "The second is for a gamma effect.": two_slopes(others, "gamma"),
-    },
-)
+cl.mark("seizures-without-the-outlier", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -277,6 +242,14 @@ cl.grade(
 #
 # </details>
 
+
 # %% tags=["guard"]
+def two_slopes(patients):
+    pooled = cl.glm("y ~ lbase", patients, **options)
+    mixed = cl.random_effects_glm("y ~ lbase", patients, effects="normal", **options)
+    return [pooled.params["lbase"], mixed.params["lbase"]]
+
+
+others = epil[epil["subject"] != 49]
 assert np.round(two_slopes(epil), 2).tolist() == [1.18, 1.0]
 assert np.round(two_slopes(others), 2).tolist() == [0.98, 0.93]

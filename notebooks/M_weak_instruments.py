@@ -105,19 +105,7 @@ assert round(stats.ncx2.ppf(0.95, 1, 10), 1) == 23.1
 
 # %% tags=["exercise"]
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-squares, spreads, variances = np.array([2, 1]) ** 2, np.array([1, 4]), np.array([1, 0.5])
-cl.grade(
-    "Exercise 1",
-    answer,
-    squares @ spreads / (variances @ spreads),
-    mistakes={
-        "That is the clustered F, which weights by precision.": np.mean(squares / variances),
-        "The noise is weighted by Q too.": squares @ spreads / variances.sum(),
-    },
-)
+cl.mark("effective-f-by-pencil", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

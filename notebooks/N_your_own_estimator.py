@@ -16,7 +16,6 @@
 
 # %%
 import numpy as np
-import statsmodels.api as sm
 from scipy import optimize, stats
 
 import clusterlib as cl
@@ -127,25 +126,8 @@ cl.check(
 def j_statistic(moments, cluster): ...  # your code
 
 
+cl.mark("write-the-j-statistic", j_statistic)
 j_statistic(within_moments([0.5], data), data["g"])
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-unseen = cl.simulate.random_effects(SEED, sizes=[2, 3, 4, 5, 8, 12])
-unseen_moments = unseen[["x", "y"]].to_numpy()
-by_cluster = unseen.groupby("g")[["x", "y"]].sum().to_numpy()
-explained = sm.OLS(np.ones(6), by_cluster).fit().ess
-cl.grade(
-    "Exercise 1",
-    j_statistic,
-    explained,
-    on=[unseen_moments, unseen["g"]],
-    mistakes={
-        "That meat treats the rows as independent.": sm.OLS(np.ones(34), unseen_moments).fit().ess,
-        "You centred the clusters' sums. Under the null their mean is zero.": explained
-        / (1 - explained / 6),
-    },
-)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

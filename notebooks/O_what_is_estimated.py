@@ -102,17 +102,7 @@ assert cl.simulate.between(found.iloc[2], 0.5, 0.5)
 pupils = cl.datasets.load("awards").query("year == 2001")
 trial = cl.ols("Bagrut_status ~ treated", pupils, cluster="school_id")
 answer = ...
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-school_means = pupils.groupby("school_id")[["Bagrut_status", "treated"]].mean()
-per_school = smf.ols("Bagrut_status ~ treated", school_means).fit().params["treated"]
-cl.grade(
-    "Exercise 1",
-    answer,
-    per_school,
-    mistakes={"That counts each pupil once.": trial.params["treated"]},
-)
+cl.mark("effect-on-the-average-school", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -129,6 +119,8 @@ cl.grade(
 
 # %% tags=["guard"]
 # Checks on the text.
+school_means = pupils.groupby("school_id")[["Bagrut_status", "treated"]].mean()
+per_school = cl.ols("Bagrut_status ~ treated", school_means).params["treated"]
 assert [round(per_school, 2), round(trial.params["treated"], 2)] == [0.07, 0.05]
 assert per_school - trial.params["treated"] < trial.bse["treated"] / 2
 
@@ -232,22 +224,7 @@ assert cl.simulate.between(nulls.iloc[0], 0.035, 0.06) and cl.simulate.between(
 
 # %% tags=["exercise"]
 answer = ...
-
-
-# %% tags=["grade"]
-# Run this cell to mark your answer.
-def estimate_if(second_year):
-    changed = two_states.assign(y=[0, 1, second_year, 0, 0, 1])
-    return cl.ols("y ~ law | g + t", changed).params["law"]
-
-
-per_unit = estimate_if(5) - estimate_if(4)
-cl.grade(
-    "Exercise 2",
-    answer,
-    4 - estimate_if(4) / per_unit,
-    mistakes={"You left out the late state's own effect, which has weight 1/2.": -1 / per_unit},
-)
+cl.mark("staggered-effects-cancel", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>

@@ -1,9 +1,9 @@
 """Each notebook is worked from the students' copy: unanswered, wrongly, and by its solutions."""
 
-import ast
 import re
 import tomllib
 import warnings
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
@@ -14,11 +14,15 @@ import pasted_calls
 import pytest
 
 import clusterlib as cl
-from clusterlib.basics.shipped import notebooks
+from clusterlib.basics.shipped import lessons
 from clusterlib.command_line.copy_out import copy_notebooks
+from clusterlib.workbook.mark import keys
+from clusterlib.workbook.verdict import verdict
 
 # The simulations and the guards on them have their full run under nbval.
 FEW_REPS = 20
+# No mark may depend on the seed that the notebooks are shipped with.
+HER_SEED = 77
 SLIPS = tomllib.loads(Path(__file__).with_name("exercise_slips.toml").read_text())
 # Other quantities that happen to equal an answer.
 COINCIDENCES = {
@@ -30,16 +34,17 @@ COINCIDENCES = {
 pytestmark = pytest.mark.filterwarnings("ignore:The standard errors of 'treated' are far too small")
 
 
-def tagged(cell, tag):
-    return tag in cell.metadata.get("tags", [])
+def marking(cell):
+    """The line of a cell that marks an answer, if it has one."""
+    return cell.cell_type == "code" and re.search(r'^cl\.mark\("(.+)", (\w+)\)$', cell.source, re.M)
 
 
 def solutions(path):
     """The code in the solution that follows each cell that marks an answer."""
     cells = nbformat.read(path, 4).cells
     for cell, following in pairwise(cells):
-        if tagged(cell, "grade"):
-            assert tagged(following, "solution")
+        if marking(cell):
+            assert "solution" in following.metadata.tags
             yield "\n".join(re.findall(r"```python\n(.*?)```", following.source, re.S))
 
 
@@ -68,90 +73,81 @@ def gives_away(number, value):
     return digits >= 3 and float(number) == float(f"{abs(value):.{digits}g}")
 
 
-class Student:
-    """Runs cells in one namespace, and keeps the last call of `cl.grade` and its verdict."""
-
-    def __init__(self, monkeypatch, capsys):
-        self.names, self.grade, self.capsys = {"__name__": "__main__"}, cl.grade, capsys
-        monkeypatch.setattr(cl, "grade", self.record)
-
-    def record(self, what, answer, expected, *, mistakes, on=None):
-        self.number = what.removeprefix("Exercise ")
-        self.answer, self.expected, self.mistakes, self.on = answer, expected, mistakes, on
-
-    def verdict(self, answer, on=None):
-        self.capsys.readouterr()
-        self.grade("It", answer, self.expected, mistakes=self.mistakes, on=on)
-        return self.capsys.readouterr().out.strip().partition(": ")[2]
-
-    def hands_in(self, code, marking):
-        names = self.names.copy()
-        with warnings.catch_warnings(action="ignore"):
-            exec(code, names)
-        exec(marking.source, names)
-        return self.verdict(self.answer, self.on)
+def handed_in(code, variable, names):
+    """What she would give to `cl.mark`, after running this code among the notebook's variables."""
+    names = names.copy()
+    with warnings.catch_warnings(action="ignore"):
+        exec(code, names)
+    return names[variable]
 
 
-def check_slips(student, marking, solution, slips):
+def said(answer, key):
+    found = verdict(answer, key)
+    return found.feedback or found.state
+
+
+def check_slips(name, key, hand_in, solution):
     told = set()
-    for *edits, words in slips:
-        verdict = student.hands_in(slipped(solution, *edits), marking)
-        assert (verdict == "right") == (words == "right"), (student.number, edits)
-        assert words in verdict if words else verdict == "Not right yet.", (student.number, edits)
-        told.add(verdict)
-        is_typed = student.on is None and not isinstance(student.answer, str)
-        if is_typed and verdict in student.mistakes:
-            assert student.verdict(to_three_digits(student.answer)) == verdict
+    for *edits, words in SLIPS[name]:
+        answer = hand_in(slipped(solution, *edits))
+        feedback = said(answer, key)
+        assert (feedback == "right") == (words == "right"), (name, edits)
+        assert words in feedback if words else feedback == "Not right yet.", (name, edits)
+        told.add(feedback)
+        if key.on is None and not isinstance(answer, str) and feedback in key.mistakes:
+            assert said(to_three_digits(answer), key) == feedback
     # A diagnosis counts as tried if one that differs only in a number was.
-    tried, known = ({re.sub(r"\d+", "", text) for text in s} for s in (told, student.mistakes))
+    tried, known = ({re.sub(r"\d+", "", text) for text in s} for s in (told, key.mistakes))
     assert known and known <= tried, "each diagnosis is earned by a slip"
 
 
-def check_secrecy(student, marking, shown):
-    call = ast.parse(marking.source).body[-1].value
-    key = call.args[2]
-    entries = key.elts if isinstance(key, ast.List) else [key]
-    assert not [entry for entry in entries if isinstance(entry, ast.Constant)], "a typed answer"
-    if isinstance(student.expected, str):
-        assert student.expected not in ast.unparse(call)
-    elif student.on is None:
-        for value in np.ravel(student.expected):
-            assert not [n for n in shown if gives_away(n, value)], f"exercise {student.number}"
+def check_secrecy(name, key, shown):
+    if key.on is None and not isinstance(key.expected, str):
+        for value in np.ravel(key.expected):
+            assert not [number for number in shown if gives_away(number, value)], name
 
 
-@pytest.mark.parametrize("path", notebooks(), ids=lambda path: path.stem)
+def case(path):
+    marks = [pytest.mark.third_party] if nbformat.read(path, 4).metadata.third_party else []
+    return pytest.param(path, id=path.stem, marks=marks)
+
+
+@pytest.mark.parametrize("path", [case(path) for path in lessons()])
 @pytest.mark.pinned_only
 def test_the_students_copy_runs_and_marks_each_answer(path, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(cl, "check", lambda *arguments, **options: None)
     copy_notebooks(tmp_path, student=True)
     cells = nbformat.read(tmp_path / path.name, 4).cells
-    code = [cell for cell in cells if cell.cell_type == "code"]
-    student, solved, done = Student(monkeypatch, capsys), solutions(path), []
-    prefix = path.stem.partition("_")[0]
-    shown = numbers_shown(cells) - COINCIDENCES.get(prefix, set())
-    exec(code[0].source, student.names)
-    student.names["REPS"] = FEW_REPS
-    for starter, cell in pairwise(code):
-        exec(cell.source, student.names)
+    first, *code = (cell for cell in cells if cell.cell_type == "code")
+    names, solved, done = {"__name__": "__main__"}, solutions(path), []
+    shown = numbers_shown(cells) - COINCIDENCES.get(path.stem.partition("_")[0], set())
+    exec(first.source, names)
+    names |= {"REPS": FEW_REPS, "SEED": HER_SEED}
+    for cell in code:
+        capsys.readouterr()
+        exec(cell.source, names)
         plt.close("all")
-        if tagged(cell, "grade"):
-            assert student.verdict(student.answer, student.on) == "not answered yet"
-            assert (student.on is not None) == starter.source.startswith("def ")
-            check_secrecy(student, cell, shown)
-            solution = next(solved)
-            assert student.hands_in(solution, cell) == "right", student.number
-            done.append((cell, solution, student.expected))
-            check_slips(student, cell, solution, SLIPS[prefix][student.number])
+        if call := marking(cell):
+            assert "? Not answered yet." in capsys.readouterr().out
+            (name, variable), solution = call.groups(), next(solved)
+            with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+                key = keys()[name]()
+            assert (key.on is None) == (variable == "answer")
+            hand_in = partial(handed_in, variable=variable, names=names)
+            check_secrecy(name, key, shown)
+            check_slips(name, key, hand_in, solution)
+            assert said(hand_in(solution), key) == "right", name
+            done.append((name, hand_in, solution))
     assert len(done) == len(re.findall(r"\*\*Exercise \d", path.read_text(encoding="utf-8"))) > 0
 
     # A reader may run everything and then go back, so later cells must leave the exercises intact.
-    for cell, solution, expected in done:
-        assert student.hands_in(solution, cell) == "right", student.number
-        np.testing.assert_array_equal(student.expected, expected)
+    for name, hand_in, solution in done:
+        cl.mark(name, hand_in(solution))
+        assert "✓ Right." in capsys.readouterr().out, name
 
     # And she may paste the closing calls. Their numbers are those of the real data.
     monkeypatch.chdir(tmp_path)
     calls = pasted_calls.block(path.with_suffix(".py"), "python")
-    found = pasted_calls.in_python(calls, student.names)
+    found = pasted_calls.in_python(calls, names | {"SEED": 1})
     if path.stem[:2] != "08" or cl.datasets.available("hersch_ten"):
         assert found and pasted_calls.misstated(calls, found) == []

@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import os
 import re
 import shutil
 import subprocess
@@ -19,11 +20,11 @@ import yaml
 from helpers import ROOT
 
 import clusterlib as cl
-from clusterlib.basics.shipped import NOTEBOOKS, notebooks
+from clusterlib.basics.shipped import LESSONS, lessons, notebooks
 
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 LAYERS = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE, re.M)
-SOURCES = notebooks(".py")
+SOURCES = lessons(".py")
 
 
 def imports(path):
@@ -90,7 +91,7 @@ def content(notebook):
 
 def test_the_readme_lists_the_notebooks():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert tuple(re.findall(r"^\| .*\(notebooks/(\w+)\.ipynb\)", readme, re.M)) == NOTEBOOKS
+    assert tuple(re.findall(r"^\| .*\(notebooks/(\w+)\.ipynb\)", readme, re.M)) == LESSONS
 
 
 def test_a_students_own_notebook_is_left_alone(tmp_path):
@@ -109,6 +110,36 @@ def test_a_students_own_notebook_is_left_alone(tmp_path):
     assert "01_my_answers" in collected("notebooks/01_my_answers.ipynb")
 
 
+def test_a_notebook_that_names_a_third_party_file_was_seen_to_look_for_it():
+    named = 0
+    for path in notebooks():
+        notebook = nbformat.read(path, 4)
+        for cell in (cell for cell in notebook.cells if cell.cell_type == "code"):
+            for name in re.findall(r'datasets\.load\("(\w+)"', cell.source):
+                if name in cl.datasets.THIRD_PARTY:
+                    assert notebook.metadata.third_party[name].first_cell <= cell.execution_count
+                    named += 1
+    assert named >= 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("found", "failures"), [(True, 1), (False, 2)])
+def test_outputs_are_compared_up_to_a_file_that_is_not_as_stored(tmp_path, found, failures):
+    for name in ("conftest.py", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    stale = [nbformat.v4.new_output("stream", text="old\n")]
+    cells = [
+        nbformat.v4.new_code_cell("print('new')", execution_count=n, outputs=stale) for n in (1, 2)
+    ]
+    sought = {"nys": {"found": found, "first_cell": 2}}
+    notebook = nbformat.v4.new_notebook(cells=cells, metadata={"third_party": sought})
+    nbformat.write(notebook, tmp_path / "mine.ipynb")
+    empty = dict.fromkeys(["CLUSTERLIB_DATA", "XDG_CACHE_HOME", "HOME"], str(tmp_path))
+    command = [sys.executable, "-m", "pytest", "-q", "mine.ipynb"]
+    run = subprocess.run(command, cwd=tmp_path, env=os.environ | empty, capture_output=True)
+    assert f"{failures} failed".encode() in run.stdout
+
+
 def test_the_version_is_that_of_pyproject():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     command = [shutil.which("clusterlib", path=Path(sys.executable).parent), "--version"]
@@ -117,7 +148,7 @@ def test_the_version_is_that_of_pyproject():
     assert subprocess.check_output(command, text=True).split() == ["clusterlib", version]
 
 
-@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("source", notebooks(".py"), ids=lambda path: path.stem)
 class TestNotebook:
     def test_agrees_with_its_source(self, source):
         stored = nbformat.read(source.with_suffix(".ipynb"), 4)
@@ -129,10 +160,13 @@ class TestNotebook:
         assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
         assert not [out for cell in code for out in cell.outputs if out.get("name") == "stderr"]
 
-    def test_solutions_guards_and_marking_are_folded(self, source):
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+class TestLesson:
+    def test_solutions_and_guards_are_folded(self, source):
         cells = nbformat.read(source.with_suffix(".ipynb"), 4).cells
-        folded = [cell for cell in cells if tags(cell) & {"solution", "guard", "grade"}]
-        assert len(folded) >= 3
+        folded = [cell for cell in cells if tags(cell) & {"solution", "guard"}]
+        assert len(folded) >= 2
         for cell in folded:
             assert cell.source.startswith("<details>") or cell.metadata.jupyter.source_hidden
         assert not [c.source for c in cells if c not in folded and "\nassert " in "\n" + c.source]
@@ -140,8 +174,8 @@ class TestNotebook:
     def test_every_part_has_an_exercise_with_a_hint_that_marks_itself(self, source):
         text = source.read_text(encoding="utf-8")
         for part in re.split(r"^# ## ", text, flags=re.M):
-            assert "cl.grade(" in part or not part.startswith("Part "), part.partition("\n")[0]
-        assert text.count("cl.grade(") == text.count("<summary>Hint</summary>")
+            assert "cl.mark(" in part or not part.startswith("Part "), part.partition("\n")[0]
+        assert text.count("cl.mark(") == text.count("<summary>Hint</summary>")
         numbers = [int(n) for n in re.findall(r"\*\*(?:Exercise|Discussion question) (\d+)", text)]
         assert numbers == list(range(1, len(numbers) + 1))
 

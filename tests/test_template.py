@@ -1,20 +1,77 @@
-"""Notebook 9's template, with only its cell of settings changed."""
+"""The template, with only its cell of settings changed."""
 
 import warnings
 
 import jupytext
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from helpers import ROOT, close
 
 import clusterlib as cl
 
-CELLS = jupytext.read(ROOT / "notebooks" / "09_conclusion.py").cells
+SETTINGS, *CELLS = (
+    cell.source
+    for cell in jupytext.read(ROOT / "notebooks" / "template.py").cells
+    if cell.cell_type == "code"
+)
+PANEL = {"FORMULA": "np.log(violent) ~ law", "COEFFICIENT": "law", "CLUSTER": "state"}
+PANEL |= {"ABSORB": ["state", "year"], "TIME": "year"}
 NO_PANEL = {"ABSORB": None, "TIME": None}
+
+
+def awkward(data):
+    """With names that need backticks, and regressors that are text."""
+    if "law" not in data:
+        return data
+    era = np.select([data["year"] < 1985, data["year"] < 1992], ["early", "middle"], "late")
+    names = {"gun law": data["law"], "home state": data["state"], "the year": data["year"]}
+    return data.assign(**names, era=era, permit=data["law"].map({0: "may", 1: "shall"}))
+
+
+def crime(regressors, absorb=("state", "year"), cluster="state"):
+    return lambda d: cl.ols(f"np.log(violent) ~ {regressors}", d, absorb=absorb, cluster=cluster)
+
 
 # For each case: the data, the settings, and the fit that they stand for.
 CASES = {
+    "panel": ("guns", {}, crime("law")),
+    "no effects": ("guns", {"ABSORB": None}, crime("law", None)),
+    "by year": ("guns", {"CLUSTER": "year"}, crime("law", cluster="year")),
+    "by cell": ("guns", {"CLUSTER": "state:era"}, crime("law", cluster="state:era")),
+    "by row": ("guns", {"CLUSTER": "state:year"}, crime("law", cluster="state:year")),
+    "a list of one": ("guns", {"CLUSTER": ["state"]}, crime("law")),
+    "backticks": (
+        "guns",
+        {"FORMULA": "np.log(violent) ~ `gun law`", "COEFFICIENT": "`gun law`"}
+        | {"CLUSTER": "`home state`", "ABSORB": ["`home state`", "year"], "TIME": "`the year`"},
+        crime("law"),
+    ),
+    "spaces": (
+        "guns",
+        {"FORMULA": "np.log(violent) ~ `gun law`", "COEFFICIENT": "gun law"}
+        | {"CLUSTER": "home state", "TIME": "the year"},
+        crime("law"),
+    ),
+    "two levels": (
+        "guns",
+        {"FORMULA": "np.log(violent) ~ permit", "COEFFICIENT": "permit"},
+        crime("law"),
+    ),
+    "three levels": (
+        "guns",
+        {"FORMULA": "np.log(violent) ~ C(era)", "COEFFICIENT": "C(era)", "ABSORB": "state"},
+        crime("era", "state"),
+    ),
+    "one of three levels": (
+        "guns",
+        {"FORMULA": "np.log(violent) ~ era", "COEFFICIENT": "era[T.late]", "ABSORB": "state"},
+        crime("era", "state"),
+    ),
+    "strata in a panel": (
+        "guns",
+        {"STRATA": "era"},
+        lambda d: cl.ols("np.log(violent) ~ law | state + year", d, cov=cl.Survey("state", "era")),
+    ),
     "two-way": (
         "guns",
         {"CLUSTER": ["state", "year"]},
@@ -66,26 +123,38 @@ CASES = {
 }
 
 
+def run(settings):
+    names = {}
+    exec(SETTINGS, names)
+    assert set(settings) <= set(names)
+    names |= settings
+    with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+        for cell in CELLS:
+            exec(cell, names)
+            names["REPS"] = 30
+    return names
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_the_template_ends_with_the_paragraph(case, tmp_path, capsys):
     dataset, settings, expected = CASES[case]
-    data = cl.datasets.load(dataset)
+    data = awkward(cl.datasets.load(dataset))
     data.to_csv(tmp_path / "mine.csv", index=False)
-    names = {}
-    exec(next(cell for cell in CELLS if cell.cell_type == "code").source, names)
+    names = run(PANEL | settings | {"FILE": tmp_path / "mine.csv"})
     with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-        for cell in CELLS:
-            if cell.metadata.get("tags") == ["settings"]:
-                exec(cell.source, names)
-                names |= {"FILE": tmp_path / "mine.csv", "REPS": 30, **settings}
-            elif cell.metadata.get("tags") == ["template"]:
-                capsys.readouterr()
-                exec(cell.source, names)
-        close(names["fit"].bse, expected(data).bse, 1e-6)
-    plt.close("all")
+        close(names["fit"].bse.to_numpy(), expected(data).bse.to_numpy(), 1e-6)
 
-    page, paragraph = names["diagnosis"], " ".join(capsys.readouterr().out.split())
+    page, printed = names["diagnosis"], " ".join(capsys.readouterr().out.split())
     assert np.isfinite(page.pvalue) and page.recommended in page.as_html()
-    assert paragraph.startswith(f"The estimate for {names['COEFFICIENT']}")
-    assert "The p-value for a true value of zero is" in paragraph
-    assert ("31 PSUs of psu in 15 strata" in paragraph) == ("survey" in case)
+    assert printed.endswith(page.report())
+    assert ("31 PSUs of psu in 15 strata" in printed) == ("survey" in case)
+    is_serial = "serial" in names["study"].table.index
+    assert is_serial == (bool(names["TIME"]) and "TIME is not used" not in printed)
+    assert is_serial or case not in ("panel", "backticks", "spaces", "weights")
+
+
+@pytest.mark.parametrize("settings", [{"CLUSTER": None}, {"CLUSTER": ["a", "b"], "STRATA": "c"}])
+def test_clusters_that_cannot_be_used_are_named_as_she_set_them(settings):
+    with pytest.raises(cl.InputError, match="Set CLUSTER"):
+        run(settings)

@@ -22,8 +22,6 @@ from clusterlib.basics.shipped import notebooks
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE, COLAB = (ROOT / "build" / name for name in ("source", "site", "colab"))
-# The tags of the code cells that are folded, and the words that stand for them.
-FOLDED = {"solution": "Solution", "grade": "How it is marked"}
 
 
 def contents(caption: str, *pages: str) -> str:
@@ -51,11 +49,9 @@ def notebook_page(path: Path, repository: Repository | None) -> nbformat.Noteboo
     notebook = nbformat.read(path, 4)
     notebook.cells = [c for c in notebook.cells if "guard" not in c.metadata.get("tags", [])]
     for cell in notebook.cells:
-        folded = FOLDED.keys() & cell.metadata.get("tags", [])
-        if cell.cell_type == "code" and folded:
-            prompt = FOLDED[folded.pop()]
+        if cell.cell_type == "code" and "solution" in cell.metadata.get("tags", []):
             cell.metadata.tags.append("hide-cell")
-            cell.metadata.mystnb = {"code_prompt_show": prompt, "code_prompt_hide": prompt}
+            cell.metadata.mystnb = {"code_prompt_show": "Solution", "code_prompt_hide": "Solution"}
     title, _, rest = notebook.cells[0].source.partition("\n")
     notebook.cells[0].source = f"{title}\n\n{site_downloads.buttons(path.stem, repository)}\n{rest}"
     return notebook

@@ -20,7 +20,7 @@ import jupytext
 import matplotlib.pyplot as plt
 import numpy as np
 
-from clusterlib.basics.shipped import notebooks
+from clusterlib.basics.shipped import lessons
 from clusterlib.simulate import between
 
 # With these, a notebook knows a rate near 5% to one point. Here its guard allows less than that.
@@ -68,7 +68,7 @@ if __name__ == "__main__":
     os.environ["CLUSTERLIB_STATIC"] = "1"
     plt.switch_backend("agg")
     overturned = False
-    for path in notebooks(".py"):
+    for path in lessons(".py"):
         if path.name.startswith(tuple(arguments.prefixes) or ""):
             start = time.perf_counter()
             with contextlib.redirect_stdout(io.StringIO()):

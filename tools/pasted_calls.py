@@ -17,7 +17,7 @@ from typing import Any
 import jupytext
 import matplotlib.pyplot as plt
 
-from clusterlib.basics.shipped import notebooks
+from clusterlib.basics.shipped import lessons
 from clusterlib.workbook.check import rounds_to
 
 STATED = re.compile(r"^(?P<call>.+?)  # (?P<number>(?:about )?-?[\d.]+)(?P<remark>,.*)?$", re.M)
@@ -61,7 +61,7 @@ def variables_of(source: Path) -> dict[str, Any]:
     """A quick run of the notebook, without its guards and exercises."""
     names: dict[str, Any] = {"__name__": "__main__"}
     for cell in jupytext.read(source).cells:
-        skipped = {"guard", "grade", "solution"} & set(cell.metadata.get("tags", []))
+        skipped = {"guard", "solution"} & set(cell.metadata.get("tags", []))
         if cell.cell_type == "code" and not skipped:
             with contextlib.redirect_stdout(None), contextlib.suppress(AssertionError):
                 exec(cell.source, names)
@@ -74,7 +74,7 @@ if __name__ == "__main__":
     os.environ["CLUSTERLIB_STATIC"] = "1"
     plt.switch_backend("agg")
     failed = False
-    for path in notebooks(".py"):
+    for path in lessons(".py"):
         if path.name.startswith(tuple(sys.argv[1:]) or ""):
             with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
                 in_python(block(path, "python"), variables_of(path))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import nbformat
 
-from clusterlib.command_line.copy_out import copy_notebooks
+from clusterlib.command_line.copy_out import copy_notebooks, notebook_texts
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
@@ -50,8 +50,11 @@ class Repository:
 def write_downloads(folder: Path) -> None:
     """Both editions of the notebooks and the wheel, each alone and all in one archive."""
     files = folder / "workbook"
-    copy_notebooks(files / "with_solutions", student=False)
-    copy_notebooks(files / "without_solutions", student=True)
+    for edition, student in {"with_solutions": False, "without_solutions": True}.items():
+        copy_notebooks(files / edition, student)
+        (folder / edition).mkdir()
+        for name, text in notebook_texts(student).items():  # alone, with no links to other files
+            (folder / edition / name).write_text(text, encoding="utf-8")
     make_wheel = [sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir"]
     subprocess.run([*make_wheel, files, ROOT], check=True)
     instructions = f"With Python 3.11 or later, run these in this folder:\n\n{FROM_ARCHIVE}"
@@ -60,13 +63,14 @@ def write_downloads(folder: Path) -> None:
 
 
 def write_for_colab(folder: Path, repository: Repository) -> None:
-    """The students' copy, since Colab would unfold the solutions, with a cell that installs."""
+    """The students' copy, with a cell that installs the library."""
     extra = PROJECT["optional-dependencies"]["workbook"]
     needed = [repository.for_pip, *(name for name in extra if not name.startswith("jupy"))]
-    for name in copy_notebooks(folder, student=True):
-        notebook = nbformat.read(folder / name, 4)
+    folder.mkdir(parents=True)
+    for name, text in notebook_texts(student=True).items():
+        notebook = nbformat.reads(text, 4)
         source = "%pip install --quiet " + " ".join(f'"{each}"' for each in needed)
-        if any("uses-" in tag for c in notebook.cells for tag in c.metadata.get("tags", [])):
+        if notebook.metadata.third_party:
             source += "\n!clusterlib fetch --quick"
         notebook.cells.insert(0, nbformat.v4.new_code_cell(source, id="install"))
         nbformat.write(notebook, folder / name)
@@ -78,7 +82,7 @@ def _download(path: str, words: str) -> str:
 
 def buttons(name: str, repository: Repository | None) -> str:
     """For the top of a notebook's page."""
-    files = "../downloads/workbook"
+    files = "../downloads"
     links = [
         _download(f"{files}/without_solutions/{name}.ipynb", "Download without solutions"),
         _download(f"{files}/with_solutions/{name}.ipynb", "Download with solutions"),

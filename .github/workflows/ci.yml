@@ -23,6 +23,15 @@ jobs:
           cache-dependency-path: constraints.txt
       - run: bash .ci/run
 
+  oldest-versions:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: make floors-test
+
   # Of these three, only Linux has been seen to pass.
   conda:
     runs-on: ${{ matrix.system }}

@@ -4,15 +4,15 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 
-from .errors import InputError, unknown
+from .errors import InputError, listing, unknown
 
 # A level in brackets, with or without formulaic's "T." before it and a float's ".0" after it.
 _LEVEL = re.compile(r"\[(?:T\.)?([^][]*?)(?:(?<=\d)\.0)?\]")
 
 
 def _plain(name: str) -> str:
-    """Without spaces, and with each level bare: C(t)[T.1988.0] is C(t)[1988]."""
-    return _LEVEL.sub(r"[\1]", "".join(name.split()))
+    """Without spaces or backticks, and with each level bare: C(t)[T.1988.0] is C(t)[1988]."""
+    return _LEVEL.sub(r"[\1]", "".join(name.split())).replace("`", "")
 
 
 def spellings(name: str) -> str:
@@ -25,7 +25,7 @@ def spellings(name: str) -> str:
 
 
 def position(name: str, names: tuple[str, ...]) -> int:
-    """Where a coefficient stands among the fitted ones.
+    """Where a coefficient stands among the fitted ones. A term may name its only coefficient.
 
     >>> position("C(year)[T.1988]", ("Intercept", "C(year)[T.1988.0]"))
     1
@@ -33,6 +33,11 @@ def position(name: str, names: tuple[str, ...]) -> int:
     if name in names:
         return names.index(name)
     matches = [j for j, other in enumerate(names) if _plain(other) == _plain(str(name))]
+    in_term = [] if matches else of_term(name, names)
+    if len(in_term) > 1:
+        several = listing(names[j] for j in in_term)
+        raise InputError(f"{name!r} has {len(in_term)} coefficients. Name one of them: {several}.")
+    matches += in_term
     if len(matches) != 1:
         raise unknown("coefficient", name, names)
     return matches[0]

@@ -2,17 +2,32 @@
 
 import difflib
 import inspect
+import linecache
+import traceback
 import warnings
 from collections.abc import Iterable
 from numbers import Integral, Real
 from types import FrameType
 
 
-class InputError(ValueError):
+class Brief(Exception):
+    """An error whose message says it all, so that a notebook need not show the library's frames."""
+
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows these lines in place of the traceback. `%debug` still has every frame."""
+        lines = [f"\x1b[1;31m{type(self).__name__}\x1b[0m: {self}", *getattr(self, "__notes__", [])]
+        for frame, number in traceback.walk_tb(self.__traceback__):
+            if frame.f_globals.get("__name__") == "__main__":
+                code = linecache.getline(frame.f_code.co_filename, number).strip()
+                lines.append(f"  from line {number}:  {code}")
+        return lines
+
+
+class InputError(Brief, ValueError):
     """The data or the options cannot be used as given."""
 
 
-class EstimationError(ValueError):
+class EstimationError(Brief, ValueError):
     """The input is well formed, but the estimate does not exist or was not found."""
 
 

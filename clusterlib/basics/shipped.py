@@ -3,10 +3,10 @@
 from importlib import metadata
 from pathlib import Path
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+PACKAGE = Path(__file__).resolve().parents[1]
 
 # Listed by name, since a reader's own notebooks may lie in the same folder.
-NOTEBOOKS = (
+LESSONS = (
     "01_introduction",
     "02_consequences",
     "03_cluster_robust_ols",
@@ -32,6 +32,7 @@ NOTEBOOKS = (
     "N_your_own_estimator",
     "O_what_is_estimated",
 )
+NOTEBOOKS = (*LESSONS, "template")
 
 
 def version() -> str:
@@ -42,13 +43,18 @@ def version() -> str:
 
 
 def shipped(folder: str) -> Path:
-    in_wheel = _PACKAGE / f"_{folder}"
-    return in_wheel if in_wheel.is_dir() else _PACKAGE.parent / folder
+    in_wheel = PACKAGE / f"_{folder}"
+    return in_wheel if in_wheel.is_dir() else PACKAGE.parent / folder
 
 
 def notebooks(suffix: str = ".ipynb") -> list[Path]:
     """The workbook's notebooks, or with ".py" their sources."""
     return [shipped("notebooks") / f"{name}{suffix}" for name in NOTEBOOKS]
+
+
+def lessons(suffix: str = ".ipynb") -> list[Path]:
+    """The same without the template."""
+    return [path for path in notebooks(suffix) if path.stem in LESSONS]
 
 
 def problem_sets() -> list[Path]:

@@ -57,6 +57,8 @@ def _too_long_for_numpy(series: Any) -> bool:
 def column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:
     """The column that `spec` names, or `spec` itself if it holds one value for each row."""
     if isinstance(spec, str):
+        if spec not in frame.columns and spec.strip("`") in frame.columns:
+            spec = spec.strip("`")  # as a formula spells it
         if spec not in frame.columns:
             if spec in frame.index.names:
                 return pd.Series(frame.index.get_level_values(spec), frame.index, name=spec)

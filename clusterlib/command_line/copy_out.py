@@ -3,10 +3,10 @@
 import json
 import re
 from pathlib import Path
-from typing import Any
 
 from ..basics.errors import InputError
-from ..basics.shipped import notebooks, problem_sets
+from ..basics.shipped import PACKAGE, notebooks, problem_sets
+from .editions import edition
 
 NBGRADER_SETTINGS = """c = get_config()
 c.CourseDirectory.course_id = "clustering"
@@ -15,26 +15,8 @@ c.OverwriteCells.add_missing_cells = True  # a student may delete a test that lo
 c.IgnorePattern.enabled = True  # or else a warning would cost a test's marks
 c.IgnorePattern.pattern = "Warning"
 """
-# Outside the repository such a link would lead nowhere. Its text, which names the module, stays.
-_LINK_TO_LIBRARY = re.compile(r"\[(`[\w.]+`)\]\(\.\./clusterlib/[\w/]+\.py\)")
-
-
-def _for_students(notebook: dict[str, Any]) -> dict[str, Any]:
-    """No guards and no solutions. An exercise without a starter cell gets an empty one."""
-    cells = []
-    previous: list[str] = []
-    for cell in notebook["cells"]:
-        tags = cell["metadata"].get("tags", [])
-        if "guard" in tags:
-            continue
-        if "solution" not in tags:
-            cells.append(cell)
-        elif "grade" not in previous:
-            is_code = cell["cell_type"] == "code"
-            cell |= {"metadata": {}, "source": "# Your answer" if is_code else "*Your answer.*"}
-            cells.append(cell | ({"outputs": [], "execution_count": None} if is_code else {}))
-        previous = tags
-    return notebook | {"cells": cells}
+_LINK_TO_LIBRARY = re.compile(r"\[(`[\w.]+`)\]\(\.\./clusterlib/([\w/]+\.py)\)")
+_FOR_READING = "# A copy for reading. The notebooks run the installed library, and not this file.\n"
 
 
 def _write_new(folder: Path, texts: dict[str, str]) -> dict[str, bool]:
@@ -54,12 +36,42 @@ def _write_new(folder: Path, texts: dict[str, str]) -> dict[str, bool]:
     return written
 
 
-def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:
+def notebook_texts(student: bool, link: str = r"\1") -> dict[str, str]:
+    """The reader's notebooks. `link` replaces each link to the library: by default, its words."""
     texts = {}
     for source in notebooks():
-        notebook = json.loads(_LINK_TO_LIBRARY.sub(r"\1", source.read_text(encoding="utf-8")))
-        texts[source.name] = json.dumps(_for_students(notebook) if student else notebook, indent=1)
-    return _write_new(folder, texts)
+        stored = json.loads(source.read_text(encoding="utf-8"))
+        text = json.dumps(edition(stored, solutions=not student), indent=1)
+        texts[source.name] = _LINK_TO_LIBRARY.sub(link, text)
+    return texts
+
+
+def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:
+    """The files that they link to go with them, since JupyterLab opens none outside its folder."""
+    linked = {}
+    for source in notebooks():
+        for _, path in _LINK_TO_LIBRARY.findall(source.read_text(encoding="utf-8")):
+            code = (PACKAGE / path).read_text(encoding="utf-8")
+            linked[f"library/{path}"] = _FOR_READING + code.rstrip()
+    _write_new(folder, linked)
+    return _write_new(folder, notebook_texts(student, link=r"[\1](library/\2)"))
+
+
+def of_another_edition(folder: Path, student: bool) -> list[str]:
+    """The notebooks in the folder that did not begin as the ones that we would write now."""
+
+    def fingerprint(text: str | bytes) -> str:
+        return json.loads(text)["metadata"]["edition"]
+
+    others = []
+    for name, text in notebook_texts(student).items():
+        try:
+            is_same = fingerprint((folder / name).read_bytes()) == fingerprint(text)
+        except (OSError, ValueError, KeyError, TypeError):
+            is_same = False
+        if not is_same:
+            others.append(name)
+    return others
 
 
 def copy_problem_sets(folder: Path) -> dict[str, bool]:

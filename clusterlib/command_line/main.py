@@ -11,7 +11,7 @@ from ..basics.shipped import version
 from ..datasets.third_party import UnreachableError
 from ..ledger import verdicts as ledger
 from ..ledger.report import report
-from .copy_out import copy_notebooks, copy_problem_sets
+from .copy_out import copy_notebooks, copy_problem_sets, of_another_edition
 
 QUICK_SECONDS = 4
 
@@ -64,11 +64,14 @@ def _workbook(arguments: argparse.Namespace) -> int:
     folder = arguments.folder
     if arguments.problem_sets:
         written = copy_problem_sets(folder)
+        kept = [name for name, new in written.items() if not new]
         next_step = f"files, solutions included. In {folder}, run: nbgrader generate_assignment ps1"
     else:
         written = copy_notebooks(folder, arguments.student)
-        next_step = f"notebooks. Open them with: jupyter lab {folder}"
-    for name in (name for name, new in written.items() if not new):
+        kept = [f"{n}, from another edition" for n in of_another_edition(folder, arguments.student)]
+        old = len(written) - sum(written.values())
+        next_step = f"notebooks, and kept {old}. Open them with: jupyter lab {folder}"
+    for name in kept:
         print(f"Kept your {name}. Rename or delete it to get a fresh copy.")
     print(f"Wrote {sum(written.values())} {next_step}")
     return 0

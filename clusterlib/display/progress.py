@@ -7,6 +7,8 @@ from contextlib import closing, contextmanager
 from itertools import chain, count
 from typing import Any, TypeVar
 
+from .notebook import PassingLine, in_notebook
+
 Item = TypeVar("Item")
 
 # Seconds of work after which a bar appears.
@@ -18,6 +20,15 @@ def is_static() -> bool:
     return bool(os.environ.get("CLUSTERLIB_STATIC"))
 
 
+def bar(words: str, total: int | None, **options: Any) -> Any:
+    """A bar that vanishes when it is done. A widget would leave an error in a saved notebook."""
+    from tqdm import tqdm
+
+    if in_notebook():
+        options |= {"file": PassingLine(), "position": 0, "ncols": 80, "ascii": False}
+    return tqdm(desc=words, total=total, leave=False, disable=is_static(), **options)
+
+
 def progress(
     items: Iterable[Item], words: str, delay: float | None = None
 ) -> Generator[Item, None, None]:
@@ -25,10 +36,8 @@ def progress(
     due, rest = time.monotonic() + (PATIENCE if delay is None else delay), iter(items)
     for done, item in enumerate(rest):
         if time.monotonic() >= due and not is_static():
-            from tqdm.auto import tqdm
-
             total = len(items) if isinstance(items, Sized) else None
-            yield from tqdm(chain([item], rest), words, total, leave=False, initial=done)
+            yield from bar(words, total, iterable=chain([item], rest), initial=done)
             return
         yield item
 

@@ -14,7 +14,7 @@ import pandas as pd
 from ..aliases import Seed
 from ..basics.errors import require_count, require_level
 from ..bootstrap.multipliers import repeatable
-from ..display.progress import is_static
+from ..display.progress import bar
 from .workers import can_share, catching_warnings, in_parallel
 
 Experiment = Callable[..., Mapping[str, Any]]
@@ -73,7 +73,6 @@ def _batch(experiment: Experiment, seeds: list[Any]) -> tuple[list[Any], Counter
 
 def _run_all(experiments: list[Experiment], reps: int, seed: Seed, n_jobs: int) -> Study:
     from joblib import delayed
-    from tqdm.auto import tqdm
 
     require_count("reps", reps, 2)
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
@@ -91,11 +90,11 @@ def _run_all(experiments: list[Experiment], reps: int, seed: Seed, n_jobs: int) 
         batches = (function(*arguments) for function, arguments, _ in tasks)
     rows: list[Any] = []
     noted: Counter[str] = Counter()
-    with tqdm(total=len(seeds), desc="Simulating", leave=False, disable=is_static()) as bar:
+    with bar("Simulating", len(seeds)) as done:
         for batch, caught in batches:
             rows += batch
             noted += caught
-            bar.update(len(batch))
+            done.update(len(batch))
     return Study(pd.DataFrame(rows, dtype=float).rename_axis("replication"), noted)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..aliases import Column
 from ..basics.arrays import Array
+from ..basics.errors import InputError
 from ..basics.grouping import Grouping
 from ..columns.time import in_periods
 from ..design.panel import Panel
@@ -64,6 +65,11 @@ class Serial:
         column = fit.estimate.design.sample.column(time, "time")
         periods = Grouping.of(in_periods(column)[0], "time")
         cells = clusters & periods
+        if cells.count == clusters.count:
+            raise InputError(
+                f"Each cluster of {clusters.name!r} lies in one period of {column.name!r}, so it "
+                "has no serial correlation to study."
+            )
         times = periods.labels.to_numpy(float)[cells.within(periods).codes]
         panel = Panel.of(cells.within(clusters), times, spaced=True)
         a = regress_on_lags(cells.means(u), panel, 1)

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import sys
 from decimal import Decimal
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..basics.arrays import Array, settled
-from ..basics.errors import InputError
+from ..basics.errors import Brief, InputError
 from ..columns.sample import titled
 
 
-class CheckError(AssertionError):
+class CheckError(Brief, AssertionError):
     """Two routes to one number disagree."""
 
 
@@ -34,12 +35,19 @@ def rounds_to(value: float, printed: str) -> bool:
     return bool(abs(value - float(printed)) <= half_unit(printed) * (1 + 1e-9))
 
 
-def _shown(values: Array, digits: int, noise: float) -> str:
+def _shown(values: Array, digits: int, noise: float) -> list[str]:
     # A value below the tolerance is rounding error, which would differ between machines.
     cleaned = np.where(np.abs(values) <= noise, 0.0, values).ravel()
     shown = settled(cleaned[:4]) if digits < 10 else cleaned[:4]
-    more = f"  ... ({values.size} numbers)" if values.size > 4 else ""
-    return "  ".join(f"{value:.{digits}g}" for value in shown) + more
+    more = [f"... ({values.size} numbers)"] if values.size > 4 else []
+    return [f"{value:.{digits}g}" for value in shown] + more
+
+
+def _in_columns(rows: dict[str, list[str]]) -> str:
+    table = [[name, *entries] for name, entries in rows.items()]
+    widths = [max(map(len, column)) for column in zip_longest(*table, fillvalue="")]
+    lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+    return "\n".join(f"    {line}" for line in lines)
 
 
 def show(text: str) -> None:
@@ -90,13 +98,12 @@ def check(
         printed = [published] if isinstance(published, str) else published
         if not all(isinstance(text, str) for text in printed):
             raise InputError("Give published= as text, such as '0.310', to keep its digits.")
-        lines["published"] = "  ".join(printed[:4]) + ("  ..." if len(printed) > 4 else "")
+        lines["published"] = [*printed[:4], "..."] if len(printed) > 4 else list(printed)
         if simulated:
-            lines["published"] = "needs data"
+            lines["published"] = ["needs data"]
         else:
             agree &= len(printed) == first.size and all(map(rounds_to, first.ravel(), printed))
-    width = max(map(len, lines))
-    body = "\n".join(f"    {name:<{width}}  {line}" for name, line in lines.items())
+    body = _in_columns(lines)
     if not agree:
         raise CheckError(f"{title}: these disagree (rtol={rtol:g}, atol={atol:g})\n{body}")
     show(f"{'✓' if others or not simulated else '?'} {title}\n{body}")

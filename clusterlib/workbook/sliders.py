@@ -1,37 +1,87 @@
-"""Figures with sliders, which fall back to a still picture where there is no live kernel."""
+"""Figures with sliders, which stay as a picture when there is no live kernel.
+
+A saved notebook keeps no widget, and JupyterLab shows an error where one stood. So a cell gets two
+outputs. The sliders and their figure hide the still picture for as long as they work. The still
+picture, which is saved, hides the error once they do not.
+"""
 
 from __future__ import annotations
 
+import html
+from base64 import b64encode
 from collections.abc import Callable
+from importlib.util import find_spec
 from numbers import Integral
 from typing import Any
 
+from ..display.notebook import PASSING, in_notebook
 from ..display.progress import is_static
+
+_WIDGET = "application/vnd.jupyter.widget-view+json"
+_HIDE_THE_ERROR = (
+    f'<style>.jp-OutputArea:has(.still) .jp-OutputArea-child:has(> [data-mime-type="{_WIDGET}"])'
+    ":not(:has(.lm-Widget .lm-Widget)) {display: none}</style>"
+)
+
+
+def _slider(name: str, start: float, least: float, greatest: float, step: float) -> Any:
+    import ipywidgets
+
+    options = {"min": least, "max": greatest, "step": step, "description": name}
+    options |= {"continuous_update": False, "style": {"description_width": "initial"}}
+    if isinstance(step, Integral) and float(start).is_integer() and float(least).is_integer():
+        return ipywidgets.IntSlider(start, **options)
+    return ipywidgets.FloatSlider(start, readout_format=".3f", **options)
+
+
+def _still(pictures: list[bytes | str], values: dict[str, float], label: str) -> dict[str, str]:
+    encoded = [b64encode(png).decode() if isinstance(png, bytes) else png for png in pictures]
+    settings = ", ".join(f"{name} = {value:g}" for name, value in values.items())
+    caption = f"Drawn at {settings}. Run this cell for sliders."
+    images = "".join(f'<img src="data:image/png;base64,{png}" alt="">' for png in encoded)
+    page = f'<div class="still {label}">{images}<p>{html.escape(caption)}</p></div>'
+    bundle = {"text/plain": caption, "text/html": page + _HIDE_THE_ERROR}
+    return bundle | ({"image/png": encoded[0]} if encoded else {})
+
+
+def _with_sliders(draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
+    import ipywidgets
+    from IPython.display import clear_output, display
+    from IPython.utils.capture import capture_output
+    from ipywidgets.widgets.interaction import show_inline_matplotlib_plots
+
+    figure = ipywidgets.Output()
+    label = f"still-{figure.model_id}"
+    hide_the_still = ipywidgets.HTML(f"<style>.{label} {{display: none}}</style>")
+    box = ipywidgets.VBox([*sliders.values(), figure, hide_the_still])
+    display({_WIDGET: box.get_view_spec(), "text/plain": ""}, raw=True)
+    still = display({"text/plain": ""}, raw=True, display_id=True)
+
+    def redraw(change: object = None) -> None:
+        values = {name: slider.value for name, slider in sliders.items()}
+        outputs = []
+        with figure:  # which also shows an error in `draw`
+            clear_output(wait=True)
+            with capture_output(stdout=False, stderr=False) as captured:
+                draw(**values)
+                show_inline_matplotlib_plots()
+            outputs = [output for output in captured.outputs if output.metadata != PASSING]
+            display(*outputs)
+        pictures = [output.data["image/png"] for output in outputs if "image/png" in output.data]
+        still.update(_still(pictures, values, label), raw=True)
+
+    for slider in sliders.values():
+        slider.observe(redraw, "value")
+    redraw()
 
 
 def explore(draw: Callable[..., Any], **ranges: tuple[float, float, float, float]) -> None:
     """Show `draw(**values)` with a slider for each (start, least, greatest, step).
 
-    Without ipywidgets, or if CLUSTERLIB_STATIC is set, it draws the starting values once.
+    A saved notebook keeps the last figure as a picture. Outside a notebook, without ipywidgets, or
+    if CLUSTERLIB_STATIC is set, it draws the starting values once.
     """
-    try:
-        import ipywidgets
-        from IPython import display, get_ipython
-
-        live = get_ipython() is not None and not is_static()
-    except ImportError:
-        live = False
-    if not live:
+    if in_notebook() and find_spec("ipywidgets") and not is_static():
+        _with_sliders(draw, {name: _slider(name, *numbers) for name, numbers in ranges.items()})
+    else:
         draw(**{name: numbers[0] for name, numbers in ranges.items()})
-        return
-
-    sliders = {}
-    for name, (start, least, greatest, step) in ranges.items():
-        options = {"min": least, "max": greatest, "step": step, "description": name}
-        if isinstance(step, Integral) and all(float(n).is_integer() for n in (start, least)):
-            sliders[name] = ipywidgets.IntSlider(start, **options, continuous_update=False)
-        else:
-            options |= {"readout_format": ".3f", "continuous_update": False}
-            sliders[name] = ipywidgets.FloatSlider(start, **options)
-    figure = ipywidgets.interactive_output(draw, sliders)
-    display.display(ipywidgets.VBox([*sliders.values(), figure]))

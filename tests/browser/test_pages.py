@@ -6,7 +6,7 @@ import pytest
 from helpers import ROOT
 from PIL import Image
 
-from clusterlib.basics.shipped import NOTEBOOKS
+from clusterlib.basics.shipped import LESSONS
 
 SITE = ROOT / "build" / "site"
 PAGES = sorted(str(p.relative_to(SITE)) for p in SITE.rglob("*.html") if "slides" not in p.parts)
@@ -44,7 +44,7 @@ def formulas_are_rendered(page, selector):
     assert "$" not in page.locator(selector).evaluate(PROSE)
 
 
-@pytest.mark.parametrize("name", NOTEBOOKS)
+@pytest.mark.parametrize("name", LESSONS)
 def test_a_notebook_page(visit, name):
     page = visit(f"site/notebooks/{name}.html")
     formulas_are_rendered(page, "article")

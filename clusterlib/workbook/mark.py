@@ -1,0 +1,93 @@
+"""Marking the course's own exercises. Their keys are course material, in the folder `marking`."""
+
+from __future__ import annotations
+
+import html
+import sys
+from collections.abc import Callable
+from functools import cache
+from importlib.util import module_from_spec, spec_from_file_location
+from textwrap import shorten
+from typing import Any
+
+import numpy as np
+
+from ..basics.arrays import settled
+from ..basics.errors import InputError, quietly, unknown
+from ..basics.shipped import shipped
+from ..display.notebook import in_notebook
+from .check import show
+from .verdict import Key, Verdict, is_blank, verdict
+
+# Each state has its own sign, words and border, so that colour is never the only clue.
+_LOOKS = {
+    "right": ("✓ Right.", "3px solid", "0, 158, 115"),
+    "wrong": ("✗ Not right yet.", "4px double", "213, 94, 0"),
+    "unanswered": ("? Not answered yet.", "1px dashed", "128, 128, 128"),
+}
+
+
+@cache
+def keys() -> dict[str, Callable[[], Key]]:
+    spec = spec_from_file_location("clusterlib._marking", shipped("marking") / "__init__.py")
+    assert spec and spec.loader
+    sys.modules[spec.name] = marking = module_from_spec(spec)
+    spec.loader.exec_module(marking)
+    return dict(marking.KEYS)
+
+
+def _briefly(value: Any) -> str:
+    """Numbers to six digits, whatever holds them."""
+    if value is ...:
+        return "..."
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_briefly, value))}]"
+    if isinstance(value, float | np.floating):
+        return f"{settled(np.array(value)):.6g}" if np.isfinite(value) else str(value)
+    if hasattr(value, "__array__") and not isinstance(value, type):
+        return _briefly(np.asarray(value).tolist())
+    return getattr(value, "__name__", None) or repr(value)
+
+
+def _given(answer: Any, found: Verdict) -> str:
+    if not callable(answer):
+        return f"You gave {shorten(_briefly(answer), 80)}"
+    given = f"You gave the function {shorten(_briefly(answer), 80)}"
+    if found.value is None or found.value is answer:
+        return given
+    return f"{given}. On other data it returned {shorten(_briefly(found.value), 80)}"
+
+
+def mark(name: str, answer: Any) -> None:
+    """Say whether your answer to one of the course's exercises is right.
+
+    Give an expression, or a number with at least three significant digits. If the exercise asks for
+    a function, give the function itself: it is tried on other data. A likely slip is named, and the
+    right answer is never shown. The marking reads none of your variables.
+
+    >>> mark("largest-of-three", 9)
+    ✗ Not right yet. That is the variance. Take its root.
+      You gave 9
+    """
+    if not isinstance(name, str) or name not in keys():
+        hint = "If the notebook is newer than this library, upgrade the library."
+        raise InputError(f"{unknown('exercise', name, keys())} {hint}")
+    with quietly():  # some keys take seconds, which a blank answer should not wait for
+        key = Key(None) if is_blank(answer) else keys()[name]()
+    found = verdict(answer, key)
+    headline, border, colour = _LOOKS[found.state]
+    feedback, given = found.feedback.removeprefix("Not right yet."), _given(answer, found)
+    text = f"{headline} {feedback}".rstrip() + f"\n  {given}"
+    if not in_notebook():
+        show(text)
+        return
+
+    from IPython.display import display
+
+    style = f"border: {border} rgb({colour}); background-color: rgba({colour}, 0.1); padding: 8px"
+    box = (
+        f'<div class="mark-{found.state} tex2jax_ignore mathjax_ignore" style="{style}">'
+        f"<strong>{headline}</strong> {html.escape(feedback)}<br>"
+        f"<code>{html.escape(given)}</code></div>"
+    )
+    display({"text/plain": text, "text/html": box}, raw=True)
