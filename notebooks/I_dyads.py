@@ -181,6 +181,7 @@ dyadic_meat(slope_scores, flows["first"], flows["second"])
 # [`cl.choices.dyadic`](../clusterlib/choices/dyadic.py).
 #
 # ```python
+# flows = trade(np.random.default_rng(SEED), countries=50)
 # flows.to_csv("flows.csv", index=False)
 # cl.ols("y ~ x", flows, cov=cl.Dyadic("first", "second")).bse["x"]  # 0.0782
 # ```

@@ -61,6 +61,7 @@ def everything_random(data, terms, options):
     return [repr(page).replace(" + ".join(terms), "") for page in pages], draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", ["rows", "columns", "processor"])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_pages_and_draws_stay_the_same(design, change, monkeypatch):

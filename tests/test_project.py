@@ -94,6 +94,7 @@ def test_the_readme_lists_the_notebooks():
     assert tuple(re.findall(r"^\| .*\(notebooks/(\w+)\.ipynb\)", readme, re.M)) == LESSONS
 
 
+@pytest.mark.slow
 def test_a_students_own_notebook_is_left_alone(tmp_path):
     (tmp_path / "notebooks").mkdir()
     for name in ("conftest.py", "pyproject.toml", "notebooks/01_introduction.ipynb"):

@@ -32,7 +32,8 @@ def grade(
 
     If the answer is a function, it is called `on` these arguments, and its result is marked.
 
-    >>> grade("Exercise 2", np.mean, 2, on=[[1, 2, 6]], mistakes={"That is the mean.": 3})
+    >>> from statistics import mean
+    >>> grade("Exercise 2", mean, 2, on=[[1, 2, 6]], mistakes={"That is the mean.": 3})
     ✗ Exercise 2: That is the mean.
     """
     found = verdict(answer, Key(expected, mistakes or {}, on))

@@ -18,9 +18,10 @@ from ..display.notebook import PASSING, in_notebook
 from ..display.progress import is_static
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
+# A widget's panel that holds no element holds only the words of the error.
 _HIDE_THE_ERROR = (
-    f'<style>.jp-OutputArea:has(.still) .jp-OutputArea-child:has(> [data-mime-type="{_WIDGET}"])'
-    ":not(:has(.lm-Widget .lm-Widget)) {display: none}</style>"
+    "<style>.jp-OutputArea:has(.still) .lm-Panel.jp-OutputArea-output:not(:has(*))"
+    " {display: none}</style>"
 )
 
 

@@ -59,6 +59,7 @@ def test_joint_multiway_draws(small):
     close(np.sort(cl.wild_bootstrap(fit, "x = 0, z = 0").draws), np.sort(expected), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instruments", ["z", "z + w"])
 @pytest.mark.parametrize(("effects", "weights"), [("", None), (" | t", None), (" | g", "w")])
 @pytest.mark.parametrize("cluster", ["g", ["g", "t"]])
@@ -81,6 +82,7 @@ def test_wre_draws(small, instruments, effects, weights, cluster):
     close(np.sort(boot.draws), np.sort(expected), 1e-6)
 
 
+@pytest.mark.slow
 def test_the_promised_sizes():
     def experiment(rng):
         z, u, v = (cl.simulate.random_effects(rng, [10] * 20, rho=0.5) for _ in range(3))

@@ -55,6 +55,7 @@ def test_a_model_with_no_likelihood_needs_the_unrestricted_form(panel):
     close(cl.wild_bootstrap(fit, "x = 0", restricted=False).statistic, fit.tvalues["x"])
 
 
+@pytest.mark.slow
 def test_it_has_its_size_with_twelve_clusters():
     def experiment(rng):
         data = cl.simulate.random_effects(rng, [30] * 12).eval("y = 1 * (y > 0)")

@@ -70,8 +70,10 @@ class Reader:
         self.wait_until_idle()
 
     def wait_until_idle(self):
-        expect(self.page.locator("#jp-main-statusbar")).to_contain_text("Idle")
-        expect(self.notebook.locator(".jp-InputPrompt", has_text="*")).to_have_count(0)
+        expect(self.page.locator("#jp-main-statusbar")).to_contain_text("Idle", timeout=600_000)
+        expect(self.notebook.locator(".jp-InputPrompt", has_text="*")).to_have_count(
+            0, timeout=600_000
+        )
 
     def cell(self, words):
         return self.notebook.locator(".jp-CodeCell").filter(

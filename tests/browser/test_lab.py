@@ -53,11 +53,11 @@ def test_lab_opens_on_the_first_notebook_and_its_links_open(reader):
     photograph(reader, "first_page")
 
     reader.notebook.get_by_role("link", name="cl.covariance.cv1").click()
-    expect(page.locator(".jp-FileEditor")).to_contain_text("def cv1(")
+    expect(page.locator(".jp-FileEditor")).to_contain_text("def cv1_factor(")
     photograph(reader, "link_to_the_library")
     page.locator(".lm-TabBar-tabLabel", has_text="01_introduction").click()
     reader.notebook.get_by_role("link", name="2. Consequences").click()
-    expect(reader.notebook.locator("h1")).to_contain_text("2. Clustering")
+    expect(page.get_by_role("heading", name="2. Clustering")).to_be_visible()
 
 
 def test_a_wrong_and_then_a_right_answer_by_mouse(reader):

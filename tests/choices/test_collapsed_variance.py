@@ -51,6 +51,7 @@ def test_a_sound_coefficient_is_not_named():
     assert "'x'" not in str(caught[0].message)
 
 
+@pytest.mark.slow
 def test_the_share_is_the_mean_variance_under_iid_errors():
     data, rng, cov = simulated(), np.random.default_rng(1), cl.DriscollKraay("t", 30)
     with pytest.warns(cl.ResultWarning) as caught:
@@ -63,6 +64,7 @@ def test_the_share_is_the_mean_variance_under_iid_errors():
     close(stated, shares.mean(), 0, atol=0.005 + 4 * shares.std() / np.sqrt(len(shares)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("G", [4, 6, 10, 30])
 def test_ordinary_designs_with_few_clusters_are_quiet(G):
     for seed in range(20):

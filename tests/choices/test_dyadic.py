@@ -33,6 +33,7 @@ def test_labels_that_never_meet_are_pointed_out():
     assert "120 members" in repr(fit)
 
 
+@pytest.mark.slow
 def test_its_size_with_many_members():
     def experiment(rng):
         return {"p": cl.ols("y ~ x", flows(rng, 300, 2000), cov=cl.Dyadic("a", "b")).pvalues["x"]}

@@ -43,6 +43,7 @@ def test_california_however_the_model_is_written(formula):
     close(cl.lau_li(fit, f"treated = {test.conf_int()[0]}", time="quarter").pvalue, 0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noisier_controls", [1, 4])
 def test_its_size_at_the_bound_and_inside_it(noisier_controls):
     spread = np.r_[2, np.ones(7), noisier_controls]

@@ -67,6 +67,7 @@ def test_ibragimov_mueller_refuses_what_a_cluster_cannot_identify(panel, name, a
         cl.ibragimov_mueller(cl.ols("y ~ x + d", panel, cluster="g", absorb=absorb), f"{name} = 0")
 
 
+@pytest.mark.slow
 def test_the_promised_sizes():
     def experiment(rng):
         sizes = cl.simulate.unequal_sizes(6, 300, 2)

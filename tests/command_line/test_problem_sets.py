@@ -71,6 +71,7 @@ def ps4(women, MODEL, X, b, gap, within, pooled, **_):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", problem_sets(), ids=lambda path: path.stem)
 def test_every_decimal_in_the_questions_and_guides_is_computed(source):
     cells, names = jupytext.read(source).cells, {}

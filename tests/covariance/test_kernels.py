@@ -106,6 +106,7 @@ def test_conley_equals_the_double_sum_across_the_date_line(kernel, cutoff, monke
     close(fit.cov_params(), dense_sandwich(matrix(quakes, "mag"), fit.resid, w), atol=1e-8)
 
 
+@pytest.mark.slow
 def test_conley_on_100_000_points_stays_small():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.uniform(30, 45, (100_000, 4)), columns=["lat", "lon", "x", "y"])

@@ -75,6 +75,7 @@ def level_tests(rng, coarse_shock):
     }
 
 
+@pytest.mark.slow
 def test_the_level_tests_have_their_size_and_some_power():
     has_size(lambda rng: level_tests(rng, 0), 400)
     assert max(level_tests(np.random.default_rng(0), 2).values()) < 0.01

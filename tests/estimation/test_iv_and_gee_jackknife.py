@@ -33,6 +33,7 @@ def check(model, data, cluster, share_refitted=0):
     close(fit.cov_params(), by_refits(model, data, cluster), 1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dense_levels", [200, 0])
 @pytest.mark.parametrize("absorb", [None, "g", "t", ["g", "t"], ["g[t]", "t"]])
 @pytest.mark.parametrize(
@@ -49,6 +50,7 @@ def test_a_deletion_that_takes_the_only_instrument_away_is_named(data):
         cl.iv("y ~ [p ~ own]", data, cluster="g", cov="CV3")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cluster", ["g", "region"])
 @pytest.mark.parametrize("correlation", ["independence", "exchangeable", "unstructured", cl.AR(2)])
 @pytest.mark.parametrize(

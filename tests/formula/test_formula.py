@@ -62,6 +62,7 @@ def numbers_as_floats(N=120):
     return pd.DataFrame(columns, dtype=float).assign(sector=rng.choice(["farm", "shop", "mill"], N))
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=250, database=None)
 @given(
     terms=st.lists(TERMS, min_size=1, max_size=3, unique=True),

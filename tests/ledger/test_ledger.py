@@ -74,6 +74,7 @@ def test_a_wrong_method_fails_every_row_that_is_within_simulation_error(wages):
     assert check_ledger.unfounded(results) == []
 
 
+@pytest.mark.slow
 def test_that_check_finds_a_row_that_cannot_fail(wages, monkeypatch):
     unmarked = ledger.published().assign(admits="")
     monkeypatch.setattr(ledger, "published", lambda: unmarked)
@@ -81,6 +82,7 @@ def test_that_check_finds_a_row_that_cannot_fail(wages, monkeypatch):
     assert check_ledger.unfounded(results) == ["table1.column2.row6"]
 
 
+@pytest.mark.slow
 def test_noise_earns_most_verdicts_on_rebuilt_data_so_none_counts():
     panel = cl.datasets.load("state_wages")
     spread = cl.ols("log_wage ~ C(year) | state", panel).resid.std()
@@ -260,6 +262,7 @@ def test_columns_1_and_3_on_the_ten_occupations(wages):
     )
 
 
+@pytest.mark.slow
 def test_a_full_file_is_computed_and_judged_as_soon_as_it_is_there(no_third_party_data):
     simulated = stand_ins.STAND_INS["hersch"]().reindex(columns=hersch.DAT_COLUMNS)
     path = no_third_party_data / "CGM_JBES_2011_hersch.DAT"

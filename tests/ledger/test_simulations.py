@@ -77,6 +77,7 @@ def test_with_five_clusters_the_printed_rate_lies_between_two_rules_for_ties(mon
         assert printed < run[f"wild_5_{heteroskedastic:d}"].mean() < 0.09
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("summarise", "draw"),
     [

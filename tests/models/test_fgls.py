@@ -129,6 +129,7 @@ def test_hausman_kuersteiners_matrix_is_the_pooled_covariance_of_treated_and_con
     close(kiefer(data).omega, Y.T @ Y / 28)
 
 
+@pytest.mark.slow
 def test_hausman_kuersteiners_test_has_its_size():
     def experiment(rng):
         fit = kiefer(cl.simulate.state_year(rng, 50, 6))

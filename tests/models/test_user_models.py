@@ -48,6 +48,7 @@ def test_mle_drops_incomplete_rows_and_can_be_resampled(panel):
     close(*(cl.pairs_bootstrap(fit, reps=4, seed=1).draws for fit in fits), 1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("loglik", "message"),
     [

@@ -91,6 +91,7 @@ def test_the_interval_ends_where_the_test_begins_to_reject(trial):
     assert "56 (all)" in repr(test) and test.plot().get_xlabel() == "t statistic"
 
 
+@pytest.mark.slow
 def test_it_is_exact_for_a_skewed_outcome_with_few_treated():
     def experiment(rng):
         data = cl.simulate.few_treated(rng, cl.simulate.unequal_sizes(20, 200, 3), 3, rho=0.7)

@@ -51,6 +51,7 @@ def test_a_placebo_law_starts_once_and_stays():
         cl.simulate.placebo_law(1, states, treated=51)
 
 
+@pytest.mark.slow
 def test_a_study_runs_unchanged_on_a_dask_cluster():
     import joblib
     from distributed import Client

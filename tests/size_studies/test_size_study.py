@@ -20,6 +20,7 @@ def test_rates_and_widths_match_theory_for_a_balanced_mean():
     assert "normal" in repr(study) and "simulated" in study._repr_html_() and len(study.plot()) == 2
 
 
+@pytest.mark.slow
 def test_serial_correlation_survives_cluster_effects():
     data = cl.simulate.state_year(0, states=60, years=12, rho=0.8)
     fit = cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state")
@@ -43,6 +44,7 @@ def test_power_is_that_of_the_noncentral_t():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "formula", "options", "sound"),
     [

@@ -43,3 +43,9 @@ def test_a_windows_pipe_gets_words_that_it_can_print(monkeypatch):
     cl.check("\u03b2", a=2.0, b=2.0)
     pipe.seek(0)
     assert pipe.readline() == "ok \\u03b2\n"
+
+
+def test_the_columns_line_up(capsys):
+    cl.check("Two", by_hand=[0.123456, 2], library=[0.123456, 2], published=["0.1", "2.00"])
+    lines = capsys.readouterr().out.splitlines()[1:]
+    assert len(lines) == 3 and len({line.rindex(" ") for line in lines}) == 1
