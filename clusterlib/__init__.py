@@ -1,6 +1,6 @@
 """Cluster-robust inference, following Cameron and Miller (2010)."""
 
-from . import datasets, simulate
+from . import datasets, mini, simulate
 from .advice.diagnose import diagnose
 from .basics.errors import EstimationError, InputError, ResultWarning
 from .basics.shipped import version as _version
@@ -93,6 +93,7 @@ __all__ = [
     "leverage",
     "marginal_effects",
     "mark",
+    "mini",
     "minimum_distance",
     "mixed",
     "mle",

@@ -11,6 +11,7 @@ has left the course. A changed question gets a new name.
 import inspect
 
 from . import (
+    casebook,
     classic_studies,
     cluster_robust_ols,
     conclusion,
@@ -24,7 +25,10 @@ from . import (
     multiway,
     nonlinear_iv,
     other_models,
+    small_library,
 )
+
+__all__ = ["KEYS", "small_library"]
 
 _MODULES = (
     introduction,
@@ -36,6 +40,7 @@ _MODULES = (
     nonlinear_iv,
     empirical_example,
     conclusion,
+    casebook,
     design,
     classic_studies,
     more_on_few_clusters,

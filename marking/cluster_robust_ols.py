@@ -68,3 +68,33 @@ def every_bootstrap_sample() -> Key:
             "You divided by six pupils, but a sample has from three to nine.": over_six.var(),
         },
     )
+
+
+def training_by_coin() -> Key:
+    alike = "Alike wages are not enough. Were two people's treatments decided together?"
+    return Key("none", {f"{alike} Not in a {level}.": level for level in ("county", "state")})
+
+
+def tax_on_soft_drinks() -> Key:
+    return Key(
+        "city",
+        {
+            "Two shops of one city share its tax and its shocks.": "shop",
+            "A city's tax stays from week to week, and so may its shocks.": "city-week",
+            "That takes a shop's successive weeks to be independent.": "week",
+        },
+    )
+
+
+def two_clinics_a_district() -> Key:
+    return Key(
+        "district",
+        {
+            "One coin decided for all of a clinic's patients.": "patient",
+            "One coin decided for two clinics, and the model has their dummy.": "clinic",
+        },
+    )
+
+
+def tuition_in_sampled_schools() -> Key:
+    return Key("school", {"The coins need no clusters. But how were the pupils sampled?": "none"})

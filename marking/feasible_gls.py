@@ -6,6 +6,8 @@ from scipy import linalg, optimize
 import clusterlib as cl
 from clusterlib.workbook.verdict import Key
 
+from .examples import other_data
+
 
 def gls_mean_of_two_children() -> Key:
     y = np.array([6, 6, 6, 2])
@@ -55,7 +57,23 @@ def corrected_autocorrelation() -> Key:
     return Key(
         optimize.brentq(lambda rho: after_demeaning(rho) - 0.3, 0, 0.99),
         {
-            "You applied m, where you should invert it.": after_demeaning(0.3),
+            "You applied the function, where you should invert it.": after_demeaning(0.3),
             "That subtracts the bias once, which is only the fallback.": 0.6 - after_demeaning(0.3),
         },
+    )
+
+
+def write_mundlaks_test() -> Key:
+    data = other_data(sizes=(2, 3, 5, 8, 12, 6, 4))
+    data["mean"] = data.groupby("g")["x"].transform("mean")
+    fit = cl.ols("y ~ x + mean", data, cluster="g")
+    between = fit.t_test("x + mean = 0").statistic
+    return Key(
+        fit.tvalues["mean"],
+        {
+            "That is the t statistic of the within slope.": fit.tvalues["x"],
+            "That tests the between slope. Keep x itself beside the mean.": between,
+            "That has CV0. Use CV1.": fit.with_inference("CV0").tvalues["mean"],
+        },
+        on=[data[name].to_numpy() for name in "xyg"],
     )

@@ -1,5 +1,9 @@
 """Notebook 4."""
 
+from typing import Any
+
+import numpy as np
+import pandas as pd
 from scipy import stats
 
 import clusterlib as cl
@@ -71,3 +75,57 @@ def conley_taber_for_ohio() -> Key:
             "Ohio is one of the draws, so it counts too.": (from_top - 1) / G,
         },
     )
+
+
+def one_large_region() -> Key:
+    region = np.repeat(np.arange(21), [1] * 20 + [20])
+    found = [cl.mini.effective_clusters(np.ones((40, 1)), region, 0, rho) for rho in (0, 1)]
+    return Key(
+        found,
+        {
+            "A shared error makes a variance grow with the square of the size.": [found[0]] * 2,
+            "Those are in the other order.": found[::-1],
+        },
+    )
+
+
+def _hansens_size(settings: dict[str, Any]) -> str:
+    if not isinstance(settings, dict):
+        raise TypeError("give a dict of settings.")
+    if settings.get("effect"):
+        return "false null"
+    clusters, size = settings.get("clusters", 20), settings.get("size", 20)
+    if size * (clusters - 1 + settings.get("giant", 1)) > 5000:
+        return "outside the rules"
+    treated = cl.simulate.trial(1, **settings).groupby("g")["x"].max().sum()
+    if min(treated, clusters - treated) < 3:
+        return "outside the rules"
+
+    def hansen(data: pd.DataFrame, rng: np.random.Generator) -> dict[str, float]:
+        fit = cl.ols("y ~ x + control", data, cluster="g", cov="CV3", dof="hansen")
+        return {"Hansen": fit.pvalues["x"]}
+
+    study = cl.simulate.gauntlet(hansen, 1000, seed=1, designs={"Hers": settings})
+    rate = study.rejection_rates()["rate"].item()
+    return "broken" if rate > 0.12 else "dented" if rate > 0.08 else "survives"
+
+
+def break_the_jackknife() -> Key:
+    return Key(
+        "broken",
+        {
+            "It survives that design.": "survives",
+            "It rejects over 8% there, but not over 12%. Push harder.": "dented",
+            "Keep three clusters in each arm, and at most 5,000 rows.": "outside the rules",
+            "With an effect, the null is false and a rejection is right.": "false null",
+        },
+        tried=_hansens_size,
+    )
+
+
+def pooled_and_separate_variances() -> Key:
+    groups = (8, np.std([2, 6, 10, 14], ddof=1), 4, 3, 1, 12)
+    found = [
+        stats.ttest_ind_from_stats(*groups, equal_var=same).statistic for same in (True, False)
+    ]
+    return Key(found, {"Those are in the other order.": found[::-1]})

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 import clusterlib as cl
 from clusterlib.workbook.verdict import Key
@@ -70,6 +71,38 @@ def anderson_rubin_by_pencil() -> Key:
             "You left out the covariance.": numerator / np.trace(V),
             "The covariance enters with a plus sign, since the null value is negative.": (
                 numerator / (minus @ V @ minus)
+            ),
+        },
+    )
+
+
+def exponential_score() -> Key:
+    y, index = np.array([0.5, 2.0, 7.0]), np.array([-0.3, 1.1, 1.6])
+    step = 1e-4  # numerical derivatives, so that the key holds no formula to copy
+    below, at, above = (stats.expon.logpdf(y, scale=np.exp(index + h)) for h in (-step, 0, step))
+    slope, curvature = (above - below) / (2 * step), (2 * at - above - below) / step**2
+    return Key(
+        [slope, curvature],
+        {
+            "Return minus the second derivative.": [slope, -curvature],
+            "That is the expected curvature. Differentiate the slope itself.": [slope, np.ones(3)],
+        },
+        on=[y, index],
+    )
+
+
+def two_instruments_by_pencil() -> Key:
+    estimates, weights = np.array([1.0, 1.5]), 1 / np.array([0.04, 0.01])
+
+    def with_j(estimate: float) -> list[float]:
+        return [estimate, weights @ (estimates - estimate) ** 2]
+
+    return Key(
+        with_j(np.average(estimates, weights=weights)),
+        {
+            "That weights the two alike. Weight them by precision.": with_j(estimates.mean()),
+            "You weighted by the variances. Use their inverses.": with_j(
+                np.average(estimates, weights=1 / weights)
             ),
         },
     )

@@ -18,27 +18,44 @@
 #
 # - run a placebo experiment that shows whether a standard error can be trusted;
 # - say why the usual standard error fails in a panel of states;
-# - mend it with one argument, and compute the mended version yourself;
-# - read the workbook's notation and choose a route through it.
+# - write the mended version yourself, as the first four functions of a small library;
+# - choose a route through the rest of the workbook.
 
 # %%
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from numpy import ndarray as Array
 
 import clusterlib as cl
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 1000  # replications in each simulation
 SEED = 1
 
 # %% [markdown]
-# ## The experiment
+# ## Part 1. The experiment
+#
+# *About 20 minutes.*
 #
 # The data are real: the violent crime rate in the 50 states and the District of Columbia in each
 # year from 1977 to 1999 (Ayres and Donohue 2003). Only the law is invented. The idea of testing a
-# method on placebo laws comes from Bertrand, Duflo and Mullainathan (2004, as cited in Cameron and
-# Miller 2010).
-#
+# method on placebo laws comes from Bertrand, Duflo and Mullainathan (2004). Here is all that it
+# takes to pass one.
+
+# %%
+states = cl.datasets.load("guns")
+states["crime"] = np.log(states["violent"])
+
+
+def with_placebo(rng, panel):
+    names = panel["state"].unique()
+    chosen = rng.choice(names, len(names) // 2, replace=False)
+    first_year = rng.integers(1982, 1996)
+    has_law = panel["state"].isin(chosen) & (panel["year"] >= first_year)
+    return panel.assign(placebo=has_law.astype(int))
+
+
+# %% [markdown]
 # We fit the regression that a study of a real law would fit, a *difference in differences*:
 #
 # $$
@@ -49,14 +66,10 @@ SEED = 1
 # $\alpha_g$ remove permanent differences between states, and the year effects $\delta_t$ remove the
 # national trend. In our formulas, such effects come after a bar.
 
-# %% exhibits={"one_law": "fit.tidy().loc['placebo']"}
-states = cl.datasets.load("guns")
-states["crime"] = np.log(states["violent"])
+# %% exhibits={"one_law": "shown.loc['placebo']"}
 MODEL = "crime ~ placebo | state + year"
-
-one_law = cl.simulate.placebo_law(np.random.default_rng(SEED), states)
-fit = cl.ols(MODEL, one_law)
-fit.tidy().round(3)
+one_law = with_placebo(np.random.default_rng(SEED), states)
+cl.ols(MODEL, one_law).tidy().round(3)
 
 # %% [markdown]
 # That is one imaginary law, with its estimate, standard error, $t$ statistic, degrees of freedom,
@@ -66,20 +79,19 @@ fit.tidy().round(3)
 # - **iid**, the textbook one, which takes the errors to be independent and identically distributed;
 # - **HC1**, White's, which lets every error have its own variance but still wants independence;
 # - **CV1**, the cluster-robust one, which we get by adding `cluster="state"`.
+#
+# **Predict.** Of 1,000 fake laws, how many will the textbook test call significant: 50, 100, 250 or
+# 500? Will White's do better? Whenever you meet this word in bold, settle on an answer before you
+# scroll on. A wrong guess teaches more than a right answer that was only read.
 
 
 # %% exhibits={"placebo_figure": "figure", "placebo_rates": "100 * rates.rate"}
 def three_tests(rng):
-    clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="state")
-    return {
-        "iid": clustered.with_inference(cov="iid").pvalues["placebo"],
-        "HC1": clustered.with_inference(cov="HC1").pvalues["placebo"],
-        "CV1, by state": clustered.pvalues["placebo"],
-    }
+    fit = cl.ols(MODEL, with_placebo(rng, states), cluster="state")
+    return {cov: fit.with_inference(cov).pvalues["placebo"] for cov in ("iid", "HC1", "CV1")}
 
 
-placebos = cl.simulate.run(three_tests, REPS, seed=SEED)
-rates = placebos.rejection_rates()
+rates = cl.simulate.run(three_tests, REPS, seed=SEED).rejection_rates()
 ax = cl.plots.rejection_rates(rates, "Without clustering, half of all fake laws are significant")
 
 # %% tags=["guard"]
@@ -91,31 +103,26 @@ assert cl.simulate.between(rates.iloc[2], 0.04, 0.06)
 # The usual test finds an effect for about half of the laws that never existed. White's "robust"
 # standard error does no better. Clustering by state brings the rate back to about 5%.
 #
-# The thin lines show *Monte Carlo error*. A rate $p$ estimated from $n$ replications has standard
-# error $\sqrt{p(1-p)/n}$, and the lines reach 1.96 of those to either side. Our figures of
-# rejection rates carry them, so that you can tell a real difference from the luck of the draw.
-
-# %% [markdown]
-# ## Why the usual standard error fails
+# The share of true nulls that a test rejects is called its **size**. The thin lines show *Monte
+# Carlo error*, the luck of our particular 1,000 laws. A rate $p$ from $R$ replications has standard
+# error $\sqrt{p(1-p)/R}$, and the lines reach 1.96 of those to either side. Our tables of rates
+# give that standard error as `mc_error`.
+#
+# ### Why the usual standard error fails
 #
 # Take the state and year effects out of the crime rate and look at what is left. (`C(year)` stands
 # for a dummy for each year.)
 
-# %% exhibits={"persistence_figure": "figure", "persistence": "persistence"}
+# %% exhibits={"persistence_figure": "figure"}
 errors = states.assign(u=cl.ols("crime ~ C(year) | state", states).resid)
 paths = errors.pivot(index="year", columns="state", values="u")
-persistence = np.corrcoef(paths.iloc[1:].stack(), paths.iloc[:-1].stack())[0, 1]
-ax = cl.plots.lines(
-    paths[["Delaware", "New York", "Tennessee"]],
-    f"A state's error persists: its correlation with last year's is {persistence:.2f}",
-    xlabel="Year",
-    ylabel="Log crime rate, net of the effects",
-)
-zero = ax.axhline(0, color=cl.plots.GREY, linewidth=1)
+three_states = paths[["Delaware", "New York", "Tennessee"]]
+ax = cl.plots.lines(three_states, "A state's errors wander for years", "Year", "Error in log crime")
 
-# %% tags=["guard"]
+# %% tags=["guard"] exhibits={"persistence": "persistence"}
 # Checks on the text.
-assert persistence > 0.8
+persistence = np.corrcoef(paths.iloc[1:].stack(), paths.iloc[:-1].stack())[0, 1]
+assert persistence > 0.8 and (len(states), states["state"].nunique()) == (1173, 51)
 
 # %% [markdown]
 # Independent errors would jump above and below zero from one year to the next. These wander. A
@@ -127,27 +134,76 @@ assert persistence > 0.8
 # Rows whose errors may be related in this way form a **cluster**. Here there are 1,173 rows but
 # only 51 clusters, and so only 51 drifts from which to judge our own uncertainty.
 
-# %% [markdown]
-# ## The repair
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** Every exercise marks itself. Replace the three dots with your answer, and run the
+# cell. Give an expression, or a number with at least three significant digits. If we ask for a
+# function, `cl.mark` tries it on other data. A *discussion question* has no single answer, and is
+# not marked.
+#
+# Would clustering by *year* have mended the experiment? Predict, and then find how often its 5%
+# test rejects. Use 1,000 placebo laws, and give a share. The marking allows for the luck of your
+# draws.
+#
+# <details><summary>Hint</summary>
+#
+# Which rows does such a cluster allow to be related? For the simulation, adapt `three_tests`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("placebo-by-year", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# No, it is even worse than the usual test. It takes a state's successive years to be independent,
+# which is the assumption that fails.
+#
+# ```python
+# def by_year(rng):
+#     clustered = cl.ols(MODEL, with_placebo(rng, states), cluster="year")
+#     return {"by year": clustered.pvalues["placebo"]}
+#
+#
+# answer = cl.simulate.run(by_year, 1000, seed=SEED).rejection_rates()["rate"]
+# ```
+#
+# </details>
+
+
+# %% tags=["guard"]
+# Checks on the text.
+def by_year(rng):
+    return {"year": cl.ols(MODEL, with_placebo(rng, states), cluster="year").pvalues["placebo"]}
+
+
+wrong_way = cl.simulate.run(by_year, REPS // 4, seed=SEED + 2).rejection_rates()
+assert cl.simulate.between(wrong_way, 0.6, 0.7)
 
 # %% [markdown]
-# ### Derive
+# ## Part 2. The repair
+#
+# *About 35 minutes.*
+#
+# ### Each state gives the estimate one push
 #
 # Write the model as $y = X\beta + u$, and let $X_g$ and $u_g$ be the rows that belong to state $g$,
 # for $g = 1, \dots, G$. Substituting the model into $\hat\beta = (X'X)^{-1}X'y$ gives
-# $\hat\beta - \beta = (X'X)^{-1}X'u$. The product $X'u$ is a sum over rows, and we are free to add
-# the rows up one state at a time:
+# $\hat\beta - \beta = (X'X)^{-1}X'u$. The product $X'u$ is a sum over rows. Row $i$ adds $x_iu_i$,
+# its regressors times its error, which is called its **score**. We are free to add the scores up
+# one state at a time:
 #
 # $$
-# \hat\beta - \beta = A \sum_{g=1}^G s_g, \qquad A = (X'X)^{-1}, \qquad s_g = X_g'u_g .
+# \hat\beta - \beta = \sum_{g=1}^G As_g, \qquad A = (X'X)^{-1}, \qquad s_g = X_g'u_g .
 # $$
 #
-# The vector $s_g$ is the **score** of cluster $g$: its whole contribution to the estimation error.
-# Treat $X$ as fixed, let the errors have mean zero, and assume that *different states* are
-# independent. The variance of a sum of independent terms is the sum of their variances, so
+# So each state moves the estimate away from the truth by $As_g$. We call that its **push**. Treat
+# $X$ as fixed, let the errors have mean zero, and assume that *different states* are independent.
+# The variance of a sum of independent terms is the sum of their variances, so
 #
 # $$
-# \operatorname{Var}(\hat\beta) = A \Big( \sum_{g=1}^G \operatorname{E}[s_g s_g'] \Big) A .
+# \operatorname{Var}(\hat\beta) = \sum_{g=1}^G \operatorname{E}\big[(As_g)(As_g)'\big] = A \Big( \sum_{g=1}^G \operatorname{E}[s_g s_g'] \Big) A .
 # $$
 #
 # Nothing has been assumed about the errors within a state. To estimate this, drop the expectation
@@ -158,136 +214,180 @@ assert persistence > 0.8
 # \qquad c = \frac{G}{G-1}\,\frac{N-1}{N-K}.
 # $$
 #
-# Here $N$ counts rows and $K$ coefficients, not counting the state effects. The factor $c$, a
-# little above 1, partly makes up for residuals being smaller than errors. The formula is called a
+# Here $N$ counts rows and $K$ coefficients. The factor $c$, a little above 1, partly makes up for
+# residuals being smaller than errors. Without it the estimator is called CV0. The formula is a
 # **sandwich**: $A$ is the bread and the sum in the middle is the meat. In plain words: find how far
 # each state pushes the estimate, square those pushes, and add them up. Notebook 3 explains why that
 # works.
-
-# %% [markdown]
-# ### By hand, and checked
 #
-# We write all the effects out as dummies.
+# ### The first four functions
+#
+# We now write that down in NumPy. These functions begin a small library, `clusterlib.mini`, which
+# grows by a few functions in each notebook. By the end it will hold all the main estimators of the
+# course, and you will have read every line. First comes OLS. It returns the three things that a
+# sandwich needs.
+
 
 # %%
-reference = smf.ols("crime ~ placebo + C(state) + C(year)", one_law)
-X, y, state = reference.exog, reference.endog, one_law["state"].to_numpy()
-N, G = len(y), len(set(state))
-K = X.shape[1] - (G - 1)
+def ols(X: Array, y: Array) -> tuple[Array, Array, Array]:
+    """The coefficients, the K x K bread and the N x K scores of least squares."""
+    A = np.linalg.inv(X.T @ X)
+    b = A @ X.T @ y
+    u = y - X @ b
+    return b, A, X * u[:, None]
 
-A = np.linalg.inv(X.T @ X)
-u = y - X @ (A @ X.T @ y)
-meat = np.zeros_like(A)
-for g in np.unique(state):
-    s_g = X[state == g].T @ u[state == g]
-    meat += np.outer(s_g, s_g)
-c = G / (G - 1) * (N - 1) / (N - K)
-V = c * A @ meat @ A
 
 # %% [markdown]
-# `cl.check` sets several routes to one number side by side and raises an error if they disagree.
-# You will meet it after every derivation.
+# `X * u[:, None]` multiplies each row of $X$ by that row's residual. Next we add up each cluster's
+# scores and multiply by the bread. The sandwich then takes two lines.
+
 
 # %%
-j = reference.exog_names.index("placebo")
-by_state = {"groups": pd.factorize(state)[0], "use_correction": False}
-other = reference.fit(cov_type="cluster", cov_kwds=by_state).cov_params()
+def pushes(A: Array, scores: Array, cluster: Array) -> Array:
+    """Each cluster's push on the coefficients, A s_g, in a row of its own."""
+    rows = []
+    for g in np.unique(cluster):
+        s_g = scores[cluster == g].sum(axis=0)
+        rows.append(A @ s_g)
+    return np.array(rows)
+
+
+def sandwich(A: Array, scores: Array, cluster: Array) -> Array:
+    """The covariance matrix CV0: the pushes' squares and products, added over the clusters."""
+    P = pushes(A, scores, cluster)
+    return P.T @ P
+
+
+def cv1(A: Array, scores: Array, cluster: Array) -> Array:
+    """The sandwich times the factor G/(G-1) x (N-1)/(N-K)."""
+    N, K, G = len(scores), len(A), len(np.unique(cluster))
+    return G / (G - 1) * (N - 1) / (N - K) * sandwich(A, scores, cluster)
+
+
+# %% [markdown]
+# ### Does statsmodels agree?
+#
+# We write all the effects out as dummies, and borrow the matrix $X$ from statsmodels. The placebo's
+# coefficient is in position `k`. `cl.check` sets several routes to one number side by side, and
+# raises an error if they disagree. You will meet it after every derivation. "By hand" is the code
+# that you have just read, and "library" is the large one, `clusterlib`, which is made for real
+# work.
+
+# %%
+model = smf.ols("crime ~ placebo + C(state) + C(year)", one_law)
+state, count_all = one_law["state"].to_numpy(), cl.Clustered(effects="all")
+X, y, k = model.exog, model.endog, model.exog_names.index("placebo")
+b, A, scores = ols(X, y)
 cl.check(
     "Cluster-robust standard error of the placebo law",
-    by_hand=np.sqrt(V[j, j]),
-    library=cl.ols(MODEL, one_law, cluster="state").bse["placebo"],
-    statsmodels=np.sqrt(c * other.loc["placebo", "placebo"]),
+    by_hand=np.sqrt(cv1(A, scores, state)[k, k]),
+    library=cl.ols(MODEL, one_law, cluster="state", cov=count_all).bse["placebo"],
+    statsmodels=model.fit(cov_type="cluster", cov_kwds={"groups": state}).bse["placebo"],
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (N, G) == (1173, 51)
+absorbed = cl.ols(MODEL, one_law, cluster="state").bse["placebo"]
+assert round(100 * (1 - absorbed / np.sqrt(cv1(A, scores, state)[k, k]))) == 2
+
+# %% [markdown]
+# All three agree, once they count $K$ alike. statsmodels counts every dummy, and `count_all` asks
+# the library to do the same. Left to itself, the library omits the state dummies, which makes this
+# standard error 2% smaller. Notebook 3 shows why that is the better count.
+#
+# Now look at the pushes themselves. This picture will return in every notebook.
+
+# %% exhibits={"placebo_pushes": "figure"}
+by_state = pd.Series(pushes(A, scores, state)[:, k], pd.Index(np.unique(state), name="state"))
+ax = cl.plots.pushes(by_state, title="The standard error is the joint size of 51 pushes")
+by_row = pushes(A, scores, np.arange(len(y)))[:, k]
+print(f"Root sum of squares of the {len(y):,} rows' own pushes: {np.linalg.norm(by_row):.4f}")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert np.linalg.norm(by_state) > 2 * np.linalg.norm(by_row) and abs(by_state.sum()) < 1e-9
+
+# %% [markdown]
+# Each bar is one state's push on the placebo's coefficient. The root of their sum of squares is the
+# clustered standard error, before the factor $c$. White's estimator does the same sum with one push
+# for each *row*, and gets less than half as much. A state's 23 small pushes mostly point the same
+# way. Add them first and they make a tall bar. Square them first, and you never notice.
+#
+# (The bars add up to zero, because they are made from residuals. They tell us how large the true
+# pushes tend to be, and not which way our estimate is wrong.)
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** Every exercise marks itself. Replace the three dots with your answer, and run the
-# cell. Give an expression, or a number with at least three significant digits. If we ask for a
-# function, as here, `cl.mark` tries it on other data. A *discussion question* has no single
-# answer, and is not marked.
-#
-# Write a function that returns the clustered standard error of the coefficient in position `j`,
-# without the factor $c$. Then see what it gives for the placebo law with *years* as the clusters.
+# **Exercise 2.** Put the pieces together without looking back. Write one function that returns the
+# clustered standard error of the coefficient in position `k`, without the factor $c$, from the
+# regressors and the residuals. The last line tries it with *years* as the clusters.
 #
 # <details><summary>Hint</summary>
 #
-# Your function must make its own bread and meat, from its arguments. A standard error is the root
-# of an entry on the diagonal.
+# You need the bread, and a sum of scores for each cluster. A standard error is the root of an entry
+# on the diagonal.
 #
 # </details>
 
 
 # %% tags=["exercise"]
-def clustered_se(X, u, cluster, j): ...  # your code
+def clustered_se(X, u, cluster, k): ...  # your code
 
 
 cl.mark("first-sandwich", clustered_se)
-clustered_se(X, u, one_law["year"].to_numpy(), j)
+clustered_se(X, y - X @ b, one_law["year"].to_numpy(), k)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Only the grouping changes. The result is far smaller than the standard error by state, and
-# exercise 3 asks whether it can be trusted.
+# By year the result is far smaller than by state, as exercise 1 would lead you to expect.
 #
 # ```python
-# def clustered_se(X, u, cluster, j):
+# def clustered_se(X, u, cluster, k):
 #     A = np.linalg.inv(X.T @ X)
 #     scores = np.array([X[cluster == g].T @ u[cluster == g] for g in np.unique(cluster)])
-#     return np.sqrt((A @ scores.T @ scores @ A)[j, j])
+#     return np.sqrt((A @ scores.T @ scores @ A)[k, k])
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
-plain = cl.ols(MODEL, one_law, cluster="state", cov="CV0")
-assert plain.with_inference(cluster="year").bse["placebo"] < plain.bse["placebo"] / 2
+assert sandwich(A, scores, one_law["year"].to_numpy())[k, k] < sandwich(A, scores, state)[k, k] / 4
 
 # %% [markdown]
-# ### Break it
+# ### The repair needs many clusters
 #
 # The meat is a sum of $G$ terms, each a very rough guess at one state's variance. The guesses
 # average out only if there are many of them. Let us repeat the experiment on a few states drawn at
-# random, and compare the $t$ statistic both with the normal distribution, as large-sample theory
-# suggests, and with a $t$ distribution on $G-1$ degrees of freedom, which is the library's default.
+# random. We compare the $t$ statistic with the normal distribution, as large-sample theory suggests
+# and as statsmodels does unless you pass `use_t=True`. We also compare it with a $t$ distribution
+# on $G-1$ degrees of freedom, which is the library's default.
+#
+# **Predict.** With four states, how often does $|t|$ exceed 1.96?
 
 
-# %% exhibits={"few_states_figure": "figure", "few_states": "100 * few.rate.unstack()"}
+# %% exhibits={"few_states_figure": "cl.plots.rejection_rates(few, '', 'Number of states')", "few_states": "100 * few.rate.unstack()"}
 def with_few_states(rng, G):
     chosen = rng.choice(states["state"].unique(), G, replace=False)
-    panel = cl.simulate.placebo_law(rng, states[states["state"].isin(chosen)])
-    clustered = cl.ols(MODEL, panel, cluster="state")
-    return {
-        "CV1, normal": clustered.with_inference(dof="normal").pvalues["placebo"],
-        "CV1, t(G-1)": clustered.pvalues["placebo"],
-    }
+    fit = cl.ols(MODEL, with_placebo(rng, states[states["state"].isin(chosen)]), cluster="state")
+    normal = fit.with_inference(dof="normal")
+    return {"CV1, normal": normal.pvalues["placebo"], "CV1, t(G-1)": fit.pvalues["placebo"]}
 
 
-few = cl.simulate.sweep(
-    with_few_states, "G", [4, 6, 10, 20], REPS // 2, seed=SEED + 1
-).rejection_rates()
-ax = cl.plots.rejection_rates(
-    few, "With few states, normal critical values reject too often", "Number of states"
-)
+few = cl.simulate.sweep(with_few_states, "G", [4, 10], REPS // 2, seed=SEED + 1).rejection_rates()
+few.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.simulate.between(few.loc[(4, "CV1, normal")], 0.17, 0.3)
 assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
-assert few.loc[(4, "CV1, t(G-1)"), "rate"] < 0.6 * few.loc[(4, "CV1, normal"), "rate"]
 
 # %% [markdown]
 # With four states the normal approximation rejects more than three times too often. The $t$
 # distribution helps a great deal here, where the states have equally many rows and half are
-# treated. Notebook 4 shows cases in which it is not enough, and what to use then. [Appendix
-# C](C_classic_studies.ipynb) repeats the original experiment, on wages.
-
-# %% [markdown]
-# ### Read the result
+# treated. Notebook 4 shows cases in which it is not enough, and what to use then.
+#
+# ### A real law
 #
 # The panel also records a real law: whether the state had to issue a permit to carry a concealed
 # gun to any applicant who qualified. Did those laws change violent crime?
@@ -295,11 +395,7 @@ assert few.loc[(4, "CV1, t(G-1)"), "rate"] < 0.6 * few.loc[(4, "CV1, normal"), "
 # %% exhibits={"real_law": "three"}
 real = cl.ols("crime ~ law | state + year", states, cluster="state")
 three = pd.DataFrame({c: real.with_inference(c).tidy().loc["law"] for c in ("iid", "HC1", "CV1")}).T
-ax = cl.plots.intervals(
-    three,
-    "Clustering more than doubles the interval for the real law",
-    xlabel="Effect on the log crime rate, with 95% interval",
-)
+ax = cl.plots.intervals(three, "Clustering more than doubles the interval", "Effect on log crime")
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -313,84 +409,69 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # passed these laws in different years, which raises a doubt about the estimate itself. [Appendix
 # O](O_what_is_estimated.ipynb) explains it.)
 
-# %% [markdown] tags=["exercise"]
-# **Exercise 2.** A colleague pastes a dataset below itself until every row appears ten times. By
-# what number does that multiply the usual variance $\hat\sigma^2A$? And the sandwich, if all copies
-# of a row form one cluster? Ignore small-sample factors.
-#
-# <details><summary>Hint</summary>
-#
-# Follow $X'X$, the residuals and the scores, one at a time. The bread appears twice in the
-# sandwich.
-#
-# </details>
-
-# %% tags=["exercise"]
-answer = [..., ...]  # the usual variance, and the sandwich
-cl.mark("ten-copies", answer)
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# Both $X'X$ and $X'y$ grow tenfold, so $\hat\beta$ and the residuals do not change. The bread
-# becomes $A/10$, and the usual variance falls to a tenth although nothing has been learned. In the
-# sandwich each score grows tenfold and the meat a hundredfold, which the two slices of bread
-# cancel. Clustering is not fooled by copies.
-#
-# ```python
-# answer = [0.1, 1]
-# ```
-#
-# </details>
-
 # %% [markdown]
-# ## Notation and prerequisites
+# ## How to use this workbook
 #
 # You need OLS in matrix form, the variance of a linear function of a random vector, and enough
-# Python to read NumPy. Notebooks 6 to 8 also use maximum likelihood.
+# Python to read NumPy. Notebooks 6 to 8 also use maximum likelihood. "The survey" always means
+# Cameron and Miller (2010), and numbered equations carry its numbers. You do not need to have it
+# beside you.
+#
+# ### A route of six hours
+#
+# Each notebook is divided into Parts, and each Part is one sitting. If you want only to get your
+# own standard errors right, take the Parts in the third column. To begin in the middle of a
+# notebook, first choose Run > Run All Above Selected Cell.
+#
+# | Notebook | Its question | On the route | Minutes | In full |
+# |---|---|---|--:|--:|
+# | 1. This one | Why does the usual standard error fail? | Parts 1, 2 | 55 | 55 |
+# | [2. Consequences](02_consequences.ipynb) | How wrong is it, and when? | | | 130 |
+# | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? | Part 2 | 60 | 180 |
+# | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or three treated ones? | Parts 1, 2, 3, 4 | 135 | 180 |
+# | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? | | | 105 |
+# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | | | 135 |
+# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to logit, instruments and GMM? | | | 155 |
+# | [8. Empirical example](08_empirical_example.ipynb) | Can you reproduce the survey's Table 1? | | | 100 |
+# | [9. Conclusion](09_conclusion.ipynb) | Can I trust this standard error? | Parts 1, 2, 3 | 100 | 100 |
+#
+# The times include the exercises within the Parts. They are estimated from the amounts of text,
+# algebra and code, and we have timed no reader. The appendices go further into one subject each,
+# and the nine notebooks can be read without them.
+#
+# ### Write the small library yourself
+#
+# Your copy of the workbook has a file `mini.py`, in which every function is there but its body is
+# empty. If you like to learn by doing, fill in each one after its derivation and before you read
+# our cell. In a terminal, `clusterlib mark mini.py` tries your functions on random designs, and
+# names the usual slips. In notebook 8 you will replicate a published table with nothing else.
+#
+# ### Notation
 #
 # | Symbol | Meaning |
 # |---|---|
 # | $g = 1, \dots, G$ | clusters |
-# | $i = 1, \dots, N_g$ | rows within cluster $g$; $t$ when they are periods |
-# | $N$, $K$ | all rows, and the coefficients including the intercept |
+# | $i$, $j$; $t = 1, \dots, T$ | rows; periods |
+# | $N$, $N_g$, $n$ | all rows; those of cluster $g$; the size of equal clusters |
+# | $K$, $k$ | the number of coefficients, with the intercept; the position of one |
 # | $y_g$, $X_g$, $u_g$ | outcomes ($N_g \times 1$), regressors ($N_g \times K$) and errors of cluster $g$ |
 # | $\Omega_g$ | the covariance matrix of $u_g$ |
 # | $\alpha_g$, $\varepsilon_{ig}$, $\rho$ | a cluster's shared shock, a row's own shock, and the correlation within a cluster |
-# | $s_g$ | the score of cluster $g$, which for OLS is $X_g'u_g$ |
+# | $s_g$, $As_g$ | the score of cluster $g$, and its push |
 # | $A$, $B$ | the bread and the meat, so that a variance is $ABA'$ |
 # | $\hat\beta$, $\beta^*$ | a hat marks an estimate, and a star a bootstrap draw |
 # | HC0 to HC3 | variance estimators that allow heteroskedasticity |
 # | CV0 to CV3 | variance estimators that allow clustering as well |
-#
-#
-# "The survey" always means Cameron and Miller (2010), and numbered equations carry its numbers. You
-# do not need to have it, or any other text, beside you.
-
-# %% [markdown]
-# ## A map of the workbook
-#
-# Read the nine notebooks in order, each from top to bottom. One takes an afternoon. The appendices
-# go further into one subject each, and no notebook needs them.
-#
-# | Notebook | Its question | Appendices that go further |
-# |---|---|---|
-# | [2. Consequences](02_consequences.ipynb) | How wrong is the usual standard error, and when? | [C. Classic studies](C_classic_studies.ipynb) |
-# | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? | [B. Design](B_design_and_randomization.ipynb); [O. What is estimated](O_what_is_estimated.ipynb) |
-# | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or two treated ones? | [A. Leverage and level](A_leverage_and_level.ipynb); [D. Degrees of freedom](D_degrees_of_freedom.ipynb); [E. Wild bootstraps](E_wild_bootstraps.ipynb); [F. One number for each cluster](F_one_number_per_cluster.ipynb); [G. The methods compared](G_methods_compared.ipynb) |
-# | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? | [H. Two ways with few clusters](H_two_way_few_clusters.ipynb); [I. Rows that are pairs](I_dyads.ipynb) |
-# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | [J. Multilevel models](J_multilevel_models.ipynb) |
-# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to probit, Poisson, instruments and GMM? | [K. Few clusters](K_nonlinear_few_clusters.ipynb); [L. Cluster effects](L_nonlinear_cluster_effects.ipynb); [M. Weak instruments](M_weak_instruments.ipynb); [N. Your own estimator](N_your_own_estimator.ipynb) |
-# | [8. Empirical example](08_empirical_example.ipynb) | Can we reproduce the survey's Table 1? | |
-# | [9. Conclusion](09_conclusion.ipynb) | Can I trust the standard error in my own regression? | |
 
 # %% [markdown]
 # ## What to remember
 #
 # - When a state's rows push the estimate the same way, the usual standard error can be far too
 #   small. Here neither fixed effects nor White's correction mended it.
-# - The estimation error is a sum of cluster scores, so its variance is bread, meat, bread.
-# - The sandwich needs many clusters. Notebook 4 shows that it needs many treated ones too.
+# - The estimation error is a sum of the clusters' pushes. If the clusters are independent, estimate
+#   its variance by adding up their squares.
+# - The sandwich needs many clusters. Notebook 4 shows that they must also share the work fairly
+#   evenly.
 #
 # **In the library.** Least squares is [`cl.models.ols`](../clusterlib/models/ols.py), and the
 # clustered errors are [`cl.covariance.cv1`](../clusterlib/covariance/cv1.py). To read such a file
@@ -430,71 +511,59 @@ cl.mark("ten-copies", answer)
 # </details>
 #
 # **Reading.** Cameron and Miller (2010), *Robust Inference with Clustered Data*, UC Davis Working
-# Paper 10-7, section 1. As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo laws,
-# and Moulton (1990) on regressors measured for groups.
+# Paper 10-7, section 1. Its successor is Cameron and Miller (2015), "A Practitioner's Guide to
+# Cluster-Robust Inference". As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo
+# laws, whose experiment [appendix C](C_classic_studies.ipynb) repeats, and Moulton (1990) on
+# regressors measured for groups.
 
 # %% [markdown]
 # ## More exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3.** Would clustering by *year* have mended the placebo experiment? Predict, and then
-# find how often its 5% test rejects. Use 1,000 placebo laws, and give a share. The marking allows
-# for the luck of your draws.
+# **Exercise 3.** A colleague pastes a dataset below itself until every row appears ten times. By
+# what number does that multiply the usual variance $\hat\sigma^2A$? And the sandwich, if all copies
+# of a row form one cluster? Ignore small-sample factors.
 #
 # <details><summary>Hint</summary>
 #
-# Copy `three_tests`, change its clusters, and hand it to `cl.simulate.run`.
+# Follow $X'X$, the residuals and the scores, one at a time. The bread appears twice in the
+# sandwich.
 #
 # </details>
 
 # %% tags=["exercise"]
-answer = ...
-cl.mark("placebo-by-year", answer)
+answer = [..., ...]  # the usual variance, and the sandwich
+cl.mark("ten-copies", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# No, it is even worse than the usual test. It takes a state's successive years to be independent,
-# which is the assumption that fails. It also judges the noise from one series alone, the yearly gap
-# between treated and control states, and the fitted law has already soaked up most of that gap's
-# drift.
+# Both $X'X$ and $X'y$ grow tenfold, so $\hat\beta$ and the residuals do not change. The bread
+# becomes $A/10$, and the usual variance falls to a tenth although nothing has been learned. In the
+# sandwich each score grows tenfold and the meat a hundredfold, which the two slices of bread
+# cancel. Clustering is not fooled by copies.
 #
 # ```python
-# def by_year(rng):
-#     clustered = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
-#     return {"by year": clustered.pvalues["placebo"]}
-#
-#
-# answer = cl.simulate.run(by_year, 1000, seed=SEED).rejection_rates()["rate"]
+# answer = [0.1, 1]
 # ```
 #
 # </details>
 
-
-# %% tags=["guard"]
-def by_year(rng):
-    found = cl.ols(MODEL, cl.simulate.placebo_law(rng, states), cluster="year")
-    return {"year": found.pvalues["placebo"]}
-
-
-wrong_way = cl.simulate.run(by_year, REPS // 2, seed=SEED + 2).rejection_rates()
-assert wrong_way.loc["year", "rate"] > rates.loc["iid", "rate"] + 0.05
-
 # %% [markdown]
-# **Discussion question 4.** Here a persistent error met a persistent regressor. Design a
-# placebo that keeps the real crime rates but under which White's test works. What does that
-# suggest about experiments that randomise row by row?
+# **Discussion question 4.** Here a persistent error met a persistent regressor. Design a placebo
+# that keeps the real crime rates but under which White's test works. What does that suggest about
+# experiments that randomise row by row?
 
 
 # %% tags=["solution"]
 # Solution
+# A law that is switched on and off at random each year cannot line up with a slow drift. If rows
+# are randomised one by one with the same chance, and all have one effect, White's errors are enough.
 def coin_flips(rng):
     flipped = states.assign(placebo=rng.integers(2, size=len(states)))
     return {"HC1": cl.ols(MODEL, flipped, cov="HC1").pvalues["placebo"]}
 
 
-# A law that is switched on and off at random each year cannot line up with a slow drift.
-# If a treatment is randomised row by row and has one effect for all, White's errors are enough.
-flips = cl.simulate.run(coin_flips, REPS, seed=SEED + 3).rejection_rates()
+flips = cl.simulate.run(coin_flips, REPS // 2, seed=SEED + 3).rejection_rates()
 assert cl.simulate.between(flips, 0.045, 0.055)
 flips.round(3)

@@ -12,56 +12,59 @@
 # The High School and Beyond survey tested 7,185 pupils in 160 American schools. Pupils at Catholic
 # schools scored higher in mathematics, and the usual standard error makes the gap look very
 # precise. But pupils in one school share teachers, neighbours and luck. **How many independent
-# pupils are those 7,185 worth?**
+# pupils are those 7,185 worth?** Write down a guess.
 #
 # After this notebook you will be able to
 #
 # - derive the true variance of OLS when errors are correlated within clusters;
-# - draw and tell apart three common patterns of correlation;
-# - estimate an intraclass correlation and turn it into a Moulton factor;
+# - estimate how alike the rows of a cluster are, and turn that into the damage done;
 # - say in one sentence when the usual standard error fails, and so which coefficients are at risk.
 
 # %% exhibits={"school_gap": "naive.tidy().loc['sector']"}
 import numpy as np
 import pandas as pd
-from scipy import linalg, stats
+import statsmodels.formula.api as smf
+from scipy import linalg
 
 import clusterlib as cl
+from clusterlib.mini import Array, ols, pushes
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation
 SEED = 1
 
 hsb = cl.datasets.load("hsb")
 naive = cl.ols("mathach ~ sector", hsb)
 naive.tidy().round(3)
 
+# %% [markdown]
+# `sector` is 1 for a Catholic school. If the errors were independent, a school's push would be a
+# sum of about 45 unrelated terms, which would largely cancel. We can see what that would look like
+# by shuffling the residuals among the pupils.
+
+# %% exhibits={"school_pushes": "figure"}
+X, school = np.column_stack([np.ones(len(hsb)), hsb["sector"]]), hsb["school"].to_numpy()
+u = naive.resid.to_numpy()
+shuffled = np.random.default_rng(SEED).permutation(u)
+row = cl.plots.panels(2, "Real schools push over twice as hard as independence allows", sharey=True)
+for ax, name, errors in zip(row, ["Real", "Shuffled"], [u, shuffled], strict=True):
+    _, A, scores = ols(X, errors)
+    cl.plots.pushes(pushes(A, scores, school)[:, 1], title=name, ax=ax)
+
 # %% tags=["guard"]
 # Checks on the text.
 assert (naive.nobs, hsb["school"].nunique()) == (7185, 160)
+real, mixed = (np.linalg.norm(pushes(*ols(X, e)[1:], school)[:, 1]) for e in (u, shuffled))
+assert real > 2 * mixed and abs(mixed / naive.bse["sector"] - 1) < 0.2
 
 # %% [markdown]
-# `sector` is 1 for a Catholic school. If the errors were independent, a school's mean residual
-# would be an average of about 45 unrelated terms, and would stay close to zero. We can see what
-# that would look like by shuffling the residuals among the pupils.
-
-# %% exhibits={"school_means_figure": "figure"}
-shuffled = np.random.default_rng(SEED).permutation(naive.resid)
-school_means = pd.DataFrame({"Real schools": naive.resid, "Pupils shuffled": shuffled})
-school_means = school_means.groupby(hsb["school"]).mean()
-ax = cl.plots.histograms(
-    school_means,
-    "School means vary more than twice as much as independence allows",
-    xlabel="Mean residual of a school (test points)",
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
+# The usual standard error, 0.16, describes the picture on the right. We live on the left. This
+# notebook works out what sets the ratio between the two.
 
 # %% [markdown]
 # ## Part 1. The variance of OLS with clustered errors
-
-# %% [markdown]
+#
+# *About 35 minutes.*
+#
 # ### The model and its assumptions
 #
 # Pupil $i$ in school $g$ has
@@ -92,26 +95,26 @@ assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 # CL2 and CL3 together give the fact that we shall use most:
 #
 # $$
-# \operatorname{E}[u_{ig}u_{jh} \mid X] = 0 \quad \text{unless } g = h . \tag{2}
+# \operatorname{E}[u_{ig}u_{jg'} \mid X] = 0 \quad \text{unless } g = g' . \tag{2}
 # $$
 #
 # So the covariance matrix $\Omega$ of all $N$ errors is *block diagonal*, with the $\Omega_g$ on
 # its diagonal and zeros elsewhere.
 
 # %% [markdown]
-# ### Derive
+# ### The true variance
 #
-# Let $A = (X'X)^{-1}$. Substituting the model into $\hat\beta = AX'y$ gives
-# $\hat\beta - \beta = AX'u = A\sum_g X_g'u_g$. Given $X$ each term has mean zero by CL3, so
-# **clustering does not bias OLS**. (It is usually no longer the most precise linear estimator, and
-# notebook 6 finds a better one.) The variance is the expected outer product of that error:
+# Let $A = (X'X)^{-1}$. As in notebook 1, $\hat\beta - \beta = A\sum_g X_g'u_g$. Given $X$ each term
+# has mean zero by CL3, so **clustering does not bias OLS**. (It is usually no longer the most
+# precise linear estimator, and notebook 6 finds a better one.) The variance is the expected outer
+# product of that error, which has a term for every pair of clusters:
 #
 # $$
 # \operatorname{Var}(\hat\beta \mid X)
-# = A \Big( \sum_g \sum_h X_g' \operatorname{E}[u_g u_h' \mid X]\, X_h \Big) A .
+# = A \Big( \sum_g \sum_{g'} X_g' \operatorname{E}[u_g u_{g'}' \mid X]\, X_{g'} \Big) A .
 # $$
 #
-# By (2) every term with $g \ne h$ vanishes, which leaves
+# By (2) every term with two different clusters vanishes, which leaves
 #
 # $$
 # \operatorname{Var}(\hat\beta \mid X) = A \Big( \sum_{g=1}^G X_g'\Omega_g X_g \Big) A . \tag{3}
@@ -121,8 +124,7 @@ assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 # $\sigma^2 A$. In general it does not. In plain words: the usual formula adds up each row's own
 # variance, and forgets every pair of rows that err together. To see how far apart the two are, we
 # need examples of $\Omega_g$.
-
-# %% [markdown]
+#
 # ### Three patterns
 #
 # **Equicorrelation.** Let the error be a shock to the school plus a shock to the pupil,
@@ -139,9 +141,9 @@ assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 # $\iota$ is a column of ones. It suits rows that have no natural order.
 #
 # **AR(1).** In a panel the cluster is a person or a state, and its rows are periods. Let
-# $u_t = \rho u_{t-1} + \varepsilon_t$, with $|\rho| < 1$ and the same variance in every period.
-# Substituting back $s$ times gives $u_t = \rho^s u_{t-s}$ plus shocks that arrived after $t-s$. The
-# correlation at distance $s$ is therefore $\rho^s$: it fades.
+# $u_t = \phi u_{t-1} + \varepsilon_t$, with $|\phi| < 1$ and the same variance in every period.
+# Substituting back $d$ times gives $u_t = \phi^d u_{t-d}$ plus shocks that arrived later. The
+# correlation at distance $d$ is therefore $\phi^d$: it fades.
 #
 # **A factor model.** Let pupils feel the school's shock to different degrees,
 # $u_{ig} = \lambda_{ig}\alpha_g + \varepsilon_{ig}$. Two pupils then have covariance
@@ -150,65 +152,48 @@ assert school_means.std().iloc[0] > 2 * school_means.std().iloc[1]
 
 
 # %% exhibits={"patterns_figure": "figure"}
-def equicorrelated(n, rho):
-    return (1 - rho) * np.eye(n) + rho
-
-
-def autoregressive(n, rho):
-    return linalg.toeplitz(rho ** np.arange(n))
-
-
-def one_factor(loadings):
-    return np.outer(loadings, loadings) + np.diag(1 - loadings**2)
-
-
-rng, sizes = np.random.default_rng(SEED + 1), [6, 10, 8]
-exposures = [rng.uniform(0.1, 1, n) for n in sizes]
-
-
-def patterns(rho):
-    return {
-        "Equicorrelated": linalg.block_diag(*(equicorrelated(n, rho) for n in sizes)),
-        "AR(1)": linalg.block_diag(*(autoregressive(n, rho) for n in sizes)),
-        "Factor model": linalg.block_diag(*(one_factor(np.sqrt(rho) * e) for e in exposures)),
-    }
-
-
 def draw_patterns(rho):
-    return cl.plots.matrices(
-        patterns(rho), "Three clusters: the blocks differ, the zeros outside do not"
-    )
+    loadings = np.sqrt(rho) * np.array([0.2, 1, 0.5, 0.9, 0.1, 0.7, 1, 0.4])
+    blocks = {
+        "Equicorrelated": (1 - rho) * np.eye(8) + rho,
+        "AR(1)": linalg.toeplitz(rho ** np.arange(8)),
+        "Factor model": np.outer(loadings, loadings) + np.diag(1 - loadings**2),
+    }
+    whole = {name: linalg.block_diag(block, block, block) for name, block in blocks.items()}
+    cl.plots.matrices(whole, "Three clusters: the blocks differ, the zeros outside do not")
 
 
 cl.plots.explore(draw_patterns, rho=(0.6, 0, 0.95, 0.05))
 
 # %% [markdown]
-# When the notebook is running, this figure and some later ones have sliders. Move $\rho$ and watch
-# which pattern keeps distant rows related.
-
-# %% [markdown]
-# ### By hand, and checked
+# When the notebook is running, this figure and some later ones have sliders. This one sets both
+# $\rho$ and $\phi$. Move it, and watch which pattern keeps distant rows related.
 #
-# Equation (3) is a few lines. We test it on simulated errors: hold one $X$ fixed, draw 100,000
-# error vectors from each of the three matrices, and measure the variance of the slope directly.
-
+# We can test equation (3) by brute force. Take three clusters of eight rows with equicorrelated
+# errors, and a trend as the regressor. Draw 100,000 error vectors, and measure the variance of the
+# slope directly.
 
 # %%
-def true_variance(X, Omega):
-    A = np.linalg.inv(X.T @ X)
-    return A @ X.T @ Omega @ X @ A
-
-
-X, examples = np.column_stack([np.ones(24), np.arange(24)]), patterns(0.6).values()
-slope_of = np.linalg.pinv(X)[1]
-# If Omega = LL', then L times independent standard normals has covariance Omega.
-draws = [rng.normal(size=(100_000, 24)) @ np.linalg.cholesky(Omega).T for Omega in examples]
+trend = np.column_stack([np.ones(24), np.arange(24)])
+Omega = linalg.block_diag(*[0.4 * np.eye(8) + 0.6] * 3)
+draws = np.random.default_rng(SEED).multivariate_normal(
+    np.zeros(24), Omega, 100_000, method="cholesky"
+)
+A = np.linalg.inv(trend.T @ trend)
 cl.check(
-    "Variance of the slope under the three patterns (x 1000)",
-    equation_3=[1000 * true_variance(X, Omega)[1, 1] for Omega in examples],
-    simulated=[1000 * np.var(u @ slope_of) for u in draws],
+    "Variance of the slope, simulated",
+    equation_3=(A @ trend.T @ Omega @ trend @ A)[1, 1],
+    simulated=np.var(draws @ trend @ A[1]),
     rtol=4 * np.sqrt(2 / 100_000),  # four Monte Carlo standard errors
 )
+print(f"The usual formula gives {A[1, 1]:.5f}")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert 4 < (A @ trend.T @ Omega @ trend @ A)[1, 1] / A[1, 1] < 5
+
+# %% [markdown]
+# Equation (3) is right, and the usual formula finds less than a quarter of the variance.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Three rows have errors of variance 1. The first two form a cluster, with
@@ -217,8 +202,8 @@ cl.check(
 #
 # <details><summary>Hint</summary>
 #
-# $X$ is a column of ones, so $A = 1/3$, and $X_g'\Omega_gX_g$ adds up all the entries of
-# $\Omega_g$.
+# $X$ is a column of ones. What is $A$, and what does $X_g'\Omega_gX_g$ do to the entries of
+# $\Omega_g$?
 #
 # </details>
 
@@ -240,8 +225,9 @@ cl.mark("mean-of-three-rows", answer)
 
 # %% [markdown]
 # ## Part 2. How much does correlation cost?
-
-# %% [markdown]
+#
+# *About 45 minutes.*
+#
 # ### The simplest case: one mean
 #
 # Take one cluster of $n$ rows with $y_i = \mu + u_i$ and error variance $\sigma^2$, and estimate
@@ -266,47 +252,44 @@ cl.mark("mean-of-three-rows", answer)
 # The **effective sample size** is the number of independent rows that would give the same variance,
 # $\sigma^2/\operatorname{Var}(\bar y)$. Under equicorrelation it can never exceed $1/\rho$. With
 # $\rho = 0.1$, the largest school in the world is worth ten independent pupils.
-
-# %% [markdown]
+#
 # ### A tool: the Frisch-Waugh-Lovell theorem
 #
 # A regression has many coefficients, and we usually care about one. This theorem lets us treat it
-# as if it were alone, and the whole workbook leans on it.
+# as if it were alone.
 #
-# **Theorem.** Let $y = x\beta + W\gamma + u$, where $W$ holds the other regressors and the
-# intercept. Regress $x$ on $W$, and call the residual $\tilde x$. This is called *partialling out*
-# $W$. Then OLS on the whole model has
+# **Theorem.** Let $y = x\beta + X_2\beta_2 + u$, where $X_2$ holds the other regressors and the
+# intercept. Regress $x$ on $X_2$, and call the residual $\tilde x$. This is called *partialling
+# out* $X_2$. Then OLS on the whole model has
 #
 # $$
 # \hat\beta = \frac{\tilde x'y}{\tilde x'\tilde x}, \qquad \text{and so} \qquad \hat\beta - \beta = \frac{\tilde x'u}{\tilde x'\tilde x} .
 # $$
 #
-# **Proof.** Write the fitted model as $y = x\hat\beta + W\hat\gamma + \hat u$, and multiply by
-# $\tilde x'$. A residual is orthogonal to its regressors, so $\tilde x'W = 0$ and
+# **Proof.** Write the fitted model as $y = x\hat\beta + X_2\hat\beta_2 + \hat u$, and multiply by
+# $\tilde x'$. A residual is orthogonal to its regressors, so $\tilde x'X_2 = 0$ and
 # $\tilde x'x = \tilde x'\tilde x$. Also $\tilde x'\hat u = 0$, since $\tilde x$ is a combination of
-# $x$ and $W$. What is left is $\tilde x'y = \tilde x'\tilde x\,\hat\beta$. The same step on the
+# $x$ and $X_2$. What is left is $\tilde x'y = \tilde x'\tilde x\,\hat\beta$. The same step on the
 # true model gives the second form.
 #
 # In plain words, a coefficient comes only from the part of its regressor that the others cannot
-# predict. If we partial $W$ out of $y$ as well, and regress one residual on the other, we get the
-# same $\hat\beta$ and the same $\hat u$. We check the theorem with `ses`, a pupil's socio-economic
-# status, as the control.
+# predict. We check the theorem with `ses`, a pupil's socio-economic status, as the control.
 
 # %%
 x_tilde = cl.ols("sector ~ ses", hsb).resid
 cl.check(
     "The coefficient on sector, controlling for ses",
     partialled_out=x_tilde @ hsb["mathach"] / (x_tilde @ x_tilde),
-    whole_regression=cl.ols("mathach ~ ses + sector", hsb).params["sector"],
+    statsmodels=smf.ols("mathach ~ ses + sector", hsb).fit().params["sector"],
 )
 
 # %% [markdown]
-# ### The Moulton factor: derive
+# ### The Moulton factor
 #
-# Now take a regression with equicorrelated errors, whose correlation we now call $\rho_u$. From
-# here on we drop the tilde, and $x$ is the regressor of interest after partialling out the others.
-# By the theorem, its coefficient has error $x'u/x'x$. The usual variance is $\sigma^2/x'x$, and the
-# true one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic form,
+# Now take a regression with equicorrelated errors, whose correlation we call $\rho_u$. From here on
+# we drop the tilde, and $x$ is the regressor of interest after partialling out the others. By the
+# theorem, its coefficient has error $x'u/x'x$. The usual variance is $\sigma^2/x'x$, and the true
+# one is $\sum_g x_g'\Omega_g x_g/(x'x)^2$. Writing out the quadratic form,
 #
 # $$
 # x_g'\Omega_g x_g = \sigma^2\Big[\sum_i x_{ig}^2 + \rho_u\sum_i\sum_{j \ne i} x_{ig}x_{jg}\Big],
@@ -318,125 +301,150 @@ cl.check(
 # \tau = 1 + \rho_u\,\frac{\sum_g\sum_i\sum_{j \ne i} x_{ig}x_{jg}}{x'x} .
 # $$
 #
-# The numerator adds up $\sum_g N_g(N_g - 1)$ products. Define $\rho_x$, the intraclass correlation
-# of the regressor, as their average divided by the variance $x'x/N$. The fraction is then
-# $\rho_x\sum_g N_g(N_g-1)/N$, and
+# This is the *exact* factor. To see what drives it, let every cluster have $n$ rows. Each of the
+# $N$ rows then has $n - 1$ partners, so the numerator adds up $N(n-1)$ products. The average
+# product, divided by the variance $x'x/N$, is the intraclass correlation of the regressor. Call it
+# $\rho_x$. The fraction is then $\rho_x(n-1)$, and we have the **Moulton factor**:
 #
 # $$
-# \tau = 1 + \rho_x\rho_u\Big(\frac{\sum_g N_g^2}{N} - 1\Big).
-# $$
-#
-# If all clusters have the same size $\bar N$, then $\sum_g N_g^2/N = \bar N$, and we have the
-# **Moulton factor**:
-#
-# $$
-# \tau = 1 + \rho_x\rho_u(\bar N - 1). \tag{4}
+# \tau = 1 + \rho_x\rho_u(n - 1). \tag{4}
 # $$
 #
 # Standard errors are too small by the factor $\sqrt\tau$. In plain words, three things multiply:
-# correlation in the error, correlation in the regressor, and cluster size. A tiny $\rho_u$ is no
-# comfort when clusters are large. With $\rho_x = 1$ and $\rho_u = 0.1$, clusters of 81 rows triple
-# the standard error. Moulton (1990, as cited in the survey) had 18,946 workers in 49 states,
-# regressors measured by state, and $\rho_u = 0.032$.
+# correlation in the error, correlation in the regressor, and cluster size.
+#
+# **Predict.** Moulton (1990) had 18,946 workers in 49 states, and regressors that were measured by
+# state, so that $\rho_x = 1$. The errors' correlation was only 0.032. Can so little matter?
 
 # %% exhibits={"moulton_tau": "tau"}
-size = 18_946 / 49
-tau = 1 + 1 * 0.032 * (size - 1)
-cl.check(
-    "Moulton's example: mean size, factor, and its root",
-    by_hand=[size, tau, np.sqrt(tau)],
-    library=[size, cl.moulton_factor(1, 0.032, size), cl.moulton_factor(1, 0.032, size) ** 0.5],
-    published=["387", "13.3", "3.7"],
-)
+n = 18_946 / 49
+tau = 1 + 1 * 0.032 * (n - 1)
+cl.check("Size, factor and its root", by_hand=[n, tau, tau**0.5], published=["387", "13.3", "3.7"])
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
+# Checks on the text.
+cl.check("Moulton's example", by_hand=tau, library=cl.moulton_factor(1, 0.032, n))
 cl.check("81 rows, rho_u = 0.1", library=cl.moulton_factor(1, 0.1, 81), published="9")
+
+# %% [markdown]
+# His standard errors were too small by a factor of nearly four. A tiny $\rho_u$ is no comfort when
+# clusters are large.
 
 
 # %% exhibits={"moulton_figure": "figure"}
 def inflation(rho_u):
-    curves = {
-        f"rho_x = {rho_x}": {n: cl.moulton_factor(rho_x, rho_u, n) ** 0.5 for n in range(1, 501)}
-        for rho_x in (1, 0.1, 0)
-    }
-    title = f"With rho_u = {rho_u:.3f}, the usual standard error gets worse as clusters grow"
-    return cl.plots.lines(pd.DataFrame(curves), title, "Rows per cluster", "True s.e. / usual s.e.")
+    n = np.arange(1, 501)
+    curves = {f"Regressor's correlation {r}": np.sqrt(1 + r * rho_u * (n - 1)) for r in (1, 0.1, 0)}
+    title = "The usual standard error gets worse as clusters grow"
+    cl.plots.lines(pd.DataFrame(curves, n), title, "Rows per cluster", "True s.e. / usual s.e.")
 
 
 cl.plots.explore(inflation, rho_u=(0.032, 0, 0.3, 0.002))
 
 # %% [markdown]
-# Unequal sizes usually make matters worse. Since
-# $\sum_g N_g^2/N = \bar N + \operatorname{Var}(N_g)/\bar N$, the size that counts is larger than
-# the mean. It is the size of the cluster that the average *row* lives in.
+# If sizes differ, a row in cluster $g$ has $N_g - 1$ partners. The average row then has
+# $\sum_gN_g^2/N - 1$, which takes the place of $n - 1$. That is more than the mean size suggests.
+# One school of 90 and nine of 10 have a mean size of 18, but half of the pupils are in the large
+# one, and the average *pupil* is in a school of 50.
+#
+# ### Estimating the correlation
+#
+# To use (4) we need $\rho_u$, and so the two variances $\sigma_\alpha^2$ and
+# $\sigma_\varepsilon^2$. We get them one at a time, taking equal clusters first.
+#
+# **Look within the clusters.** Subtract each cluster's mean from its rows. The shared shock
+# cancels, and only $\varepsilon$ is left. Each of the $G$ means uses up one degree of freedom, so
+#
+# $$
+# \text{within} = \frac{\sum_{g,i}(u_{ig} - \bar u_g)^2}{N - G} \quad \text{estimates} \quad \sigma_\varepsilon^2 .
+# $$
+#
+# **Look between them.** A cluster's mean has variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/n$.
+# Take the sample variance of the $G$ means, and multiply by $n$:
+#
+# $$
+# \text{between} = \frac{\sum_g N_g(\bar u_g - \bar u)^2}{G - 1} \quad \text{estimates} \quad n\sigma_\alpha^2 + \sigma_\varepsilon^2 .
+# $$
+#
+# **Solve.** With no shared shock the two would be equal. Their difference over $n$ estimates
+# $\sigma_\alpha^2$, and dividing that by the sum of the two variances gives
+#
+# $$
+# \hat\rho = \frac{\text{between} - \text{within}}{\text{between} + (n - 1)\,\text{within}} .
+# $$
+#
+# <details><summary>What is n if the clusters are unequal?</summary>
+#
+# The numerator of "between" is $\sum_g N_g\bar u_g^2 - N\bar u^2$. In its first term each
+# $\bar u_g$ contains $\alpha_g$ in full, so $\sigma_\alpha^2$ enters with the weight
+# $\sum_gN_g = N$. In the second, $\bar u$ contains the share $N_g/N$ of each $\alpha_g$, so the
+# weight is $N\sum_g(N_g/N)^2$. Subtract, and divide by $G - 1$. The same formula then holds with
+# $n = (N - \sum_g N_g^2/N)/(G-1)$, which is a little less than the mean size.
+#
+# </details>
 
-# %% [markdown]
-# ### Estimating the correlations
-#
-# Analysis of variance gives $\rho$ from two mean squares. Within clusters the shared shock cancels,
-# so the mean square within, $\text{MSW} = \sum_{g,i}(u_{ig} - \bar u_g)^2/(N - G)$, estimates
-# $\sigma_\varepsilon^2$. A cluster mean has variance $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$.
-# So with equal sizes $n_0$, the mean square between,
-# $\text{MSB} = \sum_g N_g(\bar u_g - \bar u)^2/(G-1)$, estimates
-# $n_0\sigma_\alpha^2 + \sigma_\varepsilon^2$. Solving for the two variances,
-#
-# $$
-# \hat\rho = \frac{\text{MSB} - \text{MSW}}{\text{MSB} + (n_0 - 1)\,\text{MSW}} .
-# $$
-#
-# With unequal sizes, write $(G-1)\text{MSB} = \sum_g N_g\bar u_g^2 - N\bar u^2$. Then
-# $\sigma_\alpha^2$ enters the first term with weight $N$, and the second with weight
-# $\sum_g N_g^2/N$. The same formula then holds with $n_0 = (N - \sum_g N_g^2/N)/(G-1)$.
 
 # %%
-u = naive.resid
-by_school = u.groupby(hsb["school"])
-N_g, N, G = by_school.size(), len(u), by_school.ngroups
+def demean(v: Array, cluster: Array) -> Array:
+    """A vector, or each column of a matrix, less its mean in the cluster."""
+    deviations = np.zeros(v.shape)
+    for g in np.unique(cluster):
+        deviations[cluster == g] = v[cluster == g] - v[cluster == g].mean(axis=0)
+    return deviations
 
-within = ((u - by_school.transform("mean")) ** 2).sum() / (N - G)
-between = (N_g * (by_school.mean() - u.mean()) ** 2).sum() / (G - 1)
-n_0 = (N - (N_g**2).sum() / N) / (G - 1)
-rho_u = (between - within) / (between + (n_0 - 1) * within)
-cl.check(
-    "Intraclass correlation of the residuals",
-    by_hand=rho_u,
-    library=cl.intraclass_correlation(u, hsb["school"]),
-)
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-import statsmodels.formula.api as smf
+def intraclass(v: Array, cluster: Array) -> float:
+    """The correlation of two rows of one cluster, by analysis of variance."""
+    sizes = np.unique(cluster, return_counts=True)[1]
+    N, G = len(v), len(sizes)
+    deviations = demean(v, cluster)
+    within = np.sum(deviations**2) / (N - G)
+    between = np.sum((v - deviations - v.mean()) ** 2) / (G - 1)
+    n = (N - sizes @ sizes / N) / (G - 1)
+    return (between - within) / (between + (n - 1) * within)
 
-F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue  # F is MSB / MSW
-cl.check("The same", by_hand=rho_u, statsmodels=(F - 1) / (F + n_0 - 1))
 
 # %% [markdown]
-# `cl.moulton` does this for the regressor and the residuals of a fit, and reports the factor in
-# several forms. The "exact" one is our first expression for $\tau$, which needs no $\rho_x$. The
-# rules of thumb estimate $\rho_x$ by analysis of variance. We check the exact one against equation
-# (3).
+# statsmodels has no function for this. But between over within is the $F$ statistic of a regression
+# on school dummies, which it does have.
 
-# %% exhibits={"school_rho": "rho_u", "school_size": "N / G", "school_tau": "factors.factor_exact"}
+# %%
+F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue
+sizes = hsb["school"].value_counts()
+n = (7185 - sizes @ sizes / 7185) / 159
+cl.check(
+    "Intraclass correlation of the residuals",
+    by_hand=intraclass(u, school),
+    library=cl.intraclass_correlation(u, school),
+    statsmodels=(F - 1) / (F + n - 1),
+)
+
+# %% [markdown]
+# ### What the pupils are worth
+#
+# Two schoolmates' errors have a correlation of 0.14. `cl.moulton` puts that into the factor.
+
+# %% exhibits={"school_rho": "factors.rho_u", "school_size": "7185 / 160", "school_tau": "factors.factor_exact"}
 factors = cl.moulton(naive.with_inference(cluster="school"), "sector")
-X = np.column_stack([np.ones(N), hsb["sector"]])
-A = np.linalg.inv(X.T @ X)
-meat = sum(X[i].T @ equicorrelated(len(i), rho_u) @ X[i] for i in by_school.indices.values())
-cl.check("Exact factor", equation_3=(A @ meat @ A)[1, 1] / A[1, 1], library=factors.factor_exact)
 factors
 
 # %% tags=["guard"]
 # Checks on the text.
+blocks = hsb.groupby("school").indices.values()
+meat = sum(X[i].T @ ((1 - factors.rho_u) * np.eye(len(i)) + factors.rho_u) @ X[i] for i in blocks)
+A = np.linalg.inv(X.T @ X)
+cl.check("Exact factor", equation_3=(A @ meat @ A)[1, 1] / A[1, 1], library=factors.factor_exact)
 assert 950 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 1) == 2.7
-assert 1000 < N * (naive.bse / naive.with_inference(cluster="school").bse)["sector"] ** 2 < 1050
+assert 1000 < 7185 * (naive.bse / naive.with_inference(cluster="school").bse)["sector"] ** 2 < 1050
 
 # %% [markdown]
-# ### Read the result
+# Sector is the same for a whole school, so $\rho_x$ is 1. The table's first row is equation (4)
+# with the mean size, and the second uses the size of the average pupil's school. The third is the
+# exact factor. The last assumes no pattern at all: it is notebook 1's sandwich over the usual
+# variance.
 #
-# Sector is the same for a whole school, and $\rho_x$ is 1. The errors are only mildly correlated,
-# but schools are large, and the usual standard error is too small by a factor of about 2.7. For
-# this coefficient **the 7,185 pupils are worth about 1,000 independent ones**. The last row comes
-# from the cluster-robust estimator of the next notebook, which assumes no pattern, and it agrees.
+# All four say that the usual standard error is too small by a factor of about 2.7. For this
+# coefficient **the 7,185 pupils are worth about 1,000 independent ones**. How close was your guess?
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
@@ -469,8 +477,9 @@ cl.mark("optimal-cluster-size", answer)
 
 # %% [markdown]
 # ## Part 3. Which coefficients are at risk?
-
-# %% [markdown]
+#
+# *About 25 minutes.*
+#
 # ### Four cases
 #
 # Equation (4) sorts regressions into four cases. Take clusters of 500 rows, and errors whose shared
@@ -483,53 +492,8 @@ cl.mark("optimal-cluster-size", answer)
 # | 3 | Mildly correlated, $\rho_x = 0.1$ | $\rho_u = 0.1$ | $1 + 499 \times 0.01$ | 2.45 |
 # | 4 | Independent across rows, $\rho_x = 0$ | $\rho_u = 0.1$ | 1 | 1 |
 #
-# Petersen (2009; we read the draft of 2005) showed the same by simulation, for 500 firms over ten
-# years:
-#
-# $$
-# x_{gt} = \sqrt{\rho_x}\,b_g + \sqrt{1-\rho_x}\,v_{gt}, \qquad y_{gt} = x_{gt} + 2\big(\sqrt{\rho_u}\,a_g + \sqrt{1-\rho_u}\,e_{gt}\big),
-# $$
-#
-# where $a$, $b$, $e$ and $v$ are independent standard normals. The usual standard error is
-# $2/\sqrt{5000} = 0.0283$ throughout. We repeat two rows of his Table 1, which gives the slope's
-# true standard deviation.
-
-# %% exhibits={"petersen": "petersen.loc[0.5].T"}
-PRINTED = {0: [0.0286, 0.0288, 0.0279, 0.0283], 0.5: [0.0289, 0.0414, 0.0508, 0.0577]}
-RHO_X = np.array([0, 0.25, 0.5, 0.75])
-
-
-def slopes(rng, rho_u):
-    found = {}
-    for rho_x in RHO_X:
-        firms = cl.simulate.random_effects(rng, sizes=[10] * 500, rho=rho_u, rho_x=rho_x)
-        x, error = firms["x"], 2 * firms["y"]  # the simulator's y is pure error
-        found[rho_x] = x.cov(x + error) / x.var()
-    return found
-
-
-simulated = cl.simulate.sweep(slopes, "rho_u", PRINTED, REPS, seed=SEED + 1).results
-rows = {}
-for share, printed in PRINTED.items():
-    rows[share, "Printed"] = printed
-    rows[share, "Our simulation"] = simulated.loc[share].std()
-    rows[share, "Equation 4"] = 2 / np.sqrt(5000) * np.sqrt(1 + RHO_X * share * 9)
-petersen = pd.DataFrame(rows, RHO_X).T.rename_axis(index=["rho_u", None], columns="rho_x")
-petersen.round(4)
-
-# %% tags=["guard"] exhibits={"four_cases": "pd.DataFrame({'predicted': predicted}, list(CASES))"}
-# Checks on the text.
-CASES = {1: (1, 0.1), 2: (1, 0), 3: (0.1, 0.1), 4: (0, 0.1)}
-predicted = [np.sqrt(cl.moulton_factor(rho_x, rho_u, 500)) for rho_x, rho_u in CASES.values()]
-cl.check("The handout's cases 1 and 3", library=predicted[::2], published=["7.13", "2.45"])
-formula = petersen.xs("Equation 4", level=1)
-for row, draws in [("Printed", 5000), ("Our simulation", REPS)]:
-    assert np.allclose(petersen.xs(row, level=1), formula, rtol=4 / np.sqrt(2 * draws), atol=0)
-
-# %% [markdown]
-# Our figures have a Monte Carlo error of about 2%, and his of 1%. In this model the usual standard
-# error is right if either correlation is zero, and what to do follows from where the regressor of
-# interest varies.
+# In this model the usual standard error is right if either correlation is zero. What to do follows
+# from where the regressor of interest varies.
 #
 # - **It is constant within clusters.** Correct the standard error, or run the regression on cluster
 #   means with White's standard error, as below.
@@ -543,6 +507,12 @@ for row, draws in [("Printed", 5000), ("Our simulation", REPS)]:
 # Dummies remove all correlation only under equicorrelation, and Part 4 shows how much that assumes.
 # Notebook 3 uses dummies and the correction together.
 
+# %% tags=["guard"] exhibits={"four_cases": "pd.DataFrame({'predicted': predicted}, list(CASES))"}
+# Checks on the text.
+CASES = {1: (1, 0.1), 2: (1, 0), 3: (0.1, 0.1), 4: (0, 0.1)}
+predicted = [np.sqrt(cl.moulton_factor(rho_x, rho_u, 500)) for rho_x, rho_u in CASES.values()]
+cl.check("The handout's cases 1 and 3", library=predicted[::2], published=["7.13", "2.45"])
+
 # %% [markdown]
 # ### Regression on cluster means
 #
@@ -553,109 +523,76 @@ for row, draws in [("Printed", 5000), ("Our simulation", REPS)]:
 # \hat\beta = \Big(\sum_g N_g x_g x_g'\Big)^{-1}\sum_g N_g x_g\bar y_g .
 # $$
 #
-# This is a regression of the $G$ means on $x_g$, weighted by size. With equal sizes $n$ the weights
-# cancel, and it is plain OLS on $\bar y_g = x_g'\beta + \bar u_g$. The $\bar u_g$ are independent.
-# If the clusters share one $\Omega_g$ they also have one variance, and the textbook formula is
-# right *for that regression*:
-#
-# $$
-# \operatorname{Var}(\hat\beta) = \operatorname{Var}(\bar u_g)\Big(\sum_g x_g x_g'\Big)^{-1}.
-# $$
-#
-# Part 2 gave $\operatorname{Var}(\bar u_g)$. Under equicorrelation it is
-# $\sigma^2[1 + \rho_u(n-1)]/n$, where the usual formula assumes $\sigma^2/n$. Their ratio is (4)
-# again.
+# The rows have vanished. This is a regression of the $G$ means on $x_g$, weighted by size. Its
+# errors are the means $\bar u_g$, which are independent, so White's standard error is enough for
+# it.
 
-# %% exhibits={"three_routes": "shown"}
-schools = hsb.groupby("school").agg(
-    mathach=("mathach", "mean"), sector=("sector", "first"), size=("mathach", "size")
-)
-on_means = cl.ols("mathach ~ sector", schools, weights="size", cov="HC1")
-pd.Series(
-    {
-        "Pupils, usual formula": naive.bse["sector"],
-        "Pupils, times the root of tau": naive.bse["sector"] * np.sqrt(factors.factor_exact),
-        "School means": on_means.bse["sector"],
-    }
-).to_frame("standard error").round(3)
+# %%
+means = hsb.groupby("school").mean().join(sizes)
+on_means = smf.wls("mathach ~ sector", means, weights=means["count"]).fit(cov_type="HC1")
+cl.check("7,185 pupils, and 160 means", library=naive.params, statsmodels=on_means.params)
+print(f"Standard error of the gap, from the means: {on_means.bse['sector']:.3f}")
 
 # %% tags=["guard"]
 # Checks on the text.
-X_bar = np.column_stack([np.ones(G), schools["sector"]])
-weighted = X_bar.T * schools["size"].to_numpy()
-cl.check(
-    "160 weighted means give the coefficients of 7,185 pupils",
-    by_hand=np.linalg.solve(weighted @ X_bar, weighted @ schools["mathach"]),
-    library=naive.params,
-    statsmodels=smf.wls("mathach ~ sector", schools, weights=schools["size"]).fit().params,
-)
 assert abs(on_means.bse["sector"] / naive.bse["sector"] / np.sqrt(factors.factor_exact) - 1) < 0.06
 
 # %% [markdown]
-# Collapsing the data loses nothing about this coefficient, and it makes the real sample size plain:
-# we have compared 160 schools.
-
-# %% [markdown]
+# The estimate is the same, and the standard error is close to $2.7 \times 0.16$. Collapsing the
+# data loses nothing about this coefficient, and it makes the real sample size plain: we have
+# compared 160 schools.
+#
 # ### Panels: correlation that fades
 #
-# In a panel, a cluster's rows are periods, and its mean is an average over time. For any pattern of
-# correlation that average has
+# In a panel, a cluster's mean is an average over $T$ periods. As in Part 2, its variance adds up
+# all entries of the covariance matrix:
 #
 # $$
-# \operatorname{Var}(\bar u_g) = \frac{1}{n^2}\Big\{ \sum_t \operatorname{Var}(u_t) + \sum_t \sum_{r \ne t} \operatorname{Cov}(u_t, u_r) \Big\}, \tag{5}
+# \operatorname{Var}(\bar u_g) = \frac{1}{T^2}\Big\{ \sum_t \operatorname{Var}(u_t) + \sum_t \sum_{t' \ne t} \operatorname{Cov}(u_t, u_{t'}) \Big\}. \tag{5}
 # $$
 #
-# as in Part 2. Under AR(1), count the pairs. There are $n - s$ pairs at distance $s$, and each
-# appears twice:
+# Under AR(1), count the pairs. There are $T - d$ pairs at distance $d$, and each appears twice:
 #
 # $$
-# \operatorname{Var}(\bar u_g) = \frac{\sigma^2}{n}\Big[1 + \frac{2}{n}\sum_{s=1}^{n-1}(n-s)\rho^s\Big].
+# \operatorname{Var}(\bar u_g) = \frac{\sigma^2}{T}\Big[1 + \frac{2}{T}\sum_{d=1}^{T-1}(T-d)\phi^d\Big].
 # $$
 #
-# The survey's example has $n = 10$ and $\rho = 0.5$.
+# The survey's example has ten periods, $\sigma^2 = 1$, and a correlation of 0.5.
 
-# %% exhibits={"mean_of_ten": "{e: cl.variance_of_mean(n, rho, e) for e in ('ar1', 'equicorrelated')}"}
-n, rho, s = 10, 0.5, np.arange(1, 10)
+# %% exhibits={"mean_of_ten": "{e: cl.variance_of_mean(10, 0.5, e) for e in ('ar1', 'equicorrelated')}"}
+T, d = 10, np.arange(1, 10)
 cl.check(
     "Variance of a mean of ten: independent, AR(1), equicorrelated",
-    by_hand=np.array([1, 1 + 2 / n * (n - s) @ rho**s, 1 + rho * (n - 1)]) / n,
-    library=[cl.variance_of_mean(n, *case) for case in [(0,), (rho, "ar1"), (rho,)]],
-    from_the_matrix=[M.mean() for M in (np.eye(n), autoregressive(n, rho), equicorrelated(n, rho))],
+    by_hand=np.array([1, 1 + 2 / T * (T - d) @ 0.5**d, 1 + 0.5 * (T - 1)]) / T,
+    library=[cl.variance_of_mean(T, *case) for case in [(0,), (0.5, "ar1"), (0.5,)]],
     published=["0.1", "0.260", "0.55"],
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert round((1 + 2 / n * s @ rho**s) / n, 3) == 0.140
+assert round((1 + 2 / T * d @ 0.5**d) / T, 3) == 0.140
 
 # %% [markdown]
-# The ratio to the usual variance is 2.6 under AR(1), and 5.5 under equicorrelation. The effective
-# sample size shows how the two patterns part as clusters grow.
+# The usual variance is too small by a factor of 2.6 under AR(1), and of 5.5 under equicorrelation.
+#
+# **Predict.** In a cluster of 100 rows, which costs more: AR(1) with $\phi = 0.5$, or
+# equicorrelation with $\rho$ only 0.1?
 
 # %% exhibits={"worth_figure": "figure"}
-cases = {
-    "Independent": (0,),
-    "AR(1), rho = 0.5": (0.5, "ar1"),
-    "Equicorrelated, rho = 0.1": (0.1,),
-}
-worth = {
-    name: {n: 1 / cl.variance_of_mean(n, *case) for n in range(1, 101)}
-    for name, case in cases.items()
-}
-ax = cl.plots.lines(
-    pd.DataFrame(worth),
-    "In large clusters, a weak correlation that never fades costs the most",
-    xlabel="Rows in the cluster",
-    ylabel="Independent rows that they are worth",
-)
+rows = range(1, 101)
+fading = [1 / cl.variance_of_mean(n, 0.5, "ar1") for n in rows]
+shared = [1 / cl.variance_of_mean(n, 0.1) for n in rows]
+worth = pd.DataFrame({"AR(1), 0.5": fading, "Equicorrelated, 0.1": shared}, rows)
+title = "In large clusters, a weak correlation that never fades costs the most"
+ax = cl.plots.lines(worth, title, "Rows in the cluster", "Independent rows that they are worth")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert worth["Equicorrelated, rho = 0.1"][100] < 10 < worth["AR(1), rho = 0.5"][100]
+assert shared[-1] < 10 < fading[-1]
 
 # %% [markdown]
-# With $\rho = 0.1$, a shared shock caps the cluster's worth at ten rows. Under AR(1) information
-# keeps arriving, only more slowly. Real panels often lie between the two, as question 6 shows.
+# The shared shock caps the cluster's worth at ten rows. Under AR(1) information keeps arriving,
+# only more slowly.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Is the coefficient on a pupil's socio-economic status, `ses`, at risk? Write the
@@ -700,108 +637,99 @@ exact_factor(hsb["ses"], hsb["school"], 0.1)
 #
 # </details>
 
-# %% tags=["guard"]
-# Checks on the text.
-centred = hsb["ses"] - hsb["ses"].mean()
-assert 2 < 0.9 + 0.1 * (centred.groupby(hsb["school"]).sum() ** 2).sum() / (centred @ centred) < 2.3
-
 # %% [markdown]
 # ## Part 4. What really matters: the scores
-
-# %% [markdown]
-# ### Break it
 #
-# The Moulton correction is only as good as its assumptions. We simulate 50 clusters with 1,000 rows
-# in all, and a regressor that has no effect:
+# *About 25 minutes.*
 #
-# $$
-# x_{ig} = \sqrt{w_x}\,\lambda_{ig}b_g + \sqrt{1-w_x}\,v_{ig}, \qquad y_{ig} = \sqrt{w_u}\,\lambda_{ig}a_g + \sqrt{1-w_u}\,e_{ig},
-# $$
+# ### The factor misses notebook 1's disaster
 #
-# where $a$, $b$, $e$ and $v$ are independent standard normals. We test it with the usual standard
-# error, and with that standard error times $\sqrt\tau$.
-#
-# 1. **Equal sizes.** All loadings are 1, so the weights $w$ are the intraclass correlations:
-#    $\rho_x = 1$ and $\rho_u = 0.2$. The assumptions hold.
-# 2. **Unequal sizes.** The same, but the clusters have from one row to over a hundred.
-# 3. **Factor model.** Sizes are equal, and $w_x = w_u = 0.5$. The loadings vary so much that nearly
-#    a third are negative, as when a high oil price helps some firms and harms others. A row has the
-#    *same* loading in $x$ and in $y$.
+# Half of our placebo laws were significant, so the Moulton factor should be large there. Let us ask
+# it.
 
-# %% exhibits={"moulton_test_figure": "figure"}
-designs = {
-    "Equal": lambda rng: cl.simulate.random_effects(rng, [20] * 50, 0.2, rho_x=1),
-    "Unequal": lambda rng: cl.simulate.random_effects(
-        rng, cl.simulate.unequal_sizes(G=50, N=1000, spread=6), 0.2, rho_x=1
-    ),
-    "Factor": lambda rng: cl.simulate.factor_model(rng, [20] * 50, 0.5, 0.5, spread=2),
-}
-
-
-def corrected_tests(rng, design):
-    fit = cl.ols("y ~ x", designs[design](rng), cluster="g", cov="iid")
-    t, found = abs(fit.tvalues["x"]), cl.moulton(fit, "x")
-    ratios = {"iid": 1, "Equation 4": found.factor, "With actual sizes": found.factor_unequal}
-    return {name: 2 * stats.t.sf(t / np.sqrt(ratio), 49) for name, ratio in ratios.items()}
-
-
-rates = cl.simulate.sweep(corrected_tests, "design", designs, REPS, seed=SEED).rejection_rates()
-row = cl.plots.each_method(rates, "The Moulton correction can fail where its model does", "Design")
+# %% exhibits={"placebo_moulton": "placebo_factor"}
+states = cl.datasets.load("guns")
+states["crime"] = np.log(states["violent"])
+one_law = cl.simulate.placebo_law(SEED, states)
+fit = cl.ols("crime ~ placebo | state + year", one_law, cluster="state")
+placebo_factor = cl.moulton(fit, "placebo").factor
+print(f"Moulton factor: {placebo_factor:.2f}")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(rates.loc["Equal"].iloc[1:], 0.04, 0.06)
-assert cl.simulate.between(rates.loc["Unequal", "Equation 4"], 0.17, 0.3)
-assert cl.simulate.between(rates.loc["Unequal", "With actual sizes"], 0.04, 0.075)
-assert cl.simulate.between(rates.loc["Factor"], 0.2, 0.7)
-assert 0.25 < (designs["Factor"](SEED)["loading"] < 0).mean() < 0.36
-large = cl.simulate.factor_model(SEED, [20] * 5000, 0.5, 0.5, spread=2)
-assert round(cl.intraclass_correlation(large["y"], large["g"]), 1) == 0.1
-assert np.ptp(designs["Unequal"](SEED)["g"].value_counts()) > 100
-assert round(cl.intraclass_correlation(large["x"], large["g"]), 1) == 0.1
+assert round(placebo_factor, 2) == 1.05
 
 # %% [markdown]
-# Using the actual sizes mends the second design. Neither form mends the third. There, positive and
-# negative correlations largely cancel in the two averages, so that $\rho_x$ and $\rho_u$ are only
-# about 0.1. But a pair that is negatively correlated in $x$ is so in $u$ too, and the *products*
-# all add up. That points to what we should have been measuring.
-
-# %% [markdown]
-# ### Derive
+# It sees no danger at all. The state effects have removed each state's mean from both the regressor
+# and the error, so the *average* pair of a state's rows is hardly correlated in either. What has
+# the factor missed?
 #
-# The coefficient's error is $x'u/x'x$. It depends on the regressor and the error only through their
-# products $s_{ig} = x_{ig}u_{ig}$, the rows' **scores**. A score says how far, and which way, one
-# row pushes the estimate. The scores have mean zero, and those of different clusters are
-# independent, so
+# Look at the pairs one by one. Take a law that begins in 1988. For each pair of years, we draw the
+# product of the regressor's two values, and the average product of a state's two errors. Then we
+# multiply the two pictures, entry by entry.
+
+# %% exhibits={"products_figure": "figure", "products_factor": "both.sum() / np.trace(both)"}
+errors = cl.ols("crime ~ C(year) | state", states).resid.to_numpy().reshape(51, 23)
+law = 1.0 * (np.arange(1977, 2000) >= 1988)
+in_x = np.outer(law - law.mean(), law - law.mean()) / law.var()
+in_u = errors.T @ errors / 51 / errors.var()
+both = in_x * in_u
+title = "Where the regressor's pairs are negative, so are the error's"
+row = cl.plots.matrices({"Regressor": in_x, "Error": in_u, "Product": both}, title)
+print(f"The sum of all products over that of the diagonal: {both.sum() / np.trace(both):.1f}")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert states.sort_values(["state", "year"]).index.is_monotonic_increasing
+assert 8 < both.sum() / np.trace(both) < 12 and abs(in_x.sum()) + abs(in_u.sum()) < 1e-8
+
+# %% [markdown]
+# Two years on the same side of 1988 agree in the regressor, and tend to agree in the error. Two
+# years on opposite sides disagree in both. In each of the first two panels, blue and red cancel
+# exactly, and that is all that the Moulton factor looks at. But minus times minus is plus, and the
+# third panel is nearly all blue. **An average of products is not a product of averages.** The
+# diagonal is what White's estimator counts, and the whole panel holds about ten times as much.
+#
+# ### The one idea
+#
+# The coefficient's error is $x'u/x'x$. The regressor and the error enter its numerator only through
+# their products $s_{ig} = x_{ig}u_{ig}$, the rows' scores. The scores have mean zero, and those of
+# different clusters are independent, so
 #
 # $$
 # \operatorname{Var}\Big(\sum_{g,i} s_{ig}\Big) = \sum_{g,i}\operatorname{E}[s_{ig}^2] + \sum_g\sum_i\sum_{j \ne i}\operatorname{E}[s_{ig}s_{jg}] .
 # $$
 #
 # White's estimator keeps only the first sum. So does the usual formula, which also assumes one
-# variance. Let $\rho_s$ be the intraclass correlation of the scores. With $\bar N$ rows in each
-# cluster, every row has $\bar N - 1$ partners, and the true variance is the first sum times
+# variance. The second sum has $n - 1$ times as many terms as the first. Let $\rho_s$ be the size of
+# its average term, relative to the average term of the first. This is the intraclass correlation of
+# the scores, and the true variance is White's times
 #
 # $$
-# 1 + \rho_s(\bar N - 1).
+# 1 + \rho_s(n - 1).
 # $$
 #
 # This is the one idea of the workbook: **standard errors that ignore clusters fail when the scores
 # are correlated.** In plain words, the trouble is rows that push the estimate the same way.
 #
-# The Moulton factor is a special case. If $x$ and $u$ are independent, then
-# $\operatorname{E}[s_is_j] = \operatorname{E}[x_ix_j]\operatorname{E}[u_iu_j]$, and so
-# $\rho_s = \rho_x\rho_u$. But they need not be independent. Let the effect of $x$ differ between
-# clusters, around a mean of zero:
+# The Moulton factor is the special case $\rho_s = \rho_x\rho_u$, and that takes two assumptions.
+# First, $x$ and $u$ must be independent, so that for each pair
+# $\operatorname{E}[s_is_j] = \operatorname{E}[x_ix_j]\operatorname{E}[u_iu_j]$. Second, one of
+# those two factors must be the same for all pairs, as it is under equicorrelation, so that it can
+# be taken out of the average. The placebo laws broke the second assumption. Now we break the first.
+#
+# ### Effects that differ
+#
+# Let the effect of $x$ differ between clusters, around a mean of zero:
 #
 # $$
-# y_{ig} = 0.3\,b_g x_{ig} + e_{ig},
+# y_{ig} = \beta_g x_{ig} + \varepsilon_{ig}, \qquad \beta_g \sim N(0,\ 0.3^2),
 # $$
 #
-# with independent standard normal $b$, $e$ and $x$. The regressor is as good as randomised row by
-# row, and neither it nor the error $u = y$ is correlated within clusters. Yet each score contains
-# $0.3\,b_gx_{ig}^2$, which has one sign throughout a cluster. We measure the three correlations in
-# one large simulated sample.
+# with independent standard normal $x$ and $\varepsilon$. The regressor is as good as randomised row
+# by row. We regress $y$ on $x$ to learn the mean effect, so the error is $u = y$.
+#
+# **Predict.** Which of the regressor, the error and the score are correlated within clusters?
 
 
 # %% exhibits={"three_correlations": "correlations"}
@@ -812,10 +740,10 @@ def slopes_differ(rng, G):
     return pd.DataFrame({"g": g, "x": x, "y": y})
 
 
-sample = slopes_differ(np.random.default_rng(SEED), G=5000)
-columns = {"Regressor": sample["x"], "Error": sample["y"], "Score": sample["x"] * sample["y"]}
-correlations = pd.Series({k: cl.intraclass_correlation(v, sample["g"]) for k, v in columns.items()})
-correlations.round(3).to_frame("intraclass correlation")
+g, x, y = slopes_differ(np.random.default_rng(SEED), G=5000).to_numpy().T
+columns = {"Regressor": x, "Error": y, "Score": x * y}
+correlations = pd.Series({name: cl.intraclass_correlation(v, g) for name, v in columns.items()})
+correlations.round(3).to_frame("intraclass correlation, simulated")
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -824,18 +752,19 @@ assert (
 )
 
 # %% [markdown]
-# The Moulton factor is 1, and sees no danger. The scores give $1 + 0.07 \times 99$, or about 8. We
-# test the mean effect in samples of 50 clusters.
+# Only the score. It contains $\beta_gx_{ig}^2$, which has one sign throughout a cluster. The
+# Moulton factor is 1 again, and the scores give $1 + 0.07 \times 99$, or about 8. We test the mean
+# effect in samples of 50 clusters.
 
 
-# %% exhibits={"slopes_figure": "figure"}
+# %% exhibits={"slopes_figure": "cl.plots.rejection_rates(differing, '')"}
 def three_tests(rng):
     fit = cl.ols("y ~ x", slopes_differ(rng, G=50), cluster="g")
     return {cov: fit.with_inference(cov).pvalues["x"] for cov in ("iid", "HC1", "CV1")}
 
 
 differing = cl.simulate.run(three_tests, REPS, seed=SEED + 2).rejection_rates()
-ax = cl.plots.rejection_rates(differing, "Correlated scores are enough to ruin the usual tests")
+differing.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -843,10 +772,9 @@ assert cl.simulate.between(differing.iloc[:2], 0.46, 0.55)
 assert cl.simulate.between(differing.iloc[2], 0.045, 0.06)
 
 # %% [markdown]
-# Both unclustered tests reject about half of the time. CV1 works, because it estimates the scores'
-# covariances directly. So use the Moulton factor to *understand* a problem or to plan a sample, and
-# the estimator of notebook 3 to compute standard errors. [Appendix C](C_classic_studies.ipynb) sets
-# the two side by side on Tennessee's class-size experiment.
+# Both unclustered tests reject about half of the time. CV1 works, for it looks at the scores
+# directly. So use the Moulton factor to *understand* a problem or to plan a sample, and the
+# sandwich to compute standard errors.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** In the last design, raise the 0.3 to 1, and keep 100 rows in each cluster. Use a
@@ -854,7 +782,8 @@ assert cl.simulate.between(differing.iloc[2], 0.045, 0.06)
 #
 # <details><summary>Hint</summary>
 #
-# A score is now $b_gx^2 + xe$. Find its variance, and the covariance of two in one cluster. A
+# A score is now $\beta_gx^2 + x\varepsilon$. Find its variance, and the covariance of two in one
+# cluster. A
 # standard normal has $\operatorname{E}[x^4] = 3$.
 #
 # </details>
@@ -867,7 +796,8 @@ cl.mark("effects-that-differ", answer)
 # <details><summary>Solution</summary>
 #
 # A score has variance $3 + 1 = 4$. Two scores of one cluster have the covariance
-# $\operatorname{E}[b_g^2x_i^2x_j^2] = 1$. So $\rho_s = 1/4$, and White's standard error is about a
+# $\operatorname{E}[\beta_g^2x_i^2x_j^2] = 1$. So $\rho_s = 1/4$, and White's standard error is
+# about a
 # fifth of the truth.
 #
 # ```python
@@ -879,14 +809,15 @@ cl.mark("effects-that-differ", answer)
 # %% [markdown]
 # ## What to remember
 #
-# - Standard errors that ignore clusters fail when the **scores** $x_{ig}u_{ig}$ are correlated. The
-#   estimate stays unbiased.
-# - A shock that hits all rows equally does that through the regressor's own correlation. The usual
-#   variance is then too small by $1 + \rho_x\rho_u(\bar N - 1)$, and regressors that are constant
-#   within clusters suffer most.
-# - An effect that differs between clusters does it too, for any regressor.
-# - Small correlations matter when clusters are large. When a shock is shared, more rows in a
-#   cluster add little, and more clusters add much.
+# - Standard errors that ignore clusters fail when the **scores** $x_{ig}u_{ig}$ are correlated. If
+#   CL3 holds, the estimate stays unbiased.
+# - A shock that hits all rows equally does that through the regressor's own correlation. With equal
+#   clusters the usual variance is then too small by $1 + \rho_x\rho_u(n - 1)$, and regressors that
+#   are constant within clusters suffer most.
+# - A Moulton factor near 1 is no proof of safety. It misses errors that drift along with the
+#   regressor, and effects that differ between clusters.
+# - Small correlations matter when clusters are large. For a mean, or a regressor that is constant
+#   within clusters, a shared shock lets more rows add little, while more clusters add much.
 #
 # **In the library.** The Moulton factor and the design effect are in
 # [`cl.diagnostics.moulton`](../clusterlib/diagnostics/moulton.py), and the sandwich of scores is
@@ -936,16 +867,17 @@ cl.mark("effects-that-differ", answer)
 # not need them. As cited in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983)
 # derive the factor, and Moulton (1986, 1990) showed how much it matters.
 #
-# **Misprints in those texts.** In the AR(1) variance of a mean the survey prints $s$ where $n - s$
+# **Misprints in those texts.** In the AR(1) variance of a mean the survey prints $d$ where $T - d$
 # belongs, which would give 0.140 and not its correct 0.260. When it repeats the formula for a
-# regression, it prints $2n$ for $2/n$. The lecture gives the covariance of two errors in a cluster
+# regression, it prints $2T$ for $2/T$. The lecture gives the covariance of two errors in a cluster
 # as their whole variance, where only the shared part belongs.
 
 # %% [markdown]
 # ## More exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 5.** Add the pupil's socio-economic status, `ses`, to the regression on `sector`: once as
+# **Exercise 5.** Add the pupil's socio-economic status, `ses`, to the regression on `sector`: once
+# as
 # it is, and once as the deviation from its school's mean. Find its exact Moulton factor each time.
 # How can a factor be less than 1?
 #
@@ -977,6 +909,7 @@ cl.mark("moulton-factor-below-one", answer)
 # </details>
 
 # %% tags=["guard"]
+# Checks on the text.
 deviations = hsb.assign(relative=hsb["ses"] - hsb.groupby("school")["ses"].transform("mean"))
 plain, relative = (
     cl.moulton(cl.ols(f"mathach ~ {x} + sector", deviations, cluster="school"), x)
@@ -986,7 +919,23 @@ assert 1 < plain.factor_exact < factors.factor_exact
 cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
 
 # %% [markdown]
-# **Discussion question 6.** Which of the three patterns describes women's wages over time in
+# **Discussion question 6.** Petersen (2009; we read the draft of 2005) simulated 500 firms over ten
+# years. The regressor has variance 1 and the error variance 4, and both are equicorrelated within
+# firms. With $\rho_u = 0.5$ and $\rho_x$ = 0, 0.25, 0.5 and 0.75, his Table 1 gives the slope's
+# true standard deviation as 0.0289, 0.0414, 0.0508 and 0.0577. Could he have saved himself the
+# simulation?
+
+# %% tags=["solution"]
+# Solution
+# Yes. The usual standard error is 2 over the root of 5,000, and equation (4) does the rest.
+printed = [0.0289, 0.0414, 0.0508, 0.0577]
+rho_x = np.array([0, 0.25, 0.5, 0.75])
+formula = 2 / np.sqrt(5000) * np.sqrt(1 + rho_x * 0.5 * 9)
+assert np.allclose(printed, formula, rtol=4 / np.sqrt(2 * 5000), atol=0)
+pd.DataFrame({"Printed": printed, "Equation 4": formula}, rho_x).round(4)
+
+# %% [markdown]
+# **Discussion question 7.** Which of the three patterns describes women's wages over time in
 # `nlswork`? Load it with `cl.datasets.load`, and regress `ln_wage` on `grade`, `age` and year
 # dummies; `idcode` is the woman. Plot the correlation of her residuals against the number of years
 # between them, and propose a model.

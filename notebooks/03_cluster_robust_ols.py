@@ -9,43 +9,48 @@
 # %% [markdown]
 # # 3. Cluster-robust inference for OLS
 #
-# Notebook 2 found that the usual standard error fails when the scores are correlated. It found the
-# true variance too, but that formula contains a matrix $\Omega_g$ for every cluster. For a school
-# of 45 pupils that is over a thousand unknown variances and covariances, and we see the school
-# once. **How can we get a standard error for the Catholic-school gap without knowing, or even
-# modelling, any of them?**
+# Notebook 2 found the true variance of OLS, but that formula contains a matrix $\Omega_g$ for every
+# cluster. For a school of 45 pupils that is over a thousand unknown variances and covariances, and
+# we see the school once. Notebook 1's sandwich claimed to need none of them. **Why does that work,
+# and what should the clusters be?**
 #
 # After this notebook you will be able to
 #
-# - derive the cluster-robust "sandwich" estimator and explain why it works;
-# - choose the level at which to cluster;
+# - derive the sandwich, compute it with a pencil, and use it to test several coefficients at once;
+# - choose the level at which to cluster, and defend your choice;
 # - combine clustering with fixed effects, and get the small-sample factor right;
-# - handle long panels and stratified surveys, and bootstrap by cluster.
+# - handle long panels and weighted surveys, and bootstrap by cluster.
+#
+# Part 2 is the one that you will use most. It can be read straight after notebook 1.
 
 # %%
+from collections.abc import Callable
+
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
-from scipy import linalg
+from scipy import linalg, stats
 
 import clusterlib as cl
+from clusterlib.mini import Array, cv1, demean, ols, sandwich
 
-REPS = 600  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation
 SEED = 1
+
+hsb = cl.datasets.load("hsb")
+y, school = hsb["mathach"].to_numpy(), hsb["school"].to_numpy()
 
 # %% [markdown]
 # ## Part 1. The sandwich
-
-# %% [markdown]
-# ### Why it can be done at all
+#
+# *About 55 minutes.*
 #
 # We do not need the $\Omega_g$ themselves. We need only the variance of $K$ coefficients, and that
 # depends on them through one $K \times K$ sum. Each cluster gives a hopeless estimate of its own
 # term in that sum. But a sum of many independent, unbiased, hopeless estimates is a good estimate
 # of the sum.
-
-# %% [markdown]
-# ### Derive
+#
+# ### Four steps
 #
 # **Step 1: write the error as a sum over clusters.** With $A = (X'X)^{-1}$,
 #
@@ -57,7 +62,7 @@ SEED = 1
 # now hidden inside it.
 #
 # **Step 2: use independence.** The scores have mean zero and are independent across clusters, so
-# $\operatorname{E}[s_g s_h'] = 0$ for $g \ne h$. Given $X$,
+# $\operatorname{E}[s_g s_{g'}'] = 0$ for $g \ne g'$. Given $X$,
 #
 # $$
 # \operatorname{Var}(\hat\beta) = ABA, \qquad B = \sum_g \operatorname{E}[s_g s_g'] .
@@ -99,25 +104,18 @@ SEED = 1
 # from different clusters set to zero. The picture shows how little that resembles the truth.
 
 # %% exhibits={"blocks_figure": "figure"}
-rng = np.random.default_rng(SEED + 2)
 Omega = linalg.block_diag(*[0.5 + 0.5 * np.eye(6)] * 4)
-u = np.linalg.cholesky(Omega) @ rng.normal(size=24)
+u = np.linalg.cholesky(Omega) @ np.random.default_rng(SEED + 2).normal(size=24)
+products = np.outer(u, u).clip(-2, 2)  # or a few large ones would make the rest invisible
+guesses = {"Truth": Omega, "White": products * np.eye(24), "Clustered": products * (Omega > 0)}
 row = cl.plots.matrices(
-    {
-        "The truth": Omega,
-        "White's stand-in": np.diag(u**2),
-        "The cluster-robust stand-in": np.outer(u, u) * (Omega > 0),
-    },
-    "Each block is estimated terribly; only the meat has to be right",
+    guesses, "Simulated: each block is estimated terribly, and that is no matter"
 )
-for ax in row:  # a few large products would make the rest invisible
-    ax.images[0].set_clim(-2, 2)
 
 # %% [markdown]
 # Why set anything to zero? If we kept every product, the meat would be $X'\hat u\hat u'X$, and
 # $X'\hat u = 0$ by the normal equations. The zeros are what we know, and they do all the work.
-
-# %% [markdown]
+#
 # ### The small-sample factor
 #
 # Residuals are smaller than errors, so CV0 is usually too small. The simplest case shows by how
@@ -138,8 +136,7 @@ for ax in row:  # a few large products would make the rest invisible
 # The second factor has no theory behind it beyond agreeing with White's estimator, as we see below.
 # Stata omits it in nonlinear models. Tests use the $t$ distribution with $G - 1$ degrees of
 # freedom.
-
-# %% [markdown]
+#
 # ### Six rows
 #
 # Here is a case to do with a pencil, which notebook 4 takes further. Six pupils in three schools
@@ -164,95 +161,44 @@ for ax in row:  # a few large products would make the rest invisible
 # all err on the same side, so its score is large: $(2 + 3 + 4)^2 = 81$, against $4 + 9 + 16 = 29$.
 
 # %% exhibits={"six_rows": "{c: mean_gain.with_inference(c).bse.item() ** 2 for c in ('HC0', 'CV0', 'CV1', 'CV2', 'CV3')}"}
-six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
+six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": ["Ash"] + ["Birch"] * 2 + ["Cedar"] * 3})
 mean_gain = cl.ols("gain ~ 1", six, cluster="school")
-cl.check(
-    "Six invented rows: White's variance, CV0 and CV1",
-    by_pencil=[64 / 36, 122 / 36, 3 / 2 * 122 / 36],
-    library=[mean_gain.with_inference(cov).bse ** 2 for cov in ("HC0", "CV0", "CV1")],
-)
+cl.check("CV1 of six invented rows", by_pencil=3 / 2 * 122 / 36, library=mean_gain.bse**2)
+ax = cl.plots.pushes(mean_gain, "Intercept", title="The three pushes are 5/6, 4/6 and -9/6")
 
 # %% [markdown]
-# ### By hand
-#
-# The same steps for any regression, and for the 160 real schools.
-
-
-# %%
-def sandwich(X, u, cluster):
-    """CV0: equations 6 and 7."""
-    A = np.linalg.inv(X.T @ X)
-    B = np.zeros_like(A)
-    for g in np.unique(cluster):
-        s_g = X[cluster == g].T @ u[cluster == g]
-        B += np.outer(s_g, s_g)
-    return A @ B @ A
-
-
-hsb = cl.datasets.load("hsb")
-X = np.column_stack([np.ones(len(hsb)), hsb["ses"], hsb["sector"]])
-y, school = hsb["mathach"].to_numpy(), hsb["school"].to_numpy()
-(N, K), G = X.shape, len(set(school))
-u = y - X @ np.linalg.solve(X.T @ X, X.T @ y)
-V = G / (G - 1) * (N - 1) / (N - K) * sandwich(X, u, school)
-
-# %% [markdown]
-# ### Check
+# ### The 160 real schools
 #
 # The outcome is a mathematics score, `ses` is the pupil's socio-economic status, and `sector` is 1
-# at a Catholic school.
+# at a Catholic school. We imported `ols` and `cv1` from the small library. They are the very
+# functions of notebook 1.
 
 # %%
-fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
 model = smf.ols("mathach ~ ses + sector", hsb)
-other = model.fit(cov_type="cluster", cov_kwds={"groups": school})
+b, A, scores = ols(model.exog, y)
+fit = cl.ols("mathach ~ ses + sector", hsb, cluster="school")
 cl.check(
-    "Clustered standard errors", by_hand=np.sqrt(np.diag(V)), library=fit.bse, statsmodels=other.bse
+    "Clustered standard errors",
+    by_hand=np.sqrt(np.diag(cv1(A, scores, school))),
+    library=fit.bse,
+    statsmodels=model.fit(cov_type="cluster", cov_kwds={"groups": school}).bse,
+    published=["0.20315", "0.12794", "0.31718"],
 )
-fit
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-upper = np.triu_indices(K)
+# Checks on the text.
+printed = "0.04126811 0.00435265 -0.04263858 0.01636795 -0.01173884 0.10060102"
 cl.check(
-    "The clustered covariance matrix",
-    by_hand=V[upper],
-    library=fit.cov_params().to_numpy()[upper],
-    statsmodels=other.cov_params().to_numpy()[upper],
-    published=[
-        "0.04126811",
-        "0.00435265",
-        "-0.04263858",
-        "0.01636795",
-        "-0.01173884",
-        "0.10060102",
-    ],
+    "The matrix", by_hand=cv1(A, scores, school)[np.triu_indices(3)], published=printed.split()
 )
 cl.check("Coefficients", library=fit.params, published=["11.79325", "2.94856", "1.93501"])
-cl.check("Standard errors", library=fit.bse, published=["0.20315", "0.12794", "0.31718"])
 cl.check("t statistics", library=fit.tvalues, published=["58.0532", "23.0469", "6.1007"])
 
 # %% [markdown]
-# ### White's estimator is the one-row case
-#
-# Make every row its own cluster. Then $\hat s_i = x_i\hat u_i$, the meat is
-# $\sum_i \hat u_i^2 x_i x_i'$, and with $G = N$ the factor (8) is $N/(N-K)$. That is White's
-# heteroskedasticity-robust estimator, HC1. It follows that the cluster-robust estimator allows for
-# heteroskedasticity too: you never need to choose between them.
+# **Predict.** Which standard error has clustering raised more: that of `ses`, or that of `sector`?
 
-# %%
-one_row = fit.with_inference(cluster=hsb.index)
-cl.check("One-row clusters give HC1", one_row=one_row.bse, white=fit.with_inference("HC1").bse)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-cl.check("HC1", library=one_row.bse, statsmodels=model.fit(cov_type="HC1").bse)
-
-# %% [markdown]
-# ### Read the result
-
-# %% exhibits={"schools_compared": "compared.assign(estimate=fit.params)"}
-compared = pd.DataFrame({"Usual": fit.with_inference(cov="iid").bse, "Clustered": fit.bse})
+# %% exhibits={"schools_compared": "compared"}
+compared = pd.DataFrame({"estimate": b, "Usual": model.fit().bse, "Clustered": fit.bse})
 compared["Ratio"] = compared["Clustered"] / compared["Usual"]
 compared.round(3)
 
@@ -263,81 +209,114 @@ assert list(compared["Ratio"].round(1)[["ses", "sector"]]) == [1.3, 2.1]
 # %% [markdown]
 # Clustering multiplies the standard error of `sector` by 2.1 and that of `ses` by 1.3. Notebook 2
 # predicts this order: sector is constant within a school, and status is not. The Catholic-school
-# gap of 1.9 points survives, with a $t$ statistic of 6.1.
-
-# %% [markdown]
-# ### The rank limit
+# gap of 1.9 points survives, at about six standard errors.
 #
-# The meat is a sum of $G$ matrices of rank one, so its rank is at most $G$. In fact the scores obey
-# one linear constraint, $\sum_g \hat s_g = X'\hat u = 0$, so the rank is at most $G - 1$. A Wald
-# test of $q$ restrictions $R\beta = r$ has the statistic
+# ### White's estimator is the one-row case
 #
-# $$
-# W = (R\hat\beta - r)'(R\hat VR')^{-1}(R\hat\beta - r),
-# $$
-#
-# and the inverse does not exist if $q > G - 1$. Long before that limit the test rejects too often,
-# as [appendix D](D_degrees_of_freedom.ipynb) shows. Single coefficients can still be tested.
+# Make every row its own cluster. Then $\hat s_i = x_i\hat u_i$, the meat is
+# $\sum_i \hat u_i^2 x_i x_i'$, and with $G = N$ the factor (8) is $N/(N-K)$. That is White's
+# heteroskedasticity-robust estimator, HC1. It follows that the cluster-robust estimator allows for
+# heteroskedasticity too: you never need to choose between them.
 
 # %%
-four = hsb[hsb["school"].isin(np.unique(school)[:4])]
-wide = cl.ols("mathach ~ ses + I(ses**2) + I(ses**3) + I(ses**4)", four, cluster="school")
-try:
-    wide.wald("ses = 0, I(ses ** 2) = 0, I(ses ** 3) = 0, I(ses ** 4) = 0")
-except cl.InputError as refusal:
-    print(refusal)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-cl.check("Rank with G = 4", found=np.linalg.matrix_rank(wide.cov_params(), rtol=1e-10), theory=3)
+cl.check(
+    "One-row clusters give White's HC1",
+    by_hand=np.sqrt(np.diag(cv1(A, scores, np.arange(len(y))))),
+    library=fit.with_inference("HC1").bse,
+    statsmodels=model.fit(cov_type="HC1").bse,
+)
 
 # %% [markdown]
-# ### Break it
+# ### Testing several coefficients at once
 #
-# How many clusters are enough? Rules of thumb say 30 or 50. We simulate $G$ clusters with $20G$
-# rows in all. The regressor $x_g$ is constant within a cluster and has no effect:
+# Is a straight line in `ses` enough? Add its square and its cube, and ask whether *both*
+# coefficients are zero. Two $t$ tests will not do, since the two estimates are correlated and each
+# test has its own chance of a false alarm.
+#
+# Let $b$ hold the $q$ estimates and $V$ their $q \times q$ block of the covariance matrix. Under
+# the null, $b$ is roughly normal around zero, so $V^{-1/2}b$ is a vector of $q$ independent
+# standard normals. Its squared length, $b'V^{-1}b$, is then $\chi^2(q)$. But $V$ is estimated from
+# $G$ pushes. So just as we replace the normal by $t(G-1)$, we compare
 #
 # $$
-# y_{ig} = \sqrt{\rho}\,a_g + \sqrt{1-\rho}\,e_{ig}, \qquad \rho = 0.2, \qquad x_g,\ a_g,\ e_{ig} \sim N(0, 1) \text{ independently}.
+# F = \frac{b'\hat V^{-1}b}{q} \qquad \text{with} \qquad F(q,\ G - 1) .
 # $$
 #
-# First every cluster has 20 rows. Then the sizes grow geometrically, from one or two rows to
-# about 100.
+# This is the **Wald test**. With $q = 1$ it is the square of the $t$ test.
 
 
-# %% exhibits={"enough_figure": "figure", "enough": "100 * rates.rate.unstack()"}
-def by_number_of_clusters(rng, G):
-    sizes = cl.simulate.unequal_sizes(G, N=20 * G, spread=5)
-    equal = cl.simulate.random_effects(rng, sizes=[20] * G, rho=0.2, rho_x=1)
-    unequal = cl.simulate.random_effects(rng, sizes=sizes, rho=0.2, rho_x=1)
-    balanced = cl.ols("y ~ x", equal, cluster="g")
-    return {
-        "iid": balanced.with_inference(cov="iid").pvalues["x"],
-        "CV1, equal sizes": balanced.pvalues["x"],
-        "CV1, unequal sizes": cl.ols("y ~ x", unequal, cluster="g").pvalues["x"],
-    }
+# %%
+def wald(b: Array, V: Array, G: int) -> float:
+    """The p-value of the F test, with G - 1 degrees of freedom, that all of b are zero."""
+    q = len(b)
+    F = b @ np.linalg.solve(V, b) / q
+    return stats.f.sf(F, q, G - 1)
 
 
-rates = cl.simulate.sweep(
-    by_number_of_clusters, "G", [5, 15, 50, 150], REPS, seed=SEED
-).rejection_rates()
-row = cl.plots.each_method(rates, "Fifty clusters need not be enough", "Clusters")
+# %%
+CURVED, NULL = "mathach ~ sector + ses + square + cube", "square = 0, cube = 0"
+powers = hsb.assign(square=hsb["ses"] ** 2, cube=hsb["ses"] ** 3)
+curved = smf.ols(CURVED, powers).fit(cov_type="cluster", cov_kwds={"groups": school}, use_t=True)
+b, A, scores = ols(curved.model.exog, y)
+cl.check(
+    "The p-value of a straight line",
+    by_hand=wald(b[3:], cv1(A, scores, school)[3:, 3:], G=160),
+    library=cl.ols(CURVED, powers, cluster="school").wald(NULL).pvalue,
+    statsmodels=curved.f_test(NULL).pvalue,
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(rates.xs("iid", level="method"), 0.3, 0.4)
+assert round(curved.f_test(NULL).pvalue, 2) == 0.14
+four = cl.ols(CURVED.replace("sector", "I(ses**4)"), powers.iloc[:140], cluster="school")
+assert four.n_clusters["school"] == 4 and np.linalg.matrix_rank(four.cov_params(), rtol=1e-10) == 3
+
+# %% [markdown]
+# With $p = 0.14$, a straight line will do. Note `use_t=True`: without it, statsmodels' $t$ tests
+# use the normal distribution.
+#
+# There is a limit to this. The meat is a sum of $G$ matrices of rank one, and the scores add up to
+# zero, so its rank is at most $G - 1$. If $q$ is larger than that, $\hat V$ has no inverse, and the
+# library refuses the test. Long before that limit the test rejects too often, and `method="HTZ"`
+# corrects it ([appendix D](D_degrees_of_freedom.ipynb)).
+#
+# ### How many clusters are enough?
+#
+# Rules of thumb say 30 or 50. We simulate $G$ clusters with $20G$ rows in all. The errors are
+# normal and equicorrelated at $\rho = 0.2$. The regressor is a standard normal that is constant
+# within a cluster, and has no effect. First every cluster has 20 rows. Then the sizes grow
+# geometrically, from one or two rows to about 100.
+#
+# **Predict.** With 50 unequal clusters, is CV1's size nearer to 5%, 10% or 20%?
+
+
+# %% exhibits={"enough_figure": "figure", "enough": "100 * rates.rate.unstack()"}
+def equal_and_unequal(rng, G):
+    layouts = {
+        "CV1, equal sizes": [20] * G,
+        "CV1, unequal sizes": cl.simulate.unequal_sizes(G, 20 * G, 5),
+    }
+    pvalues = {}
+    for name, sizes in layouts.items():
+        data = cl.simulate.random_effects(rng, sizes=sizes, rho=0.2, rho_x=1)
+        pvalues[name] = cl.ols("y ~ x", data, cluster="g").pvalues["x"]
+    return pvalues
+
+
+rates = cl.simulate.sweep(equal_and_unequal, "G", [15, 50, 150], REPS, seed=SEED).rejection_rates()
+ax = cl.plots.rejection_rates(rates, "Fifty clusters need not be enough", "Clusters")
+
+# %% tags=["guard"]
+# Checks on the text.
 assert cl.simulate.between(rates.loc[[50, 150]].xs("CV1, equal sizes", level="method"), 0.05, 0.07)
 assert cl.simulate.between(rates.loc[50, "CV1, unequal sizes"], 0.1, 0.125)
 assert cl.simulate.between(rates.loc[150, "CV1, unequal sizes"], 0.065, 0.08)
-assert rates.loc[50, "rate"].iloc[2] > rates.loc[50, "rate"].iloc[1] + 0.02
 
 # %% [markdown]
-# The usual test stays near 37%, however many clusters there are. More clusters do mend CV1, but at
-# a pace that depends on how evenly the clusters share the work. With equal sizes and this normal
-# regressor, 50 clusters bring it within a point or two of 5%. With these unequal sizes it rejects
-# about twice too often at 50 clusters, and is still too high at 150. A skewed regressor, or a
-# treatment that few clusters get, does the same harm. No count is safe by itself, and notebook 4
-# takes this up.
+# More clusters do mend CV1, but at a pace that depends on how evenly they share the work. With
+# equal sizes, 50 clusters bring it within a point or two of 5%. With these unequal sizes it rejects
+# about twice too often at 50 clusters, and is still too high at 150. No count is safe by itself,
+# and notebook 4 finds a better one.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** In the six rows, Ash and Birch turn out to share their teachers. Treat them as one
@@ -345,8 +324,7 @@ assert rates.loc[50, "rate"].iloc[2] > rates.loc[50, "rate"].iloc[1] + 0.02
 #
 # <details><summary>Hint</summary>
 #
-# The residuals do not change. Add up the scores of the two schools before you square, and remember
-# that $G$ has changed.
+# Do the residuals change? Does $G$?
 #
 # </details>
 
@@ -369,17 +347,19 @@ cl.mark("two-schools-merge", answer)
 # %% [markdown]
 # ## Part 2. Choosing the clusters
 #
-# The derivation needs one thing: **scores from different clusters must be uncorrelated.** Every
-# rule in this Part is that one, applied to a kind of study.
-
-# %% [markdown]
+# *About 60 minutes.*
+#
+# The sandwich needs one thing: **scores from different clusters must be uncorrelated.** Every rule
+# in this Part is that one, applied to a kind of study. Remember that a score is an error *times a
+# regressor*. So you cannot choose clusters by thinking about the errors alone.
+#
 # ### Nested levels
 #
-# Suppose that fine clusters $h$, such as households, lie inside coarse clusters $g$, such as
-# states. Then $s_g = \sum_h s_{gh}$, and multiplying out,
+# Suppose that fine clusters $f$, such as households, lie inside coarse clusters $g$, such as
+# states. Then $s_g = \sum_f s_{gf}$, and multiplying out,
 #
 # $$
-# \sum_g s_g s_g' = \sum_g\sum_h s_{gh}s_{gh}' + \sum_g\sum_h\sum_{h' \ne h} s_{gh}s_{gh'}' .
+# \sum_g s_g s_g' = \sum_g\sum_f s_{gf}s_{gf}' + \sum_g\sum_f\sum_{f' \ne f} s_{gf}s_{gf'}' .
 # $$
 #
 # The coarse meat is the fine meat plus the cross products of different households in one state. If
@@ -387,34 +367,31 @@ cl.mark("two-schools-merge", answer)
 # large the sample is. If their mean is zero, coarse clustering adds noise, and it rejects too often
 # if few clusters are left to carry the coefficient. So the usual advice is to cluster at the
 # coarsest level at which the scores may be correlated, as long as enough clusters remain.
-
-# %% [markdown]
+#
 # ### State or state-year?
 #
 # With many people in each state and year, it is tempting to cluster on the state-year cell, since
 # that is where the law varies. But a state's shock this year resembles last year's, and so does its
 # law. The cross products are positive.
 #
-# We simulate 40 states over 12 years, with ten people in each cell. Person $i$ has
-# $y_{igt} = \eta_{gt} + e_{igt}$. Both terms are standard normal, and a state's shock follows an
-# AR(1), $\eta_{gt} = 0.8\,\eta_{g,t-1} + 0.6\,\nu_{gt}$. Half of the states get a placebo law in
-# one year. In the code, `absorb=`, like the bar of notebook 1, removes state and year effects
-# without making their dummies; Part 3 explains how.
+# We simulate 40 states over 12 years, with ten people in each cell. A person's outcome is her
+# cell's shock plus her own, both standard normal. The cell's shock has a correlation of 0.8 with
+# that of the same state a year earlier. Half of the states get a placebo law in one year.
 
 
-# %% exhibits={"level_figure": "figure", "level_rates": "100 * levels.rate"}
+# %% exhibits={"level_figure": "cl.plots.rejection_rates(levels, '')", "level_rates": "100 * levels.rate"}
 def by_level(rng):
     people = cl.simulate.state_year(rng, states=40, years=12, people=10, rho=0.8)
-    did = cl.ols("y ~ placebo", people, absorb=["state", "year"], cluster="state")
+    by_state = cl.ols("y ~ placebo | state + year", people, cluster="state")
     return {
-        "HC1, by person": did.with_inference(cov="HC1").pvalues["placebo"],
-        "CV1, by state-year": did.with_inference(cluster="state:year").pvalues["placebo"],
-        "CV1, by state": did.pvalues["placebo"],
+        "HC1, by person": by_state.with_inference("HC1").pvalues["placebo"],
+        "CV1, by state-year": by_state.with_inference(cluster="state:year").pvalues["placebo"],
+        "CV1, by state": by_state.pvalues["placebo"],
     }
 
 
 levels = cl.simulate.run(by_level, REPS, seed=SEED + 1).rejection_rates()
-ax = cl.plots.rejection_rates(levels, "Clustering by state-year mends only part of the problem")
+levels.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -423,128 +400,147 @@ assert cl.simulate.between(levels.iloc[1], 0.2, 0.4)
 assert cl.simulate.between(levels.iloc[2], 0.04, 0.06)
 
 # %% [markdown]
-# ### Randomised treatment
+# Clustering by cell mends only part of the problem. Cluster on the state.
 #
-# Let $v$ be a treatment dummy with the other regressors partialled out. Its score in row $i$ is
-# $v_i u_i$. If treatment is assigned at random and has the same effect everywhere, $v$ is
-# independent of $u$, and
+# ### One set of test scores, four lotteries
 #
-# $$
-# \operatorname{E}[v_i u_i\, v_j u_j] = \operatorname{E}[v_i v_j]\,\operatorname{E}[u_i u_j] .
-# $$
-#
-# When rows $i$ and $j$ get their treatments by separate coins, the first factor is zero, whatever
-# the second may be. **Cluster on the groups that were randomised independently of each other.** We
-# try it on the real test scores, with a fake treatment given to random pupils or to random schools.
-
-# %% exhibits={"fake_trial_figure": "figure", "fake_trial": "100 * trials.rate"}
-codes = pd.factorize(school)[0]
-
-
-def fake_trial(rng):
-    by_pupil = cl.ols("mathach ~ d", hsb.assign(d=rng.integers(2, size=N)), cov="HC1")
-    by_school = cl.ols(
-        "mathach ~ d", hsb.assign(d=rng.integers(2, size=G)[codes]), cluster="school"
-    )
-    return {
-        "Pupils randomised: HC1": by_pupil.pvalues["d"],
-        "Schools randomised: HC1": by_school.with_inference(cov="HC1").pvalues["d"],
-        "Schools randomised: CV1": by_school.pvalues["d"],
-    }
-
-
-trials = cl.simulate.run(fake_trial, REPS, seed=SEED + 2).rejection_rates()
-ax = cl.plots.rejection_rates(trials, "Cluster on the groups that were randomised")
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(trials.iloc[[0, 2]], 0.04, 0.06)
-assert cl.simulate.between(trials.iloc[1], 0.45, 0.56)
-
-# %% [markdown]
-# The errors are just as correlated in both trials, but the scores are not. When pupils are
-# randomised one by one, White's standard error is enough. When schools are, it finds an effect half
-# of the time.
-#
-# The argument assumed one effect for all. If the effect differs between schools, the scores are
-# correlated even when pupils are randomised, as in Part 4 of notebook 2. You must then cluster by
-# school, if you want the mean effect over schools that you did not sample. [Appendix
-# B](B_design_and_randomization.ipynb) works this out.
-
-# %% [markdown]
-# ### Paired trials
-#
-# Many trials match the schools in pairs, toss one coin for each pair, and put a dummy for each pair
-# in the regression. Treatment goes to schools. But two partners are not randomised independently:
-# if one is treated, the other is not.
-#
-# Let the two be equally large. The pair's dummy makes $v = +\frac12$ in one and $-\frac12$ in the
-# other. It also makes their residuals add up to zero, so that their totals are $+U$ and $-U$. Each
-# school's score is therefore $U/2$: **the two scores are equal**. The meat gets $U^2$ from the
-# pair, but only
+# Let $\tilde x$ be a treatment dummy less its mean. (With controls, it is what the controls cannot
+# predict.) Its score in row $i$ is $\tilde x_i u_i$. If treatment is assigned at random and has the
+# same effect everywhere, $\tilde x$ is independent of $u$, and two rows' scores have the covariance
 #
 # $$
-# (U/2)^2 + (U/2)^2 = U^2/2
+# \operatorname{E}[\tilde x_i u_i\, \tilde x_j u_j] = \operatorname{E}[\tilde x_i \tilde x_j]\,\operatorname{E}[u_i u_j] .
 # $$
 #
-# from the two schools. Clustering by school finds half of the variance, however many pairs there
-# are. We pair the real schools by their mean `ses`, and give a fake treatment to one of each pair.
+# So however alike two pupils' errors are, their scores are uncorrelated if their *treatments* are.
+# To see that, we keep the real test scores of 7,185 pupils, and hand out a fake treatment in four
+# ways.
+#
+# 1. **Pupils.** Each pupil tosses her own fair coin.
+# 2. **Pupils, uneven.** Each pupil tosses her own coin, but its chance is 0.25 in some schools and
+#    0.75 in others.
+# 3. **Schools.** Each school tosses one coin for all of its pupils.
+# 4. **Pairs.** Schools are paired by their mean `ses`, and one coin decides which of the two is
+#    treated. As is usual in such trials, the regression has a dummy for each pair.
+#
+# **Predict.** For each lottery, what is the finest level that works: no clusters, the school, or
+# the pair?
 
-# %% exhibits={"paired_figure": "figure"}
+# %% exhibits={"lotteries_figure": "figure", "lotteries": "100 * trials.rate.unstack()"}
 rank = hsb.groupby("school")["ses"].mean().rank(method="first").astype(int) - 1
-pair, place = np.divmod(hsb["school"].map(rank), 2)
+g = hsb["school"].map(rank).to_numpy()  # the schools as 0 to 159, so that 0 and 1 are a pair
 
 
-def paired_trial(rng):
-    treated = 1 * (place == rng.integers(2, size=G // 2)[pair])
-    found = cl.ols("mathach ~ d", hsb.assign(d=treated, pair=pair), absorb="pair", cluster="pair")
+def fake_trial(rng, lottery):
+    chance = {
+        "Pupils": 0.5,
+        "Pupils, uneven": rng.choice([0.25, 0.75], 160)[g],
+        "Schools": rng.integers(2, size=160)[g],
+        "Pairs": g % 2 == rng.integers(2, size=80)[g // 2],
+    }
+    data = {"y": y, "x": 1 * (rng.random(len(y)) < chance[lottery]), "school": g, "pair": g // 2}
+    fit = cl.ols("y ~ x | pair" if lottery == "Pairs" else "y ~ x", data, cluster="pair")
     return {
-        "CV1, by school": found.with_inference(cluster="school").pvalues["d"],
-        "CV1, by pair": found.pvalues["d"],
+        "No clusters": fit.with_inference("HC1").pvalues["x"],
+        "By school": fit.with_inference(cluster="school").pvalues["x"],
+        "By pair": fit.pvalues["x"],
     }
 
 
-in_pairs = cl.simulate.run(paired_trial, REPS, seed=SEED + 8).rejection_rates()
-ax = cl.plots.rejection_rates(in_pairs, "With pair effects, 160 schools are not the right clusters")
+LOTTERIES = ["Pupils", "Pupils, uneven", "Schools", "Pairs"]
+trials = cl.simulate.sweep(fake_trial, "lottery", LOTTERIES, REPS, seed=SEED + 2).rejection_rates()
+ax = cl.plots.survivors(trials, "The same outcomes need three different levels")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(in_pairs.iloc[0], 0.145, 0.18)
-assert cl.simulate.between(in_pairs.iloc[1], 0.045, 0.065)
+assert cl.simulate.between(trials.loc["Pupils"], 0.04, 0.06)
+assert cl.simulate.between(trials.loc["Pupils, uneven", "No clusters"], 0.22, 0.28)
+assert cl.simulate.between(trials.loc["Schools", "No clusters"], 0.45, 0.56)
+assert cl.simulate.between(trials.loc[LOTTERIES[:3]].drop("No clusters", level=1), 0.04, 0.065)
+assert cl.simulate.between(trials.loc["Pairs", "By school"], 0.145, 0.18)
+assert cl.simulate.between(trials.loc["Pairs", "By pair"], 0.045, 0.065)
 
 # %% [markdown]
-# By school, the test rejects three times too often, and the library warns of that when you fit it.
-# By pair it is right. The same happens, less strongly, in small strata: with $m$ schools in each,
-# CV1 by school finds the share $(m-1)/m$ of the variance.
-
-# %% [markdown]
-# ### The level belongs to the coefficient
+# Read the table row by row. With fair coins for **pupils**, White's standard error is enough,
+# although the errors are correlated. With **uneven** coins it is not. If one pupil is treated, hers
+# is probably a school with a high chance, so her schoolmate is probably treated too. Separate coins
+# do not suffice: they must have the same chance. When **schools** are randomised, White's test
+# finds an effect half of the time.
 #
-# Our three trials had the same test scores, and needed three different levels: none, the school and
-# the pair. A score is an error *times a regressor*. So two coefficients of one regression can need
-# different clusters, and no look at the residuals alone can tell you which. [Appendix
-# A](A_leverage_and_level.ipynb) has a wage equation in which that happens, and tests one level
-# against another.
+# The last row surprises most people. Treatment goes to 160 schools, and yet clustering by school
+# rejects three times too often. Take one **pair** of equally large schools, and follow the
+# arithmetic.
 #
-# Comparing standard errors is a first look at the scores. Petersen (2009, as cited in the survey)
-# published a *simulated* panel of 500 firms over 10 years for testing software. It has a firm
-# effect in both the regressor and the error, and no year effect.
+# - The pair's dummy subtracts the pair's mean, so $\tilde x = +\frac12$ in the treated school and
+#   $-\frac12$ in its partner.
+# - The dummy also forces the pair's residuals to add up to zero. If the treated school's total is
+#   10, the partner's is $-10$.
+# - So the two scores are $\frac12 \times 10 = 5$ and $-\frac12 \times -10 = 5$. They are not
+#   independent. They are *equal*.
+# - By school the meat gets $5^2 + 5^2 = 50$. By pair it gets $10^2 = 100$.
+#
+# Clustering by school finds half of the variance, however many pairs there are. The same happens,
+# less strongly, in small strata: with three schools in each it finds about two thirds. The rule
+# that covers all four rows is to **cluster on groups whose treatments were decided independently of
+# each other.**
+#
+# That argument assumed one effect for all. If the effect differs between schools, the scores are
+# correlated even under fair coins for pupils, as in Part 4 of notebook 2. Whether that calls for
+# clustering depends on what you want to learn, which is our next question.
+#
+# ### We have all 51 states. What is random?
+#
+# A standard error says how much the estimate would vary if we did the study again. Notebook 1 had
+# every state, and there are no others to draw. So what would "again" mean? There are three answers
+# (Abadie, Athey, Imbens and Wooldridge 2023).
+#
+# 1. **Other clusters could have been sampled.** This fits 160 schools out of thousands. It does not
+#    fit the states.
+# 2. **Nature could have dealt other shocks.** The states stay, but their crime waves might have run
+#    otherwise. This is the model of notebook 2.
+# 3. **Other states could have passed the law.** Every state has two paths, one with the law and one
+#    without, and we see only one. Even a census lacks half of the data.
+#
+# The placebo experiment was the third answer, carried out. We never touched the crime rates, and
+# drew only the law. Laws go to whole states, and clustering by state was right.
+#
+# The answers part when the effect differs between states. Suppose that you want the average effect
+# in *these* 51. A state with an unusually large effect then pushes the same way in every repetition
+# in which it is treated. Part of its push is not luck, but the sandwich squares all of it. We can
+# see the result by giving each state an effect of its own, with an average of zero over the 51.
 
 # %%
-firms = cl.ols("y ~ x", cl.datasets.load("petersen"), cov="HC1")
-three_levels = {"White": firms} | {c: firms.with_inference(cluster=c) for c in ("firm", "year")}
-firm_errors = pd.Series({name: f.bse["x"] for name, f in three_levels.items()})
-firm_errors.to_frame("standard error, simulated panel").round(4)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-cl.check(
-    "Petersen's simulated panel", library=firm_errors, published=["0.0284", "0.0506", "0.0334"]
+states = cl.datasets.load("guns")
+own_effect = states["state"].map(
+    dict(zip(states["state"].unique(), np.linspace(-1, 1, 51), strict=True))
 )
 
+
+def these_states(rng):
+    panel = cl.simulate.placebo_law(rng, states)
+    panel["crime"] = np.log(panel["violent"]) + own_effect * panel["placebo"]
+    return {
+        "CV1": cl.ols("crime ~ placebo | state + year", panel, cluster="state").pvalues["placebo"]
+    }
+
+
+census = cl.simulate.run(these_states, REPS, seed=SEED + 3).rejection_rates()
+census.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(census, 0.005, 0.025)
+
 # %% [markdown]
-# Clustering by firm nearly doubles the standard error. Clustering by year moves it a little, which
-# with ten clusters may well be noise. Notebook 5 clusters on both at once.
+# The test now rejects well under 5% of the time. With many clusters that is the general result: for
+# the clusters that you have, the sandwich errs only on the side of caution. For a claim about
+# clusters beyond your sample, differing effects *are* luck, and it is right to count them.
+# [Appendix B](B_design_and_randomization.ipynb) derives this.
+#
+# ### Five studies to judge
+#
+# Ask two questions of each. Whose treatments were decided together? Whom were you meant to learn
+# about, and how were they sampled? Give the finest level that is right.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** In one district, a charity tosses a coin for each of the 120 villages, and gives
@@ -575,10 +571,121 @@ cl.mark("stoves-in-villages", answer)
 #
 # </details>
 
-# %% [markdown]
-# ## Part 3. Fixed effects
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** You draw 3,000 unemployed people at random from a national register, and toss a
+# fair coin for each to decide who gets training. Wages are strongly correlated within states, and a
+# referee asks you to cluster. Is the right level `"none"`, `"county"` or `"state"`?
+#
+# <details><summary>Hint</summary>
+#
+# Which of the four lotteries is this?
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("training-by-coin", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# People were sampled and treated one by one, with the same chance. Their scores are uncorrelated,
+# whatever their wages do. Clustering by state would only make the standard error noisier, and too
+# large if the effect differs by state.
+#
+# ```python
+# answer = "none"
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** Thirty of 200 cities begin to tax soft drinks, and keep the tax. You have weekly
+# sales for every shop, and include shop and week effects. Should you cluster by `"shop"`,
+# `"city-week"`, `"city"` or `"week"`?
+#
+# <details><summary>Hint</summary>
+#
+# Who decided, and for how long?
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("tax-on-soft-drinks", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The city decided for all of its shops and all later weeks. The shop effects remove each shop's
+# usual level, and not a city's drift.
+#
+# ```python
+# answer = "city"
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** In each of 60 districts, two clinics of like size join a trial, and a coin decides
+# which gets new software. You regress patients' waiting times on the software and a dummy for each
+# district. Should you cluster by `"patient"`, `"clinic"` or `"district"`?
+#
+# <details><summary>Hint</summary>
+#
+# If you know that one clinic was treated, what do you know of the other?
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("two-clinics-a-district", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# A district is a pair. With its dummy in the model, its two clinics have the same score, and
+# clustering by clinic would find half of the variance.
+#
+# ```python
+# answer = "district"
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 6.** You sample 100 of a country's 5,000 schools. In each, every pupil tosses a fair
+# coin for extra tuition. Tuition works much better in some schools than in others, and the ministry
+# wants its mean effect in the country. Is the right level `"none"` or `"school"`?
+#
+# <details><summary>Hint</summary>
+#
+# If you did the study again, what would change besides the coins?
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("tuition-in-sampled-schools", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The lottery alone would need no clusters. But another sample would hold other schools, with other
+# effects, and the estimate would move with them. Had the ministry asked only about these 100
+# schools, White's standard error would have done.
+#
+# ```python
+# answer = "school"
+# ```
+#
+# </details>
 
 # %% [markdown]
+# ## Part 3. Fixed effects
+#
+# *About 35 minutes.*
+#
 # ### Dummies or demeaning: the same slope
 #
 # Give each cluster its own intercept:
@@ -600,101 +707,54 @@ cl.mark("stoves-in-villages", answer)
 # where the dots mark demeaning, and so CV0 is the same as well. A regressor that is constant within
 # clusters is wiped out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but
 # $\beta$ is.
-
-# %% [markdown]
-# ### Not the same factor
 #
-# The two differ in what they count as $K$. With $k$ slopes and clusters of $n$ rows, so that
-# $N = nG$,
+# ### A trap in the small-sample factor
+#
+# The two regressions differ in what they count as $K$. Take clusters of $n$ rows, so that $N = nG$,
+# and a few slopes. The second factor of CV1 is then
 #
 # $$
-# \text{dummies: } \frac{N-1}{N-G-k} \approx \frac{n}{n-1},
-# \qquad \text{demeaning: } \frac{N-1}{N-1-k} \approx 1 .
+# \text{with dummies: } \frac{N-1}{N-K} \approx \frac{nG}{nG - G} = \frac{n}{n-1},
+# \qquad \text{after demeaning: } \frac{N-1}{N-K} \approx 1 .
 # $$
 #
 # With two rows in each cluster the variances differ by a factor of 2, and with three by 3/2,
-# however large $G$ is. Which is right? The purpose of the factor is to undo the shrinking of
-# residuals. But $\ddot X_g'\iota = 0$, so the score $\ddot X_g'(u_g - \iota\bar u_g)$ equals
-# $\ddot X_g'u_g$. Estimating $\alpha_g$ takes nothing from the score, and there is nothing to undo.
-# **Demeaning has it right.** `absorb=` follows it, and `cl.Clustered(effects="all")` gives the
-# other count.
-#
-# For the *iid* variance it is the other way round. There we need $\sigma^2$, the demeaned errors do
-# have the smaller variance $\sigma^2(n-1)/n$, and we must divide by $N - G - k$.
-#
-# We check both counts on 300 simulated clusters of two rows, from the random-effects model of
-# notebook 2.
+# however large $G$ is. You can fall into this with statsmodels, which has no way to absorb effects
+# and counts every column of `C(g)`. Here are 300 simulated clusters of two rows.
 
 # %%
-pairs = cl.simulate.random_effects(SEED, sizes=[2] * 300, rho=0.2, rho_x=0.5)
-demeaned = pairs[["x", "y"]] - pairs.groupby("g")[["x", "y"]].transform("mean")
-x_dd, y_dd = demeaned[["x"]].to_numpy(), demeaned["y"].to_numpy()
-u_dd = y_dd - x_dd @ np.linalg.solve(x_dd.T @ x_dd, x_dd.T @ y_dd)
-cv0 = sandwich(x_dd, u_dd, pairs["g"].to_numpy()).item()
-
-absorbed = cl.ols("y ~ x", pairs, absorb="g", cluster="g")
-in_full = absorbed.with_inference(cl.Clustered(effects="all"))
+twins = cl.simulate.random_effects(SEED, sizes=[2] * 300, rho=0.2, rho_x=0.5)
+g, by_g = twins["g"].to_numpy(), {"cov_type": "cluster", "cov_kwds": {"groups": twins["g"]}}
+within = pd.DataFrame({name: demean(twins[name].to_numpy(), g) for name in "xy"})
+_, A, scores = ols(np.column_stack([np.ones(600), within["x"]]), within["y"].to_numpy())
 cl.check(
-    "Simulated pairs: variance by demeaning, and with dummies",
-    by_hand=cv0 * 300 / 299 * 599 / np.array([600 - 2, 600 - 301]),
-    library=[absorbed.bse["x"] ** 2, in_full.bse["x"] ** 2],
+    "Simulated: the standard error after demeaning",
+    by_hand=np.sqrt(cv1(A, scores, g)[1, 1]),
+    library=cl.ols("y ~ x | g", twins, cluster="g").bse["x"],
+    statsmodels=smf.ols("y ~ x", within).fit(**by_g).bse["x"],
 )
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-by_g = {"cov_type": "cluster", "cov_kwds": {"groups": pairs["g"]}}
-within, dummies = smf.ols("y ~ x", demeaned).fit(**by_g), smf.ols("y ~ x + C(g)", pairs).fit(**by_g)
-cl.check(
-    "The same",
-    library=[absorbed.bse["x"] ** 2, in_full.bse["x"] ** 2],
-    statsmodels=[r.cov_params().loc["x", "x"] for r in (within, dummies)],
-)
-
-# %% [markdown]
-# To see which count is right, we need a case in which the true variance is known. Take 200 clusters
-# of $n$ rows, with independent standard normal $x_{ig}$ and
-# $y_{ig} = \sqrt{0.5}\,a_g + \sqrt{0.5}\,e_{ig}$. Demeaning removes $a_g$, so the true variance of
-# the slope is $0.5/\ddot x'\ddot x$.
-
-
-# %% exhibits={"dummies_figure": "figure"}
-def variance_estimates(rng, n):
-    data = cl.simulate.random_effects(rng, sizes=[n] * 200, rho=0.5, rho_x=0)
-    x = data["x"] - data.groupby("g")["x"].transform("mean")
-    truth = 0.5 / (x @ x)
-    within = cl.ols("y ~ x", data, absorb="g", cluster="g")
-    counted = within.with_inference(cl.Clustered(effects="all"))
-    return {
-        "Counting the dummies": counted.bse["x"] ** 2 / truth,
-        "Not counting them": within.bse["x"] ** 2 / truth,
-    }
-
-
-bias = cl.simulate.sweep(variance_estimates, "n", [2, 3, 5, 10], REPS // 4, seed=SEED + 3).means()
-mean = bias["mean"].unstack()
-ax = cl.plots.lines(
-    mean,
-    "Counting the dummies overstates the variance "
-    f"(Monte Carlo s.e. under {bias['mc_error'].max():.2f})",
-    xlabel="Rows per cluster",
-    ylabel="Mean estimate / true variance",
-)
+dummies = smf.ols("y ~ x + C(g)", twins).fit(**by_g)
+print(f"statsmodels with C(g): {dummies.cov_params().loc['x', 'x'] ** 0.5:.4f}")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(bias.xs("Not counting them", level="method"), 0.98, 1.02)
-cl.check(
-    "Clusters of 2 and 3", ratio=(mean.iloc[:, 0] / mean.iloc[:, 1])[:2], published=["2", "1.5"]
-)
+assert round(dummies.cov_params().loc["x", "x"] / cv1(A, scores, g)[1, 1], 1) == 2
 
 # %% [markdown]
-# A cluster with one row is fitted exactly by its dummy and says nothing about $\beta$. `absorb=`
-# drops such *singletons* and reports them, since they would otherwise inflate $G$.
+# The same slope, the same residuals, and a standard error that is 41% larger. Which is right? The
+# purpose of the factor is to undo the shrinking of residuals. Estimating $\alpha_g$ subtracts the
+# same number, $\bar u_g$, from all of a cluster's errors. But the demeaned regressor adds up to
+# zero in the cluster, so that number drops out of the score:
 #
-# Textbooks do not agree on whether to count the dummies in $K$. [Appendix
-# C](C_classic_studies.ipynb) reproduces one famous table that needs each.
-
-# %% [markdown]
+# $$
+# \ddot X_g'(u_g - \iota\bar u_g) = \ddot X_g'u_g .
+# $$
+#
+# Estimating $\alpha_g$ takes nothing from the score, and there is nothing to undo. **Demeaning has
+# it right.** The library's bar follows it, and also drops clusters of one row, which say nothing
+# about $\beta$ and would inflate $G$. (For the *iid* variance it is the other way round. That needs
+# $\sigma^2$, the demeaned errors really are smaller, and the dummies must be counted.)
+#
 # ### Fixed effects do not replace clustering
 #
 # It is often said that the dummies soak up the correlation. They do if it comes from a shock that
@@ -711,49 +771,41 @@ cl.check(
 # most is such a shock.
 #
 # What is left matters if it makes the *scores* correlated, that is, if the rows that feel the shock
-# most also have unusual regressors. We simulate 60 clusters of 30 rows,
+# most also have unusual regressors. We simulate 60 clusters of 30 rows. Both $x$ and $y$ are a
+# cluster's shock times a loading, plus noise, and all shocks are independent standard normals. A
+# loading is either 1 for all rows, or drawn between 0 and 2.
 #
-# $$
-# x_{ig} = \kappa_{ig}b_g + v_{ig}, \qquad y_{ig} = \lambda_{ig}a_g + e_{ig},
-# $$
-#
-# with independent standard normal $a$, $b$, $e$ and $v$. At first every loading is 1. Then we draw
-# the error's loadings $\lambda_{ig}$ uniformly between 0 and 2. Last, we give the regressor those
-# same loadings, $\kappa_{ig} = \lambda_{ig}$.
+# **Predict.** Are unequal loadings in the error enough to break White's test?
 
 
 # %% exhibits={"loadings_figure": "figure", "loadings": "100 * left.rate.unstack()"}
 def after_demeaning(rng, unequal):
     g = np.repeat(np.arange(60), 30)
-    drawn = rng.uniform(0, 2, len(g))
-    in_error = 1 if unequal == "nowhere" else drawn
-    in_regressor = drawn if unequal == "in both" else 1
-    x = in_regressor * rng.normal(size=60)[g] + rng.normal(size=len(g))
-    y = in_error * rng.normal(size=60)[g] + rng.normal(size=len(g))
-    within = cl.ols("y ~ x", {"x": x, "y": y, "g": g}, absorb="g", cluster="g")
-    return {cov: within.with_inference(cov).pvalues["x"] for cov in ("iid", "HC1", "CV1")}
+    loading = rng.uniform(0, 2, 1800)
+    x = (loading if unequal == "In both" else 1) * rng.normal(size=60)[g] + rng.normal(size=1800)
+    y = (loading if unequal != "Nowhere" else 1) * rng.normal(size=60)[g] + rng.normal(size=1800)
+    fit = cl.ols("y ~ x | g", {"x": x, "y": y, "g": g}, cluster="g")
+    return {cov: fit.with_inference(cov).pvalues["x"] for cov in ("HC1", "CV1")}
 
 
-CASES = ["nowhere", "in the error", "in both"]
+CASES = ["Nowhere", "In the error", "In both"]
 left = cl.simulate.sweep(after_demeaning, "unequal", CASES, REPS, seed=SEED + 4).rejection_rates()
-row = cl.plots.each_method(
-    left, "Fixed effects fail when the same rows feel both shocks most", "Unequal loadings"
-)
+ax = cl.plots.survivors(left, "Dummies fail if the same rows feel both shocks most")
 
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.simulate.between(left.loc[CASES[:2]], 0.04, 0.06)
-assert cl.simulate.between(left.loc["in both", "CV1"], 0.04, 0.06)
-assert cl.simulate.between(left.loc["in both"].iloc[:2], 0.22, 0.26)
+assert cl.simulate.between(left.loc["In both", "CV1"], 0.04, 0.06)
+assert cl.simulate.between(left.loc["In both", "HC1"], 0.22, 0.26)
 
 # %% [markdown]
-# Loadings that are unrelated to the regressor do no harm. When the regressor shares them, the usual
-# test rejects over a fifth of the time in spite of the fixed effects. That is the normal case in
-# a panel, where a law and a state's shocks both persist, as in notebook 1. CV1 is right in all
-# three.
-
-# %% [markdown]
-# ### Heteroskedasticity alone: Stock and Watson
+# Loadings that are unrelated to the regressor do no harm. When the regressor shares them, White's
+# test rejects four or five times too often in spite of the fixed effects. That is the normal case
+# in a panel, where a law and a state's shocks both persist, as in notebook 1. It also happens if a
+# school's classrooms have shocks and treatments of their own, which the school's dummy cannot
+# remove. CV1 is right in all three rows.
+#
+# ### Even without correlation, White's estimator fails here
 #
 # Suppose that the errors in (9) really are independent, with unequal variances $\sigma_t^2$ within
 # a unit of $T$ rows. The meat should be $\sum \ddot x_t\ddot x_t'\sigma_t^2$, and White would put
@@ -765,79 +817,49 @@ assert cl.simulate.between(left.loc["in both"].iloc[:2], 0.22, 0.26)
 # = \frac{T-2}{T}\,\sigma_t^2 + \frac{\bar\sigma^2}{T} .
 # $$
 #
-# Summing over $t$ gives $(T-1)\bar\sigma^2$, so $\hat\sigma^2 = \sum_t\hat u_t^2/(T-1)$ estimates
-# $\bar\sigma^2$. Solving the display for $\sigma_t^2$ gives the remedy:
+# Stock and Watson (2008) solve this for $\sigma_t^2$. Summing over $t$ gives $(T-1)\bar\sigma^2$,
+# so $\hat\sigma^2 = \sum_t\hat u_t^2/(T-1)$ estimates $\bar\sigma^2$, and then
 #
 # $$
 # \hat\sigma_t^2 = \frac{T\hat u_t^2 - \hat\sigma^2}{T-2} .
 # $$
 #
-# To allow for the $k$ slopes, multiply $T\hat u_t^2$ by $(N-G)/(N-G-k)$. For $T = 2$ no remedy is
-# needed, since both rows have the same $\ddot x_t\ddot x_t'$ and only the sum of their variances
-# matters.
-#
-# We try it on $x_{gt} \sim N(0,1)$ and $y_{gt} \sim N\big(0,\; 1/(0.1 + x_{gt}^2)\big)$, all
-# independent.
+# (For $T = 2$ no remedy is needed, since both rows have the same $\ddot x_t\ddot x_t'$.)
+# statsmodels lacks this estimator, so we check its promise instead. We simulate 100 units of four
+# rows, with standard normal $x$ and $\sigma_t^2 = 1/(0.1 + x_t^2)$, and divide each estimate by the
+# true variance.
 
 
-# %%
-def heteroskedastic_panel(rng, units=300, T=4):
-    data = cl.simulate.random_effects(rng, sizes=[T] * units, rho=0, rho_x=0)
-    return data.assign(y=data["y"] / np.sqrt(0.1 + data["x"] ** 2))
+# %% exhibits={"over_the_truth": "ratio"}
+def over_the_truth(rng):
+    x, g = rng.normal(size=400), np.repeat(np.arange(100), 4)
+    variance, x_dd = 1 / (0.1 + x**2), demean(x, g)
+    fit = cl.ols("y ~ x | g", {"x": x, "y": rng.normal(0, variance**0.5), "g": g}, cluster="g")
+    truth = x_dd**2 @ variance / (x_dd @ x_dd) ** 2
+    return {c: fit.with_inference(c).bse["x"] ** 2 / truth for c in ("HC1", "stock-watson", "CV1")}
 
 
-panel, n, T = heteroskedastic_panel(SEED), 300, 4
-corrected = cl.ols("y ~ x", panel, absorb="g", cov="stock-watson")
-x = panel["x"].to_numpy().reshape(n, T)
-x, e = x - x.mean(axis=1, keepdims=True), corrected.resid.to_numpy().reshape(n, T)
-allowance = (n * T - n) / (n * T - n - 1)
-sigma2 = (allowance * T * e**2 - (e**2).sum(axis=1, keepdims=True) / (T - 1)) / (T - 2)
-by_hand = np.sum(x**2 * sigma2) / np.sum(x**2) ** 2
-cl.check("Stock-Watson variance, simulated", by_hand=by_hand, library=corrected.bse["x"] ** 2)
-
-# %% [markdown]
-# No other package that we test against has this estimator, so we check its promise instead: in a
-# simulation, where the true variance is known, it should be right on average.
-
-
-# %%
-def over_the_truth(rng, T):
-    data = heteroskedastic_panel(rng, 100, T)
-    within = cl.ols("y ~ x", data, absorb="g", cluster="g")
-    x = data["x"] - data.groupby("g")["x"].transform("mean")
-    truth = (x**2 / (0.1 + data["x"] ** 2)).sum() / (x @ x) ** 2
-    return {
-        c: within.with_inference(c).bse["x"] ** 2 / truth for c in ("HC1", "stock-watson", "CV1")
-    }
-
-
-study = cl.simulate.sweep(over_the_truth, "T", [4, 30], REPS // 2, seed=SEED + 5)
-ratio = study.means().assign(spread=study.results.groupby("T").std().stack())
+ratio = cl.simulate.run(over_the_truth, REPS // 2, seed=SEED + 5).means()
 ratio.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(ratio.loc[4, "HC1"], 1.2, 1.7) and cl.simulate.between(
-    ratio.loc[30, "HC1"], 1.05, 1.3
-)
-assert cl.simulate.between(ratio.drop("HC1", level="method"), 0.97, 1.03)
-assert 2 * ratio.loc[(30, "stock-watson"), "spread"] < ratio.loc[(30, "CV1"), "spread"]
+assert cl.simulate.between(ratio.loc["HC1"], 1.2, 1.7)
+assert cl.simulate.between(ratio.drop("HC1"), 0.97, 1.03)
 
 # %% [markdown]
-# The table divides each estimate by the true variance, and `spread` is that ratio's standard
-# deviation. In this design HC1 is far too large with four periods, and still too large with thirty.
-# Stock and Watson's estimator is right on average, and so is CV1. In the longer panel CV1 varies
-# far more from sample to sample. But it would also survive serial correlation, and that makes it
-# the usual choice.
+# In this design White's estimator is far too large. Stock and Watson's is right on average, and so
+# is CV1, which did not count the dummies. CV1 would also survive serial correlation, and that makes
+# it the usual choice.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3.** Write the fixed-effects estimator for one regressor, and return its CV1 standard
+# **Exercise 7.** Write the fixed-effects estimator for one regressor, and return its CV1 standard
 # error with the right count of $K$. Apply it to the test scores and `ses`, with school effects.
 #
 # <details><summary>Hint</summary>
 #
-# `v - v.groupby(cluster).transform("mean")` demeans a column. With one regressor the bread is
-# $1/\ddot x'\ddot x$, and $K = 2$.
+# Demean both columns first. With one regressor the bread is a number. What is $K$ in the check
+# above?
 #
 # </details>
 
@@ -853,7 +875,7 @@ within_se(hsb["ses"], hsb["mathach"], hsb["school"])
 # <details><summary>Solution</summary>
 #
 # The result is about a fifth larger than the usual standard error, in spite of the school effects.
-# The slope on `ses` differs between schools, and that is a shock whose loading is `ses` itself.
+# The slope on `ses` differs between schools, which acts like a shock whose loading is `ses` itself.
 #
 # ```python
 # def within_se(x, y, cluster):
@@ -875,9 +897,141 @@ by_school = cl.ols("mathach ~ ses | school", hsb, cluster="school")
 assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] < 1.25
 
 # %% [markdown]
-# ## Part 4. Long panels, surveys and the bootstrap
+# ## Part 4. Surveys, the bootstrap and long panels
+#
+# *About 30 minutes.*
+#
+# ### Weights
+#
+# A survey may interview one in 1,000 people of one group, and one in 100 of another. A *sampling
+# weight* $w_i$ says for how many people row $i$ stands. If we had the whole population, OLS would
+# minimise its sum of squared errors. Our best guess at that sum is $\sum_i w_i(y_i - x_i'\beta)^2$,
+# and minimising it is **weighted least squares**.
+#
+# It needs no new algebra. Since
+# $w_i(y_i - x_i'\beta)^2 = (\sqrt{w_i}\,y_i - \sqrt{w_i}\,x_i'\beta)^2$, it is OLS after each row
+# has been multiplied by $\sqrt{w_i}$. So the bread is $(\sum_i w_ix_ix_i')^{-1}$, a row's score is
+# $w_ix_iu_i$, and the sandwich is as before.
+#
+# We estimate the share of Americans with high cholesterol, from the National Health and Nutrition
+# Examination Survey of 2009-2010. To save travel, it drew a few areas, the *primary sampling units*
+# (PSUs), and interviewed people there. The PSUs are our clusters.
+
+# %%
+people = cl.datasets.load("nhanes").dropna()
+root, psu = (
+    np.sqrt(people["weight"].to_numpy()),
+    people.groupby(["stratum", "psu"]).ngroup().to_numpy(),
+)
+share, A, scores = ols(root[:, None], root * people["high_cholesterol"].to_numpy())
+weighted = cl.ols("high_cholesterol ~ 1", people, weights="weight", cluster=psu)
+model = smf.wls("high_cholesterol ~ 1", people, weights=people["weight"])
+cl.check(
+    "Standard error with weights and PSUs",
+    by_hand=np.sqrt(cv1(A, scores, psu)),
+    library=weighted.bse,
+    statsmodels=model.fit(cov_type="cluster", cov_kwds={"groups": psu}).bse,
+)
 
 # %% [markdown]
+# ### Strata
+#
+# The PSUs were not drawn from the whole country at once. It was first cut into **strata**, and two
+# or three PSUs were drawn in each. That helps. Suppose that cholesterol is high in one stratum and
+# low in another. A free draw might by bad luck take all of its PSUs from the first. A stratified
+# draw never does, so differences *between* strata cannot make one sample differ from another.
+#
+# The meat should therefore count only the differences *within* each stratum. Take one stratum with
+# $G_1$ PSUs, whose scores have the mean $\bar s$. Its total score is a sum of $G_1$ independent
+# draws, so its variance is $G_1$ times that of one draw. We estimate the latter by a sample
+# variance, and the stratum adds to the meat
+#
+# $$
+# G_1 \times \frac{1}{G_1 - 1}\sum_{g\ \text{in the stratum}}(\hat s_{g} - \bar s)(\hat s_{g} - \bar s)' .
+# $$
+#
+# Each stratum spends one degree of freedom on its mean, which leaves PSUs minus strata. A stratum
+# with a single PSU has no sample variance, and the library refuses it unless you choose a rule.
+# statsmodels has no strata.
+
+# %%
+meat = 0
+for stratum in people["stratum"].unique():
+    rows = people["stratum"].to_numpy() == stratum
+    totals = pd.Series(scores[rows, 0]).groupby(psu[rows]).sum()
+    meat += len(totals) * totals.var(ddof=1)
+survey = weighted.with_inference(cl.Survey("psu", "stratum"))
+cl.check("Standard error with strata as well", by_hand=A * np.sqrt(meat), library=survey.bse)
+print(
+    f"Share {share[0]:.3f}. Simple random sample: {np.sqrt(share * (1 - share) / len(psu))[0]:.5f}"
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+simple = share * (1 - share) / len(psu)
+assert simple < survey.bse.item() ** 2 < weighted.bse.item() ** 2
+assert round((survey.bse.item() ** 2 / simple).item(), 1) == 2.3
+
+# %% [markdown]
+# The true variance is 2.3 times that of a simple random sample of the same size. That ratio is the
+# survey's *design effect*. Weights and clusters cost precision, and strata win some of it back.
+# Ignoring strata, as economists often do, thus tends to err on the safe side.
+#
+# ### The block bootstrap
+#
+# A bootstrap imitates the sampling. The independent draws were clusters, so it draws $G$ whole
+# clusters with replacement, estimates $\beta^*$, repeats, and takes the variance of the estimates.
+# It is also called the *pairs* bootstrap, because it draws $y_g$ and $X_g$ together, and that is
+# the library's name for it.
+#
+# It is the sandwich in disguise. With sums over the $G$ clusters that were drawn, repeats included,
+#
+# $$
+# \beta^* - \hat\beta = \Big(\sum_{\text{drawn}} X_g'X_g\Big)^{-1}\sum_{\text{drawn}}\hat s_g \approx \sum_{\text{drawn}} A\hat s_g .
+# $$
+#
+# So a draw adds up $G$ pushes, each picked at random from the real ones. One pick has mean zero,
+# and its variance is the average squared push. The variance of $G$ picks is the *sum* of the
+# squared pushes, which is CV0.
+#
+# Our function draws the rows, and leaves it to you what to compute on them. A cluster that is drawn
+# twice gets two labels, which notebook 4 will need.
+
+
+# %%
+def pairs_bootstrap(statistic: Callable, cluster: Array, reps: int, seed: int) -> Array:
+    """`statistic(rows, copy)` on `reps` samples, each of G clusters drawn with replacement.
+
+    `rows` holds the positions of the sample's rows, and `copy` their new clusters, 0 to G - 1.
+    """
+    members = [np.flatnonzero(cluster == g) for g in np.unique(cluster)]
+    G, draws = len(members), []
+    for drawn in np.random.default_rng(seed).integers(G, size=(reps, G)):
+        rows = np.concatenate([members[g] for g in drawn])
+        copy = np.repeat(np.arange(G), [len(members[g]) for g in drawn])
+        draws.append(statistic(rows, copy))
+    return np.array(draws)
+
+
+# %%
+X = np.column_stack([np.ones(len(y)), hsb["ses"], hsb["sector"]])
+draws = pairs_bootstrap(lambda rows, copy: ols(X[rows], y[rows])[0], school, 999, SEED)
+cl.check(
+    "Bootstrap standard errors",
+    by_hand=draws.std(axis=0, ddof=1),
+    library=cl.pairs_bootstrap(fit, reps=999, seed=SEED).bse,
+)
+print("CV0:", np.sqrt(np.diag(sandwich(*ols(X, y)[1:], school))).round(3))
+
+# %% tags=["guard"]
+# Checks on the text.
+assert np.allclose(draws.std(axis=0), fit.bse, rtol=4 / np.sqrt(2 * 999))
+
+# %% [markdown]
+# The bootstrap and the sandwich agree, up to the luck of 999 draws. (statsmodels has no cluster
+# bootstrap.) So this bootstrap earns its keep where a formula is hard to get. It is no remedy for
+# few clusters.
+#
 # ### Many rows in each cluster
 #
 # Our argument fixed the cluster size and let $G$ grow. What if the number of periods $T$ grows too?
@@ -886,184 +1040,19 @@ assert 1.15 < by_school.bse["ses"] / by_school.with_inference("iid").bse["ses"] 
 #
 # $$
 # \text{equicorrelated: } \frac{\sigma^2[1 + \rho(T-1)]}{GT} \to \frac{\rho\sigma^2}{G},
-# \qquad \text{AR(1): } \approx \frac{\sigma^2}{GT}\cdot\frac{1+\rho}{1-\rho},
+# \qquad \text{AR(1): } \approx \frac{\sigma^2}{GT}\cdot\frac{1+\phi}{1-\phi},
 # $$
 #
-# where the second uses $1 + 2\sum_{s \ge 1}\rho^s = (1+\rho)/(1-\rho)$. If the correlation fades as
-# fast as this, the estimate converges at the rate $\sqrt{GT}$. If it does not fade at all, the rate
-# is only $\sqrt G$. Christian Hansen (2007a, as cited in the survey) shows that we need not know
-# which: the scores grow at just the matching rate, and (7) is valid in both cases. We check that on
-# 50 units whose errors have $\rho = 0.5$ in either pattern.
-
-
-# %%
-def long_panel(rng, T):
-    shared = cl.simulate.random_effects(rng, sizes=[T] * 50, rho=0.5)
-    fading = cl.simulate.ar1(rng, sizes=[T] * 50, rho=0.5)
-    return {
-        "Equicorrelated": cl.ols("y ~ 1", shared, cluster="g").bse.item() ** 2,
-        "AR(1)": cl.ols("y ~ 1", fading, cluster="g").bse.item() ** 2,
-    }
-
-
-periods = [2, 8, 32, 128]
-estimated = cl.simulate.sweep(long_panel, "T", periods, REPS // 4, seed=SEED + 6).means()
-estimated = estimated["mean"].unstack()
-ax = cl.plots.lines(
-    np.sqrt(estimated),
-    "CV1 follows the true standard error (dotted) at either rate",
-    "Periods",
-    "Clustered standard error",
-)
-for errors in ("equicorrelated", "ar1"):
-    ax.plot(periods, [np.sqrt(cl.variance_of_mean(T, 0.5, errors) / 50) for T in periods], "k:")
-ax.set(xscale="log", yscale="log")
-ax.minorticks_off()
-ticks = ax.set_xticks(periods, periods), ax.set_yticks([0.025, 0.05, 0.1], [0.025, 0.05, 0.1])
-
-# %% tags=["guard"]
-# Checks on the text.
-cl.check(
-    "Variance of the mean (x 100)",
-    theory=[
-        [2 * cl.variance_of_mean(T, 0.5, e) for e in ("equicorrelated", "ar1")] for T in periods
-    ],
-    mean_of_cv1=100 * estimated[["Equicorrelated", "AR(1)"]],
-    rtol=4 * np.sqrt(2 / 49 / (REPS // 4)),  # four Monte Carlo standard errors
-)
-
-# %% [markdown]
-# ### Surveys: weights, clusters and strata
+# where the second uses $1 + 2\sum_{d \ge 1}\phi^d = (1+\phi)/(1-\phi)$. If the correlation fades as
+# fast as this, more periods keep helping, and the estimate converges at the rate $\sqrt{GT}$. If it
+# does not fade at all, the rate is only $\sqrt G$.
 #
-# A large survey first divides the country into **strata**. In each stratum $h$ it draws $n_h$
-# areas, the **primary sampling units** (PSUs), and interviews people there. Sampling weights $w_i$
-# undo unequal chances of selection, so the score of a PSU is $\sum_i w_i x_i u_i$ and the bread is
-# $(\sum_i w_ix_ix_i')^{-1}$.
-#
-# The PSUs are clusters. The strata work the other way: every possible sample has $n_h$ PSUs from
-# stratum $h$, so differences *between* strata cannot make one sample differ from another. The total
-# score is a sum of independent stratum totals, and each total is a sum of $n_h$ independent draws.
-# Its variance is $n_h$ times that of one draw, which we estimate by a sample variance:
-#
-# $$
-# \hat B = \sum_h \frac{n_h}{n_h - 1}\sum_{g \in h}(\hat s_{g} - \bar s_h)(\hat s_{g} - \bar s_h)' .
-# $$
-#
-# Each stratum spends one degree of freedom on its mean, which leaves PSUs minus strata. A stratum
-# with a single PSU has no sample variance, and the library refuses it unless you choose a rule with
-# `single_psu=`. We estimate the share of Americans with high cholesterol from the 2009-2010
-# National Health and Nutrition Examination Survey.
-
-# %%
-people = cl.datasets.load("nhanes").dropna()
-w, high = people["weight"], people["high_cholesterol"]
-share = w @ high / w.sum()
-scores = (w * (high - share)).groupby([people["stratum"], people["psu"]]).sum()
-meat = sum(len(s) * s.var(ddof=1) for _, s in scores.groupby("stratum"))
-
-survey = cl.ols("high_cholesterol ~ 1", people, weights="weight", cov=cl.Survey("psu", "stratum"))
-cl.check("Survey standard error", by_hand=np.sqrt(meat) / w.sum(), library=survey.bse)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-# statsmodels has no strata. With one stratum, the formula must reduce to its clustered one.
-area = people.groupby(["stratum", "psu"]).ngroup()
-weighted = smf.wls("high_cholesterol ~ 1", people, weights=w)
-cl.check(
-    "The same without strata",
-    library=survey.with_inference(cl.Survey(area)).bse,
-    statsmodels=weighted.fit(cov_type="cluster", cov_kwds={"groups": area}).bse,
-)
-
-# %% [markdown]
-# The **design effect** is the variance under the actual design over that of a simple random sample
-# of the same size.
-
-# %%
-errors = pd.Series(
-    {
-        "Simple random sample": np.sqrt(share * (1 - share) / len(people)),
-        "Weights": survey.with_inference(cov="HC1").bse.item(),
-        "Weights and PSUs": survey.with_inference(cl.Survey("stratum:psu")).bse.item(),
-        "Weights, PSUs and strata": survey.bse.item(),
-    }
-)
-pd.DataFrame({"standard error": errors, "design effect": (errors / errors.iloc[0]) ** 2}).round(4)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert errors.iloc[0] < errors.iloc[1] < errors.iloc[3] < errors.iloc[2]
-
-# %% [markdown]
-# Weights and clusters cost precision, and strata win some of it back. Ignoring strata, as
-# economists often do, thus tends to err on the safe side. The gain is usually largest for means and
-# smaller for regression coefficients (Bhattacharya 2005, as cited in the survey).
-
-# %% [markdown]
-# ### The block bootstrap
-#
-# A bootstrap imitates the sampling. The independent draws were clusters, so it draws $G$ whole
-# clusters with replacement, estimates $\beta^*$, repeats, and takes the variance of the estimates.
-# It is also called the *pairs* bootstrap, because it draws $y_g$ and $X_g$ together, and that is
-# the library's name for it.
-#
-# It is the sandwich in disguise. If cluster $g$ is drawn $m_g$ times, then
-#
-# $$
-# \beta^* - \hat\beta = \Big(\sum_g m_g X_g'X_g\Big)^{-1}\sum_g m_g\hat s_g \approx A\sum_g m_g\hat s_g .
-# $$
-#
-# The last sum consists of $G$ independent draws from the scores, which have mean zero and variance
-# $\frac1G\sum_g\hat s_g\hat s_g'$. Its variance is therefore $\hat B$, and that of $\beta^*$ is
-# about CV0. The bootstrap earns its keep where a formula is hard to get, not where clusters are
-# few.
-
-# %%
-members = [np.flatnonzero(school == g) for g in np.unique(school)]
-estimates = []
-for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
-    rows = np.concatenate([members[g] for g in drawn])
-    estimates.append(np.linalg.solve(X[rows].T @ X[rows], X[rows].T @ y[rows]))
-
-boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
-cl.check("Bootstrap standard errors", by_hand=np.std(estimates, axis=0, ddof=1), library=boot.bse)
-
-# %% tags=["guard"]
-# Checks on the text.
-cl.check(
-    "The same, against the sandwich", bootstrap=boot.bse, cv1=fit.bse, rtol=4 / np.sqrt(2 * 999)
-)
-
-# %% [markdown]
-# The approximation needs clusters that resemble one another. The price of 74 cars against their
-# weight, with 23 manufacturers as clusters, is at the edge of that.
-
-# %%
-cars = cl.datasets.load("auto")
-prices = cl.ols("price ~ weight", cars, cluster="manufacturer")
-three = cl.compare(prices, "weight", seed=SEED).table.loc[["iid", "CV1, t(G-1)", "Pairs bootstrap"]]
-three.round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert (three["se"].iloc[0] < 0.68 * three["se"].iloc[1:]).all()
-estimate, lower, upper = three.loc["Pairs bootstrap", ["estimate", "lower", "upper"]]
-assert upper - estimate > 1.3 * (estimate - lower)
-makers = {"groups": pd.factorize(cars["manufacturer"])[0]}
-cl.check("Manufacturers", library=prices.n_clusters["manufacturer"], published="23")
-cl.check(
-    "Clustered standard errors",
-    library=prices.bse,
-    statsmodels=smf.ols("price ~ weight", cars).fit(cov_type="cluster", cov_kwds=makers).bse,
-)
-
-# %% [markdown]
-# The two clustered standard errors agree that the usual one is too small by a third or more. But
-# the bootstrap's interval, which notebook 4 derives, is lopsided, a sign that the normal
-# approximation is poor here.
+# Christian Hansen (2007a) shows that we need not know which. You can see why for the mean. Each
+# cluster's push is its own mean error over $G$. However fast that shrinks with $T$, the sandwich
+# looks at $G$ such pushes and measures their spread.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** A bootstrap draws the three schools of the six rows with replacement, so there are
+# **Exercise 8.** A bootstrap draws the three schools of the six rows with replacement, so there are
 # $3^3 = 27$ equally likely samples. Find the mean gain in each, and give the variance of those 27
 # means, dividing by 27.
 #
@@ -1107,9 +1096,9 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 #   $\sum_g\hat s_g\hat s_g'$ estimates $B$ when there are many clusters of similar weight.
 # - White's estimator is the case of one-row clusters. $G$ clusters can test at most $G - 1$
 #   restrictions, and reliably only far fewer.
-# - Choose clusters whose scores are uncorrelated: the state and not the state-year, and in a trial
-#   the groups that were randomised independently, which may be pairs. The right level depends on
-#   the coefficient.
+# - Choose clusters whose scores are uncorrelated. They must hold together the rows whose treatments
+#   were decided together, which may mean pairs, and the rows that were sampled together. Correlated
+#   errors alone are no reason to cluster.
 # - Use fixed effects against bias, and cluster as well. Do not count the clusters' own dummies in
 #   $K$.
 #
@@ -1168,8 +1157,10 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # **Reading.** Cameron and Miller (2010), section 3, and the lecture *Cluster Robust Standard
 # Errors*. As cited in the survey: White (1980, 1984), Liang and Zeger (1986) and Arellano (1987)
 # for the estimator; Rogers (1993), who brought it to Stata; Pepper (2002) on nested levels; Kézdi
-# (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect. Known at
-# second hand: de Chaisemartin and Ramirez-Cuellar (2024) on paired trials.
+# (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect. Abadie,
+# Athey, Imbens and Wooldridge (2023), and section 4 of Cameron and Miller (2015), give two views of
+# when to cluster. Known at second hand: de Chaisemartin and Ramirez-Cuellar (2024) on paired
+# trials.
 #
 # **Notes on those texts.** Multiplying the meat by $c$ is the same as multiplying the residuals by
 # $\sqrt c$, and the lecture misprints that as $c$. The survey bounds the rank by $G$, which is true
@@ -1177,8 +1168,9 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 
 # %% [markdown]
 # ## More exercises
-#
-# **Discussion question 5.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1
+
+# %% [markdown]
+# **Discussion question 9.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that CV1
 # is exactly the textbook variance of the mean of the $G$ cluster means.
 
 # %% [markdown] tags=["solution"]
@@ -1190,17 +1182,8 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 #
 # </details>
 
-# %% tags=["solution"]
-# Solution
-data = cl.simulate.random_effects(SEED, sizes=[7] * 12)
-cl.check(
-    "Simulated clusters",
-    cv1=cl.ols("y ~ 1", data, cluster="g").bse,
-    cluster_means=data.groupby("g")["y"].mean().sem(),
-)
-
 # %% [markdown]
-# **Discussion question 6.** What does it cost to cluster when you did not need to? Simulate
+# **Discussion question 10.** What does it cost to cluster when you did not need to? Simulate
 # independent errors, and compare the power of tests that use HC1 and CV1 with 100, 20 and 5
 # clusters.
 
@@ -1220,3 +1203,23 @@ powers = cl.simulate.run(power, REPS, seed=SEED + 7).rejection_rates()
 assert abs(powers["rate"].iloc[0] - powers["rate"].iloc[1]) < 0.04
 assert powers["rate"].iloc[0] - powers["rate"].iloc[3] > 0.12
 powers.round(3)
+
+# %% [markdown]
+# **Discussion question 11.** Petersen (2009) published a *simulated* panel of 500 firms over ten
+# years for testing software, `cl.datasets.load("petersen")`. Regress `y` on `x`, and compare
+# White's standard error with those by `firm` and by `year`. What kind of shock did he put in? Then
+# do the same for `price` on `weight` in the 74 cars of `"auto"`, by `manufacturer`.
+
+# %% tags=["solution"]
+# Solution
+# Clustering by firm nearly doubles the standard error, and clustering by year hardly moves it. He
+# put a firm effect in both the regressor and the error. The cars show a manufacturer's effect too.
+firms = cl.ols("y ~ x", cl.datasets.load("petersen"), cov="HC1")
+errors = [f.bse["x"] for f in (firms, *(firms.with_inference(cluster=c) for c in ("firm", "year")))]
+cl.check("Simulated: White, firm, year", library=errors, published=["0.0284", "0.0506", "0.0334"])
+cars = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+assert (
+    cars.n_clusters["manufacturer"] == 23
+    and (cars.bse > 1.3 * cars.with_inference("HC1").bse).all()
+)
+pd.DataFrame({"White": cars.with_inference("HC1").bse, "By manufacturer": cars.bse}).round(3)

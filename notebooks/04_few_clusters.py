@@ -15,270 +15,277 @@
 # highly significant. Yet the whole case rests on one state. **When clusters are few, or few are
 # treated, what can we still believe?**
 #
-# ## What to do
-#
-# 1. **Count the clusters that carry your coefficient:** the treated ones and the large ones.
-#    `cl.diagnose(fit, "x")` does it (notebook 9).
-# 2. **If they are few, do not report CV1.** Report Hansen's jackknife: `cov="CV3", dof="hansen"`.
-# 3. **Run the wild bootstrap beside it:** `cl.wild_bootstrap(fit, "x = 0")`. If the two disagree,
-#    say so.
-# 4. **With a handful treated, or a skewed outcome** (appendix B), both can still reject too often.
-#    Read a $p$ near 0.05 as undecided.
-# 5. **With one treated cluster,** no clustered standard error works. Conley and Taber's test may,
-#    if its assumption is credible.
-#
-# The rest of this notebook says why. After it you will be able to
+# After this notebook you will be able to
 #
 # - explain the two separate reasons why CV1 rejects too often with few clusters;
-# - derive CV2 and CV3, and choose degrees of freedom to suit your design;
-# - run a wild cluster bootstrap and turn it into a confidence interval;
-# - say where each of these methods fails.
+# - count how many clusters *really* stand behind a coefficient;
+# - write the jackknife and the wild bootstrap;
+# - say where each method fails, because you will have tried to break it.
+#
+# This is the longest notebook, and the one that will change your results most. If you are in a
+# hurry, stop after Part 4, which ends with our advice. California waits until Part 6.
 
-# %% exhibits={"california": "california.tidy().loc['treated']"}
+# %% exhibits={"ten_schools": "fit.tidy().loc['sector']"}
 import warnings
 from itertools import product
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
+import statsmodels.api as sm
 from scipy import linalg, stats
 
 import clusterlib as cl
+from clusterlib.mini import Array, cv1, ols, pairs_bootstrap, pushes, sandwich
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 600  # replications in each simulation
 SEED = 1
-
-donors = cl.datasets.load("organ_donations")
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # Part 5 says why
-    california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
-california.tidy().round(4)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state": 27}
-
-# %% [markdown]
-# We return to California in Part 5. Until then we have two smaller cases. One is the six rows of
-# notebook 3, for the pencil. The other is real, and small enough to compute by brute force: the
-# first ten of the High School and Beyond schools, four of them Catholic. We want the gap in
-# mathematics scores between Catholic and public schools, the coefficient on `sector`.
-
-# %% exhibits={"ten_schools": "fit.tidy().loc['sector']"}
-six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
 
 hsb = cl.datasets.load("hsb")
 ten = hsb[hsb["school"].isin(hsb["school"].unique()[:10])].reset_index(drop=True)
-MODEL = "mathach ~ ses + sector"
-fit = cl.ols(MODEL, ten, cluster="school")
-
 X = np.column_stack([np.ones(len(ten)), ten["ses"], ten["sector"]])
-y, school = ten["mathach"].to_numpy(), pd.factorize(ten["school"], sort=True)[0]
-(N, K), G, J = X.shape, 10, 2  # J is the position of sector
-clusters = [school == g for g in range(G)]
-A = np.linalg.inv(X.T @ X)
-b = A @ X.T @ y
-u = y - X @ b
+y, school, k = ten["mathach"].to_numpy(), pd.factorize(ten["school"])[0], 2
+fit = cl.ols("mathach ~ ses + sector", ten, cluster="school")
 fit.tidy().round(3)
 
 # %% [markdown]
-# ## Part 1. The first problem: the variance is too small
+# We work with two small cases. The one above is real: the first ten of the High School and Beyond
+# schools, four of them Catholic. We want the gap in mathematics scores between Catholic and public
+# schools. It is the coefficient on `sector`, in position `k`, and `ses` is a control for family
+# status.
+#
+# The other is for the pencil. Six invented pupils take a course, and we estimate their mean gain in
+# test points, which is 4. As in notebook 3, they attend three schools.
+#
+# | School | Gains $y$ | Residuals $\hat u$ | Score $\hat s_g$ | Push $\hat s_g/6$ |
+# |---|---|---|--:|--:|
+# | Ash | 9 | 5 | 5 | 0.83 |
+# | Birch | 5, 7 | 1, 3 | 4 | 0.67 |
+# | Cedar | 2, 1, 0 | -2, -3, -4 | -9 | -1.5 |
+#
+# The squared pushes add up to 3.39, which is CV0. Times $G/(G-1)$, that is a CV1 of 5.08.
 
 # %% [markdown]
-# ### Why
+# ## Part 1. The first problem: residuals hide the pushes
 #
-# The sandwich adds up the squares of the clusters' *estimated* scores. But OLS chooses the line
-# that makes the residuals small. A cluster with much influence pulls the line towards itself, and
-# so its estimated score tends to understate its true one. These are just the clusters that matter
-# most.
+# *About 45 minutes.*
 #
-# In the six rows, the mean gain is 4. Cedar's pupils gained 2, 1 and 0, so their residuals add up
-# to $-9$. But they are half of the sample, and have dragged the mean down. The other schools' mean
-# is 7, and measured from that, Cedar's pupils fall short by 18. Its residuals show only half of its
-# distance from the rest.
+# The sandwich adds up the squares of pushes that are made from *residuals*. But OLS chooses the
+# line that makes the residuals small. A cluster with much influence pulls the line towards itself,
+# and so hides its own error.
+#
+# Cedar's pupils are half of the sample, and have dragged the mean down to 4. Measured from there,
+# they fall short by 9 in all. The other schools' mean is 7, and measured from that they fall short
+# by 18. Cedar's residuals show only half of its distance from the rest.
+#
+# In a simulation we know the errors, so we can set each cluster's true push beside the one that the
+# residuals show. `cl.simulate.trial` makes a study with a treatment `x` that has no effect. We give
+# it twelve clusters. `giant` multiplies the size of the first, and `noise` the errors of the
+# treated. One sample would show mostly luck, so we draw each push's *typical size*, its root mean
+# square in 200 samples.
+#
+# **Predict,** and then move the sliders. What happens to the first cluster's two bars as it grows?
+# And if it is the only one that is treated?
+
+
+# %% exhibits={"hidden_pushes": "figure"}
+def true_and_seen(treated, giant, noise):
+    rng, squares = np.random.default_rng(SEED), 0
+    for _ in range(200):
+        data = cl.simulate.trial(rng, clusters=12, treated=treated, giant=giant, noise=noise)
+        X, u, g = sm.add_constant(data["x"].values), data["y"].values, data["g"].values
+        _, A, scores = ols(X, u)
+        squares += np.c_[pushes(A, X * u[:, None], g)[:, 1], pushes(A, scores, g)[:, 1]] ** 2
+    typical = pd.DataFrame(np.sqrt(squares / 200), columns=["True", "Seen"])
+    cl.plots.pushes(
+        typical, title="Simulated: residuals hide a dominant cluster", treated=range(treated)
+    )
+
+
+cl.plots.explore(true_and_seen, treated=(4, 1, 11, 1), giant=(10, 1, 30, 1), noise=(1, 1, 5, 0.5))
 
 # %% [markdown]
-# ### CV2: derive
+# The larger the first cluster, the harder it pushes, and the smaller is the share of that push that
+# we see. Some of what it hides turns up in its neighbours' residuals, but not enough: compare the
+# two totals in the legend. If it alone is treated, we see exactly nothing. CV1's factor inflates
+# all clusters alike, so it cannot mend this. We need to stretch each push by as much as it was
+# shrunk.
 #
-# Let $H = XAX'$ be the hat matrix and $M = I - H$, so that $\hat u = Mu$. As a *working model*,
-# suppose that the errors are independent with variance $\sigma^2$. Since $M$ is symmetric and
-# $MM = M$, we get $\operatorname{E}[\hat u\hat u'] = \sigma^2 M$. The block for cluster $g$ is
+# ### The jackknife: leave each cluster out
 #
-# $$
-# \operatorname{E}[\hat u_g\hat u_g'] = \sigma^2(I - H_{gg}), \qquad H_{gg} = X_g A X_g' ,
-# $$
-#
-# where we wanted $\sigma^2 I$. So replace $\hat u_g$ by $(I - H_{gg})^{-1/2}\hat u_g$, using the
-# symmetric square root. The expected outer product of that is exactly $\sigma^2 I$, and
-#
-# $$
-# \hat V_{\text{CV2}} = A\Big(\sum_g X_g'(I - H_{gg})^{-1/2}\hat u_g\hat u_g'(I - H_{gg})^{-1/2}X_g\Big)A
-# $$
-#
-# has expectation $\sigma^2 AX'XA = \sigma^2 A$, the true variance. If the working model is wrong,
-# CV2 is no longer exactly unbiased, but it is still consistent and usually much closer than CV1.
-# With one-row clusters it is known as HC2.
-#
-# **Six rows.** For a mean, every entry of $H$ is $1/N$. So for a column of ones,
-# $H_{gg}\iota = h_g\iota$, where $h_g = N_g/N$ is the cluster's *leverage*. The adjusted score
-# $\iota'(I - H_{gg})^{-1/2}\hat u_g$ is therefore $\hat s_g/\sqrt{1 - h_g}$.
-#
-# | School | Score $\hat s_g$ | $h_g$ | $\hat s_g^2$ | $\hat s_g^2/(1 - h_g)$ |
-# |---|--:|--:|--:|--:|
-# | Ash | 5 | 1/6 | 25 | 30 |
-# | Birch | 4 | 2/6 | 16 | 24 |
-# | Cedar | -9 | 3/6 | 81 | 162 |
-# | Sum | 0 | 1 | 122 | 216 |
-#
-# CV2 is $216/36 = 6$, where CV1 was 5.08. In plain words, CV1 inflates every cluster by the same
-# factor, and CV2 inflates each by as much as it was shrunk.
-
-
-# %%
-def adjusted_sandwich(power):
-    meat = np.zeros((K, K))
-    for rows in clusters:
-        slack = np.eye(rows.sum()) - X[rows] @ A @ X[rows].T  # I - H_gg
-        adjusted = linalg.fractional_matrix_power(slack, power).real @ u[rows]
-        score = X[rows].T @ adjusted
-        meat += np.outer(score, score)
-    return A @ meat @ A
-
-
-cl.check(
-    "CV2 for the ten schools",
-    by_hand=adjusted_sandwich(-1 / 2),
-    library=fit.with_inference("CV2").cov_params(),
-)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-mean_gain = cl.ols("gain ~ 1", six, cluster="school")
-cl.check(
-    "Six rows",
-    by_pencil=[216 / 36, 2 / 3 * 11],
-    library=[mean_gain.with_inference(c).bse ** 2 for c in ("CV2", "CV3")],
-)
-rows_alone = fit.with_inference("CV2", cluster=ten.index)
-hc2 = smf.ols(MODEL, ten).fit(cov_type="HC2")
-cl.check("CV2 with one-row clusters is HC2", library=rows_alone.bse, statsmodels=hc2.bse)
-
-# %% [markdown]
-# If $I - H_{gg}$ is not invertible, we invert only its non-zero eigenvalues.
-# That is harmless for cluster dummies. But with one treated cluster it loses that cluster's shock,
-# and CV2 is far too small. The library never forms the $N_g \times N_g$ matrix. Since
-# $X_g'H_{gg} = (X_g'X_gA)X_g'$, and likewise for any function of $H_{gg}$, all the work can be done
-# on the $K \times K$ matrix $X_g'X_gA$.
-
-# %% [markdown]
-# ### CV3: derive
-#
-# The **jackknife** takes another road: leave out one cluster at a time, and see how far the
-# estimate moves. Write $\hat\beta_{(g)}$ for the estimate without cluster $g$. Then
+# The simplest way to see what a cluster does is to do without it. Write $\hat\beta_{(g)}$ for the
+# estimate without cluster $g$. The shift $\hat\beta_{(g)} - \hat\beta$ measures the cluster against
+# a line that it had no hand in. The **jackknife** adds up the squares of these shifts:
 #
 # $$
 # \hat V_{\text{CV3}} = \frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)(\hat\beta_{(g)} - \hat\beta)' .
 # $$
 #
-# The factor makes it exact for the mean of equal clusters (question 6).
+# The factor makes it exact for the mean of equal clusters, as a question at the end asks you to
+# show. For the six rows:
 #
-# **Six rows.** The mean of all six is 4.
+# | Left out | The rest | Their mean | Shift | Push | Shift over push |
+# |---|---|--:|--:|--:|--:|
+# | Ash | 5, 7, 2, 1, 0 | 3 | -1 | 0.83 | -6/5 |
+# | Birch | 9, 2, 1, 0 | 3 | -1 | 0.67 | -6/4 |
+# | Cedar | 9, 5, 7 | 7 | 3 | -1.5 | -6/3 |
 #
-# | Left out | The rest | Their mean | Shift | Its square |
-# |---|---|--:|--:|--:|
-# | Ash | 5, 7, 2, 1, 0 | 3 | -1 | 1 |
-# | Birch | 9, 2, 1, 0 | 3 | -1 | 1 |
-# | Cedar | 9, 5, 7 | 7 | 3 | 9 |
+# So CV3 is $\frac23 \times (1 + 1 + 9) = 7.33$.
+
+
+# %%
+def jackknife(X: Array, y: Array, cluster: Array) -> Array:
+    """CV3: the covariance matrix from leaving out each cluster, with the factor (G-1)/G."""
+    b, shifts = ols(X, y)[0], []
+    for g in np.unique(cluster):
+        shifts.append(ols(X[cluster != g], y[cluster != g])[0] - b)
+    G, P = len(shifts), np.array(shifts)
+    return (G - 1) / G * P.T @ P
+
+
+# %%
+cl.check(
+    "CV3 standard errors of the ten schools",
+    by_hand=np.sqrt(np.diag(jackknife(X, y, school))),
+    library=fit.with_inference("CV3").bse,
+    statsmodels=sm.OLS(y, X).fit(cov_type="cluster-crv3", cov_kwds={"groups": school}).bse,
+)
+
+# %% [markdown]
+# For the gap that is 2.07, where CV1 gave 1.64.
 #
-# So CV3 is $\frac23 \times 11 = 7.33$, and CV0 to CV3 are 3.39, 5.08, 6 and 7.33.
+# ### Leverage: how much a cluster hides
 #
-# **The jackknife is a sandwich too.** Without cluster $g$ the normal equations are
+# Look again at the table's last column. Each shift is the push with its sign reversed, divided by
+# $\frac56$, $\frac46$ or $\frac36$. That is one less the school's share of the rows. The share is
+# called the cluster's **leverage**, $h_g$. It is the part of its own error that the cluster passes
+# into the fit.
+#
+# In a regression, leverage depends on the regressors as well as on size. The fitted values are
+# $Hy$, where $H = XAX'$ is the *hat matrix*. Its block $H_{gg} = X_gAX_g'$ says how a cluster's
+# outcomes move its own fitted values, and $h_g$ is the trace of that block. For a mean, every entry
+# of $H$ is $1/N$, and $h_g = N_g/N$ again.
+#
+# Now we can derive the pattern in general. Without cluster $g$ the normal equations are
 #
 # $$
 # (X'X - X_g'X_g)\,\hat\beta_{(g)} = X'y - X_g'y_g .
 # $$
 #
-# Subtract $(X'X - X_g'X_g)\hat\beta$ from both sides. Because $X'y = X'X\hat\beta$, the right side
-# becomes $-X_g'\hat u_g$, and
+# Subtract $(X'X - X_g'X_g)\hat\beta$ from both sides. On the right, $X'y - X'X\hat\beta$ is zero,
+# and what is left is $-X_g'(y_g - X_g\hat\beta)$. So
 #
 # $$
-# \hat\beta_{(g)} - \hat\beta = -(X'X - X_g'X_g)^{-1}X_g'\hat u_g = -AX_g'(I - H_{gg})^{-1}\hat u_g .
+# \hat\beta_{(g)} - \hat\beta = -(X'X - X_g'X_g)^{-1}X_g'\hat u_g .
 # $$
 #
-# For the last step, note that $(X'X - X_g'X_g)AX_g' = X_g'(I - H_{gg})$, and multiply by the two
-# inverses. For Cedar the formula gives $-\frac16 \times 2 \times (-9) = 3$, as in the table. So CV3
-# has the *full* inverse where CV2 has its root. It corrects twice for what CV2 corrects once, and
-# usually errs on the large side.
+# One more step brings back the usual bread. Multiply out to check that
+# $(X'X - X_g'X_g)AX_g' = X_g'(I - H_{gg})$. Multiply that by the inverse of the first bracket on
+# the left, and by the inverse of the last on the right. It gives
+# $(X'X - X_g'X_g)^{-1}X_g' = AX_g'(I - H_{gg})^{-1}$, and so
 #
-# These corrections matter in practice. With 30 to 40 clusters, Angrist and Lavy (2002, as cited in
-# the survey) found corrected standard errors 10% to 50% above the uncorrected ones.
+# $$
+# \hat\beta_{(g)} - \hat\beta = -AX_g'\,(I - H_{gg})^{-1}\hat u_g .
+# $$
+#
+# Compare the push, $AX_g'\hat u_g$. **The jackknife is a sandwich whose residuals have been
+# stretched** by $(I - H_{gg})^{-1}$, the matrix version of $1/(1 - h_g)$.
+#
+# ### CV2: stretch just enough
+#
+# Is that the right amount? Suppose, as a *working model*, that the errors are independent with
+# variance $\sigma^2$. The residuals are $\hat u = Mu$ with $M = I - H$. Since $M$ is symmetric and
+# $MM = M$, their covariance is $\sigma^2M$. For one cluster,
+#
+# $$
+# \operatorname{E}[\hat u_g\hat u_g'] = \sigma^2(I - H_{gg}),
+# $$
+#
+# where we wanted $\sigma^2 I$. So it is the *variance* that has shrunk by $I - H_{gg}$, and the
+# residuals only by its square root. Stretch them by $(I - H_{gg})^{-1/2}$, and their expected outer
+# product is exactly $\sigma^2I$. The sandwich of these residuals is called **CV2**. Under the
+# working model its expectation is $\sigma^2AX'XA = \sigma^2A$, the true variance.
+#
+# In the six rows we divide each squared score by $1 - h_g$. They become 30, 24 and 162, and CV2 is
+# $216/36 = 6$. So CV0 to CV3 are 3.39, 5.08, 6 and 7.33. CV2 corrects once, and the jackknife
+# corrects twice.
+
 
 # %%
-shifts = np.array([np.linalg.lstsq(X[~rows], y[~rows])[0] - b for rows in clusters])
+def stretch(v: Array, X: Array, cluster: Array, power: float) -> Array:
+    """The vector v, with each cluster's part multiplied by (I - H_gg) to the minus `power`."""
+    A, stretched = np.linalg.inv(X.T @ X), np.zeros(len(v))
+    for g in np.unique(cluster):
+        X_g, v_g = X[cluster == g], v[cluster == g]
+        M_gg = np.eye(len(X_g)) - X_g @ A @ X_g.T
+        stretched[cluster == g] = linalg.fractional_matrix_power(M_gg, -power).real @ v_g
+    return stretched
+
+
+def cv2(X: Array, y: Array, cluster: Array) -> Array:
+    """The sandwich of residuals that are stretched with the power 1/2."""
+    b, A, _ = ols(X, y)
+    u = stretch(y - X @ b, X, cluster, 1 / 2)
+    return sandwich(A, X * u[:, None], cluster)
+
+
+# %% [markdown]
+# statsmodels has CV2 only for clusters of one row, where it is called HC2.
+
+# %%
 cl.check(
-    "CV3 for the ten schools",
-    ten_refits=(G - 1) / G * shifts.T @ shifts,
-    adjusted_residuals=(G - 1) / G * adjusted_sandwich(-1),
-    library=fit.with_inference("CV3").cov_params(),
+    "CV2", by_hand=cv2(X, y, school)[k, k] ** 0.5, library=fit.with_inference("CV2").bse["sector"]
+)
+cl.check(
+    "CV2 with one-row clusters",
+    by_hand=cv2(X, y, np.arange(len(y)))[k, k] ** 0.5,
+    library=fit.with_inference("HC2").bse["sector"],
+    statsmodels=sm.OLS(y, X).fit(cov_type="HC2").bse[k],
 )
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-crv3 = smf.ols(MODEL, ten).fit(cov_type="cluster-crv3", cov_kwds={"groups": school})
-cl.check("CV3", library=fit.with_inference("CV3").cov_params(), statsmodels=crv3.cov_params())
+# Checks on the text.
+six = pd.DataFrame({"gain": [9, 5, 7, 2, 1, 0], "school": list("ABBCCC")})
+mean_gain = cl.ols("gain ~ 1", six, cluster="school")
+found = [mean_gain.with_inference(c).bse.item() ** 2 for c in ("CV0", "CV1", "CV2", "CV3")]
+assert list(np.round(found, 2)) == [3.39, 5.08, 6, 7.33]
+b, A, _ = ols(X, y)
+stretched = X * stretch(y - X @ b, X, school, 1)[:, None]
+assert np.allclose(0.9 * sandwich(A, stretched, school), jackknife(X, y, school))
+assert [round(fit.with_inference(c).bse["sector"], 2) for c in ("CV1", "CV3")] == [1.64, 2.07]
 
 # %% [markdown]
-# If some coefficient cannot be estimated without cluster $g$, the deletion is *singular*. The
-# library then warns and names the cluster. It keeps the deletion, with zero for what cannot be
-# estimated, unless you ask for `cl.Clustered("CV3", singular="drop")`.
+# ### Does it work when the errors are correlated?
+#
+# The working model is false, or we would not be clustering. So keep the ten schools' regressors,
+# and simulate normal errors that are equicorrelated at 0.2. Their true variance is $AX'\Omega XA$,
+# and we divide each estimate by it.
 
-# %% [markdown]
-# ### Break it
-#
-# We keep the ten schools' regressors, and simulate test results in which they have no effect:
-#
-# $$
-# y_{ig} = \sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}, \qquad \rho = 0.2, \qquad a_g,\ e_{ig} \sim N(0, 1) \text{ independently}.
-# $$
-#
-# Equation (3) of notebook 2 gives the true variance of the coefficient on `sector`, and we divide
-# each estimate by it.
-
-# %% exhibits={"ratios_figure": "figure", "ratios": "bias['mean']"}
-RHO = 0.2
-same_school = school[:, None] == school
-Omega = RHO * same_school + (1 - RHO) * np.eye(N)
-truth = (A @ X.T @ Omega @ X @ A)[J, J]
+# %% exhibits={"ratios_figure": "figure", "ratios": "ratios.means()['mean']"}
+omega = (np.linalg.inv(X.T @ X) @ X.T)[k]  # the gap is omega @ y
+truth = omega @ (0.2 * (school[:, None] == school) + 0.8 * np.eye(len(y))) @ omega
 
 
 def variance_ratios(rng):
-    errors = np.sqrt(RHO) * rng.normal(size=G)[school] + np.sqrt(1 - RHO) * rng.normal(size=N)
-    null = cl.ols(MODEL, ten.assign(mathach=errors), cluster="school")
+    errors = np.sqrt(0.2) * rng.normal(size=10)[school] + np.sqrt(0.8) * rng.normal(size=len(y))
+    null = cl.ols("mathach ~ ses + sector", ten.assign(mathach=errors), cluster="school")
     return {c: null.with_inference(c).bse["sector"] ** 2 / truth for c in ("CV1", "CV2", "CV3")}
 
 
 ratios = cl.simulate.run(variance_ratios, REPS, seed=SEED)
-bias = ratios.means()
-row = cl.plots.panels(
-    3, "CV1 is too small, CV3 too large, and all three are noisy", 3.2, sharey=True
-)
-for ax, (name, values) in zip(row, ratios.results.items(), strict=True):
-    mean, margin = bias.loc[name, "mean"], 1.96 * bias.loc[name, "mc_error"]
-    cl.plots.axes(f"{name}: mean {mean:.2f} ± {margin:.2f}", "Estimate / true variance", "", ax)
-    ax.hist(values, np.linspace(0, 4, 33), color=cl.plots.colour_of(name))
-    ax.axvline(1, color=cl.plots.RED, linestyle="--")
-label = row[0].set_ylabel("Samples")
+ax = cl.plots.histograms(ratios.results, "Simulated: all three are very noisy", "Estimate / truth")
+ratios.means().round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(bias.loc["CV1"], 0.75, 0.88)
-assert cl.simulate.between(bias.loc["CV2"], 0.95, 1.02)
-assert cl.simulate.between(bias.loc["CV3"], 1.1, 1.35)
+assert cl.simulate.between(ratios.means().loc["CV1"], 0.75, 0.88)
+assert cl.simulate.between(ratios.means().loc["CV2"], 0.95, 1.02)
+assert cl.simulate.between(ratios.means().loc["CV3"], 1.1, 1.35)
 assert 0.13 < (ratios.results["CV2"] < 0.5).mean() < 0.25
 
 # %% [markdown]
-# CV2 is about right on average. But look at the spread. In about one sample in five, even CV2 is
-# less than half of the truth, and those are the samples in which we are likely to reject. That is
-# the second problem.
+# On average CV1 is too small, CV2 about right, and CV3 too large. But look at the spread. In about
+# one sample in five, even CV2 is less than half of the truth, and those are the samples in which we
+# are likely to reject. That is the second problem.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Ash's pupil turns out to have gained 15 points, not 9. Find the CV3 variance of
@@ -310,404 +317,295 @@ cl.mark("jackknife-by-pencil", answer)
 
 # %% [markdown]
 # ## Part 2. The second problem: the variance is noisy
-
-# %% [markdown]
+#
+# *About 45 minutes.*
+#
 # ### Why $t(G-1)$
 #
 # A $t$ distribution is what a normal becomes when it is divided by a noisy standard error.
 # Precisely, a $t$ statistic has the $t(\nu)$ distribution if its variance estimate is the truth
-# times an independent $\chi^2_\nu/\nu$. So the *degrees of freedom* $\nu$ measure how precise the
-# variance estimate is.
+# times an independent $\chi^2_\nu/\nu$. That multiplier has mean 1 and variance $2/\nu$. So the
+# *degrees of freedom* $\nu$ measure how precise the variance estimate is.
 #
 # For the mean of $G$ equal clusters with normal errors, CV1 *is* the one-sample $t$ test on the
-# cluster means (notebook 3, question 5), and $t(G-1)$ is exact. With ten clusters that matters. The
-# critical value is 2.262, and a statistic of 1.96 has $p = 0.082$.
+# cluster means, and $t(G-1)$ is exact. With ten clusters that matters. The critical value is 2.262,
+# and a statistic of 1.96 has $p = 0.082$.
+#
+# Bester, Conley and Hansen (2011) carry this over to regressions with a few large clusters. But
+# they must assume that every cluster has the same $X_g'X_g$ and the same variance of its score. A
+# treatment that some clusters get and others do not breaks that at once. $G - 1$ is about the best
+# case, and we need a number for the others.
+#
+# ### How many clusters do you really have?
+#
+# Forget the residuals for a moment, and suppose that we could see the true pushes. Our variance
+# estimate is the sum of their squares. If they are all about equally variable, that is an average
+# of $G$ things. If one dwarfs the rest, it is really one thing.
+#
+# **Satterthwaite's idea** makes this precise. Pretend that the estimate is a $\chi^2_\nu/\nu$ times
+# its mean, and choose $\nu$ to get its spread right:
+#
+# $$
+# \frac{2}{\nu} = \frac{\operatorname{Var}(\hat V)}{\operatorname{E}[\hat V]^2}, \qquad \text{so} \qquad \nu = \frac{2\operatorname{E}[\hat V]^2}{\operatorname{Var}(\hat V)} .
+# $$
+#
+# Let cluster $g$'s push be normal with variance $\gamma_g$. Its square then has mean $\gamma_g$ and
+# variance $2\gamma_g^2$. The pushes are independent, so we can add up both, and $\nu$ becomes
+#
+# $$
+# G^* = \frac{\big(\sum_g\gamma_g\big)^2}{\sum_g\gamma_g^2} .
+# $$
+#
+# This is the **effective number of clusters** (Carter, Schnepel and Steigerwald 2017). It is $G$ if
+# all $\gamma_g$ are equal, and falls to 1 as one of them takes over.
+#
+# **Six rows.** A school's true push is the sum of its errors, over 6. If the errors are
+# independent, its variance is proportional to its size: 1, 2 and 3. So $G^* = 36/14 = 2.6$. If a
+# school's pupils share one error, it is proportional to the *square* of the size: 1, 4 and 9. Then
+# $G^* = 196/98 = 2$. We do not know the correlation, so we compute both ends and go by the smaller.
+#
+# **Any regression.** Coefficient $k$ is a weighted sum of the outcomes, $\omega'y$, where $\omega'$
+# is row $k$ of $AX'$. Cluster $g$'s push is $\omega_g'u_g$. For errors of variance 1 that are
+# equicorrelated at $\rho$,
+#
+# $$
+# \gamma_g = (1 - \rho)\sum_i\omega_{ig}^2 + \rho\Big(\sum_i\omega_{ig}\Big)^2 .
+# $$
+#
+# At $\rho = 0$, a cluster's share of $\sum_g\gamma_g$ is called its **partial leverage**. It is its
+# share of the information on this one coefficient, and it is large if the cluster is large or its
+# regressor unusual.
 
-# %% tags=["guard"]
-# Checks on the text.
+
+# %%
+def effective_clusters(X: Array, cluster: Array, k: int, rho: float) -> float:
+    """How many equal clusters coefficient k is worth, if errors are equicorrelated at rho."""
+    omega, variances = (np.linalg.inv(X.T @ X) @ X.T)[k], []
+    for g in np.unique(cluster):
+        omega_g = omega[cluster == g]
+        variances.append((1 - rho) * omega_g @ omega_g + rho * omega_g.sum() ** 2)
+    return np.sum(variances) ** 2 / np.sum(np.square(variances))
+
+
+# %% [markdown]
+# **Predict.** Fifty equal states, of which three are treated: is $G^*$ nearer to 50, 25 or 3?
+
+# %% exhibits={"effective_ten": "carried.effective_clusters(1)"}
+carried = cl.leverage(fit, "sector")
 cl.check(
-    "Critical value of t(9), and its p-value at 1.960",
-    by_hand=[stats.t.isf(0.025, 9), 2 * stats.t.sf(1.960, 9)],
-    published=["2.262", "0.082"],
+    "Effective clusters of the ten schools, at rho = 0 and 1",
+    by_hand=[effective_clusters(X, school, k, rho) for rho in (0, 1)],
+    library=[carried.effective_clusters(rho) for rho in (0, 1)],
 )
-
-# %% [markdown]
-# ### Satterthwaite's idea, in a small case
-#
-# But $G - 1$ is about the best case. Take ten equal clusters, of which $G_1$ are treated and $G_0$
-# are not, and let their means be independent with variance 1. The estimate is a difference of two
-# averages, and CV2 is
-#
-# $$
-# \hat V = \frac{S_1^2}{G_1} + \frac{S_0^2}{G_0},
-# $$
-#
-# where $S_1^2$ and $S_0^2$ are the sample variances of the two groups' means. If only two clusters
-# are treated, the first term is the larger, and it rests on just two numbers.
-#
-# $\hat V$ is not a chi-square, but Satterthwaite's idea is to *pretend that it is, and choose $\nu$
-# to get its spread right*. The variable $\chi^2_\nu/\nu$ has mean 1 and variance $2/\nu$. So we set
-# $2/\nu = \operatorname{Var}(\hat V)/\operatorname{E}[\hat V]^2$. Each $S^2$ has mean 1 and
-# variance $2/(\text{its count} - 1)$, which gives
-#
-# $$
-# \nu = \frac{2\operatorname{E}[\hat V]^2}{\operatorname{Var}(\hat V)} = \frac{(1/G_1 + 1/G_0)^2}{\dfrac{1}{G_1^2(G_1 - 1)} + \dfrac{1}{G_0^2(G_0 - 1)}} .
-# $$
-
-# %% exhibits={"satterthwaite_figure": "figure"}
-means = np.random.default_rng(SEED).normal(size=(50 * REPS, 10))
-grid = np.linspace(0.05, 4, 200)
-row = cl.plots.panels(
-    2, "With two treated clusters the variance is far noisier than G - 1 says", sharey=True
-)
-for ax, G_1 in zip(row, [5, 2], strict=True):
-    G_0 = 10 - G_1
-    estimates = means[:, :G_1].var(axis=1, ddof=1) / G_1 + means[:, G_1:].var(axis=1, ddof=1) / G_0
-    true_variance = 1 / G_1 + 1 / G_0
-    nu = true_variance**2 / (1 / (G_1**2 * (G_1 - 1)) + 1 / (G_0**2 * (G_0 - 1)))
-
-    cl.plots.axes(f"{G_1} of 10 treated", "Estimate / true variance", "Density", ax)
-    ax.hist(
-        estimates / true_variance,
-        np.arange(0, 30, 0.1),
-        density=True,
-        color="0.8",
-        label="Simulated",
-    )
-    ax.plot(grid, stats.chi2.pdf(grid, nu, scale=1 / nu), label=f"Matched, {nu:.1f} degrees")
-    ax.plot(grid, stats.chi2.pdf(grid, 9, scale=1 / 9), "--", label="G - 1 = 9 degrees")
-    ax.set_xlim(0, 4)
-    ax.legend(frameon=False)
+three_of_fifty = sm.add_constant(1.0 * (np.arange(50) < 3))
+print(f"Three treated of fifty: {effective_clusters(three_of_fifty, np.arange(50), 1, 0):.1f}")
+carried.table.round(2)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert round(nu, 1) == 1.5 and round(stats.t.isf(0.025, nu)) == 6
-assert abs(2 / np.var(estimates / true_variance) / nu - 1) < 0.08
-assert np.mean(estimates / true_variance < 0.1) < stats.chi2.cdf(0.1 * nu, nu) / 2
+assert round(effective_clusters(three_of_fifty, np.arange(50), 1, 0), 1) == 3.4
+ones, of_six = np.ones((6, 1)), six["school"].to_numpy()
+assert np.allclose([effective_clusters(ones, of_six, 0, rho) for rho in (0, 1)], [36 / 14, 2])
+assert 5.5 < min(carried.effective_clusters(rho) for rho in (0, 1)) < 7.5
+cl.check(
+    "t(9)", by_hand=[stats.t.isf(0.025, 9), 2 * stats.t.sf(1.96, 9)], published=["2.262", "0.082"]
+)
 
 # %% [markdown]
-# With five treated, the matched curve is exact. With two, the estimate is often a small fraction of
-# the truth, which nine degrees of freedom would rule out. The matched curve has 1.5, and its 5%
-# critical value is about 6, not 2.26. The match is not perfect: it puts too much weight near zero,
-# so with equal variances these tests are cautious in extreme designs. If the two treated are the
-# noisier, they need not be.
-
-# %% [markdown]
-# ### The general case: derive
+# Three treated states are worth 3.4 clusters, however many controls stand beside them. Our ten
+# schools are worth between six and eight. The table shows who does the work, and `beta_without` is
+# the gap without that school. Look at such a table for any result that you care about.
 #
-# Write the coefficient of interest as $z'y$, where $z'$ is its row of $AX'$. Let $z_g$ be the part
-# of $z$ in cluster $g$.
+# ### Degrees of freedom for the residuals
 #
-# **Step 1: the variance estimate is a sum of $G$ squares.** Apart from their factors, all three
-# sandwiches have the form
+# $G^*$ is a fine warning light, but it is too kind to serve as degrees of freedom. It took the
+# pushes to be independent, and those that we *see* are tied together: they add up to zero, and more
+# besides. Take ten equal clusters, two of them treated. The two treated pushes that we see are
+# equal and opposite, so most of the variance rests on a single number. Bell and McCaffrey (2002)
+# repeat Satterthwaite's matching with such ties allowed for.
+#
+# **Step 1: write each seen push as a sum of errors.** After stretching, cluster $g$'s push is
+# $\omega_g'(I - H_{gg})^{-1/2}\hat u_g$. Put the weights $\omega_g'(I - H_{gg})^{-1/2}$ in row $g$
+# of a $G \times N$ matrix $D$, with zeros outside the cluster. The $G$ pushes are then
+# $D\hat u = DMu$.
+#
+# **Step 2: find their covariance.** Under the working model, with $\sigma^2 = 1$, it is
 #
 # $$
-# \hat V = \sum_g (d_g'\hat u_g)^2, \qquad d_g = (I - H_{gg})^{-p}z_g ,
+# C = DMD' = DD' - DHD' .
 # $$
 #
-# with $p = 0$ for CV1, $1/2$ for CV2 and 1 for CV3.
+# The diagonal of $C$ takes the place of the $\gamma_g$, and the rest of it holds the ties.
 #
-# **Step 2: find the covariance of the $G$ terms.** Put each $d_g'$ in row $g$ of a $G \times N$
-# matrix $D$, with zeros outside its cluster. The terms are then $D\hat u = DMu$. If the errors are
-# normal with covariance $\Omega$, the terms are normal with covariance $C = DM\Omega MD'$.
+# **Step 3: find the mean and the variance of the sum of squares.** The mean is the sum of the
+# diagonal, $\operatorname{tr}C$. For normal variables, the covariance of two squares is twice the
+# squared covariance. So the variance is twice the sum of *all* squared entries of $C$, which is
+# $2\operatorname{tr}C^2$.
 #
-# **Step 3: find the mean and the variance of the sum.** The mean is the sum of the terms'
-# variances, $\operatorname{tr}C$. For normal variables, the covariance of two squares is twice the
-# squared covariance. So the variance of the sum is
-# $2\sum_g\sum_h C_{gh}^2 = 2\operatorname{tr}C^2$.
-#
-# **Step 4: match,** as in the small case:
+# **Step 4: match,** as before:
 #
 # $$
 # \nu = \frac{(\operatorname{tr}C)^2}{\operatorname{tr}C^2} .
 # $$
 #
-# In plain words, $\nu$ counts the clusters that carry the variance, if $\Omega$ is what we assumed.
-# With CV2 and the working model $\Omega = I$, this is the rule of **Bell and McCaffrey**. It
-# depends only on the regressors, and every coefficient gets its own number.
-
-# %% exhibits={"bell_dof": "bell.dof['sector']"}
-z, M = (A @ X.T)[J], np.eye(N) - X @ A @ X.T
-
-
-def weights_matrix(z, power):
-    """The matrix D of step 2."""
-    D = np.zeros((G, N))
-    for g, rows in enumerate(clusters):
-        slack = M[rows][:, rows]  # I - H_gg
-        D[g, rows] = linalg.fractional_matrix_power(slack, -power).real @ z[rows]
-    return D
-
-
-def matched_dof(C):
-    return np.trace(C) ** 2 / np.trace(C @ C)
-
-
-D = weights_matrix(z, 1 / 2)
-bell = fit.with_inference("CV2", dof="bell-mccaffrey")
-cl.check(
-    "Bell-McCaffrey: the standard error and the degrees of freedom",
-    by_hand=[np.linalg.norm(D @ u), matched_dof(D @ M @ D.T)],
-    library=[bell.bse["sector"], bell.dof["sector"]],
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert round(bell.dof["sector"]) == 6
-
-# %% [markdown]
-# Our ten schools give about six degrees of freedom for `sector`, not nine.
-
-# %% [markdown]
-# ### Hansen's jackknife: derive
-#
-# CV2 is unbiased only under its working model, and can collapse when one cluster decides a
-# coefficient. Bruce Hansen (2024) starts from the jackknife, which on average errs only on the safe
-# side, and then removes its excess.
-#
-# **Step 1: take the jackknife without its factor,**
-# $\hat V_J = \sum_g(\hat\beta_{(g)} - \hat\beta)^2$. This is the sum of squares above with $p = 1$.
-# Hansen proves, and we only quote, that on average it is *never too small*, whatever the errors'
-# variances and correlations within clusters.
-#
-# **Step 2: measure its excess.** Under the working model $\Omega = I$, the true variance is $z'z$,
-# and the mean of $\hat V_J$ is $\operatorname{tr}C$. So it is too large by the factor
+# If $C$ were diagonal, this would be the formula for $G^*$. It depends only on the regressors, and
+# every coefficient gets its own number. For a difference between the means of $G_1$ treated and
+# $G_0$ other clusters of one size, it works out to
 #
 # $$
-# a^2 = \frac{\operatorname{tr}C}{z'z} .
+# \nu = \frac{(1/G_1 + 1/G_0)^2}{\dfrac{1}{G_1^2(G_1 - 1)} + \dfrac{1}{G_0^2(G_0 - 1)}} .
 # $$
 #
-# **Step 3: measure its noise,** by $\nu = (\operatorname{tr}C)^2/\operatorname{tr}C^2$ as before.
-# Then $\hat V_J$ is roughly the true variance times $a^2\chi^2_\nu/\nu$.
+# With five and five that is 8. With two and eight it is 1.5, and the 5% critical value is about 6.
 #
-# **Step 4: divide the excess out.** The ratio $(\hat\beta - \beta)/\sqrt{\hat V_J/a^2}$ is roughly
-# $t(\nu)$, so the 95% interval is
+# Our function takes any power of the stretch. It also returns $\operatorname{tr}C$ over the true
+# variance $\omega'\omega$, which we need next.
+
+
+# %%
+def satterthwaite(X: Array, cluster: Array, k: int, power: float) -> tuple[float, float]:
+    """For coefficient k, the degrees of freedom of the sandwich of residuals stretched by `power`.
+
+    Also its mean over the true variance. Both are for independent errors of one variance.
+    """
+    A = np.linalg.inv(X.T @ X)
+    omega = (A @ X.T)[k]
+    stretched = stretch(omega, X, cluster, power)
+    D = np.array([stretched * (cluster == g) for g in np.unique(cluster)])
+    C = D @ D.T - D @ X @ A @ X.T @ D.T
+    return np.trace(C) ** 2 / np.trace(C @ C), np.trace(C) / (omega @ omega)
+
+
+# %% [markdown]
+# ### Hansen's jackknife
+#
+# CV2 is unbiased only under its working model, and can be far too small when one cluster decides a
+# coefficient. Bruce Hansen (2024) starts instead from the jackknife without its factor,
+# $\hat V_J = \sum_g(\hat\beta_{(g)} - \hat\beta)^2$. He proves, and we only quote, that on average
+# this is *never too small*, whatever the errors' variances and correlations within clusters.
+#
+# But it is often much too large. So measure its excess under the working model, where we can
+# compute it. With the power 1 in step 1, the mean of $\hat V_J$ is $\operatorname{tr}C$, and it
+# overstates the truth by
+#
+# $$
+# a^2 = \frac{\operatorname{tr}C}{\omega'\omega} .
+# $$
+#
+# Divide that out, and take $\nu$ from step 4. The 95% interval is
 #
 # $$
 # \hat\beta \pm t_{0.975}(\nu)\,\frac{\sqrt{\hat V_J}}{a} .
 # $$
 #
-# In plain words: see how far the estimate moves when each cluster is left out, shrink that by as
-# much as the jackknife would exaggerate in an ideal world, and use a critical value that reflects
-# how few clusters did the moving. The library reports $\sqrt{\hat V_J}/a$ as the standard error.
-# Step 1's guarantee is for $\hat V_J$ and not for that, so we shall judge the whole test by
-# simulation.
-#
-# **Six rows.** We found $\hat V_J = 11$. A shift is $-\hat s_g/(6 - N_g)$, and under the working
-# model $\hat s_g$ has variance $N_g(1 - N_g/6)$. So
-# $\operatorname{tr}C = \frac1{30} + \frac2{24} + \frac3{18} = \frac{17}{60}$. The true variance is
-# $\frac{10}{60}$, and $a^2 = 1.7$.
+# In plain words: see how far the estimate moves when each cluster is left out. Shrink that by as
+# much as the jackknife would exaggerate in an ideal world. Then use a critical value that reflects
+# how few clusters did the moving. The guarantee was for $\hat V_J$, and not for $\hat V_J/a^2$, so
+# Part 4 will judge the whole test by simulation.
 
-# %%
-D = weights_matrix(z, 1)
-C_terms = D @ M @ D.T
-jackknife_variance = np.sum(shifts[:, J] ** 2)  # step 1
-a = np.sqrt(np.trace(C_terms) / (z @ z))  # step 2
-nu = matched_dof(C_terms)  # step 3
-margin = stats.t.isf(0.025, nu) * np.sqrt(jackknife_variance) / a  # step 4
+# %% exhibits={"bell_dof": "bell.dof['sector']"}
+bell = fit.with_inference("CV2", dof="bell-mccaffrey")
 cl.check(
-    "Hansen's interval for the ten schools",
-    by_hand=[b[J] - margin, b[J] + margin],
-    library=fit.with_inference("CV3", dof="hansen").conf_int().loc["sector"],
+    "Bell-McCaffrey's dof",
+    by_hand=satterthwaite(X, school, k, 1 / 2)[0],
+    library=bell.dof["sector"],
+)
+
+nu, a_squared = satterthwaite(X, school, k, 1)
+V_J = jackknife(X, y, school)[k, k] * 10 / 9
+hansen = fit.with_inference("CV3", dof="hansen")
+cl.check(
+    "Hansen's standard error, and its degrees of freedom",
+    by_hand=[np.sqrt(V_J / a_squared), nu],
+    library=[hansen.bse["sector"], hansen.dof["sector"]],
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-# Never too small: for any block-diagonal Omega, the excess is a sum of positive forms.
-excess = M @ D.T @ D @ M - np.outer(z, z)
-assert np.isclose(mean_gain.with_inference("CV3", dof="hansen").bse.item() ** 2, 11 / 1.7)
-assert min(np.linalg.eigvalsh(excess[rows][:, rows])[0] for rows in clusters) > -1e-12
+assert round(bell.dof["sector"]) == round(nu) == 6
+for G_1, stated in [(5, 8), (2, 1.5)]:
+    two_groups = sm.add_constant(1.0 * (np.arange(10) < G_1))
+    found = satterthwaite(two_groups, np.arange(10), 1, 1 / 2)[0]
+    assert round(found, 1) == stated
+assert round(stats.t.isf(0.025, found)) == 6
 
 # %% [markdown]
-# ### Donald and Lang
-#
-# An older remedy accepts that there are only $G$ observations, and uses small-sample theory on
-# those. Split the regressors into $x_g$, which are constant within clusters, and $w_{ig}$, which
-# are not:
-#
-# $$
-# y_{ig} = x_g'\beta + w_{ig}'\gamma + \alpha_g + \varepsilon_{ig} . \tag{10}
-# $$
-#
-# **Step 1.** Give each cluster an intercept $\delta_g = x_g'\beta + \alpha_g$, estimate $\gamma$
-# from within the clusters, and set $\hat\delta_g = \bar y_g - \bar w_g'\hat\gamma$.
-#
-# **Step 2.** Averaging (10) shows that $\hat\delta_g = x_g'\beta + (\alpha_g + \bar\varepsilon_g)$,
-# apart from $\bar w_g'(\gamma - \hat\gamma)$. We can ignore that if clusters are large and have
-# shocks of their own, or if $\bar w_g$ is the same in all of them. If the two shocks are normal,
-# this is a classical regression with $G$ observations. With $L$ regressors in $x_g$, counting the
-# intercept, its $t$ statistics have the $t(G-L)$ distribution. Usually $L = 2$.
-#
-# With unequal sizes the error variance is $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, and we
-# weight by its inverse. The unweighted second step, whose hat matrix has the diagonal $h_g$, has an
-# expected sum of squared residuals of
-# $\sum_g(1 - h_g)(\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g)$, which we solve for
-# $\sigma_\alpha^2$.
-
-# %%
-first = smf.ols("mathach ~ 0 + C(school) + ses", ten).fit()
-delta, noise = first.params.to_numpy()[:G], first.scale / np.bincount(school)
-X_bar = np.array([[1, X[rows, J][0]] for rows in clusters])
-
-slack = 1 - np.diag(X_bar @ np.linalg.pinv(X_bar))
-e = delta - X_bar @ np.linalg.lstsq(X_bar, delta)[0]
-shock_variance = max((e @ e - slack @ noise) / (G - 2), 0)
-inverse_variance = 1 / (shock_variance + noise)
-
-bread = np.linalg.inv(X_bar.T * inverse_variance @ X_bar)
-beta = bread @ X_bar.T @ (inverse_variance * delta)
-variance = inverse_variance @ (delta - X_bar @ beta) ** 2 / (G - 2) * bread[1, 1]
-
-two_step = cl.donald_lang(MODEL, ten, cluster="school")
-cl.check(
-    "Donald-Lang p-value",
-    by_hand=2 * stats.t.sf(abs(beta[1]) / np.sqrt(variance), G - 2),
-    library=two_step.pvalues["sector"],
-)
+# Both rules give our ten schools about six degrees of freedom, not nine. statsmodels has neither.
+# With these tools the gap has $p$ = 0.12 and 0.14, where CV1 gave 0.08. Always report Hansen's
+# standard error with its degrees of freedom or its interval. It can be *smaller* than CV1's, and
+# then all of the caution is in $\nu$.
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-import statsmodels.api as sm
-
-second_step = sm.WLS(delta, X_bar, weights=inverse_variance).fit()
-cl.check("Donald-Lang", library=two_step.pvalues["sector"], statsmodels=second_step.pvalues[1])
-assert two_step.pvalues["sector"] < 0.05 < fit.pvalues["sector"]
-
-# %% [markdown]
-# Donald and Lang find the gap significant at 5%. Their test is accurate if all clusters' shocks are
-# normal with one variance, and can fail badly if a small treated group is noisier than the rest.
-# The sandwich assumes neither.
-#
-# [Appendix F](F_one_number_per_cluster.ipynb) takes this result apart, and derives two relatives of
-# the test: minimum distance, and that of Ibragimov and Müller. [Appendix
-# D](D_degrees_of_freedom.ipynb) has two more rules for degrees of freedom, and tests of several
-# restrictions at once.
+# Checks on the text.
+assert [round(f.pvalues["sector"], 2) for f in (bell, hansen, fit)] == [0.12, 0.14, 0.08]
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** Three of 50 equal states pass a law, and you compare their mean outcome with that
-# of the other 47. How many degrees of freedom does Bell and McCaffrey's rule give?
+# **Exercise 2.** A country has 21 regions. Twenty have 100 people each in your sample, and the
+# capital has 2,000. You estimate a mean. How many effective clusters do you have if people's errors
+# are independent, and how many if each region's people share one error?
 #
 # <details><summary>Hint</summary>
 #
-# Use the formula of the small case.
+# Follow the six rows. Only the ratios of the $\gamma_g$ matter.
 #
 # </details>
 
 # %% tags=["exercise"]
-answer = ...
-cl.mark("three-treated-states", answer)
+answer = [..., ...]  # independent, and wholly shared
+cl.mark("one-large-region", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# About 2.3. The controls' mean is known so well that nearly all of the variance comes from the
-# three treated states, and three numbers have two degrees of freedom. More controls would not help.
+# The $\gamma_g$ are as 1 to 20 in the first case, and as 1 to 400 in the second. So 21 regions are
+# worth fewer than four, or hardly more than one. Unequal sizes do most harm when the correlation is
+# strong.
 #
 # ```python
-# answer = (1 / 3 + 1 / 47) ** 2 / (1 / (3**2 * 2) + 1 / (47**2 * 46))
+# answer = [(20 + 20) ** 2 / (20 + 20**2), (20 + 400) ** 2 / (20 + 400**2)]
 # ```
 #
 # </details>
 
 # %% [markdown]
-# ## Part 3. Two bootstraps
-
-# %% [markdown]
-# ### Why
+# ## Part 3. The wild bootstrap
+#
+# *About 25 minutes.*
 #
 # Part 2 looked for a $t$ distribution that fits. A bootstrap does without one. It builds a world
 # that resembles our sample and in which the null hypothesis is true. It computes the $t$ statistic
 # on many samples from that world, and asks whether ours is unusual among them. Our $t$ may use a
 # poor standard error, but so does every one of the others.
 #
-# Why the $t$ statistic, and not the estimate? The bootstrap's world is a little wrong, so we should
-# choose a statistic whose distribution depends as little as possible on the world. The distribution
-# of $\hat\beta$ depends on all the $\Omega_g$. That of $t$ tends to the standard normal whatever
-# they are: it is *asymptotically pivotal*. The bootstrap then has only the small remainder to
-# estimate, and the error in the rejection rate shrinks faster with $G$. This is called *asymptotic
-# refinement*. For a bootstrap that resamples, the orders of that error are these (Hall 1992, known
-# at second hand). A *symmetric* test compares $|t|$ with the draws' absolute values, and an
-# *equal-tailed* one cuts 2.5% from each tail.
+# Why the $t$ statistic, and not the estimate? The bootstrap's world is a little wrong, so we want a
+# statistic that depends as little as possible on the world. The distribution of $\hat\beta$ depends
+# on all the $\Omega_g$. That of $t$ tends to the standard normal whatever they are. The bootstrap
+# then has only the small remainder to estimate, and for a symmetric two-sided test the error in the
+# size shrinks like $G^{-3/2}$ or faster, in place of $G^{-1}$. We only quote that, and it is called
+# *asymptotic refinement*.
 #
-# | Test | With normal critical values | With the bootstrap's |
-# |---|---|---|
-# | One-sided | $G^{-1/2}$ | $G^{-1}$ |
-# | Two-sided, equal-tailed | $G^{-1}$ | $G^{-1}$ |
-# | Two-sided, symmetric | $G^{-1}$ | $G^{-3/2}$ or smaller |
+# ### Flip each cluster
 #
-# With normal critical values the last two are one test, in which the errors of the two tails
-# largely cancel. The equal-tailed bootstrap improves each tail, but not the order of their sum. All
-# of this is for large $G$, and no bootstrap helps with two clusters.
-
-# %% [markdown]
-# ### The pairs percentile-$t$ bootstrap
+# If the null is true and the errors are symmetric, each cluster's errors might as well have gone
+# the other way. So flip them at random, and see how special the real sample looks.
 #
-# The block bootstrap of notebook 3 can give a test too. Draw $G$ clusters with replacement. The
-# true coefficient in this world is $\hat\beta$, so compute
-# $t^* = (\beta^* - \hat\beta)/\text{se}^*$, with the CV1 standard error of the draw. Reject if the
-# observed $t$ lies below the 2.5% quantile of the $t^*$ or above the 97.5% quantile. This is the
-# equal-tailed test. Solving $t^*_{0.025} \le (\hat\beta - \beta)/\text{se} \le t^*_{0.975}$ for
-# $\beta$ gives the interval
-#
-# $$
-# \big[\hat\beta - t^*_{0.975}\,\text{se},\;\; \hat\beta - t^*_{0.025}\,\text{se}\big].
-# $$
-
-
-# %%
-def t_statistic(X, y, cluster, value):
-    """For the coefficient in position J, with CV1."""
-    A = np.linalg.inv(X.T @ X)
-    b = A @ X.T @ y
-    pushes = np.bincount(cluster, (A @ X.T)[J] * (y - X @ b))  # entry J of each A s_g
-    factor = G / (G - 1) * (len(y) - 1) / (len(y) - K)
-    return (b[J] - value) / np.sqrt(factor * pushes @ pushes)
-
-
-t_star = []
-for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
-    members = [np.flatnonzero(clusters[g]) for g in drawn]
-    rows = np.concatenate(members)
-    copy = np.repeat(np.arange(G), [len(each) for each in members])  # twice drawn, two clusters
-    if np.ptp(X[rows, J]) > 0:  # a draw may hold only one kind of school
-        t_star.append(t_statistic(X[rows], y[rows], copy, value=b[J]))
-
-with warnings.catch_warnings(record=True, action="always") as caught:
-    pairs = cl.pairs_bootstrap(fit, "sector = 0", seed=SEED)
-print(caught[0].message)
-by_hand = b[J] - np.quantile(t_star, [0.975, 0.025]) * fit.bse["sector"]
-cl.check("Percentile-t interval", by_hand=by_hand, library=pairs.conf_int())
-
-# %% [markdown]
-# The warning shows the weakness. Each draw has other regressors than our sample: sometimes one
-# Catholic school, sometimes none. With dummies and few clusters, that world is unlike ours.
-
-# %% [markdown]
-# ### The wild bootstrap: derive
-#
-# The wild bootstrap keeps every regressor, and makes only the errors random.
-#
-# 1. Estimate the model **with the null hypothesis imposed**, giving $\tilde\beta$ and residuals
-#    $\tilde u_g$.
-# 2. Toss a coin for each cluster, $v_g = \pm 1$, and set $y_g^* = X_g\tilde\beta + v_g\tilde u_g$.
-#    These are *Rademacher* weights.
-# 3. Compute the $t$ statistic for the null on $(y^*, X)$, with CV1.
+# 1. Estimate the model **with the null hypothesis imposed**. Keep its fitted values and its
+#    residuals, $\hat u^0$.
+# 2. Toss a coin for each cluster, $v_g = \pm 1$. The new outcomes are the fitted values plus
+#    $v_g\hat u_g^0$.
+# 3. Compute the $t$ statistic for the null on these outcomes, with CV1.
 # 4. The $p$-value is the share of draws with $|t^*| \ge |t|$.
 #
-# Because $\operatorname{E}[v_g] = 0$ and $v_g^2 = 1$, the new errors have mean zero and covariance
-# $\tilde u_g\tilde u_g'$. Whatever correlation a cluster showed is kept, and clusters are
-# independent. The null is true by construction. Imposing it also stops the fit from shrinking the
-# residuals in the very direction that we are testing.
+# Because $\operatorname{E}[v_g] = 0$ and $v_g^2 = 1$, the new errors have mean zero and the
+# covariance $\hat u_g^0\hat u_g^{0\prime}$. Whatever correlation a cluster showed is kept, and
+# clusters are independent. The null is true by construction. Imposing it also stops the fit from
+# shrinking the residuals in the very direction that we are testing.
 #
-# In plain words: if the null is true and the errors are symmetric, each cluster's errors might as
-# well have gone the other way. Flip them, and see how special the real sample looks. Flipping
-# cannot imitate a skewed error, and does not mend one.
-
-# %% [markdown]
 # ### Six rows, eight flips
 #
-# Does the course do anything? The null is that the mean gain is zero, so $\tilde\beta = 0$ and the
-# restricted residuals are the gains themselves. The three schools' totals are 9, 12 and 3. For each
+# Does the course do anything? The null is that the mean gain is zero, so the fitted values are zero
+# and the restricted residuals are the gains themselves. The three schools' totals are 9, 12 and 3.
+# For each
 # pattern of signs, the new mean is the sum of the flipped totals over 6. A school's new score is
 # its flipped total less $N_g$ times that mean, and CV1 is $\frac32 \times \text{meat}/36$.
 #
@@ -746,26 +644,40 @@ cl.check(
 cl.check("The p-value", by_pencil=2 / 8, library=eight.pvalue)
 
 # %% [markdown]
-# ### By hand, and checked
+# ### The ten schools
 #
-# Ten schools have $2^{10} = 1{,}024$ patterns of signs, so we can try them all. To impose
-# `sector = value`, move that term to the left side, and regress on the other regressors.
+# To impose the null, leave out the regressor. Ten schools have $2^{10} = 1{,}024$ patterns of
+# signs, so we can try them all. With more clusters you would draw a few thousand at random.
+
+
+# %%
+def t_statistic(X: Array, y: Array, cluster: Array, k: int, value: float) -> float:
+    """The t statistic, with CV1, for the null that coefficient k equals `value`."""
+    b, A, scores = ols(X, y)
+    return (b[k] - value) / np.sqrt(cv1(A, scores, cluster)[k, k])
+
+
+def wild_bootstrap(X: Array, y: Array, cluster: Array, k: int, signs: Array) -> float:
+    """The symmetric p-value for the null that coefficient k is zero, with that null imposed.
+
+    Each row of `signs` is one draw, with a sign for each cluster. A tie counts as extreme.
+    """
+    others = np.delete(X, k, axis=1)
+    fitted = others @ ols(others, y)[0]
+    g, t_star = np.unique(cluster, return_inverse=True)[1], []
+    for v in signs:
+        y_star = fitted + v[g] * (y - fitted)
+        t_star.append(t_statistic(X, y_star, cluster, k, 0))
+    t = t_statistic(X, y, cluster, k, 0)
+    return float(np.mean(np.abs(t_star) >= abs(t) - 1e-9))  # with room for rounding
 
 
 # %% exhibits={"wild_figure": "figure", "wild_p": "wild.pvalue"}
-def wild_pvalue(value):
-    others, target = np.delete(X, J, axis=1), y - value * X[:, J]
-    residuals = target - others @ np.linalg.lstsq(others, target)[0]  # step 1
-    t_star = []
-    for signs in product([-1, 1], repeat=G):
-        y_star = (y - residuals) + np.array(signs)[school] * residuals  # step 2
-        t_star.append(t_statistic(X, y_star, school, value))  # step 3
-    observed = t_statistic(X, y, school, value)
-    return np.mean(np.abs(t_star) >= abs(observed) - 1e-9)  # step 4, with room for rounding
-
-
+signs = np.array(list(product([1, -1], repeat=10)))
 wild = cl.wild_bootstrap(fit, "sector = 0")
-cl.check("Wild bootstrap p-value", by_hand=wild_pvalue(0), library=wild.pvalue)
+cl.check(
+    "Wild bootstrap p-value", by_hand=wild_bootstrap(X, y, school, k, signs), library=wild.pvalue
+)
 ax = wild.plot(title="One wild draw in ten is as extreme as the observed t")
 
 # %% tags=["guard"]
@@ -773,28 +685,73 @@ ax = wild.plot(title="One wild draw in ten is as extreme as the observed t")
 assert round(wild.pvalue, 1) == 0.1
 
 # %% [markdown]
+# statsmodels has no cluster bootstrap. Here is what this one does to our picture. Under the null,
+# the pushes add up to the estimate itself. A draw turns some of them over, and its estimate is
+# their new sum.
+
+# %% exhibits={"flipped_pushes": "figure"}
+restricted = sm.OLS(y, X[:, :k]).fit().resid
+under_null = np.bincount(school, omega * restricted)
+one_draw = under_null * signs[357]
+both = {
+    f"Sample (sum {under_null.sum():.1f})": under_null,
+    f"A draw (sum {one_draw.sum():.1f})": one_draw,
+}
+ax = cl.plots.pushes(both, title="The test asks whether so many pushes would agree by chance")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert np.isclose(under_null.sum(), fit.params["sector"])
+
+# %% [markdown]
 # ### From a test to an interval
 #
-# A 95% interval is the set of values that the test does not reject. Since the residuals depend on
-# the hypothesised value, we must search. If no value on one side is rejected, the interval is
-# unbounded, and the library says so.
+# A 95% interval is the set of values that the test does not reject. To test that the gap is 2,
+# subtract 2 times `sector` from the outcome, and test for zero. The residuals depend on that value,
+# so the library must search.
 
 # %% exhibits={"wild_interval_figure": "figure", "wild_interval": "dict(lower=lower, upper=upper)"}
 lower, upper = wild.conf_int()
-values = np.linspace(lower - 2, upper + 2, 60)
-curve = {v: cl.wild_bootstrap(fit, f"sector = {v}").pvalue for v in values}
-ax = cl.plots.lines(
-    pd.DataFrame({"Wild bootstrap": curve}),
-    f"The interval, {lower:.1f} to {upper:.1f}, is where the p-value exceeds 0.05",
-    xlabel="Hypothesised Catholic-school gap (test points)",
-    ylabel="p-value",
-)
+curve = {v: cl.wild_bootstrap(fit, f"sector = {v}").pvalue for v in np.linspace(-3, 10, 60)}
+title = f"The interval, {lower:.1f} to {upper:.1f}, is where the p-value exceeds 0.05"
+ax = cl.plots.lines(pd.DataFrame({"Wild bootstrap": curve}), title, "Gap under the null", "p-value")
 line = ax.axhline(0.05, color=cl.plots.GREY, linestyle="--")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert wild_pvalue(lower - 0.001) <= 0.05 < wild_pvalue(lower + 0.001)
-assert wild_pvalue(upper + 0.001) <= 0.05 < wild_pvalue(upper - 0.001)
+for end, outward in [(lower, -0.001), (upper, 0.001)]:
+    outside, inside = (y - (end + step) * X[:, k] for step in (outward, -outward))
+    assert wild_bootstrap(X, outside, school, k, signs) <= 0.05
+    assert wild_bootstrap(X, inside, school, k, signs) > 0.05
+
+# %% [markdown]
+# ### The pairs bootstrap gives a test too
+#
+# The survey's example uses an older bootstrap, which draws $G$ whole clusters with replacement.
+# `pairs_bootstrap`, from notebook 3, does the drawing. In its world the true coefficient is
+# $\hat\beta$, so $t^* = (\beta^* - \hat\beta)/\text{se}^*$ is a statistic for a true null. Its
+# *equal-tailed* $p$-value is twice the share of draws that lie beyond the observed $t$, on its own
+# side.
+
+
+# %%
+def t_star(rows, copy):
+    has_both_kinds = np.ptp(X[rows, k]) > 0
+    return (
+        t_statistic(X[rows], y[rows], copy, k, fit.params["sector"]) if has_both_kinds else np.nan
+    )
+
+
+draws = pd.Series(pairs_bootstrap(t_star, school, 999, SEED)).dropna()
+with warnings.catch_warnings(record=True, action="always") as caught:
+    pairs = cl.pairs_bootstrap(fit, "sector = 0", seed=SEED)
+cl.check("Pairs p-value", by_hand=2 * np.mean(draws >= fit.tvalues["sector"]), library=pairs.pvalue)
+print(*(warning.message for warning in caught))
+
+# %% [markdown]
+# The library's warning shows the weakness. Each draw has other regressors than our sample:
+# sometimes one Catholic school, sometimes none. With dummies and few clusters, that world is unlike
+# ours. The wild bootstrap keeps every regressor.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write the wild bootstrap for a mean, following the table of eight flips. Use it to
@@ -802,9 +759,8 @@ assert wild_pvalue(upper + 0.001) <= 0.05 < wild_pvalue(upper - 0.001)
 #
 # <details><summary>Hint</summary>
 #
-# Under the null the residuals are `y - value`, and `np.bincount(cluster, residuals)` gives their
-# totals. CV1's factor is the same in every draw, so you may leave it out. Count a draw if
-# $|t^*| \ge |t| - 10^{-9}$.
+# Everything in the table follows from the clusters' totals and sizes, and `np.bincount` gives both.
+# Count a draw if $|t^*| \ge |t| - 10^{-9}$.
 #
 # </details>
 
@@ -838,257 +794,477 @@ wild_mean_test(y, school, 10)
 # </details>
 
 # %% [markdown]
-# ## Part 4. Where the methods break
+# ## Part 4. The gauntlet
 #
-# The **size** of a test is how often it rejects a true null, which should be 5%. Its **power** is
-# how often it rejects a false one, which should be high. We measure size in two published
-# simulations, and set our run beside the printed one.
+# *About 20 minutes.*
+#
+# We now have five rivals to CV1, and each has a good story. A story is not enough. We shall run
+# them all through one fixed set of simulated designs, which we call **the gauntlet**. Later
+# notebooks send their methods through it too.
+#
+# The first design is kind. It has 20 clusters of 20 rows, and half of the clusters are treated. The
+# errors are normal, and equicorrelated at 0.2. There is one control, and neither it nor the
+# treatment has any effect. Each of the others changes one thing in an earlier design.
+#
+# | Design | What changes |
+# |---|---|
+# | Equal clusters | Nothing |
+# | Very few | There are six clusters, and three are treated |
+# | One giant | One treated cluster has 400 rows |
+# | Few treated | Four of 40 clusters are treated |
+# | Noisier treated | As "Few treated", but the errors of the treated are four times as large |
+# | Skewed errors | As "Few treated", but the clusters' shocks are lognormal, with a long right tail |
+# | Effects differ | Half of the rows in every cluster are treated. The effect differs by cluster, around a mean of zero |
+# | Serial correlation | The rows are 20 periods with persistent errors, and the treatment begins halfway |
+# | Correlated control | The control is constant within clusters, and correlated with the treatment at 0.9 |
+#
+# The true mean effect is always zero, so a 5% test should reject 5% of the time. We say that it
+# *survives* a design if it rejects at most 8%.
+#
+# **Predict.** List the designs that you expect each of three methods to fail. We have filled in one
+# guess to show the form. Your guesses will be framed in the table. The run takes a minute or two.
 
-# %% [markdown]
-# ### Few clusters that are alike
-#
-# Cameron, Gelbach and Miller (2008, Table 2 of the working paper) have $G$ clusters of 30 rows,
-# with
-#
-# $$
-# x_{ig} = b_g + v_{ig}, \qquad u_{ig} = a_g + e_{ig},
-# $$
-#
-# where all four shocks are standard normal. They compare each $t$ statistic with 1.96, and give
-# each bootstrap 399 draws. We add Hansen's jackknife, which came later.
+# %% exhibits={"gauntlet_figure": "cl.plots.survivors(size, '')", "gauntlet": "100 * size.rate.unstack(sort=False)"}
+expected_to_fail = {"CV1": ["One giant"], "CV3, Hansen": [], "Wild bootstrap": []}
 
+
+def six_tests(data, rng):
+    fit = cl.ols("y ~ x + control", data, cluster="g")
+    return {
+        "CV1": fit.pvalues["x"],
+        "CV2, Bell-McCaffrey": fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["x"],
+        "CV3, t(G-1)": fit.with_inference("CV3").pvalues["x"],
+        "CV3, Hansen": fit.with_inference("CV3", dof="hansen").pvalues["x"],
+        "Pairs bootstrap": cl.pairs_bootstrap(fit, "x = 0", reps=399, seed=rng).pvalue,
+        "Wild bootstrap": cl.wild_bootstrap(fit, "x = 0", reps=399, seed=rng).pvalue,
+    }
+
+
+size = cl.simulate.gauntlet(six_tests, REPS, seed=SEED).rejection_rates()
 
 # %%
-def clusters_alike(rng, G):
-    data = cl.simulate.random_effects(rng, sizes=[30] * G, rho=0.5, rho_x=0.5)
-    found = cl.ols("y ~ x", data, cluster="g", dof="normal")
-    return {
-        "CV1": found.pvalues["x"],
-        "CV3": found.with_inference("CV3", dof="normal").pvalues["x"],
-        "Pairs bootstrap": cl.pairs_bootstrap(found, "x = 0", reps=399, seed=rng).pvalue,
-        "Wild bootstrap": cl.wild_bootstrap(found, "x = 0", reps=399, seed=rng).pvalue,
-        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["x"],
-    }
-
-
-def beside(printed, ours):
-    """One table, with each printed row above ours."""
-    rows = pd.concat({"printed": printed, "ours": ours}).swaplevel().loc[ours.index]
-    return rows.map("{:.3g}".format).replace("nan", "")
-
-
-alike = cl.simulate.sweep(clusters_alike, "G", [5, 10, 30], REPS, seed=SEED + 1).rejection_rates()
-printed_size = pd.DataFrame(
-    [[19.5, 8.8, 8.1, 5.4], [13.2, 8.4, 8.2, 6.2], [6.9, 5.7, 5.4, 4.5]],
-    index=[5, 10, 30],
-    columns=["CV1", "CV3", "Pairs bootstrap", "Wild bootstrap"],
-)
-grid = cl.plots.each_method(alike, "With few clusters CV1 rejects far too often", "Clusters")
-beside(printed_size, 100 * alike["rate"].unstack(sort=False)).rename_axis(["Clusters", "Size (%)"])
+ax = cl.plots.survivors(size, "Only Hansen's jackknife survives all nine designs", expected_to_fail)
 
 # %% tags=["guard"]
 # Checks on the text.
-theirs, our = printed_size.stack() / 100, alike["rate"]
-for case, rate in theirs.drop((5, "Wild bootstrap")).items():
-    assert abs(our[case] - rate) < 3.3 * np.sqrt(
-        our[case] * (1 - our[case]) * (1 / 1000 + 1 / REPS)
-    )
-assert our[5, "Wild bootstrap"] == 0 and cl.simulate.between(alike.loc[5, "CV1"], 0.18, 0.23)
-assert cl.simulate.between(alike.loc[10, "CV1"], 0.11, 0.14)
-assert cl.simulate.between(alike.loc[10].iloc[1:3], 0.07, 0.09)
-assert cl.simulate.between(alike.loc[[10, 30]].xs("Wild bootstrap", level="method"), 0.045, 0.058)
-assert cl.simulate.between(alike.xs("CV3, Hansen", level="method"), 0.02, 0.055)
-
-# %% [markdown]
-# Both runs have 1,000 replications, so two rates can differ by two or three points through luck
-# alone. CV1 rejects four times too often with five clusters, and over twice too often with ten. CV3
-# and the pairs bootstrap remove most of the excess. From ten clusters on, the wild bootstrap is
-# near 5%, and Hansen's jackknife is never above it by more than chance.
-#
-# One entry really differs. With five clusters our wild bootstrap never rejects, for the reason that
-# the eight flips showed. The printed 5.4% is possible only if the draws that tie with the sample
-# are not all counted against rejection.
-
-# %% [markdown]
-# ### Few treated clusters that are not like the rest
-#
-# That design is kind, since every cluster is like every other. Hansen (2025, Table 2) tries a
-# difference in differences with ten clusters, each with ten people in each of two periods:
-#
-# $$
-# y_{igt} = \theta_{ig}D_{gt} + a_g + h_i\,c_g + e_{igt}, \qquad \theta_{ig} \sim N(0, \sigma^2).
-# $$
-#
-# $D_{gt}$ is 1 in the second period for the $G_1$ treated clusters. The shocks $a$, $c$ and $e$ are
-# standard normal, and $h_i$ is $+1$ for half of a cluster and $-1$ for the rest. The effect
-# $\theta$ *differs between people*, around a mean of zero, so a large $\sigma$ makes the treated
-# clusters' scores far noisier than the controls'. He regresses on $D$, a period dummy, cluster
-# effects and two covariates that are $N(D, 1)$. He reports how often a 95% interval covers the
-# truth, which is 100 less the size.
-
-# %% exhibits={"coverage": "printed_coverage", "our_coverage": "covered"}
-CASES = {
-    "4 treated, sigma = 1": (4, 1),
-    "4 treated, sigma = 10": (4, 10),
-    "2 treated, sigma = 10": (2, 10),
-}
-
-
-def effects_differ(rng, case):
-    treated, sigma = CASES[case]
-    g, t, i = np.indices((10, 2, 10)).reshape(3, -1)
-    D, h = 1 * (g < treated) * t, np.where(i < 5, 1, -1)
-    a, c = rng.normal(size=(2, 10))
-    y = D * rng.normal(0, sigma, 200) + a[g] + h * c[g] + rng.normal(size=200)
-    data = {"y": y, "D": D, "z1": rng.normal(D), "z2": rng.normal(D), "t": t, "g": g}
-    found = cl.ols("y ~ D + z1 + z2 + t | g", data, cluster="g")
-    return {
-        "CV1": found.pvalues["D"],
-        "Wild bootstrap": cl.wild_bootstrap(found, "D = 0", reps=999, seed=rng).pvalue,
-        "CV2, Bell-McCaffrey": found.with_inference("CV2", dof="bell-mccaffrey").pvalues["D"],
-        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["D"],
-    }
-
-
-differing = cl.simulate.sweep(effects_differ, "case", CASES, REPS, seed=SEED + 2).rejection_rates()
-covered = 100 * (1 - differing["rate"].unstack(sort=False))
-printed_coverage = pd.DataFrame(
-    [[93, 93, 95, 95], [89, 89, 91, 91], [70, 69, 91, 94]], covered.index, covered.columns
+of = size.swaplevel().sort_index().loc
+assert cl.simulate.between(of["CV3, Hansen"], 0.02, 0.07)
+assert cl.simulate.between(
+    size.loc[["Equal clusters", "Effects differ", "Serial correlation"]], 0.035, 0.065
 )
-beside(printed_coverage, covered).rename_axis(index=[None, "Coverage (%)"], columns=None)
+assert cl.simulate.between(of["CV1", "Very few"], 0.06, 0.08)
+assert cl.simulate.between(of["CV1", "One giant"], 0.24, 0.31)
+assert cl.simulate.between(of["CV1", "Few treated"], 0.11, 0.15)
+assert cl.simulate.between(of["CV2, Bell-McCaffrey", "One giant"], 0.085, 0.13)
+assert cl.simulate.between(of["Wild bootstrap"].loc[["One giant", "Noisier treated"]], 0.085, 0.13)
+assert cl.simulate.between(of["CV3, t(G-1)", "Noisier treated"], 0.1, 0.15)
+assert cl.simulate.between(of["Pairs bootstrap", "One giant"], 0.17, 0.26)
+
+# %% [markdown]
+# A rate within a point or two of 8% could fall on either side of it with another seed. Four things
+# are clear.
+#
+# - **A small $G$ is not the main danger.** Six equal clusters hurt CV1 less than four treated among
+#   40 do, and far less than one giant among 20. What these have in common is a small *effective*
+#   number.
+# - **The sandwich does what it promised.** With 20 equal clusters, every method copes with serial
+#   correlation and with effects that differ.
+# - **Bell and McCaffrey's rule and the wild bootstrap need clusters of like weight.** Both reject
+#   about twice too often with the giant. The bootstrap also fails when the few treated are noisier.
+# - **The jackknife needs its degrees of freedom.** With $t(G-1)$ it fails where few are treated and
+#   they are noisier.
+#
+# A test that never rejected would survive too. So we must also look at **power**, the chance of
+# finding an effect that is there. We give the treatment a mean effect of 0.8.
+
+# %% exhibits={"gauntlet_power": "100 * power.rate.unstack(sort=False)"}
+power = cl.simulate.gauntlet(six_tests, REPS // 4, seed=SEED + 1, effect=0.8).rejection_rates()
+print(f"Power (%), simulated. Standard errors are at most {100 * power['mc_error'].max():.1f}.")
+(100 * power["rate"].unstack(sort=False)).round().astype(int)
 
 # %% tags=["guard"]
 # Checks on the text.
-for case, percent in printed_coverage.stack().items():
-    error = np.sqrt(percent * (100 - percent) * (1 / 20_000 + 1 / REPS))
-    assert abs(covered.stack()[case] - percent) < 0.5 + 3.3 * error, case
+strength = power.swaplevel().sort_index().loc
+assert cl.simulate.between(power.loc["Equal clusters"], 0.89, 0.97)
+for design in ("One giant", "Few treated"):
+    assert strength["CV3, Hansen", design]["rate"] < strength["CV1", design]["rate"] - 0.1
 
 # %% [markdown]
-# His figures rest on 20,000 replications, and ours have an error of about one point. While effects
-# differ little, every method covers 93% or more. When they differ much, **the wild bootstrap covers
-# 69%** with two treated clusters, no better than CV1. Its flips keep each cluster's residuals at
-# their observed size, and two noisy clusters show that size badly. Hansen's interval does best, but
-# even it covers only 91% with four treated.
+# With equal clusters, caution costs next to nothing. With a giant or with few treated, Hansen's
+# test finds the effect clearly less often than CV1 does. But part of CV1's power is false alarms,
+# and you cannot have the one without the other.
 #
-# So adapted degrees of freedom and the wild bootstrap mend both problems *when the clusters are
-# about equally noisy*. When a few treated ones are far noisier, the jackknife is the safer. It pays
-# for that in power, most of all with two or three treated. [Appendix G](G_methods_compared.ipynb)
-# measures the price, and compares fifteen methods. The command `clusterlib replicate simulation`
-# reruns both papers' tables for all their designs.
+# ### Now break it
+#
+# Nine designs are not all designs. `cl.simulate.trial` lets you turn every dial at once:
+# `clusters`, `treated`, `size`, `giant`, `rho`, `noise`, `skew` and more. (Run `cl.simulate.trial?`
+# for their meanings.) The cell below tries a design of your own.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** You want to tell a test of size 5% from one of size 6%, and so you want the 95%
-# Monte Carlo margin of a rate near 5% to be half a point. How many replications do you need?
-# Take the margin to be 1.96 standard errors.
+# **Exercise 4.** Find settings under which Hansen's jackknife rejects a true null more than 12% of
+# the time. At least three clusters must be treated and three not, and the study may have up to
+# 5,000 rows. Explore with the last two lines. The marking runs 1,000 samples of its own, which
+# takes a few seconds.
 #
 # <details><summary>Hint</summary>
 #
-# The margin is $1.96\sqrt{p(1-p)/n}$.
+# Hansen's degrees of freedom assume normal errors of one variance. Each departure alone was in the
+# gauntlet.
 #
 # </details>
 
 # %% tags=["exercise"]
-answer = ...
-cl.mark("how-many-replications", answer)
+answer = ...  # a dict of settings, such as {"clusters": 12, "treated": 4, "giant": 5}
+cl.mark("break-the-jackknife", answer)
+if answer is not ...:
+    print(cl.simulate.gauntlet(six_tests, 200, SEED, designs={"Mine": answer}).rejection_rates())
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# About 7,300. Most published simulations have far fewer, and so do ours. They can tell 5% from 10%,
-# but not from 6%.
+# Combine skew with unequal noise, and let the shared shock dominate. The treated clusters then
+# decide the estimate. In a typical sample none of them draws one of the rare large shocks, so their
+# mean is too low *and* their spread looks small. No resampling can reveal a shock that is not in
+# the sample.
 #
 # ```python
-# answer = 0.05 * 0.95 * (1.96 / 0.005) ** 2
+# answer = {"skew": 1.5, "noise": 4, "rho": 0.8}
 # ```
 #
 # </details>
 
 # %% [markdown]
-# ## Part 5. One treated cluster
+# <details><summary>Open this when you have tried: what breaks them all</summary>
+#
+# With `{"skew": 1.5, "noise": 4, "rho": 0.8}`, CV1, Hansen's jackknife and the wild bootstrap all
+# reject over 20% of true nulls. That is with 20 equal clusters, ten of them treated. Take away
+# either the skew or the noise, and all three are back near 5%.
+#
+# </details>
+#
+# ### What we would do
+#
+# 1. **Count the effective clusters,** and look at the estimate without each cluster.
+# 2. **If there are fewer than about 40, do not rely on CV1.** Report Hansen's jackknife:
+#    `cov="CV3", dof="hansen"`.
+# 3. **Run the wild bootstrap beside it.** It often has more power, and it fails in other places. If
+#    the two disagree, say so.
+# 4. **If the outcome is skewed and the treated may be noisier,** both can reject far too often.
+#    Read a $p$ near 0.05 as undecided.
+#
+# Experts do not all agree. Many would put the wild bootstrap first, in a form that borrows the
+# jackknife's stretching ([appendix E](E_wild_bootstraps.ipynb)). In medicine and education CV2 is
+# the usual choice. [Appendix G](G_methods_compared.ipynb) compares fifteen methods.
+
+
+# %% tags=["guard"] exhibits={"broken": "100 * broken.rate.unstack(sort=False)"}
+# Checks on the text.
+def three_tests(data, rng):
+    found = cl.ols("y ~ x + control", data, cluster="g")
+    return {
+        "CV1": found.pvalues["x"],
+        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["x"],
+        "Wild bootstrap": cl.wild_bootstrap(found, "x = 0", reps=399, seed=rng).pvalue,
+    }
+
+
+worst = {"skew": 1.5, "noise": 4, "rho": 0.8}
+designs = {"Both": worst, "Noise alone": worst | {"skew": 0}, "Skew alone": worst | {"noise": 1}}
+broken = cl.simulate.gauntlet(three_tests, REPS, SEED + 2, designs=designs).rejection_rates()
+assert cl.simulate.between(broken.loc["Both"], 0.2, 0.27)
+assert cl.simulate.between(broken.drop("Both"), 0.025, 0.07)
 
 # %% [markdown]
-# ### Why more controls do not help
+# ## Part 5. One number for each cluster
 #
-# In a difference in differences, the estimate is the treated clusters' change less the controls'
-# change. Adding controls pins down the second part. The first contains the shocks of the treated
-# clusters, and with one or two of them, nothing averages those away. The estimate is not even
-# consistent.
+# *About 30 minutes.*
 #
-# CV1 cannot see this. If one cluster is treated, the treatment dummy fits that cluster's change
-# exactly, so its score is zero. The standard error then reflects only the small uncertainty about
-# the controls. Nor can CV2, which only scales that zero up. The jackknife fails the other way.
-# Without the treated cluster it takes the estimate to be zero, so its standard error is about as
-# large as the estimate, and it cannot reject.
+# An older school of thought faces the trouble head on. If there are only $G$ independent things,
+# then reduce each cluster to one number, and use small-sample theory on those $G$ numbers. The
+# survey gives three ways to do it.
+#
+# ### Donald and Lang
+#
+# Split the regressors into $x_g$, which are constant within clusters, and $x_{2,ig}$, which are
+# not:
+#
+# $$
+# y_{ig} = x_g'\beta + x_{2,ig}'\beta_2 + \alpha_g + \varepsilon_{ig} . \tag{10}
+# $$
+#
+# **Step 1.** Regress $y$ on $x_2$ and a dummy for each cluster. A dummy's coefficient is the
+# cluster's mean outcome, adjusted for $x_2$. Call it $\hat\mu_g$. For a school, it is the score of
+# a pupil of average family status.
+#
+# **Step 2.** Apart from the error in $\hat\beta_2$, which is small if clusters are large,
+#
+# $$
+# \hat\mu_g = x_g'\beta + (\alpha_g + \bar\varepsilon_g) .
+# $$
+#
+# If the bracket is normal with one variance, this is a textbook regression with $G$ observations.
+# With an intercept and one regressor, its $t$ statistic has exactly the $t(G-2)$ distribution.
+
+# %%
+dummies = np.eye(10)[school]
+first = sm.OLS(y, np.column_stack([dummies, ten["ses"]])).fit()
+mu, X_g = first.params[:10], sm.add_constant(ten.groupby(school)["sector"].first().to_numpy())
+two_step = cl.donald_lang("mathach ~ ses + sector", ten, cluster="school", weighting="equal")
+cl.check(
+    "Donald-Lang", library=two_step.pvalues["sector"], statsmodels=sm.OLS(mu, X_g).fit().pvalues[1]
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+weighted = cl.donald_lang("mathach ~ ses + sector", ten, cluster="school")
+assert max(two_step.pvalues["sector"], weighted.pvalues["sector"]) < 0.05
 
 # %% [markdown]
-# ### Conley and Taber: derive
+# Two ordinary regressions, and the gap is significant at 5%. (By default the library gives less
+# weight to small clusters, whose $\bar\varepsilon_g$ is noisier. Here that changes little.)
 #
-# We cannot estimate the treated cluster's shock. But we can learn *how large such shocks tend to
-# be* from the controls. Let $\ddot x_{gt}$ be the treatment less its mean in cluster $g$. With many
-# controls the time effects are known, and the estimation error is
+# ### Minimum distance
+#
+# Wooldridge (2006) asks whether there is a cluster shock at all. If $\alpha_g = 0$, then $\hat\mu$
+# differs from its fitted values only by sampling error. Step 1 tells us the covariance $V$ of that
+# error, and tells it well if the clusters are large. So we need not estimate a variance from $G$
+# numbers. With $\bar X$ stacking the $x_g'$, choose $\beta$ to minimise
 #
 # $$
-# \hat\beta - \beta \approx \Delta = \frac{\sum_{g\ \text{treated}}\sum_t \ddot x_{gt}u_{gt}}{\sum_{g\ \text{treated}}\sum_t \ddot x_{gt}^2} .
+# (\hat\mu - \bar X\beta)'V^{-1}(\hat\mu - \bar X\beta) .
 # $$
 #
-# With one treated state, $\Delta$ is simply its mean error after the law less its mean error
-# before. Assume that all clusters draw their errors from one distribution.
+# This is generalised least squares, which notebook 6 derives. Its variance is
+# $(\bar X'V^{-1}\bar X)^{-1}$, and its critical values are normal. The minimum is a sum of $G$
+# squared standard normals, less one for each coefficient, so here it is $\chi^2(8)$. A large
+# minimum says that there are shocks after all.
+
+# %%
+distance = cl.minimum_distance("mathach ~ ses + sector", ten, cluster="school")
+gls = sm.GLS(mu, X_g, sigma=first.cov_params()[:10, :10]).fit(cov_type="fixed scale")
+cl.check(
+    "Minimum distance: the gap, its standard error, and the minimum",
+    library=[distance.params["sector"], distance.bse["sector"], distance.overid.statistic],
+    statsmodels=[gls.params[1], gls.bse[1], gls.ssr],
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    distance.overid.statistic > 2 * stats.chi2.isf(0.05, 8)
+    and round(stats.chi2.isf(0.05, 8), 1) == 15.5
+)
+assert distance.bse["sector"] < 0.5 * fit.bse["sector"]
+
+# %% [markdown]
+# The standard error is tiny, but the minimum is far above its critical value of 15.5. Schools do
+# have shocks of their own, so we may not use it.
 #
-# 1. Impose the null, so that the residuals $\tilde u$ stand in for the errors. The treated
-#    clusters' residuals are then no different in kind from any others.
-# 2. Give each treated cluster the residuals of a cluster drawn *without replacement from all of
-#    them*, and compute $\Delta$ again.
-# 3. Reject if the treated clusters' own $\Delta$ falls in either tail of these draws.
+# ### Ibragimov and Müller
 #
-# In plain words: did California move more than states usually do? With one treated cluster among
-# $G$ there are only $G$ draws, so the doubled tail cannot be below $2/G$. The library warns of
-# that, and here we silence it.
+# Donald and Lang need all clusters to be equally noisy. Ibragimov and Müller (2010) do not. If the
+# coefficient can be estimated *inside* each cluster, do that, and apply the one-sample $t$ test to
+# the $G$ estimates. In large clusters each is roughly normal around the truth, and they are
+# independent. Their variances differ. But a remarkable theorem, which we do not prove, says that
+# this only makes a two-sided test cautious, at any level up to 8.3%.
+
+# %%
+slopes = [ols(X[school == g, :2], y[school == g])[0][1] for g in range(10)]
+cl.check(
+    "Ibragimov-Müller: the t statistic of ses",
+    by_hand=np.mean(slopes) / stats.sem(slopes),
+    library=cl.ibragimov_mueller(fit, "ses = 0").statistic,
+    statsmodels=sm.stats.DescrStatsW(slopes).ttest_mean()[0],
+)
+
+# %% [markdown]
+# That works for `ses`, but `sector` does not vary inside a school. For such a regressor they
+# compare the two groups' means, each with its own variance, and take the degrees of freedom from
+# the smaller group: one less than its number of clusters.
+#
+# All three now face the designs of the gauntlet in which whole clusters are treated, without the
+# control. Donald and Lang's is then the pooled two-sample $t$ test on the clusters' means. We add
+# one design with no shocks, in which minimum distance ought to work.
+#
+# **Predict.** Which design is fatal to Donald and Lang?
+
+
+# %% exhibits={"one_number_figure": "figure"}
+def one_number_each(data, rng):
+    x, mu = (np.bincount(data["g"], data[name]) / np.bincount(data["g"]) for name in "xy")
+    treated, others = mu[x == 1], mu[x == 0]
+    t = sm.stats.ttest_ind(treated, others, usevar="unequal")[0]
+    return {
+        "Donald-Lang": sm.stats.ttest_ind(treated, others, usevar="pooled")[1],
+        "Minimum distance": cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"],
+        "Ibragimov-Müller": 2 * stats.t.sf(abs(t), min(len(treated), len(others)) - 1),
+    }
+
+
+designs = dict(list(cl.simulate.GAUNTLET.items())[:6]) | {"No shocks": {"rho": 0}}
+reduced = cl.simulate.gauntlet(one_number_each, REPS, SEED + 3, designs=designs).rejection_rates()
+ax = cl.plots.survivors(reduced, "Each is as good as its assumption")
+
+# %% tags=["guard"]
+# Checks on the text.
+of = reduced.swaplevel().sort_index().loc
+assert cl.simulate.between(of["Donald-Lang"].drop("Noisier treated"), 0.04, 0.075)
+assert cl.simulate.between(of["Donald-Lang", "Noisier treated"], 0.4, 0.52)
+assert cl.simulate.between(of["Minimum distance"].drop("No shocks"), 0.2, 0.85)
+assert cl.simulate.between(of["Minimum distance", "No shocks"], 0.045, 0.055)
+assert cl.simulate.between(of["Ibragimov-Müller"], 0.005, 0.06)
+
+# %% [markdown]
+# Donald and Lang's test shrugs off the giant, which is just one number among 20. It fails badly
+# when a few treated clusters are noisier, since it judges them by the controls' variance. Minimum
+# distance works only without shocks. Ibragimov and Müller's test survives all of these, and is
+# often cautious.
+#
+# Giving each cluster one vote also changes the question. If the effect is larger in large clusters,
+# these methods estimate the effect on the average *cluster*, and OLS that on the average *row*.
+#
+# ### What do the ten schools say?
+
+# %% exhibits={"ten_schools_taught": "verdicts"}
+TAUGHT = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "CV3, Hansen", "Wild bootstrap", "Pairs bootstrap"]
+verdicts = cl.compare(fit, "sector", seed=SEED).table.loc[TAUGHT]
+verdicts.loc["Donald-Lang"] = two_step.tidy().loc["sector"]
+verdicts[["estimate", "pvalue", "lower", "upper"]].round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert verdicts["pvalue"].iloc[1:4].between(0.08, 0.14).all()
+assert list(verdicts["pvalue"] < 0.05) == [False] * 5 + [True]
+
+# %% [markdown]
+# The method that we chose in advance, Hansen's, does not reject, and nor does the wild bootstrap.
+# (The table gives it six-point weights, so its $p$-value differs a little from Part 3's.) Donald
+# and Lang's test does reject. It assumes more, and it also estimates a somewhat larger gap. A fair
+# report says both: ten schools suggest a gap of three or four points, and establish it only if you
+# accept Donald and Lang's model.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** Four treated clusters have the means 2, 6, 10 and 14. Twelve controls have means
+# whose average is 3 and whose sample variance is 1. Find Donald and Lang's $t$ statistic, and
+# Ibragimov and Müller's.
+#
+# <details><summary>Hint</summary>
+#
+# One pools the two groups' sums of squares, with 14 degrees of freedom. The other keeps them apart.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # Donald-Lang, and Ibragimov-Müller
+cl.mark("pooled-and-separate-variances", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The treated have mean 8 and a sum of squares of 80. Pooling hides their spread among the quiet
+# controls, and gives 3.4 with 14 degrees of freedom. Kept apart, it gives 1.9 with three. The same
+# data are decisive by one test and unremarkable by the other.
+#
+# ```python
+# pooled = (80 + 11) / 14
+# answer = [5 / np.sqrt(pooled / 4 + pooled / 12), 5 / np.sqrt(80 / 3 / 4 + 1 / 12)]
+# ```
+#
+# </details>
+
+# %% [markdown]
+# ## Part 6. One treated cluster
+#
+# *About 15 minutes.*
+#
+# Now we can return to California. We have 27 states over six quarters, and regress the share who
+# register as donors on the new rule, with state and quarter effects. The library would warn us off,
+# and we silence it for the moment.
+
+# %% exhibits={"california": "california.tidy().loc['treated']", "california_pushes": "figure"}
+donors = cl.datasets.load("organ_donations")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    california = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
+title = "The only state that matters has no push at all"
+ax = cl.plots.pushes(california, "treated", title=title, treated=["California"])
+california.tidy().round(4)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state": 27}
+assert abs(california.resid[donors["treated"] == 1].sum()) < 1e-12
+
+# %% [markdown]
+# The estimate is California's change less the controls' mean change. More controls pin down the
+# second part. But the first part contains California's own shock, and nothing averages that away.
+# The estimate is not even consistent.
+#
+# CV1 cannot see this. The treatment dummy fits California's change exactly, so its push is zero.
+# The standard error reflects only the small uncertainty about the controls. Nor can CV2 help, since
+# a stretched zero is zero. The jackknife fails the other way. Without California there is no
+# estimate, the library takes it to be zero, and the standard error comes out about as large as the
+# estimate. That test can never reject.
+#
+# ### Conley and Taber: pretend that it was Ohio
+#
+# We cannot estimate California's shock. But we can learn from the other states *how large such
+# shocks tend to be*.
+#
+# Suppose that the rule did nothing. Then there was nothing special about California in July 2011,
+# and its change from the first three quarters to the last three was an ordinary one. We can compute
+# the same change for Ohio, for Texas, and for every other state. If all states draw their shocks
+# from one distribution, California's change is equally likely to have any of the 27 ranks. So its
+# rank gives a $p$-value.
 
 # %% exhibits={"taber_figure": "figure", "taber_p": "taber.pvalue"}
-no_effect = cl.ols("rate ~ C(quarter)", donors, absorb="state")
-residuals = donors.assign(e=no_effect.resid).pivot(index="state", columns="quarter", values="e")
-law = donors[donors["state"] == "California"].sort_values("quarter")["treated"].to_numpy()
-law = law - law.mean()
-changes = residuals @ law / (law @ law)  # Delta, if each state in turn were the treated one
-own = changes["California"]
-
+by_quarter = donors.pivot(index="state", columns="quarter", values="rate")
+changes = by_quarter[[4, 5, 6]].mean(axis=1) - by_quarter[[1, 2, 3]].mean(axis=1)
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
     taber = cl.conley_taber(california, "treated = 0", time="quarter")
 cl.check(
-    "Conley-Taber p-value",
-    by_hand=2 * min((changes <= own).mean(), (changes >= own).mean()),
-    library=taber.pvalue,
+    "Conley-Taber", by_hand=2 * np.mean(changes <= changes["California"]), library=taber.pvalue
 )
-ax = cl.plots.axes(
-    "Several states that changed nothing moved as much as California",
-    xlabel="Change in the registration rate, relative to the average state",
-    ylabel="Control states",
-)
+
+ax = cl.plots.axes("Two states that did nothing fell further", "Change in the rate", "Other states")
 ax.hist(changes.drop("California"), bins=24, color=cl.plots.GREY)
-ax.axvline(
-    own, color=cl.plots.RED, label=f"California, third from the bottom: p = {taber.pvalue:.2f}"
-)
-ax.axvline(changes.nlargest(3).iloc[-1], color=cl.plots.RED, ls=":", label="Third from the top")
+ax.axvline(changes["California"], color=cl.plots.RED, label="California")
 legend = ax.legend(frameon=False)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (changes < own).sum() == 2 and (changes > -own).sum() >= 2 and len(changes) == 27
+assert (changes < changes["California"]).sum() == 2 and len(changes) == 27
 
 # %% [markdown]
-# Three of the 27 states fell at least as far as California, itself included. The test is two-sided,
-# so it counts the three largest rises as well, and $p = 6/27$. Even the largest fall would have
-# given $p = 0.074$. That floor comes from doubling one tail. A one-sided test, chosen in advance,
-# could reach $1/27$.
+# Three of the 27 states fell at least as far as California, itself included. A rise would have been
+# news too, so we double that share, and $p = 6/27$. Even the largest fall would have given only
+# $p = 0.074$. With several treated clusters, the method of Conley and Taber (2011) draws as many
+# states at a time, and averages their changes.
+
+# %% exhibits={"california_taught": "table"}
+table = cl.compare(california, "treated", seed=SEED).table.loc[TAUGHT, ["pvalue"]]
+table.loc["Conley-Taber"] = taber.pvalue
+table.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert list(table["pvalue"] < 0.002) == [True, True, False, False, True, False]
+assert table["pvalue"].iloc[[2, 3, 5]].min() > 0.2
+assert cl.diagnose(california, "treated").recommended is None
+
+# %% [markdown]
+# The methods split into two camps. CV1, CV2 and the pairs bootstrap have $p$ near zero, because
+# they cannot see California's own shock. The jackknife and the wild bootstrap would hardly have
+# rejected whatever had happened. Only Conley and Taber's test has looked at the evidence, and it
+# finds the move ordinary. The fall may be real, but these data alone cannot tell it from the usual
+# movement of a state.
 #
-# The test stands or falls with its assumption. If the treated states are noisier than the controls,
-# as small states often are, it rejects far too often, and one treated state cannot show whether it
-# is. Appendix G simulates that. If the treatment was drawn by lot, [appendix
-# B](B_design_and_randomization.ipynb) has an exact test, with any errors, that it had no effect in
-# any cluster. But laws are not passed by lot.
+# The test stands or falls with its assumption. If the treated state is noisier than the others, as
+# small states often are, it will often have an extreme rank for no reason, and one treated state
+# cannot show whether it is. [Appendix G](G_methods_compared.ipynb) has a test that allows for that
+# up to a limit.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 5.** A colleague claims that Ohio, which changed nothing, saw a *rise* in the same
+# **Exercise 6.** A colleague claims that Ohio, which changed nothing, saw a *rise* in the same
 # quarters. Use `changes` to find Conley and Taber's one-sided $p$-value for Ohio.
 #
 # <details><summary>Hint</summary>
@@ -1114,54 +1290,14 @@ cl.mark("conley-taber-for-ohio", answer)
 # </details>
 
 # %% [markdown]
-# ## Read the results
-#
-# `cl.compare` shows one coefficient under each method. First the ten schools.
-
-# %%
-TAUGHT = ["CV1, t(G-1)", "CV2, Bell-McCaffrey", "CV3, Hansen", "Pairs bootstrap", "Wild bootstrap"]
-schools_table = cl.compare(fit, "sector", seed=SEED).table.loc[TAUGHT]
-schools_table[["estimate", "pvalue", "lower", "upper"]].round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-trusted = schools_table.iloc[[1, 2, 4]]
-assert trusted["pvalue"].between(0.08, 0.14).all()
-assert trusted["lower"].between(-1.5, -0.3).all() and trusted["upper"].between(7.3, 8).all()
-assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
-
-# %% [markdown]
-# The two adapted $t$ tests and the wild bootstrap agree: $p$ is between 0.08 and 0.14, and the gap
-# lies between about $-1$ and 8 points. (The table's wild bootstrap uses Webb's weights, so its
-# $p$-value differs a little from Part 3's.) Ten schools do not establish a gap. Now California.
-
-# %%
-california_table = cl.compare(california, "treated", seed=SEED).table.loc[TAUGHT]
-california_table.loc["Conley-Taber", "pvalue"] = taber.pvalue
-california_table[["pvalue"]].round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert list(california_table["pvalue"] < 0.002) == [True, True, False, True, False, False]
-assert california_table["pvalue"].iloc[[2, 4, 5]].min() > 0.2
-assert cl.diagnose(california, "treated").recommended is None
-assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 10 * 0.0225
-
-# %% [markdown]
-# The methods split into two camps. CV1, CV2 and the pairs bootstrap have $p$ near zero, because
-# they cannot see California's own shock. The jackknife cannot reject whatever the effect, and the
-# wild bootstrap could reject only one that is over ten times the estimate. Conley and Taber's test
-# says that such a move is ordinary. The fall may be real, but these data alone cannot tell it from
-# the usual movement of a state.
-
-# %% [markdown]
 # ## What to remember
 #
-# - With few or unequal clusters, CV1 is noisy and usually too small. CV2 and CV3 address its size,
-#   and adapted degrees of freedom its noise.
-# - With ten or more equally noisy clusters, several of them treated, and no skew, Hansen's
-#   jackknife and the wild bootstrap are near 5%. With a few much noisier treated clusters both can
-#   reject too often, the bootstrap the more.
+# - With few effective clusters, CV1 is noisy and usually too small. Stretching the residuals
+#   addresses its bias, and adapted degrees of freedom its noise.
+# - Count *effective* clusters. One giant or few treated can make many clusters worth a handful.
+# - Hansen's jackknife survived all nine designs of the gauntlet, at a price in power. The wild
+#   bootstrap needs clusters of like size and noise. Skewed shocks in noisier treated clusters break
+#   both.
 # - With one treated cluster that was not drawn by lot, any test that can reject rests on an
 #   assumption that you cannot check.
 #
@@ -1217,10 +1353,12 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # Hansen publishes his jackknife for both programs as `jregress`, and R's `fwildclusterboot` is a
 # fast wild bootstrap. We have run neither.
 #
-# **Reading.** Cameron and Miller (2010), section 4. As cited there: Bell and McCaffrey (2002),
-# Donald and Lang (2007), and Conley and Taber (2011, then forthcoming). For the two simulations,
-# Cameron, Gelbach and Miller (2008) and Hansen (2025). Hansen (2024), on the jackknife, is known at
-# second hand.
+# **Reading.** Cameron and Miller (2010), section 4, and Cameron and Miller (2015), section 6. As
+# cited there: Bell and McCaffrey (2002), Wooldridge (2006), Donald and Lang (2007), Ibragimov and
+# Müller (2010), Bester, Conley and Hansen (2011), Conley and Taber (2011), and Carter, Schnepel and
+# Steigerwald (2017). Hansen (2024), on the jackknife, is known at second hand. The gauntlet's
+# designs are our own. For published ones, `clusterlib replicate simulation` reruns the tables of
+# Cameron, Gelbach and Miller (2008) and of Hansen (2025).
 #
 # **Misprints in the survey.** It gives the jackknife's scaling of the residuals as
 # $\sqrt{G/(G-1)}$, which is upside down. It gives a two-sided test that is not symmetric the orders
@@ -1228,21 +1366,69 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 
 # %% [markdown]
 # ## More exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 7.** Three of 50 equal states pass a law, and you compare their mean outcome with that
+# of the other 47. How many degrees of freedom does Bell and McCaffrey's rule give?
 #
-# **Discussion question 6.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that
+# <details><summary>Hint</summary>
+#
+# Part 2 has the formula for two groups of equal clusters. Guess first.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("three-treated-states", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# About 2.3. The controls' mean is known so well that nearly all of the variance comes from the
+# three treated states, and three numbers have two degrees of freedom. More controls would not help.
+#
+# ```python
+# answer = (1 / 3 + 1 / 47) ** 2 / (1 / (3**2 * 2) + 1 / (47**2 * 46))
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 8.** You want to tell a test of size 5% from one of size 6%, and so you want the 95%
+# Monte Carlo margin of a rate near 5% to be half a point. How many replications do you need?
+# Take the margin to be 1.96 standard errors.
+#
+# <details><summary>Hint</summary>
+#
+# Notebook 1 gave the standard error of a simulated rate.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("how-many-replications", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# About 7,300. Most published simulations have far fewer, and so do ours. They can tell 5% from 10%,
+# but not from 6%.
+#
+# ```python
+# answer = 0.05 * 0.95 * (1.96 / 0.005) ** 2
+# ```
+#
+# </details>
+
+# %% [markdown]
+# **Discussion question 9.** Regress $y$ on a constant, with $G$ clusters of $n$ rows. Show that
 # CV1, CV2 and CV3 are all equal.
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Here $H_{gg} = \iota\iota'/N$, and $\iota$ is its eigenvector with eigenvalue $n/N = 1/G$. So
-# $\iota'(I - H_{gg})^{-p} = \big(\frac{G}{G-1}\big)^p\iota'$. CV2 multiplies CV0 by $G/(G-1)$. CV3
+# Each cluster has the leverage $h_g = 1/G$. So CV2 multiplies CV0 by $1/(1 - h_g) = G/(G-1)$. CV3
 # multiplies it by the square of that, and then by $(G-1)/G$. With $K = 1$, CV1's factor is
 # $G/(G-1)$ too.
 #
 # </details>
-
-# %% tags=["solution"]
-# Solution
-mean = cl.ols("y ~ 1", cl.simulate.random_effects(SEED, sizes=[6] * 5), cluster="g")
-cl.check("A simulated mean", **{c: mean.with_inference(c).bse for c in ("CV1", "CV2", "CV3")})

@@ -16,24 +16,24 @@
 #
 # After this notebook you will be able to
 #
-# - derive two-way and multi-way clustering by counting pairs of rows;
+# - derive two-way clustering by counting pairs of rows;
 # - get a two-way standard error that is never negative, and holds up better with few years;
 # - see Newey-West, Driscoll-Kraay, Thompson and Conley standard errors as one formula;
 # - say what each of them needs to be large.
+#
+# If you need only two-way clustering, stop after Part 2.
 
 # %% exhibits={"capital": "fit.tidy().loc['public']"}
 import warnings
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
-from scipy import linalg
 
 import clusterlib as cl
+from clusterlib.mini import Array, cv1, jackknife, ols, pushes
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation
 SEED = 1
 
 states = cl.datasets.load("produc")
@@ -43,14 +43,19 @@ fit = cl.ols(MODEL, states, cluster="state")
 fit.tidy().round(3)
 
 # %% [markdown]
-# ## Part 1. Two dimensions
+# All variables are in logs. So 1% more public capital goes with 0.15% more output, and by state
+# that is significant.
 
 # %% [markdown]
+# ## Part 1. Two dimensions
+#
+# *About 35 minutes.*
+#
 # ### Every meat is a choice of pairs
 #
-# As always, the question is which *scores* are correlated. With $A = (X'X)^{-1}$ and row scores
-# $s_i = x_iu_i$, the estimation error is $A\sum_i s_i$. Its variance is $ABA$ with
-# $B = \sum_i\sum_j\operatorname{E}[s_is_j']$. We estimate that by
+# As always, the question is which *scores* are correlated. With row scores $s_i = x_iu_i$, the
+# estimation error is $A\sum_i s_i$. Its variance is $ABA$, where the meat
+# $B = \sum_i\sum_j\operatorname{E}[s_is_j']$ has a term for every pair of rows. We estimate it by
 #
 # $$
 # \hat B = \sum_{i=1}^N\sum_{j=1}^N w(i,j)\,\hat s_i\hat s_j' ,
@@ -59,26 +64,7 @@ fit.tidy().round(3)
 # where the weight $w(i,j)$ is 1 for pairs that may be correlated and 0 for pairs that we assume are
 # not. We cannot keep all pairs, because the scores add up to zero. White keeps only $i = j$, and
 # one-way clustering keeps the pairs in one cluster. The whole of this notebook is about other
-# choices of $w$. One function will serve as our "by hand" for all of them.
-
-
-# %%
-def weighted_sandwich(X, u, w):
-    A, scores = np.linalg.inv(X.T @ X), X * u[:, None]
-    return A @ scores.T @ w @ scores @ A
-
-
-def same(labels):
-    return 1.0 * np.equal.outer(np.asarray(labels), np.asarray(labels))
-
-
-model = smf.ols(MODEL, states)
-X, u = model.exog, model.fit().resid.to_numpy()
-N, K = X.shape
-state, year = pd.factorize(states["state"])[0], pd.factorize(states["year"])[0]
-
-# %% [markdown]
-# ### Derive
+# choices of $w$.
 #
 # **Two-way clustering** assumes that two rows are uncorrelated only if they share *neither* a state
 # nor a year. For any two events, the indicator of "either" is the sum of the two indicators less
@@ -99,53 +85,68 @@ state, year = pd.factorize(states["state"])[0], pd.factorize(states["year"])[0]
 # In plain words: count the pairs that share a state, count those that share a year, and take away
 # those that were counted twice.
 
+
 # %% exhibits={"either_figure": "figure"}
+def same(labels):
+    return np.equal.outer(labels, labels)
+
+
 unit, period = np.divmod(np.arange(24), 6)
-row = cl.plots.matrices(
-    {
-        "Same state": same(unit),
-        "Same year": same(period),
-        "Both": same(unit) * same(period),
-        "Either": np.maximum(same(unit), same(period)),
-    },
-    "Four states, six years: the first two less the third make the fourth",
-    scale="Weight w(i, j)",
-)
+pairs = {"Same state": same(unit), "Same year": same(period)}
+pairs |= {"Both": same(unit) & same(period), "Either": same(unit) | same(period)}
+title = "Four states, six years: the first two less the third make the fourth"
+row = cl.plots.matrices(pairs, title, scale="Weight w(i, j)")
 
 
 # %%
-def cv1(labels):
-    G = len(set(labels))
-    return G / (G - 1) * (N - 1) / (N - K) * weighted_sandwich(X, u, same(labels))
+def two_way(A: Array, scores: Array, first: Array, second: Array) -> Array:
+    """CV1 by the first labels, plus CV1 by the second, less CV1 by the cells that they form."""
+    cells = np.array([f"{g} and {t}" for g, t in zip(first, second, strict=True)])
+    return cv1(A, scores, first) + cv1(A, scores, second) - cv1(A, scores, cells)
 
 
-V = cv1(state) + cv1(year) - cv1(100 * state + year)
-two_way = fit.with_inference(cluster=["state", "year"])
-other = model.fit(cov_type="cluster", cov_kwds={"groups": np.column_stack([state, year])})
+# %%
+model = smf.ols(MODEL, states)
+X, y = model.exog, model.endog
+b, A, scores = ols(X, y)
+state, year = pd.factorize(states["state"])[0], pd.factorize(states["year"])[0]
+both_ways = fit.with_inference(cluster=["state", "year"])
 cl.check(
     "Two-way standard errors",
-    by_hand=np.sqrt(np.diag(V)),
-    library=two_way.bse,
-    statsmodels=other.bse,
+    by_hand=np.sqrt(np.diag(two_way(A, scores, state, year))),
+    library=both_ways.bse,
+    statsmodels=model.fit(cov_type="cluster", cov_kwds={"groups": np.c_[state, year]}).bse,
 )
-two_way
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
+# Checks on the text.
 firms = cl.datasets.load("petersen")
 benchmark = cl.ols("y ~ x", firms, cluster=["firm", "year"])
 cl.check("Petersen's simulated panel", library=benchmark.bse["x"], published="0.0536")
+assert 1 < both_ways.bse["public"] / fit.bse["public"] < 1.05
 
 # %% [markdown]
-# The theory needs *both* dimensions to have many clusters, so by custom tests use the smaller
-# count: here $t(16)$.
+# For public capital that is 0.061, hardly more than by state alone. The pushes show why. They are
+# the same 816 scores, added up in two ways.
+
+# %% exhibits={"two_kinds_of_push": "figure"}
+left, right = cl.plots.panels(2, "The states push far harder than the years", sharey=True)
+cl.plots.pushes(fit, "public", title="By state", ax=left)
+ax = cl.plots.pushes(fit.with_inference(cluster="year"), "public", title="By year", ax=right)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert fit.bse["public"] > 2 * fit.with_inference(cluster="year").bse["public"]
 
 # %% [markdown]
-# ### Any number of dimensions
+# By state they are more than twice as large. Notice also that the years' bars form a slow wave.
+# Neighbouring years are related, which two-way clustering does not allow, and Part 3 takes that up.
 #
-# A pair shares no cluster when all its indicators $I_1, \dots, I_D$ are zero, so
-# $w = 1 - \prod_d(1 - I_d)$. Multiplying out gives every intersection of dimensions, with a plus
-# sign for an odd number and a minus sign for an even one. For three,
+# The theory needs *both* dimensions to have many clusters, so by custom tests use the smaller
+# count: here $t(16)$. statsmodels uses the normal unless you ask.
+#
+# Any number of dimensions works alike. A pair is left out only if it shares none of them, so
+# $w = 1 - (1 - I_1)(1 - I_2)(1 - I_3)$ for three indicators of sharing a cluster. Multiplying out,
 #
 # $$
 # \hat V = \hat V_1 + \hat V_2 + \hat V_3 - \hat V_{12} - \hat V_{13} - \hat V_{23} + \hat V_{123} .
@@ -153,85 +154,56 @@ cl.check("Petersen's simulated panel", library=benchmark.bse["x"], published="0.
 #
 # If one dimension is nested in another, its terms cancel in pairs, and only the coarser one is
 # left.
-
-# %%
-size_class = pd.qcut(states["emp"], 12, labels=False)
-shared = np.maximum.reduce([same(state), same(year), same(size_class)])
-raw = cl.Clustered("CV0", negative="raw")  # with no repair of a negative variance
-cl.check(
-    "Three ways: state, year and size class",
-    by_hand=np.sqrt(np.diag(weighted_sandwich(X, u, shared))),
-    library=fit.with_inference(raw, ["state", "year", size_class]).bse,
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-cl.check(
-    "States within regions",
-    both=fit.with_inference(cluster=["state", "region"]).bse,
-    regions_alone=fit.with_inference(cluster="region").bse,
-)
-
-# %% [markdown]
-# ### Break it: why the intersection alone is wrong
+#
+# ### The intersection alone is the worst choice
 #
 # It is a common slip to make one variable out of state and year and to cluster on that. It sounds
-# like "both". But the picture above shows that it keeps the *fewest* pairs of all: only those that
-# share the state *and* the year. We simulate 30 units $g$ over $T$ periods, with two rows $i$ in
-# each cell:
+# like "both". But the picture of pairs shows that it keeps the *fewest* of all. We simulate 30
+# units over $T$ periods, with two rows in each cell. The regressor and the error are each the sum
+# of three independent standard normals: a shock to the unit, one to the period, and one to the row.
 #
-# $$
-# x_{igt} = b_g + c_t + v_{igt}, \qquad y_{igt} = \beta x_{igt} + a_g + d_t + e_{igt} .
-# $$
-#
-# All six shocks are independent standard normals. The figure has $\beta = 0$, and the table
-# $\beta = 0.3$.
+# **Predict.** With only five periods, does two-way clustering still work?
 
 
-# %% exhibits={"two_way_figure": "figure", "two_way_size": "100 * size.rate.unstack()", "two_way_power": "power"}
-def two_shocks(rng, periods, effect=0):
-    g, t = np.divmod(np.arange(60 * periods) // 2, periods)
-    x = rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g))
-    error = rng.normal(size=30)[g] + rng.normal(size=periods)[t] + rng.normal(size=len(g))
-    found = cl.ols("y ~ x", {"x": x, "y": effect * x + error, "g": g, "t": t}, cluster=["g", "t"])
+# %% exhibits={"two_way_figure": "figure", "two_way_size": "100 * size.rate.unstack()"}
+def three_shocks(rng, g, t):
+    return rng.normal(size=30)[g] + rng.normal(size=t.max() + 1)[t] + rng.normal(size=len(g))
+
+
+def two_way_tests(rng, T):
+    g, t = np.divmod(np.arange(60 * T) // 2, T)
+    data = {"x": three_shocks(rng, g, t), "y": three_shocks(rng, g, t), "g": g, "t": t}
+    found = cl.ols("y ~ x", data, cluster=["g", "t"])
     return {
         "Intersection": found.with_inference(cluster="g:t").pvalues["x"],
-        "By unit only": found.with_inference(cluster="g").pvalues["x"],
-        "Two-way CV1, normal": found.with_inference(dof="normal").pvalues["x"],
-        "Two-way CV1, t": found.pvalues["x"],
+        "By unit": found.with_inference(cluster="g").pvalues["x"],
+        "Two-way, normal": found.with_inference(dof="normal").pvalues["x"],
+        "Two-way, t": found.pvalues["x"],
     }
 
 
-PERIODS = [5, 10, 30]
-size = cl.simulate.sweep(two_shocks, "periods", PERIODS, REPS, seed=SEED).rejection_rates()
-grid = cl.plots.each_method(
-    size, "In this design, two-way clustering with t critical values is near 5%", "Periods"
+size = cl.simulate.sweep(two_way_tests, "T", [5, 30], REPS, seed=SEED).rejection_rates()
+ax = cl.plots.survivors(
+    size.rename("{} periods".format, level="T"), "Only both ways, with t, comes close"
 )
-with_effect = partial(two_shocks, effect=0.3)
-study = cl.simulate.sweep(with_effect, "periods", PERIODS, REPS // 3, seed=SEED)
-power = 100 * study.rejection_rates()["rate"].unstack(sort=False)
-power.rename_axis(columns="Power (%)").round()
 
 # %% tags=["guard"]
 # Checks on the text.
 of = size.swaplevel().sort_index().loc
 assert cl.simulate.between(of["Intersection"], 0.35, 0.75)
-assert cl.simulate.between(of["By unit only"], 0.14, 0.45)
-assert cl.simulate.between(of["Two-way CV1, t"], 0.06, 0.08)
-assert cl.simulate.between(of["Two-way CV1, normal", 5], 0.16, 0.2)
-assert power.loc[5, "Two-way CV1, t"] < 62 and power.loc[30, "Two-way CV1, t"] > 85
-assert size["reps"].min() >= 0.995 * REPS
+assert cl.simulate.between(of["By unit"], 0.14, 0.45)
+assert cl.simulate.between(of["Two-way, t"], 0.06, 0.08)
+assert cl.simulate.between(of["Two-way, normal", 5], 0.16, 0.2)
 
 # %% [markdown]
-# The intersection is the worst choice. Two-way clustering with normal critical values does need
-# many clusters in both dimensions. With $t(\min G - 1)$ it is only a little too high here, at about
-# 7%, and few periods are paid for mostly in power. But this regressor also varies within each
-# period. Part 2 tries one that does not.
+# With $t$ critical values it is only a little too high, at about 7%, even with five periods. That
+# is partly luck: $t(4)$ is so cautious that it covers for a variance that is too small. Part 2 has
+# a regressor for which it does not.
 #
-# Our simulated period shock moves all units equally, so period dummies would have mended the
-# one-way test too. Cluster by year as well when the scores are still correlated within years:
-# because states feel a shock to different degrees, because the effect differs by year, or because
-# the regressor varies only by year and dummies would wipe it out.
+# Our simulated period shock moves all units equally, so period dummies would have removed it.
+# Cluster by year as well when the scores are still correlated within years: because states feel a
+# shock to different degrees, because the effect differs by year, or because the regressor varies
+# only by year and dummies would wipe it out.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Estimate a mean from a $2 \times 2$ table whose residuals are $+1, -1$ in the
@@ -264,77 +236,127 @@ cl.mark("two-by-two-meat", answer)
 # %% [markdown]
 # ## Part 2. What we would use today
 #
-# Equation (11) has two weaknesses. It subtracts, so a variance can come out negative. And with few
-# clusters in a dimension, that dimension's term is usually too small, for the reason given in
-# notebook 4.
+# *About 20 minutes.*
 #
-# The jackknife addresses the second. Leave out a state, a year, or a single cell, and combine the
-# three as in (11). For the first, report the **largest** of the two-way and the two one-way
-# standard errors. That is never negative, and allowing for a second dimension can then never make
-# us more confident.
-
+# Equation (11) has two weaknesses. It subtracts, so a variance can come out negative. And with few
+# clusters in a dimension, that dimension's residuals hide its pushes, as in notebook 4.
+#
+# MacKinnon, Nielsen and Webb (2024) address both. For the second, use the jackknife: leave out a
+# state, a year, or a single cell, and combine the three as in (11). For the first, report the
+# **largest** of the two-way and the two one-way standard errors. That is never negative, and
+# allowing for a second dimension can then never lower the standard error. statsmodels has the
+# one-way jackknife, which is all that we need.
 
 # %%
-def jackknife(labels):
-    y, G = model.endog, len(set(labels))
-    b = np.linalg.lstsq(X, y)[0]
-    shifts = np.array([np.linalg.lstsq(X[labels != g], y[labels != g])[0] - b for g in set(labels)])
-    return (G - 1) / G * shifts.T @ shifts
-
-
-by_state, by_year = jackknife(state), jackknife(year)
-both_ways = by_state + by_year - jackknife(100 * state + year)
 LARGEST = cl.Clustered("CV3", negative="largest")
+largest, groupings = both_ways.with_inference(LARGEST), [state, year, np.arange(len(y))]
+ours = [jackknife(X, y, labels)[1, 1] for labels in groupings]
+theirs = [
+    model.fit(cov_type="cluster-crv3", cov_kwds={"groups": g}).bse["public"] ** 2 for g in groupings
+]
 cl.check(
     "The largest of the three jackknife standard errors",
-    by_hand=np.sqrt(np.max([np.diag(V) for V in (by_state, by_year, both_ways)], axis=0)),
-    library=two_way.with_inference(LARGEST).bse,
-)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-cl.check(
-    "Two-way CV3", by_hand=np.sqrt(np.diag(both_ways)), library=two_way.with_inference("CV3").bse
+    by_hand=max(ours[0], ours[1], ours[0] + ours[1] - ours[2]) ** 0.5,
+    library=largest.bse["public"],
+    statsmodels=max(theirs[0], theirs[1], theirs[0] + theirs[1] - theirs[2]) ** 0.5,
 )
 
 # %% [markdown]
-# ### Break it
-#
-# We keep the errors of Part 1, with 30 units and ten periods, and let the regressor vary *only* by
-# period. First it is a standard normal $c_t$. Then it is a dummy for two of the periods, whose
-# shocks $d_t$ are three times as large as the others'.
+# That is a tenth more than two-way CV1. Does it help? The gauntlet of notebook 4 has clusters in
+# one direction only, so we lay it on its side. Its *clusters* become our periods, and we add a
+# shock for each position within them, which makes a second dimension of 20 units. In most designs
+# the regressor then varies only by period. We add a harsher design, in which two of ten periods are
+# treated and are four times as noisy.
 
 
 # %% exhibits={"by_period_figure": "figure"}
-def by_period_only(rng, regressor):
-    g, t = np.divmod(np.arange(600) // 2, 10)
-    x, shock = rng.normal(size=(2, 10))
-    if regressor == "Two noisy periods":
-        x = 1.0 * (np.arange(10) < 2)
-        shock *= 1 + 2 * x
-    y = rng.normal(size=30)[g] + shock[t] + rng.normal(size=600)
-    found = cl.ols("y ~ x", {"x": x[t], "y": y, "g": g, "t": t}, cluster=["g", "t"])
-    return {"CV1": found.pvalues["x"], "CV3, largest": found.with_inference(LARGEST).pvalues["x"]}
+def on_its_side(data, rng):
+    data["unit"] = data["t"] % 20
+    data["y"] += rng.normal(size=20)[data["unit"]] / 2
+    found = cl.ols("y ~ x + control", data, cluster=["g", "unit"])
+    return {
+        "Two-way CV1": found.pvalues["x"],
+        "CV3, largest": found.with_inference(LARGEST).pvalues["x"],
+    }
 
 
-REGRESSORS = ["Continuous", "Two noisy periods"]
-study = cl.simulate.sweep(by_period_only, "regressor", REGRESSORS, 2 * REPS, seed=SEED + 1)
-by_period = study.rejection_rates()
-row = cl.plots.each_method(by_period, "The jackknife helps, but is no cure-all", "Regressor")
+designs = cl.simulate.GAUNTLET | {"Two noisy of ten": {"clusters": 10, "treated": 2, "noise": 4}}
+sideways = cl.simulate.gauntlet(on_its_side, REPS, SEED + 1, designs=designs).rejection_rates()
+ax = cl.plots.survivors(
+    sideways, "The jackknife helps, but is no cure for a few noisy treated periods"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(by_period.loc["Continuous", "CV1"], 0.115, 0.145)
-assert cl.simulate.between(by_period.loc["Continuous", "CV3, largest"], 0.045, 0.07)
-assert cl.simulate.between(by_period.loc["Two noisy periods"], 0.15, 0.33)
-assert by_period["reps"].min() >= 0.99 * 2 * REPS
+assert round(largest.bse["public"] / both_ways.bse["public"], 1) == 1.1
+of = sideways.swaplevel().sort_index().loc
+assert cl.simulate.between(of["Two-way CV1", "One giant"], 0.25, 0.38)
+assert cl.simulate.between(of["CV3, largest", "One giant"], 0.02, 0.065)
+assert cl.simulate.between(of["CV3, largest"].drop("Two noisy of ten"), 0.02, 0.1)
+assert cl.simulate.between(of["CV3, largest", "Two noisy of ten"], 0.12, 0.22)
 
 # %% [markdown]
-# With the continuous regressor, two-way CV1 now rejects more than twice too often, and the
-# jackknife brings that near 5%. With two noisy treated periods both fail: it is notebook 4's
-# problem of few treated clusters, turned on its side. [Appendix H](H_two_way_few_clusters.ipynb)
-# compares other remedies for a negative variance, and has the two-way bootstrap. [Appendix
-# I](I_dyads.ipynb) is for rows that are pairs, such as trading partners.
+# Two-way CV1 fails wherever one-way CV1 did. (In a few samples its variance is negative, and the
+# brackets say how many were left.) The jackknife copes with the giant, and is near or below the
+# limit in all nine. But it has only $t(\min G - 1)$ to go with it, and nothing like Hansen's
+# degrees of freedom. So it still rejects far too often when just two noisy periods carry the
+# coefficient. If one dimension clearly carries your coefficient, also cluster on that one alone,
+# with the tools of notebook 4. [Appendix H](H_two_way_few_clusters.ipynb) has a two-way bootstrap,
+# and [appendix I](I_dyads.ipynb) is for rows that are pairs, such as trading partners.
+#
+# ### Does public capital survive?
+
+# %% exhibits={"regions_table": "table"}
+by_region = fit.with_inference("CV3", cluster="region", dof="hansen")
+within = cl.ols(MODEL + " | state + year", states, cluster="state", cov="CV3", dof="hansen")
+fits = {"By state": fit, "Two-way CV1": both_ways, "Two-way, largest CV3": largest}
+fits |= {"By region, Hansen": by_region, "State and year effects, Hansen": within}
+table = pd.DataFrame({name: found.tidy().loc["public"] for name, found in fits.items()}).T
+table[["estimate", "se", "dof", "pvalue"]].round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(largest.pvalues["public"], 3) == 0.039 and 0.11 < by_region.pvalues["public"] < 0.19
+assert within.params["public"] < 0 < within.conf_int().loc["public", 1]
+
+# %% [markdown]
+# With the estimator that we recommend, $p = 0.039$. The effect survives two-way clustering,
+# narrowly. But the first three rows all leave out the same pairs: different states in different
+# years. Neighbouring states share industries and history, and the data put the states in nine
+# regions. By region the coefficient is not significant.
+#
+# Which is right? Add up the pushes of each region's states, and square the nine totals. If states
+# are independent, that should come to about the sum of the states' own squares. To see how far
+# chance can take it, flip each state's push at random, as the wild bootstrap does.
+
+# %% exhibits={"regions_p": "np.mean(by_chance >= observed)"}
+state_pushes, region = pushes(A, scores, state)[:, 1], states.groupby(state)["region"].first()
+
+
+def regions_over_states(pushes):
+    return np.sum(np.bincount(region, pushes) ** 2) / np.sum(pushes**2)
+
+
+signs = np.random.default_rng(SEED).choice([-1, 1], size=(9999, 48))
+by_chance = np.array([regions_over_states(state_pushes * v) for v in signs])
+observed = regions_over_states(state_pushes)
+print(
+    f"The ratio is {observed:.1f}. Chance reaches that in {np.mean(by_chance >= observed):.0%} of draws."
+)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(observed, 1) == 1.8 and 0.015 < np.mean(by_chance >= observed) < 0.03
+assert cl.cluster_level_test(by_region, "public", fine="state", reps=9999, seed=SEED).pvalue < 0.015
+
+# %% [markdown]
+# States of one region push the same way more than chance would have them, so the state is too fine
+# a cluster here. (`cl.cluster_level_test` refines this idea, and agrees.)
+#
+# The table's last row is worse news. With state and year effects the *estimate* is no longer even
+# positive. The 0.15 came from comparing different states and years, and nothing of it shows when
+# one state adds more to its roads than the others do. So these data do not show that public capital
+# raises output, and no choice of standard error could have told you this second reason.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A coefficient's jackknife variances are 9 by firm, 4 by year and 7 by cell. Which
@@ -365,51 +387,45 @@ cl.mark("largest-of-three", answer)
 # %% [markdown]
 # ## Part 3. Dependence that fades
 #
-# Clusters have sharp borders, and any correlation inside them. Time and space have no borders.
-# There we assume instead that the correlation *fades* with distance, and we keep the pairs that are
-# close. This would not work for a unit's permanent effect, which never fades.
-
-# %% [markdown]
-# ### White-Domowitz and Newey-West: derive
+# *About 30 minutes.*
 #
-# For one time series, group the pairs by their distance $d$. With
-# $\hat\Gamma_d = \sum_t\hat s_t\hat s_{t-d}'$,
+# Clusters have sharp borders, and any correlation inside them. Time has no borders. There we assume
+# instead that the correlation *fades* with distance, and we keep the pairs that are close.
 #
-# $$
-# \hat B = \hat\Gamma_0 + \sum_{d=1}^L w_d\,(\hat\Gamma_d + \hat\Gamma_d') .
-# $$
+# ### Newey-West: cluster by overlapping windows
 #
-# White and Domowitz take $w_d = 1$ up to a lag $L$. That can give a negative variance. To find
-# weights that cannot, think of every window of $L + 1$ consecutive periods as a cluster. The
-# windows overlap, and each period lies in $L + 1$ of them, so add up their meats and divide by
-# $L + 1$. This is a sum of outer products and so cannot be negative. Two periods at distance $d$
-# share $L + 1 - d$ windows, which makes their weight
+# Take one time series, and let $d$ be the distance between two periods. The obvious choice, that of
+# White and Domowitz (1984), keeps every pair up to a lag $L$, with weight 1. But that can give a
+# negative variance.
+#
+# To find weights that cannot, think of every window of $L + 1$ consecutive periods as a cluster.
+# The windows overlap, and each period lies in $L + 1$ of them, so add up their meats and divide by
+# $L + 1$. This is a sum of squares, and so cannot be negative. What weight does it give a pair?
+# With $L = 2$, neighbours share two windows of three, and periods two apart share one. In general
+# two periods share $L + 1 - d$ windows, which makes their weight
 #
 # $$
-# w_d = 1 - \frac{d}{L+1} .
+# w = 1 - \frac{d}{L+1} .
 # $$
 #
-# Weights that depend on distance are called a *kernel*. These *taper* to zero, and are the
-# **Bartlett weights** of Newey and West. They undercount every covariance, so $L$ must grow with
-# the number of periods $T$, though more slowly. In a panel, apply them within each unit. In plain
-# words, Newey-West clusters by stretches of time, and averages over every place where the borders
-# could be drawn.
-
-# %% [markdown]
-# ### Driscoll-Kraay
+# Weights that depend on distance are called a *kernel*. These taper to zero, and are the **Bartlett
+# weights** of Newey and West (1987). They undercount every covariance, so $L$ must be well beyond
+# the reach of the correlation, and yet small beside the number of periods $T$. In a panel, apply
+# them within each unit.
 #
-# Now let all units be correlated in the same period and in nearby ones. Add up the scores in each
-# period, $h_t = \sum_g s_{gt}$. Whatever links the units is now hidden inside $h_t$, which is a
-# single time series, and Newey-West applies to it. The weight is $1 - d/(L+1)$ for *any* two rows.
-# With $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
-
-# %% [markdown]
-# ### Thompson
+# ### Driscoll-Kraay: add up each period first
+#
+# Now let all units be correlated in the same period and in nearby ones. Add up the scores of each
+# period. Whatever links the units is now hidden inside those totals, which form a single time
+# series, and Newey-West applies to it. So the weight is $1 - d/(L+1)$ for *any* two rows. With
+# $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
+#
+# ### Thompson: both at once
 #
 # Driscoll-Kraay drops a unit's own distant periods, and two-way clustering drops different units in
-# adjacent periods. Thompson keeps both: $w = 1[\text{same unit, or } d \le L]$. By the same
-# inclusion and exclusion as before, it is clustering by unit, plus Driscoll-Kraay, less Newey-West
-# within units, the last two with uniform weights.
+# adjacent periods. Thompson keeps both: the weight is 1 if two rows share a unit or $d \le L$. By
+# the same counting as in Part 1, that is clustering by unit, plus Driscoll-Kraay, less Newey-West
+# within units, the last two without the taper.
 
 
 # %% exhibits={"kernels_figure": "figure"}
@@ -417,200 +433,144 @@ def weights(unit, period, L):
     d = np.abs(np.subtract.outer(period, period))
     bartlett = np.maximum(1 - d / (L + 1), 0)
     return {
-        "White-Domowitz": same(unit) * (d <= L),
         "Newey-West": same(unit) * bartlett,
         "Driscoll-Kraay": bartlett,
-        "Thompson": np.maximum(same(unit), d <= L),
+        "Thompson": same(unit) | (d <= L),
     }
 
 
-row = cl.plots.matrices(
-    weights(*np.divmod(np.arange(30), 10), L=2),
-    "Three units, ten periods, two lags: four estimators are four sets of weights",
-    scale="Weight w(i, j)",
-)
+title = "Three units, ten periods, two lags: three estimators are three sets of weights"
+row = cl.plots.matrices(weights(*np.divmod(np.arange(30), 10), L=2), title, scale="Weight w(i, j)")
+
+# %% [markdown]
+# One function serves for all three. It is our first formula, with the double sum written as a
+# product of matrices.
+
 
 # %%
-LAGS = 3
-library = {
-    "White-Domowitz": cl.NeweyWest("year", LAGS, unit="state", kernel="uniform"),
-    "Newey-West": cl.NeweyWest("year", LAGS, unit="state"),
-    "Driscoll-Kraay": cl.DriscollKraay("year", LAGS),
-    "Thompson": cl.Thompson("state", "year", LAGS),
-}
+def kernel_sandwich(A: Array, scores: Array, w: Array) -> Array:
+    """The sandwich in which rows i and j form a pair with the weight w[i, j]."""
+    return A @ scores.T @ w @ scores @ A.T
 
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # a negative eigenvalue
-    kernels = [fit.with_inference(replace(cov, negative="raw")) for cov in library.values()]
-cl.check(
-    "The four standard errors of public capital",
-    by_hand=[weighted_sandwich(X, u, w)[1, 1] ** 0.5 for w in weights(state, year, LAGS).values()],
-    library=[found.bse["public"] for found in kernels],
+
+# %% [markdown]
+# statsmodels calls the first two `hac-panel` and `hac-groupsum`, and by default adds small-sample
+# factors that the library does not. It has no Thompson, but we can build that from its three parts.
+
+
+# %%
+def variance(kind, **options):
+    found = model.fit(cov_type=kind, cov_kwds={"use_correction": False, **options})
+    return found.bse["public"] ** 2
+
+
+def kernels(unit, time, L):
+    return [
+        cl.NeweyWest(time, L, unit),
+        cl.DriscollKraay(time, L),
+        cl.Thompson(unit, time, L, negative="raw"),
+    ]
+
+
+in_units, in_periods = {"groups": state, "maxlags": 3}, {"time": year, "maxlags": 3}
+thompson = variance("cluster", groups=state) + variance(
+    "hac-groupsum", kernel="uniform", **in_periods
 )
-
+thompson -= variance("hac-panel", kernel="uniform", **in_units)
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # a negative eigenvalue
+    library = [fit.with_inference(cov).bse["public"] for cov in kernels("state", "year", 3)]
+cl.check(
+    "Public capital with three lags: Newey-West, Driscoll-Kraay and Thompson",
+    by_hand=[kernel_sandwich(A, scores, w)[1, 1] ** 0.5 for w in weights(state, year, 3).values()],
+    library=library,
+    statsmodels=np.sqrt(
+        [variance("hac-panel", **in_units), variance("hac-groupsum", **in_periods), thompson]
+    ),
+)
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-def by_statsmodels(kind, kernel, **columns):
-    settings = {"maxlags": LAGS, "kernel": kernel, "use_correction": False, **columns}
-    return model.fit(cov_type=kind, cov_kwds=settings).cov_params().loc["public", "public"]
-
-
-clustered = model.fit(cov_type="cluster", cov_kwds={"groups": state, "use_correction": False})
-uniform = by_statsmodels("hac-panel", "uniform", groups=state)
-others = {
-    "White-Domowitz": uniform,
-    "Newey-West": by_statsmodels("hac-panel", "bartlett", groups=state),
-    "Driscoll-Kraay": by_statsmodels("hac-groupsum", "bartlett", time=year),
-    "Thompson": clustered.bse["public"] ** 2
-    + by_statsmodels("hac-groupsum", "uniform", time=year)
-    - uniform,
-}
-cl.check(
-    "The same", library=[f.bse["public"] ** 2 for f in kernels], statsmodels=list(others.values())
-)
+# Checks on the text.
+assert max(library[:2]) < 0.75 * fit.bse["public"] < library[2]
 
 # %% [markdown]
-# The library measures distance by the *value* of the time column, numbers or dates, so rows may be
-# unsorted and have gaps.
-
-# %% [markdown]
-# ### Break it
+# The first two are far below the 0.06 that we got by state. They drop a state's pairs that are more
+# than three years apart, and evidently those matter. Smaller is not better.
 #
-# Each estimator assumes its own pattern. We simulate 30 units, with $x$ and $y$ drawn
-# independently from one model:
+# ### When does a kernel work?
 #
-# $$
-# y_{gt} = f_t + 2\big(\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{gt}\big), \qquad f_t = 0.6\,f_{t-1} + 0.8\,\nu_t .
-# $$
+# We simulate ten units, and draw $x$ and $y$ independently from one model. Every unit has errors of
+# its own that fade quickly, an AR(1) with coefficient 0.4. To those we may add a *common* shock
+# that fades alike, and a *permanent* effect for each unit. We take $L$ to be the root of $T$,
+# halved.
 #
-# The shock $f_t$ is common to all units, and persists. In the first figure $\rho = 0$. In the
-# second $\rho = 0.5$, so each unit has a permanent effect as well. The number of lags is the cube
-# root of $T$.
-
+# **Predict.** Which of the three kernels suits each row of the table?
 
 # %% exhibits={"common_shock_figure": "figure"}
-def persistent_shocks(rng, periods, unit_effects):
-    g, t = np.divmod(np.arange(30 * periods), periods)
-    common = cl.simulate.ar1(rng, sizes=[periods], rho=0.6, rho_x=0.6)
-    own = cl.simulate.random_effects(
-        rng, sizes=[periods] * 30, rho=unit_effects, rho_x=unit_effects
-    )
-    data = {name: common[name].to_numpy()[t] + 2 * own[name] for name in "xy"}
-    found, L = cl.ols("y ~ x", data | {"g": g, "t": t}), round(periods ** (1 / 3))
-    return {
-        "Newey-West": found.with_inference(cl.NeweyWest("t", L, "g")).pvalues["x"],
-        "Driscoll-Kraay": found.with_inference(cl.DriscollKraay("t", L)).pvalues["x"],
-        "Two-way CV1": found.with_inference(cluster=["g", "t"]).pvalues["x"],
-        "Thompson": found.with_inference(cl.Thompson("g", "t", L)).pvalues["x"],
-    }
+DESIGNS = {  # periods, and the sizes of the common shock and of the permanent effect
+    "Own errors only": (200, 0, 0),
+    "A common shock": (200, 1, 0),
+    "The same, 15 periods": (15, 1, 0),
+    "A permanent effect": (200, 0, 1),
+}
 
 
-def sizes_by_length(unit_effects):
-    experiment = partial(persistent_shocks, unit_effects=unit_effects)
-    study = cl.simulate.sweep(experiment, "periods", [10, 30, 100], REPS, seed=SEED + 2)
-    return study.rejection_rates()
+def fading(rng, design):
+    T, common, permanent = DESIGNS[design]
+    data = cl.simulate.ar1(rng, sizes=[T] * 10, rho=0.4, rho_x=0.4)
+    shared = cl.simulate.ar1(rng, sizes=[T], rho=0.4, rho_x=0.4).loc[data["t"]]
+    for name in "xy":
+        data[name] += common * shared[name].to_numpy() + permanent * rng.normal(size=10)[data["g"]]
+    found, names = cl.ols("y ~ x", data), ["Newey-West", "Driscoll-Kraay", "Thompson"]
+    pvalues = [
+        found.with_inference(cov).pvalues["x"] for cov in kernels("g", "t", round(T**0.5 / 2))
+    ]
+    return dict(zip(names, pvalues, strict=True))
 
 
-common = sizes_by_length(unit_effects=0)
-row = cl.plots.each_method(
-    common, "Common shocks: even 100 periods leave all four too high", "Periods"
-)
-
-# %% exhibits={"unit_effects_figure": "figure"}
-both = sizes_by_length(unit_effects=0.5)
-row = cl.plots.each_method(
-    both, "With unit effects in x and y too, Driscoll-Kraay gets ever worse", "Periods"
-)
-unanswered = REPS - pd.concat({"Common shocks": common, "And unit effects": both})["reps"]
-print(f"Of {REPS} samples, these had a negative variance and no answer:")
-print(unanswered[unanswered > 0].to_string())
+rates = cl.simulate.sweep(fading, "design", DESIGNS, REPS, seed=SEED + 2).rejection_rates()
+ax = cl.plots.survivors(rates, "A kernel works if the correlation fades and the panel is long")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(common.loc[10].iloc[[1, 3]], 0.13, 0.25)
-assert cl.simulate.between(common.loc[100, "Driscoll-Kraay"], 0.07, 0.11)
-assert both.loc[(100, "Driscoll-Kraay"), "rate"] > both.loc[(10, "Driscoll-Kraay"), "rate"] > 0.2
-assert cl.simulate.between(common.loc[100, "Two-way CV1"], 0.1, 0.13)
-assert cl.simulate.between(common.loc[100, "Thompson"], 0.09, 0.11)
-assert cl.simulate.between(both.loc[100, "Thompson"], 0.08, 0.11)
-assert common.loc[(10, "Thompson"), "reps"] < 0.95 * REPS
+assert cl.simulate.between(rates.loc["Own errors only"].iloc[:2], 0.045, 0.07)
+assert cl.simulate.between(rates.loc["A common shock", "Driscoll-Kraay"], 0.05, 0.075)
+assert cl.simulate.between(rates.loc["A common shock", "Newey-West"], 0.22, 0.36)
+assert cl.simulate.between(rates.loc["The same, 15 periods"], 0.12, 0.4)
+assert cl.simulate.between(rates.loc["A permanent effect"].iloc[:2], 0.6, 0.8)
+assert cl.simulate.between(rates.loc["A permanent effect", "Thompson"], 0.09, 0.17)
 
 # %% [markdown]
-# With ten periods, nothing that relies on large $T$ can be trusted, and Thompson's variance is
-# often negative. Newey-West misses the common shock, and gets worse with $T$. Driscoll-Kraay
-# improves with $T$ in the first figure, though slowly. In the second it gets worse, because it
-# leaves out ever more of each unit's pairs. Two-way clustering stays too high in the first figure,
-# since it misses the common shock's persistence. Thompson's weights cover both patterns. But they
-# keep so many pairs that the meat is too small, and even at 100 periods they reject about 10% of
-# the time, much like two-way clustering.
-
-# %% [markdown]
-# ### Read the result
-
-# %% exhibits={"capital_table": "table"}
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    choices = {
-        "White": fit.with_inference("HC1"),
-        "By year": fit.with_inference(cluster="year"),
-        "By state": fit,
-        "Two-way": two_way,
-    } | {name: fit.with_inference(cov) for name, cov in library.items()}
-table = pd.DataFrame(
-    {name: f.tidy().loc["public", ["se", "pvalue"]] for name, f in choices.items()}
-).T
-table.round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-keeps_states = ["By state", "Two-way", "Thompson"]
-assert table.loc[keeps_states, "se"].min() > 1.3 * table.drop(keeps_states)["se"].max()
-assert list(two_way.conf_int().loc["public"].round(2)) == [0.02, 0.28]
-
-# %% [markdown]
-# The three that keep all of a state's pairs (by state, two-way and Thompson) agree with one
-# another, and the rest are far smaller. So there is dependence within states that lasts far longer
-# than three years, and Driscoll-Kraay misses it. With two-way errors, 1% more public capital goes
-# with 0.15% more output, in an interval from 0.02 to 0.28.
+# Take the rows one at a time.
 #
-# But agreement is not proof, for all three leave out the same pairs: different states in distant
-# years. Neighbouring states share industries and history. The data put the states in nine regions,
-# so we can cluster by region with the tools of notebook 4. We also ask whether the scores of
-# different states in one region are correlated, by a test that [appendix
-# A](A_leverage_and_level.ipynb) derives. It asks whether the variance by region exceeds that by
-# state by more than chance.
-
-# %% exhibits={"regions_table": "regional", "regions_p": "level.pvalue"}
-by_region = fit.with_inference(cluster="region")
-level = cl.cluster_level_test(by_region, "public", fine="state", reps=9999, seed=SEED)
-print(level)
-regional = cl.compare(by_region, "public", seed=SEED).table
-regional = regional.loc[["CV1, t(G-1)", "CV3, Hansen", "Wild bootstrap"]]
-regional.round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert level.pvalue < 0.015 and regional["pvalue"].between(0.1, 0.185).all()
-
-# %% [markdown]
-# The test rejects clustering by state. By region, $p$ is between 0.11 and 0.18, and the coefficient
-# is not significant. Question 5 asks whether it is an effect at all.
+# 1. With **own errors only**, Newey-West keeps the right pairs, and is near 5%. So is
+#    Driscoll-Kraay, which keeps more than it needs. Thompson keeps still more, and pays for it in
+#    noise.
+# 2. **A common shock** ruins Newey-West, which keeps no pair of different units. This is the case
+#    that Driscoll-Kraay was made for.
+# 3. With **15 periods** the same design defeats all three. Driscoll-Kraay has, in effect, a handful
+#    of clusters. Thompson's variance is sometimes negative, and then it gives no answer.
+# 4. **A permanent effect** never fades, so both tapered kernels fail badly. Thompson's weights
+#    cover it, but then rest on only ten units, with no small-sample correction.
+#
+# So a kernel needs a long panel and scores that really fade. With a few dozen periods and
+# persistent units, as in most panels of states or firms, cluster by unit.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3.** Confirm the window argument. `pushes` holds each year's contribution $A\hat s_t$
+# **Exercise 3.** Confirm the window argument. `yearly` holds each year's contribution $A\hat s_t$
 # to a slope, from a regression on California's 17 years. Build the Newey-West variance with two
 # lags from overlapping windows of three years.
 #
 # <details><summary>Hint</summary>
 #
-# `np.convolve(pushes, np.ones(3))` gives the sum in every window, those that hang over the ends
-# included. Each year lies in three windows.
+# `np.convolve(v, np.ones(3))` gives the sum of `v` in every window, those that hang over the ends
+# included. In how many windows does each year lie?
 #
 # </details>
 
 # %% tags=["exercise"]
 series = states[states["state"] == "CALIFORNIA"]
 labour = series["labour"] - series["labour"].mean()
-pushes = labour * cl.ols("y ~ labour", series).resid / (labour @ labour)
+yearly = labour * cl.ols("y ~ labour", series).resid / (labour @ labour)
 answer = ...
 cl.mark("newey-west-from-windows", answer)
 
@@ -620,7 +580,7 @@ cl.mark("newey-west-from-windows", answer)
 # A sum of squares cannot be negative, which is the point of Bartlett's weights.
 #
 # ```python
-# windows = np.convolve(pushes, np.ones(3))
+# windows = np.convolve(yearly, np.ones(3))
 # answer = windows @ windows / 3
 # ```
 #
@@ -629,21 +589,23 @@ cl.mark("newey-west-from-windows", answer)
 # %% [markdown]
 # ## Part 4. Space
 #
-# Conley's estimator is Newey-West on a map. With $d_{ij}$ the distance between two rows and
+# *About 20 minutes.*
+#
+# Conley's (1999) estimator is Newey-West on a map. With $d_{ij}$ the distance between two rows and
 # $\bar d$ a cutoff,
 #
 # $$
 # w(i,j) = \max\Big(1 - \frac{d_{ij}}{\bar d},\, 0\Big), \qquad \text{or} \qquad w(i,j) = 1[d_{ij} \le \bar d] .
 # $$
 #
-# On a globe, turn each latitude and longitude into a point on the unit sphere. Two points at
-# straight-line distance $c$ subtend the angle $2\arcsin(c/2)$, and the Earth's radius turns that
-# into kilometres. Newey and West's variance could not be negative, because it came from overlapping
-# windows. These two weights do not come from windows on a map, so Conley's matrix can have a
-# negative eigenvalue. The library then sets that to zero, and warns.
+# On a map these weights do not come from overlapping windows, so the matrix can have a negative
+# eigenvalue. The library then sets that to zero, and warns.
 #
 # Are deep earthquakes weaker? We have 1,000 from near Fiji. Their depth is largely fixed by where
-# they lie along the sinking plate.
+# they lie along the sinking plate. To measure distance on a globe, we turn each latitude and
+# longitude into a point on the unit sphere. Half of the straight line between two points is the
+# sine of half of their angle, and the Earth's radius turns the angle into kilometres. statsmodels
+# has no spatial kernel.
 
 # %%
 quakes = cl.datasets.load("quakes")
@@ -651,61 +613,56 @@ lat, lon = np.radians(quakes["lat"]), np.radians(quakes["long"])
 points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 km = 2 * 6371.0088 * np.arcsin(np.linalg.norm(points[:, None] - points, axis=2) / 2)
 
+_, A, scores = ols(
+    np.column_stack([np.ones(1000), quakes["depth"] / 100]), quakes["mag"].to_numpy()
+)
 depth = cl.ols("mag ~ I(depth / 100)", quakes, cov=cl.Conley("lat", "long", cutoff_km=300))
-X_q, w = np.column_stack([np.ones(1000), quakes["depth"] / 100]), np.maximum(1 - km / 300, 0)
-by_hand = np.sqrt(np.diag(weighted_sandwich(X_q, depth.resid.to_numpy(), w)))
-cl.check("Conley standard errors", by_hand=by_hand, library=depth.bse)
-ax = cl.plots.axes(
-    "One earthquake's weights: near ones count, with no borders", "Longitude", "Latitude"
-)
-dots = ax.scatter(
-    quakes["long"], quakes["lat"], c=w[0], s=14, cmap="Blues", edgecolors="0.7", linewidths=0.3
-)
-ax.figure.colorbar(dots, label="Weight with the first earthquake")
-two_kinds = {"White": depth.with_inference("HC0"), "Conley": depth}
-pd.DataFrame(
-    {name: f.tidy().iloc[1][["estimate", "se", "t"]] for name, f in two_kinds.items()}
-).T.round(4)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-white = smf.ols("mag ~ I(depth / 100)", quakes.drop_duplicates(["lat", "long"]))
-tiny = cl.ols("mag ~ I(depth / 100)", white.data.frame, cov=cl.Conley("lat", "long", 0.001))
-cl.check("A tiny cutoff gives White's", library=tiny.bse, statsmodels=white.fit(cov_type="HC0").bse)
-assert depth.bse.iloc[1] > 1.3 * tiny.bse.iloc[1] and depth.tvalues.iloc[1] < -3
-
-# %% [markdown]
-# Deep earthquakes are weaker, and that survives a standard error that is over 30% larger than
-# White's. The library finds neighbours with a spatial index and never forms the $N \times N$
-# matrix, so it can handle 100,000 points.
-
-# %% [markdown]
-# ### Break it: the cutoff
-#
-# We keep the first 400 real locations, and draw $x$ and $y$ independently of each other. Each is
-# normal with variance 1, and has the correlation $0.5\,e^{-d_{ij}/50}$ between two places.
-
-# %%
-root = linalg.cholesky(0.5 * np.exp(-km[:400, :400] / 50) + 0.5 * np.eye(400), lower=True)
-CUTOFFS = [1, 50, 150, 400, 1500]
-
-
-def every_cutoff(rng):
-    data = quakes.iloc[:400].assign(x=root @ rng.normal(size=400), y=root @ rng.normal(size=400))
-    found = cl.ols("y ~ x", data)
-    return {c: found.with_inference(cl.Conley("lat", "long", c)).pvalues["x"] for c in CUTOFFS}
-
-
-rates = cl.simulate.run(every_cutoff, REPS, seed=SEED + 3).rejection_rates()
-ax = cl.plots.rejection_rates(
-    rates.rename(lambda c: f"{c:,} km"),
-    "Too short a cutoff misses pairs, and too long a one is like few clusters",
+by_hand = kernel_sandwich(A, scores, np.maximum(1 - km / 300, 0))[1, 1] ** 0.5
+cl.check("Conley's standard error, for 100 km of depth", by_hand=by_hand, library=depth.bse.iloc[1])
+print(
+    f"Estimate {depth.params.iloc[1]:.4f}. White's error: {depth.with_inference('HC0').bse.iloc[1]:.4f}"
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert rates["rate"].idxmin() in (50, 150, 400) and cl.simulate.between(rates, 0.07, 0.25)
-assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.25) and rates["reps"].min() >= 0.995 * REPS
+assert (
+    depth.bse.iloc[1] > 1.3 * depth.with_inference("HC0").bse.iloc[1] and depth.tvalues.iloc[1] < -3
+)
+
+# %% [markdown]
+# Deep earthquakes are weaker, and that survives a standard error that is over 30% larger than
+# White's.
+#
+# ### Choosing the cutoff
+#
+# We keep the first 400 real locations, and draw $x$ and $y$ independently of each other. Each is
+# normal with variance 1, and has the correlation $0.5\,e^{-d_{ij}/50}$ between two places.
+#
+# **Predict.** Is the longest cutoff the safest?
+
+# %%
+root = np.linalg.cholesky(0.5 * np.exp(-km[:400, :400] / 50) + 0.5 * np.eye(400))
+tapers = {
+    f"{cutoff:,} km": np.maximum(1 - km[:400, :400] / cutoff, 0) for cutoff in (1, 150, 400, 1500)
+}
+
+
+def every_cutoff(rng):
+    x, y = (root @ rng.normal(size=(400, 2))).T
+    b, A, scores = ols(np.column_stack([np.ones(400), x]), y)
+    return {
+        name: b[1] ** 2 > 1.96**2 * kernel_sandwich(A, scores, w)[1, 1]
+        for name, w in tapers.items()
+    }
+
+
+cutoffs = cl.simulate.run(every_cutoff, 2 * REPS, seed=SEED + 3).means()
+cutoffs.rename(columns={"mean": "rate"}).round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cutoffs["mean"].idxmin() in ("150 km", "400 km") and cl.simulate.between(cutoffs, 0.07, 0.25)
+assert cl.simulate.between(cutoffs.iloc[[0, 3]], 0.11, 0.25)
 
 # %% [markdown]
 # No cutoff reaches 5%. A short one leaves out pairs that are correlated, and the taper undercounts
@@ -720,7 +677,7 @@ assert cl.simulate.between(rates.loc[[1, 1500]], 0.11, 0.25) and rates["reps"].m
 #
 # <details><summary>Hint</summary>
 #
-# Only one pair is within the cutoff. It enters the double sum twice.
+# Write out the $3 \times 3$ matrix of weights.
 #
 # </details>
 
@@ -743,14 +700,15 @@ cl.mark("three-places-on-a-road", answer)
 # %% [markdown]
 # ## What to remember
 #
-# - Every robust meat is $\sum_i\sum_j w(i,j)\hat s_i\hat s_j'$. Choosing an estimator is choosing
-#   which pairs to keep.
+# - Every meat of this notebook is $\sum_i\sum_j w(i,j)\hat s_i\hat s_j'$. Choosing an estimator is
+#   choosing which pairs to keep.
 # - Two-way is one way plus the other less their intersection. The intersection alone keeps the
 #   fewest pairs.
-# - Two-way clustering needs many clusters in each dimension, and many treated ones. With few, take
-#   the largest of the jackknife's standard errors.
-# - Kernels need scores whose correlation fades, and Driscoll-Kraay needs many periods. A permanent
-#   part needs clusters: fixed effects remove a unit's own level, but not its own slope.
+# - Two-way clustering needs many effective clusters in each dimension. With few, the largest of the
+#   jackknife's standard errors is safer than CV1, but it can still reject too often when a few
+#   noisy clusters carry the coefficient.
+# - Kernels need scores whose correlation fades well within the span of the data. A permanent part
+#   needs clusters: fixed effects remove a unit's own level, but not its own slope.
 #
 # **In the library.** Inclusion and exclusion is
 # [`cl.covariance.multiway`](../clusterlib/covariance/multiway.py), the repair of a negative
@@ -783,6 +741,8 @@ cl.mark("three-places-on-a-road", answer)
 # newey y public private labour, lag(3) force
 # xtscc y public private labour, lag(3)
 # import delimited quakes.csv, clear
+# * acreg refuses longitudes over 180, and a shift changes no distance
+# replace lon = lon - 20
 # acreg mag depth, spatial latitude(lat) longitude(lon) dist(300)
 # ```
 #
@@ -805,31 +765,28 @@ cl.mark("three-places-on-a-road", answer)
 #
 # </details>
 #
-# Stata's commands, and `fixest`, add small-sample factors of their own.
+# Stata's first three commands, and `fixest`, add small-sample factors of their own.
 #
 # **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller
 # (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and
 # Domowitz (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen
-# (2009), who compare them. Known at second hand: Newey and West (1987) for the tapered weights.
+# (2009), who compare them. Known at second hand: Newey and West (1987) for the tapered weights, and
+# MacKinnon, Nielsen and Webb (2024) for the two-way jackknife.
 
 # %% [markdown]
 # ## More exercises
-#
-# **Discussion question 5.** Add state and year effects to the public-capital regression. Does the
-# choice of standard error still matter? Which would you report, and what do you conclude about
-# public capital?
 
-# %% tags=["solution"]
-# Solution
-# The coefficient is no longer positive, so the pooled estimate came from permanent differences
-# between states. The errors still persist, and 17 years are too few for Driscoll-Kraay. Cluster
-# by state at the least. The interval then includes zero, so these data show no effect.
-within = cl.ols(MODEL, states, absorb=["state", "year"], cluster="state")
-options = {"White": "HC1", "Driscoll-Kraay": library["Driscoll-Kraay"], "By state": "CV1"}
-assert (
-    within.params["public"] < 0 < within.conf_int().loc["public", 1]
-    and within.bse["public"] > 1.25 * within.with_inference("HC1").bse["public"]
-)
-pd.DataFrame(
-    {n: within.with_inference(c).tidy().loc["public"] for n, c in options.items()}
-).T.round(3)
+# %% [markdown]
+# **Discussion question 5.** A paper reports a two-way standard error that is *below* its one-way
+# error by firm, and says that allowing for years has sharpened the result. What happened, and what
+# would you ask for?
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# By (11), the variance by year came out below White's. With few years it is noisy and tends to be
+# too small, most of all with year dummies in the model, which can force a year's scores to cancel.
+# Ask for the largest of the three standard errors, and for $t$ critical values from the smaller
+# dimension.
+#
+# </details>

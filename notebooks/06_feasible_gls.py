@@ -9,251 +9,170 @@
 # %% [markdown]
 # # 6. Feasible GLS and hierarchical models
 #
-# The National Youth Survey asked 239 children each year, from age 11 to 15, how wrong they thought
-# it was to cheat, steal or hit someone. An economist would run OLS and cluster by child. A
-# psychologist would model the correlation, with an intercept and a growth rate for each child.
-# **What does modelling the correlation buy, and what does it risk?**
+# How much higher does a pupil score if her family's status is one unit higher? Three researchers
+# take the same 7,185 pupils. One runs OLS, one gives each school a fixed effect, and one gives each
+# school a *random* effect. All three cluster their standard errors, and their answers are far
+# apart. **Which of them is right? And what does it buy, and risk, to model the correlation and not
+# merely allow for it?**
 #
 # After this notebook you will be able to
 #
-# - derive feasible GLS and give it cluster-robust standard errors;
-# - say in advance how much precision it can gain;
-# - fit random-effects and hierarchical models, and read their variance components;
-# - use GLS in a panel with fixed effects, where the obvious estimate of the correlation is biased.
+# - see all three estimates as averages of the same two, and say how much the best weights can gain;
+# - fit random effects, give them a sandwich, and test the assumption that they need;
+# - read the printout of a hierarchical model, line by line;
+# - use GLS in a panel, where the obvious estimate of the correlation is biased.
+#
+# Parts 1 and 2 answer the question. Parts 3 and 4 can be read in either order.
 
-# %%
-from functools import partial
+# %% exhibits={"three_answers": "shown"}
+import warnings
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from scipy import linalg, optimize, stats
+from scipy import linalg, optimize
 
 import clusterlib as cl
+from clusterlib.mini import Array, cv1, demean, ols, pushes, sandwich
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation
 SEED = 1
 
-# %% [markdown]
-# We are not allowed to ship the youth survey. In a terminal, `clusterlib fetch` tries to download
-# it. Without it, the cells that use it run on a simulated stand-in and say so. The text describes
-# the real data. A higher `attit` means more tolerance of such behaviour.
-
-# %% exhibits={"youths": "ols.tidy()"}
-youths = cl.datasets.load("nys", stand_in=True)
-MODEL = "attit ~ age + female"
-ols = cl.ols(MODEL, youths, cluster="id")
-ols
-
-# %% [markdown]
-# ## Part 1. GLS and its sandwich
-
-# %% [markdown]
-# ### Why
-#
-# OLS gives every row the same weight. If five answers come from one child, they partly repeat each
-# other, and should count for less than five answers from five children. Comparisons *within* a
-# child are free of her shared error, and should count for more.
-
-# %% [markdown]
-# ### Derive
-#
-# Suppose that we knew $\Omega_g = \operatorname{Var}(u_g)$. Take a matrix $P_g$ with
-# $P_g'P_g = \Omega_g^{-1}$, and multiply the cluster's rows by it:
-#
-# $$
-# P_gy_g = P_gX_g\beta + P_gu_g, \qquad \operatorname{Var}(P_gu_g) = P_g\Omega_gP_g' = I .
-# $$
-#
-# The new errors are uncorrelated, with equal variance: they are *white*. By the Gauss-Markov
-# theorem, OLS on these rows is the best linear unbiased estimator. It is called generalised least
-# squares. **Feasible** GLS first estimates $\Omega_g$, from a model with few parameters:
-#
-# $$
-# \hat\beta_{\text{FGLS}} = A\sum_g X_g'\hat\Omega_g^{-1}y_g, \qquad A = \Big(\sum_g X_g'\hat\Omega_g^{-1}X_g\Big)^{-1}. \tag{12}
-# $$
-#
-# Substituting the model gives $\hat\beta - \beta = A\sum_g s_g$ with scores
-# $s_g = X_g'\hat\Omega_g^{-1}u_g$. If our model of $\Omega_g$ is right, then
-# $\operatorname{Var}(s_g) = X_g'\Omega_g^{-1}X_g$, the meat is $A^{-1}$, and the variance is just
-# $A$. That is the **model-based** variance. The library calls it `"iid"`, because it takes the
-# whitened errors to be iid.
-#
-# If the model of $\Omega_g$ is wrong, the scores still have mean zero and are still independent
-# across clusters. Whatever correlation the whitening left behind is inside them. So the estimate is
-# still consistent, and with many clusters the sandwich still works:
-#
-# $$
-# \hat V = A\Big(\sum_g X_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}X_g\Big)A . \tag{13}
-# $$
-#
-# This is nothing but CV0 for the whitened regression, and CV1, CV2 and CV3 carry over in the same
-# way. A model used like this, for weights but not for standard errors, is called a *working* model.
-# In plain words: use your best guess at the correlation to weight the rows, and do not trust it
-# when you compute the standard error.
-#
-# Three cautions. GLS mixes a cluster's rows, so it needs each error to be unrelated to the
-# regressors in *all* of them, where pooled OLS needs that only row by row. If the effect differs
-# with cluster size, new weights change what is estimated ([appendix O](O_what_is_estimated.ipynb)).
-# And (13) takes $\hat\Omega_g$ as known, so the working model must have few parameters.
-
-# %% [markdown]
-# ### By hand, and checked
-#
-# The simplest working model is equicorrelation, also called *exchangeable*. We estimate $\rho$ as
-# the mean product of two OLS residuals of one child, over the mean square, with $K$ taken off each
-# count.
-
-# %%
-X = np.column_stack([np.ones(len(youths)), youths["age"], youths["female"]])
-y, u = youths["attit"].to_numpy(), ols.resid.to_numpy()
-children = list(youths.groupby("id").indices.values())
-(N, K), G = X.shape, len(children)
-
-products = np.concatenate([np.outer(u[i], u[i])[np.triu_indices(len(i), 1)] for i in children])
-rho = products.sum() / (len(products) - K) / (u @ u / (N - K))
-
-
-def gls(blocks):
-    """Equations 12 and 13, for a list with each child's working matrix."""
-    weighted = np.empty_like(X)  # the rows of each inverse(Omega_g) X_g
-    for rows, Omega in zip(children, blocks, strict=True):
-        weighted[rows] = np.linalg.solve(Omega, X[rows])
-    A = np.linalg.inv(weighted.T @ X)
-    b = A @ weighted.T @ y
-    s = np.array([weighted[rows].T @ (y[rows] - X[rows] @ b) for rows in children])
-    return b, A, np.sqrt(np.diag(A @ s.T @ s @ A))
-
-
-blocks = [rho + (1 - rho) * np.eye(len(i)) for i in children]
-b, _, robust = gls(blocks)
-
-# %%
-fit = cl.fgls(MODEL, youths, cluster="id", cov="CV0")
-cl.check("FGLS coefficients", by_hand=b, library=fit.params, on=youths)
-cl.check("Equation 13", by_hand=robust, library=fit.bse, on=youths)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-by_child = {"groups": youths["id"], "use_correction": False}
-other = sm.GLS(y, X, sigma=linalg.block_diag(*blocks)).fit(cov_type="cluster", cov_kwds=by_child)
-cl.check("FGLS", library=[fit.params, fit.bse], statsmodels=[other.params, other.bse], on=youths)
-
-# %% [markdown]
-# If your software lacks (13), the pairs bootstrap of notebook 3 does the same job: draw whole
-# children, repeat *both* steps of FGLS, and take the standard deviation of the estimates. In a
-# model with cluster effects, a cluster that is drawn twice must get two effects, which the library
-# sees to.
-
-# %%
-boot = cl.pairs_bootstrap(fit, reps=999, seed=SEED)
-both_ways = pd.DataFrame({"Bootstrap": boot.bse, "Equation 13": fit.bse})
-both_ways.rename_axis(cl.plots.titled("Standard errors", youths)).round(4)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert np.allclose(boot.bse, robust, rtol=4 / np.sqrt(2 * 999))
-
-# %% [markdown]
-# ### How much can GLS gain? Derive
-#
-# Take equicorrelated clusters of $n$ rows, with error variance 1. A vector that is constant in the
-# cluster is an eigenvector of $\Omega_g$ with eigenvalue $\lambda_b = 1 + (n-1)\rho$. One that adds
-# up to zero is an eigenvector with eigenvalue $\lambda_w = 1 - \rho$. Scale a single regressor to
-# $x'x = 1$, and let the share $p$ of its variation lie between clusters. Then
-#
-# $$
-# \operatorname{Var}_{\text{OLS}} = x'\Omega x = p\lambda_b + (1-p)\lambda_w, \qquad
-# \operatorname{Var}_{\text{GLS}} = \frac{1}{x'\Omega^{-1}x} = \frac{1}{p/\lambda_b + (1-p)/\lambda_w} .
-# $$
-#
-# Multiplying out, their ratio is $1 + p(1-p)(\lambda_b - \lambda_w)^2/(\lambda_b\lambda_w)$. It is
-# 1 if $p = 0$ or $p = 1$: **GLS gains nothing for a regressor that varies only within or only
-# between** equal clusters. It is largest at $p = 1/2$. Since $\lambda_b - \lambda_w = n\rho$, the
-# ratio is then $1 + k$ with $k = (n\rho)^2/(4\lambda_b\lambda_w)$. OLS wastes at most the share
-# $k/(1+k)$ of its variance, which is
-#
-# $$
-# 1\Big/\Big[1 + \frac{4(1-\rho)\,(1 + (n-1)\rho)}{(n\rho)^2}\Big] .
-# $$
-#
-# This is the bound of Scott and Holt. For unequal clusters it holds with the largest $n$.
-
-
-# %% exhibits={"bound_figure": "figure", "bound": "{n: 100 * cl.scott_holt_bound(r, n) for r, n in CASES}"}
-def exact_loss(p, rho, n):
-    x = np.sqrt(p / n) + np.sqrt((1 - p) / n) * np.resize([1, -1], n)
-    Omega = rho + (1 - rho) * np.eye(n)
-    return 1 - 1 / (x @ np.linalg.solve(Omega, x)) / (x @ Omega @ x)
-
-
-CASES = [(0.05, 20), (0.2, 50)]
-losses = {
-    f"rho = {r}, n = {n}": {p: 100 * exact_loss(p, r, n) for p in np.linspace(0, 1, 101)}
-    for r, n in CASES
+hsb = cl.datasets.load("hsb")
+fits = {
+    "OLS": cl.ols("mathach ~ ses", hsb, cluster="school"),
+    "Random effects": cl.random_effects("mathach ~ ses", hsb, cluster="school"),
+    "Fixed effects": cl.ols("mathach ~ ses | school", hsb, cluster="school"),
 }
+pd.DataFrame(
+    {name: fit.tidy().loc["ses", ["estimate", "se"]] for name, fit in fits.items()}
+).T.round(2)
+
+# %% [markdown]
+# ## Part 1. Every slope is an average of two
+#
+# *About 35 minutes.*
+#
+# There are two ways to learn about the slope. We can compare pupils *within* a school, and ask
+# whether the richer ones score higher than their schoolmates. Or we can compare *between* schools,
+# and ask whether schools with richer pupils have higher means. Split the regressor accordingly,
+# measuring it from its overall mean:
+#
+# $$
+# x_{ig} = \underbrace{(x_{ig} - \bar x_g)}_{\text{within}} + \underbrace{\bar x_g}_{\text{between}} .
+# $$
+#
+# Regressing on the first part gives the within estimate $\hat\beta_W$, which is fixed effects.
+# Regressing on the second gives the between estimate $\hat\beta_B$. The two parts are orthogonal,
+# since deviations add up to zero in every school. So their sums of squares, $S_W$ and $S_B$, add up
+# to $x'x$, and $x'y = S_W\hat\beta_W + S_B\hat\beta_B$. Divide one by the other:
+#
+# $$
+# \hat\beta_{\text{OLS}} = \frac{S_W\hat\beta_W + S_B\hat\beta_B}{S_W + S_B} .
+# $$
+
+# %% exhibits={"two_slopes": "dict(within=b_W, between=b_B, share=S_B / (S_W + S_B))"}
+x, y, school = (hsb[name].to_numpy() for name in ("ses", "mathach", "school"))
+within = demean(x, school)
+between = x - within - x.mean()
+S_W, S_B = within @ within, between @ between
+b_W, b_B = within @ y / S_W, between @ y / S_B
+print(f"Within {b_W:.2f}, between {b_B:.2f}. The share between is {S_B / (S_W + S_B):.2f}.")
+cl.check("OLS", average=(S_W * b_W + S_B * b_B) / (S_W + S_B), library=fits["OLS"].params["ses"])
+
+# %% [markdown]
+# **OLS weights each comparison by how much the regressor varies in it.** Is that wise?
+#
+# ### Weight by precision instead
+#
+# Let the errors be equicorrelated, with variance 1, in clusters of $n$ rows. Comparisons within a
+# cluster are free of its shared shock, and only the rest of the variance, $1 - \rho$, disturbs
+# them. Comparisons between clusters bear the shock in full, and notebook 2's design effect applies:
+#
+# $$
+# \operatorname{Var}(\hat\beta_W) = \frac{1 - \rho}{S_W}, \qquad \operatorname{Var}(\hat\beta_B) = \frac{1 + (n-1)\rho}{S_B} .
+# $$
+#
+# The two estimates are uncorrelated. If both aim at the same $\beta$, the best average weights each
+# by its *precision*, the inverse of its variance. Relative to OLS, that multiplies the weight on
+# the between estimate by
+#
+# $$
+# \kappa = \frac{1 - \rho}{1 + (n-1)\rho}, \qquad \text{so that} \qquad \hat\beta_{\text{GLS}} = \frac{S_W\hat\beta_W + \kappa S_B\hat\beta_B}{S_W + \kappa S_B} .
+# $$
+#
+# This is **generalised least squares** for equicorrelated errors, also called the
+# **random-effects** estimator. With $\rho = 0.11$ and 45 pupils in a school, $\kappa$ is 0.15. All
+# three researchers averaged the same two slopes. OLS took $\kappa = 1$, fixed effects took
+# $\kappa = 0$, and random effects took the value that gives the least variance.
+#
+# ### How much can that gain?
+#
+# **Predict.** For which regressor does GLS gain most: one that varies only within clusters, only
+# between them, or half and half?
+#
+# Let the share $\pi$ of the variation lie between clusters, and measure variances in units of
+# $(1 - \rho)/x'x$. Putting the weights and the two variances together gives
+#
+# $$
+# \operatorname{Var}(\hat\beta_{\text{OLS}}) = (1 - \pi) + \frac{\pi}{\kappa}, \qquad \operatorname{Var}(\hat\beta_{\text{GLS}}) = \frac{1}{(1 - \pi) + \pi\kappa} .
+# $$
+#
+# Their ratio multiplies out to $1 + \pi(1 - \pi)(1 - \kappa)^2/\kappa$. It is 1 at $\pi = 0$ and at
+# $\pi = 1$, where there is only one comparison and nothing to weigh. It is largest at one half,
+# where it is $(1 + \kappa)^2/4\kappa$. So OLS wastes at most the share
+#
+# $$
+# 1 - \frac{4\kappa}{(1 + \kappa)^2} = \Big(\frac{1 - \kappa}{1 + \kappa}\Big)^2
+# $$
+#
+# of its variance. This is the bound of Scott and Holt (1982). For unequal clusters it holds with
+# the largest $n$.
+
+# %% exhibits={"bound_figure": "figure", "bound": "{20: 100 * bounds[0], 50: 100 * bounds[1]}"}
+share, wasted, bounds = np.linspace(0, 1, 101), {}, []
+for rho, n in [(0.05, 20), (0.2, 50)]:
+    kappa = (1 - rho) / (1 + (n - 1) * rho)
+    ratio = 1 + share * (1 - share) * (1 - kappa) ** 2 / kappa
+    wasted[f"{n} rows, correlation {rho}"] = 100 * (1 - 1 / ratio)
+    bounds.append(((1 - kappa) / (1 + kappa)) ** 2)
+cl.check("The two bounds", by_hand=bounds, published=["0.12", "0.74"])
+title = "GLS gains most for a regressor that is half within and half between"
 ax = cl.plots.lines(
-    pd.DataFrame(losses),
-    "The loss from OLS reaches its bound (dotted) only for a half-and-half regressor",
-    xlabel="Share of the regressor's variation that is between clusters",
-    ylabel="Variance wasted by OLS (%)",
+    pd.DataFrame(wasted, share), title, "Share between clusters", "Wasted by OLS (%)"
 )
-bounds = ax.hlines([100 * cl.scott_holt_bound(*case) for case in CASES], 0, 1, cl.plots.GREY, ":")
 
 # %% tags=["guard"]
 # Checks on the text.
 cl.check(
-    "The Scott-Holt bound, in percent",
-    by_hand=[100 / (1 + 4 * (1 - r) * (1 + (n - 1) * r) / (n * r) ** 2) for r, n in CASES],
-    library=[100 * cl.scott_holt_bound(r, n) for r, n in CASES],
-    exact_at_one_half=[100 * exact_loss(0.5, r, n) for r, n in CASES],
-    published=["12", "74"],
+    "Scott-Holt",
+    by_hand=bounds,
+    library=[cl.scott_holt_bound(0.05, 20), cl.scott_holt_bound(0.2, 50)],
 )
+assert round(0.89 / (1 + 44 * 0.11), 2) == 0.15
+rng, g = np.random.default_rng(SEED), np.repeat(np.arange(20), 50)
+Omega = 0.2 * (g[:, None] == g) + 0.8 * np.eye(1000)
+
+
+def waste(*columns):
+    X = np.column_stack([np.ones(1000), *columns])
+    of_ols = (np.linalg.pinv(X) @ Omega @ np.linalg.pinv(X).T)[1, 1]
+    return 1 - np.linalg.inv(X.T @ np.linalg.solve(Omega, X))[1, 1] / of_ols
+
+
+inside = np.resize([1.0, -1.0], 1000)
+assert np.isclose(waste(inside + (g % 2 * 2 - 1)), bounds[1]) and abs(waste(inside)) < 1e-9
+assert waste(inside, inside + demean(rng.normal(size=1000), g) + rng.normal(size=20)[g]) > 0.15
 
 # %% [markdown]
-# ### Break it
+# With mild correlation and small clusters, OLS wastes at most 12%. With stronger correlation and
+# larger clusters it can waste 74%.
 #
-# We simulate 50 clusters of 15 rows, and draw $x$ and $y$ independently from one of notebook 2's
-# three patterns. The shocks $a$ and $e$ are standard normal.
-#
-# 1. **Equicorrelated:** $y_{ig} = \sqrt{0.5}\,a_g + \sqrt{0.5}\,e_{ig}$. The exchangeable working
-#    model is right.
-# 2. **AR(1):** $y_{tg} = 0.8\,y_{t-1,g} + 0.6\,e_{tg}$.
-# 3. **Factor model:** as the first, but $a_g$ is multiplied by a normal loading that a row has in
-#    both $x$ and $y$.
-
-# %% exhibits={"working_model_figure": "figure"}
-SIZES = [15] * 50
-designs = {
-    "Equicorrelated": lambda rng: cl.simulate.random_effects(rng, SIZES, rho=0.5, rho_x=0.5),
-    "AR(1)": lambda rng: cl.simulate.ar1(rng, SIZES, rho=0.8, rho_x=0.8),
-    "Factor model": lambda rng: cl.simulate.factor_model(rng, SIZES, rho=0.5, rho_x=0.5),
-}
-
-
-def working_model(rng, errors):
-    found = cl.fgls("y ~ x", designs[errors](rng), cluster="g")
-    return {
-        "iid (model-based)": found.with_inference("iid").pvalues["x"],
-        "CV1 (equation 13)": found.pvalues["x"],
-    }
-
-
-rates = cl.simulate.sweep(working_model, "errors", designs, REPS, seed=SEED).rejection_rates()
-ax = cl.plots.rejection_rates(
-    rates, "Here a wrong working model ruins only the model-based errors", "True errors"
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert cl.simulate.between(rates.xs("CV1 (equation 13)", level="method"), 0.045, 0.08)
-assert cl.simulate.between(rates.loc["Equicorrelated"], 0.04, 0.065)
-assert cl.simulate.between(rates.xs("iid (model-based)", level="method").iloc[1:], 0.2, 0.5)
-
-# %% [markdown]
-# With the wrong working model, the model-based test rejects several times too often. Equation (13)
-# stays near 5% in all three, with these 50 equal clusters.
+# The zeros at the two ends need care. They hold if *every* regressor varies only within or only
+# between equal clusters. OLS uses the part of a regressor that the controls cannot predict. If a
+# control varies in both ways and is correlated with it, that part is a mixture again, and GLS
+# gains.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** One child has three answers with mean 6, and another has a single answer, 2. The
@@ -262,8 +181,7 @@ assert cl.simulate.between(rates.xs("iid (model-based)", level="method").iloc[1:
 #
 # <details><summary>Hint</summary>
 #
-# GLS weights each child's mean by the inverse of its variance, which notebook 2 gave as
-# $[1 + \rho(n-1)]/n$.
+# Weight each child's mean by its precision. Notebook 2 has the variance of a mean.
 #
 # </details>
 
@@ -285,323 +203,444 @@ cl.mark("gls-mean-of-two-children", answer)
 
 # %% [markdown]
 # ## Part 2. Random effects
-
-# %% [markdown]
-# ### Quasi-demeaning: derive
 #
-# In the random-effects model $u_{ig} = \alpha_g + \varepsilon_{ig}$, the covariance is
-# $\sigma_\varepsilon^2 I + \sigma_\alpha^2\iota\iota'$. Its eigenvalues are $\sigma_\varepsilon^2$
-# for deviations from the cluster mean, and $\sigma_\varepsilon^2 + N_g\sigma_\alpha^2$ for the
-# mean. To whiten up to a constant, leave the deviations alone and shrink the mean by the root of
-# their ratio:
+# *About 35 minutes.*
 #
-# $$
-# (y_{ig} - \bar y_g) + \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}}\,\bar y_g = y_{ig} - \lambda_g\bar y_g,
-# \qquad \lambda_g = 1 - \frac{\sigma_\varepsilon}{\sqrt{\sigma_\varepsilon^2 + N_g\sigma_\alpha^2}} .
-# $$
+# ### Subtract part of the mean
 #
-# With $\lambda_g = 0$ this is OLS, and with $\lambda_g = 1$ it is fixed effects. In plain words,
-# random effects trust the comparisons between clusters only in part. Large clusters or large shocks
-# push it towards fixed effects. Unlike fixed effects, it needs $\alpha_g$ to be unrelated to the
-# regressors.
-
-# %% [markdown]
-# ### Three ways to estimate the two variances
-#
-# **Swamy-Arora** uses two regressions. The one on demeaned data has residual variance
-# $\sigma_\varepsilon^2$. The one on the $G$ cluster means has residual variance
-# $\sigma_\alpha^2 + \sigma_\varepsilon^2/N_g$, so subtracting the mean of the second term leaves
-# $\sigma_\alpha^2$. It needs more clusters than coefficients.
-#
-# **Maximum likelihood** assumes normal errors. Write $\Omega_g = \sigma^2\Lambda_g$, where
-# $\Lambda_g$ depends on a few parameters $\theta$. Minus twice the log likelihood is
-# $N\log(2\pi\sigma^2) + \sum_g\log|\Lambda_g| + S/\sigma^2$, with
-# $S = \sum_g u_g'\Lambda_g^{-1}u_g$. For a given $\theta$, GLS minimises $S$, and then
-# $\sigma^2 = S/N$. That leaves a search over $\theta$ alone:
+# With several regressors and unequal clusters we cannot average two slopes. But we can get the same
+# weights by changing the data. Keep each row's deviation from its cluster's mean, and shrink the
+# mean itself by $\sqrt{\kappa_g}$. Sums of squares between clusters then shrink by $\kappa_g$, just
+# as we wanted:
 #
 # $$
-# \text{ML:} \quad \min_\theta\; N\log S(\theta) + \sum_g\log|\Lambda_g| .
+# (y_{ig} - \bar y_g) + \sqrt{\kappa_g}\,\bar y_g = y_{ig} - \theta_g\bar y_g, \qquad \theta_g = 1 - \sqrt{\frac{1 - \rho}{1 + (N_g - 1)\rho}} .
 # $$
 #
-# Like dividing by $N$ in OLS, this tends to make variances too small, since it ignores that $\beta$
-# was fitted. **Restricted** maximum likelihood integrates $\beta$ out instead. In $\beta$ the
-# likelihood is a normal curve with covariance $\sigma^2(X'\Lambda^{-1}X)^{-1}$, so its integral is
-# its peak times $(2\pi\sigma^2)^{K/2}|X'\Lambda^{-1}X|^{-1/2}$. Then $\sigma^2 = S/(N-K)$, and
+# Do the same to every column of $X$, the intercept included, and run OLS. This is
+# *quasi-demeaning*. With $\theta_g = 0$ it is OLS, and with $\theta_g = 1$ it is fixed effects.
+# Large clusters and strong correlation push it towards the latter.
 #
-# $$
-# \text{REML:} \quad \min_\theta\; (N-K)\log S(\theta) + \sum_g\log|\Lambda_g| + \log|X'\Lambda^{-1}X| .
-# $$
-#
-# In the library, `groups=` gives such a model with its own standard errors, and `cluster=` with the
-# sandwich.
+# It has a second virtue. The mean of a cluster's errors was too variable for independence, by the
+# factor $1/\kappa_g$, and we have shrunk it by just that. The new errors are uncorrelated, each
+# with the variance $\sigma_\varepsilon^2$. So if the model is right, the textbook standard error of
+# this regression is right. We call that the **model-based** standard error.
 
 
 # %%
-def reml(blocks):
-    """The criterion above, and the model-based standard errors."""
-    b, A, _ = gls(blocks)
-    e = y - X @ b
-    S = sum(e[i] @ np.linalg.solve(block, e[i]) for i, block in zip(children, blocks, strict=True))
-    log_dets = sum(np.linalg.slogdet(block)[1] for block in blocks) - np.linalg.slogdet(A)[1]
-    return (N - K) * np.log(S) + log_dets, np.sqrt(S / (N - K) * np.diag(A))
+def quasi_demean(v: Array, cluster: Array, rho: float) -> Array:
+    """v less the share of its cluster's mean that makes equicorrelated errors uncorrelated."""
+    whitened = np.zeros(v.shape)
+    for g in np.unique(cluster):
+        v_g = v[cluster == g]
+        theta = 1 - np.sqrt((1 - rho) / (1 + (len(v_g) - 1) * rho))
+        whitened[cluster == g] = v_g - theta * v_g.mean(axis=0)
+    return whitened
 
 
-def intercepts(theta):
-    return [np.eye(len(i)) + theta for i in children]
+def random_effects(X: Array, y: Array, cluster: Array, rho: float) -> tuple[Array, Array, Array]:
+    """The coefficients, bread and scores of OLS on the quasi-demeaned rows."""
+    return ols(quasi_demean(X, cluster, rho), quasi_demean(y, cluster, rho))
 
 
-theta = optimize.minimize_scalar(
-    lambda t: reml(intercepts(t))[0], bounds=(0, 20), options={"xatol": 1e-7}
-).x
-intercept = cl.random_effects(MODEL, youths, groups="id", method="reml")
-ratio = intercept.group_variance / intercept.residual_variance
-cl.check("REML: var(alpha) / var(epsilon)", by_hand=theta, library=ratio, rtol=1e-5, on=youths)
+# %% [markdown]
+# ### Estimating $\rho$
+#
+# GLS with an estimated $\rho$ is called *feasible* GLS. We could take $\rho$ from the OLS
+# residuals, as in notebook 2. Swamy and Arora's method, Stata's default, does much the same with
+# the residuals of the within and the between regressions. Most other software uses **maximum
+# likelihood**, and so did the survey.
+#
+# Assume normal errors. For a trial value of $\rho$, let $S(\rho)$ be the sum of squared residuals
+# of the quasi-demeaned regression. A larger $\rho$ shrinks the means further and so always lowers
+# $S$. The likelihood charges for that: each cluster's density is multiplied by $\sqrt{\kappa_g}$,
+# the amount by which we squeezed its mean. With $\sigma_\varepsilon^2$ at its best value, $S/N$,
+# minus twice the log likelihood is a constant plus
+#
+# $$
+# N\log S(\rho) + \sum_g\log\frac{1}{\kappa_g}, \qquad \frac{1}{\kappa_g} = 1 + N_g\frac{\rho}{1 - \rho} .
+# $$
+#
+# This is called the *deviance*, and we search for its least value.
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-other = smf.mixedlm(MODEL, youths, groups="id").fit(method="powell", ftol=1e-14)
-cl.check("The same", library=ratio, statsmodels=other.cov_re.iloc[0, 0] / other.scale, rtol=1e-5)
+
+# %%
+def likeliest_rho(X: Array, y: Array, cluster: Array) -> float:
+    """The maximum-likelihood estimate of rho in the random-effects model."""
+    sizes = np.unique(cluster, return_counts=True)[1]
+
+    def deviance(rho: float) -> float:
+        b = random_effects(X, y, cluster, rho)[0]
+        u = quasi_demean(y - X @ b, cluster, rho)
+        return len(y) * np.log(u @ u) + np.sum(np.log(1 + sizes * rho / (1 - rho)))
+
+    return optimize.minimize_scalar(deviance, bounds=(0, 1), options={"xatol": 1e-9}).x
+
+
+# %% [markdown]
+# statsmodels fits this model as `mixedlm`. Its default is *restricted* maximum likelihood (REML),
+# which allows for the coefficients that were fitted, like dividing by $N - K$ and not by $N$. That
+# matters when clusters are few. We ask for `reml=False`, and for a search that is exact enough to
+# compare.
+
+# %%
+X = np.column_stack([np.ones(len(y)), x])
+rho = likeliest_rho(X, y, school)
+b, A, scores = random_effects(X, y, school, rho)
+effects = fits["Random effects"]
+other = smf.mixedlm("mathach ~ ses", hsb, groups="school").fit(
+    reml=False, method="powell", ftol=1e-14
+)
 cl.check(
-    "Model-based standard errors",
-    by_hand=reml(intercepts(theta))[1],
-    library=intercept.bse,
-    published=["0.0551", "0.00399", "0.0261"],
+    "The slope, and rho",
+    by_hand=[b[1], rho],
+    library=[effects.params["ses"], effects.icc],
+    statsmodels=[
+        other.params["ses"],
+        other.cov_re.iloc[0, 0] / (other.cov_re.iloc[0, 0] + other.scale),
+    ],
     rtol=1e-5,
-    on=youths,
 )
 
 # %% [markdown]
-# Now Swamy-Arora and quasi-demeaning by hand. Sex does not vary within a child, so the within
-# regression has only age.
+# ### Use the model for the weights, and the sandwich for the test
+#
+# What if the errors are not equicorrelated? Then the weights are not the best ones, and the
+# model-based standard error is wrong. But `random_effects` returned a bread and scores like any
+# other estimator, and the clusters are still independent. So the sandwich applies. A model that is
+# used like this, for the weights only, is called a *working* model. `mixedlm` has no sandwich, but
+# we can hand statsmodels the quasi-demeaned rows.
 
-# %%
-means = youths.groupby("id")[["attit", "age", "female"]].mean()
-mean_of_row, N_g = means.loc[youths["id"]].to_numpy(), youths.groupby("id").size()
-y_w, age_w = y - mean_of_row[:, 0], X[:, 1] - mean_of_row[:, 1]
-var_e = (y_w @ y_w - (y_w @ age_w) ** 2 / (age_w @ age_w)) / (N - G - 1)
-var_a = smf.ols(MODEL, means).fit().scale - np.mean(var_e / N_g)
-
-share = (1 - np.sqrt(var_e / (var_e + N_g * var_a))).loc[youths["id"]].to_numpy()
-X_star = X - share[:, None] * np.column_stack([np.ones(N), mean_of_row[:, 1:]])
+# %% exhibits={"reweighted_pushes": "figure"}
+whitened = sm.OLS(quasi_demean(y, school, rho), quasi_demean(X, school, rho))
 cl.check(
-    "Swamy-Arora coefficients",
-    quasi_demeaning=np.linalg.lstsq(X_star, y - share * mean_of_row[:, 0])[0],
-    equation_12=gls(intercepts(var_a / var_e))[0],
-    library=cl.random_effects(MODEL, youths, groups="id", method="swamy-arora").params,
-    on=youths,
+    "The slope's clustered standard error",
+    by_hand=np.sqrt(cv1(A, scores, school)[1, 1]),
+    library=effects.bse["ses"],
+    statsmodels=whitened.fit(cov_type="cluster", cov_kwds={"groups": school}).bse[1],
+    rtol=1e-5,
 )
-
-# %% [markdown]
-# A random-effects fit can be clustered as well. Here is the price of 74 cars, with an effect for
-# each manufacturer.
-
-# %%
-cars = cl.random_effects(
-    "price ~ weight", cl.datasets.load("auto"), cluster="manufacturer", method="swamy-arora"
+print(f"Model-based: {other.bse['ses']:.3f}")
+left, right = cl.plots.panels(
+    2, "GLS reweights the pushes, and in all they are a tenth smaller", sharey=True
 )
-pd.DataFrame({"Model-based": cars.with_inference("iid").bse, "Clustered": cars.bse}).round(3)
+cl.plots.pushes(pushes(*ols(X, y)[1:], school)[:, 1], title="OLS", ax=left)
+ax = cl.plots.pushes(pushes(A, scores, school)[:, 1], title="Random effects", ax=right)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert 1 < cars.bse["weight"] / cars.with_inference("iid").bse["weight"] < 1.1
+assert 1.08 < effects.bse["ses"] / other.bse["ses"] < 1.18
+assert 0.85 < effects.bse["ses"] / fits["OLS"].bse["ses"] < 0.95
 
 # %% [markdown]
-# Here that changes little: the slope's standard error rises by less than a tenth. But we know
-# that only because we looked. In Part 3 the same check raises a standard error by a quarter.
+# The model claims a standard error of 0.108, and the sandwich says 0.120. That is still a tenth
+# below that of OLS. Now the gauntlet of notebook 4, whose errors are equicorrelated in all but
+# three designs. Since GLS is OLS on transformed rows, Hansen's jackknife applies to it too.
+#
+# **Predict.** The giant cluster ruined CV1 for OLS. Will it for random effects?
+
+
+# %% exhibits={"working_model_figure": "figure"}
+def three_errors(data, rng):
+    fit = cl.random_effects("y ~ x + control", data, cluster="g")
+    return {
+        "Model-based": fit.with_inference("iid").pvalues["x"],
+        "CV1": fit.pvalues["x"],
+        "CV3, Hansen": fit.with_inference("CV3", dof="hansen").pvalues["x"],
+    }
+
+
+size = cl.simulate.gauntlet(three_errors, REPS, seed=SEED).rejection_rates()
+ax = cl.plots.survivors(size, "A wrong model ruins the model-based test, and not the jackknife")
+
+# %% tags=["guard"]
+# Checks on the text.
+of = size.swaplevel().sort_index().loc
+WRONG = ["Noisier treated", "Effects differ", "Serial correlation"]
+assert cl.simulate.between(of["Model-based"].loc[WRONG], 0.2, 0.5)
+assert cl.simulate.between(of["Model-based", "Very few"], 0.13, 0.22)
+assert cl.simulate.between(of["CV1", "One giant"], 0.045, 0.075)
+assert cl.simulate.between(of["CV1", "Few treated"], 0.11, 0.16)
+assert cl.simulate.between(of["CV3, Hansen"], 0.02, 0.075)
+
+# %% [markdown]
+# It does not, because GLS counts the giant for little more than any other cluster. That is a real
+# gain. But the model-based test fails wherever the model does: with noisier treated clusters, with
+# effects that differ, and with serial correlation. It also takes $\rho$ as known and uses normal
+# critical values, which hurts when clusters are very few. CV1 still fails when few are treated, and
+# Hansen's jackknife again survives all nine.
+#
+# ### Mundlak's test: do the two slopes agree?
+#
+# All of this took for granted that the within and the between estimate aim at the same $\beta$.
+# They do if the school's shock $\alpha_g$ is unrelated to the regressor. Ours were 2.19 and 5.72,
+# which does not look promising.
+#
+# Mundlak (1978) turns the comparison into one regression. Add each cluster's *mean* of the
+# regressor to the model:
+#
+# $$
+# \beta_W(x_{ig} - \bar x_g) + \beta_B\bar x_g = \beta_Wx_{ig} + (\beta_B - \beta_W)\,\bar x_g .
+# $$
+#
+# The coefficient on $x$ is now the within slope, and that on the mean is the *difference* between
+# the two. Test that with a clustered standard error. Unlike the usual Hausman test, this does not
+# need the random-effects model of the errors to be right.
+
+# %% exhibits={"mundlak": "shown"}
+hsb["mean_ses"] = hsb.groupby("school")["ses"].transform("mean")
+mundlak = cl.ols("mathach ~ ses + mean_ses", hsb, cluster="school")
+mundlak.tidy().round(2)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert np.allclose(mundlak.params.iloc[1:], [b_W, b_B - b_W]) and mundlak.tvalues["mean_ses"] > 9
+assert (round(b_W, 2), round(b_B, 2)) == (2.19, 5.72)
+
+# %% [markdown]
+# The difference is over nine standard errors, so here is the answer to our question. **There are
+# two slopes, and not one.** A pupil who is one unit richer than her schoolmates scores 2.2 points
+# more. A school whose pupils are one unit richer scores 5.7 more, since such schools differ in
+# other ways too. Fixed effects answer the first question. OLS and random effects blend the two in
+# proportions that nobody chose for their meaning. No standard error repairs that, and it is the
+# main risk of GLS: *changing the weights can change what is estimated.*
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** Random effects need $\alpha_g$ to be unrelated to the regressors, and Mundlak's
-# regression tests that in a line. Add each cluster's *mean* of the regressor to the model. If the
-# assumption holds, the mean has nothing to add.
-#
-# Do it for the High School and Beyond schools. Regress `mathach` on `ses` and the school's mean of
-# `ses` by OLS, and give the clustered $t$ statistic of the mean.
+# **Exercise 2.** Write Mundlak's test with the small library. Given one regressor, the outcome and
+# the clusters as arrays, return the $t$ statistic of the clusters' mean, with CV1. The last line
+# asks whether the two slopes of output on public capital agree, in the states of notebook 5.
 #
 # <details><summary>Hint</summary>
 #
-# `hsb.groupby("school")["ses"].transform("mean")` gives each pupil her school's mean.
+# `x - demean(x, cluster)` gives each row its cluster's mean. Remember the intercept.
 #
 # </details>
 
+
 # %% tags=["exercise"]
-hsb = cl.datasets.load("hsb")
-answer = ...
-cl.mark("mundlak-test", answer)
+def mundlak_t(x, y, cluster): ...  # your code
+
+
+cl.mark("write-mundlaks-test", mundlak_t)
+states = cl.datasets.load("produc")
+mundlak_t(
+    np.log(states["pcap"]).to_numpy(), np.log(states["gsp"]).to_numpy(), states["state"].to_numpy()
+)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# The $t$ statistic is above 9, so the assumption fails. The coefficient on `ses` in this regression
-# is the fixed-effects one, and that on the mean is the amount by which the slope between schools
-# exceeds it. OLS and random effects mix those two slopes in different shares. They estimate
-# different things, and no standard error repairs that.
+# It is one regression with three columns.
 #
 # ```python
-# hsb = cl.datasets.load("hsb")
-# hsb["mean_ses"] = hsb.groupby("school")["ses"].transform("mean")
-# answer = cl.ols("mathach ~ ses + mean_ses", hsb, cluster="school").tvalues["mean_ses"]
+# def mundlak_t(x, y, cluster):
+#     X = np.column_stack([np.ones(len(x)), x, x - demean(x, cluster)])
+#     b, A, scores = ols(X, y)
+#     return b[2] / np.sqrt(cv1(A, scores, cluster)[2, 2])
 # ```
 #
 # </details>
 
-# %% tags=["guard"]
-# Checks on the text.
-with_means = cl.datasets.load("hsb")
-with_means["mean_ses"] = with_means.groupby("school")["ses"].transform("mean")
-mundlak = cl.ols("mathach ~ ses + mean_ses", with_means, cluster="school")
-assert mundlak.tvalues["mean_ses"] > 9
-assert np.isclose(mundlak.params["ses"], cl.ols("mathach ~ ses | school", with_means).params["ses"])
-
 # %% [markdown]
 # ## Part 3. Hierarchical models
-
-# %% [markdown]
-# ### Derive
 #
-# Why should only the intercept vary? A hierarchical, or multilevel, model gives each cluster its
-# own coefficients,
+# *About 40 minutes.*
 #
-# $$
-# y_{ig} = x_{ig}'\beta_g + u_{ig}, \tag{14}
-# $$
+# ### GLS for any pattern
 #
-# and explains them at a second level by the cluster's characteristics $W_g$ and a random part:
+# Quasi-demeaning *whitened* the errors: it made them uncorrelated, with one variance. For any
+# covariance matrix $\Omega_g$, multiplying the cluster's rows by $\Omega_g^{-1/2}$ does the same,
+# since $\Omega_g^{-1/2}\Omega_g\Omega_g^{-1/2} = I$. By the Gauss-Markov theorem, OLS on those rows
+# is the best linear unbiased estimator. In its formula the two roots meet, and with an estimate of
+# $\Omega_g$,
 #
 # $$
-# \beta_g = W_g\gamma + v_g . \tag{15}
+# \hat\beta_{\text{FGLS}} = A\sum_g X_g'\hat\Omega_g^{-1}y_g, \qquad A = \Big(\sum_g X_g'\hat\Omega_g^{-1}X_g\Big)^{-1}. \tag{12}
 # $$
 #
-# Substituting one into the other gives a *mixed* model, with fixed coefficients $\gamma$ and random
-# ones $v_g$:
+# Substituting the model gives $\hat\beta - \beta = A\sum_g s_g$, with the scores
+# $s_g = X_g'\hat\Omega_g^{-1}u_g$. If our model of $\Omega_g$ is right, their variances add up to
+# $A^{-1}$, and the model-based variance is just $A$. Right or wrong, we have the sandwich:
 #
 # $$
-# y_{ig} = (x_{ig}'W_g)\gamma + (x_{ig}'v_g + u_{ig}) . \tag{16}
+# \hat V = A\Big(\sum_g X_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}X_g\Big)A . \tag{13}
 # $$
 #
-# The products in $x_{ig}'W_g$ are ordinary interaction terms, called *cross-level* terms. If a
-# child's slope on age depends on her sex, then age times sex enters the model. If $v_g$ is
-# unrelated to the regressors, the second bracket is an ordinary error with mean zero, so OLS on
-# (16) is consistent. Let $Z_g$ hold the columns of $X_g$ whose coefficients are random, and let
-# $\Sigma$ be the covariance of those coefficients. The error's covariance is
-#
-# $$
-# \Omega_g = Z_g\Sigma Z_g' + \sigma^2 I .
-# $$
-#
-# So a hierarchical model is feasible GLS with this $\Omega_g$, and random effects is the case
-# $Z_g = \iota$. A random slope on age makes the variance a quadratic in age. The data show that we
-# need something of the kind.
-
-# %% exhibits={"growing_apart_figure": "figure"}
-slope = cl.mixed(MODEL, youths, groups="id", slopes=["age"])
-ages = np.arange(11, 16)
-Z = np.column_stack([np.ones(5), ages])
-variances = {
-    "OLS residuals": (ols.resid**2).groupby(youths["age"]).mean().to_numpy(),
-    "Random intercept": intercept.group_variance + intercept.residual_variance,
-    "Random slope": np.diag(Z @ slope.random_cov["id"].to_numpy() @ Z.T) + slope.residual_variance,
-}
-ax = cl.plots.lines(
-    pd.DataFrame(variances, ages),
-    cl.plots.titled("Children grow apart, which a random intercept cannot describe", youths),
-    xlabel="Age",
-    ylabel="Variance of the error",
-)
-ticks = ax.set_xticks(ages)
-
-# %% [markdown]
-# ### By hand, and checked
-#
-# Our `reml` function needs no change, only new blocks. We write $\Sigma/\sigma^2 = LL'$ for a
-# triangular $L$, which keeps it a valid covariance. We also measure age from 13. That is the same
-# model, but far easier to fit: an intercept at age 0 is a wild extrapolation, and is correlated
-# with the slope at $-0.98$. The library centres for you.
+# Two cautions. GLS mixes a cluster's rows, so each error must be unrelated to the regressors in
+# *all* of them, where OLS needs that only row by row. And (13) takes $\hat\Omega_g$ as known, so
+# the working model must have few parameters. A bootstrap of whole clusters that repeats both steps
+# is the alternative.
 
 
 # %%
-def growth_curves(p):
-    L, centred = np.array([[p[0], 0], [p[1], p[2]]]), X[:, :2] - [0, 13]
-    return [np.eye(len(i)) + centred[i] @ L @ L.T @ centred[i].T for i in children]
+def gls(X: Array, y: Array, cluster: Array, Omegas: list[Array]) -> tuple[Array, Array, Array]:
+    """The coefficients, bread and scores of GLS, given a covariance matrix for each cluster."""
+    weighted = np.zeros(X.shape)
+    for g, Omega in zip(np.unique(cluster), Omegas, strict=True):
+        weighted[cluster == g] = np.linalg.solve(Omega, X[cluster == g])
+    A = np.linalg.inv(weighted.T @ X)
+    b = A @ weighted.T @ y
+    return b, A, weighted * (y - X @ b)[:, None]
 
 
-best = optimize.minimize(
-    lambda p: reml(growth_curves(p))[0], [1, 0.1, 0.3], jac="3-point", tol=1e-4
-).x
-b = gls(growth_curves(best))[0]
-cl.check("Random-slope coefficients", by_hand=b, library=slope.params, rtol=1e-5, on=youths)
+# %% [markdown]
+# ### A slope for every child
+#
+# The National Youth Survey asked 239 children each year, from age 11 to 15, how wrong they thought
+# it was to cheat, steal or hit someone. A higher `attit` means more tolerance of such behaviour. We
+# may not ship this file. Unless `clusterlib fetch` has downloaded it, the cells run on a simulated
+# stand-in and say so. The text describes the real data.
+#
+# Children differ in their level, and also in how fast they change. A *hierarchical* or *multilevel*
+# model gives each one her own line. With age measured from 13,
+#
+# $$
+# y_{ig} = \beta_{1g} + \beta_{2g}\,\text{age}_{ig} + \varepsilon_{ig} . \tag{14}
+# $$
+#
+# A second level explains her intercept and slope, by her sex and by random parts $\alpha_{1g}$ and
+# $\alpha_{2g}$:
+#
+# $$
+# \beta_{1g} = \beta_1 + \beta_3\,\text{female}_g + \alpha_{1g}, \qquad \beta_{2g} = \beta_2 + \alpha_{2g} . \tag{15}
+# $$
+#
+# Substitute one into the other:
+#
+# $$
+# y_{ig} = \beta_1 + \beta_2\,\text{age}_{ig} + \beta_3\,\text{female}_g + \big(\alpha_{1g} + \alpha_{2g}\,\text{age}_{ig} + \varepsilon_{ig}\big) . \tag{16}
+# $$
+#
+# This is an ordinary regression, with the bracket as its error. (Had we let sex explain the slope
+# too, age times sex would appear as a regressor, called a *cross-level* term.) Let $X_{1g}$ hold
+# the child's first two columns, and let $\Sigma$ be the covariance of her two random parts. The
+# bracket's covariance is
+#
+# $$
+# \Omega_g = X_{1g}\Sigma X_{1g}' + \sigma_\varepsilon^2 I .
+# $$
+#
+# So **a hierarchical model is feasible GLS with this $\Omega_g$.** It has four parameters where
+# random effects had two, and the same kind of search finds them. It is also called a *mixed* model,
+# because it has both "fixed" coefficients $\beta$ and random ones $\alpha$. Beware: in that
+# literature the *fixed effects* are the $\beta$, and not a dummy for each cluster.
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-import warnings
+# %% exhibits={"youths": "growth.tidy()", "youth_components": "growth.components"}
+youths = cl.datasets.load("nys", stand_in=True)
+youths["age"] -= 13
+MODEL = "attit ~ age + female"
+growth = cl.mixed(MODEL, youths, groups="id", slopes=["age"])
+growth
 
-warnings.filterwarnings("ignore", "The MLE may be on the boundary")  # said of any small variance
-other = smf.mixedlm(MODEL, youths, groups="id", re_formula="~I(age - 13)").fit(
-    method="powell", ftol=1e-14
-)
-cl.check("Coefficients", library=slope.params, statsmodels=other.fe_params, rtol=1e-5, on=youths)
+# %% [markdown]
+# ### Reading the printout
+#
+# Start with the table, which describes the average child.
+#
+# - **Intercept, 0.355.** This is the average boy at 13. Had we not centred age, it would be a boy
+#   at birth.
+# - **age, 0.065.** Tolerance grows by this much in a year.
+# - **female, $-0.056$.** Girls are about one year behind boys.
+#
+# The line `Model` describes how children *differ*. It holds $\Sigma$ and $\sigma_\varepsilon$, the
+# *variance components*.
+#
+# - **sd(Intercept), 0.18.** At 13, two thirds of the children lie within 0.18 of the average for
+#   their sex. That is three times the gap between the sexes.
+# - **sd(age), 0.051.** Slopes differ nearly as much as their mean is large. If they are normal, one
+#   child in ten grows *less* tolerant.
+# - **corr(Intercept, age), 0.83.** Those who are already more tolerant at 13 also change faster.
+#   The children fan out.
+# - **sd(residual), 0.16.** One answer scatters this far around the child's own line.
+#
+# Last, `Covariance` says that the standard errors are model-based, since we wrote `groups=` and not
+# `cluster=`. Let us build each $\Omega_g$ from these components, and confirm that it is all GLS.
+
+# %%
+model, child = smf.mixedlm(MODEL, youths, groups="id", re_formula="~age"), youths["id"].to_numpy()
+X, y, Sigma = model.exog, model.endog, growth.random_cov["id"].to_numpy()
+Omegas = []
+for g in np.unique(child):
+    X_1 = X[child == g, :2]
+    Omegas.append(X_1 @ Sigma @ X_1.T + growth.residual_variance * np.eye(len(X_1)))
+b, A, scores = gls(X, y, child, Omegas)
+with warnings.catch_warnings(action="ignore"):  # it takes any small variance for a boundary
+    other = model.fit(method="powell", ftol=1e-14)
 cl.check(
-    "Model-based errors",
-    by_hand=reml(growth_curves(best))[1],
-    library=slope.bse,
+    "Coefficients",
+    by_hand=b,
+    library=growth.params,
+    statsmodels=other.fe_params,
     rtol=1e-5,
-    on=youths,
-)
-cl.check(
-    "Robust errors",
-    by_hand=gls(growth_curves(best))[2],
-    library=slope.with_inference("CV0", "id").bse,
-    rtol=1e-5,
-    on=youths,
-)
-cl.check(
-    "Standard deviations of the intercept and slope, their correlation, and the residual's",
-    library=slope.components,
-    published=["0.52", "0.05", "-0.98", "0.16"],
     on=youths,
 )
 
 # %% [markdown]
-# ### Read the result
+# For equation (13), statsmodels has `GLS`, which takes the whole matrix $\Omega$.
+
+# %%
+by_child = {"groups": child, "use_correction": False}
+whole = sm.GLS(y, X, sigma=linalg.block_diag(*Omegas)).fit(cov_type="cluster", cov_kwds=by_child)
+cl.check(
+    "Equation 13",
+    by_hand=np.sqrt(np.diag(sandwich(A, scores, child))),
+    library=growth.with_inference("CV0", cluster="id").bse,
+    statsmodels=whole.bse,
+    on=youths,
+)
+
+# %% [markdown]
+# ### What did the model buy?
 #
-# Here are the standard errors of three fits, model-based and clustered.
+# **Predict.** Which claims the smallest standard error for age: OLS, a random intercept, or a
+# random slope? Will the claim survive the sandwich?
 
 # %% exhibits={"youth_errors": "errors"}
-fits = {
-    "OLS": ols.with_inference("iid"),
-    "OLS, clustered": ols,
-    "Random intercept": intercept,
-    "Random slope": slope,
-    "Random intercept, clustered": intercept.with_inference(cluster="id"),
-    "Random slope, clustered": slope.with_inference(cluster="id"),
+models = {
+    "OLS": cl.ols(MODEL, youths),
+    "Random intercept": cl.random_effects(MODEL, youths, groups="id", method="reml"),
+    "Random slope": growth,
 }
-errors = pd.DataFrame({name: f.bse for name, f in fits.items()}).T
-errors.rename_axis(cl.plots.titled("Standard errors", youths)).round(5)
+both_kinds = {
+    name: [fit.bse["age"], fit.with_inference(cluster="id").bse["age"]]
+    for name, fit in models.items()
+}
+errors = pd.DataFrame(both_kinds, ["Model-based", "Clustered"]).T
+errors.rename_axis(cl.plots.titled("Standard error of age", youths)).round(5)
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
+# Checks on the text.
+raw = youths.assign(age=youths["age"] + 13)
+pooled = cl.ols(MODEL, raw)
+lecture = [
+    pooled,
+    pooled.with_inference(cluster="id"),
+    cl.random_effects(MODEL, raw, groups="id", method="reml"),
+]
+lecture.append(cl.mixed(MODEL, raw, groups="id", slopes=["age"]))
 printed = "0.0731 0.00554 0.0155  0.0651 0.00516 0.0261  0.0551 0.00399 0.0261  0.00494 0.0221"
-eleven = np.delete(errors.iloc[:4].to_numpy(), 9)  # all but the random-slope intercept
+eleven = np.delete([fit.bse for fit in lecture], 9)  # all but the random-slope intercept
 cl.check("Eleven of the lecture's twelve", library=eleven, published=printed.split(), on=youths)
+printed = ["0.52", "0.05", "-0.98", "0.16"]
+cl.check("Its components", library=lecture[-1].components, published=printed, on=youths)
 if cl.datasets.available("nys"):
-    female, age = errors["female"], errors["age"]
-    assert female.iloc[1:].min() > 1.35 * female["OLS"] and age["OLS, clustered"] < age["OLS"]
-    assert (
-        age.idxmin() == "Random intercept" and age["Random intercept, clustered"] > 1.2 * age.min()
-    )
-    assert np.allclose(errors.loc["Random slope"], errors.loc["Random slope, clustered"], rtol=0.05)
+    assert list(growth.params.round(3)) == [0.355, 0.065, -0.056]
+    assert np.allclose(growth.components, [0.18, 0.051, 0.83, 0.16], rtol=0.02)
+    assert errors.loc["Random intercept", "Clustered"] > 1.2 * errors["Model-based"].min()
+    assert errors["Model-based"].idxmin() == "Random intercept"
+    assert np.isclose(*errors.loc["Random slope"], rtol=0.05)
+    assert errors["Clustered"].max() < 1.05 * errors["Clustered"].min()
 
 # %% [markdown]
-# - For `female`, which is constant within a child, plain OLS is far too optimistic, and any
-#   allowance for clustering mends that.
-# - For `age`, clustering *lowers* the standard error. Comparing a child with herself removes her
-#   shared error.
-# - The random-intercept model claims the most precision for `age`, but its own robust error takes
-#   the claim back. It had ignored that children grow at different rates.
-# - The random-slope model's two kinds of standard error nearly agree. With many clusters a gap
-#   between them shows that a model is wrong, but agreement does not show that it is right.
+# The random intercept claims the most precision, and its own sandwich takes the claim back. It had
+# ignored that children grow at different rates. The random-slope model's two errors nearly agree,
+# which is some comfort, though no proof that it is right.
 #
-# [Appendix J](J_multilevel_models.ipynb) goes on to cross-level terms, three levels, and effects
-# that cut across each other.
+# Now read down the second column. Honestly measured, the three estimates are about equally precise.
+# Age varies almost only within children, so Part 1 told us to expect that. What the model bought
+# here is not precision but a *description*: that children fan out, and by how much. [Appendix
+# J](J_multilevel_models.ipynb) goes on to cross-level terms, three levels, and effects that cut
+# across each other.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** A growth model has a random intercept of variance 4 and a random slope on time of
@@ -610,7 +649,7 @@ if cl.datasets.available("nys"):
 #
 # <details><summary>Hint</summary>
 #
-# Use $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$, where the rows of $Z_g$ are $(1, 0)$ and $(1, 2)$.
+# Write out $X_{1g}$ for the two times, and then $\Omega_g$.
 #
 # </details>
 
@@ -633,241 +672,135 @@ cl.mark("growth-model-correlation", answer)
 
 # %% [markdown]
 # ## Part 4. Serial correlation in panels
-
-# %% [markdown]
-# ### Kiefer's unstructured matrix
 #
-# If every unit is seen in the same few periods and shares one $T \times T$ matrix $\Omega$, we need
-# no model at all. Each unit's residuals give one estimate of it, and we average:
+# *About 25 minutes.*
+#
+# In a panel, a law varies within states, and a state's errors drift. Here GLS can gain a good deal.
+# It learns most from the years just before and after the law, between which the error has had
+# little time to drift.
+#
+# ### Two working models
+#
+# **AR(1).** Let $u_t = \phi u_{t-1} + \varepsilon_t$, so that $\Omega_g$ has the entries
+# $\phi^{|t - t'|}$. Estimate $\phi$ by regressing the OLS residuals on their own lag. AR($p$) adds
+# more lags.
+#
+# **Kiefer's.** If all units are seen in the same few periods and share one $\Omega$, we need no
+# model at all. Each unit's residuals give one estimate of it, and we average:
 # $\hat\Omega = \frac1G\sum_g\hat u_g\hat u_g'$. This costs $T(T+1)/2$ parameters, so $G$ must be
-# much larger than $T$. If it is not, even the sandwich (13) is far too small.
-
-# %% [markdown]
-# ### AR($p$)
+# much larger than $T$.
 #
-# A thriftier model is $u_t = a_1u_{t-1} + \dots + a_pu_{t-p} + \varepsilon_t$. Estimate the $a_j$
-# by regressing residuals on their lags. For $p = 1$, whitening replaces each row by
-# $y_t - ay_{t-1}$, whose error is $\varepsilon_t$. The first row has no predecessor and has
-# variance $\sigma_\varepsilon^2/(1 - a^2)$, so we multiply it by $\sqrt{1 - a^2}$. For larger $p$,
-# use $y_t - a_1y_{t-1} - \dots - a_py_{t-p}$, and multiply the first $p$ rows by
-# $\sigma_\varepsilon$ times the inverse Cholesky factor of their covariance. Very long clusters
-# could each have their own $a_j$, which the library does not offer.
-#
-# We check Kiefer's matrix and AR(1) on the first six years of notebook 5's 48 states.
+# Our `gls` needs no change. We try both on the first six years of notebook 5's 48 states.
 
 # %%
-states = cl.datasets.load("produc").assign(one=1.0)
-states[["y", "public", "labour"]] = np.log(states[["gsp", "pcap", "emp"]])
-short = states[states["year"] < 1976]
-v = short[["one", "public", "labour", "y"]].to_numpy().reshape(48, 6, 4)
-U = cl.ols("y ~ public + labour", short).resid.to_numpy().reshape(48, 6)
-a = np.sum(U[:, 1:] * U[:, :-1]) / np.sum(U[:, :-1] ** 2)
-
-kiefer = U.T @ U / 48
-whitened = {
-    "unstructured": (np.linalg.inv(np.linalg.cholesky(kiefer)) @ v, kiefer),
-    cl.AR(1): (
-        np.hstack([np.sqrt(1 - a**2) * v[:, :1], v[:, 1:] - a * v[:, :-1]]),
-        linalg.toeplitz(a ** np.arange(6)),
-    ),
-}
-for correlation, (white, _) in whitened.items():
-    white = white.reshape(-1, 4)
-    found = cl.fgls(
-        "y ~ public + labour", short, cluster="state", time="year", correlation=correlation
-    )
+short = cl.datasets.load("produc").query("year < 1976")
+GROWTH = "np.log(gsp) ~ np.log(pcap) + np.log(emp)"
+model = smf.ols(GROWTH, short)
+U = model.fit().resid.to_numpy().reshape(48, 6)
+phi = np.sum(U[:, 1:] * U[:, :-1]) / np.sum(U[:, :-1] ** 2)
+for name, Omega in {
+    cl.AR(1): linalg.toeplitz(phi ** np.arange(6)),
+    "unstructured": U.T @ U / 48,
+}.items():
     cl.check(
-        f"FGLS coefficients, {correlation}",
-        by_hand=np.linalg.lstsq(white[:, :3], white[:, 3])[0],
-        library=found.params,
+        f"FGLS coefficients, {name}",
+        by_hand=gls(model.exog, model.endog, short["state"].to_numpy(), [Omega] * 48)[0],
+        library=cl.fgls(GROWTH, short, cluster="state", time="year", correlation=name).params,
+        statsmodels=sm.GLS(model.endog, model.exog, np.kron(np.eye(48), Omega)).fit().params,
     )
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-from statsmodels.tsa.arima_process import arma_acf
-
-for correlation, (_, block) in whitened.items():
-    found = cl.fgls(
-        "y ~ public + labour", short, cluster="state", time="year", correlation=correlation
-    )
-    other = sm.GLS(short["y"], v.reshape(-1, 4)[:, :3], np.kron(np.eye(48), block)).fit()
-    cl.check(f"FGLS coefficients, {correlation}", library=found.params, statsmodels=other.params)
-
-second = cl.fgls("y ~ public + labour", short, cluster="state", time="year", correlation=cl.AR(2))
-a_1, a_2 = np.linalg.lstsq(
-    np.column_stack([U[:, 1:-1].ravel(), U[:, :-2].ravel()]), U[:, 2:].ravel()
-)[0]
-block = linalg.toeplitz(arma_acf([1, -a_1, -a_2], [1], 6))
-other = sm.GLS(short["y"], v.reshape(-1, 4)[:, :3], np.kron(np.eye(48), block)).fit()
-cl.check("FGLS coefficients, AR(2)", library=second.params, statsmodels=other.params)
 
 # %% [markdown]
-# ### Fixed effects bias the estimate: Hansen's correction
+# ### Fixed effects hide the correlation
 #
-# (This is Christian Hansen's work. The jackknife of notebook 4 is Bruce Hansen's.)
+# With unit effects we see only demeaned residuals. Those must add up to zero, so if one is high,
+# the others are on average low. That makes them look less positively correlated than they are. With
+# two periods they are always exact opposites, and $\hat\phi = -1$ whatever the truth. More units do
+# not help.
 #
-# With unit effects we see only demeaned residuals. Their covariance is not the errors' matrix
-# $\Gamma(a)$, with entries $a^{|t-s|}$, but $M\Gamma(a)M$, where $M = I - \iota\iota'/T$.
-# Deviations from a mean must add up to zero, which makes them look less positively correlated than
-# they are. More units do not help. As $G$ grows, the regression on the lag converges to
-#
-# $$
-# m(a) = \frac{\sum_{t=2}^T (M\Gamma M)_{t,t-1}}{\sum_{t=2}^T (M\Gamma M)_{t-1,t-1}} ,
-# $$
-#
-# which falls short of $a$ by an amount of order $1/T$. But we know the function $m$. So solve
-# $m(a) = \hat a$ for $a$; with $p$ lags these are $p$ equations. If no $a$ between $-1$ and 1 does
-# that, the library subtracts the bias once, using $2\hat a - m(\hat a)$, and warns. We check it on
-# a simulated panel of 2,000 units and eight periods, with $a = 0.6$.
+# Christian Hansen (2007b) mends this. (The jackknife of notebook 4 is Bruce Hansen's.) We can
+# *compute* what the estimate converges to. Demeaning multiplies the errors by
+# $M = I - \iota\iota'/T$, so their covariance becomes $M\Omega M$. The regression on the lag
+# converges to the sum of that matrix's entries just below the diagonal, over the sum of the
+# diagonal's first $T - 1$.
 
 
-# %%
-def m(a, T):
+# %% exhibits={"hidden_correlation": "figure"}
+def limit(phi, T):
     M = np.eye(T) - 1 / T
-    demeaned = M @ linalg.toeplitz(a ** np.arange(T)) @ M
+    demeaned = M @ linalg.toeplitz(phi ** np.arange(T)) @ M
     return np.trace(demeaned, -1) / np.trace(demeaned[:-1, :-1])
 
 
-panel = cl.simulate.ar1(SEED, sizes=[8] * 2000, rho=0.6)
-options = {"groups": "g", "absorb": "g", "time": "t", "correlation": cl.AR(1)}
-biased, corrected = (
-    cl.fgls("y ~ x", panel, bias_correction=c, **options).ar.item() for c in (False, True)
-)
-cl.check(
-    "Corrected", by_hand=optimize.brentq(lambda a: m(a, 8) - biased, 0, 0.99), library=corrected
-)
-
-limits = {f"T = {T}": {a: m(a, T) for a in np.linspace(0, 0.99, 40)} for T in (4, 8, 30)}
+limits = {
+    f"{T} periods": {phi: limit(phi, T) for phi in np.linspace(0, 0.99, 40)} for T in (4, 8, 30)
+}
+title = "Demeaning hides much serial correlation in a short panel (dashes: no bias)"
 ax = cl.plots.lines(
-    pd.DataFrame(limits),
-    "Demeaning hides much serial correlation in a short panel (dashes: no bias)",
-    xlabel="True autocorrelation",
-    ylabel="What the estimate converges to",
+    pd.DataFrame(limits), title, "True correlation", "What the estimate converges to"
 )
 no_bias = ax.axline((0, 0), slope=1, color=cl.plots.GREY, linestyle="--")
 
-# %% tags=["guard"]
-# Checks on the text.
-assert abs(corrected - 0.6) < 0.04
-cl.check("Simulated, with a = 0.6: the biased estimate", theory=m(0.6, 8), library=biased, rtol=0.1)
-
 # %% [markdown]
-# ### Hausman and Kuersteiner's corrections
-#
-# For the unstructured matrix, demeaning does less harm than it seems. GLS with unit effects uses
-# only $M\Omega M$, which the demeaned residuals do estimate. That matrix is singular, so drop one
-# period. Two problems remain.
-#
-# **Bias.** Residuals are shrunk by the fitted coefficients. Stack the demeaned outcomes in a
-# $G \times T$ matrix $Y$. Let $V$ hold a constant and each unit's whole path of regressors, and let
-# $M_V$ partial it out. Whatever $\beta$ is, $V$ explains the mean of every column of $Y$, so $M_VY$
-# is pure error. Since the units are independent,
-# $\operatorname{E}[Y'M_VY] = \operatorname{tr}(M_V)\,M\Omega M$, and dividing by the trace gives an
-# unbiased estimate.
-#
-# **Size.** The model-based $t$ statistic treats the estimated matrix as known, so it rejects too
-# often. For a treatment with one adoption date, a higher-order expansion, which we quote and do not
-# derive, stretches the normal critical value $z$ to
-#
-# $$
-# z\Big(1 + \frac{(1 + z^2)/2 + 2(T-2)}{2G}\Big).
-# $$
-#
-# With $d_g$ and $y_g$ a state's demeaned law and outcome, (12) gives the statistic
-# $t = \sum_g d_g'\hat\Omega^{-1}y_g\big/\sqrt{\sum_g d_g'\hat\Omega^{-1}d_g}$. The two traces below
-# are these sums.
+# To correct an estimate, read the figure backwards: find it on the vertical axis, and go across to
+# the curve. Here is a simulated panel of 2,000 units and eight periods, whose true $\phi$ is 0.6.
+# statsmodels has no such correction.
 
 # %%
-laws = cl.simulate.state_year(SEED, states=50, years=6)
-DID = {"cluster": "state", "time": "year", "absorb": ["state", "year"]}
-Y, D = (laws[name].to_numpy().reshape(50, 6) for name in ("y", "placebo"))
-Y, D = ((W - W.mean(axis=1, keepdims=True))[:, 1:] for W in (Y, D))
-
-V = np.column_stack([np.ones(50), D])
-M_V = np.eye(50) - V @ np.linalg.pinv(V, 1e-10)  # the columns of V are collinear
-precision = np.linalg.inv(Y.T @ M_V @ Y / np.trace(M_V))
-D = D - D.mean(axis=0)  # the year effects
-information = np.trace(D @ precision @ D.T)
-t, z = np.trace(D @ precision @ Y.T) / np.sqrt(information), stats.norm.isf(0.025)
-
-test = cl.hausman_kuersteiner(
-    cl.fgls("y ~ placebo", laws, correlation="unstructured", **DID), "placebo = 0"
+panel = cl.simulate.ar1(SEED, sizes=[8] * 2000, rho=0.6)
+options = {"cluster": "g", "absorb": "g", "time": "t", "correlation": cl.AR(1)}
+biased, mended = (
+    cl.fgls("y ~ x", panel, bias_correction=c, **options).ar.item() for c in (False, True)
 )
+print(f"Simulated. Uncorrected: {biased:.3f}")
 cl.check(
-    "Simulated laws: the t statistic and its critical value",
-    by_hand=[t, z * (1 + ((1 + z**2) / 2 + 2 * 4) / 100)],
-    library=[test.statistic, test.critical_value()],
-)
-
-# %% [markdown]
-# ### Break it
-#
-# We simulate 50 states over six years, with $y_{gt} = \beta\,\text{law}_{gt} + u_{gt}$ and
-# $u_{gt} = 0.8\,u_{g,t-1} + 0.6\,e_{gt}$. Half of the states get the law in one year. All the GLS
-# tests but one use model-based standard errors.
-
-
-# %%
-UNCORRECTED = ["AR(1), uncorrected", "Kiefer, uncorrected"]
-
-
-def gls_tests(rng, effect, treated=25, noise=1):
-    data = cl.simulate.state_year(rng, states=50, years=6, rho=0.8, treated=treated)
-    data["y"] *= np.where(data.groupby("state")["placebo"].transform("max") == 1, noise, 1)
-    data["y"] += effect * data["placebo"]
-    fgls = partial(cl.fgls, "y ~ placebo", data, cov="iid", **DID)
-    hansen = fgls(correlation=cl.AR(1), bias_correction=True)
-    unbiased = fgls(correlation="unstructured", bias_correction=True)
-    fits = {
-        "OLS, CV1": cl.ols("y ~ placebo", data, absorb=["state", "year"], cluster="state"),
-        "AR(1), uncorrected": fgls(correlation=cl.AR(1), bias_correction=False),
-        "AR(1), Hansen": hansen,
-        "AR(1), Hansen, CV1": hansen.with_inference("CV1"),
-        "Kiefer, uncorrected": fgls(correlation="unstructured", bias_correction=False),
-    }
-    p = {name: found.pvalues["placebo"] for name, found in fits.items()}
-    return p | {"Hausman-Kuersteiner": cl.hausman_kuersteiner(unbiased, "placebo = 0").pvalue}
-
-
-size = cl.simulate.run(partial(gls_tests, effect=0), REPS, seed=SEED + 4).rejection_rates()
-power = cl.simulate.run(partial(gls_tests, effect=0.4), REPS // 3, seed=SEED + 4).rejection_rates()
-row = cl.plots.size_and_power(
-    size,
-    power,
-    "Where its model holds, corrected GLS keeps its size and gains power",
-    "An effect of 0.4",
+    "Corrected", by_hand=optimize.brentq(lambda p: limit(p, 8) - biased, 0, 0.99), library=mended
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(size.loc[UNCORRECTED], 0.075, 0.11)
-assert cl.simulate.between(size.drop(UNCORRECTED), 0.04, 0.063)
-assert (power["rate"].drop("OLS, CV1") > power.loc["OLS, CV1", "rate"] + 0.05).all()
+assert abs(mended - 0.6) < 0.04 and biased < 0.42 and np.isclose(limit(0.7, 2), -1)
 
 # %% [markdown]
-# Uncorrected GLS rejects too often. Corrected GLS keeps its size and finds a real effect clearly
-# more often than clustered OLS does. That gain comes from the strong serial correlation, and it is
-# the reason to model it.
+# Kiefer's matrix needs no such cure, since GLS with unit effects uses only $M\Omega M$. Its trouble
+# is its many parameters. They make the model-based test reject too often, and Hausman and
+# Kuersteiner (2008) correct that with a less biased $\hat\Omega$ and a larger critical value. The
+# last question of this notebook works through it.
 #
-# The corrections assume that all states share one covariance matrix. Now treat only ten states, and
-# double their errors.
+# ### Is it worth the trouble?
+#
+# We simulate 50 states over six years, with AR(1) errors and $\phi = 0.8$. Half of the states get a
+# law in one year. On each sample we test the true null, of no effect, and a null that is wrong by
+# 0.4.
 
-# %%
-unequal = partial(gls_tests, effect=0, treated=10, noise=2)
-noisier = cl.simulate.run(unequal, REPS // 2, seed=SEED + 6).rejection_rates().drop(UNCORRECTED)
-ax = cl.plots.rejection_rates(
-    noisier, "With noisier treated states, only the sandwiches come close"
-)
+# %% exhibits={"serial_rates": "shown"}
+PANEL = {"cluster": "state", "absorb": ["state", "year"]}
+
+
+def serial_tests(rng):
+    data = cl.simulate.state_year(rng, states=50, years=6, rho=0.8)
+    serial = cl.fgls(
+        "y ~ placebo", data, correlation=cl.AR(1), time="year", bias_correction=True, **PANEL
+    )
+    pvalues = {}
+    for name, fit in {"OLS": cl.ols("y ~ placebo", data, **PANEL), "GLS": serial}.items():
+        pvalues[f"{name}, size"] = fit.pvalues["placebo"]
+        pvalues[f"{name}, power"] = fit.t_test("placebo = 0.4").pvalue
+    return pvalues
+
+
+rates = cl.simulate.run(serial_tests, REPS, seed=SEED + 4).rejection_rates()
+rates.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(noisier.loc[["AR(1), Hansen", "Hausman-Kuersteiner"]], 0.16, 0.25)
-assert noisier.filter(like="CV1", axis=0)["rate"].max() < 0.6 * noisier.loc["AR(1), Hansen", "rate"]
+assert cl.simulate.between(rates.loc[["OLS, size", "GLS, size"]], 0.04, 0.063)
+assert cl.simulate.between(rates.loc["OLS, power"], 0.37, 0.46)
+assert cl.simulate.between(rates.loc["GLS, power"], 0.55, 0.65)
 
 # %% [markdown]
-# Both model-based tests now fail, and equation (13) removes most of the excess. So use the
-# corrected model for the weights, and the sandwich for the test. The sandwich does not protect the
-# gain: with a poor model, GLS can be less precise than OLS.
+# Both tests use CV1, and both keep their size. But GLS finds the effect in about six samples out of
+# ten, and OLS in four. The sandwich protects the test, and not the gain: with a poor model, GLS can
+# be less precise than OLS.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** In a panel with six periods and unit effects, the residuals' regression on their
@@ -875,7 +808,7 @@ assert noisier.filter(like="CV1", axis=0)["rate"].max() < 0.6 * noisier.loc["AR(
 #
 # <details><summary>Hint</summary>
 #
-# Solve `m(a, 6) = 0.3` with `optimize.brentq`, between 0 and 0.99.
+# You know the value of `limit`, and want its first argument.
 #
 # </details>
 
@@ -889,25 +822,28 @@ cl.mark("corrected-autocorrelation", answer)
 # The true autocorrelation is more than twice what the residuals show.
 #
 # ```python
-# answer = optimize.brentq(lambda a: m(a, 6) - 0.3, 0, 0.99)
+# answer = optimize.brentq(lambda phi: limit(phi, 6) - 0.3, 0, 0.99)
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
-assert m(0.6, 6) < 0.3
+assert limit(0.6, 6) < 0.3
 
 # %% [markdown]
 # ## What to remember
 #
-# - GLS is OLS on whitened rows, so the tools of notebooks 3 and 4 apply to it, with their limits.
-# - Use a model of the correlation with few parameters for the weights, and the sandwich for the
-#   standard errors.
-# - With equal clusters and one equicorrelated error, GLS gains nothing for a regressor that varies
-#   only within or only between them. For a mixture, or under serial correlation, it can gain much.
-# - A hierarchical model is feasible GLS with $\Omega_g = Z_g\Sigma Z_g' + \sigma^2I$.
-# - With fixed effects, correct the estimated correlation before you use it.
+# - OLS, random effects and fixed effects average the within and the between estimate with different
+#   weights. If Mundlak's test says that the two differ, decide which you want.
+# - GLS is OLS on whitened rows. Use a model of the correlation with few parameters for the weights,
+#   and the sandwich for the standard errors, with the limits of notebook 4.
+# - Under equicorrelation with equal clusters, GLS gains nothing if *every* regressor varies only
+#   within or only between them. With mixed regressors, unequal sizes or serial correlation, it can
+#   gain much.
+# - A hierarchical model is feasible GLS with a particular $\Omega_g$. Its variance components
+#   describe how the clusters differ.
+# - With fixed effects in a short panel, correct an estimated AR coefficient before you use it.
 #
 # **In the library.** Feasible GLS is [`cl.models.fgls`](../clusterlib/models/fgls.py), random
 # effects [`cl.models.random_effects`](../clusterlib/models/random_effects.py), and the hierarchical
@@ -915,6 +851,7 @@ assert m(0.6, 6) < 0.3
 # are in [`cl.estimation.autoregression`](../clusterlib/estimation/autoregression.py).
 #
 # ```python
+# states[["y", "public"]] = np.log(states[["gsp", "pcap"]])
 # states.to_csv("states.csv", index=False)
 # fit = cl.random_effects("y ~ public", states, cluster="state", method="swamy-arora")
 # fit.bse["public"]  # 0.0339
@@ -932,7 +869,6 @@ assert m(0.6, 6) < 0.3
 # xtset g year
 # xtreg y public, re vce(cluster g)
 # mixed y public || g: public, covariance(unstructured) vce(robust)
-# xtgee y public, corr(unstructured) vce(robust)
 # xtgee y public, corr(ar 1) vce(robust)
 # ```
 #
@@ -955,59 +891,70 @@ assert m(0.6, 6) < 0.3
 # </details>
 #
 # `xtgee` and `gls` estimate the correlation in ways of their own, so their coefficients differ from
-# ours.
+# ours. The unstructured matrix of `xtgee` pools one variance, and is not Kiefer's.
 #
 # **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard
 # Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen
 # (2007b), and Hausman and Kuersteiner (2008). Mundlak (1978) is known at second hand.
 #
-# **A digit in the lecture.** Part 3's table reproduces the lecture's, but for one entry. It prints
+# **A digit in the lecture.** With age not centred, Part 3's fits reproduce the lecture's standard
+# errors, but for one entry. It prints
 # 0.0595 for the intercept's standard error in the random-slope model, where ours rounds to 0.0596.
 # R's `lme4` gives the lecture's digits with its default optimiser, which warns on this model and
 # stops just short of the maximum.
 
 # %% [markdown]
 # ## More exercises
-#
-# **Discussion question 5.** Show that GLS under equicorrelation equals OLS when all regressors are
-# constant within clusters and the clusters are equal. What changes if they are unequal?
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# Quasi-demeaning multiplies such regressors by $1 - \lambda_g$, and does the same to the cluster
-# mean of $y$, which is all of $y$ that matters. With equal sizes that is one constant, and it
-# cancels. With unequal sizes, GLS weights a cluster's mean by $N_g/(1 + (N_g - 1)\rho)$ where OLS
-# weights it by $N_g$, so large clusters count for less.
-#
-# </details>
-
-# %% tags=["solution"]
-# Solution
-equal = cl.simulate.random_effects(SEED, sizes=[8] * 30, rho_x=1)
-cl.check(
-    "Simulated", ols=cl.ols("y ~ x", equal).params, gls=cl.fgls("y ~ x", equal, cluster="g").params
-)
 
 # %% [markdown]
-# **Discussion question 6.** Simulate eight clusters of ten rows many times, with
+# **Discussion question 5.** Simulate eight clusters of ten rows many times, with
 # $\sigma_\alpha^2 = \sigma_\varepsilon^2 = 0.5$ and one regressor that is constant within clusters.
-# Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth, and
-# explain the difference.
+# Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth, and explain
+# the difference.
 
 
 # %% tags=["solution"]
 # Solution
 # ML loses two of the eight cluster means to the intercept and the slope, and does not know it.
+# REML integrates the coefficients out of the likelihood. That replaces N by N - K in the deviance,
+# and adds the log determinant of X'X for the quasi-demeaned rows.
 def both_methods(rng):
     data = cl.simulate.random_effects(rng, sizes=[10] * 8, rho=0.5, rho_x=1)
-    return {
-        m: cl.random_effects("y ~ x", data, groups="g", method=m).group_variance
-        for m in ("ml", "reml")
-    }
+    fits = {m: cl.random_effects("y ~ x", data, groups="g", method=m) for m in ("ml", "reml")}
+    return {method: fit.group_variance for method, fit in fits.items()}
 
 
 found = cl.simulate.run(both_methods, REPS // 2, seed=SEED + 5).means()
 assert cl.simulate.between(found.loc["reml"], 0.5, 0.5)
 assert cl.simulate.between(found.loc["ml"], 0.35, 0.38)
 found.round(3)
+
+# %% [markdown]
+# **Discussion question 6.** Hausman and Kuersteiner estimate Kiefer's matrix without bias. Put the
+# demeaned outcomes of $G$ states in a matrix with a row for each state, and drop one period.
+# Regress every column on a constant and the states' whole paths of the law. Whatever $\beta$ is,
+# the residuals are pure error, so divide their cross products by the residual degrees of freedom.
+# They also stretch the critical value 1.96 by the factor $1 + [(1 + 1.96^2)/2 + 2(T - 2)]/2G$,
+# which we only quote. Compute their test for `cl.simulate.state_year(SEED, states=50, years=6)`,
+# and compare `cl.hausman_kuersteiner`.
+
+# %% tags=["solution"]
+# Solution
+laws = cl.simulate.state_year(SEED, states=50, years=6)
+outcome, law = (
+    demean(laws[name].to_numpy(), laws["state"]).reshape(50, 6)[:, 1:] for name in ("y", "placebo")
+)
+paths = np.column_stack([np.ones(50), law.any(axis=1)])  # every treated state has the same path
+residuals = outcome - paths @ np.linalg.lstsq(paths, outcome)[0]
+Omega = residuals.T @ residuals / (50 - 2)
+law, outcome = law - law.mean(axis=0), outcome - outcome.mean(axis=0)  # the year effects
+b, A, _ = gls(law.reshape(-1, 1), outcome.ravel(), np.repeat(np.arange(50), 5), [Omega] * 50)
+
+kiefer = cl.fgls("y ~ placebo", laws, correlation="unstructured", time="year", **PANEL)
+test = cl.hausman_kuersteiner(kiefer, "placebo = 0")
+cl.check(
+    "Simulated laws: the t statistic and its critical value",
+    by_hand=[b[0] / A[0, 0] ** 0.5, 1.96 * (1 + ((1 + 1.96**2) / 2 + 2 * 4) / 100)],
+    library=[test.statistic, test.critical_value()],
+    rtol=1e-4,  # 1.96 is rounded
+)

@@ -11,601 +11,581 @@
 #
 # The Six Cities study examined 537 children each year from age 7 to 10, and recorded whether they
 # wheezed. (The column `age` counts from 9.) **Does a mother's smoking make wheezing more likely?**
-# The outcome is 0 or 1, so we want a logit or a probit. The four records of one child are strongly
-# related, so we want to cluster. Must we start again for every new model?
+# The outcome is 0 or 1, so we want a logit. The four records of one child are strongly related, so
+# we want to cluster. Must we start again for every new model?
 #
-# We need not: one sandwich serves them all. After this notebook you will be able to
+# We need not. Each estimator of this notebook hands us a new bread and new scores, and notebook 1's
+# `sandwich` does the rest, unchanged. You will be able to
 #
 # - derive the clustered covariance of any estimator from its scores;
-# - choose between pooled, GEE, fixed-effects and random-effects models, and compare their results;
-# - cluster 2SLS and GMM, with their first-stage $F$ and over-identification test.
+# - tell a wrong standard error, which the sandwich mends, from a wrong estimate, which it cannot;
+# - cluster 2SLS and GMM, and know what to do when an instrument is weak.
+#
+# Part 1 has the idea. After it, take Part 2 if your outcome is binary or a count, and Parts 3 and 4
+# if you use instruments.
 
 # %%
 import warnings
-from itertools import combinations
+from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 from scipy import optimize, special, stats
+from statsmodels.sandbox.regression.gmm import GMM
 
 import clusterlib as cl
+from clusterlib.mini import Array, cv1, ols, random_effects, sandwich, wald
 
-REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation
 SEED = 1
 
-ohio, epil = cl.datasets.load("ohio"), cl.datasets.load("epil")
+ohio = cl.datasets.load("ohio")
 MODEL = "resp ~ age + smoke"
-logit = cl.glm(MODEL, ohio, family="logit", cluster="id")
-logit
+X, y, child = smf.logit(MODEL, ohio).exog, ohio["resp"].to_numpy(), ohio["id"].to_numpy()
 
 # %% [markdown]
 # ## Part 1. One sandwich
-
-# %% [markdown]
-# ### Derive
 #
-# Nearly every estimator sets a sum of **scores** to zero: $\sum_g s_g(\hat\theta) = 0$. For OLS,
-# $s_g = X_g'(y_g - X_g\beta)$. For maximum likelihood, it is the derivative of the cluster's log
-# likelihood. Expand that equation around the true $\theta$:
+# *About 50 minutes.*
 #
-# $$
-# 0 = \sum_g s_g(\hat\theta) \approx \sum_g s_g(\theta) + \Big(\sum_g\frac{\partial s_g}{\partial\theta'}\Big)(\hat\theta - \theta).
-# $$
+# ### Every estimator sets a sum of scores to zero
 #
-# Solving for the error,
+# OLS chooses $\hat\beta$ so that $\sum_i x_i(y_i - x_i'\hat\beta) = 0$. Maximum likelihood chooses
+# it so that the slope of the log likelihood is zero, and that slope is a sum over rows too. In
+# both, each row contributes a **score** $s_i(\beta)$, and the estimate is where the scores balance.
+#
+# At the true $\beta$ they do not quite balance, by bad luck. How far must the estimate move to make
+# up for that? Draw the tangent at the truth:
 #
 # $$
-# \hat\theta - \theta \approx A\sum_g s_g(\theta), \qquad A = \Big(-\sum_g\frac{\partial s_g}{\partial\theta'}\Big)^{-1}.
+# 0 = \sum_i s_i(\hat\beta) \approx \sum_i s_i(\beta) + \Big(\sum_i\frac{\partial s_i}{\partial\beta'}\Big)(\hat\beta - \beta).
 # $$
 #
-# This is step 1 of notebook 3, now as an approximation, and the other steps follow word for word:
+# Solve for the error, and add up the rows one cluster at a time:
 #
 # $$
-# \hat V = A\Big(\sum_g\hat s_g\hat s_g'\Big)A' .
+# \hat\beta - \beta \approx \sum_g As_g, \qquad A = \Big(-\sum_i\frac{\partial s_i}{\partial\beta'}\Big)^{-1}.
 # $$
 #
-# For nonlinear models the custom is to multiply by $G/(G-1)$ and nothing more. One condition is
-# essential: **the scores must have mean zero even though the rows are correlated.** The sandwich
-# mends the standard error, and never the estimate. In plain words, near the truth every such
-# estimator behaves like OLS, with the scores in the place of $X_g'u_g$. So notebook 2's rule
-# carries over: the default errors fail when the rows' scores are correlated.
+# This is notebook 1's sum of pushes, now as an approximation. The scores say how hard a cluster
+# pulls, and the bread how easily the estimate gives way. For OLS the derivative of a score is
+# $-x_ix_i'$, and the bread is $(X'X)^{-1}$ as before. The variance is
+# $A(\sum_g\hat s_g\hat s_g')A'$, and for nonlinear models the custom is to multiply it by $G/(G-1)$
+# and nothing more.
 #
-# The library is built the same way. Each model supplies its scores and its bread, and none has any
-# covariance code of its own. By hand, too, we shall write the sandwich only once.
+# One condition is essential: **the scores must have mean zero.** The sandwich measures how the
+# pushes scatter. If they all lean one way, the estimate is wrong, and no standard error will say
+# so.
+#
+# ### The logit
+#
+# A logit says that the chance of a 1 is $m = e^\eta/(1 + e^\eta)$, where $\eta = x'\beta$ is the
+# *index*. A row's log likelihood is $\ell = y\eta - \log(1 + e^\eta)$. Differentiate twice in the
+# index:
+#
+# $$
+# \ell' = y - m, \qquad -\ell'' = m(1 - m) .
+# $$
+#
+# By the chain rule, the row's score is $x\ell'$, and its part of the bread's sum is $-\ell''xx'$.
+# So the score is regressor times residual, as in OLS. It has mean zero if the model for the *mean*
+# is right, whatever the correlation between rows. We may therefore maximise the likelihood as if
+# the rows were independent, which is called **pooling**, and mend the variance afterwards.
+#
+# The same tangent finds the estimate. Start anywhere, take the step $A\sum_is_i$, and repeat. That
+# is Newton's method. Far from the estimate the tangent is a poor guide, so we shorten any step that
+# is very long.
 
 
 # %%
-def sandwich(A, row_scores, cluster):
-    """Standard errors from bread and scores, times G/(G-1)."""
-    s = pd.DataFrame(row_scores).groupby(np.asarray(cluster)).sum().to_numpy()
-    return np.sqrt(len(s) / (len(s) - 1) * np.diag(A @ s.T @ s @ A.T))
+def logit(y: Array, index: Array) -> tuple[Array, Array]:
+    """The slope of each row's log likelihood in the index, and minus its second derivative."""
+    m = special.expit(index)
+    return y - m, m * (1 - m)
+
+
+def likelihood(model: Callable, X: Array, y: Array) -> tuple[Array, Array, Array]:
+    """The coefficients, bread and scores of a `model` such as `logit`, by Newton's method."""
+    b = np.zeros(X.shape[1])
+    for _ in range(50):
+        slope, curvature = model(y, X @ b)
+        A = np.linalg.inv(X.T @ (X * curvature[:, None]))
+        step = A @ X.T @ slope
+        b = b + step / max(1, np.abs(X @ step).max())  # no index moves by more than 1
+    return b, A, X * slope[:, None]
 
 
 # %% [markdown]
-# ### Pooled logit, probit and Poisson
-#
-# A **pooled** model maximises the likelihood as if the rows were independent. Let row $i$ have log
-# likelihood $\ell(\eta_i)$ in the index $\eta_i = x_i'\beta$. By the chain rule its score is
-# $x_i\ell'_i$, and the bread is $(\sum_i -\ell''_i x_ix_i')^{-1}$. Below, $\Phi$ and $\phi$ are the
-# standard normal distribution function and density.
-#
-# | Model | Mean $m$ | $\ell$ | $\ell'$ | $-\ell''$ |
-# |---|---|---|---|---|
-# | Logit | $e^\eta/(1 + e^\eta)$ | $y\eta - \log(1 + e^\eta)$ | $y - m$ | $m(1-m)$ |
-# | Probit | $\Phi(\eta)$ | $y\log m + (1-y)\log(1-m)$ | $\phi(\eta)(y - m)/[m(1-m)]$ | $\ell'(\ell' + \eta)$ |
-# | Poisson | $e^\eta$ | $y\eta - e^\eta - \log y!$ | $y - m$ | $m$ |
-#
-# Each $\ell'$ is a multiple of $y - m$. So the scores have mean zero as long as the *mean* is
-# right, whatever the correlation and, for Poisson, whatever the distribution. Because the mean is
-# that of the whole population with given $x$, these are called *population-averaged* models.
-
+# statsmodels multiplies a logit's sandwich by the whole factor of CV1, as it does for OLS. The
+# library follows Stata, and uses only $G/(G-1)$. So that we compare like with like, all checks in
+# Parts 1 and 2 use CV0, with no factor.
 
 # %%
-def probit_derivatives(y, eta):
-    first = stats.norm.pdf(eta) * (y - special.ndtr(eta)) / (special.ndtr(eta) * special.ndtr(-eta))
-    return first, first * (first + eta)
+by_child = {"cov_type": "cluster", "cov_kwds": {"groups": child, "use_correction": False}}
 
 
-DERIVATIVES = {
-    "logit": lambda y, eta: (y - special.expit(eta), special.expit(eta) * special.expit(-eta)),
-    "probit": probit_derivatives,
-    "poisson": lambda y, eta: (y - np.exp(eta), np.exp(eta)),
-}
-X = sm.add_constant(ohio[["age", "smoke"]].to_numpy(float))
-y, child = ohio["resp"].to_numpy(), ohio["id"]
-G = child.nunique()
-
-for family, derivatives in DERIVATIVES.items():
-    b = np.zeros(3)
-    for _ in range(10):  # Newton's method: the same expansion, used to find the estimate
-        first, weight = derivatives(y, X @ b)
-        A = np.linalg.inv(X.T * weight @ X)
-        b += A @ X.T @ first
+def check_pooled(model):
+    family = model.__name__
+    _, A, scores = likelihood(model, X, y)
     cl.check(
         f"Clustered standard errors, {family}",
-        by_hand=sandwich(A, X * first[:, None], child),
-        library=cl.glm(MODEL, ohio, family=family, cluster="id").bse,
+        by_hand=np.sqrt(np.diag(sandwich(A, scores, child))),
+        library=cl.glm(MODEL, ohio, family=family, cluster="id", cov="CV0").bse,
+        statsmodels=getattr(smf, family)(MODEL, ohio).fit(disp=False, **by_child).bse,
     )
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-by_child = {"groups": child, "use_correction": False}
-for family in DERIVATIVES:
-    other = getattr(smf, family)(MODEL, ohio).fit(disp=False, cov_type="cluster", cov_kwds=by_child)
-    library = cl.glm(MODEL, ohio, family=family, cluster="id").bse
-    cl.check(family, library=library, statsmodels=other.bse * np.sqrt(G / (G - 1)))
 
-# %% exhibits={"wheeze": "shown"}
-pd.DataFrame(
-    {cov: logit.with_inference(cov).tidy().loc["smoke"] for cov in ("iid", "CV1")}
-).T.round(3)
+check_pooled(logit)
+
+# %% [markdown]
+# **Predict.** Smoking is the same in all four of a child's records. What will clustering do to its
+# standard error? And to that of age, which varies only within a child?
+
+# %% exhibits={"wheeze": "{c: pooled.with_inference(c).tidy().loc['smoke'] for c in ('iid', 'CV1')}"}
+pooled = cl.glm(MODEL, ohio, family="logit", cluster="id")
+both = {
+    cov: pooled.with_inference(cov).tidy()[["estimate", "se", "pvalue"]] for cov in ("iid", "CV1")
+}
+pd.concat(both, axis=1).round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert logit.with_inference("iid").pvalues["smoke"] < 0.05 and logit.pvalues["smoke"] > 0.1
+plain = pooled.with_inference("iid")
+assert plain.pvalues["smoke"] < 0.05 and pooled.pvalues["smoke"] > 0.1
+assert pooled.bse["age"] < plain.bse["age"]
 
 # %% [markdown]
-# Without clustering, smoking is significant at 5%. With it, it is not even at 10%: smoking is the
-# same in all four of a child's records. If you already have a statsmodels fit, one line gives it
-# every covariance and bootstrap of this workbook.
+# Notebook 2's rules carry over. The error of `smoke` rises, and smoking is no longer significant
+# even at 10%. That of `age` falls, since comparing a child with herself removes what her records
+# share.
+#
+# ### Two more models, in a few lines each
+#
+# The **probit** has $m = \Phi(\eta)$, the normal distribution function. With the sign $+1$ for a 1
+# and $-1$ for a 0, a row's log likelihood is $\log\Phi(\text{sign} \times \eta)$. The **Poisson**
+# model, for counts, has $m = e^\eta$ and $\ell = y\eta - e^\eta$ plus a constant. Differentiate
+# each twice, and nothing else changes.
+
 
 # %%
-adopted = cl.from_statsmodels(smf.logit(MODEL, ohio).fit(disp=False), cluster="id")
-cl.check("A statsmodels fit, adopted", adopted=adopted.bse, library=logit.bse)
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 1.** Write the clustered standard errors of a Poisson regression, given its
-# coefficients. Apply them to the seizure counts of 59 people with epilepsy, each seen four times.
-# `lbase` is the log of a patient's earlier count.
-#
-# <details><summary>Hint</summary>
-#
-# The table above has the score and the bread. `sandwich(A, row_scores, cluster)` does the rest.
-#
-# </details>
+def probit(y: Array, index: Array) -> tuple[Array, Array]:
+    """The slope of each row's log likelihood in the index, and minus its second derivative."""
+    sign = 2 * y - 1
+    slope = sign * stats.norm.pdf(index) / stats.norm.cdf(sign * index)
+    return slope, slope * (slope + index)
 
 
-# %% tags=["exercise"]
-def poisson_errors(X, y, b, cluster): ...  # your code
+def poisson(y: Array, index: Array) -> tuple[Array, Array]:
+    """The slope of each row's log likelihood in the index, and minus its second derivative."""
+    m = np.exp(index)
+    return y - m, m
 
 
-cl.mark("poisson-sandwich", poisson_errors)
-seizures = smf.poisson("y ~ lbase", epil)
-poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
+# %%
+check_pooled(probit)
+check_pooled(poisson)
 
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
+# %% [markdown]
+# In all three the slope $\ell'$ is a multiple of $y - m$, so a correct mean is enough. That is why
+# a Poisson regression is valid for outcomes that are not Poisson at all. Other likelihoods, such as
+# that of a censored outcome, have the same sandwich, but need each row's whole distribution to be
+# right.
 #
-# They are several times the model's own. The counts are far more variable than a Poisson allows,
-# and one patient's four counts are related. The sandwich covers both faults at once.
-#
-# ```python
-# def poisson_errors(X, y, b, cluster):
-#     mean = np.exp(X @ b)
-#     A = np.linalg.inv(X.T * mean @ X)
-#     return sandwich(A, X * (y - mean)[:, None], cluster)
-#
-#
-# seizures = smf.poisson("y ~ lbase", epil)
-# poisson_errors(seizures.exog, seizures.endog, seizures.fit(disp=False).params, epil["subject"])
-# ```
-#
-# </details>
+# The sandwich's old weakness comes along too. Here are the seizure counts of 59 people with
+# epilepsy, each counted four times, in a trial of a drug.
+
+# %% exhibits={"seizure_pushes": "figure"}
+epil = cl.datasets.load("epil")
+seizures = cl.glm("y ~ trt", epil, family="poisson", cluster="subject")
+ax = cl.plots.pushes(
+    seizures, seizures.params.index[1], title="One patient gives more than half of the variance"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-by_patient = cl.glm("y ~ lbase", epil, family="poisson", cluster="subject")
-assert (by_patient.bse > 3 * by_patient.with_inference("iid").bse).all()
+squares = np.square([bar.get_height() for bar in ax.patches])
+assert squares.max() / squares.sum() > 0.5
 
 # %% [markdown]
-# ### Generalised estimating equations: derive
+# With counts, one cluster can be a giant without having more rows. The jackknife needs only a way
+# to refit, so notebook 4's remedy applies. We send a logit through the gauntlet, with an outcome
+# that is 1 if $y$ is positive.
+
+
+# %% exhibits={"logit_gauntlet": "figure"}
+def two_logit_tests(data, rng):
+    fit = cl.glm("I(y > 0) ~ x + control", data, family="logit", cluster="g")
+    return {
+        "CV1": fit.pvalues["x"],
+        "CV3, Hansen": fit.with_inference("CV3", dof="hansen").pvalues["x"],
+    }
+
+
+size = cl.simulate.gauntlet(two_logit_tests, REPS, seed=SEED).rejection_rates()
+ax = cl.plots.survivors(size, "A logit's CV1 fails where that of OLS did, and has the same cure")
+
+# %% tags=["guard"]
+# Checks on the text.
+of = size.swaplevel().sort_index().loc
+assert cl.simulate.between(of["CV1", "One giant"], 0.2, 0.3)
+assert cl.simulate.between(of["CV1", "Few treated"], 0.1, 0.16)
+assert cl.simulate.between(of["CV3, Hansen"], 0.01, 0.07)
+
+# %% [markdown]
+# [Appendix K](K_nonlinear_few_clusters.ipynb) has a bootstrap for such models.
 #
-# GEE does for a nonlinear mean what feasible GLS did for a linear one. Assume only that
+# ### GEE: random effects for a nonlinear mean
+#
+# Notebook 6 gained precision by weighting for the correlation. *Generalised estimating equations*
+# (Liang and Zeger 1986) do the same for a logit. Assume only that we have the mean right, given the
+# regressors of all the cluster's rows:
 #
 # $$
 # \operatorname{E}[y_g \mid X_g] = m_g(\beta). \tag{17}
 # $$
 #
-# Choose a *working* covariance from the model's variances, on the diagonal of $S_g$, and a working
-# correlation $R$:
+# Then turn the problem into one that we have solved.
+#
+# 1. **Make it linear.** If $\beta$ changes a little, a row's mean changes by $m(1-m)\,x'$ times
+#    that change. So the residual $y - m$ follows a linear regression on $m(1-m)\,x$, whose
+#    coefficient is the step that we should take.
+# 2. **Make the variances equal.** A row has the standard deviation $\sqrt{m(1-m)}$. Divide both
+#    sides by it. The regressor becomes $\sqrt{m(1-m)}\,x$.
+# 3. **Allow for the correlation.** As a working model, take these rescaled errors to be
+#    equicorrelated at $\rho$, and fit the regression by random effects.
+#
+# Take the step, and repeat until it is zero. With $\Omega_g$ the working covariance of the
+# outcomes, the estimate then solves
 #
 # $$
-# \Omega_g = S_g^{1/2}R\,S_g^{1/2} . \tag{18}
+# \sum_g \frac{\partial m_g'}{\partial\beta}\,\Omega_g^{-1}\big(y_g - m_g(\beta)\big) = 0 . \tag{19}
 # $$
 #
-# The variances may carry a common scale, as for overdispersed counts. It cancels in all that
-# follows, except in the model-based variance. Near the truth the model is linear,
-# $y_g - m_g(\beta) \approx u_g - D_g(\beta - \beta_{\text{true}})$, with
-# $D_g = \partial m_g/\partial\beta'$ in the place of $X_g$. The normal equations of GLS then read
-#
-# $$
-# \sum_g D_g'\Omega_g^{-1}\big(y_g - m_g(\beta)\big) = 0 . \tag{19}
-# $$
-#
-# These scores have mean zero by (17), *whatever* $R$ is. Their derivative is
-# $-D_g'\Omega_g^{-1}D_g$ plus terms in $y_g - m_g$, which average out. So the bread is
-# $A = (\sum_g D_g'\Omega_g^{-1}D_g)^{-1}$, and
-#
-# $$
-# \hat V = A\Big(\sum_g D_g'\hat\Omega_g^{-1}\hat u_g\hat u_g'\hat\Omega_g^{-1}D_g\Big)A . \tag{20}
-# $$
-#
-# If the working covariance is right, this reduces to $A$. We solve (19) by alternating between a
-# GLS step and an update of $R$ from the standardised residuals.
-#
-# In a logit, a row has variance $m(1-m)$ and derivative $m(1-m)x'$, so its standardised derivative
-# is $\sqrt{m(1-m)}\,x'$. We estimate $\rho$ from each child's six pairs of rows, and take the three
-# coefficients off each count. (`.mT` transposes each child's matrix.)
+# These scores have mean zero by (17), *whatever* $\rho$ we use. The bread and scores of the last
+# step go into the sandwich.
 
-# %% exhibits={"wheeze_rho": "rho", "wheeze_gee": "pd.DataFrame({'Pooled logit': logit.tidy().loc['smoke'], 'GEE': gee.tidy().loc['smoke']}).T"}
-X_g, y_g, b = X.reshape(G, 4, 3), y.reshape(G, 4), logit.params.to_numpy().copy()
-for _ in range(20):
-    m = special.expit(X_g @ b)
-    sd = np.sqrt(m * (1 - m))
-    r = (y_g - m) / sd
-    rho = np.triu(r.T @ r, 1).sum() / (6 * G - 3) / (np.sum(r**2) / (4 * G - 3))
-    P = np.linalg.inv(np.linalg.cholesky(rho + (1 - rho) * np.eye(4)))
-    D, u = P @ (X_g * sd[..., None]), P @ r[..., None]  # both whitened
-    A = np.linalg.inv((D.mT @ D).sum(axis=0))
-    b += A @ (D.mT @ u).sum(axis=0)[:, 0]
 
-gee = cl.gee(MODEL, ohio, family="logit", cluster="id", correlation="exchangeable")
-cl.check("GEE coefficients", by_hand=b, library=gee.params)
-cl.check("Equation 20", by_hand=sandwich(A, (D.mT @ u)[..., 0], range(G)), library=gee.bse)
+# %%
+def gee(X: Array, y: Array, cluster: Array, rho: float) -> tuple[Array, Array, Array]:
+    """The coefficients, bread and scores of a logit with the working correlation rho."""
+    b = likelihood(logit, X, y)[0]
+    for _ in range(50):
+        m = special.expit(X @ b)
+        sd = np.sqrt(m * (1 - m))
+        step, A, scores = random_effects(X * sd[:, None], (y - m) / sd, cluster, rho)
+        b = b + step
+    return b, A, scores
+
+
+# %% [markdown]
+# The library and statsmodels estimate $\rho$ as they go, from the products of each child's rescaled
+# residuals. We hand our function the value that they end with.
+
+# %% exhibits={"wheeze_rho": "rho", "wheeze_gee": "pd.DataFrame({'Pooled logit': pooled.tidy().loc['smoke'], 'GEE': working.with_inference('CV1').tidy().loc['smoke']}).T"}
+exchangeable = sm.cov_struct.Exchangeable()
+other = smf.gee(MODEL, "id", ohio, family=sm.families.Binomial(), cov_struct=exchangeable).fit(
+    ctol=1e-12
+)
+rho = exchangeable.dep_params
+b, A, scores = gee(X, y, child, rho)
+working = cl.gee(MODEL, ohio, family="logit", cluster="id", correlation="exchangeable", cov="CV0")
+cl.check(
+    f"GEE with rho = {rho:.2f}: the coefficient on smoke, and its standard error",
+    by_hand=[b[2], sandwich(A, scores, child)[2, 2] ** 0.5],
+    library=[working.params["smoke"], working.bse["smoke"]],
+    statsmodels=[other.params["smoke"], other.bse["smoke"]],
+)
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-other = smf.gee(
-    MODEL, "id", ohio, family=sm.families.Binomial(), cov_struct=sm.cov_struct.Exchangeable()
-)
-other = other.fit(ctol=1e-12)
-cl.check(
-    "GEE",
-    library=[gee.params, gee.bse],
-    statsmodels=[other.params, other.bse * np.sqrt(G / (G - 1))],
-)
+# Checks on the text.
+assert abs(working.bse["smoke"] / pooled.bse["smoke"] - 1) < 0.01
 
 # %% [markdown]
-# The library also offers `correlation=cl.AR(1)` and `"unstructured"`, which need `time=`. Note that
-# (17) conditions on the regressors of *all* the cluster's rows. That is more than a pooled model
-# asks, and it fails if a regressor responds to earlier outcomes.
-#
-# With few clusters, (20) has the faults of CV1. [Appendix K](K_nonlinear_few_clusters.ipynb)
-# carries notebook 4's cures over.
-
-# %% [markdown]
-# ### Any likelihood
-#
-# For any density $f$, we can maximise the likelihood as if the rows were independent. A cluster's
-# score adds up its rows' $\partial\log f/\partial\theta$, and the bread is minus the inverse of the
-# Hessian $H$:
-#
-# $$
-# \hat V = H^{-1}\Big(\sum_g\hat s_g\hat s_g'\Big)H^{-1} . \tag{21}
-# $$
-#
-# A correct mean is enough whenever the score is a multiple of $y - m$, as in the table above. Such
-# densities form the *linear exponential family*. Other likelihoods, such as that of a censored
-# outcome, need each row's whole distribution to be right. [Appendix N](N_your_own_estimator.ipynb)
-# fits a likelihood of your own.
+# Nothing is gained here, as notebook 6 would predict: the clusters are equal, smoking varies only
+# between them, and age only within. And GEE asks more than pooling does. Assumption (17) fails if a
+# regressor responds to earlier outcomes, as it would if a mother stopped smoking because her child
+# wheezed.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 2.** Fit the wheezing model by GEE with an AR(1) working correlation. By what multiple
-# does the robust standard error of `smoke`, the default CV1, exceed the model-based one?
+# **Exercise 1.** Add a model of your own. For a positive outcome with the mean $e^\eta$, the
+# exponential distribution has the log likelihood $\ell = -\eta - ye^{-\eta}$. Write its two
+# derivatives in the form of `logit`. The last lines then fit car prices with it, and cluster by
+# manufacturer.
 #
 # <details><summary>Hint</summary>
 #
-# Add `time="age"` and `correlation=cl.AR(1)` to the call of `cl.gee` above. The model-based
-# covariance is called `"iid"`.
+# Return the slope, and *minus* the second derivative. Is the slope a multiple of $y - m$?
 #
 # </details>
 
+
 # %% tags=["exercise"]
-answer = ...
-cl.mark("gee-with-fading-correlation", answer)
+def exponential(y, index): ...  # your code
+
+
+cl.mark("exponential-score", exponential)
+cars = cl.datasets.load("auto")
+if exponential(1.0, 0.0):
+    _, A, scores = likelihood(
+        exponential, sm.add_constant(cars["weight"].values / 1000), cars["price"].values / 1000
+    )
+    print(np.sqrt(np.diag(sandwich(A, scores, cars["manufacturer"].values))))
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# The robust error is 9% larger, while under the exchangeable model the two agree. A child's
-# tendency to wheeze does not fade as AR(1) would have it. The robust error is valid either way.
+# The slope is $(y - m)/m$. So this model too needs only its mean to be right, and the prices need
+# not be exponential.
 #
 # ```python
-# fading = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=cl.AR(1))
-# answer = fading.bse["smoke"] / fading.with_inference("iid").bse["smoke"]
+# def exponential(y, index):
+#     ratio = y * np.exp(-index)
+#     return ratio - 1, ratio
 # ```
 #
 # </details>
 
-
-# %% tags=["guard"]
-# Checks on the text.
-def robust_over_model(correlation):
-    found = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=correlation)
-    return found.bse["smoke"] / found.with_inference("iid").bse["smoke"]
-
-
-assert (
-    round(robust_over_model(cl.AR(1)), 2) == 1.09
-    and abs(robust_over_model("exchangeable") - 1) < 0.02
-)
-
 # %% [markdown]
 # ## Part 2. An effect for each cluster
 #
-# Instead of averaging over clusters, we can put each cluster's effect inside the function:
+# *About 45 minutes.*
+#
+# So far the mean was that of all children with given $x$. Instead we can put each cluster's own
+# effect inside the function:
 #
 # $$
 # \operatorname{E}[y_{ig} \mid x_{ig}, \alpha_g] = m(x_{ig}'\beta + \alpha_g). \tag{22}
 # $$
-
-# %% [markdown]
-# ### Incidental parameters: derive
 #
-# In a linear model with no lagged outcome, a badly estimated $\alpha_g$ does no harm to
-# $\hat\beta$. In a nonlinear one it does. Take a logit with a dummy for each cluster, two rows in
-# each, and $x = 0$ and $x = 1$. Clusters with two equal outcomes are fitted perfectly by an
-# infinite $\alpha_g$, and drop out. For the others, the score for $\alpha_g$ says that the two
-# fitted probabilities add up to 1, so $\hat\alpha_g = -\beta/2$. With $n_{01}$ clusters that go
-# from 0 to 1 and $n_{10}$ that go the other way, the likelihood is
-# $\Lambda(\beta/2)^{2n_{01}}\Lambda(-\beta/2)^{2n_{10}}$, where $\Lambda$ is the logistic function.
-# It is greatest at
+# As in notebook 6, we may treat $\alpha_g$ as fixed or as random. Each way has a surprise.
 #
-# $$
-# \hat\beta = 2\log(n_{01}/n_{10}) .
-# $$
+# ### Dummies bias a logit
 #
-# But in the true model, the odds of $(0,1)$ against $(1,0)$ are $e^\beta$ whatever $\alpha_g$ is.
-# So $\hat\beta$ converges to $2\beta$. This is the **incidental parameters problem**. Three models
-# escape it.
-
-# %% [markdown]
-# ### Conditional logit
+# In a linear model a badly estimated $\alpha_g$ does no harm to $\hat\beta$. Let us see what it
+# does in the smallest logit. Each person is seen twice, with $x = 0$ and then $x = 1$, and has a
+# dummy.
 #
-# The probability of a cluster's outcomes is
-# $\exp(\alpha_g\sum_iy_i + \sum_iy_ix_i'\beta)/\prod_i(1 + e^{\alpha_g + x_i'\beta})$. Among all
-# outcomes $d$ with the same number of ones, only the term in $\beta$ differs. So, given that
-# number,
+# - Someone who shows (0, 0) or (1, 1) is fitted perfectly by an infinite $\alpha_g$, and says
+#   nothing about $\beta$. Only the *changers* count. Let $n_{01}$ go up, and $n_{10}$ go down.
+# - In truth, a changer's odds of going up and not down are $e^\beta$, whatever her $\alpha_g$. So
+#   $\log(n_{01}/n_{10})$ estimates $\beta$.
+# - The dummy's own score makes her two fitted chances add up to 1. That sets
+#   $\hat\alpha_g = -\beta/2$, so they are $m(-\beta/2)$ and $m(\beta/2)$. The fitted chance of
+#   going up is then $m(\beta/2)^2$, and that of going down $m(-\beta/2)^2$.
+# - The likelihood is greatest where $m(\beta/2)$ equals the share who go up, that is, where
+#   $\beta/2 = \log(n_{01}/n_{10})$.
 #
-# $$
-# \Pr\Big(y_g \;\Big|\; \sum_iy_{ig}\Big) = \frac{\exp(\sum_iy_ix_i'\beta)}{\sum_d\exp(\sum_id_ix_i'\beta)} ,
-# $$
-#
-# and $\alpha_g$ is gone. With four rows we can list the terms of the sum.
-
-# %%
-ages, varies = np.arange(-2, 2), y_g[np.ptp(y_g, axis=1) > 0]
+# So the estimate with dummies is exactly *twice* the sensible one. We simulate 1,000 people, with
+# $\beta = 1$.
 
 
-def conditional(b):
-    denominators = {
-        s: special.logsumexp([b * sum(d) for d in combinations(ages, s)]) for s in (1, 2, 3)
-    }
-    return sum(b * ages @ outcomes - denominators[outcomes.sum()] for outcomes in varies)
+# %% exhibits={"doubled_figure": "figure"}
+def before_and_after(rng):
+    before, after = rng.random((2, 1000)) < special.expit(
+        rng.normal(size=1000) + np.array([[0], [1]])
+    )
+    log_odds = np.log(np.sum(after > before) / np.sum(after < before))
+    return {"With dummies": 2 * log_odds, "Conditional logit": log_odds}
 
 
-with warnings.catch_warnings(record=True, action="always") as caught:
-    clogit = cl.conditional_logit("resp ~ age", ohio, cluster="id")
-print(caught[0].message)
-by_hand = optimize.minimize_scalar(lambda b: -conditional(b)).x
-cl.check(
-    "Conditional logit: the coefficient on age", by_hand=by_hand, library=clogit.params, rtol=1e-5
-)
+doubled = cl.simulate.run(before_and_after, REPS, seed=SEED + 1)
+title = "Simulated: dummies double a coefficient that is truly 1"
+ax = cl.plots.histograms(doubled.results, title, "Estimate")
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-other = sm.ConditionalLogit(
-    varies.ravel(), np.tile(ages, len(varies))[:, None], groups=np.repeat(range(len(varies)), 4)
-)
-cl.check(
-    "The same",
-    library=clogit.params,
-    statsmodels=other.fit(method="newton", disp=False).params,
-    rtol=1e-5,
-)
+# Checks on the text.
+assert cl.simulate.between(doubled.means().loc["Conditional logit"], 1, 1.01)
+changers = pd.DataFrame({"id": np.arange(16) // 2, "x": [0, 1] * 8, "y": [0, 1] * 6 + [1, 0] * 2})
+assert np.isclose(smf.logit("y ~ x + C(id)", changers).fit(disp=False).params["x"], 2 * np.log(3))
 
 # %% [markdown]
-# Like any fixed-effects estimator it cannot estimate the effect of smoking, which never changes for
-# a child. And it needs one slope for all clusters, and rows that are independent given $\alpha_g$.
-# Otherwise the estimate itself is wrong, and clustering does not repair it.
-
-# %% [markdown]
-# ### Fixed-effects Poisson
+# More people only tighten the right-hand heap around the wrong value. This is the **incidental
+# parameters problem**: each new cluster brings a new parameter, so their errors never average out.
+# It fades as clusters get more rows. The scores do not have mean zero, and clustering cannot help.
 #
-# With mean $e^{\alpha_g + x'\beta}$, the score for $\alpha_g$ solves exactly:
-# $e^{\hat\alpha_g} = \sum_iy_{ig}/\sum_ie^{x_{ig}'\beta}$. Substituting it into the score for
-# $\beta$ gives
+# The way out was in the second bullet: *condition on the cluster's number of ones*. The chance of a
+# cluster's outcomes is proportional to $\exp(\alpha_g\sum_iy_i + \sum_iy_ix_i'\beta)$. Among all
+# patterns with the same number of ones, the term in $\alpha_g$ is the same, and it cancels:
 #
 # $$
-# s_g = \sum_ix_{ig}\big(y_{ig} - p_{ig}Y_g\big), \qquad p_{ig} = \frac{e^{x_{ig}'\beta}}{\sum_je^{x_{jg}'\beta}}, \qquad Y_g = \sum_iy_{ig} .
+# \Pr\Big(y_g \;\Big|\; \sum_iy_{ig}\Big) = \frac{\exp(\sum_iy_ix_i'\beta)}{\text{the sum of the numerator over all such patterns}} .
 # $$
 #
-# Assume that (22) holds given the regressors of *all* the cluster's rows, which rules out a
-# regressor that responds to earlier outcomes. Then
-# $\operatorname{E}[y_{ig}] = p_{ig}\operatorname{E}[Y_g]$, and the score has mean zero for any
-# $\alpha_g$ and any correlation. So dummies cause no bias here. The sandwich needs many clusters,
-# with none holding much of the total count. A cluster with $Y_g = 0$ has a zero score, and is
-# dropped. The bread inverts the sum of $Y_g$ times the variance of $x$ under the weights $p_{ig}$.
-# We estimate the trend in the seizure counts over their four periods.
+# This is the **conditional logit**. With four rows there are 16 patterns, and we can list them.
 
 # %%
-counts, period = epil["y"].to_numpy().reshape(59, 4), np.arange(1, 5)
-counts = counts[counts.sum(axis=1) > 0]
+ages, patterns = np.arange(-2, 2), np.array(list(product([0, 1], repeat=4)))
 
 
-def scores(b):
-    return (counts - np.outer(counts.sum(axis=1), special.softmax(b * period))) @ period
+def minus_conditional(beta):
+    total = 0
+    for outcomes in y.reshape(537, 4):
+        rivals = patterns[patterns.sum(axis=1) == outcomes.sum()]
+        total += beta * outcomes @ ages - np.log(np.exp(beta * rivals @ ages).sum())
+    return -total
 
 
-b = optimize.brentq(lambda b: scores(b).sum(), -1, 1, xtol=1e-14)
-p = special.softmax(b * period)
-A = np.array([[1 / (counts.sum() * (p @ period**2 - (p @ period) ** 2))]])
-
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # a total of zero
-    poisson = cl.glm("y ~ period", epil, family="poisson", absorb="subject", cluster="subject")
-cl.check(
-    "The trend in seizures, and its clustered standard error",
-    by_hand=[b, *sandwich(A, scores(b), range(58))],
-    library=[*poisson.params, *poisson.bse],
-)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-dummies = smf.poisson("y ~ period + C(subject)", epil.loc[poisson.resid.index]).fit(disp=False)
-cl.check("The trend", library=poisson.params, statsmodels=dummies.params["period"])
-
-# %% [markdown]
-# The third escape is an effect that is *added* to a nonlinear mean, $m(x'\beta) + \alpha_g$.
-# Demeaning $y - m(x'\beta)$ removes it, and what is left can be fitted by the GMM of Part 3.
-# Appendix N does that.
-
-# %% [markdown]
-# ### Random effects
-#
-# If $\alpha_g$ is independent of the regressors, we can give it a distribution and integrate it
-# out. Given $\alpha_g$ the rows are independent, so
-#
-# $$
-# L = \prod_g\int\Big(\prod_if(y_{ig} \mid x_{ig}'\beta + \alpha)\Big)\,h(\alpha)\,d\alpha . \tag{23}
-# $$
-#
-# For a normal $h$, write $\alpha = \sigma v$. **Gauss-Hermite quadrature** replaces the integral
-# over $v$ by a weighted sum at a few nodes, chosen so that it is exact for polynomials. In a large
-# cluster the integrand is a narrow spike, which fixed nodes would miss. So the library *adapts*: it
-# centres the nodes on each cluster's peak and scales them by its width. Twelve are then usually
-# enough, and it warns if they are not. For four rows, many fixed nodes will do. We ask the library
-# for 40, so that the check holds to five digits.
-
-# %%
-nodes, weights = special.roots_hermitenorm(150)
-patterns, frequency = np.unique(np.column_stack([y_g, X_g[:, 0, 2]]), axis=0, return_counts=True)
-
-
-def minus_log_likelihood(p, log_cdf):
-    index = (p[0] + p[1] * ages + p[2] * patterns[:, 4:])[..., None] + p[3] * nodes
-    given_effect = np.exp(log_cdf((2 * patterns[:, :4, None] - 1) * index).sum(axis=1))
-    return -frequency @ np.log(given_effect @ weights / weights.sum())
-
-
-effects = {}
-for family, log_cdf in {"logit": special.log_expit, "probit": special.log_ndtr}.items():
-    effects[family] = cl.random_effects_glm(MODEL, ohio, family=family, cluster="id", points=40)
+with warnings.catch_warnings(action="ignore"):  # both say that they drop those who never change
     cl.check(
-        f"Random-effects {family}: coefficients and sigma",
-        by_hand=optimize.minimize(minus_log_likelihood, [-2, 0, 0, 1], (log_cdf,), jac="3-point").x,
-        library=[*effects[family].params, np.sqrt(effects[family].group_variance)],
+        "Conditional logit: the coefficient on age",
+        by_hand=optimize.minimize_scalar(minus_conditional).x,
+        library=cl.conditional_logit("resp ~ age", ohio, cluster="id").params,
+        statsmodels=sm.ConditionalLogit(y, X[:, [1]], groups=child)
+        .fit(method="newton", disp=False)
+        .params,
         rtol=1e-5,
     )
 
 # %% [markdown]
-# These scores have mean zero only if *everything* is right, the normal distribution and the
-# independence given $\alpha_g$ included. [Appendix L](L_nonlinear_cluster_effects.ipynb) has one
-# random-effects model that is not so fragile, and measures how fast the dummies' bias fades.
+# Like any fixed-effects estimator, it cannot estimate the effect of smoking, which never changes
+# for a child. And it needs rows that are independent given $\alpha_g$.
+#
+# ### Dummies do not bias a Poisson regression
+#
+# With the mean $e^{\alpha_g + x'\beta}$, the effect only scales a cluster's counts up or down. Its
+# dummy makes the fitted total equal the real total. Each row's fitted value is then that total
+# times the row's *share*, $e^{x_i'\beta}/\sum_je^{x_j'\beta}$, in which $\alpha_g$ does not appear.
+# If (22) holds given all of the cluster's regressors, the expected count is the expected total
+# times the same share. So the residuals have mean zero, and dummies are safe. We estimate the trend
+# in the seizure counts, without one patient who had none.
+
+# %%
+counted = epil[epil.groupby("subject")["y"].transform("sum") > 0]
+dummies, patient = smf.poisson("y ~ period + C(subject)", counted), counted["subject"].to_numpy()
+_, A, scores = likelihood(poisson, dummies.exog, dummies.endog)
+other = dummies.fit(
+    disp=False, cov_type="cluster", cov_kwds={"groups": patient, "use_correction": False}
+)
+cl.check(
+    "Fixed-effects Poisson: the standard error of the trend",
+    by_hand=sandwich(A, scores, patient)[-1, -1] ** 0.5,
+    library=cl.glm(
+        "y ~ period | subject", counted, family="poisson", cluster="subject", cov="CV0"
+    ).bse,
+    statsmodels=other.cov_params().loc["period", "period"] ** 0.5,
+)
 
 # %% [markdown]
-# ### Coefficients do not compare; marginal effects do
+# The survey has a third escape, an effect that is *added* to a nonlinear mean. [Appendix
+# N](N_your_own_estimator.ipynb) fits that by GMM.
 #
-# In the random-effects probit, $y = 1$ when $x'\beta + \alpha_g + \varepsilon > 0$, and
-# $\alpha_g + \varepsilon$ is normal with variance $1 + \sigma^2$. Averaged over children,
+# ### Random effects change what a coefficient means
+#
+# If $\alpha_g$ is independent of the regressors, we can give it a normal distribution and average
+# over it. Given $\alpha_g$ a child's rows are independent, so their chances multiply, and her
+# likelihood is
 #
 # $$
-# \Pr(y = 1 \mid x) = \Phi\big(x'\beta/\sqrt{1 + \sigma^2}\big).
+# \int\Big(\prod_i\Pr(y_{ig} \mid x_{ig}'\beta + \alpha)\Big)\,\text{density}(\alpha)\,d\alpha . \tag{23}
 # $$
 #
-# So the pooled probit is also right, but estimates $\beta/\sqrt{1 + \sigma^2}$. One coefficient
-# describes a given child, and the other the population. After rescaling, the two estimates differ
-# by a small fraction of a standard error.
+# By hand we replace the integral by a sum over a fine grid of values of $\alpha$. The library uses
+# a few well-placed points. statsmodels has no likelihood fit of this model.
 
-# %% exhibits={"averaging_figure": "figure", "wheeze_sigma": "effects['probit'].group_variance ** 0.5"}
-probit = cl.glm(MODEL, ohio, family="probit", cluster="id")
-scale = np.sqrt(1 + effects["probit"].group_variance)
-rescaled = effects["probit"].params / scale
-print(pd.DataFrame({"Pooled": probit.params, "Random effects, rescaled": rescaled}).round(3))
+# %%
+grid = np.linspace(-6, 6, 121)  # in standard deviations
 
-index = np.linspace(-5, 5, 200)
+
+def minus_log_likelihood(parameters):
+    beta, sd, chance = parameters[:3], parameters[3], 0
+    for value, weight in zip(sd * grid, 0.1 * stats.norm.pdf(grid), strict=True):
+        of_each_row = special.ndtr((2 * y - 1) * (X @ beta + value))
+        chance += weight * of_each_row.reshape(537, 4).prod(axis=1)
+    return -np.log(chance).sum()
+
+
+effects = cl.random_effects_glm(MODEL, ohio, family="probit", cluster="id", points=40)
+cl.check(
+    "Random-effects probit: the coefficients, and the effects' standard deviation",
+    by_hand=optimize.minimize(minus_log_likelihood, [-2, 0, 0, 1], jac="3-point").x,
+    library=[*effects.params, effects.group_variance**0.5],
+    rtol=1e-5,
+)
+
+# %% [markdown]
+# Its coefficient on smoking is 0.22, and the pooled probit's is only 0.15. Neither is wrong. In the
+# random-effects probit a child wheezes when $x'\beta + \alpha_g + \varepsilon > 0$, and
+# $\alpha_g + \varepsilon$ is normal with variance $1 + \sigma_\alpha^2$. So averaged over children,
+#
+# $$
+# \Pr(y = 1 \mid x) = \Phi\big(x'\beta/\sqrt{1 + \sigma_\alpha^2}\big).
+# $$
+#
+# That is a pooled probit with smaller coefficients. One describes a given child, and the other the
+# population.
+
+# %% exhibits={"averaging_figure": "figure", "wheeze_sigma": "sd"}
+index, sd = np.linspace(-5, 5, 200), effects.group_variance**0.5
 curves = {
     "A typical child": special.ndtr(index),
-    "The average over children": special.ndtr(index / scale),
+    "The average": special.ndtr(index / np.hypot(1, sd)),
 }
-ax = cl.plots.lines(
-    pd.DataFrame(curves, index),
-    "Averaging steep curves gives a flatter one",
-    "Index",
-    "Probability of wheezing",
+title = "Averaging steep curves (grey: other children) gives a flatter one"
+ax = cl.plots.lines(pd.DataFrame(curves, index), title, "Index", "Chance of wheezing")
+others = ax.plot(
+    index, special.ndtr(index[:, None] + sd * np.linspace(-1.5, 1.5, 7)), "0.85", zorder=0
 )
-shifts = np.sqrt(effects["probit"].group_variance) * stats.norm.ppf(np.linspace(0.05, 0.95, 10))
-others = ax.plot(index, special.ndtr(index[:, None] + shifts), color="0.85", zorder=0)
-others[0].set_label("Children with other effects")
-legend = ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
-
-# %% tags=["guard"]
-# Checks on the text.
-assert (abs(rescaled - probit.params) < 0.2 * probit.bse).all()
 
 # %% [markdown]
-# What does compare is the **average marginal effect**: the change in the probability when smoking
-# goes from 0 to 1, averaged over the sample and over $\alpha_g$. It is a smooth function
-# $f(\hat\theta)$, so with gradient $d$ its error is about $d'A\sum_gs_g$. That is the same sandwich
-# with the bread $d'A$.
+# So never compare coefficients across these models. Compare the **average marginal effect**: the
+# change in the chance of wheezing when smoking goes from 0 to 1, averaged over the sample and over
+# $\alpha_g$. It is a smooth function of $\hat\beta$, so its error is its gradient times
+# $\sum_gAs_g$, and it has pushes like anything else.
 
 # %% exhibits={"marginal_effects": "table"}
-X_1, X_0 = (np.column_stack([X[:, :2], np.full(len(X), smoke)]) for smoke in (1, 0))
-b = probit.params.to_numpy()
-effect = np.mean(special.ndtr(X_1 @ b) - special.ndtr(X_0 @ b))
-d = (stats.norm.pdf(X_1 @ b) @ X_1 - stats.norm.pdf(X_0 @ b) @ X_0) / len(X)
-
-cl.check(
-    "The average effect of smoking, and its standard error",
-    by_hand=[effect, np.sqrt(d @ probit.cov_params() @ d)],
-    library=cl.marginal_effects(probit).tidy().loc["smoke", ["estimate", "se"]],
-)
-fits = {"Logit": logit, "Probit": probit, "GEE logit": gee} | {
-    f"Random-effects {k}": f for k, f in effects.items()
+fits = {
+    "Logit": pooled,
+    "GEE logit": working,
+    "Probit": cl.glm(MODEL, ohio, family="probit", cluster="id"),
 }
-table = pd.DataFrame(
-    {
-        name: cl.marginal_effects(f).tidy().loc["smoke", ["estimate", "se"]]
-        for name, f in fits.items()
-    }
-).T
-table.insert(0, "coefficient", [f.params["smoke"] for f in fits.values()])
-table.rename(columns={"estimate": "marginal effect"}).round(3)
+rows = {}
+for name, fit in (fits | {"Random-effects probit": effects}).items():
+    rows[name] = [
+        fit.params["smoke"],
+        *cl.marginal_effects(fit).tidy().loc["smoke", ["estimate", "se"]],
+    ]
+table = pd.DataFrame(rows, ["coefficient", "marginal effect", "se"]).T
+table.round(3)
+
+# %%
+other = smf.probit(MODEL, ohio).fit(disp=False, **by_child).get_margeff(dummy=True)
+ours = (
+    cl.marginal_effects(fits["Probit"].with_inference("CV0"))
+    .tidy()
+    .loc["smoke", ["estimate", "se"]]
+)
+cl.check(
+    "The probit's marginal effect",
+    library=ours,
+    statsmodels=[other.margeff[1], other.margeff_se[1]],
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-other = (
-    smf.probit(MODEL, ohio)
-    .fit(disp=False, cov_type="cluster", cov_kwds=by_child)
-    .get_margeff(dummy=True)
-)
-cl.check(
-    "Marginal effect",
-    library=table.loc["Probit", ["estimate", "se"]],
-    statsmodels=[other.margeff[1], other.margeff_se[1] * np.sqrt(G / (G - 1))],
-)
 assert (
-    table["estimate"].between(0.03, 0.04).all()
-    and table["se"].between(0.022, 0.027).all()
-    and table["coefficient"].max() > 2 * table["coefficient"].min()
+    table["marginal effect"].between(0.03, 0.04).all() and table["se"].between(0.022, 0.027).all()
 )
+assert list(table["coefficient"].round(2).iloc[2:]) == [0.15, 0.22]
 
 # %% [markdown]
-# ### Read the result
+# All four models say the same thing. Children of smokers wheeze about three and a half percentage
+# points more often, with a standard error of about two and a half. The data hint at an effect, and
+# do not establish it.
 #
-# The coefficients differ by a factor of more than two, and all five models say the same thing.
-# Children of smokers wheeze about three and a half percentage points more often, with a standard
-# error of about two and a half. The data hint at an effect, and do not establish it.
+# The random-effects model is the most fragile of the four. Its scores have mean zero only if
+# *everything* is right, the normal distribution and the independence given $\alpha_g$ included.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 3.** People are seen once before a programme ($x = 0$) and once after ($x = 1$). Of
+# **Exercise 2.** People are seen once before a programme ($x = 0$) and once after ($x = 1$). Of
 # 200, 60 go from not working to working, 20 go the other way, and 120 do not change. Find the
 # conditional logit's estimate of $\beta$ with a pencil.
 #
 # <details><summary>Hint</summary>
 #
-# Among those who change, the odds of $(0, 1)$ against $(1, 0)$ are $e^\beta$.
+# Whose outcomes tell you anything about $\beta$?
 #
 # </details>
 
@@ -626,139 +606,187 @@ cl.mark("conditional-logit-by-pencil", answer)
 # </details>
 
 # %% [markdown]
-# ## Part 3. Instruments and moments
-
-# %% [markdown]
-# ### Two-stage least squares: derive
+# ## Part 3. Instruments
 #
-# How much does a higher price cut smoking? We regress log packs `q` on log price `p`, log income
-# `m` and a year dummy. Price responds to demand, so two taxes serve as its instruments, written
-# `[p ~ ...]`. The matrix $Z$ holds the taxes and all regressors except price, and we assume that
-# $\operatorname{E}[Z_g'u_g] = 0$. With $\hat X = Z(Z'Z)^{-1}Z'X$ the fitted regressors, 2SLS solves
-# $\hat X'(y - X\hat\beta) = 0$. These are estimating equations, with
+# *About 35 minutes.*
+#
+# ### Why OLS is not enough
+#
+# How much does a higher price cut smoking? Write demand as $y = \beta x + u$, with $y$ the log of
+# packs sold and $x$ the log of the price. Until now we have assumed that the error is unrelated to
+# the regressor. Here it need not be. If smoking comes into fashion in some state, $u$ is high
+# there, and sellers may raise the price. High prices then go with high sales, and demand looks less
+# sensitive than it is.
+#
+# In our language, the OLS score $xu$ does not have mean zero. Every cluster pushes the same way,
+# and clustering cannot help. We need another score.
+#
+# An **instrument** $z$ is a variable that moves the price but is unrelated to $u$. A tax may be
+# one, if legislators do not follow fashions in smoking. Then $zu$ *does* have mean zero. Setting
+# $\sum_iz_i(y_i - \hat\beta x_i) = 0$, with all variables measured from their means, gives
+#
+# $$
+# \hat\beta = \frac{z'y}{z'x} .
+# $$
+#
+# In plain words: see how much the tax moves sales, see how much it moves the price, and divide.
+#
+# ### Two-stage least squares
+#
+# With controls and several instruments, put all of them in a matrix $Z$. The *first stage*
+# regresses $X$ on $Z$. Its fitted values $\hat X$ are the part of the regressors that the
+# instruments explain, and so they are unrelated to $u$ too. (A control is fitted by itself.) The
+# second stage solves $\hat X'(y - X\hat\beta) = 0$. So
 #
 # $$
 # s_g = \hat X_g'u_g, \qquad A = (\hat X'X)^{-1} = (\hat X'\hat X)^{-1} .
 # $$
 #
-# Note that the residual is $y - X\hat\beta$, with the *actual* regressors. Running the second stage
-# as OLS would get that wrong. The default errors now fail when instrument times error is correlated
-# within clusters. We have 48 states in 1985 and 1995.
-
-# %% exhibits={"demand": "demand.tidy().loc['p']"}
-states = cl.datasets.load("cigarettes")
-states[["q", "p", "m"]] = np.log(states[["packs", "price", "income"]])
-DEMAND = "q ~ m + C(year) + [p ~ sales_tax + excise_tax]"
-demand = cl.iv(DEMAND, states, cluster="state")
-
-exogenous = np.column_stack([np.ones(96), states["m"], states["year"] == 1995])
-X = np.column_stack([exogenous, states["p"]])
-Z = np.column_stack([exogenous, states[["sales_tax", "excise_tax"]]])
-y, state = states["q"].to_numpy(), pd.factorize(states["state"])[0]
-X_hat = Z @ np.linalg.lstsq(Z, X)[0]
-A = np.linalg.inv(X_hat.T @ X_hat)
-b = A @ X_hat.T @ y
-u = y - X @ b
-by_hand = sandwich(A, X_hat * u[:, None], state) * np.sqrt(95 / 92)  # the rest of CV1's factor
-cl.check("2SLS standard errors", by_hand=by_hand, library=demand.bse)
-demand
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-from statsmodels.sandbox.regression.gmm import IV2SLS
-
-cl.check(
-    "2SLS coefficients", by_hand=b, library=demand.params, statsmodels=IV2SLS(y, X, Z).fit().params
-)
-
-# %% [markdown]
-# The summary has two more lines, and each needs clustering as much as the standard errors do.
-
-# %% [markdown]
-# ### The first-stage $F$
-#
-# Instruments must predict the regressor. The usual test is the $F$ statistic for them in the first
-# stage. That is an OLS regression like any other, so if its scores are correlated, the unclustered
-# $F$ is inflated, and weak instruments can look strong.
+# The coefficients are those of OLS on $\hat X$. But the residual is $y - X\hat\beta$, with the
+# *actual* regressors, and a second stage that is run as plain OLS gets that wrong.
 
 
 # %%
-def instruments_f(outcome):
-    reduced = sm.OLS(outcome, Z).fit(cov_type="cluster", cov_kwds={"groups": state}, use_t=True)
-    return reduced.f_test(np.eye(5)[3:])
+def two_stage(X: Array, Z: Array, y: Array) -> tuple[Array, Array, Array]:
+    """The coefficients, bread and scores of 2SLS. Z includes the exogenous columns of X."""
+    X_hat = Z @ np.linalg.solve(Z.T @ Z, Z.T @ X)
+    b, A, _ = ols(X_hat, y)
+    return b, A, X_hat * (y - X @ b)[:, None]
+
+
+# %% [markdown]
+# We have 48 states in 1985 and 1995. We control for income and the year, and use two taxes as
+# instruments. In a formula they are written `[p ~ ...]`. statsmodels has no clustered 2SLS. But OLS
+# of $\hat X\hat\beta + \hat u$ on $\hat X$ has the right coefficients *and* the right residuals, so
+# we can have it cluster that.
+
+# %% exhibits={"demand": "demand.tidy().loc['p']"}
+states = cl.datasets.load("cigarettes")
+states[["q", "p", "earnings"]] = np.log(states[["packs", "price", "income"]])
+DEMAND = "q ~ earnings + C(year) + [p ~ sales_tax + excise_tax]"
+demand = cl.iv(DEMAND, states, cluster="state")
+
+controls = np.column_stack([np.ones(96), states["earnings"], states["year"] == 1995])
+X, Z = np.c_[controls, states["p"]], np.c_[controls, states[["sales_tax", "excise_tax"]]]
+y, state = states["q"].to_numpy(), pd.factorize(states["state"])[0]
+b, A, scores = two_stage(X, Z, y)
+X_hat, by_state = (
+    Z @ np.linalg.lstsq(Z, X)[0],
+    {"cov_type": "cluster", "cov_kwds": {"groups": state}},
+)
+cl.check(
+    "The clustered standard error of the price elasticity",
+    by_hand=cv1(A, scores, state)[3, 3] ** 0.5,
+    library=demand.bse["p"],
+    statsmodels=sm.OLS(X_hat @ b + (y - X @ b), X_hat).fit(**by_state).bse[3],
+)
+demand
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(demand.params["p"], 1) == -1.2 and demand.first_stage["F"].round().item() == 216
+
+# %% [markdown]
+# A price that is 1% higher cuts sales by about 1.2%. The line `First stage` is the Wald test that
+# the taxes have no effect on the price. It comes from an OLS regression like any other, so it must
+# be clustered too: if its scores are correlated, an unclustered $F$ can make weak instruments look
+# strong. The usual rule asks for an $F$ of 10, a more careful one for about 20, and ours is 216.
+#
+# ### What a weak instrument does
+#
+# The estimate divides by the first stage. If that is mostly noise, we divide by something near
+# zero, and our tangent is no approximation at all.
+#
+# There is a test that never divides. If the true coefficient is $\beta_0$, then $y - \beta_0x$ is
+# just the controls' part plus the error, and the instruments must not predict it. So regress it on
+# $Z$, and test the instruments. That is plain OLS, however weak they are. It is the test of
+# **Anderson and Rubin**.
+
+
+# %%
+def anderson_rubin(outcome, Z, cluster, instruments):
+    b, A, scores = ols(Z, outcome)
+    return wald(
+        b[-instruments:], cv1(A, scores, cluster)[-instruments:, -instruments:], len(set(cluster))
+    )
 
 
 cl.check(
-    "Clustered first-stage F",
-    by_hand=instruments_f(X[:, 3]).fvalue,
-    library=demand.first_stage["F"],
+    "Anderson-Rubin: the p-value of an elasticity of -1",
+    by_hand=anderson_rubin(y + X[:, 3], Z, state, instruments=2),
+    library=cl.anderson_rubin(demand, "p = -1").pvalue,
+    statsmodels=sm.OLS(y + X[:, 3], Z).fit(**by_state, use_t=True).f_test(np.eye(5)[3:]).pvalue,
 )
 
 # %% [markdown]
-# An $F$ of 216 is very strong. The usual rule, made for iid errors, asks for 10, and a more careful
-# one for about 20. [Appendix M](M_weak_instruments.ipynb) derives the *effective* $F$ that the
-# summary prints, and quotes its critical value.
+# An elasticity of $-1$ is not rejected. To see the two tests part, we simulate 50 clusters of four
+# rows, with one standard normal instrument for each cluster. The error is equicorrelated at 0.5,
+# the regressor is $\text{strength} \times z + 0.9\,u$ plus some noise, and the true coefficient is
+# zero.
+#
+# **Predict.** When the instrument is weak, where do the estimates gather: around the truth, or
+# somewhere else?
+
+# %% exhibits={"weak_figure": "figure"}
+g = np.repeat(np.arange(50), 4)
+
+
+def with_strength(rng, strength):
+    z, u = rng.normal(size=50)[g], (rng.normal(size=50)[g] + rng.normal(size=200)) / np.sqrt(2)
+    x = strength * z + 0.9 * u + 0.3 * rng.normal(size=200)
+    b, A, scores = two_stage(sm.add_constant(x), sm.add_constant(z), u)
+    usual, robust = (
+        wald(b[1:], cv1(A, scores, g)[1:, 1:], 50),
+        anderson_rubin(u, sm.add_constant(z), g, 1),
+    )
+    return {"estimate": b[1], "2SLS, CV1": usual, "Anderson-Rubin": robust}
+
+
+study = cl.simulate.sweep(with_strength, "strength", [1, 0.05], REPS, seed=SEED + 2)
+estimates = {f"Strength {s}": study.results.loc[s, "estimate"].clip(-2, 3) for s in (1, 0.05)}
+ax = cl.plots.histograms(
+    estimates, "Simulated: a weak instrument drifts back towards OLS", "Estimate"
+)
+study.rejection_rates().drop("estimate", level="method").round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert demand.first_stage["F"].round().item() == 216
+rates = study.rejection_rates().swaplevel().sort_index()
+assert cl.simulate.between(rates.loc["Anderson-Rubin"], 0.045, 0.075)
+assert cl.simulate.between(rates.loc["2SLS, CV1", 1], 0.045, 0.075)
+assert cl.simulate.between(rates.loc["2SLS, CV1", 0.05], 0.28, 0.4)
+assert 0.55 < study.results.loc[0.05, "estimate"].median() < 1
 
 # %% [markdown]
-# ### Weak instruments: Anderson and Rubin
+# With the weak instrument the estimates scatter widely, and gather not at zero but most of the way
+# to 1, which is what OLS would give. (Those beyond the axis are drawn at its ends.) The clustered
+# $t$ test rejects the truth about a third of the time, and Anderson and Rubin's test is untouched.
 #
-# The sandwich treats the first stage as if it were known. If the instruments are weak, it is mostly
-# noise. Then 2SLS is biased and far from normal, and no sandwich helps.
-#
-# There is a test that never divides by the first stage. If the coefficient on the endogenous $p$ is
-# $\beta_0$, then $y - \beta_0p$ is the exogenous part plus the error, and the instruments must not
-# predict it. So regress it on all of $Z$ and test the instruments, with a clustered $F$. That is
-# plain OLS, and it does not matter how weak they are.
-#
-# The confidence set is every $\beta_0$ that is not rejected. With one instrument, let $\hat\pi_y$
-# and $\hat\pi_p$ be its coefficients for $y$ and $p$. The condition is
+# Its confidence set is every $\beta_0$ that it does not reject. With one instrument, let
+# $\hat\pi_y$ and $\hat\pi_x$ be its coefficients in the regressions for $y$ and for $x$, and let
+# the $V$ be their clustered variances and covariance. The statistic is
 #
 # $$
-# (\hat\pi_y - \beta_0\hat\pi_p)^2 \le c\,\big(V_{yy} - 2\beta_0V_{yp} + \beta_0^2V_{pp}\big),
+# \frac{(\hat\pi_y - \beta_0\hat\pi_x)^2}{V_{yy} - 2\beta_0V_{yx} + \beta_0^2V_{xx}} .
 # $$
 #
-# where the $V$ are the clustered variances and covariance of the two coefficients, and $c$ is the
-# critical value of $F$. The left side over the bracket is the instrument's squared $t$ statistic.
-# This is a quadratic in $\beta_0$ with leading coefficient $\hat\pi_p^2 - cV_{pp}$, which is
-# positive just when the first stage is significant. Then the set is an interval. Otherwise it is
-# two half-lines or the whole line, which is the honest answer. With several instruments it can also
-# be empty, when they contradict each other.
-
-# %% exhibits={"rubin_figure": "figure"}
-rubin = cl.anderson_rubin(demand, "p = -1")
-cl.check("Is demand unit elastic?", by_hand=instruments_f(y + X[:, 3]).pvalue, library=rubin.pvalue)
-ax = rubin.plot(title="With strong instruments, the set (below the line) is an ordinary interval")
-
-# %% tags=["guard"]
-# Checks on the text.
-assert round(demand.params["p"], 1) == -1.2 and rubin.pvalue > 0.05
-ends = [
-    optimize.brentq(lambda b0: instruments_f(y - b0 * X[:, 3]).pvalue - 0.05, b[3], far)
-    for far in (-5, 5)
-]
-cl.check("The 95% set for the elasticity", by_search=sorted(ends), library=rubin.conf_set())
-
-# %% [markdown]
-# A price that is 1% higher cuts sales by about 1.2%, and an elasticity of $-1$ is not rejected.
+# As $\beta_0$ grows without limit, this tends to $\hat\pi_x^2/V_{xx}$, the first-stage $F$. So if
+# the first stage is not significant, no extreme value is rejected, and the set is *unbounded*. That
+# is the honest answer. The usual interval is always finite, however little the instrument says.
 #
-# Two warnings. The test assumes one effect for all: valid instruments that move different people
-# can fail it. And with several instruments it is a joint test, for which CV1 rejects too often even
-# with 60 clusters. Pass `cov="CV2", dof="bell-mccaffrey"` to correct it. Appendix M compares the
-# corrections.
+# Two warnings. The test assumes one effect for all. And it is an OLS test with CV1, with all of
+# notebook 4's faults, the more so with several instruments. Pass `cov="CV2", dof="bell-mccaffrey"`
+# to correct it. [Appendix M](M_weak_instruments.ipynb) goes further.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that
-# for $p$. Their clustered variances are $V_{yy} = 0.01$ and $V_{pp} = 0.004$, and their covariance
-# is $V_{yp} = 0.002$. Put the Anderson-Rubin statistic for $\beta_0 = -1$ in `answer`. Then, with
-# $c = 3.84$, decide for yourself whether the 95% set is bounded.
+# **Exercise 3.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that
+# for $x$. Their clustered variances are $V_{yy} = 0.01$ and $V_{xx} = 0.004$, and their covariance
+# is $V_{yx} = 0.002$. Put the Anderson-Rubin statistic for $\beta_0 = -1$ in `answer`. Then, with a
+# critical value of 3.84, decide for yourself whether the 95% set is bounded.
 #
 # <details><summary>Hint</summary>
 #
-# The statistic is the left side of the inequality above, over the bracket on its right.
+# Mind the sign of $\beta_0$ in all three places.
 #
 # </details>
 
@@ -779,117 +807,168 @@ cl.mark("anderson-rubin-by-pencil", answer)
 # </details>
 
 # %% [markdown]
-# ### GMM: derive
+# ## Part 4. GMM
 #
-# Let $h_g(\theta)$ be a cluster's sum of $L$ moment conditions, here $Z_g'(y_g - X_g\beta)$, and
-# let $h = \sum_gh_g$. With more moments than parameters we cannot make $h$ zero, so GMM minimises
-# $h'Wh$ for a weight matrix $W$. With $D = \partial h/\partial\theta'$, the first-order condition
-# is $D'Wh = 0$. Expanding it as before,
+# *About 25 minutes.*
 #
-# $$
-# \hat\theta - \theta \approx A\sum_gh_g, \qquad A = -(D'WD)^{-1}D'W .
-# $$
+# Each of our two taxes gives an estimate of its own, and 2SLS is one way to average them. Is it the
+# best? And what if they disagree?
 #
-# The bread is no longer square, but the sandwich is the same, with meat $B = \sum_gh_gh_g'$. 2SLS
-# is the case $W = (Z'Z)^{-1}$. As in GLS, the best choice weights by the inverse of the variance,
-# $W = B^{-1}$, if there are enough clusters to estimate that well. **Two-step GMM** gets $B$ from a
-# first estimate.
-#
-# With that weight, $B^{-1/2}h$ is a vector of $L$ standard normals, of which estimation fits $K$
-# directions. So the minimum,
+# We have five *moment conditions*, $\operatorname{E}[Z'u] = 0$, and only four coefficients, so we
+# cannot make $Z'\hat u$ zero. The **generalised method of moments** makes it small, by minimising
+# $\hat u'ZWZ'\hat u$ for a weight matrix $W$. Setting the derivative to zero gives
 #
 # $$
-# J = h'B^{-1}h \sim \chi^2(L - K),
+# \hat\beta = AZ'y, \qquad A = (X'ZWZ'X)^{-1}X'ZW .
 # $$
 #
-# tests the spare conditions. This is the **over-identification test**. Since $B$ has rank at most
-# $G$, we need more clusters than moments, and in practice many more.
+# Since $AZ'X = I$, the error is $\hat\beta - \beta = \sum_gAZ_g'u_g$. It is a sum of pushes once
+# more. The scores are $Z_g'u_g$, and the only novelty is that the bread is not square.
+
 
 # %%
-h_g = pd.DataFrame(Z * u[:, None]).groupby(state).sum().to_numpy()
-W, D = np.linalg.inv(h_g.T @ h_g), -Z.T @ X
-A = -np.linalg.solve(D.T @ W @ D, D.T @ W)
-b_gmm = A @ Z.T @ y
-e = y - X @ b_gmm
+def gmm(X: Array, Z: Array, y: Array, W: Array) -> tuple[Array, Array, Array]:
+    """The coefficients, bread and scores of GMM with the weight W. The scores are Z times u."""
+    A = np.linalg.solve(X.T @ Z @ W @ Z.T @ X, X.T @ Z @ W)
+    b = A @ Z.T @ y
+    return b, A, Z * (y - X @ b)[:, None]
 
-efficient = cl.iv(DEMAND, states, cluster="state", method="gmm")
-cl.check("Two-step GMM", by_hand=b_gmm, library=efficient.params)
-cl.check("J", by_hand=e @ Z @ W @ Z.T @ e, library=demand.overid.statistic)
-demand.overid
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-general = cl.gmm(
-    lambda b: Z * (y - X @ b)[:, None], np.zeros(4), cluster=state, weight=np.linalg.inv(Z.T @ Z)
+# %% [markdown]
+# 2SLS is the case $W = (Z'Z)^{-1}$. But as in notebook 6, the best average weights by precision:
+# $W$ should be the inverse of the variance of $Z'u$. That variance is the meat, which is a sandwich
+# with no bread. **Two-step GMM** takes it from the residuals of 2SLS.
+#
+# With that weight the minimum has a meaning. $W^{1/2}Z'u$ is a vector of five independent standard
+# normals, and estimation fits four directions of it. What is left,
+#
+# $$
+# J = \hat u'ZWZ'\hat u ,
+# $$
+#
+# is $\chi^2$ with one degree of freedom for each spare condition. It asks whether the instruments
+# tell the same story, and is called the **over-identification test**.
+#
+# statsmodels' GMM takes its rows to be independent, so we give it one row for each state: the
+# state's total. We also ask it not to centre those. It adds no factor, and the library adds
+# $G/(G-1)$.
+
+# %%
+W = np.linalg.inv(sandwich(np.eye(5), Z * (y - X @ b)[:, None], state))
+b_gmm, A, scores = gmm(X, Z, y, W)
+
+
+class ByState(GMM):
+    def momcond(self, params):
+        return np.eye(48)[state].T @ (Z * (y - X @ params)[:, None])
+
+
+exact = {
+    "optim_method": "bfgs",
+    "optim_args": {"gtol": 1e-12, "disp": False},
+    "wargs": {"centered": False},
+}
+other = ByState(np.zeros(48), X[:48], Z[:48]).fit(
+    b, maxiter=2, inv_weights=Z.T @ Z, has_optimal_weights=False, **exact
 )
-cl.check("Two-step GMM", cl_iv=efficient.params, cl_gmm=general.params, rtol=1e-6)
+efficient = cl.iv(DEMAND, states, cluster="state", method="gmm", cov="CV0")
 cl.check(
-    "Standard errors",
-    by_hand=sandwich(A, Z * e[:, None], state),
-    cl_iv=efficient.bse,
-    cl_gmm=general.bse,
-    rtol=1e-6,
-)
-assert demand.overid.pvalue > 0.1
-
-# %% [markdown]
-# The two taxes do not contradict each other. (Like Anderson and Rubin's test, $J$ assumes one
-# effect for all.)
-
-# %% [markdown]
-# ### Break it
-#
-# We simulate 60 clusters, with four *valid* standard normal instruments that are constant within
-# clusters:
-#
-# $$
-# x_{ig} = 0.5\,(z_{1g} + z_{2g} + z_{3g} + z_{4g}) + 0.9\,u_{ig} + 0.4\,v_{ig}, \qquad y_{ig} = 0 \cdot x_{ig} + u_{ig} .
-# $$
-#
-# The errors $u$ and $v$ are independent and normal, with variance 1 and intraclass correlation 0.1.
-# Sargan's test is $J$ with the iid meat.
-
-
-# %%
-def overid_tests(rng, size):
-    data = cl.simulate.random_effects(rng, sizes=[size] * 60, rho=0.1, rho_x=0.1)
-    data[["a", "b", "c", "d"]] = z = rng.normal(size=(60, 4))[data["g"]]
-    data["x"] = 0.5 * z.sum(axis=1) + 0.9 * data["y"] + 0.4 * data["x"]
-    found = cl.iv("y ~ [x ~ a + b + c + d]", data, cluster="g")
-    return {
-        "Sargan (iid)": found.with_inference("iid").overid.pvalue,
-        "Clustered J": found.overid.pvalue,
-    }
-
-
-rates = cl.simulate.sweep(overid_tests, "size", [2, 10, 40], REPS, seed=SEED + 2).rejection_rates()
-ax = cl.plots.rejection_rates(
-    rates, "The unclustered test throws out valid instruments", "Rows per cluster"
+    "Two-step GMM: the elasticity, its standard error, and J",
+    by_hand=[
+        b_gmm[3],
+        sandwich(A, scores, state)[3, 3] ** 0.5,
+        scores.sum(axis=0) @ W @ scores.sum(axis=0),
+    ],
+    library=[efficient.params["p"], efficient.bse["p"], efficient.overid.statistic],
+    statsmodels=[other.params[3], other.bse[3], other.jval],
+    rtol=1e-5,
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(rates.loc[40, "Sargan (iid)"], 0.6, 0.72)
-assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
+assert demand.overid.pvalue > 0.5
 
 # %% [markdown]
-# With 40 rows in a cluster, Sargan's test rejects valid instruments two times in three. The
-# clustered $J$ stays near 5%.
+# The estimate hardly moves, and $J$ is far below its critical value of 3.84. The two taxes do not
+# contradict each other. That does not show that they are valid, since both could be wrong in the
+# same way.
+#
+# The meat has rank at most $G$, so we need more clusters than conditions, and in practice many
+# more. And $J$ needs its clusters as much as a standard error does. We simulate 60 clusters of 40
+# rows, with four *valid* instruments that are constant within clusters, and errors that are
+# equicorrelated at 0.1. Sargan's test is $J$ with the iid meat.
+
+
+# %% exhibits={"overid_rates": "100 * rates.rate"}
+def overid_tests(rng):
+    data = cl.simulate.random_effects(rng, sizes=[40] * 60, rho=0.1, rho_x=0.1)
+    data[["a", "b", "c", "d"]] = z = rng.normal(size=(60, 4))[data["g"]]
+    data["x"] = 0.5 * z.sum(axis=1) + 0.9 * data["y"] + 0.4 * data["x"]
+    fit = cl.iv("y ~ [x ~ a + b + c + d]", data, cluster="g")
+    return {
+        "Sargan (iid)": fit.with_inference("iid").overid.pvalue,
+        "Clustered J": fit.overid.pvalue,
+    }
+
+
+rates = cl.simulate.run(overid_tests, REPS, seed=SEED + 3).rejection_rates()
+rates.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(rates.loc["Sargan (iid)"], 0.6, 0.72)
+assert cl.simulate.between(rates.loc["Clustered J"], 0.035, 0.06)
+
+# %% [markdown]
+# Sargan's test throws out valid instruments two times in three. The clustered $J$ stays near 5%.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** Two instruments give the estimates 1.0 and 1.5. Their clustered variances are 0.04
+# and 0.01, and they are uncorrelated. Take the two conditions to be that each estimate less $\beta$
+# is zero. Find the efficient GMM estimate and $J$ with a pencil. Do the instruments agree?
+#
+# <details><summary>Hint</summary>
+#
+# $W$ is diagonal. Write out the function that GMM minimises.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = [..., ...]  # the estimate, and J
+cl.mark("two-instruments-by-pencil", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The weights are 25 and 100. $J$ is 5, which exceeds 3.84. It is just the squared difference of the
+# two estimates over its variance, $0.25/0.05$. Either an instrument is invalid, or the two move
+# people whose effects differ.
+#
+# ```python
+# estimate = (25 * 1.0 + 100 * 1.5) / 125
+# answer = [estimate, 25 * (1.0 - estimate) ** 2 + 100 * (1.5 - estimate) ** 2]
+# ```
+#
+# </details>
 
 # %% [markdown]
 # ## What to remember
 #
 # - If an estimator sets a sum of scores to zero, its variance is bread, meat, bread. Only the
-#   scores change.
-# - Clustering cannot repair scores that do not have mean zero. Pooled models need the mean given
-#   the row's own regressors. GEE and fixed-effects Poisson need it given those of all the cluster's
-#   rows. Random-effects logit and probit need the whole distribution.
-# - Compare pooled, GEE and random-effects models by their average marginal effects. If these
-#   disagree, suspect one of those assumptions, or effects that vary with cluster size.
+#   scores and the bread change, and few effective clusters do the same harm.
+# - Clustering cannot repair scores that do not have mean zero. Pooled logit, probit and Poisson
+#   need the mean given the row's own regressors. GEE and fixed-effects Poisson need it given those
+#   of all the cluster's rows. Random-effects logit and probit need the whole distribution, and a
+#   logit with dummies for small clusters is biased.
+# - Compare pooled, GEE and random-effects models by their average marginal effects, and not by
+#   their coefficients.
 # - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report
 #   the Anderson-Rubin set, with a small-sample correction.
 #
-# **In the library.** The pooled models are [`cl.models.glm`](../clusterlib/models/glm.py), and the
+# **In the library.** If you already have a statsmodels fit by OLS, WLS, GLM, Logit, Probit or
+# Poisson, `cl.from_statsmodels(result, cluster="id")` adopts it. Other kinds are refused. `cl.mle`
+# and `cl.gmm` take a likelihood or moments of your own.
+# The pooled models are [`cl.models.glm`](../clusterlib/models/glm.py), and the
 # others [`cl.models.gee`](../clusterlib/models/gee.py),
 # [`cl.models.random_effects_glm`](../clusterlib/models/random_effects_glm.py),
 # [`cl.models.iv`](../clusterlib/models/iv.py) and [`cl.models.gmm`](../clusterlib/models/gmm.py).
@@ -948,7 +1027,7 @@ assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
 #
 # The two calls with `groups=` give model-based standard errors, and `cluster=` in its place makes
 # them robust. In the GEE call, `cov` and `ddof` are there only to match R. Stata's `xtgee` adds the
-# factor $G/(G-1)$.
+# factor $G/(G-1)$, and its `xtpoisson` does not.
 #
 # **Reading.** Cameron and Miller (2010), section 7. As cited there: Liang and Zeger (1986) on GEE;
 # Wooldridge (2006) on nonlinear models; Shore-Sheppard (1996) and Hoxby and Paserman (1998) on
@@ -957,8 +1036,49 @@ assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
 
 # %% [markdown]
 # ## More exercises
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 5.** Fit the wheezing model by GEE with an AR(1) working correlation. By what multiple
+# does the robust standard error of `smoke`, the default CV1, exceed the model-based one?
 #
-# **Discussion question 5.** Replace the two taxes by a useless instrument: a column of random
+# <details><summary>Hint</summary>
+#
+# `cl.gee?` lists the working correlations. One that fades needs to know which column is time.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("gee-with-fading-correlation", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The robust error is 9% larger, while under the exchangeable model the two agree. A child's
+# tendency to wheeze does not fade as AR(1) would have it. The robust error is valid either way.
+#
+# ```python
+# fading = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=cl.AR(1))
+# answer = fading.bse["smoke"] / fading.with_inference("iid").bse["smoke"]
+# ```
+#
+# </details>
+
+
+# %% tags=["guard"]
+# Checks on the text.
+def robust_over_model(correlation):
+    found = cl.gee(MODEL, ohio, family="logit", cluster="id", time="age", correlation=correlation)
+    return found.bse["smoke"] / found.with_inference("iid").bse["smoke"]
+
+
+assert (
+    round(robust_over_model(cl.AR(1)), 2) == 1.09
+    and abs(robust_over_model("exchangeable") - 1) < 0.02
+)
+
+# %% [markdown]
+# **Discussion question 6.** Replace the two taxes by a useless instrument: a column of random
 # numbers. Compare the usual interval with the Anderson-Rubin set. Which would you rather referee?
 
 # %% tags=["solution"]
@@ -966,7 +1086,9 @@ assert cl.simulate.between(rates.xs("Clustered J", level="method"), 0.035, 0.06)
 # The usual interval is always finite, however little the instrument says. The Anderson-Rubin set
 # is unbounded whenever the first stage is insignificant, and so it tells the reader the truth.
 useless = cl.iv(
-    "q ~ m + [p ~ z]", states.assign(z=np.random.default_rng(SEED).normal(size=96)), cluster="state"
+    "q ~ earnings + [p ~ z]",
+    states.assign(z=np.random.default_rng(SEED).normal(size=96)),
+    cluster="state",
 )
 result = cl.anderson_rubin(useless, "p = 0")
 assert (useless.first_stage["pvalue"].item() > 0.05) == np.isinf(result.conf_set()).any()

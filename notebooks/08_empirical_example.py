@@ -36,153 +36,253 @@
 # | Clusters | 362 | 10 | 362 |
 # | Correlation of the errors within clusters | 0.207 | 0.211 | |
 #
-# After this notebook you will be able to
+# **We can replicate only column 2.** We have no copy of the data for columns 1 and 3, which hold 21
+# of the table's 35 entries, and nothing below has been run on them. Part 2 says where the file is,
+# and the same code fills in those columns if you get it.
 #
-# - rebuild each row of that table from its formula;
-# - explain how one coefficient can have a $p$-value of 0.006, 0.022 or 0.110;
+# This time you go first. After this notebook you will be able to
+#
+# - rebuild column 2 yourself, with nothing but the small library;
 # - judge a replication, including numbers that came from somebody else's random draws;
-# - say what today's methods conclude from ten clusters.
-#
-# The notebook derives what it needs briefly, so it also revises notebooks 3 to 7.
+# - explain how one coefficient can have a $p$-value of 0.006, 0.022 or 0.110, and say what we would
+#   report today.
 
 # %%
 import warnings
-from functools import partial
 
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
-from scipy import integrate, optimize, stats
+from scipy import stats
 
 import clusterlib as cl
+from clusterlib import mini  # or `import mini`, if you have filled in your own
 
-REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
+REPS = 500  # replications in each simulation
 SEED = 1
 
 # %% [markdown]
-# ## The data
+# ## Part 1. Fill in column 2 yourself
 #
-# Columns 1 and 3 use 5,960 men in 362 occupations. Column 2 keeps the 1,594 who work in the ten
-# largest, and it is the one that we rebuild. We are not allowed to ship its file. In a terminal,
-# `clusterlib fetch` tries to download it.
+# *About 40 minutes.*
 #
-# Without the file, the notebook runs on a simulated stand-in and labels every result so. The
-# stand-in is drawn from a random-effects model with column 2's coefficient, default standard error
-# and correlation, so you will see the same lesson in other digits. The text always describes the
-# real data, and **simulated results replicate nothing**.
+# Column 2 keeps the 1,594 men who work in the ten largest occupations. We are not allowed to ship
+# its file. In a terminal, `clusterlib fetch` tries to download it. Without the file, the notebook
+# runs on a simulated stand-in and labels every result so. You will see the same lesson in other
+# digits. The text always describes the real data, and **simulated results replicate nothing**.
 #
 # The outcome is the log hourly wage. The regressors are the occupation's injury rate (`occrate`),
 # the industry's (`blsrate`), experience and its square, schooling, and dummies for union
-# membership, race and region.
+# membership, race and region. We multiply the outcome by 100, so that our numbers are on the
+# table's scale.
 
 # %%
 wages = cl.datasets.load("hersch_ten", stand_in=True)
+wages["y"] = 100 * wages["lnw"].astype(float)
 CONTROLS = "blsrate + potexp + potexpsq + educ + union + nonwhite + northe + midw + west"
-MODEL = f"lnw ~ occrate + {CONTROLS}"
-
-fit = cl.ols(MODEL, wages, cluster="occ_id")
-fit
+MODEL = f"y ~ occrate + {CONTROLS}"
+model = smf.ols(MODEL, wages)
+X, y, occupation, k = model.exog, model.endog, wages["occ_id"].to_numpy(), 1
+print(cl.plots.titled("{:,} rows and {} coefficients".format(*X.shape), wages))
 
 # %% tags=["guard"]
 # Checks on the text.
 REAL = cl.datasets.available("hersch_ten")
-assert fit.params["occrate"] < 0
+assert model.exog_names[k] == "occrate"
 
 # %% [markdown]
-# The coefficient on `occrate`, times 100, is $-2.751$: one more point of injury rate goes with a
-# wage that is lower by about 2.75%. That is the opposite of a reward for risk, and probably
-# reflects skills that the controls miss. Our subject is not its sign but its precision. The picture
-# shows the difficulty.
+# Look at the data before you compute anything.
 
 # %% exhibits={"ten_points_figure": "figure"}
-net = wages.assign(net=fit.resid + fit.params["occrate"] * wages["occrate"])
-means = net.groupby("occ_id").agg(rate=("occrate", "mean"), net=("net", "mean"), se=("net", "sem"))
-ax = cl.plots.axes(
-    cl.plots.titled("1,594 workers give only ten points to fit a line through", wages),
-    xlabel="Injury rate of the occupation",
-    ylabel="Mean log wage, net of the controls",
-)
-ax.errorbar(means["rate"], means["net"], 1.96 * means["se"], fmt="o", label="Mean, 95% interval")
-slope, intercept = np.polyfit(net["occrate"], net["net"], 1)
-ax.axline((0, intercept), slope=slope, color=cl.plots.GREY, label="Fitted line")
-legend = ax.legend(frameon=False)
+pooled = model.fit()
+net = pooled.resid + pooled.params["occrate"] * wages["occrate"]
+rate, pay = wages.groupby("occ_id")["occrate"].mean(), net.groupby(occupation)
+title = cl.plots.titled("1,594 workers give only ten points to fit a line through", wages)
+ax = cl.plots.axes(title, "Injury rate of the occupation", "100 x log wage, net of the controls")
+ax.errorbar(rate, pay.mean(), 1.96 * pay.sem(), fmt="o")
+line = ax.axline((0, 0), slope=pooled.params["occrate"], color=cl.plots.GREY)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (abs(means["net"] - intercept - slope * means["rate"]) > 3 * means["se"]).sum() >= 3
+assert (abs(pay.mean() - pooled.params["occrate"] * rate) > 3 * pay.sem()).sum() >= 3
 
 # %% [markdown]
-# Each occupation's mean is measured well, yet several lie far from the line. Something other than
-# risk moves the pay of a whole occupation, and interviewing more of its workers cannot average that
-# away.
+# The slope is negative: a dangerous job goes with *lower* pay. That probably reflects skills that
+# the controls miss, and our subject is not its sign but its precision. The bars are 95% intervals
+# for each occupation's mean. Each is measured well, yet several lie far from the line. Something
+# other than risk moves the pay of a whole occupation, and interviewing more of its workers cannot
+# average that away.
+#
+# Now it is your turn. Each exercise asks for a function, which the marking tries on other data. Its
+# last line runs your function on the wages, and you compare the result with the table at the top.
+# Use only `mini`, NumPy and `stats`. `help(mini)` lists what you have.
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** *The coefficient and rows 1 to 3.* Return four numbers: coefficient `k`, and its
+# iid, HC1 and CV1 standard errors.
+#
+# <details><summary>Hint</summary>
+#
+# The iid variance is the bread times the residuals' variance. White's is a case of a function that
+# you already have.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def rows_1_to_3(X, y, cluster, k): ...  # your code
+
+
+cl.mark("table-one-standard-errors", rows_1_to_3)
+rows_1_to_3(X, y, occupation, k)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# ```python
+# def rows_1_to_3(X, y, cluster, k):
+#     b, A, scores = mini.ols(X, y)
+#     u, (N, K) = y - X @ b, X.shape
+#     matrices = [u @ u / (N - K) * A, mini.cv1(A, scores, np.arange(N)), mini.cv1(A, scores, cluster)]
+#     return [b[k], *(np.sqrt(V[k, k]) for V in matrices)]
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 2.** *Rows 4 to 6.* Return three $p$-values for a zero coefficient: from the normal,
+# from $t(G-1)$, and from the equal-tailed pairs bootstrap of the $t$ statistic. Hand `reps` and
+# `seed` on to `mini.pairs_bootstrap`. Why can you not expect the printed digits in row 6?
+#
+# <details><summary>Hint</summary>
+#
+# In the bootstrap's world, what is the true coefficient? The observed $t$ may lie in either tail.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def rows_4_to_6(X, y, cluster, k, reps, seed): ...  # your code
+
+
+cl.mark("table-one-pvalues", rows_4_to_6)
+rows_4_to_6(X, y, occupation, k, 999, SEED)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# We do not have the authors' random draws. Part 2 asks how close we should come.
+#
+# ```python
+# def rows_4_to_6(X, y, cluster, k, reps, seed):
+#     estimate, t = mini.ols(X, y)[0][k], mini.t_statistic(X, y, cluster, k, 0)
+#
+#     def t_star(rows, copy):
+#         return mini.t_statistic(X[rows], y[rows], copy, k, estimate)
+#
+#     draws = mini.pairs_bootstrap(t_star, cluster, reps, seed)
+#     tail = min(np.mean(draws <= t), np.mean(draws >= t))
+#     G = len(np.unique(cluster))
+#     return [2 * stats.norm.sf(abs(t)), 2 * stats.t.sf(abs(t), G - 1), 2 * tail]
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** *The random-effects coefficient, row 8 and the correlation.* The survey does not
+# say how it estimated the variances. Try maximum likelihood. Return the coefficient, its
+# model-based standard error, and $\rho$.
+#
+# <details><summary>Hint</summary>
+#
+# The model-based variance is the iid one of the quasi-demeaned regression. Maximum likelihood
+# divides the sum of squares by $N$.
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def row_8(X, y, cluster, k): ...  # your code
+
+
+cl.mark("table-one-random-effects", row_8)
+row_8(X, y, occupation, k)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# ```python
+# def row_8(X, y, cluster, k):
+#     rho = mini.likeliest_rho(X, y, cluster)
+#     b, A, _ = mini.random_effects(X, y, cluster, rho)
+#     u = mini.quasi_demean(y - X @ b, cluster, rho)
+#     return [b[k], np.sqrt(u @ u / len(u) * A[k, k]), rho]
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 4.** *Row 10.* Return the standard deviation of the random-effects coefficient over
+# `reps` draws of whole clusters, dividing by `reps - 1`. Then run it with two or three seeds. How
+# many of the printed digits of 2.148 mean anything?
+#
+# <details><summary>Hint</summary>
+#
+# Each draw must repeat *both* steps of feasible GLS. Which labels should it use?
+#
+# </details>
+
+
+# %% tags=["exercise"]
+def row_10(X, y, cluster, k, reps, seed): ...  # your code
+
+
+cl.mark("table-one-bootstrap", row_10)
+row_10(X, y, occupation, k, 400, SEED)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# Hardly the first. A few extreme draws dominate this standard error, so it moves a good deal from
+# seed to seed.
+#
+# ```python
+# def row_10(X, y, cluster, k, reps, seed):
+#     def estimate(rows, copy):
+#         rho = mini.likeliest_rho(X[rows], y[rows], copy)
+#         return mini.random_effects(X[rows], y[rows], copy, rho)[0][k]
+#
+#     return np.std(mini.pairs_bootstrap(estimate, cluster, reps, seed), ddof=1)
+# ```
+#
+# </details>
 
 # %% [markdown]
-# ## Part 1. Least squares with ten clusters
+# That leaves row 9, which hides a puzzle. Read on when your column is full.
 
 # %% [markdown]
-# ### Rows 1 to 3: three meats in one sandwich
+# ## Part 2. Our column beside theirs
 #
-# With bread $A = (X'X)^{-1}$, the estimation error is $\hat\beta - \beta = A\sum_i x_i u_i$. Its
-# variance given $X$ is therefore $ABA$, with meat
+# *About 30 minutes.*
 #
-# $$
-# B = \sum_i \sum_j \operatorname{E}[u_i u_j]\, x_i x_j' .
-# $$
-#
-# The three rows differ only in which terms of this double sum they keep.
-#
-# 1. **iid.** Only the terms with $i = j$, and all with one variance: $B = \sigma^2 X'X$, so that
-#    $ABA = \sigma^2 A$. We estimate $\sigma^2$ by $\hat u'\hat u/(N-K)$.
-# 2. **HC1.** Only the terms with $i = j$, each with its own variance:
-#    $\hat B = \sum_i \hat u_i^2 x_i x_i'$, times $N/(N-K)$.
-# 3. **CV1.** Every pair in the same occupation. Those of occupation $g$ add up to
-#    $\hat s_g \hat s_g'$, where $\hat s_g = X_g'\hat u_g$, so $\hat B = \sum_g \hat s_g \hat s_g'$,
-#    times $\frac{G}{G-1}\frac{N-1}{N-K}$.
+# ### Rows 1 to 5
 
-# %%
-reference = smf.ols(MODEL, wages)
-X, y = reference.exog, reference.endog
-occupation = pd.factorize(wages["occ_id"], sort=True)[0]
-(N, K), G = X.shape, occupation.max() + 1
-J = reference.exog_names.index("occrate")
-
-
-def least_squares(X, y):
-    A = np.linalg.inv(X.T @ X)
-    b = A @ X.T @ y
-    return b, A, y - X @ b
-
-
-def cv1(A, X, u, cluster):
-    s = np.array([X[cluster == g].T @ u[cluster == g] for g in np.unique(cluster)])
-    (N, K), G = X.shape, len(s)
-    return G / (G - 1) * (N - 1) / (N - K) * A @ s.T @ s @ A
-
-
-b, A, u = least_squares(X, y)
-V_iid = u @ u / (N - K) * A
-V_hc1 = N / (N - K) * A @ (X.T * u**2) @ X @ A
-V_cv1 = cv1(A, X, u, occupation)
-
-# %% exhibits={"risk": "{c: 100 * fit.with_inference(c).tidy().loc['occrate', ['estimate', 'se']] for c in ('iid', 'HC1', 'CV1')}"}
+# %% exhibits={"risk": "{c: fit.with_inference(c).tidy().loc['occrate', ['estimate', 'se']] for c in ('iid', 'HC1', 'CV1')}"}
+b, A, scores = mini.ols(X, y)
+u, (N, K) = y - X @ b, X.shape
+matrices = [u @ u / (N - K) * A, mini.cv1(A, scores, np.arange(N)), mini.cv1(A, scores, occupation)]
+fit = cl.ols(MODEL, wages, cluster="occ_id")
+clustered = model.fit(cov_type="cluster", cov_kwds={"groups": occupation})
 cl.check(
-    "Rows 1, 2 and 3",
-    by_hand=[100 * np.sqrt(V[J, J]) for V in (V_iid, V_hc1, V_cv1)],
-    library=[100 * fit.with_inference(cov).bse["occrate"] for cov in ("iid", "HC1", "CV1")],
-    published=["0.308", "0.320", "0.994"],
-    on=wages,
-)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-clustered = reference.fit(cov_type="cluster", cov_kwds={"groups": occupation}, use_t=True)
-cl.check(
-    "The coefficient and rows 1, 2 and 3",
-    by_hand=100 * np.r_[b[J], np.sqrt([V[J, J] for V in (V_iid, V_hc1, V_cv1)])],
-    statsmodels=100
-    * np.r_[
-        clustered.params["occrate"],
-        [r.bse["occrate"] for r in (reference.fit(), reference.fit(cov_type="HC1"), clustered)],
+    "The coefficient, and rows 1, 2 and 3",
+    by_hand=[b[k], *(V[k, k] ** 0.5 for V in matrices)],
+    library=[
+        fit.params["occrate"],
+        *(fit.with_inference(c).bse["occrate"] for c in ("iid", "HC1", "CV1")),
+    ],
+    statsmodels=[
+        pooled.params["occrate"],
+        *(r.bse["occrate"] for r in (pooled, model.fit(cov_type="HC1"), clustered)),
     ],
     published=["-2.751", "0.308", "0.320", "0.994"],
     on=wages,
@@ -190,135 +290,153 @@ cl.check(
 
 # %% [markdown]
 # Allowing for heteroskedasticity changes almost nothing. Allowing for clustering triples the
-# standard error. In plain words: rows 1 and 2 count 1,594 separate pieces of evidence, and row 3
-# counts ten.
-
-# %% [markdown]
-# ### Rows 4 and 5: which distribution?
-#
-# The statistic is $t = -2.751/0.994$, or 2.77 in absolute value. Row 4 compares it with the
-# standard normal, which would be right if the standard error were known. But the meat was estimated
-# from ten score vectors, and these add up to $X'\hat u = 0$, so only nine are free. The situation
-# resembles a $t$ test on ten observations, and row 5 accordingly uses $t(G-1)$.
+# standard error. Rows 1 and 2 count 1,594 separate pieces of evidence, and row 3 counts ten. Row 4
+# is what statsmodels prints by default, and row 5 what the library does.
 
 # %%
-t = b[J] / np.sqrt(V_cv1[J, J])
+t = mini.t_statistic(X, y, occupation, k, 0)
 cl.check(
     "Rows 4 and 5",
-    by_hand=[2 * stats.norm.sf(abs(t)), 2 * stats.t.sf(abs(t), G - 1)],
+    by_hand=[2 * stats.norm.sf(abs(t)), 2 * stats.t.sf(abs(t), 9)],
     library=[fit.with_inference(dof=dof).pvalues["occrate"] for dof in ("normal", "G-1")],
+    statsmodels=[clustered.t_test("occrate", use_t=use_t).pvalue for use_t in (False, True)],
     published=["0.006", "0.022"],
     on=wages,
 )
 
 # %% tags=["guard"]
-# Further checks, against other software and published numbers.
-others = [clustered.t_test("occrate", use_t=use_t).pvalue for use_t in (False, True)]
-cl.check("Rows 4 and 5", statsmodels=others, published=["0.006", "0.022"], on=wages)
+# Checks on the text.
 cl.check("The t statistic", by_hand=abs(t), published="2.77", on=wages)
 
 # %% [markdown]
-# ### Row 6: let the data supply the distribution
-#
-# The $t(9)$ distribution is itself a guess. The **pairs cluster bootstrap** replaces the guess with
-# an experiment. Treat the ten occupations as if they were the population. In that population the
-# true coefficient is known: it is $\hat\beta$. Draw ten occupations with replacement, estimate
-# again, and form
-#
-# $$
-# t^* = \frac{\beta^* - \hat\beta}{\text{se}^*},
-# $$
-#
-# where $\text{se}^*$ is the CV1 standard error within the draw. Because we subtract $\hat\beta$,
-# $t^*$ is a $t$ statistic for a hypothesis that is true, and many draws trace out its distribution.
-# The *equal-tailed* $p$-value is twice the share of draws that lie beyond the observed $t$ on its
-# own side. An occupation that is drawn twice counts as two clusters.
+# ### Row 6
 
 # %% exhibits={"pairs_figure": "figure", "pairs_p": "boot.pvalue"}
-members = [np.flatnonzero(occupation == g) for g in range(G)]
-t_star = []
-for drawn in np.random.default_rng(SEED).integers(G, size=(999, G)):
-    rows = np.concatenate([members[g] for g in drawn])
-    copy = np.repeat(np.arange(G), [len(members[g]) for g in drawn])
-    b_star, A_star, u_star = least_squares(X[rows], y[rows])
-    t_star.append((b_star[J] - b[J]) / np.sqrt(cv1(A_star, X[rows], u_star, copy)[J, J]))
-p_by_hand = 2 * min(np.mean(np.array(t_star) <= t), np.mean(np.array(t_star) >= t))
-
+draws = mini.pairs_bootstrap(
+    lambda rows, copy: mini.t_statistic(X[rows], y[rows], copy, k, b[k]), occupation, 999, SEED
+)
 boot = cl.pairs_bootstrap(fit, "occrate = 0", reps=999, seed=SEED)
-cl.check("Row 6, with our draws", by_hand=p_by_hand, library=boot.pvalue, on=wages)
+cl.check("Row 6, with our draws", by_hand=2 * np.mean(draws <= t), library=boot.pvalue, on=wages)
 ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)")
 
 # %% tags=["guard"]
 # Checks on the text.
 assert np.mean(np.abs(boot.t_draws) > stats.t.isf(0.025, 9)) > 0.08
-cl.check("The draws of t*", by_hand=t_star, library=boot.t_draws, rtol=1e-6, on=wages)
 
 # %% [markdown]
-# The survey prints 0.110. We cannot expect its digits, because we do not have its random draws. The
-# fair question is whether 0.110 is a likely result of 999 draws, and Part 5 answers it.
-
-# %% [markdown]
-# ### Break it
+# The survey prints 0.110. It uses the equal-tailed $p$-value, as its section 4.4 says. The fair
+# question is not whether we get its digits, but whether 0.110 is a likely result of 999 draws.
 #
-# Rows 4 to 6 disagree about significance at 5%. To see which deserves belief, keep the real
-# regressors and simulate wages in which risk has no effect:
-#
-# $$
-# y_{ig} = \sigma\big(\sqrt\rho\,a_g + \sqrt{1-\rho}\,e_{ig}\big), \qquad a_g, e_{ig} \sim N(0, 1) \text{ independently},
-# $$
-#
-# with the table's $\rho = 0.211$, and the residuals' standard deviation for $\sigma$. A test of the
-# true null, `occrate = 0`, should reject 5% of the time. A test of a null that is wrong by 0.0275,
-# the size of the published coefficient, should reject as often as it can. That rate is its *power*.
+# ### Row 8
 
-# %% exhibits={"four_rows_figure": "figure", "four_rows": "100 * size.rate"}
-RHO, EFFECT = 0.211, 0.0275
-
-
-def four_rows(rng, null):
-    shocks = np.sqrt(RHO) * rng.normal(size=G)[occupation] + np.sqrt(1 - RHO) * rng.normal(size=N)
-    found = cl.ols(MODEL, wages.assign(lnw=u.std() * shocks), cluster="occ_id")
-    hypothesis = f"occrate = {null}"
-    return {
-        "Row 1: iid": found.with_inference(cov="iid").t_test(hypothesis).pvalue,
-        "Row 4: CV1, normal": found.with_inference(dof="normal").t_test(hypothesis).pvalue,
-        "Row 5: CV1, t(9)": found.t_test(hypothesis).pvalue,
-        "Row 6: pairs bootstrap": cl.pairs_bootstrap(found, hypothesis, 399, rng).pvalue,
-    }
-
-
-size = cl.simulate.run(partial(four_rows, null=0), REPS, seed=SEED).rejection_rates()
-power = cl.simulate.run(partial(four_rows, null=EFFECT), REPS // 4, seed=SEED).rejection_rates()
-row = cl.plots.size_and_power(
-    size,
-    power,
-    cl.plots.titled("With these simulated wages, only the bootstrap comes close to 5%", wages),
-    effect="An effect as large as the published one",
+# %% exhibits={"risk_effects": "effects.tidy().loc['occrate', ['estimate', 'se']]", "risk_rho": "effects.icc"}
+rho = mini.likeliest_rho(X, y, occupation)
+effects = cl.random_effects(MODEL, wages, groups="occ_id")
+mixed = smf.mixedlm(MODEL, wages, groups="occ_id").fit(reml=False, method="powell", ftol=1e-14)
+cl.check(
+    "The random-effects coefficient, and the correlation",
+    by_hand=[mini.random_effects(X, y, occupation, rho)[0][k], rho],
+    library=[effects.params["occrate"], effects.icc],
+    statsmodels=[
+        mixed.params["occrate"],
+        mixed.cov_re.iloc[0, 0] / (mixed.cov_re.iloc[0, 0] + mixed.scale),
+    ],
+    published=["-2.669", "0.211"],
+    rtol=1e-5,
+    on=wages,
+)
+cl.check(
+    "Row 8",
+    library=effects.bse["occrate"],
+    statsmodels=mixed.bse["occrate"],
+    published="1.429",
+    rtol=1e-5,
+    on=wages,
 )
 
 # %% tags=["guard"]
 # Checks on the text.
-assert size["rate"].iloc[0] > 0.5 and size["rate"].iloc[1] > size["rate"].iloc[2]
-if REAL:
-    assert cl.simulate.between(size.iloc[2], 0.1, 0.15)
-    assert cl.simulate.between(size.iloc[3], 0.04, 0.065)
-    assert cl.simulate.between(power.iloc[3], 0.22, 0.35)
+b_re, A_re, _ = mini.random_effects(X, y, occupation, rho)
+e = mini.quasi_demean(y - X @ b_re, occupation, rho)
+cl.check("With rho known", by_hand=np.sqrt(e @ e / N * A_re[k, k]), published="1.429", on=wages)
 
 # %% [markdown]
-# The iid test rejects a true null most of the time. Clustering helps a great deal, but even with
-# $t(9)$ the test rejects more than twice as often as it should. A $p$-value of 0.022 from row 5 is
-# weaker evidence than it looks. The power of rows 1, 4 and 5 is bought with false alarms. The
-# bootstrap, which alone keeps its size under these errors, would miss an effect of the published
-# size more often than not.
+# Maximum likelihood gives the printed digits. Exercise 8 shows that the default of statsmodels
+# would not have. Your own row 8 took $\rho$ as known. Both programs add a little for having
+# estimated it, which here does not reach the third decimal.
+#
+# ### Rows 9 and 10: what was drawn?
+#
+# The survey ran two bootstraps of 400 draws. It reports 2.058 as "White-robust" and 2.148 as
+# "cluster-robust". The first label suggests that single workers were drawn.
+#
+# **Predict.** For OLS, White's standard error was a third of the clustered one. Can a bootstrap of
+# workers give 2.058?
+
+
+# %% exhibits={"two_bootstraps_figure": "figure", "two_bootstraps": "dict(workers=by_worker.std(), occupations=by_occupation.std())"}
+def drawing_workers(rng):
+    resampled = wages.iloc[rng.integers(N, size=N)]
+    return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
+
+
+by_worker = cl.simulate.run(drawing_workers, 400, seed=SEED).results["b"]
+by_occupation = cl.pairs_bootstrap(effects, reps=400, seed=SEED).draws["occrate"]
+both = {
+    f"Occupations: s.e. {by_occupation.std():.2f}": by_occupation,
+    f"Workers: s.e. {by_worker.std():.2f}": by_worker,
+}
+title = cl.plots.titled("Drawing whole occupations gives a far larger standard error", wages)
+ax = cl.plots.histograms(both, title, "Random-effects coefficient")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert by_occupation.std() > 3 * by_worker.std()
+
+# %% [markdown]
+# It cannot. Drawing workers leaves all ten occupations and their shocks in every sample, so the
+# estimate hardly moves. Both published rows look like runs of a bootstrap of whole occupations that
+# differ by chance. Row 9 does not appear to be what its label says.
+#
+# ### The verdicts
+#
+# The library keeps a *ledger* of the numbers that our sources print. `cl.replicate` computes each
+# afresh, from real data only. For a number that came from a bootstrap, it makes many more draws
+# than the authors did, and finds the band in which their run could have fallen by chance.
+#
+# The file for columns 1 and 3 is `CGM_JBES_2011_hersch.DAT`, in the Harvard Dataverse deposit
+# doi:10.7910/DVN/N2IA8K. Run `clusterlib fetch`, or save it by hand in a folder that the
+# environment variable `CLUSTERLIB_DATA` names, and the next cell will list those columns too.
+
+# %% exhibits={"column_two": "entries.set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']].assign(band=lambda rows: rows['note'].str.partition(';')[0].str.removeprefix('band '))"}
+ledger = cl.replicate("table1")
+entries = ledger[ledger["place"].str.startswith("Table 1")]
+print(*(f"{n} {verdict}" for verdict, n in entries["verdict"].value_counts().items()), sep=", ")
+judged = entries[entries["verdict"] != "needs data"].set_index(["place", "description"])
+judged.assign(band=judged["note"].str.extract(r"band ([\d. to]+)"))[
+    ["printed", "computed", "verdict", "band"]
+].fillna("")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert "differs" not in set(ledger["verdict"]) and len(entries) == 35
+assert (entries["place"] != "Table 1 column 2").sum() == 21
+assert not REAL or len(judged.loc["Table 1 column 2"]) == 14
+
+# %% [markdown]
+# With the real file, every entry of column 2 that involves no random draws comes out to the printed
+# digits, and the three that do fall inside their bands. Such agreement is worth only as much as a
+# band excludes. Row 6's would also admit the symmetric $p$-value, so the ledger calls it an
+# illustration. The band for rows 9 and 10 excludes a bootstrap of workers, but it is wide: here 400
+# draws do not fix even the first digit of a bootstrap standard error.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** The survey's $p$-value of 0.110 came from 999 random draws. What is its Monte
+# **Exercise 5.** The survey's $p$-value of 0.110 came from 999 random draws. What is its Monte
 # Carlo standard error?
 #
 # <details><summary>Hint</summary>
 #
-# An equal-tailed $p$-value is *twice* a share of the draws. A share $q$ of $n$ draws has standard
-# error $\sqrt{q(1-q)/n}$.
+# Which share of the draws lies behind an equal-tailed $p$-value?
 #
 # </details>
 
@@ -339,520 +457,132 @@ cl.mark("error-of-a-bootstrap-pvalue", answer)
 # </details>
 
 # %% [markdown]
-# ## Part 2. Random effects
-
-# %% [markdown]
-# ### Row 8: derive
+# ## Part 3. What we would report today
 #
-# Suppose that the error is a shock to the occupation plus a shock to the worker,
-# $u_{ig} = \alpha_g + \varepsilon_{ig}$, with variances $\sigma_\alpha^2$ and
-# $\sigma_\varepsilon^2$. Write $\theta = \sigma_\alpha^2/\sigma_\varepsilon^2$, and let $P$ be the
-# $N_g \times N_g$ matrix with every entry $1/N_g$, which replaces a vector by its mean. Then
+# *About 15 minutes.*
 #
-# $$
-# \Omega_g = \sigma_\varepsilon^2 (I + N_g\theta P)
-#          = \sigma_\varepsilon^2 \big[(I - P) + (1 + N_g\theta) P\big].
-# $$
+# Rows 4 to 6 disagree about significance at 5%. Notebook 4 gave us a plan for that, and we follow
+# it: count the effective clusters, report Hansen's jackknife, and run the wild bootstrap beside it.
 #
-# Since $PP = P$ and $P(I-P) = 0$, a power of the bracket is found by raising its two weights, 1 and
-# $1 + N_g\theta$, to that power. Its inverse square root is thus
-#
-# $$
-# (I - P) + \frac{P}{\sqrt{1 + N_g\theta}} = I - \lambda_g P,
-# \qquad \lambda_g = 1 - \frac{1}{\sqrt{1 + N_g\theta}} .
-# $$
-#
-# Subtracting the share $\lambda_g$ of the occupation's mean from every variable therefore leaves
-# uncorrelated errors with variance $\sigma_\varepsilon^2$, and OLS on the transformed data is GLS.
-#
-# We still need $\theta$. The weights in the bracket are its eigenvalues, and $1 + N_g\theta$ occurs
-# once, so $\det\Omega_g = \sigma_\varepsilon^{2N_g}(1 + N_g\theta)$. With $S(\theta)$ the sum of
-# squared residuals of the transformed regression, minus twice the normal log likelihood is
-# $N\log(2\pi\sigma_\varepsilon^2) + \sum_g\log(1 + N_g\theta) + S/\sigma_\varepsilon^2$. It is
-# least at $\sigma_\varepsilon^2 = S/N$, which leaves one number to search over:
-#
-# $$
-# \hat\theta = \arg\min_\theta\; N \log S(\theta) + \sum_g \log(1 + N_g\theta).
-# $$
+# **Predict,** from the picture of the ten points. Which occupation has the most say in the slope?
+# Would the slope be steeper or flatter without it?
 
-# %%
-sizes = np.bincount(occupation)
-W = np.column_stack([X, y])
-W_mean = pd.DataFrame(W).groupby(occupation).transform("mean").to_numpy()
-
-
-def gls(theta):
-    share = 1 - 1 / np.sqrt(1 + sizes * theta)
-    transformed = W - share[occupation, None] * W_mean
-    return least_squares(transformed[:, :-1], transformed[:, -1])
-
-
-def deviance(theta):
-    return N * np.log(np.sum(gls(theta)[2] ** 2)) + np.log(1 + sizes * theta).sum()
-
-
-theta = optimize.minimize_scalar(deviance, bounds=(0, 10), options={"xatol": 1e-9}).x
-b_re, A_re, e = gls(theta)
-
-effects = cl.random_effects(MODEL, wages, groups="occ_id")
-cl.check(
-    "The random-effects coefficient, and rho = theta / (1 + theta)",
-    by_hand=[100 * b_re[J], theta / (1 + theta)],
-    library=[100 * effects.params["occrate"], effects.icc],
-    published=["-2.669", "0.211"],
-    rtol=1e-5,
-    on=wages,
+# %% exhibits={"risk_pushes": "figure", "risk_leverage": "carried.table.partial_leverage.max()", "risk_effective": "min(map(carried.effective_clusters, (0, 1)))"}
+carried = cl.leverage(fit, "occrate")
+seen = pd.Series(mini.pushes(A, scores, occupation)[:, k], carried.table.index)
+both = {"From residuals": seen, "Jackknife": b[k] - carried.table["beta_without"]}
+ax = cl.plots.pushes(both, title=cl.plots.titled("One occupation hides most of its push", wages))
+print(
+    f"Effective clusters: {min(mini.effective_clusters(X, occupation, k, rho) for rho in (0, 1)):.1f}"
 )
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-mixed = smf.mixedlm(MODEL, wages, groups="occ_id").fit(reml=False, method="powell", ftol=1e-14)
-ratio = mixed.cov_re.iloc[0, 0] / mixed.scale
-cl.check(
-    "The same",
-    library=[effects.params["occrate"], effects.icc],
-    statsmodels=[mixed.params["occrate"], ratio / (1 + ratio)],
-    rtol=1e-5,
-    on=wages,
-)
-
-# %% [markdown]
-# The standard error of the transformed regression treats $\theta$ as known. The library, like Stata
-# and statsmodels, inverts the Hessian of the whole likelihood, which adds a little for having
-# estimated it. Here both give the printed 1.429.
-
-# %% exhibits={"risk_effects": "100 * effects.tidy().loc['occrate', ['estimate', 'se']]", "risk_rho": "effects.icc"}
-se_known = 100 * np.sqrt(e @ e / N * A_re[J, J])
-print(cl.plots.titled("Row 8", wages))
-print(f"With theta known {se_known:.3f}, and by the library {100 * effects.bse['occrate']:.3f}")
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-cl.check("Row 8, with theta known", by_hand=se_known, published="1.429", rtol=1e-5, on=wages)
-cl.check(
-    "Row 8",
-    library=100 * effects.bse["occrate"],
-    statsmodels=100 * mixed.bse["occrate"],
-    published="1.429",
-    rtol=1e-5,
-    on=wages,
-)
-
-# %% [markdown]
-# The survey does not say how it estimated the variances. Maximum likelihood gives its digits, and
-# exercise 6 shows that the usual alternative does not.
-
-# %% [markdown]
-# ### Rows 9 and 10: bootstrap standard errors
-#
-# Row 8 is right only if the random-effects model is. A bootstrap standard error needs many clusters
-# instead: draw whole occupations, fit the model again, and take the standard deviation of the
-# estimates. The survey ran two bootstraps of 400 draws, without saying what it drew, and reports
-# 2.058 as "White-robust" and 2.148 as "cluster-robust". The first label suggests that single
-# workers were drawn. We try both schemes.
-
-
-# %% exhibits={"two_bootstraps_figure": "figure", "two_bootstraps": "dict(workers=by_worker.std(), occupations=by_occupation.std())"}
-def drawing_workers(rng):
-    resampled = wages.iloc[rng.integers(N, size=N)]
-    return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
-
-
-by_worker = 100 * cl.simulate.run(drawing_workers, 400, seed=SEED).results["b"]
-by_occupation = 100 * cl.pairs_bootstrap(effects, reps=400, seed=SEED).draws["occrate"]
-ax = cl.plots.histograms(
-    {
-        f"Drawing occupations: s.e. {by_occupation.std():.2f}": by_occupation,
-        f"Drawing workers: s.e. {by_worker.std():.2f}": by_worker,
-    },
-    cl.plots.titled("Drawing whole occupations gives a far larger standard error", wages),
-    xlabel="Random-effects coefficient (x 100)",
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert by_occupation.std() > 3 * by_worker.std()
-
-# %% [markdown]
-# Drawing workers leaves all ten occupations and their shocks in every sample, so the estimate
-# hardly moves. A few extreme draws dominate the other standard error, so it changes much from run
-# to run. Both published rows look like runs of a bootstrap of whole occupations that differ by
-# chance. Row 9 does not appear to be what its label says.
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 2.** Random effects subtract the share $\lambda_g$ of an occupation's mean. Find it for
-# an occupation of 100 workers, at the table's $\rho = 0.211$. Is the estimator nearer to pooled
-# OLS, which subtracts nothing, or to fixed effects, which subtract it all?
-#
-# <details><summary>Hint</summary>
-#
-# The formula for $\lambda_g$ needs $\theta = \sigma_\alpha^2/\sigma_\varepsilon^2$, while
-# $\rho = \sigma_\alpha^2/(\sigma_\alpha^2 + \sigma_\varepsilon^2)$.
-#
-# </details>
-
-# %% tags=["exercise"]
-answer = ...
-cl.mark("share-of-the-mean-removed", answer)
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# Here $\theta = \rho/(1-\rho) = 0.267$, and the share is 0.81. That is near to fixed effects. But
-# the injury rate is constant within occupations, so its coefficient rests wholly on the small part
-# of the means that is left.
-#
-# ```python
-# answer = 1 - 1 / np.sqrt(1 + 100 * 0.211 / 0.789)
-# ```
-#
-# </details>
-
-# %% [markdown]
-# ## Part 3. Two-way clustering and the probit
-#
-# The remaining methods appear only in columns 1 and 3. We build and check them on the ten
-# occupations, whose workers are spread over 175 industries. **These results are ours, and are not
-# in the survey.**
-
-# %% [markdown]
-# ### Row 7: occupation and industry at once
-#
-# The industry injury rate is a group-level regressor too, so workers in one industry may also share
-# a shock. We want the meat to keep each pair of workers who share an occupation *or* an industry.
-# Adding the two one-way meats counts twice the pairs who share both, so we subtract those once:
-#
-# $$
-# \hat V_{\text{two-way}} = \hat V_{\text{occupation}} + \hat V_{\text{industry}}
-#   - \hat V_{\text{occupation} \cap \text{industry}} . \tag{11}
-# $$
-#
-# A difference of matrices can have negative eigenvalues, and with ten occupations for eleven
-# coefficients this one does. By default the library repairs that and warns. The survey's formula is
-# the raw one, so we ask for it.
-
-# %%
-industry = pd.factorize(wages["ind92"])[0]
-both = occupation * (industry.max() + 1) + industry
-V_two = cv1(A, X, u, occupation) + cv1(A, X, u, industry) - cv1(A, X, u, both)
-
-with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    two_way = fit.with_inference(cl.Clustered(negative="raw"), cluster=["occ_id", "ind92"])
-cl.check(
-    "Two-way variances of the two injury rates (x 100 squared)",
-    by_hand=1e4 * np.diag(V_two)[1:3],
-    library=1e4 * np.diag(two_way.cov_params())[1:3],
-    on=wages,
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-assert np.linalg.eigvalsh(V_two)[0] < 0 and two_way.n_clusters["ind92"] == 175
-pair = {"groups": np.column_stack([occupation, industry])}
-other = reference.fit(cov_type="cluster", cov_kwds=pair).cov_params()
-assert np.allclose(two_way.cov_params().iloc[1:3, 1:3], other.iloc[1:3, 1:3], rtol=1e-8, atol=0)
-
-# %% [markdown]
-# ### Column 3: the same sandwich for a probit
-#
-# Let $d_i = 1$ if the wage is at least 12 dollars. (The survey's text says "exceeds"; we follow the
-# note under its table.) The probit model is $\Pr(d_i = 1) = \Phi(x_i'\beta)$. With
-# $q_i = 2d_i - 1$, row $i$ has log likelihood $\log\Phi(q_i x_i'\beta)$. Differentiating once gives
-# its score $x_i r_i$, and differentiating again, with $\phi'(z) = -z\phi(z)$, gives its Hessian
-# $-w_i x_i x_i'$:
-#
-# $$
-# r_i = \frac{q_i\,\phi(x_i'\beta)}{\Phi(q_i x_i'\beta)}, \qquad w_i = r_i (r_i + x_i'\beta).
-# $$
-#
-# The estimate sets the sum of the scores to zero. A first-order expansion of that equation around
-# the true $\beta$ gives $\hat\beta - \beta \approx A\sum_i x_i r_i$ with
-# $A = (\sum_i w_i x_i x_i')^{-1}$. This has the form that it had for OLS, with $r_i$ in the role of
-# the residual, so the same sandwich applies. The customary factor is just $G/(G-1)$.
-
-# %%
-wages["high"] = (wages["wage"] >= 12).astype(int)
-PROBIT = f"high ~ occrate + {CONTROLS}"
-q, b_probit = 2 * wages["high"].to_numpy() - 1, np.zeros(K)
-for _ in range(12):  # Newton's method
-    index = X @ b_probit
-    r = q * stats.norm.pdf(index) / stats.norm.cdf(q * index)
-    A_probit = np.linalg.inv((X.T * r * (r + index)) @ X)
-    b_probit += A_probit @ X.T @ r
-s = np.array([X[rows].T @ r[rows] for rows in members])
-V_probit = G / (G - 1) * A_probit @ s.T @ s @ A_probit
-
-probit = cl.glm(PROBIT, wages, family="probit", cluster="occ_id")
-cl.check(
-    "Probit coefficient and clustered standard error (x 100)",
-    by_hand=100 * np.r_[b_probit[J], np.sqrt(V_probit[J, J])],
-    library=100 * np.r_[probit.params["occrate"], probit.bse["occrate"]],
-    on=wages,
-)
-
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-uncorrected = {"groups": occupation, "use_correction": False}
-other = smf.probit(PROBIT, wages).fit(disp=False, cov_type="cluster", cov_kwds=uncorrected)
-cl.check("The same", library=probit.bse, statsmodels=other.bse * np.sqrt(G / (G - 1)), on=wages)
-
-# %% [markdown]
-# ### The random-effects probit
-#
-# Now put a normal occupation shock inside the index:
-# $\Pr(d_{ig} = 1 \mid \alpha_g) = \Phi(x_{ig}'\beta + \alpha_g)$. Given $\alpha_g$ the workers are
-# independent, so their probabilities multiply. We do not observe $\alpha_g = \sigma_\alpha v$, so
-# we average over the standard normal $v$:
-#
-# $$
-# L_g = \int \prod_{i=1}^{N_g} \Phi\big(q_{ig}(x_{ig}'\beta + \sigma_\alpha v)\big)\,\phi(v)\,dv .
-# \tag{23}
-# $$
-#
-# The library evaluates each integral at 12 well-placed points (see notebook 7). A brute-force
-# grid confirms its log likelihood.
-
-
-# %%
-def log_likelihood(parameters):
-    v = np.linspace(-7, 7, 501)
-    index = (X @ parameters[:-1])[:, None] + parameters[-1] * v
-    log_p = stats.norm.logcdf(q[:, None] * index)
-    curves = [np.exp(log_p[rows].sum(axis=0)) * stats.norm.pdf(v) for rows in members]
-    return np.log(integrate.trapezoid(curves, v)).sum()
-
-
-re_probit = cl.random_effects_glm(PROBIT, wages, family="probit", groups="occ_id")
-best = np.r_[re_probit.params, np.sqrt(re_probit.group_variance)]
-cl.check("Log likelihood", by_hand=log_likelihood(best), library=re_probit.llf, on=wages)
-
-# %% tags=["guard"]
-# Checks on the text.
-nudges = np.diag(np.r_[re_probit.bse / 100, 0.001])
-assert max(log_likelihood(best + h) for h in [*nudges, *-nudges]) < re_probit.llf
-
-# %% [markdown]
-# Its coefficients are on another scale than the pooled probit's. The outcome is 1 when
-# $x'\beta + \alpha_g + \varepsilon > 0$ for a standard normal $\varepsilon$, and
-# $\alpha_g + \varepsilon$ has variance $1 + \sigma_\alpha^2$. Averaged over occupations, the
-# probability is therefore $\Phi\big(x'\beta/\sqrt{1 + \sigma_\alpha^2}\big)$. This is why the
-# survey turns its $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$ before comparing it with
-# $-6.978$.
-
-# %% [markdown]
-# ### The results on ten occupations
-
-# %%
-results = {
-    "OLS, clustered on occupation": fit,
-    "OLS, clustered two ways": two_way,
-    "Probit, default": probit.with_inference(cov="iid"),
-    "Probit, clustered on occupation": probit,
-    "Random-effects probit, default": re_probit,
-}
-ours = pd.concat({name: r.tidy().loc[["occrate", "blsrate"]] for name, r in results.items()})
-ours = (100 * ours[["estimate", "se"]]).unstack(sort=False).swaplevel(axis=1)
-ours = ours[["occrate", "blsrate"]].rename_axis(columns=[None, None])
-ours.round(3).rename_axis(cl.plots.titled("Not in the survey", wages))
+carried.table.assign(rate=rate).nlargest(3, "partial_leverage").round(2)
 
 # %% tags=["guard"]
 # Checks on the text.
 if REAL:
-    se = ours["occrate", "se"].to_numpy()
-    assert abs(se[1] / se[0] - 1) < 0.1 and se[3] > 2 * se[2] and se[4] > se[3]
-    assert (ours["occrate", "estimate"] < 0).all()
-    assert list(abs(ours["blsrate", "estimate"] / ours["blsrate", "se"]) > 2) == [False] * 4 + [
-        True
-    ]
-
-# %% [markdown]
-# The probit repeats the lesson of the linear model: clustering more than doubles the standard error
-# of the occupation's rate. For OLS, adding industry as a second dimension hardly moves that
-# standard error. The industry rate looks significant only in the random-effects probit, whose
-# default standard error ignores any shock to an industry. All of these rest on ten occupations, so
-# Part 4's cautions apply to them too.
-
-# %% [markdown] tags=["exercise"]
-# **Exercise 3.** Put our random-effects probit's coefficient on `occrate` on the scale of the
-# pooled probit, times 100 as in the table. The fit is `re_probit`, and its `group_variance` is
-# $\sigma_\alpha^2$.
-#
-# <details><summary>Hint</summary>
-#
-# Do what the survey does to its $-5.789$, at the end of the section on the random-effects probit.
-#
-# </details>
-
-# %% tags=["exercise"]
-answer = ...
-cl.mark("rescale-the-probit", answer)
-
-# %% [markdown] tags=["solution"]
-# <details><summary>Solution</summary>
-#
-# The unobserved part of the index has variance $1 + \sigma_\alpha^2$, and a probit measures
-# coefficients in standard deviations of that part. So the comparable coefficient is nearer to zero.
-#
-# ```python
-# answer = 100 * re_probit.params["occrate"] / np.sqrt(1 + re_probit.group_variance)
-# ```
-#
-# </details>
-
-# %% [markdown]
-# ## Part 4. What today's methods say
-#
-# Notebook 4 derives most methods in the next table, and appendices [D](D_degrees_of_freedom.ipynb)
-# and [E](E_wild_bootstraps.ipynb) the rest. CV2 and CV3 undo the shrinking of residuals, the named
-# rules choose degrees of freedom to suit the design, and the wild bootstrap keeps the ten
-# occupations fixed and flips their residuals. Young applies Hansen's recipe to CV1, Imbens and
-# Kolesár's rule is Bell and McCaffrey's with correlated errors, and WCR-S flips jackknifed
-# residuals.
-
-# %% exhibits={"risk_today": "today.table"}
-today = cl.compare(fit, "occrate", reps=9999, seed=SEED)
-today
-
-# %% exhibits={"column_two": "cl.replicate('table1').set_index(['place', 'description']).loc['Table 1 column 2', ['printed', 'computed', 'note']].assign(band=lambda rows: rows['note'].str.partition(';')[0].str.removeprefix('band '))"}
-ax = today.plot(title="Today's intervals are wide, and most of them include zero")
-
-# %% [markdown]
-# The methods disagree, and the next cell shows why. The ten occupations are worth fewer than four
-# equal ones, because the most dangerous holds almost half of the variation that identifies the
-# coefficient. That share is its *partial leverage*. It is occupation 355 below, and `beta_without`
-# is the estimate without it.
-
-# %% exhibits={"risk_leverage": "shown.partial_leverage.max()", "risk_effective": "min(map(diagnosis.leverage.effective_clusters, (0, 1)))"}
-diagnosis = cl.diagnose(fit, "occrate")
-print(*diagnosis.advice[:2], sep="\n")
-diagnosis.leverage.table.nlargest(3, "partial_leverage").drop(columns="leverage").round(3)
-
-# %% tags=["guard"]
-# Checks on the text.
-if REAL:
-    assert "about 3.7 equal" in diagnosis.advice[1]
-    assert diagnosis.recommended in ("CV2, Bell-McCaffrey", "CV3, Hansen")
-    assert 0.45 < diagnosis.leverage.table["partial_leverage"].max() < 0.5
-    assert diagnosis.leverage.table["partial_leverage"].idxmax() == means["rate"].idxmax() == 355
-
-# %% [markdown]
-# When methods disagree, we should not count heads, but ask which of them can be believed on these
-# regressors. `cl.size_study` runs the simulation of Part 1 for most of them. We add the pairs
-# bootstrap's rates from there.
-
-# %% exhibits={"risk_trust": "today.table[['pvalue']].assign(size=100 * sizes_today.rate, power=100 * powers_today.rate)"}
-study = cl.size_study(fit, "occrate", rhos=[RHO], reps=8 * REPS, seed=SEED, effect=-EFFECT)
-found = study.table.loc["shared", RHO].drop(["iid", "HC1"])
-sizes_today = found[["rate", "rate_error"]].set_axis(["rate", "mc_error"], axis=1)
-powers_today = found[["power", "power_error"]].set_axis(["rate", "mc_error"], axis=1)
-sizes_today.loc["Pairs bootstrap"] = size.loc["Row 6: pairs bootstrap"]
-powers_today.loc["Pairs bootstrap"] = power.loc["Row 6: pairs bootstrap"]
-row = cl.plots.size_and_power(
-    sizes_today,
-    powers_today,
-    cl.plots.titled("With simulated wages, Young, CV3 with t(9) and pairs are near 5%", wages),
-    effect="An effect as large as the published one",
-)
-
-# %% tags=["guard"]
-# Checks on the text.
-if REAL:
-    rate, pvalue = sizes_today["rate"], today.table["pvalue"][sizes_today.index]
-    well_sized = ["CV1, Young", "CV3, t(G-1)", "Pairs bootstrap"]
-    assert cl.simulate.between(sizes_today.loc[well_sized], 0.04, 0.06)
-    assert (pvalue[well_sized] > 0.05).all()
-    assert list(pvalue.index[pvalue < 0.05]) == ["CV1, t(G-1)", *pvalue.filter(like="Wild").index]
-    assert (rate[pvalue < 0.05] > 0.055).all() and cl.simulate.between(
-        sizes_today.filter(like="Wild", axis=0), 0.06, 0.075
+    top = carried.table.loc[355]
+    assert round(min(map(carried.effective_clusters, (0, 1))), 1) == 3.7
+    assert 0.45 < top["partial_leverage"] < 0.5 and rate.idxmax() == 355
+    assert round(top["beta_without"], 2) == -4.36 and abs(seen[355]) < 0.5 * abs(
+        both["Jackknife"][355]
     )
-    assert rate[["CV2, Bell-McCaffrey", "CV3, Hansen"]].max() < 0.035
-    assert cl.simulate.between(powers_today.loc[well_sized], 0.24, 0.33)
 
 # %% [markdown]
-# The three tests in this figure that reject on the real wages all have a size above 5%: CV1 far
-# above, and the two wild bootstraps by a point or two. Those that come nearest to 5% do not reject.
-# It is tempting to stop there. But a test that is a little oversized still carries evidence, and we
-# can *correct* it for its size. Simulate wages with no effect, and ask how often the test gives a
-# $p$-value as small as it did on the real ones.
+# The ten occupations are worth fewer than four. The most dangerous, number 355, holds almost half
+# of the information. It pulls the line towards itself, so its residuals show little. It does not
+# create the result, but *holds it down*: without it the coefficient would be $-4.36$.
+#
+# Here are notebook 4's tests. Beside each $p$-value we put the test's size on these very
+# regressors. For that we simulate wages in which risk has no effect, with normal errors that are
+# equicorrelated at the table's 0.211. The same draws give a fairer $p$-value: how often does the
+# test give one as small as it did on the real wages? For power, we test a null that is wrong by the
+# published coefficient.
 
 
-# %% exhibits={"risk_corrected": "corrected"}
-def five_pvalues(found, rng):
-    wild = partial(cl.wild_bootstrap, found, "occrate = 0", weights="webb", seed=rng)
+# %% exhibits={"risk_today": "today"}
+def five_tests(outcome, null, rng, reps=399):
+    found, null = cl.ols(MODEL, wages.assign(y=outcome), cluster="occ_id"), f"occrate = {null}"
     return {
-        "CV1, t(G-1)": found.pvalues["occrate"],
-        "Wild bootstrap": wild(reps=999).pvalue,
-        "Wild bootstrap, WCR-S": wild(reps=999, jackknife=True).pvalue,
-        "CV2, Bell-McCaffrey": found.with_inference("CV2", dof="bell-mccaffrey").pvalues["occrate"],
-        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["occrate"],
+        "CV1, t(9)": found.t_test(null).pvalue,
+        "CV2, Bell-McCaffrey": found.with_inference("CV2", dof="bell-mccaffrey")
+        .t_test(null)
+        .pvalue,
+        "CV3, Hansen": found.with_inference("CV3", dof="hansen").t_test(null).pvalue,
+        "Wild bootstrap": cl.wild_bootstrap(found, null, reps, weights="webb", seed=rng).pvalue,
+        "Pairs bootstrap": cl.pairs_bootstrap(found, null, reps, rng).pvalue,
     }
 
 
-def with_no_effect(rng):
-    shocks = np.sqrt(RHO) * rng.normal(size=G)[occupation] + np.sqrt(1 - RHO) * rng.normal(size=N)
-    return five_pvalues(cl.ols(MODEL, wages.assign(lnw=shocks), cluster="occ_id"), rng)
+def simulated(rng, null):
+    shocks = pd.Series(rng.normal(size=10), rate.index)[occupation].to_numpy()
+    return five_tests(u.std() * (0.211**0.5 * shocks + 0.789**0.5 * rng.normal(size=N)), null, rng)
 
 
-by_luck = cl.simulate.run(with_no_effect, 2 * REPS, seed=SEED + 1).results
-real = today.table["pvalue"][by_luck.columns]
-corrected = pd.DataFrame({"p-value": real, "corrected for size": (by_luck <= real).mean()})
-corrected.rename_axis(cl.plots.titled("Method", wages)).round(3)
+size = cl.simulate.run(lambda rng: simulated(rng, null=0), REPS, SEED)
+power = cl.simulate.run(lambda rng: simulated(rng, null=2.75), REPS // 2, SEED)
+today = pd.DataFrame({"p-value": five_tests(y, 0, SEED, reps=9999)})
+today["corrected"] = (size.results <= today["p-value"]).mean()
+today["size"], today["power"] = size.rejection_rates()["rate"], power.rejection_rates()["rate"]
+today.rename_axis(cl.plots.titled("Method", wages)).round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
 if REAL:
-    fair = corrected["corrected for size"]
-    assert fair.filter(like="Wild").between(0.02, 0.05).all()
-    assert fair.filter(like="CV").between(0.06, 0.155).all()
+    rates = size.rejection_rates()
+    assert cl.simulate.between(rates.loc["CV1, t(9)"], 0.1, 0.15)
+    assert cl.simulate.between(rates.loc["Wild bootstrap"], 0.06, 0.08)
+    assert cl.simulate.between(rates.iloc[1:3], 0.01, 0.04)
+    assert cl.simulate.between(rates.loc["Pairs bootstrap"], 0.04, 0.065)
+    assert cl.simulate.between(power.rejection_rates().iloc[[1, 2, 4]], 0.1, 0.34)
+    assert list(today["p-value"] < 0.05) == [True, False, False, True, False]
+    assert 0.015 < today.loc["Wild bootstrap", "corrected"] < 0.07
+    assert 0.09 < today.loc["CV3, Hansen", "corrected"] < 0.18
+    hansen = fit.with_inference("CV3", dof="hansen")
+    assert [round(v, 1) for v in hansen.conf_int().loc["occrate"]] == [-8.7, 3.2]
 
 # %% [markdown]
-# ### Read the result
+# The last three columns are simulated, and a rate near 0.05 has a standard error of 0.01. The
+# survey's row 5 rejects more than twice as often as it should, so its 0.022 is weaker evidence than
+# it looks. Hansen's jackknife is cautious here, and does not reject. The wild bootstrap is a little
+# too eager, and does. Correcting each for its size brings them closer, to about 0.14 and 0.04, and
+# does not settle the matter.
 #
-# The corrected $p$-values have a Monte Carlo error of about 0.005. They lie on both sides of 0.05:
-# about 0.03 and 0.04 for the two bootstraps, and from 0.07 to about 0.14 for the sandwiches. So
-# **the evidence is borderline**. Ten occupations suggest a link between risk and pay, and do not
-# settle it.
+# So we would write this. *The coefficient is $-2.75$. The ten occupations are worth 3.7 equal
+# clusters. Hansen's jackknife gives a 95% interval from $-8.7$ to 3.2, while the wild bootstrap
+# rejects zero at 5%. The evidence is borderline.*
 #
-# The correction is only as good as the errors that we simulated. If the most dangerous occupation
-# has larger shocks than the others, expect the tests to reject more often than this. That is why
-# `diagnose`, which also tries unequal variances and skew, advises a sandwich with adapted degrees
-# of freedom, and neither bootstrap. Nor would a large $p$-value have shown that there is no link.
-# The well-sized tests would detect an effect of the published size in only about three samples out
-# of ten.
+# Do not read the large $p$-values as showing that there is no link. The tests that keep their size
+# would miss an effect of the published size two times in three, or more.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** Write the jackknife yourself. Leave out one occupation at a time, and return the
-# CV3 standard error of the coefficient in position `j`: the root of
-# $\frac{G-1}{G}\sum_g(\hat\beta_{(g)} - \hat\beta)^2$.
+# **Exercise 6.** A referee asks for the plain jackknife. Without calling `mini.jackknife`, write
+# the CV3 standard error of the coefficient in position `k`.
 #
 # <details><summary>Hint</summary>
 #
-# `least_squares(X[keep], y[keep])[0]` holds the coefficients from the rows `keep`.
+# Around which estimate are the shifts measured, and which way up is the factor?
 #
 # </details>
 
 
 # %% tags=["exercise"]
-def jackknife_se(X, y, cluster, j): ...  # your code
+def jackknife_se(X, y, cluster, k): ...  # your code
 
 
 cl.mark("write-the-jackknife", jackknife_se)
-jackknife_se(X, y, occupation, J)
+jackknife_se(X, y, occupation, k)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# On the real data the result is almost twice the CV1 standard error of row 3. Most of it comes from
-# one deletion, as question 7 shows.
+# On the real data the result is almost twice the CV1 standard error of row 3, and most of it comes
+# from one deletion.
 #
 # ```python
-# def jackknife_se(X, y, cluster, j):
-#     full, labels = least_squares(X, y)[0][j], np.unique(cluster)
-#     shifts = [least_squares(X[cluster != g], y[cluster != g])[0][j] - full for g in labels]
+# def jackknife_se(X, y, cluster, k):
+#     full, labels = mini.ols(X, y)[0][k], np.unique(cluster)
+#     shifts = [mini.ols(X[cluster != g], y[cluster != g])[0][k] - full for g in labels]
 #     return np.sqrt((len(labels) - 1) / len(labels) * np.sum(np.square(shifts)))
-#
-#
-# jackknife_se(X, y, occupation, J)
 # ```
 #
 # </details>
@@ -861,56 +591,65 @@ jackknife_se(X, y, occupation, J)
 # Checks on the text.
 if REAL:
     assert 1.7 < fit.with_inference("CV3").bse["occrate"] / fit.bse["occrate"] < 2
-    squared_shifts = (diagnosis.leverage.table["beta_without"] - b[J]) ** 2
-    assert squared_shifts.max() > 0.5 * squared_shifts.sum()
+    assert (both["Jackknife"] ** 2).max() > 0.5 * (both["Jackknife"] ** 2).sum()
 
 # %% [markdown]
-# ## Part 5. Our table beside theirs
+# ## Part 4. The methods of columns 1 and 3
 #
-# The library keeps a *ledger* of the numbers that our sources print. `cl.replicate` computes each
-# afresh, from real data only, and gives a verdict. For a number that came from a bootstrap, it
-# makes many more draws than the authors did, and finds the band in which their run could have
-# fallen by chance.
+# *About 15 minutes.*
 #
-# **Columns 1 and 3 have never been run on their data**, because we have no copy of the full sample.
-# It is the file `CGM_JBES_2011_hersch.DAT` in the Harvard Dataverse deposit doi:10.7910/DVN/N2IA8K.
-# Run `clusterlib fetch`, or save it by hand in a folder that the environment variable
-# `CLUSTERLIB_DATA` names, and the next cell will fill in both columns. It shows a dash wherever the
-# real data are missing.
+# Two-way clustering and the probit appear only in the columns whose data we lack. We can still run
+# them on the ten occupations, whose workers are spread over 175 industries. **These results are
+# ours, and are not in the survey.**
+#
+# The industry's injury rate is a group-level regressor too, which is why row 7 clusters on industry
+# as well. With ten occupations for eleven coefficients, the two-way matrix has a negative
+# eigenvalue. The library would repair that, so we ask for the survey's raw formula.
 
 # %%
-ledger = cl.replicate("table1")
-entries = ledger[ledger["place"].str.startswith("Table 1")]
-entries = entries.assign(column=entries["place"].str.removeprefix("Table 1 ").str.capitalize())
-entries = entries.assign(ours=entries["computed"].replace("", "-"))
-table = entries.pivot(index="description", columns="column", values=["printed", "ours"])
-
-numbered = sorted(table.index[table.index.str.match(r"\d")], key=lambda row: int(row.split()[0]))
-first, second, *last = entries["description"][~entries["description"].isin(numbered)].unique()
-table = table.loc[[first, *numbered[:7], second, *numbered[7:], *last]].fillna("")
-table.swaplevel(axis=1)[["Column 1", "Column 2", "Column 3"]].rename_axis(
-    index=None, columns=[None, None]
+industry = pd.factorize(wages["ind92"])[0]
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    two_way = fit.with_inference(cl.Clustered(negative="raw"), cluster=["occ_id", "ind92"])
+other = model.fit(
+    cov_type="cluster", cov_kwds={"groups": np.c_[pd.factorize(occupation)[0], industry]}
+)
+cl.check(
+    "Two-way standard error of the occupation's rate",
+    by_hand=mini.two_way(A, scores, occupation, industry)[k, k] ** 0.5,
+    library=two_way.bse["occrate"],
+    statsmodels=other.cov_params().iloc[k, k] ** 0.5,
+    on=wages,
 )
 
+# %% [markdown]
+# Column 3's outcome is whether the wage is at least 12 dollars. (The survey's text says "exceeds".
+# We follow the note under its table.) As in notebook 7, we switch off statsmodels' factor and apply
+# Stata's, $G/(G-1)$.
+
 # %%
-judged = entries[entries["verdict"] != "needs data"]
-print(*(f"{n} {verdict}" for verdict, n in entries["verdict"].value_counts().items()), sep=", ")
-for entry in judged[judged["note"] != ""].itertuples():
-    print(f"{entry.column}, row {entry.description}: {entry.printed}, {entry.note}")
+wages["high"] = (wages["wage"] >= 12).astype(int)
+PROBIT = f"high ~ occrate + {CONTROLS}"
+_, A_probit, probit_scores = mini.likelihood(mini.probit, X, wages["high"].to_numpy())
+probit = cl.glm(PROBIT, wages, family="probit", cluster="occ_id")
+no_factor = {"groups": occupation, "use_correction": False}
+other = smf.probit(PROBIT, wages).fit(disp=False, cov_type="cluster", cov_kwds=no_factor)
+cl.check(
+    "The probit's clustered standard error (x 100)",
+    by_hand=100 * np.sqrt(10 / 9 * mini.sandwich(A_probit, probit_scores, occupation)[k, k]),
+    library=100 * probit.bse["occrate"],
+    statsmodels=100 * np.sqrt(10 / 9) * other.bse["occrate"],
+    on=wages,
+)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert "differs" not in set(ledger["verdict"])
-assert not REAL or (entries.query("column == 'Column 2'")["verdict"] != "needs data").all()
+assert np.linalg.eigvalsh(mini.two_way(A, scores, occupation, industry))[0] < 0
+assert two_way.n_clusters["ind92"] == 175
+assert not REAL or abs(two_way.bse["occrate"] / fit.bse["occrate"] - 1) < 0.1
 
 # %% [markdown]
-# With the real file, every entry of column 2 that involves no random draws comes out to the printed
-# digits, and the three that do fall inside their bands. Such agreement is worth only as much as a
-# band excludes. Row 6's would also admit the symmetric $p$-value, so the ledger calls it an
-# illustration. The band for rows 9 and 10 excludes a bootstrap of workers, but it is wide: here 400
-# draws do not fix even the first digit of a bootstrap standard error.
-#
-# The published columns 1 and 3 have lessons of their own.
+# Adding industry hardly moves the standard error of the occupation's rate. The published columns
+# teach the same, and a little more.
 #
 # - Two-way clustering leaves the occupation rate's standard error alone (0.515 against 0.516). But
 #   the survey's text reports that it raises the industry rate's from 0.563 to 1.015. A standard
@@ -918,16 +657,17 @@ assert not REAL or (entries.query("column == 'Column 2'")["verdict"] != "needs d
 # - Random effects bring no gain: their clustered standard error is 0.536, against 0.516 for OLS.
 # - The probit tells the same story as column 1. Clustering more than doubles its default standard
 #   error, and the second dimension adds little.
+# - The random-effects probit is on another scale, as notebook 7 explained. The survey turns its
+#   $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$ before comparing it with $-6.978$.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 5.** In column 1, clustering multiplies the standard error by $0.516/0.188 = 2.74$.
-# What multiple does the Moulton factor $1 + \rho(\bar N - 1)$ predict from that column's last three
+# **Exercise 7.** In column 1, clustering multiplies the standard error by $0.516/0.188 = 2.74$.
+# What multiple does the Moulton factor $1 + \rho(n - 1)$ predict from that column's last three
 # rows? Why does it miss?
 #
 # <details><summary>Hint</summary>
 #
-# The factor is a ratio of variances, and we want that of the standard errors. $\bar N$ is the mean
-# number of workers in an occupation. Are the occupations of equal size?
+# Is the factor a ratio of variances or of standard errors? Are the occupations of equal size?
 #
 # </details>
 
@@ -958,13 +698,13 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 # %% [markdown]
 # ## What to remember
 #
-# - A regressor that varies only between groups is informed by the number of groups. Here clustering
-#   triples the standard error, and allowing for heteroskedasticity alone does nothing.
-# - With ten clusters the reference distribution decides the $p$-value. A simulation on your own
-#   regressors shows which tests fail under the errors that you try. Here the evidence is
-#   borderline.
-# - Replicating a table means finding the choices that it leaves unstated: maximum likelihood, equal
-#   tails, whole clusters.
+# - A regressor that varies only between groups, each with a shock of its own, is informed by the
+#   number of groups. Here clustering triples the standard error, and allowing for
+#   heteroskedasticity alone does nothing.
+# - With ten clusters, one of them dominant, the choice of test decides the verdict. Choose before
+#   you look, and report a second method that disagrees. Here the evidence is borderline.
+# - Replicating a table means finding the choices that it leaves unstated: here maximum likelihood,
+#   and whole clusters in both bootstraps.
 # - Judge a published bootstrap by a band, not by its digits.
 #
 # **In the library.** The table's models are [`cl.models.ols`](../clusterlib/models/ols.py),
@@ -976,8 +716,8 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 #
 # ```python
 # wages.to_csv("wages.csv", index=False)
-# 100 * cl.ols(MODEL, wages, cluster="occ_id").bse["occrate"]  # 0.994
-# 100 * cl.random_effects(MODEL, wages, groups="occ_id").bse["occrate"]  # 1.43
+# cl.ols(MODEL, wages, cluster="occ_id").bse["occrate"]  # 0.994
+# cl.random_effects(MODEL, wages, groups="occ_id").bse["occrate"]  # 1.43
 # 100 * cl.glm(PROBIT, wages, family="probit", cluster="occ_id").bse["occrate"]  # 2.43
 # ```
 #
@@ -1026,13 +766,15 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 # ## More exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 6.** Fit the random-effects model by restricted maximum likelihood, the default of R's
-# `lmer`. By what multiple does the standard error of `occrate` in row 8 grow? Could the survey have
+# **Exercise 8.** Fit the random-effects model by restricted maximum likelihood, the default of
+# statsmodels and of R's `lmer`. By what multiple does the standard error of `occrate` in row 8
+# grow? Could the survey have
 # used it, and why is the gap so large with 1,594 rows?
 #
 # <details><summary>Hint</summary>
 #
-# Add `method="reml"` to the call that made `effects`, and divide one `bse` by the other.
+# `cl.random_effects?` lists its methods. Then count how many numbers the variance between
+# occupations rests on.
 #
 # </details>
 
@@ -1043,7 +785,8 @@ cl.mark("reml-against-ml", answer)
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# The survey cannot have used it. REML allows for the coefficients that were fitted, and the variance
+# The survey cannot have used it. REML allows for the coefficients that were fitted, and the
+# variance
 # between occupations rests on ten means, two of which the intercept and `occrate` use up. The
 # standard error grows by about $\sqrt{10/8}$, and more workers would not close the gap.
 #
@@ -1055,29 +798,63 @@ cl.mark("reml-against-ml", answer)
 # </details>
 
 # %% tags=["guard"]
+# Checks on the text.
 reml = cl.random_effects(MODEL, wages, groups="occ_id", method="reml")
-cl.check(
-    "Row 8 by REML over row 8 by maximum likelihood",
-    rule_of_thumb=np.sqrt(10 / 8),
-    library=reml.bse["occrate"] / effects.bse["occrate"],
-    rtol=0.02,
-    on=wages,
-)
+assert abs(reml.bse["occrate"] / effects.bse["occrate"] / np.sqrt(10 / 8) - 1) < 0.02
 
-# %% [markdown]
-# **Discussion question 7.** Leave out one occupation at a time, and plot the estimate against its
-# injury rate. What would you tell the readers of a paper that rested on column 2?
+# %% [markdown] tags=["exercise"]
+# **Exercise 9.** Random effects subtract the share $\theta_g$ of an occupation's mean. Find it for
+# an occupation of 100 workers, at the table's $\rho = 0.211$. Is the estimator nearer to pooled
+# OLS, which subtracts nothing, or to fixed effects, which subtract it all?
+#
+# <details><summary>Hint</summary>
+#
+# Notebook 6, Part 2, has the formula.
+#
+# </details>
 
-# %% tags=["solution"]
-# Solution
-# The most dangerous occupation drives the estimate. Its extreme injury rate pulls the line towards
-# itself, which shrinks its own residual and with it CV1. A paper should show this plot.
-without = [cl.ols(MODEL, wages[occupation != g]).params["occrate"] for g in range(G)]
-ax = cl.plots.axes(
-    cl.plots.titled("The estimate depends on which occupations are in the sample", wages),
-    xlabel="Injury rate of the occupation left out",
-    ylabel="Coefficient (x 100)",
-)
-ax.plot(means["rate"], 100 * np.array(without), "o")
-ax.axhline(100 * b[J], color=cl.plots.GREY, label="All ten")
-legend = ax.legend(frameon=False)
+# %% tags=["exercise"]
+answer = ...
+cl.mark("share-of-the-mean-removed", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The share is 0.81. That is near to fixed effects. But
+# the injury rate is constant within occupations, so its coefficient rests wholly on the small part
+# of the means that is left.
+#
+# ```python
+# answer = 1 - 1 / np.sqrt(1 + 100 * 0.211 / 0.789)
+# ```
+#
+# </details>
+
+# %% [markdown] tags=["exercise"]
+# **Exercise 10.** Fit the random-effects probit,
+# `cl.random_effects_glm(PROBIT, wages, family="probit", groups="occ_id")`. Put its coefficient on
+# `occrate` on the scale of the pooled probit, times 100 as in the table.
+#
+# <details><summary>Hint</summary>
+#
+# The fit's `group_variance` is $\sigma_\alpha^2$. What is the variance of all that is unobserved in
+# the index?
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("rescale-the-probit", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# The unobserved part of the index has variance $1 + \sigma_\alpha^2$, and a probit measures
+# coefficients in standard deviations of that part. So the comparable coefficient is nearer to zero.
+#
+# ```python
+# re_probit = cl.random_effects_glm(PROBIT, wages, family="probit", groups="occ_id")
+# answer = 100 * re_probit.params["occrate"] / np.sqrt(1 + re_probit.group_variance)
+# ```
+#
+# </details>

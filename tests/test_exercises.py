@@ -44,7 +44,7 @@ def solutions(path):
     cells = nbformat.read(path, 4).cells
     for cell, following in pairwise(cells):
         if marking(cell):
-            assert "solution" in following.metadata.tags
+            assert {"solution", "repair"} & set(following.metadata.tags)
             yield "\n".join(re.findall(r"```python\n(.*?)```", following.source, re.S))
 
 
@@ -94,7 +94,7 @@ def check_slips(name, key, hand_in, solution):
         assert (feedback == "right") == (words == "right"), (name, edits)
         assert words in feedback if words else feedback == "Not right yet.", (name, edits)
         told.add(feedback)
-        if key.on is None and not isinstance(answer, str) and feedback in key.mistakes:
+        if key.on is None and not isinstance(answer, str | dict) and feedback in key.mistakes:
             assert said(to_three_digits(answer), key) == feedback
     # A diagnosis counts as tried if one that differs only in a number was.
     tried, known = ({re.sub(r"\d+", "", text) for text in s} for s in (told, key.mistakes))

@@ -39,7 +39,7 @@ def imports(path):
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_package_imports_only_from_those_above_it_and_never_statsmodels(layer):
-    allowed = ["aliases", *LAYERS[: LAYERS.index(layer) + 1]]
+    allowed = ["aliases", "mini", *LAYERS[: LAYERS.index(layer) + 1]]
     paths = list((ROOT / "clusterlib" / layer).rglob("*.py"))
     assert paths
     for path in paths:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..basics.errors import InputError
 from ..basics.shipped import PACKAGE, notebooks, problem_sets
 from .editions import edition
+from .own_library import with_empty_bodies
 
 NBGRADER_SETTINGS = """c = get_config()
 c.CourseDirectory.course_id = "clustering"
@@ -48,7 +49,7 @@ def notebook_texts(student: bool, link: str = r"\1") -> dict[str, str]:
 
 def copy_notebooks(folder: Path, student: bool) -> dict[str, bool]:
     """The files that they link to go with them, since JupyterLab opens none outside its folder."""
-    linked = {}
+    linked = {"mini.py": with_empty_bodies()}
     for source in notebooks():
         for _, path in _LINK_TO_LIBRARY.findall(source.read_text(encoding="utf-8")):
             code = (PACKAGE / path).read_text(encoding="utf-8")

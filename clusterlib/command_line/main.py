@@ -11,7 +11,9 @@ from ..basics.shipped import version
 from ..datasets.third_party import UnreachableError
 from ..ledger import verdicts as ledger
 from ..ledger.report import report
+from ..workbook.check import show
 from .copy_out import copy_notebooks, copy_problem_sets, of_another_edition
+from .own_library import mark_file
 
 QUICK_SECONDS = 4
 
@@ -77,6 +79,12 @@ def _workbook(arguments: argparse.Namespace) -> int:
     return 0
 
 
+def _mark(arguments: argparse.Namespace) -> int:
+    text, all_pass = mark_file(arguments.file)
+    show(text)
+    return int(not all_pass)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="clusterlib", description="Tools of the cluster-robust inference workbook."
@@ -109,6 +117,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         "--problem-sets", action="store_true", help="write a course for nbgrader instead"
     )
     workbook.set_defaults(run=_workbook)
+
+    mark = commands.add_parser(
+        "mark", help="try your own small library, function by function; exit with 1 unless all pass"
+    )
+    mark.add_argument("file", type=Path, metavar="FILE", help="your mini.py, which will be run")
+    mark.set_defaults(run=_mark)
 
     arguments = parser.parse_args(argv)
     try:

@@ -10,17 +10,21 @@ from .designs import (
     unequal_sizes,
 )
 from .runner import Study, between, run, sweep
+from .trials import GAUNTLET, gauntlet, trial
 
 __all__ = [
+    "GAUNTLET",
     "Study",
     "ar1",
     "between",
     "factor_model",
     "few_treated",
+    "gauntlet",
     "placebo_law",
     "random_effects",
     "run",
     "state_year",
     "sweep",
+    "trial",
     "unequal_sizes",
 ]

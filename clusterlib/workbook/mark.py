@@ -28,12 +28,16 @@ _LOOKS = {
 
 
 @cache
-def keys() -> dict[str, Callable[[], Key]]:
+def course_marking() -> Any:
     spec = spec_from_file_location("clusterlib._marking", shipped("marking") / "__init__.py")
     assert spec and spec.loader
     sys.modules[spec.name] = marking = module_from_spec(spec)
     spec.loader.exec_module(marking)
-    return dict(marking.KEYS)
+    return marking
+
+
+def keys() -> dict[str, Callable[[], Key]]:
+    return dict(course_marking().KEYS)
 
 
 def _briefly(value: Any) -> str:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from textwrap import fill
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..aliases import Axes
+from ..basics.errors import require_choice
 from ..columns.sample import titled
 from ..display.figures import (
     BLACK,
@@ -29,6 +31,8 @@ from ..display.figures import (
     panels,
     styles,
 )
+from .flowchart import flowchart
+from .pushes import pushes
 from .sliders import explore
 
 __all__ = [
@@ -44,16 +48,22 @@ __all__ = [
     "colour_of",
     "each_method",
     "explore",
+    "flowchart",
     "histograms",
     "intervals",
     "lines",
     "matrices",
     "panels",
     "power",
+    "pushes",
     "rejection_rates",
     "size_and_power",
+    "survivors",
     "titled",
 ]
+
+# In percent. With 500 samples, a test of size 5% passes this by three standard errors.
+FAILS_ABOVE = 8
 
 
 def lines(
@@ -181,3 +191,40 @@ def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None 
     for ax in grid[::columns]:
         ax.set_ylabel("True null rejected (%)")
     return grid
+
+
+def survivors(
+    rates: pd.DataFrame, title: str, predicted: Mapping[str, Iterable[str]] | None = None
+) -> Axes:
+    """The gauntlet's `rejection_rates()` as a table, with a cross where a test rejects over 8%.
+
+    `predicted` lists for each method the designs that you expect it to fail. They get a frame.
+    """
+    percent, counts = 100 * rates["rate"].unstack(sort=False), rates["reps"].unstack(sort=False)
+    most, counts = counts.max(axis=None), counts.to_numpy()
+    error = 100 * np.sqrt(0.05 * 0.95 / most)
+    key = f"True nulls rejected (%), simulated. A cross marks over {FAILS_ABOVE}."
+    key += f"\n{most:,} samples each, so a rate near 5 has a standard error of {error:.1f}."
+    ax = axes(title, key, "", height=2 + 0.36 * len(percent))
+    ax.imshow(percent, cmap="Oranges", vmin=5, vmax=40, aspect="auto")
+    for (i, j), rate in np.ndenumerate(percent):
+        words = f"{rate:.1f}" + (" \u2717" if rate > FAILS_ABOVE else "")
+        if counts[i, j] < most:
+            words = f"{words} (of {counts[i, j]:,})" if counts[i, j] else "no answer"
+        ax.text(j, i, words, ha="center", va="center", color="white" if rate > 28 else BLACK)
+    for method, designs in (predicted or {}).items():
+        require_choice("method", method, percent.columns)
+        for design in [designs] if isinstance(designs, str) else designs:
+            require_choice("design", design, percent.index)
+            j, i = percent.columns.get_loc(method), percent.index.get_loc(design)
+            ax.bar(j, 0.86, 0.94, i - 0.43, fill=False, edgecolor=BLUE, linewidth=2)
+    names = [
+        fill(literal(name), 14 if len(percent.columns) < 5 else 10, break_long_words=False)
+        for name in percent.columns
+    ]
+    ax.set_xticks(range(len(names)), names)
+    ax.set_yticks(range(len(percent)), map(literal, percent.index))
+    ax.set(xlim=(-0.5, len(names) - 0.5), ylim=(len(percent) - 0.5, -0.5))
+    ax.tick_params(labeltop=True, labelbottom=False, length=0)
+    ax.spines[:].set_visible(False)
+    return ax

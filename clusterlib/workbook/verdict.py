@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dis
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -22,13 +22,15 @@ class Key:
     """The right answer, and the feedback that each likely wrong answer earns.
 
     If the exercise asks for a function, it is called `on` these arguments. If it asks for the
-    result of a simulation, answers may miss by the `margin`, which is relative above 1.
+    result of a simulation, answers may miss by the `margin`, which is relative above 1. If many
+    answers are right, `tried` turns hers into the value that is judged.
     """
 
     expected: Any
     mistakes: Mapping[str, Any] = field(default_factory=dict)
     on: Sequence[Any] | None = None
     margin: float = 0
+    tried: Callable[[Any], Any] | None = None
 
 
 class Verdict(NamedTuple):
@@ -118,7 +120,7 @@ def _unrecognised(answer: Any, expected: Any) -> str:
     return "Not right yet."
 
 
-def _is_unwritten(function: Any) -> bool:
+def is_unwritten(function: Any) -> bool:
     if not inspect.isfunction(function):
         return False
     return all(step.opname in _IDLE for step in dis.get_instructions(function))
@@ -136,6 +138,11 @@ def _of_value(value: Any, key: Key) -> Verdict:
 
 
 def verdict(answer: Any, key: Key) -> Verdict:
+    if key.tried and not is_blank(answer):
+        try:
+            return _of_value(key.tried(answer), key)
+        except (TypeError, ValueError) as error:
+            return Verdict("wrong", f"That cannot be tried: {error}")
     if key.on is None or is_blank(answer):
         return _of_value(answer, key)
     if not callable(answer):
@@ -145,6 +152,6 @@ def verdict(answer: Any, key: Key) -> Verdict:
     except Exception as error:  # the reader's code may fail in any way
         raised = f"{type(error).__name__}: {error}"
         return Verdict("wrong", f"On other data, your function raised {raised}")
-    if value is None and not _is_unwritten(answer):
+    if value is None and not is_unwritten(answer):
         return Verdict("wrong", "Your function returned nothing. End it with return, not print.")
     return _of_value(value, key)

@@ -48,7 +48,7 @@ def test_lab_opens_on_the_first_notebook_and_its_links_open(reader):
     reader.wait_until_idle()
     listed = page.locator(".jp-DirListing-itemText").all_inner_texts()
     assert len(listed) > 15
-    assert set(listed) <= {"library", *(f"{name}.ipynb" for name in NOTEBOOKS)}
+    assert set(listed) <= {"library", "mini.py", *(f"{name}.ipynb" for name in NOTEBOOKS)}
     assert reader.notebook.locator(".jp-Placeholder, details[open]").count() == 0
     photograph(reader, "first_page")
 

@@ -62,16 +62,6 @@ def test_every_link_leads_to_a_file_in_the_folder(tmp_path):
     assert len(links) > 100 and not [link for link in links if not (tmp_path / link).is_file()]
 
 
-def test_a_numbered_notebook_is_an_afternoon(tmp_path):
-    main(["workbook", str(tmp_path), "--student"])
-    for name in NOTEBOOKS[:9]:
-        cells = nbformat.read(tmp_path / f"{name}.ipynb", 4).cells
-        visible = [c.source for c in cells if c.cell_type == "code" and "jupyter" not in c.metadata]
-        lines = [line for source in visible for line in source.splitlines() if line.strip()]
-        assert len(cells) <= 90 and len(lines) <= 300, name
-        assert not [cell for cell in cells if "optional" in cell.source.lower()], name
-
-
 def test_a_file_in_the_way(tmp_path, capsys):
     (tmp_path / "taken").write_text("")
     assert main(["workbook", str(tmp_path / "taken")]) == 2

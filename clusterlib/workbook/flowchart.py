@@ -1,0 +1,69 @@
+"""Notebook 9's decisions, on one page."""
+
+from __future__ import annotations
+
+from textwrap import fill
+
+from ..aliases import Axes
+from ..display.figures import BLUE, GREY, panels
+
+# Each question, what to do if the answer is yes, and the notebook that says why.
+_STEPS = [
+    (
+        "May the estimate be biased: by cluster effects, weak instruments or staggered laws?",
+        "Mend that first, for no standard error can. Then go on.",
+        "6, 7, O",
+    ),
+    (
+        "Is each unit one row, sampled and treated on its own, with the same chance as the rest?",
+        "Do not cluster. White's standard error is enough.",
+        "3",
+    ),
+    (
+        "Are scores related in two directions at once, or between neighbouring clusters?",
+        "Two ways: the largest jackknife error. A kernel if the relation fades fast.",
+        "5",
+    ),
+    (
+        "Cluster on the groups that were sampled or treated together, or on their small strata. "
+        "Is only one of them treated?",
+        "No clustered test works. Conley and Taber's may, if that cluster is like the rest.",
+        "3, 4",
+    ),
+    (
+        "Count the effective clusters. Are there 40 or more?",
+        "CV1 with t(G-1), if a simulation on your design bears it out.",
+        "4, 9",
+    ),
+    (
+        "Is the outcome skewed, and may the treated be noisier than the rest?",
+        "Go on, but read a p-value near 0.05 as undecided. After a lottery, also rerun it.",
+        "4, B",
+    ),
+]
+_LAST = "Report Hansen's jackknife, with the wild bootstrap and the delete-one range."
+
+
+def flowchart() -> Axes:
+    """The decisions that lead from a regression to a standard error, as a page to pin up."""
+    ax = panels(1, "Which standard error?", height=9.5)
+    ax.set(xlim=(0, 1), ylim=(len(_STEPS) + 0.4, -0.5))
+    ax.set_axis_off()
+
+    def box(x: float, y: float, words: str, colour: str) -> object:
+        frame = {"boxstyle": "round,pad=0.6", "facecolor": colour, "edgecolor": GREY}
+        return ax.text(x, y, words, ha="center", va="center", bbox=frame).get_bbox_patch()
+
+    def arrow(start: tuple[float, float], end: tuple[float, float], *boxes: object) -> None:
+        line = {"arrowstyle": "-|>", "color": BLUE, "patchA": boxes[0], "patchB": boxes[1]}
+        ax.annotate("", end, start, arrowprops=line, zorder=4)
+
+    asked = [box(0.22, y, fill(step[0], 36), "white") for y, step in enumerate(_STEPS)]
+    asked.append(box(0.22, len(_STEPS), fill(_LAST, 36), "#dcebf5"))
+    for y, (_, advice, where) in enumerate(_STEPS):
+        answer = box(0.8, y, f"{fill(advice, 32)}\n(See {where})", "#dcebf5")
+        arrow((0.22, y), (0.8, y), asked[y], answer)
+        arrow((0.22, y), (0.22, y + 1), asked[y], asked[y + 1])
+        ax.text(0.52, y - 0.06, "Yes", ha="center", color=BLUE)
+        ax.text(0.235, y + 0.5, "No", va="center", color=BLUE)
+    return ax
