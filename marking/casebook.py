@@ -52,7 +52,9 @@ def case_prison() -> Key:
     formula = "crime ~ arrest + conviction + prison + sentence + police | county + year"
     largest = cl.Clustered("CV3", negative="largest")
     fit = cl.ols(formula, cl.datasets.load("county_crime"), cluster=["county", "year"], cov=largest)
-    return _verdict(fit.pvalues["prison"], 0.05, "The error is too small. But by how much?")
+    return _verdict(
+        fit.pvalues["prison"], 0.05, "That error cannot be trusted. But what does a sound one say?"
+    )
 
 
 def case_executions() -> Key:

@@ -35,7 +35,7 @@ SEED = 1
 # %% [markdown]
 # ## Part 1. The experiment
 #
-# *About 20 minutes.*
+# *About 25 minutes.*
 #
 # The data are real: the violent crime rate in the 50 states and the District of Columbia in each
 # year from 1977 to 1999 (Ayres and Donohue 2003). Only the law is invented. The idea of testing a
@@ -73,12 +73,16 @@ cl.ols(MODEL, one_law).tidy().round(3)
 
 # %% [markdown]
 # That is one imaginary law, with its estimate, standard error, $t$ statistic, degrees of freedom,
-# $p$-value and 95% confidence interval. A single law tells us little, since even a sound test is
-# wrong one time in twenty. So we invent many laws and count. For each we record three $p$-values:
+# $p$-value and 95% confidence interval. It is significant, with $p = 0.044$. But a single law tells
+# us little, since even a sound test is wrong one time in twenty. So we invent many laws and count.
+# For each we record three $p$-values:
 #
 # - **iid**, the textbook one, which takes the errors to be independent and identically distributed;
 # - **HC1**, White's, which lets every error have its own variance but still wants independence;
 # - **CV1**, the cluster-robust one, which we get by adding `cluster="state"`.
+#
+# `cl.simulate.run` calls our function `REPS` times, each time with new random numbers, and
+# `rejection_rates` gives the share of $p$-values at or below 0.05.
 #
 # **Predict.** Of 1,000 fake laws, how many will the textbook test call significant: 50, 100, 250 or
 # 500? Will White's do better? Whenever you meet this word in bold, settle on an answer before you
@@ -96,6 +100,7 @@ ax = cl.plots.rejection_rates(rates, "Without clustering, half of all fake laws 
 
 # %% tags=["guard"]
 # Checks on the text.
+assert SEED != 1 or round(cl.ols(MODEL, one_law).pvalues["placebo"], 3) == 0.044
 assert cl.simulate.between(rates.iloc[:2], 0.45, 0.58)
 assert cl.simulate.between(rates.iloc[2], 0.04, 0.06)
 
@@ -104,8 +109,8 @@ assert cl.simulate.between(rates.iloc[2], 0.04, 0.06)
 # standard error does no better. Clustering by state brings the rate back to about 5%.
 #
 # The share of true nulls that a test rejects is called its **size**. The thin lines show *Monte
-# Carlo error*, the luck of our particular 1,000 laws. A rate $p$ from $R$ replications has standard
-# error $\sqrt{p(1-p)/R}$, and the lines reach 1.96 of those to either side. Our tables of rates
+# Carlo error*, the luck of our particular 1,000 laws. A rate $r$ from $R$ replications has standard
+# error $\sqrt{r(1-r)/R}$, and the lines reach 1.96 of those to either side. Our tables of rates
 # give that standard error as `mc_error`.
 #
 # ### Why the usual standard error fails
@@ -214,8 +219,8 @@ assert cl.simulate.between(wrong_way, 0.6, 0.7)
 # \qquad c = \frac{G}{G-1}\,\frac{N-1}{N-K}.
 # $$
 #
-# Here $N$ counts rows and $K$ coefficients. The factor $c$, a little above 1, partly makes up for
-# residuals being smaller than errors. Without it the estimator is called CV0. The formula is a
+# Here $N$ counts rows and $K$ coefficients. The factor $c$, here a little above 1, partly makes up
+# for residuals being smaller than errors. Without it the estimator is called CV0. The formula is a
 # **sandwich**: $A$ is the bread and the sum in the middle is the meat. In plain words: find how far
 # each state pushes the estimate, square those pushes, and add them up. Notebook 3 explains why that
 # works.
@@ -292,10 +297,11 @@ assert round(100 * (1 - absorbed / np.sqrt(cv1(A, scores, state)[k, k]))) == 2
 
 # %% [markdown]
 # All three agree, once they count $K$ alike. statsmodels counts every dummy, and `count_all` asks
-# the library to do the same. Left to itself, the library omits the state dummies, which makes this
-# standard error 2% smaller. Notebook 3 shows why that is the better count.
+# the library to do the same. Left to itself, the library fits the state dummies but does not count
+# them, which would make $c$ about 4% smaller. Notebook 3 shows why that is the better count.
 #
-# Now look at the pushes themselves. This picture will return in every notebook.
+# Now look at the pushes themselves. A push has an entry for each coefficient, and we draw the
+# placebo's. This picture will return in every notebook.
 
 # %% exhibits={"placebo_pushes": "figure"}
 by_state = pd.Series(pushes(A, scores, state)[:, k], pd.Index(np.unique(state), name="state"))
@@ -310,10 +316,25 @@ assert np.linalg.norm(by_state) > 2 * np.linalg.norm(by_row) and abs(by_state.su
 # %% [markdown]
 # Each bar is one state's push on the placebo's coefficient. The root of their sum of squares is the
 # clustered standard error, before the factor $c$. White's estimator does the same sum with one push
-# for each *row*, and gets less than half as much. A state's 23 small pushes mostly point the same
-# way. Add them first and they make a tall bar. Square them first, and you never notice.
+# for each *row*, and gets less than half as much. To see why, open up the tallest bar.
+
+# %%
+tallest = by_state.abs().idxmax()
+its_years = pd.Series(by_row, one_law["year"])[state == tallest]
+ax = cl.plots.pushes(its_years, title=f"{tallest}: the years mostly push the same way")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert (
+    np.isclose(its_years.sum(), by_state[tallest])
+    and np.mean(its_years * its_years.sum() > 0) > 0.65
+)
+
+# %% [markdown]
+# Add these 23 small pushes first, and they make a tall bar. Square them first, as White does, and
+# you never notice that they agree.
 #
-# (The bars add up to zero, because they are made from residuals. They tell us how large the true
+# (The 51 bars add up to zero, because they are made from residuals. They tell us how large the true
 # pushes tend to be, and not which way our estimate is wrong.)
 
 # %% [markdown] tags=["exercise"]
@@ -384,8 +405,9 @@ assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
 
 # %% [markdown]
 # With four states the normal approximation rejects more than three times too often. The $t$
-# distribution helps a great deal here, where the states have equally many rows and half are
-# treated. Notebook 4 shows cases in which it is not enough, and what to use then.
+# distribution mends the test with ten states, but with four it is still too high. And this design
+# is kind: the states have equally many rows, and half are treated. Notebook 4 has harder cases, and
+# what to use then.
 #
 # ### A real law
 #
@@ -414,7 +436,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 #
 # You need OLS in matrix form, the variance of a linear function of a random vector, and enough
 # Python to read NumPy. Notebooks 6 to 8 also use maximum likelihood. "The survey" always means
-# Cameron and Miller (2010), and numbered equations carry its numbers. You do not need to have it
+# Cameron and Miller (2010), and our equation numbers are the survey's. You do not need to have it
 # beside you.
 #
 # ### A route of six hours
@@ -425,14 +447,14 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 #
 # | Notebook | Its question | On the route | Minutes | In full |
 # |---|---|---|--:|--:|
-# | 1. This one | Why does the usual standard error fail? | Parts 1, 2 | 55 | 55 |
+# | 1. This one | Why does the usual standard error fail? | Parts 1, 2 | 60 | 60 |
 # | [2. Consequences](02_consequences.ipynb) | How wrong is it, and when? | | | 130 |
 # | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? | Part 2 | 60 | 180 |
 # | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or three treated ones? | Parts 1, 2, 3, 4 | 135 | 180 |
 # | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? | | | 105 |
-# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | | | 135 |
-# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to logit, instruments and GMM? | | | 155 |
-# | [8. Empirical example](08_empirical_example.ipynb) | Can you reproduce the survey's Table 1? | | | 100 |
+# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | | | 140 |
+# | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to logit, instruments and GMM? | | | 160 |
+# | [8. Empirical example](08_empirical_example.ipynb) | Can you reproduce the survey's Table 1? | | | 110 |
 # | [9. Conclusion](09_conclusion.ipynb) | Can I trust this standard error? | Parts 1, 2, 3 | 100 | 100 |
 #
 # The times include the exercises within the Parts. They are estimated from the amounts of text,
@@ -456,7 +478,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # | $K$, $k$ | the number of coefficients, with the intercept; the position of one |
 # | $y_g$, $X_g$, $u_g$ | outcomes ($N_g \times 1$), regressors ($N_g \times K$) and errors of cluster $g$ |
 # | $\Omega_g$ | the covariance matrix of $u_g$ |
-# | $\alpha_g$, $\varepsilon_{ig}$, $\rho$ | a cluster's shared shock, a row's own shock, and the correlation within a cluster |
+# | $\alpha_g$, $\varepsilon_{ig}$, $\rho$ | a cluster's own effect (fixed, or a random shock), a row's own shock, and the correlation within a cluster |
 # | $s_g$, $As_g$ | the score of cluster $g$, and its push |
 # | $A$, $B$ | the bread and the meat, so that a variance is $ABA'$ |
 # | $\hat\beta$, $\beta^*$ | a hat marks an estimate, and a star a bootstrap draw |

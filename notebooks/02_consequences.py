@@ -86,7 +86,8 @@ assert real > 2 * mixed and abs(mixed / naive.bse["sector"] - 1) < 0.2
 #
 # CL3 is stronger than it looks: a pupil's error must be unrelated to the regressors of *all* pupils
 # in her school, not just her own. If her classmates' family background lifts her score and is not
-# in the model, CL3 fails.
+# in the model, CL3 fails. Notebook 6 finds just that in these schools. Until then we take the
+# models as given, and ask only about their standard errors.
 #
 # We could assume more or less than this. If we add that the errors are normal, then $\hat\beta$ is
 # normal in any sample. If we ask only that each error be uncorrelated with its own regressors, OLS
@@ -406,7 +407,8 @@ def intraclass(v: Array, cluster: Array) -> float:
 
 # %% [markdown]
 # statsmodels has no function for this. But between over within is the $F$ statistic of a regression
-# on school dummies, which it does have.
+# on school dummies, which it does have. Divide the top and the bottom of $\hat\rho$ by "within",
+# and it becomes $(F - 1)/(F + n - 1)$.
 
 # %%
 F = smf.ols("u ~ C(school)", hsb.assign(u=u)).fit().fvalue
@@ -438,13 +440,14 @@ assert 950 < factors.effective_rows < 1000 and round(factors.factor_exact**0.5, 
 assert 1000 < 7185 * (naive.bse / naive.with_inference(cluster="school").bse)["sector"] ** 2 < 1050
 
 # %% [markdown]
-# Sector is the same for a whole school, so $\rho_x$ is 1. The table's first row is equation (4)
-# with the mean size, and the second uses the size of the average pupil's school. The third is the
-# exact factor. The last assumes no pattern at all: it is notebook 1's sandwich over the usual
+# Sector is the same for a whole school, so $\rho_x$ is 1. The second table's first row is equation
+# (4) with the mean size, and the second uses the size of the average pupil's school. The third is
+# the exact factor. The last assumes no pattern at all: it is notebook 1's sandwich over the usual
 # variance.
 #
-# All four say that the usual standard error is too small by a factor of about 2.7. For this
-# coefficient **the 7,185 pupils are worth about 1,000 independent ones**. How close was your guess?
+# All four say that the usual standard error is too small by a factor of about 2.7. Dividing 7,185
+# by the exact factor gives the 960 "effective rows". For this coefficient **the 7,185 pupils are
+# worth about 1,000 independent ones**. How close was your guess?
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Visiting a school costs 400 dollars and testing a pupil costs 10. The intraclass
@@ -495,10 +498,11 @@ cl.mark("optimal-cluster-size", answer)
 # In this model the usual standard error is right if either correlation is zero. What to do follows
 # from where the regressor of interest varies.
 #
-# - **It is constant within clusters.** Correct the standard error, or run the regression on cluster
-#   means with White's standard error, as below.
-# - **It varies mostly within clusters.** Add a dummy for each cluster. The dummies remove
-#   $\alpha_g$ and cost little information.
+# - **It is constant within clusters.** Correct the standard error. If the controls are constant
+#   too, a regression on cluster means gives the same estimate, as we see below. If they are not, it
+#   estimates something else.
+# - **It varies mostly within clusters.** Add a dummy for each cluster, which removes $\alpha_g$ and
+#   costs little information. Still correct the standard error: notebook 1 had such dummies.
 # - **Only the controls** are constant within clusters, or have a large cluster component. Dummies
 #   are again a good choice. They absorb such controls along with $\alpha_g$.
 # - **It varies mostly between clusters.** Dummies would throw away most of what you know. Leave
@@ -591,8 +595,8 @@ ax = cl.plots.lines(worth, title, "Rows in the cluster", "Independent rows that 
 assert shared[-1] < 10 < fading[-1]
 
 # %% [markdown]
-# The shared shock caps the cluster's worth at ten rows. Under AR(1) information keeps arriving,
-# only more slowly.
+# The shared shock caps the cluster's worth at ten rows. Under AR(1), every three further rows are
+# worth one independent row, without limit.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Is the coefficient on a pupil's socio-economic status, `ses`, at risk? Write the
@@ -657,16 +661,18 @@ print(f"Moulton factor: {placebo_factor:.2f}")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert round(placebo_factor, 2) == 1.05
+assert round(placebo_factor, 2) == 1.05 == round(1 + 22 / 22**2, 2)
+assert SEED != 1 or one_law.query("placebo == 1")["year"].min() == 1995
 
 # %% [markdown]
 # It sees no danger at all. The state effects have removed each state's mean from both the regressor
 # and the error, so the *average* pair of a state's rows is hardly correlated in either. What has
 # the factor missed?
 #
-# Look at the pairs one by one. Take a law that begins in 1988. For each pair of years, we draw the
-# product of the regressor's two values, and the average product of a state's two errors. Then we
-# multiply the two pictures, entry by entry.
+# Look at the pairs one by one. That law began in 1995. The pattern is easier to see, and the harm
+# greater, for one that begins midway, in 1988. For each pair of years, we draw the product of the
+# regressor's two values, and the average product of a state's two errors. Then we multiply the two
+# pictures, entry by entry.
 
 # %% exhibits={"products_figure": "figure", "products_factor": "both.sum() / np.trace(both)"}
 errors = cl.ols("crime ~ C(year) | state", states).resid.to_numpy().reshape(51, 23)
@@ -676,6 +682,8 @@ in_u = errors.T @ errors / 51 / errors.var()
 both = in_x * in_u
 title = "Where the regressor's pairs are negative, so are the error's"
 row = cl.plots.matrices({"Regressor": in_x, "Error": in_u, "Product": both}, title)
+for ax in row:
+    ax.set(xlabel="Year", ylabel="", xticks=[0, 11, 22], xticklabels=[1977, 1988, 1999])
 print(f"The sum of all products over that of the diagonal: {both.sum() / np.trace(both):.1f}")
 
 # %% tags=["guard"]
@@ -686,14 +694,16 @@ assert 8 < both.sum() / np.trace(both) < 12 and abs(in_x.sum()) + abs(in_u.sum()
 # %% [markdown]
 # Two years on the same side of 1988 agree in the regressor, and tend to agree in the error. Two
 # years on opposite sides disagree in both. In each of the first two panels, blue and red cancel
-# exactly, and that is all that the Moulton factor looks at. But minus times minus is plus, and the
-# third panel is nearly all blue. **An average of products is not a product of averages.** The
-# diagonal is what White's estimator counts, and the whole panel holds about ten times as much.
+# exactly. So the entries off the diagonal average $-1/22$, and that is all that the Moulton factor
+# looks at: $1 + 22/22^2 = 1.05$. But minus times minus is plus, and the third panel is nearly all
+# blue. **An average of products is not a product of averages.** The diagonal is what White's
+# estimator counts, and the whole panel holds about ten times as much.
 #
 # ### The one idea
 #
-# The coefficient's error is $x'u/x'x$. The regressor and the error enter its numerator only through
-# their products $s_{ig} = x_{ig}u_{ig}$, the rows' scores. The scores have mean zero, and those of
+# The coefficient's error is $x'u/x'x$, where $x$ is still the regressor after partialling out the
+# others, the intercept included. The regressor and the error enter its numerator only through their
+# products $s_{ig} = x_{ig}u_{ig}$, the rows' scores. The scores have mean zero, and those of
 # different clusters are independent, so
 #
 # $$
@@ -712,11 +722,11 @@ assert 8 < both.sum() / np.trace(both) < 12 and abs(in_x.sum()) + abs(in_u.sum()
 # This is the one idea of the workbook: **standard errors that ignore clusters fail when the scores
 # are correlated.** In plain words, the trouble is rows that push the estimate the same way.
 #
-# The Moulton factor is the special case $\rho_s = \rho_x\rho_u$, and that takes two assumptions.
-# First, $x$ and $u$ must be independent, so that for each pair
+# The Moulton factor is the special case $\rho_s = \rho_x\rho_u$, and two assumptions are enough to
+# give it. First, $x$ and $u$ are independent, so that for each pair
 # $\operatorname{E}[s_is_j] = \operatorname{E}[x_ix_j]\operatorname{E}[u_iu_j]$. Second, one of
-# those two factors must be the same for all pairs, as it is under equicorrelation, so that it can
-# be taken out of the average. The placebo laws broke the second assumption. Now we break the first.
+# those two factors is the same for all pairs, as it is under equicorrelation, so that it can be
+# taken out of the average. The placebo laws broke the second assumption. Now we break the first.
 #
 # ### Effects that differ
 #
@@ -752,9 +762,11 @@ assert (
 )
 
 # %% [markdown]
-# Only the score. It contains $\beta_gx_{ig}^2$, which has one sign throughout a cluster. The
-# Moulton factor is 1 again, and the scores give $1 + 0.07 \times 99$, or about 8. We test the mean
-# effect in samples of 50 clusters.
+# Only the score. It contains $\beta_gx_{ig}^2$, which has one sign throughout a cluster. (*Given*
+# $x$, the errors are correlated too, as in a factor model whose loading is $x$: positively where
+# two $x$ share a sign, and negatively elsewhere. That averages to zero, but equation (3) counts
+# it.) The Moulton factor is 1 again, and the scores give $1 + 0.07 \times 99$, or about 8. We test
+# the mean effect in samples of 50 clusters.
 
 
 # %% exhibits={"slopes_figure": "cl.plots.rejection_rates(differing, '')"}
@@ -809,15 +821,17 @@ cl.mark("effects-that-differ", answer)
 # %% [markdown]
 # ## What to remember
 #
-# - Standard errors that ignore clusters fail when the **scores** $x_{ig}u_{ig}$ are correlated. If
-#   CL3 holds, the estimate stays unbiased.
+# - Standard errors that ignore clusters fail when the **scores** $x_{ig}u_{ig}$ are correlated,
+#   where $x$ is the regressor after partialling out the others. If CL3 holds, the estimate stays
+#   unbiased.
 # - A shock that hits all rows equally does that through the regressor's own correlation. With equal
 #   clusters the usual variance is then too small by $1 + \rho_x\rho_u(n - 1)$, and regressors that
 #   are constant within clusters suffer most.
 # - A Moulton factor near 1 is no proof of safety. It misses errors that drift along with the
 #   regressor, and effects that differ between clusters.
 # - Small correlations matter when clusters are large. For a mean, or a regressor that is constant
-#   within clusters, a shared shock lets more rows add little, while more clusters add much.
+#   within clusters, more rows add little once a cluster has well over $1/\rho$ of them. More
+#   clusters still add much.
 #
 # **In the library.** The Moulton factor and the design effect are in
 # [`cl.diagnostics.moulton`](../clusterlib/diagnostics/moulton.py), and the sandwich of scores is
@@ -862,7 +876,8 @@ cl.mark("effects-that-differ", answer)
 # </details>
 #
 # **Reading.** Cameron and Miller (2010), section 2. The names CL1 to CL5 and the four cases come
-# from the handout *Clustering in the Linear Model*, and the example of 81 rows from the lecture
+# from the handout *Clustering in the Linear Model*, and the picture of the blocks follows the
+# lecture
 # *Cluster Robust Standard Errors* (course S-043/Stat-151). Our copies name no author, and you do
 # not need them. As cited in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983)
 # derive the factor, and Moulton (1986, 1990) showed how much it matters.
@@ -879,7 +894,7 @@ cl.mark("effects-that-differ", answer)
 # **Exercise 5.** Add the pupil's socio-economic status, `ses`, to the regression on `sector`: once
 # as
 # it is, and once as the deviation from its school's mean. Find its exact Moulton factor each time.
-# How can a factor be less than 1?
+# Explain the second number.
 #
 # <details><summary>Hint</summary>
 #

@@ -101,7 +101,8 @@ y, school = hsb["mathach"].to_numpy(), hsb["school"].to_numpy()
 # we add up their squares. How the rows of a cluster came to produce its push does not matter.
 #
 # The meat is $X'\hat\Omega X$ for a very odd $\hat\Omega$: the products of residuals, with those
-# from different clusters set to zero. The picture shows how little that resembles the truth.
+# from different clusters set to zero. The picture shows how little that resembles the truth, even
+# if we could use the true errors.
 
 # %% exhibits={"blocks_figure": "figure"}
 Omega = linalg.block_diag(*[0.5 + 0.5 * np.eye(6)] * 4)
@@ -133,7 +134,8 @@ row = cl.plots.matrices(
 # \hat V_{\text{CV1}} = c\,A\hat BA, \qquad c = \frac{G}{G-1}\cdot\frac{N-1}{N-K} . \tag{8}
 # $$
 #
-# The second factor has no theory behind it beyond agreeing with White's estimator, as we see below.
+# The second factor copies the usual allowance for $K$ fitted coefficients. It is a convention,
+# which makes CV1 agree with White's estimator, as we see below.
 # Stata omits it in nonlinear models. Tests use the $t$ distribution with $G - 1$ degrees of
 # freedom.
 #
@@ -171,7 +173,7 @@ ax = cl.plots.pushes(mean_gain, "Intercept", title="The three pushes are 5/6, 4/
 #
 # The outcome is a mathematics score, `ses` is the pupil's socio-economic status, and `sector` is 1
 # at a Catholic school. We imported `ols` and `cv1` from the small library. They are the very
-# functions of notebook 1.
+# functions of notebook 1. The published numbers are those of the lecture in the reading list.
 
 # %%
 model = smf.ols("mathach ~ ses + sector", hsb)
@@ -272,8 +274,8 @@ four = cl.ols(CURVED.replace("sector", "I(ses**4)"), powers.iloc[:140], cluster=
 assert four.n_clusters["school"] == 4 and np.linalg.matrix_rank(four.cov_params(), rtol=1e-10) == 3
 
 # %% [markdown]
-# With $p = 0.14$, a straight line will do. Note `use_t=True`: without it, statsmodels' $t$ tests
-# use the normal distribution.
+# With $p = 0.14$, we have no clear evidence against a straight line. Note `use_t=True`: without it,
+# statsmodels' $t$ tests use the normal distribution.
 #
 # There is a limit to this. The meat is a sum of $G$ matrices of rank one, and the scores add up to
 # zero, so its rank is at most $G - 1$. If $q$ is larger than that, $\hat V$ has no inverse, and the
@@ -349,9 +351,10 @@ cl.mark("two-schools-merge", answer)
 #
 # *About 60 minutes.*
 #
-# The sandwich needs one thing: **scores from different clusters must be uncorrelated.** Every rule
-# in this Part is that one, applied to a kind of study. Remember that a score is an error *times a
-# regressor*. So you cannot choose clusters by thinking about the errors alone.
+# The first thing that the sandwich needs is that **scores from different clusters be
+# uncorrelated.** Most rules in this Part are that one, applied to a kind of study. Remember that a
+# score is an error *times a regressor*. So you cannot choose clusters by thinking about the errors
+# alone.
 #
 # ### Nested levels
 #
@@ -365,8 +368,9 @@ cl.mark("two-schools-merge", answer)
 # The coarse meat is the fine meat plus the cross products of different households in one state. If
 # those have a non-zero mean, fine clustering gets the variance wrong, usually too small, however
 # large the sample is. If their mean is zero, coarse clustering adds noise, and it rejects too often
-# if few clusters are left to carry the coefficient. So the usual advice is to cluster at the
-# coarsest level at which the scores may be correlated, as long as enough clusters remain.
+# if few clusters are left to carry the coefficient.
+# So go up through the levels, and stop at the first whose groups you can believe to be uncorrelated
+# with each other. If in doubt go one further, as long as enough clusters remain.
 #
 # ### State or state-year?
 #
@@ -376,7 +380,8 @@ cl.mark("two-schools-merge", answer)
 #
 # We simulate 40 states over 12 years, with ten people in each cell. A person's outcome is her
 # cell's shock plus her own, both standard normal. The cell's shock has a correlation of 0.8 with
-# that of the same state a year earlier. Half of the states get a placebo law in one year.
+# that of the same state a year earlier, which the simulator calls `rho`. Half of the states get a
+# placebo law in one year.
 
 
 # %% exhibits={"level_figure": "cl.plots.rejection_rates(levels, '')", "level_rates": "100 * levels.rate"}
@@ -413,15 +418,16 @@ assert cl.simulate.between(levels.iloc[2], 0.04, 0.06)
 # $$
 #
 # So however alike two pupils' errors are, their scores are uncorrelated if their *treatments* are.
-# To see that, we keep the real test scores of 7,185 pupils, and hand out a fake treatment in four
-# ways.
+# To see that, we take the real mathematics scores of 7,185 pupils in 160 schools, and hand out a
+# fake treatment in four ways.
 #
 # 1. **Pupils.** Each pupil tosses her own fair coin.
 # 2. **Pupils, uneven.** Each pupil tosses her own coin, but its chance is 0.25 in some schools and
 #    0.75 in others.
 # 3. **Schools.** Each school tosses one coin for all of its pupils.
-# 4. **Pairs.** Schools are paired by their mean `ses`, and one coin decides which of the two is
-#    treated. As is usual in such trials, the regression has a dummy for each pair.
+# 4. **Pairs.** Schools are paired by their pupils' mean socio-economic status, `ses`, and one coin
+#    decides which of the two is treated. As is usual in such trials, the regression has a dummy for
+#    each pair.
 #
 # **Predict.** For each lottery, what is the finest level that works: no clusters, the school, or
 # the pair?
@@ -460,12 +466,28 @@ assert cl.simulate.between(trials.loc[LOTTERIES[:3]].drop("No clusters", level=1
 assert cl.simulate.between(trials.loc["Pairs", "By school"], 0.145, 0.18)
 assert cl.simulate.between(trials.loc["Pairs", "By pair"], 0.045, 0.065)
 
+
+def without_the_cause(rng):
+    data = pd.DataFrame({"y": y, "school": g, "pair": g // 2, "own": rng.integers(2, size=160)[g]})
+    data["paired"] = 1 * (g % 2 == rng.integers(2, size=80)[g // 2])
+    data["uneven"] = 1 * (rng.random(len(y)) < rng.choice([0.25, 0.75], 160)[g])
+    return {
+        "Dummies alone": cl.ols("y ~ own | pair", data, cluster="school").pvalues["own"],
+        "Pairing alone": cl.ols("y ~ paired", data, cluster="school").pvalues["paired"],
+        "Uneven, with dummies": cl.ols("y ~ uneven | school", data, cov="HC1").pvalues["uneven"],
+    }
+
+
+causes = cl.simulate.run(without_the_cause, REPS, seed=SEED + 6).rejection_rates()
+assert cl.simulate.between(causes.iloc[0], 0.14, 0.19) and causes["rate"].iloc[1] < 0.02
+assert cl.simulate.between(causes.iloc[2], 0.045, 0.06)
+
 # %% [markdown]
 # Read the table row by row. With fair coins for **pupils**, White's standard error is enough,
 # although the errors are correlated. With **uneven** coins it is not. If one pupil is treated, hers
-# is probably a school with a high chance, so her schoolmate is probably treated too. Separate coins
-# do not suffice: they must have the same chance. When **schools** are randomised, White's test
-# finds an effect half of the time.
+# is probably a school with a high chance, so her schoolmate is probably treated too. So separate
+# coins do not suffice. If their chance differs between schools, cluster by school, or give each
+# school a dummy. When **schools** are randomised, White's test finds an effect half of the time.
 #
 # The last row surprises most people. Treatment goes to 160 schools, and yet clustering by school
 # rejects three times too often. Take one **pair** of equally large schools, and follow the
@@ -480,13 +502,20 @@ assert cl.simulate.between(trials.loc["Pairs", "By pair"], 0.045, 0.065)
 # - By school the meat gets $5^2 + 5^2 = 50$. By pair it gets $10^2 = 100$.
 #
 # Clustering by school finds half of the variance, however many pairs there are. The same happens,
-# less strongly, in small strata: with three schools in each it finds about two thirds. The rule
-# that covers all four rows is to **cluster on groups whose treatments were decided independently of
-# each other.**
+# less strongly, in small strata: with three schools in each it finds about two thirds.
+#
+# Notice that it was the *dummy* that made the scores equal. It would do so even if each school had
+# tossed its own coin. Without it, clustering by school in a paired trial is instead too cautious.
+# So there are two rules.
+#
+# 1. **Cluster on groups whose treatments were decided independently of each other.**
+# 2. **If a dummy covers only a few of your clusters, cluster at least at that dummy's level.** It
+#    ties their residuals together.
 #
 # That argument assumed one effect for all. If the effect differs between schools, the scores are
-# correlated even under fair coins for pupils, as in Part 4 of notebook 2. Whether that calls for
-# clustering depends on what you want to learn, which is our next question.
+# correlated even under fair coins for pupils: in a school where the treatment works well, every
+# pupil pushes the estimate up. Whether that calls for clustering depends on what you want to learn,
+# which is our next question.
 #
 # ### We have all 51 states. What is random?
 #
@@ -532,10 +561,15 @@ census.round(3)
 assert cl.simulate.between(census, 0.005, 0.025)
 
 # %% [markdown]
-# The test now rejects well under 5% of the time. With many clusters that is the general result: for
-# the clusters that you have, the sandwich errs only on the side of caution. For a claim about
-# clusters beyond your sample, differing effects *are* luck, and it is right to count them.
-# [Appendix B](B_design_and_randomization.ipynb) derives this.
+# The test now rejects well under 5% of the time. That is the general result if many clusters of
+# similar weight are treated, and many are not. For the clusters that you have, the sandwich then
+# errs only on the side of caution. (With three or five treated it would reject too often, as
+# notebook 4 explains.)
+#
+# For a claim about clusters beyond your sample, differing effects *are* luck, and it is right to
+# count them. That gives a third rule: **if you sampled clusters, and want a mean or an average
+# effect that differs between them, keep each sampled cluster whole.** [Appendix
+# B](B_design_and_randomization.ipynb) derives this.
 #
 # ### Five studies to judge
 #
@@ -706,7 +740,8 @@ cl.mark("tuition-in-sampled-schools", answer)
 # the same residuals. In both, $\hat\beta - \beta = (\ddot X'\ddot X)^{-1}\sum_g \ddot X_g'u_g$,
 # where the dots mark demeaning, and so CV0 is the same as well. A regressor that is constant within
 # clusters is wiped out. With few rows in a cluster, its $\alpha_g$ is never estimated well, but
-# $\beta$ is.
+# $\beta$ is. That needs each error to be unrelated to the regressors in *all* of its cluster's
+# rows, which rules out last year's outcome as a regressor.
 #
 # ### A trap in the small-sample factor
 #
@@ -824,19 +859,23 @@ assert cl.simulate.between(left.loc["In both", "HC1"], 0.22, 0.26)
 # \hat\sigma_t^2 = \frac{T\hat u_t^2 - \hat\sigma^2}{T-2} .
 # $$
 #
-# (For $T = 2$ no remedy is needed, since both rows have the same $\ddot x_t\ddot x_t'$.)
-# statsmodels lacks this estimator, so we check its promise instead. We simulate 100 units of four
-# rows, with standard normal $x$ and $\sigma_t^2 = 1/(0.1 + x_t^2)$, and divide each estimate by the
-# true variance.
+# White's plain estimator is HC0. Counting the dummies in $K$, as HC1 does, multiplies it by about
+# $T/(T-1)$. That is enough if the variances are equal, or if $T = 2$, and otherwise it is not.
+# statsmodels lacks Stock and Watson's estimator, so we check its promise instead. We simulate 100
+# units of four rows, with standard normal $x$ and $\sigma_t^2 = 0.1 + x_t^2$, and divide each
+# estimate by the true variance.
 
 
 # %% exhibits={"over_the_truth": "ratio"}
 def over_the_truth(rng):
     x, g = rng.normal(size=400), np.repeat(np.arange(100), 4)
-    variance, x_dd = 1 / (0.1 + x**2), demean(x, g)
+    variance, x_dd = 0.1 + x**2, demean(x, g)
     fit = cl.ols("y ~ x | g", {"x": x, "y": rng.normal(0, variance**0.5), "g": g}, cluster="g")
     truth = x_dd**2 @ variance / (x_dd @ x_dd) ** 2
-    return {c: fit.with_inference(c).bse["x"] ** 2 / truth for c in ("HC1", "stock-watson", "CV1")}
+    return {
+        c: fit.with_inference(c).bse["x"] ** 2 / truth
+        for c in ("HC0", "HC1", "stock-watson", "CV1")
+    }
 
 
 ratio = cl.simulate.run(over_the_truth, REPS // 2, seed=SEED + 5).means()
@@ -844,13 +883,14 @@ ratio.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(ratio.loc["HC1"], 1.2, 1.7)
-assert cl.simulate.between(ratio.drop("HC1"), 0.97, 1.03)
+assert cl.simulate.between(ratio.loc["HC0"], 0.6, 0.67)
+assert cl.simulate.between(ratio.loc["HC1"], 0.8, 0.9)
+assert cl.simulate.between(ratio.iloc[2:], 0.96, 1.03)
 
 # %% [markdown]
-# In this design White's estimator is far too large. Stock and Watson's is right on average, and so
-# is CV1, which did not count the dummies. CV1 would also survive serial correlation, and that makes
-# it the usual choice.
+# In this design both forms of White's estimator are too small. Stock and Watson's is about right on
+# average, and so is CV1, which did not count the dummies. CV1 would also survive serial
+# correlation, and that makes it the usual choice.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 7.** Write the fixed-effects estimator for one regressor, and return its CV1 standard
@@ -969,12 +1009,14 @@ print(
 # %% tags=["guard"]
 # Checks on the text.
 simple = share * (1 - share) / len(psu)
+assert (psu.max() + 1, people["stratum"].nunique()) == (31, 15)
 assert simple < survey.bse.item() ** 2 < weighted.bse.item() ** 2
 assert round((survey.bse.item() ** 2 / simple).item(), 1) == 2.3
 
 # %% [markdown]
-# The true variance is 2.3 times that of a simple random sample of the same size. That ratio is the
-# survey's *design effect*. Weights and clusters cost precision, and strata win some of it back.
+# Square the ratio of the two standard errors. The variance is about 2.3 times that of a simple
+# random sample of the same size, though 31 PSUs in 15 strata measure it only roughly. That ratio is
+# the survey's *design effect*. Weights and clusters cost precision, and strata win some of it back.
 # Ignoring strata, as economists often do, thus tends to err on the safe side.
 #
 # ### The block bootstrap
@@ -984,7 +1026,9 @@ assert round((survey.bse.item() ** 2 / simple).item(), 1) == 2.3
 # It is also called the *pairs* bootstrap, because it draws $y_g$ and $X_g$ together, and that is
 # the library's name for it.
 #
-# It is the sandwich in disguise. With sums over the $G$ clusters that were drawn, repeats included,
+# With many clusters it is the sandwich in disguise. Put $y_g = X_g\hat\beta + \hat u_g$ into OLS on
+# the $G$ clusters that were drawn, repeats included. If no cluster dominates, their $\sum X_g'X_g$
+# is close to $X'X$, and so
 #
 # $$
 # \beta^* - \hat\beta = \Big(\sum_{\text{drawn}} X_g'X_g\Big)^{-1}\sum_{\text{drawn}}\hat s_g \approx \sum_{\text{drawn}} A\hat s_g .
@@ -1096,11 +1140,12 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 #   $\sum_g\hat s_g\hat s_g'$ estimates $B$ when there are many clusters of similar weight.
 # - White's estimator is the case of one-row clusters. $G$ clusters can test at most $G - 1$
 #   restrictions, and reliably only far fewer.
-# - Choose clusters whose scores are uncorrelated. They must hold together the rows whose treatments
-#   were decided together, which may mean pairs, and the rows that were sampled together. Correlated
-#   errors alone are no reason to cluster.
-# - Use fixed effects against bias, and cluster as well. Do not count the clusters' own dummies in
-#   $K$.
+# - Choose clusters whose scores are uncorrelated. Keep together the rows whose treatments were
+#   decided together, and the few clusters that share a dummy, such as a pair. Keep sampled clusters
+#   whole if what you estimate differs between them. Correlated errors alone are no reason to
+#   cluster.
+# - Fixed effects remove the bias from a cluster's own level, if no regressor responds to earlier
+#   errors. Cluster as well. Do not count the clusters' own dummies in $K$.
 #
 # **In the library.** The sandwich is
 # [`cl.covariance.sandwich`](../clusterlib/covariance/sandwich.py), and its factor

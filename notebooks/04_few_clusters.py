@@ -157,13 +157,14 @@ cl.check(
 #
 # Look again at the table's last column. Each shift is the push with its sign reversed, divided by
 # $\frac56$, $\frac46$ or $\frac36$. That is one less the school's share of the rows. The share is
-# called the cluster's **leverage**, $h_g$. It is the part of its own error that the cluster passes
-# into the fit.
+# called the cluster's **leverage**, $h_g$. For a mean, it is the part of its own error that the
+# cluster passes into the fit.
 #
 # In a regression, leverage depends on the regressors as well as on size. The fitted values are
 # $Hy$, where $H = XAX'$ is the *hat matrix*. Its block $H_{gg} = X_gAX_g'$ says how a cluster's
 # outcomes move its own fitted values, and $h_g$ is the trace of that block. For a mean, every entry
-# of $H$ is $1/N$, and $h_g = N_g/N$ again.
+# of $H$ is $1/N$, and $h_g = N_g/N$ again. In a regression the leverages add up to $K$, so compare
+# each with $K/G$.
 #
 # Now we can derive the pattern in general. Without cluster $g$ the normal equations are
 #
@@ -188,7 +189,12 @@ cl.check(
 # $$
 #
 # Compare the push, $AX_g'\hat u_g$. **The jackknife is a sandwich whose residuals have been
-# stretched** by $(I - H_{gg})^{-1}$, the matrix version of $1/(1 - h_g)$.
+# stretched** by $(I - H_{gg})^{-1}$, which for a mean acts as $1/(1 - h_g)$.
+#
+# These inverses exist only if the model can be fitted without the cluster, and a dummy for each
+# cluster rules that out. Before you give such a model to the small library, subtract each cluster's
+# means from $y$ and $X$, with `mini.demean`, and leave out the dummies and the intercept. The large
+# library sees to that itself.
 #
 # ### CV2: stretch just enough
 #
@@ -363,6 +369,8 @@ cl.mark("jackknife-by-pencil", answer)
 # independent, its variance is proportional to its size: 1, 2 and 3. So $G^* = 36/14 = 2.6$. If a
 # school's pupils share one error, it is proportional to the *square* of the size: 1, 4 and 9. Then
 # $G^* = 196/98 = 2$. We do not know the correlation, so we compute both ends and go by the smaller.
+# (With a dummy for each cluster, a shared error drops out, and the second end is $0/0$. Then use
+# only the first.)
 #
 # **Any regression.** Coefficient $k$ is a weighted sum of the outcomes, $\omega'y$, where $\omega'$
 # is row $k$ of $AX'$. Cluster $g$'s push is $\omega_g'u_g$. For errors of variance 1 that are
@@ -449,8 +457,22 @@ cl.check(
 # $$
 #
 # If $C$ were diagonal, this would be the formula for $G^*$. It depends only on the regressors, and
-# every coefficient gets its own number. For a difference between the means of $G_1$ treated and
-# $G_0$ other clusters of one size, it works out to
+# every coefficient gets its own number.
+#
+# **Six rows again.** Before stretching, two schools' residual totals have the covariance
+# $-N_gN_{g'}/6$, since both were measured from the same mean. One total has the variance
+# $N_g(1 - h_g)$. Stretching divides each total by $\sqrt{1 - h_g}$, and a push is a sixth of that.
+# So
+#
+# $$
+# 36\,C = \begin{pmatrix} 1 & -0.45 & -0.77 \\ -0.45 & 2 & -1.73 \\ -0.77 & -1.73 & 3 \end{pmatrix} .
+# $$
+#
+# The diagonal is the 1, 2 and 3 that gave $G^* = 36/14$. The squares of the six ties add 7.6 to the
+# denominator, and $\nu = 36/21.6 = 1.7$.
+#
+# For a difference between the means of $G_1$ treated and $G_0$ other clusters of one size, it works
+# out to
 #
 # $$
 # \nu = \frac{(1/G_1 + 1/G_0)^2}{\dfrac{1}{G_1^2(G_1 - 1)} + \dfrac{1}{G_0^2(G_0 - 1)}} .
@@ -523,6 +545,10 @@ cl.check(
 # %% tags=["guard"]
 # Checks on the text.
 assert round(bell.dof["sector"]) == round(nu) == 6
+N_g = np.array([1, 2, 3])
+ties = (np.diag(N_g) - np.outer(N_g, N_g) / 6) / np.sqrt(np.outer(1 - N_g / 6, 1 - N_g / 6))
+assert list(ties[np.triu_indices(3)].round(2)) == [1, -0.45, -0.77, 2, -1.73, 3]
+assert np.isclose(satterthwaite(ones, of_six, 0, 1 / 2)[0], 36 / 21.6)
 for G_1, stated in [(5, 8), (2, 1.5)]:
     two_groups = sm.add_constant(1.0 * (np.arange(10) < G_1))
     found = satterthwaite(two_groups, np.arange(10), 1, 1 / 2)[0]
@@ -580,9 +606,10 @@ cl.mark("one-large-region", answer)
 # Why the $t$ statistic, and not the estimate? The bootstrap's world is a little wrong, so we want a
 # statistic that depends as little as possible on the world. The distribution of $\hat\beta$ depends
 # on all the $\Omega_g$. That of $t$ tends to the standard normal whatever they are. The bootstrap
-# then has only the small remainder to estimate, and for a symmetric two-sided test the error in the
-# size shrinks like $G^{-3/2}$ or faster, in place of $G^{-1}$. We only quote that, and it is called
-# *asymptotic refinement*.
+# then has only the small remainder to estimate. If its world copies the skew of the scores, the
+# error in its size shrinks faster with $G$ than that of the $t$ test. We only quote that, and it is
+# called *asymptotic refinement*. The coin flips below erase any skew, so they can earn it only if
+# the scores are symmetric.
 #
 # ### Flip each cluster
 #
@@ -685,9 +712,10 @@ ax = wild.plot(title="One wild draw in ten is as extreme as the observed t")
 assert round(wild.pvalue, 1) == 0.1
 
 # %% [markdown]
-# statsmodels has no cluster bootstrap. Here is what this one does to our picture. Under the null,
-# the pushes add up to the estimate itself. A draw turns some of them over, and its estimate is
-# their new sum.
+# statsmodels has no cluster bootstrap. Here is what this one does to our picture. Pushes that are
+# made from the *restricted* residuals do not add up to zero. Those residuals still hold all that
+# `sector` explains, so their pushes add up to the estimate itself. A draw turns some of them over,
+# and its estimate is their new sum.
 
 # %% exhibits={"flipped_pushes": "figure"}
 restricted = sm.OLS(y, X[:, :k]).fit().resid
@@ -859,9 +887,11 @@ assert cl.simulate.between(of["CV2, Bell-McCaffrey", "One giant"], 0.085, 0.13)
 assert cl.simulate.between(of["Wild bootstrap"].loc[["One giant", "Noisier treated"]], 0.085, 0.13)
 assert cl.simulate.between(of["CV3, t(G-1)", "Noisier treated"], 0.1, 0.15)
 assert cl.simulate.between(of["Pairs bootstrap", "One giant"], 0.17, 0.26)
+assert cl.simulate.between(of["Pairs bootstrap", "Very few"], 0, 0.02)
+assert cl.simulate.between(of["CV3, t(G-1)", "Few treated"], 0.075, 0.1)
 
 # %% [markdown]
-# A rate within a point or two of 8% could fall on either side of it with another seed. Four things
+# A rate within a point or two of 8% could fall on either side of it with another seed. Five things
 # are clear.
 #
 # - **A small $G$ is not the main danger.** Six equal clusters hurt CV1 less than four treated among
@@ -871,8 +901,10 @@ assert cl.simulate.between(of["Pairs bootstrap", "One giant"], 0.17, 0.26)
 #   correlation and with effects that differ.
 # - **Bell and McCaffrey's rule and the wild bootstrap need clusters of like weight.** Both reject
 #   about twice too often with the giant. The bootstrap also fails when the few treated are noisier.
-# - **The jackknife needs its degrees of freedom.** With $t(G-1)$ it fails where few are treated and
-#   they are noisier.
+# - **The jackknife needs its degrees of freedom.** With $t(G-1)$ it is too high where few are
+#   treated, and more so if they are noisier.
+# - **The pairs bootstrap is erratic.** It hardly ever rejects with very few clusters, and is nearly
+#   as bad as CV1 with the giant.
 #
 # A test that never rejected would survive too. So we must also look at **power**, the chance of
 # finding an effect that is there. We give the treatment a mean effect of 0.8.
@@ -908,8 +940,8 @@ for design in ("One giant", "Few treated"):
 #
 # <details><summary>Hint</summary>
 #
-# Hansen's degrees of freedom assume normal errors of one variance. Each departure alone was in the
-# gauntlet.
+# Hansen's degrees of freedom assume normal errors of one variance. The gauntlet tried each
+# departure only in a mild dose.
 #
 # </details>
 
@@ -922,10 +954,10 @@ if answer is not ...:
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# Combine skew with unequal noise, and let the shared shock dominate. The treated clusters then
-# decide the estimate. In a typical sample none of them draws one of the rare large shocks, so their
-# mean is too low *and* their spread looks small. No resampling can reveal a shock that is not in
-# the sample.
+# Make the shared shocks skewed and dominant, and let one arm decide the estimate, because it is far
+# noisier or far smaller. Say that it is the treated. In a typical sample none of them draws one of
+# the rare large shocks, so their mean is too low *and* their spread looks small. No resampling can
+# reveal a shock that is not in the sample.
 #
 # ```python
 # answer = {"skew": 1.5, "noise": 4, "rho": 0.8}
@@ -936,9 +968,11 @@ if answer is not ...:
 # %% [markdown]
 # <details><summary>Open this when you have tried: what breaks them all</summary>
 #
-# With `{"skew": 1.5, "noise": 4, "rho": 0.8}`, CV1, Hansen's jackknife and the wild bootstrap all
-# reject over 20% of true nulls. That is with 20 equal clusters, ten of them treated. Take away
-# either the skew or the noise, and all three are back near 5%.
+# **Skewed shocks break them all, if one arm is far noisier or far smaller than the other.** With
+# `{"skew": 1.5, "noise": 4, "rho": 0.8}`, CV1, Hansen's jackknife and the wild bootstrap all reject
+# about a fifth of true nulls. That is with 20 equal clusters, ten of them treated. Take away either
+# the skew or the noise, and none rejects much more than 7%. Two like arms cancel each other's skew.
+# But keep the skew and treat ten of 200 equally noisy clusters, and they all fail as badly again.
 #
 # </details>
 #
@@ -949,15 +983,15 @@ if answer is not ...:
 #    `cov="CV3", dof="hansen"`.
 # 3. **Run the wild bootstrap beside it.** It often has more power, and it fails in other places. If
 #    the two disagree, say so.
-# 4. **If the outcome is skewed and the treated may be noisier,** both can reject far too often.
-#    Read a $p$ near 0.05 as undecided.
+# 4. **Remember what you have just broken.** If your own study could be of that kind, read a $p$
+#    near 0.05 as undecided.
 #
 # Experts do not all agree. Many would put the wild bootstrap first, in a form that borrows the
 # jackknife's stretching ([appendix E](E_wild_bootstraps.ipynb)). In medicine and education CV2 is
 # the usual choice. [Appendix G](G_methods_compared.ipynb) compares fifteen methods.
 
 
-# %% tags=["guard"] exhibits={"broken": "100 * broken.rate.unstack(sort=False)"}
+# %% tags=["guard"] exhibits={"broken": "100 * pd.concat([broken, lopsided]).rate.unstack(sort=False)"}
 # Checks on the text.
 def three_tests(data, rng):
     found = cl.ols("y ~ x + control", data, cluster="g")
@@ -971,8 +1005,13 @@ def three_tests(data, rng):
 worst = {"skew": 1.5, "noise": 4, "rho": 0.8}
 designs = {"Both": worst, "Noise alone": worst | {"skew": 0}, "Skew alone": worst | {"noise": 1}}
 broken = cl.simulate.gauntlet(three_tests, REPS, SEED + 2, designs=designs).rejection_rates()
-assert cl.simulate.between(broken.loc["Both"], 0.2, 0.27)
-assert cl.simulate.between(broken.drop("Both"), 0.025, 0.07)
+assert cl.simulate.between(broken.loc["Both"], 0.18, 0.23)
+assert cl.simulate.between(broken.drop("Both"), 0.015, 0.075)
+designs = {
+    "Skew, ten treated of 200": worst | {"noise": 1, "clusters": 200, "treated": 10, "size": 5}
+}
+lopsided = cl.simulate.gauntlet(three_tests, REPS // 2, SEED + 4, designs=designs).rejection_rates()
+assert cl.simulate.between(lopsided, 0.17, 0.25)
 
 # %% [markdown]
 # ## Part 5. One number for each cluster
@@ -1084,7 +1123,8 @@ cl.check(
 #
 # All three now face the designs of the gauntlet in which whole clusters are treated, without the
 # control. Donald and Lang's is then the pooled two-sample $t$ test on the clusters' means. We add
-# one design with no shocks, in which minimum distance ought to work.
+# one design with no shocks, in which minimum distance ought to work, and one that broke the
+# jackknife.
 #
 # **Predict.** Which design is fatal to Donald and Lang?
 
@@ -1102,23 +1142,28 @@ def one_number_each(data, rng):
 
 
 designs = dict(list(cl.simulate.GAUNTLET.items())[:6]) | {"No shocks": {"rho": 0}}
+designs["Skewed and noisier"] = {"skew": 1.5, "noise": 4, "rho": 0.8}
 reduced = cl.simulate.gauntlet(one_number_each, REPS, SEED + 3, designs=designs).rejection_rates()
 ax = cl.plots.survivors(reduced, "Each is as good as its assumption")
 
 # %% tags=["guard"]
 # Checks on the text.
 of = reduced.swaplevel().sort_index().loc
-assert cl.simulate.between(of["Donald-Lang"].drop("Noisier treated"), 0.04, 0.075)
+assert cl.simulate.between(
+    of["Donald-Lang"].drop(["Noisier treated", "Skewed and noisier"]), 0.04, 0.075
+)
 assert cl.simulate.between(of["Donald-Lang", "Noisier treated"], 0.4, 0.52)
-assert cl.simulate.between(of["Minimum distance"].drop("No shocks"), 0.2, 0.85)
+assert cl.simulate.between(of["Minimum distance"].drop("No shocks"), 0.2, 0.95)
 assert cl.simulate.between(of["Minimum distance", "No shocks"], 0.045, 0.055)
-assert cl.simulate.between(of["Ibragimov-Müller"], 0.005, 0.06)
+assert cl.simulate.between(of["Ibragimov-Müller"].drop("Skewed and noisier"), 0.005, 0.06)
+assert cl.simulate.between(reduced.loc["Skewed and noisier"], 0.15, 0.95)
 
 # %% [markdown]
 # Donald and Lang's test shrugs off the giant, which is just one number among 20. It fails badly
 # when a few treated clusters are noisier, since it judges them by the controls' variance. Minimum
-# distance works only without shocks. Ibragimov and Müller's test survives all of these, and is
-# often cautious.
+# distance works only without shocks. Ibragimov and Müller's test survives the gauntlet's six, and
+# is often cautious. But it too needs each cluster's number to be nearly normal, and the last row
+# defeats all three.
 #
 # Giving each cluster one vote also changes the question. If the effect is larger in large clusters,
 # these methods estimate the effect on the average *cluster*, and OLS that on the average *row*.
@@ -1133,15 +1178,17 @@ verdicts[["estimate", "pvalue", "lower", "upper"]].round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
+assert (round(first.params[-1], 1), round(fit.params["ses"], 1)) == (2.8, 3.9)
 assert verdicts["pvalue"].iloc[1:4].between(0.08, 0.14).all()
 assert list(verdicts["pvalue"] < 0.05) == [False] * 5 + [True]
 
 # %% [markdown]
 # The method that we chose in advance, Hansen's, does not reject, and nor does the wild bootstrap.
 # (The table gives it six-point weights, so its $p$-value differs a little from Part 3's.) Donald
-# and Lang's test does reject. It assumes more, and it also estimates a somewhat larger gap. A fair
-# report says both: ten schools suggest a gap of three or four points, and establish it only if you
-# accept Donald and Lang's model.
+# and Lang's test does reject. It assumes more. It also estimates a larger gap, mainly because its
+# first step adjusts for family status with the slope *within* schools, 2.8 where OLS has 3.9. A
+# fair report says both: ten schools suggest a gap of three or four points, and establish it only if
+# you accept Donald and Lang's model.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 5.** Four treated clusters have the means 2, 6, 10 and 14. Twelve controls have means
@@ -1212,7 +1259,7 @@ assert abs(california.resid[donors["treated"] == 1].sum()) < 1e-12
 #
 # Suppose that the rule did nothing. Then there was nothing special about California in July 2011,
 # and its change from the first three quarters to the last three was an ordinary one. We can compute
-# the same change for Ohio, for Texas, and for every other state. If all states draw their shocks
+# the same change for Ohio, for Florida, and for every other state. If all states draw their shocks
 # from one distribution, California's change is equally likely to have any of the 27 ranks. So its
 # rank gives a $p$-value.
 
@@ -1233,12 +1280,18 @@ legend = ax.legend(frameon=False)
 # %% tags=["guard"]
 # Checks on the text.
 assert (changes < changes["California"]).sum() == 2 and len(changes) == 27
+controls = changes.drop("California")
+assert (round(changes["California"], 3), round(controls.mean(), 3)) == (-0.009, 0.014)
+assert 0.5 < controls.nlargest(2).sum() / controls.sum() < 0.6 and {"Ohio", "Florida"} <= set(
+    changes.index
+)
 
 # %% [markdown]
-# Three of the 27 states fell at least as far as California, itself included. A rise would have been
-# news too, so we double that share, and $p = 6/27$. Even the largest fall would have given only
-# $p = 0.074$. With several treated clusters, the method of Conley and Taber (2011) draws as many
-# states at a time, and averages their changes.
+# California fell by only 0.009. The rest of the estimate is a rise of 0.014 in the controls, half
+# of it from two of them. Three of the 27 states fell at least as far as California, itself
+# included. A rise would have been news too, so we double that share, and $p = 6/27$. Even the
+# largest fall would have given only $p = 0.074$. With several treated clusters, the method of
+# Conley and Taber (2011) draws as many states at a time, and averages their changes.
 
 # %% exhibits={"california_taught": "table"}
 table = cl.compare(california, "treated", seed=SEED).table.loc[TAUGHT, ["pvalue"]]
@@ -1254,9 +1307,9 @@ assert cl.diagnose(california, "treated").recommended is None
 # %% [markdown]
 # The methods split into two camps. CV1, CV2 and the pairs bootstrap have $p$ near zero, because
 # they cannot see California's own shock. The jackknife and the wild bootstrap would hardly have
-# rejected whatever had happened. Only Conley and Taber's test has looked at the evidence, and it
-# finds the move ordinary. The fall may be real, but these data alone cannot tell it from the usual
-# movement of a state.
+# rejected whatever had happened. With 27 states, Conley and Taber's test could not have rejected at
+# 5% either. But its $p$-value does respond to the evidence, and it finds the move ordinary. The
+# fall may be real, but these data alone cannot tell it from the usual movement of a state.
 #
 # The test stands or falls with its assumption. If the treated state is noisier than the others, as
 # small states often are, it will often have an extreme rank for no reason, and one treated state
@@ -1296,8 +1349,8 @@ cl.mark("conley-taber-for-ohio", answer)
 #   addresses its bias, and adapted degrees of freedom its noise.
 # - Count *effective* clusters. One giant or few treated can make many clusters worth a handful.
 # - Hansen's jackknife survived all nine designs of the gauntlet, at a price in power. The wild
-#   bootstrap needs clusters of like size and noise. Skewed shocks in noisier treated clusters break
-#   both.
+#   bootstrap needs clusters of like size and noise. Strongly skewed shocks break both, if one arm
+#   is far noisier or far smaller than the other.
 # - With one treated cluster that was not drawn by lot, any test that can reject rests on an
 #   assumption that you cannot check.
 #

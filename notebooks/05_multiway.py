@@ -66,8 +66,10 @@ fit.tidy().round(3)
 # one-way clustering keeps the pairs in one cluster. The whole of this notebook is about other
 # choices of $w$.
 #
-# **Two-way clustering** assumes that two rows are uncorrelated only if they share *neither* a state
-# nor a year. For any two events, the indicator of "either" is the sum of the two indicators less
+# **Two-way clustering** assumes that two rows are uncorrelated if they share *neither* a state nor
+# a year. Any other pair may be correlated. Write $1[\cdot]$ for an *indicator*, which is 1 if its
+# condition holds and 0 if not. For any two conditions, the indicator of "either" is the sum of the
+# two indicators less
 # that of "both". So
 #
 # $$
@@ -130,17 +132,27 @@ assert 1 < both_ways.bse["public"] / fit.bse["public"] < 1.05
 # the same 816 scores, added up in two ways.
 
 # %% exhibits={"two_kinds_of_push": "figure"}
-left, right = cl.plots.panels(2, "The states push far harder than the years", sharey=True)
+left, right = cl.plots.panels(
+    2, "The states' pushes have a far larger sum of squares than the years'", sharey=True
+)
 cl.plots.pushes(fit, "public", title="By state", ax=left)
 ax = cl.plots.pushes(fit.with_inference(cluster="year"), "public", title="By year", ax=right)
 
 # %% tags=["guard"]
 # Checks on the text.
 assert fit.bse["public"] > 2 * fit.with_inference(cluster="year").bse["public"]
+squares = pd.Series(pushes(A, scores, state)[:, 1] ** 2, states["state"].unique())
+assert squares.idxmax().upper().startswith("SOUTH") and 1 / 3 < squares.max() / squares.sum() < 0.4
+assert sorted(round(cl.leverage(fit, "public").effective_clusters(rho)) for rho in (0, 1)) == [
+    15,
+    18,
+]
 
 # %% [markdown]
-# By state they are more than twice as large. Notice also that the years' bars form a slow wave.
-# Neighbouring years are related, which two-way clustering does not allow, and Part 3 takes that up.
+# Their joint size is more than twice as large by state. South Carolina alone gives over a third of
+# that variance, and the 48 states are worth between 15 and 18 equal ones. Notice also that the
+# years' bars form a slow wave. Neighbouring years are related, which two-way clustering does not
+# allow, and Part 3 takes that up.
 #
 # The theory needs *both* dimensions to have many clusters, so by custom tests use the smaller
 # count: here $t(16)$. statsmodels uses the normal unless you ask.
@@ -196,7 +208,7 @@ assert cl.simulate.between(of["Two-way, t"], 0.06, 0.08)
 assert cl.simulate.between(of["Two-way, normal", 5], 0.16, 0.2)
 
 # %% [markdown]
-# With $t$ critical values it is only a little too high, at about 7%, even with five periods. That
+# With $t$ critical values it is only a little too high, at 6% or 7%, even with five periods. That
 # is partly luck: $t(4)$ is so cautious that it covers for a variance that is too small. Part 2 has
 # a regressor for which it does not.
 #
@@ -263,17 +275,17 @@ cl.check(
 
 # %% [markdown]
 # That is a tenth more than two-way CV1. Does it help? The gauntlet of notebook 4 has clusters in
-# one direction only, so we lay it on its side. Its *clusters* become our periods, and we add a
-# shock for each position within them, which makes a second dimension of 20 units. In most designs
-# the regressor then varies only by period. We add a harsher design, in which two of ten periods are
-# treated and are four times as noisy.
+# one direction only, so we read it in a new way. Take each of its clusters to be a *year*, and the
+# 20 rows in it to be 20 *firms*. Then add a shock for each firm. (Its "serial correlation" now runs
+# from one firm to the next.) In most designs the regressor then varies only by year. We add a
+# harsher design, in which two of ten years are treated and are four times as noisy.
 
 
 # %% exhibits={"by_period_figure": "figure"}
 def on_its_side(data, rng):
-    data["unit"] = data["t"] % 20
-    data["y"] += rng.normal(size=20)[data["unit"]] / 2
-    found = cl.ols("y ~ x + control", data, cluster=["g", "unit"])
+    data["year"], data["firm"] = data["g"], data["t"] % 20
+    data["y"] += rng.normal(size=20)[data["firm"]] / 2
+    found = cl.ols("y ~ x + control", data, cluster=["year", "firm"])
     return {
         "Two-way CV1": found.pvalues["x"],
         "CV3, largest": found.with_inference(LARGEST).pvalues["x"],
@@ -282,9 +294,7 @@ def on_its_side(data, rng):
 
 designs = cl.simulate.GAUNTLET | {"Two noisy of ten": {"clusters": 10, "treated": 2, "noise": 4}}
 sideways = cl.simulate.gauntlet(on_its_side, REPS, SEED + 1, designs=designs).rejection_rates()
-ax = cl.plots.survivors(
-    sideways, "The jackknife helps, but is no cure for a few noisy treated periods"
-)
+ax = cl.plots.survivors(sideways, "The jackknife helps, but is no cure for a few treated years")
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -294,15 +304,22 @@ assert cl.simulate.between(of["Two-way CV1", "One giant"], 0.25, 0.38)
 assert cl.simulate.between(of["CV3, largest", "One giant"], 0.02, 0.065)
 assert cl.simulate.between(of["CV3, largest"].drop("Two noisy of ten"), 0.02, 0.1)
 assert cl.simulate.between(of["CV3, largest", "Two noisy of ten"], 0.12, 0.22)
+quiet = {"Two of fifty": {"clusters": 50, "treated": 2, "rho": 0.5}}
+assert cl.simulate.between(
+    cl.simulate.gauntlet(on_its_side, REPS // 2, SEED + 4, designs=quiet).rejection_rates(),
+    0.11,
+    0.4,
+)
 
 # %% [markdown]
 # Two-way CV1 fails wherever one-way CV1 did. (In a few samples its variance is negative, and the
-# brackets say how many were left.) The jackknife copes with the giant, and is near or below the
-# limit in all nine. But it has only $t(\min G - 1)$ to go with it, and nothing like Hansen's
-# degrees of freedom. So it still rejects far too often when just two noisy periods carry the
-# coefficient. If one dimension clearly carries your coefficient, also cluster on that one alone,
-# with the tools of notebook 4. [Appendix H](H_two_way_few_clusters.ipynb) has a two-way bootstrap,
-# and [appendix I](I_dyads.ipynb) is for rows that are pairs, such as trading partners.
+# brackets say how many were left.) The jackknife copes with the giant, and is near or below our
+# limit of 8% in the gauntlet's nine designs. But its degrees of freedom are still the smaller
+# number of clusters, less one, and do not adapt as Hansen's do. So it rejects far too often when
+# just two years carry the coefficient. Their noise makes that worse, but two treated states among
+# 50 would be enough. If one dimension clearly carries your coefficient, also cluster on that one
+# alone, with the tools of notebook 4. [Appendix H](H_two_way_few_clusters.ipynb) has a two-way
+# bootstrap, and [appendix I](I_dyads.ipynb) is for rows that are pairs, such as trading partners.
 #
 # ### Does public capital survive?
 
@@ -354,9 +371,9 @@ assert cl.cluster_level_test(by_region, "public", fine="state", reps=9999, seed=
 # a cluster here. (`cl.cluster_level_test` refines this idea, and agrees.)
 #
 # The table's last row is worse news. With state and year effects the *estimate* is no longer even
-# positive. The 0.15 came from comparing different states and years, and nothing of it shows when
-# one state adds more to its roads than the others do. So these data do not show that public capital
-# raises output, and no choice of standard error could have told you this second reason.
+# positive. The 0.15 came from comparing different states, and nothing of it shows when one state
+# adds more to its roads than the others do. So these data do not show that public capital raises
+# output, and no choice of standard error could have told you this second reason.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A coefficient's jackknife variances are 9 by firm, 4 by year and 7 by cell. Which
@@ -405,7 +422,7 @@ cl.mark("largest-of-three", answer)
 # two periods share $L + 1 - d$ windows, which makes their weight
 #
 # $$
-# w = 1 - \frac{d}{L+1} .
+# w = \max\Big(1 - \frac{d}{L+1},\ 0\Big) .
 # $$
 #
 # Weights that depend on distance are called a *kernel*. These taper to zero, and are the **Bartlett
@@ -417,8 +434,9 @@ cl.mark("largest-of-three", answer)
 #
 # Now let all units be correlated in the same period and in nearby ones. Add up the scores of each
 # period. Whatever links the units is now hidden inside those totals, which form a single time
-# series, and Newey-West applies to it. So the weight is $1 - d/(L+1)$ for *any* two rows. With
-# $L = 0$ it is clustering by period. It needs $T$ to be large, however many units there are.
+# series, and Newey-West applies to it. So the Bartlett weight applies to *any* two rows, of one
+# unit or of two. With $L = 0$ it is clustering by period. It needs $T$ to be large, however many
+# units there are.
 #
 # ### Thompson: both at once
 #
@@ -528,7 +546,9 @@ def fading(rng, design):
 
 
 rates = cl.simulate.sweep(fading, "design", DESIGNS, REPS, seed=SEED + 2).rejection_rates()
-ax = cl.plots.survivors(rates, "A kernel works if the correlation fades and the panel is long")
+ax = cl.plots.survivors(
+    rates, "A kernel needs the right pairs, correlation that fades, and a long panel"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -544,16 +564,19 @@ assert cl.simulate.between(rates.loc["A permanent effect", "Thompson"], 0.09, 0.
 #
 # 1. With **own errors only**, Newey-West keeps the right pairs, and is near 5%. So is
 #    Driscoll-Kraay, which keeps more than it needs. Thompson keeps still more, and pays for it in
-#    noise.
+#    noise: its term for the units rests on only ten clusters.
 # 2. **A common shock** ruins Newey-West, which keeps no pair of different units. This is the case
 #    that Driscoll-Kraay was made for.
 # 3. With **15 periods** the same design defeats all three. Driscoll-Kraay has, in effect, a handful
 #    of clusters. Thompson's variance is sometimes negative, and then it gives no answer.
 # 4. **A permanent effect** never fades, so both tapered kernels fail badly. Thompson's weights
-#    cover it, but then rest on only ten units, with no small-sample correction.
+#    cover it, but again rest on ten units, with no small-sample correction. Unit dummies would
+#    remove this effect. They would not help if each unit had a *slope* of its own, which keeps its
+#    scores correlated at every lag.
 #
 # So a kernel needs a long panel and scores that really fade. With a few dozen periods and
-# persistent units, as in most panels of states or firms, cluster by unit.
+# persistent units, as in most panels of states or firms, include period dummies and cluster by
+# unit. Cluster by period too if the scores are still related within periods.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Confirm the window argument. `yearly` holds each year's contribution $A\hat s_t$
@@ -706,7 +729,7 @@ cl.mark("three-places-on-a-road", answer)
 #   fewest pairs.
 # - Two-way clustering needs many effective clusters in each dimension. With few, the largest of the
 #   jackknife's standard errors is safer than CV1, but it can still reject too often when a few
-#   noisy clusters carry the coefficient.
+#   clusters carry the coefficient, and more so if they are noisy.
 # - Kernels need scores whose correlation fades well within the span of the data. A permanent part
 #   needs clusters: fixed effects remove a unit's own level, but not its own slope.
 #

@@ -22,7 +22,7 @@
 # - read the printout of a hierarchical model, line by line;
 # - use GLS in a panel, where the obvious estimate of the correlation is biased.
 #
-# Parts 1 and 2 answer the question. Parts 3 and 4 can be read in either order.
+# Parts 1 and 2 answer the question. Part 4 needs only the first section of Part 3.
 
 # %% exhibits={"three_answers": "shown"}
 import warnings
@@ -103,9 +103,11 @@ cl.check("OLS", average=(S_W * b_W + S_B * b_B) / (S_W + S_B), library=fits["OLS
 # $$
 #
 # This is **generalised least squares** for equicorrelated errors, also called the
-# **random-effects** estimator. With $\rho = 0.11$ and 45 pupils in a school, $\kappa$ is 0.15. All
-# three researchers averaged the same two slopes. OLS took $\kappa = 1$, fixed effects took
-# $\kappa = 0$, and random effects took the value that gives the least variance.
+# **random-effects** estimator. Part 2 will find $\rho = 0.11$, and with 45 pupils in a school
+# $\kappa$ is then 0.15. The weight on the between slope falls from 0.28 to 0.055, which gives the
+# 2.39 of our first table. All three researchers averaged the same two slopes. OLS took
+# $\kappa = 1$, fixed effects took $\kappa = 0$, and random effects took the value that gives the
+# least variance.
 #
 # ### How much can that gain?
 #
@@ -151,6 +153,8 @@ cl.check(
     library=[cl.scott_holt_bound(0.05, 20), cl.scott_holt_bound(0.2, 50)],
 )
 assert round(0.89 / (1 + 44 * 0.11), 2) == 0.15
+weight = 0.15 * S_B / (S_W + 0.15 * S_B)
+assert abs(weight - 0.055) < 0.001 and round(b_W + weight * (b_B - b_W), 2) == 2.39
 rng, g = np.random.default_rng(SEED), np.repeat(np.arange(20), 50)
 Omega = 0.2 * (g[:, None] == g) + 0.8 * np.eye(1000)
 
@@ -204,7 +208,7 @@ cl.mark("gls-mean-of-two-children", answer)
 # %% [markdown]
 # ## Part 2. Random effects
 #
-# *About 35 minutes.*
+# *About 40 minutes.*
 #
 # ### Subtract part of the mean
 #
@@ -253,9 +257,16 @@ def random_effects(X: Array, y: Array, cluster: Array, rho: float) -> tuple[Arra
 #
 # Assume normal errors. For a trial value of $\rho$, let $S(\rho)$ be the sum of squared residuals
 # of the quasi-demeaned regression. A larger $\rho$ shrinks the means further and so always lowers
-# $S$. The likelihood charges for that: each cluster's density is multiplied by $\sqrt{\kappa_g}$,
-# the amount by which we squeezed its mean. With $\sigma_\varepsilon^2$ at its best value, $S/N$,
-# minus twice the log likelihood is a constant plus
+# $S$. The likelihood charges for that. The transformed errors are independent normals, but we need
+# the density of the *original* outcomes. We squeezed one direction in each cluster, its mean, by
+# $\sqrt{\kappa_g}$. By the rule for a change of variables, that multiplies the cluster's density by
+# $\sqrt{\kappa_g}$. Apart from a constant, minus twice the log likelihood is therefore
+#
+# $$
+# N\log\sigma_\varepsilon^2 + \frac{S(\rho)}{\sigma_\varepsilon^2} + \sum_g\log\frac{1}{\kappa_g} .
+# $$
+#
+# The best $\sigma_\varepsilon^2$ is $S/N$. Put that in, drop the constants, and what is left is
 #
 # $$
 # N\log S(\rho) + \sum_g\log\frac{1}{\kappa_g}, \qquad \frac{1}{\kappa_g} = 1 + N_g\frac{\rho}{1 - \rho} .
@@ -309,7 +320,9 @@ cl.check(
 # model-based standard error is wrong. But `random_effects` returned a bread and scores like any
 # other estimator, and the clusters are still independent. So the sandwich applies. A model that is
 # used like this, for the weights only, is called a *working* model. `mixedlm` has no sandwich, but
-# we can hand statsmodels the quasi-demeaned rows.
+# we can hand statsmodels the quasi-demeaned rows. In the library, `groups=` says who shares a
+# random effect, and `cluster=` asks for the sandwich. If you give only `cluster=`, it does both
+# jobs.
 
 # %% exhibits={"reweighted_pushes": "figure"}
 whitened = sm.OLS(quasi_demean(y, school, rho), quasi_demean(X, school, rho))
@@ -361,14 +374,22 @@ assert cl.simulate.between(of["Model-based"].loc[WRONG], 0.2, 0.5)
 assert cl.simulate.between(of["Model-based", "Very few"], 0.13, 0.22)
 assert cl.simulate.between(of["CV1", "One giant"], 0.045, 0.075)
 assert cl.simulate.between(of["CV1", "Few treated"], 0.11, 0.16)
+assert cl.simulate.between(size.loc["Correlated control"].iloc[:2], 0.08, 0.12)
+inside = {"A giant, within": {"giant": 20, "layout": "within", "treated": 20, "spread": 1}}
+still = cl.simulate.gauntlet(
+    three_errors, REPS // 5, seed=SEED + 1, designs=inside
+).rejection_rates()
+assert cl.simulate.between(still.iloc[1], 0.2, 0.4)
 assert cl.simulate.between(of["CV3, Hansen"], 0.02, 0.075)
 
 # %% [markdown]
-# It does not, because GLS counts the giant for little more than any other cluster. That is a real
-# gain. But the model-based test fails wherever the model does: with noisier treated clusters, with
-# effects that differ, and with serial correlation. It also takes $\rho$ as known and uses normal
-# critical values, which hurts when clusters are very few. CV1 still fails when few are treated, and
-# Hansen's jackknife again survives all nine.
+# Not here. The treatment is constant within clusters, and GLS counts the giant's *mean* for little
+# more than any other. (If the regressor varies within clusters, the giant keeps its weight, and CV1
+# can fail as before.) But the model-based test fails wherever the model does: with noisier treated
+# clusters, with effects that differ, and with serial correlation. It also takes $\rho$ as known and
+# uses normal critical values, which hurts when the effective clusters are few: with six in all, or
+# with a control that leaves few to compare. Skewed shocks hurt it too. CV1 still fails with that
+# control and when few are treated, and Hansen's jackknife again survives all nine.
 #
 # ### Mundlak's test: do the two slopes agree?
 #
@@ -385,7 +406,9 @@ assert cl.simulate.between(of["CV3, Hansen"], 0.02, 0.075)
 #
 # The coefficient on $x$ is now the within slope, and that on the mean is the *difference* between
 # the two. Test that with a clustered standard error. Unlike the usual Hausman test, this does not
-# need the random-effects model of the errors to be right.
+# need the random-effects model of the errors to be right. With several regressors, add the mean of
+# each and test them together, since a gap between one regressor's two slopes spills into the other
+# coefficients.
 
 # %% exhibits={"mundlak": "shown"}
 hsb["mean_ses"] = hsb.groupby("school")["ses"].transform("mean")
@@ -400,10 +423,11 @@ assert (round(b_W, 2), round(b_B, 2)) == (2.19, 5.72)
 # %% [markdown]
 # The difference is over nine standard errors, so here is the answer to our question. **There are
 # two slopes, and not one.** A pupil who is one unit richer than her schoolmates scores 2.2 points
-# more. A school whose pupils are one unit richer scores 5.7 more, since such schools differ in
-# other ways too. Fixed effects answer the first question. OLS and random effects blend the two in
-# proportions that nobody chose for their meaning. No standard error repairs that, and it is the
-# main risk of GLS: *changing the weights can change what is estimated.*
+# more. A school whose pupils are one unit richer scores 5.7 more. Such schools may differ in other
+# ways, classmates may matter, or status may be measured with error. The test cannot say which.
+# Fixed effects answer the first question. OLS and random effects blend the two in proportions that
+# nobody chose for their meaning. No standard error repairs that, and it is the main risk of GLS:
+# *changing the weights can change what is estimated.*
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Write Mundlak's test with the small library. Given one regressor, the outcome and
@@ -553,8 +577,10 @@ growth
 #   The children fan out.
 # - **sd(residual), 0.16.** One answer scatters this far around the child's own line.
 #
-# Last, `Covariance` says that the standard errors are model-based, since we wrote `groups=` and not
-# `cluster=`. Let us build each $\Omega_g$ from these components, and confirm that it is all GLS.
+# The same line has the square of that last number, and `llf`, the log likelihood. The lines above
+# it say that there are no `Clusters`, and that the standard errors are model-based. That is because
+# we wrote `groups=`, and did not ask for the sandwich with `cluster=`. Let us build each $\Omega_g$
+# from these components, and confirm that it is all GLS.
 
 # %%
 model, child = smf.mixedlm(MODEL, youths, groups="id", re_formula="~age"), youths["id"].to_numpy()
@@ -637,10 +663,11 @@ if cl.datasets.available("nys"):
 # which is some comfort, though no proof that it is right.
 #
 # Now read down the second column. Honestly measured, the three estimates are about equally precise.
-# Age varies almost only within children, so Part 1 told us to expect that. What the model bought
-# here is not precision but a *description*: that children fan out, and by how much. [Appendix
-# J](J_multilevel_models.ipynb) goes on to cross-level terms, three levels, and effects that cut
-# across each other.
+# Nearly all of the variation in age is within children, which leaves little to reweight. And much
+# of the uncertainty comes from the children's different slopes, which no weighting removes. What
+# the model bought here is not precision but a *description*: that children fan out, and by how
+# much. [Appendix J](J_multilevel_models.ipynb) goes on to cross-level terms, three levels, and
+# effects that cut across each other.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** A growth model has a random intercept of variance 4 and a random slope on time of
@@ -708,8 +735,18 @@ for name, Omega in {
         library=cl.fgls(GROWTH, short, cluster="state", time="year", correlation=name).params,
         statsmodels=sm.GLS(model.endog, model.exog, np.kron(np.eye(48), Omega)).fit().params,
     )
+print(f"OLS gives public capital {model.fit().params.iloc[1]:.2f}")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert round(model.fit().params.iloc[1], 2) == 0.54
+assert 0.28 < gls(model.exog, model.endog, short["state"].to_numpy(), [Omega] * 48)[0][1] < 0.33
 
 # %% [markdown]
+# Both nearly halve the coefficient on public capital, the second of the three. That is too much for
+# a mere gain in precision. These weights lean on changes within states, so Part 2's warning
+# applies: they have changed what is estimated.
+#
 # ### Fixed effects hide the correlation
 #
 # With unit effects we see only demeaned residuals. Those must add up to zero, so if one is high,
@@ -742,8 +779,9 @@ no_bias = ax.axline((0, 0), slope=1, color=cl.plots.GREY, linestyle="--")
 
 # %% [markdown]
 # To correct an estimate, read the figure backwards: find it on the vertical axis, and go across to
-# the curve. Here is a simulated panel of 2,000 units and eight periods, whose true $\phi$ is 0.6.
-# statsmodels has no such correction.
+# the curve. That takes at least three periods. And if chance puts the estimate above the whole
+# curve, no $\phi$ below 1 explains it. Here is a simulated panel of 2,000 units and eight periods,
+# whose true $\phi$ is 0.6. (The simulators call it `rho`.) statsmodels has no such correction.
 
 # %%
 panel = cl.simulate.ar1(SEED, sizes=[8] * 2000, rho=0.6)
@@ -761,10 +799,11 @@ cl.check(
 assert abs(mended - 0.6) < 0.04 and biased < 0.42 and np.isclose(limit(0.7, 2), -1)
 
 # %% [markdown]
-# Kiefer's matrix needs no such cure, since GLS with unit effects uses only $M\Omega M$. Its trouble
-# is its many parameters. They make the model-based test reject too often, and Hausman and
-# Kuersteiner (2008) correct that with a less biased $\hat\Omega$ and a larger critical value. The
-# last question of this notebook works through it.
+# Kiefer's matrix needs no such cure. From demeaned residuals it estimates $M\Omega M$, which is
+# just what GLS on demeaned rows needs, once we drop one period so that it can be inverted. Its
+# trouble is its many parameters, and a smaller bias from having estimated $\beta$. They make the
+# model-based test reject too often. Hausman and Kuersteiner (2008) remove that bias, and use a
+# larger critical value. The last question of this notebook works through it.
 #
 # ### Is it worth the trouble?
 #
@@ -834,8 +873,9 @@ assert limit(0.6, 6) < 0.3
 # %% [markdown]
 # ## What to remember
 #
-# - OLS, random effects and fixed effects average the within and the between estimate with different
-#   weights. If Mundlak's test says that the two differ, decide which you want.
+# - With one regressor, OLS, random effects and fixed effects average the within and the between
+#   estimate with different weights. With several, one regressor's gap can move the others'
+#   coefficients. If Mundlak's test says that the two differ, decide which you want.
 # - GLS is OLS on whitened rows. Use a model of the correlation with few parameters for the weights,
 #   and the sandwich for the standard errors, with the limits of notebook 4.
 # - Under equicorrelation with equal clusters, GLS gains nothing if *every* regressor varies only
@@ -885,7 +925,7 @@ assert limit(0.6, 6) < 0.3
 # sqrt(clubSandwich::vcovCR(slopes, type = "CR1S")[2, 2])  # 0.0485
 # coef(pggls(y ~ public, states, index = c("state", "year"), model = "pooling"))[2]  # 1.02
 # serial <- nlme::corAR1(form = ~ year | state)
-# coef(nlme::gls(y ~ public, states, correlation = serial))[2]  # 1.04, from its own estimate of a
+# coef(nlme::gls(y ~ public, states, correlation = serial))[2]  # 1.04, from its own estimate of phi
 # ```
 #
 # </details>

@@ -49,7 +49,7 @@ X, y, child = smf.logit(MODEL, ohio).exog, ohio["resp"].to_numpy(), ohio["id"].t
 # %% [markdown]
 # ## Part 1. One sandwich
 #
-# *About 50 minutes.*
+# *About 55 minutes.*
 #
 # ### Every estimator sets a sum of scores to zero
 #
@@ -73,12 +73,18 @@ X, y, child = smf.logit(MODEL, ohio).exog, ohio["resp"].to_numpy(), ohio["id"].t
 # This is notebook 1's sum of pushes, now as an approximation. The scores say how hard a cluster
 # pulls, and the bread how easily the estimate gives way. For OLS the derivative of a score is
 # $-x_ix_i'$, and the bread is $(X'X)^{-1}$ as before. The variance is
-# $A(\sum_g\hat s_g\hat s_g')A'$, and for nonlinear models the custom is to multiply it by $G/(G-1)$
-# and nothing more.
 #
-# One condition is essential: **the scores must have mean zero.** The sandwich measures how the
-# pushes scatter. If they all lean one way, the estimate is wrong, and no standard error will say
-# so.
+# $$
+# \hat V = A\Big(\sum_g\hat s_g\hat s_g'\Big)A' . \tag{21}
+# $$
+#
+# The survey writes this out separately for maximum likelihood and for GEE. For nonlinear models the
+# custom is to multiply it by $G/(G-1)$ and nothing more.
+#
+# Two conditions are essential. First, **the scores must have mean zero.** The sandwich measures how
+# the pushes scatter. If they all lean one way, the estimate is wrong, and no standard error will
+# say so. Second, **every parameter must be estimated well enough for the tangent to hold.** Parts 2
+# and 3 each have a case in which one is not.
 #
 # ### The logit
 #
@@ -87,13 +93,14 @@ X, y, child = smf.logit(MODEL, ohio).exog, ohio["resp"].to_numpy(), ohio["id"].t
 # index:
 #
 # $$
-# \ell' = y - m, \qquad -\ell'' = m(1 - m) .
+# \text{slope} = \frac{\partial\ell}{\partial\eta} = y - m, \qquad \text{curvature} = -\frac{\partial^2\ell}{\partial\eta^2} = m(1 - m) .
 # $$
 #
-# By the chain rule, the row's score is $x\ell'$, and its part of the bread's sum is $-\ell''xx'$.
-# So the score is regressor times residual, as in OLS. It has mean zero if the model for the *mean*
-# is right, whatever the correlation between rows. We may therefore maximise the likelihood as if
-# the rows were independent, which is called **pooling**, and mend the variance afterwards.
+# By the chain rule, the row's score is $x$ times the slope, and its part of the bread's sum is
+# $xx'$ times the curvature. So the score is regressor times residual, as in OLS. It has mean zero
+# if the model for the *mean* is right, whatever the correlation between rows. We may therefore
+# maximise the likelihood as if the rows were independent, which is called **pooling**, and mend the
+# variance afterwards.
 #
 # The same tangent finds the estimate. Start anywhere, take the step $A\sum_is_i$, and repeat. That
 # is Newton's method. Far from the estimate the tangent is a poor guide, so we shorten any step that
@@ -189,8 +196,8 @@ check_pooled(probit)
 check_pooled(poisson)
 
 # %% [markdown]
-# In all three the slope $\ell'$ is a multiple of $y - m$, so a correct mean is enough. That is why
-# a Poisson regression is valid for outcomes that are not Poisson at all. Other likelihoods, such as
+# In all three the slope is a multiple of $y - m$, so a correct mean is enough. That is why a
+# Poisson regression is valid for outcomes that are not Poisson at all. Other likelihoods, such as
 # that of a censored outcome, have the same sandwich, but need each row's whole distribution to be
 # right.
 #
@@ -208,11 +215,15 @@ ax = cl.plots.pushes(
 # Checks on the text.
 squares = np.square([bar.get_height() for bar in ax.patches])
 assert squares.max() / squares.sum() > 0.5
+assert [
+    round(f.bse.iloc[1], 2) for f in (seizures, seizures.with_inference("CV3", dof="hansen"))
+] == [0.36, 0.4]
 
 # %% [markdown]
 # With counts, one cluster can be a giant without having more rows. The jackknife needs only a way
-# to refit, so notebook 4's remedy applies. We send a logit through the gauntlet, with an outcome
-# that is 1 if $y$ is positive.
+# to refit, so notebook 4's remedy applies. Here it raises the drug's standard error from 0.36 to
+# 0.40. To test it, we send a logit through the gauntlet, with an outcome that is 1 if $y$ is
+# positive.
 
 
 # %% exhibits={"logit_gauntlet": "figure"}
@@ -235,7 +246,10 @@ assert cl.simulate.between(of["CV1", "Few treated"], 0.1, 0.16)
 assert cl.simulate.between(of["CV3, Hansen"], 0.01, 0.07)
 
 # %% [markdown]
-# [Appendix K](K_nonlinear_few_clusters.ipynb) has a bootstrap for such models.
+# CV1 fails with the giant and with few treated, and Hansen's jackknife survives. But these outcomes
+# are 1 about half of the time. With a rare outcome and few treated clusters, leaving one out can
+# leave no estimate at all, and the library then stops with an error. [Appendix
+# K](K_nonlinear_few_clusters.ipynb) has a bootstrap for such models.
 #
 # ### GEE: random effects for a nonlinear mean
 #
@@ -353,8 +367,8 @@ if exponential(1.0, 0.0):
 #
 # *About 45 minutes.*
 #
-# So far the mean was that of all children with given $x$. Instead we can put each cluster's own
-# effect inside the function:
+# So far the mean was that of all children with given $x$. Write $m(\cdot)$ for the function that
+# turns an index into a mean. We can put each cluster's own effect inside it:
 #
 # $$
 # \operatorname{E}[y_{ig} \mid x_{ig}, \alpha_g] = m(x_{ig}'\beta + \alpha_g). \tag{22}
@@ -364,21 +378,37 @@ if exponential(1.0, 0.0):
 #
 # ### Dummies bias a logit
 #
-# In a linear model a badly estimated $\alpha_g$ does no harm to $\hat\beta$. Let us see what it
-# does in the smallest logit. Each person is seen twice, with $x = 0$ and then $x = 1$, and has a
-# dummy.
+# In a linear model a badly estimated $\alpha_g$ does no harm to $\hat\beta$, as long as no
+# regressor responds to earlier errors. Let us see what it does in the smallest logit. Each person
+# is seen twice, with $x = 0$ and then $x = 1$, and has a dummy.
 #
 # - Someone who shows (0, 0) or (1, 1) is fitted perfectly by an infinite $\alpha_g$, and says
 #   nothing about $\beta$. Only the *changers* count. Let $n_{01}$ go up, and $n_{10}$ go down.
-# - In truth, a changer's odds of going up and not down are $e^\beta$, whatever her $\alpha_g$. So
-#   $\log(n_{01}/n_{10})$ estimates $\beta$.
+# - Let her true chances be $m_0$ before and $m_1$ after. Going up has the chance $(1 - m_0)m_1$,
+#   and going down $m_0(1 - m_1)$. Their ratio is her odds after over her odds before,
+#   $e^{\alpha_g + \beta}/e^{\alpha_g} = e^\beta$, whatever her $\alpha_g$. So $\log(n_{01}/n_{10})$
+#   estimates $\beta$.
 # - The dummy's own score makes her two fitted chances add up to 1. That sets
 #   $\hat\alpha_g = -\beta/2$, so they are $m(-\beta/2)$ and $m(\beta/2)$. The fitted chance of
 #   going up is then $m(\beta/2)^2$, and that of going down $m(-\beta/2)^2$.
 # - The likelihood is greatest where $m(\beta/2)$ equals the share who go up, that is, where
 #   $\beta/2 = \log(n_{01}/n_{10})$.
 #
-# So the estimate with dummies is exactly *twice* the sensible one. We simulate 1,000 people, with
+# So the estimate with dummies is exactly *twice* the sensible one. Let us try that on eight
+# invented changers, of whom six go up.
+
+# %%
+up_or_down, after = np.array([0, 1] * 6 + [1, 0] * 2), np.tile([0, 1], 8)
+with_dummies = np.column_stack([after, np.eye(8).repeat(2, axis=0)])
+cl.check(
+    "A logit with a dummy for each changer",
+    by_pencil=2 * np.log(6 / 2),
+    by_hand=likelihood(logit, with_dummies, up_or_down)[0][0],
+    statsmodels=sm.Logit(up_or_down, with_dummies).fit(disp=False).params[0],
+)
+
+# %% [markdown]
+# With that formula we need fit no more dummies. We simulate samples of 1,000 people, with
 # $\beta = 1$.
 
 
@@ -398,13 +428,13 @@ ax = cl.plots.histograms(doubled.results, title, "Estimate")
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.simulate.between(doubled.means().loc["Conditional logit"], 1, 1.01)
-changers = pd.DataFrame({"id": np.arange(16) // 2, "x": [0, 1] * 8, "y": [0, 1] * 6 + [1, 0] * 2})
-assert np.isclose(smf.logit("y ~ x + C(id)", changers).fit(disp=False).params["x"], 2 * np.log(3))
 
 # %% [markdown]
 # More people only tighten the right-hand heap around the wrong value. This is the **incidental
 # parameters problem**: each new cluster brings a new parameter, so their errors never average out.
-# It fades as clusters get more rows. The scores do not have mean zero, and clustering cannot help.
+# It fades as clusters get more rows. At the true effects the scores would have mean zero. But each
+# effect is estimated from two rows, and with those estimates put in, the score of $\beta$ leans one
+# way. Clustering cannot help.
 #
 # The way out was in the second bullet: *condition on the cluster's number of ones*. The chance of a
 # cluster's outcomes is proportional to $\exp(\alpha_g\sum_iy_i + \sum_iy_ix_i'\beta)$. Among all
@@ -530,7 +560,8 @@ others = ax.plot(
 )
 
 # %% [markdown]
-# So never compare coefficients across these models. Compare the **average marginal effect**: the
+# So a pooled or GEE coefficient cannot be compared with one from random effects or a conditional
+# logit. Nor can a logit's be compared with a probit's. Compare the **average marginal effect**: the
 # change in the chance of wheezing when smoking goes from 0 to 1, averaged over the sample and over
 # $\alpha_g$. It is a smooth function of $\hat\beta$, so its error is its gradient times
 # $\sum_gAs_g$, and it has pushes like anything else.
@@ -635,8 +666,9 @@ cl.mark("conditional-logit-by-pencil", answer)
 #
 # With controls and several instruments, put all of them in a matrix $Z$. The *first stage*
 # regresses $X$ on $Z$. Its fitted values $\hat X$ are the part of the regressors that the
-# instruments explain, and so they are unrelated to $u$ too. (A control is fitted by itself.) The
-# second stage solves $\hat X'(y - X\hat\beta) = 0$. So
+# instruments explain. (A control is fitted by itself.) If we knew the first stage, they would be
+# unrelated to $u$ too. Since we estimate it, they pick up a little of $u$, which will matter if the
+# instruments are weak. The second stage solves $\hat X'(y - X\hat\beta) = 0$. So
 #
 # $$
 # s_g = \hat X_g'u_g, \qquad A = (\hat X'X)^{-1} = (\hat X'\hat X)^{-1} .
@@ -691,6 +723,8 @@ assert round(demand.params["p"], 1) == -1.2 and demand.first_stage["F"].round().
 # the taxes have no effect on the price. It comes from an OLS regression like any other, so it must
 # be clustered too: if its scores are correlated, an unclustered $F$ can make weak instruments look
 # strong. The usual rule asks for an $F$ of 10, a more careful one for about 20, and ours is 216.
+# (The *effective* $F$ beside it is the version for that more careful rule, and Part 4 explains
+# `Overid`.)
 #
 # ### What a weak instrument does
 #
@@ -745,8 +779,9 @@ def with_strength(rng, strength):
 study = cl.simulate.sweep(with_strength, "strength", [1, 0.05], REPS, seed=SEED + 2)
 estimates = {f"Strength {s}": study.results.loc[s, "estimate"].clip(-2, 3) for s in (1, 0.05)}
 ax = cl.plots.histograms(
-    estimates, "Simulated: a weak instrument drifts back towards OLS", "Estimate"
+    estimates, "Simulated: a weak instrument drifts towards OLS (dashes)", "Estimate"
 )
+ax.axvline(1, color=cl.plots.GREY, linestyle="--")
 study.rejection_rates().drop("estimate", level="method").round(3)
 
 # %% tags=["guard"]
@@ -759,8 +794,10 @@ assert 0.55 < study.results.loc[0.05, "estimate"].median() < 1
 
 # %% [markdown]
 # With the weak instrument the estimates scatter widely, and gather not at zero but most of the way
-# to 1, which is what OLS would give. (Those beyond the axis are drawn at its ends.) The clustered
-# $t$ test rejects the truth about a third of the time, and Anderson and Rubin's test is untouched.
+# to what OLS would give. That is the covariance of $x$ and $u$ over the variance of $x$, or
+# $0.9/0.9 = 1$. The fitted first stage is mostly noise, and that noise is mostly $u$. (Estimates
+# beyond the axis are drawn at its ends.) The clustered $t$ test rejects the truth about a third of
+# the time, and Anderson and Rubin's test is untouched.
 #
 # Its confidence set is every $\beta_0$ that it does not reject. With one instrument, let
 # $\hat\pi_y$ and $\hat\pi_x$ be its coefficients in the regressions for $y$ and for $x$, and let
@@ -774,9 +811,10 @@ assert 0.55 < study.results.loc[0.05, "estimate"].median() < 1
 # the first stage is not significant, no extreme value is rejected, and the set is *unbounded*. That
 # is the honest answer. The usual interval is always finite, however little the instrument says.
 #
-# Two warnings. The test assumes one effect for all. And it is an OLS test with CV1, with all of
-# notebook 4's faults, the more so with several instruments. Pass `cov="CV2", dof="bell-mccaffrey"`
-# to correct it. [Appendix M](M_weak_instruments.ipynb) goes further.
+# Two warnings. With several instruments the test assumes that they all estimate the same effect,
+# and so does Part 4's. And it is an OLS test with CV1, with all of notebook 4's faults, the more so
+# with several instruments. Pass `cov="CV2", dof="bell-mccaffrey"` to correct it. [Appendix
+# M](M_weak_instruments.ipynb) goes further.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that
@@ -920,7 +958,8 @@ assert cl.simulate.between(rates.loc["Sargan (iid)"], 0.6, 0.72)
 assert cl.simulate.between(rates.loc["Clustered J"], 0.035, 0.06)
 
 # %% [markdown]
-# Sargan's test throws out valid instruments two times in three. The clustered $J$ stays near 5%.
+# Sargan's test throws out valid instruments more than half of the time. The clustered $J$ stays
+# near 5%.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** Two instruments give the estimates 1.0 and 1.5. Their clustered variances are 0.04
@@ -954,14 +993,16 @@ cl.mark("two-instruments-by-pencil", answer)
 # %% [markdown]
 # ## What to remember
 #
-# - If an estimator sets a sum of scores to zero, its variance is bread, meat, bread. Only the
-#   scores and the bread change, and few effective clusters do the same harm.
+# - If an estimator sets a sum of scores to zero, and the data pin down every parameter well, its
+#   variance is approximately bread, meat, bread. Only the scores and the bread change, and few
+#   effective clusters do the same harm. Weak instruments break the approximation, and so do dummies
+#   for small clusters in a logit.
 # - Clustering cannot repair scores that do not have mean zero. Pooled logit, probit and Poisson
 #   need the mean given the row's own regressors. GEE and fixed-effects Poisson need it given those
-#   of all the cluster's rows. Random-effects logit and probit need the whole distribution, and a
-#   logit with dummies for small clusters is biased.
-# - Compare pooled, GEE and random-effects models by their average marginal effects, and not by
-#   their coefficients.
+#   of all the cluster's rows. Random-effects logit and probit need the whole distribution.
+# - Pooled and GEE coefficients describe the population. Random-effects and conditional ones
+#   describe a given cluster, and in a logit or probit they are larger. Across the two kinds,
+#   compare average marginal effects.
 # - Cluster the first-stage $F$ and the over-identification test too. With weak instruments, report
 #   the Anderson-Rubin set, with a small-sample correction.
 #

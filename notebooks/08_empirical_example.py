@@ -114,8 +114,8 @@ assert (abs(pay.mean() - pooled.params["occrate"] * rate) > 3 * pay.sem()).sum()
 # average that away.
 #
 # Now it is your turn. Each exercise asks for a function, which the marking tries on other data. Its
-# last line runs your function on the wages, and you compare the result with the table at the top.
-# Use only `mini`, NumPy and `stats`. `help(mini)` lists what you have.
+# last line runs your function on the wages, and if you have the real file you compare the result
+# with the table at the top. Use only `mini`, NumPy and `stats`. `help(mini)` lists what you have.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** *The coefficient and rows 1 to 3.* Return four numbers: coefficient `k`, and its
@@ -223,8 +223,8 @@ row_8(X, y, occupation, k)
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** *Row 10.* Return the standard deviation of the random-effects coefficient over
-# `reps` draws of whole clusters, dividing by `reps - 1`. Then run it with two or three seeds. How
-# many of the printed digits of 2.148 mean anything?
+# `reps` draws of whole clusters, dividing by `reps - 1`. Then run it with two or three seeds, each
+# of which takes some seconds. How many of the printed digits of 2.148 mean anything?
 #
 # <details><summary>Hint</summary>
 #
@@ -263,7 +263,7 @@ row_10(X, y, occupation, k, 400, SEED)
 # %% [markdown]
 # ## Part 2. Our column beside theirs
 #
-# *About 30 minutes.*
+# *About 35 minutes.*
 #
 # ### Rows 1 to 5
 
@@ -316,7 +316,12 @@ draws = mini.pairs_bootstrap(
     lambda rows, copy: mini.t_statistic(X[rows], y[rows], copy, k, b[k]), occupation, 999, SEED
 )
 boot = cl.pairs_bootstrap(fit, "occrate = 0", reps=999, seed=SEED)
-cl.check("Row 6, with our draws", by_hand=2 * np.mean(draws <= t), library=boot.pvalue, on=wages)
+cl.check(
+    "Row 6, with our draws",
+    by_hand=2 * min(np.mean(draws <= t), np.mean(draws >= t)),
+    library=boot.pvalue,
+    on=wages,
+)
 ax = boot.plot(title="The bootstrap's t statistics have heavier tails than t(9)")
 
 # %% tags=["guard"]
@@ -354,16 +359,28 @@ cl.check(
     on=wages,
 )
 
+# %%
+b_re, A_re, scores_re = mini.random_effects(X, y, occupation, rho)
+e = mini.quasi_demean(y - X @ b_re, occupation, rho)
+cl.check(
+    "Row 8, with rho taken as known",
+    by_hand=np.sqrt(e @ e / N * A_re[k, k]),
+    published="1.429",
+    on=wages,
+)
+print(f"CV1 for random effects: {mini.cv1(A_re, scores_re, occupation)[k, k] ** 0.5:.3f}")
+
 # %% tags=["guard"]
 # Checks on the text.
-b_re, A_re, _ = mini.random_effects(X, y, occupation, rho)
-e = mini.quasi_demean(y - X @ b_re, occupation, rho)
-cl.check("With rho known", by_hand=np.sqrt(e @ e / N * A_re[k, k]), published="1.429", on=wages)
+assert not REAL or round(mini.cv1(A_re, scores_re, occupation)[k, k] ** 0.5, 2) == 0.77
 
 # %% [markdown]
 # Maximum likelihood gives the printed digits. Exercise 8 shows that the default of statsmodels
 # would not have. Your own row 8 took $\rho$ as known. Both programs add a little for having
 # estimated it, which here does not reach the third decimal.
+#
+# The sandwich of notebook 6 gives only 0.77, and is not in the table. Do not believe it. It is CV1,
+# with the faults that Part 3 finds in row 3.
 #
 # ### Rows 9 and 10: what was drawn?
 #
@@ -380,8 +397,13 @@ def drawing_workers(rng):
     return {"b": cl.random_effects(MODEL, resampled, groups="occ_id").params["occrate"]}
 
 
+def drawing_occupations(rows, copy):
+    rho = mini.likeliest_rho(X[rows], y[rows], copy)
+    return mini.random_effects(X[rows], y[rows], copy, rho)[0][k]
+
+
 by_worker = cl.simulate.run(drawing_workers, 400, seed=SEED).results["b"]
-by_occupation = cl.pairs_bootstrap(effects, reps=400, seed=SEED).draws["occrate"]
+by_occupation = pd.Series(mini.pairs_bootstrap(drawing_occupations, occupation, 400, SEED))
 both = {
     f"Occupations: s.e. {by_occupation.std():.2f}": by_occupation,
     f"Workers: s.e. {by_worker.std():.2f}": by_worker,
@@ -392,11 +414,18 @@ ax = cl.plots.histograms(both, title, "Random-effects coefficient")
 # %% tags=["guard"]
 # Checks on the text.
 assert by_occupation.std() > 3 * by_worker.std()
+of_library = cl.pairs_bootstrap(effects, reps=400, seed=SEED).bse["occrate"]
+cl.check(
+    "Row 10, with our draws", by_hand=by_occupation.std(), library=of_library, rtol=1e-4, on=wages
+)
 
 # %% [markdown]
 # It cannot. Drawing workers leaves all ten occupations and their shocks in every sample, so the
 # estimate hardly moves. Both published rows look like runs of a bootstrap of whole occupations that
 # differ by chance. Row 9 does not appear to be what its label says.
+#
+# Our own 400 draws give 2.6, which is not 2.148 either. The long left tail in the figure is why
+# runs differ so much. So we need a fair way to compare.
 #
 # ### The verdicts
 #
@@ -426,8 +455,11 @@ assert not REAL or len(judged.loc["Table 1 column 2"]) == 14
 # %% [markdown]
 # With the real file, every entry of column 2 that involves no random draws comes out to the printed
 # digits, and the three that do fall inside their bands. Such agreement is worth only as much as a
-# band excludes. Row 6's would also admit the symmetric $p$-value, so the ledger calls it an
-# illustration. The band for rows 9 and 10 excludes a bootstrap of workers, but it is wide: here 400
+# band excludes. (The column `computed` comes from those many more draws, and so differs from our
+# short runs above.) Row 6's band would also admit a $p$-value that compared absolute values, so it
+# cannot show which kind the survey used. The ledger calls it an *illustration*, and does not count
+# it as replicated. The band for rows 9 and 10 excludes a bootstrap of workers, but it is wide: here
+# 400
 # draws do not fix even the first digit of a bootstrap standard error.
 
 # %% [markdown] tags=["exercise"]
@@ -459,7 +491,7 @@ cl.mark("error-of-a-bootstrap-pvalue", answer)
 # %% [markdown]
 # ## Part 3. What we would report today
 #
-# *About 15 minutes.*
+# *About 20 minutes.*
 #
 # Rows 4 to 6 disagree about significance at 5%. Notebook 4 gave us a plan for that, and we follow
 # it: count the effective clusters, report Hansen's jackknife, and run the wild bootstrap beside it.
@@ -494,9 +526,9 @@ if REAL:
 #
 # Here are notebook 4's tests. Beside each $p$-value we put the test's size on these very
 # regressors. For that we simulate wages in which risk has no effect, with normal errors that are
-# equicorrelated at the table's 0.211. The same draws give a fairer $p$-value: how often does the
-# test give one as small as it did on the real wages? For power, we test a null that is wrong by the
-# published coefficient.
+# equicorrelated at the table's 0.211. The column `corrected` is the share of those simulated
+# $p$-values that are at or below the real one. It is a fairer $p$-value, though only as good as
+# this model of the errors. For power, we test a null that is wrong by the published coefficient.
 
 
 # %% exhibits={"risk_today": "today"}
@@ -544,8 +576,8 @@ if REAL:
 # The last three columns are simulated, and a rate near 0.05 has a standard error of 0.01. The
 # survey's row 5 rejects more than twice as often as it should, so its 0.022 is weaker evidence than
 # it looks. Hansen's jackknife is cautious here, and does not reject. The wild bootstrap is a little
-# too eager, and does. Correcting each for its size brings them closer, to about 0.14 and 0.04, and
-# does not settle the matter.
+# too eager, and does. Correcting each for its size brings them closer, to about 0.14 and 0.04, give
+# or take 0.01 or 0.02. That does not settle the matter.
 #
 # So we would write this. *The coefficient is $-2.75$. The ten occupations are worth 3.7 equal
 # clusters. Hansen's jackknife gives a 95% interval from $-8.7$ to 3.2, while the wild bootstrap
@@ -603,8 +635,8 @@ if REAL:
 # ours, and are not in the survey.**
 #
 # The industry's injury rate is a group-level regressor too, which is why row 7 clusters on industry
-# as well. With ten occupations for eleven coefficients, the two-way matrix has a negative
-# eigenvalue. The library would repair that, so we ask for the survey's raw formula.
+# as well. The two-way matrix subtracts one sandwich from two others, and here it has negative
+# eigenvalues. The library would repair that, so we ask for the survey's raw formula.
 
 # %%
 industry = pd.factorize(wages["ind92"])[0]
@@ -654,11 +686,12 @@ assert not REAL or abs(two_way.bse["occrate"] / fit.bse["occrate"] - 1) < 0.1
 # - Two-way clustering leaves the occupation rate's standard error alone (0.515 against 0.516). But
 #   the survey's text reports that it raises the industry rate's from 0.563 to 1.015. A standard
 #   error needs clustering in the dimension in which *its own* scores are correlated.
-# - Random effects bring no gain: their clustered standard error is 0.536, against 0.516 for OLS.
+# - Random effects show no clear gain: 0.536 from a bootstrap, against 0.516 from CV1 for OLS.
 # - The probit tells the same story as column 1. Clustering more than doubles its default standard
 #   error, and the second dimension adds little.
-# - The random-effects probit is on another scale, as notebook 7 explained. The survey turns its
-#   $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$ before comparing it with $-6.978$.
+# - The random-effects probit is on another scale, as notebook 7 explained. The survey finds
+#   $\sigma_\alpha^2 = 0.279$, and turns its $-5.789$ into $-5.789/\sqrt{1 + 0.279} = -5.119$. A gap
+#   to $-6.978$ remains, as it does in column 1 between $-1.652$ and $-2.158$.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 7.** In column 1, clustering multiplies the standard error by $0.516/0.188 = 2.74$.
@@ -698,13 +731,14 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 # %% [markdown]
 # ## What to remember
 #
-# - A regressor that varies only between groups, each with a shock of its own, is informed by the
-#   number of groups. Here clustering triples the standard error, and allowing for
-#   heteroskedasticity alone does nothing.
-# - With ten clusters, one of them dominant, the choice of test decides the verdict. Choose before
-#   you look, and report a second method that disagrees. Here the evidence is borderline.
-# - Replicating a table means finding the choices that it leaves unstated: here maximum likelihood,
-#   and whole clusters in both bootstraps.
+# - If a regressor varies only between large groups with shocks of their own, more rows help little.
+#   You need more groups, which share its variation evenly. Here clustering triples the standard
+#   error, and allowing for heteroskedasticity alone does nothing.
+# - With ten clusters, one of them dominant, the choice of test decides the verdict. Choose two
+#   methods before you look, and report both, even if they disagree. Here the evidence is
+#   borderline.
+# - Replicating a table means finding the choices that it leaves unstated: here maximum likelihood
+#   and, it seems, whole clusters in both bootstraps.
 # - Judge a published bootstrap by a band, not by its digits.
 #
 # **In the library.** The table's models are [`cl.models.ols`](../clusterlib/models/ols.py),

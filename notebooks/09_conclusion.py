@@ -48,9 +48,10 @@ ax = cl.plots.flowchart()
 # %% [markdown]
 # The questions come in three groups, and their order matters.
 #
-# **First, is the estimate sound?** No standard error repairs a bias. We met three: cluster effects
-# that are related to the regressor, dummies for small clusters in a logit, and weak instruments. A
-# fourth arises when states adopt a law in different years and its effect changes over time.
+# **First, is the estimate sound?** No standard error repairs a bias. Notebooks 6 and 7 show three:
+# cluster effects that are related to the regressor, dummies for small clusters in a logit, and weak
+# instruments. A fourth arises when states adopt a law in different years and its effect changes
+# over time.
 #
 # **Second, whose scores may be correlated?** The data can hint at this, but cannot settle it.
 # Decide from how the rows were sampled and how the treatment was handed out, for the coefficient
@@ -136,6 +137,10 @@ assert (
 # Multiplying $u$ by a constant scales the error and its standard error alike, so the variance does
 # not matter either. That leaves only the *pattern* of the errors to choose.
 #
+# This holds $X$ fixed, so it does not cover a lagged outcome as a regressor. And if the outcome is
+# 0 or 1, the coefficients themselves set the errors' pattern, so simulate such outcomes at your own
+# rate.
+#
 # We take the price of 74 cars against their weight, with 23 manufacturers as clusters. Our two
 # candidates are CV1 and Hansen's jackknife, from the small library.
 
@@ -182,9 +187,12 @@ cl.check("Hansen's p-value", by_hand=found["CV3, Hansen"], library=hansen)
 
 # %% exhibits={"own_diagnosis": "figure"}
 def small_diagnose(X, cluster, k):
-    say = np.bincount(cluster, np.linalg.pinv(X)[k] ** 2)
+    leverage = np.bincount(cluster, np.linalg.pinv(X)[k] ** 2)  # partial, up to a constant
     patterns = {"Independent": (0, 1), "Shared shock": (0.5, 1)}
-    patterns["Noisy where it counts"] = (0.5, np.where(say > np.quantile(say, 0.8), 4, 1)[cluster])
+    patterns["Noisy where it counts"] = (
+        0.5,
+        np.where(leverage > np.quantile(leverage, 0.8), 4, 1)[cluster],
+    )
 
     def experiment(rng, pattern):
         rho, scale = patterns[pattern]
@@ -203,21 +211,23 @@ ax = cl.plots.survivors(sizes, f"The first method that survives on these cars: {
 # Checks on the text.
 of = sizes.swaplevel().sort_index().loc
 assert cl.simulate.between(of["CV1"].iloc[[0, 2]], 0.06, 0.07)
-assert cl.simulate.between(of["CV1", "Noisy where it counts"], 0.085, 0.11)
+assert cl.simulate.between(of["CV1", "Noisy where it counts"], 0.085, 0.095)
 assert cl.simulate.between(of["CV3, Hansen"], 0.035, 0.07)
 
 # %% [markdown]
-# CV1 is a little high under the first two patterns, and fails under the last. Hansen's jackknife
-# passes. A method that fails such a study is not safe. One that passes has cleared only the hurdles
-# that you thought of.
+# CV1 is a little high under the first two patterns, and narrowly fails under the last. Its true
+# rate there is about 9%, which 1,000 samples could miss, so run more when a verdict is close.
+# Hansen's jackknife passes. A method that fails such a study is not safe. One that passes has
+# cleared only the hurdles that you thought of.
 #
 # ### The library's version
 #
 # `cl.diagnose` is this function grown up. It has more candidates, and six patterns, one of them
-# made from your own residuals so as to keep their skew. Its limit is 7%, and it tries CV1 only if
-# there are 40 effective clusters. If no method passes, it takes its critical value from the
-# simulation itself. With one treated cluster it tells you to stop. It also drafts a paragraph, to
-# which you should add the reason for your clusters and a second method.
+# made from your own residuals so as to keep their skew. It is also stricter: its limit is 7%, and
+# it tries CV1 only if there are 40 effective clusters, as a margin for the patterns that it has not
+# tried. If no method passes, it takes its critical value from the simulation itself. With one
+# treated cluster it tells you to stop. It also drafts a paragraph, to which you should add the
+# reason for your clusters and a second method.
 
 # %% exhibits={"cars_advice": "page.advice[0]", "cars_worth": "page.advice[1]", "cars_report": "page.report()"}
 page = cl.diagnose(prices, "weight")
@@ -241,8 +251,7 @@ assert squares[-2:].sum() > 0.5 * squares.sum()
 #
 # <details><summary>Hint</summary>
 #
-# She rejects if any one test does. Think of five events that coincide, and of five that never
-# happen together.
+# She rejects if any one test does. How much can five events overlap, and how little?
 #
 # </details>
 
@@ -405,7 +414,7 @@ assert carried.effective_clusters(1) < carried.effective_clusters(0) < 3.5
 #
 # <details><summary>Hint</summary>
 #
-# The flaw is plain. But look at the centres one by one before you condemn the result.
+# What was randomised? Then look at each centre's change.
 #
 # </details>
 
@@ -419,9 +428,10 @@ cl.mark("case-day-care", answer)
 #
 # **It stands.** The report should have clustered by centre, and there are only ten. But the centres
 # are equal, the treatment is nearly balanced, and all six that were fined rose by more than any of
-# the other four. Hansen's jackknife gives $p = 0.0003$. Of the 210 ways to choose six centres, the
-# real one gives the most extreme result. A wrong standard error is a reason to recompute, and not
-# yet a reason to disbelieve.
+# the other four. Clustering even lowers the standard error a little, to 1.3. With six degrees of
+# freedom, Hansen's jackknife gives $p = 0.0003$. Of the 210 ways to choose six centres, the real
+# one gives the most extreme result. A wrong standard error is a reason to recompute, and not yet a
+# reason to disbelieve.
 #
 # ```python
 # fit = cl.ols("late_pickups ~ fine | center + week", centres, cluster="center", cov="CV3", dof="hansen")
@@ -436,6 +446,7 @@ fit = cl.ols("late_pickups ~ fine | center + week", centres, cluster="center")
 assert close(
     [*fit.params, *fit.with_inference("iid").bse, *careful(fit).pvalues], "9.2", "1.5", "0.0003"
 )
+assert close([*fit.bse, *careful(fit).dof], "1.3", "6")
 assert np.isclose(cl.randomization_test(fit, "fine = 0").pvalue, 1 / 210) and fit.nobs == 160
 means = centres.groupby([centres["week"] > 4, "center"])["late_pickups"].mean()
 assert set((means[True] - means[False]).nlargest(6).index) == set(
@@ -470,8 +481,8 @@ cl.mark("case-small-schools", answer)
 #
 # **It falls: there is a giant.** One district has 168 of the schools, and a quarter of the
 # information. Without it the coefficient is $-1.8$. The 461 clusters are worth 15 if the errors are
-# independent, and hardly more than one if they are shared. The jackknife's standard error is 3.7,
-# and Hansen's test gives $p = 0.16$. The wild bootstrap gives about 0.11.
+# independent, and hardly more than one if they are shared. Hansen's standard error is 3.4, with
+# eight degrees of freedom, and $p = 0.16$. The wild bootstrap gives about 0.11.
 #
 # ```python
 # fit = cl.ols("math ~ lunch + log_pupils + log_spending", schools, cluster="district")
@@ -488,9 +499,7 @@ carried = cl.leverage(fit, "log_pupils")
 assert close(fit.tidy().loc["log_pupils"][:2], "-5.4", "2.4") and fit.pvalues["log_pupils"] < 0.05
 assert close(carried.table.loc[82010].drop("leverage"), "168", "0.25", "-1.8")
 assert close(map(carried.effective_clusters, (0, 1)), "15", "1.2") and len(carried.table) == 461
-assert close(
-    [fit.with_inference("CV3").bse["log_pupils"], careful(fit).pvalues["log_pupils"]], "3.7", "0.16"
-)
+assert close(careful(fit).tidy().loc["log_pupils", ["se", "dof", "pvalue"]], "3.4", "8", "0.16")
 assert abs(cl.wild_bootstrap(fit, "log_pupils = 0", seed=SEED).pvalue - 0.11) < 0.015
 
 # %% [markdown]
@@ -524,9 +533,10 @@ cl.mark("case-young-voters", answer)
 # <details><summary>The repair. Open it after you have given your verdict</summary>
 #
 # **It falls: the strata are small.** Thirty-five of them are pairs. With a dummy for each, the two
-# systems of a pair have the same score, and clustering by system finds little more than half of the
-# variance. By stratum the standard error is 1.9, and $p$ goes from 0.09 to 0.21. Drawing the
-# lottery again and again, within the strata, gives about 0.22.
+# scores of a pair have the same sign, and are equal if the systems are equally large. So clustering
+# by system finds little more than half of the variance. By stratum the standard error is 1.9, and
+# $p$ goes from 0.09 to 0.21. Drawing the lottery again and again, within the strata, gives about
+# 0.22.
 #
 # ```python
 # fit = cl.ols("turnout ~ treated | stratum", voters, cluster="stratum", cov="CV3", dof="hansen")
@@ -565,7 +575,8 @@ assert (
 #
 # <details><summary>Hint</summary>
 #
-# Should allowing for more correlation ever make you more confident? Notebook 5 has a rule.
+# Count the years. The rule of notebook 5 is to take the largest of the one-way and two-way
+# jackknife errors: `cov=cl.Clustered("CV3", negative="largest")`.
 #
 # </details>
 
@@ -577,9 +588,9 @@ cl.mark("case-prison", answer)
 # %% [markdown] tags=["repair"]
 # <details><summary>The repair. Open it after you have given your verdict</summary>
 #
-# **It stands.** The report's standard error is too small: seven years are too few clusters, and a
-# second dimension that lowers the error is noise. But the largest of the jackknife's errors is only
-# 0.049. Even with $t(6)$, that gives $p = 0.009$. No county moves the estimate by more than 0.03.
+# **It stands.** The report's standard error cannot be trusted. Seven years are too few clusters,
+# and so small a fall may well be noise. But the largest of the jackknife's errors is only 0.049.
+# Even with $t(6)$, that gives $p = 0.009$. No county moves the estimate by more than 0.03.
 #
 # ```python
 # DETERRENTS = "crime ~ arrest + conviction + prison + sentence + police | county + year"
@@ -661,9 +672,9 @@ assert close([careful(fit).pvalues["executions"]], "0.23")
 #
 # - Choose the clusters from the design of the study, and the method from the effective number of
 #   clusters. No diagnostic can do the first for you.
-# - In OLS, a test's size depends on the regressors and the errors' pattern, and not on the
-#   coefficients. So you can simulate it, for the patterns that you think of. In a logit or with
-#   instruments the coefficients matter too.
+# - In OLS with fixed regressors, a test's size depends on them and on the errors' pattern. So you
+#   can simulate it, for the patterns that you think of. With a 0/1 outcome, a lagged outcome or
+#   instruments, the coefficients matter too.
 # - Choose before you see the $p$-values, and report the methods that disagree.
 # - A flawed standard error does not make a finding false. Recompute it. Sometimes the finding
 #   stands, and sometimes the honest answer is that the data cannot tell.

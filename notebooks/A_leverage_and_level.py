@@ -320,7 +320,7 @@ effective_clusters(trial["x"], trial["g"])
 # %% [markdown]
 # ## Part 2. Three ways to compute CV3
 #
-# Notebook 4 computed CV3 in two ways, and Part 1 added a third.
+# Notebook 4 derived two forms of CV3, and Part 1 added a third.
 #
 # 1. **Adjust the residuals** by $(I - H_{gg})^{-1}$. Solving an $N_g \times N_g$ system takes about
 #    $N_g^3$ steps, or $N^3/G^2$ for all clusters.

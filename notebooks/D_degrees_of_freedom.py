@@ -60,8 +60,9 @@ def matched_dof(C):
 # %% [markdown]
 # ## Two more rules
 #
-# **Young** applies Hansen's steps 2 to 4, from notebook 4, to unadjusted residuals. Their factor
-# $a^2 = \operatorname{tr}C/z'z$ is below 1, so the standard error grows. **Imbens and Kolesár**
+# **Young** applies Hansen's adjustment, from notebook 4, to unadjusted residuals. Their factor
+# $a^2 = \operatorname{tr}C/z'z$ is below 1, so the standard error grows. (Here $z$ is notebook 4's
+# $\omega$.) **Imbens and Kolesár**
 # keep CV2, and replace Bell and McCaffrey's $\Omega = I$ by an equicorrelated matrix that is fitted
 # to the residuals. With cluster fixed effects a shared shock is removed, and those two rules
 # coincide.

@@ -11,9 +11,9 @@
 #
 # In notebook 4, Donald and Lang's test found a significant Catholic gap in ten schools, and no
 # sandwich or bootstrap did. **Where does that significance come from?** We take the test apart, and
-# then derive two others that also reduce each cluster to one number.
+# then look more closely at the two others that reduce each cluster to one number.
 #
-# This appendix builds on Parts 1 and 2 of notebook 4. The first cell rebuilds its ten schools, and
+# This appendix builds on Parts 1 and 5 of notebook 4. The first cell rebuilds its ten schools, and
 # Donald and Lang's first step: an intercept $\hat\delta_g$ for each school.
 
 # %%

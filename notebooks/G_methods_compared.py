@@ -121,8 +121,8 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 #   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
 #
 # Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
-# are not? `spread` is 0 for equal sizes, and was 2.5 above. The slider uses `cl.size_study`, which
-# notebook 9 explains.
+# are not? `spread` is 0 for equal sizes, and was 2.5 above. The slider uses `cl.size_study`, whose
+# idea notebook 9 explains.
 
 
 # %%
@@ -337,7 +337,7 @@ cl.mark("an-unlucky-simulation", answer)
 # %% [markdown]
 # ## Every method on the two real examples
 #
-# Notebook 4 showed five methods for the ten schools and for California. Here they are with the
+# Notebook 4 showed six methods for the ten schools and for California. Here they are with the
 # rest.
 
 

@@ -31,7 +31,7 @@ SEED = 1
 # ## Cross-level terms
 #
 # Does family background matter less at Catholic schools? In the High School and Beyond data, let
-# the slope on `ses` depend on `sector`. Notebook 6's equation (16) turns that into an interaction.
+# the slope on `ses` depend on `sector`. As notebook 6 noted, that gives an interaction.
 
 # %%
 hsb = cl.datasets.load("hsb")
@@ -52,7 +52,7 @@ assert abs(fuller.params["ses:sector"] - schools.params["ses:sector"]) < 0.1
 # %% [markdown]
 # It does: the slope is much flatter there. Sector explains so much of the variation in slopes that
 # what is left is estimated to be perfectly correlated with the intercepts, which is what the
-# warning means. The robust errors do not depend on that. (Exercise 2 of notebook 6 suggests that a
+# warning means. The robust errors do not depend on that. (Notebook 6's Mundlak test shows that a
 # school's mean status belongs in this model. Adding it shrinks the coefficient on `sector`, but
 # leaves the interaction much as it is.)
 #

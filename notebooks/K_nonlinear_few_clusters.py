@@ -61,8 +61,9 @@ cl.check(
 # %% [markdown]
 # ## CV2 and CV3 for GEE
 #
-# The last step of GEE is OLS on whitened rows, with hat blocks $H_{gg} = D_gAD_g'$ in terms of the
-# whitened $D_g$. So notebook 4 applies. Multiplying the residuals by $(I - H_{gg})^{-1/2}$ is CV2,
+# The last step of GEE is OLS on whitened rows. Let $D_g$ be its regressors, the whitened
+# derivatives of the mean. Then it has the hat blocks $H_{gg} = D_gAD_g'$.
+# So notebook 4 applies. Multiplying the residuals by $(I - H_{gg})^{-1/2}$ is CV2,
 # known here as the **Kauermann-Carroll** correction. Using the full inverse is the
 # **Mancl-DeRouen** correction, which is CV3 without its factor and without refitting.
 #

@@ -122,7 +122,9 @@ def test_the_bootstraps(c):
         return mini.t_statistic(c.X[rows], c.y[rows], copy, 2, c.fit.params["x"])
 
     pairs = cl.pairs_bootstrap(c.fit, "x = 0", reps=49, seed=5)
-    close(mini.pairs_bootstrap(t_star, c.cluster, 49, 5), pairs.t_draws, atol=1e-10)  # one draw is the sample itself
+    close(
+        mini.pairs_bootstrap(t_star, c.cluster, 49, 5), pairs.t_draws, atol=1e-10
+    )  # one draw is the sample itself
 
 
 def test_other_pairs_of_rows(c):

@@ -76,8 +76,11 @@ def _task_page(task: str) -> str:
     lines = [f"# {task}"]
     for name, entry in TASKS[task].items():
         taught = f" Taught in {link}." if (link := _derivation(entry)) else ""
-        lines += ["", f"## {name}", "", f"{entry['use']}.{taught}", "", "```{eval-rst}"]
-        lines += [*_autodoc(name, getattr(cl, name)), "```"]
+        lines += ["", f"## {name}", "", f"{entry['use']}.{taught}", ""]
+        if "source" in entry:
+            lines.append(f"It is written to be read: [`{entry['source']}`](../{entry['source']}).")
+        else:
+            lines += ["```{eval-rst}", *_autodoc(name, getattr(cl, name)), "```"]
     return "\n".join(lines)
 
 

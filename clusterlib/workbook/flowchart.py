@@ -12,33 +12,35 @@ _STEPS = [
     (
         "May the estimate be biased: by cluster effects, weak instruments or staggered laws?",
         "Mend that first, for no standard error can. Then go on.",
-        "6, 7, O",
+        "Notebooks 6 and 7, appendix O",
     ),
     (
         "Is each unit one row, sampled and treated on its own, with the same chance as the rest?",
-        "Do not cluster. White's standard error is enough.",
-        "3",
+        "Each row is its own cluster, and CV1 is White's estimator. Go on.",
+        "Notebook 3",
     ),
     (
         "Are scores related in two directions at once, or between neighbouring clusters?",
-        "Two ways: the largest jackknife error. A kernel if the relation fades fast.",
-        "5",
+        "Cluster in both, and take the largest jackknife error. Use a kernel if the relation fades "
+        "fast. Go on, for the direction that matters most.",
+        "Notebook 5",
     ),
     (
         "Cluster on the groups that were sampled or treated together, or on their small strata. "
         "Is only one of them treated?",
-        "No clustered test works. Conley and Taber's may, if that cluster is like the rest.",
-        "3, 4",
+        "Stop: no clustered test works. Conley and Taber's may, if that cluster is like the rest.",
+        "Notebooks 3 and 4",
     ),
     (
-        "Count the effective clusters. Are there 40 or more?",
-        "CV1 with t(G-1), if a simulation on your design bears it out.",
-        "4, 9",
+        "Are the shocks strongly skewed, with one arm far smaller or noisier than the other?",
+        "Go on, but read a p-value near 0.05 as undecided. If treatment was drawn by lot, add a "
+        "randomization test.",
+        "Notebook 4, appendix B",
     ),
     (
-        "Is the outcome skewed, and may the treated be noisier than the rest?",
-        "Go on, but read a p-value near 0.05 as undecided. After a lottery, also rerun it.",
-        "4, B",
+        "Are there 40 or more effective clusters, and does CV1 hold in your own simulation?",
+        "Report CV1, with t(G-1).",
+        "Notebooks 4 and 9",
     ),
 ]
 _LAST = "Report Hansen's jackknife, with the wild bootstrap and the delete-one range."
@@ -61,7 +63,7 @@ def flowchart() -> Axes:
     asked = [box(0.22, y, fill(step[0], 36), "white") for y, step in enumerate(_STEPS)]
     asked.append(box(0.22, len(_STEPS), fill(_LAST, 36), "#dcebf5"))
     for y, (_, advice, where) in enumerate(_STEPS):
-        answer = box(0.8, y, f"{fill(advice, 32)}\n(See {where})", "#dcebf5")
+        answer = box(0.8, y, f"{fill(advice, 36)}\n({where})", "#dcebf5")
         arrow((0.22, y), (0.8, y), asked[y], answer)
         arrow((0.22, y), (0.22, y + 1), asked[y], asked[y + 1])
         ax.text(0.52, y - 0.06, "Yes", ha="center", color=BLUE)
