@@ -9,6 +9,8 @@ row, and k is the position of a coefficient. Clusters come in the order of their
 Nothing here checks its input or hurries. For real work, use the rest of clusterlib.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np

@@ -24,7 +24,10 @@ SLIPS: dict[str, dict[str, tuple[str, str]]] = {
     },
     "sandwich": {
         _BY_ROW: ("scores, cluster)", "scores, np.arange(len(scores)))"),
-        "That is CV1. Leave out the factor.": ("P.T @ P", "cv1(A, scores, cluster)"),
+        "That is CV1. Leave out the factor.": (
+            "P.T @ P",
+            "P.T @ P * len(P) / (len(P) - 1) * (len(scores) - 1) / (len(scores) - len(A))",
+        ),
         "There is bread on one side only.": ("P.T @ P", "P.T @ P @ np.linalg.inv(A.T)"),
     },
     "cv1": {

@@ -322,6 +322,7 @@ assert np.linalg.norm(by_state) > 2 * np.linalg.norm(by_row) and abs(by_state.su
 tallest = by_state.abs().idxmax()
 its_years = pd.Series(by_row, one_law["year"])[state == tallest]
 ax = cl.plots.pushes(its_years, title=f"{tallest}: the years mostly push the same way")
+label = ax.set_xlabel("Year")
 
 # %% tags=["guard"]
 # Checks on the text.

@@ -662,15 +662,14 @@ print(f"Moulton factor: {placebo_factor:.2f}")
 # %% tags=["guard"]
 # Checks on the text.
 assert round(placebo_factor, 2) == 1.05 == round(1 + 22 / 22**2, 2)
-assert SEED != 1 or one_law.query("placebo == 1")["year"].min() == 1995
 
 # %% [markdown]
 # It sees no danger at all. The state effects have removed each state's mean from both the regressor
 # and the error, so the *average* pair of a state's rows is hardly correlated in either. What has
 # the factor missed?
 #
-# Look at the pairs one by one. That law began in 1995. The pattern is easier to see, and the harm
-# greater, for one that begins midway, in 1988. For each pair of years, we draw the product of the
+# Look at the pairs one by one. Take a law that begins midway, in 1988. (One that begins late, as
+# notebook 1's first did, does less harm.) For each pair of years, we draw the product of the
 # regressor's two values, and the average product of a state's two errors. Then we multiply the two
 # pictures, entry by entry.
 
@@ -690,6 +689,8 @@ print(f"The sum of all products over that of the diagonal: {both.sum() / np.trac
 # Checks on the text.
 assert states.sort_values(["state", "year"]).index.is_monotonic_increasing
 assert 8 < both.sum() / np.trace(both) < 12 and abs(in_x.sum()) + abs(in_u.sum()) < 1e-8
+late = (np.arange(1977, 2000) >= 1995) - 5 / 23
+assert late @ in_u @ late / (late**2 @ np.diag(in_u)) < 0.8 * both.sum() / np.trace(both)
 
 # %% [markdown]
 # Two years on the same side of 1988 agree in the regressor, and tend to agree in the error. Two

@@ -972,7 +972,8 @@ if answer is not ...:
 # `{"skew": 1.5, "noise": 4, "rho": 0.8}`, CV1, Hansen's jackknife and the wild bootstrap all reject
 # about a fifth of true nulls. That is with 20 equal clusters, ten of them treated. Take away either
 # the skew or the noise, and none rejects much more than 7%. Two like arms cancel each other's skew.
-# But keep the skew and treat ten of 200 equally noisy clusters, and they all fail as badly again.
+# But keep the skew and treat ten of 200 equally noisy clusters, and they all reject two or three
+# times too often.
 #
 # </details>
 #
@@ -1011,7 +1012,7 @@ designs = {
     "Skew, ten treated of 200": worst | {"noise": 1, "clusters": 200, "treated": 10, "size": 5}
 }
 lopsided = cl.simulate.gauntlet(three_tests, REPS // 2, SEED + 4, designs=designs).rejection_rates()
-assert cl.simulate.between(lopsided, 0.17, 0.25)
+assert cl.simulate.between(lopsided, 0.1, 0.17)
 
 # %% [markdown]
 # ## Part 5. One number for each cluster
@@ -1234,12 +1235,14 @@ with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
     california = cl.ols("rate ~ treated | state + quarter", donors, cluster="state")
 title = "The only state that matters has no push at all"
 ax = cl.plots.pushes(california, "treated", title=title, treated=["California"])
+ticks = ax.set_xticks([2], ["California"], rotation=0)
 california.tidy().round(4)
 
 # %% tags=["guard"]
 # Checks on the text.
 assert california.pvalues["treated"] < 0.01 and california.n_clusters == {"state": 27}
 assert abs(california.resid[donors["treated"] == 1].sum()) < 1e-12
+assert sorted(donors["state"].unique())[2] == "California"
 
 # %% [markdown]
 # The estimate is California's change less the controls' mean change. More controls pin down the

@@ -75,11 +75,11 @@ X, y, child = smf.logit(MODEL, ohio).exog, ohio["resp"].to_numpy(), ohio["id"].t
 # $-x_ix_i'$, and the bread is $(X'X)^{-1}$ as before. The variance is
 #
 # $$
-# \hat V = A\Big(\sum_g\hat s_g\hat s_g'\Big)A' . \tag{21}
+# \hat V = A\Big(\sum_g\hat s_g\hat s_g'\Big)A' .
 # $$
 #
-# The survey writes this out separately for maximum likelihood and for GEE. For nonlinear models the
-# custom is to multiply it by $G/(G-1)$ and nothing more.
+# The survey writes this out twice, as equation (20) for GEE and (21) for maximum likelihood. For
+# nonlinear models the custom is to multiply it by $G/(G-1)$ and nothing more.
 #
 # Two conditions are essential. First, **the scores must have mean zero.** The sandwich measures how
 # the pushes scatter. If they all lean one way, the estimate is wrong, and no standard error will

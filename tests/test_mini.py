@@ -22,9 +22,9 @@ SOURCE = inspect.getsource(mini)
 
 def test_it_is_one_short_file_of_plain_functions():
     body = ast.parse(SOURCE).body
-    imported = {getattr(node, "module", None) or node.names[0].name for node in body[1:5]}
+    imported = {getattr(node, "module", None) or node.names[0].name for node in body[2:6]}
     assert imported == {"collections.abc", "numpy", "scipy"}
-    assert all(isinstance(node, ast.FunctionDef) for node in body[5:])
+    assert all(isinstance(node, ast.FunctionDef) for node in body[6:])
     assert len(SOURCE.splitlines()) <= 350
 
 
@@ -34,7 +34,9 @@ def test_each_function_is_written_once_in_the_notebook_that_its_heading_names():
         for cell in jupytext.read(path).cells:
             for node in ast.parse(cell.source).body if cell.cell_type == "code" else []:
                 if isinstance(node, ast.FunctionDef) and node.name in FUNCTIONS:
-                    text = ast.get_source_segment(cell.source, node) + "\n"
+                    text = (
+                        "\n".join(cell.source.split("\n")[node.lineno - 1 : node.end_lineno]) + "\n"
+                    )
                     assert text == inspect.getsource(getattr(mini, node.name))
                     assert not cell.metadata.get("tags"), "she must see it"
                     assert SOURCE.partition(text)[0].rpartition("# Notebook ")[2][0] == str(number)

@@ -13,6 +13,7 @@ from unittest import mock
 
 import clusterlib as cl
 from clusterlib.command_line.main import main
+from clusterlib.command_line.own_library import FUNCTIONS
 
 
 def arguments(item: Any) -> list[str] | None:
@@ -43,7 +44,8 @@ def library() -> dict[str, Any]:
     exported = {f"clusterlib.{name}": getattr(cl, name) for name in cl.__all__}
     for path, module in list(exported.items()):
         if inspect.ismodule(module):
-            exported |= {f"{path}.{name}": getattr(module, name) for name in module.__all__}
+            names = FUNCTIONS if module is cl.mini else module.__all__
+            exported |= {f"{path}.{name}": getattr(module, name) for name in names}
     found, classes = {}, {}
     for path, item in exported.items():
         found[path] = arguments(item)
