@@ -95,7 +95,7 @@ def table_one_standard_errors() -> Key:
     data, arguments = _another_table()
     fit = cl.ols("y ~ t + x", data, cluster="g")
 
-    def column(*covariances: str) -> list[float]:
+    def column(*covariances: Any) -> list[float]:
         return [fit.params["x"], *(fit.with_inference(cov).bse["x"] for cov in covariances)]
 
     right = column("iid", "HC1", "CV1")

@@ -406,9 +406,9 @@ assert cl.simulate.between(few.xs("CV1, t(G-1)", level="method"), 0.045, 0.1)
 
 # %% [markdown]
 # With four states the normal approximation rejects more than three times too often. The $t$
-# distribution mends the test with ten states, but with four it is still too high. And this design
-# is kind: the states have equally many rows, and half are treated. Notebook 4 has harder cases, and
-# what to use then.
+# distribution mends the test with ten states, but with four the test still rejects too often. And
+# this design is kind: the states have equally many rows, and half are treated. Notebook 4 has
+# harder cases, and what to use then.
 #
 # ### A real law
 #

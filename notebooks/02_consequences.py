@@ -86,8 +86,8 @@ assert real > 2 * mixed and abs(mixed / naive.bse["sector"] - 1) < 0.2
 #
 # CL3 is stronger than it looks: a pupil's error must be unrelated to the regressors of *all* pupils
 # in her school, not just her own. If her classmates' family background lifts her score and is not
-# in the model, CL3 fails. Notebook 6 finds just that in these schools. Until then we take the
-# models as given, and ask only about their standard errors.
+# in the model, CL3 fails. Notebook 6 finds signs that it does fail in these schools. Until then we
+# take the models as given, and ask only about their standard errors.
 #
 # We could assume more or less than this. If we add that the errors are normal, then $\hat\beta$ is
 # normal in any sample. If we ask only that each error be uncorrelated with its own regressors, OLS

@@ -512,8 +512,8 @@ assert cl.simulate.between(causes.iloc[2], 0.045, 0.06)
 # 2. **If a dummy covers only a few of your clusters, cluster at least at that dummy's level.** It
 #    ties their residuals together.
 #
-# That argument assumed one effect for all. If the effect differs between schools, the scores are
-# correlated even under fair coins for pupils: in a school where the treatment works well, every
+# All four lotteries assumed one effect for all. If the effect differs between schools, the scores
+# are correlated even under fair coins for pupils: in a school where the treatment works well, every
 # pupil pushes the estimate up. Whether that calls for clustering depends on what you want to learn,
 # which is our next question.
 #
@@ -1016,8 +1016,8 @@ assert round((survey.bse.item() ** 2 / simple).item(), 1) == 2.3
 # %% [markdown]
 # Square the ratio of the two standard errors. The variance is about 2.3 times that of a simple
 # random sample of the same size, though 31 PSUs in 15 strata measure it only roughly. That ratio is
-# the survey's *design effect*. Weights and clusters cost precision, and strata win some of it back.
-# Ignoring strata, as economists often do, thus tends to err on the safe side.
+# this sample's *design effect*. Weights and clusters cost precision, and strata win some of it
+# back. Ignoring strata, as economists often do, thus tends to err on the safe side.
 #
 # ### The block bootstrap
 #

@@ -968,12 +968,12 @@ if answer is not ...:
 # %% [markdown]
 # <details><summary>Open this when you have tried: what breaks them all</summary>
 #
-# **Skewed shocks break them all, if one arm is far noisier or far smaller than the other.** With
-# `{"skew": 1.5, "noise": 4, "rho": 0.8}`, CV1, Hansen's jackknife and the wild bootstrap all reject
-# about a fifth of true nulls. That is with 20 equal clusters, ten of them treated. Take away either
-# the skew or the noise, and none rejects much more than 7%. Two like arms cancel each other's skew.
-# But keep the skew and treat ten of 200 equally noisy clusters, and they all reject two or three
-# times too often.
+# **Strongly skewed shocks break them all, if one arm is far noisier or far smaller than the
+# other.** With `{"skew": 1.5, "noise": 4, "rho": 0.8}`, CV1, Hansen's jackknife and the wild
+# bootstrap all reject about a fifth of true nulls. That is with 20 equal clusters, ten of them
+# treated. Take away either the skew or the noise, and none rejects much more than 7%. Two like arms
+# cancel each other's skew. But keep the skew and treat ten of 200 equally noisy clusters, and they
+# all reject two or three times too often.
 #
 # </details>
 #
@@ -1417,8 +1417,8 @@ cl.mark("conley-taber-for-ohio", answer)
 # Cameron, Gelbach and Miller (2008) and of Hansen (2025).
 #
 # **Misprints in the survey.** It gives the jackknife's scaling of the residuals as
-# $\sqrt{G/(G-1)}$, which is upside down. It gives a two-sided test that is not symmetric the orders
-# of a one-sided one.
+# $\sqrt{G/(G-1)}$, which is upside down. Where it says how fast a test's error shrinks, it gives an
+# equal-tailed test the rates of a one-sided one.
 
 # %% [markdown]
 # ## More exercises

@@ -316,10 +316,11 @@ assert cl.simulate.between(
 # brackets say how many were left.) The jackknife copes with the giant, and is near or below our
 # limit of 8% in the gauntlet's nine designs. But its degrees of freedom are still the smaller
 # number of clusters, less one, and do not adapt as Hansen's do. So it rejects far too often when
-# just two years carry the coefficient. Their noise makes that worse, but two treated states among
-# 50 would be enough. If one dimension clearly carries your coefficient, also cluster on that one
-# alone, with the tools of notebook 4. [Appendix H](H_two_way_few_clusters.ipynb) has a two-way
-# bootstrap, and [appendix I](I_dyads.ipynb) is for rows that are pairs, such as trading partners.
+# just two years carry the coefficient. Their noise makes that worse, but it also fails with two
+# treated years among 50 that are no noisier than the rest. If one dimension clearly carries your
+# coefficient, also cluster on that one alone, with the tools of notebook 4. [Appendix
+# H](H_two_way_few_clusters.ipynb) has a two-way bootstrap, and [appendix I](I_dyads.ipynb) is for
+# rows that are pairs, such as trading partners.
 #
 # ### Does public capital survive?
 

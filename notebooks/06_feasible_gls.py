@@ -425,9 +425,9 @@ assert (round(b_W, 2), round(b_B, 2)) == (2.19, 5.72)
 # two slopes, and not one.** A pupil who is one unit richer than her schoolmates scores 2.2 points
 # more. A school whose pupils are one unit richer scores 5.7 more. Such schools may differ in other
 # ways, classmates may matter, or status may be measured with error. The test cannot say which.
-# Fixed effects answer the first question. OLS and random effects blend the two in proportions that
-# nobody chose for their meaning. No standard error repairs that, and it is the main risk of GLS:
-# *changing the weights can change what is estimated.*
+# Fixed effects estimate the slope within schools. OLS and random effects blend the two in
+# proportions that nobody chose for their meaning. No standard error repairs that, and it is the
+# main risk of GLS: *changing the weights can change what is estimated.*
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** Write Mundlak's test with the small library. Given one regressor, the outcome and

@@ -27,6 +27,7 @@
 # %%
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -228,11 +229,12 @@ assert [
 
 # %% exhibits={"logit_gauntlet": "figure"}
 def two_logit_tests(data, rng):
-    fit = cl.glm("I(y > 0) ~ x + control", data, family="logit", cluster="g")
-    return {
-        "CV1": fit.pvalues["x"],
-        "CV3, Hansen": fit.with_inference("CV3", dof="hansen").pvalues["x"],
-    }
+    pvalues = {}
+    with suppress(cl.EstimationError):  # a sample that has no estimate is left out, and counted
+        fit = cl.glm("I(y > 0) ~ x + control", data, family="logit", cluster="g")
+        pvalues["CV1"] = fit.pvalues["x"]
+        pvalues["CV3, Hansen"] = fit.with_inference("CV3", dof="hansen").pvalues["x"]
+    return pvalues
 
 
 size = cl.simulate.gauntlet(two_logit_tests, REPS, seed=SEED).rejection_rates()
@@ -246,10 +248,10 @@ assert cl.simulate.between(of["CV1", "Few treated"], 0.1, 0.16)
 assert cl.simulate.between(of["CV3, Hansen"], 0.01, 0.07)
 
 # %% [markdown]
-# CV1 fails with the giant and with few treated, and Hansen's jackknife survives. But these outcomes
-# are 1 about half of the time. With a rare outcome and few treated clusters, leaving one out can
-# leave no estimate at all, and the library then stops with an error. [Appendix
-# K](K_nonlinear_few_clusters.ipynb) has a bootstrap for such models.
+# CV1 fails with the giant and with few treated, and Hansen's jackknife survives. But leaving out a
+# cluster can leave no estimate at all, and the library then stops with an error. That is rare here,
+# where the outcome is 1 about half of the time. With a rare outcome and few treated clusters it is
+# common. [Appendix K](K_nonlinear_few_clusters.ipynb) has a bootstrap for such models.
 #
 # ### GEE: random effects for a nonlinear mean
 #

@@ -576,8 +576,8 @@ if REAL:
 # The last three columns are simulated, and a rate near 0.05 has a standard error of 0.01. The
 # survey's row 5 rejects more than twice as often as it should, so its 0.022 is weaker evidence than
 # it looks. Hansen's jackknife is cautious here, and does not reject. The wild bootstrap is a little
-# too eager, and does. Correcting each for its size brings them closer, to about 0.14 and 0.04, give
-# or take 0.01 or 0.02. That does not settle the matter.
+# too eager, and does. Correcting each for its size brings them closer, to about 0.14 for the one
+# and 0.04 or 0.05 for the other. That does not settle the matter.
 #
 # So we would write this. *The coefficient is $-2.75$. The ten occupations are worth 3.7 equal
 # clusters. Hansen's jackknife gives a 95% interval from $-8.7$ to 3.2, while the wild bootstrap

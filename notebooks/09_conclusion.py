@@ -125,9 +125,10 @@ assert (
 #
 # *About 20 minutes.*
 #
-# Rules of thumb come from other people's simulations, and so did our gauntlet. But how well a test
-# works depends on the regressors and the clusters, which you know exactly, and on the pattern of
-# the errors, of which you can try a range. So run a gauntlet on your own design.
+# Rules of thumb come from simulations of designs that are not yours, and so does our gauntlet's
+# verdict. But how well a test works depends on the regressors and the clusters, which you know
+# exactly, and on the pattern of the errors, of which you can try a range. So run a gauntlet on your
+# own design.
 #
 # ### You need not know the truth to test a test
 #
@@ -138,8 +139,8 @@ assert (
 # not matter either. That leaves only the *pattern* of the errors to choose.
 #
 # This holds $X$ fixed, so it does not cover a lagged outcome as a regressor. And if the outcome is
-# 0 or 1, the coefficients themselves set the errors' pattern, so simulate such outcomes at your own
-# rate.
+# 0 or 1, the coefficients themselves set the errors' pattern, so simulate outcomes that are 1 as
+# often as yours are.
 #
 # We take the price of 74 cars against their weight, with 23 manufacturers as clusters. Our two
 # candidates are CV1 and Hansen's jackknife, from the small library.
@@ -589,8 +590,9 @@ cl.mark("case-prison", answer)
 # <details><summary>The repair. Open it after you have given your verdict</summary>
 #
 # **It stands.** The report's standard error cannot be trusted. Seven years are too few clusters,
-# and so small a fall may well be noise. But the largest of the jackknife's errors is only 0.049.
-# Even with $t(6)$, that gives $p = 0.009$. No county moves the estimate by more than 0.03.
+# and so small a fall in the error may well be noise. But the largest of the jackknife's errors is
+# only 0.049. Even with $t(6)$, that gives $p = 0.009$. No county moves the estimate by more than
+# 0.03.
 #
 # ```python
 # DETERRENTS = "crime ~ arrest + conviction + prison + sentence + police | county + year"

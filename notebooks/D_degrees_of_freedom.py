@@ -15,7 +15,8 @@
 #
 # This appendix builds on Parts 1 and 2 of notebook 4, and its joint test is compared with the wild
 # bootstrap of Part 3. The first cell rebuilds that notebook's ten schools, its matrix $D$, and its
-# rule $\nu = (\operatorname{tr}C)^2/\operatorname{tr}C^2$ for $C = DM\Omega MD'$.
+# rule $\nu = (\operatorname{tr}C)^2/\operatorname{tr}C^2$. Here $C = DM\Omega MD'$, and notebook 4
+# took $\Omega = I$.
 
 # %%
 from itertools import product

@@ -14,7 +14,7 @@
 # then look more closely at the two others that reduce each cluster to one number.
 #
 # This appendix builds on Parts 1 and 5 of notebook 4. The first cell rebuilds its ten schools, and
-# Donald and Lang's first step: an intercept $\hat\delta_g$ for each school.
+# Donald and Lang's first step: an intercept $\hat\delta_g$ for each school (there $\hat\mu_g$).
 
 # %%
 import numpy as np

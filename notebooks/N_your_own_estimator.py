@@ -27,7 +27,7 @@ SEED = 1
 # ## A likelihood of your own
 #
 # `cl.mle` takes a function that returns each row's log likelihood, finds the derivatives
-# numerically, and applies equation (21) of notebook 7. We fit a negative binomial to the seizure
+# numerically, and applies the sandwich of notebook 7. We fit a negative binomial to the seizure
 # counts of 59 people with epilepsy. It is a count model with mean $m$ and variance $m + am^2$, and
 # `log_alpha` is $\log a$. Its score for $\beta$ is a multiple of $y - m$, so a correct mean is
 # enough for its slope.
