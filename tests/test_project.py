@@ -63,6 +63,7 @@ def test_a_notebook_links_to_the_library_files_that_it_derives(source):
     assert linked and all((ROOT / path).is_file() for path in linked)
 
 
+@pytest.mark.slow
 def test_importing_the_library_loads_neither_matplotlib_nor_statsmodels():
     code = "import sys, clusterlib; print({'matplotlib', 'statsmodels'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
@@ -141,6 +142,7 @@ def test_outputs_are_compared_up_to_a_file_that_is_not_as_stored(tmp_path, found
     assert f"{failures} failed".encode() in run.stdout
 
 
+@pytest.mark.slow
 def test_the_version_is_that_of_pyproject():
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
     command = [shutil.which("clusterlib", path=Path(sys.executable).parent), "--version"]
@@ -215,6 +217,7 @@ def test_make_claims_refuses_a_guard_that_would_pass_a_false_sentence(tmp_path, 
     assert ["Too few" in text for text in failed] == [True] * faults
 
 
+@pytest.mark.slow
 def test_a_sync_changes_nothing(tmp_path):
     files = [SOURCES[0].with_suffix(".ipynb"), ROOT / "notebooks" / "jupytext.toml", SOURCES[0]]
     for path in files:

@@ -74,6 +74,7 @@ def brute_jackknife(model, data, labels):
         lambda d, **k: cl.glm("count ~ x + z", d, family="poisson", **k),
     ],
 )
+@pytest.mark.slow
 def test_one_and_two_way_cv3_equal_refits(panel, form, model):
     g, t = panel["g"], panel["t"]
     by_g, by_t, by_cell = (brute_jackknife(model, panel, c) for c in (g, t, 100 * g + t))

@@ -15,6 +15,7 @@ def experiment(rng, scale=1):
     return {"p": scale * value, "sometimes": value if value > 0.5 else np.nan}
 
 
+@pytest.mark.slow
 def test_results_do_not_depend_on_the_number_of_workers():
     draw = lambda rng: {"u": rng.random()}  # noqa: E731
     one, two = (cl.simulate.run(draw, 60, seed=1, n_jobs=n).results for n in (1, 2))

@@ -6,6 +6,7 @@ from scipy import stats
 import clusterlib as cl
 
 
+@pytest.mark.slow
 def test_rates_and_widths_match_theory_for_a_balanced_mean():
     fit = cl.ols("y ~ 1", cl.simulate.random_effects(0, [10] * 40), cluster="g")
     study = cl.size_study(fit, "Intercept", rhos=[0, 0.3], reps=4000, seed=1)
