@@ -34,14 +34,15 @@ def show_linked_code() -> None:
     """Give each library file that a page links to a page of its own, and turn the link to that."""
 
     def page_for(link: re.Match[str]) -> str:
-        page = SOURCE / f"{link[1]}.md"
+        up, name = link.groups()
+        page = SOURCE / f"{name}.md"
         page.parent.mkdir(parents=True, exist_ok=True)
-        code = (ROOT / f"{link[1]}.py").read_text(encoding="utf-8")
-        page.write_text(f"---\norphan: true\n---\n# {link[1]}.py\n```python\n{code}```", "utf-8")
-        return f"](../{link[1]}.md)"
+        code = (ROOT / f"{name}.py").read_text(encoding="utf-8")
+        page.write_text(f"---\norphan: true\n---\n# {name}.py\n```python\n{code}```", "utf-8")
+        return f"]({up}{name}.md)"
 
-    for page in [*SOURCE.glob("*/*.md"), *SOURCE.glob("*/*.ipynb")]:
-        text = re.sub(r"\]\(\.\./(clusterlib/[\w/]+)\.py\)", page_for, page.read_text("utf-8"))
+    for page in [SOURCE / "README.md", *SOURCE.glob("*/*.md"), *SOURCE.glob("*/*.ipynb")]:
+        text = re.sub(r"\]\((\.\./|)(clusterlib/[\w/]+)\.py\)", page_for, page.read_text("utf-8"))
         page.write_text(text, "utf-8")
 
 
