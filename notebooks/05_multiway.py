@@ -358,9 +358,8 @@ def regions_over_states(pushes):
 signs = np.random.default_rng(SEED).choice([-1, 1], size=(9999, 48))
 by_chance = np.array([regions_over_states(state_pushes * v) for v in signs])
 observed = regions_over_states(state_pushes)
-print(
-    f"The ratio is {observed:.1f}. Chance reaches that in {np.mean(by_chance >= observed):.0%} of draws."
-)
+as_large = np.mean(by_chance >= observed)
+print(f"The ratio is {observed:.1f}. Chance reaches that in {as_large:.0%} of draws.")
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -643,9 +642,8 @@ _, A, scores = ols(
 depth = cl.ols("mag ~ I(depth / 100)", quakes, cov=cl.Conley("lat", "long", cutoff_km=300))
 by_hand = kernel_sandwich(A, scores, np.maximum(1 - km / 300, 0))[1, 1] ** 0.5
 cl.check("Conley's standard error, for 100 km of depth", by_hand=by_hand, library=depth.bse.iloc[1])
-print(
-    f"Estimate {depth.params.iloc[1]:.4f}. White's error: {depth.with_inference('HC0').bse.iloc[1]:.4f}"
-)
+white = depth.with_inference("HC0")
+print(f"Estimate {white.params.iloc[1]:.4f}. White's error: {white.bse.iloc[1]:.4f}")
 
 # %% tags=["guard"]
 # Checks on the text.

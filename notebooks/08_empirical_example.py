@@ -491,7 +491,7 @@ cl.mark("error-of-a-bootstrap-pvalue", answer)
 # %% [markdown]
 # ## Part 3. What we would report today
 #
-# *About 20 minutes.*
+# *About 15 minutes.*
 #
 # Rows 4 to 6 disagree about significance at 5%. Notebook 4 gave us a plan for that, and we follow
 # it: count the effective clusters, report Hansen's jackknife, and run the wild bootstrap beside it.
@@ -504,9 +504,8 @@ carried = cl.leverage(fit, "occrate")
 seen = pd.Series(mini.pushes(A, scores, occupation)[:, k], carried.table.index)
 both = {"From residuals": seen, "Jackknife": b[k] - carried.table["beta_without"]}
 ax = cl.plots.pushes(both, title=cl.plots.titled("One occupation hides most of its push", wages))
-print(
-    f"Effective clusters: {min(mini.effective_clusters(X, occupation, k, rho) for rho in (0, 1)):.1f}"
-)
+effective = min(mini.effective_clusters(X, occupation, k, rho) for rho in (0, 1))
+print(f"Effective clusters: {effective:.1f}")
 carried.table.assign(rate=rate).nlargest(3, "partial_leverage").round(2)
 
 # %% tags=["guard"]

@@ -69,7 +69,7 @@ def test_a_page_fits_a_phone(visit, name):
 
 
 def test_on_a_phone_code_scrolls_and_a_wide_formula_shows_that_it_does(visit):
-    page = visit("site/notebooks/04_few_clusters.html", width=375)
+    page = visit("site/notebooks/06_feasible_gls.html", width=375)
     page.evaluate("MathJax.startup.promise")
     assert page.evaluate(OVERHANG, ".cell_input pre") > 100
 
@@ -88,7 +88,7 @@ def test_a_notebook_leads_to_the_code_and_the_glossary_to_a_derivation(visit):
     assert "def cv2(" in page.locator("article pre").inner_text()
     page = visit("site/docs/glossary.html")
     page.locator("tr", has_text="BRL").get_by_role("link").click()
-    assert page.locator(":target h3").inner_text().startswith("CV2: derive")
+    assert page.locator(":target h3").inner_text().startswith("CV2: stretch")
 
 
 def test_the_first_page_leads_to_the_slides(visit):
@@ -106,7 +106,7 @@ def test_the_reference_has_mathematics_arguments_and_a_way_to_the_derivation(vis
     assert "data: Data, *, cluster: Columns = None" in page.locator("#ols dt").first.text_content()
     assert ">>>" not in page.locator("#ols .field-list").inner_text()
     page.click("#glm > p a")
-    assert page.locator(":target h3").inner_text().startswith("Pooled logit")
+    assert page.locator(":target h3").inner_text().startswith("The logit")
 
 
 def test_search_finds_a_notebook_and_a_function(visit):
