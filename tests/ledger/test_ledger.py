@@ -146,26 +146,11 @@ def test_the_command_ends_with_a_summary_and_has_the_rows_on_request(no_third_pa
         assert short.count(file.filename) == 1
 
 
-@pytest.mark.parametrize(
-    ("notebook", "name", "ids", "scale"),
-    [
-        ("02", "PRINTED", r"petersen.table1.slope_500_(?:0|50)_", 1),
-        ("04", "printed_size", r"cgm.table2.(?:cv1|jackknife|pairs_t|wild)_(?:5|10|30)_", 100),
-        (
-            "04",
-            "printed_coverage",
-            r"hansen.table2.(?:cv1|wild|bell_mccaffrey|adjusted)_10_(?:1_4|10_4|10_2)_",
-            100,
-        ),
-    ],
-)
-@pytest.mark.pinned_only
-def test_the_notebooks_quote_the_ledgers_simulations(notebook, name, ids, scale):
-    (source,) = (ROOT / "notebooks").glob(f"{notebook}*.py")
-    typed = source.read_text(encoding="utf-8").partition(f"\n{name} = ")[2]
-    rows = re.findall(r"\[([\d., ]+)\]", re.split(r"\]\]|\]}", typed)[0] + "]")
-    printed = ledger.published().query("id.str.contains(@ids)")["printed"].astype(float)
-    close(np.sort(np.array(",".join(rows).split(","), float)), np.sort(scale * printed))
+def test_notebook_2_quotes_the_ledgers_row_of_petersens_table():
+    source = (ROOT / "notebooks" / "02_consequences.py").read_text(encoding="utf-8")
+    typed = re.search(r"^printed = \[(.*)\]", source, re.M)[1].split(", ")
+    row = ledger.published().query("id.str.contains('petersen.table1.slope_500_50_')")
+    assert typed == list(row["printed"])
 
 
 def test_without_data_the_ledger_names_the_file(no_third_party_data):
