@@ -105,8 +105,7 @@ def pushes(
     ax.axhline(0, color=GREY, linewidth=0.8)
     _label_clusters(ax, table)
     low, high = ax.get_ylim()
-    ax.set_ylim(
-        low, high + 0.13 * (high - low) * (table.shape[1] + bool(treated))
-    )  # for the legend
+    legend_rows = table.shape[1] + bool(treated)
+    ax.set_ylim(low, high + 0.13 * (high - low) * legend_rows)
     ax.legend(frameon=False, fontsize="small", loc="upper right")
     return ax
