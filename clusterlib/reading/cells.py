@@ -26,6 +26,8 @@ _NUMBER = {
     for mark, other in (".,", ",.")
 }
 _TYPOGRAPHY = str.maketrans("\u2212\u00a0\u202f\u2019", "-   ")
+_LEADING_ZERO = re.compile(r"0\d")
+_TOTAL = re.compile(r"(?i)(grand |sub-?)?totals?:?|sum:?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T][\d:.]+)?")
 
 
@@ -34,6 +36,10 @@ def is_number(cell: object) -> bool:
         plain = cell if cell.isascii() else cell.translate(_TYPOGRAPHY)
         return bool(_NUMBER["."].fullmatch(plain) or _NUMBER[","].fullmatch(plain))
     return isinstance(cell, Real) and not isinstance(cell, bool)
+
+
+def is_total(cell: object) -> bool:
+    return bool(_TOTAL.fullmatch(str(cell).strip()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +88,7 @@ def _readings(column: pd.Series, decimal: str | None) -> dict[str, pd.Series]:
     places = [i for i, cell in enumerate(cells) if isinstance(cell, str) and cell not in MISSING]
     texts = [cells[i].translate(_TYPOGRAPHY) for i in places]
     if all(map(str.isdigit, texts)) and any(re.fullmatch(r"0\d+|\d{16,}", t) for t in texts):
-        return {}  # labels, which as numbers would lose zeros or digits
+        return {}  # labels, which as numbers would lose digits or zeros
     found = {}
     for mark, pattern in _NUMBER.items():
         if mark == (decimal or mark) and all(map(pattern.fullmatch, texts)):
@@ -132,18 +138,52 @@ def typed_table(
             values = column.readings[_settled_mark(column, marks, sep)]
         else:
             values = next(iter(column.readings.values())) if column.readings else _other(column)
-        if sep is None and _would_merge(column, values):
+        if column.readings and _are_codes(column, values, is_spreadsheet=sep is None):
             values = column.cells.astype(str).mask(values.isna())
         if len(table.columns) == 1 and column.readings:
             _doubt_spaces(column)
         typed[column.name] = column.spread(values)
+    if columns and columns[0].name == table.columns[0]:
+        _doubt_totals(columns[0])
     return pd.DataFrame(typed, copy=False)
 
 
-def _would_merge(column: Column, values: pd.Series) -> bool:
-    """In a spreadsheet, the texts 1.1 and 1.10 were kept apart on purpose."""
-    texts = column.cells[values.notna() & column.cells.map(lambda cell: isinstance(cell, str))]
-    return bool(column.readings) and values[texts.index].nunique() < texts.nunique()
+def _doubt_totals(first: Column) -> None:
+    if not first.readings and (totals := sorted(set(filter(is_total, first.cells)))):
+        warn(
+            f"The rows that have {listing(totals)} in {first.name!r} were kept. If they add up "
+            "other rows, drop them."
+        )
+
+
+def _are_codes(column: Column, values: pd.Series, is_spreadsheet: bool) -> bool:
+    """Whether cells that read as numbers must stay text. If they only may be codes, it warns.
+
+    A spreadsheet keeps the texts 1.1 and 1.10 apart on purpose. A text file cannot show that, so
+    there it takes a second sign: a leading zero, or more digits than a number holds.
+    """
+    is_written = values.notna() & column.cells.map(lambda cell: isinstance(cell, str))
+    texts = column.cells[is_written].drop_duplicates()
+    numbers = values[texts.index]
+    # Rounding leaves both 0.0 and -0.0 in many a column of numbers.
+    merged = texts[numbers.duplicated(keep=False)].astype(str)
+    merged = merged[(numbers[merged.index] != 0) | ~merged.str.startswith("-")]
+    merged = merged[numbers[merged.index].duplicated(keep=False)]
+    padded = list(filter(_LEADING_ZERO.match, texts))
+    if len(merged) and (is_spreadsheet or padded or numbers[merged.index].abs().max() > 1e15):
+        return True
+    if len(merged) or padded:
+        alike = merged[numbers[merged.index] == numbers[merged.index].min()]
+        loss = (
+            f"{listing(sorted(alike))} became one"
+            if len(merged)
+            else f"{min(padded)!r} lost a zero"
+        )
+        warn(
+            f"Column {column.name!r} was read as numbers, so {loss}. If they are codes, read the "
+            "file with pandas and dtype=str."
+        )
+    return False
 
 
 def _doubt_spaces(column: Column) -> None:
@@ -171,7 +211,7 @@ def _other(column: Column) -> pd.Series:
             f"Column {column.name!r} has {listing(text[doubtful].unique())}, kept as text. If "
             "that means missing, give it to na_values=."
         )
-    if any(map(is_number, given.iloc[:200])):
+    if given.str.match("[-+\u2212.,]*[0-9]").any():
         numeric, counts = given.map(is_number), np.bincount(column.codes)[given.index]
         others = given[~numeric & ~doubtful]
         only_marks = len(others) <= MOST_MARKS < numeric.sum()

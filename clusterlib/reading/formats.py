@@ -76,13 +76,13 @@ def _sheet(file: Path, options: Options) -> pd.DataFrame:
     with file.open("rb") as opened, pd.ExcelFile(opened, engine) as book:
         names, sheet = book.sheet_names, options.sheet
         if sheet is not None:
-            by_place = isinstance(sheet, int) and -len(names) <= sheet < len(names)
+            by_place = isinstance(sheet, int | np.integer) and -len(names) <= sheet < len(names)
             names = [names[sheet] if by_place else _chosen({n: n for n in names}, sheet, "sheets")]
 
         def rows(name: Any) -> list[list[object]]:
             if is_sparse:
                 return _sparse_rows(book.book[name])
-            cells = book.parse(name, header=None, dtype=object, na_filter=False)
+            cells = pd.read_excel(book, name, header=None, dtype=object, na_filter=False)
             return cells.where(cells.notna(), "").to_numpy().tolist()
 
         filled = {name: cells for name in names if any(cells := rows(name))}
@@ -127,30 +127,19 @@ def _through_arrow(name: str, reader: Callable[[Path], pd.DataFrame]) -> Format:
     return Format(name, read)
 
 
-def _r_numbers(values: Any) -> Any:
-    """R's NA is a NaN that makes arithmetic complain."""
-    return np.where(pd.isna(values), np.nan, np.ma.filled(values.astype(float), np.nan))
-
-
-def _r_times(values: Any, attributes: Any) -> pd.DatetimeIndex:
-    times = pd.to_datetime(_r_numbers(values), unit="s", utc=True)
-    return times.tz_convert(str(attributes.get("tzone", [""])[0]) or "UTC")
-
-
 def _r(file: Path, options: Options) -> pd.DataFrame:
-    rdata = _package("rdata", "R")
-    classes = dict(rdata.conversion.DEFAULT_CLASS_MAP)
-    classes["Date"] = lambda days, _: pd.to_datetime(_r_numbers(days), unit="D")
-    classes["POSIXct"] = _r_times
+    _package("rdata", "R")
+    from .r_objects import as_table, data_frames
+
     with warnings.catch_warnings():  # a tibble is read as the data frame that it also is
-        warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding")
-        parsed = rdata.parser.parse_file(file)
-        found = rdata.conversion.convert(parsed, classes, default_encoding=options.encoding)
-    objects = found if isinstance(found, dict) else {file.stem: found}
-    frames = {str(name): v for name, v in objects.items() if isinstance(v, pd.DataFrame)}
-    frame = _chosen(frames, options.sheet, "data frames").rename(columns=str)
-    numbered = pd.api.types.is_integer_dtype(frame.index)
-    return frame.reset_index(drop=True) if numbered else frame.rename_axis("rownames").reset_index()
+        harmless = "Missing constructor|Unknown encoding|Unknown file type|Wrong extension"
+        warnings.filterwarnings("ignore", harmless)
+        frames, encoding = data_frames(file, options.encoding)
+        if not frames:
+            raise InputError("it holds no data frame. In R, make one with as.data.frame().")
+        outermost = {name: frame for name, frame in frames.items() if "$" not in name}
+        choices = outermost if outermost and options.sheet is None else frames
+        return as_table(_chosen(choices, options.sheet, "data frames"), encoding)
 
 
 SPREADSHEET = Format("spreadsheet", _sheet, ("sheet", "decimal", "header"))

@@ -10,13 +10,14 @@ import pandas as pd
 from ..basics.errors import InputError, listing, warn
 from ..columns.column_types import MISSING
 from ..display.progress import progress
-from .cells import is_number
+from .cells import is_number, is_total
 
 Row = list[object]  # text, or whatever a spreadsheet's cells hold
 # Rows that are not empty, by their number in the file, counted from 1.
 Rows = dict[int, Row]
 
 LOOKED_AT = 100
+_NOTE = re.compile(r"(?i)(notes?|sources?)\b|[*\u2020\u00a9]")
 
 
 def numbered(rows: Sequence[Sequence[object]]) -> Rows:
@@ -113,43 +114,52 @@ def column_names(top: int, cells: Row) -> list[str]:
     return [name or f"Unnamed: {j}" for j, name in enumerate(names)]
 
 
-def is_total(cell: object) -> bool:
-    return bool(re.fullmatch(r"(?i)(grand )?totals?:?|sum:?", str(cell).strip()))
+def _legend(body: Rows, names: Row) -> list[int]:
+    """The rows below the table, from the first that cannot be data with missing numbers.
 
-
-def _legend(body: Rows, width: int) -> list[int]:
-    """The rows below the last number, from the first that cannot be data with missing numbers.
-
-    Such a row follows an empty one, is too short, or has new words in a column of numbers.
+    Such a row is too short, or calls itself a note, or is a lone word under a column of numbers.
+    After an empty row it is enough that it has few cells, or words under numbers.
     """
-    foot = list(takewhile(lambda n: not any(map(is_number, body[n])), reversed(body)))[::-1]
+
+    def may_be_text(n: int) -> bool:  # a note's line may be just a year
+        return len(_filled(body[n])) == 1 or not any(map(is_number, body[n]))
+
+    width, foot = _filled(names)[-1] + 1, list(takewhile(may_be_text, reversed(body)))[::-1]
     data = [row for n, row in body.items() if n < foot[0]] if foot else []
-    numeric = [j for j in range(width) if _mostly_numbers(data[:LOOKED_AT], j)]
-    seen = {j: MISSING | {row[j] for row in data if j < len(row)} for j in numeric}
-    for i, n in enumerate(foot if numeric else ()):
-        row = body[n]
-        has_words = any(row[j] not in seen[j] for j in numeric if j < len(row))
-        if has_words or (
-            len(_filled(row)) < min(3, width) and (n - 1 not in body or len(row) < width)
+    numeric = [j for j in range(width) if _mostly_numbers(data, j)]
+    for i, n in enumerate(foot if numeric or width > 2 else ()):
+        row, filled = body[n], _filled(body[n])
+        if any(map(is_number, row)):
+            continue
+        has_words = any(row[j] not in MISSING for j in numeric if j < len(row))
+        is_lone, is_sparse = len(filled) == 1, len(filled) < min(3, width)
+        if (
+            (len(row) < width and (has_words or is_sparse))
+            or (n - 1 not in body and n > min(body) and (has_words or is_sparse))
+            or (is_lone and (has_words or _NOTE.match(str(row[filled[0]]))))
         ):
             return foot[i:]
     return []
 
 
 def _without_extras(body: Rows, names: Row) -> Rows:
-    """Drop repeated headers and, at the foot of the table, notes and a total."""
+    """Drop repeated headers and, at the foot of the table, notes and a total. In doubt, keep."""
     first, last = _filled(names)[0], _filled(names)[-1]
     first = min(first, *(_filled(row)[0] for row in list(body.values())[:LOOKED_AT]))
-    extras = [n for n, row in body.items() if row[: last + 1] == names[: last + 1]]
-    extras += _legend(body, last + 1)
-    for n in (n for n in reversed(body) if n not in extras):
-        is_note = _filled(body[n]) == [first] and last - first > 1 and not is_number(body[n][first])
-        if not (is_note or is_total("".join(map(str, body[n][first : first + 1])))):
-            break
-        extras.append(n)
+    extras = {n for n, row in body.items() if row[: last + 1] == names[: last + 1]}
+    extras |= set(_legend(body, names))
+    rest = [n for n in body if n not in extras]
+    totals = list(takewhile(lambda n: any(map(is_total, body[n][first:][:1])), reversed(rest)))
+    # Among subtotals, or in a table that has a category "Total", the last one is like the others.
+    if totals and len({body[n][first] for n in totals}) == len(totals):
+        above = (cell for n in rest[: -len(totals)] for cell in body[n] if isinstance(cell, str))
+        extras |= set() if any(map(is_total, set(above))) else set(totals)
     if extras:
         warn(f"Skipped row {listing(sorted(extras))}: a repeated header, a note or a total.")
-    return {n: body[n] for n in sorted(body.keys() - extras)}
+    rest = [n for n in rest if n not in extras]
+    if rest and _filled(row := body[rest[-1]]) == [first] and last - first > 1:
+        warn(f"The last row has only {row[first]!r}, and was kept. If it is a note, drop it.")
+    return {n: body[n] for n in rest}
 
 
 def _has_row_names(body: Rows, names: Row) -> bool:

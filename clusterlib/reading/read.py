@@ -82,6 +82,11 @@ def read(
         raise InputError(f"Cannot read {path.name}: {str(error).rstrip('.')}.{doubt}") from error
 
 
+def _suffix(name: str) -> str:
+    """R calls a workspace just .RData, which to pathlib has no suffix."""
+    return Path(f"_{name}").suffix.lower()
+
+
 def _unpacked(path: Path, scratch: Path) -> Path:
     suffix = path.suffix.lower()
     if suffix in _COMPRESSED:
@@ -92,7 +97,7 @@ def _unpacked(path: Path, scratch: Path) -> Path:
             source, name = archive.open(member), PurePosixPath(member).name
     else:
         return path
-    file = scratch / f"unpacked{Path(name).suffix}"
+    file = scratch / f"unpacked{_suffix(name)}"
     with source, file.open("wb") as target:
         shutil.copyfileobj(source, target)
     return file
@@ -100,7 +105,7 @@ def _unpacked(path: Path, scratch: Path) -> Path:
 
 def _only_file(archive: zipfile.ZipFile) -> str:
     names = [n for n in archive.namelist() if not n.endswith("/") and "__MACOSX" not in n]
-    names = [name for name in names if not PurePosixPath(name).name.startswith(".")]
+    names = [name for name in names if not PurePosixPath(name).name.startswith(".")] or names
     if len(names) != 1:
         raise InputError(f"the zip archive has {len(names)} files ({listing(names)}). Unpack it.")
     return names[0]
@@ -108,7 +113,7 @@ def _only_file(archive: zipfile.ZipFile) -> str:
 
 def _kind(file: Path) -> str:
     """The suffix, unless the first bytes show that it misleads."""
-    suffix = file.suffix.lower()
+    suffix = _suffix(file.name)
     with file.open("rb") as opened:
         start = opened.read(64)
     if suffix in UNREADABLE:
