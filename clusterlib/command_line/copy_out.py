@@ -1,6 +1,7 @@
 """Writing the notebooks into a folder of the reader's own."""
 
 import json
+import os
 import re
 from pathlib import Path
 
@@ -20,18 +21,25 @@ _LINK_TO_LIBRARY = re.compile(r"\[(`[\w.]+`)\]\(\.\./clusterlib/([\w/]+\.py)\)")
 _FOR_READING = "# A copy for reading. The notebooks run the installed library, and not this file.\n"
 
 
+def _write_whole(path: Path, text: str) -> None:
+    """Under another name first. Half a file would later be kept as the reader's own."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    unfinished = path.with_name(f".{path.name}.unfinished")
+    try:
+        unfinished.write_text(text, encoding="utf-8")
+        unfinished.rename(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
 def _write_new(folder: Path, texts: dict[str, str]) -> dict[str, bool]:
     """For each file, whether it was written. One that is already there is never touched."""
     written = {}
     try:
         for name, text in texts.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            try:
-                with (folder / name).open("x", encoding="utf-8") as file:
-                    file.write(text + "\n")
-                written[name] = True
-            except FileExistsError:
-                written[name] = False
+            written[name] = not os.path.lexists(folder / name)
+            if written[name]:
+                _write_whole(folder / name, text + "\n")
     except OSError as error:
         raise InputError(f"Cannot write the notebooks to {folder}: {error.strerror}.") from error
     return written

@@ -1,6 +1,9 @@
 """The `clusterlib` command."""
 
 import argparse
+import os
+import shlex
+import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -62,6 +65,12 @@ def _fetch(arguments: argparse.Namespace) -> int:
     return int(failed)
 
 
+def _quoted(folder: Path) -> str:
+    """As one argument of a command, and not as an option."""
+    text = os.path.join(os.curdir, folder) if str(folder).startswith("-") else str(folder)
+    return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
+
+
 def _workbook(arguments: argparse.Namespace) -> int:
     folder = arguments.folder
     if arguments.problem_sets:
@@ -72,7 +81,7 @@ def _workbook(arguments: argparse.Namespace) -> int:
         written = copy_notebooks(folder, arguments.student)
         kept = [f"{n}, from another edition" for n in of_another_edition(folder, arguments.student)]
         old = len(written) - sum(written.values())
-        next_step = f"notebooks, and kept {old}. Open them with: jupyter lab {folder}"
+        next_step = f"notebooks, and kept {old}. Open them with: jupyter lab {_quoted(folder)}"
     for name in kept:
         print(f"Kept your {name}. Rename or delete it to get a fresh copy.")
     print(f"Wrote {sum(written.values())} {next_step}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -19,8 +20,17 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
+def _literal(value: Any) -> Any:
+    """As Markdown must spell it. An underscore inside a word, or a lone bracket, means nothing."""
+    if not isinstance(value, str):
+        return value
+    text = re.sub(r"[\\|*`$~]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\(", r"\\\g<0>", value)
+    text = re.sub(r"&(?=#?\w+;)", "&amp;", text)
+    return " ".join(text.replace("<", "&lt;").splitlines())
+
+
 class Table(pd.DataFrame):
-    """pandas' own exports, with formulas made inert in CSV and Excel, and LaTeX escaped.
+    """pandas' own exports, with formulas made inert in CSV and Excel, and markup escaped.
 
     >>> print(Table({"se": [0.5]}, ["=SUM(A1)"]).to_csv(lineterminator="\\n"))
     ,se
@@ -32,15 +42,21 @@ class Table(pd.DataFrame):
     def _constructor(self) -> type[Table]:
         return Table
 
-    def _for_spreadsheets(self) -> pd.DataFrame:
-        plain = pd.DataFrame(self).map(_inert).rename(index=_inert, columns=_inert)
-        return plain.rename_axis(index=_inert, columns=_inert)
+    def _with_text(self, change: Callable[[Any], Any]) -> pd.DataFrame:
+        plain = pd.DataFrame(self).map(change).rename(index=change, columns=change)
+        return plain.rename_axis(index=change, columns=change)
 
     def to_csv(self, *args: Any, **options: Any) -> Any:
-        return self._for_spreadsheets().to_csv(*args, **options)
+        return self._with_text(_inert).to_csv(*args, **options)
 
     def to_excel(self, *args: Any, **options: Any) -> Any:
-        return self._for_spreadsheets().to_excel(*args, **options)
+        return self._with_text(_inert).to_excel(*args, **options)
+
+    def to_markdown(self, *args: Any, **options: Any) -> Any:
+        plain = self._with_text(_literal)
+        if plain.index.nlevels > 1 and options.get("index", True):  # or it is shown as tuples
+            plain, options = plain.reset_index(), options | {"index": False}
+        return plain.to_markdown(*args, **options)
 
     def to_latex(self, *args: Any, **options: Any) -> Any:
         return pd.DataFrame(self).to_latex(*args, **{"escape": True, "na_rep": ""} | options)

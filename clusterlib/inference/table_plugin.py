@@ -3,6 +3,7 @@
 import re
 import sys
 from copy import copy
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -13,8 +14,6 @@ _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "_$%&#{}"}
     | {"^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "\\": r"\textbackslash{}"}
 )
-# The names that maketables has been given, and that LaTeX would take for commands.
-_NAMES: set[str] = set()
 
 
 def ask_maketables_first() -> None:
@@ -26,26 +25,36 @@ def ask_maketables_first() -> None:
         reader = module.PluginExtractor()
         reader.can_handle = lambda model: isinstance(model, TablePlugin)
         readers.insert(0, reader)
-        _escape_in_latex(sys.modules["maketables.mtable"].MTable)
+        _escape_in_latex(sys.modules["maketables.etable"].ETable)
 
 
 def _escape_in_latex(table_class: Any) -> None:
     """maketables escapes text for HTML and not for LaTeX, and does not tell a plug-in which it is
-    writing. So wrap its writer. Only the names of our fits are escaped: a label may be LaTeX."""
-    write = table_class._output_tex
+    writing. So each table notes the names in its fits of ours, and escapes those as it writes."""
+    collect, write = table_class._collect_fixef_list, table_class._output_tex
 
-    def escaped(cell: Any) -> Any:
-        if not (isinstance(cell, str) and _NAMES):
-            return cell
-        names = "|".join(map(re.escape, sorted(_NAMES, key=len, reverse=True)))
-        return re.sub(rf"(?<![\w\\$])(?:{names})", lambda name: name[0].translate(_LATEX), cell)
+    def collect_and_note(table: Any, models: list[Any], *arguments: Any, **options: Any) -> Any:
+        ours = (model for model in models if isinstance(model, TablePlugin))
+        table._clusterlib_names = {name for model in ours for name in model._names_in_table()}
+        return collect(table, models, *arguments, **options)
 
     def write_escaped(table: Any, *arguments: Any, **options: Any) -> Any:
-        safe = copy(table)
-        safe.df = table.df.rename(index=escaped, columns=escaped).map(escaped)
-        return write(safe, *arguments, **options)
+        names = getattr(table, "_clusterlib_names", ())
+        if risky := [name for name in names if name != name.translate(_LATEX)]:
+            table, escape = copy(table), partial(_escaped, risky)
+            table.df = table.df.rename(index=escape, columns=escape).map(escape)
+        return write(table, *arguments, **options)
 
-    table_class._output_tex = write_escaped
+    table_class._collect_fixef_list, table_class._output_tex = collect_and_note, write_escaped
+
+
+def _escaped(names: list[str], cell: Any) -> Any:
+    """Only the names are escaped, since a label may be LaTeX. Mathematics is passed over."""
+    if not isinstance(cell, str):
+        return cell
+    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    pattern = rf"(?<![\w\\])({known})|\$[^$]*\$|\\\(.*?\\\)"
+    return re.sub(pattern, lambda match: match[0].translate(_LATEX) if match[1] else match[0], cell)
 
 
 class TablePlugin:
@@ -54,12 +63,13 @@ class TablePlugin:
         """The outcome, under statsmodels' name."""
         return self.estimate.design.outcome or self.estimate.design.formula
 
-    @property
-    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
+    def _names_in_table(self: Any) -> list[str]:
         effects = [effect.name for effect in self.estimate.design.absorb]
         names = [self.endog_names, *self.estimate.names, *self.n_clusters, *effects]
-        parts = (part for name in names for part in name.split(":"))
-        _NAMES.update(part for part in parts if part != part.translate(_LATEX))
+        return [part for name in names for part in name.split(":")]
+
+    @property
+    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
         return pd.DataFrame(self.tidy()).rename(columns=_COLUMNS)
 
     @property

@@ -72,8 +72,11 @@ def _is_count(target: Any) -> bool:
 def _equal_if_rounded(given: Array, wanted: Array, precisions: Sequence[int]) -> bool:
     """Whether each value is the wanted one, in full or rounded to so many significant digits."""
     given, wanted = given.ravel(), wanted.ravel()
-    noise = 1e-10 * np.abs(wanted[np.isfinite(wanted)]).max(initial=0) or 1e-10
-    agree = np.isclose(given, wanted, rtol=1e-5, atol=noise, equal_nan=True)
+    # Each entry is judged on its own scale, unless it is a zero that has rounding error left in it.
+    largest = np.abs(wanted[np.isfinite(wanted)]).max(initial=0) or 1.0
+    noise = max(1e-10 * min(largest, 1), 1e-14 * largest)
+    atol = np.where(np.abs(wanted) <= noise, noise, 0)
+    agree = np.isclose(given, wanted, rtol=1e-5, atol=atol, equal_nan=True)
     for digits in precisions:
         is_short = np.array([value == float(f"{value:.{digits}g}") for value in given], dtype=bool)
         # Within half a unit in the last place, so that a tie may be rounded either way.
