@@ -26,8 +26,10 @@ Columns: TypeAlias = Column | pd.DataFrame | None
 
 Seed: TypeAlias = int | Sequence[int] | np.random.Generator | np.random.SeedSequence | None
 
-# Text such as "a = 0, b = c", a list of such texts, a matrix R, or the pair (R, r).
-Restrictions: TypeAlias = str | Sequence[str] | ArrayLike | tuple[ArrayLike, ArrayLike]
+# Text such as "a = 0, b = c", a list of such texts, weights by name, a matrix R, or (R, r).
+Restrictions: TypeAlias = (
+    str | Sequence[str] | Mapping[str, float] | ArrayLike | tuple[ArrayLike, ArrayLike]
+)
 # Starting values, by name or in order.
 Start: TypeAlias = Mapping[str, float] | pd.Series | ArrayLike
 

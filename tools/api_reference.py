@@ -53,7 +53,9 @@ def _autodoc(name: str, item: Any) -> Iterator[str]:
         for member in item.__all__:
             yield from _autodoc(f"{name}.{member}", getattr(item, member))
     elif inspect.isclass(item):
-        hidden = FOR_THE_LIBRARY if item is cl.Fit else ("parameters", "labels", "values")
+        hidden = (
+            FOR_THE_LIBRARY if item is cl.Fit else ("parameters", "cv1_factor", "labels", "values")
+        )
         yield f".. autoclass:: clusterlib.{name}{'()' * (item is cl.Fit)}"
         yield from ["   :undoc-members:"] if item is cl.Fit else []
         yield from ["   :members:", f"   :exclude-members: {', '.join(hidden)}", ""]

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Integral
 
 import numpy as np
 
-from ..aliases import Seed
+from ..aliases import Restrictions, Seed
 from ..basics.arrays import settled
-from ..basics.coefficient_names import positions
 from ..basics.errors import InputError, listing, quietly, require_level
 from ..basics.pickling import HoldsFunctions
 from ..bootstrap.multipliers import repeatable
-from ..comparison.catalogue import methods_for
-from ..comparison.compare import Comparison, comparison_of, is_wanted
+from ..comparison.compare import Comparison, comparison_of, shown_methods
 from ..comparison.kinds_of_fit import least_squares
 from ..comparison.kinds_of_method import Analytic, Method, Outcome, no_interval
 from ..covariance.absorbed.choose import DENSE_LEVELS, crossing_levels
 from ..diagnostics.leverage import Leverage, leverage
-from ..display.summary import Summary, interval, number
-from ..inference.fit import Fit, require_fit
+from ..display.summary import Summary, interval, number, p_text
+from ..inference.combinations import as_coefficients
+from ..inference.fit import Fit
 from .choice import advise
 from .sentences import paragraph, sentences
 from .situation import Situation
@@ -87,7 +87,7 @@ class Diagnosis(HoldsFunctions):
     @cached_property
     def comparison(self) -> Comparison:
         fit, names = self._situation.fit, self._situation.names
-        shown = [method for method in methods_for(fit, names) if is_wanted(method, fit, None)]
+        shown = shown_methods(fit, names, None)
         shown += [self._method] if self._method and self._method not in shown else []
         return comparison_of(shown, fit, names, 0.05, None, self._seed)
 
@@ -95,7 +95,7 @@ class Diagnosis(HoldsFunctions):
         situation, (name, *others) = self._situation, self._situation.names
         fit, facts = situation.fit, {"Method": self.recommended or "none is reliable"}
         if self._method:
-            facts["p-value"] = f"{self.pvalue:.4f}"
+            facts["p-value"] = p_text(self.pvalue, self._test.resolution)
         if others:
             title = f"Are {listing(situation.names)} all zero?"
             return Summary(fit.titled(title), facts)
@@ -173,7 +173,7 @@ def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
     }
 
 
-def diagnose(fit: Fit, name: str | Sequence[str], *, seed: Seed = 0) -> Diagnosis:
+def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
     """Which method to trust for a coefficient, with its p-value, its interval and the reasons.
 
     Give a list of coefficients, or a term such as "C(year)", for the test that all are zero.
@@ -196,10 +196,8 @@ def diagnose(fit: Fit, name: str | Sequence[str], *, seed: Seed = 0) -> Diagnosi
     >>> print(cl.diagnose(fit, "treated").recommended)
     None
     """
-    require_fit(fit)
-    situation = Situation(
-        fit, sorted(positions(name, fit.estimate.names), key=fit.estimate.names.__getitem__)
-    )
+    fit, tested = as_coefficients(fit, name)
+    situation = Situation(fit, sorted(tested, key=fit.estimate.names.__getitem__))
     if not fit.clusters:
         raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
     if fit.estimate.regression is None:
@@ -207,7 +205,7 @@ def diagnose(fit: Fit, name: str | Sequence[str], *, seed: Seed = 0) -> Diagnosi
             f"diagnose needs leverages, which {fit.estimate.model} does not have. Diagnose the "
             "pooled model or 2SLS with the same regressors and clusters, or use cl.compare."
         )
-    if not isinstance(seed, int):  # so that the p-value and the table use the same draws
+    if not isinstance(seed, Integral):  # so that the p-value and the table use the same draws
         seed = repeatable(seed)
     with quietly():
         advice = advise(situation)

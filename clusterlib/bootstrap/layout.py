@@ -11,10 +11,9 @@ from ..basics.arrays import Array
 from ..basics.errors import InputError
 from ..basics.grouping import Grouping
 from ..choices.base import require_whole_units
-from ..covariance.cv1 import cv1_factor
+from ..choices.clustered import Clustered
 from ..covariance.estimate import Estimate
 from ..covariance.multiway import multiway_terms
-from ..covariance.parameter_count import cv1_parameters
 from ..design.matrices import require_several
 from ..inference.fit import Fit, require_fit
 
@@ -40,6 +39,7 @@ class Layout:
     estimate: Estimate
     clusters: tuple[Grouping, ...]
     groups: Grouping
+    cv1: Clustered
 
     @classmethod
     def of(cls, fit: Fit, bootcluster: Columns) -> "Layout":
@@ -53,7 +53,7 @@ class Layout:
         else:
             groups = min(clusters, key=lambda dimension: (dimension.count, dimension.name))
         require_whole_units(fit.estimate, (groups,))
-        return cls(fit.estimate, clusters, groups)
+        return cls(fit.estimate, clusters, groups, fit.options.cv1)
 
     @property
     def is_plain(self) -> bool:
@@ -62,9 +62,10 @@ class Layout:
     @cached_property
     def terms(self) -> list[tuple[float, Grouping]]:
         """The one-way terms of CV1, each with its sign times its factor."""
-        N, K = self.estimate.N, cv1_parameters(self.estimate, self.clusters)
-        signed = multiway_terms(self.clusters)
-        return [(sign * cv1_factor(cells.count, N, K), cells) for sign, cells in signed]
+        return [
+            (sign * self.cv1.cv1_factor(self.estimate, cells, self.clusters), cells)
+            for sign, cells in multiway_terms(self.clusters)
+        ]
 
     @cached_property
     def atoms(self) -> Grouping:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..aliases import Axes, Seed, Tails
+from ..aliases import Axes, Restrictions, Seed, Tails
 from ..basics.arrays import BLOCK_CELLS, Array, blocks, require_memory, within_memory
 from ..basics.errors import (
     EstimationError,
@@ -17,7 +17,6 @@ from ..basics.errors import (
     listing,
     require_choice,
     require_count,
-    require_level,
     warn,
 )
 from ..basics.grouping import Grouping
@@ -29,13 +28,13 @@ from ..covariance.estimate import Estimate
 from ..covariance.parameter_count import cv1_parameters
 from ..covariance.sandwich import sandwich
 from ..display.progress import progress
-from ..display.summary import Displayed, Summary
-from ..inference.fit import Fit
+from ..display.summary import Displayed, Summary, p_is
+from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import NUMERICAL_ZERO
 from .layout import resampled_clusters
 from .picture import plot_draws
-from .pvalues import TAILS, bootstrap_pvalue
+from .pvalues import TAILS, bootstrap_pvalue, can_support, resolution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,8 +84,14 @@ class PairsBootstrap(Displayed):
     def pvalue(self) -> float:
         return bootstrap_pvalue(self.statistic, self.t_draws, self.tails)
 
+    @property
+    def _resolution(self) -> float:
+        usable = len(self.t_draws) if self.hypothesis else len(self._t)
+        return resolution(usable, self.tails)
+
     def _limits(self, alpha: float) -> Array:
-        require_level(alpha)
+        if not can_support(alpha, self._resolution):
+            return np.tile([-np.inf, np.inf], (len(self._estimates), 1))
         t = pd.DataFrame(self._t)
         if self.tails == "symmetric":
             critical = np.outer([1, -1], t.abs().quantile(1 - alpha))
@@ -105,7 +110,9 @@ class PairsBootstrap(Displayed):
         return float(limits[-1, 0]), float(limits[-1, 1])
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        title = self.fit.titled(title or f"The pairs bootstrap gives p = {self.pvalue:.3f}")
+        title = self.fit.titled(
+            title or f"The pairs bootstrap gives {p_is(self.pvalue, self._resolution, 3)}"
+        )
         G, mirrored = self.clusters.count, self.tails == "symmetric"
         return plot_draws(
             self.t_draws, self.statistic, G, "Pairs bootstrap", title, ax, mirrored=mirrored
@@ -118,7 +125,8 @@ class PairsBootstrap(Displayed):
             "Intervals": f"95% percentile-t with CV1, {self.tails} tails",
         }
         if self.hypothesis:
-            facts["H0"] = f"{self.hypothesis.text}: t = {self.statistic:.2f}, p = {self.pvalue:.4f}"
+            p = p_is(self.pvalue, self._resolution)
+            facts["H0"] = f"{self.hypothesis.text}: t = {self.statistic:.2f}, {p}"
         lower, upper = self._limits(0.05)[: len(self.bse)].T
         table = pd.concat([self.fit.params, self.bse], axis=1)
         table = table.assign(lower=lower, upper=upper, failed=self.failed)
@@ -128,7 +136,7 @@ class PairsBootstrap(Displayed):
 @within_memory
 def pairs_bootstrap(
     fit: Fit,
-    hypothesis: str | None = None,
+    hypothesis: Restrictions | None = None,
     reps: int = 999,
     seed: Seed = None,
     *,
@@ -154,7 +162,7 @@ def pairs_bootstrap(
     names, G = estimate.names, clusters.count
     null = None
     if hypothesis is not None:
-        null = Hypothesis.parse(hypothesis, names).single("pairs_bootstrap")
+        null = testable(fit, hypothesis).single("pairs_bootstrap")
     R = np.vstack([np.eye(len(names)), *([null.R] if null else [])])
     require_memory(reps, len(R), "The bootstrap draws", "Lower reps.")
     require_whole_units(estimate, (clusters,))
@@ -162,22 +170,41 @@ def pairs_bootstrap(
     rng = np.random.default_rng(seed)
     algebra = _Algebra.of(estimate, clusters, R)
     shifts, variances = np.empty((2, reps, len(R)))
-    rows = np.empty(reps, dtype=int)
+    own, (rows, drawn_own) = _own_parameters(estimate, clusters), np.empty((2, reps))
     width = max(len(R), algebra.s.shape[1]) if algebra else BLOCK_CELLS  # refit one at a time
     for block in progress(blocks(reps, max(G, width) * width), "Resampling"):
         drawn = rng.integers(G, size=(block.stop - block.start, G))
-        rows[block] = clusters.sizes[drawn].sum(axis=1)
+        rows[block], drawn_own[block] = clusters.sizes[drawn].sum(axis=1), own[drawn].sum(axis=1)
         found = algebra(drawn) if algebra else _refit(estimate, clusters, R, drawn[0])
         shifts[block], variances[block] = found
 
-    K = cv1_parameters(estimate, (clusters,))
+    c = fit.options.cv1.cv1_factor(estimate, clusters, (clusters,))
     floor = NUMERICAL_ZERO * np.diag(R @ estimate.model_cov @ R.T)
     observed = np.diag(sandwich(R @ estimate.bread, estimate.scores.sums(clusters)))
-    se = np.sqrt(cv1_factor(G, estimate.N, K) * np.where(observed > floor, observed, np.nan))
-    factors = cv1_factor(G, np.where(rows > K, rows, np.nan)[:, None], K)
+    se = np.sqrt(c * np.where(observed > floor, observed, np.nan))
+    # A draw's factor is that of a fit with dummies, on the scale of the fit's own.
+    K = cv1_parameters(estimate, ())
+    parameters = K - own.sum() + drawn_own
+    factors = cv1_factor(G, np.where(rows > parameters, rows, np.nan), parameters)[:, None]
+    factors *= c / cv1_factor(G, estimate.N, K)
     t = shifts / np.sqrt(factors * np.where(variances > floor, variances, np.nan))
     _report_failures(shifts, t, names, null)
     return PairsBootstrap(fit, clusters, null, tails, R @ estimate.params, se, shifts, t)
+
+
+def _own_parameters(estimate: Estimate, clusters: Grouping) -> Array:
+    """How many come and go with each cluster, if every cluster has some: as effects or dummies."""
+    regression, own = estimate.regression, np.zeros(clusters.count)
+    if regression is None or not estimate.linear:
+        return own
+    if regression.effects and (nested := regression.effects.nested_in((clusters,))):
+        # A projection's trace is its rank. Any further effects are shared out in proportion.
+        own = clusters.sums(nested.leading.leverages())
+        own *= nested.rank / own.sum()
+    if crossing_levels(regression, clusters) <= DENSE_LEVELS:
+        for g, directions in estimate.hat(clusters).blind_spots().items():
+            own[g] += len(directions)
+    return own * own.all()
 
 
 def _report_failures(

@@ -3,10 +3,27 @@
 import numpy as np
 
 from ..basics.arrays import Array
+from ..basics.errors import require_level, warn
 
 TAILS = ("equal", "symmetric")
 # A draw this close to the statistic, relatively, is a tie and counts against rejection.
 TIE = 1e-9
+
+
+def resolution(draws: int, tails: str = "symmetric") -> float:
+    """The level of the test that rejects when no draw is as extreme. None lower can be had."""
+    return min((2 if tails == "equal" else 1) / (draws + 1), 1.0)
+
+
+def can_support(alpha: float, least: float) -> bool:
+    """Whether draws of this resolution can give an interval. If not, it warns."""
+    require_level(alpha)
+    if least > alpha * (1 + TIE):
+        warn(
+            f"These draws cannot support a level below {least:.3g}, so the {100 * (1 - alpha):g}% "
+            "interval is unbounded. Raise reps, or with few clusters use Webb weights."
+        )
+    return least <= alpha * (1 + TIE)
 
 
 def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:

@@ -12,16 +12,15 @@ from ..basics.arrays import BLOCK_CELLS, Array, within_memory
 from ..basics.errors import EstimationError, InputError, require_choice, warn
 from ..basics.grouping import Grouping
 from ..basics.pickling import HoldsFunctions
-from ..choices.clustered import Clustered
-from ..display.summary import Displayed, Summary, interval
-from ..inference.fit import Fit
+from ..display.summary import Displayed, Summary, interval, p_is
+from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import wald_statistic
 from .intervals import limits_by_search
 from .layout import Layout
 from .multipliers import Multipliers, repeatable
 from .picture import plot_draws
-from .pvalues import TAILS, TIE, bootstrap_pvalue
+from .pvalues import TAILS, TIE, bootstrap_pvalue, can_support, resolution
 from .wild_iv import InstrumentedWild
 from .wild_linear import LinearWild
 from .wild_score import ScoreWild
@@ -60,6 +59,10 @@ class WildBootstrap(Displayed, HoldsFunctions):
     def pvalue(self) -> float:
         return bootstrap_pvalue(self.statistic, self.draws, self.tails)
 
+    @property
+    def _resolution(self) -> float:
+        return resolution(len(self.draws), self.tails)
+
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
         """The least and greatest values that the test does not reject, with the same draws.
 
@@ -67,6 +70,10 @@ class WildBootstrap(Displayed, HoldsFunctions):
         """
         if self.hypothesis.q > 1:
             raise InputError("A confidence interval is for one restriction at a time.")
+        # With every pattern of signs, the sample's own is among the restricted draws already.
+        is_exact = self.multipliers.enumerated and not self.variant.startswith("WCU")
+        if not (is_exact or can_support(alpha, self._resolution)):
+            return -np.inf, np.inf
         estimate = self.hypothesis.R @ self.fit.estimate.params
 
         def pvalue(t: float) -> float:
@@ -76,16 +83,19 @@ class WildBootstrap(Displayed, HoldsFunctions):
         return limits_by_search(pvalue, alpha, float(estimate[0]), self._se, is_score_test)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        title = self.fit.titled(title or f"The wild bootstrap gives p = {self.pvalue:.3f}")
+        title = self.fit.titled(
+            title or f"The wild bootstrap gives {p_is(self.pvalue, self._resolution, 3)}"
+        )
         G, q = min(dimension.count for dimension in self._layout.clusters), self.hypothesis.q
         mirrored = q == 1 and self.tails == "symmetric"
         return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q, mirrored)
 
     def summary(self) -> Summary:
+        p = p_is(self.pvalue, self._resolution)
         drawn = "all sign patterns" if self.multipliers.enumerated else "random"
         name = "t" if self.hypothesis.q == 1 else "F"
         facts = {
-            "H0": f"{self.hypothesis.text}: {name} = {self.statistic:.2f}, p = {self.pvalue:.4f}",
+            "H0": f"{self.hypothesis.text}: {name} = {self.statistic:.2f}, {p}",
             "Clusters": ", ".join(f"{c.name} (G = {c.count:,})" for c in self._layout.clusters),
             "Draws": f"{self.reps:,} ({drawn}), {self.multipliers.name.capitalize()} weights",
             "p-value": f"{self.tails} tails; a tie counts as at least as extreme",
@@ -140,7 +150,7 @@ def wild_bootstrap(
     """
     require_choice("tails", tails, TAILS)
     layout = Layout.of(fit, bootcluster)
-    estimate, null = fit.estimate, Hypothesis.of(hypothesis, fit.estimate.names)
+    estimate, null = fit.estimate, testable(fit, hypothesis)
     multipliers = Multipliers(weights, layout.groups.count, reps)
     if null.q > 1 and tails == "equal":
         raise InputError("tails='equal' is for one restriction: an F statistic has one tail.")
@@ -148,7 +158,7 @@ def wild_bootstrap(
     if jackknife and not is_linear:
         raise InputError(f"Jackknife residuals are for OLS and GLS, not {estimate.model}.")
 
-    variance = Clustered(negative="raw")(estimate, layout.clusters)
+    variance = layout.cv1(estimate, layout.clusters)
     if (np.diag(null.R @ variance.matrix @ null.R.T) < 0).any():
         raise EstimationError(
             f"The multi-way variance for {null.text} is negative, so there is no statistic to "

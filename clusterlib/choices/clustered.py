@@ -91,6 +91,13 @@ class Clustered(Covariance):
             return fixest_parameters(estimate, clusters)
         return cv1_parameters(estimate, clusters if self.effects == "nested" else ())
 
+    def cv1_factor(
+        self, estimate: Estimate, cells: Grouping, clusters: tuple[Grouping, ...]
+    ) -> float:
+        """That of the one-way term for these cells."""
+        G = min(each.count for each in clusters) if self.factor == "min" else cells.count
+        return cv1_factor(G, estimate.N, self.parameters(estimate, clusters))
+
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         require_whole_units(estimate, clusters)
         if len(clusters) > 1:
@@ -107,8 +114,7 @@ class Clustered(Covariance):
         if self.name == "CV0":
             return Variance(cv0(estimate, cells), "none", "", G - 1)
         if self.name == "CV1":
-            counted = min(dimension.count for dimension in clusters) if self.factor == "min" else G
-            c = cv1_factor(counted, estimate.N, self.parameters(estimate, clusters))
+            c = self.cv1_factor(estimate, cells, clusters)
             formula = "G/(G-1) x (N-1)/(N-K)" if estimate.linear else "G/(G-1)"
             return Variance(c * cv0(estimate, cells), formula, f"{c:.4f}", G - 1)
         if self.name == "CV2":

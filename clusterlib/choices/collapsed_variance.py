@@ -36,8 +36,9 @@ def _diagonal_sum(
     cov: Covariance, estimate: Estimate, clusters: tuple[Grouping, ...], scores: Scores
 ) -> float:
     identity = np.eye(scores.x.shape[1])
+    plain = replace(estimate, bread=identity, model_cov=identity, scores=scores, recoding=None)
     with quietly():  # the covariance has given its own warnings already
-        found = cov(replace(estimate, bread=identity, model_cov=identity, scores=scores), clusters)
+        found = cov(plain, clusters)
     return float(np.trace(found.matrix if found.unrepaired is None else found.unrepaired))
 
 
@@ -60,6 +61,8 @@ def collapse_note(
     if not cov.collapses_when or estimate.regression is None or variance.rivals:
         return ()
     ratios = variances / (np.diag(estimate.model_cov) + 1e-300)
+    if not estimate.linear:  # a likelihood's own variance shrinks with the scale of its weights
+        ratios /= np.mean(estimate.design.weights_or_one)
     suspects, Z = np.flatnonzero(ratios < SUSPECT), estimate.scores.x
     if not len(suspects) or (cov.uses_clusters and _has_little_leverage(Z, clusters)):
         return ()
@@ -67,7 +70,8 @@ def collapse_note(
     tried = np.sort(suspects[np.argsort(settled(ratios[suspects]), kind="stable")[:most]])
 
     one_row = Scores(np.eye(len(Z), 1), np.ones(len(Z)))
-    factor, shares = _diagonal_sum(cov, estimate, clusters, one_row), {}
+    # No factor is below 1. A survey's certainty stratum gives a row less, and has no variance.
+    factor, shares = max(_diagonal_sum(cov, estimate, clusters, one_row), 1), {}
     limit = COLLAPSED_IN_CLUSTERS if cov.uses_clusters else COLLAPSED
     for j in tried:
         z = Z @ estimate.bread[j]

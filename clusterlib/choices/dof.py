@@ -13,6 +13,7 @@ from ..covariance.satterthwaite import Satterthwaite
 from ..covariance.satterthwaite_extensions import imbens_kolesar
 from ..covariance.variance import Variance
 from .base import Covariance
+from .clustered import Clustered
 
 # Each rule, and the covariances for which it is defined.
 RULES: dict[str, tuple[Callable[..., tuple[float, float]], tuple[str, ...]]] = {
@@ -30,7 +31,8 @@ def satterthwaite(
         clusters = (Grouping.of_rows(estimate.N),)
     if len(clusters) > 1:
         raise InputError(f"dof={dof!r} is for one dimension of clusters. Use dof='G-1'.")
-    return Satterthwaite(estimate, clusters[0], cov.name)
+    K = cov.parameters(estimate, clusters) if isinstance(cov, Clustered) else None
+    return Satterthwaite(estimate, clusters[0], cov.name, K)
 
 
 def reference(

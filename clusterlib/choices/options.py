@@ -1,6 +1,6 @@
 """Checking `cov=` and `dof=`, alone and together, before anything is fitted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Literal
 
@@ -8,7 +8,6 @@ from ..aliases import Columns, Dof
 from ..basics.arrays import Array
 from ..basics.errors import InputError, listing, require_choice, warn
 from ..basics.grouping import Grouping
-from ..covariance.cv1 import cv1_factor
 from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
 from .base import Covariance
@@ -109,6 +108,13 @@ class Options:
                 )
         return cls(cov, dof)
 
+    @property
+    def cv1(self) -> Clustered:
+        """CV1, for a method that needs it, with any choice that the fit made about its factor."""
+        if isinstance(self.cov, Clustered) and self.cov.name == "CV1":
+            return replace(self.cov, negative="raw")
+        return Clustered(negative="raw")
+
     def doubts(
         self,
         estimate: Estimate,
@@ -121,7 +127,7 @@ class Options:
         if self.dof == "young":
             return ()
         if isinstance(cov, Clustered) and cov.name in ("CV0", "CV1") and len(clusters) == 1:
-            c = cv1_factor(clusters[0].count, estimate.N, cov.parameters(estimate, clusters))
+            c = cov.cv1_factor(estimate, clusters[0], clusters)
             if note := small_strata_note(estimate, clusters[0], c if cov.name == "CV1" else 1):
                 return note
         return collapse_note(cov, estimate, clusters, variance, variances)

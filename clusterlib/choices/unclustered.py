@@ -13,6 +13,11 @@ from ..covariance.variance import Variance, repaired
 from ..regression.absorbed_slopes import plain
 from .base import Covariance
 
+_AS_COUNTS = (
+    "This covariance takes the weights as counts of identical rows, so its standard errors shrink "
+    "as the weights grow. For sampling weights, use cov='HC1', cluster= or cl.Survey."
+)
+
 
 def require_row_scores(estimate: Estimate, name: str) -> None:
     if estimate.units:
@@ -22,13 +27,24 @@ def require_row_scores(estimate: Estimate, name: str) -> None:
         )
 
 
+def _counts_its_weights(estimate: Estimate) -> bool:
+    """Whether a weighted likelihood has no scale of its own, with which their size would cancel."""
+    design = estimate.design
+    if estimate.linear or np.all(design.weights_or_one == 1):
+        return False
+    is_our_glm = estimate.regression is not None
+    return is_our_glm or (design.instruments is None and bool(np.isin(design.y, (0, 1)).all()))
+
+
 class ModelBased(Covariance):
     """The covariance that holds if the model's assumptions about the errors do."""
 
     name = "iid"
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
-        return Variance(estimate.model_cov, "iid (model-based)", "none", estimate.residual_dof)
+        notes = (_AS_COUNTS,) if _counts_its_weights(estimate) else ()
+        dof = estimate.residual_dof
+        return Variance(estimate.model_cov, "iid (model-based)", "none", dof, notes)
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..aliases import Restrictions
 from ..basics.arrays import Array
 from ..basics.errors import EstimationError, InputError
 from ..basics.grouping import Grouping
@@ -16,7 +17,7 @@ from ..covariance.estimate import Estimate
 from ..design.matrices import Design
 from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number
-from ..inference.fit import Fit
+from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import TTest
 
@@ -91,7 +92,7 @@ class IbragimovMueller(Displayed):
         return Summary(self.title, facts)
 
 
-def ibragimov_mueller(fit: Fit, hypothesis: str) -> IbragimovMueller:
+def ibragimov_mueller(fit: Fit, hypothesis: Restrictions) -> IbragimovMueller:
     """Fit the model in each cluster, and apply a one-sample t test to the G estimates.
 
     If they are independent and normal around the truth, with any variances, the two-sided test
@@ -102,8 +103,8 @@ def ibragimov_mueller(fit: Fit, hypothesis: str) -> IbragimovMueller:
     >>> print(f"{cl.ibragimov_mueller(fit, 'ses = 0').estimate:.2f}")
     2.20
     """
+    null = testable(fit, hypothesis).single("ibragimov_mueller")
     clusters = fit.one_way("ibragimov_mueller")
-    null = Hypothesis.parse(hypothesis, fit.estimate.names).single("ibragimov_mueller")
     values = [value for value, _, _ in separate_estimates(fit.estimate, clusters, null.R[0])]
     estimates = pd.Series(values, clusters.labels.rename(clusters.name), name="estimate")
     return IbragimovMueller(fit.titled("Ibragimov-Mueller test"), null, estimates)

@@ -9,20 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..aliases import Column
+from ..aliases import Column, Restrictions
 from ..basics.arrays import Array
 from ..basics.errors import InputError, warn
 from ..basics.grouping import Grouping
 from ..design.matrices import Design
 from ..display.summary import Displayed, Summary, interval, number
-from ..inference.fit import Fit, require_fit
+from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
 from ..inference.wald import TTest
+from ..regression.least_squares import least_squares
 
 # The closed form of the critical value is known to hold from these on.
 LEAST_RHO, LEAST_CONTROLS = 0.5, 5
 # The least squared cosine between the fit's weights on the treated rows and those of plain means.
 LEAST_AGREEMENT = 0.8
+# If the model's other terms raise the size of the 5% test above these, it warns, and refuses.
+DOUBTFUL_SIZE, USELESS_SIZE = 0.06, 0.10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -82,7 +85,9 @@ class LauLi(Displayed):
         return Summary(self.title, facts)
 
 
-def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = None) -> LauLi:
+def lau_li(
+    fit: Fit, hypothesis: Restrictions, rho: float = 1, *, time: Column | None = None
+) -> LauLi:
     r"""Compare the one treated cluster's estimate with those of the $m$ controls.
 
     Each cluster gives its mean outcome, net of the other regressors. If the treatment changes over
@@ -95,6 +100,9 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
     is known to hold at 5% for `rho` of 0.5 or more, with 5 to 50 controls. A large p-value is only
     approximate. `time` names the periods, if the fit's effects or regressors do not show them.
 
+    Controls that are constant within clusters, and effects for regions in each year, make the
+    numbers dependent. The test warns if that would raise its size to 6%, and is refused at 10%.
+
     >>> import warnings
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")
@@ -103,12 +111,11 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
     >>> print(f"{cl.lau_li(fit, 'treated').statistic:.2f}")
     -0.73
     """
-    require_fit(fit)
+    null = testable(fit, hypothesis)
     fit.least_squares("lau_li")
     if not (isinstance(rho, Real) and 0 <= float(rho) < np.inf):
         raise InputError(f"rho is a ratio of standard deviations, such as 1 or 2, not {rho!r}.")
     clusters, design, names = fit.one_way("lau_li"), fit.estimate.design, fit.estimate.names
-    null = Hypothesis.parse(hypothesis, names)
     j = null.coefficient("lau_li")
     x = design.column(names[j])
     treated = np.flatnonzero(clusters.sums(np.abs(x)))
@@ -145,9 +152,45 @@ def lau_li(fit: Fit, hypothesis: str, rho: float = 1, *, time: Column | None = N
         raise InputError(
             "The controls' estimates are all equal, so they show nothing of the noise."
         )
+    size = _implied_size(fit, j, contrast / np.sqrt(w), treated[0], rho)
+    if size > DOUBTFUL_SIZE:
+        doubt = (
+            "lau_li takes the clusters' numbers to be independent, but this model's other terms "
+            "fit part of them, as controls that are constant within clusters and region-by-year "
+            f"effects do. Its 5% test would reject about {size:.0%} of true nulls. Leave such "
+            "terms out, and keep only controls that are like the treated cluster."
+        )
+        if size > USELESS_SIZE:
+            raise InputError(doubt)
+        warn(doubt)
     if rho < LEAST_RHO or clusters.count - 1 < LEAST_CONTROLS:
         warn("With rho below 0.5 or fewer than five controls, this test may reject too often.")
     return LauLi(fit.titled("Lau-Li test"), null, estimates, clusters.labels[treated[0]], rho)
+
+
+def _implied_size(fit: Fit, j: int, c: Array, treated: int, rho: float) -> float:
+    """That of the 5% test for independent errors that make all the controls' numbers equally noisy.
+
+    Cluster g's number is c_g'e_g in the weighted rows. The other terms take degrees of freedom from
+    the controls' variance, and add their own error to the estimate. In a plain model this is 5%.
+    """
+    estimate, (clusters,) = fit.estimate, fit.clusters
+    design, m, squares = estimate.design, clusters.count - 1, clusters.sums(c**2)
+    root, is_control = np.sqrt(design.weights_or_one), np.arange(m + 1) != treated
+    effects = fit.least_squares("lau_li").effects
+    nested = effects.nested_in((clusters,)) if effects else None
+    left = root * nested.sweep(c / root) if nested else c
+    fitted = (estimate.hat(clusters).sums(left) ** 2).sum(axis=1)
+    dof = np.sum(((clusters.sums(left**2) - fitted) / squares)[is_control])
+    if dof < 1e-6:
+        return 1.0
+    # The test's estimate is the fit's, plus its contrast of the residuals. So it is a'y.
+    contrast = c * np.where(is_control, -1 / m, 1)[clusters.codes]
+    a = estimate.scores.x @ estimate.bread[j]
+    a += least_squares(design.X, contrast / root, design.weights, design.absorb).u
+    variance = (clusters.sums(a**2) / squares) @ np.where(is_control, 1, rho**2)
+    critical = stats.t.isf(0.025, m - 1) * np.sqrt((rho**2 + 1 / m) / variance * dof / (m - 1))
+    return float(2 * stats.t.sf(critical, dof))
 
 
 def _before_and_after(

@@ -70,6 +70,7 @@ class _FirstStep:
             names=tuple(names[j] for j in range(k) if level[j]),
             y=y_bar,
             X=X_bar[:, level],
+            terms=design.terms,
         )
         details = {"within_params": slopes, "intercepts": pd.Series(y_bar, frame.index)}
         return cls(collapsed, variances / groups.sizes, shared * np.sqrt(variance), details, notes)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ..basics.backticks import hidden
 from ..basics.errors import InputError, listing, warn
 from ..basics.grouping import Grouping
 from .column_types import is_missing
@@ -44,7 +45,9 @@ def label_column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:
     """
     if not isinstance(spec, str) or spec in frame.columns or spec in frame.index.names:
         return column(frame, spec, role)
-    parts = [column(frame, name.strip(" `"), role) for name in re.split("[:^#]", spec)]
+    plain, quoted = hidden(spec)
+    names = [name.strip() for name in re.split("[:^#]", plain)]
+    parts = [column(frame, quoted.get(name, name), role) for name in names]
     if len(parts) == 1:
         return column(frame, spec, role)
     present = ~np.any([is_missing(values) for values in parts], axis=0)

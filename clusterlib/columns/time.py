@@ -23,14 +23,21 @@ def in_periods(values: pd.Series) -> tuple[Array, str]:
         values = values.astype(values.cat.categories.dtype)
     if isinstance(values.dtype, pd.PeriodDtype):
         return values.array.asi8.astype(float), f"1 {values.array.freqstr}"
-    kind = types.infer_dtype(values)
-    if kind == "string":
+    if types.infer_dtype(values) == "string":
         return _of_dates(dates_from_text(values))
-    if values.dtype.kind == "M" or kind in ("date", "datetime"):
-        return _of_dates(pd.DatetimeIndex(values.astype(object) if kind == "date" else values))
+    if (dates := as_dates(values)) is not None:
+        return _of_dates(dates)
     if holds_numbers(values) and (dates := _spelt_in_digits(values)) is not None:
         return _of_dates(dates)
     return numbers(values), "1"
+
+
+def as_dates(values: pd.Series) -> pd.DatetimeIndex | None:
+    """A column of dates, whether NumPy, Arrow or Python holds them. None for any other."""
+    kind = types.infer_dtype(values)
+    if values.dtype.kind == "M" or kind in ("date", "datetime"):
+        return pd.DatetimeIndex(values.astype(object) if kind == "date" else values)
+    return None
 
 
 def _of_dates(dates: pd.DatetimeIndex) -> tuple[Array, str]:

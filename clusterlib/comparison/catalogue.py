@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 from ..choices.clustered import Clustered
+from ..choices.dof import RULES
 from ..choices.unclustered import Heteroskedastic, ModelBased
 from ..inference.fit import Fit
 from .kinds_of_fit import (
@@ -125,6 +126,12 @@ def suited(methods: Iterable[Method], fit: Fit, names: Names) -> list[Method]:
 def methods_for(fit: Fit, names: Names) -> list[Method]:
     """The methods that can test these coefficients, in the order in which tables show them."""
     return suited((*ROWS_INDEPENDENT, *_named_by_the_fit(fit), *METHODS), fit, names)
+
+
+def as_fitted(fit: Fit) -> Analytic:
+    cov, dof = fit.options.cov, fit.options.dof
+    name = f"{cov.name}, as fitted"
+    return Analytic(name, always, cov, dof, joint=None if dof in RULES else name)
 
 
 def _named_by_the_fit(fit: Fit) -> Iterator[Method]:

@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..aliases import Axes, Seed
-from ..basics.coefficient_names import position
+from ..aliases import Axes, Restrictions, Seed
 from ..basics.errors import EstimationError, InputError, ResultWarning, require_count, require_level
 from ..display.figures import intervals, literal
 from ..display.progress import progress
-from ..display.summary import Displayed, Summary, interval, number
+from ..display.summary import Displayed, Summary, interval, number, p_text
 from ..display.table import Exported, Table
-from ..inference.fit import Fit, require_fit
-from .catalogue import methods_for
-from .kinds_of_method import Method, Names, Pairs, Wild
+from ..inference.combinations import as_coefficient
+from ..inference.fit import Fit
+from .catalogue import as_fitted, methods_for, suited
+from .kinds_of_method import Analytic, Method, Names, Pairs, Wild
 
 COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
 
@@ -30,19 +30,19 @@ class Comparison(Exported, Displayed):
     alpha: float
     table: Table
     notes: tuple[str, ...]
+    _printed: dict[str, str] = field(default_factory=dict)  # the p-values
 
     def summary(self) -> Summary:
-        if "estimate" not in self.table:
-            return Summary(
-                self.fit.titled("The joint test by each method"), {}, self.table, self.notes
-            )
+        table = self.table.assign(pvalue=[self._printed[method] for method in self.table.index])
+        if "estimate" not in table:
+            return Summary(self.fit.titled("The joint test by each method"), {}, table, self.notes)
         facts = {
             "Estimate": number(self.fit.params[self.name]),
             "Clusters": self.fit.describe_clusters(),
             "Intervals": f"{100 * (1 - self.alpha):g}%",
         }
         title = self.fit.titled(f"{self.name} under each method")
-        return Summary(title, facts, self.table.drop(columns="estimate"), self.notes)
+        return Summary(title, facts, table.drop(columns="estimate"), self.notes)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         if "estimate" not in self.table:
@@ -53,7 +53,7 @@ class Comparison(Exported, Displayed):
 
 
 def compare(
-    fit: Fit, name: str, *, alpha: float = 0.05, reps: int | None = None, seed: Seed = None
+    fit: Fit, name: Restrictions, *, alpha: float = 0.05, reps: int | None = None, seed: Seed = None
 ) -> Comparison:
     """The standard error, p-value and interval of one coefficient under each applicable method.
 
@@ -70,26 +70,33 @@ def compare(
     CV1, normal    0.317
     Name: se, dtype: float64
     """
-    require_fit(fit)
-    name = fit.estimate.names[position(name, fit.estimate.names)]
+    fit, j = as_coefficient(fit, name)
+    names = (fit.estimate.names[j],)
     require_level(alpha)
     if reps:
         require_count("reps", reps, 2)
-    chosen = [method for method in methods_for(fit, (name,)) if is_wanted(method, fit, reps)]
-    return comparison_of(chosen, fit, (name,), alpha, reps, seed)
+    return comparison_of(shown_methods(fit, names, reps), fit, names, alpha, reps, seed)
 
 
-def is_wanted(method: Method, fit: Fit, reps: int | None) -> bool:
-    if not method.listed or (reps == 0 and isinstance(method, Pairs | Wild)):
-        return False
-    return bool(reps) or not method.refits(fit)
+def shown_methods(fit: Fit, names: Names, reps: int | None) -> list[Method]:
+    """Those of the table, among which is always the fit's own inference."""
+
+    def is_wanted(method: Method) -> bool:
+        if not method.listed or (reps == 0 and isinstance(method, Pairs | Wild)):
+            return False
+        return bool(reps) or not method.refits(fit)
+
+    methods, own = list(filter(is_wanted, methods_for(fit, names))), as_fitted(fit)
+    if any(isinstance(method, Analytic) and method.is_that_of(fit) for method in methods):
+        return methods
+    return methods + suited([own], fit, names)
 
 
 def comparison_of(
     methods: list[Method], fit: Fit, names: Names, alpha: float, reps: int | None, seed: Seed
 ) -> Comparison:
     """A joint test has no estimate and no interval, so its table has only `dof` and `pvalue`."""
-    rows, notes, estimate = {}, {}, fit.params[names[0]]
+    rows, printed, notes, estimate = {}, {}, {}, fit.params[names[0]]
     for method in progress(methods, "Methods"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", ResultWarning)
@@ -98,6 +105,7 @@ def comparison_of(
                 pieces = test.pieces(alpha) or [(np.nan, np.nan)]
                 limits = pieces[0][0], pieces[-1][1]
                 rows[method.name] = [estimate, test.se, test.dof, test.pvalue, *limits]
+                printed[method.name] = p_text(test.pvalue, test.resolution)
                 if len(pieces) > 1:
                     parts = " and ".join(interval(*piece) for piece in pieces)
                     notes[method.name] = f"{method.name}: the set has a gap. It is {parts}."
@@ -107,4 +115,4 @@ def comparison_of(
             notes.setdefault(str(warning.message), f"{method.name}: {warning.message}")
     table = Table.from_dict(rows, orient="index", columns=COLUMNS).rename_axis("method")
     table = table if len(names) == 1 else table[["dof", "pvalue"]]
-    return Comparison(fit, ", ".join(names), alpha, table, tuple(notes.values()))
+    return Comparison(fit, ", ".join(names), alpha, table, tuple(notes.values()), printed)

@@ -40,6 +40,7 @@ class Outcome:
     dof: float = np.nan
     # Only where the values that are not rejected may lie in several intervals.
     conf_set: Callable[[float], list[tuple[float, float]]] | None = None
+    resolution: float = 0.0  # of a p-value that comes from draws
 
     def pieces(self, alpha: float) -> list[tuple[float, float]]:
         return self.conf_set(alpha) if self.conf_set else [self.conf_int(alpha)]
@@ -83,6 +84,11 @@ def _null(names: Names) -> str:
     return ", ".join(f"{name} = 0" if name.isidentifier() else f"`{name}` = 0" for name in names)
 
 
+def _rows(fit: Fit, names: Names) -> Array:
+    """The R of the hypothesis that these coefficients are zero."""
+    return np.eye(len(fit.estimate.names))[[fit.estimate.names.index(name) for name in names]]
+
+
 def no_interval(alpha: float) -> tuple[float, float]:
     return np.nan, np.nan
 
@@ -103,13 +109,19 @@ class Analytic(Method):
     def needs_leverages(self) -> bool:
         return self.clustered.name != "CV1" or self.dof in RULES
 
+    def is_that_of(self, fit: Fit) -> bool:
+        cov = Options.checked(self.cov, self.dof, fit.clusters).cov
+        usual = "G-1" if cov.uses_clusters else None
+        is_same = cov == fit.options.cov and (self.dof or usual) == (fit.options.dof or usual)
+        return is_same and self.alone is None
+
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
         clusters = (self.alone,) if self.alone else fit.clusters
         options = Options.checked(self.cov, self.dof, clusters)
         # A rule for the degrees of freedom is costly, so it is kept from the other coefficients.
         plain = replace(options, dof=None) if self.dof in RULES else options
         other = replace(Fit.of(fit.estimate, clusters, plain), options=options)
-        R = np.eye(len(fit.params))[[fit.estimate.names.index(name) for name in names]]
+        R = _rows(fit, names)
         if len(names) > 1:
             joint = other.wald(R, "HTZ" if self.dof in RULES else "F")
             return Outcome(joint.pvalue, no_interval, dof=joint.df_denom)
@@ -152,8 +164,10 @@ class Analytic(Method):
 @dataclass(frozen=True)
 class Pairs(Method):
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
-        boot = pairs_bootstrap(fit, _null(names), reps or 999, seed)
-        return Outcome(boot.pvalue, boot.conf_int, se=boot.bse[names[0]])
+        boot = pairs_bootstrap(fit, _rows(fit, names), reps or 999, seed)
+        return Outcome(
+            boot.pvalue, boot.conf_int, se=boot.bse[names[0]], resolution=boot._resolution
+        )
 
     def call(self, fit: Fit, names: Names) -> str:
         return f"cl.pairs_bootstrap(fit, {_null(names)!r})"
@@ -171,8 +185,9 @@ class Wild(Method):
 
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
         options: dict[str, Any] = self.options(fit, names) | ({"reps": reps} if reps else {})
-        boot = wild_bootstrap(fit, _null(names), seed=seed, **options)
-        return Outcome(boot.pvalue, boot.conf_int if len(names) == 1 else no_interval)
+        boot = wild_bootstrap(fit, _rows(fit, names), seed=seed, **options)
+        conf_int = boot.conf_int if len(names) == 1 else no_interval
+        return Outcome(boot.pvalue, conf_int, resolution=boot._resolution)
 
     def call(self, fit: Fit, names: Names) -> str:
         return f"cl.wild_bootstrap(fit, {_null(names)!r}, {_keywords(self.options(fit, names))})"
@@ -225,12 +240,13 @@ class Rubin(Method):
         return {"reps": reps or SEARCHED_DRAWS, "weights": advised_weights(_fewest(fit))}
 
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
-        test = anderson_rubin(fit, _null(names), seed=seed, **self.options(fit, reps))
+        test = anderson_rubin(fit, _rows(fit, names), seed=seed, **self.options(fit, reps))
         is_by_formula = isinstance(self.reduced, Analytic)
         dof = test.test.df_denom if is_by_formula else np.nan
+        outcome = Outcome(test.pvalue, no_interval, dof=dof, resolution=test.test._resolution)
         if len(names) > 1:
-            return Outcome(test.pvalue, no_interval, dof=dof)
-        return Outcome(test.pvalue, test.conf_int, dof=dof, conf_set=test.conf_set)
+            return outcome
+        return replace(outcome, conf_int=test.conf_int, conf_set=test.conf_set)
 
     def call(self, fit: Fit, names: Names) -> str:
         return f"cl.anderson_rubin(fit, {_null(names)!r}, {_keywords(self.options(fit, None))})"

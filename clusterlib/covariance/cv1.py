@@ -21,7 +21,7 @@ def cv0(estimate: Estimate, clusters: Grouping) -> Array:
     return sandwich(estimate.bread, score_sums)
 
 
-def cv1_factor(G: int, N: Count, K: int) -> Count:
+def cv1_factor(G: int, N: Count, K: Count | int) -> Count:
     """c = G/(G-1) x (N-1)/(N-K), equation 8 of Cameron and Miller (2010).
 
     >>> cv1_factor(G=2, N=5, K=3)

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 
 from ..basics.arrays import Array
+from ..basics.coefficient_names import Coefficients
 from ..basics.errors import EstimationError, InputError
 from ..basics.grouping import Grouping
 from ..design.matrices import Design
@@ -55,6 +57,9 @@ class Estimate:
     # A fast way to the jackknife's b_(g) - b. It gives NaN where a refit is needed.
     shifts: Callable[["Estimate", Grouping], Array] | None = None
     unidentified: tuple[str, ...] = ()  # quantities that are zero in `params`, and shown as NaN
+    # For marginal effects: the part of the bread that comes through each variable's own columns.
+    direct: Array | None = None
+    recoding: Array | None = None  # the A of coefficients Ab, where the user's are b
     _cache: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     @classmethod
@@ -81,6 +86,10 @@ class Estimate:
     @property
     def N(self) -> int:
         return len(self.scores.u)
+
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return Coefficients.of(self.names, self.design.terms)
 
     @property
     def linear(self) -> bool:

@@ -40,6 +40,7 @@ class Satterthwaite:
     estimate: Estimate
     clusters: Grouping
     cov: str
+    K: int | None = None  # that of CV1's factor, if it is not the usual count
 
     def directions(self, combination: Array) -> tuple[Array, Array]:
         """The combination as r'Z'y. Each cluster gets a copy of r, in two parts that add up to it.
@@ -70,7 +71,7 @@ class Satterthwaite:
 
     def young(self, combination: Array) -> tuple[float, float]:
         """For CV1 (Young 2016)."""
-        K = cv1_parameters(self.estimate, (self.clusters,))
+        K = self.K or cv1_parameters(self.estimate, (self.clusters,))
         return self._without_bias(combination, cv1_factor(self.clusters.count, self.estimate.N, K))
 
     def hansen(self, combination: Array) -> tuple[float, float]:

@@ -10,7 +10,8 @@ from .estimate import Estimate
 
 def unidentified(estimate: Estimate, clusters: Grouping) -> dict[int, Array]:
     """For each singular deletion, orthonormal columns for the coefficients' free directions."""
-    T, found = estimate.bread, {}
+    # An average over rows also moves with a cluster's dummy, but it does not need that cluster.
+    T, found = estimate.bread if estimate.direct is None else estimate.direct, {}
     for g, rows in estimate.hat(clusters).blind_spots().items():
         _, sizes, directions = np.linalg.svd(rows[:, : T.shape[1]], full_matrices=False)
         free = T @ directions[sizes > 1e-6].T

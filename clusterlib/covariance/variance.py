@@ -24,6 +24,10 @@ class Variance:
     rivals: tuple[Array, ...] = ()
     unrepaired: Array | None = None
 
+    def rescaled(self, multipliers: Array) -> "Variance":
+        """With each standard error times its multiplier, as Young's and Hansen's rules have it."""
+        return replace(self, matrix=self.matrix * np.outer(multipliers, multipliers))
+
 
 def has_negative_eigenvalue(V: Array, scale: Array) -> bool:
     """Judged on V / (scale scale'), so that the regressors' units do not matter."""
@@ -51,6 +55,7 @@ def repaired(variance: Variance, estimate: Estimate, raw: bool = False) -> Varia
     if raw:
         return replace(variance, notes=(*variance.notes, f"{found}, and is returned as it is."))
     note = f"{found}, which was set to zero. This repair depends on the regressors' units."
-    return replace(
-        variance, matrix=clip_eigenvalues(V), unrepaired=V, notes=(*variance.notes, note)
-    )
+    # So a combination of coefficients gets the repair that the coefficients themselves have.
+    A = np.eye(len(V)) if estimate.recoding is None else estimate.recoding
+    clipped = A @ clip_eigenvalues(np.linalg.solve(A, np.linalg.solve(A, V).T)) @ A.T
+    return replace(variance, matrix=clipped, unrepaired=V, notes=(*variance.notes, note))

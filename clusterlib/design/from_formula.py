@@ -17,13 +17,13 @@ from ..columns.labels import coded, label_column, label_columns
 from ..columns.lookup import as_frame, column
 from ..columns.sample import Sample
 from ..columns.time import in_periods
-from ..formula.column_doubts import endogeneity_doubts, ratio_doubts
+from ..formula.column_doubts import endogeneity_doubts, ratio_doubts, require_one_reading
 from ..formula.parse import Parsed, parse
 from ..formula.side import Side
-from ..regression.absorbed_slopes import Slopes, split_slopes
 from ..regression.effects import singletons as singleton_rows
 from .matrices import Design, require_several
-from .redundancy import made_exact, redundant_bases, rounded_again
+from .redundancy import has_rounded_slopes, made_exact, redundant_bases, rounded_again
+from .trends import idle_slopes, split_slopes, with_slopes
 
 
 def build(
@@ -73,16 +73,23 @@ def build(
         sample = _with_positive_weight(sample, extras["weights"])
     codes = {role: tuple(coded(sample.select(s)) for s in found) for role, found in labels.items()}
     if codes["absorb"]:
+        named = [
+            (levels, sample.select(s)) for (levels, _), s in zip(trends, trending, strict=True)
+        ]
+        codes["absorb"] = with_slopes(codes["absorb"], named)
         before, sample = sample, _without_singletons(sample, codes["absorb"], singletons)
         if sample is not before:
             rows = before.select(sample.mask)
             codes = {role: tuple(g.take(rows) for g in found) for role, found in codes.items()}
     require_several(codes["cluster"] + codes["groups"])
-    by_name = {effect.name: effect for effect in codes["absorb"]}
-    for (levels, _), values in zip(trends, trending, strict=True):
-        codes["absorb"] += (Slopes.within_levels(by_name[levels], sample.select(values)),)
+    idle = idle_slopes(codes["absorb"])
+    sloping = [
+        levels for levels, name in trends if f"{levels}[{name}]" not in [e.name for e in idle]
+    ]
+    codes["absorb"] = tuple(effect for effect in codes["absorb"] if effect not in idle)
 
     # 3. Evaluate the formula on those rows.
+    require_one_reading(parsed.slips, sample)
     for side in sides if sample.dropped else ():
         side.refuse_terms_that_need_every_row()
     arrays: dict[str, Any] = {
@@ -101,13 +108,14 @@ def build(
         names=names,
         y=y,
         X=X,
+        terms=regressors.written_terms,
         clusters=codes["cluster"],
         groups=model_groups,
         absorb=codes["absorb"],
         slope_names=tuple(str(s.name) for s in varying),
         regressors=regressors,
         offset_column=offset if isinstance(offset, str) else None,
-        absorb_columns=_names_among(absorb, [levels for levels, _ in trends]),
+        absorb_columns=_names_among(absorb, sloping),
         **arrays,
     )
     warn(*dict.fromkeys(parsed.slips.doubts), *ratio_doubts(parsed.slips, regressors, sample))
@@ -192,7 +200,7 @@ def _matrix(
         X = X.take(used, axis=1)
 
     rounded = {k: v for k, s in columns.items() if (v := rounded_again(s)) is not None}
-    if rounded:
+    if rounded or has_rounded_slopes(absorb):
         disturbed = cache(lambda: side.disturbed(columns, rounded, sample.index)[:, used])
         X = made_exact(X, disturbed, absorb)
         X = made_exact(X, disturbed, own_effects) if own_effects else X

@@ -1,7 +1,7 @@
 """What an estimator is given: arrays over the same rows."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any
 
@@ -30,6 +30,7 @@ class Design:
     names: tuple[str, ...]
     y: Array
     X: Array
+    terms: Mapping[str, str] = field(default_factory=dict)  # the term that made each column
     weights: Array | None = None
     offset: Array | None = None
     time: Array | None = None

@@ -11,9 +11,10 @@ from ..columns.column_types import holds_numbers
 from ..columns.lookup import column
 from ..formula.parse import parse
 from ..formula.side import Columns, Side
-from ..regression.absorbed_slopes import Slopes, as_numbers
+from ..regression.absorbed_slopes import Slopes
 from ..regression.effects import Effects
 from .matrices import Design
+from .trends import as_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +92,9 @@ def effects_at(
         codes = pd.Index(effect.labels.to_list()).get_indexer(values.to_list())
         loading = np.where(codes >= 0, 1.0, np.nan)
         if isinstance(effect, Slopes):
-            loading *= as_numbers(column(frame, effect.variable, "slope")) - effect.centres[codes]
+            names = [slopes.variable for slopes in (*effect.earlier, effect)]
+            variables = {name: as_numbers(column(frame, name, "slope")) for name in names}
+            loading *= effect.loading_at(codes, variables)
         sums += loading[:, None] * fitted[effect][codes, :-1]
         errors += loading * (fitted[effect][codes, -1] - arbitrary[effect][codes])
     return np.where(np.abs(errors[:, None]) < 1e-6, sums, np.nan)

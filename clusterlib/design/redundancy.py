@@ -1,12 +1,14 @@
 """Two kinds of collinearity that only the formula and the stored data can reveal."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from ..basics.arrays import Array
 from ..basics.grouping import Grouping
+from ..regression.absorbed_slopes import SINGLE_PRECISION, Slopes
 from ..regression.basis import COLLINEAR, orthonormalise
 from ..regression.effects import Effects
 
@@ -52,6 +54,19 @@ def rounded_again(values: pd.Series) -> pd.Series | None:
     return pd.Series(x + error * np.spacing(single) * (x != 0), values.index, name=values.name)
 
 
+def has_rounded_slopes(effects: tuple[Grouping, ...]) -> bool:
+    return any(isinstance(e, Slopes) and e.precision == SINGLE_PRECISION for e in effects)
+
+
+def _rounded_otherwise(effect: Grouping) -> Grouping:
+    if (
+        isinstance(effect, Slopes)
+        and (again := rounded_again(pd.Series(effect.values))) is not None
+    ):
+        return replace(effect, values=again.to_numpy())
+    return effect
+
+
 def made_exact(X: Array, disturbed: Callable[[], Array], effects: tuple[Grouping, ...]) -> Array:
     """X, with each column that is collinear up to rounding made exactly so.
 
@@ -65,7 +80,10 @@ def made_exact(X: Array, disturbed: Callable[[], Array], effects: tuple[Grouping
         return X
     change = np.nan_to_num(disturbed() - X)
     change[np.abs(change) > 1e-3 * np.abs(X).max(axis=0)] = 0  # a step in the formula was crossed
-    R = np.asarray(np.linalg.qr(np.hstack([swept, _swept(change, effects)]), mode="r"))
+    change = _swept(change, effects)
+    if has_rounded_slopes(effects):
+        change += _swept(X, tuple(map(_rounded_otherwise, effects))) - swept
+    R = np.asarray(np.linalg.qr(np.hstack([swept, change]), mode="r"))
     signal, noise = R[:, :k], R[:, k:]
 
     exact, kept = X.copy(), np.empty((k, 0))  # the columns of signal @ kept are orthonormal

@@ -8,24 +8,25 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from ..aliases import Columns, Seed
+from ..aliases import Columns, Restrictions, Seed
 from ..basics.arrays import Array, blocks
-from ..basics.coefficient_names import position
 from ..basics.errors import EstimationError, InputError, require_choice, require_count
 from ..basics.grouping import Grouping
 from ..bootstrap.multipliers import Multipliers
+from ..bootstrap.pvalues import resolution
 from ..bootstrap.wild_draws import Perturbation
 from ..cluster_estimates.ibragimov_mueller import separate_estimates
 from ..covariance.cv1 import cv1_factor
 from ..covariance.estimate import Estimate
 from ..covariance.parameter_count import cv1_parameters
+from ..inference.combinations import as_coefficient
 from ..inference.fit import Fit
 from ..inference.wald import TestResult
 
 
 def cluster_level_test(
     fit: Fit,
-    name: str,
+    name: Restrictions,
     fine: Columns = None,
     *,
     method: Literal["score-variance", "ibragimov-mueller"] = "score-variance",
@@ -46,8 +47,9 @@ def cluster_level_test(
     True
     """
     require_choice("method", method, ["score-variance", "ibragimov-mueller"])
+    fit, j = as_coefficient(fit, name)
     estimate, coarse = fit.estimate, fit.one_way("cluster_level_test")
-    j = position(name, estimate.names)
+    name = estimate.names[j]
     if reps is not None:
         require_count("reps", reps, 2)
     found = estimate.design.sample.groupings(fine, "fine") or (estimate.design.rows(coarse),)
@@ -79,7 +81,8 @@ def cluster_level_test(
     perturb = Perturbation.of(estimate.hat(parts), z, regression.u)
     signs = Multipliers("rademacher", parts.count, reps).draw(seed, 4 * parts.count)
     draws = np.concatenate([statistic(perturb.scores(v).T) for v in signs])
-    return TestResult(null, observed, float(np.mean(draws >= observed - 1e-9)), "z (bootstrap)", 1)
+    pvalue = float(np.mean(draws >= observed - 1e-9))
+    return TestResult(null, observed, pvalue, "z (bootstrap)", 1, np.inf, resolution(len(draws)))
 
 
 def _dispersion_test(
@@ -100,4 +103,5 @@ def _dispersion_test(
     rng, G, observed = np.random.default_rng(seed), coarse.count, float(np.var(values, ddof=1))
     draws = (rng.normal(0, errors, (block.stop - block.start, G)) for block in blocks(reps, G))
     beyond = sum(np.sum(draw.var(axis=1, ddof=1) >= observed) for draw in draws)
-    return TestResult(null, observed, float(beyond / reps), "variance of the estimates", G - 1)
+    words = "variance of the estimates"
+    return TestResult(null, observed, float(beyond / reps), words, G - 1, np.inf, resolution(reps))

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ..aliases import Restrictions
 from ..basics.arrays import Array, settled, within_memory
-from ..basics.coefficient_names import position
 from ..basics.errors import InputError, warn
 from ..covariance.deletions import delete_each
 from ..covariance.singular import singular_note
 from ..display.figures import BLUE, GREY, axes, literal, panels
 from ..display.summary import Displayed, Summary, number
 from ..display.table import Table
+from ..inference.combinations import as_coefficient
 from ..inference.fit import Fit
 
 
@@ -100,7 +101,7 @@ def _zero_if_noise(shares: Array) -> Array:
 
 
 @within_memory
-def leverage(fit: Fit, name: str) -> Leverage:
+def leverage(fit: Fit, name: Restrictions) -> Leverage:
     """Each cluster's size, leverage, partial leverage and delete-one estimate.
 
     Leverage is the trace of the cluster's block of the hat matrix, not counting absorbed effects
@@ -115,8 +116,8 @@ def leverage(fit: Fit, name: str) -> Leverage:
     partial_leverage    1.0
     dtype: float64
     """
+    fit, j = as_coefficient(fit, name)
     estimate, clusters = fit.estimate, fit.one_way("leverage")
-    j = position(name, estimate.names)
     name = estimate.names[j]
     traces, deletions = estimate.hat(clusters).traces(), delete_each(estimate, clusters)
     z = estimate.scores.x @ estimate.bread[j]

@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..aliases import Column
+from ..aliases import Column, Restrictions
 from ..basics.arrays import Array
-from ..basics.coefficient_names import position
 from ..basics.errors import InputError, require_choice, require_count
 from ..basics.grouping import Grouping
+from ..choices.options import Cov
 from ..columns.column_types import is_missing, numbers
 from ..columns.lookup import column
 from ..design.matrices import require_several
 from ..display.summary import Displayed, Summary, number
+from ..inference.combinations import as_coefficient
 from ..inference.fit import Fit
 
 
@@ -134,7 +135,7 @@ class Moulton(Displayed):
         return Summary(self.title, facts, table.assign(**{"se ratio": table.iloc[:, 0] ** 0.5}))
 
 
-def moulton(fit: Fit, name: str) -> Moulton:
+def moulton(fit: Fit, name: Restrictions) -> Moulton:
     r"""What the random-effects model says that clustering does to one OLS coefficient's variance.
 
     With the other regressors partialled out of x, `rho_x` and `rho_u` are the intraclass
@@ -148,14 +149,15 @@ def moulton(fit: Fit, name: str) -> Moulton:
     >>> print(f"{result.rho_x:.2f} {result.rho_u:.2f} {result.factor:.1f}")
     1.00 0.14 7.0
     """
+    fit, j = as_coefficient(fit, name)
     regression, clusters = fit.least_squares("moulton"), fit.one_way("moulton")
-    j = position(name, fit.estimate.names)
     x, name = regression.basis.Z @ regression.basis.T[j], fit.estimate.names[j]
     rho_x, rho_u = anova_icc(x, clusters), anova_icc(regression.u, clusters)
     rho_x = 1.0 if np.isnan(rho_x) else rho_x  # a constant is the same for a whole cluster
     mean_size, weighted = fit.nobs / clusters.count, clusters.sizes @ clusters.sizes / fit.nobs
     exact = 1 + rho_u * (np.sum(clusters.sums(x) ** 2) / (x @ x) - 1)
-    robust, plain = (fit.with_inference(cov, dof="normal").bse[name] for cov in ("CV1", "iid"))
+    covariances: list[Cov] = [fit.options.cv1, "iid"]
+    robust, plain = (fit.with_inference(cov, dof="normal").bse[name] for cov in covariances)
     return Moulton(
         title=fit.titled(f"Moulton factors for {name}, clustered on {fit.describe_clusters()}"),
         rho_x=rho_x,

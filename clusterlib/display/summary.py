@@ -33,13 +33,31 @@ def interval(lower: float, upper: float) -> str:
     return f"{number(lower)} to {number(upper)}" + " (unbounded)" * bool(np.isinf(upper - lower))
 
 
+def p_text(pvalue: float, resolution: float = 0, decimals: int = 4) -> str:
+    """A p-value. One from draws, which have a `resolution`, is never shown as zero.
+
+    >>> p_text(0.0312), p_text(0, resolution=1 / 100), p_text(1e-5, resolution=1e-6)
+    ('0.0312', '< 0.01', '< 0.0001')
+    """
+    if np.isnan(pvalue):
+        return "n/a"
+    if resolution and round(pvalue, decimals) == 0:
+        bound = max(resolution, 10.0**-decimals)
+        return f"< {np.format_float_positional(bound, 2, fractional=False, trim='-')}"
+    return f"{settled(pvalue):.{decimals}f}"
+
+
+def p_is(pvalue: float, resolution: float = 0, decimals: int = 4) -> str:
+    return f"p = {p_text(pvalue, resolution, decimals)}".replace("= <", "<")
+
+
 def t_distribution(dof: float) -> str:
     return "standard normal" if np.isinf(dof) else f"t({round(settled(dof), 2):g})"
 
 
 def _as_text(table: pd.DataFrame) -> pd.DataFrame:
     formats = {
-        "pvalue": lambda p: "n/a" if np.isnan(p) else f"{p:.4f}",
+        "pvalue": p_text,
         "t": lambda t: "n/a" if np.isnan(t) else f"{t:z.2f}",
         "dof": lambda dof: "n/a" if np.isnan(dof) else f"{round(dof, 1):.10g}",
     }

@@ -1,5 +1,6 @@
 """AR(p) errors in a panel with gaps: estimating, correcting and removing the correlation."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -68,24 +69,39 @@ def lagged_products(u: Array, panel: Panel, p: int, K: int) -> Array:
     return np.array([np.sum(grid[:, d:] * grid[:, :-d]) for d in range(1, p + 1)]) / (counts - K)
 
 
-def limit_after_demeaning(a: Array, panel: Panel) -> Array:
+def _own_columns(panel: Panel, trends: Sequence[Array]) -> Array:
+    """Orthonormal columns for each unit's constant and its `trends`, G x T x q."""
+    grid = panel.spread(np.column_stack([np.ones(len(panel.periods)), *trends]))
+    grid /= np.linalg.norm(grid, axis=1, keepdims=True) + 1e-300
+    if not len(trends):
+        return grid
+    Q, sizes, _ = np.linalg.svd(grid, full_matrices=False)
+    return Q * (sizes > 1e-9)[:, None]
+
+
+def limit_after_demeaning(a: Array, panel: Panel, trends: Sequence[Array] = ()) -> Array:
     """What `regress_on_lags` converges to for demeaned AR(p) errors, as the units grow in number.
 
-    Demeaned errors have covariance gamma_st - r_s - r_t + mean(r), with r_t the mean of gamma_ts
-    over the unit's periods s.
+    Let Q be orthonormal columns for a unit's constant and any `trends`. If its errors have the
+    covariance C, their residuals have C - QE' - EQ', with E = CQ - Q(Q'CQ)/2.
     """
-    p, sizes = len(a), panel.units.sizes[:, None]
-    gamma = autocorrelations(a, max(panel.shape[1], p + 1))
-    r = linalg.matmul_toeplitz(gamma[: panel.shape[1]], panel.present.T.astype(float)).T / sizes
-    excess = _runs(r - (r * panel.present).sum(axis=1, keepdims=True) / sizes / 2, panel, p).mean(0)
-    return _on_lags(linalg.toeplitz(gamma[: p + 1]) - excess[:, None] - excess)
+    p, T, Q = len(a), panel.shape[1], _own_columns(panel, trends)
+    gamma = autocorrelations(a, max(T, p + 1))
+    CQ = np.dstack([linalg.matmul_toeplitz(gamma[:T], column).T for column in Q.T])
+    E, excess = CQ - Q @ (Q.mT @ CQ) / 2, np.zeros((p + 1, p + 1))
+    for left, right in zip(Q.T, E.T, strict=True):
+        runs = _runs(left.T, panel, p)
+        excess += runs.T @ _runs(right.T, panel, p) / len(runs)
+    return _on_lags(linalg.toeplitz(gamma[: p + 1]) - excess - excess.T)
 
 
-def without_bias(biased: Array, panel: Panel) -> tuple[Array, tuple[str, ...]]:
+def without_bias(
+    biased: Array, panel: Panel, trends: Sequence[Array] = ()
+) -> tuple[Array, tuple[str, ...]]:
     """The coefficients whose limit after demeaning is the estimate (Hansen 2007b)."""
-    if panel.units.sizes.max() < len(biased) + 2:
+    if panel.units.sizes.max() < len(biased) + len(trends) + 2:
         raise EstimationError(f"With unit effects, AR({len(biased)}) needs more periods.")
-    limit = partial(limit_after_demeaning, panel=panel)
+    limit = partial(limit_after_demeaning, panel=panel, trends=trends)
     one_step = 2 * biased - limit(stationary(biased)[0])
     found = optimize.root(lambda a: limit(stationary(a)[0]) - biased, biased, tol=1e-12)
     if _root(found.x) <= LARGEST_ROOT and np.abs(found.fun).max() < 1e-9:

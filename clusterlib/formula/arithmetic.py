@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..basics.errors import InputError
+from ..basics.errors import InputError, warn
 
 
 def _kind(value: Any) -> str:
@@ -59,6 +59,15 @@ def exclusive_or(left: Any, right: Any) -> Any:
     if not all(isinstance(side, bool) or _kind(side) == "b" for side in (left, right)):
         raise InputError("In Python, ^ is not a power. Write ** for one, as in I(x**2).")
     return left ^ right
+
+
+def bitwise(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
+    """R and Stata take any count but zero as true. To Python, 1 & 2 is 0."""
+    if np.ndim(left) and np.ndim(right):
+        counts = [side for side in (left, right) if _kind(side) in "iu"]
+        if not all(np.isin(side, (0, 1)).all() for side in counts):
+            warn("In Python, & and | work bit by bit on counts. Write (kids > 0) for a condition.")
+    return operation(left, right)
 
 
 def negation(value: Any) -> Any:

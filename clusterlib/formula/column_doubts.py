@@ -1,14 +1,37 @@
 """Doubts about a formula that arise only once its columns are known."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from ..basics.backticks import written
-from ..basics.errors import listing
+from ..basics.errors import InputError, listing, quietly
+from ..columns.column_types import typed
 from ..columns.sample import Sample
+from .factor import Factor
 from .side import Side
 from .slips import Slips
+
+
+def require_one_reading(slips: Slips, sample: Sample) -> None:
+    """A condition may lack its brackets only if Python and R make the same of it in every row."""
+
+    def value(text: str) -> Any:
+        try:
+            factor = Factor.of_code(text, sample.frame)
+            columns = {k: typed(v) for k, v in sample.select_each(factor.columns).items()}
+            with quietly():
+                return np.asarray(factor(columns, sample.index))
+        except InputError:
+            return None
+
+    for typed_so, bracketed in slips.readings:
+        if (meant := value(bracketed)) is not None and not np.array_equal(value(typed_so), meant):
+            raise InputError(
+                f"In {typed_so}, Python applies & and | before it compares, unlike R and Stata. "
+                f"Write {bracketed}."
+            )
 
 
 def ratio_doubts(slips: Slips, side: Side, sample: Sample) -> Iterator[str]:

@@ -14,6 +14,7 @@ from formulaic.parser.types import Factor, Term, Token
 
 from ..basics.backticks import hidden, shown
 from ..basics.errors import InputError
+from .precedence import two_readings
 from .slips import Slips
 
 
@@ -47,6 +48,7 @@ def _parse(text: str) -> Parsed:
         slips = Slips()
         outcome, regressors = _sides(structural, slips)
         instruments = _sides(reduced, slips)[1] if reduced else None
+        slips.readings = list(two_readings(model))
     if instruments is not None and not set(regressors) - set(instruments):
         raise InputError(f"In {text!r}, the endogenous regressor is also among the exogenous ones.")
     return Parsed(outcome, regressors, instruments, effects, slips)
@@ -150,14 +152,14 @@ def _split_effects(text: str) -> tuple[str, tuple[str, ...]]:
         f"In {text!r}, only columns to absorb may follow the '|', as in 'y ~ x | a + b:c'. "
         "Clusters go in cluster=, and instruments in brackets: 'y ~ x + [p ~ z] | a'."
     )
-    effects = [""]
-    for token in tokenize(text[bar + 1 :]):
+    effects, (plain, quoted) = [""], hidden(text[bar + 1 :])
+    for token in tokenize(plain):
         word = token.token
         if token.kind is Token.Kind.PYTHON:
-            word = re.sub(r"^C\((\w+|`[^`]+`)\)", r"\1", word)
-            if "(" in re.sub("`[^`]*`", "", word):
+            word = re.sub(r"^C\(([\w.]+)\)", r"\1", word)
+            if "(" in re.sub("\"[^\"]*\"|'[^']*'", "", word):
                 raise misplaced
-            effects[-1] += word.replace("`", "")
+            effects[-1] += word
         elif token.kind is Token.Kind.NAME or word in ("[", "]", ","):
             effects[-1] += word
         elif word in (":", "^", "#", "##"):
@@ -168,4 +170,4 @@ def _split_effects(text: str) -> tuple[str, tuple[str, ...]]:
             raise misplaced
     if not all(effects):
         raise misplaced
-    return text[:bar], tuple(effects)
+    return text[:bar], tuple(quoted.get(effect) or shown(effect, quoted) for effect in effects)

@@ -11,6 +11,7 @@ import operator
 from collections import ChainMap
 from collections.abc import Callable, Mapping
 from copy import copy
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from formulaic.transforms import TRANSFORMS
 from ..basics.backticks import hidden
 from ..basics.errors import InputError, caller, unknown
 from ..columns.lookup import column
-from .arithmetic import exclusive_or, negation
+from .arithmetic import bitwise, exclusive_or, negation
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add,
@@ -33,6 +34,8 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
 _MISLEADING_OPERATORS: dict[type, Callable[..., Any]] = {
     ast.BitXor: exclusive_or,
     ast.Invert: negation,
+    ast.BitAnd: partial(bitwise, operator.and_),
+    ast.BitOr: partial(bitwise, operator.or_),
 }
 # The argument of these methods is a table in which labels are looked up, and not a column.
 _LOOKUPS = ("isin", "map", "replace")
@@ -80,11 +83,18 @@ class Rewriter(ast.NodeTransformer):
         plain, self.quoted = hidden(text)
         self.frame, self.visible, self.in_lookup = frame, visible_names(), False
         tree = _code(plain)
+        if isinstance(tree, ast.Subscript) and self._are_columns(tree.value, tree.slice):
+            raise InputError(
+                f"For a level and a slope in each group, put {text} after a bar, as in "
+                f"'y ~ x | {text}', or in absorb=. To see the slopes, write C(group):variable."
+            )
         names = (node for node in ast.walk(tree) if isinstance(node, ast.Name))
         self.local = {name.id for name in names if isinstance(name.ctx, ast.Store)}
         self.code = ast.unparse(self.visit(tree))
 
     def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, ast.Attribute) and self._is_column(dotted := ast.unparse(node)):
+            return self._column(dotted, dotted)  # R's hh.size, and not the size of hh
         self.syntax.add(type(node).__name__)
         if isinstance(node, ast.Attribute | ast.Subscript | ast.Call) and self._is_outside(node):
             source = ast.unparse(node)
@@ -97,12 +107,17 @@ class Rewriter(ast.NodeTransformer):
     def _is_column(self, name: str) -> bool:
         return name in self.frame.columns or name in self.frame.index.names
 
+    def _are_columns(self, *nodes: ast.expr) -> bool:
+        names = (name for node in nodes for name in ast.unparse(node).strip("()[]").split(", "))
+        return all(self._is_column(self.quoted.get(name, name)) for name in names)
+
     def _is_vector(self, value: Any) -> bool:
         return getattr(value, "shape", None) == (len(self.frame),) and not self.in_lookup
 
     def _is_outside(self, node: ast.expr) -> bool:
         """Whether this picks something out of one of the caller's objects, as other["z"] does."""
-        names = [self.quoted.get(n.id, n.id) for n in ast.walk(node) if isinstance(n, ast.Name)]
+        parts = (n for n in ast.walk(node) if isinstance(n, ast.Name | ast.Attribute))
+        names = [self.quoted.get(name, name) for name in map(ast.unparse, parts)]
         if any(self._is_column(name) or name in self.local for name in names):
             return False
         while isinstance(node, ast.Attribute | ast.Subscript | ast.Call):

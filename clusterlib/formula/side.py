@@ -17,6 +17,7 @@ from formulaic.transforms.contrasts import TreatmentContrasts
 from formulaic.utils.sentinels import UNSET
 
 from ..basics.arrays import Array, require_memory
+from ..basics.backticks import written
 from ..basics.errors import InputError, listing
 from ..columns.column_types import is_text, require_regressor, typed
 from ..columns.labels import warn_of_lookalikes
@@ -68,11 +69,11 @@ class Side:
         self.factors: dict[str, Factor] = {}
         self._spec: Any = None
         self._categories: set[str] | None = None
-        for written in (factor for term in terms for factor in term.factors):
-            if written.eval_method is Written.EvalMethod.LOOKUP:
-                self.factors[written.expr] = Factor.of_column(written.expr, frame)
-            elif written.eval_method is Written.EvalMethod.PYTHON:
-                self.factors[written.expr] = Factor.of_code(written.expr, frame)
+        for factor in (factor for term in terms for factor in term.factors):
+            if factor.eval_method is Written.EvalMethod.LOOKUP:
+                self.factors[factor.expr] = Factor.of_column(factor.expr, frame)
+            elif factor.eval_method is Written.EvalMethod.PYTHON:
+                self.factors[factor.expr] = Factor.of_code(factor.expr, frame)
 
     @property
     def columns(self) -> dict[str, pd.Series]:
@@ -90,6 +91,17 @@ class Side:
             return dict(zip(self.names, self.terms, strict=True))
         made = zip(self.terms, self._spec.structure, strict=True)
         return {name: term for term, part in made for name in part.columns}
+
+    @property
+    def written_terms(self) -> dict[str, str]:
+        """The same, as a user would write those terms."""
+
+        def spelt(factor: Written) -> str:
+            is_name = factor.eval_method is Written.EvalMethod.LOOKUP
+            return written(factor.expr) if is_name else factor.expr
+
+        texts = {term: ":".join(map(spelt, term.factors)) for term in self.terms if term != "1"}
+        return {name: texts.get(term, name) for name, term in self.term_of.items()}
 
     def uses(self, name: str, syntax: set[str]) -> bool:
         """Whether some factor that reads this column has any of these functions or operations."""
@@ -207,22 +219,24 @@ class Side:
 
         formulaic keeps such columns in an interaction, since it knows of no absorbed effects.
         """
-        marks: dict[bool, list[str]] = {True: [], False: []}
+        bases, choosers = {}, set()
         for factor, coding in self._spec.factor_contrasts.items() if self._spec else ():
             if isinstance(coding.contrasts, TreatmentContrasts):
                 named = coding.contrasts.base is not UNSET
                 level = coding.levels[coding.levels.index(coding.contrasts.base) if named else 0]
+                bases[factor.expr] = f":{factor.expr}[{level}]:"
                 listed = "levels=" in self.factors[factor.expr].syntax
-                chosen = named or listed or not pd.Index(coding.levels).is_monotonic_increasing
-                marks[chosen].append(f"{factor.expr}[{level}]")
-        choosers = [mark.rpartition("[")[0] for mark in marks[True]]
-
-        def having(words: list[str]) -> list[int]:
-            return [j for j, name in enumerate(self.names) if any(w in name for w in words)]
-
-        chosen_bases, in_those_terms = having(marks[True]), having(choosers)
-        others = [j for j in having(marks[False]) if j in in_those_terms and j not in chosen_bases]
-        return others + chosen_bases
+                if named or listed or not pd.Index(coding.levels).is_monotonic_increasing:
+                    choosers.add(factor.expr)
+        chosen, others = [], []
+        for j, (name, term) in enumerate(self.term_of.items()):
+            factors = {factor.expr for factor in term.factors}
+            at_base = {text for text in factors & bases.keys() if bases[text] in f":{name}:"}
+            if at_base & choosers:
+                chosen.append(j)
+            elif at_base and factors & choosers:
+                others.append(j)
+        return others + chosen
 
 
 def _spelt_as(value: Any, levels: list[Any]) -> Any:

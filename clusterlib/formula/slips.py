@@ -45,11 +45,13 @@ def _not_arithmetic(node: Node, consequence: str) -> InputError:
 @dataclass
 class Slips:
     """What is certainly a slip is refused. What may be one goes into `doubts`, and `ratios` has
-    the a and b of each a/b, which is in doubt if they turn out to be measurements. `quoted` has the
-    names for which the tree has stand-ins."""
+    the a and b of each a/b, which is in doubt if they turn out to be measurements. `readings` has
+    the conditions that Python and R may read differently, and `quoted` the names for which the tree
+    has stand-ins."""
 
     doubts: list[str] = field(default_factory=list)
     ratios: list[tuple[str, str]] = field(default_factory=list)
+    readings: list[tuple[str, str]] = field(default_factory=list)
     quoted: dict[str, str] = field(default_factory=dict)
 
     def inspect(self, tree: Node | None) -> None:

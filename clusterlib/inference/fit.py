@@ -173,7 +173,7 @@ class Fit(Displayed, TablePlugin):
 
     def cov_params(self) -> pd.DataFrame:
         """The k x k covariance matrix, whose diagonal is the square of `bse`."""
-        V = self.variance.matrix * np.outer(self._scale, self._scale)
+        V = self.variance.rescaled(self._scale).matrix
         np.fill_diagonal(V, np.where(np.isnan(self._se), np.diag(V), self._se**2))
         return pd.DataFrame(V, list(self.estimate.names), list(self.estimate.names))
 
@@ -225,7 +225,11 @@ class Fit(Displayed, TablePlugin):
         null, can_test = checked_hypothesis(hypothesis, self.estimate)
         if not can_test:
             return TestResult.f(null.text, np.nan, null.q, self.variance.dof)
-        W = wald_statistic(self.estimate, self.variance, null)
+        # A rule may rescale. One restriction gets its own multiplier, and several `cov_params`.
+        variance = (
+            self.variance.rescaled(np.nan_to_num(self._scale)) if null.q > 1 else self.variance
+        )
+        W = wald_statistic(self.estimate, variance, null)
         if method == "HTZ":
             return self._hotelling(null, W)
         if null.q > 1 and self.options.dof in RULES and method == "F":
@@ -233,7 +237,7 @@ class Fit(Displayed, TablePlugin):
                 f"dof={self.options.dof!r} is for one restriction. For several, use method='HTZ' "
                 "with cov='CV2', or dof='G-1'."
             )
-        dof, scale = self._reference(null.R)
+        dof, scale = self._reference(null.R[:1])
         W /= scale[0] ** 2 if null.q == 1 else 1
         if method == "chi2":
             return TestResult.chi2(null.text, W, null.q)
@@ -294,6 +298,15 @@ def require_fit(fit: Any) -> None:
             f"This needs a clusterlib fit, not {type(fit).__name__}. "
             "cl.from_statsmodels(result, cluster=...) makes one from a statsmodels result."
         )
+
+
+def testable(fit: Fit, hypothesis: Restrictions) -> Hypothesis:
+    """The reader of a hypothesis, for every method that has no NaN to answer with."""
+    require_fit(fit)
+    null, can_test = checked_hypothesis(hypothesis, fit.estimate)
+    if not can_test:
+        raise InputError(f"Cannot test {null.text}: this fit does not identify it.")
+    return null
 
 
 @lru_cache(maxsize=32)

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
+from ..aliases import Restrictions
 from ..basics.errors import InputError, require_level
 from ..design.panel import Panel
 from ..display.summary import Displayed, Summary, interval
-from .fit import Fit
+from .fit import Fit, testable
 from .hypothesis import Hypothesis
 
 
@@ -54,7 +55,7 @@ class HausmanKuersteiner(Displayed):
         return Summary(self.title, facts)
 
 
-def hausman_kuersteiner(fit: Fit, hypothesis: str) -> HausmanKuersteiner:
+def hausman_kuersteiner(fit: Fit, hypothesis: Restrictions) -> HausmanKuersteiner:
     """Test a treatment's coefficient after `cl.fgls(..., correlation="unstructured")`.
 
     The model-based t statistic is compared with $z (1 + A/(2G))$, where $z$ is the normal critical
@@ -68,13 +69,13 @@ def hausman_kuersteiner(fit: Fit, hypothesis: str) -> HausmanKuersteiner:
     >>> print(f"{cl.hausman_kuersteiner(fit, 'placebo = 0').critical_value():.3f}")
     2.164
     """
+    null = testable(fit, hypothesis)
     estimate, design = fit.estimate, fit.estimate.design
     if "omega" not in estimate.details or "bias-corrected" not in estimate.model:
         raise InputError(
             "This test follows cl.fgls with correlation='unstructured', the units in absorb=, "
             "and the bias correction."
         )
-    null = Hypothesis.parse(hypothesis, estimate.names)
     j = null.coefficient("hausman_kuersteiner")
     panel = Panel.of(design.groups[0], design.time, spaced=False)
     paths = panel.spread(design.column(estimate.names[j]))

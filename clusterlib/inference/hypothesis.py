@@ -8,44 +8,128 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from formulaic.errors import FormulaicError
 from formulaic.utils.constraints import LinearConstraints
 
 from ..basics.arrays import Array
-from ..basics.coefficient_names import of_term, position, spellings
+from ..basics.coefficient_names import Coefficients, spellings, split_outside
 from ..basics.errors import InputError
 
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
-# A comma that is not followed by the bracket which would close it in.
-_OUTER_COMMA = re.compile(r",(?![^()[\]]*(?:\([^()]*\)[^()[\]]*)*[)\]])")
 
 
-def _expanded(part: str, names: tuple[str, ...]) -> str:
-    """A term that stands alone, or is set to zero, means all of its coefficients."""
-    in_term = of_term(re.sub(r"=\s*0\s*$", "", part).strip(), names)
-    spelt = (f"`{names[j]}`" if re.fullmatch(_NUMBER, names[j]) else names[j] for j in in_term)
-    return ", ".join(spelt) or part
+def _known(coefficients: Coefficients) -> str:
+    """A regular expression for any coefficient's name that is not just a number."""
+    worded = [name for name in coefficients.names if not re.fullmatch(_NUMBER, name)]
+    longest_first = "|".join(map(spellings, sorted(worded, key=len, reverse=True)))
+    return rf"(?<![\w.])(?:{longest_first or '$^'})(?![\w.])"
 
 
-def _by_label(weights: pd.Series, names: tuple[str, ...]) -> Array:
-    """Weights that have names are matched by them, and the other coefficients get zeros."""
-    if weights.index.equals(pd.RangeIndex(len(weights))):
-        return weights.to_numpy()
-    row = np.zeros(len(names))
-    np.add.at(row, [position(name, names) for name in weights.index], weights.to_numpy(float))
-    return row
+def _equations(text: str, coefficients: Coefficients) -> list[str]:
+    """Each restriction, in the names b0, b1, ... and in plain decimals.
+
+    formulaic's parser takes neither names like C(g)[T.2], nor 1e-3, nor "= -1".
+    """
+    known, equations = _known(coefficients), []
+    token = re.compile(rf"({known})|`([^`]+)`|({_NUMBER})|([\w.]+(?:\([^()]*\))?)")
+
+    def plain(match: re.Match[str]) -> str:
+        if match[3]:
+            return np.format_float_positional(float(match[3]), trim="0")
+        if slip := re.fullmatch(r"([\d.]+)([^\d.].*)", match[4] or ""):
+            raise InputError(f"In a hypothesis, write {match[4]} as {slip[1]} * {slip[2]}.")
+        return f" b{coefficients.position(match[1] or match[2] or match[4])} "
+
+    for part in split_outside(text, ",", known):
+        # A term that stands alone, or is set to zero, means all of its coefficients.
+        if in_term := coefficients.of_term(re.sub(r"=\s*0\s*$", "", part)):
+            equations += [f"b{j}" for j in in_term]
+            continue
+        sides = token.sub(plain, part).split("=")
+        if len(sides) > 2 or not all(map(str.strip, sides)):
+            raise InputError(f"Write {text!r} as equations between commas: 'a = 0, b = c'.")
+        equations.append(" - ".join(f"({side})" for side in sides))
+    return equations
 
 
 @lru_cache(maxsize=256)  # a simulation tests one hypothesis thousands of times
-def _constraints(spec: str, k: int) -> LinearConstraints:
-    return LinearConstraints.from_spec(spec, [f"b{j}" for j in range(k)])
+def _from_text(text: str, coefficients: Coefficients) -> tuple[Array, Array]:
+    names = coefficients.names
+    if text in names:
+        return np.eye(1, len(names), names.index(text)), np.zeros(1)
+    equations = ", ".join(_equations(text, coefficients))
+    try:
+        parsed = LinearConstraints.from_spec(equations, [f"b{j}" for j in range(len(names))])
+    except Exception as error:  # the parser has many kinds of error
+        raise InputError(f"{text!r} is not a linear hypothesis such as 'a = 2 * b'.") from error
+    return np.array(parsed.constraint_matrix, float), np.array(parsed.constraint_values, float)
+
+
+def _by_label(weights: pd.Series, coefficients: Coefficients) -> Array:
+    """Weights that have names are matched by them, and the other coefficients get zeros."""
+    if weights.index.equals(pd.RangeIndex(len(weights))):
+        return weights.to_numpy()
+    row = np.zeros(len(coefficients.names))
+    np.add.at(row, list(map(coefficients.position, weights.index)), weights.to_numpy(float))
+    return row
+
+
+def _from_numbers(spec: Any, coefficients: Coefficients) -> tuple[Array, Array]:
+    """From R or the pair (R, r), where a row of R may also be a dict or a Series of weights."""
+    matrix, values = spec if isinstance(spec, tuple) and not np.isscalar(spec[0]) else (spec, 0)
+    if isinstance(matrix, pd.DataFrame):
+        values = values.loc[matrix.index] if isinstance(values, pd.Series) else values
+        matrix = [row for _, row in matrix.iterrows()]
+    listed = matrix if isinstance(matrix, list | tuple) else [matrix]
+    if any(isinstance(row, Mapping | pd.Series) for row in listed):
+        matrix = [_by_label(pd.Series(row), coefficients) for row in listed]
+    R = np.atleast_2d(np.array(matrix, dtype=float))
+    return R, np.broadcast_to(np.ravel(values), len(R)).astype(float)
+
+
+def _texts(spec: Any) -> list[str]:
+    """One text, or a list, Index or array of them. There are none in a dict of weights."""
+    if isinstance(spec, str):
+        return [spec] if spec.strip() else []
+    is_listed = pd.api.types.is_list_like(spec) and not isinstance(spec, Mapping | pd.DataFrame)
+    parts = list(spec) if is_listed else []
+    return list(map(str, parts)) if all(isinstance(part, str) for part in parts) else []
+
+
+def _is_usable(R: Array, r: Array) -> bool:
+    """Whether the restrictions are finite and independent, in whatever units they come."""
+    if not (R.size and np.isfinite(R).all() and np.isfinite(r).all() and R.any(axis=1).all()):
+        return False
+    return bool(np.linalg.matrix_rank(R / np.abs(R).max(axis=1, keepdims=True)) == len(R))
+
+
+def _weighted(weight: float, name: str) -> str:
+    """To every digit, so that the text can be read back."""
+    name = f"`{name}`" if re.fullmatch(_NUMBER, name) else name
+    if weight == 1:
+        return name
+    if float(f"{weight:g}") == weight:
+        return f"{weight:g} * {name}"
+    divisor = f"{1 / weight:g}"
+    return f"{name} / {divisor}" if weight == 1 / float(divisor) else f"{weight} * {name}"
+
+
+def in_words(row: Array, names: tuple[str, ...]) -> str:
+    """A combination of coefficients as text.
+
+    >>> in_words(np.array([-1, 0, 0.5, 1 / 3]), ("a", "b", "c", "d"))
+    '0.5 * c + d / 3 - a'
+    """
+    added_first = sorted(zip(row.tolist(), names, strict=True), key=lambda pair: pair[0] < 0)
+    parts = [f"{'-' if w < 0 else '+'} {_weighted(abs(w), name)}" for w, name in added_first if w]
+    return re.sub("^- ", "-", " ".join(parts).removeprefix("+ "))
 
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
     """q restrictions R beta = r on k coefficients: R is q x k.
 
-    >>> Hypothesis.parse("a = -1e-3, C(g)[T.2] = 2 * a", ("a", "C(g)[T.2]")).R
+    >>> coefficients = Coefficients.of(("a", "C(g)[T.2]"), {})
+    >>> Hypothesis.of("a = -1e-3, C(g)[T.2] = 2 * a", coefficients).R
     array([[ 1.,  0.],
            [-2.,  1.]])
     """
@@ -55,67 +139,32 @@ class Hypothesis:
     r: Array
 
     @classmethod
-    def parse(cls, text: str, names: tuple[str, ...]) -> "Hypothesis":
-        if not isinstance(text, str) or not text.strip():
-            raise InputError(f"A hypothesis is text such as 'x = 0', not {text!r}.")
-        expanded = ",".join(_expanded(part, names) for part in _OUTER_COMMA.split(text))
-        # formulaic's parser takes neither names like C(g)[T.2], nor 1e-3, nor "= -1".
-        worded = sorted((n for n in names if not re.fullmatch(_NUMBER, n)), key=len, reverse=True)
-        known = "|".join(map(spellings, worded)) or "$^"
-        token = re.compile(rf"(?<![\w.])({known})(?![\w.])|`([^`]+)`|({_NUMBER})|([^\W\d][\w.]*)")
-
-        def plain(match: re.Match[str]) -> str:
-            if match[3]:
-                return np.format_float_positional(float(match[3]), trim="0")
-            return f"b{position(match[1] or match[2] or match[4], names)}"
-
-        equations = [part.split("=") for part in token.sub(plain, expanded).split(",")]
-        if any(len(sides) > 2 or not all(map(str.strip, sides)) for sides in equations):
-            raise InputError(f"Write {text!r} as equations between commas: 'a = 0, b = c'.")
-        spec = ", ".join(" - ".join(f"({side})" for side in sides) for sides in equations)
-        try:
-            parsed = _constraints(spec, len(names))
-        except (FormulaicError, RuntimeError, ZeroDivisionError) as error:
-            raise InputError(f"{text!r} is not a linear hypothesis such as 'a = 2 * b'.") from error
-        R = np.array(parsed.constraint_matrix, dtype=float)
-        if np.linalg.matrix_rank(R) < len(R):
-            raise InputError(
-                f"A restriction in {text!r} is empty, or repeats or contradicts the others."
-            )
-        return cls(text, R, np.array(parsed.constraint_values, dtype=float))
-
-    @classmethod
-    def of(cls, spec: Any, names: tuple[str, ...]) -> "Hypothesis":
-        """From any form that statsmodels takes: text, a list of texts, R, or the pair (R, r)."""
-        if isinstance(spec, list | tuple) and all(isinstance(part, str) for part in spec):
-            spec = ", ".join(spec)
-        if isinstance(spec, str):
-            return cls.parse(spec, names)
+    def of(cls, spec: Any, coefficients: Coefficients) -> "Hypothesis":
+        """From text, a list of texts, weights by name, the matrix R, or the pair (R, r)."""
+        names = coefficients.names
+        if texts := _texts(spec):
+            each = [_from_text(text, coefficients) for text in texts]
+            R, r = (np.concatenate(parts) for parts in zip(*each, strict=True))
+            text = ", ".join(texts)
+            if not _is_usable(R, r):
+                raise InputError(
+                    f"A restriction in {text!r} is empty, or repeats or contradicts the others."
+                )
+            return cls(text, R, r)
         wanted = InputError(
-            f"A hypothesis is text such as 'x = 0', or independent rows of {len(names)} numbers."
+            "A hypothesis is text such as 'x = 0', a list of names, a dict of weights, or "
+            f"independent rows of {len(names)} numbers."
         )
         try:
-            matrix, values = (
-                spec if isinstance(spec, tuple) and not np.isscalar(spec[0]) else (spec, 0)
-            )
-            if isinstance(matrix, pd.DataFrame):
-                values = values.loc[matrix.index] if isinstance(values, pd.Series) else values
-                matrix = [row for _, row in matrix.iterrows()]
-            listed = matrix if isinstance(matrix, list | tuple) else [matrix]
-            if any(isinstance(row, Mapping | pd.Series) for row in listed):
-                matrix = [_by_label(pd.Series(row), names) for row in listed]
-            R = np.atleast_2d(np.array(matrix, dtype=float))
-            r = np.broadcast_to(np.ravel(values), len(R)).astype(float)
+            R, r = _from_numbers(spec, coefficients)
         except InputError:
             raise
-        except (TypeError, ValueError, KeyError):
+        except (TypeError, ValueError, LookupError):
             raise wanted from None
-        if R.shape[1:] != (len(names),) or np.isnan(R).any() or np.linalg.matrix_rank(R) < len(R):
+        if R.shape[1:] != (len(names),) or not _is_usable(R, r):
             raise wanted
-        rows = (
-            " + ".join(f"{w:g} * {n}" for w, n in zip(row, names, strict=True) if w) for row in R
-        )
-        return cls(", ".join(f"{row} = {v:g}" for row, v in zip(rows, r, strict=True)), R, r)
+        equations = (f"{in_words(row, names)} = {v:g}" for row, v in zip(R, r, strict=True))
+        return cls(", ".join(equations), R, r)
 
     @property
     def q(self) -> int:

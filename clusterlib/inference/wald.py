@@ -11,7 +11,7 @@ from ..basics.arrays import Array
 from ..basics.errors import InputError, require_level
 from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
-from ..display.summary import interval, number, t_distribution
+from ..display.summary import interval, number, p_is, t_distribution
 from .hypothesis import Hypothesis
 
 # A variance this small beside the model-based one is rounding error.
@@ -28,6 +28,7 @@ class TestResult:
     distribution: str
     df: int
     df_denom: float = np.inf
+    _resolution: float = 0.0  # of a p-value that comes from draws
 
     @classmethod
     def chi2(cls, hypothesis: str, statistic: float, df: int) -> TestResult:
@@ -54,7 +55,7 @@ class TestResult:
 
     @property
     def brief(self) -> str:
-        return f"{self.distribution} = {self.statistic:.4f}, p = {self.pvalue:.4f}"
+        return f"{self.distribution} = {self.statistic:.4f}, {p_is(self.pvalue, self._resolution)}"
 
     def __repr__(self) -> str:
         return f"H0: {self.hypothesis}\n{self.brief}"

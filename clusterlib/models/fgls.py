@@ -22,7 +22,7 @@ from ..estimation.autoregression import regress_on_lags, stationary, without_bia
 from ..estimation.correlations import AR, Whitening
 from ..estimation.fit_formula import fit_formula
 from ..inference.fit import Fit
-from ..regression.absorbed_slopes import plain
+from ..regression.absorbed_slopes import DOUBLE_PRECISION, Slopes, plain
 from ..regression.basis import orthonormalise
 from ..regression.effects import Effects, dummies
 from ..regression.least_squares import least_squares
@@ -106,12 +106,12 @@ def _dummies(effects: list[Grouping], N: int) -> Array:
 
 
 def _whitening(
-    design: Design, correlation: str | AR, demeaned: bool, corrected: bool, others: Array
+    design: Design, correlation: str | AR, own: list[Grouping], corrected: bool, others: Array
 ) -> Whitening:
     groups, first = design.groups[0], least_squares(design.X, design.y, absorb=design.absorb)
     first.require_residuals(design.outcome)
     if correlation == "exchangeable":
-        if demeaned:
+        if own:
             raise InputError(
                 f"Absorbing {groups.name!r} removes an exchangeable correlation, and leaves OLS. "
                 "Use cl.ols, or another correlation."
@@ -119,15 +119,21 @@ def _whitening(
         return correlations.exchangeable(first.u, groups, first.K)
     panel = Panel.of(groups, design.time, spaced=isinstance(correlation, AR))
     if isinstance(correlation, AR):
+        trends = [effect.loading for effect in own if isinstance(effect, Slopes)]
         a = regress_on_lags(first.u, panel, correlation.p)
-        a, notes = without_bias(a, panel) if corrected else stationary(a)
+        a, notes = without_bias(a, panel, trends) if corrected else stationary(a)
         return correlations.autoregressive(a, panel, notes)
-    if not demeaned:
+    if not own:
         return correlations.unstructured(correlations.mean_products(first.u, panel), panel)
     if not panel.present.all():
         raise InputError(
             f"With {groups.name!r} absorbed, an unstructured matrix needs every period for every "
             "unit. Drop the units that have gaps, or use cl.AR(p)."
+        )
+    if corrected and own[1:]:
+        raise InputError(
+            f"The correction of an unstructured matrix does not allow for {own[1].name!r}. Use "
+            "cl.AR(p), or leave the slopes out."
         )
     if corrected:
         S = _hausman_kuersteiner(design, panel, others)
@@ -140,18 +146,27 @@ def _whitening(
 
 def estimate_fgls(design: Design, correlation: str | AR, bias_correction: bool) -> Estimate:
     groups, (N, k) = design.single_grouping("Feasible GLS"), design.X.shape
-    own = [e for e in plain(design.absorb) if e.count == groups.count and e.nested_in(groups)]
-    others = _dummies([effect for effect in design.absorb if effect not in own], N)
-    whitening = _whitening(design, correlation, bool(own), bool(own) and bias_correction, others)
-    white = whitening.apply(np.column_stack([design.X, design.y, others, np.ones(N)]))
-    weights = None
+    alike = [e for e in design.absorb if e.count == groups.count and e.nested_in(groups)]
+    # The groups' own effects: their dummies, and then any slopes of theirs.
+    slopes = [effect for effect in alike if isinstance(effect, Slopes)]
+    own = [*plain(tuple(alike))[:1], *slopes]
+    others = _dummies([effect for effect in design.absorb if effect not in alike], N)
+    whitening = _whitening(design, correlation, own, bool(own) and bias_correction, others)
+    columns = [design.X, design.y, others, *(effect.loading for effect in slopes), np.ones(N)]
+    white, weights = whitening.apply(np.column_stack(columns)), None
     if own:
         # Whitening turns a group's dummy into some column c, which cannot be absorbed. Dividing
         # each row by its c makes it a dummy again, and the weight c^2 undoes that division.
         ones = np.where(np.abs(white[:, -1]) > 1e-100, white[:, -1], 1e-100)
         white, weights = white / ones[:, None], ones**2
-    nuisance = white[:, k + 1 : -1] if others.size else None
-    regression = least_squares(white[:, :k], white[:, k], weights, tuple(own[:1]), nuisance)
+    X, y, nuisance, trends = np.split(white[:, :-1], [k, k + 1, k + 1 + others.shape[1]], axis=1)
+    absorb = own[:1] + [
+        replace(own_slopes, values=values, previous=None, precision=DOUBLE_PRECISION)
+        for own_slopes, values in zip(slopes, trends.T, strict=True)
+    ]
+    regression = least_squares(
+        X, y[:, 0], weights, tuple(absorb), nuisance if others.size else None
+    )
     resid = design.y - regression.predict(design.X)
     corrected = ", bias-corrected" * bool(own and bias_correction)
     return Estimate.from_regression(

@@ -52,7 +52,16 @@ class _Stage:
         excluded = np.array([name not in design.names for name in reduced.names])
         root = np.linalg.qr(reduced.bread[excluded].T)[1]
         R = np.linalg.solve(root.T, np.eye(len(excluded))[excluded])
-        return cls(fit, reduced, fit.options.cov(reduced, fit.clusters), R)
+        cov, dof, each = fit.options.cov, fit.options.dof, np.eye(len(excluded))
+        variance, scales = cov(reduced, fit.clusters), np.ones(len(excluded))
+        dofs, scales[excluded] = reference(
+            reduced, fit.clusters, cov, dof, variance, each[excluded]
+        )
+        if (
+            dof not in RULES or len(dofs) == 1
+        ):  # a rule's degrees of freedom are for one restriction
+            variance = replace(variance, dof=dofs[0])
+        return cls(fit, reduced, variance.rescaled(np.nan_to_num(scales)), R)
 
     @property
     def pi(self) -> Array:
@@ -74,11 +83,8 @@ class _Stage:
         if np.linalg.norm(self.pi @ directions[:, ~noisy]) >= 1e-7 * np.linalg.norm(self.pi) > 0:
             return TestResult.f(text, np.inf, len(sizes), self.variance.dof)
         null = Hypothesis(text, directions[:, noisy].T @ self.R, np.zeros(noisy.sum()))
-        W, options = wald_statistic(self.reduced, self.variance, null), self.fit.options
-        rule = None if null.q > 1 and options.dof in RULES else options.dof  # for one restriction
-        clusters, variance = self.fit.clusters, self.variance
-        dof, scale = reference(self.reduced, clusters, options.cov, rule, variance, null.R)
-        return TestResult.f(text, W / null.q / scale[0] ** 2, null.q, dof[0])
+        W = wald_statistic(self.reduced, self.variance, null)
+        return TestResult.f(text, W / null.q, null.q, self.variance.dof)
 
     def effective(self) -> tuple[float, float]:
         """pi'pi/tr(V) for orthonormal instruments, and its simplified 5% critical value."""

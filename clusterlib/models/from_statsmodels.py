@@ -100,6 +100,7 @@ def _design(model: Any, weights: Array | None, cluster: Columns, data: Data) -> 
         names=names,
         y=np.array(model.endog, dtype=float),
         X=X,
+        terms=_terms(model, names),
         weights=weights,
         offset=sum((o for o in offsets if o is not None), np.zeros(len(X))),
     )
@@ -108,6 +109,15 @@ def _design(model: Any, weights: Array | None, cluster: Columns, data: Data) -> 
     clusters = design.sample.groupings(cluster, "cluster")
     require_several(clusters)
     return replace(design, clusters=clusters, groups=clusters)
+
+
+def _terms(model: Any, names: tuple[str, ...]) -> dict[str, str]:
+    """patsy's term for each column, or formulaic's, if a formula made them."""
+    spec = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
+    terms: dict[str, str] = {}
+    for term, columns in getattr(spec, "term_slices", {}).items():
+        terms |= dict.fromkeys(names[columns], term.name() if hasattr(term, "name") else str(term))
+    return {name: term for name, term in terms.items() if term != "1"}
 
 
 def _without_rounding(X: Array) -> Array:

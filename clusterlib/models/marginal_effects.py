@@ -11,14 +11,15 @@ import numpy as np
 import pandas as pd
 
 from ..basics.arrays import Array
-from ..basics.errors import EstimationError, InputError, listing, warn
+from ..basics.backticks import written
+from ..basics.errors import InputError, listing, warn
 from ..columns.column_types import holds_numbers
 from ..covariance.estimate import Estimate
 from ..design.identified import depends_on, free_direction
 from ..design.matrices import Design
 from ..design.new_data import Regressors
 from ..formula.side import Side
-from ..inference.fit import Fit
+from ..inference.fit import Fit, require_fit
 
 _STEPS = {"Compare", "Mod", "FloorDiv", "C", "isin", "between", "gt", "ge", "lt", "le", "eq", "ne"}
 _STEPS |= {"cut", "qcut", "digitize", "round", "floor", "ceil", "sign"}
@@ -34,6 +35,7 @@ class _Change:
     There are none if its effect is not identified."""
 
     name: str
+    variable: str
     columns: Array
     low: Array
     high: Array
@@ -41,7 +43,7 @@ class _Change:
 
 
 def _is_category(side: Side, name: str) -> bool:
-    starts = tuple(f"C({written}{end}" for written in (name, f"`{name}`") for end in ",)")
+    starts = tuple(f"C({spelt}{end}" for spelt in (name, f"`{name}`") for end in ",)")
     return any(text.startswith(starts) for text in side.factors)
 
 
@@ -104,7 +106,7 @@ def _changes(estimate: Estimate) -> list[_Change]:
             if np.isnan(low).any() or any(depends_on(end - X, v).any() for end in (low, high)):
                 low = high = X  # which leaves no columns
             columns = np.flatnonzero(((low != X) | (high != X)).any(axis=0))
-            changes.append(_Change(label, columns, low[:, columns], high[:, columns], sizes))
+            changes.append(_Change(label, name, columns, low[:, columns], high[:, columns], sizes))
     return changes
 
 
@@ -127,13 +129,16 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
     found = np.array([np.average(d, axis=0, weights=design.weights) for d in differences])
     effects, J = found[:, 0], found[:, 1:]
     bread, model_cov = response.with_sigma or (estimate.bread, estimate.model_cov)
-    J = J[:, : len(bread)]
+    J, is_own = J[:, : len(bread)], np.zeros((len(changes), len(bread)))
+    is_own[:, : len(kept)] = [np.isin(kept, change.columns) for change in changes]
     return replace(
         estimate,
         model=f"Average marginal effects of {estimate.model}",
         names=tuple(change.name for change in changes),
+        design=replace(design, terms={change.name: written(change.variable) for change in changes}),
         params=effects,
         bread=J @ bread,
+        direct=(J * is_own) @ bread,
         model_cov=J @ model_cov @ J.T,
         aliased=np.zeros(len(changes), dtype=bool),
         refit=partial(_refit, estimate, changes),
@@ -146,10 +151,19 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
 
 
 def _refit(estimate: Estimate, changes: list[_Change], design: Design) -> Estimate:
+    """Other rows may leave a column without an estimate. Only the effects that need it are lost."""
     other = estimate.refit(design)
-    if other.names != estimate.names:
-        raise EstimationError("A coefficient that the marginal effects need is not identified.")
-    return _estimate(other, changes)
+    design, effects = other.design, _estimate(other, changes)
+    if other.names == estimate.names:
+        return effects
+    v = free_direction(design, other.names)
+
+    def is_lost(change: _Change) -> bool:
+        now = design.X[:, change.columns]
+        moves = (end[design.positions] - now for end in (change.low, change.high))
+        return any(depends_on(move, v[change.columns]).any() for move in moves)
+
+    return replace(effects, aliased=np.array(list(map(is_lost, changes))))
 
 
 def marginal_effects(fit: Fit) -> Fit:
@@ -166,6 +180,7 @@ def marginal_effects(fit: Fit) -> Fit:
     smoke    0.036
     Name: estimate, dtype: float64
     """
+    require_fit(fit)
     estimate = fit.estimate
     if estimate.linear:
         raise InputError(

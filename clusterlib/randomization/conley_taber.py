@@ -8,14 +8,14 @@ from itertools import permutations
 
 import numpy as np
 
-from ..aliases import Column, Seed
+from ..aliases import Column, Restrictions, Seed
 from ..basics.arrays import Array, blocks, require_memory
 from ..basics.errors import InputError, require_count, warn
 from ..bootstrap.intervals import limits_by_search
 from ..bootstrap.pvalues import bootstrap_pvalue
 from ..display.progress import progress
-from ..display.summary import Displayed, Summary, interval, number
-from ..inference.fit import Fit
+from ..display.summary import Displayed, Summary, interval, number, p_is
+from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
 
 
@@ -61,7 +61,7 @@ class ConleyTaber(Displayed):
 
     def summary(self) -> Summary:
         facts = {
-            "H0": f"{self.hypothesis.text}: p = {self.pvalue:.4f}",
+            "H0": f"{self.hypothesis.text}: {p_is(self.pvalue, 2 / len(self.draws))}",
             "Estimate": number(self.estimate),
             "Clusters": f"{self.treated} treated, {self.controls} controls",
             "95% interval": interval(*self.conf_int()),
@@ -70,7 +70,7 @@ class ConleyTaber(Displayed):
 
 
 def conley_taber(
-    fit: Fit, hypothesis: str, *, time: Column, reps: int = 9999, seed: Seed = None
+    fit: Fit, hypothesis: Restrictions, *, time: Column, reps: int = 9999, seed: Seed = None
 ) -> ConleyTaber:
     r"""Ask whether the treated clusters' residuals follow the treatment more than others' would.
 
@@ -91,10 +91,10 @@ def conley_taber(
     >>> len(cl.conley_taber(fit, "placebo = 0", time="year").draws)
     41
     """
+    null = testable(fit, hypothesis)
     regression, units = fit.least_squares("conley_taber"), fit.one_way("conley_taber")
     require_count("reps", reps, 2)
     design, names = fit.estimate.design, fit.estimate.names
-    null = Hypothesis.parse(hypothesis, names)
     j = null.coefficient("conley_taber")
     if len(found := design.sample.groupings(time, "time")) != 1:
         raise InputError("conley_taber needs one column of periods in time=.")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..aliases import Axes, Column, Columns, Seed
+from ..aliases import Axes, Column, Columns, Restrictions, Seed
 from ..basics.arrays import Array, blocks, require_memory, within_memory
 from ..basics.errors import EstimationError, InputError, require_count, warn
 from ..basics.pickling import HoldsFunctions
@@ -18,13 +18,12 @@ from ..bootstrap.pvalues import bootstrap_pvalue
 from ..bootstrap.wild_draws import Curves, row_products
 from ..bootstrap.wild_linear import free_directions
 from ..covariance.absorbed.choose import shared_columns
-from ..covariance.cv1 import cv0, cv1_factor
+from ..covariance.cv1 import cv0
 from ..covariance.deletions import align
 from ..covariance.estimate import Estimate
-from ..covariance.parameter_count import cv1_parameters
 from ..display.progress import progress
-from ..display.summary import Displayed, Summary, interval, number
-from ..inference.fit import Fit, require_fit
+from ..display.summary import Displayed, Summary, interval, number, p_is
+from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
 from .assignment import Assignment
 
@@ -60,7 +59,9 @@ class RandomizationTest(Displayed, HoldsFunctions):
         return limits_by_search(pvalue, alpha, self.estimate, self._se)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        title = self.fit.titled(title or f"Reassigning the treatment gives p = {self.pvalue:.3f}")
+        title = self.fit.titled(
+            title or f"Reassigning the treatment gives {p_is(self.pvalue, 1 / len(self.draws), 3)}"
+        )
         draws, G = self.draws[~np.isnan(self.draws)], self._assignment.clusters.count
         ax = plot_draws(draws, self.statistic, G, "Other assignments", title, ax, mirrored=True)
         ax.set_xlabel("t statistic")
@@ -72,7 +73,7 @@ class RandomizationTest(Displayed, HoldsFunctions):
         failed = int(np.isnan(self.draws).sum())
         facts = {
             "H0": f"{self.hypothesis.text}, as the effect on every row: t = {self.statistic:.2f}, "
-            f"p = {self.pvalue:.4f}",
+            f"{p_is(self.pvalue, 1 / len(self.draws))}",
             "Estimate": number(self.estimate),
             "Clusters": f"{clusters.name} (G = {clusters.count:,})"
             + f", in {strata:,} strata" * (strata > 1),
@@ -87,7 +88,7 @@ class RandomizationTest(Displayed, HoldsFunctions):
 @within_memory
 def randomization_test(
     fit: Fit,
-    hypothesis: str,
+    hypothesis: Restrictions,
     *,
     strata: Columns = None,
     reps: int = 9999,
@@ -115,10 +116,9 @@ def randomization_test(
     >>> len(cl.randomization_test(cl.ols("y ~ x", trial, cluster="g"), "x = 0").draws)
     70
     """
-    require_fit(fit)
+    null = testable(fit, hypothesis)
     require_count("reps", reps, 2)
     estimate, clusters = fit.estimate, resampled_clusters(fit, "A randomization test")
-    null = Hypothesis.parse(hypothesis, estimate.names)
     j = null.coefficient("randomization_test")
     if estimate.design.instruments is not None or not estimate.design.X.size:
         raise InputError(
@@ -133,7 +133,7 @@ def randomization_test(
     assignment = Assignment.of(estimate, estimate.names[j], clusters, strata, time)
     if assignment.count == 1:
         raise InputError("There is no other assignment: in each stratum all clusters are alike.")
-    factor = cv1_factor(clusters.count, estimate.N, cv1_parameters(estimate, (clusters,)))
+    factor = fit.options.cv1.cv1_factor(estimate, clusters, (clusters,))
     b, se = float(estimate.params[j]), float(np.sqrt(factor * cv0(estimate, clusters)[j, j]))
     if not se**2 > 1e-12 * estimate.model_cov[j, j]:
         raise EstimationError(f"{estimate.names[j]!r} has no clustered standard error here.")

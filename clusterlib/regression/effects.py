@@ -11,20 +11,20 @@ from scipy.sparse import csgraph
 
 from ..basics.arrays import Array, Matrix, blocks, require_memory
 from ..basics.grouping import Grouping
-from .absorbed_slopes import Slopes, plain
+from .absorbed_slopes import Slopes, parameters, plain
 from .level_system import REDUNDANT, LevelSystem, is_direct
 
 
 def singletons(effects: tuple[Grouping, ...]) -> Array:
-    """Rows that are alone in a level, or become so once the others are gone."""
+    """Rows of a level that has no more rows than parameters, or has once the others are gone."""
     alone = np.zeros(len(effects[0].codes), dtype=bool)
-    if all(effect.sizes.min() > 1 for effect in effects):
-        return alone
-    while True:
-        found = np.any([(e.sums(~alone) == 1)[e.codes] for e in effects], axis=0) & ~alone
-        if not found.any():
-            return alone
-        alone |= found
+    while not alone.all():
+        left = [effect.take(~alone) for effect in effects] if alone.any() else effects
+        exact = [(effect, effect.sizes <= parameters(effect)) for effect in left]
+        if not any(levels.any() for _, levels in exact):
+            break
+        alone[~alone] = np.any([levels[effect.codes] for effect, levels in exact], axis=0)
+    return alone
 
 
 def dummies(effects: Sequence[Grouping], scale: Array) -> sparse.csr_array:
@@ -67,8 +67,13 @@ class Effects:
         slopes = (e for e in self.rest if isinstance(e, Slopes))
         return self.largest, *(e for e in slopes if np.array_equal(e.codes, self.largest.codes))
 
+    @cached_property
+    def leading(self) -> "Effects":
+        """Those alone. Their projection has a closed form in each level."""
+        return replace(self, groupings=self._first) if self.others else self
+
     @property
-    def _others(self) -> tuple[Grouping, ...]:
+    def others(self) -> tuple[Grouping, ...]:
         return tuple(effect for effect in self.groupings if effect not in self._first)
 
     @cached_property
@@ -88,8 +93,9 @@ class Effects:
         return effect.sums(self._w(effect, effect))
 
     @cached_property
-    def _root(self) -> sparse.csr_array:
-        """The matrix that makes the first columns orthonormal, by Gram-Schmidt in every level."""
+    def _roots(self) -> Array:
+        """The p x p matrices that make the first columns orthonormal, by Gram-Schmidt. The last
+        axis is for the levels."""
         first = self._first
         gram = np.array([[a.sums(self._w(a, b)) for b in first] for a in first])
         root = np.zeros_like(gram)
@@ -99,18 +105,23 @@ class Effects:
                 v -= np.einsum("ag,ag->g", earlier, gram[j]) * earlier
             left = np.einsum("ag,abg,bg->g", v, gram, v)
             v /= np.sqrt(np.where(left > REDUNDANT * gram[j, j], left, np.inf))
-        count = self.largest.count
+        return root
+
+    @cached_property
+    def _root(self) -> sparse.csr_array:
+        """The same as one matrix."""
+        root, count = self._roots, self.largest.count
         row, column, level = np.nonzero(root)
         places = row * count + level, column * count + level
-        return sparse.csr_array((root[row, column, level], places), (len(first) * count,) * 2)
+        return sparse.csr_array((root[row, column, level], places), (len(root) * count,) * 2)
 
     @property
     def is_iterative(self) -> bool:
-        return not is_direct(sum(effect.count for effect in self._others))
+        return not is_direct(sum(effect.count for effect in self.others))
 
     @cached_property
     def _system(self) -> LevelSystem:
-        others = self._others
+        others = self.others
         upper = [[sparse.csr_array((a.count, b.count)) for b in others] for a in others]
         for (i, a), (j, b) in combinations(enumerate(others), 2):
             upper[i][j] = sparse.csr_array(a.table(b, self._w(a, b)))
@@ -132,13 +143,13 @@ class Effects:
         sums = sums or self.sums(values)
         along_first = self._root @ np.vstack([sums[effect] for effect in self._first])
         found = {}
-        if self._others:
+        if self.others:
             system = self._system
-            right = np.vstack([sums[effect] for effect in self._others])
+            right = np.vstack([sums[effect] for effect in self.others])
             sizes = np.sqrt(self.w @ values**2) if self.is_iterative else np.zeros(0)
             solution = system.solve(right - system.cross.T @ along_first, sizes, slack)
             along_first -= system.cross @ solution
-            found = _by_effect(self._others, solution)
+            found = _by_effect(self.others, solution)
         return _by_effect(self._first, self._root.T @ along_first) | found
 
     def sweep(self, values: Array) -> Array:
@@ -163,7 +174,7 @@ class Effects:
         if not self.rest:
             return self.largest.count
         if not self.is_iterative:
-            others = len(self._system.cholesky[0]) if self._others else 0
+            others = len(self._system.cholesky[0]) if self.others else 0
             return int(np.count_nonzero(self._root.diagonal())) + others
         ordered = (self.largest, *plain(self.rest))
         redundant = [max(_islands(a, b) for a in ordered[:i]) for i, b in enumerate(ordered) if i]
@@ -193,13 +204,19 @@ class Effects:
         values, vectors = np.linalg.eigh(D.T @ D)
         return D @ (vectors[:, values > 1e-10] / np.sqrt(values[values > 1e-10]))
 
-    def shares_of_level(self) -> Array:
-        """Each row's share of the weight in its level of the largest effect."""
-        return self.w / self.largest.sums(self.w)[self.largest.codes]
+    def own_columns(self) -> Array:
+        """Each weighted row's entries in its level's orthonormal first columns, N x p."""
+        columns = np.array([np.sqrt(self.w) * effect.loading for effect in self._first])
+        return np.einsum("jai,ai->ij", self._roots.take(self.largest.codes, axis=2), columns)
 
     def leverages(self) -> Array:
-        rest = self.basis_beyond(replace(self, groupings=(self.largest,)))
-        return self.shares_of_level() + np.einsum("ij,ij->i", rest, rest)
+        columns = self.own_columns(), self.basis_beyond(self.leading)
+        return np.sum([np.einsum("ij,ij->i", part, part) for part in columns], axis=0)
+
+
+def spread_out(levels: Grouping, columns: Array) -> sparse.csr_array:
+    """From N x p `columns`, the sparse matrix in which each level has p columns of its own."""
+    return sparse.hstack([levels.indicator(column).T for column in columns.T], format="csr")
 
 
 def _joined(tables: list[Matrix], axis: int) -> Matrix:

@@ -17,6 +17,7 @@ from ..design.panel import Panel
 from ..diagnostics.moulton import anova_icc
 from ..estimation.autoregression import regress_on_lags, without_bias
 from ..inference.fit import Fit
+from ..regression.absorbed_slopes import Slopes
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +75,10 @@ class Serial:
         panel = Panel.of(cells.within(clusters), times, spaced=True)
         a = regress_on_lags(cells.means(u), panel, 1)
         if np.abs(clusters.sums(u)).max() < 1e-8 * np.linalg.norm(u):
-            a = without_bias(a, panel)[0]  # the model has an effect for each cluster
+            # The model has an effect for each cluster, and perhaps trends.
+            own = [e for e in fit.estimate.design.absorb if e.nested_in(clusters)]
+            trends = [cells.means(e.loading) for e in own if isinstance(e, Slopes)]
+            a = without_bias(a, panel, trends)[0]
         # The floor keeps some serial correlation to study, and the clip keeps it stationary.
         share = 1.0 if cells.count == fit.nobs else max(anova_icc(u, cells), 0.05)
         return cls(Source.even(cells), panel, share, float(np.clip(a[0], -0.99, 0.99)))

@@ -9,9 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from ..aliases import Column, Seed
+from ..aliases import Column, Restrictions, Seed
 from ..basics.arrays import Array, blocks
-from ..basics.coefficient_names import position
 from ..basics.errors import InputError, require_count, require_level
 from ..basics.grouping import Grouping
 from ..comparison.catalogue import methods_for
@@ -22,7 +21,8 @@ from ..display.figures import GREY, axes, bars, literal, panels
 from ..display.progress import progress
 from ..display.summary import Displayed, Summary
 from ..display.table import Exported, Table
-from ..inference.fit import Fit, require_fit
+from ..inference.combinations import as_coefficient
+from ..inference.fit import Fit
 from .null_design import NullDesign
 from .refits import ByRefits
 from .shocks import Serial, Source
@@ -114,7 +114,7 @@ def _fitted_correlation(fit: Fit) -> float:
 
 def size_study(
     fit: Fit,
-    name: str,
+    name: Restrictions,
     *,
     rhos: ArrayLike = (0.0, 0.1, 0.5),
     time: Column | None = None,
@@ -140,7 +140,7 @@ def size_study(
     >>> print(rates["shared", 0.5, "iid"] > 2 * rates["shared", 0.5, "CV3, Hansen"])
     True
     """
-    require_fit(fit)
+    fit, j = as_coefficient(fit, name)
     require_count("reps", reps, 2)
     require_level(alpha)
     correlations = np.atleast_1d(rhos).tolist()
@@ -148,7 +148,6 @@ def size_study(
         raise InputError(f"rhos must lie in [0, 1), not {correlations}.")
     if effect is not None and not (isinstance(effect, Real) and np.isfinite(effect)):
         raise InputError(f"effect must be a number, in the coefficient's units, not {effect!r}.")
-    j = position(name, fit.estimate.names)
     if not fit.clusters:
         raise InputError(
             "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
@@ -187,7 +186,7 @@ def size_study(
     }
     if effect is not None:
         facts["Power"] = f"against a coefficient of {effect:g}"
-    title = f"How each method would test {name} on this design, with simulated errors"
+    title = f"How each method would test {estimate.names[j]} on this design, with simulated errors"
     return SizeStudy(title, alpha, _table(cases, alpha), facts, notes)
 
 

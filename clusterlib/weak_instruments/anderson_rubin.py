@@ -9,20 +9,20 @@ from itertools import pairwise
 import numpy as np
 from scipy import stats
 
-from ..aliases import Axes, Dof, Seed, Weights
+from ..aliases import Axes, Dof, Restrictions, Seed, Weights
 from ..basics.arrays import Array
 from ..basics.errors import InputError, listing, quietly, require_level
 from ..basics.pickling import HoldsFunctions
 from ..bootstrap.intervals import boundary
 from ..bootstrap.multipliers import repeatable
+from ..bootstrap.pvalues import can_support
 from ..bootstrap.wild import wild_bootstrap
 from ..choices.dof import RULES
 from ..choices.options import Cov, Options
 from ..display.figures import BLUE, GREY, axes, literal
 from ..display.progress import counted, progress
 from ..display.summary import Displayed, Summary, interval
-from ..inference.fit import Fit
-from ..inference.hypothesis import Hypothesis
+from ..inference.fit import Fit, testable
 from ..inference.wald import TestResult
 from ..models.first_stage import endogenous, instruments_f, reduced_form
 from .curve import Curve
@@ -69,7 +69,8 @@ class AndersonRubin(Displayed, HoldsFunctions):
         ends may be infinite."""
         require_level(alpha)
         if self._bootstrap:
-            return self._searched_set(alpha)
+            is_supported = can_support(alpha, self.test._resolution)
+            return self._searched_set(alpha) if is_supported else [(-np.inf, np.inf)]
         curve, critical = self._curve(), self._critical(alpha)
         cuts = curve.crossings(critical)
         reach = max(abs(cut - curve.centre) for cut in [*cuts, curve.centre + curve.unit])
@@ -128,7 +129,7 @@ class AndersonRubin(Displayed, HoldsFunctions):
 
 def anderson_rubin(
     fit: Fit,
-    hypothesis: str,
+    hypothesis: Restrictions,
     *,
     cov: Cov = None,
     dof: Dof = None,
@@ -152,7 +153,7 @@ def anderson_rubin(
     >>> len(cl.anderson_rubin(fit, "np.log(price) = 0").conf_set())
     1
     """
-    estimate = fit.estimate
+    null, estimate = testable(fit, hypothesis), fit.estimate
     if estimate.design.instruments is None:
         raise InputError(f"anderson_rubin needs a fit by cl.iv, not {estimate.model}.")
     if reps is not None and (cov is not None or dof is not None):
@@ -162,11 +163,11 @@ def anderson_rubin(
     if reps is None and weights != "rademacher":
         raise InputError("weights= is for the bootstrap. Give reps= too.")
     if reps is not None:
-        cov = "CV1" if fit.clusters else None
+        cov = fit.options.cv1 if fit.clusters else None
     if cov is not None or dof is not None:
         # Only the reduced form needs them, which spares the IV fit its refits.
         fit = replace(fit, options=Options.checked(cov or fit.options.cov, dof, fit.clusters))
-    columns, null = endogenous(estimate), Hypothesis.parse(hypothesis, estimate.names)
+    columns = endogenous(estimate)
     tested = np.isin(estimate.names, list(columns))
     if null.q != len(columns) or null.R[:, ~tested].any():
         raise InputError(
@@ -180,7 +181,7 @@ def anderson_rubin(
             return _by_bootstrap(fit, rest, reps, weights, seed)
         return _by_formula(fit, rest)
 
-    test = replace(test_at(np.linalg.solve(null.R[:, tested], null.r)), hypothesis=hypothesis)
+    test = replace(test_at(np.linalg.solve(null.R[:, tested], null.r)), hypothesis=null.text)
     return AndersonRubin(fit, test, None if reps is None else test_at)
 
 
@@ -209,4 +210,5 @@ def _by_bootstrap(fit: Fit, outcome: Array, reps: int, weights: Weights, seed: S
     reduced, R = _reduced(fit, outcome, replace(fit.options, dof=None))
     boot = wild_bootstrap(reduced, R, reps, weights, seed)
     F = boot.statistic**2 if len(R) == 1 else boot.statistic
-    return TestResult("", F, boot.pvalue, f"Wild bootstrap F({len(R)})", len(R))
+    words = f"Wild bootstrap F({len(R)})"
+    return TestResult("", F, boot.pvalue, words, len(R), np.inf, boot._resolution)

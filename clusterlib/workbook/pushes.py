@@ -9,19 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ..aliases import Axes
-from ..basics.coefficient_names import position
 from ..basics.errors import InputError, listing
 from ..display.figures import BLUE, GREY, ORANGE, PURPLE, SKY, axes, literal
-from ..inference.fit import Fit
+from ..inference.combinations import as_coefficient
+from ..inference.fit import Fit, require_fit
 
 MOST_LABELS = 30
 
 
 def _of_fit(fit: Fit, name: str | None) -> pd.DataFrame:
+    require_fit(fit)
     if name is None:
         raise InputError(f"Name a coefficient: one of {listing(fit.params.index)}.")
+    fit, k = as_coefficient(fit, name)
     estimate, clusters = fit.estimate, fit.one_way("The picture of pushes")
-    k = position(name, estimate.names)
     if np.isnan(fit.params.iloc[k]):
         raise InputError(f"{name!r} is not identified, so no cluster pushes it.")
     values = estimate.scores.sums(clusters) @ estimate.bread[k]
@@ -81,7 +82,7 @@ def pushes(
     >>> len(cl.plots.pushes(fit, "value").patches)
     10
     """
-    is_fit = isinstance(source, Fit)
+    is_fit = hasattr(source, "cov_params")  # ours, or one that should be converted
     table = _of_fit(source, name) if is_fit else _of_numbers(source)
     shaded = table.index.get_indexer_for(treated := list(treated))
     if (shaded < 0).any():

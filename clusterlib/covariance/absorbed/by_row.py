@@ -19,7 +19,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from ...basics.arrays import MAX_CELLS, Array, Matrix
 from ...basics.grouping import Grouping
-from ...regression.effects import Effects, dummies
+from ...regression.effects import Effects, dummies, spread_out
 from ...regression.level_system import LevelSystem
 from ..hat import SINGULAR, slack_power
 from ..low_rank import is_faster_written
@@ -30,8 +30,10 @@ def suits_small_clusters(effects: Effects, clusters: Grouping, written: int) -> 
     """Whether this takes less memory than that many `written` columns would."""
     levels = [effect.count for effect in effects.groupings if not effect.nested_in(clusters)]
     cells = 3 * sum(levels) ** 2 + clusters.sizes @ clusters.sizes
-    nested = len(effects.groupings) - len(levels)
-    return bool(nested <= 1 and cells <= min(len(effects.w) * written, MAX_CELLS))
+    nested = effects.nested_in((clusters,))
+    return bool(
+        not (nested and nested.others) and cells <= min(len(effects.w) * written, MAX_CELLS)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class HatBlocksByRow(UnwrittenHatBlocks):
         D = dummies(crossing, np.sqrt(w))
         U = dummies([clusters], 0 * w)  # with no nested effect, M is the identity
         if nested:
-            U = dummies([nested.largest], np.sqrt(nested.shares_of_level()))
+            U = spread_out(nested.largest, nested.own_columns())
         own = D.T @ D
         kept, factor = LevelSystem(own.diagonal(), sparse.triu(own, 1), U.T @ D).cholesky
         inverse = np.zeros(own.shape)
@@ -70,8 +72,8 @@ class HatBlocksByRow(UnwrittenHatBlocks):
         H = np.zeros((len(rows), rows.shape[1], rows.shape[1]))
         for (i, left), (j, right) in product(zip(levels.mT, entries.mT, strict=True), repeat=2):
             H += left[:, :, None] * self.inverse[i[:, :, None], j[:, None]] * right[:, None]
-        nest, u = self.U.indices[rows], self.U.data[rows]
-        M = np.eye(rows.shape[1]) - (nest[:, :, None] == nest[:, None]) * u[:, :, None] * u[:, None]
+        nest, u = (a.reshape(len(self.Z), -1)[rows] for a in (self.U.indices, self.U.data))
+        M = np.eye(rows.shape[1]) - (nest[:, :, :1] == nest[:, :, :1].mT) * (u @ u.mT)
         return self.Z[rows] @ self.Z[rows].mT + M @ H @ M
 
     @cached_property

@@ -10,7 +10,6 @@ The other three kinds avoid that:
     by_cell.py       few levels and very many rows, as for people in states and years
 """
 
-from dataclasses import replace
 from functools import reduce
 from operator import and_
 
@@ -52,7 +51,7 @@ def written_levels(regression: Regression, clusters: Grouping) -> int:
     """How many dummies would be written out as columns, if the clusters were not small."""
     effects = regression.effects
     if effects and _is_large_and_crosses(effects.largest, clusters):
-        return sum(effect.count for effect in effects.rest)
+        return sum(effect.count for effect in effects.others)
     return crossing_levels(regression, clusters)
 
 
@@ -62,9 +61,8 @@ def hat_blocks(regression: Regression, clusters: Grouping) -> HatBlocks:
     if effects and written > DENSE_LEVELS and suits_small_clusters(effects, clusters, written):
         return HatBlocksByRow.of(regression.columns, effects, clusters)
     if effects and _is_large_and_crosses(effects.largest, clusters):
-        largest = replace(effects, groupings=(effects.largest,))
-        Z = np.column_stack([regression.columns, effects.basis_beyond(largest)])
-        return HatBlocksWithEffect(Z, clusters, largest)
+        Z = np.column_stack([regression.columns, effects.basis_beyond(effects.leading)])
+        return HatBlocksWithEffect(Z, clusters, effects.leading)
     return written_out(regression, clusters)
 
 

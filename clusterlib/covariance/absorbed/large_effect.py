@@ -3,8 +3,9 @@
 This gives what `hat.py` would with a dummy for each level. With P the projection on those
 dummies, H_gg = P_gg + Z_g Z_g'. There are three steps.
 
-1. P_gg has one eigenvector for each level in the cluster. Its eigenvalue is the cluster's share of
-   that level. So S_g = (I - P_gg)^(-1/2) is cheap to apply: it stretches those directions.
+1. P_gg has one eigenvector for each level in the cluster, and one more for each of its slopes. For
+   a plain dummy the eigenvalue is the cluster's share of that level. So S_g = (I - P_gg)^(-1/2) is
+   cheap to apply: it stretches those directions.
 2. I - H_gg = S_g^-1 (I - W_g W_g') S_g^-1 with W_g = S_g Z_g. The inverse that CV3 needs is
    therefore S_g (I - W_g W_g')^-1 S_g: the ordinary k x k algebra, on stretched rows.
 3. The symmetric root that CV2 needs does not factor in this way. It is found by iteration.
@@ -17,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Array, Matrix
-from ...regression.effects import Effects
+from ...regression.effects import Effects, spread_out
 from ..hat import HatBlocks, slack_power
 from .lanczos import function_times
 from .unwritten import UnwrittenHatBlocks
@@ -31,21 +32,27 @@ class HatBlocksWithEffect(UnwrittenHatBlocks):
 
     @cached_property
     def _dummies(self) -> Array:
-        """Each row's entry in its level's dummy, when the dummies have length 1."""
-        return np.sqrt(self.effect.shares_of_level())
+        """Each row's entries in its level's dummy and slopes, when those are orthonormal."""
+        return self.effect.own_columns()
 
     @cached_property
-    def _spectrum(self) -> tuple[Array, sparse.csc_array]:
+    def _spectrum(self) -> tuple[Array, sparse.csr_array]:
         """The eigenvalues of all the P_gg, and their eigenvectors as rows."""
         cells = self.effect.largest & self.clusters
-        shares = cells.sums(self._dummies**2)
-        return shares, cells.indicator(self._dummies / np.sqrt(shares)[cells.codes])
+        shares, vectors = np.linalg.eigh(cells.cross_products(self._dummies))
+        vectors /= np.sqrt(np.where(shares > 1e-14, shares, np.inf))[:, None]
+        entries = np.einsum("ip,ipq->iq", self._dummies, vectors[cells.codes])
+        return shares.T.ravel(), spread_out(cells, entries).T
 
     def _stretch(self, v: Array) -> Array:
         """S_g v_g for all clusters, where v has N rows."""
         shares, E = self._spectrum
         growth = sparse.diags_array(slack_power(shares, -0.5) - 1)
         return v + E.T @ (growth @ (E @ v))
+
+    @cached_property
+    def _columns(self) -> sparse.csr_array:
+        return spread_out(self.effect.largest, self._dummies)
 
     # Step 2.
 
@@ -73,8 +80,8 @@ class HatBlocksWithEffect(UnwrittenHatBlocks):
 
     def sums(self, v: Array) -> Matrix:
         """Z_g'v_g, followed by the same for each dummy."""
-        by_level = self.clusters.indicator(v) @ self.effect.largest.indicator(self._dummies).T
+        by_level = self.clusters.indicator(v) @ self._columns
         return sparse.hstack([sparse.csr_array(super().sums(v)), by_level], format="csr")
 
     def traces(self) -> Array:
-        return super().traces() + self.clusters.sums(self._dummies**2)
+        return super().traces() + self.clusters.sums(np.sum(self._dummies**2, axis=1))
