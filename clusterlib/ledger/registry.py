@@ -25,6 +25,13 @@ class Absent:
     what: str
 
 
+@dataclass(frozen=True)
+class Unconfirmed:
+    """In place of a simulated number, if the library does not do what the simulation did."""
+
+    why: str
+
+
 Numbers = Mapping[str, Any]
 
 

@@ -16,7 +16,7 @@ from ..display.progress import progress
 from ..workbook.check import half_unit, rounds_to
 from . import sources  # noqa: F401  (importing them registers their computations)
 from .bands import Band, critical_value
-from .registry import COMPUTATIONS, REBUILT_DATA, Absent, Formulas, Numbers
+from .registry import COMPUTATIONS, REBUILT_DATA, Absent, Formulas, Numbers, Unconfirmed
 
 REPRODUCED, WITHIN_BAND = "reproduced", "within simulation error"
 ILLUSTRATION, CLOSE = "illustration", "close on rebuilt data"
@@ -72,6 +72,8 @@ def judge(result: Any, entry: Any, z: float, basis: str) -> tuple[str, str, str]
     """
     if isinstance(result, Absent):
         return "", NEEDS_DATA, result.what
+    if isinstance(result, Unconfirmed):
+        return "unconfirmed", DIFFERS, result.why
     if isinstance(result, Formulas):
         as_printed, as_right = (
             isclose(form, result.direct, rel_tol=1e-5)

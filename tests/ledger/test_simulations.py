@@ -74,7 +74,7 @@ def test_with_five_clusters_the_printed_rate_lies_between_two_rules_for_ties(mon
     monkeypatch.setattr(simulations, "tail", lambda draws, t: tail(draws, t + 1e-6))
     for heteroskedastic, printed in [(False, 0.054), (True, 0.053)]:
         run = simulations._repeat(simulations.cameron_gelbach_miller, (5, heteroskedastic), 5000, 1)
-        assert printed < run[f"wild_5_{heteroskedastic:d}"].mean() < 0.09
+        assert printed < np.mean(run[f"wild_5_{heteroskedastic:d}"] <= 0.05) < 0.09
 
 
 @pytest.mark.slow

@@ -2,7 +2,7 @@
 
 In a published simulation the regressors are drawn afresh for every sample, and a call to `ols`
 for each would take hours. These are the same formulas, with a leading axis of samples. Each
-regression tests that its last coefficient is zero. A test compares them with the library's.
+regression tests that its last coefficient is zero. `spot_checks.py` holds them to the library.
 """
 
 from dataclasses import dataclass
@@ -30,8 +30,8 @@ def resample_counts(rng: np.random.Generator, G: int, draws: int) -> Array:
 
 
 def tail(draws: Array, t: Array) -> Array:
-    """The share of each sample's draws that reach its t. Ties count, up to rounding error."""
-    return np.mean(draws >= (t - 1e-9 * abs(t))[:, None], axis=1)
+    """The share of each sample's draws that reach its t. Ties count, and failed draws do not."""
+    return np.sum(draws >= (t - 1e-9 * abs(t))[:, None], axis=1) / np.sum(~np.isnan(draws), axis=1)
 
 
 def _times(matrices: Array, vectors: Array) -> Array:
@@ -163,5 +163,6 @@ class Regressions:
         change, inverse = self._resampled(counts)
         terms = self._scores(self.b) @ inverse.swapaxes(0, 1)
         terms -= np.einsum("sgij,isd,jsd->sgd", self.H, inverse, change, optimize=True)
-        with np.errstate(divide="ignore", invalid="ignore"):  # a draw may hold one cluster only
-            return change[-1] / np.sqrt(np.einsum("dg,sgd->sd", counts, terms**2))
+        variances = np.einsum("dg,sgd->sd", counts, terms**2)
+        has_one_cluster = np.count_nonzero(counts, axis=1) == 1  # and so no variance
+        return change[-1] / np.sqrt(np.where(has_one_cluster, np.nan, variances))

@@ -3,22 +3,27 @@ Gelbach and Miller (2008).
 
 In a balanced panel with one law, the regression on state and year effects compares two means of
 d_g, each state's wages under the law less its wages without it. So thousands of regressions are a
-few array operations. Appendix C derives this, and a test compares it with `ols`.
+few array operations. Appendix C derives this, and `spot_checks.py` holds it to `ols`.
 """
 
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from ...basics.arrays import Array
+from ...bootstrap.wild import wild_bootstrap
+from ...choices.clustered import Clustered
+from ...choices.options import Cov
 from ...covariance.cv1 import cv1_factor
+from ...inference.fit import Fit
 from ...models.ols import ols
 from .. import bands
 from ..registry import REBUILT_DATA, Numbers, computes
 from .many_regressions import Regressions, signs, tail
+from .spot_checks import Batch, as_frame, confirmed, two_sided
 
 BATCHES, LAWS = 250, 200  # the laws of a batch share their bootstrap signs
 STATES = (6, 10, 20, 50)
@@ -97,47 +102,74 @@ def _lasting_laws(rng: np.random.Generator, years: int, first: int, last: int) -
     return np.arange(1, years + 1) >= rng.integers(first, last + 1, (LAWS, 1))
 
 
-def _bdm_batch(rng: np.random.Generator, wages: Array) -> dict[str, Array]:
+def _by_library(
+    wages: Array, states: Array, in_force: Array, i: int, effect: float = 0, cov: Cov = None
+) -> Fit:
+    """Law i of some `Placebos`, as a user would fit it."""
+    G, years = states.shape[1], wages.shape[1]
+    law = (np.arange(G) < G / 2)[:, None] * in_force[:, None]
+    data = as_frame(i, law=law, wage=wages[states] + effect * law, year=np.arange(years))
+    return ols("wage ~ law | g + year", data, cluster="g", cov=cov, dof="normal")
+
+
+def _bdm_batch(rng: np.random.Generator, wages: Array) -> Batch:
     states, years = wages.shape
     actual = rng.permuted(np.tile(np.arange(states), (LAWS, 1)), axis=1)
     lasting = _lasting_laws(rng, years, 7, 17)  # 1985 to 1995
     scattered = rng.permuted(np.tile(np.arange(years) < 10, (LAWS, 1)), axis=1)
-    rejected = {
-        "actual": abs(Placebos.of(wages, actual, lasting).t_iid()) > 1.96,
-        "uncorrelated": abs(Placebos.of(wages, actual, scattered).t_iid()) > 1.96,
-    }
+    paths = {"actual": lasting, "uncorrelated": scattered}
+    drawn = {G: rng.integers(states, size=(LAWS, G)) for G in STATES}
+    effects = {"": 0, "power_": 0.02}
+    results = {key: two_sided(Placebos.of(wages, actual, p).t_iid()) for key, p in paths.items()}
+    laws = {G: Placebos.of(wages, drawn[G], lasting) for G in STATES}
     for G in STATES:
-        laws = Placebos.of(wages, rng.integers(states, size=(LAWS, G)), lasting)
-        rejected |= {
-            f"iid_{G}": abs(laws.t_iid()) > 1.96,
-            f"clustered_{G}": abs(laws.t_clustered()) > 1.96,
-            f"collapsed_{G}": abs(laws.t_collapsed()) > stats.t.isf(0.025, G - 2),
-            f"power_iid_{G}": abs(laws.with_effect(0.02).t_iid()) > 1.96,
-            f"power_clustered_{G}": abs(laws.with_effect(0.02).t_clustered()) > 1.96,
-        }
-    return rejected
+        results[f"collapsed_{G}"] = two_sided(laws[G].t_collapsed(), G - 2)
+        for kind, effect in effects.items():
+            results[f"{kind}iid_{G}"] = two_sided(laws[G].with_effect(effect).t_iid())
+            results[f"{kind}clustered_{G}"] = two_sided(laws[G].with_effect(effect).t_clustered())
+
+    def by_library(i: int) -> dict[str, float]:
+        fits = {key: _by_library(wages, actual, p, i, cov="iid") for key, p in paths.items()}
+        for G in STATES:
+            changes = {"d": laws[G].d[i], "law": 1 * (np.arange(G) < G / 2)}
+            fits[f"collapsed_{G}"] = ols("d ~ law", changes)
+            for kind, effect in effects.items():
+                fit = _by_library(wages, drawn[G], lasting, i, effect)
+                fits |= {f"{kind}clustered_{G}": fit, f"{kind}iid_{G}": fit.with_inference("iid")}
+        return {key: fit.pvalues["law"] for key, fit in fits.items()}
+
+    return Batch(results, by_library)
 
 
-def _cgm_batch(rng: np.random.Generator, wages: Array) -> dict[str, Array]:
+def _cgm_batch(rng: np.random.Generator, wages: Array) -> Batch:
     states, years = wages.shape
-    rejected: dict[str, Array] = {}
+    results, cases = {}, {}
     for G in STATES:
-        drawn = rng.integers(states, size=(LAWS, G))
-        laws = Placebos.of(wages, drawn, _lasting_laws(rng, years, 6, 15))
-        rejected |= {
-            f"iid_{G}": abs(laws.t_iid()) > 1.96,
-            f"clustered_{G}": abs(laws.t_clustered(count_states=True)) > 1.96,
-            f"wild_{G}": laws.wild_pvalues(signs(rng, G, 399)) <= 0.05,
-        }
-    return rejected
+        drawn, lasting = rng.integers(states, size=(LAWS, G)), _lasting_laws(rng, years, 6, 15)
+        laws, cases[G] = Placebos.of(wages, drawn, lasting), (drawn, lasting, deepcopy(rng))
+        results[f"iid_{G}"] = two_sided(laws.t_iid())
+        results[f"clustered_{G}"] = two_sided(laws.t_clustered(count_states=True))
+        results[f"wild_{G}"] = laws.wild_pvalues(signs(rng, G, 399))
+
+    def by_library(i: int) -> dict[str, float]:
+        pvalues = {}
+        for G, (drawn, lasting, seed) in cases.items():
+            fit = _by_library(wages, drawn, lasting, i, cov=Clustered(effects="all"))
+            pvalues[f"iid_{G}"] = fit.with_inference("iid").pvalues["law"]
+            pvalues[f"clustered_{G}"] = fit.pvalues["law"]
+            pvalues[f"wild_{G}"] = wild_bootstrap(fit, "law", 399, seed=deepcopy(seed)).pvalue
+        return pvalues
+
+    return Batch(results, by_library)
 
 
-def _rates(
-    batch: Callable[..., dict[str, Array]], panel: pd.DataFrame, published_reps: int
-) -> dict[str, bands.Band]:
+def _rates(design: Callable[..., Batch], panel: pd.DataFrame, published_reps: int) -> Numbers:
     rng, wages = np.random.default_rng(bands.SEED), _wages(panel)
-    rejected = pd.concat(pd.DataFrame(batch(rng, wages)) for _ in range(BATCHES))
-    return {key: bands.rate(events, published_reps) for key, events in rejected.items()}
+    first = design(rng, wages)
+    results = [first.results, *(design(rng, wages).results for _ in range(BATCHES - 1))]
+    rejected = pd.concat(map(pd.DataFrame, results)) <= 0.05
+    numbers = {key: bands.rate(events, published_reps) for key, events in rejected.items()}
+    return confirmed(numbers, first.disagreements())
 
 
 def _autocorrelations(panel: pd.DataFrame) -> dict[str, bands.Band]:
@@ -152,7 +184,7 @@ def _autocorrelations(panel: pd.DataFrame) -> dict[str, bands.Band]:
 
 @computes("bdm", "state_wages", REBUILT_DATA)
 def bertrand_duflo_mullainathan(panel: pd.DataFrame) -> Numbers:
-    return _rates(_bdm_batch, panel, published_reps=400) | _autocorrelations(panel)
+    return {**_rates(_bdm_batch, panel, published_reps=400), **_autocorrelations(panel)}
 
 
 @computes("cgm", "state_wages", REBUILT_DATA)

@@ -4,23 +4,32 @@ A design draws some samples and says what each method made of them. Its arrays a
 samples x clusters x rows. The tested coefficient is zero, which changes no method's errors.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from copy import deepcopy
 from functools import partial
-from itertools import product
+from itertools import islice, product
+from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from ...basics.arrays import Array
+from ...bootstrap.pairs import pairs_bootstrap
+from ...bootstrap.wild import wild_bootstrap
+from ...choices.clustered import Clustered
+from ...choices.options import Cov
 from ...covariance.cv1 import cv1_factor
+from ...diagnostics.moulton import moulton_factor
 from ...display.progress import progress
+from ...models.ols import ols
 from ...simulate.workers import in_parallel
 from .. import bands
 from ..registry import SIMULATION, Numbers, computes
 from .many_regressions import CV2, JACKKNIFE, Regressions, resample_counts, signs, tail
+from .spot_checks import Batch, as_frame, confirmed, two_sided
 
 Generator = np.random.Generator
 Results = dict[str, Array]
+Design = Callable[..., Batch]
 BATCH = 25  # samples that are drawn together, and share their bootstrap draws
 
 
@@ -48,75 +57,121 @@ def difference_in_differences(
     return [within(after), within(D + z1), within(D + z2), within(D)], within(y)
 
 
-def hansen(rng: Generator, G: int, sigma: float, treated: int, unequal: bool) -> Results:
-    """Whether each 95% interval covers the truth."""
-    fits = Regressions.of(*difference_in_differences(rng, G, sigma, treated, unequal))
-    flips, counts = signs(rng, G, 999), resample_counts(rng, G, 999)
+def _draws(
+    rng: Generator, make: Callable[..., Array], G: int, draws: int
+) -> tuple[Array, Generator]:
+    """A bootstrap's draws, and a seed with which the library will make the same ones."""
+    seed = deepcopy(rng)
+    return make(rng, G, draws), seed
+
+
+def hansen(rng: Generator, G: int, sigma: float, treated: int, unequal: bool) -> Batch:
+    """The p-values of the truth, which each 95% interval covers if they are above 0.05."""
+    X, y = difference_in_differences(rng, G, sigma, treated, unequal)
+    fits = Regressions.of(X, y)
+    flips, wild_seed = _draws(rng, signs, G, 999)
+    counts, pairs_seed = _draws(rng, resample_counts, G, 999)
     t0, t2, t3 = (abs(fits.estimate / fits.se(power)) for power in (0, CV2, JACKKNIFE))
-    bell_mccaffrey, _ = fits.satterthwaite(CV2)
     K, a_squared = fits.satterthwaite(JACKKNIFE)
-    critical = stats.t.isf(0.025, G - 1)
-    return {
-        "cv1": t0 < critical * np.sqrt(cv1_factor(G, 20 * G, G + 4)),
-        "cv2": t2 < critical,
-        "pairs": abs(fits.estimate) < critical * fits.pairs_se(counts),
-        "jackknife": t3 < critical,
-        "wild": tail(abs(fits.wild_t(flips)), t0) > 0.05,
-        "wild_jackknife": tail(abs(fits.wild_t(flips, JACKKNIFE)), t3) > 0.05,
-        "bell_mccaffrey": t2 < stats.t.isf(0.025, bell_mccaffrey),
-        "adjusted": t3 < stats.t.isf(0.025, K) / np.sqrt(a_squared),
+    results = {
+        "cv1": two_sided(t0 / np.sqrt(cv1_factor(G, 20 * G, G + 4)), G - 1),
+        "cv2": two_sided(t2, G - 1),
+        "pairs": two_sided(fits.estimate / fits.pairs_se(counts), G - 1),
+        "jackknife": two_sided(t3, G - 1),
+        "wild": tail(abs(fits.wild_t(flips)), t0),
+        "wild_jackknife": tail(abs(fits.wild_t(flips, JACKKNIFE)), t3),
+        "bell_mccaffrey": two_sided(t2, fits.satterthwaite(CV2)[0]),
+        "adjusted": two_sided(t3 * np.sqrt(a_squared), K),
     }
 
+    def by_library(i: int) -> dict[str, float]:
+        """It has no wild bootstrap whose statistic is the jackknife's."""
+        data = as_frame(i, after=X[0], z1=X[1], z2=X[2], D=X[3], y=y).query("after != 0")
+        fit = ols("y ~ after + z1 + z2 + D | g", data, cluster="g", cov=Clustered(effects="all"))
+        jackknife = fit.with_inference("CV3")
+        by_pairs = fit.params / pairs_bootstrap(fit, None, 999, deepcopy(pairs_seed)).bse
+        return {
+            "cv1": fit.pvalues["D"],
+            "cv2": fit.with_inference("CV2").pvalues["D"],
+            "pairs": two_sided(by_pairs["D"], fit.dof["D"]),
+            "jackknife": two_sided(jackknife.tvalues * np.sqrt(1 - 1 / G), jackknife.dof)["D"],
+            "wild": wild_bootstrap(fit, "D", 999, seed=deepcopy(wild_seed)).pvalue,
+            "bell_mccaffrey": fit.with_inference("CV2", dof="bell-mccaffrey").pvalues["D"],
+            "adjusted": jackknife.with_inference(dof="hansen").pvalues["D"],
+        }
 
-def _moulton_factor(x: Array, u: Array) -> Array:
-    """From the mean product of two rows of a cluster. x and the residuals u have mean zero."""
-    size = x.shape[-1]
-    rho_x, rho_u = (
-        (np.sum(v.sum(axis=2) ** 2, axis=1) / np.sum(v**2, axis=(1, 2)) - 1) / (size - 1)
-        for v in (x, u)
-    )
-    return 1 + (size - 1) * rho_x * rho_u
+    return Batch(results, by_library)
 
 
-def cameron_gelbach_miller(rng: Generator, G: int, heteroskedastic: bool) -> Results:
-    """Whether each 5% test rejects."""
+def _correlation(values: Array) -> Array:
+    """From the mean product of two rows of a cluster. The values have mean zero."""
+    ratio = np.sum(values.sum(axis=2) ** 2, axis=1) / np.sum(values**2, axis=(1, 2))
+    return (ratio - 1) / (values.shape[-1] - 1)
+
+
+def cameron_gelbach_miller(rng: Generator, G: int, heteroskedastic: bool) -> Batch:
+    """The p-values. Those of a standard error are from the normal distribution."""
     x = rng.normal(size=(BATCH, G, 1)) + rng.normal(size=(BATCH, G, 30))
     spread = 3 * abs(x) if heteroskedastic else 1
     y = rng.normal(size=(BATCH, G, 1)) + spread * rng.normal(size=(BATCH, G, 30))
-
-    fits, counts = Regressions.of([np.ones(30), x], y), resample_counts(rng, G, 399)
+    fits = Regressions.of([np.ones(30), x], y)
+    counts, pairs_seed = _draws(rng, resample_counts, G, 399)
+    flips, wild_seed = _draws(rng, signs, G, 399)
     b, t0 = fits.estimate, fits.estimate / fits.se()
     x, y = (v - v.mean(axis=(1, 2), keepdims=True) for v in (x, y))
-    moulton = _moulton_factor(x, y - b[:, None, None] * x)
+    rho_x, rho_u = _correlation(x), _correlation(y - b[:, None, None] * x)
 
-    def in_either_tail(draws: Array) -> Array:
-        return np.minimum(tail(draws, t0), tail(-draws, -t0)) <= 0.025
+    def equal_tailed(draws: Array) -> Array:
+        return np.minimum(2 * np.minimum(tail(draws, t0), tail(-draws, -t0)), 1)
 
-    return {
-        "iid": abs(b) > 1.96 * fits.se_iid(30 * G),
-        "moulton": abs(b) > 1.96 * fits.se_iid(30 * G) * np.sqrt(moulton),
-        "cv1": abs(t0) > 1.96 * np.sqrt(cv1_factor(G, 30 * G, 2)),
-        "jackknife": abs(b) > 1.96 * fits.se(JACKKNIFE) * np.sqrt((G - 1) / G),
-        "pairs": abs(b) > 1.96 * fits.pairs_se(counts),
-        "pairs_t": in_either_tail(fits.pairs_t(counts)),
-        "wild": in_either_tail(fits.wild_t(signs(rng, G, 399))),
+    results = {
+        "iid": two_sided(b / fits.se_iid(30 * G)),
+        "moulton": two_sided(b / fits.se_iid(30 * G) / np.sqrt(1 + 29 * rho_x * rho_u)),
+        "cv1": two_sided(t0 / np.sqrt(cv1_factor(G, 30 * G, 2))),
+        "jackknife": two_sided(b / fits.se(JACKKNIFE) / np.sqrt((G - 1) / G)),
+        "pairs": two_sided(b / fits.pairs_se(counts)),
+        "pairs_t": equal_tailed(fits.pairs_t(counts)),
+        "wild": equal_tailed(fits.wild_t(flips)),
     }
 
+    def by_library(i: int) -> dict[str, float]:
+        fit = ols("y ~ x", as_frame(i, x=x, y=y), cluster="g", dof="normal")
+        iid, factor = fit.with_inference("iid"), moulton_factor(rho_x[i], rho_u[i], 30)
+        pairs = pairs_bootstrap(fit, "x", 399, deepcopy(pairs_seed))
+        return {
+            "iid": iid.pvalues["x"],
+            "moulton": two_sided(iid.tvalues["x"] / np.sqrt(factor)),
+            "cv1": fit.pvalues["x"],
+            "jackknife": fit.with_inference("CV3").pvalues["x"],
+            "pairs": two_sided(fit.params["x"] / pairs.bse["x"]),
+            "pairs_t": pairs.pvalue,
+            "wild": wild_bootstrap(fit, "x", 399, seed=deepcopy(wild_seed), tails="equal").pvalue,
+        }
 
-def petersen(rng: Generator, G: int, error: int, regressor: int) -> Results:
+    return Batch(results, by_library)
+
+
+def petersen(rng: Generator, G: int, error: int, regressor: int) -> Batch:
     """5,000 rows in G firms or years, whose effects make up so many percent of each variance."""
 
     def draw(percent: int) -> Array:
         shared, own = rng.normal(size=(BATCH, G, 1)), rng.normal(size=(BATCH, G, 5000 // G))
         return np.sqrt(percent / 100) * shared + np.sqrt(1 - percent / 100) * own
 
-    fits = Regressions.of([np.ones(1), draw(regressor)], 2 * draw(error))
+    x, y = draw(regressor), 2 * draw(error)
+    fits = Regressions.of([np.ones(1), x], y)
     clustered = fits.se() * np.sqrt(cv1_factor(G, 5000, 2))
-    return {"slope": fits.estimate, "iid": fits.se_iid(5000), "cv1": clustered}
+
+    def by_library(i: int) -> dict[str, float]:
+        fit = ols("y ~ x", as_frame(i, x=x, y=y), cluster="g")
+        iid = fit.with_inference("iid")
+        return {"slope": fit.params["x"], "iid": iid.bse["x"], "cv1": fit.bse["x"]}
+
+    return Batch({"slope": fits.estimate, "iid": fits.se_iid(5000), "cv1": clustered}, by_library)
 
 
-def angrist_pischke(rng: Generator, controls: int) -> Results:
-    """Whether each 5% test rejects. `controls` is their errors' standard deviation, times 100."""
+def angrist_pischke(rng: Generator, controls: int) -> Batch:
+    """The normal p-values. `controls` is their errors' standard deviation, times 100."""
     D = (np.arange(30) < 3)[:, None]
     y = np.where(D, 1, controls / 100) * rng.normal(size=(BATCH, 30, 1))
     fits = Regressions.of([np.ones(1), D], y)  # each row is a cluster of its own
@@ -126,53 +181,70 @@ def angrist_pischke(rng: Generator, controls: int) -> Results:
         "hc2": fits.se(CV2),
         "hc3": fits.se(JACKKNIFE),
     }
-    return {method: abs(fits.estimate) > 1.96 * se for method, se in errors.items()}
+
+    def by_library(i: int) -> dict[str, float]:
+        fit = ols("y ~ D", as_frame(i, D=D, y=y), dof="normal")
+        covariances: list[Cov] = ["iid", "HC1", "HC2", "HC3"]
+        return {str(cov).lower(): fit.with_inference(cov).pvalues["D"] for cov in covariances}
+
+    return Batch({key: two_sided(fits.estimate / se) for key, se in errors.items()}, by_library)
 
 
-def _repeat(design: Callable[..., Results], case: tuple, reps: int, seed: int) -> Results:
-    rng, label = np.random.default_rng([seed, *case]), "_".join(f"{value:d}" for value in case)
-    batches = [design(rng, *case) for _ in range(reps // BATCH)]
-    return {f"{key}_{label}": np.concatenate([b[key] for b in batches]) for key in batches[0]}
+def _labelled(by_method: dict[str, Any], case: tuple) -> dict[str, Any]:
+    """Under names such as "cv1_10_1": the method, then the case."""
+    label = "_".join(f"{value:d}" for value in case)
+    return {f"{method}_{label}": value for method, value in by_method.items()}
 
 
-def _table(design: Callable[..., Results], cases: Iterable[tuple], reps: int) -> Results:
-    """Every replication's results, under names such as "cv1_10_1": the method, then the case."""
+def _batches(design: Design, case: tuple, seed: int) -> Iterator[Batch]:
+    rng = np.random.default_rng([seed, *case])
+    while True:
+        yield design(rng, *case)
+
+
+def _repeat(design: Design, case: tuple, reps: int, seed: int) -> Results:
+    each = [batch.results for batch in islice(_batches(design, case, seed), reps // BATCH)]
+    return _labelled({key: np.concatenate([one[key] for one in each]) for key in each[0]}, case)
+
+
+def _table(
+    design: Design, cases: Iterable[tuple], reps: int, summary: Callable[[str, Array], bands.Band]
+) -> Numbers:
+    """The `summary` of each method's results in each case."""
     from joblib import delayed
 
-    tasks = [delayed(_repeat)(design, case, reps, bands.SEED) for case in cases]
-    finished = in_parallel(tasks)
-    table: Results = {}
-    for _, results in zip(progress(tasks, "Simulating"), finished, strict=True):
-        table |= results
+    cases = list(cases)
+    finished = in_parallel([delayed(_repeat)(design, case, reps, bands.SEED) for case in cases])
+    table: dict[str, Any] = {}
+    for case, results in zip(progress(cases, "Simulating"), finished, strict=True):
+        numbers = {key: summary(key, values) for key, values in results.items()}
+        first = next(_batches(design, case, bands.SEED))
+        table |= confirmed(numbers, _labelled(first.disagreements(), case))
     return table
-
-
-def _rates(table: Results, published_reps: int) -> Numbers:
-    return {key: bands.rate(events, published_reps) for key, events in table.items()}
 
 
 def _coverage(treated: tuple[int, ...], unequal: bool = False) -> Numbers:
     cases = product((10, 20, 50, 200), (1, 10), treated, [unequal])
-    return _rates(_table(hansen, cases, reps=2500), published_reps=20_000)
+    return _table(hansen, cases, 2500, lambda _, p: bands.rate(p > 0.05, published_reps=20_000))
 
 
 def _size(heteroskedastic: bool) -> Numbers:
-    cases = product(range(5, 31, 5), [heteroskedastic])
-    return _rates(_table(cameron_gelbach_miller, cases, reps=10_000), published_reps=1000)
+    design, cases = cameron_gelbach_miller, product(range(5, 31, 5), [heteroskedastic])
+    return _table(design, cases, 10_000, lambda _, p: bands.rate(p <= 0.05, published_reps=1000))
 
 
 def _standard_errors(G: int) -> Numbers:
-    shares = (0, 25, 50, 75)
-    numbers = {}
-    for key, draws in _table(petersen, product([G], shares, shares), reps=2000).items():
+    def summary(key: str, draws: Array) -> bands.Band:
         summarise = bands.standard_deviation if key.startswith("slope") else bands.mean
-        numbers[key] = summarise(draws, published_reps=5000)
-    return numbers
+        return summarise(draws, published_reps=5000)
+
+    shares = (0, 25, 50, 75)
+    return _table(petersen, product([G], shares, shares), 2000, summary)
 
 
 def _three_treated() -> Numbers:
-    table = _table(angrist_pischke, product((50, 85, 100)), reps=50_000)
-    return _rates(table, published_reps=25_000)
+    design, cases = angrist_pischke, product((50, 85, 100))
+    return _table(design, cases, 50_000, lambda _, p: bands.rate(p <= 0.05, published_reps=25_000))
 
 
 TABLES = {
