@@ -31,8 +31,8 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
         found += [
             "With one treated cluster, cl.lau_li gives a test if you can bound how much noisier it "
             "is than the controls, and cl.conley_taber if all have errors of one distribution. "
-            "The data cannot check either assumption. Neither test allows for controls that are "
-            "constant within clusters, or for effects by region and year.",
+            "The data cannot check either assumption. Each test says if the model's other terms, "
+            "such as effects by region and year, would spoil it.",
             _RANDOMIZE,
         ]
     elif fit.estimate.scores.u.any():

@@ -11,6 +11,7 @@ hand).
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -40,22 +41,42 @@ def _are_small(spans: Array, G: int) -> Array:
 
 
 def _strata(estimate: Estimate, clusters: Grouping) -> Iterator[tuple[Grouping, list[str]]]:
-    """Each set of effects that has many small levels, with its dummies in the formula, if any."""
+    """Each set of effects that has many small levels, with its dummies in the formula, if any.
+
+    A level that spans many clusters in a sample of the rows does so in all of them. That rules out
+    most levels of most fits, at next to no cost.
+    """
     design, G = estimate.design, clusters.count
     enough = max(3, G / 2 / SMALL_STRATUM)  # fewer cannot hold half of the clusters
-    for effect in plain(design.absorb):
-        if effect.count >= enough and not effect.nested_in(clusters):
-            spans = (effect.table(clusters, np.ones(estimate.N)) > 0).sum(axis=1)
-            if _are_small(spans, G).sum() >= enough:
-                yield effect, []
+    effects = [effect for effect in plain(design.absorb) if effect.count >= enough]
+    for effect in (effect for effect in effects if not effect.nested_in(clusters)):
+        rows = _sample(estimate.N, effect.count)
+        some = (replace(each, codes=each.codes[rows]) for each in (effect, clusters))
+        may_be_small = np.sum(_spans(*some) <= SMALL_STRATUM) >= enough
+        if may_be_small and _are_small(_spans(effect, clusters), G).sum() >= enough:
+            yield effect, []
     if len(design.names) > enough:
-        binary = np.flatnonzero(((design.X == 0) | (design.X == 1)).all(axis=0))
-        spans = (clusters.sums(design.X[:, binary]) > 0).sum(axis=0)
-        small = binary[_are_small(spans, G)]
+        rows = _sample(estimate.N, len(design.names))
+        seen = replace(clusters, codes=clusters.codes[rows]).sums(np.abs(design.X[rows])) > 0
+        if len(rare := np.flatnonzero(seen.sum(axis=0) <= SMALL_STRATUM)) < enough:
+            return
+        X = design.X.take(rare, axis=1)
+        is_binary = ((X == 0) | (X == 1)).all(axis=0)
+        small = np.flatnonzero(is_binary & _are_small((clusters.sums(X) > 0).sum(axis=0), G))
         if len(small) >= enough:
-            dummies = design.X[:, small]
+            dummies = X[:, small]
             level = np.where(dummies.any(axis=1), dummies.argmax(axis=1), -1)
-            yield Grouping.of(level, ""), [design.names[j] for j in small]
+            yield Grouping.of(level, ""), [design.names[j] for j in rare[small]]
+
+
+def _sample(N: int, levels: int) -> Array | slice:
+    """About 50 rows for each level, or all the rows if they are hardly more."""
+    return np.random.default_rng(0).integers(N, size=50 * levels) if 200 * levels < N else slice(N)
+
+
+def _spans(effect: Grouping, clusters: Grouping) -> Array:
+    """In how many clusters each level has rows."""
+    return (effect.table(clusters, np.ones(len(effect.codes))) > 0).sum(axis=1)
 
 
 def small_strata_note(estimate: Estimate, clusters: Grouping, factor: float) -> tuple[str, ...]:

@@ -177,11 +177,7 @@ def _implied_size(fit: Fit, j: int, c: Array, treated: int, rho: float) -> float
     estimate, (clusters,) = fit.estimate, fit.clusters
     design, m, squares = estimate.design, clusters.count - 1, clusters.sums(c**2)
     root, is_control = np.sqrt(design.weights_or_one), np.arange(m + 1) != treated
-    effects = fit.least_squares("lau_li").effects
-    nested = effects.nested_in((clusters,)) if effects else None
-    left = root * nested.sweep(c / root) if nested else c
-    fitted = (estimate.hat(clusters).sums(left) ** 2).sum(axis=1)
-    dof = np.sum(((clusters.sums(left**2) - fitted) / squares)[is_control])
+    dof = np.sum((estimate.residual_variances(clusters, c) / squares)[is_control])
     if dof < 1e-6:
         return 1.0
     # The test's estimate is the fit's, plus its contrast of the residuals. So it is a'y.

@@ -122,6 +122,13 @@ class Estimate:
     def hat(self, clusters: Grouping) -> HatBlocks:
         return self.cached(_hat_blocks, clusters)
 
+    def residual_variances(self, clusters: Grouping, c: Array) -> Array:
+        """The variance of each cluster's c_g'u_g, if the weighted rows' errors are iid(0, 1)."""
+        effects = self.require_regression("This method").effects
+        if effects and (nested := effects.nested_in((clusters,))):
+            c = np.sqrt(nested.w) * nested.sweep(c / np.sqrt(nested.w))
+        return clusters.sums(c**2) - (self.hat(clusters).sums(c) ** 2).sum(axis=1)
+
 
 def _hat_blocks(estimate: Estimate, clusters: Grouping) -> HatBlocks:
     return hat_blocks(estimate.require_regression("This method"), clusters)

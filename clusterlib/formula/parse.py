@@ -17,6 +17,8 @@ from ..basics.errors import InputError
 from .precedence import two_readings
 from .slips import Slips
 
+_LITERAL = re.compile(r"""`[^`]*`|(?<!\w)(?P<text>'[^']*'|"[^"]*")""")
+
 
 @dataclass(frozen=True, eq=False)
 class Parsed:
@@ -43,7 +45,7 @@ def parse(text: str) -> Parsed:
 @lru_cache(maxsize=256)
 def _parse(text: str) -> Parsed:
     with readable_errors(text):
-        model, effects = _split_effects(text)
+        model, effects = _split_effects(_LITERAL.sub(_without_brackets, text))
         structural, reduced = _split_instruments(model)
         slips = Slips()
         outcome, regressors = _sides(structural, slips)
@@ -52,6 +54,14 @@ def _parse(text: str) -> Parsed:
     if instruments is not None and not set(regressors) - set(instruments):
         raise InputError(f"In {text!r}, the endogenous regressor is also among the exogenous ones.")
     return Parsed(outcome, regressors, instruments, effects, slips)
+
+
+def _without_brackets(match: re.Match[str]) -> str:
+    """formulaic counts the brackets in a label such as '(0, 1]'. It does not see their escapes."""
+    text = match["text"] or ""
+    if all(text.count(opening) == text.count(closing) for opening, closing in ("()", "[]", "{}")):
+        return match[0]
+    return re.sub(r"[][(){}]", lambda bracket: f"\\x{ord(bracket[0]):x}", text)
 
 
 def require_parts(text: str, *, effects: bool = False, instruments: bool = False) -> None:

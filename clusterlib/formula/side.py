@@ -26,6 +26,7 @@ from .parse import readable_errors
 
 Columns = Mapping[str, pd.Series]
 
+SPARSE_CELLS = 4_000_000
 _NEEDS_EVERY_ROW = {
     *("shift", "lag", "diff", "pct_change", "roll", "rolling", "expanding", "ewm"),
     *("cumsum", "cumprod", "cummax", "cummin", "cumcount"),
@@ -186,12 +187,14 @@ class Side:
             N, int(width), "The design matrix", "Where the model has absorb=, give it the dummies."
         )
         recipe = self._spec or self._as_lookups()
+        # Many dummies are made far faster in sparse form, and written out afterwards.
+        is_sparse = N * width > SPARSE_CELLS and width > 4 * len(terms)
+        output, blank = "sparse" if is_sparse else "numpy", pd.DataFrame(index=range(N))
         with readable_errors(str(self.terms)), np.errstate(all="ignore"):
-            blank = pd.DataFrame(index=range(N))
-            matrix = recipe.get_model_matrix(blank, values, output="numpy", na_action="ignore")
+            matrix = recipe.get_model_matrix(blank, values, output=output, na_action="ignore")
         self._spec, self.names = matrix.model_spec, tuple(matrix.model_spec.column_names)
         self._require_known(categories)  # levels= may have left one out
-        return np.array(matrix, dtype=float, order="C")
+        return np.asarray(matrix.tocsr().toarray() if is_sparse else matrix, float, order="C")
 
     def _as_lookups(self) -> Any:
         """The terms, with each factor a name under which formulaic finds its value."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
+from scipy import stats
 
 from ..aliases import Column, Restrictions, Seed
 from ..basics.arrays import Array, blocks, require_memory
@@ -17,6 +18,9 @@ from ..display.progress import progress
 from ..display.summary import Displayed, Summary, interval, number, p_is
 from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
+
+# It warns if the residuals of the first treated clusters would give the 5% test a larger size.
+MOST_PATHS, DOUBTFUL_SIZE = 5, 0.06
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -120,6 +124,7 @@ def conley_taber(
     if controls < 2:
         raise InputError(f"conley_taber needs clusters in which {names[j]!r} never changes.")
     d = d[treated] - d[treated].mean(axis=1, keepdims=True)
+    _warn_if_unlike(fit, z, treated, d[:MOST_PATHS, periods.codes])
     given = _assignments(treated, units.count, reps, seed)
     each = np.arange(len(treated))
     lines = np.array([(d @ e.T)[each, given].sum(axis=1) for e in (u, x)]) / np.sum(d**2)
@@ -132,6 +137,24 @@ def conley_taber(
             "test never rejects at 5%."
         )
     return result
+
+
+def _warn_if_unlike(fit: Fit, z: Array, treated: Array, paths: Array) -> None:
+    """The model may fit more of the controls' errors than of the treated's, whose W stands out.
+
+    Each row of `paths` gives every cluster the path of one treated cluster.
+    """
+    (units,), own, others = fit.clusters, 0.0, 0.0
+    for g, path in zip(treated, paths, strict=False):
+        # The hypothesis puts back what the treatment itself had fitted.
+        left = fit.estimate.residual_variances(units, path) + units.sums(z, path) ** 2 / (z @ z)
+        own, others = own + left[g], others + np.delete(left, treated).mean()
+    if (size := 2 * stats.norm.sf(1.96 * np.sqrt(max(others, 0) / own))) > DOUBTFUL_SIZE:
+        warn(
+            "This model's other terms fit more of the controls' errors than of the treated "
+            f"clusters', as effects for small regions do. A 5% test would reject about {size:.0%} "
+            "of true nulls. Keep only controls that are like the treated."
+        )
 
 
 def _assignments(treated: Array, G: int, reps: int, seed: Seed) -> Array:

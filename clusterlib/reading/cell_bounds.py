@@ -20,10 +20,12 @@ class Spellings:
 
     def are_merged(self, j: int, values: Array) -> bool:
         """Whether some number in column j was written in two ways."""
-        given = ~np.isnan(values)
-        bits, marks = values[given].view(np.uint64), self.marks[given, j].astype(np.uint64)
+        marks, bits = self.marks[:, j], values.view(np.uint64)
         distinct = _distinct(bits)
-        return distinct < len(bits) and distinct < _distinct(bits ^ marks * np.uint64(3**40))
+        if distinct == len(bits):
+            return False
+        marks = np.where(np.isnan(values), 0, marks).astype(np.uint64)
+        return distinct < _distinct(bits ^ marks * np.uint64(3**40))
 
 
 def _distinct(values: Array) -> int:

@@ -68,8 +68,9 @@ class Column:
         if len(self.readings) < 2:
             return None
         point, comma = self.readings["."], self.readings[","]
-        differs = np.flatnonzero(point.ne(comma) & point.notna())
-        return self.cells.iloc[differs[0]] if len(differs) else None
+        differing = self.cells[point.ne(comma) & point.notna()]
+        # One with a comma is the more doubtful, wherever it stands.
+        return min(differing, key=lambda cell: "," not in cell, default=None)
 
     def spread(self, distinct: pd.Series) -> pd.Series:
         return distinct.take(self.codes).reset_index(drop=True)

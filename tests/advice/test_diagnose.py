@@ -149,7 +149,7 @@ def test_a_joint_test_by_names_or_by_a_term():
     with pytest.raises(cl.InputError, match="no interval"):
         page.conf_int()
     for names in ([], ["after", "after"]):
-        with pytest.raises(cl.InputError, match="none twice"):
+        with pytest.raises(cl.InputError, match=r"list of names|repeats"):
             cl.diagnose(fit, names)
 
 
@@ -272,3 +272,18 @@ def test_a_gap_in_an_anderson_rubin_set_is_shown():
     page = cl.diagnose(cl.iv("y ~ [p ~ z]", data, cluster="g"), "p")
     assert "set runs from -inf to -8.6" in page.report() and "and from 25.7" in page.report()
     assert "the set has a gap" in repr(page)
+
+
+def test_a_marginal_effect_beside_cluster_dummies_is_deleted_and_advised():
+    rng, g = np.random.default_rng(0), np.repeat(range(14), 40)
+    data = pd.DataFrame({"g": g, "x": rng.integers(2, size=len(g))})
+    data["y"] = 1 * (0.3 * data["x"] + 0.3 * rng.normal(size=14)[g] + rng.logistic(size=len(g)) > 0)
+
+    def effects(rows):
+        with quietly():
+            return cl.marginal_effects(cl.glm("y ~ x + C(g)", rows, family="logit", cluster="g"))
+
+    fit, without = effects(data), [effects(data[g != left]).params["x"] for left in range(14)]
+    close(cl.leverage(fit, "x").table["beta_without"], without, 1e-6)
+    assert cl.diagnose(fit, "x").recommended
+    assert cl.diagnose(fit, "g[3]").recommended is None

@@ -16,6 +16,12 @@ def crossed(N, G, k):
     return pd.DataFrame(columns | outcomes | {"g": g, "h": h}, copy=False)
 
 
+def categories(N, G, k):
+    """Like `crossed`, with 20 levels of `h` and 50 of `t`, for a formula that makes dummies."""
+    data = crossed(N, G, k)
+    return data.assign(h=data["h"] % 20, t=np.random.default_rng(1).integers(50, size=N))
+
+
 def gravity(N, G, k):
     """Trade in both directions between G pairs of countries, some of which sign agreements."""
     rng = np.random.default_rng(0)
@@ -41,6 +47,13 @@ def event_study(N, G, k):
     y = 0.1 * since + rng.normal(size=G)[g] + 0.1 * rng.normal(size=G)[g] * t
     y += rng.normal(size=len(g))
     return pd.DataFrame({"y": y, "since": since, "g": g, "t": t, "w": rng.lognormal(size=len(g))})
+
+
+def ten_years(N, G, k):
+    """Units with their own trends over ten years. Larger ones have more rows in each year."""
+    rng, (g, t, _) = np.random.default_rng(0), np.indices((G, 10, N // G // 10)).reshape(3, -1)
+    x, noise = rng.normal(size=(2, len(g)))
+    return pd.DataFrame({"y": noise + rng.normal(size=G)[g] * t, "x0": x, "g": g, "t": t})
 
 
 def workers(N, G, k):

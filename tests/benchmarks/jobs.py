@@ -36,6 +36,7 @@ class Job:
 
 LARGE, MEDIUM, SMALL = (1_000_000, 1000, 10), (100_000, 50, 10), (20_000, 500, 5)
 PAIRS_OF_69 = (28_152, 2346, 3)
+TEN_YEARS = (100_000, 10_000, 1)
 IN_R = Route()
 OLS_PEERS = {
     "R fixest": IN_R,
@@ -67,6 +68,13 @@ JOBS = {
             ),
         },
         rtol=1e-6,  # they stop their demeaning at 1e-6
+    ),
+    "dummies": Job(
+        "OLS, 90 dummies and interactions",
+        (1_000_000, 1000, 2),
+        Route(routes.our_dummies),
+        {"R fixest": IN_R},
+        designs.categories,
     ),
     "workers": Job(
         "Workers and firms",
@@ -174,6 +182,15 @@ JOBS = {
         Route(routes.our_wild, routes.gravity_ols),
         design=designs.gravity,
     ),
+    **{
+        f"trends-{key}": Job(f"Unit trends: {title}", TEN_YEARS, route, design=designs.ten_years)
+        for key, title, route in [
+            ("hc2", "HC2", Route(routes.errors_by("HC2"), routes.unit_trends)),
+            ("cv3", "two-way CV3", Route(routes.jackknife, routes.two_way_trends)),
+            ("leverage", "`leverage`", Route(routes.our_leverage, routes.unit_trends)),
+            ("wild", "two-way wild bootstrap", Route(routes.our_wild, routes.two_way_trends)),
+        ]
+    },
     "iv-cv3": Job("2SLS: CV3", (20_000, 1000, 5), Route(routes.jackknife, routes.instrumented)),
     "logit-cv3": Job("Logit: CV3", (10_000, 1000, 10), Route(routes.jackknife, routes.our_logit)),
     "gee-cv3": Job(

@@ -23,6 +23,7 @@ run <- switch(arguments[1],
   absorb = with_fixest(fixest::feols, absorbing("y", "g + h"),
     cluster = ~ g + h, ssc = fixest::ssc(cluster.df = "conventional")
   ),
+  dummies = with_fixest(fixest::feols, y ~ x0 + x1 * factor(h) + factor(t)),
   workers = with_fixest(fixest::feols, absorbing("y", "worker + g")),
   event = with_fixest(fixest::feols, y ~ i(since, ref = 0) | g[t] + t, weights = ~w),
   logit = with_fixest(fixest::feglm, model("d"), family = binomial()),

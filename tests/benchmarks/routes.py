@@ -84,6 +84,22 @@ def our_event_study(data):
     return fit.params.iloc[0], fit.bse.iloc[0]
 
 
+def our_dummies(data):
+    return result(cl.ols("y ~ x0 + x1*C(h) + C(t)", data, cluster="g"))
+
+
+def unit_trends(data, cluster="g"):
+    return cl.ols("y ~ x0 | g[t] + t", data, cluster=cluster)
+
+
+def two_way_trends(data):
+    return unit_trends(data, ["g", "t"])
+
+
+def errors_by(cov):
+    return lambda fit: result(fit.with_inference(cov))
+
+
 def gravity_ols(data):
     return clustered(data, absorb=["o^t", "d^t", "g"])
 

@@ -1,7 +1,10 @@
+import re
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import close
+from helpers import close, quietly
 
 import clusterlib as cl
 
@@ -64,3 +67,46 @@ def test_refusals_and_doubts(panel):
         cl.lau_li(fit, "one", rho=-1)
     with pytest.warns(cl.ResultWarning, match=r"below 0\.5"):
         cl.lau_li(fit, "one", rho=0.2, time="t")
+
+
+def one_treated(G):
+    rng, (g, t) = np.random.default_rng(G), np.divmod(np.arange(6 * G), 6)
+    data = pd.DataFrame({"g": g, "t": t, "region": g // 4, "after": 1 * (t > 2)})
+    data[["a", "b", "c"]] = rng.normal(size=(G, 3))[g]
+    data[["x", "y"]] = rng.normal(size=(6 * G, 2))
+    return data.eval("ever = 1 * (g == 0)").eval("law = ever * after")
+
+
+@pytest.mark.parametrize(
+    ("formula", "G"),
+    [
+        ("y ~ ever + a + b + c", 12),
+        ("y ~ law + after:(a + b + c) | g + t", 12),
+        ("y ~ law | g + region:t", 40),
+        ("y ~ law + C(region):C(t) | g", 20),
+    ],
+)
+def test_terms_that_fit_the_clusters_numbers_are_refused(formula, G):
+    with quietly():
+        fit = cl.ols(formula, one_treated(G), cluster="g")
+        with pytest.raises(cl.InputError, match=r"would reject about \d\d%"):
+            cl.lau_li(fit, formula.split()[2], time="t")
+
+
+def test_harmless_terms_are_not_doubted():
+    data = one_treated(40)
+    for formula in ("y ~ law + x | g + t", "y ~ ever + x + C(t)"):
+        cl.lau_li(cl.ols(formula, data, cluster="g", weights=1 + data["g"]), formula.split()[2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("formula", ["y ~ ever + a + b + c", "y ~ law | g + region:t"])
+def test_the_size_that_it_quotes_is_the_size_that_it_has(formula, monkeypatch):
+    data, name, rng = one_treated(12), formula.split()[2], np.random.default_rng(0)
+    with pytest.raises(cl.InputError) as refusal:
+        cl.lau_li(cl.ols(formula, data, cluster="g"), name, time="t")
+    quoted = int(re.search(r"about (\d+)%", str(refusal.value))[1]) / 100
+    monkeypatch.setattr(sys.modules[cl.lau_li.__module__], "_implied_size", lambda *_: 0)
+    fits = (cl.ols(formula, data.assign(y=y), cluster="g") for y in rng.normal(size=(800, 72)))
+    rate = np.mean([cl.lau_li(fit, name, time="t").pvalue < 0.05 for fit in fits])
+    close(rate, quoted, 0, atol=4 * np.sqrt(quoted / 800))

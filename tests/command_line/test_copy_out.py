@@ -1,4 +1,5 @@
 import re
+import shlex
 
 import nbformat
 from helpers import ROOT
@@ -66,3 +67,18 @@ def test_a_file_in_the_way(tmp_path, capsys):
     (tmp_path / "taken").write_text("")
     assert main(["workbook", str(tmp_path / "taken")]) == 2
     assert "Cannot write the notebooks" in capsys.readouterr().err
+
+
+def test_a_write_that_fails_half_way_leaves_no_file(tmp_path, monkeypatch):
+    def fill_the_disk(path, text, encoding):
+        path.write_bytes(text[: len(text) // 2].encode())
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(type(tmp_path), "write_text", fill_the_disk)
+    assert main(["workbook", str(tmp_path)]) == 2
+    assert not [path for path in tmp_path.rglob("*") if path.is_file()]
+
+
+def test_the_suggested_command_opens_the_folder(tmp_path, capsys):
+    main(["workbook", folder := str(tmp_path / "Jo's course; $HOME")])
+    assert shlex.split(capsys.readouterr().out.rpartition("jupyter lab")[2]) == [folder]

@@ -1,6 +1,7 @@
 """A formula means what it says, however its columns are stored."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -304,3 +305,42 @@ def test_a_chain_of_methods_is_pointed_to_a_form_that_works(panel):
 def test_quoted_names_stay_apart(panel, a, b):
     fit = cl.ols(f"y ~ I(`{a}` / `{b}`) + `{b}`", panel.rename(columns={"x": a, "w": b}))
     close(fit.params, cl.ols("y ~ I(x / w) + w", panel).params)
+
+
+def test_a_dotted_name_is_the_column_also_inside_a_function(panel):
+    data = panel.assign(hh=panel["g"], **{"hh.size": 1 + panel["g"] % 4, "log.wage": panel["z"]})
+    fit = cl.ols("y ~ np.log(w / hh.size) + I(log.wage**2) + I(x - hh.size.mean())", data)
+    plain = cl.ols("y ~ np.log(w / n) + I(z**2) + I(x - n.mean())", data.eval("n = 1 + g % 4"))
+    close(fit.params, plain.params)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("d & t > 0", "(d != 0) & (t > 0)"),
+        ("d | binary == 0", "(d != 0) | (binary == 0)"),
+        ("t == 1 | t == 2", "(t == 1) | (t == 2)"),
+        ("x > 0 & d", "(x > 0) & (d != 0)"),
+    ],
+)
+def test_a_condition_that_r_reads_otherwise_is_refused_with_its_brackets(panel, typed, meant):
+    with pytest.raises(cl.InputError, match=re.escape(f"Write {meant}.")):
+        cl.ols(f"y ~ I({typed})", panel)
+
+
+def test_conditions_with_one_reading_are_fitted(panel):
+    for term in ("(t & 4) > 0", "t & 4 > 0", "d & binary == 1", "(d & binary) == 0"):
+        values = eval(term, dict(panel.items())) * 1.0
+        close(cl.ols(f"y ~ I({term})", panel).params, np.polyfit(values, panel["y"], 1)[::-1])
+    with pytest.warns(cl.ResultWarning, match="bit by bit"):
+        cl.ols("y ~ I(d & t)", panel)
+
+
+def test_dummies_that_are_made_in_sparse_form_are_the_same(panel, monkeypatch):
+    formula = "y ~ x * C(g) + C(t, Sum) + bs(z, df=3):I(d > 0)"
+    dense = cl.ols(formula, panel)
+    monkeypatch.setattr("clusterlib.formula.side.SPARSE_CELLS", 0)
+    fit = cl.ols(formula, panel)
+    assert fit.params.index.equals(dense.params.index)
+    close(fit.params, dense.params)
+    close(fit.predict(panel[:5]), dense.fittedvalues[:5])

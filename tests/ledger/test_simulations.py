@@ -4,7 +4,9 @@ import pytest
 from helpers import close, quietly
 
 import clusterlib as cl
-from clusterlib.ledger import bands
+from clusterlib.inference import fit as fit_module
+from clusterlib.ledger import bands, verdicts
+from clusterlib.ledger.registry import Unconfirmed
 from clusterlib.ledger.sources import simulations
 from clusterlib.ledger.sources.many_regressions import (
     CV2,
@@ -93,3 +95,30 @@ def test_a_band_holds_another_run_as_often_as_it_says(summarise, draw):
         lower, upper = summarise(draw(rng, 2000), 1000).limits(bands.stats.norm.isf(0.1))
         inside.append(lower <= summarise(draw(rng, 1000), 1000).value <= upper)
     close(np.mean(inside), 0.8, 0, atol=4 * np.sqrt(0.16 / 1000))
+
+
+@pytest.mark.parametrize(
+    ("design", "case", "unchecked"),
+    [
+        (simulations.hansen, (10, 10, 1, False), {"wild_jackknife"}),
+        (simulations.hansen, (10, 1, 3, True), {"wild_jackknife"}),
+        (simulations.cameron_gelbach_miller, (5, True), set()),
+        (simulations.petersen, (10, 25, 50), set()),
+        (simulations.angrist_pischke, (50,), set()),
+    ],
+)
+def test_every_method_that_the_library_has_goes_through_it(design, case, unchecked):
+    batch = design(np.random.default_rng(0), *case)
+    with quietly():
+        assert batch.results.keys() - batch.by_library(0).keys() == unchecked
+    assert batch.disagreements() == {}
+
+
+def test_wrong_degrees_of_freedom_in_the_library_make_a_table_differ(monkeypatch):
+    right = fit_module.reference
+    monkeypatch.setattr(fit_module, "reference", lambda *given: right(*given) * [[1.5], [1]])
+    case = 10, 1, 4, False
+    numbers = simulations._table(simulations.hansen, [case], 25, lambda _, p: bands.rate(p > 0, 9))
+    wrong = {key.removesuffix("_10_1_4_0") for key, v in numbers.items() if type(v) is Unconfirmed}
+    assert wrong == {"cv1", "cv2", "pairs", "jackknife", "bell_mccaffrey", "adjusted"}
+    assert verdicts.judge(numbers["cv1_10_1_4_0"], None, 2, "")[1] == "differs"

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import close, did
+from helpers import close, did, quietly
 
 import clusterlib as cl
 
@@ -33,3 +33,21 @@ def test_conley_taber_refusals():
         cl.conley_taber(did(data), "placebo", time=None)
     with pytest.raises(cl.InputError, match="absorb="):
         cl.conley_taber(cl.ols("y ~ placebo", data, cluster="state"), "placebo", time="year")
+
+
+def test_controls_whose_errors_the_model_fits_more_closely_are_doubted():
+    """With the treated state in a large region and most others in pairs, it rejects about 11%."""
+    data = cl.simulate.state_year(1, states=40, years=6, treated=1)
+    is_treated = data.groupby("state")["placebo"].transform("max")
+    place = data.groupby([-is_treated, "state"]).ngroup()
+    fits = {}
+    for name, region in {
+        "alike": place // 4,
+        "unlike": (place // 2).where(place >= 16, -1),
+    }.items():
+        with quietly():
+            rows = data.assign(region=region)
+            fits[name] = cl.ols("y ~ placebo | state + region:year", rows, cluster="state")
+    cl.conley_taber(fits["alike"], "placebo", time="year")
+    with pytest.warns(cl.ResultWarning, match="would reject about 10%"):
+        cl.conley_taber(fits["unlike"], "placebo", time="year")

@@ -136,3 +136,14 @@ def test_a_file_that_was_cut_off(tmp_path, panel, suffix, name, write, share):
 
 def test_codes_that_a_spreadsheet_keeps_apart_stay_apart(sheet):
     assert sheet([["code", "n"], ["1.1", 1], ["1.10", 2]])["code"].tolist() == ["1.1", "1.10"]
+
+
+def test_an_r_workspace_under_its_bare_name_with_a_function_and_a_list(tmp_path):
+    (file := tmp_path / ".RData").write_bytes((FILES / "workspace.RData").read_bytes())
+    assert cl.read(file)["pupils"].tolist() == [-1, 0, 1]  # as scale() left it
+    assert cl.read(file, sheet="waves$first")["x"].tolist() == [1, 2]
+    file.write_bytes(file.read_bytes()[:200])
+    with pytest.raises(cl.InputError, match="cut off"):
+        cl.read(file)
+    with pytest.raises(cl.InputError, match=r"fitted model.*saveRDS\(\)\.$"):
+        cl.read(FILES / "model.RData")

@@ -87,3 +87,18 @@ def test_a_function_is_called_on_the_given_arguments(said):
     assert said(lambda x: None, 2.0, on=data) == said(..., 2.0, on=data) == "not answered yet"
     assert "raised IndexError" in said(lambda x: x[3], 2.0, on=data)
     assert "not callable" in said(2.0, 2.0, on=data)
+
+
+@pytest.mark.parametrize(
+    ("answer", "expected", "mark"),
+    [
+        ([0, 5e9], [0.3, 5e9], "✗"),
+        ([0.3, 5e9], [0.0, 5e9], "✗"),
+        ([2e-3, 5e9], [1e-3, 5e9], "✗"),
+        ([0.3, 5e9], [0.30001, 5.0001e9], "✓"),
+        ([0, 2.5], [3e-16, 2.5], "✓"),
+    ],
+)
+def test_each_entry_is_judged_on_its_own_scale(answer, expected, mark, capsys):
+    cl.grade("E", answer, expected)
+    assert capsys.readouterr().out.startswith(mark)
