@@ -134,6 +134,21 @@ def many_instruments(rng: Rng, G: int, count: int, strength: float) -> pd.DataFr
     return data.join(pd.DataFrame(Z).add_prefix("w"))
 
 
+def two_endogenous(rng: Rng, G: int, strength: float) -> pd.DataFrame:
+    """Three instruments, of which w0 moves x, w1 moves p, and w2 both. Only p has an effect."""
+    data = many_instruments(rng, G, 3, 0)
+    data["p"] = strength * (data["w1"] + data["w2"] / 2) - 0.5 * data["y"] + data["z2"]
+    data["x"] += strength * (data["w0"] + data["w2"] / 2)
+    return data.assign(y=data["y"] + data["p"])
+
+
+def within_clusters(rng: Rng, G: int, size: int) -> pd.DataFrame:
+    """A 0/1 outcome, and a treatment whose effect differs between clusters around zero."""
+    g, x = np.repeat(np.arange(G), size), rng.integers(2, size=G * size)
+    index = 0.5 * rng.normal(size=G)[g] + 0.5 * rng.normal(size=G)[g] * (x - 0.5)
+    return pd.DataFrame({"g": g, "x": x, "y": 1 * (index + rng.logistic(size=len(g)) > 0)})
+
+
 def crossed(rng: Rng, G: int, H: int, N: int, shock: str = "normal") -> pd.DataFrame:
     g, h = rng.integers(G, size=N), rng.integers(H, size=N)
     x = rng.normal(size=G)[g] + rng.normal(size=H)[h] + rng.normal(size=N)
@@ -195,6 +210,11 @@ SERIAL = partial(cl.fgls, "y ~ x | g + t", cluster="g", correlation=cl.AR(1), ti
 GEE = partial(cl.gee, "y ~ x + z", cluster="g", correlation="exchangeable")
 COUNT_DID = partial(cl.glm, "y ~ x | g + t", family="poisson", cluster="g")
 GRAVITY = partial(cl.glm, "y ~ x | o^t + d^t", family="poisson", cluster="g")
+TWO_ENDOGENOUS = partial(cl.iv, "y ~ [x + p ~ w0 + w1 + w2]", cluster="g")
+
+
+def marginal(data: pd.DataFrame) -> cl.Fit:
+    return cl.marginal_effects(cl.glm("y ~ x + C(g)", data, family="logit", cluster="g"))
 
 
 def several(count: int) -> Model:
@@ -280,4 +300,13 @@ UNSEEN = {
     "Joint: staggered event study, 15 of 30": _design(EVENTS, events, 30, 15, 4),
     "Joint: three arms of 5 among 30": _design(ARMS, arms, 30, 5),
     "Joint: three arms of 8 among 48, lognormal": _design(ARMS, arms, 48, 8, "lognormal"),
+    "Difference: two arms of 5 among 30": _design(ARMS, arms, 30, 5),
+    "Sum: three leads of an event study, 10 of 40": _design(EVENTS, events, 40, 10),
+    "Marginal effect beside 12 cluster dummies": _design(marginal, within_clusters, 12, 40),
+    "2SLS, G = 40, two endogenous": _design(TWO_ENDOGENOUS, two_endogenous, 40, 0.7),
+    "2SLS, G = 40, two endogenous, weak instruments": _design(
+        TWO_ENDOGENOUS, two_endogenous, 40, 0.25
+    ),
 }
+# What is tested, by the first word of a design's name. In the others it is x.
+TESTED = {"Joint:": ["x", "x2", "x3"], "Difference:": "x - x2", "Sum:": "x + x2 + x3"}

@@ -2,7 +2,7 @@
 
     python tools/measure_advice.py [samples [part of a design's name]]
 
-prints the tables in docs/diagnose.md.
+prints the tables in docs/record.md.
 """
 
 import sys
@@ -12,11 +12,12 @@ from zlib import crc32
 
 import numpy as np
 import pandas as pd
-from advice_designs import DESIGNS, UNSEEN, Rng
+from advice_designs import DESIGNS, TESTED, UNSEEN, Rng
 from scipy import stats
 
 import clusterlib as cl
 from clusterlib.comparison.catalogue import methods_for
+from clusterlib.inference.combinations import as_coefficients
 
 # A method keeps its size if it rejects no more often than this.
 KEEPS = 0.075
@@ -47,7 +48,7 @@ def _rivals(fit: cl.Fit, names: tuple[str, ...], rng: Rng) -> dict[str, float]:
 def one_sample(rng: Rng, design: str, effect: float = 0, rivals: bool = True) -> dict[str, float]:
     """A sample that cannot be fitted is left out."""
     model, draw = (DESIGNS | UNSEEN)[design]
-    names = ("x", "x2", "x3") if design.startswith("Joint") else ("x",)
+    tested = TESTED.get(design.split()[0], "x")
     data, found = draw(rng), {}
     quietly = warnings.catch_warnings(action="ignore", category=cl.ResultWarning)
     with quietly, suppress(cl.EstimationError):
@@ -55,8 +56,9 @@ def one_sample(rng: Rng, design: str, effect: float = 0, rivals: bool = True) ->
         if effect:
             fit = model(_with_effect(rng, data, fit.estimate.linear, effect))
         if "x" in fit.params:
-            page = cl.diagnose(fit, names, seed=rng)
-            found = {"estimate": fit.params["x"], "advice": page.pvalue}
+            page, (fit, places) = cl.diagnose(fit, tested, seed=rng), as_coefficients(fit, tested)
+            names = tuple(fit.params.index[places])
+            found = {"estimate": fit.params[names[0]], "advice": page.pvalue}
             found["calibrated"] = float("calibrated" in str(page.recommended))
             found |= _rivals(fit, names, rng) if rivals else {}
     return found

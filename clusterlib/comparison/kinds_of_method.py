@@ -232,7 +232,11 @@ class Rubin(Method):
     reduced: Method
 
     def suits(self, fit: Fit, names: Names) -> bool:
-        return self.applies(fit) and set(endogenous(fit.estimate)) == set(names)
+        """A formula can leave some endogenous regressors free, by projection."""
+        if not self.applies(fit):
+            return False
+        every = set(endogenous(fit.estimate))
+        return set(names) <= every if isinstance(self.reduced, Analytic) else set(names) == every
 
     def options(self, fit: Fit, reps: int | None) -> dict[str, Any]:
         if isinstance(self.reduced, Analytic):

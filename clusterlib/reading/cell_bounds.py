@@ -1,11 +1,12 @@
 """Where each cell lies among a text file's bytes, which shows what pandas has made of it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from ..basics.arrays import Array, blocks
+from ..basics.arrays import Array
 
 _NEWLINE, _RETURN, _QUOTE, _ZERO = b'\n\r"0'
 
@@ -34,38 +35,38 @@ def _distinct(values: Array) -> int:
 
 def spellings(file: Path, sep: str, skipped: int, width: int) -> Spellings | None:
     """Those of the rows after the `skipped` ones, or None unless each has `width` cells."""
-    raw = file.read_bytes()
-    if b"\n" not in raw[:200_000]:
-        raw = raw.replace(b"\r", b"\n")
-    codes = np.frombuffer(b"\n" + raw.rstrip(b"\r\n") + b"\n", dtype=np.uint8)
-    ends, zeros, quotes = _places(codes, ord(sep))
-    if len(quotes):
-        ends = ends[np.searchsorted(quotes, ends) % 2 == 0]
-    lengths, last = np.diff(ends), codes[ends[1:] - 1]
-    closes_row = codes[ends[1:]] == _NEWLINE
-    is_cell = np.cumsum(closes_row) - closes_row >= skipped
-    is_blank = lengths == 1 + (last == _RETURN)
-    if sep == " ":  # a run of spaces is one separator
-        is_cell &= ~is_blank
-    else:  # and an empty line is no row
-        is_cell &= ~(is_blank & closes_row & np.append(True, closes_row[:-1]))
-    closes_row = closes_row[is_cell]
-    if closes_row.sum() * width != len(closes_row) or not closes_row[width - 1 :: width].all():
-        return None
-    with_zero = np.searchsorted(ends, zeros) - 1
-    columns = (np.cumsum(is_cell) - 1)[with_zero[is_cell[with_zero]]] % width if len(zeros) else []
-    marks = (lengths.astype(np.uint16) << 8 | last)[is_cell].reshape(-1, width)
-    return Spellings(marks, np.isin(np.arange(width), columns))
+    marks, padded = [], np.zeros(width, dtype=bool)
+    for piece in _whole_rows(file):
+        codes = np.frombuffer(b"\n" + piece, dtype=np.uint8)
+        is_end = (codes == ord(sep)) | (codes == _NEWLINE)
+        ends = np.flatnonzero(is_end)
+        if b'"' in piece:
+            ends = ends[np.searchsorted(np.flatnonzero(codes == _QUOTE), ends) % 2 == 0]
+        lengths, last, closes_row = np.diff(ends), codes[ends[1:] - 1], codes[ends[1:]] == _NEWLINE
+        # An empty line is no row, and a run of spaces is one separator.
+        is_blank = lengths == 1 + (last == _RETURN)
+        is_cell = ~(is_blank & (sep == " " or closes_row & np.append(True, closes_row[:-1])))
+        if skipped:
+            is_cell &= np.cumsum(closes_row) - closes_row >= skipped
+            skipped = max(0, skipped - int(closes_row.sum()))
+        closes_row = closes_row[is_cell]
+        if closes_row.sum() * width != len(closes_row) or not closes_row[width - 1 :: width].all():
+            return None
+        marks.append((lengths.astype(np.uint16) << 8 | last)[is_cell].reshape(-1, width))
+        starts = (is_end | (codes <= _QUOTE))[:-2]
+        zeros = starts & (codes[1:-1] == _ZERO) & (codes[2:] - _ZERO < 10)
+        if len(cells := np.searchsorted(ends, np.flatnonzero(zeros), "right") - 1):
+            padded[(np.cumsum(is_cell) - 1)[cells[is_cell[cells]]] % width] = True
+    return Spellings(np.concatenate(marks), padded)
 
 
-def _places(codes: Array, sep: int) -> list[Array]:
-    """Of the separators and the ends of lines, of leading zeros, and of quotation marks."""
-    found = []
-    for block in blocks(len(codes), 1, 2**17):  # which stays in the processor's cache
-        part, size = codes[block.start : block.stop + 2], block.stop - block.start
-        is_end = (part == sep) | (part == _NEWLINE)
-        starts = (is_end | (part <= _QUOTE))[:-2]
-        is_zero = starts & (part[1:-1] == _ZERO) & (part[2:] - _ZERO < 10)
-        places = is_end[:size], np.append(False, is_zero), part[:size] == _QUOTE
-        found.append([block.start + np.flatnonzero(marked) for marked in places])
-    return [np.concatenate(parts) for parts in zip(*found, strict=True)]
+def _whole_rows(file: Path) -> Iterator[bytes]:
+    """Pieces that stay in the processor's cache. None ends inside quotation marks."""
+    with file.open("rb") as opened:
+        while piece := opened.read(2**18) + opened.readline():
+            for _ in range(1000):  # beyond which a mark is taken to be a stray one
+                if piece.count(b'"') % 2 == 0:
+                    break
+                piece += opened.readline()
+            piece = piece if b"\n" in piece else piece.replace(b"\r", b"\n")
+            yield piece if piece.endswith(b"\n") else piece + b"\n"

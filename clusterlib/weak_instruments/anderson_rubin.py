@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import stats
+from scipy import linalg, stats
 
 from ..aliases import Axes, Dof, Restrictions, Seed, Weights
 from ..basics.arrays import Array
@@ -23,9 +23,11 @@ from ..display.figures import BLUE, GREY, axes, literal
 from ..display.progress import counted, progress
 from ..display.summary import Displayed, Summary, interval
 from ..inference.fit import Fit, testable
+from ..inference.hypothesis import in_words
 from ..inference.wald import TestResult
 from ..models.first_stage import endogenous, instruments_f, reduced_form
 from .curve import Curve
+from .projection import Surface
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -34,7 +36,9 @@ class AndersonRubin(Displayed, HoldsFunctions):
 
     fit: Fit
     test: TestResult
-    _bootstrap: Callable[[Array], TestResult] | None = None
+    # The test of any other value, where no formula gives the set, and the rows of R that it is for.
+    _searched: Callable[[Array], TestResult] | None = None
+    _R: Array | None = None
 
     @property
     def statistic(self) -> float:
@@ -47,8 +51,16 @@ class AndersonRubin(Displayed, HoldsFunctions):
     def _curve(self) -> Curve:
         columns = endogenous(self.fit.estimate)
         if len(columns) > 1:
-            raise InputError("A confidence set is computed for one endogenous regressor only.")
+            raise InputError("A confidence set is computed for one endogenous regressor at a time.")
         return Curve.of(self.fit, *next(iter(columns.items())))
+
+    def _centre_and_scale(self) -> tuple[float, float]:
+        """The estimate, and roughly its standard error if the errors were iid."""
+        if self._R is None or len(self._R) > 1:
+            curve = self._curve()
+            return curve.centre, curve.standard_error
+        estimate, (row,) = self.fit.estimate, self._R
+        return float(row @ estimate.params), float(np.sqrt(row @ estimate.model_cov @ row))
 
     def _critical(self, alpha: float) -> float:
         """For the statistic W/q, which the HTZ test shrinks before it looks it up."""
@@ -58,17 +70,17 @@ class AndersonRubin(Displayed, HoldsFunctions):
         shrunk = denominator / (denominator + df - 1) if self.fit.options.dof in RULES else 1
         return stats.f.isf(alpha, df, denominator) / shrunk
 
-    def _bootstrap_pvalue(self, beta: float) -> float:
-        assert self._bootstrap is not None
+    def _pvalue_at(self, beta: float) -> float:
+        assert self._searched is not None
         # The test itself has given any warning already.
         with quietly():
-            return self._bootstrap(np.array([beta])).pvalue
+            return self._searched(np.array([beta])).pvalue
 
     def conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
         """The values that are not rejected, as intervals. There may be several or none, and their
         ends may be infinite."""
         require_level(alpha)
-        if self._bootstrap:
+        if self._searched:
             is_supported = can_support(alpha, self.test._resolution)
             return self._searched_set(alpha) if is_supported else [(-np.inf, np.inf)]
         curve, critical = self._curve(), self._critical(alpha)
@@ -79,13 +91,13 @@ class AndersonRubin(Displayed, HoldsFunctions):
         return [piece for piece, ends in pieces if curve.statistic(sum(ends) / 2) <= critical]
 
     def _searched_set(self, alpha: float) -> list[tuple[float, float]]:
-        """A bootstrap has no one critical value. Try values on a grid that widens outwards."""
-        curve = self._curve()
-        distances = curve.standard_error * np.geomspace(0.1, 1e4, 36)
-        grid = curve.centre + np.r_[-distances[::-1], 0, distances]
+        """Try values on a grid that widens outwards."""
+        centre, scale = self._centre_and_scale()
+        distances = scale * np.geomspace(0.1, 1e4, 36)
+        grid = centre + np.r_[-distances[::-1], 0, distances]
 
         def accepted(beta: float) -> bool:
-            return self._bootstrap_pvalue(beta) > alpha
+            return self._pvalue_at(beta) > alpha
 
         verdicts = [accepted(beta) for beta in progress(grid, "Searching for the set")]
         ends = [-np.inf] * verdicts[0]
@@ -103,14 +115,20 @@ class AndersonRubin(Displayed, HoldsFunctions):
         return (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        curve, (name,) = self._curve(), endogenous(self.fit.estimate)
         ends = [end for piece in self.conf_set() for end in piece if np.isfinite(end)]
-        reach = max([abs(end - curve.centre) for end in ends] or [4 * curve.unit])
-        if self._bootstrap:
-            height, line, side, label = self._bootstrap_pvalue, 0.05, "above", "bootstrap p-value"
+        if self._R is None:
+            curve, (name,) = self._curve(), endogenous(self.fit.estimate)
+            centre, unit = curve.centre, curve.unit
+        else:
+            name = in_words(self._R[0], self.fit.estimate.names)
+            centre, unit = self._centre_and_scale()
+        reach = max([abs(end - centre) for end in ends] or [4 * unit])
+        if self._searched:
+            height, line, side = self._pvalue_at, 0.05, "above"
+            label = "bootstrap p-value" if self._R is None else "p-value"
         else:
             height, line, side, label = curve.statistic, self._critical(0.05), "below", "statistic"
-        grid = curve.centre + np.linspace(-2, 2, 100 if self._bootstrap else 400) * reach
+        grid = centre + np.linspace(-2, 2, 100 if self._searched else 400) * reach
         title = self.fit.titled(title or f"The 95% set is where the {label} is {side} the line")
         xlabel = f"Hypothesised coefficient on {literal(name)}"
         ax = axes(title, xlabel, f"Anderson-Rubin {label}", ax)
@@ -121,7 +139,9 @@ class AndersonRubin(Displayed, HoldsFunctions):
     def summary(self) -> Summary:
         test = self.test
         facts = {"H0": f"{test.hypothesis}: {test.brief}"}
-        if len(endogenous(self.fit.estimate)) == 1:
+        if self._R is not None:
+            facts["Projected"] = "the largest p-value over the other endogenous coefficients"
+        if len(endogenous(self.fit.estimate) if self._R is None else self._R) == 1:
             pieces = " and ".join(interval(*piece) for piece in self.conf_set())
             facts["95% set"] = pieces or "empty: the instruments contradict each other"
         return Summary(self.fit.titled("Anderson-Rubin test"), facts)
@@ -140,7 +160,8 @@ def anderson_rubin(
     """If the coefficient on $p$ is $b_0$, the instruments must not explain $y - b_0 p$.
 
     So regress that on them and test them, with the fit's covariance or with `cov`
-    (Chernozhukov and Hansen 2008). The hypothesis must give a value to every endogenous regressor.
+    (Chernozhukov and Hansen 2008). The hypothesis is about endogenous regressors. If it leaves some
+    of them free, the p-value is the largest over their values. That projection is valid, but cautious.
 
     With few clusters, give `cov="CV3"` and, for one instrument, `dof="hansen"`. For several,
     `cov="CV2", dof="bell-mccaffrey"` gives the HTZ test. Or give `reps`, `seed` and `weights`, for
@@ -169,9 +190,15 @@ def anderson_rubin(
         fit = replace(fit, options=Options.checked(cov or fit.options.cov, dof, fit.clusters))
     columns = endogenous(estimate)
     tested = np.isin(estimate.names, list(columns))
-    if null.q != len(columns) or null.R[:, ~tested].any():
+    if null.R[:, ~tested].any() or (null.q < len(columns) and reps is not None):
         raise InputError(
-            f"The hypothesis must give a value to each of {listing(columns)}, and no other."
+            f"The hypothesis must be about {listing(columns)}, and no other. For the bootstrap, it "
+            "must give a value to each."
+        )
+    if null.q < len(columns):
+        projected = _projection(fit, null.R[:, tested])
+        return AndersonRubin(
+            fit, replace(projected(null.r), hypothesis=null.text), projected, null.R
         )
     seed = repeatable(seed)
 
@@ -183,6 +210,24 @@ def anderson_rubin(
 
     test = replace(test_at(np.linalg.solve(null.R[:, tested], null.r)), hypothesis=null.text)
     return AndersonRubin(fit, test, None if reps is None else test_at)
+
+
+def _projection(fit: Fit, R: Array) -> Callable[[Array], TestResult]:
+    """The test of Rb = r for any r, where R has a column for each endogenous regressor."""
+    estimate, columns = fit.estimate, endogenous(fit.estimate)
+    b = fit.params[list(columns)].to_numpy()
+    # The outcome less the regressors times b + d is Y @ (1, -d).
+    Y = np.column_stack([estimate.resid, *columns.values()])
+    surface, any_test = Surface.of(fit, Y), _by_formula(fit, Y.sum(axis=1))
+    to_f = any_test.statistic / surface.wald(np.ones((1, Y.shape[1])))[0]
+    free = np.pad(linalg.null_space(R), [(1, 0), (0, 0)])
+
+    def test_at(r: Array) -> TestResult:
+        nearest = np.append(1, -np.linalg.lstsq(R, r - R @ b)[0])
+        W = surface.wald(surface.least(np.column_stack([nearest, free]))[None])[0]
+        return TestResult.f("", to_f * W, any_test.df, any_test.df_denom)
+
+    return test_at
 
 
 def _reduced(fit: Fit, outcome: Array, options: Options) -> tuple[Fit, Array]:

@@ -7,9 +7,18 @@ from scipy import linalg
 
 from ..basics.arrays import Array
 from ..basics.errors import InputError, quietly
+from ..choices.base import Covariance
 from ..choices.dof import RULES
 from ..inference.fit import Fit
 from ..models.first_stage import reduced_form
+
+
+def quadratic_covariance(fit: Fit) -> Covariance:
+    """The fit's, without any step that is not quadratic in the outcome."""
+    cov = fit.options.cov
+    if getattr(cov, "negative", "raw") == "largest" and len(fit.clusters) > 1:
+        raise InputError("This needs one covariance matrix, not the largest of three.")
+    return replace(cov, negative="raw") if getattr(cov, "negative", "") == "repair" else cov  # type: ignore[type-var]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +34,7 @@ class Curve:
 
     @classmethod
     def of(cls, fit: Fit, name: str, p: Array) -> "Curve":
-        design, cov = fit.estimate.design, fit.options.cov
-        if getattr(cov, "negative", "raw") == "largest" and len(fit.clusters) > 1:
-            raise InputError(
-                "This confidence set needs one covariance matrix, not the largest of three."
-            )
-        cov = replace(cov, negative="raw") if getattr(cov, "negative", "") == "repair" else cov  # type: ignore[type-var]
+        design, cov = fit.estimate.design, quadratic_covariance(fit)
         centre = float(fit.params[name])
         rest, moving = (reduced_form(design, v) for v in (design.y - centre * p, p))
         unit = float(np.linalg.norm(rest.scores.u) / np.linalg.norm(moving.scores.u))
