@@ -5,6 +5,7 @@ from .advice.diagnose import diagnose
 from .basics.errors import EstimationError, InputError, ResultWarning
 from .basics.shipped import version as _version
 from .bootstrap.pairs import pairs_bootstrap
+from .bootstrap.romano_wolf import romano_wolf
 from .bootstrap.wild import wild_bootstrap
 from .choices.clustered import Clustered
 from .choices.dyadic import Dyadic
@@ -45,6 +46,7 @@ from .randomization.conley_taber import conley_taber
 from .randomization.reassignment import randomization_test
 from .reading.read import read
 from .signatures import unquote_signatures as _unquote_signatures
+from .size_studies.plan import plan_trial
 from .size_studies.size_study import size_study
 from .weak_instruments.anderson_rubin import anderson_rubin
 from .workbook import plots
@@ -101,12 +103,14 @@ __all__ = [
     "moulton_factor",
     "ols",
     "pairs_bootstrap",
+    "plan_trial",
     "plots",
     "random_effects",
     "random_effects_glm",
     "randomization_test",
     "read",
     "replicate",
+    "romano_wolf",
     "scott_holt_bound",
     "simulate",
     "size_study",

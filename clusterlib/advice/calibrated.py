@@ -19,6 +19,7 @@ from ..bootstrap.intervals import boundary
 from ..comparison.kinds_of_method import Method, Names, Outcome
 from ..inference.fit import Fit
 from ..size_studies.trials import Results
+from .stress import ALPHA
 
 # Minus the logarithm of a p-value that counts as zero.
 FARTHEST = 690.0
@@ -65,6 +66,14 @@ class Calibrated(Method):
         critical = boundary(lambda s: self._pvalue(side * s) <= alpha, FARTHEST, 0, steps=40)
         return float(np.exp(-critical))
 
+    def size_and_power(self, under_effects: list[Results]) -> tuple[float, float]:
+        """Of the 5% test: its highest rate under the patterns, and its rate in these samples."""
+        low, high = (-sign * np.log(self.level(ALPHA, sign) + 1e-300) for sign in (-1, 1))
+        signs = (each.estimates if self.by_tail else np.ones(1) for each in under_effects)
+        effects = np.array(list(map(_statistic, (each.pvalues for each in under_effects), signs)))
+        sizes, powers = (((s <= low) | (s >= high)).mean(axis=1) for s in (self.draws, effects))
+        return float(sizes.max()), float(powers.mean())
+
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
         test = self.plain.run(fit, names, reps, seed)
         sign = fit.params[names[0]] if self.by_tail else 1
@@ -85,9 +94,9 @@ class Calibrated(Method):
             conf_set=conf_set,
         )
 
-    def in_words(self, fit: Fit) -> str:
+    def in_words(self, fit: Fit, names: Names) -> str:
         return (
-            f"{self.plain.in_words(fit)}. Since the usual tests rejected too often in simulations "
-            "of our design, we refer this one to the least favourable of its simulated "
+            f"{self.plain.in_words(fit, names)}. Since the usual tests rejected too often in "
+            "simulations of our design, we refer this one to the least favourable of its simulated "
             "distributions, as a maximised Monte Carlo test (Dufour 2006)"
         )

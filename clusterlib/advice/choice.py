@@ -18,6 +18,7 @@ from ..comparison.kinds_of_fit import always
 from ..comparison.kinds_of_method import Analytic, Method, Rubin, Score, Wild
 from ..display.progress import progress
 from ..size_studies.null_design import NullDesign
+from ..size_studies.trials import Results
 from .calibrated import Calibrated
 from .situation import Situation
 from .stress import ALPHA, LEAST_REPS, StressTest, keeps_size
@@ -37,24 +38,55 @@ HEAVY_TAILS = 2
 # (Lee, McCrary, Moreira and Porter 2022, known at second hand).
 STRONG = 104.7
 # The WRE bootstrap of a lone endogenous regressor kept its size even with weak instruments, in the
-# record of docs/diagnose.md. For any other coefficient it needs this F, the usual rule of thumb.
+# record of docs/record.md. For any other coefficient it needs this F, the usual rule of thumb.
 MODERATE = 10
 
 # For each method's name, its rate under each pattern.
 Rates = dict[str, dict[str, float]]
 
 
+class Bench:
+    """The simulations of one situation, each run when it is first needed."""
+
+    def __init__(self, situation: Situation) -> None:
+        self.situation = situation
+        self._tests: dict[NullDesign, StressTest] = {}
+
+    def tests(self, method: Method) -> StressTest:
+        null = self.situation.reduced_null if isinstance(method, Rubin) else self.situation.null
+        return self._tests.get(null) or self._tests.setdefault(null, StressTest(null))
+
+    def can_simulate(self, method: Method) -> bool:
+        return self.tests(method).reps(_simulated(method)) >= LEAST_REPS
+
+    def rates(self, method: Method) -> dict[str, float]:
+        """By pattern. There are none if the method cannot be simulated."""
+        return self.tests(method).rates(_simulated(method)) if self.can_simulate(method) else {}
+
+    def power(self, method: Method) -> float:
+        return self.tests(method).power(_simulated(method))
+
+    def under_effects(self, method: Method) -> list[Results]:
+        return self.tests(method).under_effects(_simulated(method))
+
+
 @dataclass(frozen=True)
 class Advice:
-    """`method` is None if none is reliable. `rates` has those that were tried, in their order."""
+    """`method` is None if none is reliable. `tried` has those that were simulated, in order."""
 
     method: Method | None
-    rates: Rates = field(default_factory=dict)
+    bench: Bench
+    tried: list[Method] = field(default_factory=list)
     is_simulated: bool = True
+
+    @property
+    def rates(self) -> Rates:
+        return {method.name: self.bench.rates(method) for method in self.tried}
 
 
 def is_cv1(method: Method) -> bool:
-    return isinstance(method, Analytic) and method.cov == "CV1" and method.dof == "G-1"
+    is_plain = isinstance(method, Analytic) and method.alone is None
+    return is_plain and (method.cov, method.dof) == ("CV1", "G-1")  # type: ignore[attr-defined]
 
 
 def _simulated(method: Method) -> Method:
@@ -62,47 +94,38 @@ def _simulated(method: Method) -> Method:
 
 
 def advise(situation: Situation) -> Advice:
+    bench = Bench(situation)
     if not situation.fit.estimate.scores.u.any() or situation.indispensable:
-        return Advice(None)
-    known: dict[NullDesign, StressTest] = {}
-
-    def tests_of(method: Method) -> StressTest:
-        null = situation.reduced_null if isinstance(method, Rubin) else situation.null
-        return known.get(null) or known.setdefault(null, StressTest(null))
-
-    def can_simulate(method: Method) -> bool:
-        return tests_of(method).reps(_simulated(method)) >= LEAST_REPS
-
-    candidates, chosen, tried = _candidates(situation), None, {}
+        return Advice(None, bench)
+    candidates, chosen, tried = _candidates(situation), None, []
     for method in progress(candidates, "Trying methods"):
-        tests, simulated = tests_of(method), _simulated(method)
-        if chosen and (tests is not tests_of(chosen) or not _is_cautious(tried[chosen.name])):
+        if chosen and not _may_give_way(chosen, method, bench):
             break
-        if not can_simulate(method):
+        if not bench.can_simulate(method):
             if is_cv1(method) and situation.effective / situation.tails >= PLENTY:
-                return Advice(method, is_simulated=False)
+                return Advice(method, bench, is_simulated=False)
         elif _can_run(method, situation):
-            tried[method.name] = tests.rates(simulated)
-            if keeps_size(tried[method.name]) and (
-                not chosen or tests.power(simulated) > tests.power(_simulated(chosen)) + GAIN
-            ):
+            tried.append(method)
+            passes = keeps_size(bench.rates(method))
+            if passes and (not chosen or bench.power(method) > bench.power(chosen) + GAIN):
                 chosen = method
     if chosen:
-        return Advice(chosen, tried)
-
+        return Advice(chosen, bench, tried)
     for method in _usable(suited(TO_CALIBRATE, situation.fit, situation.names), situation):
-        if can_simulate(method) and _can_run(method, situation):
-            return Advice(_calibrated(method, tests_of(method)), tried)
-
+        if bench.can_simulate(method) and _can_run(method, situation):
+            return Advice(_calibrated(method, bench.tests(method)), bench, tried)
     # If there are too many clusters to simulate, the first formula after CV1 is the best guess.
-    untried = [m for m in candidates if isinstance(_simulated(m), Analytic) and not can_simulate(m)]
+    formulas = [method for method in candidates if isinstance(_simulated(method), Analytic)]
+    untried = [method for method in formulas if not bench.can_simulate(method)]
     guesses = (m for m in sorted(untried, key=is_cv1) if _can_run(m, situation))
     guess = next(guesses, None) if situation.tails <= HEAVY_TAILS else None
-    return Advice(guess, tried, is_simulated=not untried)
+    return Advice(guess, bench, tried, is_simulated=not untried)
 
 
-def _is_cautious(rates: dict[str, float]) -> bool:
-    return bool(settled(np.mean(list(rates.values()))) < CAUTIOUS)
+def _may_give_way(chosen: Method, rival: Method, bench: Bench) -> bool:
+    """Only a very cautious method does, and only to one whose power is measured in the same way."""
+    rates = list(bench.rates(chosen).values())
+    return bench.tests(rival) is bench.tests(chosen) and bool(settled(np.mean(rates)) < CAUTIOUS)
 
 
 def _calibrated(method: Method, tests: StressTest) -> Calibrated | None:
@@ -119,36 +142,42 @@ def _candidates(situation: Situation) -> list[Method]:
     """The named methods, in order of preference."""
     fit = situation.fit
     advised = [method for method in methods_for(fit, situation.names) if method.advised(fit)]
-
-    # A likelihood's Wald test bends with large shocks, which a linear simulation cannot show.
-    if fit.estimate.linear:
-        has_enough = situation.effective >= MANY
-    else:
-        has_enough = situation.effective / situation.tails >= PLENTY
-    if not (has_enough and situation.cv1_share >= LOW_SHARE):
-        advised = [method for method in advised if not is_cv1(method)]
     if situation.cv1_share < LOW_SHARE and (strata := situation.strata):
         name = f"CV1 on {strata.name}"
-        advised.append(Analytic(name, always, "CV1", None, strata, preference=3))
+        advised.append(Analytic(name, always, "CV1", "G-1", strata, preference=3))
     return sorted(_usable(advised, situation), key=lambda method: method.preference)
 
 
-def _usable(methods: list[Method], situation: Situation) -> list[Method]:
-    """Those that the instruments are strong enough for, and that take no more than seconds."""
+def objection(method: Method, situation: Situation) -> str:
+    """What speaks against a method whatever the simulation shows, if anything does."""
+    if isinstance(method, Wild):
+        is_strong = situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
+    else:
+        is_strong = isinstance(method, Rubin) or situation.strength >= STRONG
+    if not is_strong:
+        return "the instruments are too weak for it"
+    if not is_cv1(method):
+        return ""
+    if situation.cv1_share < LOW_SHARE:
+        return f"it recovers only {situation.cv1_share:.0%} of the variance"
+    # A likelihood's Wald test bends with large shocks, which a linear simulation cannot show.
+    needed = MANY if situation.fit.estimate.linear else PLENTY * situation.tails
+    if situation.effective >= needed:
+        return ""
+    return f"it needs {needed:.0f} effective clusters, and has {situation.effective:.1f}"
 
-    def is_usable(method: Method) -> bool:
+
+def _usable(methods: list[Method], situation: Situation) -> list[Method]:
+    """Those to which there is no objection, and that take no more than seconds."""
+
+    def is_quick(method: Method) -> bool:
+        if isinstance(method, Analytic) and method.refits(situation.fit):
+            return situation.can_refit
         simulated = _simulated(method)
-        if not isinstance(method, Rubin):
-            if isinstance(method, Wild):
-                return situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
-            if situation.strength < STRONG:
-                return False
-            if isinstance(method, Analytic) and method.refits(situation.fit):
-                return situation.can_refit
         needs_leverages = isinstance(simulated, Analytic) and simulated.needs_leverages
         return not (needs_leverages and situation.is_wide)
 
-    return list(filter(is_usable, methods))
+    return [method for method in methods if not objection(method, situation) and is_quick(method)]
 
 
 def _can_run(method: Method, situation: Situation) -> bool:

@@ -20,19 +20,30 @@ from ..comparison.kinds_of_method import Analytic, Method, Outcome, no_interval
 from ..covariance.absorbed.choose import DENSE_LEVELS, crossing_levels
 from ..diagnostics.leverage import Leverage, leverage
 from ..display.summary import Summary, interval, number, p_text
+from ..display.table import Table
 from ..inference.combinations import as_coefficients
 from ..inference.fit import Fit
-from .choice import advise
-from .sentences import paragraph, sentences
+from ..inference.hypothesis import Hypothesis
+from ..inference.table_plugin import TableColumn, TablePlugin, of_one_test
+from .choice import Advice, advise
+from .remarks import remarks
+from .report import Report
+from .sentences import sentences
 from .situation import Situation
+from .stress import DISTANCE
+from .verdict import methods_tried, verdict
 
 # The page shows the table of methods only if clusters times columns is at most this. Its
 # bootstraps then take about a second.
 MOST_SUMS = 5000
+_POWER = (
+    "Size is the highest rate of false rejections, up to the first pattern that a method fails. "
+    f"Power is against an effect of {DISTANCE} standard deviations of the estimate."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Diagnosis(HoldsFunctions):
+class Diagnosis(HoldsFunctions, TablePlugin):
     """The result of `diagnose`. `recommended` names a row of `comparison.table`, or is None if no
     method is reliable, and `advice` gives the reasons in sentences. The rest is computed when it is
     first used. The printed page leaves out whatever would take long, and says how to get it."""
@@ -40,8 +51,35 @@ class Diagnosis(HoldsFunctions):
     recommended: str | None
     advice: tuple[str, ...]
     _situation: Situation
-    _method: Method | None
-    _seed: Seed
+    _advice: Advice
+    _seed: int
+    _doubts_the_clusters: bool
+
+    @property
+    def _method(self) -> Method | None:
+        return self._advice.method
+
+    @property
+    def call(self) -> str | None:
+        """Code that gives this page's p-value and interval, from the `fit` that was diagnosed."""
+        fit, names = self._situation.fit, self._situation.names
+        return self._method.call(fit, names, self._seed) if self._method else None
+
+    @cached_property
+    def _verdict(self) -> tuple[bool | None, str]:
+        with quietly():
+            return verdict(self._situation, self._advice)
+
+    @property
+    def trusted(self) -> bool | None:
+        """Whether the fit's own standard error can be trusted, or None if that is not judged."""
+        return self._verdict[0]
+
+    @cached_property
+    def tried(self) -> Table:
+        """The simulated methods: each one's `size`, its `power` if it passed, and the `outcome`."""
+        with quietly():
+            return methods_tried(self._situation, self._advice)
 
     @cached_property
     def _test(self) -> Outcome:
@@ -68,10 +106,22 @@ class Diagnosis(HoldsFunctions):
         return float(lower), float(upper)
 
     def report(self, alpha: float = 0.05) -> str:
-        """A paragraph for a paper: the clusters, the method and its result."""
+        """A paragraph for a paper: the clusters, the method, its result and a second method's."""
         require_level(alpha)
         with quietly():
-            return paragraph(self._situation, self._method, self._test, alpha)
+            deleted = self.leverage if self._situation.can_delete else None
+            return str(
+                Report(self._situation, self._advice, self._test, deleted, self._seed, alpha)
+            )
+
+    def _table_column(self) -> TableColumn:
+        fit, tested, test = self._situation.fit, self._situation.tested, self._test
+        null = Hypothesis("", np.eye(len(fit.params))[tested], np.zeros(len(tested)))
+        limits = self.conf_int() if len(tested) == 1 else no_interval(0.05)
+        method = self.recommended or "No reliable test"
+        return of_one_test(
+            fit, null, method, test.pvalue, limits, test.resolution, test.se, test.dof
+        )
 
     @cached_property
     def leverage(self) -> Leverage:
@@ -82,7 +132,7 @@ class Diagnosis(HoldsFunctions):
 
     @cached_property
     def facts(self) -> dict[str, str]:
-        return _facts(self._situation.fit, self.leverage)
+        return _facts(self._situation, self.leverage)
 
     @cached_property
     def comparison(self) -> Comparison:
@@ -96,9 +146,14 @@ class Diagnosis(HoldsFunctions):
         fit, facts = situation.fit, {"Method": self.recommended or "none is reliable"}
         if self._method:
             facts["p-value"] = p_text(self.pvalue, self._test.resolution)
+        (is_trusted, reason), options = self._verdict, fit.options
+        answer = {True: "Yes.", False: "No.", None: "Not judged."}[is_trusted]
+        if is_trusted and self._doubts_the_clusters:
+            answer = "Yes, if these are the right clusters."
+        own = f"{options.cov.name}, {options.dof}" if options.dof else options.cov.name
         if others:
-            title = f"Are {listing(situation.names)} all zero?"
-            return Summary(fit.titled(title), facts)
+            title = f"Can your test that {listing(situation.names)} are all zero be trusted?"
+            return Summary(f"{fit.titled(title)} {answer}", facts | {"Yours": f"{own}: {reason}"})
         is_by_formula = isinstance(getattr(self._method, "plain", self._method), Analytic)
         if self._method and (is_by_formula or situation.is_quick_to_fit or least_squares(fit)):
             with quietly():
@@ -107,11 +162,20 @@ class Diagnosis(HoldsFunctions):
         elif self._method:
             facts["95% interval"] = "conf_int() searches for it, with a refit at each step"
         title = f"Can the standard error of {name} be trusted?"
-        return Summary(fit.titled(title), {"Estimate": number(fit.params[name])} | facts)
+        facts["Your error"] = f"{number(fit.bse[name])}, by {own}: {reason}"
+        facts = {"Estimate": number(fit.params[name])} | facts
+        return Summary(f"{fit.titled(title)} {answer}", facts)
 
     def _sections(self) -> list[Summary]:
         situation = self._situation
-        sections = [self._answer(), Summary("Why", {}, text=self.advice)]
+        sections = [self._answer()]
+        if self.call:
+            sections.append(Summary("Use this call", {}, code=self.call))
+        sections.append(Summary("Why", {}, text=self.advice[1:] if self.call else self.advice))
+        if len(tried := self.tried):
+            shares = {k: [_percent(v) for v in tried[k]] for k in ("size", "power")}
+            shown = tried.assign(**shares)
+            sections.append(Summary("The methods tried", {}, shown, (_POWER,), words="outcome"))
         regression = situation.null.regression
         levels = max(crossing_levels(regression, each) for each in situation.fit.clusters)
         width = regression.columns.shape[1] + levels
@@ -141,20 +205,22 @@ class Diagnosis(HoldsFunctions):
     _repr_html_ = as_html
 
 
-def _treated(found: Leverage) -> dict[str, str]:
-    design = found.fit.estimate.design
-    x = design.column(found.name) if found.name in design.names else np.zeros(0)
-    if not (np.isin(x, [0, 1]).all() and 0 < x.sum() < len(x)):
+def _percent(share: float) -> str:
+    return "" if np.isnan(share) else f"{settled(share):.1%}"
+
+
+def _treated(situation: Situation) -> dict[str, str]:
+    if (share := situation.treated_shares) is None:
         return {"Treated": "not counted: the regressor is not a 0/1 variable"}
-    share = found.fit.clusters[0].means(x)
     always, never = int(np.sum(share == 1)), int(np.sum(share == 0))
     return {
         "Treated": f"{always} in every row, {len(share) - always - never} in some rows, {never} "
-        f"in none, of the clusters of {found.fit.clusters[0].name!r}"
+        f"in none, of the clusters of {situation.weakest.name!r}"
     }
 
 
-def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
+def _facts(situation: Situation, found: Leverage) -> dict[str, str]:
+    fit = situation.fit
     table = found.table
 
     def spread(column: str, show: Callable[[float], str]) -> str:
@@ -165,7 +231,7 @@ def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
         "Estimate": number(fit.params[found.name]),
         "Clusters": fit.describe_clusters(),
         f"Rows per {table.index.name}": spread("size", lambda n: f"{n:,.0f}"),
-        **_treated(found),
+        **_treated(situation),
         "Leverage": spread("leverage", number),
         "Partial leverage": spread("partial_leverage", number),
         "Effective clusters": found.summary().facts["Effective clusters"],
@@ -176,17 +242,17 @@ def _facts(fit: Fit, found: Leverage) -> dict[str, str]:
 def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
     """Which method to trust for a coefficient, with its p-value, its interval and the reasons.
 
-    Give a list of coefficients, or a term such as "C(year)", for the test that all are zero.
+    `name` may also be a combination, such as "a - b" or {"a": 1, "b": -1}. Give a list, or a term
+    such as "C(year)", for the test that all are zero.
 
     Each model has its own candidates. The first that keeps its size is recommended, in a simulation
     on the fit's regressors with normal errors and with errors shaped like its residuals. If none
     does, a test is calibrated to that simulation. The choice does not look at the estimate or at
-    any p-value. docs/diagnose.md has the rules and their measured record. `seed` is for the
-    bootstraps that give p-values, and not for the advice: give it to the advised call to
-    get the same p-value.
+    any p-value. docs/diagnose.md has the rules, and docs/record.md how well they do. `seed` is for
+    the bootstraps that give p-values, and not for the advice.
 
-    The page opens with the answer. Then come the clusters' sizes and leverage, and the `compare`
-    table.
+    The page opens by saying whether the fit's own standard error can be trusted. Then come the
+    advised call, the methods tried, the clusters' sizes and leverage, and the `compare` table.
 
     >>> import warnings
     >>> import clusterlib as cl
@@ -205,9 +271,11 @@ def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
             f"diagnose needs leverages, which {fit.estimate.model} does not have. Diagnose the "
             "pooled model or 2SLS with the same regressors and clusters, or use cl.compare."
         )
-    if not isinstance(seed, Integral):  # so that the p-value and the table use the same draws
-        seed = repeatable(seed)
+    # One whole number, so that the p-value, the table and the advised call use the same draws.
+    seed = int(seed) if isinstance(seed, Integral) else repeatable(seed)
     with quietly():
         advice = advise(situation)
-        method, words = advice.method, tuple(sentences(situation, advice))
-    return Diagnosis(method.name if method else None, words, situation, method, seed)
+        noted = remarks(situation, advice.method)
+        words = tuple(sentences(situation, advice, seed, list(noted.values())))
+    recommended = advice.method.name if advice.method else None
+    return Diagnosis(recommended, words, situation, advice, seed, "clusters" in noted)

@@ -1,13 +1,12 @@
-"""The advice in sentences, and the paragraph for a paper."""
+"""The advice in sentences."""
 
-import numpy as np
 from scipy import stats
 
 from ..basics.errors import listing
 from ..choices.small_strata import LOW_SHARE
-from ..comparison.kinds_of_method import Analytic, Method, Outcome, Rubin, Wild
-from ..display.summary import interval, number
+from ..comparison.kinds_of_method import Analytic, Method, Rubin, Wild
 from ..inference.fit import Fit
+from ..models.first_stage import endogenous
 from .calibrated import Calibrated
 from .choice import STRONG, Advice
 from .error_patterns import RESIDUALS, ClusterShocks
@@ -20,10 +19,11 @@ _RANDOMIZE = (
 )
 
 
-def sentences(situation: Situation, advice: Advice) -> list[str]:
+def sentences(situation: Situation, advice: Advice, seed: int, remarks: list[str]) -> list[str]:
     fit, method = situation.fit, advice.method
     if method:
-        found = [f"Use {method.name}: {method.call(fit, situation.names)}.", _worth(situation)]
+        call = method.call(fit, situation.names, seed)
+        found = [f"Use {method.name}: {call}", _worth(situation)]
     else:
         subject = "this coefficient" if len(situation.names) == 1 else "this joint test"
         found = [f"No method is reliable for {subject}. {_cause(situation, advice)}"]
@@ -44,7 +44,7 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
             )
         if method is None or isinstance(method, Calibrated):
             found.append(_way_out(fit))
-    if _has_own_covariance(fit):
+    if situation.has_own_covariance:
         found.append(
             f"This advice is for the clusters. It ignores your {fit.options.cov.name} covariance, "
             "and any dependence between clusters that it allows for."
@@ -52,7 +52,7 @@ def sentences(situation: Situation, advice: Advice) -> list[str]:
     closing = (
         "All of this assumes that different clusters are independent, and that the model is right."
     )
-    return [*found, closing]
+    return [*found, *remarks, closing]
 
 
 def _cause(situation: Situation, advice: Advice) -> str:
@@ -101,6 +101,11 @@ def _instruments(situation: Situation, method: Method | None) -> list[str]:
         words += f" Below {STRONG}, the t test of 2SLS can reject far too often."
     if isinstance(getattr(method, "plain", method), Rubin):
         words += " The Anderson-Rubin test does not depend on their strength."
+        if len(situation.names) < len(endogenous(situation.fit.estimate)):
+            words += (
+                " It takes the largest p-value over the other endogenous coefficients, so it is "
+                "more cautious, and less powerful, than the simulation shows."
+            )
     elif isinstance(method, Wild):
         words += " The bootstrap redraws the first stage, which the simulation takes as given."
     return [words]
@@ -109,12 +114,19 @@ def _instruments(situation: Situation, method: Method | None) -> list[str]:
 def _evidence(situation: Situation, advice: Advice) -> list[str]:
     method, found = advice.method, []
     if advice.rates:
-        tried = "; ".join(_verdict(name, rates) for name, rates in advice.rates.items())
         found.append(
-            "On these regressors, with several patterns of normal errors and with errors shaped "
-            f"like your residuals, a 5% test rejected a true null this often: {tried}. "
-            f"The limit is {TOLERATED:.0%}."
+            "Methods were tried in a fixed order on these regressors, with several patterns of "
+            "normal errors and with errors shaped like your residuals. A 5% test passes if it "
+            f"rejects at most {TOLERATED:.0%} of true nulls under each."
         )
+        passed = [each for each in advice.tried if keeps_size(advice.bench.rates(each))]
+        if method and passed[:1] not in ([], [method]):
+            first, gained = (advice.bench.power(each) for each in (passed[0], method))
+            found.append(
+                f"{passed[0].name} passes first, but rejects so seldom that it finds a real effect "
+                f"only {first:.0%} of the time, where {method.name} finds it {gained:.0%} of the "
+                "time. Both figures are from simulated outcomes, so no p-value of yours had a say."
+            )
     elif not advice.is_simulated:
         found.append(
             "There are too many clusters to simulate. This rests on their effective number, on "
@@ -136,13 +148,6 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
     return found
 
 
-def _verdict(name: str, rates: dict[str, float]) -> str:
-    worst = max(rates, key=rates.__getitem__)
-    if keeps_size(rates):
-        return f"{name} up to {rates[worst]:.1%}"
-    return f"{name} {rates[worst]:.1%} under {worst}"
-
-
 def _way_out(fit: Fit) -> str:
     if fit.estimate.kind == "iv":
         return (
@@ -151,61 +156,3 @@ def _way_out(fit: Fit) -> str:
             "outcome on it and use cl.randomization_test."
         )
     return _RANDOMIZE + " For that, cluster on the treated units alone." * (len(fit.clusters) > 1)
-
-
-def paragraph(situation: Situation, method: Method | None, test: Outcome, alpha: float) -> str:
-    fit, (name, *others) = situation.fit, situation.names
-    dimensions = " and by ".join(
-        f"{each.name} ({each.count:,} clusters of {_sizes(each.sizes)} observations)"
-        for each in fit.clusters
-    )
-    if others:
-        names = ", ".join(situation.names)
-        opening = f"We test that the coefficients on {names} ({fit.estimate.model}) are all zero"
-    else:
-        opening = f"The estimate for {name} ({fit.estimate.model}) is {number(fit.params[name])}"
-    parts = [
-        f"{opening}, from {fit.nobs:,} observations{fit.titled('')}. We cluster by {dimensions}. "
-        f"For {situation.weakest_name if others else 'this estimate'} there are "
-        f"{situation.effective:.1f} effective clusters (Carter, Schnepel and Steigerwald 2017)."
-    ]
-    if method is None:
-        parts.append(
-            "None of the cluster-robust tests that we considered can be relied on in this design, "
-            "so we report no p-value."
-        )
-        return " ".join(parts)
-    parts.append(
-        f"We use {method.in_words(fit)}. This method was chosen from the design and the residuals, "
-        "without regard to any p-value."
-    )
-    if others:
-        return " ".join([*parts, f"The joint p-value is {_pvalue(test.pvalue)}."])
-    pieces = [f"from {interval(*piece)}" for piece in test.pieces(alpha)]
-    limits = f"runs {' and '.join(pieces)}" if pieces else "is empty"
-    kind = "interval" if len(pieces) == 1 else "set"
-    parts.append(
-        f"The p-value for a true value of zero is {_pvalue(test.pvalue)}, and "
-        f"the {100 * (1 - alpha):g}% confidence {kind} {limits}."
-    )
-    if _has_own_covariance(fit):
-        parts.append(
-            f"That method uses the clusters alone. The covariance {fit.variance.label} gives a "
-            f"standard error of {number(fit.bse[name])}, a p-value that is "
-            f"{_pvalue(fit.pvalues[name])}, and an interval from "
-            f"{interval(*fit.conf_int(alpha).loc[name])}."
-        )
-    return " ".join(parts)
-
-
-def _has_own_covariance(fit: Fit) -> bool:
-    """One that needs more than the clusters, such as a survey's strata or a kernel's times."""
-    return bool(fit.options.cov.values or fit.options.cov.labels)
-
-
-def _pvalue(pvalue: float) -> str:
-    return "below 0.001" if pvalue < 0.001 else f"{pvalue:.3f}"
-
-
-def _sizes(sizes: np.ndarray) -> str:
-    return f"{sizes.min():,}" + f" to {sizes.max():,}" * bool(sizes.max() > sizes.min())

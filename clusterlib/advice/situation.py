@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Array, settled
 from ..basics.errors import EstimationError, InputError
-from ..basics.grouping import Grouping
+from ..basics.grouping import Grouping, effective_number
 from ..choices.clustered import Clustered
 from ..choices.options import Options
 from ..choices.small_strata import SMALL_STRATUM
@@ -16,7 +16,6 @@ from ..comparison.kinds_of_method import Names
 from ..covariance.absorbed.choose import DENSE_LEVELS, written_levels
 from ..covariance.estimate import Estimate
 from ..covariance.singular import lost_coefficients
-from ..diagnostics.leverage import effective_number
 from ..inference.fit import Fit
 from ..inference.prediction import fitted_index
 from ..models.first_stage import endogenous, first_stage, reduced_form
@@ -181,14 +180,32 @@ class Situation:
             found += list(clusters.labels[lost.any(axis=1)])
         return found
 
+    @property
+    def has_own_covariance(self) -> bool:
+        """One that needs more than the clusters, such as a survey's strata or a kernel's times."""
+        return bool(self.fit.options.cov.values or self.fit.options.cov.labels)
+
+    @cached_property
+    def treated_shares(self) -> Array | None:
+        """For a 0/1 regressor, the share of ones in each of the weakest dimension's clusters."""
+        estimate, name = self.fit.estimate, self.weakest_name
+        if name not in estimate.design.names or estimate.recoding is not None:
+            return None
+        x = estimate.design.column(name)
+        return self.weakest.means(x) if np.isin(x, [0, 1]).all() and np.ptp(x) else None
+
+    @property
+    def for_the_first_stage(self) -> Fit:
+        cov = Clustered("CV1" if self.is_wide else "CV3", negative="omit")
+        return replace(self.fit, options=Options(cov, None))
+
     @cached_property
     def strength(self) -> float:
         """The instruments' effective or conditional F. CV1 overstates it, so CV3 is preferred."""
         if self.fit.estimate.kind != "iv":
             return np.inf
-        cov = Clustered("CV1" if self.is_wide else "CV3", negative="omit")
         try:
-            table = first_stage(replace(self.fit, options=Options(cov, None)))
+            table = first_stage(self.for_the_first_stage)
         except (InputError, EstimationError):  # more instruments than the clusters can test
             return 0.0
         return float(settled(table["conditional_F" if len(table) > 1 else "effective_F"].min()))

@@ -43,6 +43,7 @@ class StressTest:
         reps, rng = times * self.reps(method), np.random.default_rng(1)
         return self.trials.run([method], self.patterns[pattern], reps, rng, effect)[method.name]
 
+    @remembered
     def rates(self, method: Method) -> dict[str, float]:
         """Under each pattern, up to the first that the method fails."""
         found = {}
@@ -58,10 +59,12 @@ class StressTest:
         shocks = self.patterns[RESIDUALS](np.random.default_rng(1), LEAST_REPS)
         return self.null.estimates(shocks)[0].std()
 
+    def under_effects(self, method: Method) -> list[Results]:
+        return [self.run(method, RESIDUALS, effect=s * DISTANCE * self._spread) for s in (1, -1)]
+
     @remembered
     def power(self, method: Method) -> float:
-        both = [self.run(method, RESIDUALS, effect=s * DISTANCE * self._spread) for s in (1, -1)]
-        return float(np.mean([results.pvalues <= ALPHA for results in both]))
+        return float(np.mean([each.pvalues <= ALPHA for each in self.under_effects(method)]))
 
 
 def keeps_size(rates: dict[str, float]) -> bool:

@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .arrays import Array, Matrix, blocks
+from .arrays import Array, Matrix, blocks, settled
+
+
+def effective_number(shares: Array) -> float:
+    """The number of equal shares that would be as concentrated as these.
+
+    >>> effective_number(np.array([1.0, 1.0, 0.0]))
+    2.0
+    """
+    return float(settled(shares.sum() ** 2 / (shares @ shares))) if shares.any() else 0.0
 
 
 def _sorted_codes(values: pd.Series) -> tuple[Array, pd.Index]:

@@ -31,14 +31,15 @@ from ..display.progress import progress
 from ..display.summary import Displayed, Summary, p_is
 from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
+from ..inference.table_plugin import TableColumn, TablePlugin, described, of_one_test
 from ..inference.wald import NUMERICAL_ZERO
 from .layout import resampled_clusters
 from .picture import plot_draws
-from .pvalues import TAILS, bootstrap_pvalue, can_support, resolution
+from .pvalues import TAILS, bootstrap_pvalue, bootstrap_pvalues, can_support, resolution
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PairsBootstrap(Displayed):
+class PairsBootstrap(Displayed, TablePlugin):
     """The result of `pairs_bootstrap`. The arrays have a last column for the hypothesis."""
 
     fit: Fit
@@ -116,6 +117,21 @@ class PairsBootstrap(Displayed):
         G, mirrored = self.clusters.count, self.tails == "symmetric"
         return plot_draws(
             self.t_draws, self.statistic, G, "Pairs bootstrap", title, ax, mirrored=mirrored
+        )
+
+    def _table_column(self) -> TableColumn:
+        method, null = "Pairs bootstrap", self.hypothesis
+        if null:
+            return of_one_test(
+                self.fit, null, method, self.pvalue, self.conf_int(), self._resolution
+            )
+        pvalues = bootstrap_pvalues(self._estimates / self._se, self._t.T, self.tails)
+        lower, upper = self._limits(0.05).T
+        columns = {"estimate": self.fit.params, "se": np.nan, "dof": np.nan, "pvalue": pvalues}
+        return TableColumn(
+            self.fit,
+            pd.DataFrame(columns).assign(lower=lower, upper=upper),
+            described(self.fit, method),
         )
 
     def summary(self) -> Summary:

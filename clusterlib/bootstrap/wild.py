@@ -15,6 +15,7 @@ from ..basics.pickling import HoldsFunctions
 from ..display.summary import Displayed, Summary, interval, p_is
 from ..inference.fit import Fit, testable
 from ..inference.hypothesis import Hypothesis
+from ..inference.table_plugin import TableColumn, TablePlugin, of_one_test
 from ..inference.wald import wald_statistic
 from .intervals import limits_by_search
 from .layout import Layout
@@ -30,7 +31,7 @@ Test = Callable[[Array], tuple[float, Array]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class WildBootstrap(Displayed, HoldsFunctions):
+class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
     """The result of `wild_bootstrap`. `statistic` and `draws` are t, or F if q > 1. `clusters` are
     the groups that shared a weight."""
 
@@ -89,6 +90,11 @@ class WildBootstrap(Displayed, HoldsFunctions):
         G, q = min(dimension.count for dimension in self._layout.clusters), self.hypothesis.q
         mirrored = q == 1 and self.tails == "symmetric"
         return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q, mirrored)
+
+    def _table_column(self) -> TableColumn:
+        method = f"Wild bootstrap ({self.variant})"
+        limits = self.conf_int() if self.hypothesis.q == 1 else (np.nan, np.nan)
+        return of_one_test(self.fit, self.hypothesis, method, self.pvalue, limits, self._resolution)
 
     def summary(self) -> Summary:
         p = p_is(self.pvalue, self._resolution)
@@ -150,14 +156,31 @@ def wild_bootstrap(
     """
     require_choice("tails", tails, TAILS)
     layout = Layout.of(fit, bootcluster)
-    estimate, null = fit.estimate, testable(fit, hypothesis)
-    multipliers = Multipliers(weights, layout.groups.count, reps)
+    null, multipliers = testable(fit, hypothesis), Multipliers(weights, layout.groups.count, reps)
     if null.q > 1 and tails == "equal":
         raise InputError("tails='equal' is for one restriction: an F statistic has one tail.")
+    variant, se, test = wild_test(layout, null, multipliers, seed, restricted, jackknife)
+    statistic, draws = test(null.r)
+    draws = draws[~np.isnan(draws)]
+    shown = fit, layout.groups, null, variant, multipliers, tails, statistic, draws
+    boot = WildBootstrap(*shown, layout, se, test)
+    _warn_if_coarse(boot)
+    return boot
+
+
+def wild_test(
+    layout: Layout,
+    null: Hypothesis,
+    multipliers: Multipliers,
+    seed: Seed,
+    restricted: bool = True,
+    jackknife: bool = False,
+) -> tuple[str, float, Test]:
+    """The name of the variant that suits the model, the CV1 standard error, and the test."""
+    estimate = layout.estimate
     is_linear = estimate.kind in ("ols", "gls")
     if jackknife and not is_linear:
         raise InputError(f"Jackknife residuals are for OLS and GLS, not {estimate.model}.")
-
     variance = layout.cv1(estimate, layout.clusters)
     if (np.diag(null.R @ variance.matrix @ null.R.T) < 0).any():
         raise EstimationError(
@@ -170,28 +193,16 @@ def wild_bootstrap(
     def observed(r: Array) -> float:
         return F if null.q > 1 else float((null.R @ estimate.params - r)[0] / se)
 
-    test: Test
     variant = "WCR" if restricted else "WCU"
     if is_linear:
-        variant += "-S" * jackknife
-        test = _linear(
-            LinearWild(layout, null, restricted, jackknife), multipliers, seed, se, observed
-        )
-    elif estimate.kind == "iv" and restricted:
-        variant, wre = "WRE", InstrumentedWild(layout, null.R, multipliers, repeatable(seed))
-
-        def test(r: Array) -> tuple[float, Array]:
-            return observed(r), wre.draws(r)
-    else:
-        variant += ", scores"
-        test = ScoreWild(layout, null.R, restricted, multipliers, repeatable(seed))
-
-    statistic, draws = test(null.r)
-    draws = draws[~np.isnan(draws)]
-    shown = fit, layout.groups, null, variant, multipliers, tails, statistic, draws
-    boot = WildBootstrap(*shown, layout, se, test)
-    _warn_if_coarse(boot)
-    return boot
+        wild = LinearWild(layout, null, restricted, jackknife)
+        test = _linear(wild, multipliers, seed, se, observed)
+        return f"{variant}-S" if jackknife else variant, se, test
+    if estimate.kind == "iv" and restricted:
+        wre = InstrumentedWild(layout, null.R, multipliers, repeatable(seed))
+        return "WRE", se, lambda r: (observed(r), wre.draws(r))
+    scores = ScoreWild(layout, null.R, restricted, multipliers, repeatable(seed))
+    return f"{variant}, scores", se, scores
 
 
 def _linear(

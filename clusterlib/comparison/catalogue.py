@@ -22,11 +22,12 @@ from .kinds_of_fit import (
 )
 from .kinds_of_method import Analytic, Method, Names, Pairs, Rubin, Score, Wild
 
-ROWS_INDEPENDENT = (
-    Analytic("iid", always, "iid", studied=always),
-    Analytic("HC1", has_row_scores, "HC1", studied=always),
-)
-
+HC1 = Analytic("HC1", has_row_scores, "HC1", studied=always)
+ROWS_INDEPENDENT = (Analytic("iid", always, "iid", studied=always), HC1)
+CV1 = Analytic(
+    "CV1, t(G-1)", clustered, "CV1", "G-1", joint="CV1, F(q, G-1)",
+    studied=always, advised=always, preference=1,
+)  # fmt: skip
 # These also serve the Anderson-Rubin test, or are calibrated.
 CV2 = Analytic(
     "CV2, Bell-McCaffrey", one_way & has_leverages, "CV2", "bell-mccaffrey", joint="CV2, HTZ",
@@ -66,10 +67,7 @@ RUBIN_SUMMED = Rubin(
 METHODS = (
     Analytic("HC3", ~clustered & has_leverages, "HC3"),
     Analytic("CV1, normal", clustered, "CV1", "normal"),
-    Analytic(
-        "CV1, t(G-1)", clustered, "CV1", "G-1", joint="CV1, F(q, G-1)",
-        studied=always, advised=always, preference=1,
-    ),
+    CV1,
     Analytic(
         "CV1, Young", one_way & has_leverages, "CV1", "young",
         studied=least_squares, advised=least_squares, preference=5,
@@ -116,6 +114,8 @@ TO_CALIBRATE = (
     RUBIN_SUMMED,
     Rubin("Anderson-Rubin, CV1", two_stage, PLAIN),
 )
+# A report sets the first of these that is quick beside the advised method.
+SECOND_OPINIONS = (WILD, RUBIN_CV3, HANSEN, CV2, LARGEST, SUMMED, CV1)
 
 
 def suited(methods: Iterable[Method], fit: Fit, names: Names) -> list[Method]:

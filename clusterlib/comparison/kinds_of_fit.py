@@ -23,9 +23,9 @@ class Condition:
         return Condition(lambda fit: not self(fit))
 
 
-def _instruments(fit: Fit) -> int:
+def excluded_instruments(fit: Fit) -> tuple[str, ...]:
     design = fit.estimate.design
-    return len(set(design.instrument_names) - set(design.names))
+    return tuple(name for name in design.instrument_names if name not in design.names)
 
 
 always = Condition(lambda fit: True)
@@ -38,7 +38,7 @@ multi_way = clustered & ~one_way
 ols = Condition(lambda fit: fit.estimate.kind == "ols")
 least_squares = Condition(lambda fit: fit.estimate.kind in ("ols", "gls"))
 two_stage = Condition(lambda fit: fit.estimate.kind == "iv")
-one_instrument = two_stage & Condition(lambda fit: _instruments(fit) == 1)
+one_instrument = two_stage & Condition(lambda fit: len(excluded_instruments(fit)) == 1)
 likelihood = Condition(lambda fit: fit.estimate.constrained is not None)
 
 has_leverages = Condition(lambda fit: fit.estimate.regression is not None)

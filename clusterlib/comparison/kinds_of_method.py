@@ -20,9 +20,10 @@ from ..choices.dof import RULES
 from ..choices.options import Cov, Options
 from ..covariance.cv1 import cv0
 from ..inference.fit import Fit
+from ..inference.hypothesis import in_words
 from ..models.first_stage import endogenous
 from ..weak_instruments.anderson_rubin import anderson_rubin
-from .kinds_of_fit import Condition, least_squares, never, two_stage
+from .kinds_of_fit import Condition, excluded_instruments, least_squares, never, two_stage
 
 # The coefficients of one test.
 Names = tuple[str, ...]
@@ -41,6 +42,7 @@ class Outcome:
     # Only where the values that are not rejected may lie in several intervals.
     conf_set: Callable[[float], list[tuple[float, float]]] | None = None
     resolution: float = 0.0  # of a p-value that comes from draws
+    draws: int = 0
 
     def pieces(self, alpha: float) -> list[tuple[float, float]]:
         return self.conf_set(alpha) if self.conf_set else [self.conf_int(alpha)]
@@ -68,20 +70,21 @@ class Method(ABC):
     def suits(self, fit: Fit, names: Names) -> bool:
         return self.applies(fit) and (len(names) == 1 or self.joint is not None)
 
-    def in_words(self, fit: Fit) -> str:
+    def in_words(self, fit: Fit, names: Names) -> str:
         """For the paragraph of a paper."""
         return self.name
 
     @abstractmethod
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome: ...
 
-    def call(self, fit: Fit, names: Names) -> str:
-        """The code that a user would write."""
-        return "the pvalue and conf_int() of this diagnosis"
+    def call(self, fit: Fit, names: Names, seed: int) -> str:
+        """Code whose result has this method's `pvalue`, and for one coefficient its `conf_int`."""
+        return f"cl.diagnose(fit, {_null(names)!r})"
 
 
 def _null(names: Names) -> str:
-    return ", ".join(f"{name} = 0" if name.isidentifier() else f"`{name}` = 0" for name in names)
+    """A name may be a combination, such as a - b. A name that is a number needs its backticks."""
+    return ", ".join(f"{in_words(np.ones(1), (name,))} = 0" for name in names)
 
 
 def _rows(fit: Fit, names: Names) -> Array:
@@ -128,15 +131,16 @@ class Analytic(Method):
         test = other.t_test(R)
         return Outcome(test.pvalue, test.conf_int, test.se, test.dof)
 
-    def call(self, fit: Fit, names: Names) -> str:
+    def call(self, fit: Fit, names: Names, seed: int) -> str:
         options = {"cov": self.cov, "cluster": self.alone and self.alone.name, "dof": self.dof}
+        chosen, null = f"fit.with_inference({_keywords(options)})", _null(names)
         if len(names) == 1:
-            return f"fit.with_inference({_keywords(options)})"
-        method = ", method='HTZ'" * (self.dof in RULES)
-        plain = _keywords(options | {"dof": None})
-        return f"fit.with_inference({plain}).wald({_null(names)!r}{method})"
+            return f"{chosen}.t_test({null!r})"
+        return (
+            f"{chosen}.wald({null!r}, 'HTZ')" if self.dof in RULES else f"{chosen}.wald({null!r})"
+        )
 
-    def in_words(self, fit: Fit) -> str:
+    def in_words(self, fit: Fit, names: Names) -> str:
         errors = {
             "CV1": "conventional cluster-robust (CV1) standard errors",
             "CV2": "bias-reduced (CV2) standard errors",
@@ -151,7 +155,7 @@ class Analytic(Method):
             "young": "the scale and degrees of freedom of Young (2016)",
             "bell-mccaffrey": "the degrees of freedom of Bell and McCaffrey (2002)",
         }
-        if self.dof in RULES and self.name == self.joint:
+        if self.dof in RULES and len(names) > 1:
             return f"{errors} in the HTZ test of Pustejovsky and Tipton (2018)"
         if self.alone:
             errors += (
@@ -169,8 +173,8 @@ class Pairs(Method):
             boot.pvalue, boot.conf_int, se=boot.bse[names[0]], resolution=boot._resolution
         )
 
-    def call(self, fit: Fit, names: Names) -> str:
-        return f"cl.pairs_bootstrap(fit, {_null(names)!r})"
+    def call(self, fit: Fit, names: Names, seed: int) -> str:
+        return f"cl.pairs_bootstrap(fit, {_null(names)!r}, seed={seed})"
 
 
 @dataclass(frozen=True)
@@ -187,12 +191,13 @@ class Wild(Method):
         options: dict[str, Any] = self.options(fit, names) | ({"reps": reps} if reps else {})
         boot = wild_bootstrap(fit, _rows(fit, names), seed=seed, **options)
         conf_int = boot.conf_int if len(names) == 1 else no_interval
-        return Outcome(boot.pvalue, conf_int, resolution=boot._resolution)
+        return Outcome(boot.pvalue, conf_int, resolution=boot._resolution, draws=boot.reps)
 
-    def call(self, fit: Fit, names: Names) -> str:
-        return f"cl.wild_bootstrap(fit, {_null(names)!r}, {_keywords(self.options(fit, names))})"
+    def call(self, fit: Fit, names: Names, seed: int) -> str:
+        options = self.options(fit, names) | {"seed": seed}
+        return f"cl.wild_bootstrap(fit, {_null(names)!r}, {_keywords(options)})"
 
-    def in_words(self, fit: Fit) -> str:
+    def in_words(self, fit: Fit, names: Names) -> str:
         if two_stage(fit):
             return f"the WRE bootstrap of Davidson and MacKinnon (2010), {_drawn(fit)}"
         if not least_squares(fit):
@@ -221,7 +226,7 @@ class Score(Method):
 
         return Outcome(pvalue(np.zeros(len(R))), conf_int if len(R) == 1 else no_interval)
 
-    def in_words(self, fit: Fit) -> str:
+    def in_words(self, fit: Fit, names: Names) -> str:
         return "the cluster-robust score test"
 
 
@@ -244,20 +249,29 @@ class Rubin(Method):
         return {"reps": reps or SEARCHED_DRAWS, "weights": advised_weights(_fewest(fit))}
 
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
-        test = anderson_rubin(fit, _rows(fit, names), seed=seed, **self.options(fit, reps))
+        options = self.options(fit, reps)
+        test = anderson_rubin(fit, _rows(fit, names), seed=seed, **options)
         is_by_formula = isinstance(self.reduced, Analytic)
         dof = test.test.df_denom if is_by_formula else np.nan
-        outcome = Outcome(test.pvalue, no_interval, dof=dof, resolution=test.test._resolution)
+        least, draws = test.test._resolution, options.get("reps", 0)
+        outcome = Outcome(test.pvalue, no_interval, dof=dof, resolution=least, draws=draws)
         if len(names) > 1:
             return outcome
         return replace(outcome, conf_int=test.conf_int, conf_set=test.conf_set)
 
-    def call(self, fit: Fit, names: Names) -> str:
-        return f"cl.anderson_rubin(fit, {_null(names)!r}, {_keywords(self.options(fit, None))})"
+    def call(self, fit: Fit, names: Names, seed: int) -> str:
+        options = self.options(fit, None)
+        options |= {"seed": seed} if "reps" in options else {}
+        return f"cl.anderson_rubin(fit, {_null(names)!r}, {_keywords(options)})"
 
-    def in_words(self, fit: Fit) -> str:
+    def in_words(self, fit: Fit, names: Names) -> str:
         wild = f"the restricted wild bootstrap, {_drawn(fit)}"
-        how = self.reduced.in_words(fit) if isinstance(self.reduced, Analytic) else wild
+        instruments = excluded_instruments(fit)
+        how = (
+            self.reduced.in_words(fit, instruments) if isinstance(self.reduced, Analytic) else wild
+        )
+        if len(names) < len(endogenous(fit.estimate)):
+            how += ", projected so as to hold whatever the other endogenous coefficients are"
         return f"the Anderson-Rubin test, which allows for weak instruments, with {how}"
 
 
@@ -275,4 +289,6 @@ def _keywords(options: dict[str, Any]) -> str:
             return f"cl.Clustered({value.name!r}, negative={value.negative!r})"
         return repr(value)
 
-    return ", ".join(f"{name}={shown(value)}" for name, value in options.items() if value)
+    return ", ".join(
+        f"{name}={shown(value)}" for name, value in options.items() if value is not None
+    )

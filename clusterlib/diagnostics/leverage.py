@@ -10,6 +10,7 @@ import numpy as np
 from ..aliases import Restrictions
 from ..basics.arrays import Array, settled, within_memory
 from ..basics.errors import InputError, warn
+from ..basics.grouping import effective_number
 from ..covariance.deletions import delete_each
 from ..covariance.singular import singular_note
 from ..display.figures import BLUE, GREY, axes, literal, panels
@@ -17,15 +18,6 @@ from ..display.summary import Displayed, Summary, number
 from ..display.table import Table
 from ..inference.combinations import as_coefficient
 from ..inference.fit import Fit
-
-
-def effective_number(shares: Array) -> float:
-    """The number of equal shares that would be as concentrated as these.
-
-    >>> effective_number(np.array([1.0, 1.0, 0.0]))
-    2.0
-    """
-    return float(settled(shares.sum() ** 2 / (shares @ shares))) if shares.any() else 0.0
 
 
 @dataclass(frozen=True, eq=False, repr=False)

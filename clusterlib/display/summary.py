@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -71,21 +72,33 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """A title, paragraphs of `text`, labelled facts, a table and notes."""
+    """A title, paragraphs of `text`, a line of `code`, labelled facts, a table and notes.
+
+    `words` names the table's last column if it is to be set flush left.
+    """
 
     title: str
     facts: dict[str, str]
     table: pd.DataFrame | None = None
     notes: tuple[str, ...] = ()
     text: tuple[str, ...] = ()
+    code: str = ""
+    words: str = ""
 
     def as_text(self) -> str:
         width = max(map(len, self.facts), default=0)
         paragraphs = ["", *(textwrap.fill(words, 100) for words in self.text), ""] * bool(self.text)
         lines = [self.title, *paragraphs, *(f"{k:<{width}}  {v}" for k, v in self.facts.items())]
+        lines += [self.code] if self.code else []
         if self.table is not None:
-            lines += ["", _as_text(self.table).to_string()]
+            lines += ["", self._table_as_text(self.table)]
         return "\n".join(lines + [textwrap.fill(f"Note: {note}", 100) for note in self.notes])
+
+    def _table_as_text(self, table: pd.DataFrame) -> str:
+        if not self.words:
+            return _as_text(table).to_string()
+        lines = _as_text(table.drop(columns=self.words)).to_string().splitlines()
+        return "\n".join(map("{}  {}".format, lines, [self.words, *table[self.words]]))
 
     def as_html(self) -> str:
         left = 'style="text-align: left"'
@@ -94,8 +107,11 @@ class Summary:
             for name, value in self.facts.items()
         )
         table = "" if self.table is None else _as_text(self.table).to_html(border=0)
+        if self.words:
+            table = re.sub(r"<(t[dh])(?=>.*\s*</tr>)", rf"<\1 {left}", table)
         notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self.notes)
         text = "".join(f"<p>{escape(words)}</p>" for words in self.text)
+        text += f"<pre>{escape(self.code)}</pre>" if self.code else ""
         body = f"<p><b>{escape(self.title)}</b></p>{text}<table>{facts}</table>{table}{notes}"
         # These classes stop MathJax from reading a name with dollar signs as a formula.
         return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

@@ -107,6 +107,8 @@ def fit_function(
     **labels: Any,
 ) -> Fit:
     """The path of `mle` and `gmm`: find the usable rows, estimate, infer."""
+    if np.ndim(start) > 1:
+        raise InputError(f"start needs one value for each parameter, not shape {np.shape(start)}.")
     if labels.get("strata") is None:
         options.warn_if_ignored(labels["cluster"])
     named = isinstance(start, Mapping | pd.Series)

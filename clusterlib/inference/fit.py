@@ -28,7 +28,7 @@ from ..regression.least_squares import Regression
 from .fit_summary import summarise
 from .hypothesis import Hypothesis
 from .prediction import fitted_values, predict
-from .table_plugin import TablePlugin, ask_maketables_first
+from .table_plugin import TableColumn, TablePlugin, of_fit
 from .unidentified import checked_hypothesis
 from .wald import TestResult, TTest, usable_variances, wald_statistic
 
@@ -146,6 +146,11 @@ class Fit(Displayed, TablePlugin):
         return pd.Series(fitted_values(self.estimate), index, name="fitted", copy=True)
 
     @property
+    def endog_names(self) -> str:
+        """The outcome, under statsmodels' name."""
+        return self.estimate.design.outcome or self.estimate.design.formula
+
+    @property
     def df_resid(self) -> int:
         """Rows less parameters, absorbed ones included. Tests use `dof`, which may be far less."""
         return self.estimate.N - self.estimate.K
@@ -163,9 +168,7 @@ class Fit(Displayed, TablePlugin):
         if "estimate" in vars(self) and name in self.estimate.details:
             value = self.estimate.details[name]
             return value.compute(self) if isinstance(value, Derived) else deepcopy(value)
-        # maketables may be imported after us. It begins by asking for an attribute that we lack.
-        ask_maketables_first()
-        raise AttributeError(f"This fit has no attribute {name!r}.")
+        return super().__getattr__(name)
 
     def __dir__(self) -> list[str]:
         offered = [name for name in super().__dir__() if name not in FOR_THE_LIBRARY]
@@ -190,6 +193,9 @@ class Fit(Displayed, TablePlugin):
         values = np.column_stack([*parts, self.conf_int(alpha)])
         return Table(values, parts[0].index.rename("term"), names)
 
+    def _table_column(self) -> TableColumn:
+        return of_fit(self, self.tidy())
+
     def _reference(self, R: Array) -> Array:
         options = self.options
         return reference(self.estimate, self.clusters, options.cov, options.dof, self.variance, R)
@@ -205,7 +211,9 @@ class Fit(Displayed, TablePlugin):
             warn(f"The variance for {null.text} is zero, negative or undefined: it has no test.")
         dof, scale = self._reference(null.R)
         value, se = null.R[0] @ self.estimate.params, scale[0] * np.sqrt(variance)
-        return TTest(null.text, float(null.r[0]), float(value), float(se), float(dof[0]))
+        return TTest(
+            null.text, float(null.r[0]), float(value), float(se), float(dof[0]), (self, null)
+        )
 
     def f_test(self, hypothesis: Restrictions) -> TestResult:
         """`wald` under statsmodels' name."""

@@ -1,104 +1,147 @@
-"""The attributes through which maketables reads a fit, to put several in one table."""
+"""The attributes through which maketables reads a fit or a test, as a column of its table."""
 
 import re
-import sys
-from copy import copy
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
+
+from ..choices.dof import RULES
+from ..display.summary import p_text
+from .hypothesis import Hypothesis, in_words
+from .maketables_patch import Cell, ask_maketables_first
 
 _COLUMNS = {"estimate": "b", "pvalue": "p", "lower": "ci95l", "upper": "ci95u"}
 _DETAILS = {"r2": "rsquared", "adj_r2": "rsquared_adj", "r2_within": "rsquared_within", "ll": "llf"}
-_LATEX = str.maketrans(
-    {mark: f"\\{mark}" for mark in "_$%&#{}"}
-    | {"^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "\\": r"\textbackslash{}"}
-)
 
 
-def ask_maketables_first() -> None:
-    """maketables takes anything with `params` for a statsmodels result before it looks for a
-    plug-in, and would leave out the effects and the clusters. So go to the front of its list."""
-    module = sys.modules.get("maketables.extractors")
-    readers = getattr(module, "_EXTRACTOR_REGISTRY", None)
-    if module and readers and not any(isinstance(r, module.PluginExtractor) for r in readers):
-        reader = module.PluginExtractor()
-        reader.can_handle = lambda model: isinstance(model, TablePlugin)
-        readers.insert(0, reader)
-        _escape_in_latex(sys.modules["maketables.etable"].ETable)
+@dataclass(frozen=True, eq=False)
+class TableColumn:
+    """`rows` are like a fit's `tidy()`. `tests` are further lines at the foot of the table."""
+
+    fit: Any
+    rows: pd.DataFrame
+    method: str
+    shows_dof: bool = False
+    tests: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def effects(self) -> list[str]:
+        return [effect.name for effect in self.fit.estimate.design.absorb]
+
+    @property
+    def names(self) -> list[str]:
+        """The user's text, whole and in the pieces into which maketables cuts it."""
+        whole = [self.fit.endog_names, *self.rows.index, *self.effects, self.method]
+        return [*whole, *(part for name in whole for part in re.split(r"\[T\.|[][():,= ]", name))]
 
 
-def _escape_in_latex(table_class: Any) -> None:
-    """maketables escapes text for HTML and not for LaTeX, and does not tell a plug-in which it is
-    writing. So each table notes the names in its fits of ours, and escapes those as it writes."""
-    collect, write = table_class._collect_fixef_list, table_class._output_tex
-
-    def collect_and_note(table: Any, models: list[Any], *arguments: Any, **options: Any) -> Any:
-        ours = (model for model in models if isinstance(model, TablePlugin))
-        table._clusterlib_names = {name for model in ours for name in model._names_in_table()}
-        return collect(table, models, *arguments, **options)
-
-    def write_escaped(table: Any, *arguments: Any, **options: Any) -> Any:
-        names = getattr(table, "_clusterlib_names", ())
-        if risky := [name for name in names if name != name.translate(_LATEX)]:
-            table, escape = copy(table), partial(_escaped, risky)
-            table.df = table.df.rename(index=escape, columns=escape).map(escape)
-        return write(table, *arguments, **options)
-
-    table_class._collect_fixef_list, table_class._output_tex = collect_and_note, write_escaped
+def described(fit: Any, method: str, is_clustered: bool = True) -> str:
+    by = " and ".join(fit.n_clusters) if is_clustered else ""
+    return f"{method} by {by}" if by else method
 
 
-def _escaped(names: list[str], cell: Any) -> Any:
-    """Only the names are escaped, since a label may be LaTeX. Mathematics is passed over."""
-    if not isinstance(cell, str):
-        return cell
-    known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-    pattern = rf"(?<![\w\\])({known})|\$[^$]*\$|\\\(.*?\\\)"
-    return re.sub(pattern, lambda match: match[0].translate(_LATEX) if match[1] else match[0], cell)
+def of_fit(fit: Any, rows: pd.DataFrame) -> TableColumn:
+    """For some results under the fit's own inference."""
+    cov, dof = fit.options.cov, fit.options.dof
+    method = described(fit, cov.name, cov.uses_clusters)
+    return TableColumn(
+        fit, rows, f"{method}, {dof}" if isinstance(dof, str) else method, dof in RULES
+    )
+
+
+def rows_for(fit: Any, null: Hypothesis, **results: float) -> pd.DataFrame:
+    """A row for each restriction. One that is not tested against zero says so."""
+    labels = [
+        in_words(row, fit.estimate.names) + (f" (against {value:g})" if value else "")
+        for row, value in zip(null.R, null.r, strict=True)
+    ]
+    blank = dict.fromkeys(["se", "t", "dof", "pvalue", "lower", "upper"], np.nan)
+    return pd.DataFrame({"estimate": null.R @ fit.estimate.params, **blank, **results}, labels)
+
+
+def of_one_test(
+    fit: Any,
+    null: Hypothesis,
+    method: str,
+    pvalue: float,
+    limits: tuple[float, float],
+    resolution: float,
+    se: float = np.nan,
+    dof: float = np.nan,
+) -> TableColumn:
+    shown = p_text(pvalue, resolution or 1e-3, 3).replace("<", "below")
+    if null.q > 1:
+        rows, tests = rows_for(fit, null), {"Joint p-value": shown}
+    else:
+        rows = rows_for(fit, null, se=se, dof=dof, pvalue=pvalue, lower=limits[0], upper=limits[1])
+        tests = {"p-value": shown}
+    return TableColumn(fit, rows, described(fit, method), True, tests)
+
+
+def _with_cells(result: "TablePlugin") -> pd.DataFrame:
+    """A rescaled error means nothing without its degrees of freedom, and a bootstrap has none."""
+
+    def cell(row: Any) -> float:
+        if np.isnan(row.se) and not np.isnan(row.ci95l):
+            return Cell("{} to {}", row.ci95l, row.ci95u)
+        if result._column.shows_dof and np.isfinite(row.se + row.dof):
+            return Cell(f"{{}}; {round(row.dof, 1):g} df", row.se)
+        return row.se
+
+    table = result.__maketables_coef_table__
+    return table.assign(se=pd.Series(list(map(cell, table.itertuples())), table.index, object))
 
 
 class TablePlugin:
-    @property
-    def endog_names(self: Any) -> str:
-        """The outcome, under statsmodels' name."""
-        return self.estimate.design.outcome or self.estimate.design.formula
+    def _table_column(self) -> TableColumn:
+        raise NotImplementedError
 
-    def _names_in_table(self: Any) -> list[str]:
-        effects = [effect.name for effect in self.estimate.design.absorb]
-        names = [self.endog_names, *self.estimate.names, *self.n_clusters, *effects]
-        return [part for name in names for part in name.split(":")]
+    @cached_property
+    def _column(self) -> TableColumn:
+        return self._table_column()
 
-    @property
-    def __maketables_coef_table__(self: Any) -> pd.DataFrame:
-        return pd.DataFrame(self.tidy()).rename(columns=_COLUMNS)
+    def __getattr__(self, name: str) -> Any:
+        # maketables may be imported after us. It begins by asking for an attribute that we lack.
+        ask_maketables_first(TablePlugin, _with_cells)
+        raise AttributeError(f"This {type(self).__name__.lower()} has no attribute {name!r}.")
 
     @property
-    def __maketables_depvar__(self: Any) -> str:
-        return self.endog_names
+    def __maketables_coef_table__(self) -> pd.DataFrame:
+        return pd.DataFrame(self._column.rows).rename(columns=_COLUMNS)
 
     @property
-    def __maketables_fixef_string__(self: Any) -> str | None:
-        return "+".join(effect.name for effect in self.estimate.design.absorb) or None
+    def __maketables_depvar__(self) -> str:
+        return self._column.fit.endog_names
 
     @property
-    def __maketables_vcov_info__(self: Any) -> dict[str, Any]:
-        clusters = self.n_clusters if self.options.cov.uses_clusters else {}
-        return {"vcov_type": self.options.cov.name, "clustervar": list(clusters) or None}
+    def __maketables_fixef_string__(self) -> str | None:
+        return "+".join(self._column.effects) or None
 
     @property
-    def __maketables_default_stat_keys__(self: Any) -> list[str]:
-        keys = ["N", "r2", "n_clusters", "se_type"]
+    def __maketables_vcov_info__(self) -> dict[str, Any]:
+        cov, clusters = self._column.fit.options.cov, self._clusters
+        return {"vcov_type": cov.name, "clustervar": list(clusters) or None}
+
+    @property
+    def __maketables_default_stat_keys__(self) -> list[str]:
+        keys = ["N", "r2", "n_clusters", "se_type", *self._column.tests]
         return [key for key in keys if self.__maketables_stat__(key) is not None]
 
-    def __maketables_stat__(self: Any, key: str) -> Any:
-        clusters = self.n_clusters if self.options.cov.uses_clusters else {}
-        rule = f", {self.options.dof}" if isinstance(self.options.dof, str) else ""
-        by = f" by {' and '.join(clusters)}" if clusters else ""
-        counts = list(clusters.values())
+    @property
+    def _clusters(self) -> dict[str, int]:
+        fit = self._column.fit
+        return fit.n_clusters if fit.options.cov.uses_clusters or self._column.tests else {}
+
+    def __maketables_stat__(self, key: str) -> Any:
+        fit, counts = self._column.fit, list(self._clusters.values())
         statistics = {
-            "N": self.nobs,
-            "df_resid": self.df_resid,
+            "N": fit.nobs,
+            "df_resid": fit.df_resid,
             "n_clusters": " x ".join(map(str, counts)) if len(counts) > 1 else sum(counts) or None,
-            "se_type": f"{self.options.cov.name}{by}{rule}",
+            "se_type": self._column.method,
+            **self._column.tests,
         }
-        return getattr(self, _DETAILS[key], None) if key in _DETAILS else statistics.get(key)
+        return getattr(fit, _DETAILS[key], None) if key in _DETAILS else statistics.get(key)

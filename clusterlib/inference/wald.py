@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy import linalg, stats
@@ -13,6 +14,7 @@ from ..covariance.estimate import Estimate
 from ..covariance.variance import Variance
 from ..display.summary import interval, number, p_is, t_distribution
 from .hypothesis import Hypothesis
+from .table_plugin import TableColumn, TablePlugin, of_fit, rows_for
 
 # A variance this small beside the model-based one is rounding error.
 NUMERICAL_ZERO = 1e-12
@@ -62,7 +64,7 @@ class TestResult:
 
 
 @dataclass(frozen=True, repr=False)
-class TTest:
+class TTest(TablePlugin):
     """The `estimate` of one combination of coefficients, and its test against `null`."""
 
     hypothesis: str
@@ -70,6 +72,7 @@ class TTest:
     estimate: float
     se: float
     dof: float
+    _source: tuple[Any, Hypothesis] | None = field(default=None, compare=False)  # with its fit
 
     @property
     def statistic(self) -> float:
@@ -83,6 +86,13 @@ class TTest:
         require_level(alpha)
         margin = float(stats.t.isf(alpha / 2, self.dof)) * self.se
         return self.estimate - margin, self.estimate + margin
+
+    def _table_column(self) -> TableColumn:
+        if self._source is None:
+            raise InputError(f"{self.hypothesis} has no estimate to put in a table.")
+        (fit, null), (lower, upper) = self._source, self.conf_int()
+        results = {"se": self.se, "t": self.statistic, "dof": self.dof, "pvalue": self.pvalue}
+        return of_fit(fit, rows_for(fit, null, lower=lower, upper=upper, **results))
 
     def __repr__(self) -> str:
         return (

@@ -31,6 +31,7 @@ class ByRefits:
     name: str
     alpha: float
     methods: list[Method]
+    sd: float | None = None  # of the weighted errors, if not that of the residuals
     unanswered: Counter[str] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
@@ -110,6 +111,7 @@ class ByRefits:
         )
         weighted = left * np.sqrt(design.weights_or_one)
         root = np.linalg.qr(weighted.T / np.sqrt(self.fit.df_resid))[1]
+        root[:, 0] *= self.sd / abs(root[0, 0]) if self.sd else 1
         places = [design.names.index(name) for name in columns]
         return places, design.X[:, places] - left[1:].T, root * np.sign(np.diag(root))[:, None]
 
@@ -130,7 +132,8 @@ class ByRefits:
     def notes(self) -> tuple[str, ...]:
         estimate = self.fit.estimate
         if estimate.response is None:
-            errors = "The errors are normal, have the residuals' variance, and share a shock."
+            variance = "the given" if self.sd else "the residuals'"
+            errors = f"The errors are normal, have {variance} variance, and share a shock."
         elif estimate.response.family.latent_variance:
             errors = "Outcomes have the model's mean. rho is the correlation of a latent normal."
         else:

@@ -122,11 +122,16 @@ def size_study(
     alpha: float = 0.05,
     seed: Seed = None,
     effect: float | None = None,
+    sd: float | None = None,
 ) -> SizeStudy:
     """Keep a fit's regressors and clusters, and simulate outcomes in which `name` has no effect.
 
     The errors are equicorrelated at each of `rhos` and at the fitted correlation. Given an
     `effect`, outcomes with that coefficient are simulated too, and the table shows power.
+
+    Power and widths depend on the size of the errors, which is taken from the fit's residuals. To
+    plan a study, fit any invented outcome and give the real one's standard deviation as `sd`, net
+    of any covariates. Only the `rhos` are then used. With weights, `sd` is for the average weight.
 
     For OLS with one dimension of clusters nothing is refitted. The errors are normal, scaled to
     leave residuals like the fit's, and given a `time` column also AR(1) within clusters. Multi-way,
@@ -153,20 +158,23 @@ def size_study(
             "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
         )
     estimate, rng = fit.estimate, np.random.default_rng(seed)
-    if estimate.regression and estimate.linear:
+    if sd is not None and not (estimate.linear and isinstance(sd, Real) and 0 < sd < np.inf):
+        raise InputError(f"sd is a positive number, for a linear model's outcome, not {sd!r}.")
+    needs_residuals = sd is None or time is not None or not (ols & one_way)(fit)
+    if estimate.regression and estimate.linear and needs_residuals:
         estimate.regression.require_residuals(estimate.design.outcome)
     methods = [m for m in methods_for(fit, (estimate.names[j],)) if m.studied(fit)]
-    fitted = _fitted_correlation(fit)
-    correlations, found = sorted({*correlations, fitted}), f"shared {fitted:.2f}"
-
+    fitted = [_fitted_correlation(fit)] if sd is None else []
+    correlations, found = sorted({*correlations, *fitted}), [f"shared {rho:.2f}" for rho in fitted]
+    scale = None if sd is None else sd * float(np.sqrt(np.mean(estimate.design.weights_or_one)))
     if (ols & one_way)(fit):
         serial = None if time is None else Serial.of(fit, time)
-        found += f", serial {serial.fitted:.2f}" if serial else ""
+        found += [f"serial {serial.fitted:.2f}"] if serial else []
         trials = Trials(NullDesign(estimate, fit.clusters, [j], is_wide=False), alpha)
-        cases = _by_algebra(trials, methods, correlations, serial, reps, effect, rng)
+        cases = _by_algebra(trials, methods, correlations, serial, reps, effect, scale, rng)
         notes = _notes(trials, serial)
     elif time is None:
-        study = ByRefits(fit, estimate.names[j], alpha, methods)
+        study = ByRefits(fit, estimate.names[j], alpha, methods, scale)
         cases = {
             ("shared", rho): (
                 study.run(rho, reps, rng),
@@ -182,8 +190,11 @@ def size_study(
         "Clusters": fit.describe_clusters(),
         "Replications": f"{reps:,}; a rate near {100 * alpha:g}% has a Monte Carlo error of "
         f"{100 * np.sqrt(alpha * (1 - alpha) / reps):.1f} points",
-        "Fitted": found,
     }
+    if found:
+        facts["Fitted"] = ", ".join(found)
+    if sd is not None:
+        facts["Errors"] = f"have a standard deviation of {sd:g}"
     if effect is not None:
         facts["Power"] = f"against a coefficient of {effect:g}"
     title = f"How each method would test {estimate.names[j]} on this design, with simulated errors"
@@ -207,6 +218,7 @@ def _by_algebra(
     serial: Serial | None,
     reps: int,
     effect: float | None,
+    sd: float | None,
     rng: np.random.Generator,
 ) -> Cases:
     estimate, (clusters,), (j,) = trials.null.estimate, trials.null.clusters, trials.null.tested
@@ -238,6 +250,7 @@ def _by_algebra(
     critical = stats.t.isf(trials.alpha / 2, estimate.residual_dof)
     iid_width = 2 * critical * np.sqrt(estimate.model_cov[j, j])
     scales = [iid_width / np.sqrt(np.mean(results["iid"].widths ** 2)) for results in under_null]
+    scales = scales if sd is None else [sd] * len(cases)
     scaled = [
         {name: r._replace(widths=scale * r.widths) for name, r in results.items()}
         for scale, results in zip(scales, under_null, strict=True)

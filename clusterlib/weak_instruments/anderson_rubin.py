@@ -161,7 +161,7 @@ def anderson_rubin(
 
     So regress that on them and test them, with the fit's covariance or with `cov`
     (Chernozhukov and Hansen 2008). The hypothesis is about endogenous regressors. If it leaves some
-    of them free, the p-value is the largest over their values. That projection is valid, but cautious.
+    of them free, the p-value is the largest over their values, which is valid but cautious.
 
     With few clusters, give `cov="CV3"` and, for one instrument, `dof="hansen"`. For several,
     `cov="CV2", dof="bell-mccaffrey"` gives the HTZ test. Or give `reps`, `seed` and `weights`, for

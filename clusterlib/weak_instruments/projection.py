@@ -23,7 +23,7 @@ DIRECTIONS = 200
 @dataclass(frozen=True, eq=False)
 class Surface:
     """For columns Y, the instruments' coefficients in the regression of Yc are pi c, and their
-    covariance is sum_ij c_i c_j V_ij. `spread` is the cross-product of those regressions' residuals.
+    covariance is sum_ij c_i c_j V_ij. `spread` is the cross-product of the residuals.
     """
 
     pi: Array

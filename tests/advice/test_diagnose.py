@@ -46,6 +46,7 @@ def test_the_advice_does_not_look_at_the_estimate(panel, model, formula, cluster
             for y in (np.exp(panel["y"]), 3 * np.exp(panel["y"]) + 90 * panel["x"])
         )
     assert first.advice == second.advice
+    pd.testing.assert_frame_equal(first.tried, second.tried)
 
 
 @pytest.mark.parametrize("model", [cl.glm, cl.gee])
@@ -67,7 +68,7 @@ def test_a_logit_is_weighted_as_under_the_null_and_keeps_its_advice():
         fit = cl.glm("I(y + b * x > 0) ~ x", data.assign(b=effect), family="logit", cluster="g")
         assert np.ptp(situation.without_effect(fit.estimate, [1]).design.weights) < 1e-9
         page = cl.diagnose(fit, "x")
-        assert page.recommended == "Wild bootstrap" and "larger in" not in " ".join(page.advice)
+        assert page.recommended == "Wild bootstrap" and "larger in" not in repr(page)
 
 
 def test_skewed_residuals_get_a_calibrated_test_whose_interval_inverts_it():

@@ -35,7 +35,5 @@ def test_a_misspelt_coefficient(panel):
 def test_the_call_that_a_method_shows_gives_its_result(panel, cluster):
     fit = cl.ols("y ~ 0 + I(x / 2)", panel, cluster=cluster)
     for method in methods_for(fit, ("I(x / 2)",)):
-        call = method.call(fit, ("I(x / 2)",))
-        result = eval(call if call.startswith("fit") else f"{call[:-1]}, seed=1)")
-        pvalue = result.pvalues["I(x / 2)"] if isinstance(result, cl.Fit) else result.pvalue
-        close(pvalue, method.run(fit, ("I(x / 2)",), None, 1).pvalue)
+        result = eval(method.call(fit, ("I(x / 2)",), seed=1))
+        close(result.pvalue, method.run(fit, ("I(x / 2)",), None, 1).pvalue)

@@ -1,0 +1,250 @@
+"""Many tests at once, with the chance of any false rejection held at the level."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..aliases import Axes, Restrictions, Seed, Weights
+from ..basics.arrays import Array, require_memory, within_memory
+from ..basics.errors import InputError, listing, require_level, warn
+from ..basics.grouping import Grouping, effective_number
+from ..display.figures import BLUE, GREY, axes, literal
+from ..display.progress import progress
+from ..display.summary import Displayed, Summary, p_text
+from ..display.table import Exported, Table
+from ..inference.fit import Fit, require_fit, testable
+from ..inference.hypothesis import Hypothesis, in_words
+from .layout import Layout
+from .multipliers import Multipliers, advised_weights, repeatable
+from .pvalues import bootstrap_pvalue, can_support, resolution
+from .wild import wild_test
+
+# Below this many effective clusters it warns. docs/conventions.md has the simulation behind that.
+FEW_CLUSTERS = 12
+_LEVEL = re.compile(r"\[(?:T\.)?(-?\d+(?:\.\d+)?)\]")
+
+
+def step_down(t: Array, draws: Array) -> Array:
+    """Adjusted p-values from q statistics and their q x reps draws (Romano and Wolf 2005).
+
+    Each |t| is compared with the largest draw among its own and those of all smaller |t|. No
+    p-value may then be less than that of a larger |t|.
+
+    >>> step_down(np.array([1.0, 3]), np.array([[0.0, 2, 4, 0], [0, 0, 0, 5]]))
+    array([0.5, 0.5])
+    """
+    order = np.argsort(np.abs(t), kind="stable")
+    largest = np.fmax.accumulate(np.abs(draws[order]))
+    each = [
+        bootstrap_pvalue(one, row, "symmetric") for one, row in zip(t[order], largest, strict=True)
+    ]
+    adjusted = np.empty(len(t))
+    adjusted[order] = np.maximum.accumulate(each[::-1])[::-1]
+    return adjusted
+
+
+@dataclass(frozen=True)
+class _Shared(Multipliers):
+    """Weights for the clusters of all the fits, of which one fit takes the `columns` it has."""
+
+    seed: int
+    columns: Array
+
+    def draw(self, seed: Seed, cells: int) -> Iterator[Array]:
+        return (v[:, self.columns] for v in super().draw(self.seed, max(cells, self.G)))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RomanoWolf(Exported, Displayed):
+    """The result of `romano_wolf`. `table` has a row for each test: its `estimate` and CV1 `se`,
+    its own bootstrap `pvalue`, the `adjusted` one, and the simultaneous `lower` and `upper`."""
+
+    title: str
+    table: Table
+    alpha: float
+    critical_value: float
+    multipliers: Multipliers
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        weights, least = self.multipliers, resolution(self.multipliers.reps)
+        facts = {
+            "Draws": f"{weights.reps:,}, with a {weights.name.capitalize()} weight for each of "
+            f"{weights.G:,} clusters",
+            "Intervals": f"{100 * (1 - self.alpha):g}% for all together: the estimate plus or "
+            f"minus {self.critical_value:.2f} se",
+        }
+        shown = {k: [p_text(p, least) for p in self.table[k]] for k in ("pvalue", "adjusted")}
+        return Summary(self.title, facts, self.table.assign(**shown), self.notes)
+
+    def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """The estimates and their simultaneous intervals. Numbered levels, such as an event
+        study's times, stand at their numbers, and a single one that is left out is the base."""
+        table, x = self.table, np.arange(len(self.table), dtype=float)
+        levels = [_LEVEL.findall(str(label)) for label in table.index]
+        is_numbered = all(len(one) == 1 for one in levels) and len(np.unique(levels)) == len(x)
+        ylabel = f"Estimate, with simultaneous {100 * (1 - self.alpha):g}% interval"
+        ax = axes(title or literal(self.title), "Period" if is_numbered else "", ylabel, ax)
+        if is_numbered:
+            x = np.array(levels, dtype=float).ravel()
+            base = np.setdiff1d(np.arange(x.min(), min(x.max(), x.min() + 2 * len(x))), x)
+            if len(base) == 1 and not (x % 1).any():
+                ax.plot(base, 0, "o", color=BLUE, markerfacecolor="white", zorder=3)
+            ax.locator_params("x", integer=True)
+        else:
+            is_crowded = sum(len(str(label)) for label in table.index) > 60
+            slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
+            ax.set_xticks(x, map(literal, table.index), **slant)
+        ax.axhline(0, color=GREY, linewidth=1, linestyle=":")
+        ax.vlines(x, table["lower"], table["upper"], color=BLUE, linewidth=2)
+        ax.plot(x, table["estimate"], "o", color=BLUE)
+        ax.margins(x=0.1)
+        return ax
+
+
+@within_memory
+def romano_wolf(
+    fits: Fit | Sequence[Fit] | Mapping[Any, Fit],
+    name: Restrictions,
+    *,
+    reps: int = 9999,
+    seed: Seed = None,
+    alpha: float = 0.05,
+    weights: Weights | None = None,
+) -> RomanoWolf:
+    """Adjusted p-values and simultaneous intervals, by the wild bootstrap (Romano and Wolf 2005).
+
+    Give several fits and a coefficient, or one fit and a term or a list of coefficients and
+    combinations. Several of each give every pair. In each draw a cluster has one weight in all the
+    fits, found by its label, so their samples may differ. The tests then keep their correlation,
+    and the adjustment costs less power than Holm's.
+
+    The p-values are from `wild_bootstrap`'s draws, with each null imposed if the model allows it.
+    The intervals take their common critical value from the largest unrestricted $|t^*|$, so one may
+    just hold zero when its adjusted p-value is just below `alpha`, or the reverse. By default the
+    `weights` are Webb's below 13 clusters, and otherwise Rademacher's.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> tests = cl.romano_wolf(fit, ["ses = 3", "sector = 2"], seed=1)
+    >>> tests.table[["pvalue", "adjusted"]].round(1)
+                pvalue  adjusted
+    test
+    ses = 3        0.7       0.9
+    sector = 2     0.8       0.9
+    """
+    require_level(alpha)
+    tests = _family(fits, name)
+    layouts = _layouts([fit for fit, _ in tests.values()])
+    labels = Grouping.of([label for one in layouts for label in one.groups.labels], "labels")
+    if len(set(map(str, labels.labels))) < labels.count:
+        raise InputError("A cluster's label is a number in one fit and text in another.")
+    places = np.split(labels.codes, np.cumsum([one.groups.count for one in layouts]))
+    name_of_weights = weights or advised_weights(min(one.groups.count for one in layouts))
+    multipliers = Multipliers(name_of_weights, labels.count, reps)
+    require_memory(reps, 4 * len(tests), "The bootstrap draws", "Lower reps.")
+    seed = int(seed) if isinstance(seed, Integral) else repeatable(seed)
+
+    rows, under_null, unrestricted = [], [], []
+    for i, (fit, null) in enumerate(progress(tests.values(), "Tests")):
+        shared = _Shared(name_of_weights, labels.count, reps, seed, places[i])
+        _, se, free = wild_test(layouts[i], null, shared, seed, restricted=False)
+        can_restrict = fit.estimate.linear or fit.estimate.constrained is not None
+        t, draws = (wild_test(layouts[i], null, shared, seed)[2] if can_restrict else free)(null.r)
+        rows.append(
+            [null.R[0] @ fit.estimate.params, se, t, bootstrap_pvalue(t, draws, "symmetric")]
+        )
+        under_null.append(draws)
+        unrestricted.append(free(null.r)[1])
+
+    table = Table(rows, pd.Index(list(tests), name="test"), ["estimate", "se", "t", "pvalue"])
+    adjusted = step_down(table.pop("t").to_numpy(), np.array(under_null))
+    table["adjusted"] = np.maximum(adjusted, table["pvalue"])  # in case some draws failed
+    critical = _critical_value(np.fmax.reduce(np.abs(unrestricted)), alpha)
+    table["lower"], table["upper"] = (
+        table["estimate"] + s * critical * table["se"] for s in (-1, 1)
+    )
+    notes = _doubts(layouts, [null for _, null in tests.values()])
+    warn(*notes)
+    title = next(iter(tests.values()))[0].titled(f"{len(tests)} tests together, by Romano and Wolf")
+    return RomanoWolf(title, table, alpha, critical, multipliers, notes)
+
+
+def _critical_value(largest: Array, alpha: float) -> float:
+    largest = largest[~np.isnan(largest)]
+    if not can_support(alpha, resolution(len(largest))):
+        return np.inf
+    return float(np.quantile(largest, 1 - alpha, method="higher"))
+
+
+def _family(fits: Any, name: Restrictions) -> dict[Any, tuple[Fit, Hypothesis]]:
+    """Each test by its label. The parts of a list are read one by one, so a, b and a - b may all
+    be among them."""
+    if isinstance(fits, Mapping):
+        named = dict(fits)
+    else:
+        listed = list(fits) if isinstance(fits, Sequence) else [fits]
+        for fit in listed:
+            require_fit(fit)
+        counts = Counter(fit.endog_names for fit in listed)
+        named = {
+            fit.endog_names if counts[fit.endog_names] == 1 else f"{fit.endog_names} ({i})": fit
+            for i, fit in enumerate(listed, 1)
+        }
+    given: Any = name
+    is_list = isinstance(given, list | pd.Index) and np.asarray(given, object).ndim == 1
+    parts = given if is_list and not any(map(pd.api.types.is_number, given)) else [given]
+    tests = {}
+    for label, fit in named.items():
+        for null in (testable(fit, part) for part in parts):
+            for row, value in zip(null.R, null.r, strict=True):
+                text = in_words(row, fit.estimate.names) + (f" = {value:g}" if value else "")
+                tests[label, text] = fit, Hypothesis(text, row[None], np.array([value]))
+    if not tests:
+        raise InputError("romano_wolf needs at least one fit and one coefficient.")
+    if len(named) == 1 and not isinstance(fits, Mapping):
+        return {text: test for (_, text), test in tests.items()}
+    if len(tests) == len(named):
+        return {label: test for (label, _), test in tests.items()}
+    return {f"{label}: {text}": test for (label, text), test in tests.items()}
+
+
+def _layouts(fits: list[Fit]) -> list[Layout]:
+    """With weights for the same dimension of clusters in all: the one that has fewest."""
+    names = {tuple(sorted(fit.n_clusters)) for fit in fits}
+    if len(names) > 1 or not fits[0].clusters:
+        raise InputError(
+            "romano_wolf needs fits that are all clustered on the same columns, but they have "
+            f"{listing(sorted(' and '.join(each) or 'none' for each in names))}."
+        )
+    fewest = min((G, name) for fit in fits for name, G in fit.n_clusters.items())[1]
+    return [
+        replace(Layout.of(fit, None), groups=next(c for c in fit.clusters if c.name == fewest))
+        for fit in fits
+    ]
+
+
+def _doubts(layouts: list[Layout], nulls: list[Hypothesis]) -> tuple[str, ...]:
+    def effective(layout: Layout, null: Hypothesis) -> float:
+        estimate = layout.estimate
+        if estimate.regression is None:
+            return layout.groups.count
+        z = estimate.scores.x @ (null.R[0] @ estimate.bread)
+        return effective_number(layout.groups.sums(z**2))
+
+    if (least := min(map(effective, layouts, nulls))) >= FEW_CLUSTERS:
+        return ()
+    return (
+        f"One of these tests rests on about {least:.1f} effective clusters. In simulations with so "
+        "few, a family at the 5% level had a false rejection in up to 11% of samples, and an "
+        "interval that missed in up to 16%. With two treated clusters the p-values never rejected. "
+        "cl.diagnose gives a safer p-value for each test, which Holm's method can adjust.",
+    )
