@@ -227,8 +227,8 @@ assert cl.simulate.between(of["CV3, Hansen"], 0.035, 0.07)
 # made from your own residuals so as to keep their skew. It is also stricter: its limit is 7%, and
 # it tries CV1 only if there are 40 effective clusters, as a margin for the patterns that it has not
 # tried. If no method passes, it takes its critical value from the simulation itself. With one
-# treated cluster it tells you to stop. It also drafts a paragraph, to which you should add the
-# reason for your clusters and a second method.
+# treated cluster it tells you to stop. It also drafts a paragraph, with a second method. Only you
+# can add the reason for your clusters.
 
 # %% exhibits={"cars_advice": "page.advice[0]", "cars_worth": "page.advice[1]", "cars_report": "page.report()"}
 page = cl.diagnose(prices, "weight")
@@ -242,8 +242,8 @@ squares = np.sort(np.square([bar.get_height() for bar in ax.patches]))
 assert squares[-2:].sum() > 0.5 * squares.sum()
 
 # %% [markdown]
-# Display `page` itself for the reasons and for every method's result. The
-# [template](template.ipynb) does all of this for a file of your own.
+# Display `page` itself for a yes or no on your own standard error, the methods tried, and every
+# method's result. The [template](template.ipynb) does all of this for a file of your own.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** A researcher tries five tests, each of size exactly 5%, and reports the smallest

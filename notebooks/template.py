@@ -101,7 +101,7 @@ grid = study.plot()
 print(diagnosis.comparison.to_latex(float_format="%.3f"))
 
 # %% [markdown]
-# Add to this paragraph why you chose these clusters, and any method that disagrees.
+# Add to this paragraph why you chose these clusters.
 
 # %%
 print(textwrap.fill(diagnosis.report(), 100))

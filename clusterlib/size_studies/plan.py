@@ -85,20 +85,9 @@ def plan_trial(
     in means is $\sigma^2 (1/G_1 + 1/G_0) [\rho (1 + c^2) + (1 - \rho)/m]$. Covariates multiply the
     two terms by one less their $R^2$. The power is that of the noncentral t distribution.
 
-    Parameters
-    ----------
-    clusters, treated
-        How many clusters there are in all, and how many of them are treated.
-    size, size_cv
-        The clusters' mean number of rows, and its standard deviation over that mean, $c$.
-    icc
-        The outcome's correlation within a cluster, $\rho$.
-    sd
-        The outcome's standard deviation, $\sigma$. By default effects are in standard deviations.
-    r2_between, r2_within
-        The shares of the variance between and within clusters that covariates explain.
-    covariates
-        How many of those are constant within clusters. Each takes a degree of freedom.
+    Here $c$ is `size_cv`, $\rho$ is `icc` and $\sigma$ is `sd`, so by default effects are in
+    standard deviations. Each of the `covariates` that are constant within clusters takes a degree
+    of freedom.
 
     >>> plan = plan_trial(clusters=60, treated=24, size=26, icc=0.1, size_cv=0.56)
     >>> print(f"{plan.detectable_effect():.3f} {plan.power(0.2):.2f}")
