@@ -148,13 +148,16 @@ def _candidates(situation: Situation) -> list[Method]:
     return sorted(_usable(advised, situation), key=lambda method: method.preference)
 
 
+def is_strong_enough(method: Method, situation: Situation) -> bool:
+    """Whether the instruments are, if there are any."""
+    if isinstance(method, Wild):
+        return situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
+    return isinstance(method, Rubin) or situation.strength >= STRONG
+
+
 def objection(method: Method, situation: Situation) -> str:
     """What speaks against a method whatever the simulation shows, if anything does."""
-    if isinstance(method, Wild):
-        is_strong = situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
-    else:
-        is_strong = isinstance(method, Rubin) or situation.strength >= STRONG
-    if not is_strong:
+    if not is_strong_enough(method, situation):
         return "the instruments are too weak for it"
     if not is_cv1(method):
         return ""

@@ -50,6 +50,7 @@ class Diagnosis(HoldsFunctions, TablePlugin):
 
     recommended: str | None
     advice: tuple[str, ...]
+    _as_given: Fit
     _situation: Situation
     _advice: Advice
     _seed: int
@@ -110,17 +111,18 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         require_level(alpha)
         with quietly():
             deleted = self.leverage if self._situation.can_delete else None
-            return str(
-                Report(self._situation, self._advice, self._test, deleted, self._seed, alpha)
-            )
+            found = self._situation, self._advice, self._test, deleted
+            return str(Report(self._as_given, *found, self._seed, alpha))
 
     def _table_column(self) -> TableColumn:
-        fit, tested, test = self._situation.fit, self._situation.tested, self._test
-        null = Hypothesis("", np.eye(len(fit.params))[tested], np.zeros(len(tested)))
-        limits = self.conf_int() if len(tested) == 1 else no_interval(0.05)
-        method = self.recommended or "No reliable test"
+        estimate, tested, test = self._situation.fit.estimate, self._situation.tested, self._test
+        rows = np.eye(len(estimate.names)) if estimate.recoding is None else estimate.recoding
+        null = Hypothesis("", rows[tested], np.zeros(len(tested)))
+        with quietly():
+            pieces = test.pieces(0.05) if len(tested) == 1 else []
+        method = self.recommended or "No reliable test, clustered"
         return of_one_test(
-            fit, null, method, test.pvalue, limits, test.resolution, test.se, test.dof
+            self._as_given, null, method, test.pvalue, pieces, test.resolution, test.se, test.dof
         )
 
     @cached_property
@@ -262,7 +264,8 @@ def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
     >>> print(cl.diagnose(fit, "treated").recommended)
     None
     """
-    fit, tested = as_coefficients(fit, name)
+    as_given = fit
+    fit, tested = as_coefficients(as_given, name)
     situation = Situation(fit, sorted(tested, key=fit.estimate.names.__getitem__))
     if not fit.clusters:
         raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
@@ -278,4 +281,4 @@ def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
         noted = remarks(situation, advice.method)
         words = tuple(sentences(situation, advice, seed, list(noted.values())))
     recommended = advice.method.name if advice.method else None
-    return Diagnosis(recommended, words, situation, advice, seed, "clusters" in noted)
+    return Diagnosis(recommended, words, as_given, situation, advice, seed, "clusters" in noted)

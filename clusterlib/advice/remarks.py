@@ -27,10 +27,11 @@ def remarks(situation: Situation, method: Method | None) -> dict[str, str]:
     if method and (share := _share_of_unclustered(situation, method)) < FAR_BELOW:
         found["clusters"] = (
             f"The clustered interval is only {share:.0%} as wide as the unclustered one. That is "
-            "right if a cluster's errors offset each other, as in pairs. But it also happens by "
-            "chance with few clusters, and when the clusters are the values of a discontinuity's "
-            "running variable, on which one should not cluster (Kolesár and Rothe 2018). Unless "
-            "you expect errors to offset, report the wider interval."
+            "right if the estimate compares rows of one cluster, so that what they share cancels, "
+            "as with pairs, or a state before and after. But it also happens by chance with few "
+            "clusters, and when the clusters are the values of a discontinuity's running variable, "
+            "on which one should not cluster (Kolesár and Rothe 2018). In those two cases, report "
+            "the wider interval."
         )
     return found
 
@@ -60,9 +61,10 @@ def is_staggered(situation: Situation) -> bool:
         units = [each for each in units if _switches(each, is_on).sum() > 1]
         periods = plain(tuple(design.named_groupings())) if units else ()
         for each in units:
-            dates = [_dates_differ(each, one, is_on, may_be_brief) for one in periods]
-            if True in dates and False not in dates:  # ages may differ, although the year does not
-                return True
+            for on in (is_on, ~is_on):  # the dummy may mark the time before the treatment
+                dates = [_dates_differ(each, one, on, may_be_brief) for one in periods]
+                if True in dates and False not in dates:  # ages may differ, and the year not
+                    return True
     return False
 
 

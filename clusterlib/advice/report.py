@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from ..comparison.catalogue import SECOND_OPINIONS, suited
 from ..comparison.kinds_of_method import Method, Outcome, Rubin, Wild
 from ..diagnostics.leverage import Leverage
 from ..display.summary import interval, number
+from ..inference.fit import Fit
 from ..models.first_stage import first_stage
 from .calibrated import Calibrated
-from .choice import Advice
+from .choice import Advice, is_strong_enough
 from .situation import Situation
 from .stress import keeps_size
 
@@ -23,8 +24,10 @@ MOST_DRAWN = 2000
 
 @dataclass(frozen=True)
 class Report:
-    """`test` is the advised method's result. There is no `leverage` if it would take long."""
+    """`test` is the advised method's result. There is no `leverage` if it would take long.
+    `as_given` is the fit before any combination was made into a coefficient."""
 
+    as_given: Fit
     situation: Situation
     advice: Advice
     test: Outcome
@@ -59,8 +62,8 @@ class Report:
         yield f"We cluster by {dimensions}."
         if (shares := situation.treated_shares) is not None and len(names) == 1:
             yield (
-                f"Of the clusters of {situation.weakest.name}, {np.count_nonzero(shares):,} have "
-                f"rows in which {names[0]} is 1."
+                f"There are rows in which {names[0]} is 1 in {np.count_nonzero(shares):,} of the "
+                f"clusters of {situation.weakest.name}."
             )
         yield (
             f"For {situation.weakest_name if len(names) > 1 else 'this estimate'} there are "
@@ -73,7 +76,7 @@ class Report:
             return
         cov = "CV1" if self.situation.is_wide else "CV3"
         with suppress(InputError, EstimationError):  # more instruments than the clusters can test
-            table = first_stage(self.situation.for_the_first_stage)
+            table = first_stage(replace(self.as_given, options=self.situation.for_the_first_stage))
             kind = "conditional" if len(table) > 1 else "effective"
             each = ", and ".join(f"{F:.1f} for {name}" for name, F in table[f"{kind}_F"].items())
             yield f"With {cov}, the {kind} first-stage F is {each}."
@@ -117,7 +120,7 @@ class Report:
             else:
                 is_quick = not (situation.is_wide and formula.needs_leverages)  # type: ignore[attr-defined]
                 is_quick &= situation.can_refit or not method.refits(situation.fit)
-            if is_quick and method.name != plain.name:
+            if is_quick and method.name != plain.name and is_strong_enough(method, situation):
                 yield method
 
     def _other_methods(self, advised: Method) -> Iterator[str]:

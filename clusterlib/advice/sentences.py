@@ -4,9 +4,8 @@ from scipy import stats
 
 from ..basics.errors import listing
 from ..choices.small_strata import LOW_SHARE
-from ..comparison.kinds_of_method import Analytic, Method, Rubin, Wild
+from ..comparison.kinds_of_method import Analytic, Method, Rubin, Wild, is_projected
 from ..inference.fit import Fit
-from ..models.first_stage import endogenous
 from .calibrated import Calibrated
 from .choice import STRONG, Advice
 from .error_patterns import RESIDUALS, ClusterShocks
@@ -99,12 +98,12 @@ def _instruments(situation: Situation, method: Method | None) -> list[str]:
     words = f"With {cov}, the instruments' F is {situation.strength:.1f}."
     if situation.strength < STRONG:
         words += f" Below {STRONG}, the t test of 2SLS can reject far too often."
-    if isinstance(getattr(method, "plain", method), Rubin):
+    if isinstance(plain := getattr(method, "plain", method), Rubin):
         words += " The Anderson-Rubin test does not depend on their strength."
-        if len(situation.names) < len(endogenous(situation.fit.estimate)):
+        if is_projected(plain, situation.fit, situation.names):
             words += (
                 " It takes the largest p-value over the other endogenous coefficients, so it is "
-                "more cautious, and less powerful, than the simulation shows."
+                "more cautious than the simulation shows, and its power is not measured."
             )
     elif isinstance(method, Wild):
         words += " The bootstrap redraws the first stage, which the simulation takes as given."

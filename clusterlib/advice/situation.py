@@ -195,9 +195,8 @@ class Situation:
         return self.weakest.means(x) if np.isin(x, [0, 1]).all() and np.ptp(x) else None
 
     @property
-    def for_the_first_stage(self) -> Fit:
-        cov = Clustered("CV1" if self.is_wide else "CV3", negative="omit")
-        return replace(self.fit, options=Options(cov, None))
+    def for_the_first_stage(self) -> Options:
+        return Options(Clustered("CV1" if self.is_wide else "CV3", negative="omit"), None)
 
     @cached_property
     def strength(self) -> float:
@@ -205,7 +204,7 @@ class Situation:
         if self.fit.estimate.kind != "iv":
             return np.inf
         try:
-            table = first_stage(self.for_the_first_stage)
+            table = first_stage(replace(self.fit, options=self.for_the_first_stage))
         except (InputError, EstimationError):  # more instruments than the clusters can test
             return 0.0
         return float(settled(table["conditional_F" if len(table) > 1 else "effective_F"].min()))

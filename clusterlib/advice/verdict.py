@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..basics.arrays import settled
 from ..basics.errors import EstimationError, InputError
 from ..choices.clustered import Clustered, ManclDeRouen
 from ..choices.dof import RULES
 from ..comparison.catalogue import as_fitted, methods_for
 from ..comparison.kinds_of_fit import always
-from ..comparison.kinds_of_method import Analytic, Method
+from ..comparison.kinds_of_method import Analytic, Method, is_projected
 from ..display.table import Table
 from .calibrated import Calibrated
 from .choice import GAIN, Advice, Bench, is_cv1, objection
@@ -30,12 +31,15 @@ def verdict(situation: Situation, advice: Advice) -> tuple[bool | None, str]:
     if not cov.uses_clusters:
         return False, "it is not robust to clustering"
     own = nearest_method(situation)
-    rates = _rates(own, situation, bench)
+    rates, width = _rates(own, situation, bench), _relative_width(situation, own)
     if rates and not keeps_size(rates):
-        return False, f"it rejected {max(rates.values()):.1%} of the simulated true nulls"
+        failure = f"rejected {max(rates.values()):.1%} of the simulated true nulls"
+        if width > 1 / SLACK:
+            return None, f"it is more cautious than {own.name}, which {failure}"
+        return False, f"it {failure}" if width == 1 else f"its nearest, {own.name}, {failure}"
     if against := objection(own, situation):
         return False, against
-    if _is_narrower(situation, own):
+    if not width >= SLACK:
         return False, f"its interval is narrower than that of {own.name}"
     if rates:
         return True, f"it rejected at most {max(rates.values()):.1%} of the simulated true nulls"
@@ -63,22 +67,22 @@ def nearest_method(situation: Situation) -> Analytic:
     return next((m for m in listed if (m.cov, m.dof, m.alone) == (kind, rule, None)), own)
 
 
-def _is_narrower(situation: Situation, own: Analytic) -> bool:
-    """As with CV0, or with the normal distribution for a few clusters."""
+def _relative_width(situation: Situation, own: Analytic) -> float:
+    """Of the fit's interval, to that of the method which stands in for it in the simulation."""
     fit, name = situation.fit, situation.weakest_name
     if own.is_that_of(fit):
-        return False
+        return 1.0
     try:
         width = np.ptp(replace(own, joint=None).run(fit, (name,), None, 0).conf_int(0.05))
     except (EstimationError, InputError):
-        return True
-    return not np.ptp(fit.conf_int().loc[name]) >= SLACK * width
+        return np.nan
+    return float(settled(np.ptp(fit.conf_int().loc[name]) / width))
 
 
 def methods_tried(situation: Situation, advice: Advice) -> Table:
     """Each one's highest rate of false rejections, its power if it passed, and the outcome."""
-    bench, methods = advice.bench, list(advice.tried)
-    if situation.fit.options.cov.uses_clusters and methods:
+    bench, methods, fit, names = advice.bench, list(advice.tried), situation.fit, situation.names
+    if fit.options.cov.uses_clusters and methods:
         own = nearest_method(situation)
         methods = (
             methods if own in methods or not _rates(own, situation, bench) else [own, *methods]
@@ -86,11 +90,13 @@ def methods_tried(situation: Situation, advice: Advice) -> Table:
     rows = {}
     for method in methods:
         rates = bench.rates(method)
-        power = bench.power(method) if keeps_size(rates) else np.nan
+        has_power = keeps_size(rates) and not is_projected(method, fit, names)
+        power = bench.power(method) if has_power else np.nan
         rows[method.name] = max(rates.values()), power, _outcome(method, situation, advice, bench)
     if isinstance(last := advice.method, Calibrated):
         words = "advised: no other keeps its size"
-        rows[last.name] = *last.size_and_power(bench.under_effects(last.plain)), words
+        size, power = last.size_and_power(bench.under_effects(last.plain))
+        rows[last.name] = size, np.nan if is_projected(last.plain, fit, names) else power, words
     table = Table.from_dict(rows, orient="index", columns=["size", "power", "outcome"])
     return table.rename_axis("method")
 

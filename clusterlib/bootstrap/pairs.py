@@ -123,7 +123,7 @@ class PairsBootstrap(Displayed, TablePlugin):
         method, null = "Pairs bootstrap", self.hypothesis
         if null:
             return of_one_test(
-                self.fit, null, method, self.pvalue, self.conf_int(), self._resolution
+                self.fit, null, method, self.pvalue, [self.conf_int()], self._resolution
             )
         pvalues = bootstrap_pvalues(self._estimates / self._se, self._t.T, self.tails)
         lower, upper = self._limits(0.05).T

@@ -29,7 +29,9 @@ from .wild import wild_test
 
 # Below this many effective clusters it warns. docs/conventions.md has the simulation behind that.
 FEW_CLUSTERS = 12
-_LEVEL = re.compile(r"\[(?:T\.)?(-?\d+(?:\.\d+)?)\]")
+_NUMBER = r"(-?\d+(?:\.\d+)?)"
+_LEVEL = re.compile(rf"\[(?:T\.)?{_NUMBER}\]|^{_NUMBER}$")
+_BASE = re.compile(rf"Treatment\((?:reference=)?{_NUMBER}\)")
 
 
 def step_down(t: Array, draws: Array) -> Array:
@@ -73,10 +75,13 @@ class RomanoWolf(Exported, Displayed):
     critical_value: float
     multipliers: Multipliers
     notes: tuple[str, ...]
+    hypothesis: str  # if all the tests have the same one
 
     def summary(self) -> Summary:
         weights, least = self.multipliers, resolution(self.multipliers.reps)
-        facts = {
+        facts = {"Each tests": self.hypothesis} if self.hypothesis else {}
+        facts |= {
+            "Statistic": "t, with the CV1 standard error (se)",
             "Draws": f"{weights.reps:,}, with a {weights.name.capitalize()} weight for each of "
             f"{weights.G:,} clusters",
             "Intervals": f"{100 * (1 - self.alpha):g}% for all together: the estimate plus or "
@@ -86,23 +91,24 @@ class RomanoWolf(Exported, Displayed):
         return Summary(self.title, facts, self.table.assign(**shown), self.notes)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        """The estimates and their simultaneous intervals. Numbered levels, such as an event
-        study's times, stand at their numbers, and a single one that is left out is the base."""
+        """The estimates and their simultaneous intervals. Numbered tests, such as an event study's
+        times, stand at their numbers. A base that `Treatment` names is drawn hollow."""
         table, x = self.table, np.arange(len(self.table), dtype=float)
-        levels = [_LEVEL.findall(str(label)) for label in table.index]
+        labels = list(map(str, table.index))
+        levels = [list(map("".join, _LEVEL.findall(label))) for label in labels]
         is_numbered = all(len(one) == 1 for one in levels) and len(np.unique(levels)) == len(x)
         ylabel = f"Estimate, with simultaneous {100 * (1 - self.alpha):g}% interval"
-        ax = axes(title or literal(self.title), "Period" if is_numbered else "", ylabel, ax)
+        ax = axes(title or literal(self.title), "", ylabel, ax)
         if is_numbered:
             x = np.array(levels, dtype=float).ravel()
-            base = np.setdiff1d(np.arange(x.min(), min(x.max(), x.min() + 2 * len(x))), x)
-            if len(base) == 1 and not (x % 1).any():
-                ax.plot(base, 0, "o", color=BLUE, markerfacecolor="white", zorder=3)
+            if base := _BASE.search(labels[0]):
+                ax.plot(float(base[1]), 0, "o", color=BLUE, markerfacecolor="white", zorder=3)
+            ax.set_xlabel(literal("".join(re.findall(r"C\((\w+)", labels[0])[:1])))
             ax.locator_params("x", integer=True)
         else:
-            is_crowded = sum(len(str(label)) for label in table.index) > 60
+            is_crowded = sum(map(len, labels)) > 60
             slant: dict[str, Any] = {"rotation": 30, "ha": "right"} if is_crowded else {}
-            ax.set_xticks(x, map(literal, table.index), **slant)
+            ax.set_xticks(x, map(literal, labels), **slant)
         ax.axhline(0, color=GREY, linewidth=1, linestyle=":")
         ax.vlines(x, table["lower"], table["upper"], color=BLUE, linewidth=2)
         ax.plot(x, table["estimate"], "o", color=BLUE)
@@ -123,9 +129,12 @@ def romano_wolf(
     """Adjusted p-values and simultaneous intervals, by the wild bootstrap (Romano and Wolf 2005).
 
     Give several fits and a coefficient, or one fit and a term or a list of coefficients and
-    combinations. Several of each give every pair. In each draw a cluster has one weight in all the
-    fits, found by its label, so their samples may differ. The tests then keep their correlation,
-    and the adjustment costs less power than Holm's.
+    combinations. Several of each give every pair. To name the combinations, give a dict of them,
+    such as {"gap": "a - b"}.
+
+    In each draw a cluster has one weight in all the fits, found by its label, so their samples may
+    differ. The tests then keep their correlation, and if that is high the adjustment costs less
+    power than Holm's.
 
     The p-values are from `wild_bootstrap`'s draws, with each null imposed if the model allows it.
     The intervals take their common critical value from the largest unrestricted $|t^*|$, so one may
@@ -148,7 +157,8 @@ def romano_wolf(
     if len(set(map(str, labels.labels))) < labels.count:
         raise InputError("A cluster's label is a number in one fit and text in another.")
     places = np.split(labels.codes, np.cumsum([one.groups.count for one in layouts]))
-    name_of_weights = weights or advised_weights(min(one.groups.count for one in layouts))
+    fewest = min(one.groups.count for one in layouts)
+    name_of_weights = advised_weights(fewest) if weights is None else weights
     multipliers = Multipliers(name_of_weights, labels.count, reps)
     require_memory(reps, 4 * len(tests), "The bootstrap draws", "Lower reps.")
     seed = int(seed) if isinstance(seed, Integral) else repeatable(seed)
@@ -165,17 +175,20 @@ def romano_wolf(
         under_null.append(draws)
         unrestricted.append(free(null.r)[1])
 
-    table = Table(rows, pd.Index(list(tests), name="test"), ["estimate", "se", "t", "pvalue"])
+    index = pd.Index(list(tests), name="test", tupleize_cols=False)
+    table = Table(rows, index, ["estimate", "se", "t", "pvalue"])
     adjusted = step_down(table.pop("t").to_numpy(), np.array(under_null))
     table["adjusted"] = np.maximum(adjusted, table["pvalue"])  # in case some draws failed
     critical = _critical_value(np.fmax.reduce(np.abs(unrestricted)), alpha)
     table["lower"], table["upper"] = (
         table["estimate"] + s * critical * table["se"] for s in (-1, 1)
     )
-    notes = _doubts(layouts, [null for _, null in tests.values()])
+    notes = _doubts(layouts, {label: null for label, (_, null) in tests.items()})
     warn(*notes)
-    title = next(iter(tests.values()))[0].titled(f"{len(tests)} tests together, by Romano and Wolf")
-    return RomanoWolf(title, table, alpha, critical, multipliers, notes)
+    (fit, null), *others = tests.values()
+    is_shared = all(other.text == null.text for _, other in others)
+    title = fit.titled("Tests adjusted for their number, by Romano and Wolf")
+    return RomanoWolf(title, table, alpha, critical, multipliers, notes, null.text * is_shared)
 
 
 def _critical_value(largest: Array, alpha: float) -> float:
@@ -199,15 +212,14 @@ def _family(fits: Any, name: Restrictions) -> dict[Any, tuple[Fit, Hypothesis]]:
             fit.endog_names if counts[fit.endog_names] == 1 else f"{fit.endog_names} ({i})": fit
             for i, fit in enumerate(listed, 1)
         }
-    given: Any = name
-    is_list = isinstance(given, list | pd.Index) and np.asarray(given, object).ndim == 1
-    parts = given if is_list and not any(map(pd.api.types.is_number, given)) else [given]
     tests = {}
     for label, fit in named.items():
-        for null in (testable(fit, part) for part in parts):
+        for own_label, part in _parts(name):
+            null = testable(fit, part)
             for row, value in zip(null.R, null.r, strict=True):
                 text = in_words(row, fit.estimate.names) + (f" = {value:g}" if value else "")
-                tests[label, text] = fit, Hypothesis(text, row[None], np.array([value]))
+                shown = own_label if own_label is not None and null.q == 1 else text
+                tests[label, shown] = fit, Hypothesis(text, row[None], np.array([value]))
     if not tests:
         raise InputError("romano_wolf needs at least one fit and one coefficient.")
     if len(named) == 1 and not isinstance(fits, Mapping):
@@ -215,6 +227,15 @@ def _family(fits: Any, name: Restrictions) -> dict[Any, tuple[Fit, Hypothesis]]:
     if len(tests) == len(named):
         return {label: test for (label, _), test in tests.items()}
     return {f"{label}: {text}": test for (label, text), test in tests.items()}
+
+
+def _parts(name: Any) -> list[tuple[Any, Any]]:
+    """Each hypothesis, after its label if it was given one. Numbers are weights of a single one."""
+    if isinstance(name, Mapping) and not any(map(pd.api.types.is_number, name.values())):
+        return list(name.items())
+    is_list = isinstance(name, list | pd.Index) and np.asarray(name, object).ndim == 1
+    parts = name if is_list and not any(map(pd.api.types.is_number, name)) else [name]
+    return [(None, part) for part in parts]
 
 
 def _layouts(fits: list[Fit]) -> list[Layout]:
@@ -232,7 +253,7 @@ def _layouts(fits: list[Fit]) -> list[Layout]:
     ]
 
 
-def _doubts(layouts: list[Layout], nulls: list[Hypothesis]) -> tuple[str, ...]:
+def _doubts(layouts: list[Layout], nulls: dict[Any, Hypothesis]) -> tuple[str, ...]:
     def effective(layout: Layout, null: Hypothesis) -> float:
         estimate = layout.estimate
         if estimate.regression is None:
@@ -240,11 +261,16 @@ def _doubts(layouts: list[Layout], nulls: list[Hypothesis]) -> tuple[str, ...]:
         z = estimate.scores.x @ (null.R[0] @ estimate.bread)
         return effective_number(layout.groups.sums(z**2))
 
-    if (least := min(map(effective, layouts, nulls))) >= FEW_CLUSTERS:
+    worth = dict(zip(nulls, map(effective, layouts, nulls.values()), strict=True))
+    weakest = min(worth, key=worth.__getitem__)
+    if worth[weakest] >= FEW_CLUSTERS:
         return ()
+    found = f"The test {weakest!r} rests on about {worth[weakest]:.1f} effective clusters."
+    if worth[weakest] < 2:
+        return (f"{found} Neither its p-value nor its interval can be trusted. See cl.diagnose.",)
     return (
-        f"One of these tests rests on about {least:.1f} effective clusters. In simulations with so "
-        "few, a family at the 5% level had a false rejection in up to 11% of samples, and an "
-        "interval that missed in up to 16%. With two treated clusters the p-values never rejected. "
-        "cl.diagnose gives a safer p-value for each test, which Holm's method can adjust.",
+        f"{found} In simulations with so few, a family at the 5% level had a false rejection in up "
+        "to 11% of samples, and an interval that missed in up to 16%. With two treated clusters "
+        "the p-values never rejected. cl.diagnose gives a safer p-value for each test, which "
+        "Holm's method can adjust.",
     )

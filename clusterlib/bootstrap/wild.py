@@ -93,8 +93,8 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
 
     def _table_column(self) -> TableColumn:
         method = f"Wild bootstrap ({self.variant})"
-        limits = self.conf_int() if self.hypothesis.q == 1 else (np.nan, np.nan)
-        return of_one_test(self.fit, self.hypothesis, method, self.pvalue, limits, self._resolution)
+        pieces = [self.conf_int()] if self.hypothesis.q == 1 else []
+        return of_one_test(self.fit, self.hypothesis, method, self.pvalue, pieces, self._resolution)
 
     def summary(self) -> Summary:
         p = p_is(self.pvalue, self._resolution)

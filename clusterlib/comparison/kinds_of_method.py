@@ -270,9 +270,13 @@ class Rubin(Method):
         how = (
             self.reduced.in_words(fit, instruments) if isinstance(self.reduced, Analytic) else wild
         )
-        if len(names) < len(endogenous(fit.estimate)):
+        if is_projected(self, fit, names):
             how += ", projected so as to hold whatever the other endogenous coefficients are"
         return f"the Anderson-Rubin test, which allows for weak instruments, with {how}"
+
+
+def is_projected(method: Method, fit: Fit, names: Names) -> bool:
+    return isinstance(method, Rubin) and len(names) < len(endogenous(fit.estimate))
 
 
 def _fewest(fit: Fit) -> int:

@@ -1,6 +1,7 @@
 """The attributes through which maketables reads a fit or a test, as a column of its table."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,7 @@ class TableColumn:
     method: str
     shows_dof: bool = False
     tests: dict[str, str] = field(default_factory=dict)
+    pieces: Sequence[tuple[float, float]] = ()  # of a confidence set that has gaps
 
     @property
     def effects(self) -> list[str]:
@@ -67,7 +69,7 @@ def of_one_test(
     null: Hypothesis,
     method: str,
     pvalue: float,
-    limits: tuple[float, float],
+    pieces: Sequence[tuple[float, float]],
     resolution: float,
     se: float = np.nan,
     dof: float = np.nan,
@@ -76,9 +78,10 @@ def of_one_test(
     if null.q > 1:
         rows, tests = rows_for(fit, null), {"Joint p-value": shown}
     else:
-        rows = rows_for(fit, null, se=se, dof=dof, pvalue=pvalue, lower=limits[0], upper=limits[1])
+        lower, upper = (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
+        rows = rows_for(fit, null, se=se, dof=dof, pvalue=pvalue, lower=lower, upper=upper)
         tests = {"p-value": shown}
-    return TableColumn(fit, rows, described(fit, method), True, tests)
+    return TableColumn(fit, rows, described(fit, method), True, tests, pieces)
 
 
 def _with_cells(result: "TablePlugin") -> pd.DataFrame:
@@ -86,13 +89,22 @@ def _with_cells(result: "TablePlugin") -> pd.DataFrame:
 
     def cell(row: Any) -> float:
         if np.isnan(row.se) and not np.isnan(row.ci95l):
-            return Cell("{} to {}", row.ci95l, row.ci95u)
+            pieces = result._column.pieces or [(row.ci95l, row.ci95u)]
+            return Cell(" and ".join(["{} to {}"] * len(pieces)), *np.ravel(pieces))
         if result._column.shows_dof and np.isfinite(row.se + row.dof):
             return Cell(f"{{}}; {round(row.dof, 1):g} df", row.se)
         return row.se
 
     table = result.__maketables_coef_table__
-    return table.assign(se=pd.Series(list(map(cell, table.itertuples())), table.index, object))
+    cells = pd.Series(list(map(cell, table.itertuples())), table.index, object)
+    return table.assign(se=cells).rename(index=_kept_whole)
+
+
+def _kept_whole(label: str) -> str:
+    """maketables would take a combination of levels for one level, and garble it."""
+    if not re.search(r" [-+*] .*\[|\] ([-+] |\(against)", label):
+        return label
+    return re.sub(r"(?:C\((\w+)[^[]*\)|(\w+))\[(?:T\.)?(.*?)\]", r"\1\2=\3", label)
 
 
 class TablePlugin:

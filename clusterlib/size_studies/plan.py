@@ -45,6 +45,8 @@ class TrialPlan(Displayed):
         """The smallest effect that is found with this chance."""
         if not (isinstance(power, Real) and self.alpha < float(power) < 1):
             raise InputError(f"power must lie between alpha and 1, such as 0.8, not {power!r}.")
+        if self.power(1000 * self.se) < power:  # as with one degree of freedom and a tiny alpha
+            return np.inf
         return self.se * optimize.brentq(lambda t: self.power(t * self.se) - power, 0, 1000)
 
     def summary(self) -> Summary:

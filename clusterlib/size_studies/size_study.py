@@ -15,7 +15,7 @@ from ..basics.errors import InputError, require_count, require_level
 from ..basics.grouping import Grouping
 from ..comparison.catalogue import methods_for
 from ..comparison.kinds_of_fit import ols, one_way
-from ..comparison.kinds_of_method import Method, Wild
+from ..comparison.kinds_of_method import Method, Wild, is_projected
 from ..diagnostics.moulton import anova_icc
 from ..display.figures import GREY, axes, bars, literal, panels
 from ..display.progress import progress
@@ -131,7 +131,8 @@ def size_study(
 
     Power and widths depend on the size of the errors, which is taken from the fit's residuals. To
     plan a study, fit any invented outcome and give the real one's standard deviation as `sd`, net
-    of any covariates. Only the `rhos` are then used. With weights, `sd` is for the average weight.
+    of any covariates. Only the `rhos` are then used, though `time` still takes its patterns from
+    the residuals. With weights, `sd` is for the average weight.
 
     For OLS with one dimension of clusters nothing is refitted. The errors are normal, scaled to
     leave residuals like the fit's, and given a `time` column also AR(1) within clusters. Multi-way,
@@ -158,12 +159,16 @@ def size_study(
             "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
         )
     estimate, rng = fit.estimate, np.random.default_rng(seed)
-    if sd is not None and not (estimate.linear and isinstance(sd, Real) and 0 < sd < np.inf):
-        raise InputError(f"sd is a positive number, for a linear model's outcome, not {sd!r}.")
+    if sd is not None and not estimate.linear:
+        raise InputError(f"sd is for a linear model. In {estimate.model} the mean sets the noise.")
+    if sd is not None and not (isinstance(sd, Real) and 0 < sd < np.inf):
+        raise InputError(f"sd must be a positive number, not {sd!r}.")
     needs_residuals = sd is None or time is not None or not (ols & one_way)(fit)
     if estimate.regression and estimate.linear and needs_residuals:
         estimate.regression.require_residuals(estimate.design.outcome)
-    methods = [m for m in methods_for(fit, (estimate.names[j],)) if m.studied(fit)]
+    names = (estimate.names[j],)
+    methods = [m for m in methods_for(fit, names) if m.studied(fit)]
+    methods = [m for m in methods if not is_projected(m, fit, names)]  # its search takes seconds
     fitted = [_fitted_correlation(fit)] if sd is None else []
     correlations, found = sorted({*correlations, *fitted}), [f"shared {rho:.2f}" for rho in fitted]
     scale = None if sd is None else sd * float(np.sqrt(np.mean(estimate.design.weights_or_one)))

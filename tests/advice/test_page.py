@@ -32,6 +32,8 @@ def firms():
         ("OLS, 2 of 50", {}, "No.", "of the simulated true nulls"),
         ("OLS, 2 of 50", {"cov": "CV3", "dof": "hansen"}, "Yes.", "rejected at most"),
         ("OLS, 5 of 10", {"cov": "CV3", "dof": "normal"}, "No.", "narrower than"),
+        ("OLS, 2 of 50", {"dof": 1}, "Not judged.", "more cautious than CV1, t(G-1), which"),
+        ("OLS, 2 of 50", {"dof": "normal"}, "No.", "its nearest, CV1, t(G-1), rejected"),
         ("2SLS, G = 25, weak instrument", {"cov": "CV3"}, "No.", "too weak"),
     ],
 )
@@ -39,7 +41,7 @@ def test_the_first_line_says_yes_or_no(design, options, answer, reason):
     page = cl.diagnose(fit_of(design).with_inference(**options), "x")
     opening = page._answer().as_text()
     assert opening.splitlines()[0].endswith(f"be trusted? {answer}") and reason in opening
-    assert page.trusted is (answer == "Yes.")
+    assert page.trusted is {"Yes.": True, "No.": False}.get(answer)
 
 
 def test_a_covariance_that_was_not_simulated_is_not_judged(panel):
@@ -104,6 +106,14 @@ def test_the_paragraph_gives_the_first_stage():
     assert f"first-stage F is {F:.1f} for x" in cl.diagnose(fit, "x").report()
 
 
+def test_a_contrast_reports_the_first_stages_of_the_model_and_no_power_that_it_lacks():
+    fit = fit_of("2SLS, G = 40, two endogenous, weak instruments")
+    page, F = cl.diagnose(fit, "x - p"), fit.with_inference("CV3").first_stage["conditional_F"]
+    assert f"{F['x']:.1f} for x, and {F['p']:.1f} for p" in page.report()
+    assert F.min() < 10 and "WRE" not in page.report()
+    assert np.isnan(page.tried.loc[page.recommended, "power"])
+
+
 def panel_of(dates):
     g, t = np.divmod(np.arange(len(dates) * 10), 10)
     data = pd.DataFrame({"g": g, "t": t, "y": np.random.default_rng(0).normal(size=len(g))})
@@ -116,6 +126,7 @@ def panel_of(dates):
     [
         ("y ~ x | g + t", "x"),
         ("y ~ x + C(g) + C(t)", "x"),
+        ("y ~ I(1 - x) | g + t", "I(1 - x)"),
         ("y ~ C(e, Treatment(-1)) | g + t", "C(e, Treatment(-1))[T.0]"),
     ],
 )

@@ -113,6 +113,9 @@ def test_how_the_tests_are_named(panel):
     assert labels({"a": one, "b": two}, ["x", "z"]) == ["a: x", "a: z", "b: x", "b: z"]
     assert labels(one, ["x", "z", {"x": 1, "z": -1}]) == ["x", "z", "x - z"]
     assert labels(one, "C(t % 3)") == ["C(t % 3)[T.1]", "C(t % 3)[T.2]"]
+    assert labels(one, {"gap": "x - z", 2: {"x": 0.5, "z": 0.5}}) == ["gap", 2]
+    assert labels({("a", 1): one, ("a", 2): two}, "x") == [("a", 1), ("a", 2)]
+    assert "x = 1" in repr(cl.romano_wolf([one, two], "x = 1", reps=99, seed=0))
 
 
 def test_an_event_study_is_drawn_at_its_times(panel):
@@ -121,6 +124,10 @@ def test_an_event_study_is_drawn_at_its_times(panel):
     base, _, estimates = result.plot().lines
     close(base.get_xydata(), [[-1, 0]])
     close(estimates.get_xydata(), np.c_[[-4, -3, -2, 0, 1, 2, 3, 4], result.table["estimate"]])
+    some = cl.romano_wolf(fit, list(result.table.index[[3, 4, 6]]), reps=199, seed=0)
+    close(some.plot().lines[0].get_xydata(), [[-1, 0]])  # and not the gap at 2
+    named = cl.romano_wolf(fit, dict(zip([0, 5], result.table.index, strict=False)), seed=0)
+    close(named.plot().lines[1].get_xdata(), [0, 5])
 
 
 def test_names_stay_text_and_the_result_travels(data):
@@ -134,6 +141,8 @@ def test_few_clusters_and_few_draws_are_owned_up_to(data):
     few = fits_of(trial(np.random.default_rng(0), treated=2, G=40))
     with pytest.warns(cl.ResultWarning, match=r"about 2\.2 effective clusters"):
         assert "2.2 effective" in repr(cl.romano_wolf(few, "d", seed=0))
+    alone = fits_of(trial(np.random.default_rng(0), treated=1, G=40))
+    assert "Neither its p-value" in repr(cl.romano_wolf(alone, "d", seed=0))
     assert not cl.romano_wolf(fits_of(data), "d", seed=0).notes
     with pytest.warns(cl.ResultWarning, match="unbounded"):
         assert cl.romano_wolf(fits_of(data), "d", reps=9, seed=0).critical_value == np.inf

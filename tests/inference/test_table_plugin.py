@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 from maketables import ETable
 
@@ -62,8 +63,25 @@ def test_the_stars_are_those_of_the_advised_test():
 def test_no_reliable_test_and_an_unbounded_interval(panel):
     alone = cl.diagnose(cl.ols("y ~ I(g == 0)", panel, cluster="g"), "I(g == 0)")
     assert "No reliable test" in column(alone) and "*" not in column(alone)
-    weak = cl.diagnose(cl.iv("y ~ [x ~ w]", panel, cluster="g"), "x")
-    assert "-inf to inf" in column(weak, coef_fmt="b (se)")
+    useless = cl.diagnose(cl.iv("y ~ [x ~ w]", panel, cluster="g"), "x")
+    assert "-inf to inf" in column(useless, coef_fmt="b (se)")
+
+
+def test_a_set_with_a_gap_keeps_it():
+    data = cl.simulate.random_effects(0, sizes=[5] * 40)
+    data["z"] = np.random.default_rng(1).normal(size=200)
+    data["y"] += data["z"]  # the instrument moves the outcome, and not the regressor
+    fit = cl.iv("y ~ [x ~ z]", data, cluster="g")
+    (_, below), (above, _) = cl.diagnose(fit, "x")._test.pieces(0.05)
+    assert f"-inf to {below:.3f} and {above:.3f} to inf" in column(cl.diagnose(fit, "x"))
+
+
+def test_a_contrast_of_levels_keeps_its_signs_and_its_fit(panel):
+    fit = cl.ols("y ~ C(e, Treatment(-1))", panel.eval("e = t - 4"), cluster="g")
+    one, two = (f"C(e, Treatment(-1))[T.{e}]" for e in (1, 2))
+    for result in (fit.t_test({one: 1, two: -1}), cl.diagnose(fit, {one: 1, two: -1})):
+        assert ("coef", "e=1 - e=2") in ETable([result]).df.index
+        assert f"{fit.rsquared:.3f}" in column(result)
 
 
 @pytest.mark.slow
