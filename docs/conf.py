@@ -5,6 +5,7 @@ import re
 
 project = html_title = "Cluster-robust inference"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
+extensions += ["sphinx_reredirects"]
 html_theme = "furo"
 html_show_copyright = html_show_sourcelink = html_copy_source = False
 html_static_path = ["site.css"]
@@ -14,6 +15,22 @@ nb_execution_mode = "off"  # the stored outputs are the ones that the tests comp
 myst_enable_extensions = ["dollarmath", "colon_fence"]
 myst_heading_anchors = 3
 mathjax3_config = {"options": {"ignoreHtmlClass": "mathjax_ignore"}}
+
+# Addresses that readers may have kept, and where their lessons are.
+_MOVED = {
+    "D_degrees_of_freedom": "E_refinements",
+    "E_wild_bootstraps": "E_refinements",
+    "F_one_number_per_cluster": "E_refinements",
+    "H_two_way_few_clusters": "H_two_ways_and_pairs",
+    "I_dyads": "H_two_ways_and_pairs",
+    "J_multilevel_models": "H_two_ways_and_pairs",
+    "K_nonlinear_few_clusters": "I_nonlinear_models",
+    "L_nonlinear_cluster_effects": "I_nonlinear_models",
+    "M_weak_instruments": "J_weak_instruments",
+    "N_your_own_estimator": "I_nonlinear_models",
+    "O_what_is_estimated": "D_what_is_estimated",
+}
+redirects = {f"notebooks/{old}": f"{new}.html" for old, new in _MOVED.items()}
 
 default_role = "code"
 napoleon_use_param = False  # which would repeat a description that two arguments share

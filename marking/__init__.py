@@ -21,6 +21,7 @@ from . import (
     feasible_gls,
     few_clusters,
     introduction,
+    many_tests,
     more_on_few_clusters,
     multiway,
     nonlinear_iv,
@@ -43,6 +44,7 @@ _MODULES = (
     casebook,
     design,
     classic_studies,
+    many_tests,
     more_on_few_clusters,
     other_models,
 )

@@ -91,6 +91,18 @@ def rebuild_hansens_interval() -> Key:
     )
 
 
+def hansens_ninety_percent_limit() -> Key:
+    estimate, se, a = 2.75, 2.09, 1.41
+    at_90, at_80 = stats.t.isf([0.05, 0.1], 1.42)
+    return Key(
+        estimate + se * at_90 / a,
+        {
+            "You did not divide by a.": estimate + se * at_90,
+            "That leaves 10% in one tail. Leave 5%.": estimate + se * at_80 / a,
+        },
+    )
+
+
 def star_with_school_effects() -> Key:
     pupils = _star_pupils()
     within = cl.ols("score ~ size | school", pupils, cluster="classroom", cov="CV2")

@@ -94,3 +94,27 @@ def staggered_effects_cancel() -> Key:
         4 - estimate_if(4) / per_unit,
         {"You left out the late state's own effect, which has weight 1/2.": -1 / per_unit},
     )
+
+
+def one_year_after_the_rise() -> Key:
+    jobs = cl.datasets.load("teen_jobs")
+    wide = jobs.pivot(index="county", columns="year", values="log_jobs")
+    years_raised = jobs.groupby("county")["raised"].sum()
+    effects, sizes = [], []
+    for cohort in (2004, 2006):
+        change, is_in = wide[cohort + 1] - wide[cohort - 1], years_raised == 2008 - cohort
+        effects.append(change[is_in].mean() - change[years_raised == 0].mean())
+        sizes.append(is_in.sum())
+    return Key(
+        np.average(effects, weights=sizes),
+        {
+            "Weight the two cohorts by their numbers of counties.": np.mean(effects),
+            "That is the cohort of 2006 alone.": effects[1],
+        },
+    )
+
+
+def two_averages_by_pencil() -> Key:
+    effects, sizes = [3, 2, 0], [10, 20, 70]
+    both = [np.average(effects, weights=sizes), np.mean(effects)]
+    return Key(both, {"Those are the other way round.": both[::-1]})

@@ -137,3 +137,54 @@ def repair_a_matrix() -> Key:
             "That is the raw variance. The repair changes the diagonal too.": shares @ values,
         },
     )
+
+
+def youngs_scale_for_two_arms() -> Key:
+    X, G = np.column_stack([np.ones(10), np.arange(10) < 5]), 10
+    share = cl.mini.satterthwaite(X, np.arange(G), 1, 0)[1]
+    return Key(
+        share,
+        {
+            "That allows for one mean. Each arm has its own.": (G - 1) / G,
+            "That is the factor that restores the variance. Give the share kept.": 1 / share,
+        },
+    )
+
+
+def flip_general_motors() -> Key:
+    firms = cl.datasets.load("grunfeld")
+    X, under_null = with_intercept(firms, "value", "capital"), cl.ols("inv ~ value", firms).resid
+
+    def with_weight(v: float) -> float:
+        return np.linalg.lstsq(X, np.where(firms["firm"] == 1, v, 1) * under_null)[0][2]
+
+    return Key(
+        with_weight(-1),
+        {
+            "You dropped the first firm's part. Change its sign.": with_weight(0),
+            "You flipped all the other firms.": -with_weight(-1),
+        },
+    )
+
+
+def share_of_real_findings() -> Key:
+    sizes, powers = np.array([0.05, 0.01]), np.array([0.9, 0.2])
+
+    def shares(working: float) -> np.ndarray:
+        return working * powers / (working * powers + (1 - working) * sizes)
+
+    return Key(shares(0.1), {"Nine laws in ten do nothing, and not one in two.": shares(0.5)})
+
+
+def largest_bound_on_noise() -> Key:
+    def bound(critical: float, controls: float) -> float:
+        return np.sqrt((4.5 / critical) ** 2 - 1 / controls)
+
+    critical = stats.t.isf(0.025, 19)
+    return Key(
+        bound(critical, 20),
+        {
+            "The controls' mean is estimated too: mind the 1/m.": bound(critical, np.inf),
+            "S comes from 20 controls, so use t(19).": bound(stats.norm.isf(0.025), 20),
+        },
+    )

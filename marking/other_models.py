@@ -1,4 +1,4 @@
-"""The appendices on dyads, multilevel and nonlinear models, instruments and moments."""
+"""The appendices on pairs, nonlinear models and instruments."""
 
 from itertools import product
 
@@ -112,4 +112,33 @@ def write_the_j_statistic() -> Key:
             "You centred the clusters' sums. Under the null their mean is zero.": centred,
         },
         on=[moments, data["g"]],
+    )
+
+
+def roots_of_anderson_rubin() -> Key:
+    def roots(c: float) -> np.ndarray:
+        gap, variance = np.polynomial.Polynomial([3, -1]), np.polynomial.Polynomial([1, 0, 1])
+        return (gap**2 - c * variance).roots()
+
+    return Key(
+        roots(4),
+        {
+            "Mind the sign of the middle term.": -roots(4)[::-1],
+            "c is already the square of the critical t.": roots(2),
+        },
+    )
+
+
+def six_rulings() -> Key:
+    states = cl.datasets.load("prisons")
+    controls = " + ".join(states.loc[:, "income":].columns)
+    fit = cl.iv(f"crime ~ C(year) + {controls} + [prisoners ~ ruling]", states, cluster="state")
+    return Key(
+        cl.anderson_rubin(fit, "prisoners = 0", cov="CV3", dof="hansen").pvalue,
+        {
+            "That is with CV1.": cl.anderson_rubin(fit, "prisoners = 0").pvalue,
+            "That is CV3 with t(G-1). Ask for Hansen's degrees of freedom.": (
+                cl.anderson_rubin(fit, "prisoners = 0", cov="CV3").pvalue
+            ),
+        },
     )

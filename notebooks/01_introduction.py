@@ -430,7 +430,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # interval says that the laws moved crime by a few percent at most. The clustered interval admits a
 # rise or a fall of about 8%, so this regression cannot rule out effects that would matter. (States
 # passed these laws in different years, which raises a doubt about the estimate itself. [Appendix
-# O](O_what_is_estimated.ipynb) explains it.)
+# D](D_what_is_estimated.ipynb) explains it.)
 
 # %% [markdown]
 # ## How to use this workbook
@@ -459,8 +459,8 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # | [9. Conclusion](09_conclusion.ipynb) | Can I trust this standard error? | Parts 1, 2, 3 | 100 | 100 |
 #
 # The times include the exercises within the Parts. They are estimated from the amounts of text,
-# algebra and code, and we have timed no reader. The appendices go further into one subject each,
-# and the nine notebooks can be read without them.
+# algebra and code, and we have timed no reader. Ten appendices go further
+# into one subject each, and the nine notebooks can be read without them.
 #
 # ### Write the small library yourself
 #

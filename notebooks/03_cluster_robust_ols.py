@@ -280,7 +280,7 @@ assert four.n_clusters["school"] == 4 and np.linalg.matrix_rank(four.cov_params(
 # There is a limit to this. The meat is a sum of $G$ matrices of rank one, and the scores add up to
 # zero, so its rank is at most $G - 1$. If $q$ is larger than that, $\hat V$ has no inverse, and the
 # library refuses the test. Long before that limit the test rejects too often, and `method="HTZ"`
-# corrects it ([appendix D](D_degrees_of_freedom.ipynb)).
+# corrects it ([appendix E](E_refinements.ipynb)).
 #
 # ### How many clusters are enough?
 #

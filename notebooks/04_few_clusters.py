@@ -653,7 +653,7 @@ cl.mark("one-large-region", answer)
 #
 # In general $p \ge 2/2^G$, so with five clusters or fewer this test never rejects at 5%. Below
 # about a dozen, `weights="webb"` replaces the coin by a die with six values. [Appendix
-# E](E_wild_bootstraps.ipynb) has that and other variations.
+# E](E_refinements.ipynb) has that and other variations.
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -988,7 +988,7 @@ if answer is not ...:
 #    near 0.05 as undecided.
 #
 # Experts do not all agree. Many would put the wild bootstrap first, in a form that borrows the
-# jackknife's stretching ([appendix E](E_wild_bootstraps.ipynb)). In medicine and education CV2 is
+# jackknife's stretching ([appendix E](E_refinements.ipynb)). In medicine and education CV2 is
 # the usual choice. [Appendix G](G_methods_compared.ipynb) compares fifteen methods.
 
 

@@ -319,8 +319,8 @@ assert cl.simulate.between(
 # just two years carry the coefficient. Their noise makes that worse, but it also fails with two
 # treated years among 50 that are no noisier than the rest. If one dimension clearly carries your
 # coefficient, also cluster on that one alone, with the tools of notebook 4. [Appendix
-# H](H_two_way_few_clusters.ipynb) has a two-way bootstrap, and [appendix I](I_dyads.ipynb) is for
-# rows that are pairs, such as trading partners.
+# H](H_two_ways_and_pairs.ipynb) has a two-way bootstrap, and a sandwich for rows that are pairs,
+# such as trading partners.
 #
 # ### Does public capital survive?
 
@@ -787,7 +787,8 @@ cl.mark("three-places-on-a-road", answer)
 #
 # </details>
 #
-# Stata's first three commands, and `fixest`, add small-sample factors of their own.
+# Stata's first three commands, and `fixest`, add small-sample factors of their own. `acreg`, like
+# the library, adds none.
 #
 # **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller
 # (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and

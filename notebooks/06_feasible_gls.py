@@ -1,5 +1,11 @@
 # ---
 # jupyter:
+#   jupytext:
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -193,6 +199,7 @@ assert waste(inside, inside + demean(rng.normal(size=1000), g) + rng.normal(size
 answer = ...
 cl.mark("gls-mean-of-two-children", answer)
 
+
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
@@ -229,7 +236,6 @@ cl.mark("gls-mean-of-two-children", answer)
 # factor $1/\kappa_g$, and we have shrunk it by just that. The new errors are uncorrelated, each
 # with the variance $\sigma_\varepsilon^2$. So if the model is right, the textbook standard error of
 # this regression is right. We call that the **model-based** standard error.
-
 
 # %%
 def quasi_demean(v: Array, cluster: Array, rho: float) -> Array:
@@ -273,7 +279,6 @@ def random_effects(X: Array, y: Array, cluster: Array, rho: float) -> tuple[Arra
 # $$
 #
 # This is called the *deviance*, and we search for its least value.
-
 
 # %%
 def likeliest_rho(X: Array, y: Array, cluster: Array) -> float:
@@ -345,13 +350,13 @@ ax = cl.plots.pushes(pushes(A, scores, school)[:, 1], title="Random effects", ax
 assert 1.08 < effects.bse["ses"] / other.bse["ses"] < 1.18
 assert 0.85 < effects.bse["ses"] / fits["OLS"].bse["ses"] < 0.95
 
+
 # %% [markdown]
 # The model claims a standard error of 0.108, and the sandwich says 0.120. That is still a tenth
 # below that of OLS. Now the gauntlet of notebook 4, whose errors are equicorrelated in all but
 # three designs. Since GLS is OLS on transformed rows, Hansen's jackknife applies to it too.
 #
 # **Predict.** The giant cluster ruined CV1 for OLS. Will it for random effects?
-
 
 # %% exhibits={"working_model_figure": "figure"}
 def three_errors(data, rng):
@@ -420,6 +425,7 @@ mundlak.tidy().round(2)
 assert np.allclose(mundlak.params.iloc[1:], [b_W, b_B - b_W]) and mundlak.tvalues["mean_ses"] > 9
 assert (round(b_W, 2), round(b_B, 2)) == (2.19, 5.72)
 
+
 # %% [markdown]
 # The difference is over nine standard errors, so here is the answer to our question. **There are
 # two slopes, and not one.** A pupil who is one unit richer than her schoolmates scores 2.2 points
@@ -440,7 +446,6 @@ assert (round(b_W, 2), round(b_B, 2)) == (2.19, 5.72)
 #
 # </details>
 
-
 # %% tags=["exercise"]
 def mundlak_t(x, y, cluster): ...  # your code
 
@@ -450,6 +455,7 @@ states = cl.datasets.load("produc")
 mundlak_t(
     np.log(states["pcap"]).to_numpy(), np.log(states["gsp"]).to_numpy(), states["state"].to_numpy()
 )
+
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -494,7 +500,6 @@ mundlak_t(
 # *all* of them, where OLS needs that only row by row. And (13) takes $\hat\Omega_g$ as known, so
 # the working model must have few parameters. A bootstrap of whole clusters that repeats both steps
 # is the alternative.
-
 
 # %%
 def gls(X: Array, y: Array, cluster: Array, Omegas: list[Array]) -> tuple[Array, Array, Array]:
@@ -666,8 +671,58 @@ if cl.datasets.available("nys"):
 # Nearly all of the variation in age is within children, which leaves little to reweight. And much
 # of the uncertainty comes from the children's different slopes, which no weighting removes. What
 # the model bought here is not precision but a *description*: that children fan out, and by how
-# much. [Appendix J](J_multilevel_models.ipynb) goes on to cross-level terms, three levels, and
-# effects that cut across each other.
+# much. [Appendix H](H_two_ways_and_pairs.ipynb) goes on to three levels, and to effects that cut
+# across each other.
+
+# %% [markdown]
+# ### Cross-level terms
+#
+# Does family status matter less in Catholic schools? Let a school's slope on `ses` depend on its
+# `sector`, and the interaction of the two appears in the regression. It looks like a fact about
+# 7,185 pupils. It is really a comparison of 160 slopes, so cluster it.
+
+# %%
+with warnings.catch_warnings(action="ignore"):  # that the two random parts are perfectly correlated
+    slopes = cl.mixed("mathach ~ ses * sector", cl.datasets.load("hsb"), cluster="school", slopes="ses")
+slopes.tidy().loc[["ses", "ses:sector"]].round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert slopes.tvalues["ses:sector"] < -4 and 0.35 < -slopes.params["ses:sector"] / slopes.params["ses"] < 0.5
+
+
+# %% [markdown]
+# The slope is about two fifths flatter there. Would the model's own standard error have done? We
+# simulate 40 schools of 30 pupils. Their slopes on a pupil's `z` vary at random, and have nothing
+# to do with the kind of school, `x`. In the second design only eight schools are of that kind, and
+# their slopes vary three times as widely.
+
+# %% exhibits={"cross_level_figure": "figure", "cross_level": "100 * crossing.loc['Alike'].rate"}
+def cross_level(rng, design):
+    treated, wider = {"Alike": (20, 1), "A rarer kind varies more": (8, 3)}[design]
+    data = cl.simulate.trial(rng, clusters=40, treated=treated, size=30).rename(columns={"control": "z"})
+    data["y"] += 0.3 * wider ** data["x"] * rng.normal(size=40)[data["g"]] * data["z"]
+    simple = cl.random_effects("y ~ x * z", data, cluster="g", cov="CV3", dof="hansen")
+    return {
+        "Random intercept, iid": simple.with_inference("iid").pvalues["x:z"],
+        "Random slope, iid": cl.mixed("y ~ x * z", data, groups="g", slopes="z").pvalues["x:z"],
+        "Random intercept, CV3, Hansen": simple.pvalues["x:z"],
+    }
+
+
+kinds = ["Alike", "A rarer kind varies more"]
+crossing = cl.simulate.sweep(cross_level, "design", kinds, REPS // 2, SEED + 7).rejection_rates()
+ax = cl.plots.survivors(crossing, "For a cross-level term, only the clustered test survives both")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(crossing.iloc[0], 0.28, 0.4) and cl.simulate.between(crossing.iloc[1], 0.045, 0.075)
+assert cl.simulate.between(crossing.iloc[4], 0.2, 0.35)
+assert cl.simulate.between(crossing.iloc[[2, 5]], 0.04, 0.065)
+
+# %% [markdown]
+# A random intercept is not enough. A random slope is, but only if slopes vary as much in both kinds
+# of school.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** A growth model has a random intercept of variance 4 and a random slope on time of
@@ -742,6 +797,7 @@ print(f"OLS gives public capital {model.fit().params.iloc[1]:.2f}")
 assert round(model.fit().params.iloc[1], 2) == 0.54
 assert 0.28 < gls(model.exog, model.endog, short["state"].to_numpy(), [Omega] * 48)[0][1] < 0.33
 
+
 # %% [markdown]
 # Both nearly halve the coefficient on public capital, the second of the three. That is too much for
 # a mere gain in precision. These weights lean on changes within states, so Part 2's warning
@@ -759,7 +815,6 @@ assert 0.28 < gls(model.exog, model.endog, short["state"].to_numpy(), [Omega] * 
 # $M = I - \iota\iota'/T$, so their covariance becomes $M\Omega M$. The regression on the lag
 # converges to the sum of that matrix's entries just below the diagonal, over the sum of the
 # diagonal's first $T - 1$.
-
 
 # %% exhibits={"hidden_correlation": "figure"}
 def limit(phi, T):
@@ -870,6 +925,7 @@ cl.mark("corrected-autocorrelation", answer)
 # Checks on the text.
 assert limit(0.6, 6) < 0.3
 
+
 # %% [markdown]
 # ## What to remember
 #
@@ -951,7 +1007,6 @@ assert limit(0.6, 6) < 0.3
 # $\sigma_\alpha^2 = \sigma_\varepsilon^2 = 0.5$ and one regressor that is constant within clusters.
 # Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth, and explain
 # the difference.
-
 
 # %% tags=["solution"]
 # Solution

@@ -251,7 +251,7 @@ assert cl.simulate.between(of["CV3, Hansen"], 0.01, 0.07)
 # CV1 fails with the giant and with few treated, and Hansen's jackknife survives. But leaving out a
 # cluster can leave no estimate at all, and the library then stops with an error. That is rare here,
 # where the outcome is 1 about half of the time. With a rare outcome and few treated clusters it is
-# common. [Appendix K](K_nonlinear_few_clusters.ipynb) has a bootstrap for such models.
+# common. [Appendix I](I_nonlinear_models.ipynb) has a bootstrap for such models.
 #
 # ### GEE: random effects for a nonlinear mean
 #
@@ -502,7 +502,7 @@ cl.check(
 
 # %% [markdown]
 # The survey has a third escape, an effect that is *added* to a nonlinear mean. [Appendix
-# N](N_your_own_estimator.ipynb) fits that by GMM.
+# I](I_nonlinear_models.ipynb) fits that by GMM.
 #
 # ### Random effects change what a coefficient means
 #
@@ -816,7 +816,7 @@ assert 0.55 < study.results.loc[0.05, "estimate"].median() < 1
 # Two warnings. With several instruments the test assumes that they all estimate the same effect,
 # and so does Part 4's. And it is an OLS test with CV1, with all of notebook 4's faults, the more so
 # with several instruments. Pass `cov="CV2", dof="bell-mccaffrey"` to correct it. [Appendix
-# M](M_weak_instruments.ipynb) goes further.
+# J](J_weak_instruments.ipynb) goes further.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** An instrument has the coefficient 0.2 in the regression for $y$, and 0.1 in that

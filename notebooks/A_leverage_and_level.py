@@ -1,5 +1,11 @@
 # ---
 # jupyter:
+#   jupytext:
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -17,12 +23,12 @@
 # After this appendix you will be able to
 #
 # - measure each cluster's leverage and its influence on one coefficient;
-# - turn unequal clusters into an effective number of clusters;
+# - say what theory asks of unequal clusters, and see it fail;
 # - compute the jackknife quickly, even with huge clusters;
 # - test a fine level of clustering against a coarse one.
 #
-# It builds on Parts 1 to 3 of notebook 4. Its last section also clusters two ways, as in Parts 1
-# and 2 of notebook 5.
+# It follows Parts 1 to 3 of notebook 4. Its last section also clusters two ways, as in Parts 1 and
+# 2 of notebook 5.
 
 # %% exhibits={"marriage": "fit.tidy().loc['msp']"}
 import timeit
@@ -31,8 +37,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import clusterlib as cl
+from clusterlib.mini import effective_clusters, ols
 
 REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
@@ -60,36 +68,40 @@ cl.check(
 # %% [markdown]
 # ## Part 1. Which clusters matter?
 #
-# The theory behind the sandwich asks that no cluster be important. Three measures show how far a
-# sample is from that.
-
-# %% [markdown]
-# ### Leverage
+# The sandwich is justified by letting the number of clusters grow. But that is not enough.
+# Djogbenou, MacKinnon and Nielsen (2019) prove that the clustered $t$ statistic becomes normal if,
+# in addition, the scores have no extreme tails and **the largest cluster's share of the sample
+# shrinks to zero**. How fast it must shrink depends on the errors. The heavier their tails, the
+# more nearly equal the clusters must be. We do not give the proof, but its idea is simple: a sum of
+# pushes is normal only if no one push matters.
 #
-# The fitted values are $Hy$, with $H = XAX'$ and $A = (X'X)^{-1}$. The diagonal entry $h_i$ is the
-# weight of row $i$ in its own fitted value. A cluster's **leverage** adds these up. Since a trace
-# is unchanged by cycling its factors,
+# No sample is at the limit, so we measure how far ours is from it. Notebook 4 had three measures
+# for ten schools. Here we compute them for a regression with 55 coefficients, and meet what goes
+# wrong in a large model.
 #
-# $$
-# L_g = \operatorname{tr}(X_gAX_g') = \operatorname{tr}(X_g'X_gA),
-# $$
+# ### Leverage and partial leverage
 #
-# which needs only $K \times K$ matrices. The $X_g'X_g$ add up to $X'X$, so the $L_g$ add up to $K$
-# and average $K/G$. A cluster has high leverage if its regressors are unusual, or if it has many
-# more rows than the average $N/G$.
-
-# %% [markdown]
-# ### Partial leverage
-#
-# We usually care about one coefficient, number $j$. Let $\tilde x$ be the residual from regressing
-# that regressor on all the others. By the Frisch-Waugh-Lovell theorem of notebook 2, the
-# coefficient is $\tilde x'y/\tilde x'\tilde x$, so cluster $g$ supplies the share
+# A cluster's **leverage** is the trace of its block of the hat matrix. A trace is unchanged by
+# cycling its factors, so
 #
 # $$
-# L_{gj} = \frac{\tilde x_g'\tilde x_g}{\tilde x'\tilde x}
+# h_g = \operatorname{tr}(X_gAX_g') = \operatorname{tr}(X_g'X_gA),
 # $$
 #
-# of the information on it, if the errors are independent. These **partial leverages** add up to 1.
+# which needs only $K \times K$ matrices. The $X_g'X_g$ add up to $X'X$, so the $h_g$ add up to $K$.
+# A cluster has high leverage if its regressors are unusual, or if it has many more rows than the
+# average $N/G$.
+#
+# Leverage is about all the coefficients, and we care about one. Let $\tilde x$ be the residual from
+# regressing its regressor on all the others. By the Frisch-Waugh-Lovell theorem of notebook 2, the
+# coefficient is $\tilde x'y/\tilde x'\tilde x$, so notebook 4's weights are
+# $\omega = \tilde x/\tilde x'\tilde x$. A cluster's **partial leverage** is its share of their
+# squares:
+#
+# $$
+# \frac{\omega_g'\omega_g}{\omega'\omega} = \frac{\tilde x_g'\tilde x_g}{\tilde x'\tilde x} .
+# $$
+#
 # In plain words, a cluster has a say in a coefficient to the extent that the regressor varies in
 # it, in ways that the controls cannot predict.
 
@@ -113,47 +125,43 @@ cl.check(
 # value for every coefficient that can be estimated. If the lost coefficient is the one that you
 # care about, it rests on one cluster, and no standard error can be trusted.
 
-# %% [markdown]
-# ### By hand, and checked
-
 # %%
 model = smf.ols(MODEL, women)
-X, y, J = model.exog, model.endog, model.exog_names.index("msp")
+X, y, k = model.exog, model.endog, model.exog_names.index("msp")
 industry, labels = pd.factorize(women["ind_code"], sort=True)
 (N, K), G = X.shape, len(labels)
-clusters = [industry == g for g in range(G)]
+b, A, scores = ols(X, y)
+omega = X @ A[k]
 
-A = np.linalg.inv(X.T @ X)
-others = np.delete(X, J, axis=1)
-x = X[:, J] - others @ np.linalg.lstsq(others, X[:, J])[0]
-leverage = [np.trace(X[rows].T @ X[rows] @ A) for rows in clusters]
-partial = np.array([x[rows] @ x[rows] for rows in clusters]) / (x @ x)
-without = [
-    (np.linalg.pinv(X.T @ X - X[rows].T @ X[rows], 1e-12) @ (X.T @ y - X[rows].T @ y[rows]))[J]
-    for rows in clusters
-]
+leverage, without = [], []
+for g in range(G):
+    X_g, y_g = X[industry == g], y[industry == g]
+    leverage.append(np.trace(X_g.T @ X_g @ A))
+    without.append((np.linalg.pinv(X.T @ X - X_g.T @ X_g, 1e-12) @ (X.T @ y - X_g.T @ y_g))[k])
+partial = np.bincount(industry, omega**2) / (omega @ omega)
 
-# %% exhibits={"leverage_figure": "figure", "without_one": "table['beta_without'].agg(['min', 'max'])"}
 found = cl.leverage(fit, "msp")
 table = found.table
-cl.check(
-    "Leverage, partial leverage and the delete-one estimates",
-    by_hand=[leverage, partial, without],
-    library=table[["leverage", "partial_leverage", "beta_without"]].T,
-    rtol=1e-7,
-)
-row = found.plot(title="Three industries hold two thirds of the information on marriage")
-
-# %% tags=["guard"]
-# Checks on the text.
-assert table["partial_leverage"].nlargest(3).sum() > 0.65
-assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
 cl.check(
     "Leverage",
     by_hand=leverage,
     library=table["leverage"],
     statsmodels=np.bincount(industry, model.fit().get_influence().hat_matrix_diag),
 )
+cl.check(
+    "Partial leverage and the delete-one estimates",
+    by_hand=[partial, without],
+    library=table[["partial_leverage", "beta_without"]].T,
+    rtol=1e-7,
+)
+
+# %% exhibits={"leverage_figure": "figure", "without_one": "table['beta_without'].agg(['min', 'max'])"}
+row = found.plot(title="Three industries hold two thirds of the information on marriage")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert table["partial_leverage"].nlargest(3).sum() > 0.65 and K == 55
+assert np.corrcoef(table["size"], table["partial_leverage"])[0, 1] > 0.99
 cl.check(
     "Least and greatest leverage, and least and greatest delete-one estimate",
     library=table[["leverage", "beta_without"]].agg(["min", "max"]).T,
@@ -166,50 +174,27 @@ cl.check(
 # single industry makes or breaks it, but that is a wide range for a standard error of 0.008.
 
 # %% [markdown]
-# ### The effective number of clusters: derive
-#
-# Let $\gamma_g$ be the variance of cluster $g$'s contribution $\tilde x_g'u_g$ to the coefficient.
-# If the errors are equicorrelated with variance 1, then $\Omega_g = \rho\,\iota\iota' + (1-\rho)I$
-# and
-#
-# $$
-# \gamma_g = \tilde x_g'\Omega_g\tilde x_g = \rho\,(\iota'\tilde x_g)^2 + (1-\rho)\,\tilde x_g'\tilde x_g .
-# $$
-#
-# The meat adds up the squares of these contributions. If they are normal, it has mean
-# $\sum\gamma_g$ and variance $2\sum\gamma_g^2$, so its squared relative error is
-# $2\sum\gamma_g^2/(\sum\gamma_g)^2$. With $G^*$ *equal* clusters that would be $2/G^*$. Our
-# clusters are thus as good as
-#
-# $$
-# G^* = \frac{(\sum_g\gamma_g)^2}{\sum_g\gamma_g^2} = \frac{G}{1 + \text{cv}^2}
-# $$
-#
-# equal ones, where cv is the coefficient of variation of the $\gamma_g$. We do not know $\rho$, so
-# we look at 0 and 1. (In between, $G^*$ can be higher than at either, though not for `msp`.)
+# Notebook 4 summed this up in the effective number of clusters, $G^*$. We do not know how
+# correlated the errors are, so we compute it for $\rho = 0$ and for $\rho = 1$.
 
-
-# %% exhibits={"effective_industries": "dict(best=effective(0), worst=effective(1))"}
-def effective(rho):
-    gamma = rho * np.bincount(industry, x) ** 2 + (1 - rho) * np.bincount(industry, x**2)
-    return G / (1 + gamma.var() / gamma.mean() ** 2)
-
-
+# %% exhibits={"effective_industries": "dict(best=ends[0], worst=ends[1])"}
+ends = [effective_clusters(X, industry, k, rho) for rho in (0, 1)]
 cl.check(
     "Effective clusters at rho = 0 and rho = 1",
-    by_hand=[effective(0), effective(1)],
+    by_hand=ends,
     library=[found.effective_clusters(0), found.effective_clusters(1)],
     published=["5.495", "1.376"],
 )
 
+
 # %% [markdown]
-# ### Break it
+# ### When the largest cluster does not shrink
 #
 # Does $G^*$ predict trouble better than $G$? We simulate
 # $y_{ig} = \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig}$ with standard normal shocks, and test a treatment
-# that is given at random to half of the clusters. There are always 40 clusters and 1,200 rows, but
-# the sizes become more and more unequal.
-
+# that is given at random to half of the clusters. There are always 40 clusters and 1,200 rows, but the sizes become more and more unequal, until the largest cluster has about a quarter of the rows.
+#
+# **Predict.** Forty clusters sound like enough. Does CV1 keep its size?
 
 # %% exhibits={"effective_figure": "figure"}
 def as_sizes_spread(rng, spread):
@@ -235,18 +220,18 @@ ax = cl.plots.rejection_rates(
 
 # %% tags=["guard"]
 # Checks on the text.
+assert 0.22 < cl.simulate.unequal_sizes(40, 1200, 12).max() / 1200 < 0.3
 assert cl.simulate.between(rates.loc[0], 0.04, 0.06)
 assert cl.simulate.between(rates.loc[12, "CV1, t(G-1)"], 0.17, 0.25)
 assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.095)
 
 # %% [markdown]
-# It does. $G$ is 40 throughout, and would pass any rule of thumb. CV1 is right while the effective
-# number is 40 too, and rejects about four times too often when that is 4. The jackknife holds up
-# far better. So a small $G^*$ is a warning. A large one is no guarantee, since it knows nothing of
-# skewed errors.
+# CV1 is right while the effective number is 40 too, and rejects about four times too often when
+# that is 4. The jackknife holds up far better. So a small $G^*$ is a warning. A large one is no
+# guarantee, since it knows nothing of skewed errors.
 
 # %% [markdown]
-# ### Read the result
+# ### When a deletion is singular
 #
 # Our twelve industries are worth five and a half at best, so we should prefer the jackknife. Two
 # industries hold the only women with certain values of the dummies, which makes their deletions
@@ -274,6 +259,7 @@ cl.check(
     published=["0.011150", "0.006701"],
 )
 
+
 # %% [markdown]
 # Those two are the largest industries. Dropping them throws away two of the three deletions that
 # move the estimate most, and gives a standard error below CV1's. The coefficient on `msp` is
@@ -285,19 +271,19 @@ cl.check(
 #
 # <details><summary>Hint</summary>
 #
-# At $\rho = 0$, $\gamma_g$ is the cluster's sum of $\tilde x^2$. Here $\tilde x$ is the regressor
-# less its mean.
+# At $\rho = 0$, notebook 4's $\gamma_g$ is proportional to the cluster's sum of $\tilde x^2$. Here
+# $\tilde x$ is the regressor less its mean.
 #
 # </details>
 
-
 # %% tags=["exercise"]
-def effective_clusters(x, cluster): ...  # your code
+def worth(x, cluster): ...  # your code
 
 
-cl.mark("write-effective-clusters", effective_clusters)
+cl.mark("write-effective-clusters", worth)
 trial = cl.simulate.few_treated(SEED, sizes=[5] * 100, treated=3)
-effective_clusters(trial["x"], trial["g"])
+worth(trial["x"], trial["g"])
+
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -307,12 +293,12 @@ effective_clusters(trial["x"], trial["g"])
 # the treated, the effective number is close to the number treated.
 #
 # ```python
-# def effective_clusters(x, cluster):
+# def worth(x, cluster):
 #     gamma = np.bincount(cluster, (x - x.mean()) ** 2)
 #     return gamma.sum() ** 2 / (gamma @ gamma)
 #
 #
-# effective_clusters(trial["x"], trial["g"])
+# worth(trial["x"], trial["g"])
 # ```
 #
 # </details>
@@ -327,7 +313,6 @@ effective_clusters(trial["x"], trial["g"])
 # 2. **Refit** $G$ times, at about $NK^2$ steps each.
 # 3. **Subtract cross-products**, as above. One pass of $NK^2$ steps makes all the $X_g'X_g$, and
 #    each deletion then costs $K^3$.
-
 
 # %%
 def by_residuals(X, y, parts):
@@ -428,10 +413,10 @@ cl.mark("delete-one-by-pencil", answer)
 # treatment was assigned at some level, cluster at least at that level. Otherwise we can test.
 
 # %% [markdown]
-# ### The score-variance test: derive
+# ### The score-variance test
 #
-# For one coefficient, let $s_{gh} = \sum\tilde x_i\hat u_i$ over the rows of fine cluster $h$, and
-# $s_g = \sum_h s_{gh}$. The difference between the two meats is
+# For one coefficient, let $s_{gh} = \sum\omega_i\hat u_i$ be the push of fine cluster $h$, and
+# $s_g = \sum_h s_{gh}$ that of its coarse cluster. The difference between the two meats is
 #
 # $$
 # \theta = \sum_g s_g^2 - \sum_g\sum_h s_{gh}^2 = 2\sum_g\sum_{h < h'}s_{gh}s_{gh'} .
@@ -456,19 +441,21 @@ cl.mark("delete-one-by-pencil", answer)
 # industry.
 
 # %%
-women["spell"] = women.groupby(["ind_code", "idcode"]).ngroup()
+women["spell"] = spell = women.groupby(["ind_code", "idcode"]).ngroup().to_numpy()
 fit = cl.ols(MODEL, women, cluster="ind_code")
-s = (x * fit.resid).groupby([women["ind_code"], women["spell"]]).sum()
+industry_of_spell = pd.Series(industry).groupby(spell).first()
 
 
-def factor(G):
-    return G / (G - 1) * (N - 1) / (N - K)
+def score_variance(residuals):
+    fine = np.bincount(spell, omega * residuals)
+    coarse = np.bincount(industry_of_spell, fine)
+    meats = [len(s) / (len(s) - 1) * (N - 1) / (N - K) * s @ s for s in (coarse, fine)]
+    variance = 2 * np.sum(np.bincount(industry_of_spell, fine**2) ** 2) - 2 * np.sum(fine**4)
+    return (meats[0] - meats[1]) / np.sqrt(variance)
 
 
-theta = factor(G) * (s.groupby("ind_code").sum() ** 2).sum() - factor(len(s)) * (s**2).sum()
-variance = 2 * ((s**2).groupby("ind_code").sum() ** 2).sum() - 2 * (s**4).sum()
 spells = cl.cluster_level_test(fit, "msp", fine="spell", reps=999, seed=SEED)
-cl.check("Score-variance statistic", by_hand=theta / np.sqrt(variance), library=spells.statistic)
+cl.check("Score-variance statistic", by_hand=score_variance(y - X @ b), library=spells.statistic)
 
 by_spell = cl.cluster_level_test(fit.with_inference(cluster="spell"), "msp")
 print(by_spell, spells, sep="\n\n")
@@ -500,9 +487,44 @@ assert round(cl.intraclass_correlation(fit.resid, industry), 1) == 0.1 and union
 assert round(levels_of["By industry"]["union"] / levels_of["By woman"]["union"]) == 5
 
 # %% [markdown]
-# The residuals *are* correlated within industries. Marriage is about as common in all of them, so
-# an industry's shock cancels out of its score. Union membership differs much between industries,
-# and its standard error grows fivefold. **The right level depends on the coefficient.**
+# The residuals *are* correlated within industries, and for `union` the standard error grows
+# fivefold. Membership differs much between industries, so an industry's shock goes straight into
+# that coefficient. Marriage differs far less. **How much the level matters depends on the
+# coefficient.**
+#
+# But does the shock really do no harm to `msp`, or has the test missed it? We can find out. Keep
+# the regressors, and simulate errors like our residuals: half of their variance is a shock to the
+# woman, a `share` of it is a shock to the industry, and the rest is noise. We try a share of a
+# tenth, as in the data, and of zero. For speed, the test of the level uses the normal distribution.
+
+# %%
+woman = pd.factorize(women["idcode"])[0]
+
+
+def with_industry_shocks(rng, share):
+    errors = share**0.5 * rng.normal(size=G)[industry] + 0.5**0.5 * rng.normal(size=N)[woman]
+    errors += (0.5 - share) ** 0.5 * rng.normal(size=N)
+    residuals = errors - X @ (A @ (X.T @ errors))
+    se = np.linalg.norm(np.bincount(woman, omega * residuals))
+    return {
+        "The test of msp, clustered by woman": 2 * stats.norm.sf(abs(omega @ errors) / se),
+        "The test of the level": stats.norm.sf(score_variance(residuals)),
+    }
+
+
+missed = cl.simulate.sweep(with_industry_shocks, "share", [0, 0.1], REPS, SEED + 2).rejection_rates()
+missed.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(missed.loc[0], 0.03, 0.065)
+assert cl.simulate.between(missed.loc[0.1].iloc[0], 0.17, 0.23)
+assert cl.simulate.between(missed.loc[0.1].iloc[1], 0.07, 0.13)
+
+# %% [markdown]
+# It would usually miss it. With such shocks the test by woman rejects about four times too often,
+# and the test of the level finds them in only about one sample in ten. It has little to go on: for
+# a shock to whole industries, we found that the twelve are worth 1.4.
 
 # %% [markdown]
 # ### Ibragimov and Müller's test
@@ -530,12 +552,13 @@ cl.check("Its p-value", by_hand=np.mean(simulated >= estimates.var(ddof=1)), lib
 # Checks on the text.
 assert spread.pvalue > 0.1
 
-# %% [markdown]
-# With so large a $p$-value, this test too finds no reason to go from spells to industries for
-# `msp`.
 
 # %% [markdown]
-# ### Break it
+# This test too finds no reason to go from spells to industries for `msp`. With twelve estimates it
+# has little power either.
+
+# %% [markdown]
+# ### Test first, and then choose?
 #
 # It is tempting to test first and then use whichever level survives. We simulate eight coarse
 # clusters $g$, each of 25 fine clusters $h$ with four rows:
@@ -547,15 +570,14 @@ assert spread.pvalue > 0.1
 # All shocks are standard normal, and half of the variance of $x$ is shared within a fine cluster.
 # The slope $\sigma c_g$ varies across the coarse clusters, and we test that its mean is zero.
 
-
 # %%
 def test_then_choose(rng, shock):
     data = cl.simulate.random_effects(rng, sizes=[4] * 200, rho=0.3, rho_x=0.5)
-    data["top"] = data["g"] // 25
-    data["y"] += shock * rng.normal(size=8)[data["top"]] * data["x"]
-    coarse = cl.ols("y ~ x", data, cluster="top")
-    p_coarse, p_fine = coarse.pvalues["x"], coarse.with_inference(cluster="g").pvalues["x"]
-    p_level = cl.cluster_level_test(coarse, "x", "g", reps=199, seed=rng).pvalue
+    data["fine"], data["coarse"] = data["g"], data["g"] // 25
+    data["y"] += shock * rng.normal(size=8)[data["coarse"]] * data["x"]
+    coarse = cl.ols("y ~ x", data, cluster="coarse")
+    p_coarse, p_fine = coarse.pvalues["x"], coarse.with_inference(cluster="fine").pvalues["x"]
+    p_level = cl.cluster_level_test(coarse, "x", "fine", reps=199, seed=rng).pvalue
     chosen = p_coarse if p_level <= 0.05 else p_fine
     return {
         "Always fine": p_fine,
@@ -587,10 +609,11 @@ assert cl.simulate.between(rates.xs("Always coarse", level="method"), 0.04, 0.07
 # %% [markdown]
 # The table shows that the level test has the right size, but it often misses a shock that is large
 # enough to matter. So a rejection is a good reason to go coarser, if you mean to speak of clusters
-# beyond your own, while a failure to reject is only weak permission to stay fine.
+# beyond your own ([appendix B](B_design_and_randomization.ipynb)), while a failure to reject is
+# only weak permission to stay fine.
 
 # %% [markdown]
-# ### Read the result
+# ### The answer
 #
 # So was industry the right level? Our tests asked whether it is coarser than we need. They could
 # not see a different fault. Clusters must be independent, and a woman who changes industry has rows
@@ -625,11 +648,30 @@ assert list(levels["pvalue"].round(2)[1:]) == [0.01, 0.01, 0.06, 0.01, 0.04]
 
 # %% [markdown]
 # Industry clusters cut 40% of the women in two, and so leave out pairs of rows that we know to be
-# related. The natural cluster is the woman, of whom there are thousands, and by woman the gap is
-# significant, with $p = 0.01$. A reader who also fears shocks to whole industries should cluster
-# both ways. With twelve unequal industries that calls for a jackknife, and the evidence is then on
-# the border. Its $p = 0.04$ is if anything generous: the two-way test uses $t(11)$, where Hansen's
-# rule finds only four degrees of freedom in the industries.
+# related. By woman the gap is significant, with $p = 0.01$, but we have seen that the industries'
+# shocks make that test too generous. So cluster both ways. With twelve unequal industries that
+# calls for a jackknife, and the evidence is then on the border. (Hansen's standard error is Part
+# 1's CV3, rescaled as in notebook 4.) Even $p = 0.04$ is generous: the two-way test uses $t(11)$,
+# where Hansen's rule finds only four degrees of freedom in the industries.
+
+# %%
+shares = [(0.1, industry), (0.5, woman), (0.4, np.arange(N))]
+true_se = fit.resid.std() * np.sqrt(sum(s * np.sum(np.bincount(g, omega) ** 2) for s, g in shares))
+print(f"With our simulated errors, the true standard error is {true_se:.3f}.")
+with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
+    inside = cl.ols(MODEL, women, absorb="ind_code", cluster="idcode")
+inside.tidy().loc[["msp"]].round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert true_se > levels["se"].max()
+assert round(inside.params["msp"], 3) == -0.019 and round(inside.pvalues["msp"], 2) == 0.06
+
+# %% [markdown]
+# If the errors are like those that we simulated, all six standard errors are too small. The direct
+# way out is to remove the industries' shocks with dummies, and cluster by woman. Within an
+# industry, married women earn 1.9% less, with $p = 0.06$. There may be a small gap, and these data
+# do not establish it.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** One coarse cluster holds three fine ones, with scores 1, 2 and 3. Another holds
@@ -662,7 +704,8 @@ cl.mark("score-variance-statistic", answer)
 # ## What to remember
 #
 # - Report the clusters' sizes, their partial leverages and the delete-one estimates.
-# - A small effective number of clusters warns that CV1 is unreliable, whatever $G$ is.
+# - Theory needs every cluster's share to be small. A small effective number of clusters warns that
+#   CV1 is unreliable, whatever $G$ is.
 # - All of this, and CV3 too, needs only each cluster's $X_g'X_g$ and $X_g'y_g$.
 # - A test can show that one coefficient's scores are related beyond a level. It cannot show that a
 #   level is coarse enough, or that the clusters do not cut across another grouping.
@@ -671,6 +714,8 @@ cl.mark("score-variance-statistic", answer)
 # [`cl.diagnostics.leverage`](../clusterlib/diagnostics/leverage.py), the jackknife's algebra
 # [`cl.covariance.hat`](../clusterlib/covariance/hat.py), and the tests of the level
 # [`cl.diagnostics.cluster_level`](../clusterlib/diagnostics/cluster_level.py).
+#
+# These calls use a shorter model, so their numbers differ from Part 1's.
 #
 # ```python
 # women.to_csv("women.csv", index=False)
@@ -708,7 +753,8 @@ cl.mark("score-variance-statistic", answer)
 # **Reading.** The slides *Cluster-Robust Inference* (our copy names no author) and, as cited there,
 # MacKinnon, Nielsen and Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of
 # Econometrics*, on the level) and Ibragimov and Müller (2016). The effective number of clusters is
-# due to Carter, Schnepel and Steigerwald (2017), known at second hand.
+# due to Carter, Schnepel and Steigerwald (2017). They, and Djogbenou, MacKinnon and Nielsen (2019),
+# are known at second hand.
 #
 # **Misprints in those texts.** The slides print the average cluster size as $G/N$. The example of
 # `summclust` prints partial leverages from 0.000700 to 0.353148. Those belong not to `msp` but to
@@ -727,8 +773,9 @@ cl.check(
 # ## More exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 4.** Absorb industry effects in the wage regression. Find the sum of the leverages, and the
-# effective number of clusters for `msp` at $\rho = 0$. What becomes of the number at $\rho = 1$?
+# **Exercise 4.** Absorb industry effects in the wage regression. Find the sum of the leverages, in
+# which the library does not count absorbed effects, and the effective number of clusters for `msp`
+# at $\rho = 0$. What becomes of the number at $\rho = 1$?
 #
 # <details><summary>Hint</summary>
 #
@@ -765,14 +812,14 @@ assert np.isnan(within.effective_clusters(1))
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# For example: "Married women earn 2.7% less (95% interval 0.6% to 4.8%, clustered by woman). A
-# score-variance test does not call for clustering this coefficient by industry, though with twelve
-# industries, worth at most 5.5 equal ones, that test is weak. Clustering by woman and by industry
-# with the jackknife gives $p = 0.04$. Clustering by industry alone, which splits the 40% of women
-# who change industry, gives $p = 0.06$ with Hansen's degrees of freedom."
+# For example: "Married women earn 2.7% less. Clustered by woman and by industry, with the
+# jackknife, the 95% interval runs from 0.1% to 5.2%. The twelve industries are worth at most 5.5
+# equal ones, so even that may be too narrow: by industry alone, with Hansen's degrees of freedom,
+# $p = 0.06$. Clustering only by woman gives $p = 0.01$, but ignores a correlation of 0.1 within
+# industries. With industry effects the gap is 1.9%, and $p = 0.06$."
 #
 # </details>
 
 # %% tags=["guard"]
 # Checks on the text.
-assert list(levels.loc["By woman, CV1", ["lower", "upper"]].round(3)) == [-0.048, -0.006]
+assert list(levels.iloc[-1][["lower", "upper"]].round(3)) == [-0.052, -0.001]

@@ -1,5 +1,11 @@
 # ---
 # jupyter:
+#   jupytext:
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -20,7 +26,8 @@
 # - run a test that is exact with any outcome, and know when it is not;
 # - plan a trial that assigns whole clusters.
 #
-# It builds on notebooks 3 and 4.
+# It follows notebooks 3 and 4. Parts 3 and 4 turn to a real lottery among 39 schools, and ask what
+# it shows, and what it could have shown.
 
 # %%
 import warnings
@@ -33,6 +40,7 @@ from scipy import stats
 from statsmodels.stats.power import TTestIndPower
 
 import clusterlib as cl
+from clusterlib.mini import t_statistic
 
 REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
@@ -119,8 +127,9 @@ assert villages["Mean of HC2"] < 0.5 * villages["True variance"]
 # %% [markdown]
 # The population is the same in both columns, and neighbours resemble each other strongly. Yet when
 # people are drawn, White's HC2 is exactly right on average. When villages are drawn it is less than
-# half of the truth, and CV2 is exactly right. **Correlated outcomes are no reason to cluster. A
-# clustered design is.**
+# half of the truth, and CV2 is exactly right. (Both are exact here because everyone has the same
+# effect. Part 2 drops that.) **Correlated outcomes are no reason to cluster. A clustered design
+# is.**
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** A careful researcher pairs A with B and C with D, and draws one village from each
@@ -163,7 +172,7 @@ cl.mark("paired-lottery", answer)
 #    assigned one by one, and 1 if whole clusters are.
 
 # %% [markdown]
-# ### Derive
+# ### Three variances
 #
 # Let $R_i$ be 1 if person $i$ is sampled, and $W_i$ be 1 if she is treated. Let $u_i(1)$ and
 # $u_i(0)$ be her potential outcomes less their population means.
@@ -194,7 +203,8 @@ cl.mark("paired-lottery", answer)
 #
 # **Step 3: the clustered estimator adds the pairs.** It adds up the squares of the clusters'
 # scores, $T_g = \sum_{i \in g}R_i\eta_i$. Two neighbours are both sampled with probability $qp^2$,
-# and then $\operatorname{E}[\eta_i\eta_j] = d_id_j + s^2a_ia_j$. For any variable $x$, write
+# and then $\operatorname{E}[\eta_i\eta_j] = d_id_j + s^2a_ia_j$, because $W_i - m$ has mean zero
+# and $\operatorname{E}[(W_i - m)(W_j - m)] = s^2$. For any variable $x$, write
 # $S(x) = \frac1n\sum_g(\sum_{i \in g}x_i)^2$, so that the products of distinct neighbours add up to
 # $n\,[S(x) - \overline{x^2}]$. Dividing by $N = npq$,
 #
@@ -215,7 +225,18 @@ cl.mark("paired-lottery", answer)
 # no luck was involved, and it is too large.
 
 # %% [markdown]
-# ### By hand, and checked
+# The symbols of this Part are its own. Here they are together.
+#
+# | Symbol | Meaning |
+# |---|---|
+# | $q$, $p$ | The chance that a cluster is visited, and that a person in it is sampled |
+# | $m$, $s^2$ | The mean and the variance of the clusters' chances of treatment |
+# | $d_i$ | A person's effect, less the average effect |
+# | $a_i$ | How high her outcomes are |
+# | $S(x)$ | The squared cluster totals of $x$, added up and divided by the population |
+
+# %% [markdown]
+# ### The formulas against a simulation
 #
 # We invent one population of 200 clusters with 50 people in each, and then hold it fixed:
 #
@@ -284,14 +305,14 @@ simulated = {
 simulated = pd.DataFrame(simulated).T
 pd.concat({"By formula": formulas, "Simulated": simulated}, axis=1).round(1)
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
-cl.check(
-    "Three variances in four simulated designs",
-    formulas=formulas,
-    simulated=simulated,
-    rtol=0.03 + 4 * np.sqrt(4 / REPS),  # step 1's approximation, and four Monte Carlo errors
-)
+# %%
+for columns, error in [(["HC0", "CV0"], 0.01), (["True"], np.sqrt(4 / REPS))]:
+    cl.check(
+        f"{' and '.join(columns)} in four simulated designs, to within {0.03 + 4 * error:.0%}",
+        formulas=formulas[columns],
+        simulated=simulated[columns],
+        rtol=0.03 + 4 * error,  # step 1's approximation, and four Monte Carlo errors
+    )
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -301,8 +322,9 @@ assert 1 < over.iloc[2, 1] < 1.12 and over.iloc[2, 2] > 3.5
 assert three_variances(1, 1, 1)["CV0"] > 1.2 * three_variances(1, 1, 1)["True"]
 assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 
+
 # %% [markdown]
-# ### Read the result
+# ### Needless, needed, or too cautious
 #
 # The simulated true variances have a Monte Carlo error of about 6%.
 #
@@ -319,7 +341,6 @@ assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 # Designs like 3 and 4 can give datasets that look exactly alike. So no test on the data can choose
 # between them: you must know how they were made, and which population you mean. Move the two
 # sliders to see the cases in between.
-
 
 # %% exhibits={"between_figure": "figure"}
 def between_designs(sampled, correlation):
@@ -342,10 +363,17 @@ cl.plots.explore(between_designs, sampled=(1, 0.05, 1, 0.05), correlation=(0.2, 
 
 # %% [markdown]
 # The clustered variance is never too small in this framework, given many clusters. Where assignment
-# is only partly clustered, as in the figure's starting position, the truth lies between the two,
-# and the paper offers estimators for that case. And for notebook 1's states? The law is assigned to
-# a whole state, so we cluster, census or not. The standard error then says how the estimate would
-# vary had other states passed it.
+# is partly clustered, as in the figure's starting position, the truth can lie between the two, and
+# the paper offers estimators for that case. Slide the correlation down to zero, and it is a little
+# below White's, and far below the clustered one. And for notebook 1's states? The law is assigned
+# to a whole state, so we cluster, census or not. The standard error then says how the estimate
+# would vary had other states passed it.
+
+# %% tags=["guard"]
+# Checks on the text.
+start, unclustered = three_variances(1, 0.2, 1), three_variances(1, 0, 1)
+assert start["HC0"] < start["True"] < start["CV0"]
+assert unclustered["True"] < unclustered["HC0"] < unclustered["CV0"]
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 2.** People are assigned one by one, in a population of clusters with 100 people each.
@@ -403,7 +431,7 @@ assert (
 )
 
 # %% [markdown]
-# ### Derive
+# ### Run the lottery again
 #
 # The **sharp null** says that the offer changed *nobody's* result: $y_i(1) = y_i(0)$ for every
 # pupil. That is stronger than an average effect of zero, and it is useful because it fills in the
@@ -423,36 +451,25 @@ assert (
 # one did.
 
 # %% [markdown]
-# ### By hand, and checked
+# ### Every lottery in eight groups
 #
 # The list must follow the lottery, so we reassign only within the matched groups. All 19 groups
 # give 786,432 assignments. We list those of the first eight groups, which are 384.
 
 # %%
 first_eight = pupils[pupils["pair"].isin(np.unique(pupils["pair"])[:8])]
-schools = first_eight.groupby("school_id").agg(
-    pair=("pair", "first"),
-    treated=("treated", "first"),
-    passes=("Bagrut_status", "sum"),
-    size=("pair", "size"),
-)
+schools = first_eight.groupby("school_id")[["pair", "treated"]].first()
+y, school = first_eight["Bagrut_status"].to_numpy(), first_eight["school_id"].to_numpy()
 
 
-def t_statistic(treated):
-    """The difference in pass rates over its CV0 standard error, from the schools' totals."""
-    rates, variance = [], 0
-    for arm in (schools[treated], schools[~treated]):
-        rate = arm["passes"].sum() / arm["size"].sum()
-        variance += np.sum((arm["passes"] - rate * arm["size"]) ** 2) / arm["size"].sum() ** 2
-        rates.append(rate)
-    return (rates[0] - rates[1]) / np.sqrt(variance)
+def t_if(winners):
+    X = np.column_stack([np.ones(len(y)), np.isin(school, winners)])
+    return t_statistic(X, y, school, 1, 0)
 
 
-choices = [
-    combinations(group.index, group["treated"].sum()) for _, group in schools.groupby("pair")
-]
-t_star = [t_statistic(schools.index.isin(np.concatenate(winners))) for winners in product(*choices)]
-observed = t_statistic(schools["treated"] == 1)
+choices = [combinations(group.index, group["treated"].sum()) for _, group in schools.groupby("pair")]
+t_star = [t_if(np.concatenate(winners)) for winners in product(*choices)]
+observed = t_if(schools.query("treated == 1").index)
 
 small_trial = cl.ols("Bagrut_status ~ treated", first_eight, cluster="school_id")
 cl.check(
@@ -479,6 +496,7 @@ lottery
 # Checks on the text.
 assert 0.27 < lottery.pvalue < 0.39 and lottery.conf_int()[0] < 0 and lottery.conf_int()[1] > 0.1
 
+
 # %% [markdown]
 # For boys and girls together, and without controls, the trial shows no clear effect. The interval
 # admits a small harm and a gain of more than ten points. (No 0/1 outcome can rise by the same
@@ -494,9 +512,10 @@ assert 0.27 < lottery.pvalue < 0.39 and lottery.conf_int()[0] < 0 and lottery.co
 # y_{ig} = \beta\,x_g + \exp(a_g) + 0.3\,e_{ig}, \qquad a_g,\ e_{ig} \sim N(0, 1).
 # $$
 #
-# A few clusters have very large shocks. Most of the time none of those is among the five, and then
-# the treated look both low and precisely measured.
-
+# A few clusters have very large shocks. Most of the time none of those is among the five, and then the treated look both low and precisely measured.
+#
+# **Predict.** Which of CV1, Hansen's jackknife, the wild bootstrap and the randomization test stay
+# near 5%?
 
 # %% exhibits={"skewed_figure": "figure", "skewed": "100 * size.rate"}
 def skewed_trial(rng, effect):
@@ -542,10 +561,11 @@ other_power.rename_axis("Power (%)").round()
 assert other_power.loc["Randomization", -3] > other_power.loc["Wild bootstrap", -3]
 assert other_power.loc["Randomization", 1] < 8
 
+
 # %% [markdown]
 # Against $-3$ it beats the bootstrap. Against $+1$ it has no power at all: the reassignments that
-# treat no giant have large negative $t$ statistics, and a modest positive one does not stand out
-# among them. An exact test need not be a good one.
+# treat none of the clusters with a huge shock have large negative $t$ statistics, and a modest
+# positive one does not stand out among them. An exact test need not be a good one.
 
 # %% [markdown]
 # ### Break it: why $t$, and when the test is not exact
@@ -560,7 +580,6 @@ assert other_power.loc["Randomization", 1] < 8
 # We simulate the means of 40 clusters as standard normals, and treat ten. Treatment multiplies a
 # cluster's outcome by `spread`, so its average effect is zero. The sharp null holds only if
 # `spread` is 1.
-
 
 # %% exhibits={"weak_null_figure": "figure"}
 def two_statistics(rng, spread):
@@ -580,7 +599,7 @@ weak = cl.simulate.sweep(
 ).rejection_rates()
 ax = cl.plots.rejection_rates(
     weak,
-    "With ten treated and normal outcomes, the t statistic stays near 5%",
+    "With ten treated and normal outcomes, the test by t rejects near 5%",
     "Spread of the treated, relative to the controls",
 )
 
@@ -592,9 +611,43 @@ assert cl.simulate.between(weak.loc[1], 0.05, 0.05) and cl.simulate.between(
 assert cl.simulate.between(weak.loc[2:].xs("t statistic", level="method"), 0.055, 0.085)
 
 # %% [markdown]
-# With $t$, the test is exact for the sharp null. For the average effect it is not far off here,
-# with ten treated clusters and normal outcomes. With three or five treated, or skewed effects, it
-# can reject two or three times too often. It is **not exact** if
+# With $t$, the test is exact for the sharp null. For the average effect it is not far off here. But
+# these were ten treated clusters of one size, with normal outcomes. We try three harder designs. In
+# the first only three of 40 are treated, with a `spread` of 3. In the second ten are, and their
+# effects have a long right tail. In the third, ten of 20 are treated with a `spread` of 3, but the
+# clusters have from 1 to 167 rows, and OLS counts every row.
+
+# %%
+HARDER = {
+    "Three treated": {"sizes": np.ones(40), "treated": 3},
+    "Skewed effects": {"sizes": np.ones(40), "treated": 10},
+    "Unequal sizes": {"sizes": np.geomspace(1, 167, 20).round(), "treated": 10},
+}
+
+
+def of_the_average(rng, design):
+    sizes, treated = HARDER[design].values()
+    x, y = 1 * (rng.permutation(len(sizes)) < treated), rng.normal(size=len(sizes))
+    if design == "Skewed effects":  # a squared exponential has mean 2 and variance 20
+        y += x * 3 * (rng.exponential(size=40) ** 2 - 2) / np.sqrt(20)
+    else:
+        y *= 1 + 2 * x
+    means = {"x": x, "y": y, "g": range(len(sizes)), "n": sizes}
+    found = cl.ols("y ~ x", means, cluster="g", weights="n")
+    return {"Randomization t": cl.randomization_test(found, "x = 0", reps=199, seed=rng).pvalue}
+
+
+averages = cl.simulate.sweep(of_the_average, "design", HARDER, REPS, SEED + 5).rejection_rates()
+averages.round(3)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(averages, 0.08, 0.16)
+assert cl.simulate.between(averages.loc["Skewed effects"], 0.115, 0.16)
+
+# %% [markdown]
+# All three are clearly above 5%, and the skew takes it to well over twice that. So the test is
+# **not exact** if
 #
 # - you use it to test the average effect, and effects differ between clusters, as here;
 # - the reassignments are not those of the real lottery, for instance because they ignore its pairs;
@@ -629,8 +682,7 @@ for estimate in by_pair:  # each estimate doubles the list of signed sums
 sign_pvalue = np.mean(np.abs(sums) >= abs(by_pair.sum()) - 1e-12)
 print(f"p = {sign_pvalue:.3f}, over all {len(sums):,} patterns")
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
+# %%
 cl.check(
     "The sign-change p-value, over all 524,288 patterns",
     by_hand=sign_pvalue,
@@ -643,9 +695,10 @@ cl.check(
 # Checks on the text.
 assert sign_pvalue > 0.1
 
+
 # %% [markdown]
 # It does not reject either. It counts every pair once, where the regression counted every pupil
-# once, and [appendix O](O_what_is_estimated.ipynb) shows that this can matter.
+# once, and [appendix D](D_what_is_estimated.ipynb) shows that this can matter.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 3.** Write a randomization test for a trial with one row for each cluster and no pairs.
@@ -659,7 +712,6 @@ assert sign_pvalue > 0.1
 #
 # </details>
 
-
 # %% tags=["exercise"]
 def lottery_pvalue(y, treated): ...  # your code
 
@@ -667,6 +719,7 @@ def lottery_pvalue(y, treated): ...  # your code
 cl.mark("write-a-randomization-test", lottery_pvalue)
 outcomes = np.array([12.0, 9, 7, 8, 5, 4, 6, 1])
 lottery_pvalue(outcomes, np.arange(8) < 3)
+
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
@@ -693,7 +746,7 @@ lottery_pvalue(outcomes, np.arange(8) < 3)
 # %% [markdown]
 # ## Part 4. Planning a trial
 #
-# ### Derive
+# ### From the design to its power
 #
 # You will treat half of $G$ schools, and test $n$ pupils in each. Measure the outcome in standard
 # deviations, and let $\rho$ be its intraclass correlation.
@@ -721,7 +774,6 @@ lottery_pvalue(outcomes, np.arange(8) < 3)
 # In plain words: more pupils shrink only the term $(1-\rho)/n$, and soon that is the smaller one.
 # More schools shrink both.
 
-
 # %%
 def standard_error(G, n, rho):
     return np.sqrt(4 / G * (rho + (1 - rho) / n))
@@ -740,8 +792,10 @@ school_sd = np.sqrt(cl.variance_of_mean(15, 0.15))
 cl.check(
     "Power against 0.3, with 40 schools of 15 and rho = 0.15",
     by_hand=power_of(0.3, G=40, n=15, rho=0.15),
+    library=cl.plan_trial(clusters=40, treated=20, size=15, icc=0.15).power(0.3),
     statsmodels=TTestIndPower().power(0.3 / school_sd, nobs1=20, alpha=0.05),
 )
+
 
 # %% [markdown]
 # ### More schools, or larger ones?
@@ -749,7 +803,6 @@ cl.check(
 # Suppose that a school costs 400 dollars, a pupil costs 10, and you have 22,000. Then
 # $G = 22{,}000/(400 + 10n)$. As in exercise 2 of notebook 2, the variance is proportional to
 # $(400 + 10n)\,[\rho + (1-\rho)/n]$, and least at $n = \sqrt{40\,(1-\rho)/\rho}$.
-
 
 # %%
 def affordable(n):
@@ -823,8 +876,52 @@ assert max(PLANS, key=lambda G: power_of(0.4, G, PLANS[G], 0.01)) == 20
 # %% [markdown]
 # The plan with the fewest pupils has the most power. Three times as many pupils, in ten schools,
 # would usually miss an effect that the 40 schools would usually find. With a correlation of 0.01
-# the middle plan would win. Unequal sizes raise the standard error, and a good control, such as
-# last year's scores, lowers it. For such a design, use `cl.size_study` with `effect=`.
+# the middle plan would win.
+
+# %% [markdown]
+# ### Unequal schools, and what the real trial could find
+#
+# Real schools differ in size. OLS weights an arm's schools by their sizes, so its mean is
+# $\sum_g N_g\bar y_g/\sum_g N_g$. School $g$'s mean has the variance $\rho + (1-\rho)/N_g$. With
+# $G_1$ schools of mean size $n$, the arm's mean therefore has the variance
+#
+# $$
+# \frac{\rho\sum_g N_g^2 + (1-\rho)\sum_g N_g}{(G_1n)^2} = \frac{1}{G_1}\Big[\rho\,(1 + \text{cv}^2) + \frac{1-\rho}{n}\Big],
+# $$
+#
+# where cv is the standard deviation of the sizes over their mean. Add the two arms' variances.
+# Unequal sizes thus act like a higher $\rho$. A control does the opposite: if it explains a share
+# of the schools' shocks, the first term shrinks by that share. `cl.plan_trial` has all of this. We
+# give it what the planners of Part 3's trial could have known, from the same schools in the year
+# before.
+
+# %%
+before = cl.datasets.load("awards").query("year == 2000")
+sizes, passed = before.groupby("school_id").size(), before["Bagrut_status"]
+rho, cv = cl.intraclass_correlation(passed, before["school_id"]), sizes.std(ddof=0) / sizes.mean()
+known = {"clusters": 39, "treated": 20, "size": sizes.mean(), "size_cv": cv, "icc": rho, "sd": passed.std()}
+plan = cl.plan_trial(**known)
+of_one_school = rho * (1 + cv**2) + (1 - rho) / sizes.mean()
+cl.check(
+    "The planned standard error",
+    by_hand=passed.std() * np.sqrt((1 / 20 + 1 / 19) * of_one_school),
+    library=plan.se,
+)
+ax = plan.plot(title="A rise of 0.18 in the pass rate would be found 80% of the time")
+
+# %% tags=["guard"]
+# Checks on the text.
+assert len(sizes) == 39 and pupils.groupby("school_id")["treated"].max().sum() == 20
+assert round(plan.detectable_effect(), 2) == 0.18 and round(1 / plan.power(0.05)) == 8
+assert round(passed.mean(), 2) == 0.22 and abs(plan.se / trial.bse["treated"] - 1) < 0.3
+assert [round(plan.se, 3), round(trial.bse["treated"], 3)] == [0.061, 0.048]
+
+# %% [markdown]
+# Only 22% of the pupils passed in that year. Without controls, the trial could count on finding
+# only a rise of 18 points, and would find one of 5 points one time in eight. The trial turned out a
+# little more precise than that, with a standard error of 0.048 where the plan has 0.061. Even so,
+# Part 3's "no clear effect" was to be expected, and says little. For a design that the formula does
+# not cover, give `cl.size_study` an `effect=` and an `sd=`.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 4.** You can have only 20 schools, but may test as many pupils as you like. With
@@ -832,7 +929,7 @@ assert max(PLANS, key=lambda G: power_of(0.4, G, PLANS[G], 0.01)) == 20
 #
 # <details><summary>Hint</summary>
 #
-# Let the term $(1-\rho)/n$ go to zero, and keep the $t$ quantiles.
+# Which term of the variance is left? Twenty schools are too few for the 2.8.
 #
 # </details>
 
@@ -860,19 +957,21 @@ cl.mark("limit-of-twenty-schools", answer)
 #   rest. If they were assigned in pairs and the model has pair dummies, cluster by pair (notebook
 #   3). Correlated outcomes alone are no reason, and clustering without one can be far too cautious.
 # - If there was a lottery, rerun it. The test is exact for the sharp null. With $t$ it is close for
-#   the average effect, given ten or more clusters in each arm and effects that are not skewed.
+#   the average effect, given ten or more clusters of like size in each arm, and effects that are
+#   not skewed.
 # - Unless the correlation is tiny, power comes from the number of clusters.
 #
 # **In the library.** The randomization test is
-# [`cl.randomization.reassignment`](../clusterlib/randomization/reassignment.py), and the
-# other assignments come from
-# [`cl.randomization.assignment`](../clusterlib/randomization/assignment.py).
+# [`cl.randomization.reassignment`](../clusterlib/randomization/reassignment.py), and the other
+# assignments come from [`cl.randomization.assignment`](../clusterlib/randomization/assignment.py).
+# The plan is [`cl.size_studies.plan`](../clusterlib/size_studies/plan.py).
 #
 # ```python
 # pupils = cl.datasets.load("awards").query("year == 2001")
 # pupils.to_csv("awards.csv", index=False)
 # fit = cl.ols("Bagrut_status ~ treated", pupils, cluster="school_id")
 # cl.randomization_test(fit, "treated = 0", strata="pair", seed=SEED).pvalue  # about 0.31
+# cl.plan_trial(clusters=40, treated=20, size=15, icc=0.15).power(0.3)  # 0.530
 # ```
 #
 # <details><summary>In Stata 18 (which we have not run)</summary>
@@ -899,7 +998,7 @@ cl.mark("limit-of-twenty-schools", answer)
 # t_star <- replicate(1999, t_of(ave(schools$treated, schools$pair, FUN = sample)))
 # mean(abs(t_star) >= abs(t_of(schools$treated)))  # about 0.31
 # school_sd <- sqrt(0.15 + 0.85 / 15)
-# power.t.test(20, 0.3, school_sd, strict = TRUE)$power  # 0.530, the power in Part 4
+# power.t.test(20, 0.3, school_sd, strict = TRUE)$power  # 0.530
 # ```
 #
 # </details>

@@ -1,5 +1,11 @@
 # ---
 # jupyter:
+#   jupytext:
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -15,21 +21,21 @@
 #
 # After this appendix you will be able to
 #
-# - reproduce eight published results from their data;
+# - reproduce the tables of six studies from their data, and imitate the simulations of two;
 # - find the choices that a table leaves unstated, and tell those that matter from those that do
 #   not;
 # - judge a published simulation, whose digits nobody can reproduce;
 # - say which of the eight conclusions rest on enough clusters.
 #
-# Each study stands alone, so run all the cells, and read the one that goes with your notebook. The
-# sections on today's methods need notebook 4.
+# Each study stands alone, so run all the cells, and read the one that goes with your notebook. It
+# follows notebook 4, which the sections on today's methods need.
 #
 # | Part | Study | Goes with |
 # |---|---|---|
 # | 1 | Class size in Tennessee (Angrist and Pischke 2009) | Notebook 2, the Moulton factor |
 # | 2 | The drinking age (Angrist and Pischke 2014); the beer tax (Stock and Watson) | Notebook 3, fixed effects |
 # | 3 | Placebo laws (Bertrand, Duflo and Mullainathan 2004); the wild bootstrap (Cameron, Gelbach and Miller 2008) | Notebooks 1 and 4 |
-# | 4 | Cash for passing exams (Angrist and Lavy 2009); joint tests (Pustejovsky and Tipton 2018) | Notebook 4, CV2; appendix D; notebook 6 for its last section |
+# | 4 | Cash for passing exams (Angrist and Lavy 2009); joint tests (Pustejovsky and Tipton 2018) | Notebook 4, CV2; appendix E; notebook 6 for its last section |
 # | 5 | The minimum wage (Hansen 2025) | Notebook 4, the jackknife |
 #
 # We compute each table here. The printed numbers come from the library's *ledger*, and the function
@@ -46,6 +52,7 @@ import statsmodels.formula.api as smf
 from scipy import interpolate, linalg, stats
 
 import clusterlib as cl
+from clusterlib.mini import ols, sandwich
 
 REPS = 1000  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
@@ -124,8 +131,7 @@ pupils = star[star["size"] <= 27].dropna(subset="score")
 classes = cl.ols("score ~ size", pupils, cluster="classroom")
 classes.tidy().round(3)
 
-# %% tags=["guard"]
-# Further checks, against other software and published numbers.
+# %%
 by_class = {"cov_type": "cluster", "cov_kwds": {"groups": pupils["classroom"]}}
 cl.check(
     "The standard error, clustered by class",
@@ -134,9 +140,9 @@ cl.check(
     published="0.232",
 )
 
+
 # %% [markdown]
 # ### Their table and ours
-
 
 # %% exhibits={"star": "cl.replicate('star').set_index('description')[['printed', 'computed']]"}
 def pairwise(values):
@@ -247,6 +253,7 @@ CAUSES = {
     "Suicide": "Suicide",
     "Internal": "Internal causes",
 }
+# state[year] gives each state an effect and a linear trend.
 plain, trending = "mrate ~ legal | state + year", "mrate ~ legal | state[year] + year"
 in_full = cl.Clustered(effects="all")  # explained below
 columns = {
@@ -289,10 +296,7 @@ print(
 drinking_today = today(drinking, "legal")
 drinking_today
 
-# %% tags=["guard"]
-# Checks on the text.
-assert drinking_today["pvalue"].max() < 0.05 and drinking_today["lower"].min() < 1.5
-assert drinking_today["upper"].between(19, 21).all()
+# %%
 dummies = smf.ols("mrate ~ legal + C(state) + C(year)", all_causes)
 cl.check(
     "Column 1, with the state effects counted",
@@ -302,6 +306,11 @@ cl.check(
     ],
     published="4.59",
 )
+
+# %% tags=["guard"]
+# Checks on the text.
+assert drinking_today["pvalue"].max() < 0.05 and drinking_today["lower"].min() < 1.5
+assert drinking_today["upper"].between(19, 21).all()
 
 # %% [markdown]
 # **Today.** Column 1's effect survives each of these methods, though anything from about 1 to 20
@@ -318,7 +327,7 @@ cl.check(
 
 # %%
 roads = cl.datasets.load("fatalities").eval("rate = 10_000 * fatal / pop")
-roads["age"] = np.floor(roads["drinkage"])
+roads["age"] = np.floor(roads["drinkage"])  # it has fractions in the year of a change
 LAWS, ECONOMY = "C(year) + punish + miles", "unemp + np.log(income)"
 models = {
     "column 2": ("1", roads),
@@ -329,6 +338,7 @@ models = {
     "column 7": (f"{LAWS} + C(age) + {ECONOMY}", roads[roads["year"].isin([1982, 1988])]),
 }
 
+# A state that a missing value leaves with one row is kept, as the book keeps it.
 fits, year_tests = {"column 1": cl.ols("rate ~ beertax", roads, cov="HC1")}, {}
 for column, (controls, rows) in models.items():
     fit = cl.ols(f"rate ~ beertax + {controls} | state", rows, cluster="state", singletons="keep")
@@ -441,7 +451,7 @@ persistence.rename_axis("Autocorrelation at lag").round(3)
 assert np.allclose(persistence["printed"], persistence["ours"], atol=0.01)
 
 # %% [markdown]
-# ### Derive: the regression is a comparison of two means
+# ### The regression is a comparison of two means
 #
 # The panel is balanced, and the law is (treated state) $\times$ (after). Let $c_g$ be the treatment
 # dummy and $a_t$ the dummy for the years after. Taking out state and year effects turns the law
@@ -463,21 +473,19 @@ d = panel.loc[:, 1990:].mean(axis=1) - panel.loc[:, :1989].mean(axis=1)
 
 wages["law"] = 1 * (wages["state"].map(treated) & (wages["year"] >= 1990))
 one_law = cl.ols("log_wage ~ law", wages, absorb=["state", "year"], cluster="state", cov="CV0")
+b, A, scores = ols(np.column_stack([np.ones(50), treated]), d.to_numpy())
 cl.check(
     "One imaginary law: its coefficient and its CV0 variance (x 1000)",
-    from_fifty_numbers=[
-        1000 * (d[treated].mean() - d[~treated].mean()),
-        1000 * (d[treated].var(ddof=0) + d[~treated].var(ddof=0)) / 25,
-    ],
+    from_fifty_numbers=[1000 * b[1], 1000 * sandwich(A, scores, np.arange(50))[1, 1]],
     library=[1000 * one_law.params["law"], 1000 * one_law.bse["law"] ** 2],
 )
+
 
 # %% [markdown]
 # ### Their table and ours
 #
 # To vary $G$ we draw states with replacement, as the paper does. The last two rows test a null that
 # is wrong by 2%, which is the same as adding that effect to the wages.
-
 
 # %%
 def fake_law(rng, G, first, last):
@@ -519,7 +527,10 @@ assert cl.simulate.between(of["Rejections when clustered", "G = 6"], 0.1, 0.13)
 assert cl.simulate.between(of["Rejections when collapsed"], 0.04, 0.06)
 assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2, 0.25)
 
+
 # %% [markdown]
+# To judge a gap between the printed rate and ours, remember that both are simulated. A rate near 0.4 from 500 laws has a Monte Carlo error of 0.022, and the difference of two such rates one of about 0.03. A gap of 0.03 is thus nothing, while one of 0.09 says that our panel is not quite theirs.
+#
 # The usual test calls about four in ten of the imaginary laws significant, however many states
 # there are. (The paper also switches its laws on and off at random, and the problem vanishes:
 # compare question 4 of notebook 1.) Clustering mends it with 50 states and not with 6. Collapsing
@@ -536,7 +547,6 @@ assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2,
 # **Can anything be done with six states?** Cameron, Gelbach and Miller (2008, Table 5 of the
 # working paper) repeated the experiment with the wild cluster bootstrap of notebook 4. Their laws
 # start in years 6 to 15 of the 21, and they count the state dummies in $K$.
-
 
 # %%
 def cameron(rng, G):
@@ -560,15 +570,15 @@ beside("cgm", bootstraps["rate"].unstack(sort=False).to_dict())
 # Checks on the text.
 assert cl.simulate.between(bootstraps.xs("Rejections by the wild bootstrap", level=1), 0.04, 0.06)
 
+
 # %% [markdown]
-# The wild bootstrap is near 5% here even with six states. There it is helped by its coarseness, as
-# we shall see next.
+# The wild bootstrap is near 5% here even with six states. Its coarseness may help it there: six
+# states have only 64 patterns, and the next study finds a higher rate with Webb's weights.
 #
 # ### What today's methods say
 #
 # Both papers compare the clustered $t$ statistic with 1.96. We draw six states, treat three from a
 # random year, and try the critical values of today, with no effect and with a large one.
-
 
 # %%
 def six_states(rng, effect):
@@ -599,6 +609,7 @@ assert cl.simulate.between(size.iloc[1:3], 0.035, 0.065)
 assert cl.simulate.between(size.iloc[3], 0.07, 0.08)
 assert cl.simulate.between(power.iloc[1:], 0.3, 0.47)
 
+
 # %% [markdown]
 # Merely using $t(5)$ removes most of the excess, because this design is kind: the states have
 # equally many rows, and half are treated. Notebook 4 has designs in which it is not enough.
@@ -618,7 +629,6 @@ assert cl.simulate.between(power.iloc[1:], 0.3, 0.47)
 # over $G - 2$. `stats.t.sf(t, dof)` is the upper tail.
 #
 # </details>
-
 
 # %% tags=["exercise"]
 def collapsed_pvalue(d, treated): ...  # your code
@@ -688,10 +698,11 @@ assert (
 )
 assert offer.n_clusters == {"school_id": 34} and awards["school_id"].nunique() == 39
 
+
 # %% [markdown]
 # **Today.** The offer raised girls' pass rate by about 10 points, and did nothing visible for boys.
-# With all controls the result stays significant, but only just: the interval runs from almost
-# nothing to 20 points.
+# Without controls that is not significant. With all of them it is, but only just: the interval runs
+# from almost nothing to 20 points.
 #
 # ### Pustejovsky and Tipton
 #
@@ -699,12 +710,11 @@ assert offer.n_clusters == {"school_id": 34} and awards["school_id"].nunique() =
 # few clusters. Pustejovsky and Tipton (2018, Table 1 of their manuscript) follow the girls of 2000
 # to 2002 in 35 schools, with school effects. They estimate the effect in the upper and the lower
 # half of earlier marks, and then let it differ between Arab, religious and secular schools. Beside
-# the standard $F$ test they print the HTZ test of [appendix D](D_degrees_of_freedom.ipynb), which
+# the standard $F$ test they print the HTZ test of [appendix E](E_refinements.ipynb), which
 # they call AHT.
 #
 # **The choice it took.** Their standard test corrects the sandwich by $G/(G-1)$ alone, so CV1 does
 # not give its digits.
-
 
 # %%
 def both_tests(fit, names):
@@ -745,14 +755,16 @@ assert reproduced(joint_table) == (20, 20)
 # %% [markdown]
 # Look at the last test, which has four restrictions. The standard test has $p = 0.0001$. HTZ finds
 # that 35 schools leave it 3.7 degrees of freedom, and has $p = 0.16$. Each sector's effect rests on
-# the few treated schools of that sector, and one of them on a single school. These *are* today's
-# methods, and they turn a discovery into nothing.
+# its few treated schools. That for the upper half of the religious sector rests on a single one,
+# and like California's it has no valid standard error. So the $p$ of 0.0001 cannot be trusted. But
+# with so few degrees of freedom HTZ has little power, and whether the effects differ remains open.
 #
 # ### A digit that would not come out
 #
-# Their Table 2 returns to the drinking age, now for road deaths and with the beer tax as a control.
-# Its last rows, a *Hausman test*, ask whether random and fixed effects estimate the same
-# coefficients, by adding the regressors' deviations from their state means.
+# This section is detective work, and no conclusion depends on it. Their Table 2 returns to the
+# drinking age, now for road deaths and with the beer tax as a control. Its last rows, a *Hausman
+# test*, ask whether random and fixed effects estimate the same coefficients, by adding the
+# regressors' deviations from their state means.
 
 # %%
 on_roads = deaths[deaths["cause"] == "Motor Vehicle"].dropna()
@@ -925,28 +937,28 @@ if cl.datasets.available("card_krueger"):
 # must assume that no shock hit one whole state and not the other.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 5.** Rebuild the upper limit of Hansen's interval by region from his printed numbers:
-# the estimate 2.75, the standard error 2.09, $K = 1.42$ and $a = 1.41$.
+# **Exercise 5.** Find the upper limit of Hansen's *90%* interval by region from his printed
+# numbers: the estimate 2.75, the standard error 2.09, $K = 1.42$ and $a = 1.41$.
 #
 # <details><summary>Hint</summary>
 #
-# The limit is the estimate plus the standard error times $t_{0.975}(K)/a$. `stats.t.ppf` accepts
-# degrees of freedom that are not whole.
+# Notebook 4 has the formula, in which his $K$ is called $\nu$. `stats.t.ppf` accepts degrees of
+# freedom that are not whole.
 #
 # </details>
 
 # %% tags=["exercise"]
 answer = ...
-cl.mark("rebuild-hansens-interval", answer)
+cl.mark("hansens-ninety-percent-limit", answer)
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# The result is 12.4, which differs from the printed 12.48 because the inputs are rounded. With 1.42
-# degrees of freedom the critical value is about 6.5.
+# With 1.42 degrees of freedom the tails are so heavy that the critical value jumps from about 3.8
+# at 90% to about 6.5 at 95%. The choice of level then matters far more than it usually does.
 #
 # ```python
-# answer = 2.75 + 2.09 * stats.t.ppf(0.975, 1.42) / 1.41
+# answer = 2.75 + 2.09 * stats.t.ppf(0.95, 1.42) / 1.41
 # ```
 #
 # </details>
@@ -958,6 +970,16 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 
 # %% [markdown]
 # ## What to remember
+#
+# | Study | Does its conclusion survive today's methods? |
+# |---|---|
+# | Class size | Yes |
+# | The drinking age | Yes in the plain model, with a wide interval |
+# | The beer tax | It was doubtful already, and rests on about 6 degrees of freedom |
+# | Placebo laws, and the wild bootstrap | Yes, on a panel like theirs |
+# | Cash for exams, for girls | Only just, and only with the controls |
+# | Effects that differ by sector | The usual joint test cannot be trusted, which was the paper's point |
+# | The minimum wage | By region, the data admit large losses and large gains |
 #
 # - Published tables can be reproduced, but "clustered by state" is not a recipe. These studies use
 #   three different small-sample factors, and CV2.
@@ -1025,9 +1047,9 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # ## More exercises
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 6.** STAR drew its lots within schools. Add school effects to the class-size regression.
-# The fit warns about CV1, so follow its advice, and give the slope's standard error. Why has it
-# changed?
+# **Exercise 6.** STAR drew its lots within schools. Add school effects to the class-size
+# regression. The fit warns about CV1, so keep the classes as clusters and use CV2. Give the slope's
+# standard error. Why has it changed?
 #
 # <details><summary>Hint</summary>
 #

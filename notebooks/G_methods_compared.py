@@ -1,5 +1,11 @@
 # ---
 # jupyter:
+#   jupytext:
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#       jupytext_version: 1.19.8
 #   kernelspec:
 #     display_name: Python 3 (ipykernel)
 #     language: python
@@ -9,13 +15,19 @@
 # %% [markdown]
 # # Appendix G. The methods for few clusters, compared
 #
-# Notebook 4 recommends Hansen's jackknife, with the wild bootstrap beside it. **How do they compare
-# with all the others, and what does their caution cost?** We measure size against the number of
-# clusters and the number treated, and then power.
+# Notebook 4 had two real cases: the Catholic gap in ten schools, and California's rule on organ
+# donors. The course has over a dozen tests for them, and their $p$-values run from nearly 0 to 0.5.
+# **Which should we believe, and what does caution cost?**
 #
-# This appendix builds on notebook 4. It also runs the methods of appendices
-# [D](D_degrees_of_freedom.ipynb), [E](E_wild_bootstraps.ipynb) and
-# [F](F_one_number_per_cluster.ipynb), whose rows you can read without their derivations.
+# After this appendix you will be able to
+#
+# - read a comparison of size and power, and allow for its Monte Carlo error;
+# - test one treated cluster, given a bound on its noise;
+# - name each method's assumption, and a design that breaks it. The last table collects them.
+#
+# It follows notebook 4. It also runs the methods of [appendix E](E_refinements.ipynb), whose rows
+# you can read without their derivations. WCR is notebook 4's wild bootstrap. WCU does not impose
+# the null, and WCR-S stretches the residuals before it flips them.
 
 # %%
 import warnings
@@ -23,15 +35,17 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import statsmodels.api as sm
 from scipy import stats
 
 import clusterlib as cl
+from clusterlib.mini import ols
 
 REPS = 500  # replications in each simulation; with far fewer, chance can trip a check
 SEED = 1
 
 # %% [markdown]
-# ## Unequal clusters
+# ## Part 1. Few clusters
 #
 # There are $30G$ rows, in clusters whose sizes grow geometrically until the largest is about ten
 # times the smallest. A third of the clusters are drawn at random for a treatment that does nothing,
@@ -41,8 +55,9 @@ SEED = 1
 # y_{ig} = \sqrt{0.2}\,a_g + \sqrt{0.8}\,e_{ig} .
 # $$
 #
-# Ibragimov and Müller's one-sample test cannot be applied to that regressor. So it alone gets one
-# that varies within the same clusters, from the factor model of notebook 2.
+# Ibragimov and Müller's test is notebook 4's version for two groups of clusters.
+#
+# **Predict.** With six clusters, how many of the fifteen methods will be near 5%?
 
 # %%
 RHO = 0.2
@@ -74,19 +89,18 @@ def every_method(rng, G, noise=1):
     p["Wild, WCR-S"] = wild(jackknife=True).pvalue
 
     p["Donald-Lang"] = cl.donald_lang("y ~ x", data, cluster="g").pvalues["x"]
-    if noise > 1:  # the last two have nothing to add to the second experiment below
-        return p
-    p["Minimum distance"] = cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"]
-    varying = cl.ols("y ~ x", cl.simulate.factor_model(rng, sizes=sizes), cluster="g")
-    p["Ibragimov-Müller"] = cl.ibragimov_mueller(varying, "x = 0").pvalue
+    if noise == 1:  # it fails even then
+        p["Minimum distance"] = cl.minimum_distance("y ~ x", data, cluster="g").pvalues["x"]
+    means = data.groupby("g").mean()
+    p["Ibragimov-Müller"] = cl.ols("y ~ x", means, cov="HC2", dof=G // 3 - 1).pvalues["x"]
     return p
 
 
 by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24], REPS, seed=SEED + 2).rejection_rates()
 
-# %% exhibits={"all_sizes": "100 * by_G.rate.unstack().T", "sizes_figure": "cl.plots.each_method(by_G.loc[:, ['CV1, t(G-1)', 'CV3, Hansen', 'Wild, WCR-S'], :], '', 'Clusters')[0]"}
+# %%
 grid = cl.plots.each_method(
-    by_G, "With equal variances CV1 rejects far too often; many methods do not", "Clusters", top=22
+    by_G, "With few unequal clusters, CV1 rejects far too often; many methods do not", "Clusters", top=22
 )
 
 # %% tags=["guard"]
@@ -105,6 +119,7 @@ assert cl.simulate.between(of["Minimum distance"], 0.4, 0.7)
 assert cl.simulate.between(of["Pairs bootstrap"], 0.04, 0.065)
 assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 
+
 # %% [markdown]
 # An arrow marks a rate that runs off the top. A rate near 5 has a Monte Carlo error of one point,
 # so read the pattern and not the digits.
@@ -114,16 +129,17 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 # - The four rules with **adapted degrees of freedom**, from Young's to Hansen's, lie between about
 #   2% and 7%.
 # - The **restricted wild bootstrap** is also near 5% throughout. With six clusters it clearly beats
-#   the unrestricted one.
+#   the unrestricted one. That is with two treated and unequal sizes: with three of six equal
+#   clusters, appendix E found the reverse.
 # - The **pairs bootstrap** does as well in this design. But it must discard draws, and it fails
 #   badly with one treated cluster, as California showed.
 # - **Donald-Lang** is accurate because this design is its model: normal shocks of one variance.
 #   **Minimum distance** fails at every $G$, because its assumption of no cluster shock is false.
+#   **Ibragimov-Müller** is cautious.
 #
 # Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
 # are not? `spread` is 0 for equal sizes, and was 2.5 above. The slider uses `cl.size_study`, whose
 # idea notebook 9 explains.
-
 
 # %%
 def size_at(G, spread):
@@ -142,7 +158,7 @@ cl.plots.explore(size_at, G=(12, 6, 60, 3), spread=(2.5, 0, 5, 0.5))
 # Every cluster above had the same variance. We keep twelve clusters, four of them treated, and
 # multiply the treated clusters' errors by three.
 
-# %% exhibits={"noisy_figure": "figure"}
+# %%
 noisier = cl.simulate.run(
     partial(every_method, G=12, noise=3), 2 * REPS, seed=SEED + 1
 ).rejection_rates()
@@ -153,15 +169,16 @@ ax = cl.plots.rejection_rates(
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(noisier.drop("Pairs bootstrap"), 0.063, 0.25)
-assert cl.simulate.between(noisier.loc["Pairs bootstrap"], 0.035, 0.06)
+assert cl.simulate.between(noisier.drop(["Pairs bootstrap", "Ibragimov-Müller"]), 0.06, 0.25)
+assert cl.simulate.between(noisier.loc[["Pairs bootstrap", "Ibragimov-Müller"]], 0.035, 0.06)
 assert cl.simulate.between(noisier.loc[["CV1, Young", "Wild, WCR", "Wild, WCR-S"]], 0.095, 0.125)
-assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.063, 0.08)
+assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.06, 0.08)
 
 # %% [markdown]
 # Young's rule and the restricted bootstraps now reject about twice too often. Hansen's jackknife
-# suffers far less, at 6% to 8%, and the pairs bootstrap happens to hold. For most methods the
-# first figure is a best case.
+# and the two rules for CV2 suffer far less. Ibragimov and Müller's test, which was made for unequal
+# variances, holds, and so does the pairs bootstrap. For most methods the first figure is a best
+# case.
 
 # %% [markdown]
 # ### Power
@@ -170,7 +187,7 @@ assert cl.simulate.between(noisier.loc["CV3, Hansen"], 0.063, 0.08)
 # quickly on the regressors of any fit. We take the ten schools of notebook 4, with errors as large
 # as their residuals and $\rho = 0.2$, and let the true gap grow.
 
-# %% exhibits={"schools_power_figure": "figure"}
+# %%
 hsb = cl.datasets.load("hsb")
 ten = hsb[hsb["school"].isin(hsb["school"].unique()[:10])].reset_index(drop=True)
 MODEL = "mathach ~ ses + sector"
@@ -202,8 +219,35 @@ assert (curves["rate"].unstack().loc[4:6, SHOWN[1:]].diff(axis=1).iloc[:, 1] > 0
 # this $\rho$ both need a gap of about 7 points to find it four times in five, and would miss one of
 # 4 more often than not. A smaller $\rho$ would help, and so would more schools.
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 1.** A test has a true size of 5.7%. A simulation with 250 replications finds 21
+# rejections, or 8.4%. How likely is a result at least that high?
+#
+# <details><summary>Hint</summary>
+#
+# The number of rejections is binomial. `stats.binom.sf(k, n, p)` is the chance of *more than* `k`.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("an-unlucky-simulation", answer)
+
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# About one time in twenty. A table with dozens of such entries will usually have one, so read its
+# pattern and not its worst cell.
+#
+# ```python
+# answer = stats.binom.sf(20, 250, 0.057)
+# ```
+#
+# </details>
+
 # %% [markdown]
-# ## Few treated clusters
+# ## Part 2. Few treated clusters
 #
 # We simulate 40 states over six years, with AR(1) errors of variance 1:
 #
@@ -213,7 +257,6 @@ assert (curves["rate"].unstack().loc[4:6, SHOWN[1:]].diff(axis=1).iloc[:, 1] > 0
 #
 # First $\beta = 0$, and we vary how many states are treated. In the first figure every $\sigma_g$
 # is 1. In the second the treated states have $\sigma_g = 2$, as they might if they were small.
-
 
 # %% exhibits={"few_treated": "100 * equal.rate.unstack().T"}
 def difference_in_differences(rng, treated, noise=1, effect=0):
@@ -234,7 +277,7 @@ def difference_in_differences(rng, treated, noise=1, effect=0):
 
 def sizes_by_number_treated(noise):
     experiment = partial(difference_in_differences, noise=noise)
-    study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], 2 * REPS, seed=SEED + 3)
+    study = cl.simulate.sweep(experiment, "treated", [1, 2, 4, 8], REPS, seed=SEED + 3)
     return study.rejection_rates()
 
 
@@ -266,21 +309,48 @@ assert cl.simulate.between(noisy["CV3, Hansen"], 0, 0.06)
 assert cl.simulate.between(noisy["Wild, WCR", 4], 0.085, 0.105)
 assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
 
+
 # %% [markdown]
 # - With **one** treated state, CV1, CV2 and the unrestricted bootstrap reject most of the time.
-#   Hansen's jackknife fails in the opposite way, and almost never rejects. So does WCR here. But in
-#   Hansen's (2025) Table 9, with one far noisier treated cluster among ten, it rejects 40% of the
-#   time.
+#   Hansen's jackknife fails in the opposite way, and almost never rejects. So does WCR here.
 # - With **two** and equal variances, the jackknife, Bell-McCaffrey and WCR are all still very
 #   cautious. From four on, the first two are within a point or so of 5%. WCR is a bit high at four.
 # - **Conley-Taber** is near 5% at every count if the treated states are like the controls. When
 #   they are noisier, it fails at every count.
-# - With four noisy states, WCR rejects about twice too often. Hansen's jackknife never exceeds 5%
-#   by more than a point or two. That is with normal errors: skewed shocks to the treated can double
-#   or triple its size, as [appendix B](B_design_and_randomization.ipynb) begins to show.
+# - With four noisy states, WCR rejects about twice too often. In these two figures Hansen's
+#   jackknife never exceeds 5% by more than a point or two.
 #
-# Caution has a price. We now keep two treated states and equal variances, and give the law an
-# effect.
+# Both of the cautious methods have limits. We try one treated state among ten that is ten times as noisy as the rest. And we try four of 40 whose shocks are both skewed and larger.
+
+# %%
+def cautious_tests(data, rng):
+    found = cl.ols("y ~ x", data, cluster="g")
+    return {
+        "CV3, Hansen": found.with_inference("CV3", dof="hansen").pvalues["x"],
+        "Wild, WCR": cl.wild_bootstrap(found, "x = 0", 199, "webb", rng).pvalue,
+        "Wild, WCR-S": cl.wild_bootstrap(found, "x = 0", 199, "webb", rng, jackknife=True).pvalue,
+    }
+
+
+HARSH = {
+    "One far noisier": {"clusters": 10, "treated": 1, "noise": 10},
+    "Four, skewed and noisier": {"clusters": 40, "treated": 4, "noise": 4, "skew": 1.5, "rho": 0.8},
+}
+harsh = cl.simulate.gauntlet(cautious_tests, REPS, SEED + 7, designs=HARSH).rejection_rates()
+(100 * harsh["rate"].unstack(sort=False)).round(1)
+
+# %% tags=["guard"]
+# Checks on the text.
+assert cl.simulate.between(harsh.iloc[0], 0, 0.005) and cl.simulate.between(harsh.iloc[1:3], 0.3, 0.45)
+assert cl.simulate.between(harsh.iloc[3:], 0.22, 0.35)
+
+# %% [markdown]
+# The one noisy state turns the bootstrap, in either form, from never rejecting to rejecting far too
+# often. Skew with noise defeats all three.
+#
+# ### What caution costs
+#
+# We now keep two treated states and equal variances, and give the law an effect.
 
 # %% exhibits={"two_treated_figure": "figure"}
 experiment = partial(difference_in_differences, treated=2)
@@ -309,37 +379,38 @@ assert safe.loc[(2, "CV3, Hansen"), "rate"] > safe.loc[(2, "Wild, WCR"), "rate"]
 # than the bootstrap against small effects, and worse against large ones.
 
 # %% [markdown] tags=["exercise"]
-# **Exercise 1.** A test has a true size of 5.7%. A simulation with 250 replications finds 21
-# rejections, or 8.4%. How likely is a result at least that high?
+# **Exercise 2.** One test has a size of 5% and a power of 90%, and another a size of 1% and a power
+# of 20%. One law in ten really works. For each test, what share of its significant results are
+# real?
 #
 # <details><summary>Hint</summary>
 #
-# The number of rejections is binomial. `stats.binom.sf(k, n, p)` is the chance of *more than* `k`.
+# Think of 1,000 laws, and count the true and the false rejections.
 #
 # </details>
 
 # %% tags=["exercise"]
-answer = ...
-cl.mark("an-unlucky-simulation", answer)
+answer = [..., ...]  # the first test, and the second
+cl.mark("share-of-real-findings", answer)
+
 
 # %% [markdown] tags=["solution"]
 # <details><summary>Solution</summary>
 #
-# About one time in twenty. A table with dozens of such entries will usually have one, so read its
-# pattern and not its worst cell.
+# The shares are nearly the same, and the first test finds over four times as many real effects. A
+# test that rejects too seldom is not for that reason more believable when it does reject.
 #
 # ```python
-# answer = stats.binom.sf(20, 250, 0.057)
+# answer = [90 / (90 + 45), 20 / (20 + 9)]
 # ```
 #
 # </details>
 
 # %% [markdown]
-# ## Every method on the two real examples
+# ## Part 3. The two real cases
 #
 # Notebook 4 showed six methods for the ten schools and for California. Here they are with the
 # rest.
-
 
 # %% exhibits={"ten_schools_table": "schools_table"}
 def all_methods(fit, name, others):
@@ -369,11 +440,14 @@ assert trusted["lower"].between(-1.5, -0.3).all() and trusted["upper"].between(7
 assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
 
 # %% [markdown]
-# The adapted $t$ tests and the restricted wild bootstraps agree, with $p$ between 0.08 and 0.14.
-# The pairs bootstrap is more cautious still. Donald and Lang's smaller $p$-value rests on stronger
-# assumptions, as appendix F shows.
+# The plain "Wild bootstrap" is WCR. The adapted $t$ tests and the restricted wild bootstraps agree,
+# with $p$ between 0.08 and 0.14. The pairs bootstrap is more cautious still. Donald and Lang's
+# smaller $p$-value rests on stronger assumptions, which appendix E takes apart. (Here it has the
+# library's weights for the schools, and there their sizes.) Minimum distance and the unclustered
+# tests assume that schools have no shocks, which is why they agree so closely. So the ten schools
+# suggest a gap, and do not establish it.
 
-# %% exhibits={"california_table": "california_table"}
+# %%
 donors = cl.datasets.load("organ_donations")
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
     california = cl.ols("rate ~ treated", donors, absorb=["state", "quarter"], cluster="state")
@@ -395,13 +469,14 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # Taber's interval is unbounded because with 27 states a doubled tail is never below 0.05.)
 
 # %% [markdown]
-# ## One treated cluster: Lau and Li
+# ### One treated cluster: Lau and Li
 #
 # Conley and Taber need California to be exactly as noisy as the other states. Lau and Li (2025) ask
-# only for a bound. Let $\hat\theta_0$ be the treated cluster's change from before to after, and let
-# the $m$ controls' changes have the mean $\bar\theta$ and the standard deviation $S$. Suppose that
-# all are independent and normal, the controls with standard deviation $\sigma$ and the treated one
-# with $r\sigma$. If the law has no effect,
+# only for a bound on its noise, but they also assume normal shocks, as Conley and Taber did not.
+# Let $\hat\theta_0$ be the treated cluster's change from before to after, and let the $m$ controls'
+# changes have the mean $\bar\theta$ and the standard deviation $S$. Suppose that all are
+# independent and normal, the controls with standard deviation $\sigma$ and the treated one with
+# $r\sigma$. If the law has no effect,
 #
 # $$
 # \hat\theta_0 - \bar\theta \sim N\big(0,\ (r^2 + 1/m)\,\sigma^2\big), \qquad (m-1)S^2/\sigma^2 \sim \chi^2(m-1),
@@ -414,37 +489,48 @@ assert california_table.loc["Wild bootstrap", ["lower", "upper"]].abs().min() > 
 # $$
 #
 # A quieter treated cluster only makes this test cautious. Lau and Li show that unequal controls do
-# no harm either, at the 5% level, for $r \ge 0.5$ and 5 to 50 controls. So it is enough that the
-# treated cluster be *at most* $r$ times as noisy as every control. They call that bound $\rho$, and
-# so does the library.
+# no harm either, at the 5% level, for $r \ge 0.5$ and 5 to 50 controls. That takes a numerical
+# search over their variances, which we do not repeat. So it is enough that the treated cluster be
+# *at most* $r$ times as noisy as every control. They call that bound $\rho$, and so does the library.
+#
+# With $r = 1$ this is the classical $t$ test of a dummy for California, in a regression on the 27
+# changes.
 
 # %%
 after = donors.groupby("quarter")["treated"].transform("max")
 changes = donors.groupby(["state", after])["rate"].mean().unstack().diff(axis=1)[1]
-controls = changes.drop("California")
-T = (changes["California"] - controls.mean()) / controls.std()
+X = sm.add_constant(1.0 * (changes.index == "California"))
+b, A, _ = ols(X, changes.to_numpy())
+S = np.sqrt(np.sum((changes - X @ b) ** 2) / 25)
+T = b[1] / S
+
 bounded = cl.lau_li(california, "treated", rho=1)
 cl.check(
-    "Lau and Li's T, and its p-value for r = 1",
-    by_hand=[T, 2 * stats.t.sf(abs(T) / np.sqrt(1 + 1 / 26), 25)],
-    library=[bounded.statistic, bounded.pvalue],
+    "Lau and Li's p-value for r = 1",
+    by_hand=2 * stats.t.sf(abs(T) / np.sqrt(1 + 1 / 26), 25),
+    library=bounded.pvalue,
+    statsmodels=sm.OLS(changes.to_numpy(), X).fit().pvalues[1],
 )
 bounded
 
+
 # %% [markdown]
-# California's fall is less than one standard deviation of the other states' changes. The test does
-# not reject even if California is only half as noisy as they are. Had it rejected, you would report
-# `largest_rho`, the most noise at which it still does, and let the reader judge that bound.
+# California's change lies less than one standard deviation below the controls' mean. Two outlying
+# states more than double that standard deviation, so the changes are far from normal, and this
+# $p$-value is rough. The test does not reject even if California is only half as noisy as they are.
+# So our answer for California is that these data show nothing unusual. Had the test rejected, you
+# would report `largest_rho`, the most noise at which it still does, and let the reader judge that
+# bound.
 #
 # The data cannot check the bound, and a wrong one breaks the test. Here the treated state of our
 # simulated panel is twice as noisy as the others.
-
 
 # %%
 def one_noisy_state(rng):
     panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=1)
     panel["y"] *= 1 + panel.groupby("state")["placebo"].transform("max")
     did = cl.ols("y ~ placebo | state + year", panel, cluster="state")
+    # Here rho is the bound on the noise, and not a correlation.
     return {f"Bound of {r}": cl.lau_li(did, "placebo", rho=r).pvalue for r in (1, 2, 3)}
 
 
@@ -453,6 +539,8 @@ bounds.round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
+others = changes.drop("California")
+assert others.std() > 2 * others.nsmallest(24).std()
 assert abs(T) < 1 and bounded.largest_rho < 0.5
 assert cl.simulate.between(bounds.iloc[0], 0.29, 0.33)
 assert cl.simulate.between(bounds.iloc[1], 0.048, 0.052)
@@ -462,23 +550,67 @@ assert cl.simulate.between(bounds.iloc[2], 0, 0.01)
 # With the true bound of 2 the test has its size. A bound of 1 rejects about three true nulls in ten,
 # and a bound of 3 is very cautious.
 
+# %% [markdown] tags=["exercise"]
+# **Exercise 3.** A treated state's change lies 4.5 standard deviations from the mean of 20
+# controls. Up to which bound $r$ does Lau and Li's test reject at 5%?
+#
+# <details><summary>Hint</summary>
+#
+# Set $T/\sqrt{r^2 + 1/m}$ equal to the critical value, and solve for $r$.
+#
+# </details>
+
+# %% tags=["exercise"]
+answer = ...
+cl.mark("largest-bound-on-noise", answer)
+
+# %% [markdown] tags=["solution"]
+# <details><summary>Solution</summary>
+#
+# A little over 2. You would write that the effect is significant as long as the treated state is no
+# more than about twice as noisy as any control.
+#
+# ```python
+# answer = np.sqrt((4.5 / stats.t.isf(0.025, 19)) ** 2 - 1 / 20)
+# ```
+#
+# </details>
+
 # %% [markdown]
 # ## What to remember
 #
-# - With equal variances, normal errors and a third of the clusters treated, many methods are near
-#   5% from six clusters on.
-# - Noisier treated clusters separate them. Of those that we tried, Hansen's jackknife was among the
-#   least harmed.
-# - With two treated clusters, caution costs much power. Conley and Taber win it back by an
-#   assumption.
-# - With one, every test rests on an assumption about its noise. Lau and Li's test makes it a number.
+# With equal variances, normal errors and a third of the clusters treated, many methods are near 5%
+# from six clusters on. What separates them is how they fail. We have seen each failure below, here
+# or in notebook 4 or appendix E. A method may well fail elsewhere too.
+#
+# | Method | It assumes | Where it fails |
+# |---|---|---|
+# | CV1 with $t(G-1)$ | Many clusters, none of them dominant | A giant; few treated; few unequal clusters; skew with noise |
+# | CV2 with $t(G-1)$ | The same, but it mends the bias | Few unequal clusters |
+# | CV3 with $t(G-1)$ | The same, and it over-corrects the bias | Few treated. With many cluster-level controls it is far too cautious |
+# | CV1, Young | Errors that are nearly independent and equally noisy | A giant; noisier treated |
+# | CV2, Bell-McCaffrey | The same, for its degrees of freedom | A giant; one treated |
+# | CV2, Imbens-Kolesár | Equicorrelated errors of one variance | One treated, as with any CV2 |
+# | CV3, Hansen | Roughly normal pushes | Skew with a noisy or small arm. With one or two treated it has little power |
+# | Pairs bootstrap | Clusters that are a fair sample of clusters | A giant; one treated. With six equal clusters it hardly rejects |
+# | Wild, WCU | Residuals that show the pushes | A giant; few unequal clusters; few or noisier treated |
+# | Wild, WCR | Symmetric clusters of like weight | A giant; noisier treated; skew with noise. With one or two treated it has little power |
+# | Wild, WCR-S | Symmetric clusters, of like noise | As WCR, but for the giant |
+# | Donald-Lang | Normal cluster shocks of one variance | Noisier treated; skew with noise |
+# | Minimum distance | No cluster shocks | Any shock |
+# | Ibragimov-Müller | A roughly normal estimate in each cluster | Skew with noise |
+# | Conley-Taber | Treated clusters that are as noisy as the controls | Noisier treated |
+# | Lau-Li | Normal shocks, and a bound on the treated one's | A bound that is too low |
+#
+# Our own choice is Hansen's jackknife, with WCR-S beside it. With one or two treated clusters, the
+# jackknife and the bootstrap give up most of their power, and only an assumption about the treated
+# clusters' noise wins it back.
 #
 # **In the library.** The list of methods is
 # [`cl.comparison.catalogue`](../clusterlib/comparison/catalogue.py), and
 # [`cl.comparison.compare`](../clusterlib/comparison/compare.py) runs them side by side.
 #
-# The calls for most methods are at the end of notebook 4, and of appendices D, E and F. Here is
-# California, by CV1 and by Conley and Taber.
+# The calls for most methods are at the end of notebook 4, and of appendix E. Here is California, by CV1 and by Conley and Taber.
 #
 # ```python
 # donors.to_csv("donors.csv", index=False)

@@ -56,7 +56,7 @@ fit
 # ## Which method to trust
 #
 # The advice is about the standard error. It cannot tell whether the estimate itself is sound, as it
-# may not be if units adopt a treatment at different dates ([appendix O](O_what_is_estimated.ipynb)).
+# may not be if units adopt a treatment at different dates ([appendix D](D_what_is_estimated.ipynb)).
 
 # %%
 diagnosis = cl.diagnose(fit, COEFFICIENT)

@@ -1,4 +1,4 @@
-"""What the nine notebooks promise to a reader."""
+"""What the notebooks promise to a reader."""
 
 import re
 
@@ -13,6 +13,7 @@ CORE = reading_time.core()
 MINUTES = {n: [reading_time.minutes(p) for p in reading_time.parts(c)] for n, c in CORE.items()}
 # The lines of code that a student saw in the release 4dd5284, with one to mark each exercise.
 MOST_LINES = 1699
+INDEX = (ROOT / "docs" / "appendices.md").read_text(encoding="utf-8")
 
 
 def text(cells, kind="markdown"):
@@ -49,9 +50,18 @@ def test_she_predicts_and_sees_the_pushes_and_statsmodels(number):
     assert "cl.plots.pushes(" in code and "statsmodels=" in code
 
 
-@pytest.mark.parametrize("source", lessons(".py")[:9], ids=lambda path: path.stem)
+@pytest.mark.parametrize("source", lessons(".py"), ids=lambda path: path.stem)
 def test_no_check_against_statsmodels_is_hidden(source):
     hidden = [
         c.source for c in jupytext.read(source).cells if "guard" in c.metadata.get("tags", [])
     ]
     assert hidden and not [code for code in hidden if "statsmodels" in code]
+
+
+@pytest.mark.parametrize("source", lessons(".py")[9:], ids=lambda path: path.stem)
+def test_an_appendix_says_what_it_follows_and_builds_on_the_small_library(source):
+    cells = jupytext.read(source).cells
+    assert re.search(r"It\sfollows\s[^.]*notebook", cells[0].source)
+    assert "from clusterlib.mini import" in cells[1].source
+    assert "statsmodels=" in text(cells, "code")
+    assert f"({source.stem}.ipynb)" in INDEX.replace("../notebooks/", "")

@@ -27,7 +27,7 @@ SLIPS = tomllib.loads(Path(__file__).with_name("exercise_slips.toml").read_text(
 # Other quantities that happen to equal an answer.
 COINCIDENCES = {
     "04": {"2.26"},  # the critical value of t(9)
-    "C": {"1.42", "12.41"},  # Hansen's degrees of freedom; an effect of the drinking age
+    "C": {"1.42"},  # Hansen's degrees of freedom
 }
 
 # Appendix G's closing calls fit California by CV1, and say that a warning comes.

@@ -22,6 +22,7 @@ from clusterlib.basics.shipped import notebooks
 
 ROOT = Path(__file__).resolve().parents[1]
 SOURCE, SITE, COLAB = (ROOT / "build" / name for name in ("source", "site", "colab"))
+APPENDICES = {"Design, and what is estimated": "A-D", "Few clusters": "E-G", "Other models": "H-J"}
 
 
 def contents(caption: str, *pages: str) -> str:
@@ -74,7 +75,9 @@ def stage(repository: Repository | None) -> None:
     (SOURCE / "README.md").write_text(readme, encoding="utf-8")
     with (SOURCE / "docs" / "home.md").rename(SOURCE / "index.md").open("a") as home:
         home.write(site_downloads.instructions(repository))
-        home.write(contents("Notebooks", "notebooks/*"))
+        home.write(contents("Notebooks", "notebooks/0*", "notebooks/template"))
+        for heading, letters in APPENDICES.items():
+            home.write(contents(heading, f"notebooks/[{letters}]_*"))
         home.write(
             contents("Reference", "Install and run <README>", "api/index", "docs/*", "data/README")
         )

@@ -265,7 +265,7 @@ def _doubts(layouts: list[Layout], nulls: dict[Any, Hypothesis]) -> tuple[str, .
     weakest = min(worth, key=worth.__getitem__)
     if worth[weakest] >= FEW_CLUSTERS:
         return ()
-    found = f"The test {weakest!r} rests on about {worth[weakest]:.1f} effective clusters."
+    found = f"The test labelled {weakest!r} rests on about {worth[weakest]:.1f} effective clusters."
     if worth[weakest] < 2:
         return (f"{found} Neither its p-value nor its interval can be trusted. See cl.diagnose.",)
     return (

@@ -18,6 +18,7 @@ PALETTE = (BLUE, ORANGE, GREEN, PURPLE, BLACK, RED, SKY, GREY)  # the most disti
 # A method keeps its colour in every figure: the first word here that its name contains.
 _METHOD_COLOURS = {
     "wild": GREEN,
+    "romano": GREEN,
     "pairs": PURPLE,
     "donald": ORANGE,
     "minimum": RED,

@@ -12,7 +12,7 @@ _STEPS = [
     (
         "May the estimate be biased: by cluster effects, weak instruments or staggered laws?",
         "Mend that first, for no standard error can. Then go on.",
-        "Notebooks 6 and 7, appendix O",
+        "Notebooks 6 and 7, appendix D",
     ),
     (
         "Is each unit one row, sampled and treated on its own, with the same chance as the rest?",

@@ -108,5 +108,5 @@ def pushes(
     low, high = ax.get_ylim()
     legend_rows = table.shape[1] + bool(treated)
     ax.set_ylim(low, high + 0.13 * (high - low) * legend_rows)
-    ax.legend(frameon=False, fontsize="small", loc="upper right")
+    ax.legend(fontsize="small", loc="upper right", edgecolor="none", framealpha=1)
     return ax

@@ -57,7 +57,9 @@ def test_a_downloaded_notebook_runs_in_a_clean_environment(visit, tmp_path):
         "GIT_CONFIG_VALUE_0": repository.address,
     }
     commands = [shown[1], "pip uninstall --yes cluster-robust-workbook"]
-    commands += [f"jupyter execute --timeout=600 {tmp_path / 'colab' / 'I_dyads.ipynb'}"]
+    commands += [
+        f"jupyter execute --timeout=600 {tmp_path / 'colab' / 'H_two_ways_and_pairs.ipynb'}"
+    ]
     subprocess.run(["bash", "-ec", "\n".join(commands)], cwd=folder, env=clean, check=True)
 
 

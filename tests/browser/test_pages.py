@@ -1,6 +1,7 @@
 """The built site in a real browser. `make pages-test` runs this, and `make test` does not."""
 
 import io
+import runpy
 
 import pytest
 from helpers import ROOT
@@ -10,6 +11,8 @@ from clusterlib.basics.shipped import LESSONS
 
 SITE = ROOT / "build" / "site"
 PAGES = sorted(str(p.relative_to(SITE)) for p in SITE.rglob("*.html") if "slides" not in p.parts)
+MOVED = runpy.run_path(str(ROOT / "docs" / "conf.py"))["redirects"]
+PAGES = [page for page in PAGES if page.removesuffix(".html") not in MOVED]
 
 # The least contrast between a table cell's text and the first opaque background behind it.
 CONTRAST = """() => {
@@ -89,6 +92,19 @@ def test_a_notebook_leads_to_the_code_and_the_glossary_to_a_derivation(visit):
     page = visit("site/docs/glossary.html")
     page.locator("tr", has_text="BRL").get_by_role("link").click()
     assert page.locator(":target h3").inner_text().startswith("CV2: stretch")
+
+
+@pytest.mark.parametrize("old", MOVED)
+def test_an_old_address_leads_to_its_lesson(visit, old):
+    page = visit(f"site/{old}.html")
+    page.wait_for_url(f"**/notebooks/{MOVED[old]}")
+    assert page.locator("article h1").inner_text().startswith(f"Appendix {MOVED[old][0]}.")
+
+
+def test_the_index_by_problem_leads_to_a_section(visit):
+    page = visit("site/docs/appendices.html")
+    page.locator("tr", has_text="negative variance").get_by_role("link").click()
+    assert page.locator(":target h3").inner_text().startswith("A negative variance")
 
 
 def test_the_first_page_leads_to_the_slides(visit):
