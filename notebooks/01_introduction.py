@@ -453,7 +453,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # | [3. Cluster-robust OLS](03_cluster_robust_ols.ipynb) | Why does the sandwich work, and what should the clusters be? | Part 2 | 60 | 180 |
 # | [4. Few clusters](04_few_clusters.ipynb) | What can be done with ten clusters, or three treated ones? | Parts 1, 2, 3, 4 | 135 | 180 |
 # | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? | | | 105 |
-# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | | | 140 |
+# | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | | | 145 |
 # | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to logit, instruments and GMM? | | | 160 |
 # | [8. Empirical example](08_empirical_example.ipynb) | Can you reproduce the survey's Table 1? | | | 105 |
 # | [9. Conclusion](09_conclusion.ipynb) | Can I trust this standard error? | Parts 1, 2, 3 | 100 | 100 |

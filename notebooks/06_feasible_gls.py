@@ -474,7 +474,7 @@ mundlak_t(
 # %% [markdown]
 # ## Part 3. Hierarchical models
 #
-# *About 40 minutes.*
+# *About 45 minutes.*
 #
 # ### GLS for any pattern
 #

@@ -220,7 +220,7 @@ ax = cl.plots.rejection_rates(
 
 # %% tags=["guard"]
 # Checks on the text.
-assert 0.22 < cl.simulate.unequal_sizes(40, 1200, 12).max() / 1200 < 0.3
+assert 0.22 < cl.simulate.unequal_sizes(G=40, N=1200, spread=12).max() / 1200 < 0.3
 assert cl.simulate.between(rates.loc[0], 0.04, 0.06)
 assert cl.simulate.between(rates.loc[12, "CV1, t(G-1)"], 0.17, 0.25)
 assert cl.simulate.between(rates.xs("CV3, t(G-1)", level="method"), 0.04, 0.095)

@@ -624,7 +624,7 @@ cl.mark("chance-of-a-zero-count", answer)
 # pups.to_csv("pups.csv", index=False)
 # epil.to_csv("epil.csv", index=False)
 # fit = cl.glm("alive ~ treated", pups, family="logit", cluster="litter")
-# fit.with_inference("CV3").bse["treated"]  # 0.497
+# fit.with_inference("CV3").bse["treated"]  # 0.514
 # cl.wild_bootstrap(fit, "treated = 0", seed=SEED).pvalue  # about 0.09
 # cl.random_effects_glm("y ~ lbase", epil, effects="gamma", **options).params["lbase"]  # 1.00
 # ```
@@ -650,7 +650,7 @@ cl.mark("chance-of-a-zero-count", answer)
 # pups <- read.csv("pups.csv")
 # fit <- glm(alive ~ treated, binomial, pups)
 # shifts <- sapply(1:32, function(g) coef(update(fit, data = pups[pups$litter != g, ]))[2] - coef(fit)[2])
-# sqrt(31 / 32 * sum(shifts^2))  # 0.497
+# sqrt(31 / 32 * sum(shifts^2))  # 0.514
 # push <- rowsum((pups$treated - mean(pups$treated)) * (pups$alive - mean(pups$alive)), pups$litter)
 # mean(abs(replicate(9999, sum(sample(c(1, -1), 32, TRUE) * push))) >= abs(sum(push)))  # about 0.09
 # epil <- read.csv("epil.csv")

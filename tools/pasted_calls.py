@@ -5,6 +5,7 @@ A line that ends in a comment such as `# 0.317` must give that number, and one t
 """
 
 import contextlib
+import io
 import os
 import re
 import subprocess
@@ -63,7 +64,7 @@ def variables_of(source: Path) -> dict[str, Any]:
     for cell in jupytext.read(source).cells:
         skipped = {"guard", "solution"} & set(cell.metadata.get("tags", []))
         if cell.cell_type == "code" and not skipped:
-            with contextlib.redirect_stdout(None), contextlib.suppress(AssertionError):
+            with contextlib.redirect_stdout(io.StringIO()), contextlib.suppress(AssertionError):
                 exec(cell.source, names)
             names["REPS"] = 20
             plt.close("all")
