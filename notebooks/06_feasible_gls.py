@@ -237,6 +237,7 @@ cl.mark("gls-mean-of-two-children", answer)
 # with the variance $\sigma_\varepsilon^2$. So if the model is right, the textbook standard error of
 # this regression is right. We call that the **model-based** standard error.
 
+
 # %%
 def quasi_demean(v: Array, cluster: Array, rho: float) -> Array:
     """v less the share of its cluster's mean that makes equicorrelated errors uncorrelated."""
@@ -279,6 +280,7 @@ def random_effects(X: Array, y: Array, cluster: Array, rho: float) -> tuple[Arra
 # $$
 #
 # This is called the *deviance*, and we search for its least value.
+
 
 # %%
 def likeliest_rho(X: Array, y: Array, cluster: Array) -> float:
@@ -357,6 +359,7 @@ assert 0.85 < effects.bse["ses"] / fits["OLS"].bse["ses"] < 0.95
 # three designs. Since GLS is OLS on transformed rows, Hansen's jackknife applies to it too.
 #
 # **Predict.** The giant cluster ruined CV1 for OLS. Will it for random effects?
+
 
 # %% exhibits={"working_model_figure": "figure"}
 def three_errors(data, rng):
@@ -446,6 +449,7 @@ assert (round(b_W, 2), round(b_B, 2)) == (2.19, 5.72)
 #
 # </details>
 
+
 # %% tags=["exercise"]
 def mundlak_t(x, y, cluster): ...  # your code
 
@@ -500,6 +504,7 @@ mundlak_t(
 # *all* of them, where OLS needs that only row by row. And (13) takes $\hat\Omega_g$ as known, so
 # the working model must have few parameters. A bootstrap of whole clusters that repeats both steps
 # is the alternative.
+
 
 # %%
 def gls(X: Array, y: Array, cluster: Array, Omegas: list[Array]) -> tuple[Array, Array, Array]:
@@ -683,12 +688,17 @@ if cl.datasets.available("nys"):
 
 # %%
 with warnings.catch_warnings(action="ignore"):  # that the two random parts are perfectly correlated
-    slopes = cl.mixed("mathach ~ ses * sector", cl.datasets.load("hsb"), cluster="school", slopes="ses")
+    slopes = cl.mixed(
+        "mathach ~ ses * sector", cl.datasets.load("hsb"), cluster="school", slopes="ses"
+    )
 slopes.tidy().loc[["ses", "ses:sector"]].round(3)
 
 # %% tags=["guard"]
 # Checks on the text.
-assert slopes.tvalues["ses:sector"] < -4 and 0.35 < -slopes.params["ses:sector"] / slopes.params["ses"] < 0.5
+assert (
+    slopes.tvalues["ses:sector"] < -4
+    and 0.35 < -slopes.params["ses:sector"] / slopes.params["ses"] < 0.5
+)
 
 
 # %% [markdown]
@@ -697,10 +707,13 @@ assert slopes.tvalues["ses:sector"] < -4 and 0.35 < -slopes.params["ses:sector"]
 # to do with the kind of school, `x`. In the second design only eight schools are of that kind, and
 # their slopes vary three times as widely.
 
+
 # %% exhibits={"cross_level_figure": "figure", "cross_level": "100 * crossing.loc['Alike'].rate"}
 def cross_level(rng, design):
     treated, wider = {"Alike": (20, 1), "A rarer kind varies more": (8, 3)}[design]
-    data = cl.simulate.trial(rng, clusters=40, treated=treated, size=30).rename(columns={"control": "z"})
+    data = cl.simulate.trial(rng, clusters=40, treated=treated, size=30).rename(
+        columns={"control": "z"}
+    )
     data["y"] += 0.3 * wider ** data["x"] * rng.normal(size=40)[data["g"]] * data["z"]
     simple = cl.random_effects("y ~ x * z", data, cluster="g", cov="CV3", dof="hansen")
     return {
@@ -711,12 +724,14 @@ def cross_level(rng, design):
 
 
 kinds = ["Alike", "A rarer kind varies more"]
-crossing = cl.simulate.sweep(cross_level, "design", kinds, REPS // 2, SEED + 7).rejection_rates()
+crossing = cl.simulate.sweep(cross_level, "design", kinds, REPS, SEED + 7).rejection_rates()
 ax = cl.plots.survivors(crossing, "For a cross-level term, only the clustered test survives both")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(crossing.iloc[0], 0.28, 0.4) and cl.simulate.between(crossing.iloc[1], 0.045, 0.075)
+assert cl.simulate.between(crossing.iloc[0], 0.28, 0.4) and cl.simulate.between(
+    crossing.iloc[1], 0.045, 0.075
+)
 assert cl.simulate.between(crossing.iloc[4], 0.2, 0.35)
 assert cl.simulate.between(crossing.iloc[[2, 5]], 0.04, 0.065)
 
@@ -815,6 +830,7 @@ assert 0.28 < gls(model.exog, model.endog, short["state"].to_numpy(), [Omega] * 
 # $M = I - \iota\iota'/T$, so their covariance becomes $M\Omega M$. The regression on the lag
 # converges to the sum of that matrix's entries just below the diagonal, over the sum of the
 # diagonal's first $T - 1$.
+
 
 # %% exhibits={"hidden_correlation": "figure"}
 def limit(phi, T):
@@ -1007,6 +1023,7 @@ assert limit(0.6, 6) < 0.3
 # $\sigma_\alpha^2 = \sigma_\varepsilon^2 = 0.5$ and one regressor that is constant within clusters.
 # Compare the mean of the ML and the REML estimates of $\sigma_\alpha^2$ with the truth, and explain
 # the difference.
+
 
 # %% tags=["solution"]
 # Solution

@@ -196,6 +196,7 @@ cl.check(
 #
 # **Predict.** Forty clusters sound like enough. Does CV1 keep its size?
 
+
 # %% exhibits={"effective_figure": "figure"}
 def as_sizes_spread(rng, spread):
     sizes = cl.simulate.unequal_sizes(G=40, N=1200, spread=spread)
@@ -276,6 +277,7 @@ cl.check(
 #
 # </details>
 
+
 # %% tags=["exercise"]
 def worth(x, cluster): ...  # your code
 
@@ -313,6 +315,7 @@ worth(trial["x"], trial["g"])
 # 2. **Refit** $G$ times, at about $NK^2$ steps each.
 # 3. **Subtract cross-products**, as above. One pass of $NK^2$ steps makes all the $X_g'X_g$, and
 #    each deletion then costs $K^3$.
+
 
 # %%
 def by_residuals(X, y, parts):
@@ -512,7 +515,9 @@ def with_industry_shocks(rng, share):
     }
 
 
-missed = cl.simulate.sweep(with_industry_shocks, "share", [0, 0.1], REPS, SEED + 2).rejection_rates()
+missed = cl.simulate.sweep(
+    with_industry_shocks, "share", [0, 0.1], REPS, SEED + 2
+).rejection_rates()
 missed.round(3)
 
 # %% tags=["guard"]
@@ -569,6 +574,7 @@ assert spread.pvalue > 0.1
 #
 # All shocks are standard normal, and half of the variance of $x$ is shared within a fine cluster.
 # The slope $\sigma c_g$ varies across the coarse clusters, and we test that its mean is zero.
+
 
 # %%
 def test_then_choose(rng, shock):

@@ -342,6 +342,7 @@ assert over.iloc[3, 1] < 0.35 and 1 < over.iloc[3, 2] < 1.3
 # between them: you must know how they were made, and which population you mean. Move the two
 # sliders to see the cases in between.
 
+
 # %% exhibits={"between_figure": "figure"}
 def between_designs(sampled, correlation):
     variances = pd.Series(three_variances(sampled, correlation, h=1))
@@ -467,7 +468,9 @@ def t_if(winners):
     return t_statistic(X, y, school, 1, 0)
 
 
-choices = [combinations(group.index, group["treated"].sum()) for _, group in schools.groupby("pair")]
+choices = [
+    combinations(group.index, group["treated"].sum()) for _, group in schools.groupby("pair")
+]
 t_star = [t_if(np.concatenate(winners)) for winners in product(*choices)]
 observed = t_if(schools.query("treated == 1").index)
 
@@ -516,6 +519,7 @@ assert 0.27 < lottery.pvalue < 0.39 and lottery.conf_int()[0] < 0 and lottery.co
 #
 # **Predict.** Which of CV1, Hansen's jackknife, the wild bootstrap and the randomization test stay
 # near 5%?
+
 
 # %% exhibits={"skewed_figure": "figure", "skewed": "100 * size.rate"}
 def skewed_trial(rng, effect):
@@ -580,6 +584,7 @@ assert other_power.loc["Randomization", 1] < 8
 # We simulate the means of 40 clusters as standard normals, and treat ten. Treatment multiplies a
 # cluster's outcome by `spread`, so its average effect is zero. The sharp null holds only if
 # `spread` is 1.
+
 
 # %% exhibits={"weak_null_figure": "figure"}
 def two_statistics(rng, spread):
@@ -712,6 +717,7 @@ assert sign_pvalue > 0.1
 #
 # </details>
 
+
 # %% tags=["exercise"]
 def lottery_pvalue(y, treated): ...  # your code
 
@@ -774,6 +780,7 @@ lottery_pvalue(outcomes, np.arange(8) < 3)
 # In plain words: more pupils shrink only the term $(1-\rho)/n$, and soon that is the smaller one.
 # More schools shrink both.
 
+
 # %%
 def standard_error(G, n, rho):
     return np.sqrt(4 / G * (rho + (1 - rho) / n))
@@ -803,6 +810,7 @@ cl.check(
 # Suppose that a school costs 400 dollars, a pupil costs 10, and you have 22,000. Then
 # $G = 22{,}000/(400 + 10n)$. As in exercise 2 of notebook 2, the variance is proportional to
 # $(400 + 10n)\,[\rho + (1-\rho)/n]$, and least at $n = \sqrt{40\,(1-\rho)/\rho}$.
+
 
 # %%
 def affordable(n):
@@ -899,7 +907,14 @@ assert max(PLANS, key=lambda G: power_of(0.4, G, PLANS[G], 0.01)) == 20
 before = cl.datasets.load("awards").query("year == 2000")
 sizes, passed = before.groupby("school_id").size(), before["Bagrut_status"]
 rho, cv = cl.intraclass_correlation(passed, before["school_id"]), sizes.std(ddof=0) / sizes.mean()
-known = {"clusters": 39, "treated": 20, "size": sizes.mean(), "size_cv": cv, "icc": rho, "sd": passed.std()}
+known = {
+    "clusters": 39,
+    "treated": 20,
+    "size": sizes.mean(),
+    "size_cv": cv,
+    "icc": rho,
+    "sd": passed.std(),
+}
 plan = cl.plan_trial(**known)
 of_one_school = rho * (1 + cv**2) + (1 - rho) / sizes.mean()
 cl.check(

@@ -144,6 +144,7 @@ cl.check(
 # %% [markdown]
 # ### Their table and ours
 
+
 # %% exhibits={"star": "cl.replicate('star').set_index('description')[['printed', 'computed']]"}
 def pairwise(values):
     """Moulton's correlation: the mean product of two classmates' values, over the variance."""
@@ -487,6 +488,7 @@ cl.check(
 # To vary $G$ we draw states with replacement, as the paper does. The last two rows test a null that
 # is wrong by 2%, which is the same as adding that effect to the wages.
 
+
 # %%
 def fake_law(rng, G, first, last):
     """Half of G drawn states get a law in a year from `first` to `last`."""
@@ -548,6 +550,7 @@ assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2,
 # working paper) repeated the experiment with the wild cluster bootstrap of notebook 4. Their laws
 # start in years 6 to 15 of the 21, and they count the state dummies in $K$.
 
+
 # %%
 def cameron(rng, G):
     data, counted = fake_law(rng, G, 1984, 1993), cl.Clustered(effects="all")
@@ -579,6 +582,7 @@ assert cl.simulate.between(bootstraps.xs("Rejections by the wild bootstrap", lev
 #
 # Both papers compare the clustered $t$ statistic with 1.96. We draw six states, treat three from a
 # random year, and try the critical values of today, with no effect and with a large one.
+
 
 # %%
 def six_states(rng, effect):
@@ -629,6 +633,7 @@ assert cl.simulate.between(power.iloc[1:], 0.3, 0.47)
 # over $G - 2$. `stats.t.sf(t, dof)` is the upper tail.
 #
 # </details>
+
 
 # %% tags=["exercise"]
 def collapsed_pvalue(d, treated): ...  # your code
@@ -715,6 +720,7 @@ assert offer.n_clusters == {"school_id": 34} and awards["school_id"].nunique() =
 #
 # **The choice it took.** Their standard test corrects the sandwich by $G/(G-1)$ alone, so CV1 does
 # not give its digits.
+
 
 # %%
 def both_tests(fit, names):

@@ -116,6 +116,7 @@ cl.check(
 # More data only make us surer of the wrong sign. We simulate 25 states of each kind, and add AR(1)
 # errors with standard deviation 0.5 and autocorrelation 0.5.
 
+
 # %% exhibits={"staggered": "100 * nulls[['rate']]"}
 def three_nulls(rng):
     panel = cl.simulate.ar1(rng, sizes=[3] * 50, rho=0.5)
@@ -248,6 +249,7 @@ cl.check(
 # take the cohorts' sizes as given. The authors' package also allows for chance in those, so its
 # standard errors are a little larger.)
 
+
 # %%
 def average_of(chosen):
     """The weights, by dummy, that count each county of these cells once."""
@@ -331,7 +333,9 @@ def no_effect(rng):
         "CV1 by county": every.t_test(overall).pvalue,
         "CV1 by state": every.with_inference(cluster="state").t_test(overall).pvalue,
         "Without Illinois: CV1 by state": rest.t_test(without).pvalue,
-        "Without Illinois: CV3, Hansen": rest.with_inference("CV3", dof="hansen").t_test(without).pvalue,
+        "Without Illinois: CV3, Hansen": rest.with_inference("CV3", dof="hansen")
+        .t_test(without)
+        .pvalue,
     }
 
 
@@ -340,8 +344,12 @@ ax = cl.plots.rejection_rates(size, "Simulated: a cohort of one state spoils the
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(size.iloc[0], 0.55, 0.7) and cl.simulate.between(size.iloc[1], 0.16, 0.28)
-assert cl.simulate.between(size.iloc[2], 0.08, 0.13) and cl.simulate.between(size.iloc[3], 0.04, 0.075)
+assert cl.simulate.between(size.iloc[0], 0.55, 0.7) and cl.simulate.between(
+    size.iloc[1], 0.16, 0.28
+)
+assert cl.simulate.between(size.iloc[2], 0.08, 0.13) and cl.simulate.between(
+    size.iloc[3], 0.04, 0.075
+)
 
 # %% [markdown]
 # Clustering by county is hopeless if states have shocks of their own. Clustering by state still
@@ -366,11 +374,16 @@ label = ax.set_xlabel("Years since the minimum wage rose")
 # %%
 verdict = cl.diagnose(rest, without)
 print(verdict.recommended)
-print(f"{rest.t_test(without).estimate:.3f}, p = {verdict.pvalue:.2f}, interval {np.round(verdict.conf_int(), 3)}")
+estimate, limits = rest.t_test(without).estimate, np.round(verdict.conf_int(), 3)
+print(f"{estimate:.3f}, p = {verdict.pvalue:.2f}, interval {limits}")
 
 # %% tags=["guard"]
 # Checks on the text.
-assert (bands.table["lower"] < 0).all() and (bands.table["upper"] > 0).all() and "3.7 effective" in bands.notes[0]
+assert (
+    (bands.table["lower"] < 0).all()
+    and (bands.table["upper"] > 0).all()
+    and "3.7 effective" in bands.notes[0]
+)
 assert round(rest.t_test(without).estimate, 3) == -0.025 and verdict.pvalue > 0.09
 assert bands.table.loc[-2, "estimate"] > 0.02
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
@@ -452,6 +465,7 @@ cl.check(
 # which it is $-1$. Half of the schools are treated at random, and the errors have variance 1 and
 # $\rho = 0.02$. So $\tau_{\text{clusters}} = 0.5$, while
 # $\tau_{\text{people}} = (600 - 1800)/2400 = -0.5$.
+
 
 # %%
 def three_averages(rng):

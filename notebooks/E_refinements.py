@@ -53,7 +53,9 @@ fit.tidy().round(3)
 
 # %%
 carried = cl.leverage(fit, "capital")
-row = carried.plot(title="Without firm 1, General Motors, the coefficient on capital is a third as large")
+row = carried.plot(
+    title="Without firm 1, General Motors, the coefficient on capital is a third as large"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -156,6 +158,7 @@ assert rules.loc[RULES, "pvalue"].idxmin() == "CV1, Young"
 # add useless controls that are constant within clusters. Each raises every cluster's leverage.
 #
 # **Predict.** Which way does CV1 move as the controls are added, and which way CV3?
+
 
 # %%
 def with_controls(rng, count):
@@ -302,6 +305,7 @@ assert round(htz.pvalue, 2) == 0.08 and round(htz.df_denom, 1) == 1.4
 # **Predict.** How often does the usual $F$ test reject a true null: 8%, 15% or over 30% of the
 # time?
 
+
 # %%
 def joint_tests(rng, effect):
     data = cl.simulate.random_effects(rng, sizes=[20] * 12, rho=0.2, rho_x=0.5)
@@ -417,6 +421,7 @@ cl.mark("htz-pvalue", answer)
 # (MacKinnon, Nielsen and Webb 2023). The $t$ statistic still uses CV1. One function gives all three
 # bootstraps.
 
+
 # %%
 def wild_pvalue(to_flip):
     """The draws have a true coefficient of zero, and t does not depend on the other ones."""
@@ -448,6 +453,7 @@ assert np.round(three, 3).tolist() == [0.242, 0.023, 0.055]
 #
 # **Predict.** WCR-S was made for a giant. Will it also help when a few treated clusters are
 # noisier?
+
 
 # %%
 def five_tests(data, rng):
@@ -511,6 +517,7 @@ assert 9 < noise.max() / noise.min() < 13
 # 2. With one treated state, every draw either keeps that state's residuals or flips them. They
 # contain the effect, so the draws pile up at plus and minus the observed $t$, and even this large
 # effect is not detected. Add treated states, and the piles merge.
+
 
 # %% exhibits={"one_treated_figure": "figure"}
 def wild_draws(treated):
@@ -596,7 +603,7 @@ within = cl.ols("mathach ~ ses | school", ten)
 
 
 def second_step(first_step, **options):
-    """Adjust the schools' means with the first step's slope, and weight them by size as OLS does."""
+    """Adjust the schools' means with the first step's slope, and weight them by size."""
     adjusted = schools["mathach"] - first_step.params["ses"] * schools["ses"]
     return cl.ols("y ~ sector", schools.assign(y=adjusted), weights="size", **options)
 
@@ -628,6 +635,7 @@ assert walk["pvalue"].round(2).tolist() == [0.03, 0.06, 0.04, 0.08, 0.12]
 # The third test of that family, minimum distance, is tempting because it comes with a test of its
 # own assumption, that clusters have no shocks. Can you use it whenever that test passes? We
 # simulate ten clusters of 40 rows, five of them treated, with a slight correlation of 0.02.
+
 
 # %%
 def if_it_passes(rng):
@@ -783,7 +791,9 @@ cl.mark("wild-bootstrap-of-five-schools", answer)
 
 # %% tags=["guard"]
 # Checks on the text.
-five = cl.ols("mathach ~ ses + sector", ten[ten["school"].isin(schools.index[5:])], cluster="school")
+five = cl.ols(
+    "mathach ~ ses + sector", ten[ten["school"].isin(schools.index[5:])], cluster="school"
+)
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
     assert cl.wild_bootstrap(five, "sector = 0").conf_int() == (-np.inf, np.inf)
     assert np.isfinite(cl.wild_bootstrap(five, "sector = 0", 999, "webb", SEED).conf_int()).all()

@@ -91,6 +91,7 @@ assert round(1 - 0.95**6, 2) == 0.26
 # Step 3 means that no test may be rejected before those above it. So each adjusted $p$-value is the
 # largest product so far.
 
+
 # %%
 def holm(pvalues):
     adjusted, so_far = np.zeros(len(pvalues)), 0
@@ -154,7 +155,9 @@ X = np.column_stack([np.ones(len(girls)), girls["treated"], X]).astype(float)
 school = pd.factorize(girls["school"])[0]
 P = pd.DataFrame({name: pushes(*ols(X, girls[name].values)[1:], school)[:, 1] for name in OUTCOMES})
 P /= alone["se"]
-ax = cl.plots.pushes(P[["attempted", "awarded"]], title="A school pushes both estimates the same way")
+ax = cl.plots.pushes(
+    P[["attempted", "awarded"]], title="A school pushes both estimates the same way"
+)
 P.corr().round(2)
 
 # %% tags=["guard"]
@@ -198,6 +201,7 @@ assert P.corr().loc["attempted", "awarded"] > 0.9 and P.corr().min().min() > 0.3
 # The adjusted $p$-values are $1/3$ and $2/3$. The first outcome's own draws never reached 2.5. But
 # in draw 1, luck gave the *other* outcome a result that we would have put in our abstract, and that
 # counts.
+
 
 # %%
 def step_down(t, t_star):
@@ -271,6 +275,7 @@ assert 0.19 < holm(family.table["pvalue"].to_numpy()).min() < 0.235
 # the outcomes keep their real shapes. For speed we leave out the controls, which makes the six
 # estimates more alike. One rival adjusts for the six tests, but forgets to cluster.
 
+
 # %%
 def placebo(rng):
     rows = girls.assign(treated=rng.permutation(34)[school] % 2)
@@ -286,7 +291,9 @@ def placebo(rng):
 
 
 placebos = cl.simulate.run(placebo, REPS, seed=SEED + 1).rejection_rates()
-ax = cl.plots.rejection_rates(placebos, "Placebos: how often at least one of six outcomes is significant")
+ax = cl.plots.rejection_rates(
+    placebos, "Placebos: how often at least one of six outcomes is significant"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -306,6 +313,7 @@ assert cl.simulate.between(placebos.iloc[3], 0.04, 0.065)
 # It is only as good as the wild bootstrap under it. We take four designs of notebook 4's gauntlet,
 # each with three independent outcomes. The rival is Hansen's jackknife for each test, adjusted by
 # Holm's method.
+
 
 # %%
 def three_outcomes(rng, design):
@@ -352,6 +360,7 @@ assert round(cl.leverage(fits["math"], "treated").effective_clusters(0)) == 24
 # Reduce each draw to one number first.
 #
 # </details>
+
 
 # %% tags=["exercise"]
 def simultaneous(t_star): ...  # your code

@@ -100,7 +100,10 @@ by_G = cl.simulate.sweep(every_method, "G", [6, 12, 24], REPS, seed=SEED + 2).re
 
 # %%
 grid = cl.plots.each_method(
-    by_G, "With few unequal clusters, CV1 rejects far too often; many methods do not", "Clusters", top=22
+    by_G,
+    "With few unequal clusters, CV1 rejects far too often; many methods do not",
+    "Clusters",
+    top=22,
 )
 
 # %% tags=["guard"]
@@ -140,6 +143,7 @@ assert cl.simulate.between(of["Ibragimov-Müller"], 0, 0.055)
 # Now try it yourself. How many clusters does CV1 need when sizes are equal, and how many when they
 # are not? `spread` is 0 for equal sizes, and was 2.5 above. The slider uses `cl.size_study`, whose
 # idea notebook 9 explains.
+
 
 # %%
 def size_at(G, spread):
@@ -258,6 +262,7 @@ cl.mark("an-unlucky-simulation", answer)
 # First $\beta = 0$, and we vary how many states are treated. In the first figure every $\sigma_g$
 # is 1. In the second the treated states have $\sigma_g = 2$, as they might if they were small.
 
+
 # %% exhibits={"few_treated": "100 * equal.rate.unstack().T"}
 def difference_in_differences(rng, treated, noise=1, effect=0):
     panel = cl.simulate.state_year(rng, states=40, years=6, rho=0.8, treated=treated)
@@ -322,6 +327,7 @@ assert noisy["Wild, WCR", 4]["rate"] > noisy["Wild, WCU", 4]["rate"]
 #
 # Both of the cautious methods have limits. We try one treated state among ten that is ten times as noisy as the rest. And we try four of 40 whose shocks are both skewed and larger.
 
+
 # %%
 def cautious_tests(data, rng):
     found = cl.ols("y ~ x", data, cluster="g")
@@ -341,7 +347,9 @@ harsh = cl.simulate.gauntlet(cautious_tests, REPS, SEED + 7, designs=HARSH).reje
 
 # %% tags=["guard"]
 # Checks on the text.
-assert cl.simulate.between(harsh.iloc[0], 0, 0.005) and cl.simulate.between(harsh.iloc[1:3], 0.3, 0.45)
+assert cl.simulate.between(harsh.iloc[0], 0, 0.005) and cl.simulate.between(
+    harsh.iloc[1:3], 0.3, 0.45
+)
 assert cl.simulate.between(harsh.iloc[3:], 0.22, 0.35)
 
 # %% [markdown]
@@ -411,6 +419,7 @@ cl.mark("share-of-real-findings", answer)
 #
 # Notebook 4 showed six methods for the ten schools and for California. Here they are with the
 # rest.
+
 
 # %% exhibits={"ten_schools_table": "schools_table"}
 def all_methods(fit, name, others):
@@ -524,6 +533,7 @@ bounded
 #
 # The data cannot check the bound, and a wrong one breaks the test. Here the treated state of our
 # simulated panel is twice as noisy as the others.
+
 
 # %%
 def one_noisy_state(rng):

@@ -156,7 +156,8 @@ assert abs(by_hand["repair"] / V[k, k] - 1) < 0.01
 
 # %%
 eight = trade[exporter < 8]
-X_8, labels = sm.add_constant(eight["distance"].to_numpy()), (exporter[exporter < 8], importer[exporter < 8])
+X_8 = sm.add_constant(eight["distance"].to_numpy())
+labels = exporter[exporter < 8], importer[exporter < 8]
 under_null = (eight["flow"] + eight["distance"]).to_numpy()  # step 1, for an elasticity of -1
 under_null = under_null - under_null.mean()
 
@@ -167,7 +168,9 @@ for signs in product([1, -1], repeat=8):  # step 2. The first pattern is the sam
         t_star.append(shift[1] / np.sqrt(variance))
 
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    boot = cl.wild_bootstrap(cl.ols("flow ~ distance", eight, cluster=["exporter", "importer"]), "distance = -1")
+    boot = cl.wild_bootstrap(
+        cl.ols("flow ~ distance", eight, cluster=["exporter", "importer"]), "distance = -1"
+    )
 cl.check(
     "The two-way bootstrap's p-value",
     by_hand=np.mean(np.abs(t_star) >= abs(t_star[0]) - 1e-9),
@@ -201,7 +204,9 @@ def few_periods(rng, design):
     found = cl.ols("y ~ x", {"x": x, "y": y, "g": g, "t": t}, cluster=["g", "t"])
     pvalues = {"CV1, repair": found.pvalues["x"]}
     for cov, rule in [("CV1", "omit"), ("CV1", "largest"), ("CV3", "largest")]:
-        pvalues[f"{cov}, {rule}"] = found.with_inference(cl.Clustered(cov, negative=rule)).pvalues["x"]
+        pvalues[f"{cov}, {rule}"] = found.with_inference(cl.Clustered(cov, negative=rule)).pvalues[
+            "x"
+        ]
     if not np.isnan(found.bse["x"]):  # or else there is no t statistic to bootstrap
         pvalues["Wild bootstrap"] = cl.wild_bootstrap(found, "x = 0", 199, "webb", rng).pvalue
     return pvalues
@@ -282,7 +287,7 @@ cl.mark("repair-a-matrix", answer)
 # $$
 
 # %%
-involves = np.eye(15)[exporter] + np.eye(15)[importer]  # a row for each flow, a column for each country
+involves = np.eye(15)[exporter] + np.eye(15)[importer]  # flows by countries
 in_common = involves @ involves.T  # how many countries two flows share: 0, 1 or 2
 same_column = (exporter[:, None] == exporter) | (importer[:, None] == importer)
 
@@ -329,6 +334,7 @@ print(*{str(warning.message) for warning in caught if "members" in str(warning.m
 # and $y_{mn} = \alpha_m + \alpha_n + \varepsilon_{mn}$. The shocks are independent standard
 # normals. In the last design there are 120 countries, but only the pairs that involve one of five
 # hubs.
+
 
 # %%
 def simulated_trade(rng, countries, hubs):
@@ -418,6 +424,7 @@ assert 0.011 < np.mean(t_star >= abs(observed.statistic)) < 0.035
 #
 # </details>
 
+
 # %% tags=["exercise"]
 def dyadic_meat(scores, first, second): ...  # your code
 
@@ -453,6 +460,7 @@ cl.mark("write-the-dyadic-meat", dyadic_meat)
 # These are **crossed** random effects. Every row is linked to every other by some chain, so
 # $\Omega$ has no independent blocks, and GLS must treat the sample as one cluster. The three
 # variances are found by the likelihood, as before.
+
 
 # %%
 def covariance_of(mixed, data):

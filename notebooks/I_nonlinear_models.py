@@ -90,6 +90,7 @@ assert (litters.loc[largest].eval("treated == 1 and survivors < pups / 2")).all(
 # at least the sample's just when its absolute *sum* is, and we need only compare sums. We check the
 # code on every third litter, where all 2,048 patterns can be tried.
 
+
 # %%
 def score_pvalue(X, y, cluster, k, signs):
     others = np.delete(X, k, axis=1)
@@ -119,7 +120,9 @@ cl.check(
 
 # %%
 exchangeable = sm.cov_struct.Exchangeable()
-other = smf.gee("alive ~ treated", "litter", pups, family=sm.families.Binomial(), cov_struct=exchangeable)
+other = smf.gee(
+    "alive ~ treated", "litter", pups, family=sm.families.Binomial(), cov_struct=exchangeable
+)
 other = other.fit(ctol=1e-12, cov_type="bias_reduced")  # its name for Mancl-DeRouen
 rho = exchangeable.dep_params
 b, A, _ = gee(X, y, litter, rho)
@@ -133,7 +136,9 @@ def corrected(power):
     return sandwich(A, X_last * u[:, None], litter)[1, 1] ** 0.5
 
 
-working = cl.gee("alive ~ treated", pups, family="logit", cluster="litter", correlation="exchangeable")
+working = cl.gee(
+    "alive ~ treated", pups, family="logit", cluster="litter", correlation="exchangeable"
+)
 cl.check(
     "Kauermann-Carroll",
     by_hand=corrected(1 / 2),
@@ -161,6 +166,7 @@ cl.check(
 #
 # **Predict.** CV0 with normal critical values is what GEE programs usually print. How often does it
 # reject a true null here?
+
 
 # %% exhibits={"eight_clusters": "100 * pd.DataFrame({'0.0': size.rate, '0.5': power.rate})"}
 def five_tests(data, rng):
@@ -207,6 +213,7 @@ assert size["reps"].min() >= 0.995 * REPS
 # clusters are treated, and in the other, 3 of 32. Notebook 7's choice, Hansen's jackknife, joins
 # in.
 
+
 # %%
 def noisier_treated(rng, treated):
     g = np.repeat(np.arange(32), 10)
@@ -220,7 +227,9 @@ def noisier_treated(rng, treated):
         return {}
 
 
-noisy = cl.simulate.sweep(noisier_treated, "treated", [16, 3], REPS, SEED + 1).rejection_rates()
+noisy = cl.simulate.sweep(
+    noisier_treated, "treated", [16, 3], 6 * REPS // 5, SEED + 1
+).rejection_rates()
 print(f"Samples with an answer: {noisy['reps'].groupby('treated').min().to_dict()}")
 (100 * noisy["rate"].unstack(0, sort=False)).round(1)
 
@@ -228,7 +237,7 @@ print(f"Samples with an answer: {noisy['reps'].groupby('treated').min().to_dict(
 # Checks on the text.
 assert cl.simulate.between(noisy.loc[16], 0.025, 0.07)
 assert cl.simulate.between(noisy.loc[3].iloc[:2], 0.1, 0.22)
-assert cl.simulate.between(noisy.loc[3].iloc[5], 0, 0.05) and noisy["reps"].min() > 0.8 * REPS
+assert cl.simulate.between(noisy.loc[3].iloc[5], 0, 0.05) and noisy["reps"].min() > 0.9 * REPS
 assert litters.eval("survivors / pups").groupby(litters["treated"]).std().pct_change()[1] > 1
 
 # %% [markdown]
@@ -300,6 +309,7 @@ cl.mark("score-bootstrap-by-pencil", answer)
 # A row's score is the derivative of its log likelihood, and the bread is the inverse of minus the
 # total's second derivative. We take both numerically, with statsmodels' tools.
 
+
 # %%
 def beta_binomial(p, data):
     m, kappa = special.expit(p[0] + p[1] * data["treated"]), np.exp(p[2])
@@ -325,6 +335,7 @@ cl.check(
 # so a right mean is all that it needs. This score is not. It has mean zero only if the *whole*
 # distribution is right, and ours gave both arms one $\kappa$, although the treated litters vary
 # more. Free it, and see.
+
 
 # %%
 def two_spreads(p, data):
@@ -411,6 +422,7 @@ assert abs(additive.params["beta"] - 0.5) < 3 * additive.bse["beta"]
 #
 # </details>
 
+
 # %% tags=["exercise"]
 def j_statistic(moments, cluster): ...  # your code
 
@@ -448,6 +460,7 @@ j_statistic(within_moments([0.5], data), data["g"])
 # before they are harmless? We simulate 100 clusters of $T$ rows from
 # $y_{ig} = 1[x_{ig} + \alpha_g + \varepsilon_{ig} > 0]$, with logistic $\varepsilon$ and
 # $\alpha_g \sim N(0, 0.5^2)$. Half of the variance of $x$ is shared within a cluster.
+
 
 # %% exhibits={"incidental_figure": "figure"}
 def with_dummies(rng, T):
@@ -515,7 +528,10 @@ options = {"family": "poisson", "cluster": "subject"}
 gamma = cl.random_effects_glm("y ~ lbase", epil, effects="gamma", **options)
 
 counts, lbase = (epil[name].to_numpy().reshape(59, 4) for name in ("y", "lbase"))
-m, kappa = np.exp(gamma.params["Intercept"] + gamma.params["lbase"] * lbase), 1 / gamma.group_variance
+m, kappa = (
+    np.exp(gamma.params["Intercept"] + gamma.params["lbase"] * lbase),
+    1 / gamma.group_variance,
+)
 Y, M = counts.sum(axis=1), m.sum(axis=1)
 shared = special.gammaln(Y + kappa) - special.gammaln(kappa)
 shared += kappa * np.log(kappa) - (Y + kappa) * np.log(M + kappa)
@@ -544,6 +560,7 @@ cl.check(
 # except that they share a gamma effect. Each period's $x$ is noise, plus `feedback` times the last
 # period's surprise. That is its count over $m\alpha$, less 1, and capped at 1.
 
+
 # %%
 def with_feedback(rng, feedback):
     alpha, surprise, periods = rng.gamma(2, 1 / 2, 200), 0, []
@@ -556,7 +573,9 @@ def with_feedback(rng, feedback):
     rows, shared = pd.concat(periods), {"family": "poisson", "cluster": "g"}
     return {
         "Pooled Poisson": cl.glm("y ~ x", rows, **shared).params["x"],
-        "Gamma effects": cl.random_effects_glm("y ~ x", rows, effects="gamma", **shared).params["x"],
+        "Gamma effects": cl.random_effects_glm("y ~ x", rows, effects="gamma", **shared).params[
+            "x"
+        ],
     }
 
 
@@ -701,6 +720,7 @@ cl.mark("seizures-without-the-outlier", answer)
 # ```
 #
 # </details>
+
 
 # %% tags=["guard"]
 def two_slopes(patients):

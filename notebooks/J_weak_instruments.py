@@ -144,6 +144,7 @@ cl.check(
 # %% [markdown]
 # **Predict.** Clustering usually lowers $F$. What does it do here?
 
+
 # %%
 def stages(fit):
     each = {cov: fit.with_inference(cov).first_stage.iloc[0] for cov in ("iid", "CV1", "CV3")}
@@ -164,7 +165,9 @@ assert (stages(fit)["effective_F"] < stages(fit)["critical_value"]).all()
 assert states["ruling"].sum() == 6
 assert round((by_state**2).nlargest(3).sum() / (by_state**2).sum(), 1) == 0.9
 one = cl.iv(f"crime ~ {CONTROLS} + [prisoners ~ ruling]", states, cluster="state")
-assert round(one.first_stage["critical_value"].item(), 1) == round((10**0.5 + 1.645) ** 2, 1) == 23.1
+assert (
+    round(one.first_stage["critical_value"].item(), 1) == round((10**0.5 + 1.645) ** 2, 1) == 23.1
+)
 
 # %% [markdown]
 # It *doubles* it, from 8.6 to 18.8, and so past the usual rule of 10. Be suspicious. As the figure
@@ -240,6 +243,7 @@ cl.mark("effective-f-by-pencil", answer)
 # Our data show two of the three cases. We use `earlier_ruling` alone, first in all years, and then
 # in the years to 1986, as a paper written then would have had to.
 
+
 # %%
 def parabola(rows):
     """Its three coefficients, for the instrument in the last column of Z."""
@@ -281,7 +285,10 @@ print("Anderson and Rubin's set:", cl.anderson_rubin(early, "prisoners = 0").con
 # %% tags=["guard"]
 # Checks on the text.
 assert cl.anderson_rubin(early, "prisoners = 0").conf_set() == [(-np.inf, np.inf)]
-assert parabola(samples["To 1986"])[0] < 0 and np.iscomplex(np.roots(parabola(samples["To 1986"]))).all()
+assert (
+    parabola(samples["To 1986"])[0] < 0
+    and np.iscomplex(np.roots(parabola(samples["To 1986"]))).all()
+)
 assert round(early.first_stage["F"].item()) == 2
 
 # %% [markdown]
@@ -346,7 +353,8 @@ cl.mark("roots-of-anderson-rubin", answer)
 
 # %%
 rows = np.isin(state, states.query("ruling + earlier_ruling > 0")["state"])
-W_9, Z_9, x_9, y_9, state_9 = controls[rows], Z[rows], x[rows], y[rows], pd.factorize(state[rows])[0]
+W_9, Z_9, x_9, y_9 = controls[rows], Z[rows], x[rows], y[rows]
+state_9 = pd.factorize(state[rows])[0]
 
 
 def iv_t(y, x):
@@ -362,7 +370,9 @@ for signs in product([1, -1], repeat=9):
     t_star.append(iv_t(v * restricted, f + v * (x_9 - f)))  # steps 3 and 4
 
 beyond = np.array(t_star) - iv_t(y_9, x_9)
-nine = cl.iv(f"crime ~ {CONTROLS} + [prisoners ~ ruling + earlier_ruling]", states[rows], cluster="state")
+nine = cl.iv(
+    f"crime ~ {CONTROLS} + [prisoners ~ ruling + earlier_ruling]", states[rows], cluster="state"
+)
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # that 512 are few
     wre = cl.wild_bootstrap(nine, "prisoners = 0", tails="equal")
 cl.check(
@@ -388,6 +398,7 @@ cl.check(
 #
 # **Predict.** Anderson and Rubin's test does not depend on the instruments' strength. Does that
 # make it safe with CV1 and 60 clusters?
+
 
 # %%
 def six_tests(rng, design, value=0):
@@ -415,7 +426,9 @@ designs = ["Normal", "Few treated", "Skewed"]
 size = cl.simulate.sweep(six_tests, "design", designs, REPS, seed=SEED + 3).rejection_rates()
 
 # %%
-ax = cl.plots.survivors(size, "Anderson-Rubin survives weak instruments, but needs HTZ or a bootstrap")
+ax = cl.plots.survivors(
+    size, "Anderson-Rubin survives weak instruments, but needs HTZ or a bootstrap"
+)
 
 # %% tags=["guard"]
 # Checks on the text.
@@ -428,7 +441,9 @@ assert cl.simulate.between(of["Anderson-Rubin, CV1", "Few treated"], 0.4, 0.55)
 assert cl.simulate.between(of["Anderson-Rubin, CV3", "Few treated"], 0.17, 0.28)
 assert cl.simulate.between(of["Anderson-Rubin, CV1", "Skewed"], 0.2, 0.32)
 assert cl.simulate.between(of["Anderson-Rubin, CV2 with HTZ"].drop("Normal"), 0, 0.02)
-assert cl.simulate.between(of[["WRE wild bootstrap", "Anderson-Rubin, wild bootstrap"]], 0.015, 0.07)
+assert cl.simulate.between(
+    of[["WRE wild bootstrap", "Anderson-Rubin, wild bootstrap"]], 0.015, 0.07
+)
 
 # %% [markdown]
 # The usual $t$ test fails badly everywhere. Anderson and Rubin's never looks at $x$ under the null, so weakness cannot hurt it. But it is a joint test of four coefficients, and those need far more clusters than a $t$ test.
@@ -444,7 +459,9 @@ assert cl.simulate.between(of[["WRE wild bootstrap", "Anderson-Rubin, wild boots
 # and that it is $+1$.
 
 # %% exhibits={"weak_instruments": "100 * pd.concat([size.loc['Normal'].rate.rename('size'), power], axis=1)"}
-study = cl.simulate.sweep(partial(six_tests, design="Normal"), "value", [-1, 1], REPS // 4, SEED + 3)
+study = cl.simulate.sweep(
+    partial(six_tests, design="Normal"), "value", [-1, 1], REPS // 4, SEED + 3
+)
 power = study.rejection_rates()["rate"].unstack(sort=False).T
 (100 * power).rename_axis(index="Power (%)", columns="False null").round()
 
@@ -471,7 +488,10 @@ tests = {
     "Anderson-Rubin, CV2 with HTZ": rubin(cov="CV2", dof="bell-mccaffrey"),
     "Anderson-Rubin, wild bootstrap": rubin(reps=999, seed=SEED),
 }
-results = pd.DataFrame({name: [test.pvalue, *test.conf_int()] for name, test in tests.items()}, ["pvalue", "lower", "upper"]).T
+results = pd.DataFrame(
+    {name: [test.pvalue, *test.conf_int()] for name, test in tests.items()},
+    ["pvalue", "lower", "upper"],
+).T
 results.round(3)
 
 # %% tags=["guard"]
