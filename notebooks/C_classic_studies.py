@@ -531,8 +531,6 @@ assert cl.simulate.between(of["Power against 2% when clustered", "G = 50"], 0.2,
 
 
 # %% [markdown]
-# To judge a gap between the printed rate and ours, remember that both are simulated. A rate near 0.4 from 500 laws has a Monte Carlo error of 0.022, and the difference of two such rates one of about 0.03. A gap of 0.03 is thus nothing, while one of 0.09 says that our panel is not quite theirs.
-#
 # The usual test calls about four in ten of the imaginary laws significant, however many states
 # there are. (The paper also switches its laws on and off at random, and the problem vanishes:
 # compare question 4 of notebook 1.) Clustering mends it with 50 states and not with 6. Collapsing

@@ -133,8 +133,8 @@ cl.check(
 
 # %% [markdown]
 # If the model has a dummy for each cluster, $M$ removes any shared shock, and this rule is the same
-# as Bell and McCaffrey's. statsmodels has none of the four. The library's tests hold them to [other
-# people's software](../docs/conventions.md#what-each-method-is-checked-against).
+# as Bell and McCaffrey's. statsmodels has none of the four. The library's tests hold them to other
+# people's software.
 
 # %%
 RULES = ["CV1, Young", "CV2, Bell-McCaffrey", "CV2, Imbens-Kolesar", "CV3, Hansen"]

@@ -427,7 +427,7 @@ assert round(girls.query("treated == 0")["certificate"].mean(), 2) == 0.24
 # > rejection among the six outcomes (Romano and Wolf 2005).
 #
 # `table.to_latex()` writes it for a paper. A fit or a diagnosis can also be a column of the package
-# maketables, as [the manual](../docs/paper.md#tables) shows.
+# maketables, as the manual's page *What a paper reports* shows.
 #
 # ### The answer
 #

@@ -104,4 +104,4 @@ print(diagnosis.comparison.to_latex(float_format="%.3f"))
 # Add to this paragraph why you chose these clusters.
 
 # %%
-print(textwrap.fill(diagnosis.report(), 100))
+print(textwrap.fill(diagnosis.report(), 100, break_on_hyphens=False))

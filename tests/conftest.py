@@ -7,6 +7,7 @@ from helpers import unbalanced_panel
 import clusterlib as cl
 
 matplotlib.use("Agg")
+collect_ignore = ["reference"]  # its scripts need the packages that we compare with
 
 
 @pytest.fixture(autouse=True)

@@ -42,7 +42,8 @@ def test_strong_first_stages_that_cannot_tell_two_regressors_apart(trial):
     twins = trial.assign(q=trial["z"] + np.random.default_rng(1).normal(size=len(trial)))
     fit = cl.iv("y ~ [p + q ~ z + w]", twins, cluster="g")
     assert fit.first_stage["F"].min() > 50 and fit.first_stage["conditional_F"].max() < 10
-    assert cl.diagnose(fit, "p").recommended is None
+    page = cl.diagnose(fit, "p")
+    assert page.recommended.startswith("Anderson-Rubin") and np.isinf(page.conf_int()).all()
 
 
 @pytest.mark.parametrize("options", [{}, {"cov": "CV2", "dof": "bell-mccaffrey"}])
