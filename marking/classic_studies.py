@@ -79,28 +79,25 @@ def three_types_of_school() -> Key:
     )
 
 
-def rebuild_hansens_interval() -> Key:
+def _hansens_upper_limit(alpha: float) -> Key:
     estimate, se, a = 2.75, 2.09, 1.41
-    two_sided, one_sided = stats.t.isf([0.025, 0.05], 1.42)
+    two_sided, one_sided = stats.t.isf([alpha / 2, alpha], 1.42)
+    one_tail = f"That leaves {100 * alpha:g}% in one tail. Leave {50 * alpha:g}%."
     return Key(
         estimate + se * two_sided / a,
         {
             "You did not divide by a.": estimate + se * two_sided,
-            "That leaves 5% in one tail. Leave 2.5%.": estimate + se * one_sided / a,
+            one_tail: estimate + se * one_sided / a,
         },
     )
+
+
+def rebuild_hansens_interval() -> Key:
+    return _hansens_upper_limit(0.05)
 
 
 def hansens_ninety_percent_limit() -> Key:
-    estimate, se, a = 2.75, 2.09, 1.41
-    at_90, at_80 = stats.t.isf([0.05, 0.1], 1.42)
-    return Key(
-        estimate + se * at_90 / a,
-        {
-            "You did not divide by a.": estimate + se * at_90,
-            "That leaves 10% in one tail. Leave 5%.": estimate + se * at_80 / a,
-        },
-    )
+    return _hansens_upper_limit(0.1)
 
 
 def star_with_school_effects() -> Key:

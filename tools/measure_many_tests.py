@@ -1,4 +1,4 @@
-"""How often `romano_wolf` rejects any of five true nulls, for docs/conventions.md.
+"""How often `romano_wolf` rejects any of five true nulls, for docs/paper.md.
 
     python tools/measure_many_tests.py [samples]
 

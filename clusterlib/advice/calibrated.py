@@ -30,6 +30,12 @@ def _statistic(pvalues: Array, signs: Array) -> Array:
     return -np.sign(signs) * np.log(np.maximum(pvalues, np.exp(-FARTHEST)))
 
 
+def _statistics(simulated: list[Results], by_tail: bool) -> Array:
+    """A row for each pattern."""
+    signs = [each.estimates if by_tail else np.ones(1) for each in simulated]
+    return _statistic(np.array([each.pvalues for each in simulated]), np.array(signs))
+
+
 @dataclass(frozen=True)
 class Calibrated(Method):
     """The method `plain`, with its sorted statistics under each pattern."""
@@ -40,8 +46,8 @@ class Calibrated(Method):
 
     @classmethod
     def of(cls, plain: Method, simulated: list[Results], by_tail: bool) -> "Calibrated":
-        draws = [_statistic(r.pvalues, r.estimates if by_tail else np.ones(1)) for r in simulated]
-        return cls(f"{plain.name}, calibrated", plain.applies, plain, by_tail, np.sort(draws))
+        draws = np.sort(_statistics(simulated, by_tail))
+        return cls(f"{plain.name}, calibrated", plain.applies, plain, by_tail, draws)
 
     def _beyond(self, statistics: Array) -> Array:
         """Step 1."""
@@ -69,8 +75,7 @@ class Calibrated(Method):
     def size_and_power(self, under_effects: list[Results]) -> tuple[float, float]:
         """Of the 5% test: its highest rate under the patterns, and its rate in these samples."""
         low, high = (-sign * np.log(self.level(ALPHA, sign) + 1e-300) for sign in (-1, 1))
-        signs = (each.estimates if self.by_tail else np.ones(1) for each in under_effects)
-        effects = np.array(list(map(_statistic, (each.pvalues for each in under_effects), signs)))
+        effects = _statistics(under_effects, self.by_tail)
         sizes, powers = (((s <= low) | (s >= high)).mean(axis=1) for s in (self.draws, effects))
         return float(sizes.max()), float(powers.mean())
 

@@ -15,7 +15,7 @@ from ..basics.errors import EstimationError, InputError
 from ..choices.small_strata import LOW_SHARE
 from ..comparison.catalogue import TO_CALIBRATE, methods_for, suited
 from ..comparison.kinds_of_fit import always
-from ..comparison.kinds_of_method import Analytic, Method, Rubin, Score, Wild
+from ..comparison.kinds_of_method import Analytic, Method, Outcome, Rubin, Score, Wild
 from ..display.progress import progress
 from ..size_studies.null_design import NullDesign
 from ..size_studies.trials import Results
@@ -83,6 +83,10 @@ class Advice:
     def rates(self) -> Rates:
         return {method.name: self.bench.rates(method) for method in self.tried}
 
+    @property
+    def passed(self) -> list[Method]:
+        return [method for method in self.tried if keeps_size(self.bench.rates(method))]
+
 
 def is_cv1(method: Method) -> bool:
     is_plain = isinstance(method, Analytic) and method.alone is None
@@ -95,7 +99,7 @@ def _simulated(method: Method) -> Method:
 
 def advise(situation: Situation) -> Advice:
     bench = Bench(situation)
-    if not situation.fit.estimate.scores.u.any() or situation.indispensable:
+    if situation.is_untestable:
         return Advice(None, bench)
     candidates, chosen, tried = _candidates(situation), None, []
     for method in progress(candidates, "Trying methods"):
@@ -170,23 +174,29 @@ def objection(method: Method, situation: Situation) -> str:
     return f"it needs {needed:.0f} effective clusters, and has {situation.effective:.1f}"
 
 
+def is_quick(method: Method, situation: Situation) -> bool:
+    """Whether the refits or the leverages that it needs, if any, take no more than seconds."""
+    if isinstance(method, Analytic) and method.refits(situation.fit):
+        return situation.can_refit
+    simulated = _simulated(method)
+    needs_leverages = isinstance(simulated, Analytic) and simulated.needs_leverages
+    return not (needs_leverages and situation.is_wide)
+
+
 def _usable(methods: list[Method], situation: Situation) -> list[Method]:
-    """Those to which there is no objection, and that take no more than seconds."""
+    return [m for m in methods if not objection(m, situation) and is_quick(m, situation)]
 
-    def is_quick(method: Method) -> bool:
-        if isinstance(method, Analytic) and method.refits(situation.fit):
-            return situation.can_refit
-        simulated = _simulated(method)
-        needs_leverages = isinstance(simulated, Analytic) and simulated.needs_leverages
-        return not (needs_leverages and situation.is_wide)
 
-    return [method for method in methods if not objection(method, situation) and is_quick(method)]
+def attempt(method: Method, situation: Situation, reps: int | None, seed: int) -> Outcome | None:
+    """None if it fails, as a jackknife does if one cluster holds all the events, and a joint test
+    if it has too many restrictions."""
+    try:
+        test = method.run(situation.fit, situation.names, reps, seed)
+    except (EstimationError, InputError):
+        return None
+    return None if np.isnan(test.pvalue) else test
 
 
 def _can_run(method: Method, situation: Situation) -> bool:
-    """A jackknife fails if one cluster holds all the events, and a joint test if it has too many
-    restrictions. A few draws show whether a bootstrap does."""
-    try:
-        return not np.isnan(method.run(situation.fit, situation.names, reps=19, seed=0).pvalue)
-    except (EstimationError, InputError):
-        return False
+    """A few draws show whether a bootstrap can."""
+    return attempt(method, situation, reps=19, seed=0) is not None

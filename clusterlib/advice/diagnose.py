@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from numbers import Integral
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from ..aliases import Restrictions, Seed
 from ..basics.arrays import settled
 from ..basics.errors import InputError, listing, quietly, require_level
 from ..basics.pickling import HoldsFunctions
-from ..bootstrap.multipliers import repeatable
+from ..bootstrap.multipliers import as_integer
 from ..comparison.compare import Comparison, comparison_of, shown_methods
 from ..comparison.kinds_of_fit import least_squares
 from ..comparison.kinds_of_method import Analytic, Method, Outcome, no_interval
@@ -275,7 +274,7 @@ def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
             "pooled model or 2SLS with the same regressors and clusters, or use cl.compare."
         )
     # One whole number, so that the p-value, the table and the advised call use the same draws.
-    seed = int(seed) if isinstance(seed, Integral) else repeatable(seed)
+    seed = as_integer(seed)
     with quietly():
         advice = advise(situation)
         noted = remarks(situation, advice.method)

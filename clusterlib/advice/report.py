@@ -8,15 +8,14 @@ import numpy as np
 
 from ..basics.errors import EstimationError, InputError
 from ..comparison.catalogue import SECOND_OPINIONS, suited
-from ..comparison.kinds_of_method import Method, Outcome, Rubin, Wild
+from ..comparison.kinds_of_method import Method, Outcome, Wild
 from ..diagnostics.leverage import Leverage
 from ..display.summary import interval, number
 from ..inference.fit import Fit
 from ..models.first_stage import first_stage
 from .calibrated import Calibrated
-from .choice import Advice, is_strong_enough
+from .choice import Advice, attempt, is_quick, is_strong_enough
 from .situation import Situation
-from .stress import keeps_size
 
 # Beyond this many clusters a bootstrap takes too long for a second opinion.
 MOST_DRAWN = 2000
@@ -74,12 +73,12 @@ class Report:
         fit = self.situation.fit
         if fit.estimate.kind != "iv":
             return
-        cov = "CV1" if self.situation.is_wide else "CV3"
+        options = self.situation.for_the_first_stage
         with suppress(InputError, EstimationError):  # more instruments than the clusters can test
-            table = first_stage(replace(self.as_given, options=self.situation.for_the_first_stage))
+            table = first_stage(replace(self.as_given, options=options))
             kind = "conditional" if len(table) > 1 else "effective"
             each = ", and ".join(f"{F:.1f} for {name}" for name, F in table[f"{kind}_F"].items())
-            yield f"With {cov}, the {kind} first-stage F is {each}."
+            yield f"With {options.cov.name}, the {kind} first-stage F is {each}."
 
     def _result(self, method: Method) -> Iterator[str]:
         yield (
@@ -101,26 +100,16 @@ class Report:
         words = method.in_words(self.situation.fit, self.situation.names)
         return f"{words} ({test.draws:,} draws, seed {self.seed})" if test.draws else words
 
-    def _run(self, method: Method) -> Outcome | None:
-        try:
-            test = method.run(self.situation.fit, self.situation.names, None, self.seed)
-        except (InputError, EstimationError):
-            return None
-        return None if np.isnan(test.pvalue) else test
-
     def _second_methods(self, advised: Method) -> Iterator[Method]:
         """In a fixed order, with those of another kind first. The advised one is not among them."""
         situation = self.situation
         plain = advised.plain if isinstance(advised, Calibrated) else advised
         listed = suited(SECOND_OPINIONS, situation.fit, situation.names)
         for method in sorted(listed, key=lambda method: type(method) is type(plain)):
-            formula = method.reduced if isinstance(method, Rubin) else method
-            if isinstance(method, Wild):
-                is_quick = situation.G <= MOST_DRAWN and not situation.is_wide
-            else:
-                is_quick = not (situation.is_wide and formula.needs_leverages)  # type: ignore[attr-defined]
-                is_quick &= situation.can_refit or not method.refits(situation.fit)
-            if is_quick and method.name != plain.name and is_strong_enough(method, situation):
+            if isinstance(method, Wild) and (situation.G > MOST_DRAWN or situation.is_wide):
+                continue
+            is_fit_for_use = is_quick(method, situation) and is_strong_enough(method, situation)
+            if is_fit_for_use and method.name != plain.name:
                 yield method
 
     def _other_methods(self, advised: Method) -> Iterator[str]:
@@ -131,16 +120,16 @@ class Report:
             return (test.pvalue <= self.alpha) == (self.test.pvalue <= self.alpha)
 
         for method in self._second_methods(advised):
-            if test := self._run(method):
+            if test := attempt(method, self.situation, None, self.seed):
                 named.add(method.name)
                 yield (
                     f"With {self._in_words(method, test)}, the p-value is {_pvalue(test.pvalue)}. "
                     f"The two methods {'agree' if agrees(test) else 'disagree'} {level}."
                 )
                 break
-        for method in self.advice.tried:
-            is_sound = method.name not in named and keeps_size(self.advice.rates[method.name])
-            if is_sound and (test := self._run(method)) and not agrees(test):
+        for method in (each for each in self.advice.passed if each.name not in named):
+            test = attempt(method, self.situation, None, self.seed)
+            if test and not agrees(test):
                 yield (
                     f"With {self._in_words(method, test)}, it is {_pvalue(test.pvalue)}, which "
                     f"disagrees with our result {level}."

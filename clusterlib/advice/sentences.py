@@ -10,7 +10,7 @@ from .calibrated import Calibrated
 from .choice import STRONG, Advice
 from .error_patterns import RESIDUALS, ClusterShocks
 from .situation import Situation
-from .stress import TOLERATED, keeps_size
+from .stress import TOLERATED
 
 _RANDOMIZE = (
     "If the treatment was assigned to the clusters at random, cl.randomization_test is exact "
@@ -94,7 +94,7 @@ def _share(situation: Situation) -> list[str]:
 def _instruments(situation: Situation, method: Method | None) -> list[str]:
     if situation.fit.estimate.kind != "iv":
         return []
-    cov = "CV1" if situation.is_wide else "CV3"
+    cov = situation.for_the_first_stage.cov.name
     words = f"With {cov}, the instruments' F is {situation.strength:.1f}."
     if situation.strength < STRONG:
         words += f" Below {STRONG}, the t test of 2SLS can reject far too often."
@@ -118,7 +118,7 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
             "normal errors and with errors shaped like your residuals. A 5% test passes if it "
             f"rejects at most {TOLERATED:.0%} of true nulls under each."
         )
-        passed = [each for each in advice.tried if keeps_size(advice.bench.rates(each))]
+        passed = advice.passed
         if method and passed[:1] not in ([], [method]):
             first, gained = (advice.bench.power(each) for each in (passed[0], method))
             found.append(

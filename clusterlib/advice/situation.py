@@ -181,6 +181,11 @@ class Situation:
         return found
 
     @property
+    def is_untestable(self) -> bool:
+        """Whether the fit is perfect, or rests on a cluster that it cannot do without."""
+        return not self.fit.estimate.scores.u.any() or bool(self.indispensable)
+
+    @property
     def has_own_covariance(self) -> bool:
         """One that needs more than the clusters, such as a survey's strata or a kernel's times."""
         return bool(self.fit.options.cov.values or self.fit.options.cov.labels)

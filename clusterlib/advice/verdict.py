@@ -23,8 +23,8 @@ SLACK = 0.95
 
 def verdict(situation: Situation, advice: Advice) -> tuple[bool | None, str]:
     """Yes, no, or None where the simulation cannot say. With it comes the reason."""
-    fit, bench, cov = situation.fit, advice.bench, situation.fit.options.cov
-    if situation.indispensable or not fit.estimate.scores.u.any():
+    bench, cov = advice.bench, situation.fit.options.cov
+    if situation.is_untestable:
         return False, "no method is reliable here"
     if situation.has_own_covariance:
         return None, "the simulation is of the clusters alone"
@@ -92,7 +92,7 @@ def methods_tried(situation: Situation, advice: Advice) -> Table:
         rates = bench.rates(method)
         has_power = keeps_size(rates) and not is_projected(method, fit, names)
         power = bench.power(method) if has_power else np.nan
-        rows[method.name] = max(rates.values()), power, _outcome(method, situation, advice, bench)
+        rows[method.name] = max(rates.values()), power, _outcome(method, situation, advice)
     if isinstance(last := advice.method, Calibrated):
         words = "advised: no other keeps its size"
         size, power = last.size_and_power(bench.under_effects(last.plain))
@@ -101,13 +101,13 @@ def methods_tried(situation: Situation, advice: Advice) -> Table:
     return table.rename_axis("method")
 
 
-def _outcome(method: Method, situation: Situation, advice: Advice, bench: Bench) -> str:
-    rates = bench.rates(method)
+def _outcome(method: Method, situation: Situation, advice: Advice) -> str:
+    rates = advice.bench.rates(method)
     if not keeps_size(rates):
         return f"fails under {max(rates, key=rates.__getitem__)}"
     if method not in advice.tried:
         return f"passes, but {objection(method, situation) or 'is not among the first choices'}"
-    passed = [each for each in advice.tried if keeps_size(bench.rates(each))]
+    passed = advice.passed
     assert advice.method is not None
     if method == advice.method:
         is_first = method == passed[0]

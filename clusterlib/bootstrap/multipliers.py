@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from numbers import Integral
 
 import numpy as np
 
@@ -22,6 +23,11 @@ WEIGHTS = {
 def repeatable(seed: Seed) -> int:
     """A seed that gives the same draws each time, as a generator or None would not."""
     return int(np.random.default_rng(seed).integers(2**63))
+
+
+def as_integer(seed: Seed) -> int:
+    """The user's own seed if it is an integer, so that it can be quoted. If not, a `repeatable`."""
+    return int(seed) if isinstance(seed, Integral) else repeatable(seed)
 
 
 def advised_weights(G: int) -> Weights:

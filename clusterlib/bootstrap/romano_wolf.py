@@ -6,7 +6,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -23,11 +22,11 @@ from ..display.table import Exported, Table
 from ..inference.fit import Fit, require_fit, testable
 from ..inference.hypothesis import Hypothesis, in_words
 from .layout import Layout
-from .multipliers import Multipliers, advised_weights, repeatable
-from .pvalues import bootstrap_pvalue, can_support, resolution
+from .multipliers import Multipliers, advised_weights, as_integer
+from .pvalues import bootstrap_pvalue, bootstrap_pvalues, can_support, resolution
 from .wild import wild_test
 
-# Below this many effective clusters it warns. docs/conventions.md has the simulation behind that.
+# Below this many effective clusters it warns. docs/paper.md has the simulation behind that.
 FEW_CLUSTERS = 12
 _NUMBER = r"(-?\d+(?:\.\d+)?)"
 _LEVEL = re.compile(rf"\[(?:T\.)?{_NUMBER}\]|^{_NUMBER}$")
@@ -45,9 +44,7 @@ def step_down(t: Array, draws: Array) -> Array:
     """
     order = np.argsort(np.abs(t), kind="stable")
     largest = np.fmax.accumulate(np.abs(draws[order]))
-    each = [
-        bootstrap_pvalue(one, row, "symmetric") for one, row in zip(t[order], largest, strict=True)
-    ]
+    each = bootstrap_pvalues(t[order], largest, "symmetric")
     adjusted = np.empty(len(t))
     adjusted[order] = np.maximum.accumulate(each[::-1])[::-1]
     return adjusted
@@ -161,19 +158,21 @@ def romano_wolf(
     name_of_weights = advised_weights(fewest) if weights is None else weights
     multipliers = Multipliers(name_of_weights, labels.count, reps)
     require_memory(reps, 4 * len(tests), "The bootstrap draws", "Lower reps.")
-    seed = int(seed) if isinstance(seed, Integral) else repeatable(seed)
+    seed = as_integer(seed)
 
     rows, under_null, unrestricted = [], [], []
     for i, (fit, null) in enumerate(progress(tests.values(), "Tests")):
         shared = _Shared(name_of_weights, labels.count, reps, seed, places[i])
         _, se, free = wild_test(layouts[i], null, shared, seed, restricted=False)
-        can_restrict = fit.estimate.linear or fit.estimate.constrained is not None
-        t, draws = (wild_test(layouts[i], null, shared, seed)[2] if can_restrict else free)(null.r)
+        t, draws = free(null.r)
+        unrestricted.append(draws)
+        if fit.estimate.linear or fit.estimate.constrained is not None:
+            *_, restricted = wild_test(layouts[i], null, shared, seed)
+            t, draws = restricted(null.r)
         rows.append(
             [null.R[0] @ fit.estimate.params, se, t, bootstrap_pvalue(t, draws, "symmetric")]
         )
         under_null.append(draws)
-        unrestricted.append(free(null.r)[1])
 
     index = pd.Index(list(tests), name="test", tupleize_cols=False)
     table = Table(rows, index, ["estimate", "se", "t", "pvalue"])
