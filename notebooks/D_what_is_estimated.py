@@ -51,8 +51,8 @@ counts = jobs.groupby("cohort")[["state", "county"]].nunique()
 counts
 
 # %% [markdown]
-# A **cohort** is the counties whose minimum first rose in one year. We see them all from 2003 to
-# 2007. The usual regression has a dummy, `raised`, that is 1 from that year on.
+# A **cohort** is the counties whose minimum first rose in one year. We see them all from 2003
+# to 2007. The usual regression has a dummy, `raised`, that is 1 from that year on.
 
 # %%
 usual = cl.ols("log_jobs ~ raised | county + year", jobs, cluster="county")

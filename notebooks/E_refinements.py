@@ -513,8 +513,8 @@ assert 9 < noise.max() / noise.min() < 13
 # %% [markdown]
 # ### What no variation can do
 #
-# We simulate 40 states over six years, with AR(1) errors of variance 1, and a law whose effect is
-# 2. With one treated state, every draw either keeps that state's residuals or flips them. They
+# We simulate 40 states over six years, with AR(1) errors of variance 1, and a law whose effect
+# is 2. With one treated state, every draw either keeps that state's residuals or flips them. They
 # contain the effect, so the draws pile up at plus and minus the observed $t$, and even this large
 # effect is not detected. Add treated states, and the piles merge.
 

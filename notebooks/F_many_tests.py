@@ -167,8 +167,8 @@ assert P.corr().loc["attempted", "awarded"] > 0.9 and P.corr().min().min() > 0.3
 
 # %% [markdown]
 # The table estimates the correlations between the six estimates. All are positive, and two outcomes
-# are nearly copies. So we had fewer than six chances. The wild bootstrap can tell us how many,
-# without our ever putting a number on it.
+# are nearly copies. So we had fewer than six chances. We need not count them: the wild bootstrap
+# allows for the overlap by itself.
 #
 # ### The largest of six
 #

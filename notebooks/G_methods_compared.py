@@ -453,8 +453,8 @@ assert cl.diagnose(fit, "sector").recommended == "CV3, Hansen"
 # with $p$ between 0.08 and 0.14. The pairs bootstrap is more cautious still. Donald and Lang's
 # smaller $p$-value rests on stronger assumptions, which appendix E takes apart. (Here it has the
 # library's weights for the schools, and there their sizes.) Minimum distance and the unclustered
-# tests assume that schools have no shocks, which is why they agree so closely. So the ten schools
-# suggest a gap, and do not establish it.
+# tests assume that schools have no shocks, so their tiny $p$-values tell us nothing. The ten
+# schools suggest a gap, and do not establish it.
 
 # %%
 donors = cl.datasets.load("organ_donations")
@@ -605,7 +605,7 @@ cl.mark("largest-bound-on-noise", answer)
 # | Pairs bootstrap | Clusters that are a fair sample of clusters | A giant; one treated. With six equal clusters it hardly rejects |
 # | Wild, WCU | Residuals that show the pushes | A giant; few unequal clusters; few or noisier treated |
 # | Wild, WCR | Symmetric clusters of like weight | A giant; noisier treated; skew with noise. With one or two treated it has little power |
-# | Wild, WCR-S | Symmetric clusters, of like noise | As WCR, but for the giant |
+# | Wild, WCR-S | Symmetric clusters, of like noise | As WCR, except that it copes with a giant |
 # | Donald-Lang | Normal cluster shocks of one variance | Noisier treated; skew with noise |
 # | Minimum distance | No cluster shocks | Any shock |
 # | Ibragimov-Müller | A roughly normal estimate in each cluster | Skew with noise |

@@ -187,9 +187,9 @@ cl.check(
 # x_{igt} = c_1\,\xi_g + c_2\,\xi_t + v_{igt}, \qquad y_{igt} = c_3\,(\alpha_g + \alpha_t) + \varepsilon_{igt} .
 # $$
 #
-# In the first design every $c$ is 0, so there is no clustering at all. In the second every $c$ is
-# 1. In the third they are 0, 5 and 1, so the regressor varies mostly by period. Five periods have
-# only 32 patterns of signs, so the bootstrap uses Webb's weights.
+# In the first design every $c$ is 0, so there is no clustering at all. In the second every $c$
+# is 1. In the third they are 0, 5 and 1, so the regressor varies mostly by period. Five periods
+# have only 32 patterns of signs, so the bootstrap uses Webb's weights.
 #
 # **Predict.** Which remedy is safe in all three?
 
@@ -328,6 +328,9 @@ print(*{str(warning.message) for warning in caught if "members" in str(warning.m
 
 
 # %% [markdown]
+# The dyadic standard error is 0.167, a little above the repaired two-way one of 0.159. The library
+# warns us not to trust it with 15 members. Is it right to?
+#
 # ### How many countries does it need?
 #
 # We simulate one row for every pair of countries $m < n$, with $x_{mn} = \xi_m + \xi_n + v_{mn}$

@@ -203,9 +203,9 @@ assert size["reps"].min() >= 0.995 * REPS
 
 # %% [markdown]
 # About 20% of the time. The $t$ distribution takes off some five points, and Kauermann-Carroll
-# about as many again. Mancl-DeRouen gets down to about 5%, and the score bootstrap to a little
-# above that. These two have about the same power. The others have more, but part of theirs is false
-# alarms.
+# about as many again. Mancl-DeRouen gets down to about 5%, and the score bootstrap to about 7%,
+# which a run of this length can miss by two points. These two have about the same power. The others
+# have more, but part of theirs is false alarms.
 #
 # Those eight clusters were alike. Our rats are not: the treated litters differ far more among
 # themselves than the controls do. So we try two designs in which the treated clusters' shocks are

@@ -18,8 +18,8 @@
 # Does prison reduce crime? A regression cannot say, since more crime also fills the prisons. Levitt
 # (1996) found an instrument: courts that ruled a state's prisons overcrowded, and so forced it to
 # hold fewer people. Two-stage least squares then finds a large effect, with $t$ near $-5$. But only
-# nine states had such a ruling. **Is the instrument strong enough, and which test can we trust if
-# it is not?**
+# nine states had such a ruling: six during our years, and three shortly before them. **Is the
+# instrument strong enough, and which test can we trust if it is not?**
 #
 # After this appendix you will be able to
 #
@@ -182,6 +182,10 @@ assert (
 packs = cl.datasets.load("cigarettes")
 DEMAND = "log(packs) ~ log(income) + C(year) + [log(price) ~ sales_tax + excise_tax]"
 stages(cl.iv(DEMAND, packs, cluster="state"))
+
+# %% [markdown]
+# Clustering takes off about a quarter here. It does not matter: the effective $F$ is still at least nine
+# times its critical value, whichever covariance we use. That is what a strong first stage looks like.
 
 # %% [markdown] tags=["exercise"]
 # **Exercise 1.** Two instruments have first-stage coefficients 2 and 1. $Q$ is diagonal with
