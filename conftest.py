@@ -23,7 +23,7 @@ def pytest_collection_modifyitems(items):
     The notebook's metadata says which files it looked for, and from which cell on. Every cell still
     runs, and its checks still raise.
     """
-    from clusterlib.datasets import THIRD_PARTY
+    from clusterlib.workbook.datasets import THIRD_PARTY
 
     for item in items:
         sought = item.parent.nb.metadata.get("third_party", {}) if hasattr(item, "cell") else {}

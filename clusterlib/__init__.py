@@ -1,21 +1,21 @@
 """Cluster-robust inference, following Cameron and Miller (2010)."""
 
-from . import datasets, mini, simulate
-from .advice.diagnose import diagnose
+import importlib as _importlib
+import typing as _typing
+
+from . import mini
 from .basics.errors import EstimationError, InputError, ResultWarning
+from .basics.former_paths import keep_former_paths as _keep_former_paths
+from .basics.former_paths import present_path as _present_path
 from .basics.shipped import version as _version
-from .bootstrap.pairs import pairs_bootstrap
-from .bootstrap.romano_wolf import romano_wolf
-from .bootstrap.wild import wild_bootstrap
-from .choices.clustered import Clustered
-from .choices.dyadic import Dyadic
-from .choices.survey import Survey
-from .choices.time_and_space import Conley, DriscollKraay, NeweyWest, Thompson
-from .cluster_estimates.ibragimov_mueller import ibragimov_mueller
-from .cluster_estimates.lau_li import lau_li
-from .cluster_estimates.two_step import donald_lang, minimum_distance
-from .comparison.compare import compare
+from .basics.signatures import unquote_signatures as _unquote_signatures
+from .covariance.choices.clustered import Clustered
+from .covariance.choices.dyadic import Dyadic
+from .covariance.choices.survey import Survey
+from .covariance.choices.time_and_space import Conley, DriscollKraay, NeweyWest, Thompson
+from .diagnostics.advice.diagnose import diagnose
 from .diagnostics.cluster_level import cluster_level_test
+from .diagnostics.comparison.compare import compare
 from .diagnostics.leverage import leverage
 from .diagnostics.moulton import (
     design_effect,
@@ -24,12 +24,22 @@ from .diagnostics.moulton import (
     moulton_factor,
     variance_of_mean,
 )
-from .estimation.correlations import AR
-from .former_paths import keep_former_paths as _keep_former_paths
+from .diagnostics.size_studies.plan import plan_trial
+from .diagnostics.size_studies.size_study import size_study
+from .few_clusters.bootstrap.pairs import pairs_bootstrap
+from .few_clusters.bootstrap.romano_wolf import romano_wolf
+from .few_clusters.bootstrap.wild import wild_bootstrap
+from .few_clusters.cluster_estimates.ibragimov_mueller import ibragimov_mueller
+from .few_clusters.cluster_estimates.lau_li import lau_li
+from .few_clusters.cluster_estimates.two_step import donald_lang, minimum_distance
+from .few_clusters.randomization.conley_taber import conley_taber
+from .few_clusters.randomization.reassignment import randomization_test
+from .few_clusters.weak_instruments.anderson_rubin import anderson_rubin
 from .inference.fit import Fit
 from .inference.gls_size_correction import hausman_kuersteiner
-from .ledger.verdicts import replicate
+from .inputs.reading.read import read
 from .models.conditional_logit import conditional_logit
+from .models.estimation.correlations import AR
 from .models.fgls import fgls, scott_holt_bound
 from .models.from_statsmodels import from_statsmodels
 from .models.gee import gee
@@ -42,17 +52,26 @@ from .models.mle import mle
 from .models.ols import ols
 from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
-from .randomization.conley_taber import conley_taber
-from .randomization.reassignment import randomization_test
-from .reading.read import read
-from .signatures import unquote_signatures as _unquote_signatures
-from .size_studies.plan import plan_trial
-from .size_studies.size_study import size_study
-from .weak_instruments.anderson_rubin import anderson_rubin
-from .workbook import plots
+from .workbook import datasets, plots, simulate
 from .workbook.check import check
 from .workbook.grade import grade
 from .workbook.mark import mark
+
+if _typing.TYPE_CHECKING:
+    from .workbook.ledger.verdicts import replicate
+else:
+
+    def __getattr__(name: str) -> object:
+        """The ledger is loaded when it is first used, and so is a package by its former name."""
+        if name == "replicate":
+            return _importlib.import_module("clusterlib.workbook.ledger.verdicts").replicate
+        if _present_path(name) != name:
+            return _importlib.import_module(f"clusterlib.{name}")
+        raise AttributeError(f"module 'clusterlib' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *__all__})
+
 
 __version__ = _version()
 _keep_former_paths()

@@ -496,8 +496,8 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # - The sandwich needs many clusters. Notebook 4 shows that they must also share the work fairly
 #   evenly.
 #
-# **In the library.** Least squares is [`cl.models.ols`](../clusterlib/models/ols.py), and the
-# clustered errors are [`cl.covariance.cv1`](../clusterlib/covariance/cv1.py). To read such a file
+# **In the library.** Least squares is [`models/ols.py`](../clusterlib/models/ols.py), and the
+# clustered errors are [`covariance/cv1.py`](../clusterlib/covariance/cv1.py). To read such a file
 # in any copy of the workbook, run its name with two question marks, as in `cl.covariance.cv1??`.
 #
 # Each notebook ends with its main calls. Paste the Python into a new cell, and it also writes the

@@ -835,8 +835,8 @@ cl.mark("effects-that-differ", answer)
 #   clusters still add much.
 #
 # **In the library.** The Moulton factor and the design effect are in
-# [`cl.diagnostics.moulton`](../clusterlib/diagnostics/moulton.py), and the sandwich of scores is
-# [`cl.covariance.sandwich`](../clusterlib/covariance/sandwich.py).
+# [`diagnostics/moulton.py`](../clusterlib/diagnostics/moulton.py), and the sandwich of scores is
+# [`covariance/sandwich.py`](../clusterlib/covariance/sandwich.py).
 #
 # ```python
 # hsb = cl.datasets.load("hsb")

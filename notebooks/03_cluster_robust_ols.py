@@ -1148,12 +1148,12 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 #   errors. Cluster as well. Do not count the clusters' own dummies in $K$.
 #
 # **In the library.** The sandwich is
-# [`cl.covariance.sandwich`](../clusterlib/covariance/sandwich.py), and its factor
-# [`cl.covariance.cv1`](../clusterlib/covariance/cv1.py). Fixed effects are swept out by
-# [`cl.regression.effects`](../clusterlib/regression/effects.py), and counted by
-# [`cl.covariance.parameter_count`](../clusterlib/covariance/parameter_count.py). Surveys are in
-# [`cl.choices.survey`](../clusterlib/choices/survey.py), and the bootstrap in
-# [`cl.bootstrap.pairs`](../clusterlib/bootstrap/pairs.py).
+# [`covariance/sandwich.py`](../clusterlib/covariance/sandwich.py), and its factor
+# [`covariance/cv1.py`](../clusterlib/covariance/cv1.py). Fixed effects are swept out by
+# [`regression/effects.py`](../clusterlib/regression/effects.py), and counted by
+# [`covariance/parameter_count.py`](../clusterlib/covariance/parameter_count.py). Surveys are in
+# [`choices/survey.py`](../clusterlib/covariance/choices/survey.py), and the bootstrap in
+# [`bootstrap/pairs.py`](../clusterlib/few_clusters/bootstrap/pairs.py).
 #
 # ```python
 # hsb, people = cl.datasets.load("hsb"), cl.datasets.load("nhanes")

@@ -1357,12 +1357,13 @@ cl.mark("conley-taber-for-ohio", answer)
 # - With one treated cluster that was not drawn by lot, any test that can reject rests on an
 #   assumption that you cannot check.
 #
-# **In the library.** CV2 is [`cl.covariance.cv2`](../clusterlib/covariance/cv2.py) and the
-# jackknife [`cl.covariance.cv3`](../clusterlib/covariance/cv3.py), both by the algebra of
-# [`cl.covariance.hat`](../clusterlib/covariance/hat.py). The degrees of freedom are in
-# [`cl.covariance.satterthwaite`](../clusterlib/covariance/satterthwaite.py), the wild bootstrap in
-# [`cl.bootstrap.wild_draws`](../clusterlib/bootstrap/wild_draws.py), and the test for one treated
-# cluster in [`cl.randomization.conley_taber`](../clusterlib/randomization/conley_taber.py).
+# **In the library.** CV2 is [`covariance/cv2.py`](../clusterlib/covariance/cv2.py) and the
+# jackknife [`covariance/cv3.py`](../clusterlib/covariance/cv3.py), both by the algebra of
+# [`covariance/hat.py`](../clusterlib/covariance/hat.py). The degrees of freedom are in
+# [`covariance/satterthwaite.py`](../clusterlib/covariance/satterthwaite.py), the wild bootstrap in
+# [`bootstrap/wild_draws.py`](../clusterlib/few_clusters/bootstrap/wild_draws.py), and the test for
+# one treated cluster in
+# [`randomization/conley_taber.py`](../clusterlib/few_clusters/randomization/conley_taber.py).
 #
 # ```python
 # ten.to_csv("ten.csv", index=False)

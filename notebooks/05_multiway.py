@@ -733,9 +733,9 @@ cl.mark("three-places-on-a-road", answer)
 #   needs clusters: fixed effects remove a unit's own level, but not its own slope.
 #
 # **In the library.** Inclusion and exclusion is
-# [`cl.covariance.multiway`](../clusterlib/covariance/multiway.py), the repair of a negative
-# eigenvalue is in [`cl.covariance.variance`](../clusterlib/covariance/variance.py), and the weights
-# over time and space are in [`cl.covariance.kernels`](../clusterlib/covariance/kernels.py).
+# [`covariance/multiway.py`](../clusterlib/covariance/multiway.py), the repair of a negative
+# eigenvalue is in [`covariance/variance.py`](../clusterlib/covariance/variance.py), and the weights
+# over time and space are in [`covariance/kernels.py`](../clusterlib/covariance/kernels.py).
 #
 # ```python
 # states.to_csv("states.csv", index=False)

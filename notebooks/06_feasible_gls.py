@@ -957,10 +957,10 @@ assert limit(0.6, 6) < 0.3
 #   describe how the clusters differ.
 # - With fixed effects in a short panel, correct an estimated AR coefficient before you use it.
 #
-# **In the library.** Feasible GLS is [`cl.models.fgls`](../clusterlib/models/fgls.py), random
-# effects [`cl.models.random_effects`](../clusterlib/models/random_effects.py), and the hierarchical
-# model [`cl.models.mixed`](../clusterlib/models/mixed.py). The autoregression and its correction
-# are in [`cl.estimation.autoregression`](../clusterlib/estimation/autoregression.py).
+# **In the library.** Feasible GLS is [`models/fgls.py`](../clusterlib/models/fgls.py), random
+# effects [`models/random_effects.py`](../clusterlib/models/random_effects.py), and the hierarchical
+# model [`models/mixed.py`](../clusterlib/models/mixed.py). The autoregression and its correction
+# are in [`estimation/autoregression.py`](../clusterlib/models/estimation/autoregression.py).
 #
 # ```python
 # states[["y", "public"]] = np.log(states[["gsp", "pcap"]])

@@ -1011,12 +1011,12 @@ cl.mark("two-instruments-by-pencil", answer)
 # **In the library.** If you already have a statsmodels fit by OLS, WLS, GLM, Logit, Probit or
 # Poisson, `cl.from_statsmodels(result, cluster="id")` adopts it. Other kinds are refused. `cl.mle`
 # and `cl.gmm` take a likelihood or moments of your own.
-# The pooled models are [`cl.models.glm`](../clusterlib/models/glm.py), and the
-# others [`cl.models.gee`](../clusterlib/models/gee.py),
-# [`cl.models.random_effects_glm`](../clusterlib/models/random_effects_glm.py),
-# [`cl.models.iv`](../clusterlib/models/iv.py) and [`cl.models.gmm`](../clusterlib/models/gmm.py).
+# The pooled models are [`models/glm.py`](../clusterlib/models/glm.py), and the
+# others [`models/gee.py`](../clusterlib/models/gee.py),
+# [`models/random_effects_glm.py`](../clusterlib/models/random_effects_glm.py),
+# [`models/iv.py`](../clusterlib/models/iv.py) and [`models/gmm.py`](../clusterlib/models/gmm.py).
 # Each only supplies the scores and the bread of a
-# [`cl.covariance.estimate`](../clusterlib/covariance/estimate.py).
+# [`covariance/estimate.py`](../clusterlib/covariance/estimate.py).
 #
 # ```python
 # for name in ("ohio", "epil", "cigarettes"):

@@ -740,10 +740,10 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 #   and, it seems, whole clusters in both bootstraps.
 # - Judge a published bootstrap by a band, not by its digits.
 #
-# **In the library.** The table's models are [`cl.models.ols`](../clusterlib/models/ols.py),
-# [`cl.models.random_effects`](../clusterlib/models/random_effects.py) and
-# [`cl.models.glm`](../clusterlib/models/glm.py). The ledger recomputes the table in
-# [`cl.ledger.sources.table1`](../clusterlib/ledger/sources/table1.py).
+# **In the library.** The table's models are [`models/ols.py`](../clusterlib/models/ols.py),
+# [`models/random_effects.py`](../clusterlib/models/random_effects.py) and
+# [`models/glm.py`](../clusterlib/models/glm.py). The ledger recomputes the table in
+# [`sources/table1.py`](../clusterlib/workbook/ledger/sources/table1.py).
 #
 # The numbers below are those of the real data, for rows 3 and 8 and the probit.
 #

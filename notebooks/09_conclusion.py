@@ -681,9 +681,10 @@ assert close([careful(fit).pvalues["executions"]], "0.23")
 # - A flawed standard error does not make a finding false. Recompute it. Sometimes the finding
 #   stands, and sometimes the honest answer is that the data cannot tell.
 #
-# **In the library.** The advice is chosen by [`cl.advice.choice`](../clusterlib/advice/choice.py),
-# under the errors in [`cl.advice.error_patterns`](../clusterlib/advice/error_patterns.py). The size
-# study is [`cl.size_studies.size_study`](../clusterlib/size_studies/size_study.py).
+# **In the library.** The advice is chosen by
+# [`advice/choice.py`](../clusterlib/diagnostics/advice/choice.py), under the errors in
+# [`advice/error_patterns.py`](../clusterlib/diagnostics/advice/error_patterns.py). The size study
+# is [`size_studies/size_study.py`](../clusterlib/diagnostics/size_studies/size_study.py).
 #
 # In Stata and R, `summclust` gives the leverages, the effective clusters and the jackknife. We have
 # not run it. A size study is a short loop. Here is CV1's size for the cars.

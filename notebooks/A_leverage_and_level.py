@@ -717,9 +717,9 @@ cl.mark("score-variance-statistic", answer)
 #   level is coarse enough, or that the clusters do not cut across another grouping.
 #
 # **In the library.** Leverage is
-# [`cl.diagnostics.leverage`](../clusterlib/diagnostics/leverage.py), the jackknife's algebra
-# [`cl.covariance.hat`](../clusterlib/covariance/hat.py), and the tests of the level
-# [`cl.diagnostics.cluster_level`](../clusterlib/diagnostics/cluster_level.py).
+# [`diagnostics/leverage.py`](../clusterlib/diagnostics/leverage.py), the jackknife's algebra
+# [`covariance/hat.py`](../clusterlib/covariance/hat.py), and the tests of the level
+# [`diagnostics/cluster_level.py`](../clusterlib/diagnostics/cluster_level.py).
 #
 # These calls use a shorter model, so their numbers differ from Part 1's.
 #

@@ -977,9 +977,10 @@ cl.mark("limit-of-twenty-schools", answer)
 # - Unless the correlation is tiny, power comes from the number of clusters.
 #
 # **In the library.** The randomization test is
-# [`cl.randomization.reassignment`](../clusterlib/randomization/reassignment.py), and the other
-# assignments come from [`cl.randomization.assignment`](../clusterlib/randomization/assignment.py).
-# The plan is [`cl.size_studies.plan`](../clusterlib/size_studies/plan.py).
+# [`randomization/reassignment.py`](../clusterlib/few_clusters/randomization/reassignment.py), and
+# the other assignments come from
+# [`randomization/assignment.py`](../clusterlib/few_clusters/randomization/assignment.py). The plan
+# is [`size_studies/plan.py`](../clusterlib/diagnostics/size_studies/plan.py).
 #
 # ```python
 # pupils = cl.datasets.load("awards").query("year == 2001")

@@ -995,10 +995,10 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 #   than that a result is close.
 #
 # **In the library.** The ledger recomputes these studies in
-# [`cl.ledger.sources.class_size`](../clusterlib/ledger/sources/class_size.py),
-# [`cl.ledger.sources.placebo_laws`](../clusterlib/ledger/sources/placebo_laws.py),
-# [`cl.ledger.sources.school_awards`](../clusterlib/ledger/sources/school_awards.py) and
-# [`cl.ledger.sources.minimum_wage`](../clusterlib/ledger/sources/minimum_wage.py), among others.
+# [`sources/class_size.py`](../clusterlib/workbook/ledger/sources/class_size.py),
+# [`sources/placebo_laws.py`](../clusterlib/workbook/ledger/sources/placebo_laws.py),
+# [`sources/school_awards.py`](../clusterlib/workbook/ledger/sources/school_awards.py) and
+# [`sources/minimum_wage.py`](../clusterlib/workbook/ledger/sources/minimum_wage.py), among others.
 #
 # To match *Mastering 'Metrics*, Stock and Watson, and Angrist and Lavy:
 #

@@ -568,8 +568,8 @@ cl.mark("two-averages-by-pencil", answer)
 #   question.
 #
 # **In the library.** A contrast becomes a coefficient in
-# [`cl.inference.combinations`](../clusterlib/inference/combinations.py), and the absorbed effects
-# are [`cl.regression.effects`](../clusterlib/regression/effects.py).
+# [`inference/combinations.py`](../clusterlib/inference/combinations.py), and the absorbed effects
+# are [`regression/effects.py`](../clusterlib/regression/effects.py).
 #
 # ```python
 # jobs.to_csv("jobs.csv", index=False)

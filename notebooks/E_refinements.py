@@ -699,12 +699,13 @@ cl.mark("regression-on-ten-means", answer)
 # - When tests disagree, ask first whether they estimate the same thing.
 #
 # **In the library.** The degrees of freedom are in
-# [`cl.covariance.satterthwaite`](../clusterlib/covariance/satterthwaite.py), and those of Imbens
+# [`covariance/satterthwaite.py`](../clusterlib/covariance/satterthwaite.py), and those of Imbens
 # and Kolesár and of the joint test in
-# [`cl.covariance.satterthwaite_extensions`](../clusterlib/covariance/satterthwaite_extensions.py).
-# The bootstrap's draws are [`cl.bootstrap.wild_draws`](../clusterlib/bootstrap/wild_draws.py), its
-# weights [`cl.bootstrap.multipliers`](../clusterlib/bootstrap/multipliers.py), and its residuals
-# [`cl.bootstrap.wild_linear`](../clusterlib/bootstrap/wild_linear.py).
+# [`covariance/satterthwaite_extensions.py`](../clusterlib/covariance/satterthwaite_extensions.py).
+# The bootstrap's draws are
+# [`bootstrap/wild_draws.py`](../clusterlib/few_clusters/bootstrap/wild_draws.py), its weights
+# [`bootstrap/multipliers.py`](../clusterlib/few_clusters/bootstrap/multipliers.py), and its
+# residuals [`bootstrap/wild_linear.py`](../clusterlib/few_clusters/bootstrap/wild_linear.py).
 #
 # ```python
 # firms.to_csv("firms.csv", index=False)

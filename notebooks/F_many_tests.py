@@ -485,7 +485,7 @@ assert summary.pvalues["treated"] < 0.05
 # - Report the adjusted $p$-value beside the single one, and an interval beside both.
 #
 # **In the library.** The method is
-# [`cl.bootstrap.romano_wolf`](../clusterlib/bootstrap/romano_wolf.py).
+# [`bootstrap/romano_wolf.py`](../clusterlib/few_clusters/bootstrap/romano_wolf.py).
 #
 # ```python
 # girls.to_csv("girls.csv", index=False)

@@ -617,8 +617,8 @@ cl.mark("largest-bound-on-noise", answer)
 # clusters' noise wins it back.
 #
 # **In the library.** The list of methods is
-# [`cl.comparison.catalogue`](../clusterlib/comparison/catalogue.py), and
-# [`cl.comparison.compare`](../clusterlib/comparison/compare.py) runs them side by side.
+# [`comparison/catalogue.py`](../clusterlib/diagnostics/comparison/catalogue.py), and
+# [`comparison/compare.py`](../clusterlib/diagnostics/comparison/compare.py) runs them side by side.
 #
 # The calls for most methods are at the end of notebook 4, and of appendix E. Here is California, by CV1 and by Conley and Taber.
 #

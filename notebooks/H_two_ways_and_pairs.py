@@ -560,10 +560,10 @@ cl.mark("three-level-correlations", answer)
 #   level.
 #
 # **In the library.** The choices for two dimensions are in
-# [`cl.choices.clustered`](../clusterlib/choices/clustered.py), the two-way bootstrap in
-# [`cl.bootstrap.wild_linear`](../clusterlib/bootstrap/wild_linear.py), the dyadic covariance in
-# [`cl.choices.dyadic`](../clusterlib/choices/dyadic.py), and the random effects in
-# [`cl.models.mixed`](../clusterlib/models/mixed.py).
+# [`choices/clustered.py`](../clusterlib/covariance/choices/clustered.py), the two-way bootstrap in
+# [`bootstrap/wild_linear.py`](../clusterlib/few_clusters/bootstrap/wild_linear.py), the dyadic
+# covariance in [`choices/dyadic.py`](../clusterlib/covariance/choices/dyadic.py), and the random
+# effects in [`models/mixed.py`](../clusterlib/models/mixed.py).
 #
 # ```python
 # trade.to_csv("trade.csv", index=False)

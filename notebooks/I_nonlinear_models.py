@@ -633,11 +633,11 @@ cl.mark("chance-of-a-zero-count", answer)
 # - In a logit, the bias from dummies fades slowly as clusters grow.
 #
 # **In the library.** The score bootstrap is
-# [`cl.bootstrap.wild_score`](../clusterlib/bootstrap/wild_score.py). A likelihood of your own goes
-# to [`cl.models.mle`](../clusterlib/models/mle.py), and moments to
-# [`cl.models.gmm`](../clusterlib/models/gmm.py). Gamma effects are
-# [`cl.models.gamma_effects`](../clusterlib/models/gamma_effects.py), and the conditional logit
-# [`cl.models.conditional_logit`](../clusterlib/models/conditional_logit.py).
+# [`bootstrap/wild_score.py`](../clusterlib/few_clusters/bootstrap/wild_score.py). A likelihood of
+# your own goes to [`models/mle.py`](../clusterlib/models/mle.py), and moments to
+# [`models/gmm.py`](../clusterlib/models/gmm.py). Gamma effects are
+# [`models/gamma_effects.py`](../clusterlib/models/gamma_effects.py), and the conditional logit
+# [`models/conditional_logit.py`](../clusterlib/models/conditional_logit.py).
 #
 # ```python
 # pups.to_csv("pups.csv", index=False)

@@ -556,9 +556,10 @@ assert round(one.first_stage["F"].item()) == 23
 #   bootstrap, or HTZ, which can be very cautious.
 #
 # **In the library.** The instruments' strength is measured in
-# [`cl.models.first_stage`](../clusterlib/models/first_stage.py). The test that does not need it is
-# [`cl.weak_instruments.anderson_rubin`](../clusterlib/weak_instruments/anderson_rubin.py), and the
-# WRE bootstrap is [`cl.bootstrap.wild_iv`](../clusterlib/bootstrap/wild_iv.py).
+# [`models/first_stage.py`](../clusterlib/models/first_stage.py). The test that does not need it is
+# [`weak_instruments/anderson_rubin.py`](../clusterlib/few_clusters/weak_instruments/anderson_rubin.py),
+# and the WRE bootstrap is
+# [`bootstrap/wild_iv.py`](../clusterlib/few_clusters/bootstrap/wild_iv.py).
 #
 # ```python
 # states.to_csv("prisons.csv", index=False)

@@ -53,7 +53,7 @@ def panel():
 @pytest.fixture
 def no_third_party_data(tmp_path, monkeypatch):
     """An empty data folder and an empty cache. Returns the folder."""
-    from clusterlib.datasets import third_party
+    from clusterlib.workbook.datasets import third_party
 
     monkeypatch.setenv("CLUSTERLIB_DATA", str(tmp_path))
     monkeypatch.setattr(third_party, "cache", lambda: tmp_path / "cache")

@@ -15,7 +15,7 @@ import pytest
 
 import clusterlib as cl
 from clusterlib.basics.shipped import lessons
-from clusterlib.command_line.copy_out import copy_notebooks
+from clusterlib.workbook.command_line.copy_out import copy_notebooks
 from clusterlib.workbook.mark import keys
 from clusterlib.workbook.verdict import verdict
 

@@ -6,7 +6,7 @@ import pytest
 from helpers import close, quietly, unbalanced_panel
 
 import clusterlib as cl
-from clusterlib.display.summary import number
+from clusterlib.basics.display.summary import number
 
 
 def balanced_trial():

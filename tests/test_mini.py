@@ -15,7 +15,7 @@ from scipy import linalg
 import clusterlib as cl
 from clusterlib import mini
 from clusterlib.basics.shipped import lessons
-from clusterlib.command_line.own_library import FUNCTIONS
+from clusterlib.workbook.command_line.own_library import FUNCTIONS
 
 SOURCE = inspect.getsource(mini)
 

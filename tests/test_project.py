@@ -23,7 +23,18 @@ import clusterlib as cl
 from clusterlib.basics.shipped import LESSONS, lessons, notebooks
 
 ARCHITECTURE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-LAYERS = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE, re.M)
+PACKAGES = re.findall(r"^\| `(\w+)/` \|", ARCHITECTURE, re.M)
+# The order holds inside the packages too. A package's own name stands for its loose modules.
+LAYERS = [
+    *("basics", "basics.display", "regression"),
+    *("inputs", "inputs.columns", "inputs.reading", "inputs.formula", "inputs.design"),
+    *("covariance", "covariance.choices", "inference", "models.estimation", "models"),
+    *("few_clusters", "few_clusters.bootstrap", "few_clusters.randomization"),
+    *("few_clusters.cluster_estimates", "few_clusters.weak_instruments"),
+    *("diagnostics", "diagnostics.comparison", "diagnostics.size_studies", "diagnostics.advice"),
+    *("workbook.datasets", "workbook.simulate", "workbook"),
+    *("workbook.ledger", "workbook.command_line"),
+]
 SOURCES = lessons(".py")
 
 
@@ -37,24 +48,32 @@ def imports(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_package_imports_only_from_those_above_it_and_never_statsmodels(layer):
-    allowed = ["aliases", "mini", *LAYERS[: LAYERS.index(layer) + 1]]
-    paths = list((ROOT / "clusterlib" / layer).rglob("*.py"))
+def layer_of(module):
+    holders = [layer for layer in LAYERS if f"{module}.".startswith(f"clusterlib.{layer}.")]
+    return LAYERS.index(max(holders, key=len))
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_a_package_imports_only_from_those_above_it_and_never_statsmodels(package):
+    paths = list((ROOT / "clusterlib" / package).rglob("*.py"))
     assert paths
     for path in paths:
+        own = layer_of(".".join(path.relative_to(ROOT).parts[:-1]))
         for name in imports(path):
-            top, _, rest = name.partition(".")
-            assert top != "statsmodels", path
-            assert top != "clusterlib" or rest.split(".")[0] in allowed, (path, name)
+            assert not name.startswith("statsmodels"), path
+            if name.startswith("clusterlib.") and not name.startswith("clusterlib.mini"):
+                assert layer_of(name) <= own, (path, name)
 
 
-def test_the_architecture_names_every_package_and_the_tests_mirror_them():
+def test_the_architecture_names_the_nine_packages_and_the_tests_mirror_them():
     def folders(parent, pattern):
-        return {path.parent.name for path in (ROOT / parent).glob(f"*/{pattern}")}
+        found = (ROOT / parent).glob(f"*/**/{pattern}")
+        return {path.relative_to(ROOT / parent).parts[0] for path in found}
 
-    assert folders("clusterlib", "__init__.py") == set(LAYERS)
-    assert folders("tests", "test_*.py") == {*LAYERS, "browser", "grading"}
+    assert list(dict.fromkeys(layer.split(".")[0] for layer in LAYERS)) == PACKAGES
+    assert folders("clusterlib", "__init__.py") == set(PACKAGES) and len(PACKAGES) == 9
+    assert folders("tests", "test_*.py") == {*PACKAGES, "browser", "grading"}
+    assert {path.stem for path in (ROOT / "clusterlib").glob("*.py")} == {"__init__", "mini"}
 
 
 @pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
@@ -64,9 +83,11 @@ def test_a_notebook_links_to_the_library_files_that_it_derives(source):
 
 
 @pytest.mark.slow
-def test_importing_the_library_loads_neither_matplotlib_nor_statsmodels():
-    code = "import sys, clusterlib; print({'matplotlib', 'statsmodels'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+def test_importing_the_library_loads_nothing_that_a_regression_does_not_need():
+    code = "import sys, clusterlib; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "clusterlib.models.ols" in loaded
+    assert not re.findall(r"\b(matplotlib|statsmodels|ledger|command_line)\b", " ".join(loaded))
 
 
 def test_the_conda_environment_and_the_constraints_follow_pyproject():

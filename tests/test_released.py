@@ -4,13 +4,15 @@ import ast
 import importlib
 import inspect
 import pkgutil
+import subprocess
+import sys
 import textwrap
 
 import pytest
 from helpers import ROOT, reference
 from public_api import arguments, command_line, library, members
 
-from clusterlib.former_paths import MOVED
+from clusterlib.basics.former_paths import MOVED, present_path
 
 RELEASES = sorted(path.stem for path in (ROOT / "tests" / "reference").glob("released_*.json"))
 
@@ -45,10 +47,35 @@ def test_the_released_names_and_arguments_hold(released):
     assert {path: reasons for path, reasons in found.items() if reasons} == {}
 
 
-@pytest.mark.parametrize(("former", "present"), MOVED.items())
-def test_a_module_that_has_moved_can_be_imported_as_before(former, present):
-    modules = [importlib.import_module(f"clusterlib.{path}") for path in (former, present)]
-    assert modules[0] is modules[1]
+def test_every_released_module_imports_and_is_todays_own():
+    released = (ROOT / "tests" / "reference" / "released_modules.txt").read_text().split()
+    assert len(released) > 200
+    for former in [*released[1:], *(f"clusterlib.{path}" for path in MOVED)]:
+        module = importlib.import_module(former)
+        assert module.__name__ == f"clusterlib.{present_path(former.partition('.')[2])}"
+        assert sys.modules[module.__name__] is module is pkgutil.resolve_name(former)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "code",
+    [
+        "cl.ledger.sources.class_size, cl.bootstrap.wild.WildBootstrap, cl.diagnostics.compare",
+        "cl.few_clusters.wild.WildBootstrap, cl.few_clusters.randomization.RandomizationTest",
+        "from clusterlib.simulate.runner import Study; assert Study is cl.simulate.Study",
+        "from clusterlib.ledger.verdicts import replicate; assert replicate is cl.replicate",
+        "from clusterlib.workbook.cli import main; from clusterlib.command_line.main import main",
+        "assert 'replicate' in dir(cl); from clusterlib import *; replicate",
+    ],
+)
+def test_a_former_path_works_in_a_new_process(code):
+    subprocess.run([sys.executable, "-c", f"import clusterlib as cl; {code}"], check=True)
+
+
+def test_a_path_that_never_existed_is_refused_under_its_own_name():
+    with pytest.raises(ModuleNotFoundError, match=r"'clusterlib\.bootstrap\.tame'"):
+        importlib.import_module("clusterlib.bootstrap.tame")
+    assert not hasattr(importlib.import_module("clusterlib"), "tame")
 
 
 def test_every_public_signature_reads_as_it_was_typed():

@@ -20,7 +20,7 @@ INTRODUCTION = """# API reference
 
 Every name is reached as `cl.name`, after `import clusterlib as cl`. Start with `cl.ols` and
 `cl.diagnose`. The [conventions](../docs/conventions.md) give the small-sample factors, and
-[`aliases.py`](../clusterlib/aliases.py) says what types such as `Data` and `Columns` allow.
+[`aliases.py`](../clusterlib/basics/aliases.py) says what types such as `Data` and `Columns` allow.
 """
 
 

@@ -21,7 +21,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from clusterlib.basics.shipped import lessons
-from clusterlib.simulate import between
+from clusterlib.workbook.simulate import between
 
 # With these, a notebook knows a rate near 5% to one point. Here its guard allows less than that.
 LEAST_REPS = 500
@@ -37,7 +37,7 @@ def demanding(times: int) -> Any:
         assert between(found, low, high), found.to_string()
         return True
 
-    return mock.patch("clusterlib.simulate.between", guard)
+    return mock.patch("clusterlib.workbook.simulate.between", guard)
 
 
 def failures(source: Path, times: int, seed: int) -> tuple[int, list[str]]:

@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 
 import clusterlib as cl
-from clusterlib.ledger import bands
-from clusterlib.ledger import verdicts as ledger
-from clusterlib.ledger.registry import COMPUTATIONS, Absent
-from clusterlib.ledger.sources import table1
+from clusterlib.workbook.ledger import bands
+from clusterlib.workbook.ledger import verdicts as ledger
+from clusterlib.workbook.ledger.registry import COMPUTATIONS, Absent
+from clusterlib.workbook.ledger.sources import table1
 
 SEEDS = 20
 

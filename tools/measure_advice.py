@@ -16,7 +16,7 @@ from advice_designs import DESIGNS, TESTED, UNSEEN, Rng
 from scipy import stats
 
 import clusterlib as cl
-from clusterlib.comparison.catalogue import methods_for
+from clusterlib.diagnostics.comparison.catalogue import methods_for
 from clusterlib.inference.combinations import as_coefficients
 
 # A method keeps its size if it rejects no more often than this.

@@ -12,8 +12,8 @@ from typing import Any
 from unittest import mock
 
 import clusterlib as cl
-from clusterlib.command_line.main import main
-from clusterlib.command_line.own_library import FUNCTIONS
+from clusterlib.workbook.command_line.main import main
+from clusterlib.workbook.command_line.own_library import FUNCTIONS
 
 
 def arguments(item: Any) -> list[str] | None:

@@ -8,7 +8,7 @@ import math
 import re
 from typing import Any
 
-from clusterlib.command_line.copy_out import notebook_texts
+from clusterlib.workbook.command_line.copy_out import notebook_texts
 
 WORDS_A_MINUTE = 100
 MINUTES = {"equation": 2, "line of code": 0.25, "exercise": 6}

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import nbformat
 
-from clusterlib.command_line.copy_out import copy_notebooks, notebook_texts
+from clusterlib.workbook.command_line.copy_out import copy_notebooks, notebook_texts
 
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]

@@ -9,7 +9,7 @@ from typing import Any
 import nbformat
 from IPython import get_ipython
 
-from clusterlib.datasets.third_party import THIRD_PARTY, ThirdPartyFile
+from clusterlib.workbook.datasets.third_party import THIRD_PARTY, ThirdPartyFile
 
 
 def watch() -> dict[str, dict[str, Any]]:

@@ -1,1 +1,1 @@
-"""What every other package uses: arrays, groupings of rows, errors and names."""
+"""What every other package uses: arrays, groupings of rows, errors, names and displays."""

@@ -8,8 +8,9 @@ and the factor c roughly corrects that. `choices/clustered.py` multiplies the tw
 
 from typing import TypeVar
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+
 from .estimate import Estimate
 from .sandwich import sandwich
 

@@ -8,8 +8,9 @@ iid, u_g has covariance sigma^2 (I - H_gg), where H_gg is the cluster's block of
 is unbiased for them. `hat.py` finds s_g without forming the N_g x N_g matrix.
 """
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+
 from .estimate import Estimate
 from .sandwich import sandwich
 

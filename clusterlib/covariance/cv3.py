@@ -9,8 +9,9 @@ If the other clusters cannot estimate a coefficient, I - H_gg is singular. `dele
 the shortest solution, which is 0 for that cluster's own dummy. It also refits the other models.
 """
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+
 from .cv2 import adjusted_scores
 from .estimate import Estimate
 

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError
-from ..basics.grouping import Grouping
-from ..display.progress import progress
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.display.progress import progress
+from clusterlib.basics.errors import EstimationError
+from clusterlib.basics.grouping import Grouping
+
 from .cv3 import linear_shifts
 from .estimate import Estimate
 from .singular import lost_coefficients, unidentified

@@ -7,13 +7,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.coefficient_names import Coefficients
-from ..basics.errors import EstimationError, InputError
-from ..basics.grouping import Grouping
-from ..design.matrices import Design
-from ..regression.least_squares import Regression
-from .absorbed.choose import hat_blocks
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.coefficient_names import Coefficients
+from clusterlib.basics.errors import EstimationError, InputError
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.absorbed.choose import hat_blocks
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.regression.least_squares import Regression
+
 from .hat import HatBlocks
 from .response import Response
 from .sandwich import Scores

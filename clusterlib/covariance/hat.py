@@ -15,8 +15,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basics.arrays import Array, Matrix, row_blocks
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array, Matrix, row_blocks
+from clusterlib.basics.grouping import Grouping
+
 from .low_rank import Contrast
 from .spectra import spectra
 

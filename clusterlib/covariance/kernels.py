@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from ..basics.arrays import BLOCK_CELLS, Array
-from ..display.progress import progress
+from clusterlib.basics.arrays import BLOCK_CELLS, Array
+from clusterlib.basics.display.progress import progress
 
 EARTH_RADIUS_KM = 6371.0088
 

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..basics.arrays import Array, Matrix
+from clusterlib.basics.arrays import Array, Matrix
 
 
 def is_faster_written(G: int, m: int) -> bool:

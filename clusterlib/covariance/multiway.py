@@ -5,7 +5,7 @@ from functools import reduce
 from itertools import combinations
 from operator import and_
 
-from ..basics.grouping import Grouping
+from clusterlib.basics.grouping import Grouping
 
 
 def multiway_terms(dimensions: Sequence[Grouping]) -> Iterator[tuple[int, Grouping]]:

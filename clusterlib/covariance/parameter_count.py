@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 
-from ..basics.grouping import Grouping
-from ..regression.absorbed_slopes import plain
+from clusterlib.basics.grouping import Grouping
+from clusterlib.regression.absorbed_slopes import plain
+
 from .estimate import Estimate
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ..basics.arrays import Array
+from clusterlib.basics.arrays import Array
 
 
 def normal_quadrature(points: int) -> tuple[Array, Array]:

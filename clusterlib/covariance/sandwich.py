@@ -10,8 +10,8 @@ package's equations have A and X_g', its code has T and Z_g'.
 
 from dataclasses import dataclass
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
 
 
 @dataclass(frozen=True, eq=False)

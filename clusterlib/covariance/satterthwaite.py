@@ -15,8 +15,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+
 from .cv1 import cv1_factor
 from .estimate import Estimate
 from .low_rank import Contrast, LowRank

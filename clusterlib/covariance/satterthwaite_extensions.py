@@ -5,7 +5,8 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ..basics.arrays import Array
+from clusterlib.basics.arrays import Array
+
 from .low_rank import LowRank
 from .satterthwaite import Satterthwaite, matched_dof
 

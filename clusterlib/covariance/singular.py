@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.errors import listing
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import listing
+from clusterlib.basics.grouping import Grouping
+
 from .estimate import Estimate
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
 
 
 def spectra(Z: Array, clusters: Grouping) -> list[tuple[Array, Array, Array]]:

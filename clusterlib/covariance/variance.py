@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..basics.arrays import Array
+from clusterlib.basics.arrays import Array
+
 from .estimate import Estimate
 
 

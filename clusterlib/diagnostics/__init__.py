@@ -1,1 +1,1 @@
-"""Three descriptions of a fit's clusters: Moulton factors, leverage, and tests of their level."""
+"""Whether a standard error can be trusted: leverage, comparisons, size studies and advice."""

@@ -8,20 +8,20 @@ from typing import Literal
 import numpy as np
 from scipy import stats
 
-from ..aliases import Columns, Restrictions, Seed
-from ..basics.arrays import Array, blocks
-from ..basics.errors import EstimationError, InputError, require_choice, require_count
-from ..basics.grouping import Grouping
-from ..bootstrap.multipliers import Multipliers
-from ..bootstrap.pvalues import resolution
-from ..bootstrap.wild_draws import Perturbation
-from ..cluster_estimates.ibragimov_mueller import separate_estimates
-from ..covariance.cv1 import cv1_factor
-from ..covariance.estimate import Estimate
-from ..covariance.parameter_count import cv1_parameters
-from ..inference.combinations import as_coefficient
-from ..inference.fit import Fit
-from ..inference.wald import TestResult
+from clusterlib.basics.aliases import Columns, Restrictions, Seed
+from clusterlib.basics.arrays import Array, blocks
+from clusterlib.basics.errors import EstimationError, InputError, require_choice, require_count
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.cv1 import cv1_factor
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.parameter_count import cv1_parameters
+from clusterlib.few_clusters.bootstrap.multipliers import Multipliers
+from clusterlib.few_clusters.bootstrap.pvalues import resolution
+from clusterlib.few_clusters.bootstrap.wild_draws import Perturbation
+from clusterlib.few_clusters.cluster_estimates.ibragimov_mueller import separate_estimates
+from clusterlib.inference.combinations import as_coefficient
+from clusterlib.inference.fit import Fit
+from clusterlib.inference.wald import TestResult
 
 
 def cluster_level_test(

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..aliases import Restrictions
-from ..basics.arrays import Array, settled, within_memory
-from ..basics.errors import InputError, warn
-from ..basics.grouping import effective_number
-from ..covariance.deletions import delete_each
-from ..covariance.singular import singular_note
-from ..display.figures import BLUE, GREY, axes, literal, panels
-from ..display.summary import Displayed, Summary, number
-from ..display.table import Table
-from ..inference.combinations import as_coefficient
-from ..inference.fit import Fit
+from clusterlib.basics.aliases import Restrictions
+from clusterlib.basics.arrays import Array, settled, within_memory
+from clusterlib.basics.display.figures import BLUE, GREY, axes, literal, panels
+from clusterlib.basics.display.summary import Displayed, Summary, number
+from clusterlib.basics.display.table import Table
+from clusterlib.basics.errors import InputError, warn
+from clusterlib.basics.grouping import effective_number
+from clusterlib.covariance.deletions import delete_each
+from clusterlib.covariance.singular import singular_note
+from clusterlib.inference.combinations import as_coefficient
+from clusterlib.inference.fit import Fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)

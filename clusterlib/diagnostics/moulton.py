@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..aliases import Column, Restrictions
-from ..basics.arrays import Array
-from ..basics.errors import InputError, require_choice, require_count
-from ..basics.grouping import Grouping
-from ..choices.options import Cov
-from ..columns.column_types import is_missing, numbers
-from ..columns.lookup import column
-from ..design.matrices import require_several
-from ..display.summary import Displayed, Summary, number
-from ..inference.combinations import as_coefficient
-from ..inference.fit import Fit
+from clusterlib.basics.aliases import Column, Restrictions
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.display.summary import Displayed, Summary, number
+from clusterlib.basics.errors import InputError, require_choice, require_count
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.inference.combinations import as_coefficient
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.columns.column_types import is_missing, numbers
+from clusterlib.inputs.columns.lookup import column
+from clusterlib.inputs.design.matrices import require_several
 
 
 def _require_correlation(name: str, rho: float | Array) -> None:

@@ -14,14 +14,15 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from ..aliases import Restrictions
-from ..basics.arrays import Array, settled
-from ..basics.errors import InputError, listing, quietly
-from ..covariance.deletions import align
-from ..covariance.estimate import Estimate
-from ..covariance.sandwich import Scores
-from ..design.matrices import Design
-from ..regression.basis import orthonormalise
+from clusterlib.basics.aliases import Restrictions
+from clusterlib.basics.arrays import Array, settled
+from clusterlib.basics.errors import InputError, listing, quietly
+from clusterlib.covariance.deletions import align
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.sandwich import Scores
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.regression.basis import orthonormalise
+
 from .fit import Fit, require_fit, testable
 from .hypothesis import in_words
 

@@ -11,20 +11,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..aliases import Column, Columns, Data, Dof, Restrictions
-from ..basics.arrays import Array, within_memory
-from ..basics.errors import InputError, listing, require_choice, require_level, warn
-from ..basics.grouping import Grouping
-from ..choices.dof import RULES, reference, satterthwaite
-from ..choices.options import Cov, Options, suits
-from ..columns.sample import titled
-from ..covariance.estimate import Derived, Estimate
-from ..covariance.satterthwaite_extensions import hotelling
-from ..covariance.variance import Variance
-from ..design.matrices import require_several
-from ..display.summary import Displayed, Summary
-from ..display.table import Table
-from ..regression.least_squares import Regression
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, Restrictions
+from clusterlib.basics.arrays import Array, within_memory
+from clusterlib.basics.display.summary import Displayed, Summary
+from clusterlib.basics.display.table import Table
+from clusterlib.basics.errors import InputError, listing, require_choice, require_level, warn
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.dof import RULES, reference, satterthwaite
+from clusterlib.covariance.choices.options import Cov, Options, suits
+from clusterlib.covariance.estimate import Derived, Estimate
+from clusterlib.covariance.satterthwaite_extensions import hotelling
+from clusterlib.covariance.variance import Variance
+from clusterlib.inputs.columns.sample import titled
+from clusterlib.inputs.design.matrices import require_several
+from clusterlib.regression.least_squares import Regression
+
 from .fit_summary import summarise
 from .hypothesis import Hypothesis
 from .prediction import fitted_values, predict

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..aliases import Dof
-from ..basics.errors import EstimationError, InputError
-from ..choices.dof import RULES
-from ..choices.options import Options
-from ..columns.sample import titled
-from ..covariance.estimate import Estimate
-from ..covariance.variance import Variance
-from ..display.summary import Summary, number, t_distribution
+from clusterlib.basics.aliases import Dof
+from clusterlib.basics.display.summary import Summary, number, t_distribution
+from clusterlib.basics.errors import EstimationError, InputError
+from clusterlib.covariance.choices.dof import RULES
+from clusterlib.covariance.choices.options import Options
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.variance import Variance
+from clusterlib.inputs.columns.sample import titled
 
 
 def summarise(

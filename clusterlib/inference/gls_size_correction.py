@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, stats
 
-from ..aliases import Restrictions
-from ..basics.errors import InputError, require_level
-from ..design.panel import Panel
-from ..display.summary import Displayed, Summary, interval
+from clusterlib.basics.aliases import Restrictions
+from clusterlib.basics.display.summary import Displayed, Summary, interval
+from clusterlib.basics.errors import InputError, require_level
+from clusterlib.inputs.design.panel import Panel
+
 from .fit import Fit, testable
 from .hypothesis import Hypothesis
 

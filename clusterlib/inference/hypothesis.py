@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from formulaic.utils.constraints import LinearConstraints
 
-from ..basics.arrays import Array
-from ..basics.coefficient_names import Coefficients, spellings, split_outside
-from ..basics.errors import InputError
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.coefficient_names import Coefficients, spellings, split_outside
+from clusterlib.basics.errors import InputError
 
 _NUMBER = r"(?<![\w.])(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?(?![\w.])"
 

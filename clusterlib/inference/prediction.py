@@ -6,19 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..aliases import Column, Data
-from ..basics.arrays import Array
-from ..basics.errors import InputError, warn
-from ..columns.column_types import is_missing, numbers
-from ..columns.labels import label_column
-from ..columns.lookup import as_frame, column
-from ..covariance.estimate import Derived, Estimate
-from ..design.identified import CANCELS, free_direction
-from ..design.matrices import Design
-from ..design.new_data import Regressors, effects_at
-from ..regression.absorbed_slopes import Slopes
-from ..regression.effects import Effects
-from ..regression.least_squares import least_squares
+from clusterlib.basics.aliases import Column, Data
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import InputError, warn
+from clusterlib.covariance.estimate import Derived, Estimate
+from clusterlib.inputs.columns.column_types import is_missing, numbers
+from clusterlib.inputs.columns.labels import label_column
+from clusterlib.inputs.columns.lookup import as_frame, column
+from clusterlib.inputs.design.identified import CANCELS, free_direction
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.inputs.design.new_data import Regressors, effects_at
+from clusterlib.regression.absorbed_slopes import Slopes
+from clusterlib.regression.effects import Effects
+from clusterlib.regression.least_squares import least_squares
 
 
 def fitted_values(estimate: Estimate) -> Array:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..choices.dof import RULES
-from ..display.summary import p_text
+from clusterlib.basics.display.summary import p_text
+from clusterlib.covariance.choices.dof import RULES
+
 from .hypothesis import Hypothesis, in_words
 from .maketables_patch import Cell, ask_maketables_first
 

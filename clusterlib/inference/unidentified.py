@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ..aliases import Restrictions
-from ..basics.coefficient_names import Coefficients
-from ..basics.errors import InputError, listing, warn
-from ..covariance.estimate import Estimate
-from ..design.identified import depends_on, free_direction, through_empty_cells
+from clusterlib.basics.aliases import Restrictions
+from clusterlib.basics.coefficient_names import Coefficients
+from clusterlib.basics.errors import InputError, listing, warn
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inputs.design.identified import depends_on, free_direction, through_empty_cells
+
 from .hypothesis import Hypothesis
 
 

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import linalg, stats
 
-from ..basics.arrays import Array
-from ..basics.errors import InputError, require_level
-from ..covariance.estimate import Estimate
-from ..covariance.variance import Variance
-from ..display.summary import interval, number, p_is, t_distribution
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.display.summary import interval, number, p_is, t_distribution
+from clusterlib.basics.errors import InputError, require_level
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.variance import Variance
+
 from .hypothesis import Hypothesis
 from .table_plugin import TableColumn, TablePlugin, of_fit, rows_for
 

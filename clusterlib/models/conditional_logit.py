@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..aliases import Columns, Data, Dof
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design
-from ..estimation.families import FAMILIES
-from ..estimation.fit_formula import fit_formula
-from ..estimation.likelihood import Maximum, standardised
-from ..inference.fit import Fit
-from ..regression.effects import Effects
+from clusterlib.basics.aliases import Columns, Data, Dof
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.families import FAMILIES
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.models.estimation.likelihood import Maximum, standardised
+from clusterlib.regression.effects import Effects
 
 
 def conditional_logit(

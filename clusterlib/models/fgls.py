@@ -9,23 +9,24 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..aliases import Column, Columns, Data, Dof, Singletons
-from ..basics.arrays import Array, require_memory
-from ..basics.errors import EstimationError, InputError
-from ..basics.grouping import Grouping
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design
-from ..design.panel import Panel
-from ..estimation import correlations
-from ..estimation.autoregression import regress_on_lags, stationary, without_bias
-from ..estimation.correlations import AR, Whitening
-from ..estimation.fit_formula import fit_formula
-from ..inference.fit import Fit
-from ..regression.absorbed_slopes import DOUBLE_PRECISION, Slopes, plain
-from ..regression.basis import orthonormalise
-from ..regression.effects import Effects, dummies
-from ..regression.least_squares import least_squares
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, Singletons
+from clusterlib.basics.arrays import Array, require_memory
+from clusterlib.basics.errors import EstimationError, InputError
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.inputs.design.panel import Panel
+from clusterlib.models.estimation.autoregression import regress_on_lags, stationary, without_bias
+from clusterlib.models.estimation.correlations import AR, Whitening
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.regression.absorbed_slopes import DOUBLE_PRECISION, Slopes, plain
+from clusterlib.regression.basis import orthonormalise
+from clusterlib.regression.effects import Effects, dummies
+from clusterlib.regression.least_squares import least_squares
+
+from .estimation import correlations
 
 
 def fgls(

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from ..basics.arrays import Array
-from ..basics.errors import InputError
-from ..choices.dof import RULES, reference
-from ..covariance.estimate import Estimate
-from ..covariance.sandwich import sandwich
-from ..covariance.variance import Variance
-from ..design.matrices import Design
-from ..inference.fit import Fit
-from ..inference.hypothesis import Hypothesis
-from ..inference.wald import TestResult, wald_statistic
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import InputError
+from clusterlib.covariance.choices.dof import RULES, reference
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.sandwich import sandwich
+from clusterlib.covariance.variance import Variance
+from clusterlib.inference.fit import Fit
+from clusterlib.inference.hypothesis import Hypothesis
+from clusterlib.inference.wald import TestResult, wald_statistic
+from clusterlib.inputs.design.matrices import Design
+
 from .ols import estimate_ols
 
 TOLERATED_BIAS = 0.1

@@ -10,16 +10,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..aliases import Columns, Data, Dof
-from ..basics.arrays import Array, within_memory
-from ..basics.errors import InputError, warn
-from ..choices.options import Cov, Options
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design, require_several
-from ..design.redundancy import made_exact, rounded_again
-from ..estimation.families import FAMILIES, Family
-from ..estimation.statsmodels_rows import fitted_sample
-from ..inference.fit import Fit
+from clusterlib.basics.aliases import Columns, Data, Dof
+from clusterlib.basics.arrays import Array, within_memory
+from clusterlib.basics.errors import InputError, warn
+from clusterlib.covariance.choices.options import Cov, Options
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design, require_several
+from clusterlib.inputs.design.redundancy import made_exact, rounded_again
+from clusterlib.models.estimation.families import FAMILIES, Family
+from clusterlib.models.estimation.statsmodels_rows import fitted_sample
+
 from .glm import estimate_glm
 from .ols import estimate_ols
 from .statsmodels_glm import estimate_other_glm

@@ -6,13 +6,14 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
-from ..covariance.estimate import Estimate
-from ..covariance.response import Response
-from ..design.matrices import Design
-from ..estimation.families import FAMILIES
-from ..estimation.likelihood import Maximum, standardised
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.response import Response
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.families import FAMILIES
+from clusterlib.models.estimation.likelihood import Maximum, standardised
+
 from .glm import estimate_glm
 
 POISSON = FAMILIES["poisson"]

@@ -9,25 +9,26 @@ from typing import Literal
 
 import numpy as np
 
-from ..aliases import Column, Columns, Data, Dof, FamilyName
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, require_choice, require_count
-from ..basics.grouping import Grouping
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..covariance.response import Response
-from ..design.matrices import Design
-from ..design.panel import Panel
-from ..display.progress import progress
-from ..estimation import correlations
-from ..estimation.correlations import AR
-from ..estimation.families import FAMILIES, Family, Gaussian
-from ..estimation.fit_formula import fit_formula
-from ..estimation.gee_correlation import WorkingCorrelation
-from ..estimation.jackknife_steps import by_steps
-from ..estimation.newton import MAX_STEPS
-from ..inference.fit import Fit
-from ..regression.least_squares import least_squares
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, FamilyName
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.display.progress import progress
+from clusterlib.basics.errors import EstimationError, require_choice, require_count
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.response import Response
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.inputs.design.panel import Panel
+from clusterlib.models.estimation.correlations import AR
+from clusterlib.models.estimation.families import FAMILIES, Family, Gaussian
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.models.estimation.gee_correlation import WorkingCorrelation
+from clusterlib.models.estimation.jackknife_steps import by_steps
+from clusterlib.models.estimation.newton import MAX_STEPS
+from clusterlib.regression.least_squares import least_squares
+
+from .estimation import correlations
 from .glm import estimate_glm
 from .ols import estimate_ols
 

@@ -8,29 +8,29 @@ from functools import partial
 import numpy as np
 from scipy import linalg
 
-from ..aliases import Column, Columns, Data, Dof, FamilyName, Singletons
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, InputError, listing
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..covariance.response import Response
-from ..covariance.sandwich import Scores
-from ..design.matrices import Design
-from ..estimation.families import Family, family_named
-from ..estimation.fit_formula import fit_formula
-from ..estimation.jackknife_steps import shifts_by_steps
-from ..estimation.newton import (
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, FamilyName, Singletons
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError, InputError, listing
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.response import Response
+from clusterlib.covariance.sandwich import Scores
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.inputs.formula.parse import parse
+from clusterlib.models.estimation.families import Family, family_named
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.models.estimation.jackknife_steps import shifts_by_steps
+from clusterlib.models.estimation.newton import (
     MAX_STEPS,
     matching_totals,
     maximum_index,
     newton_regression,
     scores_and_weights,
 )
-from ..estimation.separation import without_separated_rows
-from ..formula.parse import parse
-from ..inference.fit import Fit
-from ..regression.effects import Effects
-from ..regression.least_squares import least_squares
+from clusterlib.models.estimation.separation import without_separated_rows
+from clusterlib.regression.effects import Effects
+from clusterlib.regression.least_squares import least_squares
 
 
 def glm(

@@ -10,19 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize
 
-from ..aliases import Columns, Data, Dof, Start
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, InputError, listing
-from ..choices.options import Cov, Options
-from ..choices.survey import Survey
-from ..covariance.estimate import Estimate
-from ..covariance.sandwich import Scores, sandwich
-from ..design.matrices import Design
-from ..display.progress import counted
-from ..estimation.moments import efficient_root, overidentification
-from ..estimation.user_function import RowFunction, fit_function
-from ..inference.fit import Fit
-from ..regression.basis import orthonormalise
+from clusterlib.basics.aliases import Columns, Data, Dof, Start
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.display.progress import counted
+from clusterlib.basics.errors import EstimationError, InputError, listing
+from clusterlib.covariance.choices.options import Cov, Options
+from clusterlib.covariance.choices.survey import Survey
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.sandwich import Scores, sandwich
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.moments import efficient_root, overidentification
+from clusterlib.models.estimation.user_function import RowFunction, fit_function
+from clusterlib.regression.basis import orthonormalise
 
 
 def gmm(

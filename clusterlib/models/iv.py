@@ -8,22 +8,23 @@ from typing import Literal
 
 import numpy as np
 
-from ..aliases import Column, Columns, Data, Dof, Singletons
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, listing, require_choice
-from ..choices.options import Cov
-from ..choices.unclustered import Heteroskedastic
-from ..covariance.estimate import Derived, Estimate
-from ..covariance.sandwich import Scores
-from ..design.matrices import Design
-from ..estimation.fit_formula import fit_formula
-from ..estimation.jackknife_iv import iv_shifts
-from ..estimation.moments import efficient_root, inverse_root, overidentification
-from ..inference.fit import Fit
-from ..inference.prediction import r_squareds
-from ..inference.wald import TestResult
-from ..regression.basis import orthonormalise
-from ..regression.least_squares import Regression, least_squares
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, Singletons
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError, listing, require_choice
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.choices.unclustered import Heteroskedastic
+from clusterlib.covariance.estimate import Derived, Estimate
+from clusterlib.covariance.sandwich import Scores
+from clusterlib.inference.fit import Fit
+from clusterlib.inference.prediction import r_squareds
+from clusterlib.inference.wald import TestResult
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.models.estimation.jackknife_iv import iv_shifts
+from clusterlib.models.estimation.moments import efficient_root, inverse_root, overidentification
+from clusterlib.regression.basis import orthonormalise
+from clusterlib.regression.least_squares import Regression, least_squares
+
 from .first_stage import first_stage, reduced_form
 
 

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..basics.arrays import Array
-from ..basics.backticks import written
-from ..basics.errors import InputError, listing, warn
-from ..columns.column_types import holds_numbers
-from ..covariance.estimate import Estimate
-from ..design.identified import depends_on, free_direction
-from ..design.matrices import Design
-from ..design.new_data import Regressors
-from ..formula.side import Side
-from ..inference.fit import Fit, require_fit
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.backticks import written
+from clusterlib.basics.errors import InputError, listing, warn
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit, require_fit
+from clusterlib.inputs.columns.column_types import holds_numbers
+from clusterlib.inputs.design.identified import depends_on, free_direction
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.inputs.design.new_data import Regressors
+from clusterlib.inputs.formula.side import Side
 
 _STEPS = {"Compare", "Mod", "FloorDiv", "C", "isin", "between", "gt", "ge", "lt", "le", "eq", "ne"}
 _STEPS |= {"cut", "qcut", "digitize", "round", "floor", "ceil", "sign"}

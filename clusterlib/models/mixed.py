@@ -9,18 +9,18 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..aliases import Columns, Data, Dof
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, InputError, listing, require_choice
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design
-from ..estimation.fit_formula import fit_formula
-from ..estimation.maximise import maximise
-from ..estimation.mixed_likelihood import MixedLikelihood, Term
-from ..inference.fit import Fit
-from ..regression.basis import orthonormalise
-from ..regression.least_squares import least_squares
+from clusterlib.basics.aliases import Columns, Data, Dof
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError, InputError, listing, require_choice
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.models.estimation.maximise import maximise
+from clusterlib.models.estimation.mixed_likelihood import MixedLikelihood, Term
+from clusterlib.regression.basis import orthonormalise
+from clusterlib.regression.least_squares import least_squares
 
 
 def mixed(

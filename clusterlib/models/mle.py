@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from ..aliases import Columns, Data, Dof, Start
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, listing
-from ..choices.options import Cov, Options
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design
-from ..display.progress import counted
-from ..estimation.likelihood import Maximum, standardised
-from ..estimation.user_function import RowFunction, fit_function
-from ..inference.fit import Fit
+from clusterlib.basics.aliases import Columns, Data, Dof, Start
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.display.progress import counted
+from clusterlib.basics.errors import EstimationError, listing
+from clusterlib.covariance.choices.options import Cov, Options
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.likelihood import Maximum, standardised
+from clusterlib.models.estimation.user_function import RowFunction, fit_function
 
 
 def mle(

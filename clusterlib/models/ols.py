@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..aliases import Column, Columns, Data, Dof, Singletons
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design
-from ..estimation.fit_formula import fit_formula
-from ..inference.fit import Fit
-from ..inference.prediction import r_squareds
-from ..regression.least_squares import least_squares
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, Singletons
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inference.prediction import r_squareds
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.regression.least_squares import least_squares
 
 
 def ols(

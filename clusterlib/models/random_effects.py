@@ -9,17 +9,17 @@ from typing import Literal
 import numpy as np
 from scipy import optimize
 
-from ..aliases import Columns, Data, Dof
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, require_choice
-from ..basics.grouping import Grouping
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..design.matrices import Design
-from ..estimation.correlations import quasi_demean
-from ..estimation.fit_formula import fit_formula
-from ..inference.fit import Fit
-from ..regression.least_squares import Regression, least_squares
+from clusterlib.basics.aliases import Columns, Data, Dof
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError, require_choice
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.correlations import quasi_demean
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.regression.least_squares import Regression, least_squares
 
 METHODS = {"ml": "ML", "reml": "REML", "swamy-arora": "Swamy-Arora"}
 

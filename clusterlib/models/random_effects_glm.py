@@ -9,18 +9,19 @@ from typing import Literal
 import numpy as np
 from scipy import linalg, special
 
-from ..aliases import Column, Columns, Data, Dof, FamilyName
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, InputError, require_choice, require_count
-from ..basics.grouping import Grouping
-from ..choices.options import Cov
-from ..covariance.estimate import Estimate
-from ..covariance.response import Response, normal_quadrature
-from ..design.matrices import Design
-from ..estimation.families import Family, family_named
-from ..estimation.fit_formula import fit_formula
-from ..estimation.likelihood import Maximum, standardised
-from ..inference.fit import Fit
+from clusterlib.basics.aliases import Column, Columns, Data, Dof, FamilyName
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError, InputError, require_choice, require_count
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.choices.options import Cov
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.response import Response, normal_quadrature
+from clusterlib.inference.fit import Fit
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.families import Family, family_named
+from clusterlib.models.estimation.fit_formula import fit_formula
+from clusterlib.models.estimation.likelihood import Maximum, standardised
+
 from .gamma_effects import estimate_gamma_effects
 from .glm import estimate_glm
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..covariance.estimate import Estimate
-from ..covariance.response import Response
-from ..design.matrices import Design
-from ..estimation.likelihood import Maximum, standardised
+from clusterlib.basics.arrays import Array
+from clusterlib.covariance.estimate import Estimate
+from clusterlib.covariance.response import Response
+from clusterlib.inputs.design.matrices import Design
+from clusterlib.models.estimation.likelihood import Maximum, standardised
 
 
 @dataclass(frozen=True)

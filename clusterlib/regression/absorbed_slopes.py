@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
 
 # The relative rounding errors that a variable may carry, with a margin. Whole numbers have none.
 DOUBLE_PRECISION, SINGLE_PRECISION = 1e-13, 2.0**-21

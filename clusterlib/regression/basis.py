@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError, listing
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError, listing
 
 COLLINEAR = 1e-9
 

@@ -9,8 +9,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..basics.arrays import Array, Matrix, blocks, require_memory
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array, Matrix, blocks, require_memory
+from clusterlib.basics.grouping import Grouping
+
 from .absorbed_slopes import Slopes, parameters, plain
 from .level_system import REDUNDANT, LevelSystem, is_direct
 

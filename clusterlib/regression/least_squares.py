@@ -14,9 +14,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basics.arrays import Array
-from ..basics.errors import EstimationError
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError
+from clusterlib.basics.grouping import Grouping
+
 from .basis import Basis, orthonormalise
 from .effects import Effects
 from .partialled import Partialled

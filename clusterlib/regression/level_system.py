@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, cg
 
-from ..basics.arrays import Array, Matrix
-from ..basics.errors import EstimationError
+from clusterlib.basics.arrays import Array, Matrix
+from clusterlib.basics.errors import EstimationError
 
 # Up to this many levels are solved for directly, and more by conjugate gradients.
 DIRECT_LEVELS = 3000

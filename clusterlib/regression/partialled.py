@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..basics.arrays import Array, row_blocks
-from ..basics.grouping import Grouping
+from clusterlib.basics.arrays import Array, row_blocks
+from clusterlib.basics.grouping import Grouping
+
 from .basis import COLLINEAR, orthonormalise
 from .effects import Effects
 

@@ -1,1 +1,1 @@
-"""What the notebooks call to check numbers, mark exercises and draw figures."""
+"""What the course needs: data, simulations, checks, marks, figures, the ledger and the command."""

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..basics.arrays import Array, settled
-from ..basics.errors import Brief, InputError
-from ..columns.sample import titled
+from clusterlib.basics.arrays import Array, settled
+from clusterlib.basics.errors import Brief, InputError
+from clusterlib.inputs.columns.sample import titled
 
 
 class CheckError(Brief, AssertionError):

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from textwrap import fill
 
-from ..aliases import Axes
-from ..display.figures import BLUE, GREY, panels
+from clusterlib.basics.aliases import Axes
+from clusterlib.basics.display.figures import BLUE, GREY, panels
 
 # Each question, what to do if the answer is yes, and the notebook that says why.
 _STEPS = [

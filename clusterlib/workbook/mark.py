@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from ..basics.arrays import settled
-from ..basics.errors import InputError, quietly, unknown
-from ..basics.shipped import shipped
-from ..display.notebook import in_notebook
+from clusterlib.basics.arrays import settled
+from clusterlib.basics.display.notebook import in_notebook
+from clusterlib.basics.errors import InputError, quietly, unknown
+from clusterlib.basics.shipped import shipped
+
 from .check import show
 from .verdict import Key, Verdict, is_blank, verdict
 

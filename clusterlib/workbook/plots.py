@@ -9,10 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..aliases import Axes
-from ..basics.errors import require_choice
-from ..columns.sample import titled
-from ..display.figures import (
+from clusterlib.basics.aliases import Axes
+from clusterlib.basics.display.figures import (
     BLACK,
     BLANK,
     BLUE,
@@ -31,6 +29,9 @@ from ..display.figures import (
     panels,
     styles,
 )
+from clusterlib.basics.errors import require_choice
+from clusterlib.inputs.columns.sample import titled
+
 from .flowchart import flowchart
 from .pushes import pushes
 from .sliders import explore

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..aliases import Axes
-from ..basics.errors import InputError, listing
-from ..display.figures import BLUE, GREY, ORANGE, PURPLE, SKY, axes, literal
-from ..inference.combinations import as_coefficient
-from ..inference.fit import Fit, require_fit
+from clusterlib.basics.aliases import Axes
+from clusterlib.basics.display.figures import BLUE, GREY, ORANGE, PURPLE, SKY, axes, literal
+from clusterlib.basics.errors import InputError, listing
+from clusterlib.inference.combinations import as_coefficient
+from clusterlib.inference.fit import Fit, require_fit
 
 MOST_LABELS = 30
 

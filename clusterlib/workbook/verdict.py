@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..basics.arrays import Array
+from clusterlib.basics.arrays import Array
 
 # All that Python makes of a body that is only `...`, `pass` or a docstring.
 _IDLE = {"RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE"}

@@ -3,7 +3,7 @@ import pandas as pd
 from helpers import close, matrix
 
 from clusterlib.basics.grouping import Grouping
-from clusterlib.design.from_formula import build
+from clusterlib.inputs.design.from_formula import build
 
 
 def test_sums_and_cross_products_equal_loops(panel):

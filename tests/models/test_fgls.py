@@ -8,8 +8,8 @@ from statsmodels.tsa.arima_process import arma_acf
 
 import clusterlib as cl
 from clusterlib.basics.grouping import Grouping
-from clusterlib.design.panel import Panel
-from clusterlib.estimation.autoregression import limit_after_demeaning
+from clusterlib.inputs.design.panel import Panel
+from clusterlib.models.estimation.autoregression import limit_after_demeaning
 
 R = reference("gls")
 

@@ -4,7 +4,7 @@ import statsmodels.formula.api as smf
 from helpers import close, quietly, reference
 
 import clusterlib as cl
-from clusterlib.estimation.families import FAMILIES
+from clusterlib.models.estimation.families import FAMILIES
 
 R = reference("core")
 CASES = {

@@ -9,8 +9,8 @@ import pytest
 from helpers import close, quietly, reference, unbalanced_panel
 
 import clusterlib as cl
+from clusterlib.diagnostics.size_studies.shocks import Serial
 from clusterlib.regression import level_system
-from clusterlib.size_studies.shocks import Serial
 
 FIXEST = reference("trends")
 AS_FIXEST = cl.Clustered("CV1", effects="fixest")

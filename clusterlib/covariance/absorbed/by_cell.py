@@ -16,11 +16,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...basics.arrays import Array, Matrix
-from ...basics.grouping import Grouping
-from ...regression.effects import Effects
-from ...regression.least_squares import Regression
-from ..hat import HatBlocks
+from clusterlib.basics.arrays import Array, Matrix
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.hat import HatBlocks
+from clusterlib.regression.effects import Effects
+from clusterlib.regression.least_squares import Regression
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,12 +17,13 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from ...basics.arrays import MAX_CELLS, Array, Matrix
-from ...basics.grouping import Grouping
-from ...regression.effects import Effects, dummies, spread_out
-from ...regression.level_system import LevelSystem
-from ..hat import SINGULAR, slack_power
-from ..low_rank import is_faster_written
+from clusterlib.basics.arrays import MAX_CELLS, Array, Matrix
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.hat import SINGULAR, slack_power
+from clusterlib.covariance.low_rank import is_faster_written
+from clusterlib.regression.effects import Effects, dummies, spread_out
+from clusterlib.regression.level_system import LevelSystem
+
 from .unwritten import UnwrittenHatBlocks
 
 

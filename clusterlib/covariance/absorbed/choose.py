@@ -15,11 +15,12 @@ from operator import and_
 
 import numpy as np
 
-from ...basics.arrays import Array
-from ...basics.grouping import Grouping
-from ...regression.absorbed_slopes import plain
-from ...regression.least_squares import Regression
-from ..hat import HatBlocks
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.grouping import Grouping
+from clusterlib.covariance.hat import HatBlocks
+from clusterlib.regression.absorbed_slopes import plain
+from clusterlib.regression.least_squares import Regression
+
 from .by_cell import HatBlocksByCell
 from .by_row import HatBlocksByRow, suits_small_clusters
 from .large_effect import HatBlocksWithEffect

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import linalg
 
-from ...basics.arrays import Array
-from ...basics.errors import EstimationError
+from clusterlib.basics.arrays import Array
+from clusterlib.basics.errors import EstimationError
 
 
 def function_times(times: Callable[[Array], Array], f: Callable[[Array], Array], v: Array) -> Array:

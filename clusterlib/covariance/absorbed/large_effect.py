@@ -17,9 +17,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Array, Matrix
-from ...regression.effects import Effects, spread_out
-from ..hat import HatBlocks, slack_power
+from clusterlib.basics.arrays import Array, Matrix
+from clusterlib.covariance.hat import HatBlocks, slack_power
+from clusterlib.regression.effects import Effects, spread_out
+
 from .lanczos import function_times
 from .unwritten import UnwrittenHatBlocks
 

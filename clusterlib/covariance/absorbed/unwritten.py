@@ -2,9 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-from ...basics.arrays import Array
-from ..hat import HatBlocks
-from ..low_rank import Contrast
+from clusterlib.basics.arrays import Array
+from clusterlib.covariance.hat import HatBlocks
+from clusterlib.covariance.low_rank import Contrast
 
 
 class UnwrittenHatBlocks(HatBlocks, ABC):

@@ -6,11 +6,11 @@ import pytest
 from helpers import close, quietly
 
 import clusterlib as cl
-from clusterlib.advice.choice import advise
-from clusterlib.advice.situation import Situation
 from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.absorbed.by_cell import HatBlocksByCell
-from clusterlib.design.matrices import Design
+from clusterlib.diagnostics.advice.choice import advise
+from clusterlib.diagnostics.advice.situation import Situation
+from clusterlib.inputs.design.matrices import Design
 
 
 def two_fits(absorb, weights, N=900):

@@ -1,0 +1,210 @@
+"""Which method to use. It looks at the design and the residuals, and never at the estimate.
+
+1. If no clustered test can work, say so.
+2. Try each named method under simulated errors, and take the first that keeps its size. If that one
+   is very cautious, take a later one that keeps its size too and has more power.
+3. If none keeps its size, calibrate a test to those simulations.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from clusterlib.basics.arrays import settled
+from clusterlib.basics.display.progress import progress
+from clusterlib.basics.errors import EstimationError, InputError
+from clusterlib.covariance.choices.small_strata import LOW_SHARE
+from clusterlib.diagnostics.comparison.catalogue import TO_CALIBRATE, methods_for, suited
+from clusterlib.diagnostics.comparison.kinds_of_fit import always
+from clusterlib.diagnostics.comparison.kinds_of_method import (
+    Analytic,
+    Method,
+    Outcome,
+    Rubin,
+    Score,
+    Wild,
+)
+from clusterlib.diagnostics.size_studies.null_design import NullDesign
+from clusterlib.diagnostics.size_studies.trials import Results
+
+from .calibrated import Calibrated
+from .situation import Situation
+from .stress import ALPHA, LEAST_REPS, StressTest, keeps_size
+
+# A method that rejects less often than this, on average over the patterns, is very cautious.
+CAUTIOUS = 0.04
+# A less preferred method replaces it only if its power is higher by this much.
+GAIN = 0.03
+# A linear model's CV1 is a candidate from this many effective clusters on.
+MANY = 40
+# In a nonlinear model it needs this many, after a discount for heavy tails. With so many, CV1 is
+# also advised for any model that is too large to simulate.
+PLENTY = 100
+# Beyond this multiple of a normal's kurtosis, only a simulation can vouch for a method.
+HEAVY_TAILS = 2
+# From about this F, the t test of 2SLS keeps its size however endogenous the regressor is
+# (Lee, McCrary, Moreira and Porter 2022, known at second hand).
+STRONG = 104.7
+# The WRE bootstrap of a lone endogenous regressor kept its size even with weak instruments, in the
+# record of docs/record.md. For any other coefficient it needs this F, the usual rule of thumb.
+MODERATE = 10
+
+# For each method's name, its rate under each pattern.
+Rates = dict[str, dict[str, float]]
+
+
+class Bench:
+    """The simulations of one situation, each run when it is first needed."""
+
+    def __init__(self, situation: Situation) -> None:
+        self.situation = situation
+        self._tests: dict[NullDesign, StressTest] = {}
+
+    def tests(self, method: Method) -> StressTest:
+        null = self.situation.reduced_null if isinstance(method, Rubin) else self.situation.null
+        return self._tests.get(null) or self._tests.setdefault(null, StressTest(null))
+
+    def can_simulate(self, method: Method) -> bool:
+        return self.tests(method).reps(_simulated(method)) >= LEAST_REPS
+
+    def rates(self, method: Method) -> dict[str, float]:
+        """By pattern. There are none if the method cannot be simulated."""
+        return self.tests(method).rates(_simulated(method)) if self.can_simulate(method) else {}
+
+    def power(self, method: Method) -> float:
+        return self.tests(method).power(_simulated(method))
+
+    def under_effects(self, method: Method) -> list[Results]:
+        return self.tests(method).under_effects(_simulated(method))
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`method` is None if none is reliable. `tried` has those that were simulated, in order."""
+
+    method: Method | None
+    bench: Bench
+    tried: list[Method] = field(default_factory=list)
+    is_simulated: bool = True
+
+    @property
+    def rates(self) -> Rates:
+        return {method.name: self.bench.rates(method) for method in self.tried}
+
+    @property
+    def passed(self) -> list[Method]:
+        return [method for method in self.tried if keeps_size(self.bench.rates(method))]
+
+
+def is_cv1(method: Method) -> bool:
+    is_plain = isinstance(method, Analytic) and method.alone is None
+    return is_plain and (method.cov, method.dof) == ("CV1", "G-1")  # type: ignore[attr-defined]
+
+
+def _simulated(method: Method) -> Method:
+    return method.reduced if isinstance(method, Rubin) else method
+
+
+def advise(situation: Situation) -> Advice:
+    bench = Bench(situation)
+    if situation.is_untestable:
+        return Advice(None, bench)
+    candidates, chosen, tried = _candidates(situation), None, []
+    for method in progress(candidates, "Trying methods"):
+        if chosen and not _may_give_way(chosen, method, bench):
+            break
+        if not bench.can_simulate(method):
+            if is_cv1(method) and situation.effective / situation.tails >= PLENTY:
+                return Advice(method, bench, is_simulated=False)
+        elif _can_run(method, situation):
+            tried.append(method)
+            passes = keeps_size(bench.rates(method))
+            if passes and (not chosen or bench.power(method) > bench.power(chosen) + GAIN):
+                chosen = method
+    if chosen:
+        return Advice(chosen, bench, tried)
+    for method in _usable(suited(TO_CALIBRATE, situation.fit, situation.names), situation):
+        if bench.can_simulate(method) and _can_run(method, situation):
+            return Advice(_calibrated(method, bench.tests(method)), bench, tried)
+    # If there are too many clusters to simulate, the first formula after CV1 is the best guess.
+    formulas = [method for method in candidates if isinstance(_simulated(method), Analytic)]
+    untried = [method for method in formulas if not bench.can_simulate(method)]
+    guesses = (m for m in sorted(untried, key=is_cv1) if _can_run(m, situation))
+    guess = next(guesses, None) if situation.tails <= HEAVY_TAILS else None
+    return Advice(guess, bench, tried, is_simulated=not untried)
+
+
+def _may_give_way(chosen: Method, rival: Method, bench: Bench) -> bool:
+    """Only a very cautious method does, and only to one whose power is measured in the same way."""
+    rates = list(bench.rates(chosen).values())
+    return bench.tests(rival) is bench.tests(chosen) and bool(settled(np.mean(rates)) < CAUTIOUS)
+
+
+def _calibrated(method: Method, tests: StressTest) -> Calibrated | None:
+    """Tails are told apart only where the simulated statistic has the real one's skew. A nonlinear
+    model's Wald statistic has not, and a joint or Anderson-Rubin statistic has one tail."""
+    is_linear = isinstance(method, Score) or tests.null.estimate.linear
+    by_tail = is_linear and len(tests.null.tested) == 1 and not isinstance(method, Rubin)
+    results = [tests.run(_simulated(method), pattern, times=2) for pattern in tests.patterns]
+    calibrated = Calibrated.of(method, results, by_tail)
+    return calibrated if calibrated.level(ALPHA) else None
+
+
+def _candidates(situation: Situation) -> list[Method]:
+    """The named methods, in order of preference."""
+    fit = situation.fit
+    advised = [method for method in methods_for(fit, situation.names) if method.advised(fit)]
+    if situation.cv1_share < LOW_SHARE and (strata := situation.strata):
+        name = f"CV1 on {strata.name}"
+        advised.append(Analytic(name, always, "CV1", "G-1", strata, preference=3))
+    return sorted(_usable(advised, situation), key=lambda method: method.preference)
+
+
+def is_strong_enough(method: Method, situation: Situation) -> bool:
+    """Whether the instruments are, if there are any."""
+    if isinstance(method, Wild):
+        return situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
+    return isinstance(method, Rubin) or situation.strength >= STRONG
+
+
+def objection(method: Method, situation: Situation) -> str:
+    """What speaks against a method whatever the simulation shows, if anything does."""
+    if not is_strong_enough(method, situation):
+        return "the instruments are too weak for it"
+    if not is_cv1(method):
+        return ""
+    if situation.cv1_share < LOW_SHARE:
+        return f"it recovers only {situation.cv1_share:.0%} of the variance"
+    # A likelihood's Wald test bends with large shocks, which a linear simulation cannot show.
+    needed = MANY if situation.fit.estimate.linear else PLENTY * situation.tails
+    if situation.effective >= needed:
+        return ""
+    return f"it needs {needed:.0f} effective clusters, and has {situation.effective:.1f}"
+
+
+def is_quick(method: Method, situation: Situation) -> bool:
+    """Whether the refits or the leverages that it needs, if any, take no more than seconds."""
+    if isinstance(method, Analytic) and method.refits(situation.fit):
+        return situation.can_refit
+    simulated = _simulated(method)
+    needs_leverages = isinstance(simulated, Analytic) and simulated.needs_leverages
+    return not (needs_leverages and situation.is_wide)
+
+
+def _usable(methods: list[Method], situation: Situation) -> list[Method]:
+    return [m for m in methods if not objection(m, situation) and is_quick(m, situation)]
+
+
+def attempt(method: Method, situation: Situation, reps: int | None, seed: int) -> Outcome | None:
+    """None if it fails, as a jackknife does if one cluster holds all the events, and a joint test
+    if it has too many restrictions."""
+    try:
+        test = method.run(situation.fit, situation.names, reps, seed)
+    except (EstimationError, InputError):
+        return None
+    return None if np.isnan(test.pvalue) else test
+
+
+def _can_run(method: Method, situation: Situation) -> bool:
+    """A few draws show whether a bootstrap can."""
+    return attempt(method, situation, reps=19, seed=0) is not None

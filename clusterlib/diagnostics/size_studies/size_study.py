@@ -1,0 +1,293 @@
+"""How often each method would reject a true null, on the user's own regressors and clusters."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from clusterlib.basics.aliases import Column, Restrictions, Seed
+from clusterlib.basics.arrays import Array, blocks
+from clusterlib.basics.display.figures import GREY, axes, bars, literal, panels
+from clusterlib.basics.display.progress import progress
+from clusterlib.basics.display.summary import Displayed, Summary
+from clusterlib.basics.display.table import Exported, Table
+from clusterlib.basics.errors import InputError, require_count, require_level
+from clusterlib.basics.grouping import Grouping
+from clusterlib.diagnostics.comparison.catalogue import methods_for
+from clusterlib.diagnostics.comparison.kinds_of_fit import ols, one_way
+from clusterlib.diagnostics.comparison.kinds_of_method import Method, Wild, is_projected
+from clusterlib.diagnostics.moulton import anova_icc
+from clusterlib.inference.combinations import as_coefficient
+from clusterlib.inference.fit import Fit
+
+from .null_design import NullDesign
+from .refits import ByRefits
+from .shocks import Serial, Source
+from .trials import DRAWS, Results, Trials, joined
+
+# The wild bootstrap's interval is searched for in so many replications.
+SEARCHED = 200
+COLUMNS = ["rate", "rate_error", "width", "width_error", "power", "power_error"]
+
+# For each kind of errors and correlation, the results under the null and under any effect.
+Cases = dict[tuple[str, float], tuple[dict[str, Results], dict[str, Results]]]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeStudy(Exported, Displayed):
+    """The result of `size_study`. `table` is indexed by errors, rho and method. It has the
+    rejection `rate` and the median interval `width`, each with its Monte Carlo error, and
+    the `power` if an effect was given."""
+
+    title: str
+    alpha: float
+    table: Table
+    facts: dict[str, str]
+    notes: tuple[str, ...]
+
+    def summary(self) -> Summary:
+        has_power = "power" in self.table
+        cells = self.table["rate"].map("{:.1%}".format).str.rstrip("%")
+        if has_power:
+            cells += " / " + self.table["power"].map("{:.0%}".format).str.rstrip("%")
+        cells += self.table["width"].map(" ({:.3g})".format)
+        # Not sort=False: for outer levels, pandas 2.2 then puts values under the wrong labels.
+        wide = cells.unstack(["errors", "rho"])
+        wide = wide.loc[cells.index.unique("method"), cells.index.droplevel("method").unique()]
+        wide.columns = [f"{errors} {rho:.2f}" for errors, rho in wide.columns]
+        cell = f"% of true nulls rejected at {100 * self.alpha:g}%"
+        cell += " / power in %" * has_power + " (median width of the interval)"
+        return Summary(self.title, self.facts | {"Each cell": cell}, wide, self.notes)
+
+    def plot(self, title: str | None = None) -> Array:
+        """A row of two panels for each kind of errors: each method's highest rejection rate over
+        the correlations, and its width or power at the strongest of them."""
+        kinds, methods = self.table.index.unique("errors"), self.table.index.unique("method")
+        height = 1.5 + 0.3 * len(methods)
+        grid = panels(2 * len(kinds), title or literal(self.title), height, len(kinds), sharey=True)
+        for kind, left, right in zip(kinds, grid[::2], grid[1::2], strict=True):
+            table = self.table.xs(kind)
+            by_rate = table.sort_values("rate", ascending=False).droplevel("rho")
+            worst = by_rate[~by_rate.index.duplicated()].loc[methods]
+            errors = f"{kind.capitalize()} errors"
+            axes(f"{errors}, at the worst correlation", "True null rejected (%)", "", left)
+            bars(left, 100 * worst["rate"], 196 * worst["rate_error"])
+            left.axvline(100 * self.alpha, color=GREY, linestyle="--", linewidth=1)
+
+            rho = table.index.unique("rho").max()
+            strongest = table.xs(rho)
+            if "power" in table:
+                axes(f"At a correlation of {rho:g}", "Power (%)", "", right)
+                bars(right, 100 * strongest["power"], 196 * strongest["power_error"])
+            else:
+                axes(f"At a correlation of {rho:g}", "Median width of the interval", "", right)
+                finite = strongest.replace(np.inf, np.nan)
+                bars(right, finite["width"], 1.96 * finite["width_error"], "%.3g")
+        return grid
+
+
+def _rate(pvalues: Array, alpha: float) -> list[float]:
+    answered = pvalues[~np.isnan(pvalues)] <= alpha
+    rate = answered.mean() if len(answered) else np.nan
+    return [rate, np.sqrt(rate * (1 - rate) / max(len(answered), 1))]
+
+
+def _median(widths: Array) -> list[float]:
+    """The median's rank has standard deviation root(n)/2, which gives its error."""
+    widths = widths[~np.isnan(widths)]
+    if len(widths) == 0:
+        return [np.nan, np.nan]
+    reach = 0.5 / np.sqrt(len(widths))
+    low, median, high = np.quantile(widths, [0.5 - reach, 0.5, 0.5 + reach], method="nearest")
+    return [median, (high - low) / 2 if np.isfinite(high) else np.nan]
+
+
+def _fitted_correlation(fit: Fit) -> float:
+    """Of the residuals within clusters, added over the dimensions."""
+    u = fit.estimate.scores.u if fit.estimate.kind == "ols" else fit.estimate.resid
+    each = [anova_icc(u, clusters) for clusters in fit.clusters if clusters.count < fit.nobs]
+    return round(float(min(np.nansum(np.maximum(each, 0)), 0.99)), 2)
+
+
+def size_study(
+    fit: Fit,
+    name: Restrictions,
+    *,
+    rhos: ArrayLike = (0.0, 0.1, 0.5),
+    time: Column | None = None,
+    reps: int = 2000,
+    alpha: float = 0.05,
+    seed: Seed = None,
+    effect: float | None = None,
+    sd: float | None = None,
+) -> SizeStudy:
+    """Keep a fit's regressors and clusters, and simulate outcomes in which `name` has no effect.
+
+    The errors are equicorrelated at each of `rhos` and at the fitted correlation. Given an
+    `effect`, outcomes with that coefficient are simulated too, and the table shows power.
+
+    Power and widths depend on the size of the errors, which is taken from the fit's residuals. To
+    plan a study, fit any invented outcome and give the real one's standard deviation as `sd`, net
+    of any covariates. Only the `rhos` are then used, though `time` still takes its patterns from
+    the residuals. With weights, `sd` is for the average weight.
+
+    For OLS with one dimension of clusters nothing is refitted. The errors are normal, scaled to
+    leave residuals like the fit's, and given a `time` column also AR(1) within clusters. Multi-way,
+    GLS, 2SLS, logit, probit and Poisson fits are refitted in each replication, which can take some
+    minutes at the default `reps`. The notes say how their outcomes are drawn. The pairs bootstrap,
+    and a jackknife that needs refits of its own, are left out.
+
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+    >>> rates = cl.size_study(fit, "weight", reps=500, seed=1).table["rate"]
+    >>> print(rates["shared", 0.5, "iid"] > 2 * rates["shared", 0.5, "CV3, Hansen"])
+    True
+    """
+    fit, j = as_coefficient(fit, name)
+    require_count("reps", reps, 2)
+    require_level(alpha)
+    correlations = np.atleast_1d(rhos).tolist()
+    if not all(0 <= rho < 1 for rho in correlations):
+        raise InputError(f"rhos must lie in [0, 1), not {correlations}.")
+    if effect is not None and not (isinstance(effect, Real) and np.isfinite(effect)):
+        raise InputError(f"effect must be a number, in the coefficient's units, not {effect!r}.")
+    if not fit.clusters:
+        raise InputError(
+            "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
+        )
+    estimate, rng = fit.estimate, np.random.default_rng(seed)
+    if sd is not None and not estimate.linear:
+        raise InputError(f"sd is for a linear model. In {estimate.model} the mean sets the noise.")
+    if sd is not None and not (isinstance(sd, Real) and 0 < sd < np.inf):
+        raise InputError(f"sd must be a positive number, not {sd!r}.")
+    needs_residuals = sd is None or time is not None or not (ols & one_way)(fit)
+    if estimate.regression and estimate.linear and needs_residuals:
+        estimate.regression.require_residuals(estimate.design.outcome)
+    names = (estimate.names[j],)
+    methods = [m for m in methods_for(fit, names) if m.studied(fit)]
+    methods = [m for m in methods if not is_projected(m, fit, names)]  # its search takes seconds
+    fitted = [_fitted_correlation(fit)] if sd is None else []
+    correlations, found = sorted({*correlations, *fitted}), [f"shared {rho:.2f}" for rho in fitted]
+    scale = None if sd is None else sd * float(np.sqrt(np.mean(estimate.design.weights_or_one)))
+    if (ols & one_way)(fit):
+        serial = None if time is None else Serial.of(fit, time)
+        found += [f"serial {serial.fitted:.2f}"] if serial else []
+        trials = Trials(NullDesign(estimate, fit.clusters, [j], is_wide=False), alpha)
+        cases = _by_algebra(trials, methods, correlations, serial, reps, effect, scale, rng)
+        notes = _notes(trials, serial)
+    elif time is None:
+        study = ByRefits(fit, estimate.names[j], alpha, methods, scale)
+        cases = {
+            ("shared", rho): (
+                study.run(rho, reps, rng),
+                {} if effect is None else study.run(rho, reps, rng, effect),
+            )
+            for rho in correlations
+        }
+        notes = study.notes()
+    else:
+        raise InputError("time= is for a fit by cl.ols with one dimension of clusters.")
+
+    facts = {
+        "Clusters": fit.describe_clusters(),
+        "Replications": f"{reps:,}; a rate near {100 * alpha:g}% has a Monte Carlo error of "
+        f"{100 * np.sqrt(alpha * (1 - alpha) / reps):.1f} points",
+    }
+    if found:
+        facts["Fitted"] = ", ".join(found)
+    if sd is not None:
+        facts["Errors"] = f"have a standard deviation of {sd:g}"
+    if effect is not None:
+        facts["Power"] = f"against a coefficient of {effect:g}"
+    title = f"How each method would test {estimate.names[j]} on this design, with simulated errors"
+    return SizeStudy(title, alpha, _table(cases, alpha), facts, notes)
+
+
+def _table(cases: Cases, alpha: float) -> Table:
+    rows = {}
+    for case, (under_null, under_effect) in cases.items():
+        for method, results in under_null.items():
+            power = _rate(under_effect[method].pvalues, alpha) if under_effect else []
+            row = _rate(results.pvalues, alpha) + _median(results.widths) + power
+            rows[*case, method] = dict(zip(COLUMNS, row, strict=False))
+    return Table(rows).T.rename_axis(["errors", "rho", "method"])
+
+
+def _by_algebra(
+    trials: Trials,
+    methods: list[Method],
+    correlations: list[float],
+    serial: Serial | None,
+    reps: int,
+    effect: float | None,
+    sd: float | None,
+    rng: np.random.Generator,
+) -> Cases:
+    estimate, (clusters,), (j,) = trials.null.estimate, trials.null.clusters, trials.null.tested
+    methods = [m for m in methods if trials.can_bootstrap or not isinstance(m, Wild)]
+    rows, shared = Source.even(Grouping.of_rows(estimate.N)), Source.even(clusters)
+    cases = [("shared", rho) for rho in correlations]
+    if serial:
+        cases += [("serial", rho) for rho in sorted({0.5, 0.9, round(serial.fitted, 2)})]
+    draws = DRAWS * trials.can_bootstrap
+
+    def simulate(effects: list[float], searched: int) -> list[dict[str, Results]]:
+        """The cases share their random numbers, so that chance blurs their differences less."""
+        found: list[list[dict[str, Results]]] = [[] for _ in cases]
+        for block in progress(blocks(reps, max(estimate.N, draws * trials.G)), "Testing"):
+            count = block.stop - block.start
+            noise, common = rows.normal(rng, count), shared.normal(rng, count)
+            v = trials.multipliers(rng, count, draws)
+            for (kind, rho), size, batches in zip(cases, effects, found, strict=True):
+                source, share, values = shared, rho, common
+                if serial and kind == "serial":
+                    source, share = serial.cells, serial.share
+                    values = serial.paths(rng, rho, count)
+                shocks = {source: np.sqrt(share) * values, rows: np.sqrt(1 - share) * noise}
+                batches.append(trials.on(methods, shocks, v, size, searched - block.start))
+        return [joined(batches) for batches in found]
+
+    under_null = simulate([0.0] * len(cases), SEARCHED)
+    # Effects may absorb part of the errors, so match the residuals' variance, not the errors'.
+    critical = stats.t.isf(trials.alpha / 2, estimate.residual_dof)
+    iid_width = 2 * critical * np.sqrt(estimate.model_cov[j, j])
+    scales = [iid_width / np.sqrt(np.mean(results["iid"].widths ** 2)) for results in under_null]
+    scales = scales if sd is None else [sd] * len(cases)
+    scaled = [
+        {name: r._replace(widths=scale * r.widths) for name, r in results.items()}
+        for scale, results in zip(scales, under_null, strict=True)
+    ]
+    power = [{}] * len(cases) if effect is None else simulate([effect / s for s in scales], 0)
+    return dict(zip(cases, zip(scaled, power, strict=True), strict=True))
+
+
+def _notes(trials: Trials, serial: Serial | None) -> tuple[str, ...]:
+    (clusters,), z = trials.null.clusters, trials.null.z
+    notes = [
+        "The errors are normal, have one variance (after any weighting), and are independent "
+        "across clusters. 'shared' errors are equally correlated within a cluster. Real "
+        "errors that are skewed, or noisier in some clusters, can make any method do worse "
+        "than it does here."
+    ]
+    if serial:
+        notes.append(
+            f"'serial' errors get {serial.share:.0%} of their variance from a shock to each "
+            "cluster and period that follows an AR(1), and the rest from independent noise."
+        )
+    elif np.abs(clusters.sums(z)).max() < 1e-8 * np.linalg.norm(z):
+        notes.append(
+            "This model removes any shock that a whole cluster shares, so these correlations "
+            "cannot affect the estimate. Give time= to study serial correlation."
+        )
+    if trials.can_bootstrap:
+        notes.append(
+            f"Each bootstrap has {DRAWS} draws, and its width rests on {SEARCHED} replications "
+            "at most."
+        )
+    else:
+        notes.append("The bootstraps are left out: there are too many clusters or dummies.")
+    return tuple(notes)

@@ -1,0 +1,1 @@
+"""Tests that do not need many clusters: bootstraps, randomization and their relatives."""

@@ -1,1 +1,0 @@
-"""Every published number beside our own, with a verdict."""

@@ -1,1 +1,0 @@
-"""Tests that give the treatment to other clusters, and see what the estimate would have been."""

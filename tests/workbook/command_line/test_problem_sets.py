@@ -1,0 +1,107 @@
+"""The problem sets pass their own tests, and their marking guides quote the right numbers."""
+
+import re
+import sys
+
+import jupytext
+import numpy as np
+import pytest
+from scipy import special
+
+import clusterlib as cl
+from clusterlib.basics.shipped import notebooks, problem_sets
+from clusterlib.workbook.command_line.main import main
+
+pytestmark = pytest.mark.filterwarnings("ignore::clusterlib.ResultWarning")
+
+
+def ps1(pupils, MODEL, predicted, actual, interval, by_kind, **_):
+    fit = cl.ols(MODEL, pupils, cluster="school")
+    within = cl.ols("exam ~ reading + girl | school", pupils, cluster="school")
+    return [
+        *(*predicted, *actual, *interval, by_kind.params["single_sex"], fit.tvalues["single_sex"]),
+        cl.moulton(fit, "reading").rho_u,
+        within.bse["reading"] / within.with_inference("iid").bse["reading"],
+    ]
+
+
+def ps2(counties, MODEL, slope_without, by_nation, **_):
+    fit = cl.ols(MODEL, counties, cluster="nation")
+    adjusted = fit.with_inference("CV2", dof="bell-mccaffrey")
+    return [
+        slope_without,
+        *cl.ols("mortality ~ uvb | nation", counties, cluster="nation").tidy().loc["uvb"],
+        *cl.wild_bootstrap(fit, "uvb = 0").conf_int(),
+        *cl.leverage(fit, "uvb").table.loc["Italy"],
+        *fit.tidy().loc["uvb"],
+        *adjusted.tidy().loc["uvb"],
+        *fit.with_inference("CV3", dof="hansen").tidy().loc["uvb"],
+        fit.with_inference("CV3").bse["uvb"],
+        by_nation.pvalues["uvb"],
+    ]
+
+
+def ps3(two_way, X_both, y, state, year, errors, by_ols, by_gls, **_):
+    model_based = by_gls.with_inference("iid")
+    return [
+        *errors,
+        *(two_way(X_both, y, level, level)[0, 0] ** 0.5 for level in (state, year)),
+        *(by_ols.params["p"], by_gls.params["p"], by_gls.bse["p"], model_based.bse["p"]),
+        *10 * model_based.conf_int().loc["p"],
+        by_ols.params["p"] - by_gls.params["p"],
+        by_ols.bse["p"],
+    ]
+
+
+def ps4(women, MODEL, X, b, gap, within, pooled, **_):
+    fit = cl.glm(MODEL, women, family="logit", cluster="district")
+    town, country = (special.expit(X @ b + (urban - X[:, 1]) * b[1]).mean() for urban in (1, 0))
+    assert women.groupby("district")["urban"].sum().agg(["max", "sum"]).tolist() == [101, 562]
+    assert round(100 * (1 - within.params["urban"] / b[1])) == 21
+    return [
+        *(town, country, town / country, 100 * gap[1], b[1], np.exp(b[1])),
+        *(fit.bse["urban"], pooled.bse["urban"]),
+        *fit.with_inference("CV3").conf_int().loc["urban"],
+        cl.leverage(fit, "urban").table.loc[14, "beta_without"],
+        *map(cl.leverage(fit, "urban").effective_clusters, (0, 1)),
+        *(within.bse["urban"], within.with_inference("iid").bse["urban"]),
+        cl.conditional_logit(MODEL, women.query("district != 14"), groups="district").params[
+            "urban"
+        ],
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", problem_sets(), ids=lambda path: path.stem)
+def test_every_decimal_in_the_questions_and_guides_is_computed(source):
+    cells, names = jupytext.read(source).cells, {}
+    for cell in cells:
+        if cell.cell_type == "code":
+            exec(cell.source, names)
+    computed = np.abs(globals()[source.stem](**names))
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    chosen = {"0.3", "0.6", "0.9"} if source.stem == "ps3" else set()  # the values of rho to try
+    for quoted in set(re.findall(r"\d+\.\d+", text)) - chosen:
+        digits = len(quoted.partition(".")[2])
+        assert quoted in [f"{value:.{digits}f}" for value in computed]
+
+
+def test_the_notebooks_have_not_worked_their_data():
+    sets = "".join(path.read_text(encoding="utf-8") for path in problem_sets())
+    used = re.findall(r'datasets\.load\("\w+"', sets)
+    taught = "".join(path.read_text(encoding="utf-8") for path in notebooks(".py"))
+    assert len(set(used)) == 4 and not [call for call in used if call in taught]
+
+
+def test_a_lecturers_changes_survive(tmp_path, capsys):
+    command = ["workbook", str(tmp_path), "--problem-sets"]
+    assert main(command) == 0 and "Wrote 5 " in capsys.readouterr().out
+    (tmp_path / "source" / "ps2" / "ps2.ipynb").write_text("my questions")
+    assert main(command) == 0 and "Wrote 0 " in capsys.readouterr().out
+    assert (tmp_path / "source" / "ps2" / "ps2.ipynb").read_text() == "my questions"
+
+
+def test_without_jupytext_the_error_names_the_extra(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "jupytext", None)
+    assert main(["workbook", str(tmp_path), "--problem-sets"]) == 2
+    assert "`grading`" in capsys.readouterr().err and not list(tmp_path.iterdir())
