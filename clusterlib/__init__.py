@@ -4,11 +4,11 @@ import importlib as _importlib
 import typing as _typing
 
 from . import mini
+from .basics.aliases import unquote_signatures as _unquote_signatures
 from .basics.errors import EstimationError, InputError, ResultWarning
 from .basics.former_paths import keep_former_paths as _keep_former_paths
 from .basics.former_paths import present_path as _present_path
 from .basics.shipped import version as _version
-from .basics.signatures import unquote_signatures as _unquote_signatures
 from .covariance.choices.clustered import Clustered
 from .covariance.choices.dyadic import Dyadic
 from .covariance.choices.survey import Survey
@@ -54,8 +54,7 @@ from .models.random_effects import random_effects
 from .models.random_effects_glm import random_effects_glm
 from .workbook import datasets, plots, simulate
 from .workbook.check import check
-from .workbook.grade import grade
-from .workbook.mark import mark
+from .workbook.mark import grade, mark
 
 if _typing.TYPE_CHECKING:
     from .workbook.ledger.verdicts import replicate

@@ -1151,7 +1151,7 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # [`covariance/sandwich.py`](../clusterlib/covariance/sandwich.py), and its factor
 # [`covariance/cv1.py`](../clusterlib/covariance/cv1.py). Fixed effects are swept out by
 # [`regression/effects.py`](../clusterlib/regression/effects.py), and counted by
-# [`covariance/parameter_count.py`](../clusterlib/covariance/parameter_count.py). Surveys are in
+# [`covariance/cv1.py`](../clusterlib/covariance/cv1.py). Surveys are in
 # [`choices/survey.py`](../clusterlib/covariance/choices/survey.py), and the bootstrap in
 # [`bootstrap/pairs.py`](../clusterlib/few_clusters/bootstrap/pairs.py).
 #

@@ -733,7 +733,7 @@ cl.mark("three-places-on-a-road", answer)
 #   needs clusters: fixed effects remove a unit's own level, but not its own slope.
 #
 # **In the library.** Inclusion and exclusion is
-# [`covariance/multiway.py`](../clusterlib/covariance/multiway.py), the repair of a negative
+# [`covariance/sandwich.py`](../clusterlib/covariance/sandwich.py), the repair of a negative
 # eigenvalue is in [`covariance/variance.py`](../clusterlib/covariance/variance.py), and the weights
 # over time and space are in [`covariance/kernels.py`](../clusterlib/covariance/kernels.py).
 #

@@ -698,10 +698,8 @@ cl.mark("regression-on-ten-means", answer)
 #   with a few noisy ones.
 # - When tests disagree, ask first whether they estimate the same thing.
 #
-# **In the library.** The degrees of freedom are in
-# [`covariance/satterthwaite.py`](../clusterlib/covariance/satterthwaite.py), and those of Imbens
-# and Kolesár and of the joint test in
-# [`covariance/satterthwaite_extensions.py`](../clusterlib/covariance/satterthwaite_extensions.py).
+# **In the library.** All the degrees of freedom, with those of the joint test, are in
+# [`covariance/satterthwaite.py`](../clusterlib/covariance/satterthwaite.py).
 # The bootstrap's draws are
 # [`bootstrap/wild_draws.py`](../clusterlib/few_clusters/bootstrap/wild_draws.py), its weights
 # [`bootstrap/multipliers.py`](../clusterlib/few_clusters/bootstrap/multipliers.py), and its

@@ -18,16 +18,33 @@ NESTED = {
     "workbook": ["command_line", "datasets", "ledger", "simulate"],
 }
 MOVED = {
+    "basics.display.notebook": "basics.display.progress",
+    "basics.signatures": "basics.aliases",
+    "covariance.absorbed.lanczos": "covariance.absorbed.large_effect",
+    "covariance.multiway": "covariance.sandwich",
+    "covariance.parameter_count": "covariance.cv1",
+    "covariance.satterthwaite_extensions": "covariance.satterthwaite",
+    "covariance.singular": "covariance.deletions",
+    "covariance.spectra": "covariance.hat",
     "diagnostics.compare": "diagnostics.comparison.compare",
     "diagnostics.diagnose": "diagnostics.advice.diagnose",
     "diagnostics.size_study": "diagnostics.size_studies.size_study",
     "few_clusters.anderson_rubin": "few_clusters.weak_instruments.anderson_rubin",
+    "few_clusters.bootstrap.intervals": "few_clusters.bootstrap.pvalues",
+    "few_clusters.bootstrap.subclusters": "few_clusters.bootstrap.wild_linear",
     "few_clusters.conley_taber": "few_clusters.randomization.conley_taber",
     "few_clusters.hausman_kuersteiner": "inference.gls_size_correction",
     "few_clusters.ibragimov_mueller": "few_clusters.cluster_estimates.ibragimov_mueller",
     "few_clusters.pairs": "few_clusters.bootstrap.pairs",
     "few_clusters.wild": "few_clusters.bootstrap.wild",
+    "inference.unidentified": "inference.hypothesis",
+    "inputs.formula.precedence": "inputs.formula.slips",
+    "inputs.reading.plain_types": "inputs.reading.read",
+    "models.estimation.maximise": "models.estimation.likelihood",
     "workbook.cli": "workbook.command_line.main",
+    "workbook.datasets.card_krueger": "workbook.datasets.readers",
+    "workbook.datasets.hersch": "workbook.datasets.readers",
+    "workbook.grade": "workbook.mark",
 }
 
 

@@ -6,10 +6,12 @@ Residuals are smaller than errors, and the s_g even add up to zero. So CV0 tends
 and the factor c roughly corrects that. `choices/clustered.py` multiplies the two.
 """
 
+from dataclasses import replace
 from typing import TypeVar
 
 from clusterlib.basics.arrays import Array
 from clusterlib.basics.grouping import Grouping
+from clusterlib.regression.absorbed_slopes import plain
 
 from .estimate import Estimate
 from .sandwich import sandwich
@@ -29,3 +31,34 @@ def cv1_factor(G: int, N: Count, K: Count | int) -> Count:
     4.0
     """
     return G / (G - 1) * (N - 1) / (N - K)
+
+
+def cv1_parameters(estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
+    """Nonlinear models take K = 1, which leaves G/(G-1).
+
+    Effects that are nested in the clusters take nothing from the clusters' sums, which are all
+    that CV1 uses. So they count as one parameter, like the intercept that they replace. Absorbed
+    slopes count in full, as they do in fixest, and as regressors would.
+    """
+    if not estimate.linear:
+        return 1
+    absorbed = estimate.regression.effects if estimate.regression else None
+    nested = absorbed.nested_in(clusters) if absorbed else None
+    if nested and plain(nested.groupings) != nested.groupings:
+        nested = replace(nested, groupings=plain(nested.groupings))
+    return estimate.K - (nested.rank - 1 if nested else 0)
+
+
+def fixest_parameters(estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
+    """fixest's K, which counts levels and looks for no redundancy beyond one for each effect."""
+    effects = estimate.design.absorb
+    if not (estimate.linear and effects):
+        return cv1_parameters(estimate, clusters)
+    names = {dimension.name for dimension in clusters}
+    if names <= {e.name for e in effects}:  # then fixest goes by the names alone
+        nested = [e for e in effects if names & {e.name, *e.name.split(":")}]
+    else:
+        nested = [e for e in effects if any(map(e.nested_in, clusters))]
+    levels = [e.count - 1 for e in plain(effects) if e not in nested]
+    slopes = [e.count for e in effects if e not in plain(effects)]
+    return len(estimate.params) + 1 + sum(levels) + sum(slopes)

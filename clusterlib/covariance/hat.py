@@ -19,7 +19,6 @@ from clusterlib.basics.arrays import Array, Matrix, row_blocks
 from clusterlib.basics.grouping import Grouping
 
 from .low_rank import Contrast
-from .spectra import spectra
 
 # An eigenvalue this close to 1 counts as 1: the other clusters then say nothing in its direction.
 SINGULAR = 1e-9
@@ -134,3 +133,21 @@ class HatBlocks:
     def turned(self, directions: Array) -> "HatBlocks":
         """The blocks of a model that has only the columns Z @ directions."""
         return replace(self, Z=self.Z @ directions)
+
+
+def spectra(Z: Array, clusters: Grouping) -> list[tuple[Array, Array, Array]]:
+    """Batches of clusters: their codes, their eigenvalues, and their eigenvectors as rows."""
+    m, found, large, products = Z.shape[1], [], [], []
+    for groups, rows in clusters.batches(m):
+        Z_g = Z.take(rows, axis=0)
+        if rows.shape[1] >= m:
+            large.append(groups)
+            products.append(Z_g.mT @ Z_g)
+        else:  # with fewer rows than columns, Z_g Z_g' is the smaller matrix
+            values, U = np.linalg.eigh(Z_g @ Z_g.mT)
+            lengths = np.sqrt(np.where(values > 1e-20, values, np.inf))
+            found.append((groups, values, U.mT @ Z_g / lengths[..., None]))
+    if large:
+        values, vectors = np.linalg.eigh(np.concatenate(products))
+        found.append((np.concatenate(large), values, vectors.mT))
+    return found

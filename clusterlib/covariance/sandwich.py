@@ -8,7 +8,11 @@ least squares stores T as its bread and z_i u_i as its scores, which has less ro
 package's equations have A and X_g', its code has T and Z_g'.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations
+from operator import and_
 
 from clusterlib.basics.arrays import Array
 from clusterlib.basics.grouping import Grouping
@@ -38,3 +42,13 @@ def sandwich(bread: Array, sums: Array) -> Array:
     """
     influence = sums @ bread.T
     return influence.T @ influence
+
+
+def multiway_terms(dimensions: Sequence[Grouping]) -> Iterator[tuple[int, Grouping]]:
+    """Inclusion and exclusion: each intersection of the dimensions with its sign.
+
+    Two dimensions give V_1 + V_2 - V_12 (Cameron, Gelbach and Miller 2011).
+    """
+    for size in range(1, len(dimensions) + 1):
+        for subset in combinations(dimensions, size):
+            yield (-1) ** (size + 1), reduce(and_, subset)

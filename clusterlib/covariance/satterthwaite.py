@@ -12,17 +12,18 @@ bias, by multiplying the variance estimate by the truth over its mean.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
+from scipy import sparse
 
 from clusterlib.basics.arrays import Array
 from clusterlib.basics.grouping import Grouping
 
-from .cv1 import cv1_factor
+from .cv1 import cv1_factor, cv1_parameters
+from .deletions import unidentified
 from .estimate import Estimate
 from .low_rank import Contrast, LowRank
-from .parameter_count import cv1_parameters
-from .singular import unidentified
 
 POWERS = {"CV1": 0.0, "CV2": -0.5, "HC2": -0.5, "CV3": -1.0}
 
@@ -88,3 +89,35 @@ class Satterthwaite:
         truth = np.sum((combination @ self.estimate.bread) ** 2)  # r'r, the variance of r'Z'y
         mean = factor * C.trace()
         return matched_dof(C), float(np.sqrt(truth / mean)) if mean > 1e-12 * truth else np.nan
+
+
+def imbens_kolesar(rules: Satterthwaite, weights: Array) -> tuple[float, float]:
+    """For equicorrelated errors, which are fitted to the residuals (Imbens and Kolesar 2016)."""
+    u, clusters, sizes = rules.estimate.scores.u, rules.clusters, rules.clusters.sizes
+    # The working model: errors have variance own + shared, and covariance shared in a cluster.
+    products = np.sum(clusters.sums(u) ** 2) - u @ u
+    shared = products / max(1, sizes @ (sizes - 1))
+    own = max(u @ u / len(u) - shared, 0)
+
+    # Cluster h's shock moves term g by K_gh, where K = diag(t) - DM' has these parts.
+    a, iid = rules.terms(weights)
+    t, D, M = a.total, a.shared, rules.estimate.hat(clusters).column_sums
+    tM = sparse.diags_array(t) @ M
+    DMM = (D @ M.T) @ M if len(sizes) < M.shape[1] else D @ (M.T @ M)
+
+    # C = own C_iid + shared KK', where KK' = diag(t^2) - (tM - DMM) D' - D tM'.
+    C = LowRank(own * iid.d + shared * t**2, own * D + shared * (tM - DMM), D)
+    return matched_dof(C.less(shared * D, tM)), 1.0
+
+
+def hotelling(rules: Satterthwaite, R: Array) -> float:
+    """The degrees of freedom of the Wishart matrix that matches CV2 for q combinations in its mean
+    and total variance (Pustejovsky and Tipton 2018)."""
+    plain = [rules.terms(row)[0] for row in R]
+    mean = [[a.covariance(b).trace() for b in plain] for a in plain]
+    standardised = [rules.terms(row)[0] for row in np.linalg.solve(np.linalg.cholesky(mean), R)]
+    total = 0.0
+    for a, b in product(standardised, repeat=2):
+        across = a.covariance(b)
+        total += across.trace_with(across) + a.covariance(a).trace_with(b.covariance(b))
+    return len(R) * (len(R) + 1) / total

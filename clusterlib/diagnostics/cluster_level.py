@@ -12,9 +12,8 @@ from clusterlib.basics.aliases import Columns, Restrictions, Seed
 from clusterlib.basics.arrays import Array, blocks
 from clusterlib.basics.errors import EstimationError, InputError, require_choice, require_count
 from clusterlib.basics.grouping import Grouping
-from clusterlib.covariance.cv1 import cv1_factor
+from clusterlib.covariance.cv1 import cv1_factor, cv1_parameters
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.covariance.parameter_count import cv1_parameters
 from clusterlib.few_clusters.bootstrap.multipliers import Multipliers
 from clusterlib.few_clusters.bootstrap.pvalues import resolution
 from clusterlib.few_clusters.bootstrap.wild_draws import Perturbation

@@ -14,8 +14,7 @@ from clusterlib.basics.display.summary import Displayed, Summary, number
 from clusterlib.basics.display.table import Table
 from clusterlib.basics.errors import InputError, warn
 from clusterlib.basics.grouping import effective_number
-from clusterlib.covariance.deletions import delete_each
-from clusterlib.covariance.singular import singular_note
+from clusterlib.covariance.deletions import delete_each, singular_note
 from clusterlib.inference.combinations import as_coefficient
 from clusterlib.inference.fit import Fit
 

@@ -20,17 +20,16 @@ from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.choices.dof import RULES, reference, satterthwaite
 from clusterlib.covariance.choices.options import Cov, Options, suits
 from clusterlib.covariance.estimate import Derived, Estimate
-from clusterlib.covariance.satterthwaite_extensions import hotelling
+from clusterlib.covariance.satterthwaite import hotelling
 from clusterlib.covariance.variance import Variance
 from clusterlib.inputs.columns.sample import titled
 from clusterlib.inputs.design.matrices import require_several
 from clusterlib.regression.least_squares import Regression
 
 from .fit_summary import summarise
-from .hypothesis import Hypothesis
+from .hypothesis import Hypothesis, checked_hypothesis
 from .prediction import fitted_values, predict
 from .table_plugin import TableColumn, TablePlugin, of_fit
-from .unidentified import checked_hypothesis
 from .wald import TestResult, TTest, usable_variances, wald_statistic
 
 # Methods that other modules call. Tab completion and the reference leave them out.

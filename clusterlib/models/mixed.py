@@ -17,7 +17,7 @@ from clusterlib.covariance.estimate import Estimate
 from clusterlib.inference.fit import Fit
 from clusterlib.inputs.design.matrices import Design
 from clusterlib.models.estimation.fit_formula import fit_formula
-from clusterlib.models.estimation.maximise import maximise
+from clusterlib.models.estimation.likelihood import maximise
 from clusterlib.models.estimation.mixed_likelihood import MixedLikelihood, Term
 from clusterlib.regression.basis import orthonormalise
 from clusterlib.regression.least_squares import least_squares

@@ -14,8 +14,7 @@ from importlib.util import find_spec
 from numbers import Integral
 from typing import Any
 
-from clusterlib.basics.display.notebook import PASSING, in_notebook
-from clusterlib.basics.display.progress import is_static
+from clusterlib.basics.display.progress import PASSING, in_notebook, is_static
 
 _WIDGET = "application/vnd.jupyter.widget-view+json"
 # A widget's panel that holds no element holds only the words of the error.

@@ -1,18 +1,45 @@
-"""Progress bars, which stay away while outputs are being stored or compared."""
+"""Output that passes, such as progress bars. It stays away while outputs are stored or compared."""
 
 import os
+import sys
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from contextlib import closing, contextmanager
 from itertools import chain, count
 from typing import Any, TypeVar
 
-from .notebook import PassingLine, in_notebook
-
 Item = TypeVar("Item")
 
 # Seconds of work after which a bar appears.
 PATIENCE = 2.0
+# The metadata of an output that is gone once the work is done.
+PASSING = {"passing": True}
+
+
+def in_notebook() -> bool:
+    """Whether a Jupyter kernel runs this code. It imports nothing."""
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+class PassingLine:
+    """A stream that shows only its latest line. After a blank one, the cell shows nothing."""
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import DisplayHandle
+
+        shown = {"text/plain": text.strip()} if text.strip() else {}
+        if self._handle:
+            self._handle.update(shown, raw=True, metadata=PASSING)
+        elif shown:
+            self._handle = DisplayHandle()
+            self._handle.display(shown, raw=True, metadata=PASSING)
+
+    def flush(self) -> None:
+        pass
 
 
 def is_static() -> bool:

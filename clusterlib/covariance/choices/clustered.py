@@ -9,15 +9,12 @@ import numpy as np
 
 from clusterlib.basics.errors import EstimationError, InputError, listing, require_choice
 from clusterlib.basics.grouping import Grouping
-from clusterlib.covariance.cv1 import cv0, cv1_factor
+from clusterlib.covariance.cv1 import cv0, cv1_factor, cv1_parameters, fixest_parameters
 from clusterlib.covariance.cv2 import adjusted_scores, cv2
 from clusterlib.covariance.cv3 import cv3
-from clusterlib.covariance.deletions import delete_each
+from clusterlib.covariance.deletions import delete_each, lost_coefficients, singular_note
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.covariance.multiway import multiway_terms
-from clusterlib.covariance.parameter_count import cv1_parameters, fixest_parameters
-from clusterlib.covariance.sandwich import sandwich
-from clusterlib.covariance.singular import lost_coefficients, singular_note
+from clusterlib.covariance.sandwich import multiway_terms, sandwich
 from clusterlib.covariance.variance import Variance, repaired
 
 from .base import Covariance, require_whole_units

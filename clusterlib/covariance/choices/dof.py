@@ -9,8 +9,7 @@ from clusterlib.basics.arrays import Array
 from clusterlib.basics.errors import InputError
 from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.covariance.satterthwaite import Satterthwaite
-from clusterlib.covariance.satterthwaite_extensions import imbens_kolesar
+from clusterlib.covariance.satterthwaite import Satterthwaite, imbens_kolesar
 from clusterlib.covariance.variance import Variance
 
 from .base import Covariance

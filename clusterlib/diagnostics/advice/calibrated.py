@@ -17,7 +17,7 @@ from clusterlib.basics.aliases import Seed
 from clusterlib.basics.arrays import Array
 from clusterlib.diagnostics.comparison.kinds_of_method import Method, Names, Outcome
 from clusterlib.diagnostics.size_studies.trials import Results
-from clusterlib.few_clusters.bootstrap.intervals import boundary
+from clusterlib.few_clusters.bootstrap.pvalues import boundary
 from clusterlib.inference.fit import Fit
 
 from .stress import ALPHA

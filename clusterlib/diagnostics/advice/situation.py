@@ -12,8 +12,8 @@ from clusterlib.covariance.absorbed.choose import DENSE_LEVELS, written_levels
 from clusterlib.covariance.choices.clustered import Clustered
 from clusterlib.covariance.choices.options import Options
 from clusterlib.covariance.choices.small_strata import SMALL_STRATUM
+from clusterlib.covariance.deletions import lost_coefficients
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.covariance.singular import lost_coefficients
 from clusterlib.diagnostics.comparison.kinds_of_fit import least_squares
 from clusterlib.diagnostics.comparison.kinds_of_method import Names
 from clusterlib.diagnostics.size_studies.null_design import NullDesign

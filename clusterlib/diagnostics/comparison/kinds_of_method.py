@@ -15,9 +15,9 @@ from clusterlib.covariance.choices.clustered import Clustered
 from clusterlib.covariance.choices.dof import RULES
 from clusterlib.covariance.choices.options import Cov, Options
 from clusterlib.covariance.cv1 import cv0
-from clusterlib.few_clusters.bootstrap.intervals import limits_by_search
 from clusterlib.few_clusters.bootstrap.multipliers import advised_weights
 from clusterlib.few_clusters.bootstrap.pairs import pairs_bootstrap
+from clusterlib.few_clusters.bootstrap.pvalues import limits_by_search
 from clusterlib.few_clusters.bootstrap.wild import wild_bootstrap
 from clusterlib.few_clusters.weak_instruments.anderson_rubin import anderson_rubin
 from clusterlib.inference.fit import Fit

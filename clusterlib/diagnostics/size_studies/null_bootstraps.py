@@ -12,8 +12,7 @@ from scipy import sparse
 from clusterlib.basics.arrays import Array, Matrix
 from clusterlib.covariance.absorbed.choose import written_out
 from clusterlib.covariance.hat import HatBlocks, slack_power
-from clusterlib.few_clusters.bootstrap.intervals import FARTHEST
-from clusterlib.few_clusters.bootstrap.pvalues import bootstrap_pvalues
+from clusterlib.few_clusters.bootstrap.pvalues import FARTHEST, bootstrap_pvalues
 from clusterlib.few_clusters.bootstrap.wild_draws import Curves, Perturbation
 from clusterlib.few_clusters.bootstrap.wild_linear import free_directions
 

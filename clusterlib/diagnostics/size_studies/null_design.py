@@ -20,13 +20,11 @@ from clusterlib.basics.arrays import Array, Matrix
 from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.choices.dof import RULES
 from clusterlib.covariance.choices.small_strata import lost_to
-from clusterlib.covariance.cv1 import cv1_factor
+from clusterlib.covariance.cv1 import cv1_factor, cv1_parameters
 from clusterlib.covariance.estimate import Estimate
 from clusterlib.covariance.hat import HatBlocks
-from clusterlib.covariance.multiway import multiway_terms
-from clusterlib.covariance.parameter_count import cv1_parameters
-from clusterlib.covariance.satterthwaite import POWERS, Satterthwaite
-from clusterlib.covariance.satterthwaite_extensions import hotelling
+from clusterlib.covariance.sandwich import multiway_terms
+from clusterlib.covariance.satterthwaite import POWERS, Satterthwaite, hotelling
 from clusterlib.diagnostics.comparison.kinds_of_method import Analytic
 
 from .shocks import Shocks, Source, in_rows

@@ -13,7 +13,7 @@ from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.choices.base import require_whole_units
 from clusterlib.covariance.choices.clustered import Clustered
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.covariance.multiway import multiway_terms
+from clusterlib.covariance.sandwich import multiway_terms
 from clusterlib.inference.fit import Fit, require_fit
 from clusterlib.inputs.design.matrices import require_several
 

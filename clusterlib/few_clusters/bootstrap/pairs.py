@@ -24,10 +24,9 @@ from clusterlib.basics.errors import (
 from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.absorbed.choose import DENSE_LEVELS, crossing_levels
 from clusterlib.covariance.choices.base import require_whole_units
-from clusterlib.covariance.cv1 import cv1_factor
+from clusterlib.covariance.cv1 import cv1_factor, cv1_parameters
 from clusterlib.covariance.deletions import align
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.covariance.parameter_count import cv1_parameters
 from clusterlib.covariance.sandwich import sandwich
 from clusterlib.inference.fit import Fit, testable
 from clusterlib.inference.hypothesis import Hypothesis

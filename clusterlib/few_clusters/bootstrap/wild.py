@@ -18,11 +18,10 @@ from clusterlib.inference.hypothesis import Hypothesis
 from clusterlib.inference.table_plugin import TableColumn, TablePlugin, of_one_test
 from clusterlib.inference.wald import wald_statistic
 
-from .intervals import limits_by_search
 from .layout import Layout
 from .multipliers import Multipliers, repeatable
 from .picture import plot_draws
-from .pvalues import TAILS, TIE, bootstrap_pvalue, can_support, resolution
+from .pvalues import TAILS, TIE, bootstrap_pvalue, can_support, limits_by_search, resolution
 from .wild_iv import InstrumentedWild
 from .wild_linear import LinearWild
 from .wild_score import ScoreWild

@@ -14,8 +14,7 @@ from clusterlib.basics.arrays import Array, blocks, require_memory
 from clusterlib.basics.display.progress import progress
 from clusterlib.basics.display.summary import Displayed, Summary, interval, number, p_is
 from clusterlib.basics.errors import InputError, require_count, warn
-from clusterlib.few_clusters.bootstrap.intervals import limits_by_search
-from clusterlib.few_clusters.bootstrap.pvalues import bootstrap_pvalue
+from clusterlib.few_clusters.bootstrap.pvalues import bootstrap_pvalue, limits_by_search
 from clusterlib.inference.fit import Fit, testable
 from clusterlib.inference.hypothesis import Hypothesis
 

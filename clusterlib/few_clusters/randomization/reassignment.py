@@ -17,10 +17,9 @@ from clusterlib.covariance.absorbed.choose import shared_columns
 from clusterlib.covariance.cv1 import cv0
 from clusterlib.covariance.deletions import align
 from clusterlib.covariance.estimate import Estimate
-from clusterlib.few_clusters.bootstrap.intervals import limits_by_search
 from clusterlib.few_clusters.bootstrap.layout import resampled_clusters
 from clusterlib.few_clusters.bootstrap.picture import plot_draws
-from clusterlib.few_clusters.bootstrap.pvalues import bootstrap_pvalue
+from clusterlib.few_clusters.bootstrap.pvalues import bootstrap_pvalue, limits_by_search
 from clusterlib.few_clusters.bootstrap.wild_draws import Curves, row_products
 from clusterlib.few_clusters.bootstrap.wild_linear import free_directions
 from clusterlib.inference.fit import Fit, testable

@@ -18,9 +18,8 @@ from clusterlib.basics.errors import InputError, listing, quietly, require_level
 from clusterlib.basics.pickling import HoldsFunctions
 from clusterlib.covariance.choices.dof import RULES
 from clusterlib.covariance.choices.options import Cov, Options
-from clusterlib.few_clusters.bootstrap.intervals import boundary
 from clusterlib.few_clusters.bootstrap.multipliers import repeatable
-from clusterlib.few_clusters.bootstrap.pvalues import can_support
+from clusterlib.few_clusters.bootstrap.pvalues import boundary, can_support
 from clusterlib.few_clusters.bootstrap.wild import wild_bootstrap
 from clusterlib.inference.fit import Fit, testable
 from clusterlib.inference.hypothesis import in_words

@@ -15,8 +15,7 @@ from formulaic.parser.types import Factor, Term, Token
 from clusterlib.basics.backticks import hidden, shown
 from clusterlib.basics.errors import InputError
 
-from .precedence import two_readings
-from .slips import Slips
+from .slips import Slips, two_readings
 
 _LITERAL = re.compile(r"""`[^`]*`|(?<!\w)(?P<text>'[^']*'|"[^"]*")""")
 

@@ -6,8 +6,7 @@ from clusterlib.basics.arrays import Array
 from clusterlib.basics.errors import EstimationError, InputError, listing
 from clusterlib.basics.grouping import Grouping
 from clusterlib.covariance.choices.survey import centred_in_strata
-from clusterlib.covariance.multiway import multiway_terms
-from clusterlib.covariance.sandwich import Scores
+from clusterlib.covariance.sandwich import Scores, multiway_terms
 from clusterlib.inference.wald import TestResult
 
 

@@ -20,7 +20,7 @@ from clusterlib.inputs.columns.lookup import as_frame
 from clusterlib.inputs.columns.sample import Sample
 from clusterlib.inputs.design.matrices import Design, require_several
 
-from .maximise import jacobian
+from .likelihood import jacobian
 
 
 def _in_order(values: pd.Series | pd.DataFrame, rows: pd.Index) -> pd.Series | pd.DataFrame:

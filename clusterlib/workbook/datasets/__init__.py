@@ -7,7 +7,7 @@ import pandas as pd
 from clusterlib.basics.errors import require_choice
 from clusterlib.basics.shipped import shipped
 
-from .hersch import ten_largest_occupations
+from .readers import ten_largest_occupations
 from .stand_ins import STAND_INS
 from .third_party import THIRD_PARTY, MissingDataError, fetch
 

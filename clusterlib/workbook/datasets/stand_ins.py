@@ -11,7 +11,7 @@ from scipy import stats
 
 from clusterlib.basics.arrays import Array
 
-from .hersch import INDUSTRIES, OCCUPATIONS, ROWS
+from .readers import INDUSTRIES, OCCUPATIONS, ROWS
 
 
 def _labels(rng: np.random.Generator, rows: int, count: int) -> Array:

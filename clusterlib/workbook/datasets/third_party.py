@@ -14,8 +14,7 @@ import pandas as pd
 from clusterlib.basics.errors import InputError, require_choice
 from clusterlib.basics.shipped import version
 
-from .card_krueger import read_restaurants
-from .hersch import read_full, read_subset
+from .readers import read_full, read_restaurants, read_subset
 
 FOLDER_VARIABLE = "CLUSTERLIB_DATA"
 _GITHUB = "https://raw.githubusercontent.com"

@@ -3,7 +3,7 @@ import pytest
 from helpers import ROOT, close
 
 import clusterlib as cl
-from clusterlib.workbook.datasets import hersch
+from clusterlib.workbook.datasets import readers
 from clusterlib.workbook.datasets.stand_ins import STAND_INS
 from clusterlib.workbook.datasets.third_party import THIRD_PARTY
 
@@ -61,7 +61,7 @@ def test_the_dat_reader_takes_free_format(tmp_path):
     lines = ["\t ".join(tokens[i : i + 7]) for i in range(0, len(tokens), 7)]
     (tmp_path / DAT).write_bytes("\r\n".join(lines).encode() + b"\r\n\x1a")
     with pytest.warns(cl.ResultWarning, match="It has 3 rows, 3 occupation injury rates"):
-        frame = hersch.read_full(tmp_path / DAT)
+        frame = readers.read_full(tmp_path / DAT)
     assert np.isnan(frame.loc[1, "educ"])
     close(frame[["wage", "occrate", "ind92", "occ92"]], values[:, [0, 4, 49, 50]])
 
@@ -73,4 +73,4 @@ def test_the_dat_reader_takes_free_format(tmp_path):
 def test_a_damaged_dat_file(tmp_path, text, message):
     (tmp_path / DAT).write_text(text)
     with pytest.raises(cl.InputError, match=message):
-        hersch.read_full(tmp_path / DAT)
+        readers.read_full(tmp_path / DAT)

@@ -13,7 +13,7 @@ from scipy import stats
 
 import clusterlib as cl
 from clusterlib.workbook.command_line.main import main
-from clusterlib.workbook.datasets import hersch, stand_ins
+from clusterlib.workbook.datasets import readers, stand_ins
 from clusterlib.workbook.ledger import bands
 from clusterlib.workbook.ledger import verdicts as ledger
 from clusterlib.workbook.ledger.registry import (
@@ -249,7 +249,7 @@ def test_columns_1_and_3_on_the_ten_occupations(wages):
 
 @pytest.mark.slow
 def test_a_full_file_is_computed_and_judged_as_soon_as_it_is_there(no_third_party_data):
-    simulated = stand_ins.STAND_INS["hersch"]().reindex(columns=hersch.DAT_COLUMNS)
+    simulated = stand_ins.STAND_INS["hersch"]().reindex(columns=readers.DAT_COLUMNS)
     path = no_third_party_data / "CGM_JBES_2011_hersch.DAT"
     simulated.to_csv(path, sep=" ", na_rep=".", header=False, index=False)
     table = cl.replicate("table1.column1", "table1.column3")

@@ -1,4 +1,5 @@
-"""Readers for the wage and injury data of Hersch (1998)."""
+"""Readers for two third-party files: Hersch's (1998) wages and injuries, and Card and Krueger's
+(1994) survey of fast-food restaurants."""
 
 from pathlib import Path
 
@@ -14,6 +15,10 @@ DAT_COLUMNS = """
     single othfamy wagesam mjocc mjind hrspay wc ind92 occ92
 """.split()  # noqa: SIM905
 ROWS, OCCUPATIONS, INDUSTRIES = 5960, 362, 211
+# The file has no header. These are positions in it, counted from 0.
+NEW_JERSEY = 3
+REGIONS = {4: "NJ south", 5: "NJ central", 6: "NJ north", 7: "PA 1", 8: "PA 2"}
+FULL_TIME_BY_WAVE = (11, 31)  # each is followed by the part-time staff and the managers
 
 
 def read_subset(path: Path) -> pd.DataFrame:
@@ -57,3 +62,16 @@ def read_full(path: Path) -> pd.DataFrame:
 def ten_largest_occupations(frame: pd.DataFrame) -> pd.DataFrame:
     largest = frame["occ_id"].value_counts().index[:10]
     return frame[frame["occ_id"].isin(largest)].reset_index(drop=True)
+
+
+def read_restaurants(path: Path) -> pd.DataFrame:
+    """A row for each store and wave. `fte` counts a part-time worker as a half."""
+    raw = pd.read_csv(path, sep=r"\s+", header=None, na_values=".")
+    region = raw[list(REGIONS)].idxmax(axis=1).map(REGIONS)
+    # A store is a row of the file, since the survey gave two stores one number.
+    stores = pd.DataFrame({"store": raw.index, "region": region, "nj": raw[NEW_JERSEY]})
+    waves = [
+        stores.assign(after=wave, fte=raw[j] + raw[j + 1] / 2 + raw[j + 2])
+        for wave, j in enumerate(FULL_TIME_BY_WAVE)
+    ]
+    return pd.concat(waves, ignore_index=True)
