@@ -88,7 +88,7 @@ class Coefficients:
         places: dict[str, list[int]] = {}
         for j, term in enumerate(self.terms):
             places.setdefault(term, []).append(j)
-        return {tuple(_factors(term)): found for term, found in places.items()}
+        return {tuple(_factors(term)): columns for term, columns in places.items()}
 
     def of_term(self, term: str) -> list[int]:
         """Where a term's coefficients stand. A category's coding may be left unsaid."""
@@ -100,7 +100,7 @@ class Coefficients:
             forms = {form for factor in factors for form in _short_forms(factor)}
             return set(wanted) <= forms and _variables(wanted) == _variables(factors)
 
-        matches = [found for factors, found in self._by_factors.items() if abbreviates(factors)]
+        matches = [columns for factors, columns in self._by_factors.items() if abbreviates(factors)]
         return matches[0] if len(matches) == 1 else []
 
     def position(self, name: str) -> int:

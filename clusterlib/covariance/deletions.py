@@ -73,15 +73,15 @@ def align(estimate: Estimate, other: Estimate, values: Array) -> Array:
 def unidentified(estimate: Estimate, clusters: Grouping) -> dict[int, Array]:
     """For each singular deletion, orthonormal columns for the coefficients' free directions."""
     # An average over rows also moves with a cluster's dummy, but it does not need that cluster.
-    T, found = estimate.bread if estimate.direct is None else estimate.direct, {}
+    T, left_free = estimate.bread if estimate.direct is None else estimate.direct, {}
     for g, rows in estimate.hat(clusters).blind_spots().items():
         _, sizes, directions = np.linalg.svd(rows[:, : T.shape[1]], full_matrices=False)
         free = T @ directions[sizes > 1e-6].T
         involved = np.linalg.norm(free, axis=1) > 1e-6 * np.linalg.norm(T, axis=1)
         if involved.any():
-            found[g] = np.zeros_like(free)
-            found[g][involved] = np.linalg.qr(free[involved])[0]
-    return found
+            left_free[g] = np.zeros_like(free)
+            left_free[g][involved] = np.linalg.qr(free[involved])[0]
+    return left_free
 
 
 def lost_coefficients(estimate: Estimate, clusters: Grouping) -> Array:

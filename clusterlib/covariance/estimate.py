@@ -77,9 +77,9 @@ class Estimate:
         defaults: dict[str, Any] = {
             "names": basis.names(design.names),
             "params": regression.coef,
-            "bread": basis.T,
+            "bread": basis.root,
             "scores": Scores(basis.Z, u),
-            "model_cov": scale * basis.T @ basis.T.T,
+            "model_cov": scale * basis.root @ basis.root.T,
             "aliased": basis.aliased[basis.kept],
         }
         return cls(design=design, regression=regression, notes=notes, **(defaults | fields))

@@ -77,11 +77,11 @@ class HatBlocks:
 
     def blind_spots(self) -> dict[int, Array]:
         """The eigenvectors whose eigenvalue is 1, by cluster. No other cluster informs them."""
-        found: dict[int, Array] = {}
+        spots: dict[int, Array] = {}
         for groups, values, E in self._spectra:
             singular = 1 - values <= SINGULAR
-            found |= {int(groups[i]): E[i, singular[i]] for i in np.flatnonzero(singular.any(1))}
-        return dict(sorted(found.items()))
+            spots |= {int(groups[i]): E[i, singular[i]] for i in np.flatnonzero(singular.any(1))}
+        return dict(sorted(spots.items()))
 
     # A cluster's leverage is the trace of its block.
 
@@ -137,7 +137,7 @@ class HatBlocks:
 
 def spectra(Z: Array, clusters: Grouping) -> list[tuple[Array, Array, Array]]:
     """Batches of clusters: their codes, their eigenvalues, and their eigenvectors as rows."""
-    m, found, large, products = Z.shape[1], [], [], []
+    m, batches, large, products = Z.shape[1], [], [], []
     for groups, rows in clusters.batches(m):
         Z_g = Z.take(rows, axis=0)
         if rows.shape[1] >= m:
@@ -146,8 +146,8 @@ def spectra(Z: Array, clusters: Grouping) -> list[tuple[Array, Array, Array]]:
         else:  # with fewer rows than columns, Z_g Z_g' is the smaller matrix
             values, U = np.linalg.eigh(Z_g @ Z_g.mT)
             lengths = np.sqrt(np.where(values > 1e-20, values, np.inf))
-            found.append((groups, values, U.mT @ Z_g / lengths[..., None]))
+            batches.append((groups, values, U.mT @ Z_g / lengths[..., None]))
     if large:
         values, vectors = np.linalg.eigh(np.concatenate(products))
-        found.append((np.concatenate(large), values, vectors.mT))
-    return found
+        batches.append((np.concatenate(large), values, vectors.mT))
+    return batches

@@ -52,10 +52,10 @@ def repaired(variance: Variance, estimate: Estimate, raw: bool = False) -> Varia
     V, scale = variance.matrix, np.sqrt(np.diag(estimate.model_cov))
     if not scale.all() or not has_negative_eigenvalue(V, scale):
         return variance
-    found = "The covariance matrix has a negative eigenvalue"
+    fault = "The covariance matrix has a negative eigenvalue"
     if raw:
-        return replace(variance, notes=(*variance.notes, f"{found}, and is returned as it is."))
-    note = f"{found}, which was set to zero. This repair depends on the regressors' units."
+        return replace(variance, notes=(*variance.notes, f"{fault}, and is returned as it is."))
+    note = f"{fault}, which was set to zero. This repair depends on the regressors' units."
     # So a combination of coefficients gets the repair that the coefficients themselves have.
     A = np.eye(len(V)) if estimate.recoding is None else estimate.recoding
     clipped = A @ clip_eigenvalues(np.linalg.solve(A, np.linalg.solve(A, V).T)) @ A.T

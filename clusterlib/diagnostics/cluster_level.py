@@ -51,9 +51,9 @@ def cluster_level_test(
     name = estimate.names[j]
     if reps is not None:
         require_count("reps", reps, 2)
-    found = estimate.design.sample.groupings(fine, "fine") or (estimate.design.rows(coarse),)
-    parts = found[0]
-    if len(found) > 1 or not parts.nested_in(coarse) or parts.count == coarse.count:
+    dimensions = estimate.design.sample.groupings(fine, "fine") or (estimate.design.rows(coarse),)
+    parts = dimensions[0]
+    if len(dimensions) > 1 or not parts.nested_in(coarse) or parts.count == coarse.count:
         raise InputError(
             f"fine= must be one column whose clusters subdivide those of {coarse.name!r}. If its "
             "labels repeat or move between them, use the combination of the two columns."
@@ -63,7 +63,7 @@ def cluster_level_test(
         return _dispersion_test(estimate, j, parts, coarse, null, reps or 9999, seed)
 
     regression = fit.least_squares("The score-variance test")
-    z = regression.basis.Z @ regression.basis.T[j]
+    z = regression.basis.Z @ regression.basis.root[j]
     parents = parts.within(coarse)
     ratio = (
         cv1_factor(coarse.count, fit.nobs, estimate.K),

@@ -151,7 +151,7 @@ def moulton(fit: Fit, name: Restrictions) -> Moulton:
     """
     fit, j = as_coefficient(fit, name)
     regression, clusters = fit.least_squares("moulton"), fit.one_way("moulton")
-    x, name = regression.basis.Z @ regression.basis.T[j], fit.estimate.names[j]
+    x, name = regression.basis.Z @ regression.basis.root[j], fit.estimate.names[j]
     rho_x, rho_u = anova_icc(x, clusters), anova_icc(regression.u, clusters)
     rho_x = 1.0 if np.isnan(rho_x) else rho_x  # a constant is the same for a whole cluster
     mean_size, weighted = fit.nobs / clusters.count, clusters.sizes @ clusters.sizes / fit.nobs

@@ -103,7 +103,7 @@ def _explained(fit: Any, within: bool = False, adjusted: bool = False) -> float:
 
 def r_squareds(design: Design) -> dict[str, Derived]:
     """The details that a least-squares fit adds."""
-    found = {"rsquared": partial(_explained), "rsquared_adj": partial(_explained, adjusted=True)}
+    formulas = {"rsquared": partial(_explained), "rsquared_adj": partial(_explained, adjusted=True)}
     if design.absorb:
-        found["rsquared_within"] = partial(_explained, within=True)
-    return {name: Derived(compute) for name, compute in found.items()}
+        formulas["rsquared_within"] = partial(_explained, within=True)
+    return {name: Derived(compute) for name, compute in formulas.items()}

@@ -85,13 +85,13 @@ def estimate_conditional_logit(design: Design) -> Estimate:
     basis, X, T = standardised(Effects((groups,)).sweep(raw), np.linalg.norm(raw, axis=0))
     terms = partial(_terms, X, design.y, groups)
     what = "The conditional logit (is the outcome perfectly separated?)"
-    found = Maximum.find(terms, np.zeros(len(T)), T, len(X), what, groups)
-    return found.estimate(
+    maximum = Maximum.find(terms, np.zeros(len(T)), T, len(X), what, groups)
+    return maximum.estimate(
         design,
         {},
         model=f"Conditional logit (by {groups.name})",
         names=basis.names(names),
-        resid=design.y - _conditional(X @ found.params, design.y, groups)[1],
+        resid=design.y - _conditional(X @ maximum.params, design.y, groups)[1],
         aliased=basis.aliased[basis.kept],
         refit=estimate_conditional_logit,
         notes=notes + basis.notes(names, "the groups' effects or earlier regressors"),

@@ -50,13 +50,13 @@ def estimate_gamma_effects(design: Design) -> Estimate:
         )
     _, X, T = standardised(design.X)
     start = np.append(np.linalg.solve(T, pooled.params), np.log(variance))
-    found = Maximum.find(partial(_terms, design, X, groups), start, T, len(X), model, groups)
-    return found.estimate(
+    maximum = Maximum.find(partial(_terms, design, X, groups), start, T, len(X), model, groups)
+    return maximum.estimate(
         design,
-        {"group_variance": float(np.exp(found.params[-1]))},
+        {"group_variance": float(np.exp(maximum.params[-1]))},
         model=model,
         names=pooled.names,
-        resid=design.y - POISSON.mean(X @ found.params[:-1] + design.offset_or_zero),
+        resid=design.y - POISSON.mean(X @ maximum.params[:-1] + design.offset_or_zero),
         aliased=pooled.aliased,
         refit=estimate_gamma_effects,
         response=Response(POISSON),

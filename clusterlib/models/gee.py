@@ -93,7 +93,7 @@ def _shifts(
         return np.full((clusters.count, len(estimate.params)), np.nan)
     design, basis = estimate.design, estimate.require_regression("CV3").basis
     # A move in the coefficients on the orthonormal columns adds X @ move to the index.
-    X = np.asfortranarray(design.X[:, basis.kept] @ basis.T)
+    X = np.asfortranarray(design.X[:, basis.kept] @ basis.root)
 
     def scores_without(deleted: Array, moves: Array) -> Array:
         scores = np.full_like(moves, np.nan)

@@ -86,7 +86,7 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
     regression = newton_regression(design, family, eta)
     if len(regression.coef) < R.shape[1]:
         raise EstimationError("The null model predicts some outcomes perfectly.")
-    return regression.basis.T, Scores(regression.basis.Z, regression.u)
+    return regression.basis.root, Scores(regression.basis.Z, regression.u)
 
 
 def _with_effects_fitted(design: Design, family: Family, eta: Array) -> Array:

@@ -91,7 +91,7 @@ def _minimise(
 
     scales = function.scales(start)
     with np.errstate(all="ignore"), counted(function, "Minimising") as moments:
-        found = optimize.least_squares(
+        solution = optimize.least_squares(
             lambda p: L @ moments(p).sum(axis=0),
             start,
             partial(slope, scales=scales),
@@ -100,7 +100,7 @@ def _minimise(
             ftol=1e-15,
             gtol=None,
         )
-    point = found.x
+    point = solution.x
     D = slope(point, function.scales(point))
     if not np.isfinite(D).all() or not D.any():
         raise EstimationError("GMM did not converge. Try other start values.")
@@ -109,7 +109,7 @@ def _minimise(
         raise EstimationError(
             f"The moments do not identify {listing(np.compress(basis.aliased, names).tolist())}."
         )
-    bread, h = -basis.T @ basis.Z.T @ L, function(point)
+    bread, h = -basis.root @ basis.Z.T @ L, function(point)
     step = bread @ h.sum(axis=0)
     if (np.abs(step) > 1e-4 * np.sqrt(np.diag(sandwich(bread, h)))).any():
         raise EstimationError("GMM did not converge. Try other start values.")
@@ -125,7 +125,7 @@ def estimate_gmm(
         raise InputError(f"{m} moments cannot identify {k} parameters.")
     L = _first_root(weight, m)
     if m == k and len((basis := orthonormalise(function(start))).kept) == m:
-        L = basis.T.T  # the weights cannot change the answer, so take those that suit the search
+        L = basis.root.T  # the weights cannot change the answer, so take those that suit the search
     params, bread = _minimise(function, L, start, design.names)
     details = {}
     if steps == 2 and m > k:

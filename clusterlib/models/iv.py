@@ -102,10 +102,10 @@ def estimate_iv(design: Design, method: str) -> Estimate:
             "are too few, or unrelated to an endogenous regressor."
         )
     second = orthonormalise(slope)
-    shift = second.T @ second.Z.T @ (Z.T @ plain.u)
-    u, T = plain.u - Q @ shift, plain.basis.T @ second.T
-    basis = replace(plain.basis, Z=Z @ second.Z, T=T)
-    regression = Regression(basis, plain.coef + plain.basis.T @ shift, u, plain.effects)
+    shift = second.root @ second.Z.T @ (Z.T @ plain.u)
+    u, T = plain.u - Q @ shift, plain.basis.root @ second.root
+    basis = replace(plain.basis, Z=Z @ second.Z, root=T)
+    regression = Regression(basis, plain.coef + plain.basis.root @ shift, u, plain.effects)
 
     details = {"first_stage": Derived(first_stage), **r_squareds(design)}
     if len(slope) > k:
@@ -129,13 +129,13 @@ def estimate_iv(design: Design, method: str) -> Estimate:
         return estimate
     L = efficient_root(Scores(Z, u), design.groups) if len(slope) > k else np.eye(k)
     to_shift = np.linalg.pinv(L @ slope) @ L
-    shift, bread = to_shift @ (Z.T @ u), plain.basis.T @ to_shift
+    shift, bread = to_shift @ (Z.T @ u), plain.basis.root @ to_shift
     u = u - Q @ shift
     return replace(
         estimate,
         model="IV by two-step GMM",
         kind="nonlinear",
-        params=estimate.params + plain.basis.T @ shift,
+        params=estimate.params + plain.basis.root @ shift,
         bread=bread,
         scores=Scores(Z, u),
         model_cov=u @ u / (len(u) - regression.K) * bread @ bread.T,

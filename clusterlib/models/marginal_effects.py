@@ -53,7 +53,7 @@ def _derivative(at: Callable[[Array], Array], x: Array, X: Array) -> Array:
     No one step suits every row: log1p bends within a unit of zero, however large x gets elsewhere.
     So the step shrinks until each entry has settled. It stays inside the sample's range.
     """
-    found, least, last = np.zeros_like(X), np.full_like(X, np.inf), None
+    best, least, last = np.zeros_like(X), np.full_like(X, np.inf), None
     typical = X.std(axis=0) / x.std() + 1e-300
     for h in x.std() * 10.0 ** -np.arange(3, 18):
         low, high = np.maximum(x - h, x.min()), np.minimum(x + h, x.max())
@@ -61,11 +61,11 @@ def _derivative(at: Callable[[Array], Array], x: Array, X: Array) -> Array:
         if last is not None:
             change = np.abs(slopes - last) / (np.abs(last) + typical)
             better = (change < least) & (least > SETTLED)
-            found[better], least[better] = slopes[better], change[better]
+            best[better], least[better] = slopes[better], change[better]
             if (least <= SETTLED).all():
                 break
         last = slopes
-    return np.where(least < UNSETTLED, found, np.nan)
+    return np.where(least < UNSETTLED, best, np.nan)
 
 
 def _moves(
@@ -126,8 +126,8 @@ def _estimate(estimate: Estimate, changes: list[_Change]) -> Estimate:
         return np.column_stack(parts) / change.sizes[design.positions, None]
 
     differences = (by_row(c, c.high) - by_row(c, c.low) for c in changes)
-    found = np.array([np.average(d, axis=0, weights=design.weights) for d in differences])
-    effects, J = found[:, 0], found[:, 1:]
+    averages = np.array([np.average(d, axis=0, weights=design.weights) for d in differences])
+    effects, J = averages[:, 0], averages[:, 1:]
     bread, model_cov = response.with_sigma or (estimate.bread, estimate.model_cov)
     J, is_own = J[:, : len(bread)], np.zeros((len(changes), len(bread)))
     is_own[:, : len(kept)] = [np.isin(kept, change.columns) for change in changes]

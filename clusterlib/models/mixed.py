@@ -79,7 +79,7 @@ def _terms(design: Design) -> tuple[list[Term], Array]:
                 f"{term.groups.name!r} has {term.groups.count * term.q:,} random effects for "
                 f"{N:,} rows, so they cannot be told from the residuals."
             )
-    return terms, basis.T * np.sqrt(N)
+    return terms, basis.root * np.sqrt(N)
 
 
 def _arranged(terms: list[Term]) -> tuple[Term, Term | None, bool]:
@@ -96,13 +96,13 @@ def _arranged(terms: list[Term]) -> tuple[Term, Term | None, bool]:
 
 
 def _components(random_cov: dict[str, pd.DataFrame], variance: float) -> pd.Series:
-    found: dict[str, Any] = {}
+    components: dict[str, Any] = {}
     for group, V in random_cov.items():
         sd = pd.Series(np.sqrt(np.diag(V)), V.index)
-        found |= {f"{group}: sd({name})": value for name, value in sd.items()}
+        components |= {f"{group}: sd({name})": value for name, value in sd.items()}
         for a, b in combinations(V.index, 2):
-            found[f"{group}: corr({a}, {b})"] = V.loc[a, b] / max(sd[a] * sd[b], 1e-300)
-    return pd.Series(found | {"sd(residual)": np.sqrt(variance)})
+            components[f"{group}: corr({a}, {b})"] = V.loc[a, b] / max(sd[a] * sd[b], 1e-300)
+    return pd.Series(components | {"sd(residual)": np.sqrt(variance)})
 
 
 def estimate_mixed(design: Design, method: str) -> Estimate:
@@ -128,7 +128,7 @@ def estimate_mixed(design: Design, method: str) -> Estimate:
         names = ["Intercept", *design.slope_names][: term.q]
         random_cov[term.groups.name] = pd.DataFrame(variance * L @ L.T, names, names)
     # The likelihood was computed for Z = XT, and REML depends on the basis.
-    change = np.linalg.slogdet(pooled.basis.T)[1] if likelihood.reml else 0
+    change = np.linalg.slogdet(pooled.basis.root)[1] if likelihood.reml else 0
     details: dict[str, Any] = {"residual_variance": variance}
     details["llf"] = float(likelihood.value(params).real + change)
     if design.slopes is None:

@@ -95,13 +95,13 @@ def estimate_mle(design: Design, function: RowFunction, start: Array) -> Estimat
         raise EstimationError(f"The likelihood does not identify {names}, or did not converge.")
     T = scales[:, None] * T
     N, terms = len(design.y), partial(_terms, function, T)
-    found = Maximum.find(terms, np.linalg.solve(T, near), T, N, "Maximum likelihood")
-    return found.estimate(
+    maximum = Maximum.find(terms, np.linalg.solve(T, near), T, N, "Maximum likelihood")
+    return maximum.estimate(
         design,
         {},
         model="Maximum likelihood",
         names=design.names,
         resid=np.full(N, np.nan),
         aliased=basis.aliased,
-        refit=partial(estimate_mle, function=function, start=T @ found.params),
+        refit=partial(estimate_mle, function=function, start=T @ maximum.params),
     )

@@ -160,15 +160,15 @@ def estimate_random_effects(design: Design, method: str) -> Estimate:
     X, y = (quasi_demean(values, groups, theta) for values in (design.X, design.y))
     regression = least_squares(X, y)
 
-    T, ssr = regression.basis.T, float(regression.u @ regression.u)
+    T, ssr = regression.basis.root, float(regression.u @ regression.u)
     scale = ssr / (len(design.y) - (0 if method == "ml" else regression.K))
     model_cov, details = scale * T @ T.T, {}
     if method != "swamy-arora":
         # The profile was computed for Z = XT, and REML depends on the basis.
-        change = np.linalg.slogdet(pooled.basis.T)[1] if method == "reml" else 0
+        change = np.linalg.slogdet(pooled.basis.root)[1] if method == "reml" else 0
         variance, details = scale, {"llf": float(profile.value(theta) + change)}
     if method == "ml" and theta > 0:
-        model_cov += pooled.basis.T @ profile.cost_of_estimating(theta) @ pooled.basis.T.T
+        model_cov += pooled.basis.root @ profile.cost_of_estimating(theta) @ pooled.basis.root.T
     at_zero = f"The variance between {groups.name!r} groups is estimated as zero: this is OLS."
     return Estimate.from_regression(
         regression,

@@ -134,13 +134,13 @@ def estimate_normal_effects(design: Design, family: Family, points: int) -> Esti
     likelihood = _Likelihood(family, X, design.y, design.offset_or_zero, groups, points)
     start = np.append(np.linalg.solve(T, pooled.params), 0.5)
     model = f"Random-effects {family.name}"
-    found = Maximum.find(likelihood.by_group, start, T, len(X), model, groups)
+    maximum = Maximum.find(likelihood.by_group, start, T, len(X), model, groups)
 
-    sigma, notes = found.params[-1], pooled.notes
+    sigma, notes = maximum.params[-1], pooled.notes
     if abs(sigma) < 1e-4:
         notes += (f"The variance between {groups.name!r} groups is estimated as zero.",)
-    finer = replace(likelihood, points=2 * points + 5).by_group(found.params)[1].sum(axis=0)
-    if (shift := np.sqrt(finer @ found.inverse @ finer)) > 0.1:
+    finer = replace(likelihood, points=2 * points + 5).by_group(maximum.params)[1].sum(axis=0)
+    if (shift := np.sqrt(finer @ maximum.inverse @ finer)) > 0.1:
         notes += (
             f"More quadrature points would move the estimates by about {shift:.1f} standard "
             f"errors. Raise points= above {points}.",
@@ -148,9 +148,9 @@ def estimate_normal_effects(design: Design, family: Family, points: int) -> Esti
     details = {"group_variance": float(sigma**2)}
     if family.latent_variance:
         details["icc"] = float(sigma**2 / (sigma**2 + family.latent_variance))
-    eta, both = X @ found.params[:-1] + design.offset_or_zero, linalg.block_diag(T, 1)
-    response = Response(family, sigma, (both @ found.inverse, both @ found.inverse @ both.T))
-    return found.estimate(
+    eta, both = X @ maximum.params[:-1] + design.offset_or_zero, linalg.block_diag(T, 1)
+    response = Response(family, sigma, (both @ maximum.inverse, both @ maximum.inverse @ both.T))
+    return maximum.estimate(
         design,
         details,
         model=f"{model} (by {groups.name}, {points} points)",

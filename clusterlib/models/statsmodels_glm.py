@@ -41,13 +41,13 @@ def estimate_other_glm(design: Design, family: Any, scale: float, start: Array) 
     scores = _other_terms(design, X, family, scale, X.T @ eta / len(X))[1]
     unit = 1 / np.sqrt(np.mean(scores**2))
     terms = partial(_other_terms, design, X * unit, family, scale)
-    found = Maximum.find(terms, X.T @ eta / len(X) / unit, T * unit, len(X), "The GLM")
-    estimate = found.estimate(
+    maximum = Maximum.find(terms, X.T @ eta / len(X) / unit, T * unit, len(X), "The GLM")
+    estimate = maximum.estimate(
         design,
         {},
         model=f"GLM ({type(family).__name__}, {type(family.link).__name__} link)",
         names=basis.names(design.names),
-        resid=design.y - family.link.inverse(X @ found.params * unit + design.offset_or_zero),
+        resid=design.y - family.link.inverse(X @ maximum.params * unit + design.offset_or_zero),
         aliased=basis.aliased[basis.kept],
         refit=partial(estimate_other_glm, family=family, scale=scale, start=start),
         response=Response(_Link(family.link)),

@@ -13,13 +13,13 @@ COLLINEAR = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Z = X[:, kept] @ T with Z'Z = I, so that (X'X)^-1 = TT'.
+    """Z = X[:, kept] @ T with Z'Z = I. Then (X'X)^-1 = TT', so T is called its `root`.
 
     `aliased` marks the columns that were dropped and the kept ones that stand in for them.
     """
 
     Z: Array
-    T: Array
+    root: Array
     kept: Array
     aliased: Array
 

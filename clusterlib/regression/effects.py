@@ -143,15 +143,15 @@ class Effects:
         """For each effect, its levels' coefficients in the regression of N x k `values` on them."""
         sums = sums or self.sums(values)
         along_first = self._root @ np.vstack([sums[effect] for effect in self._first])
-        found = {}
+        of_others = {}
         if self.others:
             system = self._system
             right = np.vstack([sums[effect] for effect in self.others])
             sizes = np.sqrt(self.w @ values**2) if self.is_iterative else np.zeros(0)
             solution = system.solve(right - system.cross.T @ along_first, sizes, slack)
             along_first -= system.cross @ solution
-            found = _by_effect(self.others, solution)
-        return _by_effect(self._first, self._root.T @ along_first) | found
+            of_others = _by_effect(self.others, solution)
+        return _by_effect(self._first, self._root.T @ along_first) | of_others
 
     def sweep(self, values: Array) -> Array:
         """The residuals of `values` (N, or N x k) from a weighted regression on the dummies."""

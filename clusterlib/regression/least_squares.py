@@ -85,5 +85,5 @@ def least_squares(
         gamma, u = gamma + step, u - basis.Z @ step
     if np.linalg.norm(u) <= 1e-14 * problem.outcome_length:  # the fit is exact
         u = np.zeros_like(u)
-    b = basis.T @ gamma  # basis.T is the matrix T, and not a transpose
+    b = basis.root @ gamma
     return Regression(basis, b, u, problem.effects, problem.nuisance)

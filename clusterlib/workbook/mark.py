@@ -54,13 +54,13 @@ def _briefly(value: Any) -> str:
     return getattr(value, "__name__", None) or repr(value)
 
 
-def _given(answer: Any, found: Verdict) -> str:
+def _given(answer: Any, judged: Verdict) -> str:
     if not callable(answer):
         return f"You gave {shorten(_briefly(answer), 80)}"
     given = f"You gave the function {shorten(_briefly(answer), 80)}"
-    if found.value is None or found.value is answer:
+    if judged.value is None or judged.value is answer:
         return given
-    return f"{given}. On other data it returned {shorten(_briefly(found.value), 80)}"
+    return f"{given}. On other data it returned {shorten(_briefly(judged.value), 80)}"
 
 
 def mark(name: str, answer: Any) -> None:
@@ -79,9 +79,9 @@ def mark(name: str, answer: Any) -> None:
         raise InputError(f"{unknown('exercise', name, keys())} {hint}")
     with quietly():  # some keys take seconds, which a blank answer should not wait for
         key = Key(None) if is_blank(answer) else keys()[name]()
-    found = verdict(answer, key)
-    headline, border, colour = _LOOKS[found.state]
-    feedback, given = found.feedback.removeprefix("Not right yet."), _given(answer, found)
+    judged = verdict(answer, key)
+    headline, border, colour = _LOOKS[judged.state]
+    feedback, given = judged.feedback.removeprefix("Not right yet."), _given(answer, judged)
     text = f"{headline} {feedback}".rstrip() + f"\n  {given}"
     if not in_notebook():
         show(text)
@@ -91,7 +91,7 @@ def mark(name: str, answer: Any) -> None:
 
     style = f"border: {border} rgb({colour}); background-color: rgba({colour}, 0.1); padding: 8px"
     box = (
-        f'<div class="mark-{found.state} tex2jax_ignore mathjax_ignore" style="{style}">'
+        f'<div class="mark-{judged.state} tex2jax_ignore mathjax_ignore" style="{style}">'
         f"<strong>{headline}</strong> {html.escape(feedback)}<br>"
         f"<code>{html.escape(given)}</code></div>"
     )
@@ -125,10 +125,10 @@ def grade(
     >>> grade("Exercise 2", mean, 2, on=[[1, 2, 6]], mistakes={"That is the mean.": 3})
     ✗ Exercise 2: That is the mean.
     """
-    found = verdict(answer, Key(expected, mistakes or {}, on))
+    judged = verdict(answer, Key(expected, mistakes or {}, on))
     lines = {
         "right": f"✓ {what}: right",
-        "wrong": f"✗ {what}: {found.feedback}",
+        "wrong": f"✗ {what}: {judged.feedback}",
         "unanswered": f"? {what}: not answered yet",
     }
-    show(lines[found.state])
+    show(lines[judged.state])

@@ -174,11 +174,11 @@ def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None 
     joined = "o-" if pd.api.types.is_numeric_dtype(swept) else "o"  # a line would suggest an order
     top = top or 105 * rates["rate"].max()
     for ax, method in zip(grid, methods, strict=False):
-        found = rates.xs(method, level="method")
-        x, percent = swept.get_indexer(found.index), 100 * found["rate"].to_numpy()
+        own = rates.xs(method, level="method")
+        x, percent = swept.get_indexer(own.index), 100 * own["rate"].to_numpy()
         height, inside = np.minimum(percent, top), percent <= top
         axes(literal(method), xlabel, "", ax).set_prop_cycle(color=[colour_of(method, BLUE)])
-        margin = np.where(inside, 196 * found["mc_error"], 0)
+        margin = np.where(inside, 196 * own["mc_error"], 0)
         ax.errorbar(x, height, margin, fmt=joined, ms=4, elinewidth=0.7)
         ax.plot(x[~inside], height[~inside], "^", ms=9)
         for place, rate in zip(zip(x, height + margin, strict=True), percent, strict=True):

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from design.test_inputs import MODELS
 from helpers import close
+from inputs.design.test_inputs import MODELS
 
 import clusterlib as cl
 

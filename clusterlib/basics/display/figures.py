@@ -50,12 +50,12 @@ def styles(names: Any) -> list[dict[str, Any]]:
     """A method's own colour. One that has none, or finds it taken, gets an unused one."""
     own = [colour_of(str(name), default="") for name in names]
     spare = cycle([colour for colour in PALETTE if colour not in own] or [GREY])
-    found = []
+    looks = []
     for i, (name, colour) in enumerate(zip(names, own, strict=True)):
         if not colour or colour in own[:i]:
             colour = next(spare)
-        found.append({"color": colour, "marker": _MARKERS[i % 8], "label": literal(name)})
-    return found
+        looks.append({"color": colour, "marker": _MARKERS[i % 8], "label": literal(name)})
+    return looks
 
 
 def panels(count: int, title: str, height: float = 3.8, rows: int = 1, **options: Any) -> Any:

@@ -121,9 +121,9 @@ class HatBlocksByRow(UnwrittenHatBlocks):
         return traces
 
     def blind_spots(self) -> dict[int, Array]:
-        found = {}
+        spots = {}
         for groups, rows, values, E in self._row_spectra:
             singular = 1 - values <= SINGULAR
             for i in np.flatnonzero(singular.any(axis=1)):
-                found[int(groups[i])] = E[i].T[singular[i]] @ self.Z[rows[i]]
-        return dict(sorted(found.items()))
+                spots[int(groups[i])] = E[i].T[singular[i]] @ self.Z[rows[i]]
+        return dict(sorted(spots.items()))

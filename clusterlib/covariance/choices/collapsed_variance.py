@@ -39,8 +39,8 @@ def _diagonal_sum(
     identity = np.eye(scores.x.shape[1])
     plain = replace(estimate, bread=identity, model_cov=identity, scores=scores, recoding=None)
     with quietly():  # the covariance has given its own warnings already
-        found = cov(plain, clusters)
-    return float(np.trace(found.matrix if found.unrepaired is None else found.unrepaired))
+        variance = cov(plain, clusters)
+    return float(np.trace(variance.matrix if variance.unrepaired is None else variance.unrepaired))
 
 
 def _has_little_leverage(Z: Array, clusters: tuple[Grouping, ...]) -> bool:

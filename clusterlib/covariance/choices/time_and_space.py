@@ -73,10 +73,10 @@ class _Serial(_Kernel):
         return periods, f"{self.lags:g} lags of {period} in {values.name}"
 
     def _units(self, estimate: Estimate, spec: Any) -> Grouping:
-        found = estimate.design.sample.groupings(spec, "unit")
-        if len(found) != 1:
-            raise InputError(f"{self.name} takes one column of units, not {len(found)}.")
-        return found[0]
+        units = estimate.design.sample.groupings(spec, "unit")
+        if len(units) != 1:
+            raise InputError(f"{self.name} takes one column of units, not {len(units)}.")
+        return units[0]
 
     def _meat(self, estimate: Estimate, periods: Grouping, units: Grouping | None) -> Array:
         """Scores are summed in each period of each unit, and then paired over time."""

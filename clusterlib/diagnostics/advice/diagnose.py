@@ -111,8 +111,8 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         require_level(alpha)
         with quietly():
             deleted = self.leverage if self._situation.can_delete else None
-            found = self._situation, self._advice, self._test, deleted
-            return str(Report(self._as_given, *found, self._seed, alpha))
+            findings = self._situation, self._advice, self._test, deleted
+            return str(Report(self._as_given, *findings, self._seed, alpha))
 
     def _table_column(self) -> TableColumn:
         estimate, tested, test = self._situation.fit.estimate, self._situation.tested, self._test
@@ -221,22 +221,22 @@ def _treated(situation: Situation) -> dict[str, str]:
     }
 
 
-def _facts(situation: Situation, found: Leverage) -> dict[str, str]:
+def _facts(situation: Situation, levered: Leverage) -> dict[str, str]:
     fit = situation.fit
-    table = found.table
+    table = levered.table
 
     def spread(column: str, show: Callable[[float], str]) -> str:
         return "{} to {}, median {}".format(*map(show, table[column].agg(["min", "max", "median"])))
 
     return {
         "Model": f"{fit.estimate.model}: {fit.estimate.design.formula}",
-        "Estimate": number(fit.params[found.name]),
+        "Estimate": number(fit.params[levered.name]),
         "Clusters": fit.describe_clusters(),
         f"Rows per {table.index.name}": spread("size", lambda n: f"{n:,.0f}"),
         **_treated(situation),
         "Leverage": spread("leverage", number),
         "Partial leverage": spread("partial_leverage", number),
-        "Effective clusters": found.summary().facts["Effective clusters"],
+        "Effective clusters": levered.summary().facts["Effective clusters"],
         "Without one cluster": spread("beta_without", number),
     }
 

@@ -59,12 +59,12 @@ def patterns(null: NullDesign) -> dict[str, Pattern]:
     def like_residuals(rng: np.random.Generator, count: int) -> Shocks:
         return {s: v for each in dimensions for s, v in each.resampled(rng, count).items()}
 
-    found: dict[str, Pattern] = {RESIDUALS: like_residuals}
+    by_name: dict[str, Pattern] = {RESIDUALS: like_residuals}
     for each in dimensions:
         suffix = f" (by {each.clusters.name})" * (len(dimensions) > 1)
         for name, variances in _variances(each).items():
-            found[name + suffix] = partial(each.normal, variances)
-    return found
+            by_name[name + suffix] = partial(each.normal, variances)
+    return by_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,8 +151,8 @@ class ClusterShocks:
         # Large clusters may be the noisier. Absolute values keep an outlier from deciding that.
         sizes = np.column_stack([np.ones(len(sd)), sd])
         # Equal clusters make the two columns collinear, on which SciPy 1.14's nnls can fail.
-        found = optimize.lsq_linear(sizes[donors], spread / spread.max(), (0, np.inf), "bvls")
-        sd = spread.max() * sizes @ found.x
+        line = optimize.lsq_linear(sizes[donors], spread / spread.max(), (0, np.inf), "bvls")
+        sd = spread.max() * sizes @ line.x
 
         # The treated clusters may be the noisier too. But a few that look quiet may do so by luck,
         # and those are the very samples that reject falsely. Their shocks are then left out.

@@ -17,16 +17,16 @@ FAR_BELOW = 0.7
 
 def remarks(situation: Situation, method: Method | None) -> dict[str, str]:
     """By the doubt that each raises: about the "estimate", or about the "clusters"."""
-    found = {}
+    by_doubt = {}
     if is_staggered(situation):
-        found["estimate"] = (
+        by_doubt["estimate"] = (
             "Units adopt this treatment at different dates. If its effect changes over time, this "
             "regression compares late adopters with units that are already treated, and may not "
             "estimate any average of the effects (Goodman-Bacon 2021). No standard error mends "
             "that."
         )
     if method and (share := _share_of_unclustered(situation, method)) < FAR_BELOW:
-        found["clusters"] = (
+        by_doubt["clusters"] = (
             f"The clustered interval is only {share:.0%} as wide as the unclustered one. That is "
             "right if the estimate compares rows of one cluster, so that what they share cancels, "
             "as with pairs, or a state before and after. But it also happens by chance with few "
@@ -34,7 +34,7 @@ def remarks(situation: Situation, method: Method | None) -> dict[str, str]:
             "on which one should not cluster (Kolesár and Rothe 2018). In those two cases, report "
             "the wider interval."
         )
-    return found
+    return by_doubt
 
 
 def _share_of_unclustered(situation: Situation, method: Method) -> float:

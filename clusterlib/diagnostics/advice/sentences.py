@@ -29,12 +29,12 @@ def sentences(situation: Situation, advice: Advice, seed: int, remarks: list[str
     fit, method = situation.fit, advice.method
     if method:
         call = method.call(fit, situation.names, seed)
-        found = [f"Use {method.name}: {call}", _worth(situation)]
+        opening = [f"Use {method.name}: {call}", _worth(situation)]
     else:
         subject = "this coefficient" if len(situation.names) == 1 else "this joint test"
-        found = [f"No method is reliable for {subject}. {_cause(situation, advice)}"]
+        opening = [f"No method is reliable for {subject}. {_cause(situation, advice)}"]
     if situation.indispensable:
-        found += [
+        opening += [
             "With one treated cluster, cl.lau_li gives a test if you can bound how much noisier it "
             "is than the controls, and cl.conley_taber if all have errors of one distribution. "
             "The data cannot check either assumption. Each test says if the model's other terms, "
@@ -42,23 +42,25 @@ def sentences(situation: Situation, advice: Advice, seed: int, remarks: list[str
             _RANDOMIZE,
         ]
     elif fit.estimate.scores.u.any():
-        found += _share(situation) + _instruments(situation, method) + _evidence(situation, advice)
+        opening += (
+            _share(situation) + _instruments(situation, method) + _evidence(situation, advice)
+        )
         if isinstance(method, Calibrated):
-            found.append(
+            opening.append(
                 "The p-value is therefore the largest that any simulated pattern of errors gives "
                 "(Dufour 2006). It holds under each of those, but not under every other."
             )
         if method is None or isinstance(method, Calibrated):
-            found.append(_way_out(fit))
+            opening.append(_way_out(fit))
     if situation.has_own_covariance:
-        found.append(
+        opening.append(
             f"This advice is for the clusters. It ignores your {fit.options.cov.name} covariance, "
             "and any dependence between clusters that it allows for."
         )
     closing = (
         "All of this assumes that different clusters are independent, and that the model is right."
     )
-    return [*found, *remarks, closing]
+    return [*opening, *remarks, closing]
 
 
 def _cause(situation: Situation, advice: Advice) -> str:
@@ -118,9 +120,9 @@ def _instruments(situation: Situation, method: Method | None) -> list[str]:
 
 
 def _evidence(situation: Situation, advice: Advice) -> list[str]:
-    method, found = advice.method, []
+    method, evidence = advice.method, []
     if advice.rates:
-        found.append(
+        evidence.append(
             "Methods were tried in a fixed order on these regressors, with several patterns of "
             "normal errors and with errors shaped like your residuals. A 5% test passes if it "
             f"rejects at most {TOLERATED:.0%} of true nulls under each."
@@ -128,13 +130,13 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
         passed = advice.passed
         if method and passed[:1] not in ([], [method]):
             first, gained = (advice.bench.power(each) for each in (passed[0], method))
-            found.append(
+            evidence.append(
                 f"{passed[0].name} passes first, but rejects so seldom that it finds a real effect "
                 f"only {first:.0%} of the time, where {method.name} finds it {gained:.0%} of the "
                 "time. Both figures are from simulated outcomes, so no p-value of yours had a say."
             )
     elif not advice.is_simulated:
-        found.append(
+        evidence.append(
             "There are too many clusters to simulate. This rests on their effective number, on "
             f"CV1's recovering {situation.cv1_share:.0%} of the true variance on average, and on "
             f"residuals with {situation.tails:.1f} times a normal's kurtosis."
@@ -142,16 +144,18 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
     if any(rates[RESIDUALS] > TOLERATED for rates in advice.rates.values()):
         shocks = ClusterShocks(situation.null, situation.weakest).residual_shocks.ravel()
         if shocks.any() and abs(skewness := stats.skew(shocks)) >= 1:  # less may be chance
-            found.append(f"The clusters' residuals have a skewness of {skewness:.1f}.")
+            evidence.append(f"The clusters' residuals have a skewness of {skewness:.1f}.")
     if situation.is_wide:
-        found.append(
+        evidence.append(
             "The absorbed effects are too many for CV2 or CV3 to be tried. Their leverage was "
             "allowed for only on average."
         )
     is_wald = isinstance(getattr(method, "plain", method), Analytic)
     if advice.rates and is_wald and not situation.fit.estimate.linear:
-        found.append("The simulation used this model's linear approximation, and is only a guide.")
-    return found
+        evidence.append(
+            "The simulation used this model's linear approximation, and is only a guide."
+        )
+    return evidence
 
 
 def _way_out(fit: Fit) -> str:

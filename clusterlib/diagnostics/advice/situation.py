@@ -155,14 +155,14 @@ class Situation:
     def strata(self) -> Grouping | None:
         """The finest effect in the model whose levels each hold a few whole clusters."""
         clusters, *others = self.fit.clusters
-        found = [
+        candidates = [
             levels
             for levels in ([] if others else self.fit.estimate.design.named_groupings())
             if clusters.count / SMALL_STRATUM <= levels.count <= clusters.count / 2
             and clusters.nested_in(levels)
             and levels.count > 2  # or it may be the treatment itself
         ]
-        return max(found, key=lambda levels: (levels.count, levels.name), default=None)
+        return max(candidates, key=lambda levels: (levels.count, levels.name), default=None)
 
     @property
     def tests_the_endogenous(self) -> bool:
@@ -171,15 +171,15 @@ class Situation:
     @cached_property
     def indispensable(self) -> list[object]:
         """The clusters without which a tested coefficient cannot be estimated."""
-        found = []
+        labels = []
         for clusters in self.fit.clusters:
             if self.is_wide:  # without leverages, find the plainest case: one cluster is treated
                 treated = clusters.sums(np.abs(self.null.regressors)) > 0
                 lost = treated[:, treated.sum(axis=0) == 1]
             else:
                 lost = lost_coefficients(self.fit.estimate, clusters)[:, self.tested]
-            found += list(clusters.labels[lost.any(axis=1)])
-        return found
+            labels += list(clusters.labels[lost.any(axis=1)])
+        return labels
 
     @property
     def is_untestable(self) -> bool:

@@ -47,13 +47,13 @@ class StressTest:
     @remembered
     def rates(self, method: Method) -> dict[str, float]:
         """Under each pattern, up to the first that the method fails."""
-        found = {}
+        rates = {}
         for pattern in self.patterns:
             accepted = self.run(method, pattern).pvalues > ALPHA  # no answer counts as a failure
-            found[pattern] = float(np.mean(~accepted))
-            if not keeps_size(found):
+            rates[pattern] = float(np.mean(~accepted))
+            if not keeps_size(rates):
                 break
-        return found
+        return rates
 
     @cached_property
     def _spread(self) -> float:

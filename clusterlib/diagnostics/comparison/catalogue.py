@@ -120,8 +120,8 @@ SECOND_OPINIONS = (WILD, RUBIN_CV3, HANSEN, CV2, LARGEST, SUMMED, CV1)
 
 
 def suited(methods: Iterable[Method], fit: Fit, names: Names) -> list[Method]:
-    found = [method for method in methods if method.suits(fit, names)]
-    return [replace(m, name=m.joint) if m.joint and len(names) > 1 else m for m in found]
+    suitable = [method for method in methods if method.suits(fit, names)]
+    return [replace(m, name=m.joint) if m.joint and len(names) > 1 else m for m in suitable]
 
 
 def methods_for(fit: Fit, names: Names) -> list[Method]:

@@ -183,10 +183,10 @@ class Wild(Method):
     jackknife: bool = False
 
     def options(self, fit: Fit, names: Names) -> dict[str, Any]:
-        found: dict[str, Any] = {} if least_squares(fit) else {"reps": SEARCHED_DRAWS}
-        found |= {"weights": advised_weights(_fewest(fit))}
-        found |= {"jackknife": True} if self.jackknife else {}
-        return found | ({"tails": "equal"} if two_stage(fit) and len(names) == 1 else {})
+        options: dict[str, Any] = {} if least_squares(fit) else {"reps": SEARCHED_DRAWS}
+        options |= {"weights": advised_weights(_fewest(fit))}
+        options |= {"jackknife": True} if self.jackknife else {}
+        return options | ({"tails": "equal"} if two_stage(fit) and len(names) == 1 else {})
 
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
         options: dict[str, Any] = self.options(fit, names) | ({"reps": reps} if reps else {})

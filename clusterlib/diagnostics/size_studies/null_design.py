@@ -97,18 +97,18 @@ class NullDesign:
     @remembered
     def _weights(self, cov: str, cells: Grouping) -> list[tuple[Array, Matrix]]:
         """For each coefficient: a, and the G x m matrix by which Z'e enters the scores."""
-        hat, found = self.hat(cells), []
+        hat, weights = self.hat(cells), []
         for z, row in zip(self.z.T, self.R, strict=True):
             if cov == "CV1":
-                found.append((z, _compact(hat.sums(z))))
+                weights.append((z, _compact(hat.sums(z))))
             else:
                 directions, zeroed = Satterthwaite(self.estimate, cells, cov).directions(row)
                 a = hat.row_weights(directions, POWERS[cov])
                 reach = sparse.csr_array(hat.sums(a))
                 zeroed = sparse.csr_array(zeroed)
                 zeroed.resize(reach.shape)  # a large effect's dummies come last
-                found.append((a, _compact(reach - zeroed)))
-        return found
+                weights.append((a, _compact(reach - zeroed)))
+        return weights
 
     @remembered
     def _own(self, cov: str, cells: Grouping, source: Source) -> list[Matrix]:
@@ -177,11 +177,11 @@ class NullDesign:
     def scores(self, cov: str, cells: Grouping, shocks: Shocks) -> Array:
         """q x G x replications."""
         total = sum(self._total(cells, source) @ v for source, v in shocks.items())
-        found = np.array([-(reach @ total) for _, reach in self._weights(cov, cells)])
+        all_scores = np.array([-(reach @ total) for _, reach in self._weights(cov, cells)])
         for source, v in shocks.items():
-            for scores, own in zip(found, self._own(cov, cells, source), strict=True):
+            for scores, own in zip(all_scores, self._own(cov, cells, source), strict=True):
                 scores += own @ v
-        return found * np.sqrt(self._kept(cells)) if self.is_wide else found
+        return all_scores * np.sqrt(self._kept(cells)) if self.is_wide else all_scores
 
     def cells_for(self, method: Analytic) -> list[tuple[int, Grouping]]:
         """The one-way terms of the method's covariance, with their signs."""

@@ -49,15 +49,15 @@ class ByRefits:
         self, rho: float, reps: int, rng: np.random.Generator, effect: float = 0
     ) -> dict[str, Results]:
         """The errors are equicorrelated. A method that gives no p-value gets NaN."""
-        found = defaultdict(list)
+        by_method = defaultdict(list)
         for i in progress(range(reps), "Refitting"):
             design = self._draw(rng, rho, effect)
             with quietly():
                 outcomes = self._outcomes(design, rng, effect == 0 and i < SEARCHED_WIDTHS)
             for method in self.methods:
-                found[method.name].append(outcomes.get(method.name, (np.nan,) * 3))
+                by_method[method.name].append(outcomes.get(method.name, (np.nan,) * 3))
                 self.unanswered[method.name] += method.name not in outcomes
-        return {name: Results(*np.transpose(rows)) for name, rows in found.items()}
+        return {name: Results(*np.transpose(rows)) for name, rows in by_method.items()}
 
     def _outcomes(
         self, design: Design, rng: np.random.Generator, search: bool

@@ -171,11 +171,14 @@ def size_study(
     methods = [m for m in methods_for(fit, names) if m.studied(fit)]
     methods = [m for m in methods if not is_projected(m, fit, names)]  # its search takes seconds
     fitted = [_fitted_correlation(fit)] if sd is None else []
-    correlations, found = sorted({*correlations, *fitted}), [f"shared {rho:.2f}" for rho in fitted]
+    correlations, as_fitted = (
+        sorted({*correlations, *fitted}),
+        [f"shared {rho:.2f}" for rho in fitted],
+    )
     scale = None if sd is None else sd * float(np.sqrt(np.mean(estimate.design.weights_or_one)))
     if (ols & one_way)(fit):
         serial = None if time is None else Serial.of(fit, time)
-        found += [f"serial {serial.fitted:.2f}"] if serial else []
+        as_fitted += [f"serial {serial.fitted:.2f}"] if serial else []
         trials = Trials(NullDesign(estimate, fit.clusters, [j], is_wide=False), alpha)
         cases = _by_algebra(trials, methods, correlations, serial, reps, effect, scale, rng)
         notes = _notes(trials, serial)
@@ -197,8 +200,8 @@ def size_study(
         "Replications": f"{reps:,}; a rate near {100 * alpha:g}% has a Monte Carlo error of "
         f"{100 * np.sqrt(alpha * (1 - alpha) / reps):.1f} points",
     }
-    if found:
-        facts["Fitted"] = ", ".join(found)
+    if as_fitted:
+        facts["Fitted"] = ", ".join(as_fitted)
     if sd is not None:
         facts["Errors"] = f"have a standard deviation of {sd:g}"
     if effect is not None:
@@ -237,19 +240,19 @@ def _by_algebra(
 
     def simulate(effects: list[float], searched: int) -> list[dict[str, Results]]:
         """The cases share their random numbers, so that chance blurs their differences less."""
-        found: list[list[dict[str, Results]]] = [[] for _ in cases]
+        by_case: list[list[dict[str, Results]]] = [[] for _ in cases]
         for block in progress(blocks(reps, max(estimate.N, draws * trials.G)), "Testing"):
             count = block.stop - block.start
             noise, common = rows.normal(rng, count), shared.normal(rng, count)
             v = trials.multipliers(rng, count, draws)
-            for (kind, rho), size, batches in zip(cases, effects, found, strict=True):
+            for (kind, rho), size, batches in zip(cases, effects, by_case, strict=True):
                 source, share, values = shared, rho, common
                 if serial and kind == "serial":
                     source, share = serial.cells, serial.share
                     values = serial.paths(rng, rho, count)
                 shocks = {source: np.sqrt(share) * values, rows: np.sqrt(1 - share) * noise}
                 batches.append(trials.on(methods, shocks, v, size, searched - block.start))
-        return [joined(batches) for batches in found]
+        return [joined(batches) for batches in by_case]
 
     under_null = simulate([0.0] * len(cases), SEARCHED)
     # Effects may absorb part of the errors, so match the residuals' variance, not the errors'.

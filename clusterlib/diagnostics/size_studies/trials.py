@@ -60,8 +60,10 @@ class Trials:
             pvalues = self._wild.pvalues(method.jackknife, shocks, v)
             if searched > 0:
                 first = {source: values[:, :searched] for source, values in shocks.items()}
-                found = self._wild.widths(method.jackknife, first, v[:searched], self.alpha)
-                widths[:searched] = found
+                searched_widths = self._wild.widths(
+                    method.jackknife, first, v[:searched], self.alpha
+                )
+                widths[:searched] = searched_widths
         else:
             pvalues = score_bootstrap(null, shocks, v)
         return pvalues, widths

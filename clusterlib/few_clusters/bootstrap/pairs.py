@@ -191,8 +191,8 @@ def pairs_bootstrap(
     for block in progress(blocks(reps, max(G, width) * width), "Resampling"):
         drawn = rng.integers(G, size=(block.stop - block.start, G))
         rows[block], drawn_own[block] = clusters.sizes[drawn].sum(axis=1), own[drawn].sum(axis=1)
-        found = algebra(drawn) if algebra else _refit(estimate, clusters, R, drawn[0])
-        shifts[block], variances[block] = found
+        redrawn = algebra(drawn) if algebra else _refit(estimate, clusters, R, drawn[0])
+        shifts[block], variances[block] = redrawn
 
     c = fit.options.cv1.cv1_factor(estimate, clusters, (clusters,))
     floor = NUMERICAL_ZERO * np.diag(R @ estimate.model_cov @ R.T)

@@ -265,11 +265,11 @@ def _doubts(layouts: list[Layout], nulls: dict[Any, Hypothesis]) -> tuple[str, .
     weakest = min(worth, key=worth.__getitem__)
     if worth[weakest] >= FEW_CLUSTERS:
         return ()
-    found = f"The test labelled {weakest!r} rests on about {worth[weakest]:.1f} effective clusters."
+    doubt = f"The test labelled {weakest!r} rests on about {worth[weakest]:.1f} effective clusters."
     if worth[weakest] < 2:
-        return (f"{found} Neither its p-value nor its interval can be trusted. See cl.diagnose.",)
+        return (f"{doubt} Neither its p-value nor its interval can be trusted. See cl.diagnose.",)
     return (
-        f"{found} In simulations with so few, a family at the 5% level had a false rejection in up "
+        f"{doubt} In simulations with so few, a family at the 5% level had a false rejection in up "
         "to 11% of samples, and an interval that missed in up to 16%. With two treated clusters "
         "the p-values never rejected. cl.diagnose gives a safer p-value for each test, which "
         "Holm's method can adjust.",

@@ -219,8 +219,8 @@ def _linear(
         cells = max(cells, min(16 * cells, BLOCK_CELLS // 100))
     draws = multipliers.draw(seed, cells)
     if wild.null.q > 1:
-        found = wild.f_draws(draws)
-        return lambda r: (observed(r), found)
+        f_draws = wild.f_draws(draws)
+        return lambda r: (observed(r), f_draws)
     curves = wild.curves(se, draws)
     return lambda r: (observed(r), curves(observed(r)))
 

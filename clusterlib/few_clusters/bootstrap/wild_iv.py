@@ -74,7 +74,7 @@ class InstrumentedWild:
         # Step 1: restricted 2SLS moves the coefficients by this much.
         along = self.R @ estimate.bread
         shift = estimate.bread @ np.linalg.lstsq(along, self.R @ estimate.params - r)[0]
-        u = estimate.scores.u + x @ np.linalg.solve(on_x.basis.T, shift[self._in_x])
+        u = estimate.scores.u + x @ np.linalg.solve(on_x.basis.root, shift[self._in_x])
 
         # Step 2, by Frisch-Waugh-Lovell.
         u_beyond_Z = u - Z @ (Z.T @ u)
@@ -89,7 +89,7 @@ class InstrumentedWild:
 
     def _statistics(self, v: Array, Zf: Array, Z_errors: Array, W_errors: Array) -> Array:
         """Steps 3 and 4. The last axis of the errors' sums holds u, and then e."""
-        R = self.R[:, self._in_x] @ self._regressions[0].basis.T
+        R = self.R[:, self._in_x] @ self._regressions[0].basis.root
         drawn = np.tensordot(v, Z_errors, 1)
         Zu, Zx = drawn[:, :, :1], Zf.sum(axis=0) + drawn[:, :, 1:]
         to_estimate = Zx @ np.linalg.inv(Zx.mT @ Zx)

@@ -43,7 +43,7 @@ class LinearWild:
 
     def _perturbations(self, *residuals: Array) -> list[tuple[float, list[Perturbation]]]:
         """For each term of CV1: its factor, and one for each set of residuals and restriction."""
-        layout, found = self.layout, []
+        layout, terms = self.layout, []
         if self.jackknife:
             deleted = layout.clusters[0] if len(layout.clusters) == 1 else layout.groups
             hat = layout.estimate.hat(deleted)
@@ -52,11 +52,11 @@ class LinearWild:
         for factor, cells in layout.terms:
             hat, pairs = layout.estimate.hat(cells), list(product(residuals, self._z))
             if cells is layout.groups:
-                found.append((factor, [Perturbation.of(hat, z, e) for e, z in pairs]))
+                terms.append((factor, [Perturbation.of(hat, z, e) for e, z in pairs]))
             else:
                 parts = [SplitPerturbation.between(hat, layout.groups, z, e) for e, z in pairs]
-                found.append((factor, with_fewer_columns(parts)))
-        return found
+                terms.append((factor, with_fewer_columns(parts)))
+        return terms
 
     def curves(self, se: float, draws: Iterator[Array]) -> Curves:
         """For one restriction."""
@@ -74,14 +74,14 @@ class LinearWild:
         terms = self._perturbations(
             estimate.scores.u + self._imposed(self.null.gap(estimate.params))
         )
-        found = []
+        statistics = []
         for v in draws:
             moves, V = np.stack([part.moves(v) for part in terms[0][1]], axis=1), np.zeros(())
             for factor, parts in terms:
                 scores = np.stack([part.scores(v) for part in parts], axis=1)
                 V = V + factor * scores @ scores.mT
-            found.append(studentised(moves, V))
-        return np.concatenate(found)
+            statistics.append(studentised(moves, V))
+        return np.concatenate(statistics)
 
 
 def free_directions(directions: Array, m: int) -> Array:

@@ -56,7 +56,7 @@ class _FirstStep:
             within = least_squares(X[:, ~level], design.y, absorb=(groups,))
             u, slopes = within.u, pd.Series(within.coef, within.basis.names(varying))
             y_bar = y_bar - within.predict(X_bar[:, ~level])
-            shared = X_bar[:, ~level][:, within.basis.kept] @ within.basis.T
+            shared = X_bar[:, ~level][:, within.basis.kept] @ within.basis.root
             notes = within.notes(varying)
         variance = u @ u / max(1, N - G - len(slopes))
         variances = groups.sums(u**2) / np.maximum(groups.sizes - 1, 1) if separate else variance

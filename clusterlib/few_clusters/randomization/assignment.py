@@ -127,8 +127,10 @@ def _periods(design: Design, name: str, clusters: Grouping, time: Column | None)
 
 def _strata(clusters: Grouping, fixed: tuple[Grouping, ...]) -> Grouping:
     strata = Grouping.of(np.zeros(len(clusters.codes)), "all")
-    for found in fixed:
-        if not clusters.nested_in(found):
-            raise InputError(f"Each cluster of {clusters.name!r} must lie in one {found.name!r}.")
-        strata &= found
+    for grouping in fixed:
+        if not clusters.nested_in(grouping):
+            raise InputError(
+                f"Each cluster of {clusters.name!r} must lie in one {grouping.name!r}."
+            )
+        strata &= grouping
     return clusters.within(strata)

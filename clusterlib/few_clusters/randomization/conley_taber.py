@@ -99,15 +99,15 @@ def conley_taber(
     require_count("reps", reps, 2)
     design, names = fit.estimate.design, fit.estimate.names
     j = null.coefficient("conley_taber")
-    if len(found := design.sample.groupings(time, "time")) != 1:
+    if len(times := design.sample.groupings(time, "time")) != 1:
         raise InputError("conley_taber needs one column of periods in time=.")
-    periods = found[0]
+    periods = times[0]
     if not (units & periods).count == fit.nobs == units.count * periods.count:
         raise InputError(
             f"conley_taber needs exactly one row for each {units.name!r} and {periods.name!r}. "
             "Average the rows within those cells, and drop clusters that have gaps."
         )
-    z = regression.basis.Z @ regression.basis.T[j]
+    z = regression.basis.Z @ regression.basis.root[j]
     leak = max(np.abs(grouping.sums(z)).max() for grouping in (units, periods))
     if design.weights is not None or leak > 1e-8 * np.abs(z).sum():
         raise InputError(
@@ -162,8 +162,8 @@ def _assignments(treated: Array, G: int, reps: int, seed: Seed) -> Array:
         others = [way for way in permutations(range(G), len(treated)) if way != tuple(treated)]
         return np.array([treated, *others])
     require_memory(reps, 3 * len(treated), "The draws", "Lower reps.")
-    rng, found = np.random.default_rng(seed), [treated[None]]
+    rng, assignments = np.random.default_rng(seed), [treated[None]]
     for block in progress(blocks(reps, G), "Drawing"):
         everyone = np.tile(np.arange(G), (block.stop - block.start, 1))
-        found.append(rng.permuted(everyone, axis=1)[:, : len(treated)].copy())
-    return np.vstack(found)
+        assignments.append(rng.permuted(everyone, axis=1)[:, : len(treated)].copy())
+    return np.vstack(assignments)

@@ -189,7 +189,7 @@ def _curves(
     WW = clusters.cross_products(W).reshape(G, m * m) if m else np.zeros((G, 0))
     Wy = [clusters.sums(W, y) for y in outcomes.T]
 
-    found = []
+    coefficients = []
     for block in progress(blocks(len(given), 4 * G * (m + 2) + m * m), "Reassigning"):
         chosen = np.arange(G), given[block]
         c = dW[chosen].sum(axis=1)
@@ -200,8 +200,10 @@ def _curves(
         products = [dy[chosen][:, :, i] - c @ Wy[i].T for i in range(2)]
         moves = [p.sum(axis=1) for p in products]
         f, g = (p - (p.sum(axis=1) / total)[:, None] * squares for p in products)
-        found.append([*moves, *(factor * row_products(*pair) for pair in [(f, f), (f, g), (g, g)])])
-    return Curves(np.hstack(found))
+        coefficients.append(
+            [*moves, *(factor * row_products(*pair) for pair in [(f, f), (f, g), (g, g)])]
+        )
+    return Curves(np.hstack(coefficients))
 
 
 def _sums_for_each_path(

@@ -86,5 +86,5 @@ def _monday(week: str) -> datetime.date:
 
 
 def _readings(words: pd.Series, layouts: list[str]) -> list[pd.Series]:
-    found = (pd.to_datetime(words, format=layout, errors="coerce") for layout in layouts)
-    return [dates for dates in found if dates.notna().all()]
+    attempts = (pd.to_datetime(words, format=layout, errors="coerce") for layout in layouts)
+    return [dates for dates in attempts if dates.notna().all()]

@@ -29,13 +29,15 @@ def label_columns(frame: pd.DataFrame, spec: Any, role: str) -> list[pd.Series]:
         parts = [spec] if is_labels else list(spec)
     else:
         parts = list(np.asarray(spec).T) if np.ndim(spec) == 2 else [spec]
-    found = [label_column(frame, part, role) for part in parts]
-    if len(found) > 1:
-        found = [s.rename(f"{role} {i}") if s.name == role else s for i, s in enumerate(found, 1)]
-    names = [values.name for values in found]
+    columns = [label_column(frame, part, role) for part in parts]
+    if len(columns) > 1:
+        columns = [
+            s.rename(f"{role} {i}") if s.name == role else s for i, s in enumerate(columns, 1)
+        ]
+    names = [values.name for values in columns]
     if len(set(names)) < len(names):
         raise InputError(f"{role} names a column twice: {listing(names)}.")
-    return found
+    return columns
 
 
 def label_column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:

@@ -63,9 +63,9 @@ def column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:
             if spec in frame.index.names:
                 return pd.Series(frame.index.get_level_values(spec), frame.index, name=spec)
             raise unknown(f"{role} column", spec, frame.columns)
-        if isinstance(found := frame[spec], pd.DataFrame):
+        if isinstance(selected := frame[spec], pd.DataFrame):
             raise InputError(f"The data has several columns named {spec!r}. Rename or drop one.")
-        return found
+        return selected
     if _is_polars(spec) and hasattr(spec, "dtype"):
         spec = _from_polars(spec).set_axis(frame.index) if len(spec) == len(frame) else spec
     if np.ndim(spec) == 2 and np.shape(spec)[1] == 1:

@@ -82,8 +82,8 @@ class Sample:
 
     def groupings(self, spec: Any, role: str) -> tuple[Grouping, ...]:
         """Like `column`, for one or several columns of labels."""
-        found = [self.select(values) for values in label_columns(self.frame, spec, role)]
-        return tuple(coded(self.require_complete(s, is_missing(s))) for s in found)
+        columns = [self.select(values) for values in label_columns(self.frame, spec, role)]
+        return tuple(coded(self.require_complete(s, is_missing(s))) for s in columns)
 
     @staticmethod
     def require_complete(values: pd.Series, missing: Array) -> pd.Series:

@@ -72,11 +72,13 @@ def build(
     sample = Sample.complete(
         frame,
         [*_read_by(sides), *extras.values(), *varying, *trending, *_later(frame, later_values)],
-        [*(s for found in labels.values() for s in found), *_later(frame, later_labels)],
+        [*(s for columns in labels.values() for s in columns), *_later(frame, later_labels)],
     )
     if "weights" in extras:
         sample = _with_positive_weight(sample, extras["weights"])
-    codes = {role: tuple(coded(sample.select(s)) for s in found) for role, found in labels.items()}
+    codes = {
+        role: tuple(coded(sample.select(s)) for s in columns) for role, columns in labels.items()
+    }
     if codes["absorb"]:
         named = [
             (levels, sample.select(s)) for (levels, _), s in zip(trends, trending, strict=True)
@@ -85,7 +87,7 @@ def build(
         before, sample = sample, _without_singletons(sample, codes["absorb"], singletons)
         if sample is not before:
             rows = before.select(sample.mask)
-            codes = {role: tuple(g.take(rows) for g in found) for role, found in codes.items()}
+            codes = {role: tuple(g.take(rows) for g in columns) for role, columns in codes.items()}
     require_several(codes["cluster"] + codes["groups"])
     idle = idle_slopes(codes["absorb"])
     sloping = [

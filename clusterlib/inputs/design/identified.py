@@ -40,7 +40,7 @@ def depends_on(rows: Array, v: Array) -> Array:
 
 def through_empty_cells(design: Design) -> list[str]:
     """The columns of those interactions of categories in which some cell has no rows."""
-    side, found = design.regressors, []
+    side, affected = design.regressors, []
     if side is None:
         return []
     columns = design.sample.select_each(side.columns)
@@ -49,5 +49,5 @@ def through_empty_cells(design: Design) -> list[str]:
         each = (side.levels(text, columns, design.sample.index) for text in factors)
         levels = [Grouping.of(labels, "") for labels in each if labels is not None]
         if len(levels) > 1 and reduce(and_, levels).count < np.prod([g.count for g in levels]):
-            found += [name for name, made_by in side.term_of.items() if made_by == term]
-    return found
+            affected += [name for name, made_by in side.term_of.items() if made_by == term]
+    return affected

@@ -46,9 +46,9 @@ class Regressors:
             raise InputError(
                 "The formula does not give this fit's columns. Fit it with clusterlib."
             )
-        found = cls(side, columns, M)
-        found._require_row_by_row(X, sample.index)
-        return found
+        recipe = cls(side, columns, M)
+        recipe._require_row_by_row(X, sample.index)
+        return recipe
 
     def __call__(self, columns: Columns, rows: pd.Index) -> Array:
         return self.side.matrix(columns, rows) @ self.to_design

@@ -48,8 +48,14 @@ class Factor:
 
     @classmethod
     def of_code(cls, text: str, frame: pd.DataFrame) -> "Factor":
-        found = Rewriter(text, frame)
-        return cls(text, found.code, found.columns, _Constants(found.constants), found.syntax)
+        rewritten = Rewriter(text, frame)
+        return cls(
+            text,
+            rewritten.code,
+            rewritten.columns,
+            _Constants(rewritten.constants),
+            rewritten.syntax,
+        )
 
     def __call__(self, columns: Mapping[str, pd.Series], rows: pd.Index) -> Any:
         if not self.code:

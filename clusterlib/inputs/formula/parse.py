@@ -123,7 +123,7 @@ def _marks(text: str) -> Iterator[tuple[str, int]]:
 
 def _split_instruments(text: str) -> tuple[str, str | None]:
     """The formula with p in place of [p ~ z], and the one with z in its place."""
-    opened, tilde, found = [], None, []
+    opened, tilde, brackets = [], None, []
     for mark, place in _marks(text):
         if mark == "[":
             opened.append(place)
@@ -132,15 +132,15 @@ def _split_instruments(text: str) -> tuple[str, str | None]:
         elif mark == "]" and opened:
             start = opened.pop()
             if tilde is not None and start < tilde:
-                found.append((start, tilde, place))
+                brackets.append((start, tilde, place))
                 tilde = None
-    if not found:
+    if not brackets:
         return text, None
-    if len(found) > 1:
+    if len(brackets) > 1:
         raise InputError(
             f"Write the instruments once, as in 'y ~ x + [p + q ~ z1 + z2]', not {text!r}."
         )
-    start, tilde, end = found[0]
+    start, tilde, end = brackets[0]
     before, after = text[:start], text[end + 1 :]
     endogenous, excluded = text[start + 1 : tilde], text[tilde + 1 : end]
     return f"{before}({endogenous}){after}", f"{before}({excluded}){after}"

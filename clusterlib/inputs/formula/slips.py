@@ -32,8 +32,8 @@ def _written(node: Node) -> str:
 
 
 def _terms(node: Node) -> list[Term]:
-    found: Any = node.to_terms()
-    return list(found)
+    terms: Any = node.to_terms()
+    return list(terms)
 
 
 def _has_number(node: Node) -> bool:

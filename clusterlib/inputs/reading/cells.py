@@ -91,14 +91,14 @@ def _readings(column: pd.Series, decimal: str | None) -> dict[str, pd.Series]:
     texts = [cells[i].translate(_TYPOGRAPHY) for i in places]
     if all(map(str.isdigit, texts)) and any(re.fullmatch(r"0\d+|\d{16,}", t) for t in texts):
         return {}  # labels, which as numbers would lose digits or zeros
-    found = {}
+    by_mark = {}
     for mark, pattern in _NUMBER.items():
         if mark == (decimal or mark) and all(map(pattern.fullmatch, texts)):
             plain = str.maketrans(mark, ".", " '" + ".,".replace(mark, ""))
             values = np.array([np.nan if isinstance(c, str) else c for c in cells], dtype=object)
             values[places] = [text.translate(plain) for text in texts]
-            found[mark] = pd.to_numeric(pd.Series(values))
-    return found
+            by_mark[mark] = pd.to_numeric(pd.Series(values))
+    return by_mark
 
 
 def marks_shown(columns: list[Column]) -> set[str]:

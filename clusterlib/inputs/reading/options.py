@@ -55,6 +55,6 @@ class Options:
                     values.isin(pd.to_numeric(words, errors="coerce").dropna())
                 )
             else:
-                found = values.astype(object).map(str).str.strip().isin(words)
-                table[name] = values.mask(found, blank if is_text(values) else None)
+                is_marked = values.astype(object).map(str).str.strip().isin(words)
+                table[name] = values.mask(is_marked, blank if is_text(values) else None)
         return table

@@ -103,9 +103,9 @@ def without_bias(
         raise EstimationError(f"With unit effects, AR({len(biased)}) needs more periods.")
     limit = partial(limit_after_demeaning, panel=panel, trends=trends)
     one_step = 2 * biased - limit(stationary(biased)[0])
-    found = optimize.root(lambda a: limit(stationary(a)[0]) - biased, biased, tol=1e-12)
-    if _root(found.x) <= LARGEST_ROOT and np.abs(found.fun).max() < 1e-9:
-        return found.x, ()
+    solution = optimize.root(lambda a: limit(stationary(a)[0]) - biased, biased, tol=1e-12)
+    if _root(solution.x) <= LARGEST_ROOT and np.abs(solution.fun).max() < 1e-9:
+        return solution.x, ()
     a, shrunk = stationary(one_step)
     return a, (
         "No stationary autoregression explains the estimate, so it was corrected in one step.",

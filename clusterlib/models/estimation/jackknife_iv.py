@@ -45,4 +45,4 @@ def iv_shifts(estimate: Estimate, clusters: Grouping) -> Array:
     usable = np.linalg.eigvalsh(XPX)[:, 0] > 1e-6  # or else the subtractions lose too many digits
     moves = np.full(XPu.shape, np.nan)
     moves[usable] = np.linalg.solve(XPX[usable], XPu[usable])
-    return moves[:, :, 0] @ plain.basis.T.T
+    return moves[:, :, 0] @ plain.basis.root.T

@@ -20,7 +20,7 @@ from clusterlib.regression.basis import Basis, orthonormalise
 def standardised(X: Array, lengths: Array | None = None) -> tuple[Basis, Array, Array]:
     """Uncorrelated columns of mean square 1, which suit an optimiser, and the way back to X's."""
     basis = orthonormalise(X, lengths)
-    return basis, basis.Z * np.sqrt(len(X)), basis.T * np.sqrt(len(X))
+    return basis, basis.Z * np.sqrt(len(X)), basis.root * np.sqrt(len(X))
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,12 +91,12 @@ class MixedLikelihood:
 
     def factors(self, params: Array) -> list[Array]:
         """Each term's lower-triangular L. The sinh lets large variances move in proportion."""
-        found = []
+        factors = []
         for term in self.terms:
             L, lower = np.zeros((term.q, term.q), dtype=params.dtype), np.tril_indices(term.q)
             L[lower], params = np.sinh(params[: len(lower[0])]), params[len(lower[0]) :]
-            found.append(L)
-        return found
+            factors.append(L)
+        return factors
 
     def start(self) -> Array:
         return np.concatenate([0.5 * np.eye(t.q)[np.tril_indices(t.q)] for t in self.terms])

@@ -65,7 +65,7 @@ def _separated_by_several(design: Design) -> Array:
     # Maximise the sum of s, where 0 <= s <= 1 and Da + s <= 0 in the rows with zeros.
     D = dummies(design.absorb, np.ones(len(zero)))
     levels, zeros = D.shape[1], int(zero.sum())
-    found = optimize.linprog(
+    solution = optimize.linprog(
         np.r_[np.zeros(levels), -np.ones(zeros)],
         A_ub=sparse.hstack([D[zero], sparse.eye_array(zeros)]),
         b_ub=np.zeros(zeros),
@@ -73,7 +73,7 @@ def _separated_by_several(design: Design) -> Array:
         b_eq=np.zeros(len(zero) - zeros),
         bounds=[(None, None)] * levels + [(0, 1)] * zeros,
     )
-    if not found.success:
-        raise EstimationError(f"The search for separated rows failed: {found.message}")
-    separated[zero] = found.x[levels:] > 0.5
+    if not solution.success:
+        raise EstimationError(f"The search for separated rows failed: {solution.message}")
+    separated[zero] = solution.x[levels:] > 0.5
     return separated

@@ -135,16 +135,16 @@ def fit_function(
             f"The function is not finite at the start values in {unexplained:,} rows that have no "
             "missing data. Choose other start values, or drop those rows."
         )
-    found = {role: label_columns(frame, spec, role) for role, spec in labels.items()}
+    columns = {role: label_columns(frame, spec, role) for role, spec in labels.items()}
     gaps = pd.Series(np.where(undefined, np.nan, 0), name="values")
     later = [
         [label_column(frame, s, "covariance") for s in specs]
         for specs in (options.cov.values, options.cov.labels)
     ]
     sample = Sample.complete(
-        frame, [gaps, *later[0]], [s for part in (*found.values(), later[1]) for s in part]
+        frame, [gaps, *later[0]], [s for part in (*columns.values(), later[1]) for s in part]
     )
-    codes = {role: tuple(coded(sample.select(s)) for s in part) for role, part in found.items()}
+    codes = {role: tuple(coded(sample.select(s)) for s in part) for role, part in columns.items()}
     require_several(codes["cluster"])
     N = int(sample.mask.sum())
     design = Design(

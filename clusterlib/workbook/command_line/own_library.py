@@ -66,10 +66,10 @@ def _shapes(result: Any) -> str:
     return ", ".join(f"an array of {shape}" if shape else "a number" for shape in shapes)
 
 
-def _agree(found: Any, wanted: Any) -> bool:
-    if _shapes(found) != _shapes(wanted):
+def _agree(given: Any, wanted: Any) -> bool:
+    if _shapes(given) != _shapes(wanted):
         return False
-    pairs = zip(_parts(found), _parts(wanted), strict=True)
+    pairs = zip(_parts(given), _parts(wanted), strict=True)
     return all(np.allclose(a, b, rtol=0, atol=1e-4 * np.abs(b).max()) for a, b in pairs)
 
 
@@ -92,18 +92,18 @@ def _fault(name: str, function: Any) -> str:
         given = deepcopy(cases[0])
         if function(*given) is None:
             return "It returned nothing. End it with return."
-        found = results(function)
-        if isinstance(wanted[0], tuple) and isinstance(found[0], list):
-            found = [tuple(result) for result in found]
+        returned = results(function)
+        if isinstance(wanted[0], tuple) and isinstance(returned[0], list):
+            returned = [tuple(result) for result in found]
         if _shapes(found[0]) != _shapes(wanted[0]):
             return f"It should return {_shapes(wanted[0])}, and returns {_shapes(found[0])}."
-        if all(map(_agree, found, wanted)):
+        if all(map(_agree, returned, wanted)):
             is_kept = all(map(np.array_equal, *(_arrays(case) for case in (given, cases[0]))))
             return "" if is_kept else "The result is right, but it changed an argument. Use a copy."
     except (Exception, SystemExit) as error:
         return f"It raised {type(error).__name__}: {error}"
     for words, (was, now) in trials.SLIPS[name].items():
-        if all(map(_agree, found, results(_with_slip(name, was, now)))):
+        if all(map(_agree, returned, results(_with_slip(name, was, now)))):
             return words
     return "Its numbers differ from ours. Try it on a case that you can do with a pencil."
 

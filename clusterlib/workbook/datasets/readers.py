@@ -49,12 +49,12 @@ def read_full(path: Path) -> pd.DataFrame:
     by_rate, by_code = frame["occrate"].nunique(), frame["occ92"].nunique()
     source = "occ92" if by_code == OCCUPATIONS != by_rate else "occrate"
     frame["occ_id"] = frame[source].rank(method="dense")
-    found = len(frame), frame["occ_id"].nunique(), frame["ind92"].nunique()
-    if found != (ROWS, OCCUPATIONS, INDUSTRIES):
+    counts = len(frame), frame["occ_id"].nunique(), frame["ind92"].nunique()
+    if counts != (ROWS, OCCUPATIONS, INDUSTRIES):
         warn(
             f"{path.name} should have {ROWS:,} rows, {OCCUPATIONS} occupations and {INDUSTRIES} "
-            f"industries. It has {found[0]:,} rows, {by_rate} occupation injury rates, {by_code} "
-            f"occupation codes and {found[2]} industries."
+            f"industries. It has {counts[0]:,} rows, {by_rate} occupation injury rates, {by_code} "
+            f"occupation codes and {counts[2]} industries."
         )
     return frame
 

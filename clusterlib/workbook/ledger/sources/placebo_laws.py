@@ -176,11 +176,11 @@ def _rates(design: Callable[..., Batch], panel: pd.DataFrame, published_reps: in
 def _autocorrelations(panel: pd.DataFrame) -> dict[str, bands.Band]:
     """The residuals' slopes on their own lags. Nothing is drawn, so "close" is within 0.01."""
     residuals = _wages(panel.assign(log_wage=ols("log_wage ~ C(year) | state", panel).resid))
-    found: dict[str, bands.Band] = {}
+    by_lag: dict[str, bands.Band] = {}
     for lag in (1, 2, 3):
         slope = np.polyfit(residuals[:, :-lag].ravel(), residuals[:, lag:].ravel(), 1)[0]
-        found[f"lag{lag}"] = bands.Tolerance(slope, 0.01)
-    return found
+        by_lag[f"lag{lag}"] = bands.Tolerance(slope, 0.01)
+    return by_lag
 
 
 @computes("bdm", "state_wages", REBUILT_DATA)

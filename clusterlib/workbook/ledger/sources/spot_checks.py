@@ -25,17 +25,17 @@ class Batch:
 
     def disagreements(self) -> dict[str, str]:
         """In words, by method."""
-        found = {}
+        by_method = {}
         for i in range(SAMPLES):
             with quietly():  # the designs are meant to be hard
                 theirs = self.by_library(i)
             for method, value in theirs.items():
                 if not np.isclose(ours := self.results[method][i], value, rtol=1e-6, atol=1e-12):
-                    found[method] = (
+                    by_method[method] = (
                         f"in one sample the library gives {value:.6g}, and the table's own code "
                         f"{ours:.6g}"
                     )
-        return found
+        return by_method
 
 
 def confirmed(numbers: Numbers, disagreements: Mapping[str, str]) -> Numbers:

@@ -59,14 +59,14 @@ def national_youth_survey(data: pd.DataFrame) -> Numbers:
         fit, by_ml = (
             mixed(formula, data, groups="id", slopes=slopes, method=m) for m in ("reml", "ml")
         )
-        found = _by_name(coef=fit.params, se=fit.bse, ratio=fit.bse / plain.bse)
-        found |= _by_name(
+        of_model = _by_name(coef=fit.params, se=fit.bse, ratio=fit.bse / plain.bse)
+        of_model |= _by_name(
             versus=fit.bse / clustered.bse, part=fit.components.reset_index(drop=True)
         )
         # As R's arm package prints them: AIC from REML, the deviance from ML, and DIC from both.
-        found["aic"] = -2 * fit.llf + 2 * (len(fit.params) + len(fit.components))
-        found["deviance"], found["dic"] = -2 * by_ml.llf, -4 * by_ml.llf + 2 * fit.llf
-        numbers |= {f"{model}_{key}": value for key, value in found.items()}
+        of_model["aic"] = -2 * fit.llf + 2 * (len(fit.params) + len(fit.components))
+        of_model["deviance"], of_model["dic"] = -2 * by_ml.llf, -4 * by_ml.llf + 2 * fit.llf
+        numbers |= {f"{model}_{key}": value for key, value in of_model.items()}
     return numbers
 
 
