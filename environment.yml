@@ -6,7 +6,7 @@ dependencies:
   - numpy>=2.0
   - scipy>=1.14
   - pandas>=2.2.2
-  - formulaic>=1.2.2
+  - formulaic>=1.2.2,<1.3
   - matplotlib>=3.8.4
   - joblib>=1.4
   - cloudpickle>=3.0
@@ -35,5 +35,5 @@ dependencies:
   - pip:
       - linearmodels>=7
       - pyreadstat>=1.2.7
-      - maketables>=0.1.7
+      - maketables>=0.1.7,<0.3
       - --editable .

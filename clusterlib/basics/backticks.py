@@ -31,5 +31,5 @@ def hidden(text: str) -> tuple[str, dict[str, str]]:
 
 
 def shown(text: str, names: dict[str, str]) -> str:
-    """The reverse."""
+    """The text with each quoted name back in place of its stand-in."""
     return _STAND_IN.sub(lambda m: f"`{names[m[0]]}`" if m[0] in names else m[0], text)

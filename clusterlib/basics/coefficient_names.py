@@ -13,7 +13,8 @@ _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 
 
 def _plain(name: str) -> str:
-    """Without spaces or backticks, and with each level bare: C(t)[T.1988.0] is C(t)[1988]."""
+    """The name without spaces or backticks, and with each level bare: C(t)[T.1988.0] is
+    C(t)[1988]."""
     name = "".join(name.split()).replace("`", "").replace('"', "'")
     return re.sub(_CLOSING, "]", re.sub(_OPENING, "[", name))
 
@@ -49,7 +50,7 @@ def split_outside(text: str, mark: str, whole: str = _QUOTED) -> list[str]:
 
 
 def _factors(term: str) -> list[str]:
-    """In any order, since a:b is b:a."""
+    """A term's factors, sorted, since a:b is b:a."""
     return sorted(map(_plain, split_outside(term, ":")))
 
 

@@ -49,7 +49,8 @@ MOVED = {
 
 
 def present_path(former: str) -> str:
-    """Both lack the leading "clusterlib.". A path that has not moved is returned as it is."""
+    """Today's path of a module, whether or not it has moved. Both lack the leading
+    "clusterlib."."""
     top = former.partition(".")[0]
     for package, held in NESTED.items():
         if top in held:

@@ -146,7 +146,7 @@ class Grouping:
         return bool((self.within(other).codes[self.codes] == other.codes).all())
 
     def within(self, other: Grouping) -> Grouping:
-        """For nested groups: `other` as a grouping whose rows are these groups."""
+        """`other` as a grouping whose rows are these groups, which must be nested in it."""
         parent = np.empty(self.count, dtype=np.intp)
         parent[self.codes] = other.codes
         return Grouping(other.name, parent, other.labels)

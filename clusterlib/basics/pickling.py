@@ -4,7 +4,8 @@ import pickle
 
 
 class HoldsFunctions:
-    """Its state is pickled by cloudpickle, which stores a lambda or a closure by value."""
+    """A result whose state is pickled by cloudpickle, which stores a lambda or a closure by
+    value."""
 
     def __getstate__(self) -> bytes:
         import cloudpickle

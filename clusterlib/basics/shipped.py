@@ -48,10 +48,10 @@ def notebooks(suffix: str = ".ipynb") -> list[Path]:
 
 
 def lessons(suffix: str = ".ipynb") -> list[Path]:
-    """The same without the template."""
+    """The workbook's notebooks without the template."""
     return [path for path in notebooks(suffix) if path.stem in LESSONS]
 
 
 def problem_sets() -> list[Path]:
-    """Their sources, with the solutions."""
+    """The problem sets' sources, with the solutions."""
     return sorted(shipped("problem_sets").glob("ps[0-9].py"))

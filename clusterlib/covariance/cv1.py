@@ -3,7 +3,7 @@
     s_g = X_g'u_g,    CV0 = A (sum_g s_g s_g') A',    CV1 = c CV0.
 
 Residuals are smaller than errors, and the s_g even add up to zero. So CV0 tends to be too small,
-and the factor c roughly corrects that. `choices/clustered.py` multiplies the two.
+and the factor c roughly corrects that.
 """
 
 from dataclasses import replace
@@ -22,6 +22,12 @@ Count = TypeVar("Count", float, Array)
 def cv0(estimate: Estimate, clusters: Grouping) -> Array:
     score_sums = estimate.scores.sums(clusters)
     return sandwich(estimate.bread, score_sums)
+
+
+def cv1(estimate: Estimate, clusters: Grouping, G: int, K: int) -> Array:
+    """G counts the clusters and K the parameters. `cv1_parameters` below has the usual K."""
+    c = cv1_factor(G, estimate.N, K)
+    return c * cv0(estimate, clusters)
 
 
 def cv1_factor(G: int, N: Count, K: Count | int) -> Count:

@@ -22,7 +22,7 @@ def linear_shifts(estimate: Estimate, clusters: Grouping) -> Array:
 
 
 def cv3(shifts: Array) -> Array:
-    """From the G x k changes b_(g) - b.
+    """The jackknife covariance, from the G x k changes b_(g) - b.
 
     >>> import numpy as np
     >>> cv3(np.array([[1.0], [-1.0]]))

@@ -106,7 +106,7 @@ class HatBlocks:
         return self.rows(self.powered(directions, power))
 
     def contrast(self, directions: Array, power: float) -> Contrast:
-        """The same weights through t_g alone, since Z_g'a_g = H_g t_g and a_g'a_g = t_g'H_g t_g."""
+        """The weights a_g through t_g alone, since Z_g'a_g = H_g t_g and a_g'a_g = t_g'H_g t_g."""
         t = self.powered(directions, power)
         shared = self._apply(lambda values: values, t)
         return Contrast(own=t, dual=shared, shared=shared, total=(self.column_sums * t).sum(axis=1))

@@ -72,12 +72,13 @@ class Satterthwaite:
         return matched_dof(self.terms(combination)[1]), 1.0
 
     def young(self, combination: Array) -> tuple[float, float]:
-        """For CV1 (Young 2016)."""
+        """The rule for CV1 (Young 2016)."""
         K = self.K or cv1_parameters(self.estimate, (self.clusters,))
         return self._without_bias(combination, cv1_factor(self.clusters.count, self.estimate.N, K))
 
     def hansen(self, combination: Array) -> tuple[float, float]:
-        """For CV3 (Hansen 2024). His K is the matched degrees of freedom, and his a^2 is tr(C)/r'r.
+        """The rule for CV3 (Hansen 2024). His K is the matched degrees of freedom, and his a^2 is
+        tr(C)/r'r.
 
         His variance lacks CV3's factor (G-1)/G, so our multiplier is sqrt(G/(G-1)) / a.
         """
@@ -92,7 +93,8 @@ class Satterthwaite:
 
 
 def imbens_kolesar(rules: Satterthwaite, weights: Array) -> tuple[float, float]:
-    """For equicorrelated errors, which are fitted to the residuals (Imbens and Kolesar 2016)."""
+    """The rule for equicorrelated errors, which are fitted to the residuals (Imbens and Kolesar
+    2016)."""
     u, clusters, sizes = rules.estimate.scores.u, rules.clusters, rules.clusters.sizes
     # The working model: errors have variance own + shared, and covariance shared in a cluster.
     products = np.sum(clusters.sums(u) ** 2) - u @ u

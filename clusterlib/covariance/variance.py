@@ -26,7 +26,8 @@ class Variance:
     unrepaired: Array | None = None
 
     def rescaled(self, multipliers: Array) -> "Variance":
-        """With each standard error times its multiplier, as Young's and Hansen's rules have it."""
+        """This variance with each standard error times its multiplier, as Young's and Hansen's
+        rules have it."""
         return replace(self, matrix=self.matrix * np.outer(multipliers, multipliers))
 
 
@@ -48,7 +49,8 @@ def clip_eigenvalues(V: Array) -> Array:
 
 
 def repaired(variance: Variance, estimate: Estimate, raw: bool = False) -> Variance:
-    """With any negative eigenvalues set to zero, unless it is wanted raw, and a note."""
+    """The variance with any negative eigenvalues set to zero, unless it is wanted raw, and a
+    note."""
     V, scale = variance.matrix, np.sqrt(np.diag(estimate.model_cov))
     if not scale.all() or not has_negative_eigenvalue(V, scale):
         return variance

@@ -65,7 +65,7 @@ def as_coefficients(fit: Fit, spec: Restrictions) -> tuple[Fit, list[int]]:
 
 
 def as_coefficient(fit: Fit, spec: Restrictions) -> tuple[Fit, int]:
-    """The same for a method that takes just one."""
+    """`as_coefficients` for a method that takes just one combination."""
     fit, places = as_coefficients(fit, spec)
     if len(places) > 1:
         several = listing(fit.estimate.names[j] for j in places)
@@ -106,7 +106,8 @@ def _with_other_columns(estimate: Estimate, A: Array, names: tuple[str, ...]) ->
 
 
 def _multiplied(first: Estimate, estimate: Estimate, A: Array, names: tuple[str, ...]) -> Estimate:
-    """For coefficients that belong to no columns. `estimate` is the `first`, or a refit of it."""
+    """The estimate of Ab, if the coefficients belong to no columns. `estimate` is the `first`, or a
+    refit of it."""
 
     def times_A(values: Array) -> Array:
         return A @ np.nan_to_num(align(first, estimate, values))

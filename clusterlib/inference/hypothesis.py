@@ -77,7 +77,8 @@ def _by_label(weights: pd.Series, coefficients: Coefficients) -> Array:
 
 
 def _from_numbers(spec: Any, coefficients: Coefficients) -> tuple[Array, Array]:
-    """From R or the pair (R, r), where a row of R may also be a dict or a Series of weights."""
+    """R and r, from R or the pair (R, r), where a row of R may also be a dict or a Series of
+    weights."""
     matrix, values = spec if isinstance(spec, tuple) and not np.isscalar(spec[0]) else (spec, 0)
     if isinstance(matrix, pd.DataFrame):
         values = values.loc[matrix.index] if isinstance(values, pd.Series) else values
@@ -106,7 +107,7 @@ def _is_usable(R: Array, r: Array) -> bool:
 
 
 def _weighted(weight: float, name: str) -> str:
-    """To every digit, so that the text can be read back."""
+    """A weight times a name, to every digit, so that the text can be read back."""
     name = f"`{name}`" if re.fullmatch(_NUMBER, name) else name
     if weight == 1:
         return name
@@ -143,7 +144,8 @@ class Hypothesis:
 
     @classmethod
     def of(cls, spec: Any, coefficients: Coefficients) -> "Hypothesis":
-        """From text, a list of texts, weights by name, the matrix R, or the pair (R, r)."""
+        """The hypothesis from text, a list of texts, weights by name, the matrix R, or the pair (R,
+        r)."""
         names = coefficients.names
         if texts := _texts(spec):
             each = [_from_text(text, coefficients) for text in texts]

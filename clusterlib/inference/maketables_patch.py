@@ -6,10 +6,18 @@ import sys
 from collections.abc import Callable
 from copy import copy
 from functools import partial
+from operator import attrgetter
 from typing import Any
 
 import pandas as pd
 
+from clusterlib.basics.errors import warn
+
+# Mostly private names, which versions 0.1.7 to 0.2 have. Without all of them, nothing is changed.
+_NEEDED = (
+    *("extractors.PluginExtractor", "extractors._EXTRACTOR_REGISTRY", "etable._format_number"),
+    *("ETable._collect_fixef_list", "ETable._output_tex"),
+)
 _LATEX = str.maketrans(
     {mark: f"\\{mark}" for mark in "_$%&#{}"}
     | {"^": r"\textasciicircum{}", "~": r"\textasciitilde{}", "\\": r"\textbackslash{}"}
@@ -30,14 +38,24 @@ class Cell(float):
 def ask_maketables_first(ours: type, coef_table: Callable[[Any], pd.DataFrame]) -> None:
     """maketables takes anything with `params` for a statsmodels result before it looks for a
     plug-in, and would leave out the effects and the clusters. So go to the front of its list."""
-    module = sys.modules.get("maketables.extractors")
-    readers = getattr(module, "_EXTRACTOR_REGISTRY", None)
-    if module and readers and not any(isinstance(r, module.PluginExtractor) for r in readers):
-        reader = module.PluginExtractor()
-        reader.can_handle, reader.coef_table = lambda model: isinstance(model, ours), coef_table
-        readers.insert(0, reader)
-        _print_cells(sys.modules["maketables.etable"])
-        _escape_in_latex(sys.modules["maketables.etable"].ETable, ours)
+    maketables = sys.modules.get("maketables")
+    if not hasattr(maketables, "ETable") or hasattr(maketables, "_clusterlib_was_here"):
+        return
+    vars(maketables)["_clusterlib_was_here"] = True
+    try:
+        extractors, etable, *_ = attrgetter("extractors", "etable", *_NEEDED)(maketables)
+    except AttributeError:
+        warn(
+            "This version of maketables has changed. Its tables of our results may lack their "
+            "effects, clusters and degrees of freedom, and leave names unescaped in LaTeX. "
+            "Install 'maketables<0.3'."
+        )
+        return
+    reader = extractors.PluginExtractor()
+    reader.can_handle, reader.coef_table = lambda model: isinstance(model, ours), coef_table
+    extractors._EXTRACTOR_REGISTRY.insert(0, reader)
+    _print_cells(etable)
+    _escape_in_latex(etable.ETable, ours)
 
 
 def _print_cells(module: Any) -> None:
@@ -73,7 +91,8 @@ def _escape_in_latex(table_class: Any, ours: type) -> None:
 
 
 def _escaped(names: list[str], cell: Any) -> Any:
-    """Only the names are escaped, since a label may be LaTeX. Mathematics is passed over."""
+    """The cell with these names escaped, and no more, since a label may be LaTeX. Mathematics is
+    passed over."""
     if not isinstance(cell, str):
         return cell
     known = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))

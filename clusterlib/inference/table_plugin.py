@@ -47,7 +47,7 @@ def described(fit: Any, method: str, is_clustered: bool = True) -> str:
 
 
 def of_fit(fit: Any, rows: pd.DataFrame) -> TableColumn:
-    """For some results under the fit's own inference."""
+    """The column for some results under the fit's own inference."""
     cov, dof = fit.options.cov, fit.options.dof
     method = described(fit, cov.name, cov.uses_clusters)
     return TableColumn(

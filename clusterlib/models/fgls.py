@@ -169,7 +169,7 @@ def estimate_fgls(design: Design, correlation: str | AR, bias_correction: bool) 
         X, y[:, 0], weights, tuple(absorb), nuisance if others.size else None
     )
     resid = design.y - regression.predict(design.X)
-    corrected = ", bias-corrected" * bool(own and bias_correction)
+    corrected = ", bias-corrected" if own and bias_correction else ""
     return Estimate.from_regression(
         regression,
         design,

@@ -48,7 +48,8 @@ def _is_category(side: Side, name: str) -> bool:
 
 
 def _derivative(at: Callable[[Array], Array], x: Array, X: Array) -> Array:
-    """Of the columns X = at(x), with NaN where there is none, as for the root of zero.
+    """The derivative of the columns X = at(x), with NaN where there is none, as for the root of
+    zero.
 
     No one step suits every row: log1p bends within a unit of zero, however large x gets elsewhere.
     So the step shrinks until each entry has settled. It stays inside the sample's range.

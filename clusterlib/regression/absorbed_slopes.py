@@ -43,7 +43,8 @@ class Slopes(Grouping):
 
     @cached_property
     def _residual(self) -> _Residual:
-        """By Gram-Schmidt on the rows. Cross-products would lose the cube of a calendar year."""
+        """What the earlier terms leave of this slope's variable, by Gram-Schmidt on the rows.
+        Cross-products would lose the cube of a calendar year."""
 
         def size(values: Array) -> Array:
             return np.sqrt(self.means(values**2))
@@ -83,7 +84,7 @@ class Slopes(Grouping):
         return rest if self.varies.all() else rest * self.varies.take(self.codes)
 
     def loading_at(self, codes: Array, variables: dict[str, Array]) -> Array:
-        """The same for new rows, which are in these levels and have these variables."""
+        """The loadings of new rows, which are in these levels and have these variables."""
         columns = [1.0, *(earlier.loading_at(codes, variables) for earlier in self.earlier)]
         parts = zip(self._residual.coefficients, columns, strict=True)
         rest = variables[self.variable] - sum(along[codes] * column for along, column in parts)

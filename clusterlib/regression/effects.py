@@ -70,7 +70,8 @@ class Effects:
 
     @cached_property
     def leading(self) -> "Effects":
-        """Those alone. Their projection has a closed form in each level."""
+        """The largest effect and its slopes alone. Their projection has a closed form in each
+        level."""
         return replace(self, groupings=self._first) if self.others else self
 
     @property
@@ -110,7 +111,7 @@ class Effects:
 
     @cached_property
     def _root(self) -> sparse.csr_array:
-        """The same as one matrix."""
+        """All the levels' `_roots`, as one sparse matrix."""
         root, count = self._roots, self.largest.count
         row, column, level = np.nonzero(root)
         places = row * count + level, column * count + level
@@ -233,7 +234,8 @@ def _by_effect(effects: tuple[Grouping, ...], stacked: Array) -> dict[Grouping, 
 
 
 def _free_slopes(slopes: Slopes, dummies: tuple[Grouping, ...]) -> int:
-    """Those whose variable varies, less any common slopes that effects for its values span."""
+    """The number of slopes whose variable varies, less any common slopes that effects for its
+    values span."""
     values = Grouping.of(slopes.values, "values")
     varying = np.sum((slopes & values).within(slopes).sizes > 1)
     spanned = [_islands(slopes, effect) for effect in dummies if effect.nested_in(values)]

@@ -54,7 +54,7 @@ class Regression:
         return self.basis.notes(names, f"{absorbed}earlier regressors")
 
     def require_residuals(self, outcome: str) -> None:
-        """For models of the errors, which have nothing to work on after an exact fit."""
+        """Refuse an exact fit, which leaves a model of the errors nothing to work on."""
         if not self.u.any():
             raise EstimationError(f"The regressors fit {outcome!r} exactly: there are no errors.")
 

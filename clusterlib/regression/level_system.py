@@ -69,7 +69,7 @@ class LevelSystem:
 
     @cached_property
     def _diagonal(self) -> Array:
-        """That of the same matrix. It is small for a firm that few have left."""
+        """The diagonal of S for dummies of length 1. It is small for a firm that few have left."""
         cross = sparse.csr_array(self.cross)
         swept = np.bincount(cross.indices, cross.data**2, len(self.squares))
         return np.maximum(1 - swept / self._lengths**2, 0.01)

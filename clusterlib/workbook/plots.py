@@ -107,7 +107,8 @@ def matrices(named: Mapping[str, Any], title: str, scale: str = "Covariance") ->
 
 
 def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | None) -> Axes:
-    """With 95% Monte Carlo intervals: lines over a sweep of numbers, and otherwise bars."""
+    """Draw rates with 95% Monte Carlo intervals: lines over a sweep of numbers, and otherwise
+    bars."""
     percent, margin = 100 * rates["rate"], 196 * rates["mc_error"]
     if rates.index.nlevels == 1:
         ax = axes(title, what, "", ax, height=1.5 + 0.4 * len(rates))

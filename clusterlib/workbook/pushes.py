@@ -44,8 +44,8 @@ def _of_numbers(source: Any) -> pd.DataFrame:
 def _label_clusters(ax: Axes, table: pd.DataFrame) -> None:
     labels = list(map(literal, table.index))
     if len(labels) <= MOST_LABELS:
-        is_crowded = sum(map(len, labels)) > 60
-        ax.set_xticks(range(len(labels)), labels, rotation=90 * is_crowded, fontsize="small")
+        angle = 90 if sum(map(len, labels)) > 60 else 0
+        ax.set_xticks(range(len(labels)), labels, rotation=angle, fontsize="small")
         return
     ax.set_xticks([])
     largest = int(table.iloc[:, 0].abs().argmax())

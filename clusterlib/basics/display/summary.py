@@ -31,7 +31,8 @@ def interval(lower: float, upper: float) -> str:
     >>> interval(-np.inf, 2)
     '-inf to 2.0000 (unbounded)'
     """
-    return f"{number(lower)} to {number(upper)}" + " (unbounded)" * bool(np.isinf(upper - lower))
+    limits = f"{number(lower)} to {number(upper)}"
+    return f"{limits} (unbounded)" if np.isinf(upper - lower) else limits
 
 
 def p_text(pvalue: float, resolution: float = 0, decimals: int = 4) -> str:
@@ -87,8 +88,10 @@ class Summary:
 
     def as_text(self) -> str:
         width = max(map(len, self.facts), default=0)
-        paragraphs = ["", *(textwrap.fill(words, 100) for words in self.text), ""] * bool(self.text)
-        lines = [self.title, *paragraphs, *(f"{k:<{width}}  {v}" for k, v in self.facts.items())]
+        lines = [self.title]
+        if self.text:
+            lines += ["", *(textwrap.fill(words, 100) for words in self.text), ""]
+        lines += [f"{name:<{width}}  {fact}" for name, fact in self.facts.items()]
         lines += [self.code] if self.code else []
         if self.table is not None:
             lines += ["", self._table_as_text(self.table)]

@@ -21,7 +21,8 @@ def _inert(value: Any) -> Any:
 
 
 def _literal(value: Any) -> Any:
-    """As Markdown must spell it. An underscore inside a word, or a lone bracket, means nothing."""
+    """The value as Markdown must spell it. An underscore inside a word, or a lone bracket, means
+    nothing."""
     if not isinstance(value, str):
         return value
     text = re.sub(r"[\\|*`$~]|(?<![^\W_])_|_(?![^\W_])|(?<=\])\(", r"\\\g<0>", value)

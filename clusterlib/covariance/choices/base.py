@@ -30,7 +30,7 @@ class Covariance(ABC):
 
     @property
     def labels(self) -> tuple[Column, ...]:
-        """The same for columns of labels."""
+        """The columns of labels that it reads, whose missing values must enter the row mask too."""
         return ()
 
     @abstractmethod

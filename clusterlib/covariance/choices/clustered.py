@@ -9,7 +9,7 @@ import numpy as np
 
 from clusterlib.basics.errors import EstimationError, InputError, listing, require_choice
 from clusterlib.basics.grouping import Grouping
-from clusterlib.covariance.cv1 import cv0, cv1_factor, cv1_parameters, fixest_parameters
+from clusterlib.covariance.cv1 import cv0, cv1, cv1_factor, cv1_parameters, fixest_parameters
 from clusterlib.covariance.cv2 import adjusted_scores, cv2
 from clusterlib.covariance.cv3 import cv3
 from clusterlib.covariance.deletions import delete_each, lost_coefficients, singular_note
@@ -77,11 +77,13 @@ class Clustered(Covariance):
 
     @property
     def collapses_when(self) -> str:  # type: ignore[override]
-        """CV2 and CV3 have warnings of their own."""
+        """The usual causes of a variance that is far too small. CV2 and CV3 warn by themselves."""
+        if self.name in ("CV2", "CV3"):
+            return ""
         return (
             "a regressor belongs to one cluster, as a cluster's dummy or a lone treatment does. "
             "Absorb dummies that are only controls. For a treatment, ask cl.diagnose"
-        ) * (self.name in ("CV0", "CV1"))
+        )
 
     def parameters(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> int:
         """The K of the CV1 factor."""
@@ -89,12 +91,19 @@ class Clustered(Covariance):
             return fixest_parameters(estimate, clusters)
         return cv1_parameters(estimate, clusters if self.effects == "nested" else ())
 
+    def _counts(
+        self, estimate: Estimate, cells: Grouping, clusters: tuple[Grouping, ...]
+    ) -> tuple[int, int]:
+        """CV1's G and K, in the one-way term for these cells."""
+        G = min(each.count for each in clusters) if self.factor == "min" else cells.count
+        return G, self.parameters(estimate, clusters)
+
     def cv1_factor(
         self, estimate: Estimate, cells: Grouping, clusters: tuple[Grouping, ...]
     ) -> float:
-        """That of the one-way term for these cells."""
-        G = min(each.count for each in clusters) if self.factor == "min" else cells.count
-        return cv1_factor(G, estimate.N, self.parameters(estimate, clusters))
+        """CV1's factor c, in the one-way term for these cells."""
+        G, K = self._counts(estimate, cells, clusters)
+        return cv1_factor(G, estimate.N, K)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         require_whole_units(estimate, clusters)
@@ -108,16 +117,17 @@ class Clustered(Covariance):
         self, estimate: Estimate, cells: Grouping, clusters: tuple[Grouping, ...]
     ) -> Variance:
         """The one-way matrix for these cells. Its label is its factor's formula."""
-        G = cells.count
+        dof = cells.count - 1
         if self.name == "CV0":
-            return Variance(cv0(estimate, cells), "none", "", G - 1)
+            return Variance(cv0(estimate, cells), "none", "", dof)
         if self.name == "CV1":
-            c = self.cv1_factor(estimate, cells, clusters)
+            G, K = self._counts(estimate, cells, clusters)
+            V, c = cv1(estimate, cells, G, K), cv1_factor(G, estimate.N, K)
             formula = "G/(G-1) x (N-1)/(N-K)" if estimate.linear else "G/(G-1)"
-            return Variance(c * cv0(estimate, cells), formula, f"{c:.4f}", G - 1)
+            return Variance(V, formula, f"{c:.4f}", dof)
         if self.name == "CV2":
             V, formula = cv2(estimate, cells), "residuals times (I - H_gg)^-0.5"
-            return Variance(V, formula, "", G - 1, _too_small(estimate, cells))
+            return Variance(V, formula, "", dof, _too_small(estimate, cells))
         return self._jackknife(estimate, cells)
 
     def _jackknife(self, estimate: Estimate, cells: Grouping) -> Variance:

@@ -81,7 +81,7 @@ def collapse_note(
             shares[estimate.names[j]] = share
     if not shares:
         return ()
-    names = listing(shares) + " and perhaps others" * (len(suspects) > most)
+    names = f"{listing(shares)} and perhaps others" if len(suspects) > most else listing(shares)
     highest = max(*shares.values(), 0.01)
     return (
         f"The standard errors of {names} are far too small. Even for independent errors, this "

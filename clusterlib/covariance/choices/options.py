@@ -134,7 +134,7 @@ class Options:
         return collapse_note(cov, estimate, clusters, variance, variances)
 
     def warn_if_ignored(self, cluster: Columns) -> None:
-        """For a call that names clusters together with this covariance."""
+        """Warn if a call names clusters that this covariance does not use."""
         named = any(isinstance(spec, str) and spec == str(cluster) for spec in self.cov.labels)
         given = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
         if given and not (self.cov.uses_clusters or named):

@@ -36,7 +36,8 @@ def lost_to(levels: Grouping, clusters: Grouping, z: Array, w: Array) -> Array:
 
 
 def _are_small(spans: Array, G: int) -> Array:
-    """From the number of clusters in each level. A level inside one cluster costs nothing."""
+    """Which levels are small, from the number of clusters in each. A level inside one cluster costs
+    nothing."""
     return (spans > 1) & (spans <= SMALL_STRATUM) & (3 * spans < G)
 
 

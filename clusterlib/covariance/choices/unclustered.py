@@ -56,7 +56,7 @@ class Heteroskedastic(Covariance):
 
     @property
     def collapses_when(self) -> str:  # type: ignore[override]
-        return "a regressor belongs to one row" * (self.name in ("HC0", "HC1"))
+        return "a regressor belongs to one row" if self.name in ("HC0", "HC1") else ""
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         require_row_scores(estimate, self.name)

@@ -32,7 +32,7 @@ def _statistic(pvalues: Array, signs: Array) -> Array:
 
 
 def _statistics(simulated: list[Results], by_tail: bool) -> Array:
-    """A row for each pattern."""
+    """The simulated statistics, with a row for each pattern."""
     signs = [each.estimates if by_tail else np.ones(1) for each in simulated]
     return _statistic(np.array([each.pvalues for each in simulated]), np.array(signs))
 
@@ -51,7 +51,7 @@ class Calibrated(Method):
         return cls(f"{plain.name}, calibrated", plain.applies, plain, by_tail, draws)
 
     def _beyond(self, statistics: Array) -> Array:
-        """Step 1."""
+        """Step 1: the most draws, under any one pattern, that are as extreme as each statistic."""
         below = [np.searchsorted(each, statistics, "right") for each in self.draws]
         above = [len(each) - np.searchsorted(each, statistics) for each in self.draws]
         return np.where(statistics < 0, np.max(below, axis=0), np.max(above, axis=0))
@@ -74,7 +74,7 @@ class Calibrated(Method):
         return float(np.exp(-critical))
 
     def size_and_power(self, under_effects: list[Results]) -> tuple[float, float]:
-        """Of the 5% test: its highest rate under the patterns, and its rate in these samples."""
+        """The 5% test's highest rate under the patterns, and its rate in these samples."""
         low, high = (-sign * np.log(self.level(ALPHA, sign) + 1e-300) for sign in (-1, 1))
         effects = _statistics(under_effects, self.by_tail)
         sizes, powers = (((s <= low) | (s >= high)).mean(axis=1) for s in (self.draws, effects))

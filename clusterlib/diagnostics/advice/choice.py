@@ -6,7 +6,7 @@
 3. If none keeps its size, calibrate a test to those simulations.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -68,7 +68,8 @@ class Bench:
         return self.tests(method).reps(_simulated(method)) >= LEAST_REPS
 
     def rates(self, method: Method) -> dict[str, float]:
-        """By pattern. There are none if the method cannot be simulated."""
+        """The method's rejection rate under each pattern. There are none if it cannot be
+        simulated."""
         return self.tests(method).rates(_simulated(method)) if self.can_simulate(method) else {}
 
     def power(self, method: Method) -> float:
@@ -107,35 +108,51 @@ def _simulated(method: Method) -> Method:
 
 def advise(situation: Situation) -> Advice:
     bench = Bench(situation)
-    if situation.is_untestable:
+    if situation.is_untestable:  # step 1
         return Advice(None, bench)
-    candidates, chosen, tried = _candidates(situation), None, []
+    candidates = _candidates(situation)
+    advice = _first_to_pass(candidates, bench)  # step 2
+    if advice.method:
+        return advice
+    for method in _usable(suited(TO_CALIBRATE, situation.fit, situation.names), situation):
+        if bench.can_simulate(method) and _can_run(method, situation):  # step 3
+            return replace(advice, method=_calibrated(method, bench.tests(method)))
+    return _best_guess(candidates, advice)
+
+
+def _first_to_pass(candidates: list[Method], bench: Bench) -> Advice:
+    """Simulate the candidates in turn, until one keeps its size and is not very cautious."""
+    situation, chosen, tried = bench.situation, None, []
     for method in progress(candidates, "Trying methods"):
         if chosen and not _may_give_way(chosen, method, bench):
             break
         if not bench.can_simulate(method):
             if is_cv1(method) and situation.effective / situation.tails >= PLENTY:
                 return Advice(method, bench, is_simulated=False)
-        elif _can_run(method, situation):
-            tried.append(method)
-            passes = keeps_size(bench.rates(method))
-            if passes and (not chosen or bench.power(method) > bench.power(chosen) + GAIN):
-                chosen = method
-    if chosen:
-        return Advice(chosen, bench, tried)
-    for method in _usable(suited(TO_CALIBRATE, situation.fit, situation.names), situation):
-        if bench.can_simulate(method) and _can_run(method, situation):
-            return Advice(_calibrated(method, bench.tests(method)), bench, tried)
-    # If there are too many clusters to simulate, the first formula after CV1 is the best guess.
+            continue
+        if not _can_run(method, situation):
+            continue
+        tried.append(method)
+        if not keeps_size(bench.rates(method)):
+            continue
+        if chosen is None or bench.power(method) > bench.power(chosen) + GAIN:
+            chosen = method
+    return Advice(chosen, bench, tried)
+
+
+def _best_guess(candidates: list[Method], advice: Advice) -> Advice:
+    """If nothing can be simulated, take the first formula after CV1, unless tails are heavy."""
+    bench, situation = advice.bench, advice.bench.situation
     formulas = [method for method in candidates if isinstance(_simulated(method), Analytic)]
     untried = [method for method in formulas if not bench.can_simulate(method)]
     guesses = (m for m in sorted(untried, key=is_cv1) if _can_run(m, situation))
     guess = next(guesses, None) if situation.tails <= HEAVY_TAILS else None
-    return Advice(guess, bench, tried, is_simulated=not untried)
+    return replace(advice, method=guess, is_simulated=not untried)
 
 
 def _may_give_way(chosen: Method, rival: Method, bench: Bench) -> bool:
-    """Only a very cautious method does, and only to one whose power is measured in the same way."""
+    """Whether the chosen method is very cautious, and the rival's power is measured in the same
+    way."""
     rates = list(bench.rates(chosen).values())
     return bench.tests(rival) is bench.tests(chosen) and bool(settled(np.mean(rates)) < CAUTIOUS)
 
@@ -161,7 +178,7 @@ def _candidates(situation: Situation) -> list[Method]:
 
 
 def is_strong_enough(method: Method, situation: Situation) -> bool:
-    """Whether the instruments are, if there are any."""
+    """Whether the instruments, if there are any, are strong enough for this method."""
     if isinstance(method, Wild):
         return situation.strength > (0 if situation.tests_the_endogenous else MODERATE)
     return isinstance(method, Rubin) or situation.strength >= STRONG
@@ -196,8 +213,8 @@ def _usable(methods: list[Method], situation: Situation) -> list[Method]:
 
 
 def attempt(method: Method, situation: Situation, reps: int | None, seed: int) -> Outcome | None:
-    """None if it fails, as a jackknife does if one cluster holds all the events, and a joint test
-    if it has too many restrictions."""
+    """The method's result, or None if it fails, as a jackknife does if one cluster holds all the
+    events, and a joint test if it has too many restrictions."""
     try:
         test = method.run(situation.fit, situation.names, reps, seed)
     except (EstimationError, InputError):
@@ -206,5 +223,5 @@ def attempt(method: Method, situation: Situation, reps: int | None, seed: int) -
 
 
 def _can_run(method: Method, situation: Situation) -> bool:
-    """A few draws show whether a bootstrap can."""
+    """Whether the method gives a p-value on this fit. For a bootstrap, a few draws show it."""
     return attempt(method, situation, reps=19, seed=0) is not None

@@ -61,7 +61,7 @@ def patterns(null: NullDesign) -> dict[str, Pattern]:
 
     by_name: dict[str, Pattern] = {RESIDUALS: like_residuals}
     for each in dimensions:
-        suffix = f" (by {each.clusters.name})" * (len(dimensions) > 1)
+        suffix = f" (by {each.clusters.name})" if len(dimensions) > 1 else ""
         for name, variances in _variances(each).items():
             by_name[name + suffix] = partial(each.normal, variances)
     return by_name
@@ -144,29 +144,41 @@ class ClusterShocks:
     def _fitted(self) -> tuple[Array, Array]:
         """Each cluster's standard deviation, and the standardised shocks to draw from."""
         donors, shocks = self._residuals
-        spread, sd = np.linalg.norm(shocks, axis=0), np.sqrt(self.shared)
-        if not spread.any():
-            return sd, np.zeros((len(self.sources), 1))
+        if not shocks.any():
+            return np.sqrt(self.shared), np.zeros((len(self.sources), 1))
+        spread = np.linalg.norm(shocks, axis=0)
+        sd = self._sd_by_size(donors, spread)
+        squares = (spread / sd[donors]) ** 2
 
-        # Large clusters may be the noisier. Absolute values keep an outlier from deciding that.
-        sizes = np.column_stack([np.ones(len(sd)), sd])
-        # Equal clusters make the two columns collinear, on which SciPy 1.14's nnls can fail.
-        line = optimize.lsq_linear(sizes[donors], spread / spread.max(), (0, np.inf), "bvls")
-        sd = spread.max() * sizes @ line.x
-
-        # The treated clusters may be the noisier too. But a few that look quiet may do so by luck,
-        # and those are the very samples that reject falsely. Their shocks are then left out.
-        squares, kept = (spread / sd[donors]) ** 2, np.ones(len(donors), dtype=bool)
+        # The treated clusters may be noisier than their size explains, and so may the controls.
+        kept = np.ones(len(donors), dtype=bool)
         for side in (self._signs[0] > 0, self._signs[0] < 0):
             own, others = squares[side[donors]], squares[~side[donors]]
-            say = self.information[side].sum() / self.information.sum()
-            if settled(say) >= DECISIVE and len(own) and others.any():
-                ratio = np.sqrt(own.mean() / others.mean())
-                sd[side] *= np.clip(ratio, 1, NOISIEST)
-                if ratio < 1 and 2 * len(own) < len(others):
-                    kept = ~side[donors]
+            if not (self._is_decisive(side) and len(own) and others.any()):
+                continue
+            ratio = np.sqrt(own.mean() / others.mean())
+            sd[side] *= np.clip(ratio, 1, NOISIEST)
+            # A few that look quiet may do so by luck, and those are the very samples that reject
+            # falsely. So only the other side's shocks are drawn from.
+            if ratio < 1 and 2 * len(own) < len(others):
+                kept = ~side[donors]
+
         pool = (shocks / sd[donors])[:, kept]
         return sd, pool - pool.mean(axis=1, keepdims=True)
+
+    def _sd_by_size(self, donors: Array, spread: Array) -> Array:
+        """Each cluster's standard deviation, from a line that lets large clusters be the noisier.
+
+        The line is fitted to the shocks' sizes. With their squares, one outlier would decide it.
+        """
+        columns = np.column_stack([np.ones(len(self.shared)), np.sqrt(self.shared)])
+        # Equal clusters make the two columns collinear, on which SciPy 1.14's nnls can fail.
+        line = optimize.lsq_linear(columns[donors], spread / spread.max(), (0, np.inf), "bvls")
+        return spread.max() * columns @ line.x
+
+    def _is_decisive(self, side: Array) -> bool:
+        """Whether these clusters have enough say in the estimate for their noise to matter."""
+        return bool(settled(self.information[side].sum() / self.information.sum()) >= DECISIVE)
 
     @property
     def residual_shocks(self) -> Array:

@@ -16,7 +16,8 @@ FAR_BELOW = 0.7
 
 
 def remarks(situation: Situation, method: Method | None) -> dict[str, str]:
-    """By the doubt that each raises: about the "estimate", or about the "clusters"."""
+    """The remarks, under the doubt that each raises: about the "estimate", or about the
+    "clusters"."""
     by_doubt = {}
     if is_staggered(situation):
         by_doubt["estimate"] = (
@@ -38,7 +39,7 @@ def remarks(situation: Situation, method: Method | None) -> dict[str, str]:
 
 
 def _share_of_unclustered(situation: Situation, method: Method) -> float:
-    """CV1 stands in for a method that has no standard error."""
+    """The interval's width over HC1's. CV1 stands in for a method that has no standard error."""
     names = (situation.weakest_name,)
     is_formula = isinstance(method, Analytic) and len(situation.names) == 1
     tests = (
@@ -77,7 +78,8 @@ def _switches(units: Grouping, is_on: Array) -> Array:
 def _dates_differ(
     units: Grouping, periods: Grouping, is_on: Array, may_be_brief: bool
 ) -> bool | None:
-    """None if these are no periods in which the dummy is switched on once."""
+    """Whether units switch on at different dates. None if these are no periods in which the dummy
+    is switched on once."""
     rows = _switches(units, is_on)[units.codes]
     units, periods, is_on = units.take(rows), periods.take(rows), is_on[rows]
     if not 3 <= periods.count <= len(is_on) / 2 or _switches(units & periods, is_on).any():

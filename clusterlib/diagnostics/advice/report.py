@@ -102,7 +102,8 @@ class Report:
         return f"{words} ({test.draws:,} draws, seed {self.seed})" if test.draws else words
 
     def _second_methods(self, advised: Method) -> Iterator[Method]:
-        """In a fixed order, with those of another kind first. The advised one is not among them."""
+        """The candidates for a second opinion, in a fixed order, with those of another kind first.
+        The advised one is not among them."""
         situation = self.situation
         plain = advised.plain if isinstance(advised, Calibrated) else advised
         listed = suited(SECOND_OPINIONS, situation.fit, situation.names)

@@ -29,12 +29,12 @@ def sentences(situation: Situation, advice: Advice, seed: int, remarks: list[str
     fit, method = situation.fit, advice.method
     if method:
         call = method.call(fit, situation.names, seed)
-        opening = [f"Use {method.name}: {call}", _worth(situation)]
+        said = [f"Use {method.name}: {call}", _worth(situation)]
     else:
         subject = "this coefficient" if len(situation.names) == 1 else "this joint test"
-        opening = [f"No method is reliable for {subject}. {_cause(situation, advice)}"]
+        said = [f"No method is reliable for {subject}. {_cause(situation, advice)}"]
     if situation.indispensable:
-        opening += [
+        said += [
             "With one treated cluster, cl.lau_li gives a test if you can bound how much noisier it "
             "is than the controls, and cl.conley_taber if all have errors of one distribution. "
             "The data cannot check either assumption. Each test says if the model's other terms, "
@@ -42,25 +42,23 @@ def sentences(situation: Situation, advice: Advice, seed: int, remarks: list[str
             _RANDOMIZE,
         ]
     elif fit.estimate.scores.u.any():
-        opening += (
-            _share(situation) + _instruments(situation, method) + _evidence(situation, advice)
-        )
+        said += _share(situation) + _instruments(situation, method) + _evidence(situation, advice)
         if isinstance(method, Calibrated):
-            opening.append(
+            said.append(
                 "The p-value is therefore the largest that any simulated pattern of errors gives "
                 "(Dufour 2006). It holds under each of those, but not under every other."
             )
         if method is None or isinstance(method, Calibrated):
-            opening.append(_way_out(fit))
+            said.append(_way_out(fit))
     if situation.has_own_covariance:
-        opening.append(
+        said.append(
             f"This advice is for the clusters. It ignores your {fit.options.cov.name} covariance, "
             "and any dependence between clusters that it allows for."
         )
     closing = (
         "All of this assumes that different clusters are independent, and that the model is right."
     )
-    return [*opening, *remarks, closing]
+    return [*said, *remarks, closing]
 
 
 def _cause(situation: Situation, advice: Advice) -> str:
@@ -165,4 +163,6 @@ def _way_out(fit: Fit) -> str:
             "however weak the instruments are. If an instrument was assigned at random, fit the "
             "outcome on it and use cl.randomization_test."
         )
-    return _RANDOMIZE + " For that, cluster on the treated units alone." * (len(fit.clusters) > 1)
+    if len(fit.clusters) > 1:
+        return f"{_RANDOMIZE} For that, cluster on the treated units alone."
+    return _RANDOMIZE

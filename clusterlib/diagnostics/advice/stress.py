@@ -23,7 +23,8 @@ REPS, LEAST_REPS, BUDGET = 2000, 400, 4e6
 
 
 class StressTest:
-    """Of the methods on one regression. The seed is fixed, so a fit has only one advice."""
+    """The simulations of the methods on one regression. The seed is fixed, so a fit has only one
+    advice."""
 
     def __init__(self, null: NullDesign) -> None:
         self.null, self.trials, self.patterns = null, Trials(null, ALPHA), patterns(null)
@@ -46,7 +47,8 @@ class StressTest:
 
     @remembered
     def rates(self, method: Method) -> dict[str, float]:
-        """Under each pattern, up to the first that the method fails."""
+        """The rate of false rejections under each pattern, up to the first that the method
+        fails."""
         rates = {}
         for pattern in self.patterns:
             accepted = self.run(method, pattern).pvalues > ALPHA  # no answer counts as a failure

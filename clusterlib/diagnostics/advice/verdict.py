@@ -69,7 +69,8 @@ def nearest_method(situation: Situation) -> Analytic:
 
 
 def _relative_width(situation: Situation, own: Analytic) -> float:
-    """Of the fit's interval, to that of the method which stands in for it in the simulation."""
+    """The width of the fit's interval, over that of the method which stands in for it in the
+    simulation."""
     fit, name = situation.fit, situation.weakest_name
     if own.is_that_of(fit):
         return 1.0
@@ -81,7 +82,7 @@ def _relative_width(situation: Situation, own: Analytic) -> float:
 
 
 def methods_tried(situation: Situation, advice: Advice) -> Table:
-    """Each one's highest rate of false rejections, its power if it passed, and the outcome."""
+    """Each method's highest rate of false rejections, its power if it passed, and the outcome."""
     bench, methods, fit, names = advice.bench, list(advice.tried), situation.fit, situation.names
     if fit.options.cov.uses_clusters and methods:
         own = nearest_method(situation)

@@ -136,7 +136,7 @@ def as_fitted(fit: Fit) -> Analytic:
 
 
 def _named_by_the_fit(fit: Fit) -> Iterator[Method]:
-    """Its own covariance if the table lacks it, and each of several dimensions alone."""
+    """The fit's own covariance if the table lacks it, and each of several dimensions alone."""
     cov, dof = fit.options.cov, fit.options.dof
     if not isinstance(cov, ModelBased | Heteroskedastic | Clustered):
         yield Analytic(cov.name, always, cov, dof)

@@ -86,7 +86,7 @@ def compare(
 
 
 def shown_methods(fit: Fit, names: Names, reps: int | None) -> list[Method]:
-    """Those of the table, among which is always the fit's own inference."""
+    """The methods of the table, among which is always the fit's own inference."""
 
     def is_wanted(method: Method) -> bool:
         if not method.listed or (reps == 0 and isinstance(method, Pairs | Wild)):

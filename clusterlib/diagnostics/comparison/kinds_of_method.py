@@ -72,7 +72,7 @@ class Method(ABC):
         return self.applies(fit) and (len(names) == 1 or self.joint is not None)
 
     def in_words(self, fit: Fit, names: Names) -> str:
-        """For the paragraph of a paper."""
+        """The method's name for the paragraph of a paper."""
         return self.name
 
     @abstractmethod

@@ -24,7 +24,7 @@ BISECTIONS = 14
 
 
 def _pvalues(observed: Array, draws: Array) -> Array:
-    """From Wald statistics. Whatever factor they share makes no difference."""
+    """Bootstrap p-values from Wald statistics. Whatever factor they share makes no difference."""
     return bootstrap_pvalues(np.sqrt(observed), np.sqrt(draws), "symmetric")
 
 
@@ -80,7 +80,8 @@ class WildBootstraps:
 
     @remembered
     def _summing(self, source: Source) -> Matrix:
-        """From the shocks of groups that are nested in the clusters to all the G m sums."""
+        """The matrix that takes the shocks of groups that are nested in the clusters to all the G m
+        sums."""
         parts = self._hat.sums_by(source.groups, source.shape)
         parents = source.groups.within(self._hat.clusters)
         return sparse.vstack([parents.indicator(column) for column in parts.T], format="csr")
@@ -91,7 +92,8 @@ class WildBootstraps:
         return np.reshape(sums, (self._hat.width, len(self._H), -1)).swapaxes(0, 1)
 
     def _perturbations(self, s: Array, jackknife: bool) -> list[Perturbation]:
-        """One for each coefficient, from the sums s of the residuals that are to be flipped."""
+        """A perturbation for each coefficient, from the sums s of the residuals that are to be
+        flipped."""
         s = np.ascontiguousarray(np.moveaxis(self._deleting @ s if jackknife else s, -1, 0))
         return [Perturbation(s @ r, s, self._H @ r) for r in self._r]
 
@@ -105,7 +107,7 @@ class WildBootstraps:
         return _pvalues(np.nan_to_num(observed, nan=np.inf), wald(np.array(moves), np.array(V)))
 
     def widths(self, jackknife: bool, shocks: Shocks, v: Array, alpha: float) -> Array:
-        """Of the intervals for one coefficient."""
+        """The widths of the intervals for one coefficient."""
         sums, (r,) = self._sums(shocks), self._r
         s = sums - self._H @ sums.sum(axis=0)
         se = np.linalg.norm(r @ s, axis=0) + 1e-300

@@ -31,7 +31,7 @@ from .shocks import Shocks, Source, in_rows
 
 
 def remembered(method: Callable[..., Any]) -> Callable[..., Any]:
-    """For a method that reads all the rows: keep each result in its object's `known`."""
+    """Keep each result of a method that reads all the rows in its object's `known`."""
 
     @wraps(method)
     def remembering(self: Any, *arguments: Any) -> Any:
@@ -158,7 +158,8 @@ class NullDesign:
 
     @cached_property
     def effect(self) -> Source:
-        """The same shock to all of its groups is a true value for the first coefficient."""
+        """The source for which one shock to all its groups is a true value for the first
+        coefficient."""
         return Source(self.clusters[0], self.z @ np.linalg.inv(self.z.T @ self.z)[0])
 
     @cached_property
@@ -175,7 +176,7 @@ class NullDesign:
         return sum((self._estimated(source) @ v for source, v in shocks.items()), np.zeros(()))
 
     def scores(self, cov: str, cells: Grouping, shocks: Shocks) -> Array:
-        """q x G x replications."""
+        """The clusters' scores, q x G x replications."""
         total = sum(self._total(cells, source) @ v for source, v in shocks.items())
         all_scores = np.array([-(reach @ total) for _, reach in self._weights(cov, cells)])
         for source, v in shocks.items():
@@ -206,7 +207,7 @@ class NullDesign:
         return np.nan_to_num(special.fdtrc(len(b), dof, W * to_f)), widths
 
     def unclustered(self, cov: str, shocks: Shocks, alpha: float) -> tuple[Array, Array]:
-        """The same for "iid" and "HC1", which need every residual."""
+        """The p-values and widths for "iid" and "HC1", which need every residual."""
         e, Z, z = in_rows(shocks), self.regression.columns, self.z[:, 0]
         if effects := self.regression.effects:
             root = np.sqrt(effects.w)[:, None]

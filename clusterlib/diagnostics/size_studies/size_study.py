@@ -60,7 +60,8 @@ class SizeStudy(Exported, Displayed):
         wide = wide.loc[cells.index.unique("method"), cells.index.droplevel("method").unique()]
         wide.columns = [f"{errors} {rho:.2f}" for errors, rho in wide.columns]
         cell = f"% of true nulls rejected at {100 * self.alpha:g}%"
-        cell += " / power in %" * has_power + " (median width of the interval)"
+        cell += " / power in %" if has_power else ""
+        cell += " (median width of the interval)"
         return Summary(self.title, self.facts | {"Each cell": cell}, wide, self.notes)
 
     def plot(self, title: str | None = None) -> Array:
@@ -107,7 +108,7 @@ def _median(widths: Array) -> list[float]:
 
 
 def _fitted_correlation(fit: Fit) -> float:
-    """Of the residuals within clusters, added over the dimensions."""
+    """The residuals' correlation within clusters, added over the dimensions."""
     u = fit.estimate.scores.u if fit.estimate.kind == "ols" else fit.estimate.resid
     each = [anova_icc(u, clusters) for clusters in fit.clusters if clusters.count < fit.nobs]
     return round(float(min(np.nansum(np.maximum(each, 0)), 0.99)), 2)
@@ -171,10 +172,8 @@ def size_study(
     methods = [m for m in methods_for(fit, names) if m.studied(fit)]
     methods = [m for m in methods if not is_projected(m, fit, names)]  # its search takes seconds
     fitted = [_fitted_correlation(fit)] if sd is None else []
-    correlations, as_fitted = (
-        sorted({*correlations, *fitted}),
-        [f"shared {rho:.2f}" for rho in fitted],
-    )
+    correlations = sorted({*correlations, *fitted})
+    as_fitted = [f"shared {rho:.2f}" for rho in fitted]
     scale = None if sd is None else sd * float(np.sqrt(np.mean(estimate.design.weights_or_one)))
     if (ols & one_way)(fit):
         serial = None if time is None else Serial.of(fit, time)
@@ -236,7 +235,7 @@ def _by_algebra(
     cases = [("shared", rho) for rho in correlations]
     if serial:
         cases += [("serial", rho) for rho in sorted({0.5, 0.9, round(serial.fitted, 2)})]
-    draws = DRAWS * trials.can_bootstrap
+    draws = DRAWS if trials.can_bootstrap else 0
 
     def simulate(effects: list[float], searched: int) -> list[dict[str, Results]]:
         """The cases share their random numbers, so that chance blurs their differences less."""

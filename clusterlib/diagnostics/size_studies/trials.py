@@ -9,6 +9,7 @@ from scipy import stats
 from clusterlib.basics.arrays import Array, blocks
 from clusterlib.basics.display.progress import progress
 from clusterlib.covariance.absorbed.choose import crossing_levels
+from clusterlib.covariance.choices.clustered import Clustered
 from clusterlib.diagnostics.comparison.kinds_of_method import Analytic, Method, Score, Wild
 from clusterlib.few_clusters.bootstrap.multipliers import WEIGHTS, advised_weights
 
@@ -23,6 +24,9 @@ DRAWS = 199
 SHARING = 50
 # The wild bootstrap is simulated in G x G products, from G matrices that are m x m.
 MOST_BOOTSTRAP_CLUSTERS, MOST_BOOTSTRAP_NUMBERS = 150, 2e7
+# The clustered t and F tests that `NullDesign` can simulate.
+COVARIANCES = ("CV1", "CV2", "CV3")
+DOFS = (None, "G-1", "bell-mccaffrey", "young", "hansen")
 
 
 class Results(NamedTuple):
@@ -34,7 +38,7 @@ class Results(NamedTuple):
 
 
 class Trials:
-    """Of methods on one design, at the level `alpha`."""
+    """Simulated tests by several methods on one design, at the level `alpha`."""
 
     def __init__(self, null: NullDesign, alpha: float) -> None:
         self.null, self.alpha, self._wild = null, alpha, WildBootstraps(null)
@@ -47,26 +51,30 @@ class Trials:
         return self.G <= MOST_BOOTSTRAP_CLUSTERS and self.G * m**2 <= MOST_BOOTSTRAP_NUMBERS
 
     def _test(self, method: Method, shocks: Shocks, v: Array, searched: int) -> tuple[Array, Array]:
+        """Each replication's p-value, and its interval's width where that is computed."""
         null, widths = self.null, np.full(next(iter(shocks.values())).shape[1], np.nan)
-        if isinstance(method, Analytic):
-            if method.cov in ("iid", "HC1"):
+        match method:
+            case Analytic(cov="iid" | "HC1", dof=None):
                 return null.unclustered(str(method.cov), shocks, self.alpha)
-            return null.tests(method, shocks, self.alpha)
-        if isinstance(method, Score):
-            psi = restricted_scores(null, shocks)
-            W = wald(psi.sum(axis=1), np.einsum("igr,jgr->ijr", psi, psi))
-            pvalues = stats.chi2.sf(W, len(psi))
-        elif isinstance(method, Wild) and null.estimate.linear:
-            pvalues = self._wild.pvalues(method.jackknife, shocks, v)
-            if searched > 0:
-                first = {source: values[:, :searched] for source, values in shocks.items()}
-                searched_widths = self._wild.widths(
-                    method.jackknife, first, v[:searched], self.alpha
-                )
-                widths[:searched] = searched_widths
-        else:
-            pvalues = score_bootstrap(null, shocks, v)
-        return pvalues, widths
+            case Analytic() if _is_simulated(method):
+                return null.tests(method, shocks, self.alpha)
+            case Score():
+                psi = restricted_scores(null, shocks)
+                W = wald(psi.sum(axis=1), np.einsum("igr,jgr->ijr", psi, psi))
+                return stats.chi2.sf(W, len(psi)), widths
+            case Wild() if not null.estimate.linear:
+                return score_bootstrap(null, shocks, v), widths
+            case Wild(jackknife=jackknife):
+                if searched > 0:
+                    first = {source: values[:, :searched] for source, values in shocks.items()}
+                    widths[:searched] = self._wild.widths(
+                        jackknife, first, v[:searched], self.alpha
+                    )
+                return self._wild.pvalues(jackknife, shocks, v), widths
+        raise NotImplementedError(
+            f"There is no simulation of {method.name!r} without refits. Add its case to "
+            "Trials._test, or take `studied` and `advised` off its entry in the catalogue."
+        )
 
     def multipliers(self, rng: np.random.Generator, *shape: int) -> Array:
         return rng.choice(WEIGHTS[advised_weights(self.G)][0], (*shape, self.G))
@@ -74,8 +82,9 @@ class Trials:
     def on(
         self, methods: Sequence[Method], shocks: Shocks, v: Array, effect: float, searched: int = 0
     ) -> dict[str, Results]:
-        """For these errors and bootstrap weights, when the first coefficient is `effect`. A
-        bootstrap's interval takes a search, which is made in the first `searched` replications."""
+        """Each method's results for these errors and bootstrap weights, when the first coefficient
+        is `effect`. A bootstrap's interval takes a search, which is made in the first `searched`
+        replications."""
         if effect:
             count = next(iter(shocks.values())).shape[1]
             shocks = shocks | {self.null.effect: np.full((self.G, count), effect)}
@@ -96,9 +105,17 @@ class Trials:
         batches = []
         for start in progress(range(0, reps, size), "Testing"):
             shocks = pattern(rng, min(size, reps - start))
-            v = self.multipliers(rng, DRAWS * has_bootstraps)
+            v = self.multipliers(rng, DRAWS if has_bootstraps else 0)
             batches.append(self.on(methods, shocks, v, effect))
         return joined(batches)
+
+
+def _is_simulated(method: Analytic) -> bool:
+    """Whether `NullDesign` has this covariance and these degrees of freedom."""
+    cov = method.cov
+    if isinstance(cov, Clustered) and cov == Clustered(cov.name, negative=cov.negative):
+        cov = cov.name
+    return cov in COVARIANCES and method.dof in DOFS
 
 
 def joined(batches: list[dict[str, Results]]) -> dict[str, Results]:

@@ -220,7 +220,7 @@ def _own_parameters(estimate: Estimate, clusters: Grouping) -> Array:
     if crossing_levels(regression, clusters) <= DENSE_LEVELS:
         for g, directions in estimate.hat(clusters).blind_spots().items():
             own[g] += len(directions)
-    return own * own.all()
+    return own if own.all() else np.zeros_like(own)
 
 
 def _report_failures(

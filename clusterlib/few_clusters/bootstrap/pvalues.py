@@ -45,7 +45,8 @@ def bootstrap_pvalue(statistic: float, draws: Array, tails: str) -> float:
 
 
 def bootstrap_pvalues(statistics: Array, draws: Array, tails: str) -> Array:
-    """The same for many statistics, each with a row of draws. A draw that is NaN does not count."""
+    """The p-values of many statistics, each with a row of draws. A draw that is NaN does not
+    count."""
     t, usable = statistics[..., None], np.sum(~np.isnan(draws), axis=-1)
     slack = TIE * np.maximum(1.0, np.abs(t))
     if tails == "symmetric":

@@ -186,9 +186,9 @@ def romano_wolf(
     notes = _doubts(layouts, {label: null for label, (_, null) in tests.items()})
     warn(*notes)
     (fit, null), *others = tests.values()
-    is_shared = all(other.text == null.text for _, other in others)
+    shared_text = null.text if all(other.text == null.text for _, other in others) else ""
     title = fit.titled("Tests adjusted for their number, by Romano and Wolf")
-    return RomanoWolf(title, table, alpha, critical, multipliers, notes, null.text * is_shared)
+    return RomanoWolf(title, table, alpha, critical, multipliers, notes, shared_text)
 
 
 def _critical_value(largest: Array, alpha: float) -> float:
@@ -239,7 +239,8 @@ def _parts(name: Any) -> list[tuple[Any, Any]]:
 
 
 def _layouts(fits: list[Fit]) -> list[Layout]:
-    """With weights for the same dimension of clusters in all: the one that has fewest."""
+    """Each fit's layout, with weights for the same dimension of clusters in all: the one that has
+    fewest."""
     names = {tuple(sorted(fit.n_clusters)) for fit in fits}
     if len(names) > 1 or not fits[0].clusters:
         raise InputError(

@@ -1,4 +1,9 @@
-"""The wild cluster bootstrap: its options, its p-value and its interval."""
+"""The wild cluster bootstrap: its options, its p-value and its interval.
+
+This file only chooses the variant and presents the result. The formula for a linear model's draws,
+and its code, are in `wild_draws.py`: read that first. `wild_linear.py` applies it to each option,
+`wild_iv.py` has the draws for 2SLS, and `wild_score.py` those for nonlinear models.
+"""
 
 from __future__ import annotations
 
@@ -156,14 +161,16 @@ def wild_bootstrap(
     """
     require_choice("tails", tails, TAILS)
     layout = Layout.of(fit, bootcluster)
-    null, multipliers = testable(fit, hypothesis), Multipliers(weights, layout.groups.count, reps)
+    null = testable(fit, hypothesis)
+    multipliers = Multipliers(weights, layout.groups.count, reps)
     if null.q > 1 and tails == "equal":
         raise InputError("tails='equal' is for one restriction: an F statistic has one tail.")
     variant, se, test = wild_test(layout, null, multipliers, seed, restricted, jackknife)
     statistic, draws = test(null.r)
-    draws = draws[~np.isnan(draws)]
-    shown = fit, layout.groups, null, variant, multipliers, tails, statistic, draws
-    boot = WildBootstrap(*shown, layout, se, test)
+    usable = draws[~np.isnan(draws)]
+    boot = WildBootstrap(
+        fit, layout.groups, null, variant, multipliers, tails, statistic, usable, layout, se, test
+    )
     _warn_if_coarse(boot)
     return boot
 
@@ -191,10 +198,11 @@ def wild_test(
     se = float(np.sqrt(null.R[0] @ variance.matrix @ null.R[0]))
 
     def observed(r: Array) -> float:
+        """The sample's own statistic: F for several restrictions, and t for one."""
         return F if null.q > 1 else float((null.R @ estimate.params - r)[0] / se)
 
     variant = "WCR" if restricted else "WCU"
-    if is_linear:
+    if is_linear:  # the usual case, whose formula is in wild_draws.py
         wild = LinearWild(layout, null, restricted, jackknife)
         test = _linear(wild, multipliers, seed, se, observed)
         return f"{variant}-S" if jackknife else variant, se, test
@@ -212,6 +220,7 @@ def _linear(
     se: float,
     observed: Callable[[Array], float],
 ) -> Test:
+    """A linear model's test. The draws are made once, and serve every hypothesised value."""
     widest = max(grouping.count for grouping in (wild.layout.groups, *wild.layout.clusters))
     cells = 2 * widest * wild.null.q
     if wild.layout.is_plain:
@@ -231,13 +240,14 @@ def _warn_if_coarse(boot: WildBootstrap) -> None:
     floor, has_two_values = weights.chance_of_equal_weights, weights.name != "webb"
     if boot.variant == "WRE" and boot.tails == "symmetric":
         floor /= 2  # flipping every sign changes the first stage, so only the sample itself ties
-    advice = " Use weights='webb'." * has_two_values
+    advice = " Use weights='webb'." if has_two_values else ""
     ties = np.isclose(np.abs(draws), abs(boot.statistic), TIE, 0).sum() if boot.statistic else 0
     if floor >= 1 / 30 or (has_two_values and weights.G < 10):
         effect = "is coarse"
         if boot.variant in ("WCR", "WRE", "WCR, scores"):
             effect = f"cannot fall below about {floor:.3f}"
-            effect += ": it never rejects at 5%" * (floor > 0.05)
+            if floor > 0.05:
+                effect += ": it never rejects at 5%"
         warn(
             f"With {weights.G} clusters to draw for, {weights.name.capitalize()} weights have only "
             f"{weights.patterns:,} patterns, so the p-value {effect}.{advice}"

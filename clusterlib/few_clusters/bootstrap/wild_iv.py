@@ -39,7 +39,7 @@ class InstrumentedWild:
 
     @cached_property
     def _regressions(self) -> tuple[Regression, Regression]:
-        """Those on x and on the instruments, whose bases are what is wanted."""
+        """The regressions on x and on the instruments, whose bases are what is wanted."""
         estimate, design = self.layout.estimate, self.layout.estimate.design
         assert design.instruments is not None
         X = design.columns(estimate.names)

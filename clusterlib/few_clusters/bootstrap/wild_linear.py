@@ -42,7 +42,8 @@ class LinearWild:
         return imposed(self._z, gap)
 
     def _perturbations(self, *residuals: Array) -> list[tuple[float, list[Perturbation]]]:
-        """For each term of CV1: its factor, and one for each set of residuals and restriction."""
+        """For each term of CV1: its factor, and a perturbation for each set of residuals and
+        restriction."""
         layout, terms = self.layout, []
         if self.jackknife:
             deleted = layout.clusters[0] if len(layout.clusters) == 1 else layout.groups
@@ -59,7 +60,7 @@ class LinearWild:
         return terms
 
     def curves(self, se: float, draws: Iterator[Array]) -> Curves:
-        """For one restriction."""
+        """Every draw's t* as a function of the observed t, for one restriction."""
         terms = self._perturbations(self.layout.estimate.scores.u, self._imposed(np.array([se])))
         blocks = []
         for v in draws:
@@ -69,7 +70,7 @@ class LinearWild:
         return Curves(np.hstack(blocks))
 
     def f_draws(self, draws: Iterator[Array]) -> Array:
-        """For q restrictions: F* = (Rb* - Rb)' V*^-1 (Rb* - Rb) / q."""
+        """Every draw's statistic for q restrictions, F* = (Rb* - Rb)' V*^-1 (Rb* - Rb) / q."""
         estimate = self.layout.estimate
         terms = self._perturbations(
             estimate.scores.u + self._imposed(self.null.gap(estimate.params))

@@ -169,7 +169,8 @@ def lau_li(
 
 
 def _implied_size(fit: Fit, j: int, c: Array, treated: int, rho: float) -> float:
-    """That of the 5% test for independent errors that make all the controls' numbers equally noisy.
+    """The size of the 5% test for independent errors that make all the controls' numbers equally
+    noisy.
 
     Cluster g's number is c_g'e_g in the weighted rows. The other terms take degrees of freedom from
     the controls' variance, and add their own error to the estimate. In a plain model this is 5%.

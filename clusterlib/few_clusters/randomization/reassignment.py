@@ -75,11 +75,13 @@ class RandomizationTest(Displayed, HoldsFunctions):
             "H0": f"{self.hypothesis.text}, as the effect on every row: t = {self.statistic:.2f}, "
             f"{p_is(self.pvalue, 1 / len(self.draws))}",
             "Estimate": number(self.estimate),
-            "Clusters": f"{clusters.name} (G = {clusters.count:,})"
-            + f", in {strata:,} strata" * (strata > 1),
-            "Assignments": f"{len(self.draws):,} ({drawn})"
-            + f"; {failed:,} gave no statistic and are left out" * (failed > 0),
+            "Clusters": f"{clusters.name} (G = {clusters.count:,})",
+            "Assignments": f"{len(self.draws):,} ({drawn})",
         }
+        if strata > 1:
+            facts["Clusters"] += f", in {strata:,} strata"
+        if failed:
+            facts["Assignments"] += f"; {failed:,} gave no statistic and are left out"
         if self._draws_at:
             facts["95% interval"] = interval(*self.conf_int())
         return Summary(self.fit.titled("Randomization test"), facts)

@@ -63,7 +63,8 @@ class AndersonRubin(Displayed, HoldsFunctions):
         return float(row @ estimate.params), float(np.sqrt(row @ estimate.model_cov @ row))
 
     def _critical(self, alpha: float) -> float:
-        """For the statistic W/q, which the HTZ test shrinks before it looks it up."""
+        """The critical value of the statistic W/q, which the HTZ test shrinks before it looks it
+        up."""
         df, denominator = self.test.df, self.test.df_denom
         if np.isinf(denominator):
             return stats.chi2.isf(alpha, df) / df
@@ -100,13 +101,13 @@ class AndersonRubin(Displayed, HoldsFunctions):
             return self._pvalue_at(beta) > alpha
 
         verdicts = [accepted(beta) for beta in progress(grid, "Searching for the set")]
-        ends = [-np.inf] * verdicts[0]
+        ends = [-np.inf] if verdicts[0] else []
         for (left, was_in), (right, is_in) in pairwise(zip(grid, verdicts, strict=True)):
             if was_in != is_in:
                 inside, outside = (left, right) if was_in else (right, left)
                 with counted(accepted, "Searching for a limit") as counting:
                     ends.append(boundary(counting, inside, outside, 20))
-        ends += [np.inf] * verdicts[-1]
+        ends += [np.inf] if verdicts[-1] else []
         return list(zip(ends[::2], ends[1::2], strict=True))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:

@@ -83,7 +83,7 @@ def coded(values: pd.Series) -> Grouping:
 
 
 def _plain(label: object) -> str:
-    """Without case, spacing, width, invisible characters or a final full stop."""
+    """The label without case, spacing, width, invisible characters or a final full stop."""
     text = str(label)
     if not text.isascii():
         text = unicodedata.normalize("NFKC", text)

@@ -59,7 +59,7 @@ def _of_dates(dates: pd.DatetimeIndex) -> tuple[Array, str]:
 
 def _counted(ticks: Array, unit: str) -> tuple[Array, str]:
     step = max(1, int(np.gcd.reduce(ticks - ticks.min())))
-    return (ticks - ticks.min()) / step, f"{step} {unit}" + "s" * (step > 1)
+    return (ticks - ticks.min()) / step, f"{step} {unit}s" if step > 1 else f"1 {unit}"
 
 
 def _spelt_in_digits(values: pd.Series) -> pd.DatetimeIndex | None:

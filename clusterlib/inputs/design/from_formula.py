@@ -134,7 +134,7 @@ def build(
 
 
 def _all_effects(parsed: Parsed, absorb: Columns) -> Any:
-    """Those after the formula's bar, and those in `absorb=`."""
+    """The effects after the formula's bar, and those in `absorb=`."""
     if not parsed.effects:
         return absorb
     if absorb is not None:

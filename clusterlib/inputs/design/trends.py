@@ -102,7 +102,8 @@ def _precision(values: Array) -> float:
 
 
 def idle_slopes(effects: tuple[Grouping, ...]) -> list[Grouping]:
-    """Those that add nothing in any level, with a warning. Those that cannot tell are refused."""
+    """The slopes that add nothing in any level, with a warning. Those that cannot tell are
+    refused."""
     slopes = [effect for effect in effects if isinstance(effect, Slopes)]
     advice = "If it is a power of the year, centre the year first, and keep double precision."
     if lost := [each.name for each in slopes if each.is_lost_in_rounding]:

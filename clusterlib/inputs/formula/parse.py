@@ -88,8 +88,9 @@ def readable_errors(text: str) -> Iterator[None]:
         raise
     except (FormulaicError, SyntaxError, ValueError) as error:
         cause = str(error).partition("\n")[0]
-        hint = " A chain of methods goes inside I(), as in I((x > 0).astype(int))." * (")." in text)
-        raise InputError(f"Cannot use the formula {text!r}: {cause}{hint}") from error
+        if ")." in text:
+            cause += " A chain of methods goes inside I(), as in I((x > 0).astype(int))."
+        raise InputError(f"Cannot use the formula {text!r}: {cause}") from error
 
 
 def _sides(text: str, slips: Slips) -> tuple[SimpleFormula, SimpleFormula]:
@@ -103,7 +104,7 @@ def _sides(text: str, slips: Slips) -> tuple[SimpleFormula, SimpleFormula]:
 
 
 def _named_again(side: SimpleFormula, quoted: dict[str, str]) -> SimpleFormula:
-    """With the quoted names back in place of their stand-ins."""
+    """The side with the quoted names back in place of their stand-ins."""
 
     def named(factor: Factor) -> Factor:
         is_name = factor.eval_method is Factor.EvalMethod.LOOKUP

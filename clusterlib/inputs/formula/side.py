@@ -96,7 +96,7 @@ class Side:
 
     @property
     def written_terms(self) -> dict[str, str]:
-        """The same, as a user would write those terms."""
+        """The term that made each column, as a user would write it."""
 
         def spelt(factor: Written) -> str:
             is_name = factor.eval_method is Written.EvalMethod.LOOKUP

@@ -34,7 +34,7 @@ def _distinct(values: Array) -> int:
 
 
 def spellings(file: Path, sep: str, skipped: int, width: int) -> Spellings | None:
-    """Those of the rows after the `skipped` ones, or None unless each has `width` cells."""
+    """The spellings in the rows after the `skipped` ones, or None unless each has `width` cells."""
     marks, padded = [], np.zeros(width, dtype=bool)
     for piece in _whole_rows(file):
         codes = np.frombuffer(b"\n" + piece, dtype=np.uint8)

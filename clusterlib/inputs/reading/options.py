@@ -36,7 +36,7 @@ class Options:
             raise InputError(f"a {kind} file has no use for {listing(unused)}. Leave that out.")
 
     def without_marks(self, table: pd.DataFrame, blank: Any = None) -> pd.DataFrame:
-        """With the `na_values` missing. As in pandas, -99 and "-99" stand for each other.
+        """The table with the `na_values` missing. As in pandas, -99 and "-99" stand for each other.
 
         Text gets the `blank`, if one is given, because it has still to be typed.
         """

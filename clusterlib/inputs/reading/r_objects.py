@@ -45,7 +45,7 @@ def _attribute(node: Any, name: str, encoding: str | None) -> list[str]:
 
 
 def _items(node: Any, encoding: str | None) -> dict[str, Any]:
-    """Those of a plain list. A fitted model is a list too, but it has a class."""
+    """The items of a plain list. A fitted model is a list too, but it has a class."""
     if node.info.type is not RObjectType.VEC or _attribute(node, "class", encoding):
         return {}
     names = _attribute(node, "names", encoding) or [""] * len(node.value)

@@ -44,7 +44,7 @@ def read_text(file: Path, scratch: Path, options: Options) -> pd.DataFrame:
 
 
 def _declares_separator(text: str) -> bool:
-    """As Excel lets a file do, with a first line such as sep=;"""
+    """Whether the text opens with a line that names its separator, as Excel allows: sep=;"""
     return text[:4].lower() == "sep="
 
 
@@ -74,7 +74,8 @@ def _has_spaces_between_columns(head: str, rival: str) -> bool:
     rows = [next(csv_rows(line.replace("\t", " "), " ")) for line in lines]
 
     def is_data(i: int) -> bool:
-        """It has a number, and any rival mark in it is a decimal comma or stands for a space."""
+        """Whether the line has a number, and any rival mark in it is a decimal comma or stands for
+        a space."""
         cells = rows[i]
         has_tabbed_label = "\t" in lines[i] and not is_number(cells[0])
         only_decimals = all(is_number(cell) for cell in cells if rival in cell)

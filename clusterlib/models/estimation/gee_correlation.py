@@ -25,7 +25,7 @@ class WorkingCorrelation:
     K: int
 
     def _autoregression(self, r: Array, panel: Panel, p: int) -> tuple[Array, tuple[str, ...]]:
-        """By the Yule-Walker equations."""
+        """The AR(p) working correlation, by the Yule-Walker equations."""
         rho = lagged_products(r, panel, p, self.K) / (r @ r / (len(r) - self.K))
         return stationary(linalg.solve_toeplitz(np.append(1, rho[:-1]), rho))
 

@@ -59,7 +59,8 @@ def shifts_by_steps(family: Family, eta: Array, estimate: Estimate, clusters: Gr
 def by_steps(
     estimate: Estimate, hat: HatBlocks, scores_without: Callable[[Array, Array], Array]
 ) -> Array:
-    """The same, given the others' score as a function of some clusters and of their moves."""
+    """The changes b_(g) - b, given the others' score as a function of some clusters and of their
+    moves."""
     G, k = hat.clusters.count, len(estimate.params)
     moves = -hat.scores(estimate.scores.u, -1)
     last = np.linalg.norm(moves, axis=1)

@@ -49,8 +49,8 @@ def _root_correction(L: Array, ZZ: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class MixedLikelihood:
-    """For W = [X y]. `inner` is nested in `outer` or, if `crossed`, cuts across its intercepts,
-    which are then treated as the many effects of a single group."""
+    """The likelihood of W = [X y]. `inner` is nested in `outer` or, if `crossed`, cuts across its
+    intercepts, which are then treated as the many effects of a single group."""
 
     W: Array
     inner: Term

@@ -34,7 +34,7 @@ Fitter = Callable[[Array], Array]
 
 
 def scores_and_weights(design: Design, family: Family, eta: Array) -> tuple[Array, Array]:
-    """Those of the family, before any sampling weights."""
+    """The family's scores and weights, before any sampling weights."""
     score, weight = np.empty((2, len(eta)))
     for rows in row_blocks(len(eta), 1):
         score[rows], weight[rows], _ = family.derivatives(design.y[rows], eta[rows])
@@ -54,7 +54,8 @@ def newton_regression(design: Design, family: Family, eta: Array) -> Regression:
 def _by_normal_equations(
     design: Design, w: Array, effects: Effects | None, slack: float
 ) -> Fitter | None:
-    """They are fast, and the next step mends their rounding. None if X is nearly collinear."""
+    """A step by the normal equations. They are fast, and the next step mends their rounding. None
+    if X is nearly collinear."""
     X, k = design.X, design.X.shape[1]
     gram = np.zeros((k, k))
     for rows in row_blocks(len(X), k):

@@ -23,7 +23,7 @@ _FOR_READING = "# A copy for reading. The notebooks run the installed library, a
 
 
 def _write_whole(path: Path, text: str) -> None:
-    """Under another name first. Half a file would later be kept as the reader's own."""
+    """Write under another name first. Half a file would later be kept as the reader's own."""
     path.parent.mkdir(parents=True, exist_ok=True)
     unfinished = path.with_name(f".{path.name}.unfinished")
     try:

@@ -67,7 +67,7 @@ def _fetch(arguments: argparse.Namespace) -> int:
 
 
 def _quoted(folder: Path) -> str:
-    """As one argument of a command, and not as an option."""
+    """The folder as one argument of a command, and not as an option."""
     text = os.path.join(os.curdir, folder) if str(folder).startswith("-") else str(folder)
     return subprocess.list2cmdline([text]) if os.name == "nt" else shlex.quote(text)
 

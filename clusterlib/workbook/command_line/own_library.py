@@ -94,9 +94,9 @@ def _fault(name: str, function: Any) -> str:
             return "It returned nothing. End it with return."
         returned = results(function)
         if isinstance(wanted[0], tuple) and isinstance(returned[0], list):
-            returned = [tuple(result) for result in found]
-        if _shapes(found[0]) != _shapes(wanted[0]):
-            return f"It should return {_shapes(wanted[0])}, and returns {_shapes(found[0])}."
+            returned = [tuple(result) for result in returned]
+        if _shapes(returned[0]) != _shapes(wanted[0]):
+            return f"It should return {_shapes(wanted[0])}, and returns {_shapes(returned[0])}."
         if all(map(_agree, returned, wanted)):
             is_kept = all(map(np.array_equal, *(_arrays(case) for case in (given, cases[0]))))
             return "" if is_kept else "The result is right, but it changed an argument. Use a copy."

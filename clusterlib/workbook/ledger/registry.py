@@ -27,7 +27,8 @@ class Absent:
 
 @dataclass(frozen=True)
 class Unconfirmed:
-    """In place of a simulated number, if the library does not do what the simulation did."""
+    """What stands in place of a simulated number, if the library does not do what the simulation
+    did."""
 
     why: str
 

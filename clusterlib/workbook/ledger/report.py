@@ -38,7 +38,7 @@ def _capital(text: str) -> str:
 def _by_source(ledger: pd.DataFrame) -> Rows:
     rows = [["source", "replicated", "not replicated"]]
     for source, part in [*ledger.groupby("source", sort=False), ("all sources", ledger)]:
-        name = _capital(source) + "*" * (set(part["read"]) == {"second hand"})
+        name = _capital(source) + ("*" if set(part["read"]) == {"second hand"} else "")
         tallies = [_tally(part["counts_as"], kinds) for kinds in (_REPLICATED, _NOT_REPLICATED)]
         rows.append([name, *tallies])
     return rows

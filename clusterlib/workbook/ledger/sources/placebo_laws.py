@@ -79,7 +79,8 @@ class Placebos:
         return _gap(self.d) / np.sqrt(variance / self.law_squares)
 
     def t_clustered(self, count_states: bool = False) -> Array:
-        """By CV1. The state effects count in its K as one parameter, or in full."""
+        """The t statistics by CV1. The state effects count in its K as one parameter, or in
+        full."""
         K = self.years + (self.G if count_states else 1)
         factor = cv1_factor(self.G, self.G * self.years, K)
         return _gap(self.d) / np.sqrt(factor * self._unexplained() * 4 / self.G**2)

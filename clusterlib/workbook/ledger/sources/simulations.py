@@ -86,7 +86,8 @@ def hansen(rng: Generator, G: int, sigma: float, treated: int, unequal: bool) ->
     }
 
     def by_library(i: int) -> dict[str, float]:
-        """It has no wild bootstrap whose statistic is the jackknife's."""
+        """Sample i's results by the library, which has no wild bootstrap whose statistic is the
+        jackknife's."""
         data = as_frame(i, after=X[0], z1=X[1], z2=X[2], D=X[3], y=y).query("after != 0")
         fit = ols("y ~ after + z1 + z2 + D | g", data, cluster="g", cov=Clustered(effects="all"))
         jackknife = fit.with_inference("CV3")
@@ -105,7 +106,8 @@ def hansen(rng: Generator, G: int, sigma: float, treated: int, unequal: bool) ->
 
 
 def _correlation(values: Array) -> Array:
-    """From the mean product of two rows of a cluster. The values have mean zero."""
+    """The correlation, from the mean product of two rows of a cluster. The values have mean
+    zero."""
     ratio = np.sum(values.sum(axis=2) ** 2, axis=1) / np.sum(values**2, axis=(1, 2))
     return (ratio - 1) / (values.shape[-1] - 1)
 
@@ -192,7 +194,7 @@ def angrist_pischke(rng: Generator, controls: int) -> Batch:
 
 
 def _labelled(by_method: dict[str, Any], case: tuple) -> dict[str, Any]:
-    """Under names such as "cv1_10_1": the method, then the case."""
+    """The numbers under names such as "cv1_10_1": the method, then the case."""
     label = "_".join(f"{value:d}" for value in case)
     return {f"{method}_{label}": value for method, value in by_method.items()}
 

@@ -24,7 +24,7 @@ class Batch:
     by_library: Callable[[int], Mapping[str, float]]
 
     def disagreements(self) -> dict[str, str]:
-        """In words, by method."""
+        """Where the simulation and the library disagree, in words, by method."""
         by_method = {}
         for i in range(SAMPLES):
             with quietly():  # the designs are meant to be hard
