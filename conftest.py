@@ -1,10 +1,18 @@
 """Settings that the tests, the docstring examples and the notebooks share."""
 
 import os
+import sys
 
 import pytest
 
 os.environ["CLUSTERLIB_STATIC"] = "1"
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
 
 
 def pytest_ignore_collect(collection_path):

@@ -1,4 +1,15 @@
-"""Cluster-robust inference, following Cameron and Miller (2010)."""
+"""Cluster-robust inference, following Cameron and Miller (2010).
+
+Start with `ols`, which fits a regression, and `diagnose`, which says whether its standard error can
+be trusted. `mini` has the same estimators in plain NumPy, to be read.
+
+Examples
+--------
+>>> import clusterlib as cl
+>>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+>>> print(fit.bse["sector"].round(3))
+0.317
+"""
 
 import importlib as _importlib
 import typing as _typing

@@ -33,7 +33,8 @@ _MOVED = {
 redirects = {f"notebooks/{old}": f"{new}.html" for old, new in _MOVED.items()}
 
 default_role = "code"
-napoleon_use_param = False  # which would repeat a description that two arguments share
+napoleon_use_param = napoleon_use_rtype = False
+napoleon_use_ivar = True
 add_module_names = toc_object_entries = False
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -49,7 +50,6 @@ def as_markup(app, what, name, obj, options, lines):
 
     for i, line in enumerate(lines):
         if line.startswith(">>>"):
-            lines.insert(i, "")  # it takes two empty lines to end a list of parameters
             break
         lines[i] = re.sub(r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])", converted, line)
 

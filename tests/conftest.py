@@ -10,14 +10,6 @@ matplotlib.use("Agg")
 collect_ignore = ["reference"]  # its scripts need the packages that we compare with
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    from matplotlib import pyplot
-
-    pyplot.close("all")
-
-
 def real(name):
     """Third-party data. Once CLUSTERLIB_DATA is set, its absence is a failure."""
     if not cl.datasets.available(name) and not os.environ.get("CLUSTERLIB_DATA"):

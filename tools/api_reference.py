@@ -1,51 +1,46 @@
-"""The pages of the API reference: docstrings, arranged and completed by docs/api.toml."""
+"""The pages of the API reference: the docstrings, as docs/api.toml arranges them."""
 
 import inspect
-import re
 import tomllib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from public_api import result_of
+from public_api import offered, result_of
 
 import clusterlib as cl
 from clusterlib.basics.shipped import NOTEBOOKS
-from clusterlib.inference.fit import FOR_THE_LIBRARY
 
 TASKS = tomllib.loads((Path(__file__).parents[1] / "docs" / "api.toml").read_text("utf-8"))
-SHARED_ARGUMENTS = TASKS.pop("arguments")
-ENTRIES = {name: entry for entries in TASKS.values() for name, entry in entries.items()}
+ENTRIES = [name for entries in TASKS.values() for name in entries]
 INTRODUCTION = """# API reference
 
 Every name is reached as `cl.name`, after `import clusterlib as cl`. Start with `cl.ols` and
-`cl.diagnose`. The [conventions](../docs/conventions.md) give the small-sample factors, and
-[`aliases.py`](../clusterlib/basics/aliases.py) says what types such as `Data` and `Columns` allow.
+`cl.diagnose`. In Jupyter, Shift-Tab shows the same text. The [conventions](../docs/conventions.md)
+give the small-sample factors, and [`aliases.py`](../clusterlib/basics/aliases.py) says what types
+such as `Data` and `Columns` allow.
 """
 
 
-def _arguments(name: str, item: Any) -> list[str]:
-    """A line for each argument that the docstring does not list. A missing one is a KeyError."""
-    is_error = inspect.isclass(item) and issubclass(item, Exception)
-    if is_error or item in (cl.Fit, cl.simulate.Study):
-        return []  # the library makes these, and its users do not
-    known = SHARED_ARGUMENTS | ENTRIES[name.partition(".")[0]].get("arguments", {})
-    listed = " ".join(re.findall(r"^([\w, ]+)\n    \S", inspect.getdoc(item) or "", re.M))
-    wanted = [a for a in inspect.signature(item).parameters if a not in re.findall(r"\w+", listed)]
-    return [f"   :param {argument}: {known[argument]}" for argument in wanted]
+def _use(name: str) -> str:
+    """The first sentence of a name's help."""
+    return " ".join(inspect.getdoc(getattr(cl, name)).split("\n\n")[0].split())
 
 
-def _result(item: Any) -> list[str]:
-    """The class that a test or a diagnostic returns, which has no public name of its own."""
-    result = result_of(item)
-    if result in (None, cl.Fit, cl.simulate.Study):
-        return []
-    return [
-        "",
-        f".. autoclass:: {result.__module__}.{result.__name__}()",
-        "   :members:",
-        "   :undoc-members:",
-    ]
+def _class(path: str, cls: type, is_made_by_users: bool) -> list[str]:
+    """Its fields are described in its own docstring, and its other members in theirs."""
+    members = ", ".join(name for name in offered(cls))
+    heading = f".. autoclass:: {path}" if is_made_by_users else f".. autoclass:: {path}()"
+    return [heading, *([f"   :members: {members}"] if members else []), ""]
+
+
+def _results(item: Any) -> Iterator[str]:
+    """The classes that a function or a fit returns, which have no public names of their own."""
+    for function in (cl.Fit.wald, cl.Fit.t_test) if item is cl.Fit else (item,):
+        result = result_of(function)
+        is_shown_elsewhere = result is result_of(cl.Fit.wald) and item is not cl.Fit
+        if result not in (None, cl.Fit, cl.simulate.Study) and not is_shown_elsewhere:
+            yield from _class(f"{result.__module__}.{result.__name__}", result, False)
 
 
 def _autodoc(name: str, item: Any) -> Iterator[str]:
@@ -53,22 +48,16 @@ def _autodoc(name: str, item: Any) -> Iterator[str]:
         for member in item.__all__:
             yield from _autodoc(f"{name}.{member}", getattr(item, member))
     elif inspect.isclass(item):
-        hidden = (
-            FOR_THE_LIBRARY if item is cl.Fit else ("parameters", "cv1_factor", "labels", "values")
-        )
-        yield f".. autoclass:: clusterlib.{name}{'()' * (item is cl.Fit)}"
-        yield from ["   :undoc-members:"] if item is cl.Fit else []
-        yield from ["   :members:", f"   :exclude-members: {', '.join(hidden)}", ""]
-        yield from [*_arguments(name, item), ""]
+        yield from _class(f"clusterlib.{name}", item, item not in (cl.Fit, cl.simulate.Study))
+        yield from _results(item) if item is cl.Fit else ()
     elif callable(item):
-        yield from [f".. autofunction:: clusterlib.{name}", ""]
-        yield from [*_arguments(name, item), *_result(item), ""]
+        yield from [f".. autofunction:: clusterlib.{name}", "", *_results(item)]
 
 
-def _derivation(entry: dict[str, Any]) -> str:
-    if "derived" not in entry:
+def _derivation(section: str) -> str:
+    if not section:
         return ""
-    prefix, anchor = entry["derived"].split("#")
+    prefix, anchor = section.split("#")
     (notebook,) = (name for name in NOTEBOOKS if name.startswith(prefix))
     words = f"notebook {int(prefix)}" if prefix.isdigit() else f"appendix {prefix}"
     return f"[{words}](../notebooks/{notebook}.ipynb#{anchor})"
@@ -76,13 +65,14 @@ def _derivation(entry: dict[str, Any]) -> str:
 
 def _task_page(task: str) -> str:
     lines = [f"# {task}"]
-    for name, entry in TASKS[task].items():
-        taught = f" Taught in {link}." if (link := _derivation(entry)) else ""
-        lines += ["", f"## {name}", "", f"{entry['use']}.{taught}", ""]
-        if "source" in entry:
-            lines.append(f"It is written to be read: [`{entry['source']}`](../{entry['source']}).")
+    for name, section in TASKS[task].items():
+        item = getattr(cl, name)
+        lines += ["", f"## {name}", "", f"Taught in {_derivation(section)}." if section else "", ""]
+        lines += [inspect.getdoc(item), ""] if inspect.ismodule(item) else []
+        if item is cl.mini:
+            lines.append("It is written to be read: [`mini.py`](../clusterlib/mini.py).")
         else:
-            lines += ["```{eval-rst}", *_autodoc(name, getattr(cl, name)), "```"]
+            lines += ["```{eval-rst}", *_autodoc(name, item), "```"]
     return "\n".join(lines)
 
 
@@ -94,9 +84,9 @@ def pages() -> dict[str, str]:
     index = [INTRODUCTION]
     for task, entries in TASKS.items():
         index += [f"## {task}", "", "| Name | Use | Taught in |", "|---|---|---|"]
-        for name, entry in entries.items():
+        for name, section in entries.items():
             link = f"[`{name}`]({files[task]}#{name.lower()})"
-            index.append(f"| {link} | {entry['use']} | {_derivation(entry)} |")
+            index.append(f"| {link} | {_use(name)} | {_derivation(section)} |")
         index.append("")
     index += ["```{toctree}", ":hidden:", "", *files.values(), "```"]
     return {"index.md": "\n".join(index)} | {files[task]: _task_page(task) for task in TASKS}

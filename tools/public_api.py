@@ -12,6 +12,8 @@ from typing import Any
 from unittest import mock
 
 import clusterlib as cl
+from clusterlib.covariance.choices.base import Covariance
+from clusterlib.inference.fit import FOR_THE_LIBRARY
 from clusterlib.workbook.command_line.main import main
 from clusterlib.workbook.command_line.own_library import FUNCTIONS
 
@@ -32,6 +34,14 @@ def members(cls: type) -> Iterator[tuple[str, Any]]:
         if not name.startswith("_"):
             member = getattr(cls, name, None)
             yield name, arguments(member) if inspect.isroutine(member) else None
+
+
+def offered(cls: type) -> list[str]:
+    """A class's methods and properties that are for users, and that the reference lists."""
+    if issubclass(cls, Covariance):
+        return []  # users only make these
+    hidden = {*FOR_THE_LIBRARY, *getattr(cls, "__dataclass_fields__", ()), "chi2", "f"}
+    return [name for name, _ in members(cls) if name not in hidden]
 
 
 def result_of(function: Any) -> Any:

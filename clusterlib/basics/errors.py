@@ -24,15 +24,51 @@ class Brief(Exception):
 
 
 class InputError(Brief, ValueError):
-    """The data or the options cannot be used as given."""
+    """Raised when the data or the options cannot be used as given.
+
+    It is a `ValueError`, and its message names the cause.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> try:
+    ...     cl.ols("mathach ~ sess", cl.datasets.load("hsb"))
+    ... except cl.InputError as error:
+    ...     print(error)
+    Unknown formula column 'sess'. Did you mean 'ses'?
+    """
 
 
 class EstimationError(Brief, ValueError):
-    """The input is well formed, but the estimate does not exist or was not found."""
+    """Raised when the input is well formed, but the estimate does not exist or was not found.
+
+    It is a `ValueError`, and its message names the cause.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> try:
+    ...     cl.ols("y ~ x", {"y": [1.0, 2.0], "x": [0.0, 1.0]})
+    ... except cl.EstimationError as error:
+    ...     print(error)
+    2 rows cannot give standard errors for 2 parameters.
+    """
 
 
 class ResultWarning(UserWarning):
-    """A result was computed, but there is a reason to doubt it."""
+    """Given when a result was computed, but there is a reason to doubt it.
+
+    It is a `UserWarning`. A fit also keeps its warnings as `notes`, and prints them in its summary.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import clusterlib as cl
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     fit = cl.ols("mathach ~ ses + I(2 * ses)", cl.datasets.load("hsb"))
+    >>> print(caught[0].category.__name__, caught[0].message)
+    ResultWarning Dropped 'I(2 * ses)': collinear with earlier regressors.
+    """
 
 
 def caller() -> tuple[FrameType | None, int]:

@@ -32,14 +32,36 @@ def cluster_level_test(
     reps: int | None = None,
     seed: Seed = None,
 ) -> TestResult:
-    """Test that `fine` clusters (by default single rows) suffice, against the fit's own clusters.
+    """Test whether a finer level of clustering would do, against the fit's own.
 
-    "score-variance" standardises the difference between the two CV1 meats of one OLS
-    coefficient (MacKinnon, Nielsen and Webb 2023). It is referred to the normal distribution, or
-    to a wild bootstrap by fine cluster if `reps` is given, which is safer with few coarse clusters.
+    "score-variance" standardises the difference between the two CV1 meats of one OLS coefficient
+    (MacKinnon, Nielsen and Webb 2023). It is referred to the normal distribution, or to a wild
+    bootstrap by fine cluster if `reps` is given, which is safer with few coarse clusters.
     "ibragimov-mueller" asks whether the estimates from each coarse cluster vary more than their
     fine standard errors allow (Ibragimov and Mueller 2016). Both reject for large values only.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit with one dimension of clusters, the coarse ones.
+    name : str, list or dict
+        A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
+    fine : str, list of str or array, optional
+        The finer clusters. By default, single rows.
+    method : {"score-variance", "ibragimov-mueller"}, default "score-variance"
+        The test, as described above.
+    reps : int, optional
+        The number of draws. Without it, "score-variance" draws none and "ibragimov-mueller" 9999.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+
+    Returns
+    -------
+    TestResult
+        A small `pvalue` speaks against the fine clusters.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")
     >>> cl.cluster_level_test(fit, "sector").pvalue < 0.001

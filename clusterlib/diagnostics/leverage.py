@@ -21,7 +21,27 @@ from clusterlib.inference.fit import Fit
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Leverage(Displayed):
-    """The result of `leverage`. `table` has a row for each cluster."""
+    """The result of `leverage`.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that it was made from.
+    name : str
+        The coefficient or combination.
+    table : DataFrame
+        A row for each cluster, with its `size`, `leverage`, `partial_leverage` and `beta_without`.
+    notes : tuple of str
+        The warnings that were given.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> schools = cl.leverage(fit, "sector")
+    >>> schools.table.shape
+    (160, 4)
+    """
 
     fit: Fit
     name: str
@@ -36,10 +56,28 @@ class Leverage(Displayed):
         return float(settled(self._totals @ self._totals))
 
     def effective_clusters(self, rho: float = 1.0) -> float:
-        """$G^* = G/(1 + c^2)$, where $c$ is the coefficient of variation of the clusters' shares in
-        the variance when errors are equicorrelated at rho (Carter, Schnepel and Steigerwald 2017).
+        """Count the equal clusters that these are worth, for this coefficient.
 
-        It is NaN for rho = 1 if cluster effects remove the shared shock.
+        It is $G^* = G/(1 + c^2)$, where $c$ is the coefficient of variation of the clusters' shares
+        in the variance (Carter, Schnepel and Steigerwald 2017).
+
+        Parameters
+        ----------
+        rho : float, default 1.0
+            The errors' correlation within a cluster. 0 and 1 are the two extremes.
+
+        Returns
+        -------
+        float
+            $G^*$. It is NaN for rho = 1 if cluster effects remove the shared shock.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> schools = cl.leverage(fit, "sector")
+        >>> print(f"{schools.effective_clusters(0):.0f} {schools.effective_clusters(1):.0f}")
+        143 123
         """
         if not 0 <= rho <= 1:
             raise InputError(f"rho must lie between 0 and 1, not {rho}.")
@@ -57,7 +95,25 @@ class Leverage(Displayed):
         return Summary(self.fit.titled(f"Leverage for {self.name}"), facts, spread, self.notes)
 
     def plot(self, title: str | None = None) -> Any:
-        """Partial leverage and the delete-one estimate against size. Returns the two panels."""
+        """Draw partial leverage and the estimate without each cluster, against the cluster's size.
+
+        Parameters
+        ----------
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        array of Axes
+            The panels.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> schools = cl.leverage(fit, "sector")
+        >>> panels = schools.plot()
+        """
         table, name = self.table, literal(self.name)
         top = f"{settled(table['partial_leverage'].max()):.1%}"
         title = title or f"No cluster holds more than {top} of the information on {name}"
@@ -93,13 +149,28 @@ def _zero_if_noise(shares: Array) -> Array:
 
 @within_memory
 def leverage(fit: Fit, name: Restrictions) -> Leverage:
-    """Each cluster's size, leverage, partial leverage and delete-one estimate.
+    """Show which clusters carry a coefficient, and how many effective clusters there are.
 
     Leverage is the trace of the cluster's block of the hat matrix, not counting absorbed effects
     that are nested in the clusters. Partial leverage is its share of the sum of squares of the
-    regressor after partialling out the others (MacKinnon, Nielsen and Webb 2023). `beta_without`
-    is NaN where the other clusters do not identify the coefficient.
+    regressor after partialling out the others (MacKinnon, Nielsen and Webb 2023). `beta_without` is
+    NaN where the other clusters do not identify the coefficient.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit with one dimension of clusters.
+    name : str, list or dict
+        A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
+
+    Returns
+    -------
+    Leverage
+        Its `table` has each cluster's `size`, `leverage`, `partial_leverage` and `beta_without`. It
+        also has `effective_clusters()` and `plot()`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
     >>> print(cl.leverage(fit, "weight").table[["leverage", "partial_leverage"]].sum().round(9))

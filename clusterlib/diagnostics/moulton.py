@@ -39,12 +39,28 @@ def anova_icc(values: Array, clusters: Grouping) -> float:
 
 
 def intraclass_correlation(values: ArrayLike, cluster: Column) -> float:
-    r"""The analysis-of-variance estimate $(B - W)/(B + (n_0 - 1) W)$, as in Stata's loneway.
+    r"""Estimate how alike the rows of a cluster are.
 
+    This is the analysis-of-variance estimate $(B - W)/(B + (n_0 - 1) W)$, as in Stata's loneway.
     $B$ and $W$ are the mean squares between and within clusters, and
-    $n_0 = (N - \sum_g N_g^2/N)/(G - 1)$. Rows with a missing value are refused.
+    $n_0 = (N - \sum_g N_g^2/N)/(G - 1)$.
 
-    >>> intraclass_correlation([1, 2, 5, 6], ["a", "a", "b", "b"])  # (16 - 0.5)/(16 + 0.5)
+    Parameters
+    ----------
+    values : array-like
+        A number for each row. Missing values are refused.
+    cluster : str or array
+        A label for each row.
+
+    Returns
+    -------
+    float
+        The correlation. It can be negative.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.intraclass_correlation([1, 2, 5, 6], ["a", "a", "b", "b"])  # (16 - 0.5)/(16 + 0.5)
     0.9393939393939394
     """
     frame = pd.Series(values).to_frame("values")
@@ -57,12 +73,29 @@ def intraclass_correlation(values: ArrayLike, cluster: Column) -> float:
 
 
 def moulton_factor(rho_x: float | Array, rho_u: float | Array, sizes: ArrayLike) -> Any:
-    r"""The true variance of a slope over the usual one, $1 + \rho_x \rho_u (n - 1)$.
+    r"""Compute the true variance of a slope over the usual one, from correlations and sizes.
 
-    `sizes` is one cluster size $n$ (Cameron and Miller 2010, equation 4), or the list of all sizes,
-    in which case $n = \sum_g N_g^2 / \sum_g N_g$. Standard errors grow by the square root.
+    It is $1 + \rho_x \rho_u (n - 1)$ (Cameron and Miller 2010, equation 4).
 
-    >>> print(moulton_factor(1, 0.1, 81), moulton_factor(1, 0.1, [1, 161]).round(1))
+    Parameters
+    ----------
+    rho_x : float or array
+        The correlation of the regressor within a cluster.
+    rho_u : float or array
+        The correlation of the errors within a cluster.
+    sizes : array-like
+        One cluster size $n$, or the list of all sizes, in which case
+        $n = \sum_g N_g^2 / \sum_g N_g$.
+
+    Returns
+    -------
+    float or array
+        The ratio of variances. Standard errors grow by its square root.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> print(cl.moulton_factor(1, 0.1, 81), cl.moulton_factor(1, 0.1, [1, 161]).round(1))
     9.0 16.9
     """
     _require_correlation("rho_x", rho_x)
@@ -74,9 +107,26 @@ def moulton_factor(rho_x: float | Array, rho_u: float | Array, sizes: ArrayLike)
 
 
 def design_effect(rho: float | Array, sizes: ArrayLike) -> Any:
-    """The variance of a mean from a cluster sample over that from as many independent rows.
+    r"""Compute the variance of a mean from a cluster sample, over that from independent rows.
 
-    >>> print(design_effect(0.05, 21))
+    It is $1 + \rho (n - 1)$, the Moulton factor of a constant.
+
+    Parameters
+    ----------
+    rho : float or array
+        The correlation of the outcome within a cluster.
+    sizes : array-like
+        One cluster size $n$, or the list of all sizes.
+
+    Returns
+    -------
+    float or array
+        The ratio of variances.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> print(cl.design_effect(0.05, 21))
     2.0
     """
     return moulton_factor(1, rho, sizes)
@@ -85,12 +135,29 @@ def design_effect(rho: float | Array, sizes: ArrayLike) -> Any:
 def variance_of_mean(
     n: int, rho: float, errors: Literal["equicorrelated", "ar1"] = "equicorrelated"
 ) -> float:
-    r"""The exact variance of the mean of n errors of variance 1, "equicorrelated" or "ar1".
+    r"""Compute the exact variance of the mean of correlated errors that each have variance 1.
 
     It is $[n + 2 \sum_s (n - s) r_s]/n^2$, where $r_s$, the correlation at distance $s$, is $\rho$
     or $\rho^s$.
 
-    >>> print(f"{variance_of_mean(10, 0.5):.3f} {variance_of_mean(10, 0.5, 'ar1'):.3f}")
+    Parameters
+    ----------
+    n : int
+        The number of errors.
+    rho : float
+        The correlation of two neighbours.
+    errors : {"equicorrelated", "ar1"}, default "equicorrelated"
+        Whether all pairs have that correlation, or it fades as in an AR(1).
+
+    Returns
+    -------
+    float
+        The variance.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> print(f"{cl.variance_of_mean(10, 0.5):.3f} {cl.variance_of_mean(10, 0.5, 'ar1'):.3f}")
     0.550 0.260
     """
     require_count("n", n, 1)
@@ -104,7 +171,41 @@ def variance_of_mean(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Moulton(Displayed):
-    """The result of `moulton`. Factors are ratios of variances."""
+    r"""The result of `moulton`.
+
+    Its factors are ratios of variances.
+
+    Attributes
+    ----------
+    title : str
+        The heading of its summary.
+    rho_x : float
+        The intraclass correlation of the regressor, net of the others.
+    rho_u : float
+        The intraclass correlation of the residuals.
+    mean_size : float
+        The mean number of rows in a cluster.
+    factor : float
+        The rule of thumb, for clusters of that size.
+    factor_unequal : float
+        The rule of thumb, for the actual sizes.
+    factor_exact : float
+        $x'\Omega x / x'x$, for errors that are equicorrelated at `rho_u`.
+    factor_cv1 : float
+        CV1 over the iid variance, which assumes no model.
+    design_effect : float
+        The factor for a mean.
+    effective_rows : float
+        N over `factor_exact`.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> factors = cl.moulton(fit, "sector")
+    >>> print(f"{factors.factor:.1f} {factors.factor_cv1:.1f}")
+    4.2 4.3
+    """
 
     title: str
     rho_x: float
@@ -136,13 +237,26 @@ class Moulton(Displayed):
 
 
 def moulton(fit: Fit, name: Restrictions) -> Moulton:
-    r"""What the random-effects model says that clustering does to one OLS coefficient's variance.
+    r"""Measure how much clustering inflates the variance of one OLS coefficient.
 
-    With the other regressors partialled out of x, `rho_x` and `rho_u` are the intraclass
-    correlations of x and of the residuals. `factor` is $1 + \rho_x \rho_u (\bar N - 1)$,
-    `factor_unequal` uses the actual sizes, and `factor_exact` is $x'\Omega x / x'x$ for errors
-    equicorrelated at $\rho_u$. `effective_rows` is N over the last. `factor_cv1` assumes no model.
+    The other regressors are first partialled out of x. The rule of thumb is then
+    $1 + \rho_x \rho_u (\bar N - 1)$, where $\rho_x$ and $\rho_u$ are the intraclass correlations of
+    x and of the residuals (Cameron and Miller 2010, equation 4).
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit by `cl.ols`, with one dimension of clusters.
+    name : str, list or dict
+        A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
+
+    Returns
+    -------
+    Moulton
+        The two correlations and that `factor`, beside three more exact ones.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")
     >>> result = cl.moulton(fit, "sector")

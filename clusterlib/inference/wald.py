@@ -23,7 +23,31 @@ NUMERICAL_ZERO = 1e-12
 
 @dataclass(frozen=True, repr=False)
 class TestResult:
-    """A test statistic, the distribution that it is referred to, and the p-value."""
+    """A test statistic, the distribution that it is referred to, and the p-value.
+
+    Attributes
+    ----------
+    hypothesis : str
+        The null hypothesis, in words.
+    statistic : float
+        The test's statistic.
+    pvalue : float
+        Its p-value.
+    distribution : str
+        What it is referred to, such as "F(2, 159)".
+    df : int
+        The number of restrictions.
+    df_denom : float
+        The denominator's degrees of freedom in an F test, and otherwise infinity.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> test = fit.wald("ses = 3, sector = 2")
+    >>> test.distribution
+    'F(2, 159)'
+    """
 
     hypothesis: str
     statistic: float
@@ -35,11 +59,13 @@ class TestResult:
 
     @classmethod
     def chi2(cls, hypothesis: str, statistic: float, df: int) -> TestResult:
+        """The result for a chi-square statistic. The library's tests call this."""
         pvalue = float(stats.chi2.sf(statistic, df))
         return cls(hypothesis, float(statistic), pvalue, f"chi2({df})", df)
 
     @classmethod
     def f(cls, hypothesis: str, statistic: float, df: int, df_denom: float) -> TestResult:
+        """The result for an F statistic. The library's tests call this."""
         if np.isinf(df_denom):
             pvalue = stats.chi2.sf(df * statistic, df)
         else:
@@ -54,10 +80,12 @@ class TestResult:
 
     @property
     def df_num(self) -> int:
+        """The number of restrictions, under statsmodels' name."""
         return self.df
 
     @property
     def brief(self) -> str:
+        """The statistic and its p-value, in one line."""
         return f"{self.distribution} = {self.statistic:.4f}, {p_is(self.pvalue, self._resolution)}"
 
     def __repr__(self) -> str:
@@ -66,7 +94,29 @@ class TestResult:
 
 @dataclass(frozen=True, repr=False)
 class TTest(TablePlugin):
-    """The `estimate` of one combination of coefficients, and its test against `null`."""
+    """The estimate of one combination of coefficients and its test, from `Fit.t_test`.
+
+    Attributes
+    ----------
+    hypothesis : str
+        The null hypothesis, in words.
+    null : float
+        The value that it gives the combination.
+    estimate : float
+        The combination's estimate.
+    se : float
+        Its standard error.
+    dof : float
+        The degrees of freedom of its t statistic.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> gap = fit.t_test("ses - sector = 0")
+    >>> print(f"{gap.estimate:.2f} ({gap.se:.2f})")
+    1.01 (0.37)
+    """
 
     hypothesis: str
     null: float
@@ -77,13 +127,36 @@ class TTest(TablePlugin):
 
     @property
     def statistic(self) -> float:
+        """The t statistic: the estimate less `null`, over the standard error."""
         return (self.estimate - self.null) / self.se
 
     @property
     def pvalue(self) -> float:
+        """The two-sided p-value."""
         return float(2 * stats.t.sf(abs(self.statistic), self.dof))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Find the combination's confidence interval.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> gap = fit.t_test("ses - sector = 0")
+        >>> print(np.round(gap.conf_int(), 2))
+        [0.27 1.75]
+        """
         require_level(alpha)
         margin = float(stats.t.isf(alpha / 2, self.dof)) * self.se
         return self.estimate - margin, self.estimate + margin

@@ -29,13 +29,41 @@ def conditional_logit(
     dof: Dof = None,
     groups: Columns = None,
 ) -> Fit:
-    r"""Maximise the probability of each group's outcomes given their sum (Chamberlain 1980).
+    r"""Fit a logit with a fixed effect for each group, by conditioning the effects away.
 
-    It is $\exp(\sum_i y_i x_i'b)$ over the same expression summed over every placing of that many
+    It maximises the probability of each group's outcomes given their sum (Chamberlain 1980). That
+    is $\exp(\sum_i y_i x_i'b)$ over the same expression summed over every placing of that many
     ones. A recursion does that sum in $N_g^2$ steps. Groups whose outcome never varies say nothing
-    about $b$, and are dropped and reported. There is no intercept. The fit adds `llf`.
+    about $b$, and are dropped and reported. There is no intercept.
 
-    >>> import clusterlib as cl, warnings
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "CV0", "CV1" or "CV3". The default is "CV1" with clusters, which
+        must hold whole groups, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. With a
+        clustered covariance the default is "G-1".
+    groups : str, list of str or array, optional
+        The column whose rows share an effect, if it is not `cluster`.
+
+    Returns
+    -------
+    Fit
+        It also has `llf`, the conditional log likelihood.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import clusterlib as cl
     >>> with warnings.catch_warnings(action="ignore"):
     ...     fit = cl.conditional_logit("resp ~ age", cl.datasets.load("ohio"), cluster="id")
     >>> print(f"{fit.params['age']:.2f}", fit.n_clusters)

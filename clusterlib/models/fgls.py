@@ -43,16 +43,53 @@ def fgls(
     singletons: Singletons = "drop",
     bias_correction: bool = True,
 ) -> Fit:
-    r"""$b = (X'\Omega^{-1}X)^{-1} X'\Omega^{-1}y$, with $\Omega$ estimated once from OLS residuals.
+    r"""Fit a linear model by feasible GLS, under serial or equal correlation within groups.
 
-    `correlation` is "exchangeable", "unstructured" (Kiefer 1980) or `cl.AR(p)`; the last two need
-    `time`. The fit adds `rho`, `omega` or `ar`. Robust covariances are those of the whitened
-    regression, which is equation 13 of Cameron and Miller (2010).
+    The estimate is $b = (X'\Omega^{-1}X)^{-1} X'\Omega^{-1}y$, with $\Omega$ estimated once from
+    OLS residuals. Robust covariances are those of the whitened regression, which is equation 13 of
+    Cameron and Miller (2010).
 
-    Absorbing the groups' own effects biases the estimate of $\Omega$. `bias_correction` removes
-    that bias, by Hansen (2007b) for AR(p) and by Hausman and Kuersteiner (2008) for "unstructured",
-    which then needs a balanced panel.
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
+        or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    groups : str, list of str or array, optional
+        The column whose rows are correlated, if it is not `cluster`.
+    correlation : str or AR, default "exchangeable"
+        "exchangeable", "unstructured" (Kiefer 1980) or `cl.AR(p)`.
+    time : str or array, optional
+        The column of periods, which "unstructured" and `cl.AR(p)` need.
+    absorb : str, list of str or array, optional
+        One or several columns whose fixed effects are swept out. "state[year]" gives each state a
+        level and a slope in `year`.
+    singletons : {"drop", "keep"}, default "drop"
+        What to do with rows that are alone in an absorbed level. They say nothing about the slopes,
+        but if kept they count in N and G.
+    bias_correction : bool, default True
+        Absorbing the groups' own effects biases the estimate of $\Omega$. This removes the bias, by
+        Hansen (2007b) for AR(p) and by Hausman and Kuersteiner (2008) for "unstructured", which
+        then needs a balanced panel.
 
+    Returns
+    -------
+    Fit
+        It also has the estimated correlation, as `rho`, `omega` or `ar`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> panel = cl.simulate.ar1(0, [8] * 2000, rho=0.6)
     >>> options = dict(cluster="g", absorb="g", time="t", correlation=cl.AR(1))
@@ -69,12 +106,27 @@ def fgls(
 
 
 def scott_holt_bound(rho: float | Array, largest: float | Array) -> Any:
-    r"""The most that GLS can take off the variance of OLS, as a share, under equicorrelation.
+    r"""Compute the most that GLS can take off the variance of OLS, under equicorrelation.
 
-    It is $1/[1 + 4(1 - \rho)(1 + (n - 1)\rho)/(n\rho)^2]$ for a `largest` cluster of $n$ rows
-    (Scott and Holt 1982).
+    It is $1/[1 + 4(1 - \rho)(1 + (n - 1)\rho)/(n\rho)^2]$ for a largest cluster of $n$ rows (Scott
+    and Holt 1982).
 
-    >>> print(f"{scott_holt_bound(0.05, 20):.0%}")
+    Parameters
+    ----------
+    rho : float or array
+        The correlation of the errors within a cluster.
+    largest : float or array
+        The number of rows in the largest cluster.
+
+    Returns
+    -------
+    float or array
+        The gain, as a share of the variance of OLS.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> print(f"{cl.scott_holt_bound(0.05, 20):.0%}")
     12%
     """
     if not (np.all((rho >= 0) & (rho <= 1)) and np.all(largest >= 2)):

@@ -41,16 +41,39 @@ def from_statsmodels(
     dof: Dof = None,
     data: Data | None = None,
 ) -> Fit:
-    """A Fit for a statsmodels OLS, WLS, GLM, Logit, Probit or Poisson result.
+    """Give a fitted statsmodels model this library's standard errors, tests and diagnostics.
 
-    `cluster` names columns of the model's data frame, or of `data` if it was fitted from arrays.
-    It may also hold a label for each row, before or after statsmodels dropped the incomplete ones.
     The model is estimated again, and refused if that does not give the result's coefficients.
 
     The result's own clusters, covariance and scale are kept unless `cluster` or `cov` names others.
     If that does not give its standard errors, a warning says so.
 
-    >>> import clusterlib as cl, statsmodels.formula.api as smf
+    Parameters
+    ----------
+    result : object
+        A fitted OLS, WLS, GLM, Logit, Probit or Poisson model.
+    cluster : str, list of str or array, optional
+        One or several columns of the model's data frame, or a label for each row, before or after
+        statsmodels dropped the incomplete ones.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Survey`.
+        With `cluster` the default is "CV1".
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    data : DataFrame, optional
+        The data frame that holds the clusters, if the model was fitted from arrays.
+
+    Returns
+    -------
+    Fit
+        The same coefficients, with the inference that you asked for.
+
+    Examples
+    --------
+    >>> import statsmodels.formula.api as smf
+    >>> import clusterlib as cl
     >>> result = smf.ols("mathach ~ ses + sector", cl.datasets.load("hsb")).fit()
     >>> print(cl.from_statsmodels(result, cluster="school").bse["sector"].round(5))
     0.31718

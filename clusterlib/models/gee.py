@@ -50,15 +50,50 @@ def gee(
     offset: Column | None = None,
     ddof: int | None = None,
 ) -> Fit:
-    r"""Solve $\sum_g D_g'\Omega_g^{-1}(y_g - m_g) = 0$, where $D_g$ is the slope of the mean $m_g$
-    in $b$ and $\Omega_g$ a working covariance (Liang and Zeger 1986).
+    r"""Fit a mean by generalised estimating equations, with a working correlation within groups.
 
-    `family` is "logit", "probit", "poisson" or "gaussian". `correlation` is "independence",
-    "exchangeable", "unstructured" or `cl.AR(p)`; the last two need `time`. Correlations are mean
-    products of Pearson residuals, with `ddof` taken off each count: by default the number of
-    coefficients, as in statsmodels, while Stata and geepack use 0. The fit adds `rho`, `omega` or
-    `ar`. For few clusters use `cov="kauermann-carroll"` (which is CV2) or `cov="mancl-derouen"`.
+    It solves $\sum_g D_g'\Omega_g^{-1}(y_g - m_g) = 0$, where $D_g$ is the slope of the mean $m_g$
+    in $b$, and $\Omega_g$ is a working covariance (Liang and Zeger 1986). Correlations are
+    estimated by mean products of Pearson residuals.
 
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    family : {"logit", "probit", "poisson", "gaussian"}
+        The model for the outcome.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "CV0" to "CV3" or, for few clusters, "kauermann-carroll" (which is
+        CV2) or "mancl-derouen". The default is "CV1" with clusters.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    groups : str, list of str or array, optional
+        The column whose rows are correlated, if it is not `cluster`.
+    correlation : str or AR, default "independence"
+        "independence", "exchangeable", "unstructured" or `cl.AR(p)`.
+    time : str or array, optional
+        The column of periods, which "unstructured" and `cl.AR(p)` need.
+    offset : str or array, optional
+        A column that enters the index with a coefficient of 1, such as log exposure.
+    ddof : int, optional
+        What is taken off each count in those means. By default it is the number of coefficients, as
+        in statsmodels. Stata and geepack use 0.
+
+    Returns
+    -------
+    Fit
+        It also has the estimated correlation, as `rho`, `omega` or `ar`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> ohio = cl.datasets.load("ohio")
     >>> fit = cl.gee("resp ~ age + smoke", ohio, family="logit", cluster="id",

@@ -46,17 +46,50 @@ def glm(
     singletons: Singletons = "drop",
     weights: Column | None = None,
 ) -> Fit:
-    r"""Maximum likelihood as if the rows were independent: "logit", "probit" or "poisson".
+    r"""Fit a logit, probit or Poisson model by maximum likelihood, as if the rows were independent.
 
     With $\ell_i$ the log likelihood of row $i$ in its index, $x_i'b$ plus any offset, the scores
     are $x_i \ell_i'$ and the bread is the inverse of the observed Hessian,
-    $(-\sum_i \ell_i'' x_i x_i')^{-1}$: equation 21 of Cameron and Miller (2010). The fit adds
-    `llf`.
+    $(-\sum_i \ell_i'' x_i x_i')^{-1}$: equation 21 of Cameron and Miller (2010).
 
-    `weights` multiply the rows' log likelihoods. For sampling weights, use a robust covariance or
-    `cl.Survey`. A Poisson model may `absorb` fixed effects. Rows whose zeros the effects predict
-    exactly say nothing about the slopes, and are dropped and reported.
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    family : {"logit", "probit", "poisson"}
+        The model for the outcome.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
+        or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    offset : str or array, optional
+        A column that enters the index with a coefficient of 1, such as log exposure.
+    absorb : str, list of str or array, optional
+        For Poisson only: one or several columns whose fixed effects are swept out. Rows whose zeros
+        the effects predict exactly say nothing about the slopes, and are dropped and reported.
+    singletons : {"drop", "keep"}, default "drop"
+        What to do with rows that are alone in an absorbed level. They say nothing about the slopes,
+        but if kept they count in N and G.
+    weights : str or array, optional
+        They multiply the rows' log likelihoods. For sampling weights, use a robust covariance or
+        `cl.Survey`.
 
+    Returns
+    -------
+    Fit
+        It also has `llf`, the log likelihood.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.glm("resp ~ age + smoke", cl.datasets.load("ohio"), family="logit", cluster="id")
     >>> print(f"{fit.params['smoke']:.3f} ({fit.bse['smoke']:.3f})")

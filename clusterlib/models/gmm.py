@@ -38,16 +38,49 @@ def gmm(
     strata: Columns = None,
     jacobian: Callable[..., Any] | None = None,
 ) -> Fit:
-    r"""Minimise $h'Wh$, where $h$ sums the $N \times m$ `moments(params)` or
-    `moments(params, data)`.
+    r"""Estimate from moment conditions of your own, with clustered standard errors.
 
-    The first step uses `weight`, by default the identity. The second uses the inverse of
-    $\sum_g h_g h_g'$, and the fit then adds the J test, `overid`. With $D$ the slope of $h$, the
-    bread is $-(D'WD)^{-1} D'W$ (Cameron and Miller 2010, section 7.4). `strata` centres the
-    clusters' sums within strata, in the weights and in the default covariance (Bhattacharya 2005).
-    `jacobian` may give the $N \times m \times k$ derivatives. `start` and `data` are as in `mle`.
-    Having no model of the errors, "iid" means HC0.
+    It minimises $h'Wh$, where $h$ is the sum of the rows' moments. With $D$ the slope of $h$, the
+    bread is $-(D'WD)^{-1} D'W$ (Cameron and Miller 2010, section 7.4). Since there is no model of
+    the errors, `cov="iid"` means HC0.
 
+    Parameters
+    ----------
+    moments : callable
+        `moments(params)`, or `moments(params, data)`, gives the N x m moments. `params` arrives as
+        an array, in the order of `start`.
+    start : dict or list
+        The starting values: a dict from the parameters' names, or a list.
+    data : DataFrame, optional
+        What `moments` is given. Rows whose missing values make its result NaN are dropped and
+        counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0", "HC1", "CV0", "CV1", "CV3", or an object such as `cl.Survey`.
+        The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. With a
+        clustered covariance the default is "G-1".
+    steps : {1, 2}, default 2
+        The first step's W is `weight`. The second's is the inverse of $\sum_g h_g h_g'$.
+    weight : array-like, optional
+        The m x m matrix W of the first step. By default, the identity.
+    strata : str, list of str or array, optional
+        A survey's strata. The clusters' sums are centred within them, in W and in the default
+        covariance (Bhattacharya 2005).
+    jacobian : callable, optional
+        With the same arguments, it gives the N x m x k derivatives. By default they are found
+        numerically.
+
+    Returns
+    -------
+    Fit
+        After two steps with spare moments, it also has Hansen's J test as `overid`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> def same_mean(params, data):
     ...     return data[["x", "y"]] - params[0]

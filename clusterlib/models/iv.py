@@ -40,19 +40,56 @@ def iv(
     weights: Column | None = None,
     singletons: Singletons = "drop",
 ) -> Fit:
-    """Fit "y ~ x + [p ~ z1 + z2]", where z1 and z2 are instruments for the endogenous p.
+    """Fit a linear model with instrumental variables, by 2SLS or two-step GMM.
 
     "2sls" regresses $y$ on the fitted values of $X$, and its scores are those times $y - Xb$. "gmm"
     then weights the moments $Z'(y - Xb)$ by the inverse of their clustered covariance, or of
-    White's without clusters. The fit adds `rsquared`, `first_stage` and, with spare instruments,
-    `overid`. The last two follow the fit's choice of covariance.
+    White's without clusters.
 
-    `first_stage` has a row for each endogenous regressor, with the `F` test of the instruments. If
-    there is one such regressor, judge their strength by `effective_F`: above `critical_value`,
-    the bias of 2SLS is under a tenth of its worst case (Montiel Olea and Pflueger 2013). If there
-    are several, judge it by `conditional_F`, which asks whether the instruments move each apart
-    from the others (Sanderson and Windmeijer 2016).
+    The fit's `first_stage` has a row for each endogenous regressor, with the `F` test of the
+    instruments. If there is one such regressor, judge their strength by `effective_F`: above
+    `critical_value`, the bias of 2SLS is under a tenth of its worst case (Montiel Olea and Pflueger
+    2013). If there are several, judge it by `conditional_F`, which asks whether the instruments
+    move each apart from the others (Sanderson and Windmeijer 2016).
 
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + [p ~ z1 + z2]", where z1 and z2 are instruments for the endogenous p. It is
+        Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
+        or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    method : {"2sls", "gmm"}, default "2sls"
+        The estimator, as described above. "gmm" has no leverages, and so no HC2, HC3 or CV2, and no
+        degrees of freedom that adapt to the design.
+    absorb : str, list of str or array, optional
+        One or several columns whose fixed effects are swept out. "state[year]" gives each state a
+        level and a slope in `year`.
+    weights : str or array, optional
+        A column of weights, or one for each row.
+    singletons : {"drop", "keep"}, default "drop"
+        What to do with rows that are alone in an absorbed level. They say nothing about the slopes,
+        but if kept they count in N and G.
+
+    Returns
+    -------
+    Fit
+        It also has `rsquared`, `first_stage` and, with spare instruments, the test `overid`. The
+        last two follow the fit's choice of covariance.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> states = cl.datasets.load("cigarettes")
     >>> model = "np.log(packs) ~ [np.log(price) ~ sales_tax + excise_tax]"

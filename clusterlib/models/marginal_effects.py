@@ -168,12 +168,26 @@ def _refit(estimate: Estimate, changes: list[_Change], design: Design) -> Estima
 
 
 def marginal_effects(fit: Fit) -> Fit:
-    """The (weighted) mean over rows of each variable's effect on the expected outcome.
+    """Turn a nonlinear model's coefficients into average effects on the expected outcome.
 
-    It is a derivative through every term that the variable enters, or for a 0/1 variable or a
-    category, the change from the first level. A random effect is integrated out. Standard errors
-    come from the fit's covariance by the delta method, with the regressors held fixed.
+    Each is the (weighted) mean over rows of a derivative through every term that the variable
+    enters, or for a 0/1 variable or a category, of the change from the first level. A random effect
+    is integrated out. Standard errors come from the fit's covariance by the delta method, with the
+    regressors held fixed.
 
+    Parameters
+    ----------
+    fit : Fit
+        A logit, probit or Poisson model without absorbed effects, from `cl.glm`, `cl.gee`,
+        `cl.random_effects_glm` or `cl.from_statsmodels`.
+
+    Returns
+    -------
+    Fit
+        Its `params` are the effects, and its tests and intervals are for them.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.glm("resp ~ age + smoke", cl.datasets.load("ohio"), family="logit", cluster="id")
     >>> cl.marginal_effects(fit).params.round(3)

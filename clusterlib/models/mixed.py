@@ -34,16 +34,45 @@ def mixed(
     slopes: Columns = None,
     method: Literal["reml", "ml"] = "reml",
 ) -> Fit:
-    """$y = x'b + z'v_g + e$ with normal effects $v_g$ (Cameron and Miller 2010, equation 16).
+    """Fit a linear model with random slopes, or with nested or crossed random intercepts.
 
-    $z$ holds an intercept and the columns in `slopes`, whose effects may be correlated. `groups`
-    (by default `cluster`) may name two columns. If the labels of one are nested in the other's, the
-    model has three levels, and otherwise the intercepts are crossed. The slopes belong to the first
-    column. `method` is "reml" or "ml". Robust covariances are the whitened regression's.
+    The model is $y = x'b + z'v_g + e$ with normal effects $v_g$ (Cameron and Miller 2010, equation
+    16). $z$ holds an intercept and the `slopes`, whose effects may be correlated. Robust
+    covariances are the whitened regression's.
 
-    The fit adds `random_cov` (a matrix for each column of groups), `residual_variance`,
-    `components` (as standard deviations and correlations), `llf` and, without slopes, `icc`.
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
+        or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    groups : str, list of str or array, optional
+        One or two columns whose rows share effects. By default, `cluster`. If the labels of one are
+        nested in the other's, the model has three levels, and otherwise the intercepts are crossed.
+    slopes : str, list of str or array, optional
+        The columns whose coefficients vary between the groups of the first column.
+    method : {"reml", "ml"}, default "reml"
+        Restricted or plain maximum likelihood.
 
+    Returns
+    -------
+    Fit
+        It also has `random_cov` (a matrix for each column of groups), `residual_variance`,
+        `components` (as standard deviations and correlations), `llf` and, without slopes, `icc`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.mixed("mathach ~ ses", cl.datasets.load("hsb"), cluster="school", slopes=["ses"])
     >>> fit.components.round(2)

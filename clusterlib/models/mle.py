@@ -31,14 +31,42 @@ def mle(
     dof: Dof = None,
     score: Callable[..., Any] | None = None,
 ) -> Fit:
-    r"""Maximise the sum of `loglik(params)`, or of `loglik(params, data)`, which has N values.
+    r"""Fit a likelihood of your own, with clustered standard errors.
 
     The covariance is $H^{-1} (\sum_g s_g s_g') H^{-1}$ for the Hessian $H$ and the clusters' score
-    sums (Cameron and Miller 2010, equation 21). `start` is a dict of names and values, or a list.
-    `params` arrives as an array in that order. `score`, with the same arguments, may give the
-    $N \times k$ derivatives. Rows of `data` whose missing values make the result NaN are dropped
-    and counted. The fit adds `llf`, and its `resid` is NaN.
+    sums (Cameron and Miller 2010, equation 21).
 
+    Parameters
+    ----------
+    loglik : callable
+        `loglik(params)`, or `loglik(params, data)`, gives the log likelihood of each of the N rows.
+        `params` arrives as an array, in the order of `start`.
+    start : dict or list
+        The starting values: a dict from the parameters' names, or a list.
+    data : DataFrame, optional
+        What `loglik` is given. Rows whose missing values make its result NaN are dropped and
+        counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0", "HC1", "CV0", "CV1", "CV3", or an object such as `cl.Survey`.
+        The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. With a
+        clustered covariance the default is "G-1".
+    score : callable, optional
+        With the same arguments, it gives the N x k derivatives. By default they are found
+        numerically.
+
+    Returns
+    -------
+    Fit
+        It also has `llf`, the log likelihood. Its `resid` is NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
     >>> import clusterlib as cl
     >>> def poisson(params, data):
     ...     return data["y"] * params[0] - np.exp(params[0])

@@ -25,32 +25,46 @@ def ols(
     weights: Column | None = None,
     singletons: Singletons = "drop",
 ) -> Fit:
-    """Least squares, $b = (X'WX)^{-1} X'Wy$, with scores $w_i x_i u_i$ and bread $(X'WX)^{-1}$.
+    """Fit a linear model by least squares, with weights and fixed effects.
 
-    The fit adds `rsquared`, `rsquared_adj` and, with absorbed effects, `rsquared_within`.
+    The estimate is $b = (X'WX)^{-1} X'Wy$, with scores $w_i x_i u_i$ and bread $(X'WX)^{-1}$
+    (Cameron and Miller 2010).
 
     Parameters
     ----------
-    formula
+    formula : str
         Such as "y ~ x + C(year)", or "y ~ x | state + year" to absorb effects. It is Python code,
         so never build one from untrusted text.
-    data
-        A pandas or Polars data frame. Rows with a missing value are dropped and counted.
-    cluster
-        A column name, a list of names for multi-way clustering, or an array of N labels.
-        Here and in `absorb`, "a:b" stands for the cells of two columns.
-    cov, dof
-        The covariance and the reference distribution (see docs/conventions.md). The defaults
-        are "CV1" and "G-1" with clusters, and "iid" and "residual" without.
-    absorb
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", "stock-watson", or an object such as
+        `cl.Clustered`, `cl.Survey` or `cl.DriscollKraay`. The default is "CV1" with clusters, and
+        "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    absorb : str, list of str or array, optional
         One or several columns whose fixed effects are swept out. No intercept is then reported.
         "state[year]" gives each state a level and a slope in `year`.
-    singletons
-        "drop" or "keep" the rows that are alone in an absorbed level. They say nothing about
-        the slopes, but kept they count in N and G, as in Stata's xtreg.
-    weights
-        A column name or N numbers. Each row is scaled by the root of its weight.
+    weights : str or array, optional
+        A column of weights, or one for each row. Each row is scaled by the root of its weight.
+    singletons : {"drop", "keep"}, default "drop"
+        What to do with rows that are alone in an absorbed level. They say nothing about the slopes,
+        but if kept they count in N and G, as in Stata's xtreg.
 
+    Returns
+    -------
+    Fit
+        It also has `rsquared`, `rsquared_adj` and, with absorbed effects, `rsquared_within`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
     >>> fit.tidy()[["estimate", "se"]].round(5)

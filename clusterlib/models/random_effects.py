@@ -34,14 +34,43 @@ def random_effects(
     groups: Columns = None,
     method: Literal["ml", "reml", "swamy-arora"] = "ml",
 ) -> Fit:
-    r"""Feasible GLS for $y = x'b + a_g + e$ (Cameron and Miller 2010, section 6.3).
+    r"""Fit a linear model with a random intercept for each group, by feasible GLS.
 
-    It is OLS of $y - \lambda_g \bar y_g$ on $x - \lambda_g \bar x_g$, with
-    $\lambda_g = 1 - 1/\sqrt{1 + N_g \sigma_a^2/\sigma_e^2}$, and robust covariances are that
-    regression's. `cluster` also defines the groups unless `groups` does. `method` estimates the
-    variances by "ml", "reml" or "swamy-arora". The fit adds `icc`, `group_variance`,
-    `residual_variance` and, for the first two, `llf`.
+    The model is $y = x'b + a_g + e$ (Cameron and Miller 2010, section 6.3). The estimate is OLS of
+    $y - \lambda_g \bar y_g$ on $x - \lambda_g \bar x_g$, with
+    $\lambda_g = 1 - 1/\sqrt{1 + N_g \sigma_a^2/\sigma_e^2}$. Robust covariances are that
+    regression's.
 
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
+        or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
+        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
+        "G-1".
+    groups : str, list of str or array, optional
+        The column whose rows share an effect, if it is not `cluster`.
+    method : {"ml", "reml", "swamy-arora"}, default "ml"
+        How the two variances are estimated: by maximum likelihood, by its restricted form, or by
+        Swamy and Arora's moments.
+
+    Returns
+    -------
+    Fit
+        It also has `icc`, `group_variance`, `residual_variance` and, after "ml" or "reml", `llf`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.random_effects("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")
     >>> print(f"{fit.params['ses']:.3f} {fit.icc:.3f}")

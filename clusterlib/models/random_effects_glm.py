@@ -39,15 +39,48 @@ def random_effects_glm(
     offset: Column | None = None,
     effects: Literal["normal", "gamma"] = "normal",
 ) -> Fit:
-    """Maximum likelihood with index $x'b + a_g$, where $a_g$ is normal with mean zero.
+    """Fit a logit, probit or Poisson model with a random intercept for each group.
 
-    A group's likelihood is the integral over $a_g$ of the product of its rows' densities (Cameron
-    and Miller 2010, equation 23). It is computed with `points` Gauss-Hermite nodes, centred and
-    scaled for each group (Liu and Pierce 1994); one point is Laplace's method. The fit adds
-    `group_variance`, `llf` and, for logit and probit, the latent `icc`. For Poisson,
-    `effects="gamma"` multiplies the mean by a gamma effect of mean 1 instead, and the integral has
-    a closed form (Hausman, Hall and Griliches 1984).
+    The index is $x'b + a_g$. A group's likelihood is the integral over $a_g$ of the product of its
+    rows' densities (Cameron and Miller 2010, equation 23).
 
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    family : {"logit", "probit", "poisson"}
+        The model for the outcome.
+    cluster : str, list of str or array, optional
+        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
+        stands for the cells of two columns.
+    cov : str or covariance object, optional
+        The covariance: "iid", "CV0", "CV1" or "CV3". The default is "CV1" with clusters, which
+        must hold whole groups, and "iid" without.
+    dof : str or float, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. With a
+        clustered covariance the default is "G-1".
+    groups : str, list of str or array, optional
+        The column whose rows share an effect, if it is not `cluster`.
+    points : int, default 12
+        The number of Gauss-Hermite nodes in that integral. They are centred and scaled for each
+        group (Liu and Pierce 1994), and one point is Laplace's method.
+    offset : str or array, optional
+        A column that enters the index with a coefficient of 1, such as log exposure.
+    effects : {"normal", "gamma"}, default "normal"
+        "normal" makes $a_g$ normal with mean zero. For Poisson, "gamma" multiplies the mean by a
+        gamma effect of mean 1, and the integral has a closed form (Hausman, Hall and Griliches
+        1984).
+
+    Returns
+    -------
+    Fit
+        It also has `group_variance`, `llf` and, for logit and probit, the latent `icc`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> epil = cl.datasets.load("epil")
     >>> fit = cl.random_effects_glm("y ~ lbase", epil, family="poisson", cluster="subject")

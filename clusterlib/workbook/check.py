@@ -69,11 +69,34 @@ def check(
 ) -> None:
     """Print several routes to the same numbers side by side, and raise if they disagree.
 
-    Each route must be within atol + rtol |first| of the first. `published` gives numbers as
-    text, which the first route must match to the digits printed. If the data that the check is
-    made `on` is simulated, the output says so and the published numbers are not judged.
+    Each route must be within atol + rtol |first| of the first.
 
-    >>> check("Root of two", by_hand=2**0.5, library=np.sqrt(2), published="1.414")
+    Parameters
+    ----------
+    what : str
+        A title.
+    rtol : float, default 1e-08
+        The relative tolerance.
+    atol : float, default 0.0
+        The absolute tolerance.
+    published : str or list of str, optional
+        Printed numbers as text, which the first route must match to the digits printed.
+    on : DataFrame, optional
+        The data behind the numbers. If it is simulated, the output says so, and the published
+        numbers are not judged.
+    **routes : object
+        The numbers, each under a name such as `by_hand`.
+
+    Returns
+    -------
+    None
+        It prints its table.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import clusterlib as cl
+    >>> cl.check("Root of two", by_hand=2**0.5, library=np.sqrt(2), published="1.414")
     ✓ Root of two
         by hand    1.41421
         library    1.41421

@@ -47,7 +47,18 @@ _LAST = "Report Hansen's jackknife, with the wild bootstrap and the delete-one r
 
 
 def flowchart() -> Axes:
-    """The decisions that lead from a regression to a standard error, as a page to pin up."""
+    """Draw the decisions that lead from a regression to a standard error, as a page to pin up.
+
+    Returns
+    -------
+    Axes
+        The figure's axes. `ax.figure.savefig("flowchart.pdf")` saves the page.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> ax = cl.plots.flowchart()
+    """
     ax = panels(1, "Which standard error?", height=9.5)
     ax.set(xlim=(0, 1), ylim=(len(_STEPS) + 0.4, -0.5))
     ax.set_axis_off()

@@ -66,11 +66,26 @@ def _given(answer: Any, judged: Verdict) -> str:
 def mark(name: str, answer: Any) -> None:
     """Say whether your answer to one of the course's exercises is right.
 
-    Give an expression, or a number with at least three significant digits. If the exercise asks for
-    a function, give the function itself: it is tried on other data. A likely slip is named, and the
-    right answer is never shown. The marking reads none of your variables.
+    A likely slip is named, and the right answer is never shown. The marking reads none of your
+    variables.
 
-    >>> mark("largest-of-three", 9)
+    Parameters
+    ----------
+    name : str
+        The exercise's name, as its cell gives it.
+    answer : object
+        An expression, or a number with at least three significant digits. If the exercise asks for
+        a function, give the function itself: it is tried on other data.
+
+    Returns
+    -------
+    None
+        It shows the mark.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.mark("largest-of-three", 9)
     ✗ Not right yet. That is the variance. Take its root.
       You gave 9
     """
@@ -106,15 +121,33 @@ def grade(
     mistakes: Mapping[str, Any] | None = None,
     on: Sequence[Any] | None = None,
 ) -> None:
-    """Say whether an answer is right, without raising and without showing what was expected.
+    """Mark an exercise of your own, without raising and without showing what was expected.
 
-    `expected` is a number, an array or text. A number may be rounded to three significant digits,
-    but a count may not. `mistakes` maps the feedback for a likely mistake to the answer that it
-    gives. An answer of `...` or None is not answered yet.
+    Parameters
+    ----------
+    what : str
+        The exercise's name.
+    answer : object
+        What the reader gave. A number may be rounded to three significant digits, but a count may
+        not. `...` or None is not answered yet.
+    expected : object
+        The right answer: a number, an array or text.
+    mistakes : dict, optional
+        For each likely mistake, its feedback and the answer that it gives.
+    on : list, optional
+        The arguments with which to call the answer, if it is a function.
 
+    Returns
+    -------
+    None
+        It prints the mark.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
     >>> slips = {"That is the variance: take its root.": 6.0}
     >>> for answer in (..., 6, 2.45):
-    ...     grade("Exercise 1", answer, 6**0.5, mistakes=slips)
+    ...     cl.grade("Exercise 1", answer, 6**0.5, mistakes=slips)
     ? Exercise 1: not answered yet
     ✗ Exercise 1: That is the variance: take its root.
     ✓ Exercise 1: right
@@ -122,7 +155,7 @@ def grade(
     If the answer is a function, it is called `on` these arguments, and its result is marked.
 
     >>> from statistics import mean
-    >>> grade("Exercise 2", mean, 2, on=[[1, 2, 6]], mistakes={"That is the mean.": 3})
+    >>> cl.grade("Exercise 2", mean, 2, on=[[1, 2, 6]], mistakes={"That is the mean.": 3})
     ✗ Exercise 2: That is the mean.
     """
     judged = verdict(answer, Key(expected, mistakes or {}, on))

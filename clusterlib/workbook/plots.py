@@ -1,4 +1,8 @@
-"""The figures that several notebooks share. Each returns its Matplotlib axes."""
+"""The figures that several notebooks share.
+
+Each returns its Matplotlib axes. The constants BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY and
+BLACK are Okabe and Ito's colours, which colour-blind readers can tell apart.
+"""
 
 from __future__ import annotations
 
@@ -70,7 +74,35 @@ FAILS_ABOVE = 8
 def lines(
     table: pd.DataFrame, title: str, xlabel: str, ylabel: str, ax: Axes | None = None
 ) -> Axes:
-    """Each column against the index."""
+    """Draw each column of a table against its index.
+
+    Parameters
+    ----------
+    table : DataFrame
+        A column for each line.
+    title : str
+        The figure's title.
+    xlabel : str
+        The label of the horizontal axis.
+    ylabel : str
+        The label of the vertical axis.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
+
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import clusterlib as cl
+    >>> n = np.arange(1, 50)
+    >>> factors = pd.DataFrame({"rho = 0.1": 1 + 0.1 * (n - 1)}, index=n)
+    >>> ax = cl.plots.lines(factors, "Size matters", "Rows in a cluster", "Design effect")
+    """
     ax = axes(title, xlabel, ylabel, ax)
     for (_, values), style in zip(table.items(), styles(table.columns), strict=True):
         ax.plot(values, **style, markersize=4 if len(table) < 20 else 0)
@@ -79,7 +111,31 @@ def lines(
 
 
 def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Axes | None = None) -> Axes:
-    """Several samples on one set of bins."""
+    """Draw several samples on one set of bins.
+
+    Parameters
+    ----------
+    samples : dict
+        For each label, its values. A data frame will do.
+    title : str
+        The figure's title.
+    xlabel : str
+        The label of the horizontal axis.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
+
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> hsb = cl.datasets.load("hsb")
+    >>> scores = {f"Sector {s}": part for s, part in hsb.groupby("sector")["mathach"]}
+    >>> ax = cl.plots.histograms(scores, "The sectors overlap", "Score")
+    """
     ax = axes(title, xlabel, "Density", ax)
     samples = dict(samples.items())
     low, high = np.nanquantile(np.concatenate(list(samples.values())), [0.002, 0.998])
@@ -93,7 +149,29 @@ def histograms(samples: Mapping[str, Any], title: str, xlabel: str, ax: Axes | N
 
 
 def matrices(named: Mapping[str, Any], title: str, scale: str = "Covariance") -> Any:
-    """N x N matrices side by side, on one colour scale on which zero is white."""
+    """Draw square matrices side by side, on one colour scale on which zero is white.
+
+    Parameters
+    ----------
+    named : dict
+        For each label, its matrix.
+    title : str
+        The figure's title.
+    scale : str, default "Covariance"
+        The label of the colour bar.
+
+    Returns
+    -------
+    array of Axes
+        A panel for each matrix.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import clusterlib as cl
+    >>> blocks = np.kron(np.eye(3), np.ones((4, 4)))
+    >>> row = cl.plots.matrices({"iid": np.eye(12), "Clustered": blocks}, "Two patterns")
+    """
     row = np.atleast_1d(panels(len(named), title, height=3.6))
     top = max(np.abs(matrix).max() for matrix in named.values())
     signed = min(np.min(matrix) for matrix in named.values()) < -1e-9 * top
@@ -133,9 +211,33 @@ def _rates(rates: pd.DataFrame, title: str, what: str, xlabel: str, ax: Axes | N
 def rejection_rates(
     rates: pd.DataFrame, title: str, xlabel: str = "", alpha: float = 0.05, ax: Axes | None = None
 ) -> Axes:
-    """A Study's `rejection_rates()` against the nominal level, with 95% Monte Carlo intervals.
+    """Draw a study's rejection rates against the nominal level, with 95% Monte Carlo intervals.
 
     A sweep over numbers is drawn as lines, and any other study as bars.
+
+    Parameters
+    ----------
+    rates : DataFrame
+        The table from a study's `rejection_rates()`.
+    title : str
+        The figure's title.
+    xlabel : str, optional
+        For a sweep, the label of the horizontal axis.
+    alpha : float, default 0.05
+        The nominal level.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
+
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.run(lambda rng: {"Coin": rng.random()}, reps=200, seed=1, n_jobs=1)
+    >>> ax = cl.plots.rejection_rates(study.rejection_rates(), "An exact test")
     """
     ax = _rates(rates, title, "True null rejected (%)", xlabel, ax)
     rule = ax.axvline if rates.index.nlevels == 1 else ax.axhline
@@ -145,7 +247,30 @@ def rejection_rates(
 
 
 def power(rates: pd.DataFrame, title: str, xlabel: str = "", ax: Axes | None = None) -> Axes:
-    """The same for a null that is false, which a good test rejects often."""
+    """Draw a study's rejection rates for a null that is false, which a good test rejects often.
+
+    Parameters
+    ----------
+    rates : DataFrame
+        The table from a study's `rejection_rates()`.
+    title : str
+        The figure's title.
+    xlabel : str, optional
+        For a sweep, the label of the horizontal axis.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
+
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.run(lambda rng: {"Coin": rng.random()}, reps=200, seed=1, n_jobs=1)
+    >>> ax = cl.plots.power(study.rejection_rates(), "A coin has no power")
+    """
     ax = _rates(rates, title, "False null rejected: power (%)", xlabel, ax)
     if rates.index.nlevels > 1:
         legend(ax)
@@ -153,7 +278,31 @@ def power(rates: pd.DataFrame, title: str, xlabel: str = "", ax: Axes | None = N
 
 
 def size_and_power(size: pd.DataFrame, against: pd.DataFrame, title: str, effect: str) -> Any:
-    """Two runs side by side: under a true null, and `against` the `effect` that is described."""
+    """Draw two studies side by side: one under a true null, and one under a false one.
+
+    Parameters
+    ----------
+    size : DataFrame
+        The `rejection_rates()` under the true null.
+    against : DataFrame
+        The rates under the false one.
+    title : str
+        The figure's title.
+    effect : str
+        The second panel's title, which says what the effect is.
+
+    Returns
+    -------
+    array of Axes
+        The two panels.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.run(lambda rng: {"Coin": rng.random()}, reps=200, seed=1, n_jobs=1)
+    >>> rates = study.rejection_rates()
+    >>> row = cl.plots.size_and_power(rates, rates, "A coin ignores the data", "Any effect")
+    """
     left, right = row = panels(2, title, 1.9 + 0.4 * len(size), sharey=True)
     _rates(size, "No effect", "True null rejected (%); the dashes mark 5%", "", left)
     left.axvline(5, color=GREY, linewidth=1, linestyle="--")
@@ -162,9 +311,30 @@ def size_and_power(size: pd.DataFrame, against: pd.DataFrame, title: str, effect
 
 
 def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None = None) -> Any:
-    """A sweep's `rejection_rates()` against 5%, with a small panel for each method.
+    """Draw a sweep's rejection rates against 5%, with a small panel for each method.
 
-    The axes end at `top` percent, and a higher rate is an arrow at the edge, with its number.
+    Parameters
+    ----------
+    rates : DataFrame
+        The table from a study's `rejection_rates()`.
+    title : str
+        The figure's title.
+    xlabel : str
+        The label of the horizontal axis.
+    top : float, optional
+        The highest rate on the axis, in percent. A higher one is an arrow at the edge, with its
+        number. By default all of them fit.
+
+    Returns
+    -------
+    array of Axes
+        The panels.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.sweep(lambda rng, G: {"Coin": rng.random()}, "G", [5, 10], 50, seed=1)
+    >>> grid = cl.plots.each_method(study.rejection_rates(), "G makes no difference", "Clusters")
     """
     methods, swept = rates.index.unique("method"), rates.index.unique(0)
     rows = -(-len(methods) // 4)
@@ -198,9 +368,27 @@ def each_method(rates: pd.DataFrame, title: str, xlabel: str, top: float | None 
 def survivors(
     rates: pd.DataFrame, title: str, predicted: Mapping[str, Iterable[str]] | None = None
 ) -> Axes:
-    """The gauntlet's `rejection_rates()` as a table, with a cross where a test rejects over 8%.
+    """Draw the gauntlet's rejection rates as a table, with a cross where a test rejects over 8%.
 
-    `predicted` lists for each method the designs that you expect it to fail. They get a frame.
+    Parameters
+    ----------
+    rates : DataFrame
+        The table from a study's `rejection_rates()`.
+    title : str
+        The figure's title.
+    predicted : dict, optional
+        For each method, the designs that you expect it to fail. They get a frame.
+
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.gauntlet(lambda data, rng: {"Coin": rng.random()}, reps=5, seed=1)
+    >>> ax = cl.plots.survivors(study.rejection_rates(), "A coin", {"Coin": ["One giant"]})
     """
     percent, counts = 100 * rates["rate"].unstack(sort=False), rates["reps"].unstack(sort=False)
     most, counts = counts.max(axis=None), counts.to_numpy()

@@ -69,14 +69,25 @@ def pushes(
 
     Parameters
     ----------
-    source
+    source : object
         A fit with one dimension of clusters. Or the pushes themselves, as an array or a Series, or
         as a dict or data frame of several, which are drawn side by side.
-    name
+    name : str, optional
         The fit's coefficient.
-    treated
+    title : str, optional
+        The figure's title.
+    treated : list, optional
         The labels of clusters to shade.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
 
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("inv ~ value", cl.datasets.load("grunfeld"), cluster="firm")
     >>> len(cl.plots.pushes(fit, "value").patches)

@@ -76,10 +76,29 @@ def _with_sliders(draw: Callable[..., Any], sliders: dict[str, Any]) -> None:
 
 
 def explore(draw: Callable[..., Any], **ranges: tuple[float, float, float, float]) -> None:
-    """Show `draw(**values)` with a slider for each (start, least, greatest, step).
+    """Show a figure with a slider for each of its arguments.
 
     A saved notebook keeps the last figure as a picture. Outside a notebook, without ipywidgets, or
     if CLUSTERLIB_STATIC is set, it draws the starting values once.
+
+    Parameters
+    ----------
+    draw : callable
+        It draws the figure, from the sliders' values as keywords.
+    **ranges : tuple of float
+        For each argument, its (start, least, greatest, step).
+
+    Returns
+    -------
+    None
+        It shows the figure.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> def draw(rho):
+    ...     cl.plots.axes("Design effects", "Size", "Ratio").plot([1, 50], [1, 1 + 49 * rho])
+    >>> cl.plots.explore(draw, rho=(0.1, 0, 1, 0.05))
     """
     if in_notebook() and find_spec("ipywidgets") and not is_static():
         _with_sliders(draw, {name: _slider(name, *numbers) for name, numbers in ranges.items()})

@@ -37,7 +37,26 @@ BLANK = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
 
 
 def colour_of(method: str, default: str = GREY) -> str:
-    """The colour that a method has in every figure."""
+    """Give the colour that a method has in every figure.
+
+    Parameters
+    ----------
+    method : str
+        The method's name, such as "CV3" or "Wild bootstrap".
+    default : str, default "#777777"
+        The colour for a name that has none of its own.
+
+    Returns
+    -------
+    str
+        The colour, as Matplotlib takes it.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.plots.colour_of("Wild bootstrap") == cl.plots.GREEN
+    True
+    """
     return next((c for word, c in _METHOD_COLOURS.items() if word in method.lower()), default)
 
 
@@ -59,7 +78,31 @@ def styles(names: Any) -> list[dict[str, Any]]:
 
 
 def panels(count: int, title: str, height: float = 3.8, rows: int = 1, **options: Any) -> Any:
-    """`count` panels under one title, as a flat array, or alone if there is one."""
+    """Make several panels under one title.
+
+    Parameters
+    ----------
+    count : int
+        The number of panels.
+    title : str
+        The figure's title.
+    height : float, default 3.8
+        The height of each row of panels, in inches.
+    rows : int, default 1
+        The number of rows that they stand in.
+    **options : object
+        They are passed to Matplotlib's `subplots`.
+
+    Returns
+    -------
+    array of Axes
+        The panels as a flat array, or alone if there is one.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> left, right = cl.plots.panels(2, "Before and after", sharey=True)
+    """
     from matplotlib import pyplot as plt
 
     size = (max(7.5, min(10, 4.5 * count / rows)), height * rows)
@@ -74,7 +117,31 @@ def panels(count: int, title: str, height: float = 3.8, rows: int = 1, **options
 
 
 def axes(title: str, xlabel: str, ylabel: str, ax: Axes | None = None, height: float = 3.8) -> Axes:
-    """Labelled axes: new ones, or the panel `ax`."""
+    """Make labelled axes, or label a panel that exists.
+
+    Parameters
+    ----------
+    title : str
+        The figure's title.
+    xlabel : str
+        The label of the horizontal axis.
+    ylabel : str
+        The label of the vertical axis.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
+    height : float, default 3.8
+        In inches.
+
+    Returns
+    -------
+    Axes
+        The axes, to draw on.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> ax = cl.plots.axes("Schools differ", "School", "Mean score")
+    """
     if ax is None:
         ax = panels(1, title, height)
     else:
@@ -106,7 +173,30 @@ def bars(ax: Axes, values: pd.Series, margins: pd.Series, digits: str = "%.1f") 
 
 
 def intervals(table: pd.DataFrame, title: str, xlabel: str, ax: Axes | None = None) -> Axes:
-    """A named line for each row, from its `lower` to its `upper`, with a dot at its `estimate`."""
+    """Draw a named interval for each row of a table, with a dot at its estimate.
+
+    Parameters
+    ----------
+    table : DataFrame
+        It has the columns `estimate`, `lower` and `upper`, as a fit's `tidy()` has.
+    title : str
+        The figure's title.
+    xlabel : str
+        The label of the horizontal axis.
+    ax : Axes, optional
+        The Matplotlib axes to draw on. By default, new ones.
+
+    Returns
+    -------
+    Axes
+        The figure's axes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> ax = cl.plots.intervals(fit.tidy(), "All are far from zero", "Coefficient")
+    """
     ax = axes(title, xlabel, "", ax, height=1.4 + 0.3 * len(table))
     limits = table[["lower", "upper"]].to_numpy()
     finite = np.append(limits[np.isfinite(limits)], 0)

@@ -127,7 +127,14 @@ class Displayed(ABC):
     """A result that shows itself through its summary."""
 
     @abstractmethod
-    def summary(self) -> Summary: ...
+    def summary(self) -> Summary:
+        """Show the result, with its settings and any notes. A notebook does this by itself.
+
+        Returns
+        -------
+        Summary
+            It prints as text, and shows as a table in a notebook.
+        """
 
     def __repr__(self) -> str:
         return self.summary().as_text()

@@ -69,10 +69,64 @@ class Exported:
     table: Table
 
     def to_csv(self, *args: Any, **options: Any) -> Any:
+        """Write the `table` as CSV, in which a spreadsheet takes no name for a formula.
+
+        Parameters
+        ----------
+        *args, **options
+            They are passed to pandas' `to_csv`. The first is the file.
+
+        Returns
+        -------
+        str or None
+            The text, if no file is named.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> text = cl.compare(fit, "sector", reps=0).to_csv()
+        """
         return self.table.to_csv(*args, **options)
 
     def to_latex(self, *args: Any, **options: Any) -> Any:
+        """Write the `table` as LaTeX, with its names escaped.
+
+        Parameters
+        ----------
+        *args, **options
+            They are passed to pandas' `to_latex`. The first is the file.
+
+        Returns
+        -------
+        str or None
+            The text, if no file is named.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> text = cl.compare(fit, "sector", reps=0).to_latex()
+        """
         return self.table.to_latex(*args, **options)
 
     def to_html(self, *args: Any, **options: Any) -> Any:
+        """Write the `table` as HTML, with its names escaped.
+
+        Parameters
+        ----------
+        *args, **options
+            They are passed to pandas' `to_html`. The first is the file.
+
+        Returns
+        -------
+        str or None
+            The text, if no file is named.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> text = cl.compare(fit, "sector", reps=0).to_html()
+        """
         return self.table.to_html(*args, **options)

@@ -22,8 +22,9 @@ from .base import Covariance, require_whole_units
 
 @dataclass(frozen=True)
 class Clustered(Covariance):
-    r"""A cluster-robust covariance with its options. `cov="CV1"` is `cov=Clustered("CV1")`.
+    r"""Choose a cluster-robust covariance, CV0 to CV3, with its options.
 
+    `cov="CV1"` is short for `cov=cl.Clustered("CV1")`. The covariance is
     $V = c A (\sum_g s_g s_g') A'$ for bread $A$ and score sums $s_g$. CV0 has $c = 1$. CV1 has
     $c = \frac{G}{G-1} \frac{N-1}{N-K}$ in linear models and $G/(G-1)$ in the others. CV2 first
     multiplies each cluster's residuals by $(I - H_{gg})^{-1/2}$, and CV3 is the jackknife,
@@ -32,21 +33,23 @@ class Clustered(Covariance):
 
     Parameters
     ----------
-    name
-        "CV0", "CV1", "CV2" or "CV3".
-    effects
+    name : {"CV0", "CV1", "CV2", "CV3"}, default "CV1"
+        The estimator.
+    effects : {"nested", "all", "fixest"}, default "nested"
         How CV1's K counts absorbed effects that are nested in the clusters: "nested" as one
         parameter, like Stata's xtreg, or "all" in full, like areg and a regression on dummies.
         "fixest" is like "nested", but counts the other effects' levels, and not their rank.
-    singular
+    singular : {"keep", "drop"}, default "keep"
         Whether CV3 should "keep" or "drop" a deletion that leaves a coefficient unidentified.
-    negative
-        The remedy for a multi-way matrix with a negative eigenvalue: "repair" sets it to zero
-        and "raw" leaves it. Two others apply whatever the eigenvalues: "largest" reports the
-        largest of the multi-way and one-way standard errors, and "omit" subtracts nothing.
-    factor
+    negative : {"repair", "raw", "largest", "omit"}, default "repair"
+        The remedy for a multi-way matrix with a negative eigenvalue: "repair" sets it to zero and
+        "raw" leaves it. Two others apply whatever the eigenvalues: "largest" reports the largest of
+        the multi-way and one-way standard errors, and "omit" subtracts nothing.
+    factor : {"each", "min"}, default "each"
         "each" gives every multi-way CV1 term its own G, and "min" the smallest, as ivreg2 does.
 
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> firms = cl.datasets.load("petersen")
     >>> fit = cl.ols("y ~ x", firms, cluster=["firm", "year"], cov=cl.Clustered(negative="raw"))

@@ -41,15 +41,26 @@ def dyadic_meat(scores: Array, first: Grouping, second: Grouping) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Dyadic(Covariance):
-    """Rows that share a member, in either column, may be correlated (Fafchamps and Gubert 2007;
-    Aronow, Samii and Assenova 2015).
+    """Choose the covariance for rows that are pairs, such as trade between two countries.
 
-    `first` and `second` use one set of labels. Two-way clustering on them would miss the link
-    between a country's exports and its imports. There is no small-sample factor, and tests use
-    t(members - 1). They reject too often with few members: below 50 there is a warning. `negative`
-    says whether to "repair" a negative eigenvalue or leave it "raw".
+    Rows that share a member, in either column, may be correlated (Fafchamps and Gubert 2007;
+    Aronow, Samii and Assenova 2015). Two-way clustering would miss the link between a country's
+    exports and its imports. There is no small-sample factor, and tests use t(members - 1). They
+    reject too often with few members: below 50 there is a warning.
 
-    >>> import clusterlib as cl, numpy as np
+    Parameters
+    ----------
+    first : str or array
+        Each pair's first member.
+    second : str or array
+        Its second member, from the same set of labels.
+    negative : {"repair", "raw"}, default "repair"
+        Whether to set a negative eigenvalue to zero, or to leave the matrix as it is.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import clusterlib as cl
     >>> a, b = np.triu_indices(60, 1)
     >>> size = np.random.default_rng(0).normal(size=60)
     >>> trade = {"a": a, "b": b, "y": size[a] + size[b]}

@@ -38,17 +38,27 @@ def centred_in_strata(sums: Array, strata: Grouping, centre_single: bool) -> Arr
 
 @dataclass(frozen=True, eq=False)
 class Survey(Covariance):
-    r"""The meat $\sum_h \frac{n_h}{n_h - 1} \sum_g (s_g - \bar s_h)(s_g - \bar s_h)'$ over strata
-    $h$.
+    r"""Choose the covariance for a stratified cluster sample.
 
-    `psu` and `strata` are column names or arrays, and PSU labels may repeat across strata. Sampling
-    weights go to the model's `weights=`. The degrees of freedom are PSUs minus strata. A PSU whose
-    rows were all dropped still counts in $n_h$, with a score of zero, so analyse a subpopulation by
-    giving the other rows zero weight. There is no finite-population correction.
+    The meat is $\sum_h \frac{n_h}{n_h - 1} \sum_g (s_g - \bar s_h)(s_g - \bar s_h)'$, over strata
+    $h$ with $n_h$ primary sampling units (PSUs) each. The degrees of freedom are PSUs minus strata.
+    There is no finite-population correction.
 
-    `single_psu` says what to do about a stratum with one PSU: "refuse", "centre" it on the
-    mean of all PSUs (conservative), or treat it as drawn with "certainty" (it adds nothing).
+    Sampling weights go to the model's `weights=`. A PSU whose rows were all dropped still counts in
+    $n_h$, with a score of zero, so analyse a subpopulation by giving the other rows zero weight.
 
+    Parameters
+    ----------
+    psu : str or array
+        The primary sampling units. Their labels may repeat across strata.
+    strata : str, list of str or array, optional
+        The strata, if there are any.
+    single_psu : {"refuse", "centre", "certainty"}, default "refuse"
+        What to do about a stratum with one PSU: refuse it, centre it on the mean of all PSUs (which
+        is conservative), or treat it as drawn with certainty (it then adds nothing).
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> people = cl.datasets.load("nhanes")
     >>> design = cl.Survey("psu", strata="stratum")

@@ -89,13 +89,30 @@ class _Serial(_Kernel):
 
 @dataclass(frozen=True, eq=False)
 class NeweyWest(_Serial):
-    r"""$w(i, j) = 1 - d/(\text{lags} + 1)$ for rows of one `unit` that are $d$ periods apart (Newey
-    and West 1987). `kernel="uniform"` gives weight 1 up to `lags` (White and Domowitz 1984).
+    r"""Choose the covariance for dependence that fades over time within each unit.
 
-    Distance is by the value of `time`, so rows may be unsorted and have gaps. For dates, a period
-    is the longest span that divides every gap; the summary names it. `small_sample` multiplies by
-    $N/(N-K)$, and `negative` says whether to "repair" a negative eigenvalue or leave it "raw".
+    Two rows of one unit that are $d$ periods apart get the weight $1 - d/(\text{lags} + 1)$ (Newey
+    and West 1987), or with the uniform kernel 1 (White and Domowitz 1984). Distance is by the value
+    of `time`, so rows may be unsorted and have gaps. For dates, a period is the longest span that
+    divides every gap; the summary names it.
 
+    Parameters
+    ----------
+    time : str or array
+        The column of periods: numbers or dates.
+    lags : float
+        The greatest distance, in periods, at which rows may be correlated.
+    unit : str or array, optional
+        The units of a panel. Leave it out for a single time series.
+    kernel : {"bartlett", "uniform"}, default "bartlett"
+        "bartlett" tapers the weights with distance, and "uniform" gives weight 1 up to the limit.
+    small_sample : bool, default False
+        Whether to multiply the covariance by N/(N-K).
+    negative : {"repair", "raw"}, default "repair"
+        Whether to set a negative eigenvalue to zero, or to leave the matrix as it is.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> cov = cl.NeweyWest("year", lags=4, unit="firm")
     >>> print(cl.ols("inv ~ value", cl.datasets.load("grunfeld"), cov=cov).variance.label)
@@ -127,11 +144,26 @@ class NeweyWest(_Serial):
 
 @dataclass(frozen=True, eq=False)
 class DriscollKraay(_Serial):
-    r"""$w(i, j) = 1 - d/(\text{lags} + 1)$ for all rows $d$ periods apart (Driscoll and Kraay
-    1998).
+    r"""Choose the covariance for shocks that all units share, in a long panel.
 
-    It needs many periods, $T$, and tests use $t(T - 1)$. The options are those of `NeweyWest`.
+    Any two rows that are $d$ periods apart get the weight $1 - d/(\text{lags} + 1)$ (Driscoll and
+    Kraay 1998). It needs many periods, $T$, and tests use $t(T - 1)$.
 
+    Parameters
+    ----------
+    time : str or array
+        The column of periods: numbers or dates.
+    lags : float
+        The greatest distance, in periods, at which rows may be correlated.
+    kernel : {"bartlett", "uniform"}, default "bartlett"
+        "bartlett" tapers the weights with distance, and "uniform" gives weight 1 up to the limit.
+    small_sample : bool, default False
+        Whether to multiply the covariance by N/(N-K).
+    negative : {"repair", "raw"}, default "repair"
+        Whether to set a negative eigenvalue to zero, or to leave the matrix as it is.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> firms = cl.datasets.load("grunfeld")
     >>> fit = cl.ols("inv ~ value + capital", firms, cov=cl.DriscollKraay("year", lags=4))
@@ -152,11 +184,29 @@ class DriscollKraay(_Serial):
 
 @dataclass(frozen=True, eq=False)
 class Thompson(_Serial):
-    r"""$w(i, j) = 1$ if the rows share a `unit` or are at most `lags` periods apart (Thompson
-    2011).
+    r"""Choose the covariance for shared shocks that persist, together with clusters by unit.
 
-    `kernel="bartlett"` tapers the weights between units. Tests use $t(\min(G, T) - 1)$.
+    Two rows get the weight 1 if they share a unit or are at most `lags` periods apart (Thompson
+    2011). Tests use $t(\min(G, T) - 1)$.
 
+    Parameters
+    ----------
+    unit : str or array
+        The column of the units that are followed over time.
+    time : str or array
+        The column of periods: numbers or dates.
+    lags : float
+        The greatest distance, in periods, at which rows may be correlated.
+    kernel : {"bartlett", "uniform"}, default "uniform"
+        "bartlett" tapers the weights between different units.
+    small_sample : bool, default False
+        Whether to multiply the covariance by N/(N-K).
+    negative : {"repair", "raw"}, default "repair"
+        Whether to set a negative eigenvalue to zero, or to leave the matrix as it is.
+
+    Examples
+    --------
+    >>> import numpy as np
     >>> import clusterlib as cl
     >>> fit = cl.ols("y ~ x", cl.datasets.load("petersen"), cov=cl.Thompson("firm", "year", 0))
     >>> two_way = fit.with_inference("CV0", cluster=["firm", "year"])
@@ -187,12 +237,28 @@ class Thompson(_Serial):
 
 @dataclass(frozen=True, eq=False)
 class Conley(_Kernel):
-    r"""$w(i, j) = 1 - d/\text{cutoff}$ for rows $d$ kilometres apart on a great circle (Conley
-    1999).
+    r"""Choose the covariance for dependence that fades over space.
 
-    `lat` and `lon` are in degrees. `kernel="uniform"` gives weight 1 up to the cutoff. Rows at
-    one place, such as a panel's periods, have weight 1. Other options are those of `NeweyWest`.
+    Two rows that are $d$ kilometres apart on a great circle get the weight $1 - d/\text{cutoff}$
+    (Conley 1999). Rows at one place, such as a panel's periods, have weight 1.
 
+    Parameters
+    ----------
+    lat : str or array
+        The latitudes, in degrees.
+    lon : str or array
+        The longitudes, in degrees.
+    cutoff_km : float
+        The distance beyond which rows are taken to be uncorrelated.
+    kernel : {"bartlett", "uniform"}, default "bartlett"
+        "bartlett" tapers the weights with distance, and "uniform" gives weight 1 up to the limit.
+    small_sample : bool, default False
+        Whether to multiply the covariance by N/(N-K).
+    negative : {"repair", "raw"}, default "repair"
+        Whether to set a negative eigenvalue to zero, or to leave the matrix as it is.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> quakes = cl.datasets.load("quakes")
     >>> fit = cl.ols("depth ~ mag", quakes, cov=cl.Conley("lat", "long", cutoff_km=100))

@@ -44,9 +44,26 @@ _POWER = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Diagnosis(HoldsFunctions, TablePlugin):
-    """The result of `diagnose`. `recommended` names a row of `comparison.table`, or is None if no
-    method is reliable, and `advice` gives the reasons in sentences. The rest is computed when it is
-    first used. The printed page leaves out whatever would take long, and says how to get it."""
+    """The result of `diagnose`.
+
+    It shows itself as a page, which leaves out whatever would take long and says how to get it. All
+    but these two attributes are computed when they are first used.
+
+    Attributes
+    ----------
+    recommended : str
+        The advised method, which is a row of `comparison.table`. None if no method is reliable.
+    advice : tuple of str
+        The reasons, in sentences.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+    >>> page = cl.diagnose(fit, "weight")
+    >>> page.recommended
+    'CV3, Hansen'
+    """
 
     recommended: str | None
     advice: tuple[str, ...]
@@ -91,13 +108,31 @@ class Diagnosis(HoldsFunctions, TablePlugin):
 
     @property
     def pvalue(self) -> float:
-        """That of the recommended method for true values of zero, or NaN if there is none."""
+        """The recommended method's p-value for true values of zero, or NaN if there is none."""
         return float(self._test.pvalue)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The recommended method's interval, or two NaNs. It was chosen for alpha = 0.05.
+        """Find the recommended method's interval. The method was chosen for alpha = 0.05.
 
-        An Anderson-Rubin set may have a gap between these limits, which `report` shows.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits. Both are NaN if no method is reliable. An Anderson-Rubin set
+            may have a gap between them, which `report` shows.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+        >>> page = cl.diagnose(fit, "weight")
+        >>> print(np.round(page.conf_int(), 2))
+        [0.6  3.49]
         """
         require_level(alpha)
         if len(self._situation.names) > 1:
@@ -107,7 +142,26 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         return float(lower), float(upper)
 
     def report(self, alpha: float = 0.05) -> str:
-        """A paragraph for a paper: the clusters, the method, its result and a second method's."""
+        """Write a paragraph for a paper: the design, the method, its result and a second opinion.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level of the tests. The interval covers 1 - alpha.
+
+        Returns
+        -------
+        str
+            The paragraph.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+        >>> page = cl.diagnose(fit, "weight")
+        >>> page.report().split(". ")[0]
+        'The estimate for weight (OLS) is 2.0441, from 74 observations'
+        """
         require_level(alpha)
         with quietly():
             deleted = self.leverage if self._situation.can_delete else None
@@ -127,17 +181,19 @@ class Diagnosis(HoldsFunctions, TablePlugin):
 
     @cached_property
     def leverage(self) -> Leverage:
-        """For the coefficient and the dimension that have the fewest effective clusters."""
+        """The `leverage` of the coefficient and dimension with the fewest effective clusters."""
         fit, name = self._situation.fit, self._situation.weakest_name
         with quietly():
             return leverage(fit.with_inference("CV1", self._situation.weakest, "G-1"), name)
 
     @cached_property
     def facts(self) -> dict[str, str]:
+        """The design in words, by heading: the model, the clusters' sizes, and their leverage."""
         return _facts(self._situation, self.leverage)
 
     @cached_property
     def comparison(self) -> Comparison:
+        """The coefficient under every method, as from `compare`, with the recommended one."""
         fit, names = self._situation.fit, self._situation.names
         shown = shown_methods(fit, names, None)
         shown += [self._method] if self._method and self._method not in shown else []
@@ -198,9 +254,39 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         ]
 
     def as_text(self) -> str:
+        """Give the page as plain text.
+
+        Returns
+        -------
+        str
+            What `print` shows.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+        >>> page = cl.diagnose(fit, "weight")
+        >>> page.as_text().splitlines()[0]
+        'Can the standard error of weight be trusted? No.'
+        """
         return "\n\n".join(section.as_text().rstrip() for section in self._sections())
 
     def as_html(self) -> str:
+        """Give the page as HTML.
+
+        Returns
+        -------
+        str
+            What a notebook shows.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+        >>> page = cl.diagnose(fit, "weight")
+        >>> "<table>" in page.as_html()
+        True
+        """
         return "".join(section.as_html() for section in self._sections())
 
     __repr__ = as_text
@@ -242,20 +328,33 @@ def _facts(situation: Situation, levered: Leverage) -> dict[str, str]:
 
 
 def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
-    """Which method to trust for a coefficient, with its p-value, its interval and the reasons.
-
-    `name` may also be a combination, such as "a - b" or {"a": 1, "b": -1}. Give a list, or a term
-    such as "C(year)", for the test that all are zero.
+    """Say whether a standard error can be trusted, which method to use, and why.
 
     Each model has its own candidates. The first that keeps its size is recommended, in a simulation
     on the fit's regressors with normal errors and with errors shaped like its residuals. If none
     does, a test is calibrated to that simulation. The choice does not look at the estimate or at
-    any p-value. docs/diagnose.md has the rules, and docs/record.md how well they do. `seed` is for
-    the bootstraps that give p-values, and not for the advice.
+    any p-value. docs/diagnose.md has the rules, and docs/record.md how well they do.
 
     The page opens by saying whether the fit's own standard error can be trusted. Then come the
     advised call, the methods tried, the clusters' sizes and leverage, and the `compare` table.
 
+    Parameters
+    ----------
+    fit : Fit
+        A clustered fit.
+    name : str, list or dict
+        A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}. A list, or a term such
+        as "C(year)", asks for the test that all are zero.
+    seed : int or Generator, default 0
+        It fixes the bootstraps that give p-values. The advice does not depend on it.
+
+    Returns
+    -------
+    Diagnosis
+        It shows itself as that page, and has `recommended`, `pvalue`, `conf_int()` and `report()`.
+
+    Examples
+    --------
     >>> import warnings
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")

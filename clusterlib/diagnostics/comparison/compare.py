@@ -30,7 +30,29 @@ COLUMNS = ["estimate", "se", "dof", "pvalue", "lower", "upper"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Exported, Displayed):
-    """The result of `compare`: a `table` with a row for each method, its exports and a plot."""
+    """The result of `compare`.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that it was made from.
+    name : str
+        The coefficient or combination.
+    alpha : float
+        The intervals cover 1 - alpha.
+    table : DataFrame
+        A row for each method, with its `estimate`, `se`, `dof`, `pvalue`, `lower` and `upper`.
+    notes : tuple of str
+        The methods' warnings, and why any was left out.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> methods = cl.compare(fit, "sector", reps=0)
+    >>> list(methods.table.columns)
+    ['estimate', 'se', 'dof', 'pvalue', 'lower', 'upper']
+    """
 
     fit: Fit
     name: str
@@ -52,6 +74,27 @@ class Comparison(Exported, Displayed):
         return Summary(title, facts, table.drop(columns="estimate"), self.notes)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """Draw each method's interval.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> methods = cl.compare(fit, "sector", reps=0)
+        >>> ax = methods.plot()
+        """
         if "estimate" not in self.table:
             raise InputError("A joint test has no intervals to draw.")
         title = title or f"How the interval for {literal(self.name)} depends on the method"
@@ -62,12 +105,32 @@ class Comparison(Exported, Displayed):
 def compare(
     fit: Fit, name: Restrictions, *, alpha: float = 0.05, reps: int | None = None, seed: Seed = None
 ) -> Comparison:
-    """The standard error, p-value and interval of one coefficient under each applicable method.
+    """Show one coefficient's standard error, p-value and interval under every method that applies.
 
-    Methods that refit the model many times are left out unless `reps` is given, and `reps=0` leaves
-    out every bootstrap. The wild bootstrap uses Webb weights below 13 clusters. A method's warnings
-    become notes. An Anderson-Rubin interval runs from the least to the greatest value in its set.
+    The wild bootstrap uses Webb weights below 13 clusters. A method's warnings become notes. An
+    Anderson-Rubin interval runs from the least to the greatest value in its set.
 
+    Parameters
+    ----------
+    fit : Fit
+        The result of a model, such as `cl.ols`.
+    name : str, list or dict
+        A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
+    alpha : float, default 0.05
+        The level of the tests. Intervals cover 1 - alpha.
+    reps : int, optional
+        The number of bootstrap draws. Methods that refit the model many times are left out unless
+        it is given, and 0 leaves out every bootstrap.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+
+    Returns
+    -------
+    Comparison
+        Its `table` has a row for each method, and `plot()` draws their intervals.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
     >>> cl.compare(fit, "sector", reps=0).table["se"].round(3).head(3)

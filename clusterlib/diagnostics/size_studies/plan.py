@@ -22,8 +22,28 @@ SMALL_ARM = 10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TrialPlan(Displayed):
-    """The result of `plan_trial`. The estimate has the standard error `se`, and its t test has
-    `dof` degrees of freedom."""
+    """The result of `plan_trial`.
+
+    Attributes
+    ----------
+    se : float
+        The standard error of the difference in means.
+    dof : int
+        The degrees of freedom of its t test.
+    alpha : float
+        The level of that test.
+    facts : dict
+        The design in words, by heading.
+    notes : tuple of str
+        Reasons to doubt the formula for this design.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> plan = cl.plan_trial(clusters=60, treated=30, size=25, icc=0.1)
+    >>> print(f"{plan.se:.3f}", plan.dof)
+    0.095 58
+    """
 
     se: float
     dof: int
@@ -32,7 +52,25 @@ class TrialPlan(Displayed):
     notes: tuple[str, ...]
 
     def power(self, effect: ArrayLike) -> Any:
-        """The chance that the two-sided test finds an effect of this size, or each of several."""
+        """Compute the chance that the two-sided test finds an effect.
+
+        Parameters
+        ----------
+        effect : array-like
+            The true effect, or several, in the outcome's units.
+
+        Returns
+        -------
+        float or array
+            The power, between 0 and 1.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> plan = cl.plan_trial(clusters=60, treated=30, size=25, icc=0.1)
+        >>> print(plan.power([0.1, 0.3]).round(2))
+        [0.18 0.87]
+        """
         effects = np.asarray(effect)
         if effects.dtype.kind not in "iuf" or not np.isfinite(effects).all():
             raise InputError(f"effect must be a number, in the outcome's units, not {effect!r}.")
@@ -42,7 +80,25 @@ class TrialPlan(Displayed):
         return stats.ncf.sf(critical, 1, self.dof, shift)[()]
 
     def detectable_effect(self, power: float = 0.8) -> float:
-        """The smallest effect that is found with this chance."""
+        """Find the smallest effect that is found with a given chance.
+
+        Parameters
+        ----------
+        power : float, default 0.8
+            The chance.
+
+        Returns
+        -------
+        float
+            The effect, in the outcome's units.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> plan = cl.plan_trial(clusters=60, treated=30, size=25, icc=0.1)
+        >>> print(f"{plan.detectable_effect(0.9):.3f}")
+        0.314
+        """
         if not (isinstance(power, Real) and self.alpha < float(power) < 1):
             raise InputError(f"power must lie between alpha and 1, such as 0.8, not {power!r}.")
         if self.power(1000 * self.se) < power:  # as with one degree of freedom and a tiny alpha
@@ -58,7 +114,26 @@ class TrialPlan(Displayed):
         return Summary("A planned trial", self.facts | facts, notes=self.notes)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        """Power against the true effect, with the effect that is found 80% of the time."""
+        """Draw power against the true effect, and mark the effect that is found 80% of the time.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> plan = cl.plan_trial(clusters=60, treated=30, size=25, icc=0.1)
+        >>> ax = plan.plot()
+        """
         least = self.detectable_effect()
         title = title or f"An effect of {least:.3g} would be found 80% of the time"
         ax, effects = axes(title, "True effect", "Power (%)", ax), np.linspace(0, 1.6 * least, 200)
@@ -81,17 +156,44 @@ def plan_trial(
     covariates: int = 0,
     alpha: float = 0.05,
 ) -> TrialPlan:
-    r"""Power and the smallest detectable effect, when whole clusters are treated by lot.
+    r"""Find the power of a trial that treats whole clusters, and the least effect that it detects.
 
     With $G_1$ treated and $G_0$ control clusters of mean size $m$, the variance of the difference
     in means is $\sigma^2 (1/G_1 + 1/G_0) [\rho (1 + c^2) + (1 - \rho)/m]$. Covariates multiply the
     two terms by one less their $R^2$. The power is that of the noncentral t distribution.
 
-    Here $c$ is `size_cv`, $\rho$ is `icc` and $\sigma$ is `sd`, so by default effects are in
-    standard deviations. Each of the `covariates` that are constant within clusters takes a degree
-    of freedom.
+    Parameters
+    ----------
+    clusters : int
+        The number of clusters in all.
+    treated : int
+        How many of them are treated.
+    size : float
+        Their mean number of rows, $m$.
+    icc : float
+        The outcome's correlation within a cluster, $\rho$.
+    size_cv : float, default 0
+        The standard deviation of the sizes over their mean, $c$.
+    sd : float, default 1
+        The outcome's standard deviation, $\sigma$. By default, effects are in standard deviations.
+    r2_between : float, default 0
+        The share of the variance between clusters that covariates explain.
+    r2_within : float, default 0
+        The share of the variance within clusters that they explain.
+    covariates : int, default 0
+        How many covariates are constant within clusters. Each takes a degree of freedom.
+    alpha : float, default 0.05
+        The level of the two-sided test.
 
-    >>> plan = plan_trial(clusters=60, treated=24, size=26, icc=0.1, size_cv=0.56)
+    Returns
+    -------
+    TrialPlan
+        It has `power()`, `detectable_effect()` and `plot()`.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> plan = cl.plan_trial(clusters=60, treated=24, size=26, icc=0.1, size_cv=0.56)
     >>> print(f"{plan.detectable_effect():.3f} {plan.power(0.2):.2f}")
     0.306 0.45
     """

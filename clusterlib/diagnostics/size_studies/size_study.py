@@ -39,9 +39,31 @@ Cases = dict[tuple[str, float], tuple[dict[str, Results], dict[str, Results]]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SizeStudy(Exported, Displayed):
-    """The result of `size_study`. `table` is indexed by errors, rho and method. It has the
-    rejection `rate` and the median interval `width`, each with its Monte Carlo error, and
-    the `power` if an effect was given."""
+    """The result of `size_study`.
+
+    Attributes
+    ----------
+    title : str
+        The heading of its summary.
+    alpha : float
+        The level of the tests.
+    table : DataFrame
+        It is indexed by errors, rho and method. It has the rejection `rate`, the median `width` of
+        the interval and, if an effect was given, the `power`. Each has its Monte Carlo error beside
+        it.
+    facts : dict
+        The study's settings in words, by heading.
+    notes : tuple of str
+        How the outcomes were drawn, and what was left out.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+    >>> study = cl.size_study(fit, "weight", reps=100, seed=1)
+    >>> list(study.table.columns)
+    ['rate', 'rate_error', 'width', 'width_error']
+    """
 
     title: str
     alpha: float
@@ -65,8 +87,28 @@ class SizeStudy(Exported, Displayed):
         return Summary(self.title, self.facts | {"Each cell": cell}, wide, self.notes)
 
     def plot(self, title: str | None = None) -> Array:
-        """A row of two panels for each kind of errors: each method's highest rejection rate over
-        the correlations, and its width or power at the strongest of them."""
+        """Draw each method's highest rejection rate, and its width or power.
+
+        There is a row of two panels for each kind of errors. The rate is the highest over the
+        correlations, and the width or power is at the strongest of them.
+
+        Parameters
+        ----------
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        array of Axes
+            The panels.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
+        >>> study = cl.size_study(fit, "weight", reps=100, seed=1)
+        >>> panels = study.plot()
+        """
         kinds, methods = self.table.index.unique("errors"), self.table.index.unique("method")
         height = 1.5 + 0.3 * len(methods)
         grid = panels(2 * len(kinds), title or literal(self.title), height, len(kinds), sharey=True)
@@ -126,10 +168,9 @@ def size_study(
     effect: float | None = None,
     sd: float | None = None,
 ) -> SizeStudy:
-    """Keep a fit's regressors and clusters, and simulate outcomes in which `name` has no effect.
+    """Simulate each method's size and power on your own regressors and clusters.
 
-    The errors are equicorrelated at each of `rhos` and at the fitted correlation. Given an
-    `effect`, outcomes with that coefficient are simulated too, and the table shows power.
+    It keeps the fit's design, and draws outcomes in which `name` has no effect.
 
     Power and widths depend on the size of the errors, which is taken from the fit's residuals. To
     plan a study, fit any invented outcome and give the real one's standard deviation as `sd`, net
@@ -142,6 +183,34 @@ def size_study(
     minutes at the default `reps`. The notes say how their outcomes are drawn. The pairs bootstrap,
     and a jackknife that needs refits of its own, are left out.
 
+    Parameters
+    ----------
+    fit : Fit
+        A clustered fit.
+    name : str, list or dict
+        A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
+    rhos : array-like, default (0.0, 0.1, 0.5)
+        The errors' correlations within clusters. The fitted one is added.
+    time : str or array, optional
+        The column of periods, for a study of serial correlation too.
+    reps : int, default 2000
+        The number of simulated samples.
+    alpha : float, default 0.05
+        The level of the tests. Intervals cover 1 - alpha.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    effect : float, optional
+        A true coefficient, against which power is measured too.
+    sd : float, optional
+        The errors' standard deviation. By default it is that of the residuals.
+
+    Returns
+    -------
+    SizeStudy
+        Its `table` has the rates and widths, and `plot()` draws them.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("price ~ weight", cl.datasets.load("auto"), cluster="manufacturer")
     >>> rates = cl.size_study(fit, "weight", reps=500, seed=1).table["rate"]

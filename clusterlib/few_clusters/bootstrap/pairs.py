@@ -40,7 +40,27 @@ from .pvalues import TAILS, bootstrap_pvalue, bootstrap_pvalues, can_support, re
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PairsBootstrap(Displayed, TablePlugin):
-    """The result of `pairs_bootstrap`. The arrays have a last column for the hypothesis."""
+    """The result of `pairs_bootstrap`.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that it was made from.
+    clusters : Grouping
+        The clusters that were drawn.
+    hypothesis : Hypothesis
+        The restriction that was tested, if there was one.
+    tails : str
+        "equal" or "symmetric".
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> boot = cl.pairs_bootstrap(fit, "ses = 3", seed=1)
+    >>> boot.draws.shape
+    (999, 3)
+    """
 
     fit: Fit
     clusters: Grouping
@@ -59,6 +79,7 @@ class PairsBootstrap(Displayed, TablePlugin):
 
     @property
     def bse(self) -> pd.Series:
+        """The bootstrap standard errors: the standard deviation of each coefficient's draws."""
         return self.draws.std().rename("se")
 
     @property
@@ -73,6 +94,7 @@ class PairsBootstrap(Displayed, TablePlugin):
 
     @property
     def statistic(self) -> float:
+        """The sample's t statistic for the hypothesis, by CV1."""
         return float((self._estimates[-1] - self._null().r[0]) / self._se[-1])
 
     @property
@@ -83,6 +105,7 @@ class PairsBootstrap(Displayed, TablePlugin):
 
     @property
     def pvalue(self) -> float:
+        """The p-value of the hypothesis, from where the statistic lies among `t_draws`."""
         return bootstrap_pvalue(self.statistic, self.t_draws, self.tails)
 
     @property
@@ -101,9 +124,27 @@ class PairsBootstrap(Displayed, TablePlugin):
         return (self._estimates - critical * self._se).T
 
     def conf_int(self, alpha: float = 0.05) -> Any:
-        """The percentile-t interval (lower, upper) for what the hypothesis restricts.
+        """Find the percentile-t interval for what the hypothesis restricts.
 
-        Without a hypothesis, a table of every coefficient's interval.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits. Without a hypothesis it is a data frame, with every
+            coefficient's limits.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> boot = cl.pairs_bootstrap(fit, "ses = 3", seed=1)
+        >>> print(np.round(boot.conf_int(), 1))
+        [2.7 3.2]
         """
         limits = self._limits(alpha)
         if self.hypothesis is None:
@@ -111,6 +152,27 @@ class PairsBootstrap(Displayed, TablePlugin):
         return float(limits[-1, 0]), float(limits[-1, 1])
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """Draw the t statistic's bootstrap distribution, beside the usual approximation to it.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> boot = cl.pairs_bootstrap(fit, "ses = 3", seed=1)
+        >>> ax = boot.plot()
+        """
         title = self.fit.titled(
             title or f"The pairs bootstrap gives {p_is(self.pvalue, self._resolution, 3)}"
         )
@@ -158,14 +220,33 @@ def pairs_bootstrap(
     *,
     tails: Tails = "equal",
 ) -> PairsBootstrap:
-    r"""Draw G clusters with replacement and estimate again, for any model.
+    r"""Bootstrap any model by drawing whole clusters with replacement.
 
-    `.bse` is the standard deviation of the draws $b^*$. With a hypothesis, `.pvalue` compares
-    $t = (b - b_0)/\text{se}$ with the draws of $t^* = (b^* - b)/\text{se}^*$, where $\text{se}^*$
-    is the CV1 standard error within each draw (Cameron and Miller 2010, section 4.4). `tails` is
-    "equal" or "symmetric". Draws that do not identify a coefficient are left out of its results and
-    counted.
+    Each draw takes G clusters and estimates again. The test compares $t = (b - b_0)/\text{se}$ with
+    the draws of $t^* = (b^* - b)/\text{se}^*$, where $\text{se}^*$ is the CV1 standard error within
+    each draw (Cameron and Miller 2010, section 4.4). Draws that do not identify a coefficient are
+    left out of its results and counted.
 
+    Parameters
+    ----------
+    fit : Fit
+        The result of a model, such as `cl.ols`.
+    hypothesis : str, list or dict, optional
+        One restriction, such as "x = 0". The standard errors need none.
+    reps : int, default 999
+        The number of random draws.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    tails : {"equal", "symmetric"}, default "equal"
+        "symmetric" compares absolute values, and "equal" doubles the smaller tail.
+
+    Returns
+    -------
+    PairsBootstrap
+        It has `bse` and `conf_int()` and, with a hypothesis, `pvalue` and `plot()`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")
     >>> boot = cl.pairs_bootstrap(fit, "ses = 3", seed=1)

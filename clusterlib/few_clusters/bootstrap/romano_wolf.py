@@ -64,8 +64,34 @@ class _Shared(Multipliers):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RomanoWolf(Exported, Displayed):
-    """The result of `romano_wolf`. `table` has a row for each test: its `estimate` and CV1 `se`,
-    its own bootstrap `pvalue`, the `adjusted` one, and the simultaneous `lower` and `upper`."""
+    """The result of `romano_wolf`.
+
+    Attributes
+    ----------
+    title : str
+        The heading of its summary.
+    table : DataFrame
+        A row for each test: its `estimate` and CV1 `se`, its own bootstrap `pvalue`, the `adjusted`
+        one, and the simultaneous `lower` and `upper`.
+    alpha : float
+        The intervals together cover 1 - alpha.
+    critical_value : float
+        Each interval is the estimate plus or minus this many standard errors.
+    multipliers : Multipliers
+        The weights: their `name`, and the number of `reps`.
+    notes : tuple of str
+        The warnings that were given.
+    hypothesis : str
+        The hypothesis as text if all the tests have the same one, and otherwise empty.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> tests = cl.romano_wolf(fit, ["ses", "sector"], reps=999, seed=1)
+    >>> print(f"{tests.critical_value:.1f}")
+    2.2
+    """
 
     title: str
     table: Table
@@ -89,8 +115,30 @@ class RomanoWolf(Exported, Displayed):
         return Summary(self.title, facts, self.table.assign(**shown), self.notes)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
-        """The estimates and their simultaneous intervals. Numbered tests, such as an event study's
-        times, stand at their numbers. A base that `Treatment` names is drawn hollow."""
+        """Draw the estimates and their simultaneous intervals.
+
+        Numbered tests, such as an event study's times, stand at their numbers. A base that
+        `Treatment` names is drawn hollow.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> tests = cl.romano_wolf(fit, ["ses", "sector"], reps=999, seed=1)
+        >>> ax = tests.plot()
+        """
         table, x = self.table, np.arange(len(self.table), dtype=float)
         labels = list(map(str, table.index))
         levels = [list(map("".join, _LEVEL.findall(label))) for label in labels]
@@ -124,21 +172,41 @@ def romano_wolf(
     alpha: float = 0.05,
     weights: Weights | None = None,
 ) -> RomanoWolf:
-    """Adjusted p-values and simultaneous intervals, by the wild bootstrap (Romano and Wolf 2005).
+    """Adjust many tests for their number, and give intervals that hold all together.
 
-    Give several fits and a coefficient, or one fit and a term or a list of coefficients and
-    combinations. Several of each give every pair. To name the combinations, give a dict of them,
-    such as {"gap": "a - b"}.
-
-    In each draw a cluster has one weight in all the fits, found by its label, so their samples may
-    differ. The tests then keep their correlation, and if that is high the adjustment costs less
-    power than Holm's.
+    This is the step-down method of Romano and Wolf (2005), by the wild bootstrap. In each draw a
+    cluster has one weight in all the fits, found by its label, so their samples may differ. The
+    tests then keep their correlation, and if that is high the adjustment costs less power than
+    Holm's.
 
     The p-values are from `wild_bootstrap`'s draws, with each null imposed if the model allows it.
     The intervals take their common critical value from the largest unrestricted $|t^*|$, so one may
-    just hold zero when its adjusted p-value is just below `alpha`, or the reverse. By default the
-    `weights` are Webb's below 13 clusters, and otherwise Rademacher's.
+    just hold zero when its adjusted p-value is just below `alpha`, or the reverse.
 
+    Parameters
+    ----------
+    fits : Fit, or list or dict of Fit
+        One fit, or several that are clustered on the same columns.
+    name : str, list or dict
+        A coefficient or a combination, a list of them, or a term such as "C(year)". Each is tested
+        in each fit. A dict such as {"gap": "a - b"} gives them labels.
+    reps : int, default 9999
+        The number of random draws.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    alpha : float, default 0.05
+        The level of the tests. Intervals cover 1 - alpha.
+    weights : {"rademacher", "webb", "mammen"}, optional
+        The bootstrap's weights. By default they are Webb's below 13 clusters, and otherwise
+        Rademacher's.
+
+    Returns
+    -------
+    RomanoWolf
+        Its `table` has a row for each test, and `plot()` draws the intervals.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
     >>> tests = cl.romano_wolf(fit, ["ses = 3", "sector = 2"], seed=1)

@@ -37,8 +37,35 @@ Test = Callable[[Array], tuple[float, Array]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
-    """The result of `wild_bootstrap`. `statistic` and `draws` are t, or F if q > 1. `clusters` are
-    the groups that shared a weight."""
+    """The result of `wild_bootstrap`.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that it was made from.
+    clusters : Grouping
+        The groups that shared a weight.
+    hypothesis : Hypothesis
+        The restrictions $Rb = r$, as `text`, `R` and `r`.
+    variant : str
+        The bootstrap's name, such as "WCR", "WCU" or "WRE".
+    multipliers : Multipliers
+        The weights: their `name`, and whether all patterns were `enumerated`.
+    tails : str
+        "symmetric" or "equal".
+    statistic : float
+        The sample's t, or F for several restrictions.
+    draws : array
+        That statistic in each draw that gave one.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+    >>> boot = cl.wild_bootstrap(fit, "ses = 3", reps=999, seed=1)
+    >>> boot.variant, boot.reps
+    ('WCR', 999)
+    """
 
     fit: Fit
     clusters: Grouping
@@ -54,6 +81,7 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
 
     @property
     def reps(self) -> int:
+        """The number of draws that were made."""
         return self.multipliers.reps
 
     @property
@@ -63,6 +91,7 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
 
     @property
     def pvalue(self) -> float:
+        """The share of the draws that are at least as extreme as the statistic."""
         return bootstrap_pvalue(self.statistic, self.draws, self.tails)
 
     @property
@@ -70,9 +99,26 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
         return resolution(len(self.draws), self.tails)
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The least and greatest values that the test does not reject, with the same draws.
+        """Find the least and greatest values that the test does not reject, with the same draws.
 
-        A limit is infinite if no value on that side is rejected.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits. A limit is infinite if no value on that side is rejected.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> boot = cl.wild_bootstrap(fit, "ses = 3", reps=999, seed=1)
+        >>> print(np.round(boot.conf_int(), 1))
+        [2.7 3.2]
         """
         if self.hypothesis.q > 1:
             raise InputError("A confidence interval is for one restriction at a time.")
@@ -89,6 +135,27 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
         return limits_by_search(pvalue, alpha, float(estimate[0]), self._se, is_score_test)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """Draw the statistic's bootstrap distribution, beside the usual approximation to it.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
+        >>> boot = cl.wild_bootstrap(fit, "ses = 3", reps=999, seed=1)
+        >>> ax = boot.plot()
+        """
         title = self.fit.titled(
             title or f"The wild bootstrap gives {p_is(self.pvalue, self._resolution, 3)}"
         )
@@ -133,26 +200,52 @@ def wild_bootstrap(
     tails: Tails = "symmetric",
     bootcluster: Columns = None,
 ) -> WildBootstrap:
-    """Keep $X$, and draw $y^*_g = X_g b + v_g e_g$ with one random weight $v_g$ for each cluster.
+    """Test a hypothesis by the wild cluster bootstrap, which flips each cluster's residuals.
 
+    It keeps $X$, and draws $y^*_g = X_g b + v_g e_g$ with one random weight $v_g$ for each cluster.
     The CV1 t statistic, or F for several restrictions, is compared with its draws (Cameron, Gelbach
-    and Miller 2008). If `restricted`, $b$ and the residuals $e$ obey the hypothesis. With
-    `jackknife`, $e_g$ comes from the fit that leaves cluster $g$ out (WCR-S; MacKinnon, Nielsen and
-    Webb 2023). `weights` is "rademacher", "webb" or "mammen"; if $2^G$ is at most `reps`, every
-    Rademacher pattern is used once. `tails` is "symmetric" or "equal". Ties count against
-    rejection.
+    and Miller 2008). Ties count against rejection. Draws whose variance is not positive are left
+    out and counted. `wild_draws.py`, beside this file, derives the draws and computes them.
 
-    `bootcluster` names the groups that share a weight. With multi-way clusters the default is the
-    dimension that has fewest, and the statistic uses them all (MacKinnon, Nielsen and Webb 2021).
-    Finer groups than the clusters help when few are treated, if the clusters are alike (MacKinnon
-    and Webb 2018). Draws whose variance is not positive are left out and counted.
+    2SLS gets the WRE bootstrap, which redraws the endogenous regressors too (Davidson and MacKinnon
+    2010). Its statistic is skewed, so prefer `tails="equal"`. In a nonlinear model, and in
+    unrestricted 2SLS, the clusters' scores are multiplied by the weights instead. If `restricted`,
+    the statistic is the score test's (Kline and Santos 2012).
 
-    2SLS gets the WRE bootstrap, which redraws the endogenous regressors too (Davidson and
-    MacKinnon 2010). Its statistic is skewed, so prefer `tails="equal"`.
+    Parameters
+    ----------
+    fit : Fit
+        The result of a model, such as `cl.ols`.
+    hypothesis : str, list or dict
+        Such as "x = 0" or "a = 0, b = c", a dict of weights, or a term such as "C(year)".
+    reps : int, default 9999
+        The number of draws. If $2^G$ is no greater, every Rademacher pattern is used once.
+    weights : {"rademacher", "webb", "mammen"}, default "rademacher"
+        The distribution of $v_g$. Rademacher's is 1 or -1. Use Webb's six values below about a
+        dozen clusters.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    restricted : bool, default True
+        Whether $b$ and the residuals $e$ obey the hypothesis.
+    jackknife : bool, default False
+        Whether $e_g$ comes from the fit that leaves cluster $g$ out (WCR-S; MacKinnon, Nielsen and
+        Webb 2023).
+    tails : {"equal", "symmetric"}, default "symmetric"
+        "symmetric" compares absolute values, and "equal" doubles the smaller tail.
+    bootcluster : str, list of str or array, optional
+        The groups that share a weight. With multi-way clusters the default is the dimension that
+        has fewest, and the statistic uses them all (MacKinnon, Nielsen and Webb 2021). Finer groups
+        than the clusters help when few are treated, if the clusters are alike (MacKinnon and Webb
+        2018).
 
-    In a nonlinear model, and in unrestricted 2SLS, the clusters' scores are multiplied by the
-    weights instead. If `restricted`, the statistic is the score test's (Kline and Santos 2012).
+    Returns
+    -------
+    WildBootstrap
+        It has `pvalue`, `conf_int()` and `plot()`.
 
+    Examples
+    --------
+    >>> import numpy as np
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
     >>> boot = cl.wild_bootstrap(fit, "ses = 3", seed=1)

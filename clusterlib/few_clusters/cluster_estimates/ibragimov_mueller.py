@@ -48,7 +48,25 @@ def separate_estimates(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class IbragimovMueller(Displayed):
-    """The result of `ibragimov_mueller`. `estimates` has one value for each cluster."""
+    """The result of `ibragimov_mueller`.
+
+    Attributes
+    ----------
+    title : str
+        The heading of its summary.
+    hypothesis : Hypothesis
+        The restrictions $Rb = r$, as `text`, `R` and `r`.
+    estimates : Series
+        Each cluster's own estimate.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("inv ~ value", cl.datasets.load("grunfeld"), cluster="firm")
+    >>> test = cl.ibragimov_mueller(fit, "value = 0")
+    >>> print(f"{test.estimate:.3f} ({test.se:.3f})")
+    0.123 (0.024)
+    """
 
     title: str
     hypothesis: Hypothesis
@@ -56,14 +74,17 @@ class IbragimovMueller(Displayed):
 
     @property
     def estimate(self) -> float:
+        """The mean of the clusters' estimates."""
         return float(self.estimates.mean())
 
     @property
     def se(self) -> float:
+        """The standard error of that mean."""
         return float(self.estimates.sem())
 
     @property
     def dof(self) -> int:
+        """The degrees of freedom, G - 1."""
         return len(self.estimates) - 1
 
     @property
@@ -73,13 +94,36 @@ class IbragimovMueller(Displayed):
 
     @property
     def statistic(self) -> float:
+        """The one-sample t statistic of the clusters' estimates."""
         return self._test.statistic if self.se else np.nan
 
     @property
     def pvalue(self) -> float:
+        """The two-sided p-value, from t(G - 1)."""
         return self._test.pvalue if self.se else np.nan
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Find the confidence interval for the mean of the clusters' estimates.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("inv ~ value", cl.datasets.load("grunfeld"), cluster="firm")
+        >>> test = cl.ibragimov_mueller(fit, "value = 0")
+        >>> print(np.round(test.conf_int(), 2))
+        [0.07 0.18]
+        """
         return self._test.conf_int(alpha)
 
     def summary(self) -> Summary:
@@ -93,11 +137,26 @@ class IbragimovMueller(Displayed):
 
 
 def ibragimov_mueller(fit: Fit, hypothesis: Restrictions) -> IbragimovMueller:
-    """Fit the model in each cluster, and apply a one-sample t test to the G estimates.
+    """Test a coefficient by a one-sample t test on each cluster's own estimate.
 
-    If they are independent and normal around the truth, with any variances, the two-sided test
-    is valid or conservative at levels up to 8.3% (Ibragimov and Mueller 2010).
+    The model is fitted in each cluster alone. If the G estimates are independent and normal around
+    the truth, with any variances, the two-sided test is valid or conservative at levels up to 8.3%
+    (Ibragimov and Mueller 2010).
 
+    Parameters
+    ----------
+    fit : Fit
+        The result of a model, such as `cl.ols`.
+    hypothesis : str, list or dict
+        Such as "x = 0" or "a = 2 * b", or a dict of weights by name.
+
+    Returns
+    -------
+    IbragimovMueller
+        It has `estimates`, `pvalue` and `conf_int()`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.ols("mathach ~ ses", cl.datasets.load("hsb"), cluster="school")
     >>> print(f"{cl.ibragimov_mueller(fit, 'ses = 0').estimate:.2f}")

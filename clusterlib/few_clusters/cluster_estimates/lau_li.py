@@ -30,8 +30,32 @@ DOUBTFUL_SIZE, USELESS_SIZE = 0.06, 0.10
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LauLi(Displayed):
-    """The result of `lau_li`. `estimates` has one value for each cluster, and `treated` is the
-    label of the treated one."""
+    """The result of `lau_li`.
+
+    Attributes
+    ----------
+    title : str
+        The heading of its summary.
+    hypothesis : Hypothesis
+        The restrictions $Rb = r$, as `text`, `R` and `r`.
+    estimates : Series
+        Each cluster's own number.
+    treated : object
+        The label of the treated cluster.
+    rho : float
+        The bound on its noise that was assumed.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import clusterlib as cl
+    >>> panel = cl.simulate.state_year(1, states=20, treated=1)
+    >>> with warnings.catch_warnings(action="ignore"):  # that CV1 has collapsed
+    ...     fit = cl.ols("y ~ placebo | state + year", panel, cluster="state")
+    >>> test = cl.lau_li(fit, "placebo", rho=2)
+    >>> print(f"{test.pvalue:.2f}")
+    0.97
+    """
 
     title: str
     hypothesis: Hypothesis
@@ -45,10 +69,12 @@ class LauLi(Displayed):
 
     @property
     def estimate(self) -> float:
+        """The treated cluster's number, less the mean of the controls'."""
         return float(self.estimates.loc[self.treated] - self._controls.mean())
 
     @property
     def statistic(self) -> float:
+        """T: the estimate less the hypothesised effect, over the controls' standard deviation."""
         return float((self.estimate - self.hypothesis.r[0]) / self._controls.std())
 
     @property
@@ -59,9 +85,34 @@ class LauLi(Displayed):
 
     @property
     def pvalue(self) -> float:
+        """The two-sided p-value, if `rho` bounds the treated cluster's noise."""
         return self._test.pvalue
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Find the effects that are not rejected, if `rho` bounds the treated cluster's noise.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> panel = cl.simulate.state_year(1, states=20, treated=1)
+        >>> with warnings.catch_warnings(action="ignore"):  # that CV1 has collapsed
+        ...     fit = cl.ols("y ~ placebo | state + year", panel, cluster="state")
+        >>> test = cl.lau_li(fit, "placebo", rho=2)
+        >>> print(np.round(test.conf_int(), 2))
+        [-3.23  3.34]
+        """
         return self._test.conf_int(alpha)
 
     @property
@@ -88,21 +139,39 @@ class LauLi(Displayed):
 def lau_li(
     fit: Fit, hypothesis: Restrictions, rho: float = 1, *, time: Column | None = None
 ) -> LauLi:
-    r"""Compare the one treated cluster's estimate with those of the $m$ controls.
+    r"""Test the effect on one treated cluster, given a bound on how noisy it is.
 
     Each cluster gives its mean outcome, net of the other regressors. If the treatment changes over
-    time, it gives the change in that mean. $T$ is the treated cluster's number less the controls'
-    mean, over their standard deviation. The test rejects if $|T|$ exceeds $\sqrt{\rho^2 + 1/m}$
-    times the critical value of $t(m-1)$ (Lau and Li 2025).
+    time, it gives the change in that mean. $T$ is the treated cluster's number less the mean of the
+    $m$ controls, over their standard deviation. The test rejects if $|T|$ exceeds
+    $\sqrt{\rho^2 + 1/m}$ times the critical value of $t(m-1)$ (Lau and Li 2025).
 
     It assumes that those numbers are independent and normal, and that the treated one's standard
     deviation is at most `rho` times every control's. The data cannot check that. This closed form
     is known to hold at 5% for `rho` of 0.5 or more, with 5 to 50 controls. A large p-value is only
-    approximate. `time` names the periods, if the fit's effects or regressors do not show them.
+    approximate.
 
     Controls that are constant within clusters, and effects for regions in each year, make the
     numbers dependent. The test warns if that would raise its size to 6%, and is refused at 10%.
 
+    Parameters
+    ----------
+    fit : Fit
+        A fit by `cl.ols`, with a 0/1 treatment in one cluster.
+    hypothesis : str, list or dict
+        The treatment's name, or its effect, such as "law = 0".
+    rho : float, default 1
+        The most that the treated cluster's standard deviation can be, over any control's.
+    time : str or array, optional
+        The column of periods, if the fit's effects or regressors do not show them.
+
+    Returns
+    -------
+    LauLi
+        It has `pvalue`, `conf_int()` and `largest_rho`.
+
+    Examples
+    --------
     >>> import warnings
     >>> import clusterlib as cl
     >>> donors = cl.datasets.load("organ_donations")

@@ -85,14 +85,34 @@ class _FirstStep:
 def donald_lang(
     formula: str, data: Data, *, cluster: Columns, weighting: Literal["fgls", "equal"] = "fgls"
 ) -> Fit:
-    r"""Inference on the $L$ regressors that are constant within clusters, with $t(G - L)$.
+    r"""Estimate the effects of cluster-level regressors from one number for each cluster.
 
-    Step one fits the other regressors with an intercept for each cluster. Step two regresses the
-    $G$ intercepts on the $L$ regressors (Donald and Lang 2007). The "fgls" `weighting` is by the
-    inverse of $\sigma_a^2 + \sigma_e^2/N_g$, and "equal" is OLS. The t distribution is exact for
-    normal random effects, equal sizes and no regressors that vary within clusters, and otherwise an
-    approximation. The fit has a row for each cluster, and adds `intercepts` and `within_params`.
+    Step one fits the regressors that vary within clusters, with an intercept for each cluster. Step
+    two regresses the $G$ intercepts on the $L$ regressors that do not, and tests with $t(G - L)$
+    (Donald and Lang 2007). That is exact for normal random effects, equal sizes and no regressors
+    that vary within clusters, and otherwise an approximation.
 
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array
+        A column's name, or a label for each row.
+    weighting : {"fgls", "equal"}, default "fgls"
+        The weights of step two. "fgls" is the inverse of $\sigma_a^2 + \sigma_e^2/N_g$, and "equal"
+        is OLS.
+
+    Returns
+    -------
+    Fit
+        The regression of step two, with a row for each cluster. It also has `intercepts` and
+        `within_params`, from step one.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.donald_lang("mathach ~ ses + sector", cl.datasets.load("hsb"), cluster="school")
     >>> print(list(fit.params.index), fit.dof["sector"])
@@ -117,13 +137,31 @@ def minimum_distance(
     cluster: Columns,
     variances: Literal["common", "separate"] = "common",
 ) -> Fit:
-    """GLS of the cluster intercepts $d$ on the cluster-level regressors, with no cluster shock.
+    """Estimate the effects of cluster-level regressors if clusters have no shocks, and test that.
 
-    It minimises $(d - Xb)' V^{-1} (d - Xb)$, where $V$ is the sampling covariance of $d$, and is
-    normal as the clusters grow large (Wooldridge 2006). The minimum is the fit's `overid`, a
-    chi-square test with $G - L$ degrees of freedom that there is indeed no shock; if it rejects,
-    use `donald_lang`. The error `variances` are "common" to the clusters or "separate".
+    It minimises $(d - Xb)' V^{-1} (d - Xb)$, where $d$ holds the clusters' intercepts and $V$ is
+    their sampling covariance. The estimate is normal as the clusters grow large (Wooldridge 2006).
 
+    Parameters
+    ----------
+    formula : str
+        Such as "y ~ x + C(year)". It is Python code, so never build one from untrusted text.
+    data : DataFrame
+        A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
+        and counted.
+    cluster : str, list of str or array
+        A column's name, or a label for each row.
+    variances : {"common", "separate"}, default "common"
+        Whether the rows' errors have one variance, or one for each cluster.
+
+    Returns
+    -------
+    Fit
+        It has a row for each cluster. Its `overid` is the minimum, a chi-square test with $G - L$
+        degrees of freedom that there is indeed no shock. If that rejects, use `cl.donald_lang`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> fit = cl.minimum_distance("mathach ~ sector", cl.datasets.load("hsb"), cluster="school")
     >>> fit.overid.distribution, fit.overid.pvalue < 0.001

@@ -24,7 +24,30 @@ MOST_PATHS, DOUBTFUL_SIZE = 5, 0.06
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ConleyTaber(Displayed):
-    """The result of `conley_taber`. `draws` has W for each assignment, the actual one first."""
+    """The result of `conley_taber`.
+
+    Attributes
+    ----------
+    title : str
+        The heading of its summary.
+    hypothesis : Hypothesis
+        The restrictions $Rb = r$, as `text`, `R` and `r`.
+    estimate : float
+        The treatment's coefficient.
+    treated : int
+        The number of clusters whose treatment changes.
+    controls : int
+        The number of the others.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> panel = cl.simulate.state_year(1, states=41, treated=3)
+    >>> fit = cl.ols("y ~ placebo | state + year", panel, cluster="state")
+    >>> test = cl.conley_taber(fit, "placebo = 0", time="year", reps=999, seed=1)
+    >>> test.treated, test.controls
+    (3, 38)
+    """
 
     title: str
     hypothesis: Hypothesis
@@ -47,18 +70,42 @@ class ConleyTaber(Displayed):
 
     @property
     def draws(self) -> Array:
+        """The statistic W for each assignment, the actual one first."""
         return self._draws(self.estimate - self.hypothesis.r[0])
 
     @property
     def statistic(self) -> float:
+        """The treated clusters' own W."""
         return float(self.draws[0])
 
     @property
     def pvalue(self) -> float:
+        """The equal-tailed p-value, from the statistic's rank among the draws."""
         return self._pvalue(self.estimate - self.hypothesis.r[0])
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The values that are not rejected: all of them, if there are too few clusters."""
+        """Find the least and greatest effects that are not rejected.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits. Both are infinite if there are too few clusters.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> panel = cl.simulate.state_year(1, states=41, treated=3)
+        >>> fit = cl.ols("y ~ placebo | state + year", panel, cluster="state")
+        >>> test = cl.conley_taber(fit, "placebo = 0", time="year", reps=999, seed=1)
+        >>> print(np.round(test.conf_int(), 1))
+        [-0.4  1.6]
+        """
         unit = self._spread
         return limits_by_search(lambda t: self._pvalue(t * unit), alpha, self.estimate, unit)
 
@@ -75,8 +122,9 @@ class ConleyTaber(Displayed):
 def conley_taber(
     fit: Fit, hypothesis: Restrictions, *, time: Column, reps: int = 9999, seed: Seed = None
 ) -> ConleyTaber:
-    r"""Ask whether the treated clusters' residuals follow the treatment more than others' would.
+    r"""Test a difference in differences that has very few treated clusters and many controls.
 
+    It asks whether the treated clusters' residuals follow the treatment more than others' would.
     With $d$ the treatment less its cluster mean and $e$ the residuals under the hypothesis, each
     treated cluster $j$ is given a cluster $l$, and $W = \sum_j d_j'e_l / \sum_j d_j'd_j$ (Conley
     and Taber 2011). The $l$ are drawn without replacement from all clusters: in every way, or
@@ -86,6 +134,26 @@ def conley_taber(
     It assumes that all clusters have errors of one distribution. The fit must be by unweighted
     `cl.ols` on a balanced panel, with one row for each cluster and `time`, and effects for both.
 
+    Parameters
+    ----------
+    fit : Fit
+        A difference in differences by `cl.ols`, clustered on its units.
+    hypothesis : str, list or dict
+        The treatment's effect, such as "law = 0".
+    time : str or array
+        The column of periods.
+    reps : int, default 9999
+        The number of random draws, if there are more ways than that.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+
+    Returns
+    -------
+    ConleyTaber
+        It has `pvalue` and `conf_int()`.
+
+    Examples
+    --------
     >>> import warnings
     >>> import clusterlib as cl
     >>> panel = cl.simulate.state_year(1, states=41, treated=1)

@@ -30,7 +30,29 @@ from .assignment import Assignment
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RandomizationTest(Displayed, HoldsFunctions):
-    """The result of `randomization_test`. `draws` has t for each assignment, the actual first."""
+    """The result of `randomization_test`.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit that it was made from.
+    hypothesis : Hypothesis
+        The restrictions $Rb = r$, as `text`, `R` and `r`.
+    estimate : float
+        The treatment's coefficient.
+    statistic : float
+        Its t statistic, by CV1.
+    draws : array
+        That statistic under each assignment, the actual one first.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> fit = cl.ols("y ~ x", cl.simulate.few_treated(1, [20] * 8, treated=4), cluster="g")
+    >>> test = cl.randomization_test(fit, "x = 0")
+    >>> print(f"{test.pvalue:.3f}")
+    0.800
+    """
 
     fit: Fit
     hypothesis: Hypothesis
@@ -43,12 +65,31 @@ class RandomizationTest(Displayed, HoldsFunctions):
 
     @property
     def pvalue(self) -> float:
+        """The share of the assignments, the actual one included, whose t is as far from zero."""
         return bootstrap_pvalue(self.statistic, self.draws, "symmetric")
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The least and greatest constant effects that are not rejected, with the same draws.
+        """Find the least and greatest constant effects that are not rejected, with the same draws.
 
-        Some values between them may be rejected, and a limit may be infinite.
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits. Some values between them may be rejected, and a limit may be
+            infinite.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("y ~ x", cl.simulate.few_treated(1, [20] * 8, treated=4), cluster="g")
+        >>> test = cl.randomization_test(fit, "x = 0")
+        >>> print(np.round(test.conf_int(), 2))
+        [-0.44  0.41]
         """
         if (draws_at := self._draws_at) is None:
             raise InputError("An interval needs a constant additive effect, and so cl.ols.")
@@ -59,6 +100,27 @@ class RandomizationTest(Displayed, HoldsFunctions):
         return limits_by_search(pvalue, alpha, self.estimate, self._se)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """Draw the t statistics of all the assignments, and mark the actual one.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> fit = cl.ols("y ~ x", cl.simulate.few_treated(1, [20] * 8, treated=4), cluster="g")
+        >>> test = cl.randomization_test(fit, "x = 0")
+        >>> ax = test.plot()
+        """
         title = self.fit.titled(
             title or f"Reassigning the treatment gives {p_is(self.pvalue, 1 / len(self.draws), 3)}"
         )
@@ -97,13 +159,12 @@ def randomization_test(
     seed: Seed = None,
     time: Column | None = None,
 ) -> RandomizationTest:
-    r"""Reassign the treatment among the clusters, and see how often $|t|$ is as large.
+    r"""Test a treatment by reassigning it among the clusters: exact, if they were chosen by lot.
 
     If the effect is $b_0$ in every row, $y - b_0 x$ does not depend on the assignment. So regress
     it on each other assignment, and compute the CV1 t statistic again (MacKinnon and Webb 2020).
     The p-value is the share of assignments, the actual one included, with $|t^*| \ge |t|$. It is
-    exact for any errors if the clusters were assigned at random, within any `strata`. If there are
-    at most `reps` assignments, all are used.
+    exact for any errors if the clusters were assigned at random, within any `strata`.
 
     A treatment that changes over time is reassigned as a whole path. The periods are found among
     the model's effects and regressors, or named by `time`. Models other than `cl.ols` are refitted
@@ -113,6 +174,28 @@ def randomization_test(
     With several arms in one categorical column, clusters in the other arms stay there. If the arms
     are separate columns, give the others in `strata`.
 
+    Parameters
+    ----------
+    fit : Fit
+        The result of a model, such as `cl.ols`.
+    hypothesis : str, list or dict
+        The treatment's effect, such as "x = 0".
+    strata : str, list of str or array, optional
+        The blocks or pairs within which the lots were drawn.
+    reps : int, default 9999
+        The number of random assignments. If there are no more than that, all are used.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    time : str or array, optional
+        The column of periods, if the treatment changes over time and the model does not show them.
+
+    Returns
+    -------
+    RandomizationTest
+        It has `pvalue`, `conf_int()` and `plot()`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> trial = cl.simulate.few_treated(1, [20] * 8, treated=4)
     >>> len(cl.randomization_test(cl.ols("y ~ x", trial, cluster="g"), "x = 0").draws)

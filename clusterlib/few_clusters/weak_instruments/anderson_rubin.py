@@ -32,7 +32,24 @@ from .projection import Surface
 
 @dataclass(frozen=True, eq=False, repr=False)
 class AndersonRubin(Displayed, HoldsFunctions):
-    """The result of `anderson_rubin`."""
+    """The result of `anderson_rubin`.
+
+    Attributes
+    ----------
+    fit : Fit
+        The fit, with the covariance that the test used.
+    test : TestResult
+        The test of the instruments, with its `distribution`.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> model = "log(packs) ~ [log(price) ~ excise_tax] | state + year"
+    >>> fit = cl.iv(model, cl.datasets.load("cigarettes"), cluster="state")
+    >>> test = cl.anderson_rubin(fit, "log(price) = -1")
+    >>> print(f"{test.pvalue:.2f}")
+    0.09
+    """
 
     fit: Fit
     test: TestResult
@@ -42,10 +59,12 @@ class AndersonRubin(Displayed, HoldsFunctions):
 
     @property
     def statistic(self) -> float:
+        """The F statistic of the instruments, under the hypothesis."""
         return self.test.statistic
 
     @property
     def pvalue(self) -> float:
+        """The p-value of the hypothesis, which holds however weak the instruments are."""
         return self.test.pvalue
 
     def _curve(self) -> Curve:
@@ -78,8 +97,28 @@ class AndersonRubin(Displayed, HoldsFunctions):
             return self._searched(np.array([beta])).pvalue
 
     def conf_set(self, alpha: float = 0.05) -> list[tuple[float, float]]:
-        """The values that are not rejected, as intervals. There may be several or none, and their
-        ends may be infinite."""
+        """Find all the values that are not rejected.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The set covers 1 - alpha.
+
+        Returns
+        -------
+        list of tuple
+            The set as intervals. There may be several or none, and their ends may be infinite.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> model = "log(packs) ~ [log(price) ~ excise_tax] | state + year"
+        >>> fit = cl.iv(model, cl.datasets.load("cigarettes"), cluster="state")
+        >>> test = cl.anderson_rubin(fit, "log(price) = -1")
+        >>> print(np.round(test.conf_set(), 2))
+        [[-1.92 -0.94]]
+        """
         require_level(alpha)
         if self._searched:
             is_supported = can_support(alpha, self.test._resolution)
@@ -111,11 +150,54 @@ class AndersonRubin(Displayed, HoldsFunctions):
         return list(zip(ends[::2], ends[1::2], strict=True))
 
     def conf_int(self, alpha: float = 0.05) -> tuple[float, float]:
-        """The least and greatest values in `conf_set`, or NaN if it is empty."""
+        """Find the least and greatest values in `conf_set`.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The interval covers 1 - alpha.
+
+        Returns
+        -------
+        tuple of float
+            The lower and upper limits. Both are NaN if the set is empty.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import clusterlib as cl
+        >>> model = "log(packs) ~ [log(price) ~ excise_tax] | state + year"
+        >>> fit = cl.iv(model, cl.datasets.load("cigarettes"), cluster="state")
+        >>> test = cl.anderson_rubin(fit, "log(price) = -1")
+        >>> print(np.round(test.conf_int(), 2))
+        [-1.92 -0.94]
+        """
         pieces = self.conf_set(alpha)
         return (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
+        """Draw the test against the hypothesised value, which shows where the 95% set lies.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The Matplotlib axes to draw on. By default, new ones.
+        title : str, optional
+            The title, in place of the usual one.
+
+        Returns
+        -------
+        Axes
+            The figure's axes.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> model = "log(packs) ~ [log(price) ~ excise_tax] | state + year"
+        >>> fit = cl.iv(model, cl.datasets.load("cigarettes"), cluster="state")
+        >>> test = cl.anderson_rubin(fit, "log(price) = -1")
+        >>> ax = test.plot()
+        """
         ends = [end for piece in self.conf_set() for end in piece if np.isfinite(end)]
         if self._R is None:
             curve, (name,) = self._curve(), endogenous(self.fit.estimate)
@@ -158,16 +240,38 @@ def anderson_rubin(
     seed: Seed = None,
     weights: Weights = "rademacher",
 ) -> AndersonRubin:
-    """If the coefficient on $p$ is $b_0$, the instruments must not explain $y - b_0 p$.
+    """Test an endogenous regressor's coefficient in a way that survives weak instruments.
 
-    So regress that on them and test them, with the fit's covariance or with `cov`
-    (Chernozhukov and Hansen 2008). The hypothesis is about endogenous regressors. If it leaves some
-    of them free, the p-value is the largest over their values, which is valid but cautious.
+    If the coefficient on $p$ is $b_0$, the instruments must not explain $y - b_0 p$. So it
+    regresses that on them, and tests them (Chernozhukov and Hansen 2008).
 
-    With few clusters, give `cov="CV3"` and, for one instrument, `dof="hansen"`. For several,
-    `cov="CV2", dof="bell-mccaffrey"` gives the HTZ test. Or give `reps`, `seed` and `weights`, for
-    the restricted wild bootstrap of that regression.
+    Parameters
+    ----------
+    fit : Fit
+        The result of `cl.iv`.
+    hypothesis : str, list or dict
+        It is about endogenous regressors, such as "p = 0". If it leaves some of them free, the
+        p-value is the largest over their values, which is valid but cautious.
+    cov : str or covariance object, optional
+        The covariance of that regression, named as in `cl.ols`. By default, the fit's. With few
+        clusters use "CV3".
+    dof : str or float, optional
+        Its degrees of freedom. With few clusters and one instrument, use "hansen" with "CV3". For
+        several instruments, "bell-mccaffrey" with "CV2" gives the HTZ test.
+    reps : int, optional
+        If it is given, the test is by the restricted wild bootstrap, with this many draws.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    weights : {"rademacher", "webb", "mammen"}, default "rademacher"
+        The bootstrap's weights, as in `cl.wild_bootstrap`.
 
+    Returns
+    -------
+    AndersonRubin
+        It has `pvalue`, `conf_set()` and `plot()`.
+
+    Examples
+    --------
     >>> import clusterlib as cl
     >>> states = cl.datasets.load("cigarettes")
     >>> model = "np.log(packs) ~ [np.log(price) ~ excise_tax]"

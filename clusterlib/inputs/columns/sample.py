@@ -96,6 +96,25 @@ class Sample:
 
 
 def titled(title: str, data: pd.DataFrame | None) -> str:
-    """A title for a table or figure made from `data`, which owns up to a simulation."""
+    """Add to a title that its data is simulated, if it is.
+
+    Parameters
+    ----------
+    title : str
+        The title of a table or a figure.
+    data : DataFrame
+        The data that it shows.
+
+    Returns
+    -------
+    str
+        The title.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.plots.titled("Scores", cl.simulate.random_effects(1, [5] * 4))
+    'Scores (simulated data)'
+    """
     simulated = data is not None and data.attrs.get("simulated")
     return f"{title} (simulated data)" if simulated else title

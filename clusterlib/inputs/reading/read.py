@@ -38,7 +38,7 @@ def read(
     header: int | None = None,
     na_values: Any = None,
 ) -> pd.DataFrame:
-    """Read a table from text, a spreadsheet, or a Stata, SPSS, SAS, R, Parquet or Feather file.
+    r"""Open a table in text, a spreadsheet, or a Stata, SPSS, SAS, R, Parquet or Feather file.
 
     Any of them may be compressed. A cell that has a type keeps its value, and labelled numbers stay
     numbers. In text, the encoding, the separator, the decimal mark and the header are detected.
@@ -46,16 +46,38 @@ def read(
     and labels with leading zeros stay text, as do dates that are not year-month-day. Where a file
     is ambiguous, a warning or an error names the option that settles it.
 
-    `sheet` chooses among a workbook's sheets, or an R file's data frames. `header` is the row that
-    holds the names, counted from 0 as in pandas, empty rows included. `na_values` has further
-    marks for a missing value, as in pandas: one, a list, or a dict by column. An option that the
-    file's format cannot use is refused.
+    An option that the file's format cannot use is refused.
 
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    sheet : str or int, optional
+        One of a workbook's sheets, or of an R file's data frames.
+    encoding : str, optional
+        A text file's encoding, such as "cp1252". By default it is detected, as are the next three.
+    sep : str, optional
+        The separator of the columns.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    header : int, optional
+        The row that holds the columns' names, counted from 0 as in pandas, empty rows included.
+    na_values : object, optional
+        Further marks for a missing value, as in pandas: one, a list, or a dict by column.
+
+    Returns
+    -------
+    DataFrame
+        The table, with the same kinds of column whichever format it came from.
+
+    Examples
+    --------
     >>> import pathlib, tempfile
+    >>> import clusterlib as cl
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     file = pathlib.Path(folder, "wages.csv")
-    ...     _ = file.write_text("Wages\\n\\ncounty;wage\\n007;1,5\\n010;.\\n", encoding="utf-16")
-    ...     read(file).to_dict("list")
+    ...     _ = file.write_text("Wages\n\ncounty;wage\n007;1,5\n010;.\n", encoding="utf-16")
+    ...     cl.read(file).to_dict("list")
     {'county': ['007', '010'], 'wage': [1.5, nan]}
     """
     if not isinstance(path, str | os.PathLike):

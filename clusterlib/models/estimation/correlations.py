@@ -20,9 +20,19 @@ from .autoregression import innovations
 
 @dataclass(frozen=True)
 class AR:
-    """Errors that follow an autoregression of order p within each group.
+    """A working correlation: the errors follow an autoregression within each group.
 
-    >>> print(AR(2))
+    Give it to `cl.fgls` or `cl.gee` as `correlation=`.
+
+    Parameters
+    ----------
+    p : int, default 1
+        The number of lags.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> print(cl.AR(2))
     AR(2)
     """
 

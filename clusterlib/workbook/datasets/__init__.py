@@ -21,12 +21,41 @@ _SHIPPED = {
 
 
 def names() -> list[str]:
-    """Every dataset, whether or not it is on this computer."""
+    """List every dataset, whether or not it is on this computer.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> "hsb" in cl.datasets.names()
+    True
+    """
     return [*_SHIPPED, *THIRD_PARTY]
 
 
 def available(name: str) -> bool:
-    """Whether the real data is on this computer."""
+    """Say whether a dataset's real data is on this computer.
+
+    Parameters
+    ----------
+    name : str
+        One of `cl.datasets.names()`.
+
+    Returns
+    -------
+    bool
+        False only for a third-party file that has not been fetched.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.datasets.available("hsb")
+    True
+    """
     require_choice("dataset", name, names())
     if name in _SHIPPED or THIRD_PARTY[name].find():
         return True
@@ -34,13 +63,28 @@ def available(name: str) -> bool:
 
 
 def load(name: str, *, stand_in: bool = False) -> pd.DataFrame:
-    """A dataset by name. Nothing is downloaded.
+    """Load a dataset by its name. Nothing is downloaded.
 
-    A third-party file is looked for in the folder that CLUSTERLIB_DATA names, then in the cache
-    that `clusterlib fetch` fills. If it is in neither, `stand_in=True` gives simulated data of
-    the same shape, marked by `.attrs["simulated"]`, in place of an error.
+    A third-party file is looked for in the folder that CLUSTERLIB_DATA names, and then in the cache
+    that `clusterlib fetch` fills.
 
-    >>> load("hsb").shape
+    Parameters
+    ----------
+    name : str
+        One of `cl.datasets.names()`.
+    stand_in : bool, default False
+        Whether a missing third-party file gives simulated data of the same shape, in place of an
+        error. Such data is marked by `.attrs["simulated"]`.
+
+    Returns
+    -------
+    DataFrame
+        data/README.md describes the columns of each.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.datasets.load("hsb").shape
     (7185, 4)
     """
     if not available(name):

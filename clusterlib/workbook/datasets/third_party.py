@@ -21,7 +21,18 @@ _GITHUB = "https://raw.githubusercontent.com"
 
 
 class MissingDataError(InputError):
-    """A third-party file is not on this computer, or could not be fetched."""
+    """Raised when a third-party file is not on this computer, or could not be fetched.
+
+    Its message says where to put a copy.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> try:
+    ...     youths = cl.datasets.load("nys")
+    ... except cl.datasets.MissingDataError:
+    ...     youths = cl.datasets.load("nys", stand_in=True)
+    """
 
 
 class UnreachableError(MissingDataError):
@@ -100,7 +111,22 @@ THIRD_PARTY = {
 def fetch(name: str, *, timeout: float = 30) -> Path:
     """Download a third-party file into the user's cache, unless it is already on this computer.
 
-    It gives up on a server that stays silent for `timeout` seconds.
+    Parameters
+    ----------
+    name : str
+        The dataset, such as "nys" or "hersch_ten".
+    timeout : float, default 30
+        It gives up on a server that stays silent for this many seconds.
+
+    Returns
+    -------
+    Path
+        Where the file is.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> path = cl.datasets.fetch("nys")  # doctest: +SKIP
     """
     import pooch
     import requests

@@ -130,9 +130,7 @@ def verdicts(results: Mapping[str, Numbers | Absent]) -> pd.DataFrame:
 
 
 def replicate(*prefixes: str) -> pd.DataFrame:
-    """Recompute the published numbers: all, or those whose id starts with one of `prefixes`.
-
-    All of them take over a minute, nearly all of it for the part "simulation".
+    """Recompute the published numbers, and judge each against ours.
 
     Only the verdicts "reproduced" (to the printed digits) and "within simulation error" are
     replications. The column `counts_as` says whether they come from real data, by formula or by
@@ -140,7 +138,22 @@ def replicate(*prefixes: str) -> pd.DataFrame:
     method or wrong data could earn them too. The rest are "misprint", "explained difference",
     "needs data" and "differs". `read` says whether we read the number at first or second hand.
 
-    >>> replicate("hsb.se")[["printed", "computed", "verdict"]]
+    Parameters
+    ----------
+    *prefixes : str
+        The parts of the ledger, such as "table1", "star" or "simulation.cgm". Without any it does
+        them all, which takes over a minute, nearly all of it for "simulation".
+
+    Returns
+    -------
+    DataFrame
+        A row for each number, with its source, the `printed` and `computed` values, and the
+        `verdict`.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.replicate("hsb.se")[["printed", "computed", "verdict"]]
                       printed  computed     verdict
     id
     hsb.se_Intercept  0.20315  0.203146  reproduced

@@ -1,4 +1,7 @@
-"""Monte Carlo studies: seeded designs, and a runner that reports its own error."""
+"""Monte Carlo studies: seeded designs, and a runner that reports its own error.
+
+`GAUNTLET` is a dict with the nine designs of `gauntlet`, each as its settings of `trial`.
+"""
 
 from .designs import (
     ar1,

@@ -21,9 +21,26 @@ Sizes = Sequence[int] | Array
 
 
 def unequal_sizes(G: int, N: int, spread: float) -> Array:
-    """G sizes that add up to N and grow geometrically, the last about exp(spread) times the first.
+    """Make cluster sizes that grow geometrically.
 
-    >>> unequal_sizes(4, 100, spread=2)
+    Parameters
+    ----------
+    G : int
+        The number of clusters.
+    N : int
+        The number of rows in all.
+    spread : float
+        The last size is about exp(spread) times the first.
+
+    Returns
+    -------
+    array
+        The G sizes.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.simulate.unequal_sizes(4, 100, spread=2)
     array([ 8, 14, 27, 51])
     """
     require_count("N", N, G)
@@ -64,13 +81,59 @@ def _autoregressive(rng: np.random.Generator, g: Array, t: Array, rho: float) ->
 
 
 def random_effects(rng: Seed, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5) -> pd.DataFrame:
-    """Equicorrelated errors and regressor. With rho_x = 1, x is constant within clusters."""
+    """Simulate equicorrelated errors and an equicorrelated regressor, which has no effect.
+
+    Parameters
+    ----------
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    sizes : list of int
+        The number of rows in each cluster, such as [20] * 50.
+    rho : float, default 0.2
+        The correlation of the errors within a cluster.
+    rho_x : float, default 0.5
+        The correlation of the regressor within a cluster. At 1 it is constant there.
+
+    Returns
+    -------
+    DataFrame
+        The columns g (cluster), t (position in it), x and y. Both x and y have variance 1.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.simulate.random_effects(1, [20] * 50, rho=0.2).shape
+    (1000, 4)
+    """
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     return _frame(g=g, t=t, x=_equicorrelated(rng, g, rho_x), y=_equicorrelated(rng, g, rho))
 
 
 def ar1(rng: Seed, sizes: Sizes, rho: float = 0.8, rho_x: float = 0.8) -> pd.DataFrame:
-    """Errors and a regressor that each follow a stationary AR(1) within clusters."""
+    """Simulate errors and a regressor that each follow a stationary AR(1) within clusters.
+
+    Parameters
+    ----------
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    sizes : list of int
+        The number of rows in each cluster, such as [20] * 50.
+    rho : float, default 0.8
+        The errors' autocorrelation.
+    rho_x : float, default 0.8
+        The regressor's autocorrelation.
+
+    Returns
+    -------
+    DataFrame
+        The columns g (cluster), t (position in it), x and y. Both x and y have variance 1.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.simulate.ar1(1, [10] * 50, rho=0.8).shape
+    (500, 4)
+    """
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     return _frame(g=g, t=t, x=_autoregressive(rng, g, t, rho_x), y=_autoregressive(rng, g, t, rho))
 
@@ -78,10 +141,32 @@ def ar1(rng: Seed, sizes: Sizes, rho: float = 0.8, rho_x: float = 0.8) -> pd.Dat
 def factor_model(
     rng: Seed, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5, spread: float = 1.0
 ) -> pd.DataFrame:
-    """Each row feels its cluster's shocks, to x and to y, through its own `loading`.
+    """Simulate rows that each feel their cluster's shocks through a loading of their own.
 
-    Loadings are proportional to a normal variable with mean 1 and standard deviation `spread`,
-    so spread = 0 is the random-effects model.
+    Parameters
+    ----------
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    sizes : list of int
+        The number of rows in each cluster, such as [20] * 50.
+    rho : float, default 0.2
+        The share of the errors' variance that comes from the cluster's shock, on average.
+    rho_x : float, default 0.5
+        That share for the regressor.
+    spread : float, default 1.0
+        Loadings are proportional to a normal variable with mean 1 and this standard deviation. So 0
+        gives the random-effects model.
+
+    Returns
+    -------
+    DataFrame
+        The columns g (cluster), t (position in it), x, y and loading.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.simulate.factor_model(1, [20] * 50).shape
+    (1000, 5)
     """
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     loading = rng.normal(1, spread, len(g)) / np.hypot(1, spread)
@@ -90,7 +175,30 @@ def factor_model(
 
 
 def few_treated(rng: Seed, sizes: Sizes, treated: int, rho: float = 0.2) -> pd.DataFrame:
-    """Equicorrelated errors, and x = 1 in `treated` clusters chosen at random."""
+    """Simulate equicorrelated errors, and a treatment that goes to a few clusters by lot.
+
+    Parameters
+    ----------
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    sizes : list of int
+        The number of rows in each cluster, such as [20] * 50.
+    treated : int
+        The number of clusters in which x is 1.
+    rho : float, default 0.2
+        The correlation of the errors within a cluster.
+
+    Returns
+    -------
+    DataFrame
+        The columns g (cluster), t (position in it), x and y. The treatment has no effect.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> print(cl.simulate.few_treated(1, [10] * 20, treated=3)["x"].sum())
+    30.0
+    """
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     if not 0 < treated < len(sizes):
         raise InputError(f"treated must lie between 1 and {len(sizes) - 1}, not {treated}.")
@@ -106,8 +214,35 @@ def state_year(
     rho: float = 0.8,
     treated: int | None = None,
 ) -> pd.DataFrame:
-    """Columns state, year, placebo and y: an AR(1) shock to each state and year, plus noise of
-    the same variance for each of its `people` if there are several."""
+    """Simulate a panel of states with serially correlated shocks, and a law that has no effect.
+
+    Parameters
+    ----------
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    states : int, default 50
+        The number of states.
+    years : int, default 10
+        The number of years.
+    people : int, default 1
+        The number of rows in each state and year. If there are several, each gets noise with the
+        variance of the shock.
+    rho : float, default 0.8
+        The autocorrelation of each state's AR(1) shock.
+    treated : int, optional
+        The number of states that adopt the law. By default, half.
+
+    Returns
+    -------
+    DataFrame
+        The columns state, year, y and placebo.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.simulate.state_year(1, states=50, years=10).shape
+    (500, 4)
+    """
     rng, (g, t) = np.random.default_rng(rng), _layout([years] * states)
     shock = np.repeat(_autoregressive(rng, g, t, rho), people)
     y = shock + rng.normal(size=len(shock)) * (people > 1)
@@ -122,13 +257,35 @@ def placebo_law(
     time: str = "year",
     treated: int | None = None,
 ) -> pd.DataFrame:
-    """Add a column `placebo`: a law that never existed (Bertrand, Duflo and Mullainathan 2004).
+    """Add to a panel a law that never existed (Bertrand, Duflo and Mullainathan 2004).
 
-    `treated` units (by default half) adopt it for good, all in one period that is drawn from
-    the middle half of the panel.
+    Units that are chosen by lot adopt it for good, all in one period that is drawn from the middle
+    half of the panel.
 
+    Parameters
+    ----------
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    panel : DataFrame
+        The data, which is left as it is.
+    unit : str, default "state"
+        The column of units.
+    time : str, default "year"
+        The column of periods.
+    treated : int, optional
+        The number of units that adopt the law. By default, half.
+
+    Returns
+    -------
+    DataFrame
+        A copy of the panel, with a 0/1 column `placebo`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import clusterlib as cl
     >>> panel = pd.DataFrame({"state": list("aaaabbbb"), "year": [1, 2, 3, 4] * 2})
-    >>> int(placebo_law(0, panel).groupby("state")["placebo"].max().sum())
+    >>> int(cl.simulate.placebo_law(0, panel).groupby("state")["placebo"].max().sum())
     1
     """
     rng = np.random.default_rng(rng)

@@ -24,9 +24,22 @@ BATCH = 25
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study:
-    """`results` has a row for each replication, and `warnings` counts the library's warnings.
+    """The results of a simulation, from `run`, `sweep` or `gauntlet`.
 
-    After a sweep the rows are indexed by the swept value and the replication.
+    Attributes
+    ----------
+    results : DataFrame
+        A row for each replication. After a sweep the rows are indexed by the swept value and the
+        replication.
+    warnings : Counter
+        How often each of the library's warnings was given.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.run(lambda rng: {"Coin": rng.random()}, reps=200, seed=1, n_jobs=1)
+    >>> study.results.shape
+    (200, 1)
     """
 
     results: pd.DataFrame
@@ -40,11 +53,47 @@ class Study:
         return table.rename_axis([*values.index.names[:-1], "method"])
 
     def means(self) -> pd.DataFrame:
-        """The mean of each result, with its Monte Carlo standard error."""
+        """Average each result over the replications.
+
+        Returns
+        -------
+        DataFrame
+            Each result's `mean`, with its Monte Carlo standard error as `mc_error`.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> study = cl.simulate.run(lambda rng: {"Coin": rng.random()}, reps=200, seed=1, n_jobs=1)
+        >>> study.means().round(2)
+                mean  mc_error  reps
+        method
+        Coin    0.49      0.02   200
+        """
         return self._averages(self.results, "mean")
 
     def rejection_rates(self, alpha: float = 0.05) -> pd.DataFrame:
-        """For results that are p-values, the share at or below alpha. NaNs are not counted."""
+        """Count how often each result, which must be a p-value, is at or below a level.
+
+        Parameters
+        ----------
+        alpha : float, default 0.05
+            The level.
+
+        Returns
+        -------
+        DataFrame
+            Each result's `rate`, its Monte Carlo standard error as `mc_error`, and the `reps` that
+            gave a p-value. NaNs are not counted.
+
+        Examples
+        --------
+        >>> import clusterlib as cl
+        >>> study = cl.simulate.run(lambda rng: {"Coin": rng.random()}, reps=200, seed=1, n_jobs=1)
+        >>> study.rejection_rates().round(2)
+                rate  mc_error  reps
+        method
+        Coin    0.06      0.02   200
+        """
         require_level(alpha)
         rejected = (self.results <= alpha).astype(float).where(self.results.notna())
         return self._averages(rejected, "rate")
@@ -54,12 +103,30 @@ class Study:
 
 
 def between(found: pd.DataFrame | pd.Series, low: float, high: float) -> bool:
-    """Whether rows of `rejection_rates()` or `means()` all fit a claim that they lie in a range.
+    """Say whether simulated results all fit a claim that they lie in a range.
 
     Each is allowed three Monte Carlo errors, so the claim is tested harder as a study grows.
 
+    Parameters
+    ----------
+    found : DataFrame or Series
+        One or several rows of a study's `rejection_rates()` or `means()`.
+    low : float
+        The least value that the claim allows.
+    high : float
+        The greatest.
+
+    Returns
+    -------
+    bool
+        Whether they do.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import clusterlib as cl
     >>> rates = pd.DataFrame({"rate": [0.052, 0.081], "mc_error": 0.005})
-    >>> between(rates.iloc[0], 0.04, 0.05), between(rates, 0.04, 0.06)
+    >>> cl.simulate.between(rates.iloc[0], 0.04, 0.05), cl.simulate.between(rates, 0.04, 0.06)
     (True, False)
     """
     value, slack = found["rate" if "rate" in found else "mean"], 3 * found["mc_error"]
@@ -109,12 +176,32 @@ def _label(value: Any) -> Any:
 
 
 def run(experiment: Experiment, reps: int, seed: Seed = None, *, n_jobs: int = -1) -> Study:
-    """Call `experiment(rng)`, which returns a dict of numbers, `reps` times.
+    """Repeat a random experiment, in parallel and reproducibly.
 
-    `n_jobs` is joblib's: -1 uses every core, or every worker of the backend in force. An
-    experiment that other processes could not repeat exactly is run in this one.
+    The results do not depend on the number of processes. An experiment that other processes could
+    not repeat exactly is run in this one.
 
-    >>> study = run(lambda rng: {"uniform": rng.random()}, reps=400, seed=1, n_jobs=1)
+    Parameters
+    ----------
+    experiment : callable
+        `experiment(rng)` takes a random generator, and returns a dict of numbers.
+    reps : int
+        The number of replications.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    n_jobs : int, default -1
+        The number of processes, as in joblib: -1 uses every core, or every worker of the backend in
+        force.
+
+    Returns
+    -------
+    Study
+        It has `rejection_rates()` and `means()`.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.run(lambda rng: {"uniform": rng.random()}, reps=400, seed=1, n_jobs=1)
     >>> rate, error, _ = study.rejection_rates().loc["uniform"]
     >>> bool(abs(rate - 0.05) < 3 * error)
     True
@@ -131,7 +218,37 @@ def sweep(
     *,
     n_jobs: int = -1,
 ) -> Study:
-    """Like `run`, for `experiment(rng, **{over: value})` at each of the values."""
+    """Repeat a random experiment at each of several values of one of its arguments.
+
+    Parameters
+    ----------
+    experiment : callable
+        It takes a random generator and that argument, and returns a dict of numbers.
+    over : str
+        The argument's name.
+    values : list
+        The values that it takes.
+    reps : int
+        The number of replications at each value.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    n_jobs : int, default -1
+        The number of processes, as in joblib: -1 uses every core, or every worker of the backend in
+        force.
+
+    Returns
+    -------
+    Study
+        Its tables have a row for each value and result.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> def mean(rng, n):
+    ...     return {"mean": rng.normal(size=n).mean()}
+    >>> len(cl.simulate.sweep(mean, "n", [10, 100], reps=50, seed=1).means())
+    2
+    """
     values = list(values)
     study = _run_all([partial(experiment, **{over: v}) for v in values], reps, seed, n_jobs)
     labels = [_label(value) for value in values]

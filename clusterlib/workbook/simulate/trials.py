@@ -50,33 +50,47 @@ def trial(
     layout: str = "whole",
     effect: float = 0,
 ) -> pd.DataFrame:
-    """A simulated study with the columns g, t, x, control and y. The mean `effect` of x is zero.
+    """Simulate a study with treated clusters. Every design of the gauntlet is one of these.
 
     Parameters
     ----------
-    clusters, treated, size
-        How many clusters there are, how many are treated, and how many rows each has.
-    giant
+    rng : int or Generator
+        The source of the random numbers, or a seed for one.
+    clusters : int, default 20
+        The number of clusters.
+    treated : int, default 10
+        How many of them are treated.
+    size : int, default 20
+        The number of rows in each.
+    giant : int, default 1
         The first cluster, which is treated, has this many times as many rows.
-    rho
+    rho : float, default 0.2
         The share of the error's variance, 1, that is a shock to the whole cluster.
-    noise
+    noise : float, default 1
         It multiplies the treated clusters' errors.
-    skew
+    skew : float, default 0
         The clusters' shocks are lognormal with this parameter, or normal if it is zero.
-    spread
+    spread : float, default 0
         The standard deviation of the effect from one cluster to another.
-    overlap
+    overlap : float, default 0
         The control has no effect. At 0 it is independent noise in each row. Otherwise it is
         constant within clusters, and has about this correlation with being treated.
-    layout
+    layout : str, default "whole"
         In a treated cluster x is 1 in every row ("whole"), in a random half ("within"), or in the
         later half ("panel"). A panel adds AR(1) errors with coefficient 0.8 in place of the rows'
         own, and its control is a dummy for the later half.
-    effect
+    effect : float, default 0
         The true mean effect, for a study of power.
 
-    >>> trial(1, clusters=6, treated=3, giant=2).groupby("g")["x"].sum().tolist()
+    Returns
+    -------
+    DataFrame
+        The columns g (cluster), t (position in it), x, control and y.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> cl.simulate.trial(1, clusters=6, treated=3, giant=2).groupby("g")["x"].sum().tolist()
     [40.0, 20.0, 20.0, 0.0, 0.0, 0.0]
     """
     require_choice("layout", layout, ["whole", "within", "panel"])
@@ -124,18 +138,31 @@ def gauntlet(
     designs: Mapping[str, Mapping[str, Any]] | None = None,
     effect: float = 0,
 ) -> Study:
-    """Call `tests(data, rng)`, which returns a dict of p-values, `reps` times on each design.
+    """Try tests on the course's fixed set of hard designs.
 
     Parameters
     ----------
-    tests
-        A function of one simulated `trial` and a random generator.
-    designs
+    tests : callable
+        `tests(data, rng)` takes one simulated `trial` and a random generator, and returns a dict of
+        p-values.
+    reps : int
+        The number of samples of each design.
+    seed : int or Generator, optional
+        It fixes the draws. Without one, they differ from call to call.
+    designs : dict, optional
         For each design's name, its settings of `trial`. By default, the nine of `GAUNTLET`.
-    effect
+    effect : float, default 0
         The true mean effect. At zero the study measures size, and otherwise power.
 
-    >>> study = gauntlet(lambda data, rng: {"Coin": rng.random()}, reps=2, seed=1)
+    Returns
+    -------
+    Study
+        Its `rejection_rates()` has a row for each design and test.
+
+    Examples
+    --------
+    >>> import clusterlib as cl
+    >>> study = cl.simulate.gauntlet(lambda data, rng: {"Coin": rng.random()}, reps=2, seed=1)
     >>> len(study.rejection_rates())
     9
     """

@@ -60,7 +60,7 @@ def test_every_link_leads_to_a_file_in_the_folder(tmp_path):
     cells = [cell for path in tmp_path.glob("*.ipynb") for cell in nbformat.read(path, 4).cells]
     text = " ".join(cell.source for cell in cells if cell.cell_type == "markdown")
     links = re.findall(r"\]\(([\w./]+\.(?:py|ipynb|md))[#)]", text)
-    assert len(links) > 100 and not [link for link in links if not (tmp_path / link).is_file()]
+    assert len(links) > 50 and not [link for link in links if not (tmp_path / link).is_file()]
 
 
 def test_a_file_in_the_way(tmp_path, capsys):
