@@ -64,6 +64,7 @@ def stage(repository: Repository | None) -> None:
     for folder in ("api", "data", "notebooks"):
         (SOURCE / folder).mkdir()
     shutil.copy(ROOT / "data" / "README.md", SOURCE / "data")
+    shutil.copy(ROOT / "CONTRIBUTING.md", SOURCE)
     for path in notebooks():
         nbformat.write(notebook_page(path, repository), SOURCE / "notebooks" / path.name)
     for name, text in api_reference.pages().items():
@@ -79,7 +80,14 @@ def stage(repository: Repository | None) -> None:
         for heading, letters in APPENDICES.items():
             home.write(contents(heading, f"notebooks/[{letters}]_*"))
         home.write(
-            contents("Reference", "Install and run <README>", "api/index", "docs/*", "data/README")
+            contents(
+                "Reference",
+                "Install and run <README>",
+                "api/index",
+                "docs/*",
+                "data/README",
+                "CONTRIBUTING",
+            )
         )
     show_linked_code()
 

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -98,3 +99,18 @@ def test_the_latex_compiles(fit, tmp_path):
 def test_names_stay_text_in_latex(fit):
     table = ETable(results(fit)).make("tex")
     assert r"x\_1 \& 5\%" in table and X not in table and "g_#" not in table
+
+
+@pytest.mark.slow
+def test_a_maketables_that_lacks_a_private_name_is_left_alone_with_one_warning():
+    code = """if True:
+        import maketables, clusterlib as cl
+        readers = list(maketables.extractors._EXTRACTOR_REGISTRY)
+        del maketables.etable._format_number
+        fit = cl.ols("y ~ x", cl.datasets.load("petersen"), cluster="firm")
+        assert not hasattr(fit, "one")
+        assert not hasattr(fit, "another")
+        assert maketables.extractors._EXTRACTOR_REGISTRY == readers
+    """
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stderr.count("This version of maketables has changed") == 1
