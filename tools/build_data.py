@@ -249,4 +249,4 @@ for name, frame in FILES.items():
     frame.to_csv(DATA / name, index=False, float_format="%.15g", compression=compression)
 
 # The BSD licence asks that its text go with the data.
-(DATA / "state_wages_licence.txt").write_bytes(synthdid_file("LICENSE").read_bytes())
+(DATA / "licences" / "synthdid-BSD-3-Clause.txt").write_bytes(synthdid_file("LICENSE").read_bytes())

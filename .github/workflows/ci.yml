@@ -46,7 +46,7 @@ jobs:
       PYTHONUTF8: 1
     steps:
       - uses: actions/checkout@v7
-      - uses: mamba-org/setup-micromamba@v2
+      - uses: mamba-org/setup-micromamba@v3
         with:
           environment-file: environment.yml
       - run: pytest -q -n auto --dist loadfile --nbval-lax -m "not pinned_only"

@@ -51,6 +51,7 @@ class ThirdPartyFile:
     url: str
     sha256: str | None
     read: Callable[[Path], pd.DataFrame]
+    page: str = ""  # for a browser, if that is not the `url`
 
     def find(self) -> Path | None:
         chosen = os.environ.get(FOLDER_VARIABLE)
@@ -67,8 +68,8 @@ class ThirdPartyFile:
 
     def by_hand(self) -> str:
         return (
-            f"To do it by hand, save a copy as {self.filename} in {cache()}, or in a folder that "
-            f"the environment variable {FOLDER_VARIABLE} names."
+            f"To do it by hand, visit {self.page or self.url} and save a copy as {self.filename} "
+            f"in {cache()}, or in a folder that the environment variable {FOLDER_VARIABLE} names."
         )
 
     def missing(self) -> MissingDataError:
@@ -104,6 +105,7 @@ THIRD_PARTY = {
         "?persistentId=doi:10.7910/DVN/N2IA8K/PHQZOA",
         None,
         read_full,
+        "https://dataverse.harvard.edu/file.xhtml?persistentId=doi:10.7910/DVN/N2IA8K/PHQZOA",
     ),
 }
 

@@ -61,7 +61,9 @@ def test_fetch_fills_the_cache_and_names_itself(server):
 def test_failed_downloads_leave_nothing_and_say_what_to_do(server, capsys):
     server.files |= {"nys": b"the wrong file", "hersch": b"<html>Please log in</html>"}
     assert cli.main(["fetch"]) == 1
-    assert capsys.readouterr().err.count("To do it by hand, save a copy as") == 4
+    said = capsys.readouterr().err
+    assert said.count("To do it by hand, visit http") == said.count(" and save a copy as ") == 4
+    assert "visit https://dataverse.harvard.edu/file.xhtml?" in said
     assert not any(map(cl.datasets.available, THIRD_PARTY))
 
 
