@@ -20,7 +20,8 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
+# array, in the order of the question, or in a dict or a Series.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -31,6 +32,22 @@ import pandas as pd
 from scipy import stats
 
 import clusterlib as cl
+
+
+def _as_numbers(answer, *patterns):
+    """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
+    import re
+
+    import numpy as np
+
+    answer = answer.squeeze() if hasattr(answer, "columns") else answer
+    if hasattr(answer, "items"):
+        by_label = dict(answer.items())
+        matches = [[k for k in by_label if re.search(p, str(k), re.I)] for p in patterns]
+        labels = [match[0] for match in matches if len(match) == 1]
+        answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
+    return np.hstack([np.ravel(part) for part in answer]).astype(float)
+
 
 pupils = cl.datasets.load("london_exams")
 pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
@@ -62,6 +79,10 @@ np.testing.assert_allclose(small, [[3], [-3]])
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(1, sizes=[4] * 5)
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = (other_X * other[["y"]].to_numpy()).reshape(5, 4, 3).sum(axis=1)
@@ -78,10 +99,14 @@ hidden_test()
 # 2 marks: unequal clusters with text labels, in any order.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(2, sizes=[2, 3, 5, 8, 12]).sample(frac=1, random_state=0)
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = np.eye(5)[other["g"]].T @ (other_X * other[["y"]].to_numpy())
-    found = cluster_scores(other_X, other["y"].to_numpy(), np.array(list("abcde"))[other["g"]])
+    found = cluster_scores(other_X, other["y"].to_numpy(), np.array([*"abcde"])[other["g"]])
     np.testing.assert_allclose(found, wanted)
 
 
@@ -110,6 +135,10 @@ assert np.shape(cv1(X, y, school)) == (4, 4)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(3, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = cl.ols("y ~ x + t", other, cluster="g").cov_params().to_numpy()
@@ -125,6 +154,10 @@ hidden_test()
 # 2 marks: the factor too.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(4, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = cl.ols("y ~ x + t", other, cluster="g").cov_params()
@@ -158,6 +191,10 @@ assert np.shape(true_covariance(X, school, 0.1)) == (4, 4)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(5, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     to_b, labels = np.linalg.pinv(other_X), other["g"].to_numpy()
@@ -172,6 +209,10 @@ hidden_test()
 # 3 marks: any correlation.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(6, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     to_b, labels = np.linalg.pinv(other_X), other["g"].to_numpy()
@@ -198,16 +239,22 @@ interval
 
 # %% nbgrader={"grade": true, "grade_id": "interval_marks", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
 # 3 marks: the interval. A slip in the small-sample factor is not counted again.
-assert np.size(interval) == 2
+assert _as_numbers(interval).size == 2
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     pupils = cl.datasets.load("london_exams")
     pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
     model = "exam ~ reading + girl + single_sex"
     wanted = cl.ols(model, pupils, cluster="school").conf_int().loc["single_sex"].to_numpy()
-    np.testing.assert_allclose(np.ravel(interval), wanted, atol=0.002)
+    np.testing.assert_allclose(
+        _as_numbers(interval, "low|left", "up|high|right"), wanted, atol=0.002
+    )
 
 
 hidden_test()
@@ -232,17 +279,21 @@ pd.DataFrame({"predicted": predicted, "actual": actual}, ["reading", "single_sex
 
 # %% nbgrader={"grade": true, "grade_id": "predicted_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
 # 2 marks: the predicted ratios.
-assert np.size(predicted) == 2
+assert _as_numbers(predicted).size == 2
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     pupils = cl.datasets.load("london_exams")
     pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
     model = "exam ~ reading + girl + single_sex"
     found = cl.ols(model, pupils, cluster="school")
     wanted = [cl.moulton(found, name).factor_exact ** 0.5 for name in ("reading", "single_sex")]
-    np.testing.assert_allclose(np.ravel(predicted), wanted, rtol=0.005)
+    np.testing.assert_allclose(_as_numbers(predicted, "read", "sex"), wanted, rtol=0.005)
 
 
 hidden_test()
@@ -250,16 +301,22 @@ hidden_test()
 
 # %% nbgrader={"grade": true, "grade_id": "actual_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
 # 2 marks: the actual ratios.
-assert np.size(actual) == 2
+assert _as_numbers(actual).size == 2
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     pupils = cl.datasets.load("london_exams")
     pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
     model = "exam ~ reading + girl + single_sex"
     wanted = cl.ols(model, pupils, cluster="school").bse / cl.ols(model, pupils).bse
-    np.testing.assert_allclose(np.ravel(actual), wanted[["reading", "single_sex"]], rtol=0.01)
+    np.testing.assert_allclose(
+        _as_numbers(actual, "read", "sex"), wanted[["reading", "single_sex"]], rtol=0.01
+    )
 
 
 hidden_test()
@@ -271,6 +328,9 @@ hidden_test()
 # further calculation.
 #
 # === BEGIN MARK SCHEME ===
+#
+# Give up to 4 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
 #
 # - 1 mark. `single_sex` is constant within a school, so a school's shock does not average out. `reading`
 #   varies mostly within schools. The predictions are 3.01 and 1.29.
@@ -311,6 +371,9 @@ pd.DataFrame(
 # that you would publish in its place.
 #
 # === BEGIN MARK SCHEME ===
+#
+# Give up to 6 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
 #
 # - 1 mark. HC1 allows unequal variances, and still takes the pupils to be independent. The evidence on
 #   this coefficient comes from 65 schools, and by school the $t$ statistic is 2.44.

@@ -20,7 +20,8 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
+# array, in the order of the question, or in a dict or a Series.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -33,6 +34,22 @@ import pandas as pd
 from scipy import stats
 
 import clusterlib as cl
+
+
+def _as_numbers(answer, *patterns):
+    """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
+    import re
+
+    import numpy as np
+
+    answer = answer.squeeze() if hasattr(answer, "columns") else answer
+    if hasattr(answer, "items"):
+        by_label = dict(answer.items())
+        matches = [[k for k in by_label if re.search(p, str(k), re.I)] for p in patterns]
+        labels = [match[0] for match in matches if len(match) == 1]
+        answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
+    return np.hstack([np.ravel(part) for part in answer]).astype(float)
+
 
 counties = cl.datasets.load("melanoma")
 counties["mortality"] = 100 * counties["deaths"] / counties["expected"]
@@ -77,6 +94,10 @@ assert np.shape(estimates_without(X, y, nation)) == (9, 2)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(1, sizes=[2, 3, 5, 8, 12]).sample(frac=1, random_state=0)
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = [cl.ols("y ~ x + t", other[other["g"] != g]).params for g in range(5)]
@@ -95,6 +116,10 @@ assert np.shape(cv3(X, y, nation)) == (2, 2)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(2, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = cl.ols("y ~ x + t", other, cluster="g", cov="CV3").cov_params().to_numpy()
@@ -110,6 +135,10 @@ hidden_test()
 # 2 marks: the factor too.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(3, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
     wanted = cl.ols("y ~ x + t", other, cluster="g", cov="CV3").cov_params()
@@ -153,6 +182,10 @@ assert 0 <= wild_pvalue(X, y, nation, 1, 0) <= 1
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     for seed in (6, 7, 8):
         other = cl.simulate.random_effects(seed, sizes=[2, 2, 3, 3, 4, 4, 5, 7, 9, 12, 20])
         other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
@@ -170,6 +203,10 @@ hidden_test()
 # 1 mark: the ties too.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     for seed in (9, 10, 11):
         other = cl.simulate.random_effects(seed, sizes=[2, 2, 3, 3, 4, 4, 5, 7, 9, 12, 20])
         other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
@@ -187,6 +224,10 @@ hidden_test()
 # 2 marks: any coefficient and any value, give or take the ties.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     for seed in (12, 13, 14):
         other = cl.simulate.random_effects(seed, sizes=[2, 2, 3, 3, 4, 4, 5, 7, 9, 12, 20])
         other_X = np.column_stack([np.ones(len(other)), other["x"], other["t"]])
@@ -203,7 +244,8 @@ hidden_test()
 # ## Part 2. Use it
 #
 # **Question 3.** Test that the slope on `uvb` is zero. Store three $p$-values in `pvalues`: those of CV1
-# and of CV3, each with $t(G-1)$, and that of the wild bootstrap.
+# and of CV3, each with $t(G-1)$, and that of the wild bootstrap with the null imposed. Your own
+# function will do, and so will the library's, with Rademacher's or Webb's weights.
 
 # %% nbgrader={"grade": false, "grade_id": "pvalues", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
@@ -215,15 +257,21 @@ np.round(pvalues, 3)
 
 # %% nbgrader={"grade": true, "grade_id": "p_cv1", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
 # 1 mark: by CV1.
-assert np.size(pvalues) == 3
+assert _as_numbers(pvalues).size == 3
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
     model = "mortality ~ uvb"
     wanted = cl.ols(model, counties, cluster="nation").pvalues["uvb"]
-    np.testing.assert_allclose(np.ravel(pvalues)[0], wanted, rtol=0.01)
+    np.testing.assert_allclose(
+        _as_numbers(pvalues, "cv.?1", "cv.?3|jack", "wild|boot")[0], wanted, rtol=0.01
+    )
 
 
 hidden_test()
@@ -234,11 +282,18 @@ hidden_test()
 # 1 mark: by CV3. A slip in its factor is not counted again.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+    from scipy import stats
+
+    import clusterlib as cl
+
     counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
     model = "mortality ~ uvb"
     found = cl.ols(model, counties, cluster="nation", cov="CV3")
     wanted = 2 * stats.t.sf(abs(found.tvalues["uvb"]) * np.sqrt([1, 8 / 9]), 8)
-    assert np.isclose(np.ravel(pvalues)[1], wanted, rtol=0.01).any()
+    assert np.isclose(
+        _as_numbers(pvalues, "cv.?1", "cv.?3|jack", "wild|boot")[1], wanted, rtol=0.01
+    ).any()
 
 
 hidden_test()
@@ -246,13 +301,18 @@ hidden_test()
 
 
 # %% nbgrader={"grade": true, "grade_id": "p_wild", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: by the wild bootstrap, give or take the ties.
+# 1 mark: by the wild bootstrap, give or take the ties or the luck of 9,999 draws.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import clusterlib as cl
+
     counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
     model = "mortality ~ uvb"
-    wanted = cl.wild_bootstrap(cl.ols(model, counties, cluster="nation"), "uvb = 0").pvalue
-    assert abs(np.ravel(pvalues)[2] - wanted) < 3 / 2**9
+    by_nation = cl.ols(model, counties, cluster="nation")
+    exact = cl.wild_bootstrap(by_nation, "uvb = 0").pvalue
+    webb = cl.wild_bootstrap(by_nation, "uvb = 0", reps=199_999, weights="webb", seed=1).pvalue
+    given = _as_numbers(pvalues, "cv.?1", "cv.?3|jack", "wild|boot")[2]
+    assert abs(given - exact) < 3 / 2**9 or abs(given - webb) < 4 * (webb / 9999) ** 0.5
 
 
 hidden_test()
@@ -282,11 +342,15 @@ without.round(2)
 # 1 mark: the nation.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
     found = cl.ols("mortality ~ uvb | nation", counties, cluster="nation")
     deleted = cl.leverage(found, "uvb").table["beta_without"]
     wanted = (deleted - found.params["uvb"]).abs().idxmax()
-    assert most_influential == wanted
+    assert f"{np.ravel(most_influential).item()}".strip().lower() == wanted.lower()
 
 
 hidden_test()
@@ -297,6 +361,10 @@ hidden_test()
 # 2 marks: the slope.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
     found = cl.ols("mortality ~ uvb | nation", counties, cluster="nation")
     deleted = cl.leverage(found, "uvb").table["beta_without"]
@@ -313,6 +381,9 @@ hidden_test()
 # answer with a number.
 #
 # === BEGIN MARK SCHEME ===
+#
+# Give up to 4 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
 #
 # - 1 mark. Italy has the sunniest counties and over a quarter of the rows. A number that shows its
 #   weight: without it the slope goes from -3.29 to -5.36, or it holds 0.51 of the partial leverage.
@@ -354,6 +425,9 @@ pd.DataFrame(
 #
 # === BEGIN MARK SCHEME ===
 #
+# Give up to 6 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
+#
 # - 1 mark. The variance is estimated from nine clusters, however many counties they hold. With $t(8)$,
 #   even CV1 gives $p = 0.053$.
 # - 1 mark. Dummies remove a shock that a nation's counties share equally. They do not remove a slope
@@ -362,11 +436,14 @@ pd.DataFrame(
 # - 1 mark. The result within nations is Italy's: without it the slope goes from -2.84 to 2.46.
 # - 1 mark. A large $p$-value proves nothing. The methods with $p$ near 0.2 give wide intervals, which
 #   hold large effects of both signs.
+# - 1 mark. The cautious methods disagree with each other. The jackknife gives $p = 0.21$, and the wild
+#   bootstrap 0.06. With so few effective clusters neither can be taken at its word, and a report
+#   should show both.
 # - 1 mark. "Protects" is a causal claim. Complexion, holidays and the recording of deaths also vary
 #   with latitude.
 # - 1 mark. A sentence with the estimate, the nine clusters, and an interval from a method for few
 #   clusters, which it names. Hansen's jackknife gives -12.3 to 5.8, and the wild bootstrap -16.7 to
-#   0.05. Accept too what `diagnose` recommends.
+#   0.05. Accept too what `diagnose` recommends, or both of those.
 #
 # === END MARK SCHEME ===
 

@@ -19,7 +19,8 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
+# array, in the order of the question, or in a dict or a Series.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -29,6 +30,22 @@ import numpy as np
 import pandas as pd
 
 import clusterlib as cl
+
+
+def _as_numbers(answer, *patterns):
+    """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
+    import re
+
+    import numpy as np
+
+    answer = answer.squeeze() if hasattr(answer, "columns") else answer
+    if hasattr(answer, "items"):
+        by_label = dict(answer.items())
+        matches = [[k for k in by_label if re.search(p, str(k), re.I)] for p in patterns]
+        labels = [match[0] for match in matches if len(match) == 1]
+        answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
+    return np.hstack([np.ravel(part) for part in answer]).astype(float)
+
 
 panel = cl.datasets.load("cigarette_panel")
 panel[["q", "p", "m"]] = np.log(panel[["sales", "price", "income"]])
@@ -62,20 +79,27 @@ def two_way(X, y, first, second):
 
 
 # %% nbgrader={"grade": true, "grade_id": "two_way_panel", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
-# 3 marks: one row in each cell.
+# 3 marks: one row in each cell, with or without the usual factors.
 assert np.shape(two_way(X_states, y, state, year)) == (48, 48)
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(1, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
     pushes = np.linalg.pinv(other_X) * cl.ols("y ~ x", other).resid.to_numpy()
-    linked = (g[:, None] == g) | (t[:, None] == t)
-    np.testing.assert_allclose(
-        two_way(other_X, other_y, g, t), pushes @ linked @ pushes.T, rtol=1e-6
-    )
+    plain = with_factors = 0
+    for sign, labels in [(1, g), (1, t), (-1, 100 * g + t)]:
+        G, term = np.unique(labels).size, pushes @ (labels[:, None] == labels) @ pushes.T
+        plain, with_factors = plain + sign * term, with_factors + sign * G / (G - 1) * term
+    N, given = g.size, two_way(other_X, other_y, g, t)
+    allowed = [plain, with_factors, with_factors * (N - 1) / (N - 2)]
+    assert np.any([np.allclose(given, wanted, rtol=1e-6, atol=0) for wanted in allowed])
 
 
 hidden_test()
@@ -83,18 +107,25 @@ hidden_test()
 
 
 # %% nbgrader={"grade": true, "grade_id": "two_way_cells", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: several rows in a cell, and some cells empty.
+# 2 marks: several rows in a cell, and some cells empty, with or without those factors.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(2, sizes=[3, 5, 8, 12, 14]).sample(frac=1, random_state=0)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
     t = t // 3
     pushes = np.linalg.pinv(other_X) * cl.ols("y ~ x", other).resid.to_numpy()
-    linked = (g[:, None] == g) | (t[:, None] == t)
-    np.testing.assert_allclose(
-        two_way(other_X, other_y, g, t), pushes @ linked @ pushes.T, rtol=1e-6
-    )
+    plain = with_factors = 0
+    for sign, labels in [(1, g), (1, t), (-1, 100 * g + t)]:
+        G, term = np.unique(labels).size, pushes @ (labels[:, None] == labels) @ pushes.T
+        plain, with_factors = plain + sign * term, with_factors + sign * G / (G - 1) * term
+    N, given = g.size, two_way(other_X, other_y, g, t)
+    allowed = [plain, with_factors, with_factors * (N - 1) / (N - 2)]
+    assert np.any([np.allclose(given, wanted, rtol=1e-6, atol=0) for wanted in allowed])
 
 
 hidden_test()
@@ -102,9 +133,11 @@ hidden_test()
 
 
 # %% nbgrader={"grade": true, "grade_id": "two_way_negative", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: a negative variance.
+# 1 mark: a negative variance, and no factor.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
     signs, rows, columns = np.array([[1.0, -1, -1, 1], [0, 0, 1, 1], [0, 1, 0, 1]])
     np.testing.assert_allclose(
         two_way(np.ones((4, 1)), signs, rows.astype(int), columns.astype(int)), [[-4 / 16]]
@@ -138,6 +171,10 @@ assert np.shape(prais_winsten(X_states.copy(), state, 0.9)) == X_states.shape
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(3, sizes=[5] * 4)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     g, t = other["g"].to_numpy(), other["t"].to_numpy()
@@ -155,6 +192,10 @@ hidden_test()
 # 2 marks: each unit's first period too, with unequal units.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(4, sizes=[2, 3, 5, 8, 12])
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     g, t = other["g"].to_numpy(), other["t"].to_numpy()
@@ -195,6 +236,10 @@ assert np.shape(gls(X_both.copy(), y.copy(), state, 0.9)) == (3, 77)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(6, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
@@ -212,6 +257,10 @@ hidden_test()
 # 1 mark: the model-based standard errors.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(7, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
@@ -227,10 +276,39 @@ hidden_test()
 ### END HIDDEN TESTS
 
 
-# %% nbgrader={"grade": true, "grade_id": "gls_robust", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the clustered standard errors.
+# %% nbgrader={"grade": true, "grade_id": "gls_robust", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the clustered standard errors, whatever their factor.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
+    other = cl.simulate.ar1(8, sizes=[6] * 7)
+    other_X = np.column_stack([np.ones(len(other)), other["x"]])
+    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
+    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
+    weighted = np.linalg.solve(omega, other_X).T
+    bread = np.linalg.inv(weighted @ other_X)
+    pushes = bread @ weighted * (other_y - other_X @ bread @ weighted @ other_y)
+    wanted = np.sqrt(np.diag(pushes @ (g[:, None] == g) @ pushes.T))
+    ratios = np.ravel(gls(other_X, other_y, g, 0.6)[2]) / wanted
+    np.testing.assert_allclose(ratios, ratios[0])
+    assert 0.99 < ratios[0] < 1.2
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "gls_no_factor", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: with no factor.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.ar1(8, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
     other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
@@ -260,20 +338,22 @@ pd.Series(errors, list(pairs)).round(3)
 ### END SOLUTION
 
 # %% nbgrader={"grade": true, "grade_id": "errors_one_way", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: by state and by year.
-assert np.size(errors) == 3
+# 2 marks: by state and by year. A small-sample factor is not counted again.
+assert _as_numbers(errors).size == 3
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import clusterlib as cl
+
     panel = cl.datasets.load("cigarette_panel").eval(
         "q = log(sales)\np = log(price)\nm = log(income)"
     )
-    wanted = [
-        cl.ols("q ~ p + m | state", panel, cluster=level, cov="CV0").bse["p"]
-        for level in ("state", "year")
-    ]
-    np.testing.assert_allclose(np.ravel(errors)[:2], wanted, rtol=0.005)
+    given = _as_numbers(errors, "^(by.)?state$", "^(by.)?year$", "both|two")
+    for place, level in enumerate(["state", "year"]):
+        fit = cl.ols("q ~ p + m + C(state)", panel, cluster=level)
+        least, most = fit.with_inference("CV0").bse["p"], fit.bse["p"]
+        assert 0.995 * least < given[place] < 1.005 * most
 
 
 hidden_test()
@@ -281,14 +361,20 @@ hidden_test()
 
 
 # %% nbgrader={"grade": true, "grade_id": "errors_two_way", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
-# 1 mark: by both.
+# 1 mark: by both, with or without a factor.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import clusterlib as cl
+
     panel = cl.datasets.load("cigarette_panel").eval(
         "q = log(sales)\np = log(price)\nm = log(income)"
     )
-    wanted = cl.ols("q ~ p + m | state", panel, cluster=["state", "year"], cov="CV0").bse["p"]
-    np.testing.assert_allclose(np.ravel(errors)[2], wanted, rtol=0.005)
+    fit = cl.ols("q ~ p + m + C(state)", panel, cluster=["state", "year"], cov="iid")
+    least, most = (
+        fit.with_inference(cl.Clustered(name, negative="raw")).bse["p"] for name in ("CV0", "CV1")
+    )
+    given = _as_numbers(errors, "^(by.)?state$", "^(by.)?year$", "both|two")[2]
+    assert 0.995 * least < given < 1.005 * most
 
 
 hidden_test()
@@ -306,11 +392,16 @@ np.round(elasticities, 2)
 
 # %% nbgrader={"grade": true, "grade_id": "elasticities_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
 # 2 marks: the three estimates.
-assert np.size(elasticities) == 3
+assert _as_numbers(elasticities).size == 3
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+    import pandas as pd
+
+    import clusterlib as cl
+
     panel = cl.datasets.load("cigarette_panel").eval(
         "q = log(sales)\np = log(price)\nm = log(income)"
     )
@@ -322,7 +413,7 @@ def hidden_test():
     for rho in (0.3, 0.6, 0.9):
         weighted = np.linalg.solve((g[:, None] == g) * rho ** abs(t[:, None] - t), columns).T
         wanted.append(np.linalg.solve(weighted @ columns, weighted @ q)[0])
-    np.testing.assert_allclose(np.ravel(elasticities), wanted, rtol=0.005)
+    np.testing.assert_allclose(_as_numbers(elasticities, "3", "6", "9"), wanted, rtol=0.005)
 
 
 hidden_test()
@@ -333,6 +424,9 @@ hidden_test()
 # it with `X_both`, and explain what changes. Which standard error would you report for that model?
 #
 # === BEGIN MARK SCHEME ===
+#
+# Give up to 4 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
 #
 # - 1 mark. With state effects alone the year matters more: 0.070 by year, against 0.040 by state.
 # - 1 mark. Prices move together across the states, and so do the errors (federal taxes, news about
@@ -378,13 +472,17 @@ pd.DataFrame(
 #
 # === BEGIN MARK SCHEME ===
 #
+# Give up to 6 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
+#
 # - 1 mark. The model-based error is right only if the errors are AR(1) with one variance in all states.
 #   Clustered by state, the GLS standard error is 0.039, half as large again.
 # - 1 mark. The two very likely do not estimate the same number. They differ by 0.62, where their
 #   clustered standard errors are 0.219 and 0.039. However they are correlated, the standard error of
 #   the difference is at most the sum of those.
-# - 1 mark. GLS needs each error to be unrelated to the prices of *other* years too. That fails if
-#   smokers adjust slowly, since past prices then sit in the error.
+# - 1 mark. With state effects, both estimators need each error to be unrelated to the prices of
+#   *other* years too. That fails if smokers adjust slowly, since past prices then sit in the error.
+#   Both are then biased, each in its own way, so their gap does not show that either is right.
 # - 1 mark. With $\rho$ near 1, GLS is close to first differences, and measures the response within a year.
 #   Question 5 shows the estimate shrinking as $\rho$ grows. So it cannot support "for good".
 # - 1 mark. Another threat that no standard error mends: prices respond to demand, or sales are not

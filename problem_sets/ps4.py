@@ -19,7 +19,8 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
+# array, in the order of the question, or in a dict or a Series.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -30,6 +31,22 @@ import pandas as pd
 from scipy import special
 
 import clusterlib as cl
+
+
+def _as_numbers(answer, *patterns):
+    """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
+    import re
+
+    import numpy as np
+
+    answer = answer.squeeze() if hasattr(answer, "columns") else answer
+    if hasattr(answer, "items"):
+        by_label = dict(answer.items())
+        matches = [[k for k in by_label if re.search(p, str(k), re.I)] for p in patterns]
+        labels = [match[0] for match in matches if len(match) == 1]
+        answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
+    return np.hstack([np.ravel(part) for part in answer]).astype(float)
+
 
 women = cl.datasets.load("contraception")
 MODEL = "use ~ urban + mother + age + I(age**2)"
@@ -66,6 +83,10 @@ assert np.shape(logit(X, y)) == (5,)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(1, sizes=[8, 12, 15, 20, 30, 35])
     other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
@@ -81,6 +102,10 @@ hidden_test()
 # 2 marks: at the maximum.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(2, sizes=[8, 12, 15, 20, 30, 35])
     other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
@@ -114,6 +139,10 @@ assert np.shape(logit_covariance(X, y, np.zeros(5), district)) == (5, 5)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(3, sizes=[8, 12, 15, 20, 30, 35]).sample(
         frac=1, random_state=0
     )
@@ -137,6 +166,10 @@ hidden_test()
 # 1 mark: the factor too.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(4, sizes=[8, 12, 15, 20, 30, 35])
     other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
@@ -175,6 +208,10 @@ assert np.shape(average_effect(X.copy(), np.zeros(5), np.eye(5), 1)) == (2,)
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(5, sizes=[8, 12, 15, 20, 30, 35])
     other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
@@ -193,6 +230,10 @@ hidden_test()
 # 3 marks: its standard error.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     other = cl.simulate.random_effects(6, sizes=[8, 12, 15, 20, 30, 35])
     other = other.assign(y=1 * (other["y"] + other["x"] / 2 > 0), d=1 * (other["t"] % 3 == 0))
     other_X = np.column_stack([np.ones(len(other)), other["x"], other["d"]])
@@ -220,15 +261,23 @@ np.round(gap, 3)
 
 # %% nbgrader={"grade": true, "grade_id": "gap_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
 # 2 marks: both numbers. A slip in the small-sample factor is not counted again.
-assert np.size(gap) == 2
+assert _as_numbers(gap).size == 2
 
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     women = cl.datasets.load("contraception")
     model = "use ~ urban + mother + age + I(age**2)"
     wanted = cl.marginal_effects(cl.glm(model, women, family="logit", cluster="district")).tidy()
-    np.testing.assert_allclose(np.ravel(gap), wanted.loc["urban", ["estimate", "se"]], rtol=0.01)
+    np.testing.assert_allclose(
+        _as_numbers(gap, "est|effect$|ame$|gap$", "se$|err|sd$"),
+        wanted.loc["urban", ["estimate", "se"]],
+        rtol=0.01,
+    )
 
 
 hidden_test()
@@ -253,21 +302,48 @@ print(most_influential, round(jackknife, 3))
 # 1 mark: the district.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     women = cl.datasets.load("contraception")
     model = "use ~ urban + mother + age + I(age**2)"
     found = cl.glm(model, women, family="logit", cluster="district")
     deleted = cl.leverage(found, "urban").table["beta_without"]
-    assert most_influential == (deleted - found.params["urban"]).abs().idxmax()
+    wanted = (deleted - found.params["urban"]).abs().idxmax()
+    assert np.ravel(most_influential).astype(float).item() == wanted
 
 
 hidden_test()
 ### END HIDDEN TESTS
 
 
-# %% nbgrader={"grade": true, "grade_id": "jackknife_marks", "locked": true, "points": 3, "schema_version": 3, "solution": false, "task": false}
-# 3 marks: the standard error.
+# %% nbgrader={"grade": true, "grade_id": "jackknife_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
+# 2 marks: the standard error, whatever its factor.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
+    women = cl.datasets.load("contraception")
+    model = "use ~ urban + mother + age + I(age**2)"
+    wanted = cl.glm(model, women, family="logit", cluster="district", cov="CV3").bse["urban"]
+    np.testing.assert_allclose(jackknife, wanted, rtol=0.02)
+
+
+hidden_test()
+### END HIDDEN TESTS
+
+
+# %% nbgrader={"grade": true, "grade_id": "jackknife_factor", "locked": true, "points": 1, "schema_version": 3, "solution": false, "task": false}
+# 1 mark: the factor too.
+### BEGIN HIDDEN TESTS
+def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     women = cl.datasets.load("contraception")
     model = "use ~ urban + mother + age + I(age**2)"
     wanted = cl.glm(model, women, family="logit", cluster="district", cov="CV3").bse["urban"]
@@ -291,13 +367,17 @@ within.tidy().round(3)
 
 
 # %% nbgrader={"grade": true, "grade_id": "conditional_marks", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
-# 2 marks: the standard error.
+# 2 marks: the standard error. A slip in the small-sample factor is not counted again.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
+    import clusterlib as cl
+
     women = cl.datasets.load("contraception")
     model = "use ~ urban + mother + age + I(age**2)"
     wanted = cl.conditional_logit(model, women, groups="district", cluster="district").bse["urban"]
-    np.testing.assert_allclose(conditional_se, wanted, rtol=0.005)
+    np.testing.assert_allclose(conditional_se, wanted, rtol=0.01)
 
 
 hidden_test()
@@ -309,6 +389,9 @@ hidden_test()
 # as a coefficient. Follow notebook 9.
 #
 # === BEGIN MARK SCHEME ===
+#
+# Give up to 4 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
 #
 # - 1 mark. The gap on a scale that a reader understands: 17 percentage points, with a clustered
 #   standard error of 4.3.
@@ -353,6 +436,9 @@ pd.DataFrame({name: fit.tidy().loc["urban"] for name, fit in fits.items()}).T.ro
 #
 # === BEGIN MARK SCHEME ===
 #
+# Give up to 6 marks. Any other point that is valid and supported earns a mark in place of one
+# of these.
+#
 # - 1 mark. Twice the odds is not twice the probability. The average probabilities are 0.52 and 0.34, a
 #   ratio of 1.5.
 # - 1 mark. "Makes" is a causal claim, and women who live in towns differ in ways that are not measured.
@@ -363,8 +449,10 @@ pd.DataFrame({name: fit.tidy().loc["urban"] for name, fit in fits.items()}).T.ro
 # - 1 mark. The two coefficients answer different questions. The conditional one compares women within
 #   a district, and has a larger scale, since it holds the district's effect fixed. (So the scale
 #   cannot explain a *fall*.)
-# - 1 mark. "Exactly" ignores sampling error. The fall is mostly one district's doing: without number
-#   14, the coefficients are 0.62 and 0.57.
+# - 1 mark. The two fits have different samples, since the conditional logit drops three districts in
+#   which `use` never varies. On the same 57 districts the pooled coefficient is 0.73, and the fall is 17%.
+# - 1 mark. "Exactly" ignores sampling error. What is left of the fall is mostly one district's doing:
+#   without number 14 too, the coefficients are 0.58 and 0.57.
 #
 # === END MARK SCHEME ===
 

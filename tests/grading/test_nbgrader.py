@@ -58,14 +58,14 @@ SLIPS = {
             "G / (G - 1) * A": "A",
             "np.sqrt(gradient @ V @ gradient)": "np.sqrt(gradient**2 @ np.diag(V))",
         },
-        {"logit_exact", "covariance_factor", "effect_error", "jackknife_marks"},
-        11,
+        {"logit_exact", "covariance_factor", "effect_error", "jackknife_factor"},
+        13,
     ),
 }
 
 
 def commands(name):
-    """Those before the handing out, and those after, without the installation and the `cd`."""
+    """Those for handing out, for grading and for feedback, without the installation and `cd`."""
     section = MANUAL.read_text(encoding="utf-8").split("## Problem sets")[1].split("\n## ")[0]
     blocks = re.findall(r"```bash\n(.*?)```", section.replace("ps1", name), re.S)
     return [re.findall(r"^(?:clusterlib|nbgrader) .*", block, re.M) for block in blocks]
@@ -106,7 +106,7 @@ def check_the_release(source, released):
 
 @pytest.mark.parametrize("name", SLIPS)
 def test_from_a_fresh_install_to_a_table_of_marks(name, tmp_path):
-    (write, generate), afterwards = commands(name)
+    (write, generate), afterwards, (feedback,) = commands(name)
     course = tmp_path / "course"
     run(write, tmp_path)
     run(generate, course)
@@ -135,3 +135,13 @@ def test_from_a_fresh_install_to_a_table_of_marks(name, tmp_path):
     assert (table["max_score"] == 30).all()
     graded = course / "autograded" / "full" / name / f"{name}.ipynb"
     assert "MARK SCHEME" in graded.read_text(encoding="utf-8")
+
+    if name == "ps1":  # a mark that is changed after the feedback was written must reach it
+        page = course / "feedback" / "blank" / name / f"{name}.html"
+        run(feedback, course)
+        assert "Score: 0.0 / 30.0" in page.read_text(encoding="utf-8")
+        with Gradebook(f"sqlite:///{course / 'gradebook.db'}", "clustering") as book:
+            book.find_grade("judge", name, name, "blank").manual_score = 5
+            book.db.commit()
+        run(feedback, course)
+        assert "Score: 5.0 / 30.0" in page.read_text(encoding="utf-8")

@@ -104,7 +104,9 @@ class Summary:
         return "\n".join(map("{}  {}".format, lines, [self.words, *table[self.words]]))
 
     def as_html(self) -> str:
-        left = 'style="text-align: left"'
+        # Some pages, such as nbgrader's, leave no room between cells unless each asks for it.
+        room = "padding: 0.25em 0.6em"
+        left = f'style="{room}; text-align: left"'
         facts = "".join(
             f"<tr><th {left}>{escape(name)}</th><td {left}>{escape(value)}</td></tr>"
             for name, value in self.facts.items()
@@ -112,6 +114,7 @@ class Summary:
         table = "" if self.table is None else _as_text(self.table).to_html(border=0)
         if self.words:
             table = re.sub(r"<(t[dh])(?=>.*\s*</tr>)", rf"<\1 {left}", table)
+        table = re.sub(r"<(t[dh])>", rf'<\1 style="{room}">', table)
         notes = "".join(f"<p>Note: {escape(note)}</p>" for note in self.notes)
         text = "".join(f"<p>{escape(words)}</p>" for words in self.text)
         text += f"<pre>{escape(self.code)}</pre>" if self.code else ""

@@ -38,6 +38,7 @@ def ps2(counties, MODEL, slope_without, by_nation, **_):
         *fit.with_inference("CV3", dof="hansen").tidy().loc["uvb"],
         fit.with_inference("CV3").bse["uvb"],
         by_nation.pvalues["uvb"],
+        cl.wild_bootstrap(fit, "uvb = 0").pvalue,
     ]
 
 
@@ -53,14 +54,20 @@ def ps3(two_way, X_both, y, state, year, errors, by_ols, by_gls, **_):
     ]
 
 
-def ps4(women, MODEL, X, b, gap, within, pooled, **_):
+def ps4(women, MODEL, X, b, gap, within, pooled, varied, **_):
     fit = cl.glm(MODEL, women, family="logit", cluster="district")
     town, country = (special.expit(X @ b + (urban - X[:, 1]) * b[1]).mean() for urban in (1, 0))
     assert women.groupby("district")["urban"].sum().agg(["max", "sum"]).tolist() == [101, 562]
     assert round(100 * (1 - within.params["urban"] / b[1])) == 21
+    same = [
+        cl.glm(MODEL, rows, family="logit") for rows in (varied, varied.query("district != 14"))
+    ]
+    assert varied["district"].nunique() == 57
+    assert round(100 * (1 - within.params["urban"] / same[0].params["urban"])) == 17
     return [
         *(town, country, town / country, 100 * gap[1], b[1], np.exp(b[1])),
         *(fit.bse["urban"], pooled.bse["urban"]),
+        *(each.params["urban"] for each in same),
         *fit.with_inference("CV3").conf_int().loc["urban"],
         cl.leverage(fit, "urban").table.loc[14, "beta_without"],
         *map(cl.leverage(fit, "urban").effective_clusters, (0, 1)),
@@ -84,6 +91,82 @@ def test_every_decimal_in_the_questions_and_guides_is_computed(source):
     for quoted in set(re.findall(r"\d+\.\d+", text)) - chosen:
         digits = len(quoted.partition(".")[2])
         assert quoted in [f"{value:.{digits}f}" for value in computed]
+
+
+# Right answers that are written in other ways. Each follows the cell with this grade_id.
+OTHER_WAYS = {
+    "interval": [
+        "interval = cl.ols(MODEL, pupils, cluster='school').conf_int().loc[['single_sex']]",
+        "interval = {'upper': interval[1], 'lower': interval[0]}",
+        "interval = tuple(np.round(interval, 4)); stats = pupils = list = None",
+    ],
+    "multiples": [
+        "predicted = {'single_sex': predicted[1], 'reading': predicted[0]}",
+        "actual = pd.Series(actual, ['reading', 'single_sex']).iloc[::-1]",
+        "actual = [[ratio] for ratio in actual]; np = cl = None",
+    ],
+    "pvalues": [
+        "pvalues[2] = cl.compare(fit, 'uvb', seed=0).table.loc['Wild bootstrap', 'pvalue']",
+        "pvalues[2] = cl.diagnose(fit, 'uvb').pvalue",
+        "stats = pvalues = dict(zip('abc', pvalues))",
+        "pvalues = {'wild': pvalues[2], 'CV1': pvalues[0], 'CV3': pvalues[1]}",
+    ],
+    "within": [
+        "most_influential = ' ITALY'",
+        "most_influential, slope_without = without.index[without > 0], without[without > 0]",
+    ],
+    "errors": [
+        "errors = {'two-way': errors[2], 'by year': errors[1], 'by state': errors[0]}",
+        "errors = pd.DataFrame({'se': errors}); pd = None",
+    ],
+    "elasticities": ["elasticities = dict(zip([0.9, 0.6, 0.3], elasticities[::-1]))"],
+    "gap": [
+        "gap = {'se': gap[1], 'effect': gap[0]}",
+        "fit = cl.glm(MODEL, women, family='logit', cluster='district')\n"
+        "gap = cl.marginal_effects(fit).tidy().loc[['urban'], ['estimate', 'se']]",
+    ],
+    "jackknife": ["most_influential, jackknife = '14', np.array([jackknife])"],
+}
+# Wrong answers in the same forms, and the tests that each must fail.
+WRONG = {
+    "multiples": ("actual = {'reading': actual[1], 'single_sex': actual[0]}", ["actual_marks"]),
+    "pvalues": ("pvalues[2] = pvalues[0]", ["p_wild"]),
+    "errors": ("errors = dict(zip(['year', 'state', 'both'], errors))", ["errors_one_way"]),
+    "jackknife": ("jackknife *= (60 / 59) ** 0.5", ["jackknife_factor"]),
+}
+
+
+def failed_tests(question, change):
+    """The names of that question's tests that fail, if its solution ends with this change."""
+    source = next(path for path in problem_sets() if f'"{question}"' in path.read_text("utf-8"))
+    names, failed, is_answered = {}, [], False
+    for cell in jupytext.read(source).cells:
+        marks = cell.metadata.get("nbgrader", {})
+        if is_answered and not marks.get("grade"):
+            return failed
+        if is_answered:
+            try:
+                exec(cell.source, names)
+            except AssertionError:
+                failed.append(marks["grade_id"])
+        elif cell.cell_type == "code" and marks and not marks["grade"]:
+            is_answered = marks["grade_id"] == question
+            exec(f"{cell.source}\n{change}" if is_answered else cell.source, names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("question", "change"), [(name, way) for name, ways in OTHER_WAYS.items() for way in ways]
+)
+def test_a_right_answer_in_another_form_keeps_its_marks(question, change):
+    assert failed_tests(question, change) == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("question", WRONG)
+def test_a_wrong_answer_in_such_a_form_loses_only_its_own(question):
+    change, lost = WRONG[question]
+    assert failed_tests(question, change) == lost
 
 
 def test_the_notebooks_have_not_worked_their_data():
