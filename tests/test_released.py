@@ -61,6 +61,7 @@ def test_every_released_module_imports_and_is_todays_own():
     "code",
     [
         "cl.ledger.sources.class_size, cl.bootstrap.wild.WildBootstrap, cl.diagnostics.compare",
+        "cl.ledger.report, cl.command_line.main.main",
         "cl.few_clusters.wild.WildBootstrap, cl.few_clusters.randomization.RandomizationTest",
         "from clusterlib.simulate.runner import Study; assert Study is cl.simulate.Study",
         "from clusterlib.ledger.verdicts import replicate; assert replicate is cl.replicate",

@@ -93,7 +93,7 @@ class Satterthwaite:
 
 
 def imbens_kolesar(rules: Satterthwaite, weights: Array) -> tuple[float, float]:
-    """The rule for equicorrelated errors, which are fitted to the residuals (Imbens and Kolesar
+    """The rule for equicorrelated errors, which are fitted to the residuals (Imbens and Kolesár
     2016)."""
     u, clusters, sizes = rules.estimate.scores.u, rules.clusters, rules.clusters.sizes
     # The working model: errors have variance own + shared, and covariance shared in a cluster.

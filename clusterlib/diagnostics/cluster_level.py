@@ -35,16 +35,16 @@ def cluster_level_test(
     """Test whether a finer level of clustering would do, against the fit's own.
 
     "score-variance" standardises the difference between the two CV1 meats of one OLS coefficient
-    (MacKinnon, Nielsen and Webb 2023). It is referred to the normal distribution, or to a wild
+    (MacKinnon, Nielsen and Webb 2023d). It is referred to the normal distribution, or to a wild
     bootstrap by fine cluster if `reps` is given, which is safer with few coarse clusters.
     "ibragimov-mueller" asks whether the estimates from each coarse cluster vary more than their
-    fine standard errors allow (Ibragimov and Mueller 2016). Both reject for large values only.
+    fine standard errors allow (Ibragimov and Müller 2016). Both reject for large values only.
 
     Parameters
     ----------
     fit : Fit
         A fit with one dimension of clusters, the coarse ones.
-    name : str, list or dict
+    name : str or dict
         A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
     fine : str, list of str or array, optional
         The finer clusters. By default, single rows.

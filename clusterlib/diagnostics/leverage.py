@@ -51,8 +51,11 @@ class Leverage(Displayed):
 
     @property
     def shock_share(self) -> float:
-        """The estimate's variance from a shared shock, over that from independent errors as
-        large."""
+        """How much a shock that a cluster shares matters for this estimate.
+
+        It is the estimate's variance if each cluster's rows had one error, over its variance if
+        their errors were independent. It can exceed 1.
+        """
         return float(settled(self._totals @ self._totals))
 
     def effective_clusters(self, rho: float = 1.0) -> float:
@@ -153,14 +156,14 @@ def leverage(fit: Fit, name: Restrictions) -> Leverage:
 
     Leverage is the trace of the cluster's block of the hat matrix, not counting absorbed effects
     that are nested in the clusters. Partial leverage is its share of the sum of squares of the
-    regressor after partialling out the others (MacKinnon, Nielsen and Webb 2023). `beta_without` is
-    NaN where the other clusters do not identify the coefficient.
+    regressor after partialling out the others (MacKinnon, Nielsen and Webb 2023c). `beta_without`
+    is NaN where the other clusters do not identify the coefficient.
 
     Parameters
     ----------
     fit : Fit
         A fit with one dimension of clusters.
-    name : str, list or dict
+    name : str or dict
         A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
 
     Returns

@@ -49,7 +49,7 @@ def intraclass_correlation(values: ArrayLike, cluster: Column) -> float:
     ----------
     values : array-like
         A number for each row. Missing values are refused.
-    cluster : str or array
+    cluster : array-like
         A label for each row.
 
     Returns
@@ -247,7 +247,7 @@ def moulton(fit: Fit, name: Restrictions) -> Moulton:
     ----------
     fit : Fit
         A fit by `cl.ols`, with one dimension of clusters.
-    name : str, list or dict
+    name : str or dict
         A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
 
     Returns

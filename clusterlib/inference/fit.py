@@ -40,9 +40,10 @@ FOR_THE_LIBRARY = ("of", "one_way", "least_squares", "titled", "describe_cluster
 class Fit(Displayed, TablePlugin):
     """The result of every model: an estimate, with one choice of inference.
 
-    It is immutable, and speaks statsmodels: start with `params`, `bse`, `pvalues`, `conf_int()` and
-    `summary()`. `with_inference` gives the same estimate with other standard errors. Some models
-    add attributes of their own, such as `rsquared`, `llf` or `icc`, which their help lists.
+    It is immutable, and uses statsmodels' names: start with `params`, `bse`, `pvalues`,
+    `conf_int()` and `summary()`. `with_inference` gives the same estimate with other standard
+    errors. Some models add attributes of their own, such as `rsquared`, `llf` or `icc`, which their
+    help lists.
 
     Attributes
     ----------
@@ -101,8 +102,9 @@ class Fit(Displayed, TablePlugin):
     def with_inference(self, cov: Cov = None, cluster: Columns = None, dof: Dof = None) -> Fit:
         """Give the same coefficients other standard errors, without refitting.
 
-        What is not named stays as it was, except that new clusters switch a covariance that ignores
-        clusters to CV1, and a `dof` rule lapses with the covariance that it is made for.
+        What is not named stays as it was, with two exceptions. New clusters switch a covariance
+        that ignores clusters to CV1. And if the new covariance does not suit the old `dof` rule,
+        `dof` returns to its default.
 
         Parameters
         ----------
@@ -149,7 +151,10 @@ class Fit(Displayed, TablePlugin):
 
     @property
     def params(self) -> pd.Series:
-        """The estimated coefficients, by name. One that the data do not identify is NaN.
+        """The estimated coefficients, by name.
+
+        A collinear regressor is left out, with a note. A marginal effect that the data do not
+        identify is NaN.
 
         Examples
         --------
@@ -286,7 +291,9 @@ class Fit(Displayed, TablePlugin):
 
     @property
     def df_resid(self) -> int:
-        """The rows less the parameters, absorbed ones included. Tests use `dof` instead.
+        """The rows less the parameters, absorbed ones included.
+
+        Tests do not use it. They use `dof`, which with clusters may be far less.
 
         Examples
         --------

@@ -62,7 +62,7 @@ class HausmanKuersteiner(Displayed):
         return z * (1 + ((1 + z**2) / 2 + 2 * (self.periods - 2)) / (2 * self.units))
 
     def critical_value(self, alpha: float = 0.05) -> float:
-        """Compute the corrected critical value for the size of the t statistic.
+        """Compute the corrected critical value for $|t|$.
 
         Parameters
         ----------
@@ -139,7 +139,8 @@ def hausman_kuersteiner(fit: Fit, hypothesis: Restrictions) -> HausmanKuersteine
     Parameters
     ----------
     fit : Fit
-        The result of `cl.fgls` with `correlation="unstructured"`.
+        The result of `cl.fgls` with `correlation="unstructured"`, the units in `absorb`, and the
+        bias correction.
     hypothesis : str, list or dict
         The treatment's effect, such as "law = 0".
 

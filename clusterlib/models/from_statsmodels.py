@@ -59,9 +59,10 @@ def from_statsmodels(
         The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Survey`.
         With `cluster` the default is "CV1".
     dof : str or float, optional
-        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
-        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
-        "G-1".
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. Or a rule
+        that adapts to the design: "young" for CV1, "bell-mccaffrey" or "imbens-kolesar" for CV2, or
+        "hansen" for CV3. The default is "G-1" with a clustered covariance, and "residual" or
+        "normal", as in statsmodels, with "iid". docs/conventions.md has the details.
     data : DataFrame, optional
         The data frame that holds the clusters, if the model was fitted from arrays.
 

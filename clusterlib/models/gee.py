@@ -66,16 +66,18 @@ def gee(
     family : {"logit", "probit", "poisson", "gaussian"}
         The model for the outcome.
     cluster : str, list of str or array, optional
-        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
-        stands for the cells of two columns.
+        A column's name, or a label for each row. It also defines the groups unless `groups` does,
+        and one of the two is needed. For multi-way clustering, give a list of names and `groups`
+        too.
     cov : str or covariance object, optional
         The covariance: "iid", "CV0" to "CV3" or, for few clusters, "kauermann-carroll" (which is
         CV2) or "mancl-derouen". The default is "CV1" with clusters.
     dof : str or float, optional
-        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
-        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
-        "G-1".
-    groups : str, list of str or array, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. Or a rule
+        that adapts to the design: "young" for CV1, "bell-mccaffrey" or "imbens-kolesar" for CV2, or
+        "hansen" for CV3. The default is "G-1" with a clustered covariance, and "normal" with "iid".
+        docs/conventions.md has the details.
+    groups : str or array, optional
         The column whose rows are correlated, if it is not `cluster`.
     correlation : str or AR, default "independence"
         "independence", "exchangeable", "unstructured" or `cl.AR(p)`.
@@ -84,13 +86,14 @@ def gee(
     offset : str or array, optional
         A column that enters the index with a coefficient of 1, such as log exposure.
     ddof : int, optional
-        What is taken off each count in those means. By default it is the number of coefficients, as
-        in statsmodels. Stata and geepack use 0.
+        It is subtracted from the number of pairs of residuals, when a correlation is estimated. By
+        default it is the number of coefficients, as in statsmodels. Stata and geepack use 0.
 
     Returns
     -------
     Fit
-        It also has the estimated correlation, as `rho`, `omega` or `ar`.
+        It also has the estimated correlation, as `rho` (exchangeable), `omega` (unstructured) or
+        `ar`. Under independence it has none.
 
     Examples
     --------

@@ -67,9 +67,10 @@ def iv(
         The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
         or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
     dof : str or float, optional
-        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
-        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
-        "G-1".
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. Or a rule
+        that adapts to the design: "young" for CV1, "bell-mccaffrey" or "imbens-kolesar" for CV2, or
+        "hansen" for CV3. The default is "G-1" with a clustered covariance, and "residual" (for GMM,
+        "normal") with "iid". docs/conventions.md has the details.
     method : {"2sls", "gmm"}, default "2sls"
         The estimator, as described above. "gmm" has no leverages, and so no HC2, HC3 or CV2, and no
         degrees of freedom that adapt to the design.
@@ -85,8 +86,8 @@ def iv(
     Returns
     -------
     Fit
-        It also has `rsquared`, `first_stage` and, with spare instruments, the test `overid`. The
-        last two follow the fit's choice of covariance.
+        It also has the `rsquared` attributes of `cl.ols`, `first_stage` and, with spare
+        instruments, the test `overid`. The last two follow the fit's choice of covariance.
 
     Examples
     --------

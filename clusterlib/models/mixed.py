@@ -54,9 +54,10 @@ def mixed(
         The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
         or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
     dof : str or float, optional
-        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
-        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
-        "G-1".
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. Or a rule
+        that adapts to the design: "young" for CV1, "bell-mccaffrey" or "imbens-kolesar" for CV2, or
+        "hansen" for CV3. The default is "G-1" with a clustered covariance, and "normal" with "iid".
+        docs/conventions.md has the details.
     groups : str, list of str or array, optional
         One or two columns whose rows share effects. By default, `cluster`. If the labels of one are
         nested in the other's, the model has three levels, and otherwise the intercepts are crossed.

@@ -44,14 +44,15 @@ def ols(
     cov : str or covariance object, optional
         The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", "stock-watson", or an object such as
         `cl.Clustered`, `cl.Survey` or `cl.DriscollKraay`. The default is "CV1" with clusters, and
-        "iid" without.
+        "iid" without. "stock-watson" needs an unweighted fit with the units first in `absorb`.
     dof : str or float, optional
-        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
-        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
-        "G-1".
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. Or a rule
+        that adapts to the design: "young" for CV1, "bell-mccaffrey" or "imbens-kolesar" for CV2, or
+        "hansen" for CV3. The default is "G-1" with a clustered covariance, and "residual" with
+        "iid". docs/conventions.md has the details.
     absorb : str, list of str or array, optional
-        One or several columns whose fixed effects are swept out. No intercept is then reported.
-        "state[year]" gives each state a level and a slope in `year`.
+        One or several columns, or cells such as "a:b", whose fixed effects are swept out. No
+        intercept is then reported. "state[year]" gives each state a level and a slope in `year`.
     weights : str or array, optional
         A column of weights, or one for each row. Each row is scaled by the root of its weight.
     singletons : {"drop", "keep"}, default "drop"

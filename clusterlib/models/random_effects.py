@@ -49,16 +49,18 @@ def random_effects(
         A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
         and counted.
     cluster : str, list of str or array, optional
-        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
-        stands for the cells of two columns.
+        A column's name, or a label for each row. It also defines the groups unless `groups` does,
+        and one of the two is needed. For multi-way clustering, give a list of names and `groups`
+        too.
     cov : str or covariance object, optional
         The covariance: "iid", "HC0" to "HC3", "CV0" to "CV3", or an object such as `cl.Clustered`
         or `cl.Survey`. The default is "CV1" with clusters, and "iid" without.
     dof : str or float, optional
-        The degrees of freedom of the t tests: "G-1", "normal", "residual", "bell-mccaffrey",
-        "imbens-kolesar", "young", "hansen" or a number. With a clustered covariance the default is
-        "G-1".
-    groups : str, list of str or array, optional
+        The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. Or a rule
+        that adapts to the design: "young" for CV1, "bell-mccaffrey" or "imbens-kolesar" for CV2, or
+        "hansen" for CV3. The default is "G-1" with a clustered covariance, and "normal" with "iid".
+        docs/conventions.md has the details.
+    groups : str or array, optional
         The column whose rows share an effect, if it is not `cluster`.
     method : {"ml", "reml", "swamy-arora"}, default "ml"
         How the two variances are estimated: by maximum likelihood, by its restricted form, or by

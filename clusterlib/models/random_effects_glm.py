@@ -54,15 +54,16 @@ def random_effects_glm(
     family : {"logit", "probit", "poisson"}
         The model for the outcome.
     cluster : str, list of str or array, optional
-        A column's name, a list of names for multi-way clustering, or a label for each row. "a:b"
-        stands for the cells of two columns.
+        A column's name, or a label for each row. It also defines the groups unless `groups` does,
+        and one of the two is needed. For multi-way clustering, give a list of names and `groups`
+        too.
     cov : str or covariance object, optional
         The covariance: "iid", "CV0", "CV1" or "CV3". The default is "CV1" with clusters, which
         must hold whole groups, and "iid" without.
     dof : str or float, optional
         The degrees of freedom of the t tests: "G-1", "normal", "residual" or a number. With a
         clustered covariance the default is "G-1".
-    groups : str, list of str or array, optional
+    groups : str or array, optional
         The column whose rows share an effect, if it is not `cluster`.
     points : int, default 12
         The number of Gauss-Hermite nodes in that integral. They are centred and scaled for each

@@ -69,7 +69,7 @@ class Exported:
     table: Table
 
     def to_csv(self, *args: Any, **options: Any) -> Any:
-        """Write the `table` as CSV, in which a spreadsheet takes no name for a formula.
+        """Write the `table` as CSV, escaped so that a spreadsheet runs no name as a formula.
 
         Parameters
         ----------

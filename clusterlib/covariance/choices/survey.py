@@ -97,7 +97,7 @@ class Survey(Covariance):
         cells = psus & strata
         by_psu = cells.within(strata)
         used = Grouping(psus.name, cells.codes[sample.mask[sampled]], cells.labels)
-        require_whole_units(estimate, (used,))
+        require_whole_units(estimate, (used.take(np.arange(estimate.N)),))  # less any empty PSUs
 
         active = by_psu.sums(used.sizes) > 0
         single = strata.labels[active & (by_psu.sizes == 1)]

@@ -1,6 +1,6 @@
 """The last resort: a test whose p-value comes from the least favourable pattern of errors.
 
-This is the maximised Monte Carlo test of Dufour (2006, known at second hand). It has two steps.
+This is the maximised Monte Carlo test of Dufour (2006). It has two steps.
 
 1. Skewed errors make one tail of a statistic long and the other short. So a value is ranked by how
    much of its own tail lies beyond it, under the pattern that puts most there.

@@ -43,7 +43,7 @@ PLENTY = 100
 # Beyond this multiple of a normal's kurtosis, only a simulation can vouch for a method.
 HEAVY_TAILS = 2
 # From about this F, the t test of 2SLS keeps its size however endogenous the regressor is
-# (Lee, McCrary, Moreira and Porter 2022, known at second hand).
+# (Lee, McCrary, Moreira and Porter 2022).
 STRONG = 104.7
 # The WRE bootstrap of a lone endogenous regressor kept its size even with weak instruments, in the
 # record of docs/record.md. For any other coefficient it needs this F, the usual rule of thumb.

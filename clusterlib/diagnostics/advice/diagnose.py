@@ -122,8 +122,8 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         Returns
         -------
         tuple of float
-            The lower and upper limits. Both are NaN if no method is reliable. An Anderson-Rubin set
-            may have a gap between them, which `report` shows.
+            The lower and upper limits. Both are NaN if no method is reliable, and a joint test has
+            none. An Anderson-Rubin set may have a gap between them, which `report` shows.
 
         Examples
         --------

@@ -114,7 +114,7 @@ def compare(
     ----------
     fit : Fit
         The result of a model, such as `cl.ols`.
-    name : str, list or dict
+    name : str or dict
         A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
     alpha : float, default 0.05
         The level of the tests. Intervals cover 1 - alpha.

@@ -49,8 +49,8 @@ class SizeStudy(Exported, Displayed):
         The level of the tests.
     table : DataFrame
         It is indexed by errors, rho and method. It has the rejection `rate`, the median `width` of
-        the interval and, if an effect was given, the `power`. Each has its Monte Carlo error beside
-        it.
+        the interval and, if an effect was given, the `power`. Their Monte Carlo errors are
+        `rate_error`, `width_error` and `power_error`.
     facts : dict
         The study's settings in words, by heading.
     notes : tuple of str
@@ -187,7 +187,7 @@ def size_study(
     ----------
     fit : Fit
         A clustered fit.
-    name : str, list or dict
+    name : str or dict
         A coefficient, or a combination such as "a - b" or {"a": 1, "b": -1}.
     rhos : array-like, default (0.0, 0.1, 0.5)
         The errors' correlations within clusters. The fitted one is added.

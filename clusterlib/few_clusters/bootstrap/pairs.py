@@ -230,7 +230,7 @@ def pairs_bootstrap(
     Parameters
     ----------
     fit : Fit
-        The result of a model, such as `cl.ols`.
+        The result of any model, with one dimension of clusters.
     hypothesis : str, list or dict, optional
         One restriction, such as "x = 0". The standard errors need none.
     reps : int, default 999

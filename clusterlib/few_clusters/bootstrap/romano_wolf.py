@@ -117,8 +117,8 @@ class RomanoWolf(Exported, Displayed):
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         """Draw the estimates and their simultaneous intervals.
 
-        Numbered tests, such as an event study's times, stand at their numbers. A base that
-        `Treatment` names is drawn hollow.
+        An event study's times go on the horizontal axis. The period that `C(t, Treatment(-1))`
+        omits is a hollow dot.
 
         Parameters
         ----------

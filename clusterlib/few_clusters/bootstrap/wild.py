@@ -91,7 +91,7 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
 
     @property
     def pvalue(self) -> float:
-        """The share of the draws that are at least as extreme as the statistic."""
+        """The share of the draws as extreme as the statistic, or twice the smaller tail's."""
         return bootstrap_pvalue(self.statistic, self.draws, self.tails)
 
     @property
@@ -215,7 +215,8 @@ def wild_bootstrap(
     Parameters
     ----------
     fit : Fit
-        The result of a model, such as `cl.ols`.
+        The result of a model, such as `cl.ols`. GEE, GMM and marginal effects need
+        `restricted=False`.
     hypothesis : str, list or dict
         Such as "x = 0" or "a = 0, b = c", a dict of weights, or a term such as "C(year)".
     reps : int, default 9999
@@ -229,9 +230,10 @@ def wild_bootstrap(
         Whether $b$ and the residuals $e$ obey the hypothesis.
     jackknife : bool, default False
         Whether $e_g$ comes from the fit that leaves cluster $g$ out (WCR-S; MacKinnon, Nielsen and
-        Webb 2023).
+        Webb 2023b). It is for OLS and GLS.
     tails : {"equal", "symmetric"}, default "symmetric"
-        "symmetric" compares absolute values, and "equal" doubles the smaller tail.
+        "symmetric" compares absolute values, and "equal" doubles the smaller tail, for one
+        restriction only.
     bootcluster : str, list of str or array, optional
         The groups that share a weight. With multi-way clusters the default is the dimension that
         has fewest, and the statistic uses them all (MacKinnon, Nielsen and Webb 2021). Finer groups
@@ -241,7 +243,7 @@ def wild_bootstrap(
     Returns
     -------
     WildBootstrap
-        It has `pvalue`, `conf_int()` and `plot()`.
+        It has `pvalue`, `plot()` and, for one restriction, `conf_int()`.
 
     Examples
     --------

@@ -141,12 +141,13 @@ def ibragimov_mueller(fit: Fit, hypothesis: Restrictions) -> IbragimovMueller:
 
     The model is fitted in each cluster alone. If the G estimates are independent and normal around
     the truth, with any variances, the two-sided test is valid or conservative at levels up to 8.3%
-    (Ibragimov and Mueller 2010).
+    (Ibragimov and Müller 2010).
 
     Parameters
     ----------
     fit : Fit
-        The result of a model, such as `cl.ols`.
+        A fit whose tested regressor varies within every cluster. For one that is constant there,
+        use `cl.donald_lang`.
     hypothesis : str, list or dict
         Such as "x = 0" or "a = 2 * b", or a dict of weights by name.
 

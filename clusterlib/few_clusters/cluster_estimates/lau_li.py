@@ -151,7 +151,7 @@ def lau_li(
     is known to hold at 5% for `rho` of 0.5 or more, with 5 to 50 controls. A large p-value is only
     approximate.
 
-    Controls that are constant within clusters, and effects for regions in each year, make the
+    Covariates that are constant within clusters, and effects for regions in each year, make the
     numbers dependent. The test warns if that would raise its size to 6%, and is refused at 10%.
 
     Parameters

@@ -99,7 +99,7 @@ def donald_lang(
     data : DataFrame
         A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
         and counted.
-    cluster : str, list of str or array
+    cluster : str or array
         A column's name, or a label for each row.
     weighting : {"fgls", "equal"}, default "fgls"
         The weights of step two. "fgls" is the inverse of $\sigma_a^2 + \sigma_e^2/N_g$, and "equal"
@@ -139,8 +139,9 @@ def minimum_distance(
 ) -> Fit:
     """Estimate the effects of cluster-level regressors if clusters have no shocks, and test that.
 
-    It minimises $(d - Xb)' V^{-1} (d - Xb)$, where $d$ holds the clusters' intercepts and $V$ is
-    their sampling covariance. The estimate is normal as the clusters grow large (Wooldridge 2006).
+    It is GLS of the clusters' intercepts $d$ on the $L$ regressors $X$ that are constant within
+    clusters. It minimises $(d - Xb)' V^{-1} (d - Xb)$, where $V$ is the sampling covariance of $d$.
+    The estimate is normal as the clusters grow large (Wooldridge 2006).
 
     Parameters
     ----------
@@ -149,7 +150,7 @@ def minimum_distance(
     data : DataFrame
         A pandas or Polars data frame, or a dict of columns. Rows with a missing value are dropped
         and counted.
-    cluster : str, list of str or array
+    cluster : str or array
         A column's name, or a label for each row.
     variances : {"common", "separate"}, default "common"
         Whether the rows' errors have one variance, or one for each cluster.
@@ -157,8 +158,9 @@ def minimum_distance(
     Returns
     -------
     Fit
-        It has a row for each cluster. Its `overid` is the minimum, a chi-square test with $G - L$
-        degrees of freedom that there is indeed no shock. If that rejects, use `cl.donald_lang`.
+        It has a row for each cluster, and `intercepts` and `within_params` as in `cl.donald_lang`.
+        Its `overid` is the minimum, a chi-square test with $G - L$ degrees of freedom that there is
+        indeed no shock. If that rejects, use `cl.donald_lang`.
 
     Examples
     --------

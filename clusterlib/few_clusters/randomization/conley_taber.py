@@ -126,10 +126,10 @@ def conley_taber(
 
     It asks whether the treated clusters' residuals follow the treatment more than others' would.
     With $d$ the treatment less its cluster mean and $e$ the residuals under the hypothesis, each
-    treated cluster $j$ is given a cluster $l$, and $W = \sum_j d_j'e_l / \sum_j d_j'd_j$ (Conley
-    and Taber 2011). The $l$ are drawn without replacement from all clusters: in every way, or
-    `reps` times. The p-value is equal-tailed, from the rank of the treated clusters' own $W$. So
-    with one treated cluster it is at least $2/G$.
+    treated cluster $j$ borrows the residuals of a cluster $l$, and
+    $W = \sum_j d_j'e_l / \sum_j d_j'd_j$ (Conley and Taber 2011). The $l$ are drawn without
+    replacement from all clusters: in every way, or `reps` times. The p-value is equal-tailed, from
+    the rank of the treated clusters' own $W$. So with one treated cluster it is at least $2/G$.
 
     It assumes that all clusters have errors of one distribution. The fit must be by unweighted
     `cl.ols` on a balanced panel, with one row for each cluster and `time`, and effects for both.

@@ -192,7 +192,7 @@ def randomization_test(
     Returns
     -------
     RandomizationTest
-        It has `pvalue`, `conf_int()` and `plot()`.
+        It has `pvalue`, `plot()` and, after `cl.ols`, `conf_int()`.
 
     Examples
     --------

@@ -37,7 +37,7 @@ class AndersonRubin(Displayed, HoldsFunctions):
     Attributes
     ----------
     fit : Fit
-        The fit, with the covariance that the test used.
+        The IV fit. Its standard errors are the original ones, whatever `cov` the test used.
     test : TestResult
         The test of the instruments, with its `distribution`.
 
@@ -259,7 +259,8 @@ def anderson_rubin(
         Its degrees of freedom. With few clusters and one instrument, use "hansen" with "CV3". For
         several instruments, "bell-mccaffrey" with "CV2" gives the HTZ test.
     reps : int, optional
-        If it is given, the test is by the restricted wild bootstrap, with this many draws.
+        If it is given, the test is by the restricted wild bootstrap, with this many draws. That
+        uses CV1, so leave out `cov` and `dof`.
     seed : int or Generator, optional
         It fixes the draws. Without one, they differ from call to call.
     weights : {"rademacher", "webb", "mammen"}, default "rademacher"

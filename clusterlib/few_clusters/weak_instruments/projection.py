@@ -2,7 +2,7 @@
 
 A hypothesis about some of them is rejected only if it is rejected together with every value of the
 rest. So the statistic is the least of those, and the test is valid but cautious (Dufour and
-Taamouti 2005, known at second hand).
+Taamouti 2005).
 """
 
 from dataclasses import dataclass

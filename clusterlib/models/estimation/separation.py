@@ -53,7 +53,7 @@ def without_separated_rows(design: Design) -> tuple[Design, tuple[str, ...]]:
 
 def _separated_by_several(design: Design) -> Array:
     """Rows where some sum of effects Da is negative, although it is zero wherever y > 0 and never
-    positive (Correia, Guimaraes and Zylkin 2019). A linear program finds them all at once."""
+    positive (Correia, Guimarães and Zylkin 2019). A linear program finds them all at once."""
     zero, separated = design.y == 0, np.zeros(len(design.y), dtype=bool)
     if len(design.absorb) < 2 or not zero.any():
         return separated

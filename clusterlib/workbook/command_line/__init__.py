@@ -1,1 +1,5 @@
 """The `clusterlib` command."""
+
+from . import main
+
+__all__ = ["main"]

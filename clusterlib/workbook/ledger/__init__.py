@@ -1,5 +1,5 @@
 """Every published number beside our own, with a verdict."""
 
-from . import verdicts
+from . import report, verdicts
 
-__all__ = ["verdicts"]
+__all__ = ["report", "verdicts"]

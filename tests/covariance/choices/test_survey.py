@@ -39,3 +39,13 @@ def test_a_missing_psu_label_enters_the_row_mask(panel):
     with pytest.warns(cl.ResultWarning, match="no label in 'g'"):
         fit = cl.glm("binary ~ x", data, family="logit", cov=design)
     close(fit.bse, cl.glm("binary ~ x", panel.iloc[2:], family="logit", cov=design).bse)
+
+
+@pytest.mark.filterwarnings("ignore::clusterlib.ResultWarning")
+def test_a_psu_that_a_conditional_logit_drops_counts_with_a_score_of_zero():
+    ohio = cl.datasets.load("ohio")
+    survey = cl.conditional_logit("resp ~ age", ohio, groups="id", cov=cl.Survey("id"))
+    plain = cl.conditional_logit("resp ~ age", ohio, cluster="id", cov="CV0")
+    n = ohio["id"].nunique()
+    assert plain.n_clusters["id"] < n
+    close(survey.bse, plain.bse * (n / (n - 1)) ** 0.5, rtol=1e-6)
