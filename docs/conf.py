@@ -2,14 +2,33 @@
 
 import inspect
 import re
+from pathlib import Path
+
+import bibliography
+
+import clusterlib
 
 project = html_title = "Cluster-robust inference"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx-mathjax-offline"]
-extensions += ["sphinx_reredirects"]
-html_theme = "furo"
+extensions += ["sphinx_copybutton", "sphinx_design", "sphinx_reredirects"]
+release = clusterlib.__version__
+
+html_theme = "sphinx_book_theme"
+html_theme_options = {
+    "use_download_button": False,
+    "use_fullscreen_button": False,
+    "navbar_persistent": [],
+    "search_bar_text": "Search the book",
+    "toc_title": "On this page",
+    "footer_content_items": ["extra-footer.html"],
+    "extra_footer": f"<p>Cluster-robust inference: a workbook. Version {release}. MIT licence.</p>",
+}
 html_show_copyright = html_show_sourcelink = html_copy_source = False
-html_static_path = ["site.css"]
-html_css_files = ["site.css"]
+html_static_path = ["theme"]
+html_css_files, html_js_files = ["site.css"], ["site.js"]
+html_search_scorer = str(Path(__file__).with_name("search.js"))
+copybutton_selector = "div.highlight:not(.cell_output *) pre"
+copybutton_exclude = ".linenos, .gp, .go"  # an example is copied without its prompts and its output
 
 nb_execution_mode = "off"  # the stored outputs are the ones that the tests compare
 myst_enable_extensions = ["dollarmath", "colon_fence"]
@@ -31,6 +50,7 @@ _MOVED = {
     "O_what_is_estimated": "D_what_is_estimated",
 }
 redirects = {f"notebooks/{old}": f"{new}.html" for old, new in _MOVED.items()}
+redirects["README"] = "docs/run.html"
 
 default_role = "code"
 napoleon_use_param = napoleon_use_rtype = False
@@ -41,17 +61,20 @@ autodoc_member_order = "bysource"
 
 
 def as_markup(app, what, name, obj, options, lines):
-    """Docstrings put mathematics between dollars. Elsewhere a * or a | is only text."""
+    """Docstrings put mathematics between dollars. Elsewhere a * or a | is only text.
+
+    Their citations become links.
+    """
 
     def converted(found):
         if found["math"]:
             return f":math:`{found['math']}`"
         return found["code"] or "\\" + found["mark"]
 
-    for i, line in enumerate(lines):
-        if line.startswith(">>>"):
-            break
-        lines[i] = re.sub(r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])", converted, line)
+    end = next((i for i, line in enumerate(lines) if line.startswith(">>>")), len(lines))
+    marks = r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])"
+    text = re.sub(marks, converted, "\n".join(lines[:end]))
+    lines[:end] = bibliography.linked(text, ":ref:`{} <ref-{}>`".format).split("\n")
 
 
 def as_typed(app, what, name, obj, options, signature, returns):

@@ -535,9 +535,10 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 #
 # **Reading.** Cameron and Miller (2010), *Robust Inference with Clustered Data*, UC Davis Working
 # Paper 10-7, section 1. Its successor is Cameron and Miller (2015), "A Practitioner's Guide to
-# Cluster-Robust Inference". As cited there: Bertrand, Duflo and Mullainathan (2004) on placebo
-# laws, whose experiment [appendix C](C_classic_studies.ipynb) repeats, and Moulton (1990) on
-# regressors measured for groups.
+# Cluster-Robust Inference". See also Bertrand, Duflo and Mullainathan (2004) on placebo laws, whose
+# experiment [appendix C](C_classic_studies.ipynb) repeats, and Moulton (1990) on regressors
+# measured for groups. The bibliography, on the workbook's site and in its PDF, has every work in
+# full and a reading list. It marks the works that we have not read ourselves.
 
 # %% [markdown]
 # ## More exercises

@@ -880,8 +880,8 @@ cl.mark("effects-that-differ", answer)
 # from the handout *Clustering in the Linear Model*, and the picture of the blocks follows the
 # lecture
 # *Cluster Robust Standard Errors* (course S-043/Stat-151). Our copies name no author, and you do
-# not need them. As cited in the survey: Kloek (1981), Scott and Holt (1982) and Greenwald (1983)
-# derive the factor, and Moulton (1986, 1990) showed how much it matters.
+# not need them. Kloek (1981), Scott and Holt (1982) and Greenwald (1983) derive the factor, and
+# Moulton (1986, 1990) showed how much it matters.
 #
 # **Misprints in those texts.** In the AR(1) variance of a mean the survey prints $d$ where $T - d$
 # belongs, which would give 0.140 and not its correct 0.260. When it repeats the formula for a
@@ -935,11 +935,10 @@ assert 1 < plain.factor_exact < factors.factor_exact
 cl.check("Factor for the deviation", library=relative.factor_exact, by_hand=1 - relative.rho_u)
 
 # %% [markdown]
-# **Discussion question 6.** Petersen (2009; we read the draft of 2005) simulated 500 firms over ten
-# years. The regressor has variance 1 and the error variance 4, and both are equicorrelated within
-# firms. With $\rho_u = 0.5$ and $\rho_x$ = 0, 0.25, 0.5 and 0.75, his Table 1 gives the slope's
-# true standard deviation as 0.0289, 0.0414, 0.0508 and 0.0577. Could he have saved himself the
-# simulation?
+# **Discussion question 6.** Petersen (2005) simulated 500 firms over ten years. The regressor has
+# variance 1 and the error variance 4, and both are equicorrelated within firms. With $\rho_u = 0.5$
+# and $\rho_x$ = 0, 0.25, 0.5 and 0.75, his Table 1 gives the slope's true standard deviation as
+# 0.0289, 0.0414, 0.0508 and 0.0577. Could he have saved himself the simulation?
 
 # %% tags=["solution"]
 # Solution

@@ -1200,12 +1200,11 @@ assert 3.7 < np.var(totals[samples].sum(axis=0) / counts[samples].sum(axis=0)) <
 # </details>
 #
 # **Reading.** Cameron and Miller (2010), section 3, and the lecture *Cluster Robust Standard
-# Errors*. As cited in the survey: White (1980, 1984), Liang and Zeger (1986) and Arellano (1987)
-# for the estimator; Rogers (1993), who brought it to Stata; Pepper (2002) on nested levels; Kézdi
-# (2004) and Stock and Watson (2008) on fixed effects; Kish (1965) on the design effect. Abadie,
-# Athey, Imbens and Wooldridge (2023), and section 4 of Cameron and Miller (2015), give two views of
-# when to cluster. Known at second hand: de Chaisemartin and Ramirez-Cuellar (2024) on paired
-# trials.
+# Errors*. See White (1980, 1984), Liang and Zeger (1986) and Arellano (1987) for the estimator;
+# Rogers (1993), who brought it to Stata; Pepper (2002) on nested levels; Kézdi (2004) and Stock and
+# Watson (2008) on fixed effects; Kish (1965) on the design effect. Abadie, Athey, Imbens and
+# Wooldridge (2023), and section 4 of Cameron and Miller (2015), give two views of when to cluster.
+# For paired trials, see de Chaisemartin and Ramirez-Cuellar (2024).
 #
 # **Notes on those texts.** Multiplying the meat by $c$ is the same as multiplying the residuals by
 # $\sqrt c$, and the lecture misprints that as $c$. The survey bounds the rank by $G$, which is true

@@ -1410,12 +1410,12 @@ cl.mark("conley-taber-for-ohio", answer)
 # Hansen publishes his jackknife for both programs as `jregress`, and R's `fwildclusterboot` is a
 # fast wild bootstrap. We have run neither.
 #
-# **Reading.** Cameron and Miller (2010), section 4, and Cameron and Miller (2015), section 6. As
-# cited there: Bell and McCaffrey (2002), Wooldridge (2006), Donald and Lang (2007), Ibragimov and
-# Müller (2010), Bester, Conley and Hansen (2011), Conley and Taber (2011), and Carter, Schnepel and
-# Steigerwald (2017). Hansen (2024), on the jackknife, is known at second hand. The gauntlet's
-# designs are our own. For published ones, `clusterlib replicate simulation` reruns the tables of
-# Cameron, Gelbach and Miller (2008) and of Hansen (2025).
+# **Reading.** Cameron and Miller (2010), section 4, and Cameron and Miller (2015), section 6. The
+# methods come from Bell and McCaffrey (2002), Wooldridge (2006), Donald and Lang (2007), Ibragimov
+# and Müller (2010), Bester, Conley and Hansen (2011), Conley and Taber (2011), and Carter, Schnepel
+# and Steigerwald (2017). Hansen (2024) makes the case for the jackknife. The gauntlet's designs are
+# our own. For published ones, `clusterlib replicate simulation` reruns the tables of Cameron,
+# Gelbach and Miller (2008) and of Hansen (2025).
 #
 # **Misprints in the survey.** It gives the jackknife's scaling of the residuals as
 # $\sqrt{G/(G-1)}$, which is upside down. Where it says how fast a test's error shrinks, it gives an

@@ -790,11 +790,11 @@ cl.mark("three-places-on-a-road", answer)
 # Stata's first three commands, and `fixest`, add small-sample factors of their own. `acreg`, like
 # the library, adds none.
 #
-# **Reading.** Cameron and Miller (2010), section 5. As cited there: Cameron, Gelbach and Miller
-# (2006), Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and
-# Domowitz (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen
-# (2009), who compare them. Known at second hand: Newey and West (1987) for the tapered weights, and
-# MacKinnon, Nielsen and Webb (2024) for the two-way jackknife.
+# **Reading.** Cameron and Miller (2010), section 5. See Cameron, Gelbach and Miller (2006),
+# Miglioretti and Heagerty (2006) and Thompson (2006) on two-way clustering; White and Domowitz
+# (1984), Driscoll and Kraay (1998) and Conley (1999); and Foote (2007) and Petersen (2009), who
+# compare them. The tapered weights are from Newey and West (1987), and the two-way jackknife from
+# MacKinnon, Nielsen and Webb (2024).
 
 # %% [markdown]
 # ## More exercises

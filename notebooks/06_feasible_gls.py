@@ -1006,8 +1006,8 @@ assert limit(0.6, 6) < 0.3
 # ours. The unstructured matrix of `xtgee` pools one variance, and is not Kiefer's.
 #
 # **Reading.** Cameron and Miller (2010), section 6, and the lecture *Cluster Robust Standard
-# Errors* (S-043/Stat-151). As cited in the survey: Kiefer (1980), Scott and Holt (1982), Hansen
-# (2007b), and Hausman and Kuersteiner (2008). Mundlak (1978) is known at second hand.
+# Errors* (S-043/Stat-151). The methods come from Mundlak (1978), Kiefer (1980), Scott and Holt
+# (1982), Hansen (2007b), and Hausman and Kuersteiner (2008).
 #
 # **A digit in the lecture.** With age not centred, Part 3's fits reproduce the lecture's standard
 # errors, but for one entry. It prints

@@ -1072,10 +1072,9 @@ cl.mark("two-instruments-by-pencil", answer)
 # them robust. In the GEE call, `cov` and `ddof` are there only to match R. Stata's `xtgee` adds the
 # factor $G/(G-1)$, and its `xtpoisson` does not.
 #
-# **Reading.** Cameron and Miller (2010), section 7. As cited there: Liang and Zeger (1986) on GEE;
-# Wooldridge (2006) on nonlinear models; Shore-Sheppard (1996) and Hoxby and Paserman (1998) on
-# grouped instruments; and Chernozhukov and Hansen (2008) and Finlay and Magnusson (2009) on weak
-# ones.
+# **Reading.** Cameron and Miller (2010), section 7. See Liang and Zeger (1986) on GEE; Wooldridge
+# (2006) on nonlinear models; Shore-Sheppard (1996) and Hoxby and Paserman (1998) on grouped
+# instruments; and Chernozhukov and Hansen (2008) and Finlay and Magnusson (2009) on weak ones.
 
 # %% [markdown]
 # ## More exercises

@@ -9,10 +9,10 @@
 # %% [markdown]
 # # 8. An empirical example: wages and the risk of injury
 #
-# Are workers paid more for dangerous jobs? Hersch (1998, known at second hand) matched workers in
-# the Current Population Survey to the injury rates of their occupation and of their industry. Every
-# truck driver has the same occupation injury rate, so however many drivers we interview, we observe
-# one rate for driving. **How precisely do such data pin down the link between risk and pay?**
+# Are workers paid more for dangerous jobs? Hersch (1998) matched workers in the Current Population
+# Survey to the injury rates of their occupation and of their industry. Every truck driver has the
+# same occupation injury rate, so however many drivers we interview, we observe one rate for
+# driving. **How precisely do such data pin down the link between risk and pay?**
 #
 # Cameron and Miller (2010), "the survey", answer with their Table 1, here as published. The outcome
 # is the log wage, or in column 3 whether the wage is at least 12 dollars an hour. Coefficients and
@@ -504,6 +504,7 @@ carried = cl.leverage(fit, "occrate")
 seen = pd.Series(mini.pushes(A, scores, occupation)[:, k], carried.table.index)
 both = {"From residuals": seen, "Jackknife": b[k] - carried.table["beta_without"]}
 ax = cl.plots.pushes(both, title=cl.plots.titled("One occupation hides most of its push", wages))
+ax.set_xlabel("Occupation")
 effective = min(mini.effective_clusters(X, occupation, k, rho) for rho in (0, 1))
 print(f"Effective clusters: {effective:.1f}")
 carried.table.assign(rate=rate).nlargest(3, "partial_leverage").round(2)
@@ -787,9 +788,9 @@ assert not REAL or round((1 + 0.207 * ((largest @ largest + the_rest) / 5960 - 1
 # R's probit differs because its bread is the *expected* Hessian. The library, like Stata, uses the
 # observed one.
 #
-# **Reading.** Cameron and Miller (2010), section 8. As cited there: Hersch (1998) for the data, and
-# Cameron, Gelbach and Miller (2008) on bootstraps with few clusters. The ten-occupation file is
-# published with Cameron and Trivedi (2022), *Microeconometrics Using Stata*, second edition.
+# **Reading.** Cameron and Miller (2010), section 8. See Hersch (1998) for the data, and Cameron,
+# Gelbach and Miller (2008) on bootstraps with few clusters. The ten-occupation file is published
+# with Cameron and Trivedi (2022), *Microeconometrics Using Stata*, second edition.
 #
 # **Misprints in the survey's text.** It gives $N - K$ in column 2 as 1584, where 11 coefficients
 # make it 1583. It quotes 0.308 for column 1's default random-effects standard error, where the

@@ -737,8 +737,7 @@ assert close([careful(fit).pvalues["executions"]], "0.23")
 #
 # **Reading.** Cameron and Miller (2010), section 9. Read its successor next: Cameron and Miller
 # (2015), "A Practitioner's Guide to Cluster-Robust Inference". For today's practice there is
-# MacKinnon, Nielsen and Webb (2023), "Cluster-Robust Inference: A Guide to Empirical Practice". We
-# know that, and the studies behind the casebook's data, only at second hand.
+# MacKinnon, Nielsen and Webb (2023a), "Cluster-Robust Inference: A Guide to Empirical Practice".
 
 # %% [markdown]
 # ## More exercises

@@ -47,10 +47,11 @@ SEED = 1
 
 MODEL = "ln_wage ~ msp + union + race + C(grade) + C(age) + C(birth_yr)"
 women = cl.datasets.load("nlswork").query("20 <= age <= 40")
+women = women.rename(columns={"ind_code": "industry"})
 # The library warns that one rare grade's standard error has collapsed. We have no use for that one.
 warnings.filterwarnings("ignore", r"The standard errors of 'C\(grade\)")
-women = women.dropna(subset=["msp", "union", "grade", "ind_code"])
-fit = cl.ols(MODEL, women, cluster="ind_code")
+women = women.dropna(subset=["msp", "union", "grade", "industry"])
+fit = cl.ols(MODEL, women, cluster="industry")
 fit.tidy().loc[["msp", "union"]].round(4)
 
 # %% tags=["guard"]
@@ -63,7 +64,7 @@ cl.check(
 
 # %% [markdown]
 # `msp` is 1 for a woman who is married and lives with her spouse. The example comes with the Stata
-# package `summclust` (MacKinnon, Nielsen and Webb 2023), and we reproduce its numbers.
+# package `summclust` (MacKinnon, Nielsen and Webb 2023c), and we reproduce its numbers.
 
 # %% [markdown]
 # ## Part 1. Which clusters matter?
@@ -128,7 +129,7 @@ cl.check(
 # %%
 model = smf.ols(MODEL, women)
 X, y, k = model.exog, model.endog, model.exog_names.index("msp")
-industry, labels = pd.factorize(women["ind_code"], sort=True)
+industry, labels = pd.factorize(women["industry"], sort=True)
 (N, K), G = X.shape, len(labels)
 b, A, scores = ols(X, y)
 omega = X @ A[k]
@@ -444,8 +445,8 @@ cl.mark("delete-one-by-pencil", answer)
 # industry.
 
 # %%
-women["spell"] = spell = women.groupby(["ind_code", "idcode"]).ngroup().to_numpy()
-fit = cl.ols(MODEL, women, cluster="ind_code")
+women["spell"] = spell = women.groupby(["industry", "idcode"]).ngroup().to_numpy()
+fit = cl.ols(MODEL, women, cluster="industry")
 industry_of_spell = pd.Series(industry).groupby(spell).first()
 
 
@@ -544,12 +545,12 @@ assert cl.simulate.between(missed.loc[0.1].iloc[1], 0.07, 0.13)
 SHORT = "ln_wage ~ msp + grade + age"
 alone = [
     smf.ols(SHORT, part).fit(cov_type="cluster", cov_kwds={"groups": part["spell"]})
-    for _, part in women.groupby("ind_code")
+    for _, part in women.groupby("industry")
 ]
 estimates, errors = np.transpose([(r.params["msp"], r.bse["msp"]) for r in alone])
 simulated = np.random.default_rng(SEED).normal(0, errors, (9999, G)).var(axis=1, ddof=1)
 
-short = cl.ols(SHORT, women, cluster="ind_code")
+short = cl.ols(SHORT, women, cluster="industry")
 spread = cl.cluster_level_test(short, "msp", "spell", method="ibragimov-mueller", seed=SEED)
 cl.check("Its p-value", by_hand=np.mean(simulated >= estimates.var(ddof=1)), library=spread.pvalue)
 
@@ -629,10 +630,10 @@ assert cl.simulate.between(rates.xs("Always coarse", level="method"), 0.04, 0.07
 # the jackknife's standard errors by woman, by industry and both ways.
 
 # %%
-movers = (women.groupby("idcode")["ind_code"].nunique() > 1).mean()
+movers = (women.groupby("idcode")["industry"].nunique() > 1).mean()
 print(f"{movers:.0%} of the women work in more than one industry.")
 
-both = ["idcode", "ind_code"]
+both = ["idcode", "industry"]
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):  # about the rare dummies
     choices = {
         "By spell, CV1": fit.with_inference(cluster="spell"),
@@ -665,7 +666,7 @@ shares = [(0.1, industry), (0.5, woman), (0.4, np.arange(N))]
 true_se = fit.resid.std() * np.sqrt(sum(s * np.sum(np.bincount(g, omega) ** 2) for s, g in shares))
 print(f"With our simulated errors, the true standard error is {true_se:.3f}.")
 with warnings.catch_warnings(action="ignore", category=cl.ResultWarning):
-    inside = cl.ols(MODEL, women, absorb="ind_code", cluster="idcode")
+    inside = cl.ols(MODEL, women, absorb="industry", cluster="idcode")
 inside.tidy().loc[["msp"]].round(3)
 
 # %% tags=["guard"]
@@ -725,7 +726,7 @@ cl.mark("score-variance-statistic", answer)
 #
 # ```python
 # women.to_csv("women.csv", index=False)
-# fit = cl.ols("ln_wage ~ msp + union + grade + age", women, cluster="ind_code")
+# fit = cl.ols("ln_wage ~ msp + union + grade + age", women, cluster="industry")
 # table = cl.leverage(fit, "msp").table
 # table["partial_leverage"].max()  # 0.311
 # table["beta_without"].min()  # -0.0190
@@ -737,7 +738,7 @@ cl.mark("score-variance-statistic", answer)
 # ```stata
 # ssc install summclust
 # import delimited women.csv, clear
-# summclust ln_wage msp union grade age, cluster(ind_code)
+# summclust ln_wage msp union grade age, cluster(industry)
 # ```
 #
 # </details>
@@ -748,19 +749,19 @@ cl.mark("score-variance-statistic", answer)
 # women <- read.csv("women.csv")
 # fit <- lm(ln_wage ~ msp + union + grade + age, women)
 # x <- resid(lm(msp ~ union + grade + age, women))
-# max(rowsum(x^2, women$ind_code)) / sum(x^2)  # 0.311
-# min(sapply(unique(women$ind_code), function(g) coef(update(fit, data = women[women$ind_code != g, ]))[2]))  # -0.0190
+# max(rowsum(x^2, women$industry)) / sum(x^2)  # 0.311
+# min(sapply(unique(women$industry), function(g) coef(update(fit, data = women[women$industry != g, ]))[2]))  # -0.0190
 # ```
 #
 # </details>
 #
 # The authors of the level test publish it for Stata as `mnwsvt`, which we have not run.
 #
-# **Reading.** The slides *Cluster-Robust Inference* (our copy names no author) and, as cited there,
-# MacKinnon, Nielsen and Webb (2023, *Stata Journal*, on leverage; and 2023, *Journal of
-# Econometrics*, on the level) and Ibragimov and Müller (2016). The effective number of clusters is
-# due to Carter, Schnepel and Steigerwald (2017). They, and Djogbenou, MacKinnon and Nielsen (2019),
-# are known at second hand.
+# **Reading.** The slides *Cluster-Robust Inference* (our copy names no author) and MacKinnon,
+# Nielsen and Webb (2023c) on leverage. On the level, see MacKinnon, Nielsen and Webb (2023d) and
+# Ibragimov and Müller (2016). The effective number of clusters is due to Carter, Schnepel and
+# Steigerwald (2017). Djogbenou, MacKinnon and Nielsen (2019) give the conditions on unequal
+# clusters.
 #
 # **Misprints in those texts.** The slides print the average cluster size as $G/N$. The example of
 # `summclust` prints partial leverages from 0.000700 to 0.353148. Those belong not to `msp` but to
@@ -768,7 +769,7 @@ cl.mark("score-variance-statistic", answer)
 
 # %% tags=["guard"]
 # Checks on the text.
-shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="ind_code")
+shifted = cl.ols(MODEL.replace("msp + ", ""), women, cluster="industry")
 cl.check(
     "Partial leverage of union",
     library=cl.leverage(shifted, "union").table["partial_leverage"].agg(["min", "max"]),
@@ -785,7 +786,7 @@ cl.check(
 #
 # <details><summary>Hint</summary>
 #
-# Fit `MODEL` to `women` with `absorb="ind_code"`, and hand the fit to `cl.leverage`.
+# Fit `MODEL` to `women` with `absorb="industry"`, and hand the fit to `cl.leverage`.
 #
 # </details>
 
@@ -800,14 +801,14 @@ cl.mark("leverage-with-industry-effects", answer)
 # cannot affect the estimate at all, so the number at $\rho = 1$ has no meaning, and is NaN.
 #
 # ```python
-# within = cl.leverage(cl.ols(MODEL, women, absorb="ind_code", cluster="ind_code"), "msp")
+# within = cl.leverage(cl.ols(MODEL, women, absorb="industry", cluster="industry"), "msp")
 # answer = [within.table["leverage"].sum(), within.effective_clusters(0)]
 # ```
 #
 # </details>
 
 # %% tags=["guard"]
-within = cl.leverage(cl.ols(MODEL, women, absorb="ind_code", cluster="ind_code"), "msp")
+within = cl.leverage(cl.ols(MODEL, women, absorb="industry", cluster="industry"), "msp")
 cl.check("Sum of leverages", library=within.table["leverage"].sum(), by_hand=K - 1)
 assert np.isnan(within.effective_clusters(1))
 

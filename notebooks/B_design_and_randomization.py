@@ -1020,9 +1020,9 @@ cl.mark("limit-of-twenty-schools", answer)
 # </details>
 #
 # **Reading.** Abadie, Athey, Imbens and Wooldridge (2023), *When Should You Adjust Standard Errors
-# for Clustering?* The derivation in Part 2 is our own route to their result. We know all of the
-# following only at second hand. On randomization: Young (2019), MacKinnon and Webb (2020), and
-# Canay, Romano and Shaikh (2017). On the trial: Angrist and Lavy (2009).
+# for Clustering?* The derivation in Part 2 is our own route to their result. On randomization:
+# Young (2019), MacKinnon and Webb (2020), and Canay, Romano and Shaikh (2017). On the trial:
+# Angrist and Lavy (2009).
 
 # %% [markdown]
 # ## More exercises

@@ -39,8 +39,7 @@
 # | 5 | The minimum wage (Hansen 2025) | Notebook 4, the jackknife |
 #
 # We compute each table here. The printed numbers come from the library's *ledger*, and the function
-# `beside` only lays them out above ours. We know four of these tables at second hand, from other
-# people's transcriptions, and we say so each time.
+# `beside` only lays them out above ours. The ledger also records where we read each one.
 
 # %%
 import warnings
@@ -92,9 +91,9 @@ def reproduced(table):
 #
 # **Do children learn more in smaller classes?** The STAR experiment assigned kindergarten pupils to
 # small or regular classes at random. In *Mostly Harmless Econometrics*, Angrist and Pischke (2009,
-# Table 8.2.1, known at second hand) regress a pupil's test percentile on the size of her class, and
-# compute its standard error in six ways. Class size is the same for a whole class, which is the
-# worst case of notebook 2.
+# Table 8.2.1) regress a pupil's test percentile on the size of her class, and compute its standard
+# error in six ways. Class size is the same for a whole class, which is the worst case of notebook
+# 2.
 #
 # ### The choices it took
 #
@@ -241,10 +240,10 @@ cl.mark("star-class-means", answer)
 # ### The drinking age
 #
 # **Does legal drinking kill young adults?** American states lowered and raised their drinking ages
-# between 1970 and 1983. In *Mastering 'Metrics*, Angrist and Pischke (2014, Table 5.2, known at
-# second hand) regress deaths per 100,000 people aged 18 to 20 on `legal`, the share of that age
-# group who may drink, with state and year effects. Columns 2 and 4 add a trend for each state, and
-# columns 3 and 4 weight by population. All cluster by state.
+# between 1970 and 1983. In *Mastering 'Metrics*, Angrist and Pischke (2014, Table 5.2) regress
+# deaths per 100,000 people aged 18 to 20 on `legal`, the share of that age group who may drink,
+# with state and year effects. Columns 2 and 4 add a trend for each state, and columns 3 and 4
+# weight by population. All cluster by state.
 
 # %%
 deaths = cl.datasets.load("drinking_age")
@@ -431,9 +430,9 @@ cl.mark("counting-the-state-effects", answer)
 # ### Bertrand, Duflo and Mullainathan
 #
 # **How often does a difference in differences find an effect that is not there?** Bertrand, Duflo
-# and Mullainathan (2004, known at second hand) took women's mean log wages in 50 states from 1979
-# to 1999. They gave half of the states an imaginary law from a random year between 1985 and 1995,
-# and counted how often $|t|$ exceeded 1.96.
+# and Mullainathan (2004) took women's mean log wages in 50 states from 1979 to 1999. They gave half
+# of the states an imaginary law from a random year between 1985 and 1995, and counted how often
+# $|t|$ exceeded 1.96.
 #
 # We do not have their file. Ours is a panel of state wages from the same source, the Current
 # Population Survey, and the same years, which other people built, and we do not know just how. The
@@ -667,9 +666,9 @@ collapsed_pvalue(d, treated)
 #
 # **Will pupils pass an exam if they are paid to?** In 2001, Israeli high schools were drawn by lot
 # to offer cash to pupils who earned the *Bagrut*, the certificate that admits to university.
-# Angrist and Lavy (2009, Table 2, known at second hand) regress passing on the offer and the type
-# of school, and then add the pupil's family background and earlier marks. Some schools teach one
-# sex only, so each regression has 34 of the 39.
+# Angrist and Lavy (2009, Table 2) regress passing on the offer and the type of school, and then add
+# the pupil's family background and earlier marks. Some schools teach one sex only, so each
+# regression has 34 of the 39.
 #
 # **The choice it took.** Their standard errors are CV2, the correction of Bell and McCaffrey. CV1
 # does not give the printed digits.
@@ -1044,8 +1043,8 @@ assert round(critical, 1) == 6.5 and round(2.75 + 2.09 * critical / 1.41, 1) == 
 # **Reading.** Start with Bertrand, Duflo and Mullainathan (2004), *Quarterly Journal of Economics*,
 # and chapter 8 of Angrist and Pischke (2009). Then Cameron, Gelbach and Miller (2008), *Review of
 # Economics and Statistics*; Pustejovsky and Tipton (2018), *Journal of Business and Economic
-# Statistics*; and Hansen (2025), *Journal of Applied Econometrics*. We know Card and Krueger (1994)
-# through Hansen.
+# Statistics*; and Hansen (2025), *Journal of Applied Econometrics*. Hansen uses the data of Card
+# and Krueger (1994).
 
 # %% [markdown]
 # ## More exercises

@@ -603,8 +603,8 @@ cl.mark("two-averages-by-pencil", answer)
 #
 # </details>
 #
-# **Reading,** all known at second hand. De Chaisemartin and D'Haultfœuille (2020) and Goodman-Bacon
-# (2021) describe the problem of staggered adoption, and Roth, Sant'Anna, Bilinski and Poe (2023)
-# survey it. Our cure is that of Callaway and Sant'Anna (2021) without covariates, which is `csdid`
-# in Stata and `did` in R. Sun and Abraham (2021) write it as one regression. These data are the
-# package's teaching extract, so our verdict is not one on the paper.
+# **Reading.** De Chaisemartin and D'Haultfœuille (2020) and Goodman-Bacon (2021) describe the
+# problem of staggered adoption, and Roth, Sant'Anna, Bilinski and Poe (2023) survey it. Our cure is
+# that of Callaway and Sant'Anna (2021) without covariates, which is `csdid` in Stata and `did` in
+# R. Sun and Abraham (2021) write it as one regression. These data are the package's teaching
+# extract, so our verdict is not one on the paper.

@@ -418,7 +418,7 @@ cl.mark("htz-pvalue", answer)
 # $$
 #
 # These are the restricted residuals, stretched with the power 1. Flipping them is called **WCR-S**
-# (MacKinnon, Nielsen and Webb 2023). The $t$ statistic still uses CV1. One function gives all three
+# (MacKinnon, Nielsen and Webb 2023b). The $t$ statistic still uses CV1. One function gives all three
 # bootstraps.
 
 
@@ -750,9 +750,9 @@ cl.mark("regression-on-ten-means", answer)
 # </details>
 #
 # **Reading.** Cameron and Miller (2010), section 4, and Cameron and Miller (2015), section 6.
-# Pustejovsky and Tipton (2018) for HTZ. Known at second hand: Imbens and Kolesár (2016), Young
-# (2016), MacKinnon, Nielsen and Webb (2023) on WCR-S, and Roodman, MacKinnon, Nielsen and Webb
-# (2019) on the fast algebra.
+# Pustejovsky and Tipton (2018) for HTZ. See also Imbens and Kolesár (2016), Young (2016),
+# MacKinnon, Nielsen and Webb (2023b) on WCR-S, and Roodman, MacKinnon, Nielsen and Webb (2019) on
+# the fast algebra.
 
 # %% [markdown]
 # ## More exercises

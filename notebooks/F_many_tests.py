@@ -526,6 +526,5 @@ assert summary.pvalues["treated"] < 0.05
 #
 # </details>
 #
-# **Reading,** known at second hand: Holm (1979), Romano and Wolf (2005), and Clarke, Romano and
-# Wolf (2020) on the method in Stata. [Appendix D](D_what_is_estimated.ipynb) uses it for the bands
-# of an event study.
+# **Reading.** Holm (1979), Romano and Wolf (2005), and Clarke, Romano and Wolf (2020) on the method
+# in Stata. [Appendix D](D_what_is_estimated.ipynb) uses it for the bands of an event study.

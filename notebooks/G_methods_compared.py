@@ -660,4 +660,4 @@ cl.mark("largest-bound-on-noise", answer)
 #
 # </details>
 #
-# **Reading.** Conley and Taber (2011), as cited in the survey. Hansen (2025), and Lau and Li (2025).
+# **Reading.** Conley and Taber (2011), Hansen (2025), and Lau and Li (2025).

@@ -602,7 +602,7 @@ cl.mark("three-level-correlations", answer)
 #
 # </details>
 #
-# **Reading.** Cameron and Miller (2010), sections 5.1, 6.3 and 6.4, and as cited there, Moulton
-# (1986) and Davis (2002) on crossed effects. Known at second hand: Cameron, Gelbach and Miller
-# (2006) for the repair, MacKinnon, Nielsen and Webb (2021) for the bootstrap, and Fafchamps and
-# Gubert (2007) and Aronow, Samii and Assenova (2015) for pairs.
+# **Reading.** Cameron and Miller (2010), sections 5.1, 6.3 and 6.4, and Moulton (1986) and Davis
+# (2002) on crossed effects. See Cameron, Gelbach and Miller (2006) for the repair, MacKinnon,
+# Nielsen and Webb (2021) for the bootstrap, and Fafchamps and Gubert (2007) and Aronow, Samii and
+# Assenova (2015) for pairs.

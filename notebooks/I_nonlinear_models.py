@@ -679,8 +679,8 @@ cl.mark("chance-of-a-zero-count", answer)
 #
 # </details>
 #
-# **Reading.** Cameron and Miller (2010), sections 7.1, 7.2 and 7.4. As cited there: Kauermann and
-# Carroll (2001), Mancl and DeRouen (2001), and Bhattacharya (2005) on strata. Known at second hand:
+# **Reading.** Cameron and Miller (2010), sections 7.1, 7.2 and 7.4. The corrections come from
+# Kauermann and Carroll (2001) and Mancl and DeRouen (2001). See Bhattacharya (2005) on strata,
 # Kline and Santos (2012) for the score bootstrap, and Williams (1975) for the rats.
 
 # %% [markdown]

@@ -600,5 +600,5 @@ assert round(one.first_stage["F"].item()) == 23
 #
 # </details>
 #
-# **Reading.** Cameron and Miller (2015), section 7. Known at second hand: Levitt (1996), Montiel
-# Olea and Pflueger (2013) for the effective $F$, and Davidson and MacKinnon (2010) for the WRE.
+# **Reading.** Cameron and Miller (2015), section 7. See Levitt (1996) for the prisons, Montiel Olea
+# and Pflueger (2013) for the effective $F$, and Davidson and MacKinnon (2010) for the WRE.

@@ -80,7 +80,8 @@ def convert(text: str, to: str, template: str, output: Path, *options: str) -> N
 
 
 def build(name: str, text: str, out: Path) -> None:
-    convert(text, "revealjs", "deck.html", out / f"{name}.html", "--mathjax")
+    notes_first = f"--lua-filter={THEME / 'notes_first.lua'}"
+    convert(text, "revealjs", "deck.html", out / f"{name}.html", "--mathjax", notes_first)
     source = out / f"{name}.typ"
     convert(text, "typst", "deck.typ", source, f"--lua-filter={THEME / 'printed.lua'}")
     typst.compile(source, out / f"{name}.pdf", font_paths=[OUT / "font"], ignore_system_fonts=True)
@@ -100,20 +101,27 @@ def copy_assets() -> None:
     shutil.copytree(LECTURES, OUT, ignore=shutil.ignore_patterns("*.md"), dirs_exist_ok=True)
 
 
+def decks() -> list[dict[str, str]]:
+    """Each lecture's `name`, and the `title`, `subtitle` and `reading` at its top."""
+    return [
+        next(yaml.safe_load_all(path.read_text(encoding="utf-8"))) | {"name": path.stem}
+        for path in sorted(LECTURES.glob("*.md"))
+    ]
+
+
 def main() -> None:
     shutil.rmtree(OUT, ignore_errors=True)
     copy_assets()
-    named, decks = exhibits.load(), []
+    named = exhibits.load()
     for path in sorted(LECTURES.glob("*.md")):
         try:
             text = filled(path.read_text(encoding="utf-8"), named)
             build(path.stem, text, OUT)
         except (jinja2.TemplateError, KeyError, RuntimeError, typst.TypstError) as error:
             sys.exit(f"lectures/{path.name}: {type(error).__name__}: {error}")
-        decks.append(next(yaml.safe_load_all(text)) | {"name": path.stem})
     index = jinja2.Template((THEME / "index.html").read_text(encoding="utf-8"), autoescape=True)
-    (OUT / "index.html").write_text(index.render(decks=decks), encoding="utf-8")
-    print(f"{len(decks)} decks: open build/slides/index.html")
+    (OUT / "index.html").write_text(index.render(decks=decks()), encoding="utf-8")
+    print(f"{len(decks())} decks: open build/slides/index.html")
 
 
 if __name__ == "__main__":

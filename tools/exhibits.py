@@ -14,6 +14,7 @@ from typing import Any
 
 import nbformat
 import pandas as pd
+from figure_descriptions import described
 from IPython import get_ipython
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
@@ -67,8 +68,13 @@ class Collector:
         self.found: dict[str, Any] = {}
         self.displayed: dict[str, Any] = {}
         formatter = self.shell.display_formatter.mimebundle_formatter
-        formatter.for_type(Figure, lambda figure: self.displayed.update(figure=figure))
+        formatter.for_type(Figure, self._shown)
         formatter.for_type(pd.DataFrame, lambda table: self.displayed.update(shown=table))
+
+    def _shown(self, figure: Figure) -> tuple[dict[str, Any], dict[str, str]]:
+        """Note the figure, and add its description to the output's metadata."""
+        self.displayed["figure"] = figure
+        return {}, {"alt": described(figure)}
 
     def keep(self, expressions: dict[str, str]) -> None:
         for name, expression in expressions.items():
@@ -86,8 +92,8 @@ class Collector:
 def with_collector(notebook: nbformat.NotebookNode, folder: Path) -> list[nbformat.NotebookNode]:
     """The notebook's cells, and between them some that write its exhibits to `folder`."""
     new = nbformat.v4.new_code_cell
-    module = f"__import__('runpy').run_path({__file__!r})"
-    cells = [new(f"_collector = {module}['Collector']({str(folder)!r})")]
+    find = f"__import__('sys').path.append({str(Path(__file__).parent)!r})"
+    cells = [new(f"{find}\n_collector = __import__('exhibits').Collector({str(folder)!r})")]
     for cell in notebook.cells:
         if "exhibits" in cell.metadata:
             cells += [new("_collector.displayed.clear()"), cell]

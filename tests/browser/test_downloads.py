@@ -24,16 +24,50 @@ def download(page, words, folder):
     return path
 
 
+@pytest.fixture(params=["served", "as a file"])
+def open_page(request, visit, browser):
+    """`make site` tells its reader to open the first page as a file."""
+    if request.param == "served":
+        return lambda name: visit(f"site/{name}")
+
+    def as_a_file(name):
+        page = browser.new_page()
+        page.goto((build_site.SITE / name).as_uri())
+        return page
+
+    return as_a_file
+
+
+def test_the_archive_and_a_problem_set_download(open_page, tmp_path):
+    problem_set = download(open_page("problem_sets/ps2.html"), "Download", tmp_path)
+    assert nbformat.read(problem_set, 4).cells[0].source.startswith("# Problem set 2")
+    page = open_page("docs/run.html")
+    with zipfile.ZipFile(download(page, "Download the whole workbook", tmp_path)) as archive:
+        archive.extractall(tmp_path)
+
+    # The datasets' licences go with the archive and with its wheel, whose metadata names them.
+    licences = list((ROOT / "data" / "licences").iterdir())
+    with zipfile.ZipFile(tmp_path / "workbook" / site_downloads.WHEEL) as wheel:
+        (info,) = (name[:-9] for name in wheel.namelist() if name.endswith("/METADATA"))
+        metadata = wheel.read(f"{info}/METADATA").decode()
+        for path in [ROOT / "LICENSE", *licences]:
+            name = path.relative_to(ROOT).as_posix()
+            assert f"License-File: {name}" in metadata
+            assert wheel.read(f"{info}/licenses/{name}") == path.read_bytes()
+            assert (tmp_path / "workbook" / name).read_bytes() == path.read_bytes()
+    assert len(licences) == 4 and re.search("License-Expression: MIT AND .*GPL-3", metadata)
+
+
 @pytest.mark.parametrize("edition", ["with", "without"])
-def test_a_button_gives_its_edition(visit, edition, tmp_path):
-    page = visit("site/notebooks/04_few_clusters.html")
+def test_a_button_gives_its_edition(open_page, edition, tmp_path):
+    page = open_page("notebooks/04_few_clusters.html")
     path = download(page, f"Download {edition} solutions", tmp_path)
     tags = {tag for cell in nbformat.read(path, 4).cells for tag in cell.metadata.get("tags", [])}
     assert path.name == "04_few_clusters.ipynb" and ("solution" in tags) == (edition == "with")
 
 
 def test_a_downloaded_notebook_runs_in_a_clean_environment(visit, tmp_path):
-    home = visit("site/index.html")
+    home = visit("site/docs/run.html")
     shown = home.locator("#run-it-yourself pre").first.inner_text().splitlines()
     with zipfile.ZipFile(download(home, "Download the whole workbook", tmp_path)) as archive:
         archive.extractall(tmp_path)
@@ -42,7 +76,7 @@ def test_a_downloaded_notebook_runs_in_a_clean_environment(visit, tmp_path):
     page = visit("site/notebooks/01_introduction.html")
     notebook = download(page, "Download without solutions", tmp_path)
 
-    # The home page's own commands, but for the last, which would open a browser.
+    # That page's own commands, but for the last, which would open a browser.
     commands = [*shown[:-1], f"jupyter execute --timeout=600 {notebook}"]
     clean = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "CLUSTERLIB"))}
     clean["PATH"] = os.path.dirname(sys.executable) + os.pathsep + clean["PATH"]
@@ -68,10 +102,10 @@ def test_only_a_named_repository_gets_links(name, tmp_path, monkeypatch):
     monkeypatch.setattr(build_site, "SOURCE", tmp_path)
     repository = site_downloads.Repository.named(name) if name else None
     build_site.stage(repository)
-    pages = ["notebooks/05_multiway.ipynb", "index.md", "README.md"]
+    pages = ["notebooks/05_multiway.ipynb", "docs/run.md"]
     found = [re.findall(r'https://[^"\\)\s]+', (tmp_path / p).read_text("utf-8")) for p in pages]
     if repository is None:
-        assert found == [[], [], []]
+        assert found == [[], []]
         return
     address, commit = f"https://github.com/{MADE_UP}", repository.commit
     assert found == [
@@ -79,8 +113,6 @@ def test_only_a_named_repository_gets_links(name, tmp_path, monkeypatch):
             f"https://colab.research.google.com/github/{MADE_UP}/blob/colab-notebooks/05_multiway.ipynb",
             f"{address}/blob/{commit}/notebooks/05_multiway.py",
         ],
-        [address, f"{address}@{commit}"],
-        [f"{address}@{commit}"],
+        [address],
     ]
-    assert "`URL`" not in (tmp_path / "README.md").read_text("utf-8")
     assert "colab-notebooks" in (ROOT / ".github" / "workflows" / "pages.yml").read_text("utf-8")

@@ -7,6 +7,7 @@ import jinja2
 import pytest
 import typst
 from helpers import ROOT
+from playwright.sync_api import expect
 
 DECKS = sorted(path.stem for path in (ROOT / "lectures").glob("*.md"))
 NAMED = {"rate": 0.5149, "fits": {"iid": {"se": -1.25, "p": 0.00001}, "CV1": {"se": 2, "p": None}}}
@@ -49,17 +50,28 @@ def test_a_deck_can_be_projected_and_taught(visit, name):
     assert titles(lambda slide: not slide["pictures"]) == []
     assert titles(lambda slide: slide["words"] > 45 and "drafts" not in slide["title"]) == []
     assert titles(lambda slide: slide["notes"] < 5) == []
+    assert page.locator(".fragment aside").count() == 0  # which would show only with that step
     assert len(titles(lambda slide: slide["question"])) >= 5
     assert not [a["title"] for a, b in pairwise(slides) if a["question"] and b["question"]]
     assert (ROOT / "build" / "slides" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
 
 
-def test_the_speakers_window_has_the_notes(visit):
-    page = visit("slides/01_the_problem.html")
+@pytest.mark.parametrize("how", ["served", "as a file"])
+def test_the_speakers_window_has_a_slides_notes_at_each_of_its_steps(visit, browser, how):
+    if how == "served":
+        page = visit("slides/01_the_problem.html")
+    else:
+        page = browser.new_page()
+        page.goto((ROOT / "build" / "slides" / "01_the_problem.html").as_uri())
     page.wait_for_selector(".reveal.ready")
     with page.expect_popup() as opened:
         page.keyboard.press("s")
-    opened.value.wait_for_selector("text=Plan for 75 minutes")
+    notes = opened.value.locator(".speaker-controls-notes")
+    expect(notes).to_contain_text("Plan for 75 minutes", timeout=30_000)
+    for revealed in (0, 1):
+        page.keyboard.press("Space")
+        expect(page.locator(".present .fragment.visible")).to_have_count(revealed)
+        expect(notes).to_contain_text("The 51 include the District of Columbia")
     opened.value.close()
 
 

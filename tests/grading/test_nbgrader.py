@@ -1,4 +1,4 @@
-"""The commands of docs/teaching.md, with the real nbgrader. `make install-test` runs this."""
+"""The commands of docs/problem_sets.md, with the real nbgrader. `make install-test` runs this."""
 
 import re
 import shlex
@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from nbgrader.api import Gradebook
 
-MANUAL = Path(__file__).resolve().parents[2] / "docs" / "teaching.md"
+MANUAL = Path(__file__).resolve().parents[2] / "docs" / "problem_sets.md"
 
 # For each set, a student's slips (what the solution has, and what she writes), the tests that
 # they should fail, and her marks out of 20.
@@ -66,7 +66,7 @@ SLIPS = {
 
 def commands(name):
     """Those for handing out, for grading and for feedback, without the installation and `cd`."""
-    section = MANUAL.read_text(encoding="utf-8").split("## Problem sets")[1].split("\n## ")[0]
+    section = MANUAL.read_text(encoding="utf-8")
     blocks = re.findall(r"```bash\n(.*?)```", section.replace("ps1", name), re.S)
     return [re.findall(r"^(?:clusterlib|nbgrader) .*", block, re.M) for block in blocks]
 

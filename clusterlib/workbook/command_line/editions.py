@@ -9,7 +9,7 @@ from typing import Any
 Cell = dict[str, Any]
 
 
-def _without_asserts(code: str) -> list[str]:
+def without_asserts(code: str) -> list[str]:
     lines = code.splitlines()
     for statement in reversed(ast.parse(code).body):
         if isinstance(statement, ast.Assert):
@@ -19,7 +19,7 @@ def _without_asserts(code: str) -> list[str]:
 
 def _folded(solution: Cell) -> Cell:
     """A solution in code as folded text, with its output. As code, Run All would show that."""
-    lines = _without_asserts("".join(solution["source"]))[1:]  # the first says "Solution"
+    lines = without_asserts("".join(solution["source"]))[1:]  # the first says "Solution"
     remarks = list(takewhile(lambda line: line.startswith("#"), lines))
     code = "\n".join(lines[len(remarks) :]).strip()
     parts = ["\n".join(line[2:] for line in remarks), f"```python\n{code}\n```"]
