@@ -69,10 +69,12 @@ def as_markup(app, what, name, obj, options, lines):
     def converted(found):
         if found["math"]:
             return f":math:`{found['math']}`"
+        if found["quoted"]:  # which must not get curly quotation marks
+            return f"`{found['quoted']}`"
         return found["code"] or "\\" + found["mark"]
 
     end = next((i for i, line in enumerate(lines) if line.startswith(">>>")), len(lines))
-    marks = r"(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<mark>[*|])"
+    marks = r'(?P<code>`[^`]*`)|\$(?P<math>[^$]+)\$|(?P<quoted>"[^"`]+")|(?P<mark>[*|])'
     text = re.sub(marks, converted, "\n".join(lines[:end]))
     lines[:end] = bibliography.linked(text, ":ref:`{} <ref-{}>`".format).split("\n")
 

@@ -1,7 +1,7 @@
 // Sphinx's own weights, except that the core lessons come first, and then the appendices.
 var Scorer = {
   score: ([page, , , , points]) =>
-    points + (page.startsWith("notebooks/0") ? 30 : page.startsWith("notebooks/") ? 12 : 0),
+    points + (page.startsWith("notebooks/0") ? 27 : page.startsWith("notebooks/") ? 22 : 0),
   objNameMatch: 11,
   objPartialMatch: 6,
   objPrio: { 0: 15, 1: 5, 2: -5 },

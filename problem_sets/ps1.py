@@ -33,7 +33,16 @@ from scipy import stats
 
 import clusterlib as cl
 
+pupils = cl.datasets.load("london_exams")
+pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
+MODEL = "exam ~ reading + girl + single_sex"
 
+X = np.column_stack([np.ones(len(pupils)), pupils[["reading", "girl", "single_sex"]]])
+y, school = pupils["exam"].to_numpy(), pupils["school"].to_numpy()
+pupils.groupby("kind")["school"].agg(schools="nunique", pupils="size")
+
+
+# %% jupyter={"source_hidden": true} nbgrader={"grade": false, "grade_id": "marking_helper", "locked": true, "schema_version": 3, "solution": false, "task": false}
 def _as_numbers(answer, *patterns):
     """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
     import re
@@ -48,14 +57,6 @@ def _as_numbers(answer, *patterns):
         answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
     return np.hstack([np.ravel(part) for part in answer]).astype(float)
 
-
-pupils = cl.datasets.load("london_exams")
-pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
-MODEL = "exam ~ reading + girl + single_sex"
-
-X = np.column_stack([np.ones(len(pupils)), pupils[["reading", "girl", "single_sex"]]])
-y, school = pupils["exam"].to_numpy(), pupils["school"].to_numpy()
-pupils.groupby("kind")["school"].agg(schools="nunique", pupils="size")
 
 # %% [markdown]
 # ## Part 1. Build it

@@ -35,7 +35,18 @@ from scipy import stats
 
 import clusterlib as cl
 
+counties = cl.datasets.load("melanoma")
+counties["mortality"] = 100 * counties["deaths"] / counties["expected"]
+MODEL = "mortality ~ uvb"
 
+X = np.column_stack([np.ones(len(counties)), counties["uvb"]])
+y, nation = counties["mortality"].to_numpy(), counties["nation"].to_numpy()
+counties.groupby("nation").agg(
+    counties=("uvb", "size"), uvb=("uvb", "mean"), mortality=("mortality", "mean")
+).round(1)
+
+
+# %% jupyter={"source_hidden": true} nbgrader={"grade": false, "grade_id": "marking_helper", "locked": true, "schema_version": 3, "solution": false, "task": false}
 def _as_numbers(answer, *patterns):
     """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
     import re
@@ -50,16 +61,6 @@ def _as_numbers(answer, *patterns):
         answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
     return np.hstack([np.ravel(part) for part in answer]).astype(float)
 
-
-counties = cl.datasets.load("melanoma")
-counties["mortality"] = 100 * counties["deaths"] / counties["expected"]
-MODEL = "mortality ~ uvb"
-
-X = np.column_stack([np.ones(len(counties)), counties["uvb"]])
-y, nation = counties["mortality"].to_numpy(), counties["nation"].to_numpy()
-counties.groupby("nation").agg(
-    counties=("uvb", "size"), uvb=("uvb", "mean"), mortality=("mortality", "mean")
-).round(1)
 
 # %% [markdown]
 # ## Part 1. Build it

@@ -31,7 +31,18 @@ import pandas as pd
 
 import clusterlib as cl
 
+panel = cl.datasets.load("cigarette_panel")
+panel[["q", "p", "m"]] = np.log(panel[["sales", "price", "income"]])
 
+y, state, year = (panel[name].to_numpy() for name in ("q", "state", "year"))
+state_dummies = pd.get_dummies(state, dtype=float)
+year_dummies = pd.get_dummies(year, dtype=float, drop_first=True)
+X_states = np.column_stack([panel[["p", "m"]], state_dummies])
+X_both = np.column_stack([X_states, year_dummies])
+panel.groupby("year")[["sales", "price"]].mean().iloc[::5].round(1)
+
+
+# %% jupyter={"source_hidden": true} nbgrader={"grade": false, "grade_id": "marking_helper", "locked": true, "schema_version": 3, "solution": false, "task": false}
 def _as_numbers(answer, *patterns):
     """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
     import re
@@ -46,16 +57,6 @@ def _as_numbers(answer, *patterns):
         answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
     return np.hstack([np.ravel(part) for part in answer]).astype(float)
 
-
-panel = cl.datasets.load("cigarette_panel")
-panel[["q", "p", "m"]] = np.log(panel[["sales", "price", "income"]])
-
-y, state, year = (panel[name].to_numpy() for name in ("q", "state", "year"))
-state_dummies = pd.get_dummies(state, dtype=float)
-year_dummies = pd.get_dummies(year, dtype=float, drop_first=True)
-X_states = np.column_stack([panel[["p", "m"]], state_dummies])
-X_both = np.column_stack([X_states, year_dummies])
-panel.groupby("year")[["sales", "price"]].mean().iloc[::5].round(1)
 
 # %% [markdown]
 # ## Part 1. Build it

@@ -32,7 +32,15 @@ from scipy import special
 
 import clusterlib as cl
 
+women = cl.datasets.load("contraception")
+MODEL = "use ~ urban + mother + age + I(age**2)"
 
+X = np.column_stack([np.ones(len(women)), women[["urban", "mother", "age"]], women["age"] ** 2])
+y, district = women["use"].to_numpy(), women["district"].to_numpy()
+women.groupby("urban")["use"].agg(women="size", share="mean").round(2)
+
+
+# %% jupyter={"source_hidden": true} nbgrader={"grade": false, "grade_id": "marking_helper", "locked": true, "schema_version": 3, "solution": false, "task": false}
 def _as_numbers(answer, *patterns):
     """For the marking: an answer as a flat array. Labels that match the patterns set its order."""
     import re
@@ -47,13 +55,6 @@ def _as_numbers(answer, *patterns):
         answer = [by_label[k] for k in (labels if set(labels) == set(by_label) else by_label)]
     return np.hstack([np.ravel(part) for part in answer]).astype(float)
 
-
-women = cl.datasets.load("contraception")
-MODEL = "use ~ urban + mother + age + I(age**2)"
-
-X = np.column_stack([np.ones(len(women)), women[["urban", "mother", "age"]], women["age"] ** 2])
-y, district = women["use"].to_numpy(), women["district"].to_numpy()
-women.groupby("urban")["use"].agg(women="size", share="mean").round(2)
 
 # %% [markdown]
 # ## Part 1. Build it

@@ -73,25 +73,16 @@ def _unfolded(cell: NotebookNode) -> NotebookNode:
 
 def lesson(path: Path, folder: Path) -> tuple[str, str]:
     """Its text, and its solutions."""
-    text, solutions, case = [], [], ""
-
-    def at_the_back(title: str, cells: list[NotebookNode]) -> str:
-        label = json.dumps(f"{path.stem}-{len(solutions)}")
-        body = "\n\n".join(as_markdown(_unfolded(cell), folder) for cell in cells)
-        solutions.append(inside(f"solution({json.dumps(title)}, {label})", body))
-        return raw(f"#solved-on({label})")
-
+    text, solutions = [], []
     for piece in lessons.pieces(path):
-        if isinstance(piece, lessons.Exercise):
-            parts = [prose(piece.question)]
-            parts += [as_markdown(cell, folder) for cell in piece.tagged("exercise")]
-            parts += [at_the_back(piece.title, piece.tagged("solution"))]
-            text.append(inside(f"exercise({json.dumps(piece.title)})", "\n\n".join(parts)))
-        elif "repair" in lessons.tags(piece):
-            text.append(at_the_back(case, [piece]))
-        else:
-            case = [case, *re.findall(r"^### (Case \d+)", piece.source, re.M)][-1]
+        if not isinstance(piece, lessons.Exercise):
             text.append(as_markdown(piece, folder))
+            continue
+        title, label = json.dumps(piece.title), json.dumps(f"{path.stem}-{len(solutions)}")
+        parts = [prose(piece.question), *(as_markdown(cell, folder) for cell in piece.to_fill_in)]
+        text.append(inside(f"exercise({title}, {label})", "\n\n".join(parts)))
+        parts = [as_markdown(_unfolded(cell), folder) for cell in piece.solutions]
+        solutions.append(inside(f"solution({title}, {label})", "\n\n".join(parts)))
     return "\n\n".join(text), "\n\n".join(solutions)
 
 

@@ -21,8 +21,14 @@ class Exercise:
     question: str
     cells: list[NotebookNode] = field(default_factory=list)
 
-    def tagged(self, tag: str) -> list[NotebookNode]:
-        return [cell for cell in self.cells if tag in tags(cell)]
+    @property
+    def to_fill_in(self) -> list[NotebookNode]:
+        return [cell for cell in self.cells if "exercise" in tags(cell)]
+
+    @property
+    def solutions(self) -> list[NotebookNode]:
+        """In the casebook, the solution is called a repair."""
+        return [cell for cell in self.cells if "exercise" not in tags(cell)]
 
 
 def tags(cell: NotebookNode) -> list[str]:
@@ -38,7 +44,7 @@ def pieces(path: Path) -> Iterator[NotebookNode | Exercise]:
         if cell.cell_type == "code" and "solution" in tags(cell):
             cell.source = "\n".join(without_asserts(cell.source))
         opening = _OPENING.search(cell.source) if cell.cell_type == "markdown" else None
-        if exercise and not opening and {"exercise", "solution"} & set(tags(cell)):
+        if exercise and not opening and {"exercise", "solution", "repair"} & set(tags(cell)):
             exercise.cells.append(cell)
             continue
         if exercise:

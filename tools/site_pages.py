@@ -53,8 +53,8 @@ def _companions(name: str) -> dict[str, str]:
 def _boxed(exercise: lessons.Exercise) -> list[NotebookNode]:
     """One box with the question, its hint, the cell to fill in, and a solution that is text."""
     parts = [exercise.question]
-    parts += [f"```python\n{cell.source}\n```" for cell in exercise.tagged("exercise")]
-    solutions = exercise.tagged("solution")
+    parts += [f"```python\n{cell.source}\n```" for cell in exercise.to_fill_in]
+    solutions = exercise.solutions
     parts += [cell.source for cell in solutions if cell.cell_type == "markdown"]
     text = "\n\n".join([f"::::{{admonition}} {exercise.title}\n:class: exercise", *parts, "::::"])
     in_code = [cell for cell in solutions if cell.cell_type == "code"]
@@ -97,6 +97,7 @@ def for_students(problem_set: Path) -> NotebookNode:
 def problem_set(path: Path) -> NotebookNode:
     blanks = ("# Your calculations", "*Your answer.*")
     cells = [cell for cell in for_students(path).cells if cell.source not in blanks]
+    cells = [cell for cell in cells if "jupyter" not in cell.metadata]  # the folded helper
     download = site_downloads.download(f"../downloads/problem_sets/{path.stem}.ipynb", "Download")
     text = (
         f'<p class="buttons">{download}</p>\n\nIts lessons: {_lesson_links(_lessons_of(path))}. '

@@ -27,13 +27,13 @@
 
 #let aside(body) = block(width: 100%, stroke: (left: 1pt + luma(170)), inset: (left: 8pt, y: 2pt), text(9.5pt, body))
 
-#let exercise(name, body) = block(width: 100%, stroke: (left: 2pt + blue), inset: (left: 10pt, y: 4pt), {
-  block(sticky: true, text(fill: blue, weight: "bold", name))
+#let page-of(name, word: "page") = context link(label(name))[#word~#counter(page).at(label(name)).first()]
+
+#let exercise(name, id, body) = block(width: 100%, stroke: (left: 2pt + blue), inset: (left: 10pt, y: 4pt), {
+  block(sticky: true)[#text(fill: blue, weight: "bold", name)#label("question-" + id) #text(9pt)[(solved on #page-of("solution-" + id))]]
   body
 })
 
-#let page-of(name, word: "page") = context link(label(name))[#word~#counter(page).at(label(name)).first()]
-#let solved-on(name) = [#text(9pt, style: "italic")[The solution is on #page-of("solution-" + name).]#label("question-" + name)]
 #let solution(name, id, body) = {
   block(sticky: true, above: 1.4em)[#text(fill: blue, weight: "bold", name)#label("solution-" + id) #text(9pt)[(#page-of("question-" + id))]]
   body

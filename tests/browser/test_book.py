@@ -25,9 +25,10 @@ def chapters(book):
     marks = [mark for mark in book.get_toc() if mark.level == 0]
     starts = [mark.get_dest().get_index() for mark in marks]
     ends = [*starts[1:], len(book)]
-    return {
-        mark.get_title(): [book[i] for i in range(start, end)]
-        for mark, start, end in zip(marks, starts, ends, strict=True)
+    titles = [mark.get_title().replace("\N{RIGHT SINGLE QUOTATION MARK}", "'") for mark in marks]
+    return {"Contents": [book[i] for i in range(1, starts[0])]} | {
+        title: [book[i] for i in range(start, end)]
+        for title, start, end in zip(titles, starts, ends, strict=True)
     }
 
 
@@ -45,24 +46,26 @@ def test_a_chapter_has_its_equations_figures_and_exercises(chapters, path):
     source = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     title = source.partition("\n")[0].removeprefix("# ")
     text = text_of(chapters[title])
-    assert title in " ".join(text_of(chapters["Contents"]).split())
+    assert title in text_of(chapters["Contents"]).replace("\N{RIGHT SINGLE QUOTATION MARK}", "'")
     for number in re.findall(r"\\tag\{(\d+)\}", source):
         assert re.search(rf"(?<![a-z] )\({number}\)$", text, re.M), number
     shown = [cell for cell in cells if "solution" not in cell.metadata.get("tags", [])]
     outputs = [output for cell in shown for output in cell.get("outputs", [])]
     assert pictures_in(chapters[title]) == sum("image/png" in o.get("data", {}) for o in outputs)
     solved = [c for c in cells if {"solution", "repair"} & set(c.metadata.get("tags", []))]
-    assert len(re.findall(r"The solution is on page\s\d+", text)) == len(solved)
-    assert not re.findall(r"\\(?:tag|hat|sum|frac)|</?details|\*\*[A-Z]|Checks on the text", text)
+    assert len(re.findall(r"solved on page\s\d+", text)) == len(solved)
+    assert not re.findall(
+        r"\\(?:tag|hat|sum|frac)|</?details|\*\*[A-Z][a-z]|Checks on the text", text
+    )
 
 
 def test_the_solutions_are_at_the_back_and_name_their_questions_pages(book, chapters):
     assert list(chapters)[-4:] == ["Solutions", "Glossary", "The appendices", "Bibliography"]
-    heading = r"^((?:Exercise|Discussion question|Case) \d+) \(page\s(\d+)\)"
+    heading = r"^((?:Exercise|Discussion question) \d+) \(page\s(\d+)\)"
     named = re.findall(heading, text_of(chapters["Solutions"]), re.M)
-    assert len(named) == text_of(book).count("The solution is on") > 100
+    assert len(named) == text_of(book).count("(solved on page") > 100
     for title, number in named:
-        assert title in text_of([book[int(number) - 2], book[int(number) - 1]])
+        assert title in text_of([book[int(number) - 1]])
 
 
 def test_nothing_runs_into_the_margins(book):

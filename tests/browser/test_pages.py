@@ -75,7 +75,7 @@ def test_a_notebook_page(visit, name):
     assert page.locator("article details[open]").count() == 0
     assert "Checks on the text" not in page.locator("article").text_content()
     assert page.evaluate(OVERHANG, "html, .cell_input pre") <= 1
-    contents = page.locator(".bd-toc-nav").bounding_box()
+    contents = page.locator(".bd-sidebar-secondary").bounding_box()
     assert contents["x"] + contents["width"] <= 1280 and contents["width"] > 150
     files = page.locator("a[download]").evaluate_all("links => links.map((a) => a.href)")
     assert len(files) == 2 and all(page.request.get(file).ok for file in files)
@@ -152,19 +152,21 @@ def test_a_lesson_leads_to_its_slides_and_they_lead_back(visit):
     page.get_by_role("link", name="Slides 6").click()
     page.wait_for_selector(".reveal.ready")
     page.get_by_role("link", name="All lectures").click()
+    page.wait_for_selector("article table")
     files = page.locator("article td a:not(.reference)").evaluate_all(
         "all => all.map((a) => a.href)"
     )
     assert len(files) == 2 * len(list((ROOT / "lectures").glob("*.md")))
     assert all(page.request.get(file).ok for file in files)
     page.locator("tr", has_text="The wild bootstrap").locator("a.reference").first.click()
-    assert page.url.endswith("notebooks/04_few_clusters.html")
+    page.wait_for_url("**/notebooks/04_few_clusters.html")
 
 
 @pytest.mark.parametrize(("lesson", "number"), [(LESSONS[2], 1), (LESSONS[3], 2), (LESSONS[7], 4)])
 def test_a_lesson_leads_to_its_problem_set_which_keeps_its_secrets(visit, lesson, number):
     page = visit(f"site/notebooks/{lesson}.html")
     page.locator("article").get_by_role("link", name=f"Problem set {number}").click()
+    page.wait_for_url(f"**/ps{number}.html")
     file = page.request.get(page.locator("a[download]").evaluate("a => a.href")).text()
     for text in (page.locator("article").text_content(), file):
         assert "Question 5" in text and "raise NotImplementedError()" in text
@@ -208,7 +210,7 @@ def test_on_a_phone_a_figure_can_be_enlarged_and_the_menu_opened(visit):
     page.evaluate("scrollTo(0, 0)")
     page.locator("button.primary-toggle:visible").click()
     page.get_by_role("link", name="Problem sets").click()
-    assert page.url.endswith("docs/problem_sets.html")
+    page.wait_for_url("**/docs/problem_sets.html")
 
 
 def test_a_summarys_cells_stay_apart_on_a_page_that_leaves_them_no_room(browser):
