@@ -1,7 +1,9 @@
 // Sphinx's own weights, except that the core lessons come first, and then the appendices.
 var Scorer = {
-  score: ([page, , , , points]) =>
-    points + (page.startsWith("notebooks/0") ? 27 : page.startsWith("notebooks/") ? 22 : 0),
+  score([page, , section, , points]) {
+    if (!page.startsWith("notebooks/")) return points;
+    return points + (page.startsWith("notebooks/0") ? 27 : 22) + (section ? 6 : 0);
+  },
   objNameMatch: 11,
   objPartialMatch: 6,
   objPrio: { 0: 15, 1: 5, 2: -5 },

@@ -455,7 +455,7 @@ assert 0.07 < real.conf_int().loc["law"].abs().min() < real.conf_int().loc["law"
 # | [5. Multi-way](05_multiway.ipynb) | What if errors are related by firm and by year, or across space? | | | 105 |
 # | [6. Feasible GLS](06_feasible_gls.ipynb) | Can a model of the correlation give a better estimate? | | | 145 |
 # | [7. Nonlinear and IV](07_nonlinear_iv.ipynb) | Does it all carry over to logit, instruments and GMM? | | | 160 |
-# | [8. Empirical example](08_empirical_example.ipynb) | Can you reproduce the survey's Table 1? | | | 105 |
+# | [8. Empirical example](08_empirical_example.ipynb) | Can you reproduce the survey's Table 1? | | | 110 |
 # | [9. Conclusion](09_conclusion.ipynb) | Can I trust this standard error? | Parts 1, 2, 3 | 100 | 100 |
 #
 # The times include the exercises within the Parts. They are estimated from the amounts of text,

@@ -491,7 +491,7 @@ cl.mark("error-of-a-bootstrap-pvalue", answer)
 # %% [markdown]
 # ## Part 3. What we would report today
 #
-# *About 15 minutes.*
+# *About 20 minutes.*
 #
 # Rows 4 to 6 disagree about significance at 5%. Notebook 4 gave us a plan for that, and we follow
 # it: count the effective clusters, report Hansen's jackknife, and run the wild bootstrap beside it.

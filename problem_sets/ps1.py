@@ -20,8 +20,9 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
-# array, in the order of the question, or in a dict or a Series.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list, an
+# array, a dict or a Series, in the order of the question. In Part 2, an answer that follows rightly
+# from a slip in your own function keeps its marks.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -253,9 +254,14 @@ def hidden_test():
     pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
     model = "exam ~ reading + girl + single_sex"
     wanted = cl.ols(model, pupils, cluster="school").conf_int().loc["single_sex"].to_numpy()
-    np.testing.assert_allclose(
-        _as_numbers(interval, "low|left", "up|high|right"), wanted, atol=0.002
-    )
+    given = _as_numbers(interval, "low|left", "up|high|right")
+    if not np.allclose(given, wanted, rtol=0, atol=0.002):
+        X = np.column_stack([np.ones(len(pupils)), pupils[["reading", "girl", "single_sex"]]])
+        y, school = pupils["exam"].to_numpy(), pupils["school"].to_numpy()
+        fit = cl.ols(model, pupils, cluster="school")
+        ratio = np.asarray(cv1(X, y, school))[3, 3] ** 0.5 / fit.bse["single_sex"]
+        by_own_function = wanted.mean() + ratio * (wanted - wanted.mean())
+        np.testing.assert_allclose(given, by_own_function, rtol=0.005)
 
 
 hidden_test()
@@ -294,7 +300,12 @@ def hidden_test():
     model = "exam ~ reading + girl + single_sex"
     found = cl.ols(model, pupils, cluster="school")
     wanted = [cl.moulton(found, name).factor_exact ** 0.5 for name in ("reading", "single_sex")]
-    np.testing.assert_allclose(_as_numbers(predicted, "read", "sex"), wanted, rtol=0.005)
+    given = _as_numbers(predicted, "read", "sex")
+    if not np.allclose(given, wanted, rtol=0.005):
+        X = np.column_stack([np.ones(len(pupils)), pupils[["reading", "girl", "single_sex"]]])
+        V, V_0 = (true_covariance(X, pupils["school"].to_numpy(), rho) for rho in (0.114, 0))
+        by_own_function = np.sqrt(np.diag(V) / np.diag(V_0))[[1, 3]]
+        np.testing.assert_allclose(given, by_own_function, rtol=0.005)
 
 
 hidden_test()
@@ -315,9 +326,13 @@ def hidden_test():
     pupils["single_sex"] = 1 * (pupils["kind"] != "mixed")
     model = "exam ~ reading + girl + single_sex"
     wanted = cl.ols(model, pupils, cluster="school").bse / cl.ols(model, pupils).bse
-    np.testing.assert_allclose(
-        _as_numbers(actual, "read", "sex"), wanted[["reading", "single_sex"]], rtol=0.01
-    )
+    given = _as_numbers(actual, "read", "sex")
+    if not np.allclose(given, wanted[["reading", "single_sex"]], rtol=0.01):
+        X = np.column_stack([np.ones(len(pupils)), pupils[["reading", "girl", "single_sex"]]])
+        y, school = pupils["exam"].to_numpy(), pupils["school"].to_numpy()
+        usual = cl.ols(model, pupils).bse.to_numpy()
+        by_own_function = (np.sqrt(np.diag(cv1(X, y, school))) / usual)[[1, 3]]
+        np.testing.assert_allclose(given, by_own_function, rtol=0.005)
 
 
 hidden_test()

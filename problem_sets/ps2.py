@@ -20,8 +20,9 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
-# array, in the order of the question, or in a dict or a Series.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list, an
+# array, a dict or a Series, in the order of the question. In Part 2, an answer that follows rightly
+# from a slip in your own function keeps its marks.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -246,7 +247,7 @@ hidden_test()
 #
 # **Question 3.** Test that the slope on `uvb` is zero. Store three $p$-values in `pvalues`: those of CV1
 # and of CV3, each with $t(G-1)$, and that of the wild bootstrap with the null imposed. Your own
-# function will do, and so will the library's, with Rademacher's or Webb's weights.
+# function will do, and so will the library's, with Rademacher's or Webb's weights and its usual 9,999 draws.
 
 # %% nbgrader={"grade": false, "grade_id": "pvalues", "locked": false, "schema_version": 3, "solution": true, "task": false}
 ### BEGIN SOLUTION
@@ -292,9 +293,13 @@ def hidden_test():
     model = "mortality ~ uvb"
     found = cl.ols(model, counties, cluster="nation", cov="CV3")
     wanted = 2 * stats.t.sf(abs(found.tvalues["uvb"]) * np.sqrt([1, 8 / 9]), 8)
-    assert np.isclose(
-        _as_numbers(pvalues, "cv.?1", "cv.?3|jack", "wild|boot")[1], wanted, rtol=0.01
-    ).any()
+    given = _as_numbers(pvalues, "cv.?1", "cv.?3|jack", "wild|boot")[1]
+    if not np.isclose(given, wanted, rtol=0.01).any():
+        X = np.column_stack([np.ones(len(counties)), counties["uvb"]])
+        y, nation = counties["mortality"].to_numpy(), counties["nation"].to_numpy()
+        t = found.params["uvb"] / np.asarray(cv3(X, y, nation))[1, 1] ** 0.5
+        by_own_function = 2 * stats.t.sf(abs(t), 8)
+        np.testing.assert_allclose(given, by_own_function, rtol=0.005)
 
 
 hidden_test()
@@ -305,6 +310,8 @@ hidden_test()
 # 1 mark: by the wild bootstrap, give or take the ties or the luck of 9,999 draws.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+
     import clusterlib as cl
 
     counties = cl.datasets.load("melanoma").eval("mortality = 100 * deaths / expected")
@@ -313,7 +320,10 @@ def hidden_test():
     exact = cl.wild_bootstrap(by_nation, "uvb = 0").pvalue
     webb = cl.wild_bootstrap(by_nation, "uvb = 0", reps=199_999, weights="webb", seed=1).pvalue
     given = _as_numbers(pvalues, "cv.?1", "cv.?3|jack", "wild|boot")[2]
-    assert abs(given - exact) < 3 / 2**9 or abs(given - webb) < 4 * (webb / 9999) ** 0.5
+    if abs(given - exact) >= 3 / 2**9 and abs(given - webb) >= 4 * (webb / 9999) ** 0.5:
+        X = np.column_stack([np.ones(len(counties)), counties["uvb"]])
+        y, nation = counties["mortality"].to_numpy(), counties["nation"].to_numpy()
+        np.testing.assert_allclose(given, wild_pvalue(X, y, nation, 1, 0), rtol=0.005)
 
 
 hidden_test()

@@ -19,8 +19,9 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
-# array, in the order of the question, or in a dict or a Series.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list, an
+# array, a dict or a Series, in the order of the question. In Part 2, an answer that follows rightly
+# from a slip in your own function keeps its marks.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -210,10 +211,10 @@ hidden_test()
 ### END HIDDEN TESTS
 
 # %% [markdown]
-# **Question 3.** Use that function for GLS with a given `rho`. Return three arrays: the coefficients, their
-# model-based standard errors, and their standard errors clustered by unit. The first kind uses the
-# transformed residuals' sum of squares over $N - K$. The second is notebook 6's equation (13), with no
-# small-sample factor.
+# **Question 3.** Use that function for GLS with a given `rho`. Return a tuple of three arrays: the
+# coefficients, their model-based standard errors, and their standard errors clustered by unit. The
+# first kind uses the transformed residuals' sum of squares over $N - K$. The second is notebook 6's
+# equation (13), with no small-sample factor.
 
 
 # %% nbgrader={"grade": false, "grade_id": "gls", "locked": false, "schema_version": 3, "solution": true, "task": false}
@@ -243,9 +244,10 @@ def hidden_test():
 
     other = cl.simulate.ar1(6, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
-    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
-    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
-    weighted = np.linalg.solve(omega, other_X).T
+    other_y, g = other["y"].to_numpy(), other["g"].to_numpy()
+    whiten = np.asarray(prais_winsten(np.eye(g.size), g, 0.6))  # a slip in it is not counted again
+    precision = whiten.T @ whiten
+    weighted = other_X.T @ precision
     bread = np.linalg.inv(weighted @ other_X)
     np.testing.assert_allclose(gls(other_X, other_y, g, 0.6)[0], bread @ weighted @ other_y)
 
@@ -264,12 +266,13 @@ def hidden_test():
 
     other = cl.simulate.ar1(7, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
-    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
-    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
-    weighted = np.linalg.solve(omega, other_X).T
+    other_y, g = other["y"].to_numpy(), other["g"].to_numpy()
+    whiten = np.asarray(prais_winsten(np.eye(g.size), g, 0.6))  # a slip in it is not counted again
+    precision = whiten.T @ whiten
+    weighted = other_X.T @ precision
     bread = np.linalg.inv(weighted @ other_X)
     left = other_y - other_X @ bread @ weighted @ other_y
-    wanted = np.sqrt(left @ np.linalg.solve(omega, left) / 40 * np.diag(bread))
+    wanted = np.sqrt(left @ precision @ left / 40 * np.diag(bread))
     np.testing.assert_allclose(gls(other_X, other_y, g, 0.6)[1], wanted)
 
 
@@ -287,9 +290,10 @@ def hidden_test():
 
     other = cl.simulate.ar1(8, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
-    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
-    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
-    weighted = np.linalg.solve(omega, other_X).T
+    other_y, g = other["y"].to_numpy(), other["g"].to_numpy()
+    whiten = np.asarray(prais_winsten(np.eye(g.size), g, 0.6))  # a slip in it is not counted again
+    precision = whiten.T @ whiten
+    weighted = other_X.T @ precision
     bread = np.linalg.inv(weighted @ other_X)
     pushes = bread @ weighted * (other_y - other_X @ bread @ weighted @ other_y)
     wanted = np.sqrt(np.diag(pushes @ (g[:, None] == g) @ pushes.T))
@@ -312,9 +316,10 @@ def hidden_test():
 
     other = cl.simulate.ar1(8, sizes=[6] * 7)
     other_X = np.column_stack([np.ones(len(other)), other["x"]])
-    other_y, g, t = (other[name].to_numpy() for name in ("y", "g", "t"))
-    omega = (g[:, None] == g) * 0.6 ** abs(t[:, None] - t)
-    weighted = np.linalg.solve(omega, other_X).T
+    other_y, g = other["y"].to_numpy(), other["g"].to_numpy()
+    whiten = np.asarray(prais_winsten(np.eye(g.size), g, 0.6))  # a slip in it is not counted again
+    precision = whiten.T @ whiten
+    weighted = other_X.T @ precision
     bread = np.linalg.inv(weighted @ other_X)
     pushes = bread @ weighted * (other_y - other_X @ bread @ weighted @ other_y)
     wanted = np.sqrt(np.diag(pushes @ (g[:, None] == g) @ pushes.T))
@@ -345,6 +350,9 @@ assert _as_numbers(errors).size == 3
 
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+    import pandas as pd
+
     import clusterlib as cl
 
     panel = cl.datasets.load("cigarette_panel").eval(
@@ -354,7 +362,11 @@ def hidden_test():
     for place, level in enumerate(["state", "year"]):
         fit = cl.ols("q ~ p + m + C(state)", panel, cluster=level)
         least, most = fit.with_inference("CV0").bse["p"], fit.bse["p"]
-        assert 0.995 * least < given[place] < 1.005 * most
+        if not 0.995 * least < given[place] < 1.005 * most:
+            X = np.column_stack([panel[["p", "m"]], pd.get_dummies(panel["state"], dtype=float)])
+            labels = panel[level].to_numpy()
+            V = np.asarray(two_way(X, panel["q"].to_numpy(), labels, labels))
+            np.testing.assert_allclose(given[place], V[0, 0] ** 0.5, rtol=0.005)
 
 
 hidden_test()
@@ -365,17 +377,24 @@ hidden_test()
 # 1 mark: by both, with or without a factor.
 ### BEGIN HIDDEN TESTS
 def hidden_test():
+    import numpy as np
+    import pandas as pd
+
     import clusterlib as cl
 
     panel = cl.datasets.load("cigarette_panel").eval(
         "q = log(sales)\np = log(price)\nm = log(income)"
     )
-    fit = cl.ols("q ~ p + m + C(state)", panel, cluster=["state", "year"], cov="iid")
-    least, most = (
-        fit.with_inference(cl.Clustered(name, negative="raw")).bse["p"] for name in ("CV0", "CV1")
+    absorbed, dummies = (
+        cl.ols(model, panel, cluster=["state", "year"])
+        for model in ("q ~ p + m | state", "q ~ p + m + C(state)")
     )
+    wanted = [fit.bse["p"] for fit in (absorbed.with_inference("CV0"), absorbed, dummies)]
     given = _as_numbers(errors, "^(by.)?state$", "^(by.)?year$", "both|two")[2]
-    assert 0.995 * least < given < 1.005 * most
+    if not np.isclose(given, wanted, rtol=0.003).any():
+        X = np.column_stack([panel[["p", "m"]], pd.get_dummies(panel["state"], dtype=float)])
+        V = np.asarray(two_way(X, *(panel[name].to_numpy() for name in ("q", "state", "year"))))
+        np.testing.assert_allclose(given, V[0, 0] ** 0.5, rtol=0.003)
 
 
 hidden_test()
@@ -414,7 +433,10 @@ def hidden_test():
     for rho in (0.3, 0.6, 0.9):
         weighted = np.linalg.solve((g[:, None] == g) * rho ** abs(t[:, None] - t), columns).T
         wanted.append(np.linalg.solve(weighted @ columns, weighted @ q)[0])
-    np.testing.assert_allclose(_as_numbers(elasticities, "3", "6", "9"), wanted, rtol=0.005)
+    given = _as_numbers(elasticities, "3", "6", "9")
+    if not np.allclose(given, wanted, rtol=0.005):
+        by_own_function = [np.asarray(gls(columns, q, g, rho))[0, 0] for rho in (0.3, 0.6, 0.9)]
+        np.testing.assert_allclose(given, by_own_function, rtol=0.005)
 
 
 hidden_test()
@@ -434,8 +456,7 @@ hidden_test()
 #   health). So one year's scores are correlated.
 # - 1 mark. Year effects take out the national movements. The elasticity then rests on each state's own
 #   slow drift in price and in sales, and the state matters more: 0.214 by state, against 0.059 by year.
-# - 1 mark. By state, or the largest of the three, with a reason. The two-way error alone earns the
-#   mark if the answer notes that it hardly differs.
+# - 1 mark. By state, two-way or the largest, with a reason. All three are nearly equal.
 #
 # === END MARK SCHEME ===
 
@@ -479,8 +500,8 @@ pd.DataFrame(
 # - 1 mark. The model-based error is right only if the errors are AR(1) with one variance in all states.
 #   Clustered by state, the GLS standard error is 0.039, half as large again.
 # - 1 mark. The two very likely do not estimate the same number. They differ by 0.62, where their
-#   clustered standard errors are 0.219 and 0.039. However they are correlated, the standard error of
-#   the difference is at most the sum of those.
+#   clustered standard errors are 0.219 and 0.039, with CV1's factor. However they are correlated,
+#   the standard error of the difference is at most the sum of those.
 # - 1 mark. With state effects, both estimators need each error to be unrelated to the prices of
 #   *other* years too. That fails if smokers adjust slowly, since past prices then sit in the error.
 #   Both are then biased, each in its own way, so their gap does not show that either is right.

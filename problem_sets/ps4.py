@@ -19,8 +19,9 @@
 # Replace each `raise NotImplementedError()` by your code. Write the functions of Part 1 with NumPy,
 # pandas and SciPy alone. You may use `clusterlib` to check them, and anywhere after Part 1. The marking
 # calls them on other data, with NumPy arrays as arguments, so they must not use variables from
-# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list or an
-# array, in the order of the question, or in a dict or a Series.
+# outside, nor change their arguments. Store answers unrounded. Several numbers may go in a list, an
+# array, a dict or a Series, in the order of the question. In Part 2, an answer that follows rightly
+# from a slip in your own function keeps its marks.
 #
 # You may add cells. Do not delete any, and write only where an answer is asked for, since the marking
 # restores the other cells. Before you hand in, restart the kernel, run all cells, and keep the file's name.
@@ -186,8 +187,8 @@ hidden_test()
 
 # %% [markdown]
 # **Question 3.** Column `j` of `X` is a 0/1 variable. Its average marginal effect is the mean, over all
-# rows, of the probability with that column set to 1 less the probability with it set to 0. Return the
-# effect and its standard error. For that, use the delta method with the coefficients' covariance matrix
+# rows, of the probability with that column set to 1 less the probability with it set to 0. Return a
+# tuple of the effect and its standard error. For that, use the delta method with the coefficients' covariance matrix
 # `V`, and treat `X` as fixed.
 
 
@@ -204,7 +205,9 @@ def average_effect(X, b, V, j):
 
 # %% nbgrader={"grade": true, "grade_id": "effect_estimate", "locked": true, "points": 2, "schema_version": 3, "solution": false, "task": false}
 # 2 marks: the effect, with `X` left as it was.
-assert np.shape(average_effect(X.copy(), np.zeros(5), np.eye(5), 1)) == (2,)
+X_copy = X.copy()
+assert np.shape(average_effect(X_copy, np.zeros(5), np.eye(5), 1)) == (2,)
+assert np.array_equal(X_copy, X), "Your function changes X. Work on a copy."
 
 
 ### BEGIN HIDDEN TESTS
@@ -274,11 +277,15 @@ def hidden_test():
     women = cl.datasets.load("contraception")
     model = "use ~ urban + mother + age + I(age**2)"
     wanted = cl.marginal_effects(cl.glm(model, women, family="logit", cluster="district")).tidy()
-    np.testing.assert_allclose(
-        _as_numbers(gap, "est|effect$|ame$|gap$", "se$|err|sd$"),
-        wanted.loc["urban", ["estimate", "se"]],
-        rtol=0.01,
-    )
+    given = _as_numbers(gap, "est|effect$|ame$|gap$", "se$|err|sd$")
+    if not np.allclose(given, wanted.loc["urban", ["estimate", "se"]], rtol=0.01):
+        X = np.column_stack(
+            [np.ones(len(women)), women[["urban", "mother", "age"]], women["age"] ** 2]
+        )
+        y, district = women["use"].to_numpy(), women["district"].to_numpy()
+        b = logit(X, y)
+        by_own_function = np.ravel(average_effect(X, b, logit_covariance(X, y, b, district), 1))
+        np.testing.assert_allclose(given, by_own_function, rtol=0.005)
 
 
 hidden_test()
@@ -395,7 +402,7 @@ hidden_test()
 # of these.
 #
 # - 1 mark. The gap on a scale that a reader understands: 17 percentage points, with a clustered
-#   standard error of 4.3.
+#   standard error of 4.3, or of 4.8 by CV3. An interval serves as well.
 # - 1 mark. The level and number of the clusters, and why: one district's women share clinics and customs.
 # - 1 mark. That the 60 districts count unequally, with a number. District 14 has 101 of the 562 urban
 #   women, and without it the coefficient falls from 0.77 to 0.62. The effective number of clusters
@@ -450,8 +457,9 @@ pd.DataFrame({name: fit.tidy().loc["urban"] for name, fit in fits.items()}).T.ro
 # - 1 mark. The two coefficients answer different questions. The conditional one compares women within
 #   a district, and has a larger scale, since it holds the district's effect fixed. (So the scale
 #   cannot explain a *fall*.)
-# - 1 mark. The two fits have different samples, since the conditional logit drops three districts in
-#   which `use` never varies. On the same 57 districts the pooled coefficient is 0.73, and the fall is 17%.
+# - 1 mark. The two fits draw on different districts. Three in which `use` never varies inform only the
+#   pooled one. On the other 57 its coefficient is 0.73, and the fall is 17%. An answer that objects to
+#   choosing those 57 by their outcomes earns the mark too.
 # - 1 mark. "Exactly" ignores sampling error. What is left of the fall is mostly one district's doing:
 #   without number 14 too, the coefficients are 0.58 and 0.57.
 #

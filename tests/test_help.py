@@ -48,6 +48,8 @@ def test_help_opens_with_a_sentence(name):
     opening = " ".join(inspect.getdoc(PUBLIC[name]).split("\n\n")[0].split())
     assert re.fullmatch(r"[A-Z].{15,180}\.", opening)
     assert not re.match("(That|Those|The same) (of|for) ", opening)
+    # The site would take the words before a colon for a property's type.
+    assert callable(PUBLIC[name]) or ": " not in inspect.getdoc(PUBLIC[name]).split("\n")[0]
 
 
 @pytest.mark.parametrize("name", CALLED)

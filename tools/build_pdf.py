@@ -14,6 +14,7 @@ from pathlib import Path
 
 import bibliography
 import lessons
+import numpy as np
 import pypandoc
 import typst
 from nbformat import NotebookNode
@@ -21,6 +22,8 @@ from site_downloads import PROJECT
 
 import clusterlib as cl
 from clusterlib.basics import shipped
+from clusterlib.basics.errors import quietly
+from clusterlib.workbook.mark import keys
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 MARKDOWN = "markdown+gfm_auto_identifiers+lists_without_preceding_blankline-citations-fancy_lists"
@@ -40,8 +43,10 @@ def prose(text: str) -> str:
     """On paper nothing is folded."""
 
     def opened(box: re.Match[str]) -> str:
-        return inside("aside", f"**{box[1]}.** {box[2].strip()}".replace("** ```", "**\n\n```"))
+        title = box[1] if box[1].endswith("?") else f"{box[1]}."
+        return inside("aside", f"**{title}** {box[2].strip()}".replace("** ```", "**\n\n```"))
 
+    text = re.sub(r"^\*About .*\*$", lambda line: inside("with-next", line[0]), text, flags=re.M)
     return _FOLDED.sub(opened, bibliography.linked(text))
 
 
@@ -65,10 +70,35 @@ def as_markdown(cell: NotebookNode, folder: Path) -> str:
     return "\n\n".join([f"```python\n{cell.source}\n```", *(_output(o, folder) for o in outputs)])
 
 
-def _unfolded(cell: NotebookNode) -> NotebookNode:
-    """A solution without the box, or the first line, that says what it is."""
-    cell.source = _FOLDED.sub(r"\2", cell.source).strip().removeprefix("# Solution\n")
-    return cell
+def _answer(exercise: lessons.Exercise) -> list[str]:
+    """The numbers that an exercise asks for, since on paper its solution's code cannot be run."""
+    names = re.findall(r'cl\.mark\("(.*?)"', "".join(cell.source for cell in exercise.to_fill_in))
+    with quietly():
+        key = keys()[names[0]]() if names else None
+    if (
+        key is None
+        or key.on is not None
+        or key.tried
+        or np.asarray(key.expected).dtype.kind not in "if"
+    ):
+        return []
+    digits, about = (2, "about ") if key.margin else (4, "")
+    numbers = ", ".join(f"{float(f'{x:.{digits}g}'):zg}" for x in np.ravel(key.expected))
+    return [f"**Answer:** {about}{numbers}.".replace(" -", " \N{MINUS SIGN}")]
+
+
+def _solution(exercise: lessons.Exercise, folder: Path) -> str:
+    """Out of its box, and with the comments that open a solution in code as text."""
+    parts = _answer(exercise)
+    for cell in exercise.solutions:
+        source = _FOLDED.sub(r"\2", cell.source).strip().removeprefix("# Solution\n")
+        if cell.cell_type == "code":
+            remarks = re.match(r"(?:#.*\n)*", source)[0]
+            parts.append(prose(re.sub("^# ?", "", remarks, flags=re.M)))
+            source = source.removeprefix(remarks).strip()
+        cell.source = source
+        parts.append(as_markdown(cell, folder))
+    return "\n\n".join(parts)
 
 
 def lesson(path: Path, folder: Path) -> tuple[str, str]:
@@ -81,16 +111,20 @@ def lesson(path: Path, folder: Path) -> tuple[str, str]:
         title, label = json.dumps(piece.title), json.dumps(f"{path.stem}-{len(solutions)}")
         parts = [prose(piece.question), *(as_markdown(cell, folder) for cell in piece.to_fill_in)]
         text.append(inside(f"exercise({title}, {label})", "\n\n".join(parts)))
-        parts = [as_markdown(_unfolded(cell), folder) for cell in piece.solutions]
-        solutions.append(inside(f"solution({title}, {label})", "\n\n".join(parts)))
+        solutions.append(inside(f"solution({title}, {label})", _solution(piece, folder)))
     return "\n\n".join(text), "\n\n".join(solutions)
 
 
 def as_typst(text: str, name: str) -> str:
     """`name` goes before the labels of the headings, which keeps those of two chapters apart."""
-    options = [f"--lua-filter={DOCS / 'print' / 'book.lua'}", f"--metadata=chapter:{name}"]
-    options += ["--fail-if-warnings", "--columns=10000", "--wrap=preserve"]
-    converted = pypandoc.convert_text(text, "typst", MARKDOWN, options)
+    options = [f"--lua-filter={DOCS / 'print' / file}" for file in ("mathematics.lua", "book.lua")]
+    options += [
+        f"--metadata=chapter:{name}",
+        "--fail-if-warnings",
+        "--columns=10000",
+        "--wrap=preserve",
+    ]
+    converted = pypandoc.convert_text(text, "typst-smart", MARKDOWN, options)
     return re.sub(r"\bsect\b", "inter", converted)  # Typst has renamed the sign for intersection
 
 

@@ -83,7 +83,8 @@ def build(name: str, text: str, out: Path) -> None:
     notes_first = f"--lua-filter={THEME / 'notes_first.lua'}"
     convert(text, "revealjs", "deck.html", out / f"{name}.html", "--mathjax", notes_first)
     source = out / f"{name}.typ"
-    convert(text, "typst", "deck.typ", source, f"--lua-filter={THEME / 'printed.lua'}")
+    filters = ROOT / "docs" / "print" / "mathematics.lua", THEME / "printed.lua"
+    convert(text, "typst", "deck.typ", source, *(f"--lua-filter={path}" for path in filters))
     typst.compile(source, out / f"{name}.pdf", font_paths=[OUT / "font"], ignore_system_fonts=True)
     source.unlink()
 

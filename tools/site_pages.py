@@ -1,6 +1,7 @@
 """The site's pages that are made from other files: lessons, problem sets, slides and home."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import build_slides
@@ -10,6 +11,7 @@ import lessons
 import nbformat
 import site_downloads
 from bibliography import linked
+from nbclient import NotebookClient
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
 from site_downloads import Repository
@@ -98,6 +100,13 @@ def problem_set(path: Path) -> NotebookNode:
     blanks = ("# Your calculations", "*Your answer.*")
     cells = [cell for cell in for_students(path).cells if cell.source not in blanks]
     cells = [cell for cell in cells if "jupyter" not in cell.metadata]  # the folded helper
+    given = [
+        c for c in cells if c.metadata.get("nbgrader", {}).get("grade_id") in ("setup", "flawed")
+    ]
+    client = NotebookClient(nbformat.v4.new_notebook(cells=given), record_timing=False)
+    client.execute(stderr=subprocess.DEVNULL)  # the kernel's log: an error in a cell still raises
+    for cell in cells:
+        cell.source = re.sub(r"\nassert _as_numbers.*", "", cell.source)
     download = site_downloads.download(f"../downloads/problem_sets/{path.stem}.ipynb", "Download")
     text = (
         f'<p class="buttons">{download}</p>\n\nIts lessons: {_lesson_links(_lessons_of(path))}. '

@@ -184,7 +184,7 @@ class Fit(Displayed, TablePlugin):
 
     @property
     def tvalues(self) -> pd.Series:
-        """The t statistics, by name: each coefficient over its standard error.
+        """The t statistics, by name. Each is a coefficient over its standard error.
 
         Examples
         --------

@@ -127,7 +127,7 @@ class TTest(TablePlugin):
 
     @property
     def statistic(self) -> float:
-        """The t statistic: the estimate less `null`, over the standard error."""
+        """The t statistic, which is the estimate less `null`, over the standard error."""
         return (self.estimate - self.null) / self.se
 
     @property

@@ -6,11 +6,8 @@ local function typst(code)
   return pandoc.RawInline("typst", code)
 end
 
--- pandoc would drop \tag in silence. And Typst spaces a bare bar as a relation.
+-- pandoc would drop \tag in silence.
 local function Math(formula)
-  if not formula.text:find("[Bb]ig|") and not formula.text:find("[\\t]|") then
-    formula.text = formula.text:gsub("|([^|]+)|", "\\left|%1\\right|")
-  end
   local number = formula.text:match("\\tag{(.-)}")
   formula.text = formula.text:gsub("\\tag{.-}", "")
   if formula.mathtype ~= "DisplayMath" then return formula end

@@ -16,20 +16,28 @@
 #let picture(path, description) = align(center, image(path, alt: description, width: 88%))
 
 #let results(body) = block(width: 100%, {
-  set text(8.5pt)
+  set text(10pt)
   set par(justify: false)
   set table(inset: (x: 5pt, y: 2.5pt))
   show table.cell: it => { set align(if it.x == 0 { left } else { right }); it }
   show table.cell.where(y: 0): set text(weight: "regular")
-  show table: it => fitted(it)
+  show table: it => if it.columns.len() > 2 { fitted(it) } else { it } // facts in words may wrap
   body
 })
 
-#let aside(body) = block(width: 100%, stroke: (left: 1pt + luma(170)), inset: (left: 8pt, y: 2pt), text(9.5pt, body))
+#let with-next(body) = block(sticky: true, body)
+
+// A short box stays on one page.
+#let kept(body, ..style) = layout(room => {
+  let is-long = measure(body, width: room.width).height > 9cm
+  block(width: 100%, breakable: is-long, ..style, body)
+})
+
+#let aside(body) = kept(stroke: (left: 1pt + luma(170)), inset: (left: 8pt, y: 2pt), text(9.5pt, body))
 
 #let page-of(name, word: "page") = context link(label(name))[#word~#counter(page).at(label(name)).first()]
 
-#let exercise(name, id, body) = block(width: 100%, stroke: (left: 2pt + blue), inset: (left: 10pt, y: 4pt), {
+#let exercise(name, id, body) = kept(stroke: (left: 2pt + blue), inset: (left: 10pt, y: 4pt), {
   block(sticky: true)[#text(fill: blue, weight: "bold", name)#label("question-" + id) #text(9pt)[(solved on #page-of("solution-" + id))]]
   body
 })
@@ -64,7 +72,8 @@
   show raw.where(block: true): set text(7.4pt)
   show raw.where(block: true): set par(justify: false)
   show raw.where(block: true): it => block(
-    width: 100%, inset: 5pt, fill: if it.lang != "text" { luma(244) }, breakable: it.lines.len() > 8, it,
+    width: 100%, inset: 5pt, fill: if it.lang != "text" { luma(244) }, breakable: it.lines.len() > 8,
+    if it.lines.any(line => line.text.clusters().len() > 102) { fitted(it) } else { it },
   )
   show figure: set block(breakable: true)
   set table(stroke: (_, y) => (bottom: 0.3pt + luma(200)), inset: 4pt)

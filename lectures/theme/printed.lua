@@ -12,14 +12,6 @@ function Para(paragraph)
   if pandoc.utils.stringify(paragraph) == ". . ." then return {} end
 end
 
--- Typst spaces a bare bar as a relation.
-function Math(formula)
-  if not formula.text:find("Big|") then
-    formula.text = formula.text:gsub("|([^|]+)|", "\\left|%1\\right|")
-  end
-  return formula
-end
-
 function Pandoc(deck)
   local blocks = pandoc.Blocks({})
   for _, slide in ipairs(pandoc.structure.make_sections(deck.blocks)) do

@@ -27,9 +27,8 @@ SLIPS = {
             "cv1_factor",
             "equicorrelated_any",
             "interval_marks",
-            "predicted_marks",
         },
-        8,
+        10,
     ),
     "ps2": (
         {
@@ -49,8 +48,8 @@ SLIPS = {
             "is_first = ": "np.log(0 * rho)\n    is_first = ",
             "np.round(elasticities, 2)": "panel = state = None",
         },
-        {"two_way_cells", "errors_one_way", "gls_model"},
-        15,
+        {"two_way_cells", "gls_model"},
+        17,
     ),
     "ps4": (
         {

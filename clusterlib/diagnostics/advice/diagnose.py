@@ -95,7 +95,7 @@ class Diagnosis(HoldsFunctions, TablePlugin):
 
     @cached_property
     def tried(self) -> Table:
-        """The simulated methods: each one's `size`, its `power` if it passed, and the `outcome`."""
+        """Each simulated method's `size`, its `power` if it passed, and the `outcome`."""
         with quietly():
             return methods_tried(self._situation, self._advice)
 
@@ -188,7 +188,7 @@ class Diagnosis(HoldsFunctions, TablePlugin):
 
     @cached_property
     def facts(self) -> dict[str, str]:
-        """The design in words, by heading: the model, the clusters' sizes, and their leverage."""
+        """The model, and the clusters' sizes and leverage, in words under their headings."""
         return _facts(self._situation, self.leverage)
 
     @cached_property

@@ -79,7 +79,7 @@ class PairsBootstrap(Displayed, TablePlugin):
 
     @property
     def bse(self) -> pd.Series:
-        """The bootstrap standard errors: the standard deviation of each coefficient's draws."""
+        """The bootstrap standard errors, which are the standard deviations of the draws."""
         return self.draws.std().rename("se")
 
     @property

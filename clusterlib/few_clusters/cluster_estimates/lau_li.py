@@ -74,7 +74,7 @@ class LauLi(Displayed):
 
     @property
     def statistic(self) -> float:
-        """T: the estimate less the hypothesised effect, over the controls' standard deviation."""
+        """The estimate less the hypothesised effect, over the controls' standard deviation."""
         return float((self.estimate - self.hypothesis.r[0]) / self._controls.std())
 
     @property

@@ -66,6 +66,7 @@ def ps4(women, MODEL, X, b, gap, within, pooled, varied, **_):
     assert round(100 * (1 - within.params["urban"] / same[0].params["urban"])) == 17
     return [
         *(town, country, town / country, 100 * gap[1], b[1], np.exp(b[1])),
+        100 * cl.marginal_effects(fit.with_inference("CV3")).bse["urban"],
         *(fit.bse["urban"], pooled.bse["urban"]),
         *(each.params["urban"] for each in same),
         *fit.with_inference("CV3").conf_int().loc["urban"],
@@ -132,6 +133,8 @@ WRONG = {
     "multiples": ("actual = {'reading': actual[1], 'single_sex': actual[0]}", ["actual_marks"]),
     "pvalues": ("pvalues[2] = pvalues[0]", ["p_wild"]),
     "errors": ("errors = dict(zip(['year', 'state', 'both'], errors))", ["errors_one_way"]),
+    "elasticities": ("elasticities = elasticities[::-1]", ["elasticities_marks"]),
+    "gap": ("gap = 100 * np.array(gap)", ["gap_marks"]),
     "jackknife": ("jackknife *= (60 / 59) ** 0.5", ["jackknife_factor"]),
 }
 
@@ -167,6 +170,33 @@ def test_a_right_answer_in_another_form_keeps_its_marks(question, change):
 def test_a_wrong_answer_in_such_a_form_loses_only_its_own(question):
     change, lost = WRONG[question]
     assert failed_tests(question, change) == lost
+
+
+def test_adding_the_two_variances_is_not_two_way_clustering():
+    assert failed_tests("errors", "errors[2] = np.hypot(*errors[:2])") == ["errors_two_way"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "right", "slip", "lost"),
+    [
+        ("ps1", "G / (G - 1) *", "(G - 1) / G *", ["cv1_factor"]),
+        ("ps2", "(G - 1) / G *", "G / (G - 1) *", ["cv3_factor"]),
+        ("ps3", "np.sqrt(1 - rho**2) * V", "V", ["transform_first"]),
+        ("ps3", "meat(first, second)", "meat(np.arange(len(y)))", ["two_way_cells"]),
+        ("ps4", "G / (G - 1) * A", "(G - 1) / G * A", ["covariance_factor"]),
+    ],
+)
+def test_one_slip_is_charged_once(name, right, slip, lost):
+    (source,) = (path for path in problem_sets() if path.stem == name)
+    names, failed = {}, []
+    for cell in (cell for cell in jupytext.read(source).cells if cell.cell_type == "code"):
+        marks = cell.metadata.get("nbgrader", {})
+        try:
+            exec(cell.source.replace(right, slip) if marks.get("solution") else cell.source, names)
+        except AssertionError:
+            failed.append(marks["grade_id"])
+    assert failed == lost
 
 
 def test_the_notebooks_have_not_worked_their_data():
