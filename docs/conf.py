@@ -23,7 +23,7 @@ html_theme_options = {
     "footer_content_items": ["extra-footer.html"],
     "extra_footer": f"<p>Cluster-robust inference: a workbook. Version {release}. MIT licence.</p>",
 }
-html_show_copyright = html_show_sourcelink = html_copy_source = False
+html_use_index = html_show_copyright = html_show_sourcelink = html_copy_source = False
 html_static_path = ["theme"]
 html_css_files, html_js_files = ["site.css"], ["site.js"]
 html_search_scorer = str(Path(__file__).with_name("search.js"))

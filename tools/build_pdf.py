@@ -11,6 +11,7 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import bibliography
 import lessons
@@ -24,6 +25,7 @@ import clusterlib as cl
 from clusterlib.basics import shipped
 from clusterlib.basics.errors import quietly
 from clusterlib.workbook.mark import keys
+from clusterlib.workbook.verdict import Key
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
 MARKDOWN = "markdown+gfm_auto_identifiers+lists_without_preceding_blankline-citations-fancy_lists"
@@ -70,17 +72,23 @@ def as_markdown(cell: NotebookNode, folder: Path) -> str:
     return "\n\n".join([f"```python\n{cell.source}\n```", *(_output(o, folder) for o in outputs)])
 
 
+def _key(name: str) -> Key | None:
+    """None if it needs a file that is missing, since a stand-in's number is not the answer."""
+    load = cl.datasets.load
+    with quietly(), mock.patch.object(cl.datasets, "load", lambda dataset, **_: load(dataset)):
+        try:
+            return keys()[name]()
+        except cl.datasets.MissingDataError:
+            return None
+
+
 def _answer(exercise: lessons.Exercise) -> list[str]:
     """The numbers that an exercise asks for, since on paper its solution's code cannot be run."""
     names = re.findall(r'cl\.mark\("(.*?)"', "".join(cell.source for cell in exercise.to_fill_in))
-    with quietly():
-        key = keys()[names[0]]() if names else None
-    if (
-        key is None
-        or key.on is not None
-        or key.tried
-        or np.asarray(key.expected).dtype.kind not in "if"
-    ):
+    key = _key(names[0]) if names else None
+    if key is None or key.on is not None or key.tried:
+        return []
+    if np.asarray(key.expected).dtype.kind not in "if":
         return []
     digits, about = (2, "about ") if key.margin else (4, "")
     numbers = ", ".join(f"{float(f'{x:.{digits}g}'):zg}" for x in np.ravel(key.expected))

@@ -3,10 +3,12 @@
 import re
 
 import bibliography
+import build_pdf
 import jupytext
 import pypdfium2
 import pytest
 from helpers import ROOT
+from lessons import Exercise, pieces
 
 from clusterlib.basics.shipped import lessons, notebooks, problem_sets
 
@@ -66,6 +68,13 @@ def test_the_solutions_are_at_the_back_and_name_their_questions_pages(book, chap
     assert len(named) == text_of(book).count("(solved on page") > 100
     for title, number in named:
         assert title in text_of([book[int(number) - 1]])
+
+
+def test_a_solution_states_its_number_but_never_a_stand_ins(chapters, no_third_party_data):
+    assert "Answer: 0.4444." in text_of(chapters["Solutions"])  # notebook 2's 4/9
+    exercises = [piece for piece in pieces(lessons()[7]) if isinstance(piece, Exercise)]
+    (on_real_data,) = (each for each in exercises if "random_effects_glm" in each.question)
+    assert build_pdf._answer(on_real_data) == []
 
 
 def test_nothing_runs_into_the_margins(book):

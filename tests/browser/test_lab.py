@@ -52,7 +52,7 @@ def test_lab_opens_on_the_first_notebook_and_its_links_open(reader):
     assert reader.notebook.locator(".jp-Placeholder, details[open]").count() == 0
     photograph(reader, "first_page")
 
-    reader.notebook.get_by_role("link", name="cl.covariance.cv1").click()
+    reader.notebook.get_by_role("link", name="covariance/cv1.py").click()
     expect(page.locator(".jp-FileEditor")).to_contain_text("def cv1_factor(")
     photograph(reader, "link_to_the_library")
     page.locator(".lm-TabBar-tabLabel", has_text="01_introduction").click()
