@@ -22,14 +22,10 @@ from clusterlib.models.estimation.families import Family, family_named
 from clusterlib.models.estimation.fit_formula import fit_formula
 from clusterlib.models.estimation.jackknife_steps import shifts_by_steps
 from clusterlib.models.estimation.newton import (
-    MAX_STEPS,
-    matching_totals,
     maximum_index,
     newton_regression,
-    scores_and_weights,
 )
 from clusterlib.models.estimation.separation import without_separated_rows
-from clusterlib.regression.effects import Effects
 from clusterlib.regression.least_squares import least_squares
 
 
@@ -112,28 +108,14 @@ def _constrained(design: Design, family: Family, R: Array, r: Array) -> tuple[Ar
     X, R = design.X / lengths, R / lengths
     eta = design.offset_or_zero + X @ np.linalg.lstsq(R, r)[0]
     free = X @ linalg.null_space(R / np.linalg.norm(R, axis=1, keepdims=True))
-    if free.size:
+    if free.size or design.absorb:
         names = ("the other regressors",) * free.shape[1]
         eta = maximum_index(replace(design, X=free, offset=eta, names=names), family)
-    elif design.absorb:
-        eta = _with_effects_fitted(design, family, eta)
+
     regression = newton_regression(design, family, eta)
     if len(regression.coef) < R.shape[1]:
         raise EstimationError("The null model predicts some outcomes perfectly.")
     return regression.basis.root, Scores(regression.basis.Z, regression.u)
-
-
-def _with_effects_fitted(design: Design, family: Family, eta: Array) -> Array:
-    """Poisson effects, with no regressor beside them."""
-    eta, w = matching_totals(design, family, eta), design.weights_or_one
-    for _ in range(MAX_STEPS):
-        score, weight = scores_and_weights(design, family, eta)
-        step = score / weight - Effects(design.absorb, w * weight).sweep(score / weight)
-        size = np.abs(step).max()
-        eta = eta + step / max(1, size / 2)  # a long step would overshoot
-        if size < 1e-7:  # Newton's method squares the error, so about 1e-14 is left
-            return eta
-    raise EstimationError("The effects did not converge under the null hypothesis.")
 
 
 def _without_collinear(design: Design, kept: Array) -> Design:

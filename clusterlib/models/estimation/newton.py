@@ -17,6 +17,7 @@ from clusterlib.inputs.design.matrices import Design
 from clusterlib.regression.absorbed_slopes import plain
 from clusterlib.regression.effects import Effects, loaded
 from clusterlib.regression.least_squares import Regression, least_squares
+from clusterlib.regression.level_system import REDUNDANT
 
 from .families import Family
 from .separation import refuse_separation
@@ -68,7 +69,7 @@ def _by_normal_equations(
     gram -= sum(sums[effect].T @ on_X[effect] for effect in sums)
     gram /= np.outer(lengths, lengths)
     least = max(1e-8, slack)
-    if not (k and np.isfinite(gram).all() and np.linalg.eigvalsh(gram)[0] > least):
+    if not (np.isfinite(gram).all() and (np.linalg.eigvalsh(gram) > least).all()):
         return None
 
     def fitted(z: Array) -> Array:
@@ -118,6 +119,18 @@ def _start(design: Design, family: Family) -> Array:
     return _fitter(design, weight)(eta - offset + score / weight) + offset
 
 
+def _require_effects_fitted(design: Design, family: Family, eta: Array) -> None:
+    """Where one row has nearly all of a level's weight, the steps can stop short of the maximum."""
+    y, score = design.weights_or_one * design.y, design.weights_or_one * family.score(design.y, eta)
+    for effect in design.absorb:
+        unexplained = np.abs(effect.sums(score * effect.loading)).max()
+        if unexplained > 1e-8 * np.sum(y * np.abs(effect.loading)):
+            raise EstimationError(
+                f"The effects of {effect.name!r} did not converge: the means span too many orders "
+                "of magnitude. Check the units of any offset or hypothesis."
+            )
+
+
 def maximum_index(design: Design, family: Family) -> Array:
     """The index at the maximum of the likelihood."""
     y, w = design.y, design.weights_or_one
@@ -143,11 +156,15 @@ def maximum_index(design: Design, family: Family) -> Array:
         if size < 1e-3:
             # These weights serve for the rest. Each cheap step shrinks the error at a steady rate.
             rate = size
-            while size * rate > 1e-12 and rate < 1:
+            for _ in range(MAX_STEPS):  # rows of next to no weight might creep on for ever
+                if not (size * rate > 1e-12 and rate < 1):
+                    break
                 step = fitted(family.score(y, eta) / weight)
                 eta += step
                 rate = np.abs(step).max() / size
                 size *= rate
+            if weight.min() < REDUNDANT * weight.max():
+                _require_effects_fitted(design, family, eta)
             return eta
         del fitted  # this frees its large tables before the next step makes new ones
     raise EstimationError(f"The {family.name} fit did not converge in {MAX_STEPS} steps.")

@@ -18,7 +18,7 @@ from .families import Family
 def refuse_separation(design: Design, family: Family, score: Array) -> None:
     """The estimate is running to infinity if only perfectly predicted rows identify it."""
     predicted = family.at_limit(design.y) & (np.abs(score) < 1e-10 * design.y.mean())
-    if not predicted.any():
+    if not (predicted.any() and design.names):
         return
     culprits = list(design.names)
     rank = len(least_squares(design.X, design.y, absorb=design.absorb).coef)
