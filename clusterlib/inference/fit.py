@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any, Literal
 
 import numpy as np
@@ -514,10 +514,8 @@ class Fit(Displayed, TablePlugin):
         if not can_test:
             return TestResult.f(null.text, np.nan, null.q, self.variance.dof)
         # A rule may rescale. One restriction gets its own multiplier, and several `cov_params`.
-        variance = (
-            self.variance.rescaled(np.nan_to_num(self._scale)) if null.q > 1 else self.variance
-        )
-        W = wald_statistic(self.estimate, variance, null)
+        scales = np.nan_to_num(self._scale) if null.q > 1 else np.ones(1)
+        W = wald_statistic(self.estimate, self.variance.rescaled(scales), null)
         if method == "HTZ":
             return self._hotelling(null, W)
         if null.q > 1 and self.options.dof in RULES and method == "F":
@@ -581,18 +579,7 @@ class Fit(Displayed, TablePlugin):
         >>> fit.summary().facts["Factor"]
         'G/(G-1) x (N-1)/(N-K) = 1.0066'
         """
-        clusters = self.describe_clusters()
-        if self.clusters and not self.options.cov.uses_clusters:
-            clusters += "; clusters are ignored by this covariance"
-        return summarise(
-            self.estimate,
-            self.options,
-            self.variance,
-            clusters=clusters,
-            table=self.tidy(),
-            detail=partial(getattr, self),
-            notes=self.notes,
-        )
+        return summarise(self)
 
 
 def require_fit(fit: Any) -> None:
@@ -601,6 +588,11 @@ def require_fit(fit: Any) -> None:
             f"This needs a clusterlib fit, not {type(fit).__name__}. "
             "cl.from_statsmodels(result, cluster=...) makes one from a statsmodels result."
         )
+
+
+def require_clusters(fit: Fit, user: str) -> None:
+    if not fit.clusters:
+        raise InputError(f"{user} needs clusters. Give them with fit.with_inference(cluster=...).")
 
 
 def testable(fit: Fit, hypothesis: Restrictions) -> Hypothesis:

@@ -1,7 +1,7 @@
 """The page that a Fit shows."""
 
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -10,23 +10,17 @@ from clusterlib.basics.aliases import Dof
 from clusterlib.basics.display.summary import Summary, number, t_distribution
 from clusterlib.basics.errors import EstimationError, InputError
 from clusterlib.covariance.choices.dof import RULES
-from clusterlib.covariance.choices.options import Options
-from clusterlib.covariance.estimate import Estimate
 from clusterlib.covariance.variance import Variance
-from clusterlib.inputs.columns.sample import titled
+
+if TYPE_CHECKING:
+    from .fit import Fit
 
 
-def summarise(
-    estimate: Estimate,
-    options: Options,
-    variance: Variance,
-    clusters: str,
-    table: pd.DataFrame,
-    detail: Callable[[str], Any],
-    notes: tuple[str, ...],
-) -> Summary:
-    """`table` has the coefficients, and `detail` computes a test such as "overid" by its name."""
-    design = estimate.design
+def summarise(fit: "Fit") -> Summary:
+    estimate, options, variance, table = fit.estimate, fit.options, fit.variance, fit.tidy()
+    design, clusters = estimate.design, fit.describe_clusters()
+    if fit.clusters and not options.cov.uses_clusters:
+        clusters += "; clusters are ignored by this covariance"
     facts = {
         "Rows": f"{estimate.N:,}; dropped: {design.sample.describe_dropped()}",
         "Clusters": clusters,
@@ -38,12 +32,12 @@ def summarise(
     }
     for name, heading in [("first_stage", "First stage"), ("overid", "Overid")]:
         if name in estimate.details:
-            facts[heading] = _specification_test(detail, name)
+            facts[heading] = _specification_test(fit, name)
     if options.dof == "hansen":
         table = _with_hansens_figures(table, variance)
         facts["Reference"] += " (se = hansen_se / a)"
-    title = titled(f"{estimate.model}: {design.formula}", design.sample.frame)
-    return Summary(title, {k: v for k, v in facts.items() if v}, table, notes)
+    title = fit.titled(f"{estimate.model}: {design.formula}")
+    return Summary(title, {k: v for k, v in facts.items() if v}, table, fit.notes)
 
 
 def _with_hansens_figures(table: pd.DataFrame, variance: Variance) -> pd.DataFrame:
@@ -68,9 +62,9 @@ def _other_parameters(details: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {number(value)}" for name, value in scalars.items())
 
 
-def _specification_test(detail: Callable[[str], Any], name: str) -> str:
+def _specification_test(fit: "Fit", name: str) -> str:
     try:
-        result = detail(name)
+        result = getattr(fit, name)
     except (InputError, EstimationError) as error:
         return f"not available. {error}"
     return _first_stage(result) if name == "first_stage" else result.brief

@@ -1,7 +1,6 @@
 """The attributes through which maketables reads a fit or a test, as a column of its table."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from clusterlib.basics.display.summary import p_text
+from clusterlib.basics.display.summary import Pieces, hull, p_text
 from clusterlib.covariance.choices.dof import RULES
 
 from .hypothesis import Hypothesis, in_words
@@ -28,7 +27,7 @@ class TableColumn:
     method: str
     shows_dof: bool = False
     tests: dict[str, str] = field(default_factory=dict)
-    pieces: Sequence[tuple[float, float]] = ()  # of a confidence set that has gaps
+    pieces: Pieces = ()  # of a confidence set that has gaps
 
     @property
     def effects(self) -> list[str]:
@@ -66,22 +65,15 @@ def rows_for(fit: Any, null: Hypothesis, **results: float) -> pd.DataFrame:
 
 
 def of_one_test(
-    fit: Any,
-    null: Hypothesis,
-    method: str,
-    pvalue: float,
-    pieces: Sequence[tuple[float, float]],
-    resolution: float,
-    se: float = np.nan,
-    dof: float = np.nan,
+    fit: Any, null: Hypothesis, method: str, pieces: Pieces, resolution: float, **results: float
 ) -> TableColumn:
-    shown = p_text(pvalue, resolution or 1e-3, 3).replace("<", "below")
+    """`results` has the pvalue, and any se and dof."""
+    shown = p_text(results["pvalue"], resolution or 1e-3, 3).replace("<", "below")
     if null.q > 1:
         rows, tests = rows_for(fit, null), {"Joint p-value": shown}
     else:
-        lower, upper = (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
-        rows = rows_for(fit, null, se=se, dof=dof, pvalue=pvalue, lower=lower, upper=upper)
-        tests = {"p-value": shown}
+        lower, upper = hull(pieces)
+        rows, tests = rows_for(fit, null, lower=lower, upper=upper, **results), {"p-value": shown}
     return TableColumn(fit, rows, described(fit, method), True, tests, pieces)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import textwrap
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -12,6 +13,9 @@ import numpy as np
 import pandas as pd
 
 from clusterlib.basics.arrays import settled
+
+# The intervals of a confidence set that may have gaps, in order.
+Pieces = Sequence[tuple[float, float]]
 
 
 def number(value: float) -> str:
@@ -33,6 +37,11 @@ def interval(lower: float, upper: float) -> str:
     """
     limits = f"{number(lower)} to {number(upper)}"
     return f"{limits} (unbounded)" if np.isinf(upper - lower) else limits
+
+
+def hull(pieces: Pieces) -> tuple[float, float]:
+    """The least and greatest values of a confidence set."""
+    return (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
 
 
 def p_text(pvalue: float, resolution: float = 0, decimals: int = 4) -> str:

@@ -23,13 +23,12 @@ from clusterlib.diagnostics.comparison.kinds_of_method import (
     Rubin,
     Score,
     Wild,
+    simulated,
 )
-from clusterlib.diagnostics.size_studies.null_design import NullDesign
-from clusterlib.diagnostics.size_studies.trials import Results
 
 from .calibrated import Calibrated
 from .situation import Situation
-from .stress import ALPHA, LEAST_REPS, StressTest, keeps_size
+from .stress import ALPHA, StressTest, keeps_size
 
 # A method that rejects less often than this, on average over the patterns, is very cautious.
 CAUTIOUS = 0.04
@@ -49,52 +48,18 @@ STRONG = 104.7
 # record of docs/record.md. For any other coefficient it needs this F, the usual rule of thumb.
 MODERATE = 10
 
-# For each method's name, its rate under each pattern.
-Rates = dict[str, dict[str, float]]
-
-
-class Bench:
-    """The simulations of one situation, each run when it is first needed."""
-
-    def __init__(self, situation: Situation) -> None:
-        self.situation = situation
-        self._tests: dict[NullDesign, StressTest] = {}
-
-    def tests(self, method: Method) -> StressTest:
-        null = self.situation.reduced_null if isinstance(method, Rubin) else self.situation.null
-        return self._tests.get(null) or self._tests.setdefault(null, StressTest(null))
-
-    def can_simulate(self, method: Method) -> bool:
-        return self.tests(method).reps(_simulated(method)) >= LEAST_REPS
-
-    def rates(self, method: Method) -> dict[str, float]:
-        """The method's rejection rate under each pattern. There are none if it cannot be
-        simulated."""
-        return self.tests(method).rates(_simulated(method)) if self.can_simulate(method) else {}
-
-    def power(self, method: Method) -> float:
-        return self.tests(method).power(_simulated(method))
-
-    def under_effects(self, method: Method) -> list[Results]:
-        return self.tests(method).under_effects(_simulated(method))
-
 
 @dataclass(frozen=True)
 class Advice:
     """`method` is None if none is reliable. `tried` has those that were simulated, in order."""
 
     method: Method | None
-    bench: Bench
-    tried: list[Method] = field(default_factory=list)
+    tried: dict[Method, StressTest] = field(default_factory=dict)
     is_simulated: bool = True
 
     @property
-    def rates(self) -> Rates:
-        return {method.name: self.bench.rates(method) for method in self.tried}
-
-    @property
     def passed(self) -> list[Method]:
-        return [method for method in self.tried if keeps_size(self.bench.rates(method))]
+        return [method for method, test in self.tried.items() if keeps_size(test.rates)]
 
 
 def is_cv1(method: Method) -> bool:
@@ -102,59 +67,51 @@ def is_cv1(method: Method) -> bool:
     return is_plain and (method.cov, method.dof) == ("CV1", "G-1")  # type: ignore[attr-defined]
 
 
-def _simulated(method: Method) -> Method:
-    return method.reduced if isinstance(method, Rubin) else method
-
-
 def advise(situation: Situation) -> Advice:
-    bench = Bench(situation)
     if situation.is_untestable:  # step 1
-        return Advice(None, bench)
+        return Advice(None)
     candidates = _candidates(situation)
-    advice = _first_to_pass(candidates, bench)  # step 2
+    advice = _first_to_pass(candidates, situation)  # step 2
     if advice.method:
         return advice
     for method in _usable(suited(TO_CALIBRATE, situation.fit, situation.names), situation):
-        if bench.can_simulate(method) and _can_run(method, situation):  # step 3
-            return replace(advice, method=_calibrated(method, bench.tests(method)))
-    return _best_guess(candidates, advice)
+        if situation.stress(method).is_possible and _can_run(method, situation):  # step 3
+            return replace(advice, method=_calibrated(method, situation.stress(method)))
+    return _best_guess(candidates, situation, advice)
 
 
-def _first_to_pass(candidates: list[Method], bench: Bench) -> Advice:
+def _first_to_pass(candidates: list[Method], situation: Situation) -> Advice:
     """Simulate the candidates in turn, until one keeps its size and is not very cautious."""
-    situation, chosen, tried = bench.situation, None, []
+    chosen: Method | None = None
+    tried: dict[Method, StressTest] = {}
     for method in progress(candidates, "Trying methods"):
-        if chosen and not _may_give_way(chosen, method, bench):
+        test = situation.stress(method)
+        if chosen and not _may_give_way(tried[chosen], test):
             break
-        if not bench.can_simulate(method):
+        if not test.is_possible:
             if is_cv1(method) and situation.effective / situation.tails >= PLENTY:
-                return Advice(method, bench, is_simulated=False)
-            continue
-        if not _can_run(method, situation):
-            continue
-        tried.append(method)
-        if not keeps_size(bench.rates(method)):
-            continue
-        if chosen is None or bench.power(method) > bench.power(chosen) + GAIN:
-            chosen = method
-    return Advice(chosen, bench, tried)
+                return Advice(method, is_simulated=False)
+        elif _can_run(method, situation):
+            tried[method] = test
+            if keeps_size(test.rates) and (not chosen or test.power > tried[chosen].power + GAIN):
+                chosen = method
+    return Advice(chosen, tried)
 
 
-def _best_guess(candidates: list[Method], advice: Advice) -> Advice:
+def _best_guess(candidates: list[Method], situation: Situation, advice: Advice) -> Advice:
     """If nothing can be simulated, take the first formula after CV1, unless tails are heavy."""
-    bench, situation = advice.bench, advice.bench.situation
-    formulas = [method for method in candidates if isinstance(_simulated(method), Analytic)]
-    untried = [method for method in formulas if not bench.can_simulate(method)]
+    formulas = [method for method in candidates if isinstance(simulated(method), Analytic)]
+    untried = [method for method in formulas if not situation.stress(method).is_possible]
     guesses = (m for m in sorted(untried, key=is_cv1) if _can_run(m, situation))
     guess = next(guesses, None) if situation.tails <= HEAVY_TAILS else None
     return replace(advice, method=guess, is_simulated=not untried)
 
 
-def _may_give_way(chosen: Method, rival: Method, bench: Bench) -> bool:
+def _may_give_way(chosen: StressTest, rival: StressTest) -> bool:
     """Whether the chosen method is very cautious, and the rival's power is measured in the same
     way."""
-    rates = list(bench.rates(chosen).values())
-    return bench.tests(rival) is bench.tests(chosen) and bool(settled(np.mean(rates)) < CAUTIOUS)
+    mean_rate = np.mean(list(chosen.rates.values()))
+    return rival.null is chosen.null and bool(settled(mean_rate) < CAUTIOUS)
 
 
 def _calibrated(method: Method, tests: StressTest) -> Calibrated | None:
@@ -162,7 +119,7 @@ def _calibrated(method: Method, tests: StressTest) -> Calibrated | None:
     model's Wald statistic has not, and a joint or Anderson-Rubin statistic has one tail."""
     is_linear = isinstance(method, Score) or tests.null.estimate.linear
     by_tail = is_linear and len(tests.null.tested) == 1 and not isinstance(method, Rubin)
-    results = [tests.run(_simulated(method), pattern, times=2) for pattern in tests.patterns]
+    results = [tests.run(pattern, times=2) for pattern in tests.patterns]
     calibrated = Calibrated.of(method, results, by_tail)
     return calibrated if calibrated.level(ALPHA) else None
 
@@ -203,9 +160,8 @@ def is_quick(method: Method, situation: Situation) -> bool:
     """Whether the refits or the leverages that it needs, if any, take no more than seconds."""
     if isinstance(method, Analytic) and method.refits(situation.fit):
         return situation.can_refit
-    simulated = _simulated(method)
-    needs_leverages = isinstance(simulated, Analytic) and simulated.needs_leverages
-    return not (needs_leverages and situation.is_wide)
+    formula = simulated(method)
+    return not (situation.is_wide and isinstance(formula, Analytic) and formula.needs_leverages)
 
 
 def _usable(methods: list[Method], situation: Situation) -> list[Method]:

@@ -21,7 +21,7 @@ from clusterlib.diagnostics.comparison.kinds_of_method import Analytic, Method, 
 from clusterlib.diagnostics.leverage import Leverage, leverage
 from clusterlib.few_clusters.bootstrap.multipliers import as_integer
 from clusterlib.inference.combinations import as_coefficients
-from clusterlib.inference.fit import Fit
+from clusterlib.inference.fit import Fit, require_clusters
 from clusterlib.inference.hypothesis import Hypothesis
 from clusterlib.inference.table_plugin import TableColumn, TablePlugin, of_one_test
 
@@ -175,9 +175,8 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         with quietly():
             pieces = test.pieces(0.05) if len(tested) == 1 else []
         method = self.recommended or "No reliable test, clustered"
-        return of_one_test(
-            self._as_given, null, method, test.pvalue, pieces, test.resolution, test.se, test.dof
-        )
+        results = {"pvalue": test.pvalue, "se": test.se, "dof": test.dof}
+        return of_one_test(self._as_given, null, method, pieces, test.resolution, **results)
 
     @cached_property
     def leverage(self) -> Leverage:
@@ -237,15 +236,11 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         regression = situation.null.regression
         levels = max(crossing_levels(regression, each) for each in situation.fit.clusters)
         width = regression.columns.shape[1] + levels
-        if not (
-            situation.can_delete and situation.G * width <= MOST_SUMS and width <= DENSE_LEVELS
-        ):
+        if not situation.can_delete or situation.G * width > MOST_SUMS or width > DENSE_LEVELS:
             later = "On a fit of this size, .facts, .leverage and .comparison may take a while."
             return [*sections, Summary(later, {})]
-        table = self.leverage.table
-        top = table.iloc[
-            np.argsort(-settled(table["partial_leverage"].to_numpy()), kind="stable")[:5]
-        ]
+        say = self.leverage.table["partial_leverage"].map(settled)
+        top = self.leverage.table.iloc[np.argsort(-say.to_numpy(), kind="stable")[:5]]
         return [
             *sections,
             Summary("The design", self.facts),
@@ -297,19 +292,13 @@ def _percent(share: float) -> str:
     return "" if np.isnan(share) else f"{settled(share):.1%}"
 
 
-def _treated(situation: Situation) -> dict[str, str]:
-    if (share := situation.treated_shares) is None:
-        return {"Treated": "not counted: the regressor is not a 0/1 variable"}
-    always, never = int(np.sum(share == 1)), int(np.sum(share == 0))
-    return {
-        "Treated": f"{always} in every row, {len(share) - always - never} in some rows, {never} "
-        f"in none, of the clusters of {situation.weakest.name!r}"
-    }
-
-
 def _facts(situation: Situation, levered: Leverage) -> dict[str, str]:
-    fit = situation.fit
-    table = levered.table
+    fit, table = situation.fit, levered.table
+    treated = "not counted: the regressor is not a 0/1 variable"
+    if (share := situation.treated_shares) is not None:
+        always, never = np.sum(share == 1), np.sum(share == 0)
+        treated = f"{always} in every row, {len(share) - always - never} in some rows, {never} "
+        treated += f"in none, of the clusters of {situation.weakest.name!r}"
 
     def spread(column: str, show: Callable[[float], str]) -> str:
         return "{} to {}, median {}".format(*map(show, table[column].agg(["min", "max", "median"])))
@@ -319,7 +308,7 @@ def _facts(situation: Situation, levered: Leverage) -> dict[str, str]:
         "Estimate": number(fit.params[levered.name]),
         "Clusters": fit.describe_clusters(),
         f"Rows per {table.index.name}": spread("size", lambda n: f"{n:,.0f}"),
-        **_treated(situation),
+        "Treated": treated,
         "Leverage": spread("leverage", number),
         "Partial leverage": spread("partial_leverage", number),
         "Effective clusters": levered.summary().facts["Effective clusters"],
@@ -366,8 +355,7 @@ def diagnose(fit: Fit, name: Restrictions, *, seed: Seed = 0) -> Diagnosis:
     as_given = fit
     fit, tested = as_coefficients(as_given, name)
     situation = Situation(fit, sorted(tested, key=fit.estimate.names.__getitem__))
-    if not fit.clusters:
-        raise InputError("diagnose needs clusters. Give them with fit.with_inference(cluster=...).")
+    require_clusters(fit, "diagnose")
     if fit.estimate.regression is None:
         raise InputError(
             f"diagnose needs leverages, which {fit.estimate.model} does not have. Diagnose the "

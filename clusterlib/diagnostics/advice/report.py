@@ -1,18 +1,15 @@
 """The paragraph for a paper."""
 
 from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from clusterlib.basics.display.summary import interval, number
-from clusterlib.basics.errors import EstimationError, InputError
 from clusterlib.diagnostics.comparison.catalogue import SECOND_OPINIONS, suited
 from clusterlib.diagnostics.comparison.kinds_of_method import Method, Outcome, Wild
 from clusterlib.diagnostics.leverage import Leverage
 from clusterlib.inference.fit import Fit
-from clusterlib.models.first_stage import first_stage
 
 from .calibrated import Calibrated
 from .choice import Advice, attempt, is_quick, is_strong_enough
@@ -71,15 +68,11 @@ class Report:
         )
 
     def _first_stage(self) -> Iterator[str]:
-        fit = self.situation.fit
-        if fit.estimate.kind != "iv":
-            return
-        options = self.situation.for_the_first_stage
-        with suppress(InputError, EstimationError):  # more instruments than the clusters can test
-            table = first_stage(replace(self.as_given, options=options))
-            kind = "conditional" if len(table) > 1 else "effective"
-            each = ", and ".join(f"{F:.1f} for {name}" for name, F in table[f"{kind}_F"].items())
-            yield f"With {options.cov.name}, the {kind} first-stage F is {each}."
+        is_iv, cov = self.as_given.estimate.kind == "iv", self.situation.for_the_first_stage.cov
+        if is_iv and (statistics := self.situation.first_stage_f(self.as_given)) is not None:
+            kind = str(statistics.name).removesuffix("_F")
+            each = ", and ".join(f"{F:.1f} for {name}" for name, F in statistics.items())
+            yield f"With {cov.name}, the {kind} first-stage F is {each}."
 
     def _result(self, method: Method) -> Iterator[str]:
         yield (

@@ -119,7 +119,7 @@ def _instruments(situation: Situation, method: Method | None) -> list[str]:
 
 def _evidence(situation: Situation, advice: Advice) -> list[str]:
     method, evidence = advice.method, []
-    if advice.rates:
+    if advice.tried:
         evidence.append(
             "Methods were tried in a fixed order on these regressors, with several patterns of "
             "normal errors and with errors shaped like your residuals. A 5% test passes if it "
@@ -127,7 +127,7 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
         )
         passed = advice.passed
         if method and passed[:1] not in ([], [method]):
-            first, gained = (advice.bench.power(each) for each in (passed[0], method))
+            first, gained = advice.tried[passed[0]].power, advice.tried[method].power
             evidence.append(
                 f"{passed[0].name} passes first, but rejects so seldom that it finds a real effect "
                 f"only {first:.0%} of the time, where {method.name} finds it {gained:.0%} of the "
@@ -139,7 +139,7 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
             f"CV1's recovering {situation.cv1_share:.0%} of the true variance on average, and on "
             f"residuals with {situation.tails:.1f} times a normal's kurtosis."
         )
-    if any(rates[RESIDUALS] > TOLERATED for rates in advice.rates.values()):
+    if any(test.rates[RESIDUALS] > TOLERATED for test in advice.tried.values()):
         shocks = ClusterShocks(situation.null, situation.weakest).residual_shocks.ravel()
         if shocks.any() and abs(skewness := stats.skew(shocks)) >= 1:  # less may be chance
             evidence.append(f"The clusters' residuals have a skewness of {skewness:.1f}.")
@@ -149,7 +149,7 @@ def _evidence(situation: Situation, advice: Advice) -> list[str]:
             "allowed for only on average."
         )
     is_wald = isinstance(getattr(method, "plain", method), Analytic)
-    if advice.rates and is_wald and not situation.fit.estimate.linear:
+    if advice.tried and is_wald and not situation.fit.estimate.linear:
         evidence.append(
             "The simulation used this model's linear approximation, and is only a guide."
         )

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from clusterlib.basics.arrays import Array, settled
 from clusterlib.basics.errors import EstimationError, InputError
@@ -15,14 +16,16 @@ from clusterlib.covariance.choices.small_strata import SMALL_STRATUM
 from clusterlib.covariance.deletions import lost_coefficients
 from clusterlib.covariance.estimate import Estimate
 from clusterlib.diagnostics.comparison.kinds_of_fit import least_squares
-from clusterlib.diagnostics.comparison.kinds_of_method import Names
-from clusterlib.diagnostics.size_studies.null_design import NullDesign
+from clusterlib.diagnostics.comparison.kinds_of_method import Method, Names, Rubin, simulated
+from clusterlib.diagnostics.size_studies.null_design import NullDesign, remembered
+from clusterlib.diagnostics.size_studies.shocks import Pattern
 from clusterlib.inference.fit import Fit
 from clusterlib.inference.prediction import fitted_index
 from clusterlib.models.first_stage import endogenous, first_stage, reduced_form
 from clusterlib.models.ols import estimate_ols
 
-from .error_patterns import ClusterShocks
+from .error_patterns import ClusterShocks, patterns
+from .stress import StressTest
 
 # Leverages take seconds if the absorbed effects' dummies, times the rows or the clusters, exceed
 # these. A few dummies, such as those of years, cost far less each, and have a limit of their own.
@@ -109,6 +112,15 @@ class Situation:
         excluded = sorted(set(reduced.names) - set(estimate.design.names))
         tested = [reduced.names.index(name) for name in excluded]
         return NullDesign(reduced, self.fit.clusters, tested, self.is_wide)
+
+    @remembered
+    def _patterns(self, null: NullDesign) -> dict[str, Pattern]:
+        return patterns(null)
+
+    @remembered
+    def stress(self, method: Method) -> StressTest:
+        null = self.reduced_null if isinstance(method, Rubin) else self.null
+        return StressTest(simulated(method), null, self._patterns(null))
 
     def _effective(self, z: Array, clusters: Grouping) -> float:
         """The lesser of G*(0) and G*(1), unless a shared shock hardly reaches the estimate."""
@@ -204,13 +216,18 @@ class Situation:
     def for_the_first_stage(self) -> Options:
         return Options(Clustered("CV1" if self.is_wide else "CV3", negative="omit"), None)
 
+    def first_stage_f(self, fit: Fit) -> pd.Series | None:
+        """The effective F, or for several endogenous regressors the conditional ones."""
+        try:
+            table = first_stage(replace(fit, options=self.for_the_first_stage))
+        except (InputError, EstimationError):  # more instruments than the clusters can test
+            return None
+        return table["conditional_F" if len(table) > 1 else "effective_F"]
+
     @cached_property
     def strength(self) -> float:
         """The instruments' effective or conditional F. CV1 overstates it, so CV3 is preferred."""
         if self.fit.estimate.kind != "iv":
             return np.inf
-        try:
-            table = first_stage(replace(self.fit, options=self.for_the_first_stage))
-        except (InputError, EstimationError):  # more instruments than the clusters can test
-            return 0.0
-        return float(settled(table["conditional_F" if len(table) > 1 else "effective_F"].min()))
+        F = self.first_stage_f(self.fit)
+        return 0.0 if F is None else float(settled(F.min()))

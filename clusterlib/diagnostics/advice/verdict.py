@@ -14,7 +14,7 @@ from clusterlib.diagnostics.comparison.kinds_of_fit import always
 from clusterlib.diagnostics.comparison.kinds_of_method import Analytic, Method, is_projected
 
 from .calibrated import Calibrated
-from .choice import GAIN, Advice, Bench, is_cv1, objection
+from .choice import GAIN, Advice, is_cv1, objection
 from .situation import Situation
 from .stress import keeps_size
 
@@ -24,15 +24,15 @@ SLACK = 0.95
 
 def verdict(situation: Situation, advice: Advice) -> tuple[bool | None, str]:
     """Yes, no, or None where the simulation cannot say. With it comes the reason."""
-    bench, cov = advice.bench, situation.fit.options.cov
+
     if situation.is_untestable:
         return False, "no method is reliable here"
     if situation.has_own_covariance:
         return None, "the simulation is of the clusters alone"
-    if not cov.uses_clusters:
+    if not situation.fit.options.cov.uses_clusters:
         return False, "it is not robust to clustering"
     own = nearest_method(situation)
-    rates, width = _rates(own, situation, bench), _relative_width(situation, own)
+    rates, width = _rates(own, situation), _relative_width(situation, own)
     if rates and not keeps_size(rates):
         failure = f"rejected {max(rates.values()):.1%} of the simulated true nulls"
         if width > 1 / SLACK:
@@ -49,8 +49,8 @@ def verdict(situation: Situation, advice: Advice) -> tuple[bool | None, str]:
     return (False, "it is not advised") if is_cv1(own) else (None, "it could not be simulated")
 
 
-def _rates(own: Analytic, situation: Situation, bench: Bench) -> dict[str, float]:
-    return {} if situation.is_wide and own.needs_leverages else bench.rates(own)
+def _rates(own: Analytic, situation: Situation) -> dict[str, float]:
+    return {} if situation.is_wide and own.needs_leverages else situation.stress(own).rates
 
 
 def nearest_method(situation: Situation) -> Analytic:
@@ -83,28 +83,27 @@ def _relative_width(situation: Situation, own: Analytic) -> float:
 
 def methods_tried(situation: Situation, advice: Advice) -> Table:
     """Each method's highest rate of false rejections, its power if it passed, and the outcome."""
-    bench, methods, fit, names = advice.bench, list(advice.tried), situation.fit, situation.names
+    methods, fit, names = list(advice.tried), situation.fit, situation.names
     if fit.options.cov.uses_clusters and methods:
         own = nearest_method(situation)
-        methods = (
-            methods if own in methods or not _rates(own, situation, bench) else [own, *methods]
-        )
+        if own not in methods and _rates(own, situation):
+            methods.insert(0, own)
     rows = {}
     for method in methods:
-        rates = bench.rates(method)
-        has_power = keeps_size(rates) and not is_projected(method, fit, names)
-        power = bench.power(method) if has_power else np.nan
-        rows[method.name] = max(rates.values()), power, _outcome(method, situation, advice)
+        test = situation.stress(method)
+        has_power = keeps_size(test.rates) and not is_projected(method, fit, names)
+        power = test.power if has_power else np.nan
+        rows[method.name] = max(test.rates.values()), power, _outcome(method, situation, advice)
     if isinstance(last := advice.method, Calibrated):
         words = "advised: no other keeps its size"
-        size, power = last.size_and_power(bench.under_effects(last.plain))
+        size, power = last.size_and_power(situation.stress(last.plain).under_effects())
         rows[last.name] = size, np.nan if is_projected(last.plain, fit, names) else power, words
     table = Table.from_dict(rows, orient="index", columns=["size", "power", "outcome"])
     return table.rename_axis("method")
 
 
 def _outcome(method: Method, situation: Situation, advice: Advice) -> str:
-    rates = advice.bench.rates(method)
+    rates = situation.stress(method).rates
     if not keeps_size(rates):
         return f"fails under {max(rates, key=rates.__getitem__)}"
     if method not in advice.tried:

@@ -5,12 +5,10 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from clusterlib.basics.aliases import Axes, Restrictions, Seed
 from clusterlib.basics.display.figures import intervals, literal
 from clusterlib.basics.display.progress import progress
-from clusterlib.basics.display.summary import Displayed, Summary, interval, number, p_text
+from clusterlib.basics.display.summary import Displayed, Summary, hull, interval, number, p_text
 from clusterlib.basics.display.table import Exported, Table
 from clusterlib.basics.errors import (
     EstimationError,
@@ -172,9 +170,8 @@ def comparison_of(
             warnings.simplefilter("always", ResultWarning)
             try:
                 test = method.run(fit, names, reps, seed)
-                pieces = test.pieces(alpha) or [(np.nan, np.nan)]
-                limits = pieces[0][0], pieces[-1][1]
-                rows[method.name] = [estimate, test.se, test.dof, test.pvalue, *limits]
+                pieces = test.pieces(alpha)
+                rows[method.name] = [estimate, test.se, test.dof, test.pvalue, *hull(pieces)]
                 printed[method.name] = p_text(test.pvalue, test.resolution)
                 if len(pieces) > 1:
                     parts = " and ".join(interval(*piece) for piece in pieces)

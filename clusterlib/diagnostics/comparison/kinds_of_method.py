@@ -97,6 +97,11 @@ def no_interval(alpha: float) -> tuple[float, float]:
     return np.nan, np.nan
 
 
+def simulated(method: Method) -> Method:
+    """What is run in a simulation. The Anderson-Rubin test is another test, of the instruments."""
+    return method.reduced if isinstance(method, Rubin) else method
+
+
 @dataclass(frozen=True)
 class Analytic(Method):
     """A covariance with a t distribution, on the fit's clusters or on some others `alone`."""
@@ -137,9 +142,8 @@ class Analytic(Method):
         chosen, null = f"fit.with_inference({_keywords(options)})", _null(names)
         if len(names) == 1:
             return f"{chosen}.t_test({null!r})"
-        return (
-            f"{chosen}.wald({null!r}, 'HTZ')" if self.dof in RULES else f"{chosen}.wald({null!r})"
-        )
+        arguments = f"{null!r}, 'HTZ'" if self.dof in RULES else repr(null)
+        return f"{chosen}.wald({arguments})"
 
     def in_words(self, fit: Fit, names: Names) -> str:
         errors = {
@@ -211,8 +215,7 @@ class Score(Method):
     """A likelihood's score test. Its statistic is linear in the errors, as a simulation's is."""
 
     def run(self, fit: Fit, names: Names, reps: int | None, seed: Seed) -> Outcome:
-        estimate, j = fit.estimate, [fit.estimate.names.index(name) for name in names]
-        R = np.eye(len(estimate.names))[j]
+        estimate, R = fit.estimate, _rows(fit, names)
 
         def pvalue(values: Array) -> float:
             assert estimate.constrained is not None
@@ -222,7 +225,7 @@ class Score(Method):
             return float(stats.chi2.sf(explained.sum(), len(R)))
 
         def conf_int(alpha: float) -> tuple[float, float]:
-            b, se = estimate.params[j], float(np.sqrt(cv0(estimate, fit.clusters[0])[j, j][0]))
+            b, se = R @ estimate.params, np.sqrt(R @ cv0(estimate, fit.clusters[0]) @ R.T).item()
             return limits_by_search(lambda t: pvalue(b - t * se), alpha, b[0], se, first_exit=True)
 
         return Outcome(pvalue(np.zeros(len(R))), conf_int if len(R) == 1 else no_interval)
@@ -266,11 +269,9 @@ class Rubin(Method):
         return f"cl.anderson_rubin(fit, {_null(names)!r}, {_keywords(options)})"
 
     def in_words(self, fit: Fit, names: Names) -> str:
-        wild = f"the restricted wild bootstrap, {_drawn(fit)}"
-        instruments = excluded_instruments(fit)
-        how = (
-            self.reduced.in_words(fit, instruments) if isinstance(self.reduced, Analytic) else wild
-        )
+        how = f"the restricted wild bootstrap, {_drawn(fit)}"
+        if isinstance(self.reduced, Analytic):
+            how = self.reduced.in_words(fit, excluded_instruments(fit))
         if is_projected(self, fit, names):
             how += ", projected so as to hold whatever the other endogenous coefficients are"
         return f"the Anderson-Rubin test, which allows for weak instruments, with {how}"
@@ -289,11 +290,7 @@ def _drawn(fit: Fit) -> str:
 
 
 def _keywords(options: dict[str, Any]) -> str:
-    def shown(value: object) -> str:
-        if isinstance(value, Clustered):
-            return f"cl.Clustered({value.name!r}, negative={value.negative!r})"
-        return repr(value)
-
-    return ", ".join(
-        f"{name}={shown(value)}" for name, value in options.items() if value is not None
-    )
+    code = {name: repr(value) for name, value in options.items() if value is not None}
+    if isinstance(cov := options.get("cov"), Clustered):
+        code["cov"] = f"cl.Clustered({cov.name!r}, negative={cov.negative!r})"
+    return ", ".join(f"{name}={value}" for name, value in code.items())

@@ -3,8 +3,8 @@
 All the replications of one call share their bootstrap weights v, which are draws x G.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -44,13 +44,12 @@ def score_bootstrap(null: NullDesign, shocks: Shocks, v: Array) -> Array:
     return _pvalues(wald(psi.sum(axis=-1), squares.sum(axis=-1)), wald(psi @ v.T, squares @ v.T**2))
 
 
+@dataclass(frozen=True, eq=False)
 class WildBootstraps:
     """The restricted wild bootstrap of a linear model. It needs the sums Z_g'e_g in full, and
     H_g = Z_g'Z_g. The coefficients are r'Z'y."""
 
-    def __init__(self, null: NullDesign) -> None:
-        self.null = null
-        self.known: dict[Any, Any] = {}
+    null: NullDesign
 
     @cached_property
     def _hat(self) -> HatBlocks:
@@ -118,9 +117,8 @@ class WildBootstraps:
             low, high = np.full(len(se), 0.1), np.full(len(se), FARTHEST)
             for _ in range(BISECTIONS):
                 middle = np.sqrt(low * high)
-                rejected = (
-                    bootstrap_pvalues(middle, curves(sign * middle[:, None]), "symmetric") <= alpha
-                )
+                draws = curves(sign * middle[:, None])
+                rejected = bootstrap_pvalues(middle, draws, "symmetric") <= alpha
                 low, high = np.where(rejected, low, middle), np.where(rejected, middle, high)
             widths += np.where(high == FARTHEST, np.inf, low * se)
         return widths

@@ -31,13 +31,14 @@ from .shocks import Shocks, Source, in_rows
 
 
 def remembered(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Keep each result of a method that reads all the rows in its object's `known`."""
+    """Keep each result of a costly method in its object, as `cached_property` keeps one."""
 
     @wraps(method)
     def remembering(self: Any, *arguments: Any) -> Any:
-        if (method, arguments) not in self.known:
-            self.known[method, arguments] = method(self, *arguments)
-        return self.known[method, arguments]
+        known = vars(self).setdefault(f"_known_{method.__name__}", {})
+        if arguments not in known:
+            known[arguments] = method(self, *arguments)
+        return known[arguments]
 
     return remembering
 
@@ -75,7 +76,6 @@ class NullDesign:
         self.z = estimate.scores.x @ estimate.bread[tested].T
         self.terms = list(multiway_terms(self.clusters))
         self.most_cells = max(cells.count for _, cells in self.terms)
-        self.known: dict[Any, Any] = {}
 
     # What the regressors fix.
 

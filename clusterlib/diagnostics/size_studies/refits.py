@@ -16,11 +16,11 @@ from clusterlib.diagnostics.comparison.kinds_of_method import Analytic, Method
 from clusterlib.inference.fit import Fit
 from clusterlib.inference.prediction import fitted_index
 from clusterlib.inputs.design.matrices import Design
-from clusterlib.models.estimation.families import FAMILIES
+from clusterlib.models.estimation.families import Family
 from clusterlib.models.first_stage import endogenous, reduced_form
 
 from .shocks import Source, equicorrelated, in_rows
-from .trials import DRAWS, Results
+from .trials import DRAWS, Cases, Results
 
 # An interval that needs a search is found in this many replications.
 SEARCHED_WIDTHS = 10
@@ -37,17 +37,25 @@ class ByRefits:
 
     def __post_init__(self) -> None:
         estimate = self.fit.estimate
-        families = tuple(map(type, FAMILIES.values()))
-        is_glm = estimate.response and isinstance(estimate.response.family, families)
+        is_glm = estimate.response and isinstance(estimate.response.family, Family)
         if not (estimate.linear or (is_glm and estimate.regression)):
             raise InputError(
                 f"size_study cannot draw outcomes for {estimate.model}. It takes linear models, "
                 "2SLS, and pooled or GEE logit, probit and Poisson models."
             )
 
-    def run(
-        self, rho: float, reps: int, rng: np.random.Generator, effect: float = 0
-    ) -> dict[str, Results]:
+    def cases(
+        self, correlations: list[float], reps: int, effect: float | None, rng: np.random.Generator
+    ) -> tuple[Cases, Cases]:
+        """The results under the null, and under the effect if there is one."""
+        under_null: Cases = {}
+        under_effect: Cases = {}
+        for rho in correlations:
+            under_null |= self.run(rho, reps, rng)
+            under_effect |= {} if effect is None else self.run(rho, reps, rng, effect)
+        return under_null, under_effect
+
+    def run(self, rho: float, reps: int, rng: np.random.Generator, effect: float = 0) -> Cases:
         """The errors are equicorrelated. A method that gives no p-value gets NaN."""
         by_method = defaultdict(list)
         for i in progress(range(reps), "Refitting"):
@@ -57,7 +65,9 @@ class ByRefits:
             for method in self.methods:
                 by_method[method.name].append(outcomes.get(method.name, (np.nan,) * 3))
                 self.unanswered[method.name] += method.name not in outcomes
-        return {name: Results(*np.transpose(rows)) for name, rows in by_method.items()}
+        return {
+            ("shared", rho, name): Results(*np.transpose(rows)) for name, rows in by_method.items()
+        }
 
     def _outcomes(
         self, design: Design, rng: np.random.Generator, search: bool
@@ -107,9 +117,8 @@ class ByRefits:
         covariance of the structural error and the first stages' errors."""
         estimate, design = self.fit.estimate, self._design
         columns = endogenous(estimate) if estimate.kind == "iv" else {}
-        left = np.array(
-            [estimate.resid, *(reduced_form(design, x).resid for x in columns.values())]
-        )
+        first_stages = [reduced_form(design, x) for x in columns.values()]
+        left = np.array([each.resid for each in (estimate, *first_stages)])
         weighted = left * np.sqrt(design.weights_or_one)
         root = np.linalg.qr(weighted.T / np.sqrt(self.fit.df_resid))[1]
         root[:, 0] *= self.sd / abs(root[0, 0]) if self.sd else 1

@@ -7,34 +7,25 @@ from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from clusterlib.basics.aliases import Column, Restrictions, Seed
-from clusterlib.basics.arrays import Array, blocks
+from clusterlib.basics.arrays import Array
 from clusterlib.basics.display.figures import GREY, axes, bars, literal, panels
-from clusterlib.basics.display.progress import progress
 from clusterlib.basics.display.summary import Displayed, Summary
 from clusterlib.basics.display.table import Exported, Table
 from clusterlib.basics.errors import InputError, require_count, require_level
-from clusterlib.basics.grouping import Grouping
 from clusterlib.diagnostics.comparison.catalogue import methods_for
 from clusterlib.diagnostics.comparison.kinds_of_fit import ols, one_way
-from clusterlib.diagnostics.comparison.kinds_of_method import Method, Wild, is_projected
+from clusterlib.diagnostics.comparison.kinds_of_method import is_projected
 from clusterlib.diagnostics.moulton import anova_icc
 from clusterlib.inference.combinations import as_coefficient
-from clusterlib.inference.fit import Fit
+from clusterlib.inference.fit import Fit, require_clusters
 
+from .algebra import ByAlgebra
 from .null_design import NullDesign
 from .refits import ByRefits
-from .shocks import Serial, Source
-from .trials import DRAWS, Results, Trials, joined
-
-# The wild bootstrap's interval is searched for in so many replications.
-SEARCHED = 200
-COLUMNS = ["rate", "rate_error", "width", "width_error", "power", "power_error"]
-
-# For each kind of errors and correlation, the results under the null and under any effect.
-Cases = dict[tuple[str, float], tuple[dict[str, Results], dict[str, Results]]]
+from .shocks import Serial
+from .trials import Cases, Trials
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -225,10 +216,7 @@ def size_study(
         raise InputError(f"rhos must lie in [0, 1), not {correlations}.")
     if effect is not None and not (isinstance(effect, Real) and np.isfinite(effect)):
         raise InputError(f"effect must be a number, in the coefficient's units, not {effect!r}.")
-    if not fit.clusters:
-        raise InputError(
-            "size_study needs clusters. Give them with fit.with_inference(cluster=...)."
-        )
+    require_clusters(fit, "size_study")
     estimate, rng = fit.estimate, np.random.default_rng(seed)
     if sd is not None and not estimate.linear:
         raise InputError(f"sd is for a linear model. In {estimate.model} the mean sets the noise.")
@@ -240,125 +228,42 @@ def size_study(
     names = (estimate.names[j],)
     methods = [m for m in methods_for(fit, names) if m.studied(fit)]
     methods = [m for m in methods if not is_projected(m, fit, names)]  # its search takes seconds
-    fitted = [_fitted_correlation(fit)] if sd is None else []
-    correlations = sorted({*correlations, *fitted})
-    as_fitted = [f"shared {rho:.2f}" for rho in fitted]
+    fitted = {"shared": _fitted_correlation(fit)} if sd is None else {}
+    correlations = sorted({*correlations, *fitted.values()})
     scale = None if sd is None else sd * float(np.sqrt(np.mean(estimate.design.weights_or_one)))
+    study: ByAlgebra | ByRefits
     if (ols & one_way)(fit):
         serial = None if time is None else Serial.of(fit, time)
-        as_fitted += [f"serial {serial.fitted:.2f}"] if serial else []
+        fitted |= {"serial": serial.fitted} if serial else {}
         trials = Trials(NullDesign(estimate, fit.clusters, [j], is_wide=False), alpha)
-        cases = _by_algebra(trials, methods, correlations, serial, reps, effect, scale, rng)
-        notes = _notes(trials, serial)
+        study = ByAlgebra(trials, methods, scale, serial)
     elif time is None:
         study = ByRefits(fit, estimate.names[j], alpha, methods, scale)
-        cases = {
-            ("shared", rho): (
-                study.run(rho, reps, rng),
-                {} if effect is None else study.run(rho, reps, rng, effect),
-            )
-            for rho in correlations
-        }
-        notes = study.notes()
     else:
         raise InputError("time= is for a fit by cl.ols with one dimension of clusters.")
+    table = _table(*study.cases(correlations, reps, effect, rng), alpha)
 
     facts = {
         "Clusters": fit.describe_clusters(),
         "Replications": f"{reps:,}; a rate near {100 * alpha:g}% has a Monte Carlo error of "
         f"{100 * np.sqrt(alpha * (1 - alpha) / reps):.1f} points",
     }
-    if as_fitted:
-        facts["Fitted"] = ", ".join(as_fitted)
+    if fitted:
+        facts["Fitted"] = ", ".join(f"{kind} {rho:.2f}" for kind, rho in fitted.items())
     if sd is not None:
         facts["Errors"] = f"have a standard deviation of {sd:g}"
     if effect is not None:
         facts["Power"] = f"against a coefficient of {effect:g}"
     title = f"How each method would test {estimate.names[j]} on this design, with simulated errors"
-    return SizeStudy(title, alpha, _table(cases, alpha), facts, notes)
+    return SizeStudy(title, alpha, table, facts, study.notes())
 
 
-def _table(cases: Cases, alpha: float) -> Table:
-    rows = {}
-    for case, (under_null, under_effect) in cases.items():
-        for method, results in under_null.items():
-            power = _rate(under_effect[method].pvalues, alpha) if under_effect else []
-            row = _rate(results.pvalues, alpha) + _median(results.widths) + power
-            rows[*case, method] = dict(zip(COLUMNS, row, strict=False))
+def _table(under_null: Cases, under_effect: Cases, alpha: float) -> Table:
+    rows: dict[tuple, dict[str, float]] = {case: {} for case in under_null}
+    for case, row in rows.items():
+        results = under_null[case]
+        row["rate"], row["rate_error"] = _rate(results.pvalues, alpha)
+        row["width"], row["width_error"] = _median(results.widths)
+        if under_effect:
+            row["power"], row["power_error"] = _rate(under_effect[case].pvalues, alpha)
     return Table(rows).T.rename_axis(["errors", "rho", "method"])
-
-
-def _by_algebra(
-    trials: Trials,
-    methods: list[Method],
-    correlations: list[float],
-    serial: Serial | None,
-    reps: int,
-    effect: float | None,
-    sd: float | None,
-    rng: np.random.Generator,
-) -> Cases:
-    estimate, (clusters,), (j,) = trials.null.estimate, trials.null.clusters, trials.null.tested
-    methods = [m for m in methods if trials.can_bootstrap or not isinstance(m, Wild)]
-    rows, shared = Source.even(Grouping.of_rows(estimate.N)), Source.even(clusters)
-    cases = [("shared", rho) for rho in correlations]
-    if serial:
-        cases += [("serial", rho) for rho in sorted({0.5, 0.9, round(serial.fitted, 2)})]
-    draws = DRAWS if trials.can_bootstrap else 0
-
-    def simulate(effects: list[float], searched: int) -> list[dict[str, Results]]:
-        """The cases share their random numbers, so that chance blurs their differences less."""
-        by_case: list[list[dict[str, Results]]] = [[] for _ in cases]
-        for block in progress(blocks(reps, max(estimate.N, draws * trials.G)), "Testing"):
-            count = block.stop - block.start
-            noise, common = rows.normal(rng, count), shared.normal(rng, count)
-            v = trials.multipliers(rng, count, draws)
-            for (kind, rho), size, batches in zip(cases, effects, by_case, strict=True):
-                source, share, values = shared, rho, common
-                if serial and kind == "serial":
-                    source, share = serial.cells, serial.share
-                    values = serial.paths(rng, rho, count)
-                shocks = {source: np.sqrt(share) * values, rows: np.sqrt(1 - share) * noise}
-                batches.append(trials.on(methods, shocks, v, size, searched - block.start))
-        return [joined(batches) for batches in by_case]
-
-    under_null = simulate([0.0] * len(cases), SEARCHED)
-    # Effects may absorb part of the errors, so match the residuals' variance, not the errors'.
-    critical = stats.t.isf(trials.alpha / 2, estimate.residual_dof)
-    iid_width = 2 * critical * np.sqrt(estimate.model_cov[j, j])
-    scales = [iid_width / np.sqrt(np.mean(results["iid"].widths ** 2)) for results in under_null]
-    scales = scales if sd is None else [sd] * len(cases)
-    scaled = [
-        {name: r._replace(widths=scale * r.widths) for name, r in results.items()}
-        for scale, results in zip(scales, under_null, strict=True)
-    ]
-    power = [{}] * len(cases) if effect is None else simulate([effect / s for s in scales], 0)
-    return dict(zip(cases, zip(scaled, power, strict=True), strict=True))
-
-
-def _notes(trials: Trials, serial: Serial | None) -> tuple[str, ...]:
-    (clusters,), z = trials.null.clusters, trials.null.z
-    notes = [
-        "The errors are normal, have one variance (after any weighting), and are independent "
-        "across clusters. 'shared' errors are equally correlated within a cluster. Real "
-        "errors that are skewed, or noisier in some clusters, can make any method do worse "
-        "than it does here."
-    ]
-    if serial:
-        notes.append(
-            f"'serial' errors get {serial.share:.0%} of their variance from a shock to each "
-            "cluster and period that follows an AR(1), and the rest from independent noise."
-        )
-    elif np.abs(clusters.sums(z)).max() < 1e-8 * np.linalg.norm(z):
-        notes.append(
-            "This model removes any shock that a whole cluster shares, so these correlations "
-            "cannot affect the estimate. Give time= to study serial correlation."
-        )
-    if trials.can_bootstrap:
-        notes.append(
-            f"Each bootstrap has {DRAWS} draws, and its width rests on {SEARCHED} replications "
-            "at most."
-        )
-    else:
-        notes.append("The bootstraps are left out: there are too many clusters or dummies.")
-    return tuple(notes)

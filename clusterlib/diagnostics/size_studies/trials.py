@@ -1,4 +1,4 @@
-"""The loop of every simulation without refits: draw errors, and run each method on them."""
+"""The step of every simulation without refits: run a method on a batch of errors."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from clusterlib.basics.arrays import Array, blocks
-from clusterlib.basics.display.progress import progress
+from clusterlib.basics.arrays import Array
 from clusterlib.covariance.absorbed.choose import crossing_levels
 from clusterlib.covariance.choices.clustered import Clustered
 from clusterlib.diagnostics.comparison.kinds_of_method import Analytic, Method, Score, Wild
@@ -15,13 +14,10 @@ from clusterlib.few_clusters.bootstrap.multipliers import WEIGHTS, advised_weigh
 
 from .null_bootstraps import WildBootstraps, restricted_scores, score_bootstrap
 from .null_design import NullDesign, wald
-from .shocks import Pattern, Shocks
+from .shocks import Shocks
 
 # A bootstrap with 199 draws has the size of one with many, since 5% of 200 is a whole number.
 DRAWS = 199
-# This many replications use the same bootstrap weights, for speed. If more did, one lucky set of
-# weights could move the rejection rate.
-SHARING = 50
 # The wild bootstrap is simulated in G x G products, from G matrices that are m x m.
 MOST_BOOTSTRAP_CLUSTERS, MOST_BOOTSTRAP_NUMBERS = 150, 2e7
 # The clustered t and F tests that `NullDesign` can simulate.
@@ -35,6 +31,14 @@ class Results(NamedTuple):
     pvalues: Array
     widths: Array
     estimates: Array
+
+    @classmethod
+    def joined(cls, batches: Sequence["Results"]) -> "Results":
+        return cls(*np.hstack(batches))
+
+
+# The results for each kind of errors, correlation and method.
+Cases = dict[tuple[str, float, str], Results]
 
 
 class Trials:
@@ -80,34 +84,15 @@ class Trials:
         return rng.choice(WEIGHTS[advised_weights(self.G)][0], (*shape, self.G))
 
     def on(
-        self, methods: Sequence[Method], shocks: Shocks, v: Array, effect: float, searched: int = 0
-    ) -> dict[str, Results]:
-        """Each method's results for these errors and bootstrap weights, when the first coefficient
+        self, method: Method, shocks: Shocks, v: Array, effect: float, searched: int = 0
+    ) -> Results:
+        """The method's results for these errors and bootstrap weights, when the first coefficient
         is `effect`. A bootstrap's interval takes a search, which is made in the first `searched`
         replications."""
         if effect:
             count = next(iter(shocks.values())).shape[1]
             shocks = shocks | {self.null.effect: np.full((self.G, count), effect)}
-        b = self.null.estimates(shocks)[0]
-        return {m.name: Results(*self._test(m, shocks, v, searched), b) for m in methods}
-
-    def run(
-        self,
-        methods: Sequence[Method],
-        pattern: Pattern,
-        reps: int,
-        rng: np.random.Generator,
-        effect: float = 0,
-    ) -> dict[str, Results]:
-        has_bootstraps = any(isinstance(method, Wild) for method in methods)
-        numbers = sum(source.groups.count for source in pattern(rng, 1)) + self.null.most_cells
-        size = min(SHARING if has_bootstraps else reps, blocks(reps, numbers)[0].stop)
-        batches = []
-        for start in progress(range(0, reps, size), "Testing"):
-            shocks = pattern(rng, min(size, reps - start))
-            v = self.multipliers(rng, DRAWS if has_bootstraps else 0)
-            batches.append(self.on(methods, shocks, v, effect))
-        return joined(batches)
+        return Results(*self._test(method, shocks, v, searched), self.null.estimates(shocks)[0])
 
 
 def _is_simulated(method: Analytic) -> bool:
@@ -116,7 +101,3 @@ def _is_simulated(method: Analytic) -> bool:
     if isinstance(cov, Clustered) and cov == Clustered(cov.name, negative=cov.negative):
         cov = cov.name
     return cov in COVARIANCES and method.dof in DOFS
-
-
-def joined(batches: list[dict[str, Results]]) -> dict[str, Results]:
-    return {name: Results(*np.hstack([each[name] for each in batches])) for name in batches[0]}

@@ -52,5 +52,6 @@ def test_advice_on_a_large_sample_does_not_depend_on_the_order_of_the_rows():
     found = []
     for rows in (data, data.sample(frac=1, random_state=0)):
         fit = cl.ols("y ~ placebo | state + year", rows, cluster="state")
-        found.append(advise(Situation(fit, [0])).rates)
+        tried = advise(Situation(fit, [0])).tried
+        found.append({method.name: test.rates for method, test in tried.items()})
     assert found[0] and found[0] == found[1]

@@ -120,8 +120,8 @@ def test_cv1_is_not_trusted_in_small_strata_however_many(formula, size):
 def test_a_very_cautious_method_gives_way_to_one_with_more_power():
     fit = cl.ols("inv ~ value + capital", cl.datasets.load("grunfeld"), cluster="firm")
     found = choice.advise(situation.Situation(fit, [2]))
-    assert max(found.rates["CV3, Hansen"].values()) < 0.04
-    assert found.method.name != "CV3, Hansen" and stress.keeps_size(found.rates[found.method.name])
+    assert max(found.tried[HANSEN].rates.values()) < 0.04
+    assert found.method != HANSEN and stress.keeps_size(found.tried[found.method].rates)
 
 
 def test_several_instruments_get_the_wre_bootstrap():

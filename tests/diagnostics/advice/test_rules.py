@@ -8,7 +8,7 @@ from helpers import close, quietly
 from scipy import stats
 
 import clusterlib as cl
-from clusterlib.diagnostics.advice.choice import Bench, advise, is_strong_enough, objection
+from clusterlib.diagnostics.advice.choice import advise, is_strong_enough, objection
 from clusterlib.diagnostics.advice.remarks import remarks
 from clusterlib.diagnostics.advice.situation import Situation
 from clusterlib.diagnostics.advice.stress import LEAST_REPS, REPS, StressTest, keeps_size
@@ -36,17 +36,17 @@ def test_a_method_passes_at_seven_percent_and_no_more():
 def test_a_sample_without_a_pvalue_counts_against_a_method(small, monkeypatch):
     results = Results(np.array([0.05, np.nan, 0.06, 0.9]), None, None)
     monkeypatch.setattr(StressTest, "run", lambda *_: results)
-    assert list(StressTest(situation_of(small).null).rates(CV1).values()) == [0.5]
+    assert list(situation_of(small).stress(CV1).rates.values()) == [0.5]
 
 
 def test_power_is_measured_on_both_sides_where_a_z_test_has_eighty_percent():
     data = cl.simulate.few_treated(0, [2] * 200, treated=100)
-    tests = StressTest(situation_of(cl.ols("I(50 * y) ~ x", data, cluster="g")).null)
-    distances = [each.estimates.mean() / each.estimates.std() for each in tests.under_effects(CV1)]
+    tests = situation_of(cl.ols("I(50 * y) ~ x", data, cluster="g")).stress(CV1)
+    distances = [each.estimates.mean() / each.estimates.std() for each in tests.under_effects()]
     # The effect is set from a standard deviation that is itself simulated.
     error = 2.8 * np.sqrt(1 / (2 * LEAST_REPS) + 1 / REPS)
     close(sorted(distances), [-2.8, 2.8], 0, atol=4 * error)
-    close(tests.power(CV1), 0.8, 0, atol=4 * error * stats.norm.pdf(stats.norm.ppf(0.8)))
+    close(tests.power, 0.8, 0, atol=4 * error * stats.norm.pdf(stats.norm.ppf(0.8)))
 
 
 @pytest.mark.parametrize(
@@ -60,8 +60,9 @@ def test_power_is_measured_on_both_sides_where_a_z_test_has_eighty_percent():
 def test_a_method_gives_way_below_four_percent_on_average_for_three_points_of_power(
     small, monkeypatch, rates, gain, gives_way
 ):
-    monkeypatch.setattr(Bench, "rates", lambda _, method: dict(enumerate(rates)))
-    monkeypatch.setattr(Bench, "power", lambda _, method: 0.5 + gain * (method != HANSEN))
+    monkeypatch.setattr(StressTest, "rates", dict(enumerate(rates)))
+    power = property(lambda test: 0.5 + gain * (test.method != HANSEN))
+    monkeypatch.setattr(StressTest, "power", power)
     expected = "CV2, Bell-McCaffrey" if gives_way else "CV3, Hansen"
     assert advise(situation_of(small)).method.name == expected
 
@@ -71,7 +72,7 @@ def test_unsimulated_cv1_needs_a_hundred_clusters_after_a_discount_for_tails(
     monkeypatch, tails, expected
 ):
     fit = cl.ols("y ~ x", cl.simulate.few_treated(0, [2] * 150, treated=75), cluster="g")
-    monkeypatch.setattr(Bench, "can_simulate", lambda *_: False)
+    monkeypatch.setattr(StressTest, "is_possible", False)
     assert advise(situation_of(fit, tails=tails)).method == expected
 
 
