@@ -51,7 +51,7 @@ class Estimate:
     # OLS needs none of these.
     fitted: Array | None = None  # the mean, where y - resid would lose its digits
     units: Grouping | None = None  # groups whose rows share one likelihood term
-    asymptotic: bool = False  # a linear model that has no exact t distribution
+    asymptotic: bool = False  # whether this OLS, like any GLS, has no exact t distribution
     response: Response | None = None  # a nonlinear model's mean, as a function of x'b
     # From R and r to the bread and scores at the estimate that obeys Rb = r.
     constrained: Callable[[Array, Array], tuple[Array, Scores]] | None = None
@@ -103,7 +103,7 @@ class Estimate:
     @property
     def residual_dof(self) -> float:
         """The degrees of freedom of a covariance that takes the rows to be independent."""
-        return self.N - self.K if self.linear and not self.asymptotic else np.inf
+        return self.N - self.K if self.kind in ("ols", "iv") and not self.asymptotic else np.inf
 
     def require_regression(self, user: str) -> Regression:
         if self.regression is None:

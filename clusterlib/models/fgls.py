@@ -231,7 +231,6 @@ def estimate_fgls(design: Design, correlation: str | AR, bias_correction: bool) 
         scale=1.0 if correlation == "unstructured" else None,
         model=f"Feasible GLS ({correlation} within {groups.name}{corrected})",
         kind="gls",
-        asymptotic=True,
         resid=Effects(design.absorb).sweep(resid) if design.absorb else resid,
         refit=partial(estimate_fgls, correlation=correlation, bias_correction=bias_correction),
         details=whitening.details,

@@ -58,9 +58,8 @@ class _Stage:
         dofs, scales[excluded] = reference(
             reduced, fit.clusters, cov, dof, variance, each[excluded]
         )
-        if (
-            dof not in RULES or len(dofs) == 1
-        ):  # a rule's degrees of freedom are for one restriction
+        # A rule's degrees of freedom are for one restriction.
+        if dof not in RULES or len(dofs) == 1:
             variance = replace(variance, dof=dofs[0])
         return cls(fit, reduced, variance.rescaled(np.nan_to_num(scales)), R)
 

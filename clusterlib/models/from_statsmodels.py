@@ -201,21 +201,15 @@ def _estimator(model: Any, result: Any) -> tuple[Callable[[Design], Estimate], A
         )
     weights = np.asarray(model.var_weights * model.n_trials, dtype=float)
     family = _GLM_FAMILIES.get((type(model.family).__name__, type(model.family.link).__name__))
-    if (
-        family
-        and (weights == 1).all()
-        and (family == "poisson" or np.isin(model.endog, [0, 1]).all())
-    ):
+    has_our_outcome = family == "poisson" or np.isin(model.endog, [0, 1]).all()
+    if family and has_our_outcome and (weights == 1).all():
         return partial(_estimate_with_scale, family=FAMILIES[family], scale=result.scale), None
-    start = np.asarray(result.params)
-    return partial(
-        estimate_other_glm, family=model.family, scale=result.scale, start=start
-    ), weights
+    settings = {"family": model.family, "scale": result.scale, "start": np.asarray(result.params)}
+    return partial(estimate_other_glm, **settings), weights
 
 
 def _estimate_with_scale(design: Design, family: Family, scale: float) -> Estimate:
     """A quasi-likelihood multiplies the model's own covariance by its scale."""
-    estimate, refit = estimate_glm(design, family), partial(_estimate_with_scale, family=family)
-    return replace(
-        estimate, model_cov=scale * estimate.model_cov, refit=partial(refit, scale=scale)
-    )
+    estimate = estimate_glm(design, family)
+    refit = partial(_estimate_with_scale, family=family, scale=scale)
+    return replace(estimate, model_cov=scale * estimate.model_cov, refit=refit)

@@ -21,7 +21,7 @@ from clusterlib.inference.fit import Fit
 from clusterlib.inputs.design.matrices import Design
 from clusterlib.inputs.design.panel import Panel
 from clusterlib.models.estimation.correlations import AR
-from clusterlib.models.estimation.families import FAMILIES, Family, Gaussian
+from clusterlib.models.estimation.families import FAMILIES, Family, Gaussian, Moments
 from clusterlib.models.estimation.fit_formula import fit_formula
 from clusterlib.models.estimation.gee_correlation import WorkingCorrelation
 from clusterlib.models.estimation.jackknife_steps import by_steps
@@ -104,7 +104,7 @@ def gee(
     >>> print(f"{fit.params['smoke']:.3f} ({fit.bse['smoke']:.3f}) {fit.rho:.2f}")
     0.265 (0.178) 0.35
     """
-    families = FAMILIES | {"gaussian": Gaussian()}
+    families: dict[str, Moments] = {**FAMILIES, "gaussian": Gaussian()}
     require_choice("family", family, families)
     correlations.require_correlation(correlation, "independence", "exchangeable", "unstructured")
     if ddof is not None:
@@ -116,14 +116,14 @@ def gee(
     return fit_formula(estimator, formula, data, cluster, cov, dof, columns)
 
 
-def _pearson(family: Family, y: Array, eta: Array) -> tuple[Array, Array]:
+def _pearson(family: Moments, y: Array, eta: Array) -> tuple[Array, Array]:
     """The residuals and the mean's slope, each over the outcome's standard deviation."""
     sd = np.sqrt(np.maximum(family.variance(eta), 1e-300))
     return (y - family.mean(eta)) / sd, family.slope(eta) / sd
 
 
 def _shifts(
-    family: Family, working: WorkingCorrelation, eta: Array, estimate: Estimate, clusters: Grouping
+    family: Moments, working: WorkingCorrelation, eta: Array, estimate: Estimate, clusters: Grouping
 ) -> Array:
     """The jackknife's b_(g) - b, where each deletion also estimates the correlation afresh."""
     is_ragged = working.panel is not None and len(working.panel.patterns) > MOST_PATTERNS
@@ -146,15 +146,14 @@ def _shifts(
 
 
 def estimate_gee(
-    design: Design, family: Family, correlation: str | AR, ddof: int | None
+    design: Design, family: Moments, correlation: str | AR, ddof: int | None
 ) -> Estimate:
     groups, y, offset = design.single_grouping("GEE"), design.y, design.offset_or_zero
     gaussian = isinstance(family, Gaussian)
-    start = (
-        estimate_ols(replace(design, y=y - offset)) if gaussian else estimate_glm(design, family)
-    )
-    first = start.require_regression("GEE")
-    if gaussian:
+    if isinstance(family, Family):
+        first = estimate_glm(design, family).require_regression("GEE")
+    else:
+        first = estimate_ols(replace(design, y=y - offset)).require_regression("GEE")
         first.require_residuals(design.outcome)
     K, eta = first.K if ddof is None else ddof, first.predict(design.X) + offset
     timed = correlation not in ("independence", "exchangeable")

@@ -150,6 +150,7 @@ def estimate_iv(design: Design, method: str) -> Estimate:
         details["overid"] = Derived(partial(_overid, Scores(Z, u), slope, k))
     root = 1 if design.weights is None else np.sqrt(design.weights)
     spare = [name for name in design.instrument_names if name not in (*first.names, *design.names)]
+    dropped = f"Dropped the instrument {listing(spare)}: collinear with the others."
     estimate = Estimate.from_regression(
         regression,
         design,
@@ -159,9 +160,7 @@ def estimate_iv(design: Design, method: str) -> Estimate:
         refit=partial(estimate_iv, method=method),
         shifts=iv_shifts,
         details=details,
-        notes=(f"Dropped the instrument {listing(spare)}: collinear with the others.",)
-        if spare
-        else (),
+        notes=(dropped,) if spare else (),
     )
     if method == "2sls":
         return estimate

@@ -172,7 +172,6 @@ def estimate_mixed(design: Design, method: str) -> Estimate:
         scale=variance,
         model=f"Mixed model ({method.upper()}, {layout})",
         kind="gls",
-        asymptotic=True,
         resid=design.y - regression.predict(design.X),
         refit=partial(estimate_mixed, method=method),
         details=details

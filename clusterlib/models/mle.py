@@ -90,11 +90,8 @@ def _rough_search(function: RowFunction, start: Array) -> Array:
     def loss(shift: Array, origin: Array, scales: Array, unit: float) -> tuple[float, Array]:
         point = origin + scales * shift
         value, slope = function(point).mean(), function.slopes(point, np.diag(scales)).mean(axis=0)
-        return (
-            (-value / unit, -slope / unit)
-            if np.isfinite([value, *slope]).all()
-            else (np.inf, 0 * shift)
-        )
+        is_finite = np.isfinite([value, *slope]).all()
+        return (-value / unit, -slope / unit) if is_finite else (np.inf, 0 * shift)
 
     for _ in range(40):
         scales, values = function.scales(start), function(start)

@@ -207,7 +207,6 @@ def estimate_random_effects(design: Design, method: str) -> Estimate:
         model=f"Random effects ({METHODS[method]}, by {groups.name})",
         kind="gls",
         model_cov=model_cov,
-        asymptotic=True,
         resid=design.y - regression.predict(design.X),
         refit=partial(estimate_random_effects, method=method),
         details={

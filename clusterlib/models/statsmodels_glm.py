@@ -1,7 +1,8 @@
 """A GLM with any of statsmodels' families and links, by maximising minus half the deviance."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -11,19 +12,6 @@ from clusterlib.covariance.estimate import Estimate
 from clusterlib.covariance.response import Response
 from clusterlib.inputs.design.matrices import Design
 from clusterlib.models.estimation.likelihood import Maximum, standardised
-
-
-@dataclass(frozen=True)
-class _Link:
-    """A statsmodels link, with the two methods that a Response needs."""
-
-    link: Any
-
-    def mean(self, eta: Array) -> Array:
-        return self.link.inverse(eta)
-
-    def slope(self, eta: Array) -> Array:
-        return self.link.inverse_deriv(eta)
 
 
 def _other_terms(
@@ -50,7 +38,9 @@ def estimate_other_glm(design: Design, family: Any, scale: float, start: Array) 
         resid=design.y - family.link.inverse(X @ maximum.params * unit + design.offset_or_zero),
         aliased=basis.aliased[basis.kept],
         refit=partial(estimate_other_glm, family=family, scale=scale, start=start),
-        response=Response(_Link(family.link)),
+        response=Response(
+            SimpleNamespace(mean=family.link.inverse, slope=family.link.inverse_deriv)
+        ),
         notes=basis.notes(design.names),
     )
     return replace(estimate, details={})

@@ -20,7 +20,7 @@ from clusterlib.basics.grouping import Grouping
 
 from .basis import Basis, orthonormalise
 from .effects import Effects
-from .partialled import Partialled
+from .partialled import partial_out
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def least_squares(
     >>> least_squares(np.array([[1.0, 0], [1, 1], [1, 2]]), np.array([1.0, 3, 5])).coef.round(9)
     array([1., 2.])
     """
-    problem = Partialled.of(X, y, weights, absorb, nuisance)
+    problem = partial_out(X, y, weights, absorb, nuisance)
     basis = orthonormalise(problem.X, problem.lengths)
     gamma = problem.y @ basis.Z  # Z'y, the coefficients on Z
     u = problem.y - basis.Z @ gamma

@@ -17,6 +17,9 @@ class Covariance(ABC):
     uses_clusters: ClassVar[bool] = False
     # For a plain sandwich of the residuals, the usual causes of a variance that is far too small.
     collapses_when: ClassVar[str] = ""
+    # The fields that hold its columns of numbers, and of labels.
+    value_fields: ClassVar[tuple[str, ...]] = ()
+    label_fields: ClassVar[tuple[str, ...]] = ()
     name: str
 
     def __post_init__(self) -> None:
@@ -26,12 +29,13 @@ class Covariance(ABC):
     @property
     def values(self) -> tuple[Column, ...]:
         """The numeric columns that it reads, whose missing values must enter the row mask."""
-        return ()
+        return tuple(getattr(self, name) for name in self.value_fields)
 
     @property
     def labels(self) -> tuple[Column, ...]:
         """The columns of labels that it reads, whose missing values must enter the row mask too."""
-        return ()
+        specs = (getattr(self, name) for name in self.label_fields)
+        return tuple(spec for spec in specs if spec is not None)
 
     @abstractmethod
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance: ...

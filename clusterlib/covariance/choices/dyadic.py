@@ -71,6 +71,7 @@ class Dyadic(Covariance):
     name: ClassVar[str] = "Dyadic"  # type: ignore[misc]
     collapses_when = "a regressor belongs to one member, as its dummy does"
 
+    label_fields = ("first", "second")
     first: Column
     second: Column
     _: KW_ONLY
@@ -79,10 +80,6 @@ class Dyadic(Covariance):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("negative=", self.negative, ["repair", "raw"])
-
-    @property
-    def labels(self) -> tuple[Column, ...]:
-        return self.first, self.second
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         require_row_scores(estimate, "cl.Dyadic")

@@ -63,13 +63,16 @@ def _unknown_covariance(cov: Any, clustered: bool) -> InputError:
     return InputError(f"Unknown cov {cov!r}. Did you mean {meant}{missing}?")
 
 
+def _is_given(cluster: Any) -> bool:
+    return cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
+
+
 def suits(dof: Dof, cov: Cov) -> bool:
     """Whether degrees of freedom that are made for certain covariances can go with this one."""
     if not isinstance(dof, str) or dof not in RULES:
         return True
     cov = cov if isinstance(cov, Covariance) else COVARIANCES.get(str(cov), Clustered())
-    name = cov.name
-    return name in RULES[dof][1] and not (isinstance(cov, Clustered) and cov.singular == "drop")
+    return cov.name in RULES[dof][1] and not (isinstance(cov, Clustered) and cov.singular == "drop")
 
 
 @dataclass(frozen=True)
@@ -81,7 +84,7 @@ class Options:
 
     @classmethod
     def checked(cls, cov: Cov, dof: Dof, cluster: Columns | tuple[Grouping, ...]) -> "Options":
-        clustered = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
+        clustered = _is_given(cluster)
         if cov is None:
             cov = "CV1" if clustered else "iid"
         if not isinstance(cov, Covariance):
@@ -136,8 +139,7 @@ class Options:
     def warn_if_ignored(self, cluster: Columns) -> None:
         """Warn if a call names clusters that this covariance does not use."""
         named = any(isinstance(spec, str) and spec == str(cluster) for spec in self.cov.labels)
-        given = cluster is not None and not (isinstance(cluster, list | tuple) and not cluster)
-        if given and not (self.cov.uses_clusters or named):
+        if _is_given(cluster) and not (self.cov.uses_clusters or named):
             warn(
                 f"cov={self.cov.name!r} ignores cluster=. For clustered errors leave cov= out, or "
                 "give one of 'CV0' to 'CV3'. To compare the two, use fit.with_inference(cov=...)."

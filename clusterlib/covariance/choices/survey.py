@@ -70,6 +70,7 @@ class Survey(Covariance):
     name: ClassVar[str] = "survey"  # type: ignore[misc]
     collapses_when = "a regressor belongs to one PSU, as its dummy does"
 
+    label_fields = ("psu", "strata")
     psu: Column
     strata: Columns = None
     _: KW_ONLY
@@ -78,10 +79,6 @@ class Survey(Covariance):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("single_psu=", self.single_psu, ["refuse", "centre", "certainty"])
-
-    @property
-    def labels(self) -> tuple[Column, ...]:
-        return (self.psu,) if self.strata is None else (self.psu, self.strata)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         sample = estimate.design.sample

@@ -53,16 +53,13 @@ class _Serial(_Kernel):
         "a regressor belongs to one period, as in an event study, or when the lags reach across "
         "most of the series. Cluster on the units, or use fewer lags"
     )
+    value_fields = ("time",)
     time: Column
     lags: float
 
     def __post_init__(self) -> None:
         super().__post_init__()
         _require_distance("lags", self.lags)
-
-    @property
-    def values(self) -> tuple[Column, ...]:
-        return (self.time,)
 
     def _periods(self, estimate: Estimate) -> tuple[Grouping, str]:
         values = estimate.design.sample.column(self.time, "time")
@@ -120,14 +117,11 @@ class NeweyWest(_Serial):
     """
 
     name = "Newey-West"
+    label_fields = ("unit",)
 
     time: Column
     lags: float
     unit: Column | None = None
-
-    @property
-    def labels(self) -> tuple[Column, ...]:
-        return () if self.unit is None else (self.unit,)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         periods, reach = self._periods(estimate)
@@ -215,16 +209,13 @@ class Thompson(_Serial):
     """
 
     name = "Thompson"
+    label_fields = ("unit",)
 
     unit: Column
     time: Column
     lags: float
     _: KW_ONLY
     kernel: Literal["bartlett", "uniform"] = "uniform"
-
-    @property
-    def labels(self) -> tuple[Column, ...]:
-        return (self.unit,)
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         (periods, reach), units = self._periods(estimate), self._units(estimate, self.unit)
@@ -267,6 +258,7 @@ class Conley(_Kernel):
     """
 
     name = "Conley"
+    value_fields = ("lat", "lon")
     collapses_when = (
         "the cutoff reaches across most of the map, or across all the places that a regressor "
         "belongs to. The cutoff is in kilometres"
@@ -283,10 +275,6 @@ class Conley(_Kernel):
             raise InputError(
                 "cutoff_km must be positive. For no distance at all, cluster by place."
             )
-
-    @property
-    def values(self) -> tuple[Column, ...]:
-        return self.lat, self.lon
 
     def __call__(self, estimate: Estimate, clusters: tuple[Grouping, ...]) -> Variance:
         coordinates = []

@@ -2,6 +2,8 @@
 
 import re
 import unicodedata
+from functools import reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
@@ -55,9 +57,7 @@ def label_column(frame: pd.DataFrame, spec: Any, role: str) -> pd.Series:
         return column(frame, spec, role)
     present = ~np.any([is_missing(values) for values in parts], axis=0)
     groupings = [coded(values[present]) for values in parts]
-    cells = groupings[0]
-    for grouping in groupings[1:]:
-        cells &= grouping
+    cells = reduce(and_, groupings)
     words = [_as_words(g.labels)[cells.within(g).codes] for g in groupings]
     codes = np.full(len(frame), -1)
     codes[present] = cells.codes

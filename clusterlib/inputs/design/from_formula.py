@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,9 @@ from clusterlib.regression.effects import singletons as singleton_rows
 from .matrices import Design, require_several
 from .redundancy import has_rounded_slopes, made_exact, redundant_bases, rounded_again
 from .trends import idle_slopes, split_slopes, with_slopes
+
+# The columns of labels for each role, such as "cluster".
+Labels = dict[str, list[pd.Series]]
 
 
 def build(
@@ -58,7 +62,7 @@ def build(
     # 1. Find every column that the model reads.
     frame, parsed = as_frame(data), parse(formula)
     absorb, trends = split_slopes(_all_effects(parsed, absorb), frame)
-    trending = [column(frame, variable, "slope") for _, variable in trends]
+    trending = {(levels, name): column(frame, name, "slope") for levels, name in trends}
     outcome, regressors = Side(parsed.outcome, frame), Side(parsed.regressors, frame)
     instruments = None if parsed.instruments is None else Side(parsed.instruments, frame)
     sides = [outcome, regressors, *([instruments] if instruments else [])]
@@ -69,20 +73,13 @@ def build(
     labels = {role: label_columns(frame, spec, role) for role, spec in given.items()}
 
     # 2. Choose the rows, with one mask for all of them.
-    sample = Sample.complete(
-        frame,
-        [*_read_by(sides), *extras.values(), *varying, *trending, *_later(frame, later_values)],
-        [*(s for columns in labels.values() for s in columns), *_later(frame, later_labels)],
-    )
+    values = [*_read_by(sides), *extras.values(), *varying, *trending.values()]
+    sample = complete_rows(frame, values, labels, later_values, later_labels)
     if "weights" in extras:
         sample = _with_positive_weight(sample, extras["weights"])
-    codes = {
-        role: tuple(coded(sample.select(s)) for s in columns) for role, columns in labels.items()
-    }
+    codes = coded_by_role(sample, labels)
     if codes["absorb"]:
-        named = [
-            (levels, sample.select(s)) for (levels, _), s in zip(trends, trending, strict=True)
-        ]
+        named = [(levels, sample.select(s)) for (levels, _), s in trending.items()]
         codes["absorb"] = with_slopes(codes["absorb"], named)
         before, sample = sample, _without_singletons(sample, codes["absorb"], singletons)
         if sample is not before:
@@ -90,9 +87,8 @@ def build(
             codes = {role: tuple(g.take(rows) for g in columns) for role, columns in codes.items()}
     require_several(codes["cluster"] + codes["groups"])
     idle = idle_slopes(codes["absorb"])
-    sloping = [
-        levels for levels, name in trends if f"{levels}[{name}]" not in [e.name for e in idle]
-    ]
+    idle_names = [effect.name for effect in idle]
+    sloping = [levels for levels, name in trends if f"{levels}[{name}]" not in idle_names]
     codes["absorb"] = tuple(effect for effect in codes["absorb"] if effect not in idle)
 
     # 3. Evaluate the formula on those rows.
@@ -133,6 +129,23 @@ def build(
     return design
 
 
+def complete_rows(
+    frame: pd.DataFrame,
+    values: list[pd.Series],
+    labels: Labels,
+    later_values: Iterable[Column],
+    later_labels: Iterable[Column],
+) -> Sample:
+    """The rows that have all of these, and the `later` values and labels of a covariance."""
+    values = values + [label_column(frame, spec, "covariance") for spec in later_values]
+    more_labels = [label_column(frame, spec, "covariance") for spec in later_labels]
+    return Sample.complete(frame, values, chain(*labels.values(), more_labels))
+
+
+def coded_by_role(sample: Sample, labels: Labels) -> dict[str, tuple[Grouping, ...]]:
+    return {role: tuple(coded(sample.select(s)) for s in each) for role, each in labels.items()}
+
+
 def _all_effects(parsed: Parsed, absorb: Columns) -> Any:
     """The effects after the formula's bar, and those in `absorb=`."""
     if not parsed.effects:
@@ -154,10 +167,6 @@ def _read_by(sides: list[Side]) -> Iterable[pd.Series]:
                 yield values.notna().where(values.notna())
             else:
                 yield values
-
-
-def _later(frame: pd.DataFrame, specs: Iterable[Column]) -> list[pd.Series]:
-    return [label_column(frame, spec, "covariance") for spec in specs]
 
 
 def _with_positive_weight(sample: Sample, weights: pd.Series) -> Sample:

@@ -48,14 +48,9 @@ class Factor:
 
     @classmethod
     def of_code(cls, text: str, frame: pd.DataFrame) -> "Factor":
-        rewritten = Rewriter(text, frame)
-        return cls(
-            text,
-            rewritten.code,
-            rewritten.columns,
-            _Constants(rewritten.constants),
-            rewritten.syntax,
-        )
+        reading = Rewriter(text, frame)
+        constants = _Constants(reading.constants)
+        return cls(text, reading.code, reading.columns, constants, reading.syntax)
 
     def __call__(self, columns: Mapping[str, pd.Series], rows: pd.Index) -> Any:
         if not self.code:

@@ -1,7 +1,7 @@
 """Dividing "y ~ x + [p ~ z] | a + b" into its parts, with formulaic's tokens and parser."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import lru_cache
@@ -111,8 +111,12 @@ def _named_again(side: SimpleFormula, quoted: dict[str, str]) -> SimpleFormula:
         text = quoted.get(factor.expr, factor.expr) if is_name else shown(factor.expr, quoted)
         return Factor(text, eval_method=factor.eval_method, kind=factor.kind)
 
-    terms = dict.fromkeys(Term(map(named, term.factors)) for term in side)
-    return SimpleFormula(list(terms), _ordering="none") if quoted else side
+    return with_each_factor(side, named) if quoted else side
+
+
+def with_each_factor(side: SimpleFormula, change: Callable[[Factor], Factor]) -> SimpleFormula:
+    terms = dict.fromkeys(Term(map(change, term.factors)) for term in side)
+    return SimpleFormula(list(terms), _ordering="none")
 
 
 def _marks(text: str) -> Iterator[tuple[str, int]]:

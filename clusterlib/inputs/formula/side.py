@@ -23,7 +23,7 @@ from clusterlib.inputs.columns.column_types import is_text, require_regressor, t
 from clusterlib.inputs.columns.labels import warn_of_lookalikes
 
 from .factor import Factor
-from .parse import readable_errors
+from .parse import readable_errors, with_each_factor
 
 Columns = Mapping[str, pd.Series]
 
@@ -199,16 +199,8 @@ class Side:
 
     def _as_lookups(self) -> Any:
         """The terms, with each factor a name under which formulaic finds its value."""
-
-        def lookup(factor: Written) -> Written:
-            return (
-                Written(factor.expr, eval_method="lookup")
-                if factor.expr in self.factors
-                else factor
-            )
-
-        terms = [Term(map(lookup, term.factors)) for term in self.terms]
-        return SimpleFormula(terms, _ordering="none")
+        lookups = {text: Written(text, eval_method="lookup") for text in self.factors}
+        return with_each_factor(self.terms, lambda factor: lookups.get(factor.expr, factor))
 
     def _require_known(self, categories: dict[str, Any]) -> None:
         for factor, coding in self._spec.factor_contrasts.items():

@@ -106,10 +106,14 @@ def marks_shown(columns: list[Column]) -> set[str]:
     return {mark for column in columns if len(column.readings) == 1 for mark in column.readings}
 
 
+def usual_mark(sep: str | None) -> str:
+    return "," if sep == ";" else "."
+
+
 def _settled_mark(column: Column, shown: set[str], sep: str | None) -> str:
     """How to read 1.234 or 1,234. Other columns settle it quietly only where they confirm what is
     usual, since what looks like 1,2 in one of them may be a list."""
-    example, usual = str(column.ambiguous), "," if sep == ";" else "."
+    example, usual = str(column.ambiguous), usual_mark(sep)
     if len(shown) != 1:
         if usual == "." and "." in example:
             return "."

@@ -20,7 +20,7 @@ import pandas as pd
 from clusterlib.inputs.columns.column_types import MISSING, is_text
 
 from .cell_bounds import Spellings, spellings
-from .cells import Column, is_number, is_total, marks_shown, typed_table
+from .cells import Column, is_number, is_total, marks_shown, typed_table, usual_mark
 from .encoding import start_in_utf8
 from .layout import LOOKED_AT, Row, column_names, header_row, numbered
 from .options import Options
@@ -84,7 +84,7 @@ class _Start:
         cells = pd.DataFrame(body, columns=column_names(top, rows[top]), dtype=object)
         columns = [Column.of(values, options.decimal) for _, values in cells.items()]
         shown = marks_shown(columns)
-        mark = options.decimal or (next(iter(shown)) if len(shown) == 1 else _usual_mark(sep))
+        mark = options.decimal or (next(iter(shown)) if len(shown) == 1 else usual_mark(sep))
         return cls(top, rows[top], cells, columns, sep, mark, sep == " " or f"{sep} " in head)
 
     @property
@@ -124,12 +124,8 @@ class _Start:
         if any(c.readings and c.name not in numbers for c in self.columns):
             return False
         if self.proving_the_mark(numbers):
-            return self.mark in (_usual_mark(self.sep), ".")
-        return self.mark == _usual_mark(self.sep) == "."
-
-
-def _usual_mark(sep: str) -> str:
-    return "," if sep == ";" else "."
+            return self.mark in (usual_mark(self.sep), ".")
+        return self.mark == usual_mark(self.sep) == "."
 
 
 def _mistyped(table: pd.DataFrame, numeric: list[str], spelt: Spellings) -> list[str]:

@@ -9,7 +9,9 @@ from clusterlib.basics.arrays import Array
 from clusterlib.basics.errors import InputError, require_choice
 
 
-class Family(ABC):
+class Moments(ABC):
+    """The outcome's mean and variance, which is all that a GEE needs."""
+
     name: str
     # The variance of the latent error, which turns a random effect's variance into an ICC.
     latent_variance: float | None = None
@@ -24,6 +26,8 @@ class Family(ABC):
     def variance(self, eta: Array) -> Array:
         return self.mean(eta) * self.mean(-eta)
 
+
+class Family(Moments):
     @abstractmethod
     def loglik(self, y: Array, eta: Array) -> Array: ...
 
@@ -144,7 +148,7 @@ class Poisson(Family):
             raise InputError(f"A Poisson outcome cannot be negative: {outcome!r} has {y.min():g}.")
 
 
-class Gaussian(Family):
+class Gaussian(Moments):
     name = "Gaussian"
 
     def mean(self, eta: Array) -> Array:
@@ -154,15 +158,6 @@ class Gaussian(Family):
         return np.ones_like(eta)
 
     variance = slope
-
-    def loglik(self, y: Array, eta: Array) -> Array:
-        return -((y - eta) ** 2 + np.log(2 * np.pi)) / 2
-
-    def score(self, y: Array, eta: Array) -> Array:
-        return y - eta
-
-    def derivatives(self, y: Array, eta: Array) -> tuple[Array, Array, Array]:
-        return y - eta, np.ones_like(eta), np.zeros_like(eta)
 
 
 FAMILIES: dict[str, Family] = {"logit": Logit(), "probit": Probit(), "poisson": Poisson()}

@@ -61,9 +61,8 @@ class Maximum:
     def constrained(self, R: Array, r: Array) -> tuple[Array, Scores]:
         """The bread and the scores at the maximum subject to R b = r."""
         A = R @ self.T
-        origin = self.params - self.inverse @ A.T @ np.linalg.solve(
-            A @ self.inverse @ A.T, A @ self.params - r
-        )
+        multipliers = np.linalg.solve(A @ self.inverse @ A.T, A @ self.params - r)
+        origin = self.params - self.inverse @ A.T @ multipliers
         free = linalg.null_space(A / np.linalg.norm(A, axis=1, keepdims=True))
 
         def objective(shift: Array) -> tuple[float, Array]:
@@ -72,9 +71,8 @@ class Maximum:
 
         point = origin
         if free.size:
-            point = (
-                origin + free @ maximise(objective, np.zeros(free.shape[1]), "The null model")[0]
-            )
+            shift, _ = maximise(objective, np.zeros(free.shape[1]), "The null model")
+            point = origin + free @ shift
         hessian = jacobian(lambda p: self.terms(p)[1].sum(axis=0), point)
         return self.T @ np.linalg.pinv(-hessian), self._scores(self.terms(point)[1])
 

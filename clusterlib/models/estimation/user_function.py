@@ -15,9 +15,9 @@ from clusterlib.basics.pickling import HoldsFunctions
 from clusterlib.covariance.choices.options import Options
 from clusterlib.covariance.estimate import Estimate
 from clusterlib.inference.fit import Fit
-from clusterlib.inputs.columns.labels import coded, label_column, label_columns
+from clusterlib.inputs.columns.labels import label_columns
 from clusterlib.inputs.columns.lookup import as_frame
-from clusterlib.inputs.columns.sample import Sample
+from clusterlib.inputs.design.from_formula import coded_by_role, complete_rows
 from clusterlib.inputs.design.matrices import Design, require_several
 
 from .likelihood import jacobian
@@ -66,9 +66,8 @@ class RowFunction(HoldsFunctions):
             for _ in range(12):
                 h = 1e-3 * scales[j] * unit
                 with np.errstate(all="ignore"):
-                    moved = 500 * np.sqrt(
-                        np.mean(((self(params + h) - self(params - h)) / spread) ** 2)
-                    )
+                    change = (self(params + h) - self(params - h)) / spread
+                    moved = 500 * np.sqrt(np.mean(change**2))
                 if moved == 0 or 0.5 < moved < 2:
                     break
                 scales[j] /= np.clip(moved, 1e-2, 1e2) if np.isfinite(moved) else 1e2
@@ -116,9 +115,8 @@ def fit_function(
     values = pd.Series(start if named else np.atleast_1d(start), dtype=float)
     names = tuple(map(str, values.index)) if named else tuple(f"theta{j}" for j in values.index)
     point, first = values.to_numpy(copy=True), function(values.to_numpy(copy=True))
-    frame = (
-        pd.DataFrame(index=range(len(first))) if function.data is None else as_frame(function.data)
-    )
+    rows_alone = pd.DataFrame(index=range(len(first)))
+    frame = as_frame(rows_alone if function.data is None else function.data)
     if first.ndim != dimensions or len(first) != len(frame) or len(first) <= len(names):
         wanted = "one value" if dimensions == 1 else "a row of moments"
         raise InputError(
@@ -137,14 +135,8 @@ def fit_function(
         )
     columns = {role: label_columns(frame, spec, role) for role, spec in labels.items()}
     gaps = pd.Series(np.where(undefined, np.nan, 0), name="values")
-    later = [
-        [label_column(frame, s, "covariance") for s in specs]
-        for specs in (options.cov.values, options.cov.labels)
-    ]
-    sample = Sample.complete(
-        frame, [gaps, *later[0]], [s for part in (*columns.values(), later[1]) for s in part]
-    )
-    codes = {role: tuple(coded(sample.select(s)) for s in part) for role, part in columns.items()}
+    sample = complete_rows(frame, [gaps], columns, options.cov.values, options.cov.labels)
+    codes = coded_by_role(sample, columns)
     require_several(codes["cluster"])
     N = int(sample.mask.sum())
     design = Design(

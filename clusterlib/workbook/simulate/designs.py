@@ -56,7 +56,7 @@ def _layout(sizes: Sizes) -> tuple[Array, Array]:
     return g, np.arange(len(g)) - (np.cumsum(counts) - counts)[g]
 
 
-def _frame(**columns: Array) -> pd.DataFrame:
+def simulated_frame(**columns: Array) -> pd.DataFrame:
     frame = pd.DataFrame(columns)
     frame.attrs["simulated"] = True
     return frame
@@ -106,7 +106,9 @@ def random_effects(rng: Seed, sizes: Sizes, rho: float = 0.2, rho_x: float = 0.5
     (1000, 4)
     """
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
-    return _frame(g=g, t=t, x=_equicorrelated(rng, g, rho_x), y=_equicorrelated(rng, g, rho))
+    return simulated_frame(
+        g=g, t=t, x=_equicorrelated(rng, g, rho_x), y=_equicorrelated(rng, g, rho)
+    )
 
 
 def ar1(rng: Seed, sizes: Sizes, rho: float = 0.8, rho_x: float = 0.8) -> pd.DataFrame:
@@ -135,7 +137,9 @@ def ar1(rng: Seed, sizes: Sizes, rho: float = 0.8, rho_x: float = 0.8) -> pd.Dat
     (500, 4)
     """
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
-    return _frame(g=g, t=t, x=_autoregressive(rng, g, t, rho_x), y=_autoregressive(rng, g, t, rho))
+    return simulated_frame(
+        g=g, t=t, x=_autoregressive(rng, g, t, rho_x), y=_autoregressive(rng, g, t, rho)
+    )
 
 
 def factor_model(
@@ -171,7 +175,7 @@ def factor_model(
     rng, (g, t) = np.random.default_rng(rng), _layout(sizes)
     loading = rng.normal(1, spread, len(g)) / np.hypot(1, spread)
     x, y = (_equicorrelated(rng, g, share, loading) for share in (rho_x, rho))
-    return _frame(g=g, t=t, x=x, y=y, loading=loading)
+    return simulated_frame(g=g, t=t, x=x, y=y, loading=loading)
 
 
 def few_treated(rng: Seed, sizes: Sizes, treated: int, rho: float = 0.2) -> pd.DataFrame:
@@ -203,7 +207,7 @@ def few_treated(rng: Seed, sizes: Sizes, treated: int, rho: float = 0.2) -> pd.D
     if not 0 < treated < len(sizes):
         raise InputError(f"treated must lie between 1 and {len(sizes) - 1}, not {treated}.")
     x = (rng.permutation(len(sizes)) < treated)[g].astype(float)
-    return _frame(g=g, t=t, x=x, y=_equicorrelated(rng, g, rho))
+    return simulated_frame(g=g, t=t, x=x, y=_equicorrelated(rng, g, rho))
 
 
 def state_year(
@@ -246,7 +250,7 @@ def state_year(
     rng, (g, t) = np.random.default_rng(rng), _layout([years] * states)
     shock = np.repeat(_autoregressive(rng, g, t, rho), people)
     y = shock + rng.normal(size=len(shock)) * (people > 1)
-    panel = _frame(state=np.repeat(g, people), year=np.repeat(t, people), y=y)
+    panel = simulated_frame(state=np.repeat(g, people), year=np.repeat(t, people), y=y)
     return placebo_law(rng, panel, treated=treated)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from clusterlib.basics.aliases import Seed
 from clusterlib.basics.errors import InputError, require_choice, require_count
 
-from .designs import ar1, random_effects
+from .designs import ar1, random_effects, simulated_frame
 from .runner import Study, sweep
 
 GAUNTLET: dict[str, dict[str, Any]] = {
@@ -119,9 +119,7 @@ def trial(
     error = np.sqrt(rho) * shock[g] + np.sqrt(1 - rho) * rows["y"].to_numpy()
     effects = effect + spread * rng.normal(size=clusters)
     y = effects[g] * x + np.where(is_treated, noise, 1) * error
-    frame = pd.DataFrame({"g": g, "t": t, "x": 1.0 * x, "control": control, "y": y})
-    frame.attrs["simulated"] = True
-    return frame
+    return simulated_frame(g=g, t=t, x=1.0 * x, control=control, y=y)
 
 
 def _face(
