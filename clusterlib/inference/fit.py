@@ -514,8 +514,10 @@ class Fit(Displayed, TablePlugin):
         if not can_test:
             return TestResult.f(null.text, np.nan, null.q, self.variance.dof)
         # A rule may rescale. One restriction gets its own multiplier, and several `cov_params`.
-        scales = np.nan_to_num(self._scale) if null.q > 1 else np.ones(1)
-        W = wald_statistic(self.estimate, self.variance.rescaled(scales), null)
+        variance = self.variance
+        if null.q > 1:
+            variance = variance.rescaled(np.nan_to_num(self._scale))
+        W = wald_statistic(self.estimate, variance, null)
         if method == "HTZ":
             return self._hotelling(null, W)
         if null.q > 1 and self.options.dof in RULES and method == "F":

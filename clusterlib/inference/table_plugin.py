@@ -65,15 +65,22 @@ def rows_for(fit: Any, null: Hypothesis, **results: float) -> pd.DataFrame:
 
 
 def of_one_test(
-    fit: Any, null: Hypothesis, method: str, pieces: Pieces, resolution: float, **results: float
+    fit: Any,
+    null: Hypothesis,
+    method: str,
+    pvalue: float,
+    pieces: Pieces,
+    resolution: float,
+    se: float = np.nan,
+    dof: float = np.nan,
 ) -> TableColumn:
-    """`results` has the pvalue, and any se and dof."""
-    shown = p_text(results["pvalue"], resolution or 1e-3, 3).replace("<", "below")
+    shown = p_text(pvalue, resolution or 1e-3, 3).replace("<", "below")
     if null.q > 1:
         rows, tests = rows_for(fit, null), {"Joint p-value": shown}
     else:
         lower, upper = hull(pieces)
-        rows, tests = rows_for(fit, null, lower=lower, upper=upper, **results), {"p-value": shown}
+        rows = rows_for(fit, null, se=se, dof=dof, pvalue=pvalue, lower=lower, upper=upper)
+        tests = {"p-value": shown}
     return TableColumn(fit, rows, described(fit, method), True, tests, pieces)
 
 

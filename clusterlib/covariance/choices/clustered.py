@@ -143,10 +143,13 @@ class Clustered(Covariance):
                 "leaves those out."
             )
         if deletions.singular.any():
-            way_out = "; cl.Clustered('CV3', singular='drop') leaves them out"
             treatment = (
                 "CV3 keeps these deletions. Its standard errors for those coefficients depend on "
-                f"how they are coded{way_out if np.sum(~deletions.singular) >= 2 else ''}."
+                "how they are coded"
+            )
+            can_drop = np.sum(~deletions.singular) >= 2
+            treatment += (
+                "; cl.Clustered('CV3', singular='drop') leaves them out." if can_drop else "."
             )
             if self.singular == "drop":
                 shifts, treatment = shifts[~deletions.singular], "CV3 leaves these deletions out."

@@ -175,8 +175,9 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         with quietly():
             pieces = test.pieces(0.05) if len(tested) == 1 else []
         method = self.recommended or "No reliable test, clustered"
-        results = {"pvalue": test.pvalue, "se": test.se, "dof": test.dof}
-        return of_one_test(self._as_given, null, method, pieces, test.resolution, **results)
+        return of_one_test(
+            self._as_given, null, method, test.pvalue, pieces, test.resolution, test.se, test.dof
+        )
 
     @cached_property
     def leverage(self) -> Leverage:
@@ -236,11 +237,15 @@ class Diagnosis(HoldsFunctions, TablePlugin):
         regression = situation.null.regression
         levels = max(crossing_levels(regression, each) for each in situation.fit.clusters)
         width = regression.columns.shape[1] + levels
-        if not situation.can_delete or situation.G * width > MOST_SUMS or width > DENSE_LEVELS:
+        if not (
+            situation.can_delete and situation.G * width <= MOST_SUMS and width <= DENSE_LEVELS
+        ):
             later = "On a fit of this size, .facts, .leverage and .comparison may take a while."
             return [*sections, Summary(later, {})]
-        say = self.leverage.table["partial_leverage"].map(settled)
-        top = self.leverage.table.iloc[np.argsort(-say.to_numpy(), kind="stable")[:5]]
+        table = self.leverage.table
+        top = table.iloc[
+            np.argsort(-settled(table["partial_leverage"].to_numpy()), kind="stable")[:5]
+        ]
         return [
             *sections,
             Summary("The design", self.facts),
@@ -292,13 +297,19 @@ def _percent(share: float) -> str:
     return "" if np.isnan(share) else f"{settled(share):.1%}"
 
 
+def _treated(situation: Situation) -> dict[str, str]:
+    if (share := situation.treated_shares) is None:
+        return {"Treated": "not counted: the regressor is not a 0/1 variable"}
+    always, never = int(np.sum(share == 1)), int(np.sum(share == 0))
+    return {
+        "Treated": f"{always} in every row, {len(share) - always - never} in some rows, {never} "
+        f"in none, of the clusters of {situation.weakest.name!r}"
+    }
+
+
 def _facts(situation: Situation, levered: Leverage) -> dict[str, str]:
-    fit, table = situation.fit, levered.table
-    treated = "not counted: the regressor is not a 0/1 variable"
-    if (share := situation.treated_shares) is not None:
-        always, never = np.sum(share == 1), np.sum(share == 0)
-        treated = f"{always} in every row, {len(share) - always - never} in some rows, {never} "
-        treated += f"in none, of the clusters of {situation.weakest.name!r}"
+    fit = situation.fit
+    table = levered.table
 
     def spread(column: str, show: Callable[[float], str]) -> str:
         return "{} to {}, median {}".format(*map(show, table[column].agg(["min", "max", "median"])))
@@ -308,7 +319,7 @@ def _facts(situation: Situation, levered: Leverage) -> dict[str, str]:
         "Estimate": number(fit.params[levered.name]),
         "Clusters": fit.describe_clusters(),
         f"Rows per {table.index.name}": spread("size", lambda n: f"{n:,.0f}"),
-        "Treated": treated,
+        **_treated(situation),
         "Leverage": spread("leverage", number),
         "Partial leverage": spread("partial_leverage", number),
         "Effective clusters": levered.summary().facts["Effective clusters"],

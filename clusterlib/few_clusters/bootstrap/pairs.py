@@ -182,14 +182,19 @@ class PairsBootstrap(Displayed, TablePlugin):
         )
 
     def _table_column(self) -> TableColumn:
-        fit, method, null = self.fit, "Pairs bootstrap", self.hypothesis
+        method, null = "Pairs bootstrap", self.hypothesis
         if null:
-            pieces = [self.conf_int()]
-            return of_one_test(fit, null, method, pieces, self._resolution, pvalue=self.pvalue)
+            return of_one_test(
+                self.fit, null, method, self.pvalue, [self.conf_int()], self._resolution
+            )
         pvalues = bootstrap_pvalues(self._estimates / self._se, self._t.T, self.tails)
-        rows = pd.DataFrame({"estimate": fit.params, "se": np.nan, "dof": np.nan})
-        rows["pvalue"], (rows["lower"], rows["upper"]) = pvalues, self._limits(0.05).T
-        return TableColumn(fit, rows, described(fit, method))
+        lower, upper = self._limits(0.05).T
+        columns = {"estimate": self.fit.params, "se": np.nan, "dof": np.nan, "pvalue": pvalues}
+        return TableColumn(
+            self.fit,
+            pd.DataFrame(columns).assign(lower=lower, upper=upper),
+            described(self.fit, method),
+        )
 
     def summary(self) -> Summary:
         facts = {

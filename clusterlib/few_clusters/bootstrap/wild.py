@@ -164,9 +164,9 @@ class WildBootstrap(Displayed, HoldsFunctions, TablePlugin):
         return plot_draws(self.draws, self.statistic, G, "Wild bootstrap", title, ax, q, mirrored)
 
     def _table_column(self) -> TableColumn:
-        method, null = f"Wild bootstrap ({self.variant})", self.hypothesis
-        pieces = [self.conf_int()] if null.q == 1 else []
-        return of_one_test(self.fit, null, method, pieces, self._resolution, pvalue=self.pvalue)
+        method = f"Wild bootstrap ({self.variant})"
+        pieces = [self.conf_int()] if self.hypothesis.q == 1 else []
+        return of_one_test(self.fit, self.hypothesis, method, self.pvalue, pieces, self._resolution)
 
     def summary(self) -> Summary:
         p = p_is(self.pvalue, self._resolution)

@@ -13,7 +13,7 @@ from clusterlib.basics.aliases import Axes, Dof, Restrictions, Seed, Weights
 from clusterlib.basics.arrays import Array
 from clusterlib.basics.display.figures import BLUE, GREY, axes, literal
 from clusterlib.basics.display.progress import counted, progress
-from clusterlib.basics.display.summary import Displayed, Summary, interval
+from clusterlib.basics.display.summary import Displayed, Summary, hull, interval
 from clusterlib.basics.errors import InputError, listing, quietly, require_level
 from clusterlib.basics.pickling import HoldsFunctions
 from clusterlib.covariance.choices.dof import RULES
@@ -172,8 +172,7 @@ class AndersonRubin(Displayed, HoldsFunctions):
         >>> print(np.round(test.conf_int(), 2))
         [-1.92 -0.94]
         """
-        pieces = self.conf_set(alpha)
-        return (pieces[0][0], pieces[-1][1]) if pieces else (np.nan, np.nan)
+        return hull(self.conf_set(alpha))
 
     def plot(self, ax: Axes | None = None, title: str | None = None) -> Axes:
         """Draw the test against the hypothesised value, which shows where the 95% set lies.

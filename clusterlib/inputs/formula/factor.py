@@ -48,9 +48,14 @@ class Factor:
 
     @classmethod
     def of_code(cls, text: str, frame: pd.DataFrame) -> "Factor":
-        reading = Rewriter(text, frame)
-        constants = _Constants(reading.constants)
-        return cls(text, reading.code, reading.columns, constants, reading.syntax)
+        rewritten = Rewriter(text, frame)
+        return cls(
+            text,
+            rewritten.code,
+            rewritten.columns,
+            _Constants(rewritten.constants),
+            rewritten.syntax,
+        )
 
     def __call__(self, columns: Mapping[str, pd.Series], rows: pd.Index) -> Any:
         if not self.code:

@@ -51,8 +51,10 @@ class Options:
             words = pd.Series(list(marks) if pd.api.types.is_list_like(marks) else [marks])
             values, words = table[name], words.astype(object).map(str).str.strip()
             if pd.api.types.is_numeric_dtype(values):
-                is_marked = values.isin(pd.to_numeric(words, errors="coerce").dropna())
+                table[name] = values.mask(
+                    values.isin(pd.to_numeric(words, errors="coerce").dropna())
+                )
             else:
                 is_marked = values.astype(object).map(str).str.strip().isin(words)
-            table[name] = values.mask(is_marked, blank if is_text(values) else None)
+                table[name] = values.mask(is_marked, blank if is_text(values) else None)
         return table
